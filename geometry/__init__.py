@@ -1,0 +1,1 @@
+"""Waveguide sizes, flanges, materials and solver templates, installed as wgdesign.geometry."""

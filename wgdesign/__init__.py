@@ -1,0 +1,1 @@
+"""Multi-passband waveguide filters, from a spec to a machined part."""

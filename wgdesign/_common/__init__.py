@@ -1,0 +1,1 @@
+"""What every stage shares: units, errors and safe file handling."""

@@ -1,0 +1,76 @@
+"""Reading users' text however it was saved, and writing files so that a failure loses nothing."""
+
+import codecs
+import csv
+import os
+import uuid
+from importlib.resources import files
+from pathlib import Path
+
+from wgdesign._common.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:400]
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[start::2].count(0) > len(head) / 4:
+            return encoding
+    return "utf-8"
+
+
+def read_text(path: Path, limit_mb: float) -> str:
+    """A file's text with plain newlines. Bytes that are not Unicode are read as Windows-1252."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; name a file")
+        with path.open("rb") as stream:
+            limit = int(limit_mb * 1e6)
+            raw = b"" if (large := path.stat().st_size > limit) else stream.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if large or len(raw) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {limit_mb:g} MB")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    if "\x00" in text:
+        raise InputError(f"{path}: this is a binary file; save or export it as text")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write beside the target and then rename, so that the target is never half written."""
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            scratch.write_text(text, encoding="utf-8", newline="\n")
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def packaged_text(package: str, name: str) -> str:
+    return (files(f"wgdesign.{package}") / name).read_text(encoding="utf-8")
+
+
+def packaged_table(name: str) -> list[dict[str, str]]:
+    lines = packaged_text("geometry", name).splitlines()
+    return list(csv.DictReader(line for line in lines if not line.startswith("#")))

@@ -1,0 +1,30 @@
+"""S-parameter arrays as scikit-rf Networks and as Touchstone 1 text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wgdesign._common.units import Array
+
+if TYPE_CHECKING:
+    from skrf import Network
+
+
+def as_network(f_ghz: ArrayLike, s: Array, name: str) -> Network:
+    """The reference impedance of 50 is only a label: waveguide data is normalised to its own mode."""
+    import skrf  # slow to load, and most commands never need it
+
+    return skrf.Network(frequency=skrf.Frequency.from_f(np.atleast_1d(f_ghz), unit="GHz"), s=s, name=name)
+
+
+def touchstone_text(f_ghz: Array, s: Array, comments: Sequence[str], reference_ohm: float = 50) -> str:
+    """Comments are kept to one line each, and start with a label so that no reader takes one for a keyword."""
+    table = np.c_[f_ghz, np.ascontiguousarray(s.mT, complex).reshape(-1, 4).view(float)]
+    row = "%.12g" + " %.9g" * 8
+    lines = [f"! Note: {' '.join(comment.split())}" for comment in comments]
+    lines += [f"# GHz S RI R {reference_ohm:g}", *(row % tuple(values) for values in table.tolist())]
+    return "\n".join(lines) + "\n"

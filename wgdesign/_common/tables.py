@@ -1,0 +1,29 @@
+"""Rows of numbers as people and spreadsheets save them: any usual separator, and decimal commas."""
+
+import csv
+import re
+
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+
+
+def separator(line: str) -> str | None:
+    """The separator that a heading or row uses; None for spaces."""
+    bare = re.sub(r'"[^"]*"|\([^)]*\)|\[[^]]*\]|(?<=[Ss]\d),(?=\d)', "", line)
+    return next((mark for mark in (";", "\t", "|", ",") if mark in bare), None)
+
+
+def cells(line: str, mark: str | None) -> list[str]:
+    """The cells of one line, trimmed and unquoted, without empty ones at the end."""
+    if mark is None:
+        return line.split()
+    split = next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) if '"' in line else line.split(mark)
+    found = [cell.strip() for cell in split]
+    while found and not found[-1]:
+        found.pop()
+    return found
+
+
+def number(cell: str) -> float | None:
+    """A cell's value, or None. Takes a decimal comma, a typographic minus and a Fortran exponent."""
+    cell = cell.replace("\u2212", "-")
+    return float(cell.lower().replace(",", ".").replace("d", "e")) if NUMBER.fullmatch(cell) else None

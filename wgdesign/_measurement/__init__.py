@@ -1,0 +1,1 @@
+"""Stage 8: from an instrument's file to what is wrong with the part."""

@@ -1,0 +1,1 @@
+"""The stages joined into the jobs that the public API and the commands offer."""

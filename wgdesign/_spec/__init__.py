@@ -1,0 +1,1 @@
+"""Stage 1: the filter spec and the hardware it names."""
