@@ -1,0 +1,116 @@
+"""The whole filter as a circuit: one section at each node of the prototype."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wgdesign._common.network import as_network
+from wgdesign._common.units import Array
+from wgdesign._spec.model import Spec
+from wgdesign._synthesis.matrix import matrix_response
+from wgdesign._synthesis.prototype import Prototype, chebyshev_prototype
+from wgdesign._synthesis.section import Section, synthesise_section
+
+if TYPE_CHECKING:
+    from skrf import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Synthesis:
+    """Resonators and couplings, numbered as in the paper: the bandpass resonators, then each bandstop tier."""
+
+    centre_ghz: float
+    span_ghz: float
+    _section: Section
+    _prototype: Prototype
+
+    @property
+    def resonators_ghz(self) -> tuple[float, ...]:
+        """The resonant frequencies of one section."""
+        return self._section.resonators_ghz
+
+    @property
+    def slopes(self) -> tuple[float, ...]:
+        """The susceptance slope parameters b of one section."""
+        return self._section.slopes
+
+    @property
+    def branches(self) -> tuple[int, ...]:
+        """How many bandstop resonators each branch of a section has."""
+        return self._section.branches
+
+    @property
+    def qe(self) -> tuple[float, float]:
+        """External Q at the source and the load: b1 / J^2."""
+        source, load = self.slopes[0] / self._prototype.matrix[[0, -1], [1, -2]] ** 2
+        return float(source), float(load)
+
+    @property
+    def k_matrix(self) -> Array:
+        """k_ij = J_ij / sqrt(b_i b_j), and k_ii = f_i/f0 - f0/f_i, positive for a resonator above the centre."""
+        order, slopes = len(self._prototype.matrix) - 2, np.array(self.slopes)
+        ratios = np.array(self.resonators_ghz) / self.centre_ghz
+        section = np.diag(ratios - 1 / ratios)
+        for index, parent in self._section.parents.items():
+            section[index, parent] = section[parent, index] = 1 / np.sqrt(slopes[index] * slopes[parent])
+        k = np.kron(section, np.eye(order))
+        k[:order, :order] += _swap_convention(self._prototype.matrix[1:-1, 1:-1], order) / slopes[0]
+        return k
+
+    @property
+    def matrix(self) -> Array:
+        """The N+2 matrix for A = M + Omega I - jR, with Omega = (f/f0 - f0/f) f0 / span: a narrow-band form."""
+        order, fraction = len(self._prototype.matrix) - 2, self.span_ghz / self.centre_ghz
+        matrix = np.pad(_swap_convention(self.k_matrix, order) / fraction, 1)
+        for port, node, qe in zip((0, -1), (1, order), self.qe, strict=True):
+            matrix[port, node] = matrix[node, port] = 1 / np.sqrt(qe * fraction)
+        return matrix
+
+    def response(self, f_ghz: ArrayLike, unloaded_q: float | None = None) -> Network:
+        """The exact circuit's response, in which each resonator has its own f/f_i - f_i/f."""
+        return as_network(f_ghz, ideal_s(self, f_ghz, unloaded_q or np.inf), "ideal")
+
+
+def _swap_convention(matrix: Array, order: int) -> Array:
+    """Between Omega + M and Omega - k: negate, then flip every other node so that the couplings stay positive."""
+    i, j = np.indices(matrix.shape)
+    flipped = (i == j) | ((i < order) & (j < order) & ((i + j) % 2 == 0))
+    return np.where(flipped, -matrix, matrix) + 0.0
+
+
+def ideal_s(synthesis: Synthesis, f_ghz: ArrayLike, unloaded_q: float = np.inf) -> Array:
+    """S-parameters (frequency, 2, 2), at real or complex frequencies."""
+    return matrix_response(synthesis._prototype.matrix, synthesis._section.transform(np.atleast_1d(f_ghz), unloaded_q))
+
+
+def ideal_attenuation_db(synthesis: Synthesis, f_ghz: ArrayLike) -> Array:
+    return synthesis._prototype.attenuation_db(synthesis._section.transform(f_ghz).real)
+
+
+def section_choices(spec: Spec) -> list[tuple[int, ...]]:
+    """The branch lengths that a spec allows, the likeliest to build well first."""
+    count = len(spec.passbands_ghz) - 1
+    if count == 0:
+        return [()]
+    if spec.section != "auto":
+        named: dict[object, tuple[int, ...]] = {"series": (count,), "parallel": (1,) * count}
+        return [spec.section if isinstance(spec.section, tuple) else named[spec.section]]
+    if count == 1 or spec.zeros:
+        return [(count,)]
+    # Two branches need weaker couplings than one, but only a filter of order 2 has room to spare for them.
+    split = (count // 2, count - count // 2)
+    return [split, (count,)] if spec.order == 2 else [(count,), split]
+
+
+def synthesise_branches(spec: Spec, branches: tuple[int, ...]) -> Synthesis:
+    prototype = chebyshev_prototype(spec.order, spec.return_loss_db, spec.zeros)
+    return Synthesis(spec.centre_ghz, spec.span_ghz, synthesise_section(spec.passbands_ghz, branches), prototype)
+
+
+def synthesise(spec: Spec) -> Synthesis:
+    """The coupling matrix and ideal response of a spec. With section "auto", the section that `design` tries first."""
+    return synthesise_branches(spec, section_choices(spec)[0])

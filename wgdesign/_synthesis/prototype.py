@@ -1,0 +1,60 @@
+"""The generalised Chebyshev low-pass prototype, as a folded N+2 coupling matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from wgdesign._common.units import Array
+from wgdesign._synthesis.matrix import fold, transversal
+
+
+@dataclass(frozen=True, eq=False)
+class Prototype:
+    """S11 / S21 has magnitude epsilon |F / P|, where monic F and P have the reflection and transmission zeros."""
+
+    reflection_zeros: Array
+    transmission_zeros: Array
+    epsilon: float
+    matrix: Array
+
+    def attenuation_db(self, omega: ArrayLike) -> Array:
+        """10 log10 (1 + |epsilon F / P|^2) at real prototype frequencies."""
+        points = np.asarray(omega)[..., None]
+        ratio = np.prod(points - self.reflection_zeros, axis=-1)
+        ratio /= np.maximum(np.abs(np.prod(points - self.transmission_zeros, axis=-1)), 1e-30)
+        return 20 * np.log10(np.hypot(1, self.epsilon * ratio))
+
+
+def _reflection_zeros(order: int, zeros: Array) -> Array:
+    """Where the sum of arccos((w - 1/z) / (1 - w/z)) passes an odd multiple of pi/2."""
+    inverse = np.r_[1 / zeros, np.zeros(order - len(zeros))]
+
+    def angle(omega: float, wanted: float) -> float:
+        return float(np.arccos(np.clip((omega - inverse) / (1 - omega * inverse), -1, 1)).sum()) - wanted
+
+    return np.array([brentq(angle, -1, 1, args=((k - 0.5) * np.pi,), xtol=1e-15) for k in range(order, 0, -1)])
+
+
+def _one_port(poles: Array) -> tuple[Array, Array]:
+    """Resonances and port couplings of the lossless one-port with these poles."""
+    if not len(poles):
+        return np.zeros(0), np.zeros(0)
+    resonances = Chebyshev(Chebyshev.fromroots(poles).coef.real).roots().real
+    gaps = resonances[:, None] - resonances + np.eye(len(poles))
+    return resonances, np.sqrt(np.abs(np.prod(resonances[:, None] - poles, axis=1) / np.prod(gaps, axis=1)))
+
+
+def chebyshev_prototype(order: int, return_loss_db: float, zeros: Sequence[float] = ()) -> Prototype:
+    """The roots of F + jP/epsilon above the axis are the even mode's poles, and those below mirror the odd mode's."""
+    transmission = np.array(zeros, float)
+    reflection = _reflection_zeros(order, transmission)
+    epsilon = abs(np.prod(1 - transmission) / np.prod(1 - reflection)) / np.sqrt(10 ** (return_loss_db / 10) - 1)
+    numerator = Chebyshev.fromroots(transmission) if len(zeros) else Chebyshev([1])
+    roots = (Chebyshev.fromroots(reflection) + 1j / epsilon * numerator).roots()
+    (even, even_port), (odd, odd_port) = _one_port(roots[roots.imag > 0]), _one_port(roots[roots.imag < 0].conj())
+    source, load = np.r_[even_port, odd_port] / np.sqrt(2), np.r_[even_port, -odd_port] / np.sqrt(2)
+    return Prototype(reflection, transmission, float(epsilon), fold(transversal(-np.r_[even, odd], source, load)))
