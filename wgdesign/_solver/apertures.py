@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import gamma, jv, rgamma
 
 from wgdesign._common.units import Array
+from wgdesign._solver.pocket import Span
 
 INDEX = 7 / 6
 _STEP = 0.1
@@ -32,13 +33,11 @@ def _fade(fraction: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class ApertureBasis:
-    """The faded transforms as a table of cubics, and what the fade removes from each kind of opening."""
+    """The faded transforms as a table of cubics."""
 
     count: int
     reach: int
     cubics: Array
-    tail_part: Array
-    tail_whole: Array
 
     def project(self, p: Array, centre_mm: Array, half_width_mm: Array) -> Array:
         """The integral of each function times sin(p x) along the wall: (batch, term, function), in mm."""
@@ -74,16 +73,25 @@ def _tail_part(count: int, reach: int, samples: Array) -> Array:
     return np.cos(gap * np.pi / 2) * (whole - faded) / np.pi
 
 
-def _tail_whole(count: int, reach: int) -> Array:
-    """In a wall that the aperture fills, the series itself is summed, and its remainder falls as z^(-4/3)."""
-    z = np.arange(1, max(1500, 4 * reach) + 1) * np.pi / 2
+def _tail_at_corner(count: int, reach: int, per_period: int) -> Array:
+    """Beside its own mirror image the series is summed as it stands; the remainder falls as z^(-4/3)."""
+    z = np.arange(1, per_period * max(400, reach) + 1) * np.pi / per_period
     values = _transform(count, z) * np.sin(z[:, None] + np.arange(count) * np.pi / 2)
-    weights = z * (1 - _fade(z / reach) ** 2)
-    weights[-2:] *= 1 + 0.75 * (z[-2:] + np.pi / 2) / np.pi * (z[-2:] / (z[-2:] + np.pi / 2)) ** (7 / 3)
+    weights = 2 / per_period * z * (1 - _fade(z / reach) ** 2)
+    last, beyond = z[-per_period:], z[-per_period:] + np.pi / 2
+    weights[-per_period:] *= 1 + 0.75 * beyond / np.pi * (last / beyond) ** (7 / 3)
     return values.T @ (values * weights[:, None])
 
 
 @cache
 def aperture_basis(count: int, reach: int) -> ApertureBasis:
-    cubics = _cubics(count, reach)
-    return ApertureBasis(count, reach, cubics, _tail_part(count, reach, cubics[0]), _tail_whole(count, reach))
+    return ApertureBasis(count, reach, _cubics(count, reach))
+
+
+@cache
+def faded_tail(count: int, reach: int, span: Span) -> Array:
+    """What the fade removes from an opening's interaction with itself."""
+    if span == Span.PART:
+        return _tail_part(count, reach, aperture_basis(count, reach).cubics[0])
+    signs = (-1.0 if span == Span.HIGH else 1.0) ** np.arange(count)
+    return _tail_at_corner(count, reach, 2 if span == Span.WHOLE else 4) * np.outer(signs, signs)

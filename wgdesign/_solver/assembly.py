@@ -47,7 +47,8 @@ def _canonical(pocket: Pocket, index: int) -> tuple[Form, tuple[int, ...], list[
             along = 1 - opening.normal
             offset = (centres[opening.owner][along] - centres[index][along]) * (-1) ** flips[along]
             low, high = pocket.rectangles_mm[opening.owner, along].tolist()
-            place = (opening.normal, opening.side ^ flips[opening.normal], opening.span)
+            span = opening.span.mirrored() if flips[along] else opening.span
+            place = (opening.normal, opening.side ^ flips[opening.normal], span)
             keyed.append(((place, round(high - low, 8), round(offset, 8)), opening))
         keyed.sort()
         choices.append(([key for key, _ in keyed], flips, [opening for _, opening in keyed]))
@@ -61,7 +62,7 @@ def _size_map(pocket: Pocket, index: int, flips: tuple[int, ...], openings: list
     matrix[0, 4 * index : 4 * index + 2] = matrix[1, 4 * index + 2 : 4 * index + 4] = (-1, 1)
     matrix[RADIUS, -1] = rounded
     for number, opening in enumerate(openings):
-        if opening.span == Span.PART:
+        if opening.span < Span.WHOLE:
             along = 1 - opening.normal
             own, other, half = 4 * index + 2 * along, 4 * opening.owner + 2 * along, (-1) ** flips[along] / 2
             matrix[3 + 2 * number, other : other + 2], matrix[3 + 2 * number, own : own + 2] = half, -half

@@ -1,6 +1,5 @@
 """The shape that the solver takes: rectangles that touch, with the cutter's radius in every inside corner."""
 
-from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -22,11 +21,16 @@ class Wall(NamedTuple):
 
 
 class Span(IntEnum):
-    """How an opening sits in its wall."""
+    """Which corners of its wall an opening reaches. GUIDE is a port, or a joint with no step on either side."""
 
     PART = 0
-    WHOLE = 1
-    PORT = 2
+    LOW = 1
+    HIGH = 2
+    WHOLE = 3
+    GUIDE = 7
+
+    def mirrored(self) -> "Span":
+        return {Span.LOW: Span.HIGH, Span.HIGH: Span.LOW}.get(self, self)
 
 
 class Opening(NamedTuple):
@@ -58,7 +62,7 @@ class Pocket:
         boxes = self.rectangles_mm
         found: list[list[Opening]] = [[] for _ in boxes]
         for number, port in enumerate(self.ports):
-            found[port.rectangle].append(Opening(port.normal, port.side, Span.PORT, number, port.rectangle))
+            found[port.rectangle].append(Opening(port.normal, port.side, Span.GUIDE, number, port.rectangle))
         overlap = np.minimum(boxes[:, None, :, 1], boxes[:, :, 1]) - np.maximum(boxes[:, None, :, 0], boxes[:, :, 0])
         if np.triu(overlap.min(axis=2) > TOUCHING_MM, 1).any():
             raise ValueError("rectangles of a pocket must not overlap")
@@ -67,19 +71,21 @@ class Pocket:
             touching = np.abs(boxes[:, None, normal, 1] - boxes[:, normal, 0]) < TOUCHING_MM
             for low, high in np.argwhere(touching & (overlap[:, :, 1 - normal] > TOUCHING_MM)).tolist():
                 owner = min(low, high, key=lambda i: np.ptp(boxes[i, 1 - normal]))
-                for index, side in ((low, 1), (high, 0)):
-                    found[index].append(Opening(normal, side, self._span(index, owner, normal), aperture, owner))
+                for index, side, span in zip((low, high), (1, 0), self._spans((low, high), owner, normal), strict=True):
+                    found[index].append(Opening(normal, side, span, aperture, owner))
                 aperture += 1
         return tuple(tuple(row) for row in found)
 
-    def _span(self, index: int, owner: int, normal: int) -> Span:
-        wall, ends = self.rectangles_mm[[index, owner], 1 - normal].tolist()
-        margins = (ends[0] - wall[0], wall[1] - ends[1])
-        if max(map(abs, margins)) < TOUCHING_MM:
-            return Span.WHOLE
-        if min(margins) < self.radius_mm + TOUCHING_MM:
-            raise ValueError("an opening must fill its wall or stay clear of both corners")
-        return Span.PART
+    def _spans(self, pair: tuple[int, int], owner: int, normal: int) -> list[Span]:
+        ends = self.rectangles_mm[owner, 1 - normal].tolist()
+        spans = []
+        for index in pair:
+            wall = self.rectangles_mm[index, 1 - normal].tolist()
+            margins = (ends[0] - wall[0], wall[1] - ends[1])
+            if any(TOUCHING_MM < abs(margin) and margin < self.radius_mm for margin in margins):
+                raise ValueError("an opening must reach a corner or stay clear of its radius")
+            spans.append(Span(sum(bit for bit, margin in zip((1, 2), margins, strict=True) if margin < TOUCHING_MM)))
+        return [Span.GUIDE] * 2 if spans == [Span.WHOLE] * 2 else spans
 
     @property
     def aperture_count(self) -> int:
@@ -91,22 +97,25 @@ class Pocket:
 
     def inside_corners(self, index: int) -> tuple[tuple[int, int], ...]:
         """The (x side, y side) of each corner of a rectangle that the cutter leaves rounded."""
-        gone = {(opening.normal, opening.side) for opening in self.openings[index] if opening.span != Span.PART}
-        corners = ((x, y) for x in (0, 1) for y in (0, 1) if not {(0, x), (1, y)} & gone)
+        gone = {
+            (end, opening.side) if opening.normal else (opening.side, end)
+            for opening in self.openings[index]
+            for end in (0, 1)
+            if opening.span >> end & 1
+        }
+        corners = ((x, y) for x in (0, 1) for y in (0, 1) if (x, y) not in gone)
         return tuple(corners) if self.radius_mm > 0 and index not in self.sharp else ()
 
     def recession(self) -> Array:
         """The motion of `coordinates` when every metal wall moves 1 mm into the metal."""
         motion = np.tile([-1.0, 1.0], (len(self.rectangles_mm), 2, 1))
-        whole = Counter(opening.aperture for row in self.openings for opening in row if opening.span == Span.WHOLE)
         for index, row in enumerate(self.openings):
             for opening in row:
-                if opening.span == Span.PORT:
+                if opening.span == Span.GUIDE:
                     motion[index, opening.normal, opening.side] = 0
                 elif opening.span == Span.WHOLE:
                     # The face of an iris follows the cavity wall that it lies in.
-                    shared = whole[opening.aperture]
-                    motion[index, opening.normal, opening.side] *= -1 if shared == 1 else 0
+                    motion[index, opening.normal, opening.side] *= -1
         return np.append(motion.ravel(), float(self.radius_mm > 0))
 
     @property

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array
-from wgdesign._solver.apertures import aperture_basis
+from wgdesign._solver.apertures import aperture_basis, faded_tail
 from wgdesign._solver.corners import corner_arc
 from wgdesign._solver.pocket import Span
 
@@ -80,8 +80,9 @@ class Rectangle:
         reaches = []
         for number, (normal, _, span) in enumerate(self.form.openings):
             offset, width = self.sizes_mm[3 + 2 * number : 5 + 2 * number]
-            if span == Span.PART:
-                needed = 4 * width / ((self.sizes_mm[1 - normal] - width) / 2 - abs(offset))
+            if span < Span.WHOLE:
+                beside = (self.sizes_mm[1 - normal] - width) / 2 + abs(offset) * (-1 if span == Span.PART else 1)
+                needed = 4 * width / beside
             else:
                 needed = 2 * self.sizes_mm[1 - normal] / self.sizes_mm[normal]
             doublings = np.clip(np.ceil(np.log2(needed / 64)), 0, 4)
@@ -92,8 +93,8 @@ class Rectangle:
         """How many sines the walls that run along an axis need."""
         terms = max(self.resolution.aperture_functions, int(self.modes[along].max(initial=0)) + 1)
         for number, (normal, _, span) in enumerate(self.form.openings):
-            if normal != along and span != Span.PORT:
-                ratio = self.sizes_mm[along] / self.sizes_mm[4 + 2 * number] if span == Span.PART else 1
+            if normal != along and span != Span.GUIDE:
+                ratio = self.sizes_mm[along] / self.sizes_mm[4 + 2 * number] if span < Span.WHOLE else 1
                 terms = max(terms, int(2 * self._reaches[number] * ratio / np.pi) + 1)
         return terms
 
@@ -105,10 +106,10 @@ class Rectangle:
         for number, (normal, _, span) in enumerate(self.form.openings):
             if normal == along:
                 continue
-            if span == Span.PORT:
+            if span == Span.GUIDE:
                 series[number] = np.broadcast_to(np.eye(p.shape[1], count), (*p.shape, count))
                 continue
-            width = sizes_mm[:, 4 + 2 * number] if span == Span.PART else length
+            width = sizes_mm[:, 4 + 2 * number] if span < Span.WHOLE else length
             basis = aperture_basis(count, self._reaches[number])
             projected = basis.project(p, length / 2 + sizes_mm[:, 3 + 2 * number], width / 2)
             series[number] = projected * np.sqrt(2 / length)[:, None, None]
@@ -159,9 +160,9 @@ class Rectangle:
                 upper[:, self._opening(i), self._opening(j)] = _inner(series[i], admittance[..., None] * series[j])
         for i in series:
             span = self.form.openings[i][2]
-            if span != Span.PORT:
-                basis = aperture_basis(self.resolution.aperture_functions, self._reaches[i])
-                upper[:, self._opening(i), self._opening(i)] += basis.tail_part if span == Span.PART else basis.tail_whole
+            if span != Span.GUIDE:
+                tail = faded_tail(self.resolution.aperture_functions, self._reaches[i], span)
+                upper[:, self._opening(i), self._opening(i)] += tail
         if self.form.corners:
             self._add_corner_fields(upper, sizes, along, p, series, gamma, decay)
 

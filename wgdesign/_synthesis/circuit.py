@@ -101,9 +101,8 @@ def section_choices(spec: Spec) -> list[tuple[int, ...]]:
         return [spec.section if isinstance(spec.section, tuple) else named[spec.section]]
     if count == 1 or spec.zeros:
         return [(count,)]
-    # Two branches need weaker couplings than one, but only a filter of order 2 has room to spare for them.
-    split = (count // 2, count - count // 2)
-    return [split, (count,)] if spec.order == 2 else [(count,), split]
+    # One branch leaves the bandpass cavity a free wall; two need weaker couplings.
+    return [(count,), (count // 2, count - count // 2)]
 
 
 def synthesise_branches(spec: Spec, branches: tuple[int, ...]) -> Synthesis:

@@ -1,0 +1,1 @@
+"""Stored calibration curves, installed as wgdesign.calibration."""

@@ -1,0 +1,156 @@
+"""A plan's named dimensions, and the pocket that they make. Every coordinate is linear in them.
+
+Each room is placed from the iris that leads to it. `X-Y.offset` is the iris's centre less the centre of X,
+and `Y.offset` is the centre of Y less that of its iris, both along the wall in the direction of +x or +y.
+The point midway between the port faces is the origin.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import null_space
+
+from wgdesign._common.units import Array
+from wgdesign._layout.plan import Iris, Joint, Plan, Role, Room
+from wgdesign._solver.pocket import Pocket, Wall
+from wgdesign._spec.model import Hardware
+
+CORNER_RADIUS = "corner.radius"
+
+_DIMENSIONS = {  # of the opening, and of the room that it leads to
+    Joint.IRIS: (("width", "offset", "thickness"), ("length", "width", "offset")),
+    Joint.LOOP: (("width", "offset"), ()),
+    Joint.STAGGERED: (("thickness",), ("length", "width", "offset")),
+    Joint.THROUGH: ((), ("width",)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A vector of dimensions in mm, in the order of `names`, says everything about one part."""
+
+    plan: Plan
+    hardware: Hardware
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        names = ["P1.length"]
+        for iris in self.plan.irises:
+            child = self.plan.rooms[iris.child]
+            own, childs = _DIMENSIONS[iris.joint]
+            names += [f"{iris.name}.{size}" for size in own]
+            names += [f"{child.name}.{size}" for size in childs if (child.role, size) != (Role.PORT, "width")]
+        return (*names, CORNER_RADIUS)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
+
+    def vector(self, dimensions_mm: Mapping[str, float]) -> Array:
+        return np.array([dimensions_mm[name] for name in self.names], float)
+
+    def named(self, sizes_mm: Array) -> dict[str, float]:
+        return dict(zip(self.names, sizes_mm.tolist(), strict=True))
+
+    def form(self, name: str) -> Array:
+        """A dimension as a linear form: its coefficients on the dimensions, and then a constant."""
+        form = np.zeros(len(self.names) + 1)
+        if name in ("P1.width", "P2.width"):
+            form[-1] = self.hardware.guide.a_mm
+        else:
+            form[self.index[name]] = 1
+        return form
+
+    def _beyond(self, iris: Iris, parent: Array, placed: Array) -> tuple[Array, Array]:
+        """The walls of an opening, and of the room beyond it."""
+
+        def size(owner: Iris | Room, name: str) -> Array:
+            return self.form(f"{owner.name}.{name}")
+
+        def spread(centre: Array, width: Array) -> Array:
+            return np.array([centre - width / 2, centre + width / 2])
+
+        normal, along, room = iris.normal, 1 - iris.normal, self.plan.rooms[iris.child]
+        deep, wide = ("length", "width") if room.axis == normal else ("width", "length")
+        opening, child = parent.copy(), placed.copy() if iris.joint == Joint.LOOP else parent.copy()
+        start, centre = parent[normal, int(iris.sign > 0)], parent[along].mean(axis=0)
+        if iris.joint in (Joint.IRIS, Joint.LOOP):
+            centre = centre + size(iris, "offset")
+            opening[along] = spread(centre, size(iris, "width"))
+        if iris.joint == Joint.LOOP:
+            end = child[normal, int(iris.sign < 0)]
+        elif iris.joint == Joint.THROUGH:
+            end = start + iris.sign * self.form("P1.width") / 20
+        else:
+            end = start + iris.sign * size(iris, "thickness")
+            child[along] = spread(centre + size(room, "offset"), size(room, wide))
+        if iris.joint != Joint.LOOP:
+            child[normal] = [end, end + iris.sign * size(room, deep)][:: iris.sign]
+        if iris.joint == Joint.STAGGERED:
+            opening[along, 0] = child[along, 0]
+        opening[normal] = [start, end][:: iris.sign]
+        return opening, child
+
+    @cached_property
+    def forms(self) -> Array:
+        """Every wall as a linear form: (rectangle, axis, low or high, coefficient)."""
+        rooms, form = self.plan.rooms, self.form
+        boxes = np.zeros((len(rooms) + len(self.plan.irises), 2, 2, len(self.names) + 1))
+        boxes[0] = [[0 * form("P1.length"), form("P1.length")], [-form("P1.width") / 2, form("P1.width") / 2]]
+        for number, iris in enumerate(self.plan.irises, start=len(rooms)):
+            boxes[number], boxes[iris.child] = self._beyond(iris, boxes[iris.parent], boxes[iris.child])
+        first, second = boxes[0], boxes[self.plan.index("P2")]
+        origin = np.array([first[0, 0] + second[0, 1], (first[1] + second[1]).mean(axis=0)]) / 2
+        return boxes - origin[:, None]
+
+    def rectangles_mm(self, sizes_mm: Array) -> Array:
+        return self.forms @ np.append(sizes_mm, 1)
+
+    def nearest(self, rectangles_mm: Array) -> Array:
+        """The dimensions whose rooms best match those of another layout of the same rooms."""
+        rooms = self.forms[: len(self.plan.rooms)].reshape(-1, len(self.names) + 1)
+        irises = 1e-4 * self.forms[len(self.plan.rooms) :].reshape(-1, len(self.names) + 1)
+        walls, split = rectangles_mm.ravel(), len(rooms)
+        forms = np.vstack([rooms, irises, self.form(CORNER_RADIUS)])
+        wanted = np.r_[walls[:split], 1e-4 * walls[split:], self.hardware.radius_mm]
+        return np.linalg.lstsq(forms[:, :-1], wanted - forms[:, -1], rcond=None)[0]
+
+    def pocket(self, sizes_mm: Array) -> Pocket:
+        ports = (Wall(0, 0, 0), Wall(self.plan.index("P2"), 0, 1))
+        return Pocket(self.rectangles_mm(sizes_mm), ports, float(sizes_mm[-1]), self.hardware.guide.b_mm)
+
+    @cached_property
+    def directions(self) -> Array:
+        """How the pocket's coordinates move per mm of each dimension: (dimension, coordinate)."""
+        return np.vstack([self.forms.reshape(-1, len(self.names) + 1), self.form(CORNER_RADIUS)])[:, :-1].T
+
+    @cached_property
+    def _asymmetry(self) -> Array:
+        """Rows that vanish on the dimensions of a part that equals its own mirror image."""
+        plan = self.plan
+        if not plan.symmetry:
+            return np.zeros((1, len(self.names)))
+        twins = [plan.index(room.twin) for room in plan.rooms]
+        between = {frozenset((iris.parent, iris.child)): plan.index(iris.name) for iris in plan.irises}
+        twins += [between[frozenset((twins[iris.parent], twins[iris.child]))] for iris in plan.irises]
+        image = self.forms[twins].copy()
+        for axis in plan.symmetry:
+            image[:, axis] = -image[:, axis, ::-1]
+        return (self.forms - image).reshape(-1, len(self.names) + 1)[:, :-1]
+
+    def symmetric_moves(self, freedom_mm: Array) -> Array:
+        """Columns that span the moves which keep the symmetry. A unit move shifts a dimension by about its freedom."""
+        free = np.flatnonzero(freedom_mm)
+        scaled = self._asymmetry[:, free] * freedom_mm[free]
+        kernel = null_space(np.linalg.qr(scaled, mode="r"), rcond=1e-11)
+        moves = np.zeros((len(self.names), kernel.shape[1]))
+        moves[free] = freedom_mm[free, None] * kernel
+        return moves
+
+    @cached_property
+    def primary(self) -> Array:
+        """Which dimensions are the classic ones: a length per resonator and a width per iris."""
+        lengths = {f"{room.name}.length" for room in self.plan.rooms if room.resonator is not None}
+        return np.isin(self.names, [*lengths, *(f"{iris.name}.width" for iris in self.plan.irises)])

@@ -1,0 +1,116 @@
+"""The pocket's outline as machined, in lines and true arcs, and a last check that it can be cut."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely.geometry.polygon import orient
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.units import Array
+from wgdesign._layout.dimensions import Layout
+from wgdesign._solver.pocket import Pocket
+
+Point = tuple[float, float]
+_TOLERANCE_MM = 2e-4
+
+
+class Edge(NamedTuple):
+    """A line, or with a `centre` a quarter circle that turns left. The air is always on the left."""
+
+    start: Point
+    end: Point
+    centre: Point | None = None
+
+
+def sharp_outline(pocket: Pocket) -> shapely.Polygon:
+    """The air before the cutter's radii."""
+    boxes = pocket.rectangles_mm.round(7)
+    union = shapely.union_all(shapely.box(*boxes[:, :, 0].T, *boxes[:, :, 1].T), grid_size=1e-6)
+    return orient(union.simplify(2e-6))
+
+
+def _corners(ring: shapely.LinearRing) -> Array:
+    points = np.array(ring.coords[:-1])
+    into, out = points - np.roll(points, 1, axis=0), np.roll(points, -1, axis=0) - points
+    return points[np.abs(into[:, 0] * out[:, 1] - into[:, 1] * out[:, 0]) > 1e-4 * np.abs(into).sum(axis=1)]
+
+
+def outline(pocket: Pocket) -> list[list[Edge]]:
+    """The outer loop, then any islands. Every inside corner is rounded, except at the open ends of the ports."""
+    polygon, loops = sharp_outline(pocket), []
+    faces_x = np.array(polygon.bounds)[[0, 2]]
+    for ring in (polygon.exterior, *polygon.interiors):
+        points, turns = _corners(ring), []
+        for before, corner, after in zip(np.roll(points, 1, axis=0), points, np.roll(points, -1, axis=0), strict=True):
+            into, out = (np.round(step / np.linalg.norm(step)) for step in (corner - before, after - corner))
+            inside = into[0] * out[1] > into[1] * out[0] and np.abs(corner[0] - faces_x).min() > 1e-5
+            radius = pocket.radius_mm * inside
+            ends = (corner - radius * into, corner + radius * out, corner + radius * (out - into))
+            start, end, centre = ((float(x), float(y)) for x, y in ends)
+            turns.append(Edge(start, end, centre if radius else None))
+        loop = []
+        for turn, following in zip(turns, turns[1:] + turns[:1], strict=True):
+            loop += [turn] * bool(turn.centre) + [Edge(turn.end, following.start)]
+        loops.append(loop)
+    return loops
+
+
+def polyline(loop: list[Edge], per_arc: int = 8) -> Array:
+    """The points of a loop, with each arc as chords."""
+    points = []
+    for edge in loop:
+        centre = complex(*(edge.centre or edge.start))
+        turns = np.exp(0.5j * np.pi * np.arange(per_arc if edge.centre else 1) / per_arc)
+        points.append(centre + (complex(*edge.start) - centre) * turns)
+    return np.concatenate(points).view(float).reshape(-1, 2)
+
+
+def require_valid(layout: Layout, sizes_mm: Array) -> None:
+    """Refuse dimensions that make no pocket, such as a user's edit can."""
+    for name, size_mm in layout.named(sizes_mm).items():
+        if abs(size_mm) > 20 * layout.hardware.guide.a_mm:
+            raise InputError(f"{name}: {size_mm:g} mm is more than 20 guide widths; the unit is mm")
+        if not name.endswith(".offset") and size_mm < (0 if name.endswith(".radius") else 0.004 * layout.hardware.guide.a_mm):
+            raise InputError(f"{name}: {size_mm:g} mm is too small to be cut")
+    plan, boxes, radius_mm = layout.plan, layout.rectangles_mm(sizes_mm), sizes_mm[-1]
+    for iris, box, form in zip(plan.irises, boxes[len(plan.rooms) :], layout.forms[len(plan.rooms) :], strict=True):
+        along = 1 - iris.normal
+        if (box[:, 1] - box[:, 0]).min() < 0.004 * layout.hardware.guide.a_mm:
+            raise InputError(f"{iris.name}: the cavities on its two sides leave it no room")
+        for room in (iris.parent, iris.child):
+            flush = np.abs(form[along] - layout.forms[room, along]).max(axis=1) < 1e-9
+            beside_mm = np.where(flush, np.inf, (box[along] - boxes[room, along]) * [1, -1]).min()
+            if beside_mm < radius_mm + 1e-3:
+                raise InputError(
+                    f"{iris.name}.width: the iris runs {radius_mm + 1e-3 - beside_mm:.3f} mm into a corner of "
+                    f"{plan.rooms[room].name}; narrow it, or move it along the wall"
+                )
+    rooms = boxes[: len(plan.rooms)].copy()
+    for room, box in zip(plan.rooms, rooms, strict=True):
+        if np.ptp(box, axis=1).min() <= 2 * radius_mm + 1e-3:
+            raise InputError(f"{room.name}.length: the cutter does not fit inside {room.name}")
+    rooms[0, 0, 0], rooms[plan.index("P2"), 0, 1] = -np.inf, np.inf
+    apart = (rooms[:, None, :, 0] - rooms[:, :, 1]).max(axis=2) > 1e-3
+    for i, j in np.argwhere(np.triu(~(apart | apart.T), 1)):
+        raise InputError(f"{plan.rooms[i].name} and {plan.rooms[j].name} run into each other; check their sizes and offsets")
+    if boxes[:, 0, 0].argmin() != 0 or boxes[:, 0, 1].argmax() != plan.index("P2"):
+        raise InputError("P1.length, P2.length: a cavity sticks out beyond a port face; lengthen the port guides")
+
+
+def machining_faults(pocket: Pocket, wall_mm: float) -> list[str]:
+    """Checks the finished outline by geometry alone, without the tuner's own idea of the clearances."""
+    air, faults = sharp_outline(pocket), []
+    half = wall_mm / 2 - _TOLERANCE_MM
+    filled = air.buffer(half, join_style="mitre").buffer(-half, join_style="mitre").difference(air.buffer(1e-5))
+    places = [piece.representative_point() for piece in shapely.get_parts(filled) if piece.area > 1e-6]
+    # Two corners can also pinch a wall diagonally.
+    corners = shapely.points(np.vstack([_corners(ring) for ring in (air.exterior, *air.interiors)]))
+    pairs = shapely.STRtree(corners).query(corners, "dwithin", distance=2 * half)
+    middles = shapely.centroid(shapely.shortest_line(*corners[pairs[:, pairs[0] < pairs[1]]]))
+    places += list(middles[shapely.distance(air, middles) > 0.2 * half])
+    if places:
+        faults.append(f"a wall is thinner than {wall_mm:g} mm near x = {places[0].x:.1f}, y = {places[0].y:.1f} mm")
+    if pocket.radius_mm > 0 and shapely.get_num_geometries(air.buffer(_TOLERANCE_MM - pocket.radius_mm)) != 1:
+        faults.append(f"an iris is too narrow for a cutter of radius {pocket.radius_mm:g} mm")
+    return faults

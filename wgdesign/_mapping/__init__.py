@@ -1,0 +1,1 @@
+"""Stage 4: from couplings to dimensions, through calibration curves."""

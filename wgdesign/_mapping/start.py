@@ -1,0 +1,236 @@
+"""Iris widths and cavity lengths from the calibration curves alone.
+
+Every iris pushes its wall outwards by its loading, and a cavity resonates when those effective sizes give
+(pi/X)^2 + (pi/Y)^2 = k^2. Where a cavity is not the calibration's, or an iris is off centre, couplings and
+loadings are scaled by the cavity's own field at the iris (Bethe). Widths, lengths and clearances depend on
+each other, so they are settled by iteration.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.least_squares import least_squares_within
+from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
+from wgdesign._layout.clearance import Clearances, narrowest_iris_mm
+from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
+from wgdesign._layout.nominal import nominal_sizes, reluctance
+from wgdesign._layout.plan import Iris, Joint, Role, Room
+from wgdesign._mapping.curves import Curves
+from wgdesign._spec.model import Spec
+from wgdesign._synthesis.circuit import Synthesis
+
+_ROUNDS = 24
+_CORNER_SHIFT = 0.0575  # a radius r raises k^2 by this times r^4 (d2u/dxdy)^2, for a mode u of unit norm
+
+
+class CurvePoint(NamedTuple):
+    """Where one iris sits on its curve. `coupling` is the curve's own: k, or 1/Qe for a port."""
+
+    iris: str
+    kind: str
+    frequency_ghz: float
+    thickness_mm: float
+    width_mm: float
+    coupling: float
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """`squeezed` names the dimensions that had to leave their calibrated values to keep the part machinable."""
+
+    sizes_mm: Array
+    points: tuple[CurvePoint, ...]
+    squeezed: tuple[str, ...]
+
+
+class _Mapping:
+    def __init__(self, spec: Spec, synthesis: Synthesis, layout: Layout, curves: Curves) -> None:
+        self.spec, self.synthesis, self.layout, self.curves = spec, synthesis, layout, curves
+        self.rooms, self.hardware = layout.plan.rooms, spec.hardware
+        self.irises = [iris for iris in layout.plan.irises if not layout.plan.is_step(iris)]
+        self.k, self.clearances = synthesis.k_matrix, Clearances(layout)
+        # The bridge's first resonance lies below the judged range, and its next two above.
+        enlarged = np.clip(0.9 / (1 - 1.5 * spec.span_ghz / spec.centre_ghz), 1, 1.15)
+        self.bridge_mm = np.array([0.78, 0.9]) * C_MM_GHZ / spec.centre_ghz * enlarged
+        self.bridge_beta = float(phase_constant(spec.centre_ghz, self.bridge_mm[1]))
+        self.bridged = (spec.order - 3) // 2, (spec.order + 3) // 2
+        self.wanted = nominal_sizes(spec, layout, self.bridge_mm[1])
+        self.loading_mm = np.zeros((len(self.rooms), 2, 2))
+
+    def _frequency_ghz(self, room: Room) -> float:
+        if room.resonator is None:
+            return self.spec.centre_ghz
+        f_ghz = self.synthesis.resonators_ghz[room.resonator // self.spec.order]
+        if self.layout.plan.arrangement.bridged and room.resonator in self.bridged:
+            f_ghz *= 1 + abs(self.k[self.bridged]) * np.cos(self.bridge_beta * self.bridge_mm[0]) / 2
+        return f_ghz
+
+    def _kind(self, iris: Iris) -> tuple[str, tuple[int, int]]:
+        """The curve that fits an iris, and its two rooms in that curve's order."""
+        ends = (iris.parent, iris.child)
+        ports = [self.rooms[end].feeds for end in ends]
+        sideways = [self.rooms[end].axis != iris.normal for end in ends]
+        if any(ports):
+            return "port", ends[::-1] if ports[1] else ends
+        if sum(sideways) == 1:
+            return "side_wall", ends[::-1] if sideways[1] else ends
+        return "end_wall", ends
+
+    def _coupling(self, kind: str, first: Room, second: Room) -> float:
+        if kind == "port":
+            return 1 / self.synthesis.qe[first.port]
+        if first.resonator is not None and second.resonator is not None:
+            return float(abs(self.k[first.resonator, second.resonator]))
+        # Two equal irises k_i and a line of angle theta give k = k_i^2 b / sin(theta), negative past half a wave.
+        slope = np.pi / 2 * (wavenumber(self.spec.centre_ghz) / self.bridge_beta) ** 2
+        return float(np.sqrt(abs(self.k[self.bridged] * np.sin(self.bridge_beta * self.bridge_mm[0])) / slope))
+
+    def _reference_mm(self, f_ghz: float, sideways: bool) -> tuple[float, float]:
+        """(wall, depth) of the calibration's cavity."""
+        a_mm = self.hardware.guide.a_mm
+        half_wave = float(np.pi / phase_constant(f_ghz, a_mm))
+        return (half_wave, a_mm) if sideways else (a_mm, half_wave)
+
+    def _size_iris(self, iris: Iris, boxes: Array, loading_mm: Array) -> CurvePoint:
+        """Set one iris's width, and add its loading to both rooms."""
+        kind, ends = self._kind(iris)
+        rooms, own = [self.rooms[end] for end in ends], boxes[self.layout.plan.index(iris.name)]
+        frequencies = [self._frequency_ghz(room) for room in rooms]
+        f_ghz = frequencies[1] if kind == "port" else float(np.sqrt(np.prod(frequencies)))
+        coupling, shares = self._coupling(kind, *rooms), {}
+        for cavity, (end, room) in enumerate(zip(ends, rooms, strict=True)):
+            if room.feeds:
+                continue
+            effective = boxes[end] + self.loading_mm[end] * [-1, 1]
+            wall, depth = np.ptp(effective, axis=1)[[1 - iris.normal, iris.normal]]
+            depth = np.pi / self.bridge_beta if room.role == Role.BRIDGE else depth
+            field = max(np.cos(np.pi * (own - effective)[1 - iris.normal].mean() / wall), 0.3)
+            sideways = kind == "side_wall" and cavity == 0
+            reference_wall, reference_depth = self._reference_mm(f_ghz, sideways)
+            gain = field * np.sqrt(reference_wall * reference_depth**3 / (wall * depth**3))
+            coupling /= gain**2 if kind == "port" else gain
+            shares[cavity] = field**2 * self._reference_mm(frequencies[cavity], sideways)[0] / wall
+        family = self.curves[kind]
+        thickness_mm = float(np.clip(np.ptp(own[iris.normal]), *family.thicknesses_mm[[0, -1]]))
+        width_mm = family.at(f_ghz, thickness_mm).width_for(coupling)
+        # An iris that its wall cannot hold loads the cavity only as much as the wall lets it open.
+        opened_mm = min(width_mm, 1.15 * np.ptp(own[1 - iris.normal]))
+        for cavity, share in shares.items():
+            side = int((ends[cavity] == iris.parent) == (iris.sign > 0))
+            loading = family.at(frequencies[cavity], thickness_mm).loading_at(opened_mm, cavity)
+            loading_mm[ends[cavity], iris.normal, side] = share * loading
+        self.wanted[self.layout.index[f"{iris.name}.width"]] = width_mm
+        return CurvePoint(iris.name, kind, f_ghz, thickness_mm, width_mm, float(coupling))
+
+    def _shortfall(self, point: CurvePoint) -> int:
+        """+1 when no width couples enough, -1 when even the narrowest couples too much, else 0."""
+        curve = self.curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
+        least = curve.coupling_at(narrowest_iris_mm(self.hardware) * 1.02)
+        return int(point.coupling > curve.coupling[-1]) - int(point.coupling < least)
+
+    def _adapt_thickness(self, point: CurvePoint) -> None:
+        if (index := self.layout.index.get(f"{point.iris}.thickness")) is not None:
+            known = self.curves[point.kind].thicknesses_mm
+            thickness_mm = self.wanted[index] * 1.25 ** -self._shortfall(point)
+            self.wanted[index] = np.clip(thickness_mm, max(known[0], self.hardware.wall_mm), known[-1])
+
+    def _size_rooms(self, boxes: Array) -> None:
+        for number, room in enumerate(self.rooms):
+            if room.feeds:
+                continue
+            sizes = np.ptp(boxes[number], axis=1) + self.loading_mm[number].sum(axis=1)
+            corners = 16 * _CORNER_SHIFT * (np.pi * self.hardware.radius_mm) ** 4 / sizes.prod() ** 3
+            k2 = wavenumber(self._frequency_ghz(room)) ** 2 - corners
+            length_mm = np.pi / np.sqrt(max(k2 - (np.pi / sizes[1 - room.axis]) ** 2, 0.12 * k2))
+            length_mm = self.bridge_mm[0] if room.role == Role.BRIDGE else length_mm
+            self.wanted[self.layout.index[f"{room.name}.length"]] = length_mm - self.loading_mm[number, room.axis].sum()
+
+    def _place(self, sizes_mm: Array, moves: Array, walls: bool) -> Array:
+        """The machinable, symmetric dimensions nearest to the wanted ones."""
+        rows, floors = self.clearances.limits(sizes_mm, moves, walls)
+        weights = reluctance(self.layout)
+        matrix, target = weights[:, None] * moves, weights * (self.wanted - sizes_mm)
+        for iris in self.irises:
+            low, high = self.layout.forms[self.layout.plan.index(iris.name), iris.normal]
+            slope, thickness_mm = (high - low)[:-1] @ moves, (high - low) @ np.append(sizes_mm, 1)
+            known = self.curves[self._kind(iris)[0]].thicknesses_mm
+            rows = np.vstack([rows, slope, -slope])
+            floors = np.r_[floors, known[0] - thickness_mm, thickness_mm - known[-1] * 1.001]
+            if iris.joint == Joint.LOOP:
+                matrix = np.vstack([matrix, 5 * slope])
+                target = np.append(target, 5 * (self.hardware.thickness_mm - thickness_mm))
+        step = least_squares_within(matrix, target, rows, floors)
+        if step is None:
+            raise InputError(
+                "hardware.min_wall_mm: the cavities cannot be placed with this wall and cutter; make them smaller"
+            )
+        return sizes_mm + moves @ step
+
+    def _refuse_unreachable(self, point: CurvePoint) -> None:
+        if not (shortfall := self._shortfall(point)):
+            return
+        need = f"Qe = {1 / point.coupling:.4g}" if point.kind == "port" else f"k = {point.coupling:.3g}"
+        source = self.curves[point.kind].source
+        if shortfall > 0:
+            raise InputError(
+                f"passbands_ghz: iris {point.iris} needs {need}, a stronger coupling than the widest iris of {source} "
+                "gives; narrow the bands or their span, or lower return_loss_db or hardware.min_wall_mm"
+            )
+        raise InputError(
+            f"hardware.cutter_radius_mm: iris {point.iris} needs {need}, a weaker coupling than any iris of {source} "
+            f"that passes a cutter of radius {self.hardware.radius_mm:g} mm; use a radius under "
+            f"{0.45 * point.width_mm:.2g} mm, or widen the narrowest band or gap in passbands_ghz"
+        )
+
+    def settle(self) -> Start:
+        # All-zero dimensions are symmetric, so any symmetric move from them is too.
+        moves = self.layout.symmetric_moves((np.array(self.layout.names) != CORNER_RADIUS).astype(float))
+        sizes_mm = self._place(self.layout.form(CORNER_RADIUS)[:-1] * self.hardware.radius_mm, moves, walls=False)
+        for round_number in range(_ROUNDS):
+            boxes, loading_mm = self.layout.rectangles_mm(sizes_mm), np.zeros_like(self.loading_mm)
+            points = tuple(self._size_iris(iris, boxes, loading_mm) for iris in self.irises)
+            self.loading_mm = loading_mm
+            self._size_rooms(boxes)
+            if 1 < round_number < _ROUNDS - 8:
+                for point in points:
+                    self._adapt_thickness(point)
+            placed = self._place(sizes_mm, moves, walls=round_number > 1)
+            settled = np.abs(placed - sizes_mm).max() < 1e-5 * self.hardware.guide.a_mm
+            sizes_mm = placed if round_number < 3 else sizes_mm + 0.7 * (placed - sizes_mm)
+            if settled and round_number > 3:
+                break
+        for iris, point in zip(self.irises, points, strict=True):
+            kind, ends = self._kind(iris)
+            # The scaling for an odd cavity overstates what a wide iris needs: refuse only on the true coupling.
+            asked = self._coupling(kind, *(self.rooms[end] for end in ends))
+            self._refuse_unreachable(point._replace(coupling=asked) if self._shortfall(point) > 0 else point)
+        sizes_mm = self._place(placed, moves, walls=True)
+        moved = self.layout.primary & (np.abs(sizes_mm - self.wanted) > 0.002 * self.hardware.guide.a_mm)
+        moved[[self.layout.index[f"{point.iris}.width"] for point in points if self._shortfall(point)]] = True
+        return Start(sizes_mm, points, tuple(np.array(self.layout.names)[moved].tolist()))
+
+
+def _require_usable_hardware(spec: Spec, curves: Curves) -> None:
+    hardware = spec.hardware
+    if hardware.radius_mm > (largest := 0.2 * hardware.guide.a_mm):
+        raise InputError(
+            f"hardware.cutter_radius_mm: a cutter of radius {hardware.radius_mm:g} mm cannot pass through the irises "
+            f"of {hardware.guide.name}; the limit is {largest:.2g} mm, and {hardware.guide.scale:.2g} mm suits most"
+        )
+    for family in curves.values():
+        thinnest, thickest = family.thicknesses_mm[[0, -1]]
+        if not thinnest * 0.998 <= hardware.thickness_mm <= thickest * 1.002:
+            key = "iris_thickness_mm" if hardware.wall_mm <= thickest else "min_wall_mm"
+            raise InputError(
+                f"hardware.{key}: irises {hardware.thickness_mm:g} mm thick are outside {family.source}, which covers "
+                f"{thinnest:.3g} to {thickest:.3g} mm; use a value in that range"
+            )
+
+
+def map_to_dimensions(spec: Spec, synthesis: Synthesis, layout: Layout, curves: Curves) -> Start:
+    """Raises InputError where the curves do not reach, rather than extrapolating."""
+    _require_usable_hardware(spec, curves)
+    return _Mapping(spec, synthesis, layout, curves).settle()

@@ -1,0 +1,1 @@
+"""Stage 5: full-wave tuning until the acceptance rule holds."""

@@ -1,0 +1,137 @@
+"""A finished design: a spec and the dimensions of the part. Everything else is computed from those."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.network import as_network
+from wgdesign._common.threads import one_thread
+from wgdesign._common.units import Array, cutoff_ghz
+from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.outline import machining_faults, require_valid
+from wgdesign._layout.plan import Arrangement, make_plan
+from wgdesign._mapping.start import CurvePoint
+from wgdesign._solver.loss import LossyResponse, Metal
+from wgdesign._solver.pocket import Pocket
+from wgdesign._solver.solution import FINE, Solution, solve
+from wgdesign._spec.model import Spec
+from wgdesign._synthesis.circuit import Synthesis, synthesise_branches
+from wgdesign._tuning.verdict import Verdict, judge, spurious_passbands_ghz
+
+if TYPE_CHECKING:
+    from skrf import Network
+
+
+class Port(NamedTuple):
+    """A flange face, which is also a reference plane. `normal` points out of the part."""
+
+    centre_mm: tuple[float, float, float]
+    normal: tuple[int, int, int]
+    a_mm: float
+    b_mm: float
+
+
+class IrisOnCurve(NamedTuple):
+    """An iris's place on its calibration curve, with that curve as (width_mm, coupling) pairs."""
+
+    point: CurvePoint
+    curve: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Made by `design` or `load_design`. `calibrated` is the start from the curves alone, before tuning."""
+
+    spec: Spec
+    _arrangement: Arrangement
+    _sizes_mm: tuple[float, ...]
+    calibrated: Design | None = None
+    notes: tuple[str, ...] = ()
+    interrupted: bool = False
+    _curve_points: tuple[IrisOnCurve, ...] = field(default=(), repr=False)
+
+    @property
+    def dimensions_mm(self) -> Mapping[str, float]:
+        """Every dimension of the pocket by name, mirror twins separately."""
+        return MappingProxyType(dict(zip(self._layout.names, self._sizes_mm, strict=True)))
+
+    @property
+    def ports(self) -> tuple[Port, ...]:
+        guide, ports = self.spec.hardware.guide, []
+        for wall in self._pocket.ports:
+            x_mm, y_mm = self._pocket.rectangles_mm[wall.rectangle].tolist()
+            centre = (round(x_mm[wall.side], 7), round(sum(y_mm) / 2, 7) + 0.0, guide.b_mm / 2)
+            ports.append(Port(centre, (2 * wall.side - 1, 0, 0), guide.a_mm, guide.b_mm))
+        return tuple(ports)
+
+    @cached_property
+    def synthesis(self) -> Synthesis:
+        return synthesise_branches(self.spec, self._arrangement.branches)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        guide = self.spec.hardware.guide
+        with one_thread():
+            across_guide = solve(self._pocket, (guide.low_ghz + guide.high_ghz) / 2).response
+            faults = machining_faults(self._pocket, self.spec.hardware.wall_mm)
+            spurious_ghz = spurious_passbands_ghz(self.spec, across_guide)
+            return judge(self.spec, self._solution.response, self._lossy, spurious_ghz, faults)
+
+    def response(self, f_ghz: ArrayLike | None = None, *, lossless: bool = False) -> Network:
+        """The full-wave S-parameters at the flange faces, normalised to the TE10 mode."""
+        grid = self._grid_ghz if f_ghz is None else np.atleast_1d(np.asarray(f_ghz, float))
+        cutoff = cutoff_ghz(self.spec.hardware.guide.a_mm)
+        if not ((grid > cutoff) & (grid < 2 * cutoff)).all():
+            raise InputError(f"f_ghz: the guide has a single mode only from {cutoff:.4g} to {2 * cutoff:.4g} GHz")
+        return as_network(grid, (self._solution.response if lossless else self._lossy).s(grid), "predicted")
+
+    def with_dimensions(self, changes_mm: Mapping[str, float]) -> Design:
+        """The same design with some dimensions changed, untuned. Raises InputError if they make no pocket."""
+        for name, size_mm in changes_mm.items():
+            if name not in self._layout.index:
+                close = difflib.get_close_matches(name, self._layout.names, n=1)
+                raise InputError(f"{name}: no such dimension{f'; did you mean {close[0]}?' if close else ''}")
+            if isinstance(size_mm, bool) or not isinstance(size_mm, int | float) or not abs(size_mm) < math.inf:
+                raise InputError(f"{name}: must be a number of mm, not {repr(size_mm)[:40]}")
+        sizes_mm = self._layout.vector({**self.dimensions_mm, **changes_mm})
+        require_valid(self._layout, sizes_mm)
+        return replace(self, _sizes_mm=tuple(sizes_mm.tolist()))
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(make_plan(self._arrangement), self.spec.hardware)
+
+    @cached_property
+    def _pocket(self) -> Pocket:
+        return self._layout.pocket(np.array(self._sizes_mm))
+
+    @cached_property
+    def _solution(self) -> Solution:
+        return solve(self._pocket, self.spec.centre_ghz, FINE)
+
+    @property
+    def _metal(self) -> Metal:
+        return Metal(self.spec.hardware.metal.conductivity_s_per_m, self.spec.hardware.roughness_um)
+
+    @cached_property
+    def _lossy(self) -> LossyResponse:
+        return LossyResponse(self._solution, self._metal)
+
+    @cached_property
+    def _grid_ghz(self) -> Array:
+        """Even steps over a little more than the judged range, with a few across the sharpest resonance."""
+        (low, high), cutoff = self.spec.judged_ghz, cutoff_ghz(self.spec.hardware.guide.a_mm)
+        spare = 0.1 * self.spec.span_ghz
+        low, high = max(low - spare, 1.02 * cutoff), min(high + spare, 1.995 * cutoff)
+        narrowest = np.diff(np.ravel(self.spec.passbands_ghz)).min() / self.spec.order / (8 if self.spec.zeros else 1)
+        return np.linspace(low, high, 200 * int(np.clip((high - low) / narrowest / 10, 5, 20)) + 1).round(9)

@@ -1,0 +1,205 @@
+"""Which parts are tried, in which order. The simplest part that meets the rule wins.
+
+1. The plain layout, moving only lengths and iris widths, then every dimension.
+2. Stepped leads, which let the cavities narrow. A wide spec is reached by growing a narrower one.
+3. The best so far with the bypassed cavities opened up, and with further leads.
+"""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.progress import Progress
+from wgdesign._common.units import C_MM_GHZ, Array
+from wgdesign._layout.clearance import with_room_for_flanges
+from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.nominal import opened, with_another_lead
+from wgdesign._layout.plan import Arrangement, make_plan
+from wgdesign._mapping.curves import Curves
+from wgdesign._mapping.start import Start, map_to_dimensions
+from wgdesign._solver.rectangle import Resolution
+from wgdesign._solver.solution import FINE, solve
+from wgdesign._spec.model import Spec
+from wgdesign._synthesis.circuit import ideal_s, synthesise_branches
+from wgdesign._tuning.acceptance import Mask, least_margin_db, worst_margins
+from wgdesign._tuning.complex_fit import fit_to_goal, lead_phase
+from wgdesign._tuning.minimax import climb
+from wgdesign._tuning.workpiece import TUNING, OutOfTimeError, Workpiece
+
+_AIM_DB = 0.2
+_ENOUGH_DB = 0.03
+_LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
+_GROWTH = 0.15
+_MOST_LEADS = 2
+
+
+class Part(NamedTuple):
+    layout: Layout
+    sizes_mm: Array
+
+
+class Tuned(NamedTuple):
+    """`stopped` says why tuning ended early, and is empty when it ran its course."""
+
+    part: Part
+    stopped: str
+
+
+def calibrated(spec: Spec, arrangement: Arrangement, curves: Curves) -> tuple[Layout, Start]:
+    layout = Layout(make_plan(arrangement), spec.hardware)
+    return layout, map_to_dimensions(spec, synthesise_branches(spec, arrangement.branches), layout, curves)
+
+
+def _narrowed(spec: Spec, fraction: float) -> Spec:
+    """The spec with every band edge drawn towards the centre."""
+    edges = spec.centre_ghz + fraction * (np.array(spec.passbands_ghz) - spec.centre_ghz)
+    return spec if fraction == 1 else spec.model_copy(update={"passbands_ghz": tuple(map(tuple, edges.tolist()))})
+
+
+def _blurs(spec: Spec, widest: float) -> list[float]:
+    """Down to about the width of the sharpest feature, as fractions of the span."""
+    edges = np.ravel(spec.passbands_ghz)
+    finest = np.diff(edges).min() / spec.span_ghz / (4 * spec.order if len(edges) > 2 else 2 * spec.order)
+    finest /= 3 if spec.zeros else 1
+    return np.geomspace(widest, min(finest, widest / 3), 2 + int(np.log(max(widest / finest, 1)) / np.log(3.5))).tolist()
+
+
+class _Search:
+    def __init__(self, spec: Spec, curves: Curves, deadline: float, progress: Progress) -> None:
+        self.spec, self.curves, self.deadline, self.progress = spec, curves, deadline, progress
+        self.mask = Mask.with_margin(spec)
+        self.found: list[Part] = []
+        self._scores: dict[int, float] = {}
+
+    def _work(self, layout: Layout, secondary: float = 0.8, resolution: Resolution = TUNING) -> Workpiece:
+        return Workpiece(layout, self.spec.centre_ghz, secondary, resolution, self.deadline, self.progress)
+
+    def _fit_ideal(self, work: Workpiece, spec: Spec, sizes_mm: Array) -> tuple[Part, float]:
+        synthesis = synthesise_branches(spec, work.layout.plan.arrangement.branches)
+        sizes_mm, misfit = fit_to_goal(work, spec, lambda f: ideal_s(synthesis, f), sizes_mm, _blurs(spec, 0.25))
+        return Part(work.layout, sizes_mm), misfit
+
+    def _imitate(self, part: Part, model: Part, spec: Spec, stretch: float) -> Part:
+        """Fit to another part's response, stretched about the centre. Unlike the ideal, it keeps what minimax won."""
+        response, centre_ghz = self._work(model.layout).solve(model.sizes_mm).response, self.spec.centre_ghz
+
+        def goal(f_ghz: Array) -> Array:
+            there = centre_ghz + (f_ghz - centre_ghz) / stretch
+            return response.s(there) * np.exp(1j * lead_phase(*model, there))
+
+        return Part(part.layout, fit_to_goal(self._work(part.layout), spec, goal, part.sizes_mm, _blurs(spec, 0.1))[0])
+
+    def _climb(self, work: Workpiece, sizes_mm: Array, steps: int = 60, patience: int = 6) -> float:
+        """Minimax on the real spec. The latest design is always last in `found`, for an interrupt to keep."""
+        self.found.append(Part(work.layout, sizes_mm))
+        margin_db = -np.inf
+        for sizes_mm, margin_db in climb(work, self.mask, sizes_mm, steps, patience):  # noqa: B020
+            self.found[-1] = Part(work.layout, sizes_mm)
+            self.progress(f"tuning {work.layout.plan.arrangement}: margin {margin_db:+.2f} dB")
+            if margin_db >= _AIM_DB:
+                break
+        return margin_db
+
+    def _meets(self, part: Part, secondary: float = 0.8, steps: int = 60) -> bool:
+        """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""
+        if self._climb(self._work(part.layout, secondary), part.sizes_mm, steps) < (_ENOUGH_DB if secondary else _AIM_DB):
+            return False
+        if self._confirmed():
+            return True
+        self._climb(self._work(part.layout, secondary, FINE), self.found[-1].sizes_mm, steps=6, patience=2)
+        return self._confirmed()
+
+    def _confirmed(self) -> bool:
+        layout, sizes_mm = self.found[-1]
+        finished = layout.pocket(with_room_for_flanges(layout, sizes_mm))
+        return least_margin_db(self.mask, solve(finished, self.spec.centre_ghz, FINE).response) >= _ENOUGH_DB
+
+    def best(self, count: int = 1) -> list[Part]:
+        """By the worst margin and then the others, so that one spike does not rank below a ruined response."""
+        for number, (layout, sizes_mm) in enumerate(self.found):
+            if number not in self._scores:
+                response = solve(layout.pocket(sizes_mm), self.spec.centre_ghz).response
+                margins = np.array([margin for margin, _ in worst_margins(self.mask, response)])
+                self._scores[number] = margins.min() + np.minimum(margins, 0).mean()
+        return [self.found[number] for number in sorted(self._scores, key=lambda n: -self._scores[n])[:count]]
+
+    def _plain(self, layout: Layout, start: Start) -> Iterator[bool]:
+        part = Part(layout, start.sizes_mm)
+        if not start.squeezed:
+            fitted, misfit = self._fit_ideal(self._work(layout, 0.0), self.spec, part.sizes_mm)
+            if misfit < _LOST:
+                yield self._meets(fitted, secondary=0.0, steps=6)
+                yield self._meets(self.found[-1])
+                return
+        fitted, misfit = self._fit_ideal(self._work(layout), self.spec, part.sizes_mm)
+        yield self._meets(fitted, steps=60 if misfit < _LOST else 0)
+
+    def _grown(self, arrangement: Arrangement) -> Iterator[bool]:
+        for fraction in (1.0, 0.8, 0.6, 0.4):
+            spec = _narrowed(self.spec, fraction)
+            layout, start = calibrated(spec, arrangement, self.curves)
+            if arrangement.bridged and fraction == 1 and start.squeezed:
+                continue
+            part, misfit = self._fit_ideal(self._work(layout), spec, start.sizes_mm)
+            if misfit < _LOST:
+                break
+        while fraction < 1:
+            self.progress(f"tuning {part.layout.plan.arrangement} at {fraction:.0%} of the bandwidth")
+            for sizes_mm, margin_db in climb(self._work(part.layout), Mask(spec), part.sizes_mm, 6, 3):
+                part = Part(part.layout, sizes_mm)
+                if margin_db > 1:
+                    break
+            model = part
+            if arrangement.bridged and not part.layout.plan.arrangement.opened and margin_db < 1:
+                part = Part(*(opened(*part) or part))
+            wider = 1.0 if fraction + 1.4 * _GROWTH > 1 else fraction + _GROWTH
+            spec = _narrowed(self.spec, wider)
+            part, fraction = self._imitate(part, model, spec, wider / fraction), wider
+        yield self._meets(part, steps=25)
+
+    def _enriched(self, part: Part) -> Iterator[bool]:
+        arrangement = part.layout.plan.arrangement
+        if arrangement.bridged and not arrangement.opened and (richer := opened(*part)):
+            yield self._meets(self._imitate(Part(*richer), part, self.spec, 1.0), steps=25)
+            part = self.best()[0]
+        while part.layout.plan.arrangement.leads < _MOST_LEADS:
+            for wavelengths in (0.42, 0.62):
+                if richer := with_another_lead(*part, wavelengths * C_MM_GHZ / self.spec.centre_ghz):
+                    yield self._meets(Part(*richer))
+            leads = part.layout.plan.arrangement.leads
+            if (part := self.best()[0]).layout.plan.arrangement.leads <= leads:
+                return
+
+    def attempts(self, starts: Sequence[tuple[Layout, Start]]) -> Iterator[bool]:
+        for layout, start in starts:
+            yield from self._plain(layout, start)
+        arrangements = [layout.plan.arrangement for layout, _ in starts]
+        for arrangement in arrangements:
+            with suppress(InputError):  # the curves need not reach a narrowed spec, nor a variant of the layout
+                yield from self._grown(replace(arrangement, leads=1))
+        yield from self._enriched(self.best()[0])
+        for arrangement in arrangements:
+            if arrangement.branches and not arrangement.bridged and (arrangement.order == 2 or arrangement.branches[1:]):
+                with suppress(InputError):
+                    yield from self._grown(replace(arrangement, leads=1, alternate=False))
+        yield self._meets(self.best()[0], steps=150)
+
+
+def tune(spec: Spec, starts: Sequence[tuple[Layout, Start]], curves: Curves, limit_s: float, progress: Progress) -> Tuned:
+    """Deterministic, unless the time limit or Ctrl-C cuts it short. Either way the best design so far comes back."""
+    search = _Search(spec, curves, time.monotonic() + limit_s, progress)
+    search.found.append(Part(starts[0][0], starts[0][1].sizes_mm))
+    met, stopped = False, ""
+    try:
+        met = any(search.attempts(starts))
+    except OutOfTimeError:
+        stopped = f"the time limit of {limit_s:g} s ran out"
+    except KeyboardInterrupt:
+        stopped = "interrupted"
+    layout, sizes_mm = search.found[-1] if met else search.best()[0]
+    return Tuned(Part(layout, with_room_for_flanges(layout, sizes_mm)), stopped)
