@@ -1,9 +1,19 @@
-"""Rows of numbers as people and spreadsheets save them: any usual separator, and decimal commas."""
+"""Tables of text: to show, and as people and spreadsheets save them, with any separator and decimal commas."""
 
 import csv
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+
+
+class Table(NamedTuple):
+    """Text for the terminal or a page."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
 
 
 def separator(line: str) -> str | None:

@@ -36,9 +36,9 @@ def require_in_band(spec: Spec) -> None:
         )
     if spec.judged_ghz[0] < 1.03 * cutoff or spec.judged_ghz[1] > 1.99 * cutoff:
         raise InputError(
-            f"passbands_ghz: the rejection is judged from {spec.judged_ghz[0]:.4g} to {spec.judged_ghz[1]:.4g} GHz, but "
-            f"{guide.name} has a single mode only from {1.03 * cutoff:.4g} to {1.99 * cutoff:.4g} GHz; narrow the span, "
-            "or choose a guide with the bands nearer its middle"
+            f"passbands_ghz: the rejection is judged from {spec.judged_ghz[0]:.4g} to {spec.judged_ghz[1]:.4g} GHz, "
+            f"but {guide.name} has a single mode only from {1.03 * cutoff:.4g} to {1.99 * cutoff:.4g} GHz; narrow the "
+            "span, or choose a guide with the bands nearer its middle"
         )
 
 

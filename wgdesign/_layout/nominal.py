@@ -30,7 +30,10 @@ def nominal_sizes(spec: Spec, layout: Layout, bridge_width_mm: float) -> Array:
         main_mm = min(a_mm, 0.62 * wavelength_mm)
     lead_mm = float(np.clip(0.66 * wavelength_mm, 0.85 * a_mm, a_mm))
     widths = {Role.MAIN: main_mm, Role.BRANCH: square_mm, Role.HUNG: 0.9 * wavelength_mm, Role.LEAD: lead_mm}
-    lengths = {Role.PORT: port_length_mm(spec), Role.LEAD: 0.8 * np.pi / float(phase_constant(spec.centre_ghz, lead_mm))}
+    lengths = {
+        Role.PORT: port_length_mm(spec),
+        Role.LEAD: 0.8 * np.pi / float(phase_constant(spec.centre_ghz, lead_mm)),
+    }
     sizes = dict.fromkeys(layout.names, 0.0) | {CORNER_RADIUS: hardware.radius_mm}
     for room in plan.rooms:
         sizes[f"{room.name}.length"] = lengths.get(room.role, 0.65 * wavelength_mm)

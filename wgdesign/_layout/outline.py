@@ -32,20 +32,30 @@ def sharp_outline(pocket: Pocket) -> shapely.Polygon:
 
 def _corners(ring: shapely.LinearRing) -> Array:
     points = np.array(ring.coords[:-1])
+    into, out = (
+        np.abs(step) > 1e-5 for step in (points - np.roll(points, 1, axis=0), np.roll(points, -1, axis=0) - points)
+    )
+    points = points[into[:, 0] != out[:, 0]]
     into, out = points - np.roll(points, 1, axis=0), np.roll(points, -1, axis=0) - points
-    return points[np.abs(into[:, 0] * out[:, 1] - into[:, 1] * out[:, 0]) > 1e-4 * np.abs(into).sum(axis=1)]
+    return np.c_[points, np.sign(into[:, 0] * out[:, 1] - into[:, 1] * out[:, 0])]
+
+
+def corner_loops(pocket: Pocket) -> list[Array]:
+    """Rows of (x, y, turn) round the outline and then any islands. Turn is 1 at an inside corner, else -1."""
+    polygon = sharp_outline(pocket)
+    return [_corners(ring) for ring in (polygon.exterior, *polygon.interiors)]
 
 
 def outline(pocket: Pocket) -> list[list[Edge]]:
     """The outer loop, then any islands. Every inside corner is rounded, except at the open ends of the ports."""
-    polygon, loops = sharp_outline(pocket), []
-    faces_x = np.array(polygon.bounds)[[0, 2]]
-    for ring in (polygon.exterior, *polygon.interiors):
-        points, turns = _corners(ring), []
-        for before, corner, after in zip(np.roll(points, 1, axis=0), points, np.roll(points, -1, axis=0), strict=True):
+    faces_x = np.array([pocket.rectangles_mm[:, 0].min(), pocket.rectangles_mm[:, 0].max()])
+    loops = []
+    for corners in corner_loops(pocket):
+        points, turns = corners[:, :2], []
+        neighbours = (np.roll(points, 1, axis=0), points, np.roll(points, -1, axis=0), corners[:, 2])
+        for before, corner, after, side in zip(*neighbours, strict=True):
             into, out = (np.round(step / np.linalg.norm(step)) for step in (corner - before, after - corner))
-            inside = into[0] * out[1] > into[1] * out[0] and np.abs(corner[0] - faces_x).min() > 1e-5
-            radius = pocket.radius_mm * inside
+            radius = pocket.radius_mm * (side > 0 and np.abs(corner[0] - faces_x).min() > 1e-5)
             ends = (corner - radius * into, corner + radius * out, corner + radius * (out - into))
             start, end, centre = ((float(x), float(y)) for x, y in ends)
             turns.append(Edge(start, end, centre if radius else None))
@@ -71,7 +81,9 @@ def require_valid(layout: Layout, sizes_mm: Array) -> None:
     for name, size_mm in layout.named(sizes_mm).items():
         if abs(size_mm) > 20 * layout.hardware.guide.a_mm:
             raise InputError(f"{name}: {size_mm:g} mm is more than 20 guide widths; the unit is mm")
-        if not name.endswith(".offset") and size_mm < (0 if name.endswith(".radius") else 0.004 * layout.hardware.guide.a_mm):
+        if not name.endswith(".offset") and size_mm < (
+            0 if name.endswith(".radius") else 0.004 * layout.hardware.guide.a_mm
+        ):
             raise InputError(f"{name}: {size_mm:g} mm is too small to be cut")
     plan, boxes, radius_mm = layout.plan, layout.rectangles_mm(sizes_mm), sizes_mm[-1]
     for iris, box, form in zip(plan.irises, boxes[len(plan.rooms) :], layout.forms[len(plan.rooms) :], strict=True):
@@ -93,7 +105,9 @@ def require_valid(layout: Layout, sizes_mm: Array) -> None:
     rooms[0, 0, 0], rooms[plan.index("P2"), 0, 1] = -np.inf, np.inf
     apart = (rooms[:, None, :, 0] - rooms[:, :, 1]).max(axis=2) > 1e-3
     for i, j in np.argwhere(np.triu(~(apart | apart.T), 1)):
-        raise InputError(f"{plan.rooms[i].name} and {plan.rooms[j].name} run into each other; check their sizes and offsets")
+        raise InputError(
+            f"{plan.rooms[i].name} and {plan.rooms[j].name} run into each other; check their sizes and offsets"
+        )
     if boxes[:, 0, 0].argmin() != 0 or boxes[:, 0, 1].argmax() != plan.index("P2"):
         raise InputError("P1.length, P2.length: a cavity sticks out beyond a port face; lengthen the port guides")
 
@@ -105,7 +119,7 @@ def machining_faults(pocket: Pocket, wall_mm: float) -> list[str]:
     filled = air.buffer(half, join_style="mitre").buffer(-half, join_style="mitre").difference(air.buffer(1e-5))
     places = [piece.representative_point() for piece in shapely.get_parts(filled) if piece.area > 1e-6]
     # Two corners can also pinch a wall diagonally.
-    corners = shapely.points(np.vstack([_corners(ring) for ring in (air.exterior, *air.interiors)]))
+    corners = shapely.points(np.vstack(corner_loops(pocket))[:, :2])
     pairs = shapely.STRtree(corners).query(corners, "dwithin", distance=2 * half)
     middles = shapely.centroid(shapely.shortest_line(*corners[pairs[:, pairs[0] < pairs[1]]]))
     places += list(middles[shapely.distance(air, middles) > 0.2 * half])

@@ -135,7 +135,9 @@ def require_buildable(spec: Spec, branches: tuple[int, ...]) -> None:
     if bands > 1 and spec.order != 4:
         raise InputError("zeros: with several bands, the branches leave room for a cross coupling only at order = 4")
     if len(branches) > 1:
-        raise InputError('section: the cross coupling takes the wall that a second branch needs; use "series" or "auto"')
+        raise InputError(
+            'section: the cross coupling takes the wall that a second branch needs; use "series" or "auto"'
+        )
 
 
 def make_plan(arrangement: Arrangement) -> Plan:

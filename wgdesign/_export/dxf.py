@@ -1,0 +1,30 @@
+"""The plan view as DXF, in the same frame as the solids."""
+
+import math
+from pathlib import Path
+
+import ezdxf
+
+from wgdesign._export.block import Block
+from wgdesign._layout.outline import outline
+from wgdesign._tuning.design import Design
+
+_QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
+_LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1}
+
+
+def write_dxf(design: Design, block: Block, path: Path) -> None:
+    document = ezdxf.new("R2010", units=ezdxf.units.MM)
+    for name, colour in _LAYER_COLOURS.items():
+        document.layers.add(name, color=colour)
+    space = document.modelspace()
+    for loop in outline(design._pocket):
+        points = [(*edge.start, _QUARTER_TURN if edge.centre else 0) for edge in loop]
+        space.add_lwpolyline(points, format="xyb", close=True, dxfattribs={"layer": "POCKET"})
+    (x0, x1), (y0, y1) = block.x_mm, block.y_mm
+    space.add_lwpolyline([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], close=True, dxfattribs={"layer": "BLOCK"})
+    holes = {"SCREWS": (block.screws, block.screw.tap_drill_mm), "DOWELS": (block.dowels, block.screw.diameter_mm)}
+    for layer, (centres, diameter_mm) in holes.items():
+        for centre in centres:
+            space.add_circle(centre, diameter_mm / 2, dxfattribs={"layer": layer})
+    document.saveas(path)

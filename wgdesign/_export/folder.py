@@ -1,0 +1,131 @@
+"""Publishes files into an output folder: all or none, and never over a user's own work.
+
+`manifest.json` holds a checksum of each file as it was written. A file that differs from it, or that it does
+not list, is the user's.
+"""
+
+import hashlib
+import json
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from wgdesign._common.errors import InputError
+
+MANIFEST = "manifest.json"
+
+
+def _checksum(path: Path) -> str:
+    """Blind to line endings, which version control and editors change on their own."""
+    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest() if path.is_file() else ""
+
+
+def _recorded(folder: Path) -> dict[str, str] | None:
+    """None when the folder's manifest is somebody else's file."""
+    if not (folder / MANIFEST).exists():
+        return {}
+    try:
+        return dict(json.loads((folder / MANIFEST).read_bytes())["wgdesign_sha256"])
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def is_untouched(folder: Path, name: str) -> bool:
+    return (_recorded(folder) or {}).get(name) == _checksum(folder / name)
+
+
+def _require_ours(folder: Path, names: Collection[str], force: bool) -> None:
+    for name in names:
+        if (folder / name).is_dir() or (folder / name).parent.is_file():
+            raise InputError(f"{folder / name}: a folder or file of another kind is in the way; move it")
+    theirs = [name for name in names if (folder / name).exists() and not is_untouched(folder, name)]
+    theirs += [MANIFEST] * (_recorded(folder) is None)
+    if theirs and not force:
+        listed = ", ".join(theirs[:4]) + (f" and {len(theirs) - 4} more" if len(theirs) > 4 else "")
+        raise InputError(
+            f"{folder}: {listed} would be replaced, but wgdesign did not write what is there now; "
+            "move it, choose another folder, or use --force"
+        )
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: cannot be written: {error.strerror or error}") from None
+
+
+def require_writable(folder: Path, names: Collection[str], force: bool) -> None:
+    """Fail now, before any long work, if publishing would."""
+    with _writing(folder):
+        existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+        if not existing.is_dir():
+            raise InputError(f"{existing}: this is a file, and the results need a folder")
+        try:
+            tempfile.TemporaryFile(dir=existing).close()
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(folder)) from None
+        _require_ours(folder, names, force)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _swap(folder: Path, stage: Path, names: list[str], outdated: list[str]) -> None:
+    """Old files step aside first, so that one locked by another program can be undone with all the rest."""
+    moves = [(folder / name, stage / ".old" / name) for name in names + outdated if (folder / name).exists()]
+    moves += [(stage / name, folder / name) for name in names]
+    for count, (source, target) in enumerate(moves):
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+        except OSError:
+            for undo_source, undo_target in reversed(moves[:count]):
+                undo_target.replace(undo_source)
+            raise
+
+
+@contextmanager
+def publishing(folder: Path, *, force: bool, rebuilds: bool = False, users: Collection[str] = ()) -> Iterator[Path]:
+    """Yields a staging folder whose files then move into `folder`.
+
+    With `rebuilds`, untouched results of the previous design go, since they no longer describe it. Files named in
+    `users` carry the user's own edits: they are replaced, and stay protected afterwards.
+    """
+    created = not folder.exists()
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".wgdesign-", dir=folder))
+        try:
+            yield stage
+            names = sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
+            _require_ours(folder, [name for name in names if name not in users], force)
+            recorded = _recorded(folder) or {}
+            present = {path.relative_to(folder).as_posix() for pattern in ("*", "*/*") for path in folder.glob(pattern)}
+            outdated = [
+                name for name in present & set(recorded) - set(names) if rebuilds and is_untouched(folder, name)
+            ]
+            sums = {} if rebuilds else recorded
+            sums |= {name: _checksum(stage / name) for name in names if name not in users}
+            (stage / MANIFEST).write_text(json.dumps({"wgdesign_sha256": sums}, indent=1) + "\n", encoding="utf-8")
+            with _uninterrupted():
+                _swap(folder, stage, [*names, MANIFEST], outdated)
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+            if created:
+                with suppress(OSError):
+                    folder.rmdir()

@@ -1,0 +1,30 @@
+"""The pocket drawn on matplotlib axes, for the drawing and the pictures alike."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from wgdesign._layout.outline import outline, polyline
+from wgdesign._solver.pocket import Pocket
+
+
+@contextmanager
+def plain_text() -> Iterator[None]:
+    """Dollar signs in a name stay dollar signs, and a letter that the font lacks is no cause for a warning."""
+    settings: Any = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        yield
+
+
+def draw_pocket(axes: Axes, pocket: Pocket, **style: Any) -> PathPatch:
+    loops = [polyline(loop) for loop in outline(pocket)]
+    patch = PathPatch(Path.make_compound_path(*(Path([*loop, loop[0]], closed=True) for loop in loops)), **style)
+    axes.add_artist(patch)
+    return patch
