@@ -34,7 +34,7 @@ def _reflection_zeros(order: int, zeros: Array) -> Array:
     inverse = np.r_[1 / zeros, np.zeros(order - len(zeros))]
 
     def angle(omega: float, wanted: float) -> float:
-        return float(np.arccos(np.clip((omega - inverse) / (1 - omega * inverse), -1, 1)).sum()) - wanted
+        return float(np.arccos((omega - inverse) / (1 - omega * inverse) + 0j).real.sum()) - wanted
 
     return np.array([brentq(angle, -1, 1, args=((k - 0.5) * np.pi,), xtol=1e-15) for k in range(order, 0, -1)])
 
@@ -48,12 +48,12 @@ def _one_port(poles: Array) -> tuple[Array, Array]:
     return resonances, np.sqrt(np.abs(np.prod(resonances[:, None] - poles, axis=1) / np.prod(gaps, axis=1)))
 
 
-def chebyshev_prototype(order: int, return_loss_db: float, zeros: Sequence[float] = ()) -> Prototype:
+def chebyshev_prototype(order: int, return_loss_db: float, zeros: Sequence[complex] = ()) -> Prototype:
     """The roots of F + jP/epsilon above the axis are the even mode's poles, and those below mirror the odd mode's."""
-    transmission = np.array(zeros, float)
+    transmission = np.array(zeros)
     reflection = _reflection_zeros(order, transmission)
     epsilon = abs(np.prod(1 - transmission) / np.prod(1 - reflection)) / np.sqrt(10 ** (return_loss_db / 10) - 1)
-    numerator = Chebyshev.fromroots(transmission) if len(zeros) else Chebyshev([1])
+    numerator = Chebyshev(Chebyshev.fromroots(transmission).coef.real if len(zeros) else [1])
     roots = (Chebyshev.fromroots(reflection) + 1j / epsilon * numerator).roots()
     (even, even_port), (odd, odd_port) = _one_port(roots[roots.imag > 0]), _one_port(roots[roots.imag < 0].conj())
     source, load = np.r_[even_port, odd_port] / np.sqrt(2), np.r_[even_port, -odd_port] / np.sqrt(2)

@@ -36,7 +36,8 @@ class Section:
         """The prototype's frequency: each resonator is b (f/f0 - f0/f - j/Q), less 1 / each one it leads to."""
         f = np.asarray(f_ghz, complex)
         susceptances = [
-            slope * (f / f0 - f0 / f - 1j / unloaded_q) for f0, slope in zip(self.resonators_ghz, self.slopes, strict=True)
+            slope * (f / f0 - f0 / f - 1j / unloaded_q)
+            for f0, slope in zip(self.resonators_ghz, self.slopes, strict=True)
         ]
         for index, parent in reversed(self.parents.items()):
             susceptances[parent] = susceptances[parent] - 1 / np.where(susceptances[index], susceptances[index], 1e-20)

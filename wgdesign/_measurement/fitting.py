@@ -1,0 +1,179 @@
+"""Fits any model of a two-port to a measurement, through unknown port lines.
+
+The misfit is first smoothed with a wide Lorentzian, which moves every resonance off the real axis so that a
+misplaced one still feels a pull; the smoothing then narrows to nothing.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.units import Array
+from wgdesign._measurement.reader import Measurement
+
+# Parameters to S, and a function for dS as (frequency, 2, 2, parameter); None for parameters that make no sense.
+Model = Callable[[Array], tuple[Array, Callable[[], Array]] | None]
+
+_MOST_STEPS = 30
+_PASSES = np.eye(2)[:, None, :] + np.eye(2)[None, :, :]  # [i, j, port]: how often S_ij passes each port
+
+
+def within(measurement: Measurement, low_ghz: float, high_ghz: float, most_points: int = 1500) -> Measurement:
+    """The part in a range. A very long sweep is averaged in runs, which keeps the benefit of its points."""
+    inside = (measurement.f_ghz >= low_ghz) & (measurement.f_ghz <= high_ghz)
+    f_ghz, s = measurement.f_ghz[inside], measurement.s[inside]
+    if (run := -(-len(f_ghz) // most_points)) > 1:
+        count = len(f_ghz) // run
+        f_runs, s_runs = f_ghz[: count * run].reshape(count, run), s[: count * run].reshape(count, run, 2, 2)
+        # Where the response bends within a run, its mean is no longer a sample of it: take the middle point.
+        smooth = np.abs(s_runs[:, -1] - s_runs[:, 0]).max(axis=(1, 2)) < 0.03
+        f_ghz = np.where(smooth, f_runs.mean(axis=1), f_runs[:, run // 2])
+        s = np.where(smooth[:, None, None], s_runs.mean(axis=1), s_runs[:, run // 2])
+    return replace(measurement, f_ghz=f_ghz, s=s)
+
+
+def best_turn(values: Array, rate: Array, reach: float) -> float:
+    """The x within `reach` for which values * exp(j rate x) add up most nearly in phase."""
+    rate = rate - rate.mean()
+    reach = min(reach, 0.9 * np.pi / np.median(np.abs(np.diff(rate))))
+    trials = np.linspace(-reach, reach, 2 * int(min(2 * reach * np.ptp(rate), 1000)) + 9)
+    for _ in range(3):
+        best = trials[np.abs(np.exp(1j * np.outer(trials, rate)) @ values).argmax()]
+        trials = best + np.linspace(-1, 1, 21) * (trials[1] - trials[0])
+    return float(best)
+
+
+@dataclass(frozen=True, eq=False)
+class PortLines:
+    """Each port multiplies a passing wave by exp(shapes @ its parameters). `spread` is each parameter's prior."""
+
+    shapes: Array
+    spread: Array
+
+    def exponents(self) -> Array:
+        """(frequency, 2, 2, parameter), port 1's parameters first."""
+        return np.einsum("ijp,fk->fijpk", _PASSES, self.shapes).reshape(len(self.shapes), 2, 2, -1)
+
+    def first_guess(self, measurement: Measurement, s: Array, reach: float) -> Array:
+        """For shapes that start with a constant phase and a delay: what best turns `s` into the measurement."""
+        guess, rate = np.zeros((2, self.shapes.shape[1])), -self.shapes[:, 1].imag
+        if not measurement.has_phase:
+            return guess.ravel()
+        match = measurement.s * s.conj()
+        through, known = match[:, 0, 1] + match[:, 1, 0], np.diag(measurement.measured)
+        for port in np.flatnonzero(known):
+            delay = best_turn(match[:, port, port], 2 * rate, reach)
+            guess[port, :2] = -np.angle(match[:, port, port] @ np.exp(2j * rate * delay)) / 2, delay
+        last = int(known[0])
+        rest = through * np.exp(-self.shapes @ guess[1 - last])
+        if known.all():
+            guess[last, 0] += np.pi * ((rest @ np.exp(-self.shapes @ guess[last])).real < 0)
+        else:
+            delay = best_turn(rest, rate, reach)
+            guess[last, :2] = -np.angle(rest @ np.exp(1j * rate * delay)), delay
+        return guess.ravel()
+
+
+class Fit(NamedTuple):
+    """`covariance` is the model's parameters'. `noise` is the part of `rms` that changes from point to point."""
+
+    parameters: Array
+    ports: Array
+    covariance: Array
+    rms: float
+    noise: float
+
+
+def _smoother(f_ghz: Array, blur_ghz: float) -> Array:
+    centres = np.linspace(f_ghz[0], f_ghz[-1], int(np.clip(2 * np.ptp(f_ghz) / blur_ghz, 10, 300)))
+    kernel = np.gradient(f_ghz) / ((centres[:, None] - f_ghz) ** 2 + blur_ghz**2)
+    return kernel / kernel.sum(axis=1, keepdims=True)
+
+
+def _flat(values: Array) -> Array:
+    flat = values.reshape(-1, *values.shape[2:])
+    return np.concatenate([flat.real, flat.imag]) if np.iscomplexobj(flat) else flat
+
+
+class _Problem:
+    """Its unknowns are the distances from the start, in units of their priors."""
+
+    def __init__(self, model: Model, data: Measurement, lines: PortLines, start: Array, spread: Array) -> None:
+        self.model, self.data, self.start = model, data, start
+        self.spread, self.count = np.r_[spread, lines.spread, lines.spread], len(spread)
+        self.exponents = lines.exponents()[:, data.measured]
+        self._latest: tuple[bytes, tuple[Array, Callable[[], Array]] | None] = (b"", None)
+
+    def _evaluate(self, x: Array) -> tuple[Array, Array, Callable[[], Array]] | None:
+        values = self.start + self.spread * x
+        if (key := values[: self.count].tobytes()) != self._latest[0]:
+            self._latest = (key, self.model(values[: self.count]))
+        if self._latest[1] is None:
+            return None
+        s, slopes = self._latest[1]
+        turn = np.exp(self.exponents @ values[self.count :])
+        return s[:, self.data.measured] * turn, turn, slopes
+
+    def misfit(self, x: Array) -> Array:
+        wanted = self.data.s[:, self.data.measured]
+        seen = found[0] if (found := self._evaluate(x)) else np.full_like(wanted, np.nan)
+        return seen - wanted if self.data.has_phase else np.abs(seen) - wanted.real
+
+    def slopes(self, x: Array) -> Array:
+        found = self._evaluate(x)
+        assert found is not None  # slopes are asked for only at accepted points
+        seen, turn, by_model = found
+        slopes = np.concatenate(
+            [by_model()[:, self.data.measured] * turn[..., None], seen[..., None] * self.exponents], 2
+        )
+        return self.spread * (
+            slopes if self.data.has_phase else (slopes * np.exp(-1j * np.angle(seen))[..., None]).real
+        )
+
+    def settle(self, x: Array, smoother: Array | None, weight: float, tolerance: float) -> tuple[Array, Array]:
+        """The best x and the curvature there, by Levenberg-Marquardt on the normal equations, which are small."""
+
+        def rows(values: Array) -> Array:
+            if smoother is not None:
+                smoothed = smoother @ np.ascontiguousarray(values).reshape(len(values), -1).view(float)
+                values = smoothed.view(values.dtype).reshape(-1, *values.shape[1:])
+            return weight * _flat(values) / np.sqrt(len(values))
+
+        residual, damping = np.r_[rows(self.misfit(x)), x], 1e-5
+        for _ in range(_MOST_STEPS):
+            jacobian = np.vstack([rows(self.slopes(x)), np.eye(len(x))])
+            curvature, gradient, cost = jacobian.T @ jacobian, jacobian.T @ residual, residual @ residual
+            while damping < 1e3:
+                step = -np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), gradient)
+                if -gradient @ step < tolerance * cost and damping < 1e-3:
+                    return x, curvature
+                trial = np.r_[rows(self.misfit(x + step)), x + step]
+                if trial @ trial < cost:
+                    break
+                damping = max(8 * damping, 1e-5)
+            else:
+                break
+            x, residual, damping = x + step, trial, damping / 10
+        return x, curvature
+
+
+def fit(
+    model: Model, data: Measurement, lines: PortLines, start: Array, spread: Array, blurs_ghz: Sequence[float]
+) -> Fit:
+    """`start` holds the model's parameters and then the ports'; `spread` is how far each of the model's may be off."""
+    problem = _Problem(model, data, lines, start, spread)
+    x = np.zeros(len(start))
+    for blur_ghz in blurs_ghz:
+        x, _ = problem.settle(x, _smoother(data.f_ghz, blur_ghz), 100.0, 0.02)
+    x, _ = problem.settle(x, None, 1000.0, 0.01)
+    misfit = problem.misfit(x)
+    rms = max(float(np.sqrt(np.mean(np.abs(misfit) ** 2))), 1e-5)
+    noise = float(np.sqrt(np.mean(np.abs(np.diff(misfit, axis=0)) ** 2) / 2))
+    # A misfit that is not noise does not average out over the points.
+    independent = 1 / ((noise / rms) ** 2 / len(misfit) + max(1 - (noise / rms) ** 2 - 3 / len(misfit) ** 0.5, 0) / 3)
+    x, curvature = problem.settle(x, None, np.sqrt((1 + data.has_phase) * min(independent, len(misfit))) / rms, 1e-3)
+    covariance = np.linalg.inv(curvature)[: len(spread), : len(spread)] * np.outer(spread, spread)
+    values, rms = start + problem.spread * x, float(np.sqrt(np.mean(np.abs(problem.misfit(x)) ** 2)))
+    return Fit(values[: len(spread)], values[len(spread) :].reshape(2, -1), covariance, rms, noise)

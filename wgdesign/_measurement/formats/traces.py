@@ -1,0 +1,70 @@
+"""What every parser returns, and the number handling that they share."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.tables import number
+from wgdesign._common.units import Array
+
+GHZ_PER_UNIT = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0, "thz": 1e3}
+FORMS = ("ri", "ma", "db")
+
+
+class Trace(NamedTuple):
+    """One S-parameter in the file's own order. Real `values` are magnitudes with no phase."""
+
+    f_ghz: Array
+    values: Array
+
+
+class Parsed(NamedTuple):
+    """`traces` is keyed by (to port, from port), counting from 1."""
+
+    traces: dict[tuple[int, int], Trace]
+    warnings: tuple[str, ...] = ()
+    reference_ohm: float = 50.0
+
+
+class Stated(NamedTuple):
+    """What the user says of a file that does not say it itself."""
+
+    unit: str | None = None
+    form: str | None = None
+
+
+def numbers(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
+    """Equal rows of cells as an array. -inf, which is zero in dB, is the only value that need not be finite."""
+    try:
+        table = np.array(rows, float)
+        if (table < np.inf).all():
+            return table
+    except ValueError:
+        pass
+    marks = {mark for row in rows for cell in row for mark in ".," if mark in cell}
+    values = []
+    for line, row in zip(lines, rows, strict=True):
+        for cell in row:
+            value = -np.inf if cell.lower() == "-inf" else number(cell)
+            if value is None or value == np.inf:
+                raise InputError(f"line {line}: {repr(cell[:30]) if cell else 'an empty cell'} is not a number")
+            if len(marks) > 1 and "," in cell:
+                raise InputError(
+                    f"line {line}: {cell!r} has a comma where other numbers have a point; use one decimal mark"
+                )
+            values.append(value)
+    return np.reshape(values, (len(rows), -1))
+
+
+def combine(form: str, first: Array, second: Array) -> Array:
+    """Complex values from real and imaginary parts, or from a magnitude (linear or dB) and degrees."""
+    if form == "ma" and (first < 0).any():
+        raise InputError(
+            "a linear magnitude is negative, so the data is in another format than it states; correct the label"
+        )
+    with np.errstate(all="ignore"):
+        if form == "ri":
+            return first + 1j * second
+        return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
