@@ -1,1 +1,64 @@
-"""Multi-passband waveguide filters, from a spec to a machined part."""
+"""Multi-passband waveguide filters, from a spec to a machined part and back from its measurement.
+
+The names in `__all__` are the whole public API, and are kept working from release to release. Anything that
+starts with an underscore is private. Each name loads on first use, so that importing the package is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.version import VERSION
+
+if TYPE_CHECKING:
+    from wgdesign._analysis.openems_run import Verification
+    from wgdesign._analysis.tolerance import Tolerances, tolerance
+    from wgdesign._export.design_file import load_design
+    from wgdesign._measurement.comparison import Comparison, compare
+    from wgdesign._measurement.extraction import Extraction, extract
+    from wgdesign._measurement.line import line_length_mm
+    from wgdesign._measurement.reader import Measurement, read_measurement
+    from wgdesign._pipeline.checking import verify
+    from wgdesign._pipeline.designing import calibrate, design
+    from wgdesign._pipeline.saving import save, simulate
+    from wgdesign._spec.model import Spec
+    from wgdesign._spec.reader import load_spec, parse_spec
+    from wgdesign._synthesis.circuit import Synthesis, synthesise
+    from wgdesign._tuning.design import Design
+    from wgdesign._tuning.verdict import Verdict
+
+__version__ = VERSION
+__all__ = [
+    "Comparison", "Design", "Extraction", "InputError", "Measurement", "Spec", "Synthesis", "Tolerances", "Verdict",
+    "Verification", "calibrate", "compare", "design", "extract", "line_length_mm", "load_design", "load_spec",
+    "parse_spec", "read_measurement", "save", "simulate", "synthesise", "tolerance", "verify",
+]  # fmt: skip
+
+_HOMES = {
+    "_spec.model": ("Spec",),
+    "_spec.reader": ("load_spec", "parse_spec"),
+    "_synthesis.circuit": ("Synthesis", "synthesise"),
+    "_tuning.design": ("Design",),
+    "_tuning.verdict": ("Verdict",),
+    "_export.design_file": ("load_design",),
+    "_analysis.tolerance": ("Tolerances", "tolerance"),
+    "_analysis.openems_run": ("Verification",),
+    "_measurement.reader": ("Measurement", "read_measurement"),
+    "_measurement.comparison": ("Comparison", "compare"),
+    "_measurement.extraction": ("Extraction", "extract"),
+    "_measurement.line": ("line_length_mm",),
+    "_pipeline.designing": ("calibrate", "design"),
+    "_pipeline.saving": ("save", "simulate"),
+    "_pipeline.checking": ("verify",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -50,7 +50,9 @@ def guide_widths_mm(kind: str, f_ghz: float, a_mm: float = WR90_A_MM) -> tuple[f
     return (float(np.pi / phase_constant(f_ghz, a_mm)) if kind == "side_wall" else a_mm), a_mm
 
 
-def solve_iris(kind: str, f_ghz: float, thickness_mm: float, width_mm: float, resolution: Resolution = STANDARD) -> Array:
+def solve_iris(
+    kind: str, f_ghz: float, thickness_mm: float, width_mm: float, resolution: Resolution = STANDARD
+) -> Array:
     """One row of a WR-90 curve."""
     widths_mm = guide_widths_mm(kind, f_ghz)
     s = solve(iris_pocket(widths_mm, thickness_mm, width_mm), f_ghz, resolution).response.s(f_ghz)[0]

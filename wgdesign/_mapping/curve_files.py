@@ -60,7 +60,9 @@ def parse_curves(kind: str, text: str, source: str) -> CurveFamily:
         row, named = [], dict(zip(names, found, strict=False))
         for name in wanted:
             if not 0 < (value := number(named.get(name, "")) or 0) < math.inf:
-                raise InputError(f"{source}, line {place}: {name} must be a positive number, not {named.get(name, '')!r}")
+                raise InputError(
+                    f"{source}, line {place}: {name} must be a positive number, not {named.get(name, '')!r}"
+                )
             row.append(1 / value if name == "qe" else value)
         rows.append(row + row[-1:] * (6 - len(row)))
     if not rows:

@@ -77,8 +77,8 @@ class CurveFamily:
         ):
             if not known[0] * (1 - 2e-3) <= value <= known[-1] * (1 + 2e-3):
                 raise InputError(
-                    f"{self.source} has no curve for {what.format(value)}: it covers {known[0]:.5g} to {known[-1]:.5g}, "
-                    "and curves are never extrapolated"
+                    f"{self.source} has no curve for {what.format(value)}: it covers {known[0]:.5g} to "
+                    f"{known[-1]:.5g}, and curves are never extrapolated"
                 )
             weights.append(_weights(np.log(known), np.log(np.clip(value, known[0], known[-1]))))
         values = np.exp(np.tensordot(np.outer(*weights), self._grid))

@@ -39,8 +39,12 @@ def _from_curves(spec: Spec, layout: Layout, start: Start, curves: Curves) -> De
     placed = []
     for point in start.points:
         curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
-        placed.append(IrisOnCurve(point, tuple(zip(curve.width_mm[::8].tolist(), curve.coupling[::8].tolist(), strict=True))))
-    squeezed = f"the curves ask for more than the walls leave room for, so these were limited: {', '.join(start.squeezed)}"
+        placed.append(
+            IrisOnCurve(point, tuple(zip(curve.width_mm[::8].tolist(), curve.coupling[::8].tolist(), strict=True)))
+        )
+    squeezed = (
+        f"the curves ask for more than the walls leave room for, so these were limited: {', '.join(start.squeezed)}"
+    )
     sizes_mm = tuple(with_room_for_flanges(layout, start.sizes_mm).tolist())
     notes = (squeezed,) if start.squeezed else ()
     return Design(spec, layout.plan.arrangement, sizes_mm, notes=notes, _curve_points=tuple(placed))

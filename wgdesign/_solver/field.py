@@ -34,7 +34,9 @@ def _local_shapes(solution: Solution, placed: Placement, points: list[Array]) ->
             shapes += part.swapaxes(0, 1) if along else part
     apertures = slice(len(rectangle.form.openings) * count)
     counted = (1 / (placed.blocks.eigenvalues - rectangle.shifted_k2)).real[:, None]
-    amplitudes = solution.mode_shapes[placed.modes] - counted * (placed.blocks.coupling[:, apertures] @ sources[apertures])
+    amplitudes = solution.mode_shapes[placed.modes] - counted * (
+        placed.blocks.coupling[:, apertures] @ sources[apertures]
+    )
     x, y = (
         np.sqrt(2 / size) * np.sin(np.pi * place[:, None] * (index + 1) / size)
         for place, index, size in zip(points, rectangle.modes, sizes[:2], strict=True)

@@ -44,7 +44,9 @@ class LossyResponse:
         detuning, self._to_modes = np.linalg.eig(np.linalg.solve(mass, stiffness))
         self._from_modes = np.linalg.inv(mass @ self._to_modes)
         left, right = self._to_modes.T @ lossless.left, self._from_modes @ lossless.right
-        self._response = Response(detuning + lossless.centre_k2, left, right, lossless.centre_k2, lossless.port_widths_mm)
+        self._response = Response(
+            detuning + lossless.centre_k2, left, right, lossless.centre_k2, lossless.port_widths_mm
+        )
         self._walls = walls
 
     def _floor(self, f_ghz: Array) -> Array:

@@ -82,7 +82,7 @@ class Pocket:
         for index in pair:
             wall = self.rectangles_mm[index, 1 - normal].tolist()
             margins = (ends[0] - wall[0], wall[1] - ends[1])
-            if any(TOUCHING_MM < abs(margin) and margin < self.radius_mm for margin in margins):
+            if any(abs(margin) > TOUCHING_MM and margin < self.radius_mm for margin in margins):
                 raise ValueError("an opening must reach a corner or stay clear of its radius")
             spans.append(Span(sum(bit for bit, margin in zip((1, 2), margins, strict=True) if margin < TOUCHING_MM)))
         return [Span.GUIDE] * 2 if spans == [Span.WHOLE] * 2 else spans

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
 
+_DAMPING = 1e-12j  # so that a mode which no port reaches stays silent, even exactly at its frequency
+
 
 class Slopes(NamedTuple):
     """How the modal system changes along each of some directions: stiffness - (k^2 - centre_k2) mass, per mm."""
@@ -39,7 +41,7 @@ class Response:
         f_ghz = np.atleast_1d(f_ghz)
         k2 = wavenumber(f_ghz) ** 2 * np.asarray(k2_scale)
         root_beta = np.sqrt(phase_constant(f_ghz[:, None], self.port_widths_mm))
-        resonance = 1 / (self.poles - k2[:, None])
+        resonance = 1 / (self.poles + _DAMPING * self.centre_k2 - k2[:, None])
         residues = (self.left[:, :, None] * self.right[:, None, :]).reshape(-1, 4)
         z = 1j * (resonance @ residues).reshape(-1, 2, 2) * root_beta[:, :, None] * root_beta[:, None, :]
         return k2, resonance, root_beta, _inverse(z + np.eye(2))

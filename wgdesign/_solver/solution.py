@@ -94,7 +94,9 @@ def solve(pocket: Pocket, centre_ghz: float, resolution: Resolution = STANDARD) 
     basis = _krylov_basis(system, 2 * (nearby + resolution.aperture_functions)).T
     sources, modes = np.split(basis, [system.stiffness.shape[0]])
     cross = modes.T @ (system.coupling @ sources)
-    stiffness = sources.T @ (system.stiffness @ sources) - cross - cross.T + modes.T @ (modes * system.detuning[:, None])
+    stiffness = (
+        sources.T @ (system.stiffness @ sources) - cross - cross.T + modes.T @ (modes * system.detuning[:, None])
+    )
     detuning, shapes = eigh(stiffness, sources.T @ (system.mass @ sources) + modes.T @ modes)
     sources, modes = sources @ shapes, modes @ shapes
     at_ports = sources[system.ports].T

@@ -29,8 +29,8 @@ class Mask:
     drift_ghz: float = 0.0
 
     @classmethod
-    def with_margin(cls, spec: Spec) -> "Mask":
-        return cls(spec, spec.margin.return_loss_db, spec.margin.frequency_mhz / 1e3)
+    def with_margin(cls, spec: Spec, share: float = 1.0) -> "Mask":
+        return cls(spec, share * spec.margin.return_loss_db, share * spec.margin.frequency_mhz / 1e3)
 
     @cached_property
     def _ideal(self) -> Synthesis:

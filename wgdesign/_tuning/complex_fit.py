@@ -92,7 +92,7 @@ def _real(values: Array) -> Array:
 def fit_to_goal(
     work: Workpiece, spec: Spec, goal: Goal, sizes_mm: Array, blurs: Sequence[float]
 ) -> tuple[Array, float]:
-    """Levenberg-Marquardt within the clearances. `blurs` are values of sigma over the span. Returns the rms misfit too."""
+    """Levenberg-Marquardt within the clearances. Each blur is sigma over the span. Gives the rms misfit too."""
     count, start_mm = work.moves.shape[1], sizes_mm
     solution, state = work.solve(sizes_mm), np.zeros(count + 6)
     slopes, damping = None, 0.02
@@ -103,7 +103,9 @@ def fit_to_goal(
             state[count:] = target.first_phases(solution)
         residual = np.r_[target.residual(solution, state[count:]), pull @ state]
         for _ in range(14):
-            work.progress(f"fitting the ideal response, blurred by {100 * blur:.2g} %: misfit {np.linalg.norm(residual):.3f}")
+            work.progress(
+                f"fitting the ideal response, blurred by {100 * blur:.2g} %: misfit {np.linalg.norm(residual):.3f}"
+            )
             slopes = slopes or work.slopes(solution)
             by_size = solution.response.derivatives(target.f_ghz, slopes)[:, _ROWS, _COLUMNS]
             by_phase = 1j * target.seen(solution, state[count:])[..., None] * target.phase_terms

@@ -47,7 +47,9 @@ def _scan(mask: Mask, response: Response) -> tuple[_Samples, Array]:
     return _Samples(*(part[keep] for part in samples)), z[keep]
 
 
-def _step(z: Array, slopes: Array, limits: tuple[Array, Array], damping: float, turns: Array) -> tuple[Array, float] | None:
+def _step(
+    z: Array, slopes: Array, limits: tuple[Array, Array], damping: float, turns: Array
+) -> tuple[Array, float] | None:
     """Minimise t^2 + |damping y|^2 with |z + slopes y| <= t, the circle being cut by a few tangents."""
     facing = np.exp(-1j * (np.angle(z) + turns[:, None]))
     cuts = (facing[..., None] * slopes).real.reshape(-1, slopes.shape[1])
@@ -63,7 +65,9 @@ def _margin_db(worst: float) -> float:
 def climb(work: Workpiece, mask: Mask, sizes_mm: Array, steps: int, patience: int) -> Iterator[tuple[Array, float]]:
     """Yield the start and each better design with its margin in dB, until `patience` steps gain too little."""
     # In a symmetric part z keeps its phase, so two tangents are exact.
-    turns = np.pi * (np.array([0, 1]) if work.layout.plan.symmetry else np.array([0, 0.12, -0.12, 0.35, -0.35, 0.65, -0.65, 1]))
+    turns = np.pi * (
+        np.array([0, 1]) if work.layout.plan.symmetry else np.array([0, 0.12, -0.12, 0.35, -0.35, 0.65, -0.65, 1])
+    )
     solution = work.solve(sizes_mm)
     samples, z = _scan(mask, solution.response)
     history, damping = [_margin_db(np.abs(z).max())], 1.0
@@ -96,7 +100,9 @@ def climb(work: Workpiece, mask: Mask, sizes_mm: Array, steps: int, patience: in
                 start = samples.ratio(trial.response) / worst - slopes @ step
             if best and best[0] > 0:
                 gain, sizes_mm, solution, samples, z = best
-                damping = max(damping * (0.55 if gain > 0.6 * promised else 1.0 if gain > 0.25 * promised else 1.5), 0.01)
+                damping = max(
+                    damping * (0.55 if gain > 0.6 * promised else 1.0 if gain > 0.25 * promised else 1.5), 0.01
+                )
                 break
             damping *= 2.2
         else:

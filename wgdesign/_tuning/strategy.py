@@ -3,6 +3,8 @@
 1. The plain layout, moving only lengths and iris widths, then every dimension.
 2. Stepped leads, which let the cavities narrow. A wide spec is reached by growing a narrower one.
 3. The best so far with the bypassed cavities opened up, and with further leads.
+
+A [margin] is then won in steps, so that asking for too much never costs the spec itself.
 """
 
 import time
@@ -24,7 +26,7 @@ from wgdesign._mapping.curves import Curves
 from wgdesign._mapping.start import Start, map_to_dimensions
 from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.solution import FINE, solve
-from wgdesign._spec.model import Spec
+from wgdesign._spec.model import Margin, Spec
 from wgdesign._synthesis.circuit import ideal_s, synthesise_branches
 from wgdesign._tuning.acceptance import Mask, least_margin_db, worst_margins
 from wgdesign._tuning.complex_fit import fit_to_goal, lead_phase
@@ -34,7 +36,7 @@ from wgdesign._tuning.workpiece import TUNING, OutOfTimeError, Workpiece
 _AIM_DB = 0.2
 _ENOUGH_DB = 0.03
 _LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
-_GROWTH = 0.15
+_GROWTH = 0.1
 _MOST_LEADS = 2
 
 
@@ -66,14 +68,15 @@ def _blurs(spec: Spec, widest: float) -> list[float]:
     edges = np.ravel(spec.passbands_ghz)
     finest = np.diff(edges).min() / spec.span_ghz / (4 * spec.order if len(edges) > 2 else 2 * spec.order)
     finest /= 3 if spec.zeros else 1
-    return np.geomspace(widest, min(finest, widest / 3), 2 + int(np.log(max(widest / finest, 1)) / np.log(3.5))).tolist()
+    return np.geomspace(
+        widest, min(finest, widest / 3), 2 + int(np.log(max(widest / finest, 1)) / np.log(3.5))
+    ).tolist()
 
 
 class _Search:
-    def __init__(self, spec: Spec, curves: Curves, deadline: float, progress: Progress) -> None:
-        self.spec, self.curves, self.deadline, self.progress = spec, curves, deadline, progress
-        self.mask = Mask.with_margin(spec)
-        self.found: list[Part] = []
+    def __init__(self, mask: Mask, first: Part, curves: Curves, deadline: float, progress: Progress) -> None:
+        self.mask, self.spec, self.curves, self.deadline, self.progress = mask, mask.spec, curves, deadline, progress
+        self.found = [first]
         self._scores: dict[int, float] = {}
 
     def _work(self, layout: Layout, secondary: float = 0.8, resolution: Resolution = TUNING) -> Workpiece:
@@ -84,7 +87,7 @@ class _Search:
         sizes_mm, misfit = fit_to_goal(work, spec, lambda f: ideal_s(synthesis, f), sizes_mm, _blurs(spec, 0.25))
         return Part(work.layout, sizes_mm), misfit
 
-    def _imitate(self, part: Part, model: Part, spec: Spec, stretch: float) -> Part:
+    def _imitate(self, part: Part, model: Part, spec: Spec, stretch: float) -> tuple[Part, float]:
         """Fit to another part's response, stretched about the centre. Unlike the ideal, it keeps what minimax won."""
         response, centre_ghz = self._work(model.layout).solve(model.sizes_mm).response, self.spec.centre_ghz
 
@@ -92,7 +95,16 @@ class _Search:
             there = centre_ghz + (f_ghz - centre_ghz) / stretch
             return response.s(there) * np.exp(1j * lead_phase(*model, there))
 
-        return Part(part.layout, fit_to_goal(self._work(part.layout), spec, goal, part.sizes_mm, _blurs(spec, 0.1))[0])
+        sizes_mm, misfit = fit_to_goal(self._work(part.layout), spec, goal, part.sizes_mm, _blurs(spec, 0.1))
+        return Part(part.layout, sizes_mm), misfit
+
+    def _opened(self, part: Part, spec: Spec) -> Part:
+        """The same response from open joints, or the part itself where there are none to open."""
+        arrangement = part.layout.plan.arrangement
+        if arrangement.bridged and not arrangement.opened and (richer := opened(*part)):
+            fitted, misfit = self._imitate(Part(*richer), part, spec, 1.0)
+            return fitted if misfit < _LOST else part
+        return part
 
     def _climb(self, work: Workpiece, sizes_mm: Array, steps: int = 60, patience: int = 6) -> float:
         """Minimax on the real spec. The latest design is always last in `found`, for an interrupt to keep."""
@@ -107,7 +119,9 @@ class _Search:
 
     def _meets(self, part: Part, secondary: float = 0.8, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""
-        if self._climb(self._work(part.layout, secondary), part.sizes_mm, steps) < (_ENOUGH_DB if secondary else _AIM_DB):
+        if self._climb(self._work(part.layout, secondary), part.sizes_mm, steps) < (
+            _ENOUGH_DB if secondary else _AIM_DB
+        ):
             return False
         if self._confirmed():
             return True
@@ -119,14 +133,14 @@ class _Search:
         finished = layout.pocket(with_room_for_flanges(layout, sizes_mm))
         return least_margin_db(self.mask, solve(finished, self.spec.centre_ghz, FINE).response) >= _ENOUGH_DB
 
-    def best(self, count: int = 1) -> list[Part]:
+    def best(self) -> Part:
         """By the worst margin and then the others, so that one spike does not rank below a ruined response."""
         for number, (layout, sizes_mm) in enumerate(self.found):
             if number not in self._scores:
                 response = solve(layout.pocket(sizes_mm), self.spec.centre_ghz).response
                 margins = np.array([margin for margin, _ in worst_margins(self.mask, response)])
                 self._scores[number] = margins.min() + np.minimum(margins, 0).mean()
-        return [self.found[number] for number in sorted(self._scores, key=lambda n: -self._scores[n])[:count]]
+        return self.found[max(self._scores, key=self._scores.__getitem__)]
 
     def _plain(self, layout: Layout, start: Start) -> Iterator[bool]:
         part = Part(layout, start.sizes_mm)
@@ -154,26 +168,35 @@ class _Search:
                 part = Part(part.layout, sizes_mm)
                 if margin_db > 1:
                     break
-            model = part
-            if arrangement.bridged and not part.layout.plan.arrangement.opened and margin_db < 1:
-                part = Part(*(opened(*part) or part))
-            wider = 1.0 if fraction + 1.4 * _GROWTH > 1 else fraction + _GROWTH
-            spec = _narrowed(self.spec, wider)
-            part, fraction = self._imitate(part, model, spec, wider / fraction), wider
+            if margin_db < 1:
+                part = self._opened(part, spec)
+            for growth in (_GROWTH, _GROWTH / 2, _GROWTH / 4):
+                wider = min(round(fraction + growth, 6), 1.0)
+                spec = _narrowed(self.spec, wider)
+                stretched, misfit = self._imitate(part, part, spec, wider / fraction)
+                if misfit < _LOST:
+                    break
+            else:
+                return
+            part, fraction = stretched, wider
         yield self._meets(part, steps=25)
 
     def _enriched(self, part: Part) -> Iterator[bool]:
-        arrangement = part.layout.plan.arrangement
-        if arrangement.bridged and not arrangement.opened and (richer := opened(*part)):
-            yield self._meets(self._imitate(Part(*richer), part, self.spec, 1.0), steps=25)
-            part = self.best()[0]
+        if (richer_part := self._opened(part, self.spec)) is not part:
+            yield self._meets(richer_part, steps=25)
+            part = self.best()
         while part.layout.plan.arrangement.leads < _MOST_LEADS:
             for wavelengths in (0.42, 0.62):
                 if richer := with_another_lead(*part, wavelengths * C_MM_GHZ / self.spec.centre_ghz):
                     yield self._meets(Part(*richer))
             leads = part.layout.plan.arrangement.leads
-            if (part := self.best()[0]).layout.plan.arrangement.leads <= leads:
+            if (part := self.best()).layout.plan.arrangement.leads <= leads:
                 return
+
+    def improvements(self) -> Iterator[bool]:
+        """From a first part that is already close."""
+        yield self._meets(self.found[0])
+        yield from self._enriched(self.best())
 
     def attempts(self, starts: Sequence[tuple[Layout, Start]]) -> Iterator[bool]:
         for layout, start in starts:
@@ -182,24 +205,34 @@ class _Search:
         for arrangement in arrangements:
             with suppress(InputError):  # the curves need not reach a narrowed spec, nor a variant of the layout
                 yield from self._grown(replace(arrangement, leads=1))
-        yield from self._enriched(self.best()[0])
+        yield from self._enriched(self.best())
         for arrangement in arrangements:
-            if arrangement.branches and not arrangement.bridged and (arrangement.order == 2 or arrangement.branches[1:]):
+            if (
+                arrangement.branches
+                and not arrangement.bridged
+                and (arrangement.order == 2 or arrangement.branches[1:])
+            ):
                 with suppress(InputError):
                     yield from self._grown(replace(arrangement, leads=1, alternate=False))
-        yield self._meets(self.best()[0], steps=150)
+        yield self._meets(self.best(), steps=150)
 
 
-def tune(spec: Spec, starts: Sequence[tuple[Layout, Start]], curves: Curves, limit_s: float, progress: Progress) -> Tuned:
+def tune(
+    spec: Spec, starts: Sequence[tuple[Layout, Start]], curves: Curves, limit_s: float, progress: Progress
+) -> Tuned:
     """Deterministic, unless the time limit or Ctrl-C cuts it short. Either way the best design so far comes back."""
-    search = _Search(spec, curves, time.monotonic() + limit_s, progress)
-    search.found.append(Part(starts[0][0], starts[0][1].sizes_mm))
-    met, stopped = False, ""
+    deadline, met, stopped = time.monotonic() + limit_s, None, ""
+    search = _Search(Mask(spec), Part(starts[0][0], starts[0][1].sizes_mm), curves, deadline, progress)
     try:
-        met = any(search.attempts(starts))
+        met = search.found[-1] if any(search.attempts(starts)) else None
+        for share in (0.25, 0.5, 0.75, 1.0) if spec.margin != Margin() else ():
+            further = met and _Search(Mask.with_margin(spec, share), met, curves, deadline, progress)
+            if not (further and any(further.improvements())):
+                break
+            met = further.found[-1]
     except OutOfTimeError:
         stopped = f"the time limit of {limit_s:g} s ran out"
     except KeyboardInterrupt:
         stopped = "interrupted"
-    layout, sizes_mm = search.found[-1] if met else search.best()[0]
+    layout, sizes_mm = met or search.best()
     return Tuned(Part(layout, with_room_for_flanges(layout, sizes_mm)), stopped)

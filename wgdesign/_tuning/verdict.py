@@ -82,11 +82,15 @@ def spurious_passbands_ghz(spec: Spec, response: Response) -> tuple[float, ...]:
         grid = np.unique(np.r_[np.linspace(inner, outer, 400), near[(near - inner) * (near - outer) < 0]])
         grid = grid if outer > inner else grid[::-1]
         passed = np.append(-loss_db(response.s(grid)[:, 1, 0]), -np.inf)
-        peaks += grid[1:][(passed[1:-1] > np.maximum(passed[:-2], passed[2:])) & (passed[1:-1] > -_SPURIOUS_DB)].tolist()
+        peaks += grid[1:][
+            (passed[1:-1] > np.maximum(passed[:-2], passed[2:])) & (passed[1:-1] > -_SPURIOUS_DB)
+        ].tolist()
     return tuple(sorted({round(peak, 3) for peak in peaks}))
 
 
-def judge(spec: Spec, lossless: Response, lossy: LossyResponse, spurious_ghz: tuple[float, ...], faults: list[str]) -> Verdict:
+def judge(
+    spec: Spec, lossless: Response, lossy: LossyResponse, spurious_ghz: tuple[float, ...], faults: list[str]
+) -> Verdict:
     mask, passbands, stopbands, warnings = Mask(spec), [], [], []
     grids = mask.grids(201, lossless.natural_frequencies_ghz())
     rows = zip(pairwise(mask.edges_ghz.tolist()), worst_margins(mask, lossless), grids, strict=True)
@@ -96,7 +100,9 @@ def judge(spec: Spec, lossless: Response, lossy: LossyResponse, spurious_ghz: tu
             least, most = float(attenuation.min()), float(attenuation.max())
             passbands.append(Passband(low, high, spec.return_loss_db + margin_db, margin_db, least, most))
             if most - least > _ROUNDED_DB and margin_db > -6:
-                warnings.append(f"wall loss rounds off band {len(passbands)}: {least:.2f} dB at best, {most:.2f} dB at worst")
+                warnings.append(
+                    f"wall loss rounds off band {len(passbands)}: {least:.2f} dB at best, {most:.2f} dB at worst"
+                )
             continue
         stopbands.append(Stopband(low, high, margin_db, worst_ghz))
         needed = mask.attenuation_db(grid)

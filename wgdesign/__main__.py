@@ -1,0 +1,6 @@
+"""`python -m wgdesign`."""
+
+from wgdesign._cli import main
+
+if __name__ == "__main__":
+    main()

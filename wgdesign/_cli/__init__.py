@@ -1,0 +1,50 @@
+"""The `wgdesign` command: a thin shell on the API. Each command imports its own stages, to start quickly."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from wgdesign._cli import checks, designs, measurements
+from wgdesign._common.errors import InputError
+from wgdesign._common.version import VERSION
+
+app = typer.Typer(
+    help="Multi-passband waveguide filters, from a spec to a machined part.\n\n"
+    "Exit status: 0 done; 2 bad input; 3 results written, but the spec is missed.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (*designs.COMMANDS, *checks.COMMANDS, *measurements.COMMANDS):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"wgdesign {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, and take the core that gmsh could use
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="wgdesign")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,102 @@
+"""The commands that make a design."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import wgdesign
+from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, print_tables, say, showing_progress, warn
+from wgdesign._common.errors import InputError, naming
+from wgdesign._common.files import packaged_text, write_text
+
+SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("filter.toml"), force: Force = False
+) -> None:
+    """Write a commented spec to start from."""
+    if file.exists() and not force:
+        raise InputError(f"{file}: already exists; choose another name, or replace it with --force")
+    write_text(file, packaged_text("_spec", "starter.toml"))
+    say(f"Wrote {file}. Edit it, then run: wgdesign design {file} --out {file.with_suffix('')}_out")
+
+
+def synth(spec: SpecFile, as_json: AsJson = False) -> None:
+    """Resonator frequencies, couplings and Qe for a spec."""
+    from wgdesign._layout.clearance import require_in_band
+    from wgdesign._synthesis.summary import synthesis_tables
+
+    loaded = wgdesign.load_spec(spec)
+    if loaded.hardware.waveguide or loaded.hardware.a_mm:
+        with naming(spec):
+            require_in_band(loaded)
+    result = wgdesign.synthesise(loaded)
+    if as_json:
+        keys = ("centre_ghz", "span_ghz", "branches", "resonators_ghz", "slopes", "k_matrix", "qe", "matrix")
+        print_json({key: getattr(result, key) for key in keys})
+    else:
+        say(f"{loaded.name}, centred on {result.centre_ghz:.6g} GHz")
+        print_tables(synthesis_tables(result))
+
+
+def _summarise(result: wgdesign.Design, folder: Path) -> None:
+    from wgdesign._pipeline.saving import column_label
+    from wgdesign._report.tables import verdict_line, verdict_tables
+
+    say(f"{result.spec.name}: {result.spec.hardware.guide.name}, {result._arrangement}")
+    print_tables(verdict_tables(result, column_label(result)))
+    warn((*result.notes, *result.verdict.warnings))
+    say(verdict_line(result))
+    for shortfall in result.verdict.shortfalls:
+        say(f"  {shortfall}")
+    say(f"Open {folder / 'report.html'}")
+    finish(result.verdict.met and not result.interrupted)
+
+
+def design(
+    spec: SpecFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    tune: Annotated[bool, typer.Option(help="--no-tune stops at the dimensions from the calibration curves.")] = True,
+    time_limit: Annotated[float, typer.Option(min=0, help="Seconds of tuning; the best design by then is kept.")] = 300,
+    calibration: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of your own curves.")] = None,
+    stl: Annotated[bool, typer.Option("--stl", help="Write STL files too.")] = False,
+    mesh_format: Annotated[str | None, typer.Option(help="Write the mesh as vtu, vtk, inp, mesh or bdf too.")] = None,
+    force: Force = False,
+) -> None:
+    """From a spec to a tuned part, with its CAD files, drawing and report."""
+    loaded = wgdesign.load_spec(spec)
+    from wgdesign._pipeline.saving import require_saveable
+
+    require_saveable(out, force, stl, mesh_format)
+    with showing_progress() as progress:
+        with naming(spec):
+            result = wgdesign.design(
+                loaded, tune=tune, time_limit_s=time_limit, calibration=calibration, progress=progress
+            )
+        wgdesign.save(result, out, force=force, stl=stl, mesh_format=mesh_format, progress=progress)
+    _summarise(result, out)
+
+
+def simulate(folder: Folder, force: Force = False) -> None:
+    """Rebuild a design's results after you have edited dimensions_mm in its design.json."""
+    with showing_progress() as progress:
+        result = wgdesign.simulate(folder, force=force, progress=progress)
+    _summarise(result, folder if folder.is_dir() else folder.parent)
+
+
+def calibrate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the curves.")] = Path("out/calibration"),
+    waveguide: Annotated[str, typer.Option(help="A standard size.")] = "WR-90",
+    force: Force = False,
+) -> None:
+    """Compute calibration curves: k, Qe and loading against iris width."""
+    with showing_progress() as progress:
+        wgdesign.calibrate(out, waveguide=waveguide, force=force, progress=progress)
+    say(f"Wrote the curves to {out}. Use them with: wgdesign design SPEC --out DIR --calibration {out}")
+
+
+COMMANDS = (init, synth, design, simulate, calibrate)

@@ -1,0 +1,133 @@
+"""The commands that read measurements."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import wgdesign
+from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, print_tables, say, showing_progress, warn
+from wgdesign._common.errors import InputError
+from wgdesign._common.files import write_text
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="Touchstone, CITI, or a table with headings.")]
+Ports = Annotated[tuple[int, int] | None, typer.Option(metavar="FROM TO", help="Which two ports of a larger file.")]
+Unit = Annotated[str | None, typer.Option(help="Hz, kHz, MHz or GHz, for a file that does not say.")]
+Format = Annotated[str | None, typer.Option("--format", help="RI, MA or DB, for a file that does not say.")]
+
+
+def convert(
+    file: File,
+    out: Annotated[Path, typer.Argument(metavar="OUT.s2p")],
+    ports: Ports = None,
+    unit: Unit = None,
+    data_format: Format = None,
+    force: Force = False,
+) -> None:
+    """Any measurement file to clean Touchstone 1."""
+    from wgdesign._measurement.reader import measurement_text
+
+    measurement = wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format)
+    text = measurement_text(measurement)
+    if out.is_file() and not force and out.stat().st_size and out.read_bytes() != text.encode():
+        raise InputError(f"{out}: already exists; choose another name, or replace it with --force")
+    write_text(out, text)
+    warn(measurement.warnings)
+    say(f"Wrote {out}: {len(measurement.f_ghz)} points from {measurement.f_ghz[0]:g} to {measurement.f_ghz[-1]:g} GHz")
+
+
+def _record(result: "wgdesign.Comparison") -> dict[str, Any]:
+    return {
+        "file": result.measurement.name,
+        "passed": result.passed,
+        "bands": [asdict(band) for band in result.bands],
+        "stopbands": [asdict(band) for band in result.stopbands],
+        **asdict(result.diagnosis),
+        "warnings": result.warnings,
+    }
+
+
+def compare(
+    folder: Folder,
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="One measurement, or several to set side by side.")
+    ],
+    ports: Ports = None,
+    unit: Unit = None,
+    data_format: Format = None,
+    as_json: AsJson = False,
+    force: Force = False,
+) -> None:
+    """A measurement against its design: what is wrong with the part, in MHz and mm."""
+    from wgdesign._export.folder import require_writable
+    from wgdesign._pipeline.checking import COMPARISON_PAGE, save_comparison
+    from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
+
+    design, folder = wgdesign.load_design(folder), folder if folder.is_dir() else folder.parent
+    measurements = [wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format) for file in files]
+    require_writable(folder, [COMPARISON_PAGE], force)
+    with showing_progress() as progress:
+        results = [wgdesign.compare(design, measurement, progress=progress) for measurement in measurements]
+    page = save_comparison(design, results, folder, force)
+    for result in results:
+        if not as_json:
+            print_tables(comparison_tables(result))
+            say(comparison_line(result))
+        warn(f"{result.measurement.name}: {remark}" for remark in (*result.warnings, *result.diagnosis.notes))
+    if as_json:
+        print_json(_record(results[-1]) | {"files": [_record(result) for result in results]})
+    else:
+        print_tables([units_table(results)] * (len(results) > 1))
+        say(f"Open {page}")
+    finish(all(result.passed for result in results))
+
+
+def extract(
+    file: File,
+    order: Annotated[int, typer.Option(help="The number of resonators.")],
+    centre_ghz: Annotated[float, typer.Option(help="The geometric centre of the passband.")],
+    bandwidth_ghz: Annotated[float, typer.Option(help="The equal-ripple bandwidth.")],
+    zeros: Annotated[int, typer.Option(help="The number of finite transmission zeros.")] = 0,
+    target_return_loss_db: Annotated[float, typer.Option(help="Of the response that offsets are taken from.")] = 20,
+    target_zero_ghz: Annotated[
+        list[float] | None, typer.Option(help="Once per zero; the default is the filter's own.")
+    ] = None,
+    ports: Ports = None,
+    unit: Unit = None,
+    data_format: Format = None,
+    as_json: AsJson = False,
+) -> None:
+    """The folded coupling matrix and unloaded Q of any single-band filter."""
+    from wgdesign._report.measurement_tables import extraction_tables
+
+    result = wgdesign.extract(
+        wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format),
+        order=order,
+        zeros=zeros,
+        centre_ghz=centre_ghz,
+        bandwidth_ghz=bandwidth_ghz,
+        target_return_loss_db=target_return_loss_db,
+        target_zeros_ghz=target_zero_ghz or None,
+    )
+    print_json(asdict(result)) if as_json else print_tables(extraction_tables(result))
+    warn(result.warnings)
+    finish(result.fits)
+
+
+def line(
+    file: File,
+    a_mm: Annotated[float, typer.Option(min=0.1, help="The guide's broad wall; the default is WR-90.")] = 22.86,
+    ports: Ports = None,
+    unit: Unit = None,
+    data_format: Format = None,
+    as_json: AsJson = False,
+) -> None:
+    """The length of a plain section of guide, from its measured phase."""
+    measurement = wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format)
+    length_mm = wgdesign.line_length_mm(measurement, a_mm=a_mm)
+    warn(measurement.warnings)
+    print_json({"length_mm": length_mm}) if as_json else say(f"{length_mm:.2f} mm")
+
+
+COMMANDS = (convert, compare, extract, line)

@@ -1,0 +1,79 @@
+"""What the commands print. Results go to standard output; progress and warnings go to standard error."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wgdesign._common.progress import Progress
+
+if TYPE_CHECKING:
+    from wgdesign._common.tables import Table
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `design` wrote.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that you made or edited.")]
+
+_LOG_EVERY_S = 2.0
+
+
+def _harmless(text: str) -> str:
+    """A name from a file must not be able to steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def say(text: str) -> None:
+    print(_harmless(text))
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"warning: {_harmless(message)}", file=sys.stderr)
+
+
+def print_tables(tables: Iterable[Table]) -> None:
+    """Plain columns that are never wrapped or cut, whatever the terminal's width."""
+    for table in tables:
+        rows = [table.headings, *table.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        say(f"{table.title}:")
+        for first, *rest in rows:
+            say("  ".join(["", first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
+        print()
+
+
+def print_json(record: dict[str, Any]) -> None:
+    print(json.dumps(record, indent=2, default=lambda array: array.tolist()))
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """A spinner on a terminal, and a line every two seconds in a log."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("") as status:
+            yield lambda message: status.update(Text(_harmless(message)))
+        return
+    last = time.monotonic()
+
+    def log(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _LOG_EVERY_S:
+            last = time.monotonic()
+            print(_harmless(message), file=sys.stderr, flush=True)
+
+    yield log
+
+
+def finish(good: bool) -> None:
+    if not good:
+        raise typer.Exit(3)

@@ -1,0 +1,46 @@
+"""Checks of a saved design against openEMS and against measurements, and the files that they leave."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from wgdesign._analysis.openems_run import Verification, compare_solvers, find_python, run_script
+from wgdesign._common.errors import InputError
+from wgdesign._common.files import PathLike
+from wgdesign._common.progress import Progress, silent
+from wgdesign._export.design_file import design_path, load_design
+from wgdesign._export.folder import publishing, require_writable
+from wgdesign._export.openems import openems_script
+from wgdesign._measurement.comparison import Comparison
+from wgdesign._report.pages import comparison_page, verification_page
+from wgdesign._tuning.design import Design
+
+VERIFICATION_PAGE, _OPENEMS_RESULT, COMPARISON_PAGE = "verify.html", "openems/openems.s2p", "compare.html"
+
+
+def verify(
+    folder: PathLike,
+    *,
+    refine: float = 1.0,
+    python: str | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Verification:
+    """Solve a saved design in openEMS; write openems/openems.s2p and verify.html. `refine` divides the cells."""
+    design, folder = load_design(folder), design_path(folder).parent
+    if not 0.2 <= refine <= 4:
+        raise InputError("refine: must be from 0.2 to 4; the run time grows as its cube")
+    python = find_python(python)
+    require_writable(folder, [VERIFICATION_PAGE, _OPENEMS_RESULT], force)
+    text, openems = run_script(python, openems_script(design), refine, progress)
+    result = compare_solvers(design._grid_ghz, design._solution.response.s(design._grid_ghz), openems)
+    with publishing(folder, force=force) as stage:
+        (stage / _OPENEMS_RESULT).parent.mkdir()
+        (stage / _OPENEMS_RESULT).write_text(text, encoding="utf-8")
+        (stage / VERIFICATION_PAGE).write_text(verification_page(design, result, openems), encoding="utf-8")
+    return result
+
+
+def save_comparison(design: Design, results: Sequence[Comparison], folder: Path, force: bool) -> Path:
+    with publishing(folder, force=force) as stage:
+        (stage / COMPARISON_PAGE).write_text(comparison_page(design, results), encoding="utf-8")
+    return folder / COMPARISON_PAGE

@@ -1,0 +1,141 @@
+"""A design's output folder: writing it, and rebuilding it after an edit."""
+
+from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.files import PathLike
+from wgdesign._common.progress import Progress, silent
+from wgdesign._common.threads import one_thread
+from wgdesign._export import cad
+from wgdesign._export.block import Block, make_block
+from wgdesign._export.cst import cst_macro
+from wgdesign._export.design_file import DESIGN_FILE, design_path, design_text, load_design, read_record
+from wgdesign._export.folder import MANIFEST, is_untouched, publishing, require_writable
+from wgdesign._export.openems import openems_script
+from wgdesign._export.tables import dimensions_csv, touchstone_files
+from wgdesign._tuning.design import Design
+
+_FILES = {
+    "report.html": "This page.",
+    "overview.png": "The layout and the response in one picture.",
+    DESIGN_FILE: "The spec and every dimension. Edit dimensions_mm, then run `wgdesign simulate` on the folder.",
+    "dimensions.csv": "The same dimensions for a spreadsheet. Edits here are not read back.",
+    "drawing.pdf": "For the shop: datums, notes, threads and every coordinate.",
+    "body.step": "For the shop: the block with the pocket.",
+    "lid.step": "For the shop: the flat lid.",
+    "profile.dxf": "For CAM: the pocket's outline with true arcs, and the holes.",
+    "air.step": "For any 3-D solver: the air as one solid.",
+    "air.msh": "The air as tetrahedra, with the groups air, port1, port2 and walls.",
+    "ideal.s2p": "The synthesised circuit.",
+    "predicted.s2p": "The part as machined, with wall loss: what a VNA should show.",
+    "predicted_lossless.s2p": "The part with perfect walls: what the verdict rests on.",
+    "openems/model.py": "A self-contained openEMS model. `wgdesign verify` runs it.",
+    "cst/build_model.bas": "A VBA macro that sets the model up in CST. It has not been run in CST.",
+}
+_EDITED = "the dimensions were edited after tuning"
+
+
+def _contents(stl: bool, mesh_format: str | None) -> dict[str, str]:
+    if mesh_format not in (None, *cad.MESH_FORMATS):
+        raise InputError(f"mesh_format: {mesh_format!r} is not known; use one of {', '.join(cad.MESH_FORMATS)}")
+    extra = {f"{name}.stl": f"{name}.step as triangles." for name in ("air", "body", "lid") if stl}
+    return _FILES | extra | ({f"air.{mesh_format}": "air.msh in another format."} if mesh_format else {})
+
+
+def require_saveable(
+    folder: PathLike, force: bool, stl: bool, mesh_format: str | None, users: Collection[str] = ()
+) -> None:
+    """Whatever would stop `save`, found before the work that leads up to it."""
+    require_writable(Path(folder), [name for name in _contents(stl, mesh_format) if name not in users], force)
+    cad.load_gmsh()
+
+
+def column_label(design: Design) -> str:
+    """What to call a design beside its calibrated start."""
+    return "Edited" if _EDITED in design.notes else "Tuned" if design.calibrated else "Calibrated"
+
+
+def _write_solids(design: Design, block: Block, stage: Path, stl: bool) -> None:
+    cad.write_air(design, stage, stl)
+    cad.write_metal(design, block, stage, stl)
+
+
+def _write_documents(
+    design: Design, block: Block, stage: Path, contents: dict[str, str], earlier: dict[str, Any]
+) -> None:
+    # Loaded here so that the imports, which take a second, overlap with gmsh's work.
+    from wgdesign._export.drawing import write_drawing
+    from wgdesign._export.dxf import write_dxf
+    from wgdesign._report.pages import report_page
+    from wgdesign._report.pictures import pictures
+
+    write_drawing(design, block, stage / "drawing.pdf")
+    write_dxf(design, block, stage / "profile.dxf")
+    overview, layout = pictures(design)
+    (stage / "overview.png").write_bytes(overview)
+    listed = contents | {MANIFEST: "Checksums, by which wgdesign tells its own files from your edits."}
+    texts = touchstone_files(design) | {
+        DESIGN_FILE: design_text(design, earlier),
+        "dimensions.csv": dimensions_csv(design),
+        "report.html": report_page(design, column_label(design), layout, listed),
+        "openems/model.py": openems_script(design),
+        "cst/build_model.bas": cst_macro(design).replace("\n", "\r\n"),
+    }
+    for name, text in texts.items():
+        (stage / name).parent.mkdir(exist_ok=True)
+        (stage / name).write_text(text, encoding="utf-8", newline="")
+
+
+def _write(design: Design, stage: Path, stl: bool, mesh_format: str | None, earlier: dict[str, Any]) -> None:
+    block = make_block(design)
+    with one_thread(), ThreadPoolExecutor(1) as beside:
+        solids = beside.submit(_write_solids, design, block, stage, stl)
+        _write_documents(design, block, stage, _contents(stl, mesh_format), earlier)
+        solids.result()
+    if mesh_format:
+        cad.convert_mesh(stage, mesh_format)
+
+
+def save(
+    design: Design,
+    folder: PathLike,
+    *,
+    force: bool = False,
+    stl: bool = False,
+    mesh_format: str | None = None,
+    progress: Progress = silent,
+) -> None:
+    """Write every output file, or none. Files that wgdesign did not write, or that were edited, need `force`."""
+    require_saveable(folder, force, stl, mesh_format)
+    progress("writing solids, drawing and report")
+    with publishing(Path(folder), force=force, rebuilds=True) as stage:
+        _write(design, stage, stl, mesh_format, {})
+
+
+def simulate(folder: PathLike, *, force: bool = False, progress: Progress = silent) -> Design:
+    """Rebuild a folder's results from the `dimensions_mm` in its design.json, without tuning."""
+    path = design_path(folder)
+    if path.name != DESIGN_FILE:
+        raise InputError(f"{path}: name the design's folder, which must hold it as {DESIGN_FILE}")
+    design, folder, earlier = load_design(path), path.parent, read_record(path)
+    edited = not is_untouched(folder, DESIGN_FILE)
+    if edited and _EDITED not in design.notes and abs(_stored_margin_db(earlier) - design.verdict.margin_db) > 1e-4:
+        design = replace(design, notes=(*design.notes, _EDITED))
+    stl = (folder / "body.stl").exists()
+    mesh_format = next((suffix for suffix in cad.MESH_FORMATS if is_untouched(folder, f"air.{suffix}")), None)
+    require_saveable(folder, force, stl, mesh_format, [DESIGN_FILE])
+    progress("solving, and writing solids, drawing and report")
+    with publishing(folder, force=force, rebuilds=True, users=[DESIGN_FILE] * edited) as stage:
+        _write(design, stage, stl, mesh_format, earlier)
+    return design
+
+
+def _stored_margin_db(record: dict[str, Any]) -> float:
+    try:
+        return float(record["verdict"]["margin_db"])
+    except (KeyError, TypeError, ValueError):
+        return float("inf")

@@ -1,0 +1,126 @@
+"""Comparisons and extractions as tables of text."""
+
+from collections.abc import Sequence
+
+from wgdesign._common.tables import Table
+from wgdesign._measurement.comparison import Comparison
+from wgdesign._measurement.diagnosis import Diagnosis
+from wgdesign._measurement.extraction import Extraction
+from wgdesign._measurement.figures import BandFigures, Notch
+from wgdesign._report.tables import figure, mark
+
+
+def _figures(band: BandFigures) -> list[str]:
+    losses = (band.insertion_loss_db, band.return_loss_db, band.group_delay_ns)
+    return [
+        *(figure(edge, ".4f") for edge in band.edges_ghz),
+        figure(band.bandwidth_mhz, ".1f"),
+        *(figure(v, ".2f") for v in losses),
+    ]
+
+
+def _notch(notch: Notch | None) -> str:
+    return f"{notch.frequency_ghz:.4f} GHz, {notch.depth_db:.1f} dB" if notch else "-"
+
+
+def _band_tables(result: Comparison) -> list[Table]:
+    rows, verdicts = [], []
+    for number, band in enumerate(result.bands, start=1):
+        sources = {"measured": band.measured, "predicted": band.predicted, "ideal": band.ideal}
+        rows += [[f"{number} {source}", *_figures(figures)] for source, figures in sources.items()]
+        verdicts.append([f"{band.low_ghz:g} to {band.high_ghz:g}", figure(band.shift_mhz, "+.1f"), mark(band.passed)])
+    gaps = [
+        [
+            f"{gap.low_ghz:.5g} to {gap.high_ghz:.5g}",
+            *map(_notch, (gap.measured_notch, gap.predicted_notch)),
+            figure(gap.margin_db, "+.1f"),
+            "-" if gap.margin_db is None else mark(gap.passed),
+        ]
+        for gap in result.stopbands
+    ]
+    return [
+        Table("Passbands", ["GHz", "Shift, MHz", "Result"], verdicts),
+        Table(
+            "3 dB edges, worst losses and mid-band delay",
+            ["Band", "Low, GHz", "High, GHz", "MHz", "IL, dB", "RL, dB", "ns"],
+            rows,
+        ),
+        Table("Stopbands", ["GHz", "Notch", "Predicted notch", "Margin, dB", "Result"], gaps),
+    ]
+
+
+def _diagnosis_tables(found: Diagnosis) -> list[Table]:
+    facts = [
+        ["Misfit of the full-wave model, rms", figure(found.rms_error, ".4f")],
+        ["Port lines removed, mm", "{:.2f} and {:.2f}".format(*found.port_lines_mm) if found.port_lines_mm else "-"],
+        ["Unloaded Q", figure(found.unloaded_q, ".0f")],
+        ["Effective conductivity, S/m", figure(found.conductivity_s_per_m, ".3g")],
+    ]
+    errors = [
+        [name, f"{error:+.4f}", f"{found.uncertainties_mm[name]:.4f}", f"{found.second_cut_mm[name]:.4f}"]
+        for name, error in found.dimension_errors_mm.items()
+    ]
+    tables = [
+        Table("Diagnosis", ["Figure", "Value"], facts),
+        Table(
+            "Detuning from the prediction",
+            ["Resonator", "MHz"],
+            [[n, f"{v:+.2f}"] for n, v in found.detuning_mhz.items()],
+        ),
+        Table(
+            "Coupling errors", ["Between", "%"], [[n, f"{v:+.2f}"] for n, v in found.coupling_errors_percent.items()]
+        ),
+        Table("Dimensions, mm", ["Name", "Built - drawn", "+-", "Ask for in a second cut"], errors),
+        Table(
+            "Mean error of mirror twins",
+            ["Name", "mm"],
+            [[n, f"{v:+.3f}"] for n, v in found.twin_mean_errors_mm.items()],
+        ),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def comparison_tables(result: Comparison) -> list[Table]:
+    return _band_tables(result) + _diagnosis_tables(result.diagnosis)
+
+
+def comparison_line(result: Comparison) -> str:
+    return f"{result.measurement.name} {'meets' if result.passed else 'does NOT meet'} the spec."
+
+
+def units_table(results: Sequence[Comparison]) -> Table:
+    """Several units or tuning steps side by side."""
+    rows = [["Result", *(mark(result.passed) for result in results)]]
+    for number, bands in enumerate(zip(*(result.bands for result in results), strict=True), start=1):
+        rows.append(
+            [f"Band {number} return loss, dB", *(figure(band.measured.return_loss_db, ".2f") for band in bands)]
+        )
+        rows.append([f"Band {number} shift, MHz", *(figure(band.shift_mhz, "+.1f") for band in bands)])
+    errors = [result.diagnosis.dimension_errors_mm for result in results]
+    rows += [[f"{name}, mm", *(figure(unit.get(name), "+.4f") for unit in errors)] for name in max(errors, key=len)]
+    return Table("Side by side", ["", *(result.measurement.name for result in results)], rows)
+
+
+def extraction_tables(result: Extraction) -> list[Table]:
+    size = len(result.matrix)
+    names = ["S", *map(str, range(1, size - 1)), "L"]
+    entries = [
+        [
+            f"{names[i]}-{names[j]}",
+            *(f"{m[i, j]:+.4f}" for m in (result.matrix, result.target_matrix, result.offsets)),
+            f"{result.detuning_mhz[i - 1]:+.2f}" if i == j else "",
+        ]
+        for i in range(size)
+        for j in range(i, size)
+        if result.matrix[i, j] or result.target_matrix[i, j]
+    ]
+    facts = [
+        ["Unloaded Q", figure(result.unloaded_q, ".0f")],
+        ["Fit error in |S11| and |S21|, rms", f"{result.rms_error:.4f}"],
+        ["Fitted range, GHz", "{:.5g} to {:.5g}".format(*result.fitted_ghz)],
+        ["Zeros on the axis, GHz", ", ".join(f"{zero:.5g}" for zero in result.zeros_ghz) or "-"],
+    ]
+    return [
+        Table("Folded coupling matrix", ["Entry", "Found", "Target", "Offset", "Detuning, MHz"], entries),
+        Table("Fit", ["Figure", "Value"], facts),
+    ]
