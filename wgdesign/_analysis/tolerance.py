@@ -72,7 +72,7 @@ def tolerance(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Tolerances:
-    """The default tolerance is the drawing's. `exact` re-solves every sample for the yield. Samples run on `executor`."""
+    """The default tolerance is the drawing's. `exact` re-solves each sample for the yield; all run on `executor`."""
     scale, names = design.spec.hardware.guide.scale, varied_names(design)
     tolerance_mm = pocket_tolerance_mm(design) if tolerance_mm is None else tolerance_mm
     if not 0 <= tolerance_mm <= 0.2 * scale:

@@ -21,9 +21,14 @@ def shortest_vector(rows: Array, floors: Array) -> Array | None:
     return None if residual[-1] > -1e-12 else -size * residual[:-1] / residual[-1]
 
 
+def compressed(matrix: Array, target: Array) -> Array:
+    """[matrix, target] as a small triangle with the same least-squares problem."""
+    return np.asarray(np.linalg.qr(np.c_[matrix, target], mode="r"))
+
+
 def least_squares_within(matrix: Array, target: Array, rows: Array, floors: Array) -> Array | None:
     """Minimise |matrix @ x - target| with rows @ x >= floors. `matrix` must have full column rank."""
-    both = np.linalg.qr(np.c_[matrix, target], mode="r")[: matrix.shape[1]]
+    both = compressed(matrix, target)[: matrix.shape[1]]
     triangle = both[:, :-1]
     free = solve_triangular(triangle, both[:, -1])
     shift = shortest_vector(solve_triangular(triangle, rows.T, trans="T").T, floors - rows @ free)

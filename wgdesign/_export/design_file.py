@@ -122,7 +122,7 @@ def _part(spec: Spec, record: dict[str, Any]) -> Design:
 def load_design(path: PathLike) -> Design:
     """Read a design from its folder or its design.json, with any edits to `dimensions_mm`."""
     path = design_path(path)
-    record = {"notes": [], "curve_points": [], "calibrated": None} | read_record(path)
+    record: dict[str, Any] = {"notes": [], "curve_points": [], "calibrated": None} | read_record(path)
     with naming(path):
         spec = parse_spec(_field(record, "spec", dict[str, Any]))
         require_in_band(spec)

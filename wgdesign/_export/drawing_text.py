@@ -13,9 +13,10 @@ def pocket_tolerance_mm(design: Design) -> float:
 
 def notes(design: Design, block: Block) -> list[str]:
     hardware, screw, radius_mm = design.spec.hardware, block.screw, design._pocket.radius_mm
+    tolerance_mm = pocket_tolerance_mm(design)
     corners = (
-        f"Every inside corner R{radius_mm:g}: finish with a cutter of diameter {2 * radius_mm:g} or interpolate with a "
-        "smaller one. The radius is part of the tuning."
+        f"Every inside corner has radius {radius_mm:g}: finish with a cutter of diameter {2 * radius_mm:g}, or "
+        "interpolate with a smaller one. The radius is part of the tuning."
     )
     if flange := block.flange:
         faces = (
@@ -29,20 +30,21 @@ def notes(design: Design, block: Block) -> list[str]:
             "your mating flange, clear of the lid screws. Skim the faces with the lid fitted."
         )
     return [
-        f"Material: {hardware.metal.description}. Dimensions apply after any plating; do not anodise or paint the pocket, "
-        "the joint or the port faces.",
+        f"Material: {hardware.metal.description}. Dimensions apply after any plating; do not anodise or paint "
+        "the pocket, the joint or the port faces.",
         "Datum A is the top of the body, B the face of port 1 (X = 0), C the side shown (Y = 0). In the STEP and DXF "
         f"files that corner is at x = {block.x_mm[0]:.3f}, y = {block.y_mm[0]:.3f}.",
         f"One pocket, {hardware.guide.b_mm:g} deep from A throughout, with vertical walls. Sheet 2 gives every wall of "
         "every cavity and iris.",
         corners if radius_mm else "Inside corners are sharp: wire-erode or broach them.",
         "Iris edges stay sharp: remove burrs, but do not chamfer or round them.",
-        f"Tolerances: pocket sizes and positions ±{pocket_tolerance_mm(design):g}; depth ±{2 * pocket_tolerance_mm(design):g}; "
+        f"Tolerances: pocket sizes and positions ±{tolerance_mm:g}; depth ±{2 * tolerance_mm:g}; "
         "all else ±0.1. Ra 0.8 µm in the pocket. A, the lid's underside and the port faces flat within 0.01.",
-        f"Lid screws, {len(block.screws)} (open circles): body drill {screw.tap_drill_mm:g} x {screw.depth_mm:g} deep, tap "
-        f"M{screw.diameter_mm:g} x {screw.depth_mm - screw.diameter_mm:g} deep; lid {screw.clearance_mm:g} through.",
-        f"Dowels, 2 (filled circles): {screw.diameter_mm:g} H7, {screw.depth_mm:g} deep in the body and through the lid, "
-        "reamed together. The lid is a flat plate with the body's outline.",
+        f"Lid screws, {len(block.screws)} (open circles): body drill {screw.tap_drill_mm:g} x {screw.depth_mm:g} "
+        f"deep, tap M{screw.diameter_mm:g} x {screw.depth_mm - screw.diameter_mm:g} deep; lid {screw.clearance_mm:g} "
+        "through.",
+        f"Dowels, 2 (filled circles): {screw.diameter_mm:g} H7, {screw.depth_mm:g} deep in the body and through the "
+        "lid, reamed together. The lid is a flat plate with the body's outline.",
         faces,
     ]
 

@@ -78,8 +78,7 @@ class Clearances:
             thinnest_mm = hardware.wall_mm if iris.joint in (Joint.IRIS, Joint.LOOP) else 0.01 * a_mm
             rows += [end - start - thinnest_mm * one, high - low - narrowest_iris_mm(hardware) * one]
             rows.append(_THICKEST * a_mm * one - (end - start))
-            for room in (iris.parent, iris.child):
-                wall = forms[room, 1 - iris.normal]
+            for wall in forms[[iris.parent, iris.child], 1 - iris.normal]:
                 rows += [beside - corner for beside in (low - wall[0], wall[1] - high) if np.abs(beside).max() > 1e-9]
         for room, box in zip(layout.plan.rooms, forms, strict=False):
             if room.role != Role.PORT:

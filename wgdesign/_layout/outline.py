@@ -90,13 +90,13 @@ def require_valid(layout: Layout, sizes_mm: Array) -> None:
         along = 1 - iris.normal
         if (box[:, 1] - box[:, 0]).min() < 0.004 * layout.hardware.guide.a_mm:
             raise InputError(f"{iris.name}: the cavities on its two sides leave it no room")
-        for room in (iris.parent, iris.child):
-            flush = np.abs(form[along] - layout.forms[room, along]).max(axis=1) < 1e-9
-            beside_mm = np.where(flush, np.inf, (box[along] - boxes[room, along]) * [1, -1]).min()
+        for end in (iris.parent, iris.child):
+            flush = np.abs(form[along] - layout.forms[end, along]).max(axis=1) < 1e-9
+            beside_mm = np.where(flush, np.inf, (box[along] - boxes[end, along]) * [1, -1]).min()
             if beside_mm < radius_mm + 1e-3:
                 raise InputError(
                     f"{iris.name}.width: the iris runs {radius_mm + 1e-3 - beside_mm:.3f} mm into a corner of "
-                    f"{plan.rooms[room].name}; narrow it, or move it along the wall"
+                    f"{plan.rooms[end].name}; narrow it, or move it along the wall"
                 )
     rooms = boxes[: len(plan.rooms)].copy()
     for room, box in zip(plan.rooms, rooms, strict=True):

@@ -17,6 +17,7 @@ from wgdesign._solver.loss import LossyResponse
 from wgdesign._solver.response import Slopes
 from wgdesign._solver.solution import solve
 from wgdesign._synthesis.matrix import matrix_response
+from wgdesign._tuning.acceptance import walls_of
 from wgdesign._tuning.design import Design
 
 _PRIOR_MM = 0.15  # in WR-90
@@ -79,8 +80,8 @@ def _fit_part(design: Design, data: Measurement, names: list[str], progress: Pro
         walls, sizes = Slopes(*(part[:1] for part in every)), Slopes(*(part[1:] for part in every))
 
         def lossy(log_resistance: float) -> LossyResponse:
-            conductivity = design._metal.conductivity_s_per_m * np.exp(-2 * np.clip(log_resistance, -8, 5))
-            return LossyResponse(solution, replace(design._metal, conductivity_s_per_m=conductivity), walls)
+            conductivity = walls_of(design.spec).conductivity_s_per_m * np.exp(-2 * np.clip(log_resistance, -8, 5))
+            return LossyResponse(solution, replace(walls_of(design.spec), conductivity_s_per_m=conductivity), walls)
 
         response = lossy(values[-1])
         s = response.s(f_ghz)
@@ -104,7 +105,8 @@ def _fit_part(design: Design, data: Measurement, names: list[str], progress: Pro
         nudge = 0.01 * scale * np.random.default_rng(seed).standard_normal(len(names)) * (not data.has_phase)
         nudge *= model(np.r_[nudge, 0]) is not None if nudge.any() else 0
         fits.append(fit(model, data, lines, np.r_[nudge, 0, ports], spread, _blurs_ghz(design, widest).tolist()))
-        if fits[-1].rms < 2 * fits[-1].noise + 0.002 or (seed and abs(fits[-1].rms / fits[0].rms - 1) < 0.02):
+        settled = abs(fits[-1].rms / fits[0].rms - 1) < 0.02
+        if fits[-1].rms < 2 * fits[-1].noise + 0.002 or (seed and (settled or fits[-1].rms > 5 * _NO_FIT)):
             break
     return min(fits, key=lambda found: found.rms)
 
@@ -213,7 +215,7 @@ def diagnose(design: Design, measurement: Measurement, progress: Progress) -> tu
         )
         return Diagnosis(False, found.rms, notes=(note,)), measurement
     resistance = float(np.exp(found.parameters[-1]))
-    conductivity = design._metal.conductivity_s_per_m / resistance**2 if resistance > 0.05 else None
+    conductivity = walls_of(design.spec).conductivity_s_per_m / resistance**2 if resistance > 0.05 else None
     diagnosis = Diagnosis(True, found.rms, conductivity_s_per_m=conductivity)
     if found.rms > 3 * found.noise + 0.003:
         note = "the misfit is more than noise, so something else is wrong too: a gap, a burr or the calibration"

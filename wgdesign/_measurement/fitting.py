@@ -156,6 +156,8 @@ class _Problem:
             else:
                 break
             x, residual, damping = x + step, trial, damping / 10
+            if cost - trial @ trial < tolerance * cost / 2 and damping > 1e-4:
+                break  # creeping along in short steps: this is no match
         return x, curvature
 
 

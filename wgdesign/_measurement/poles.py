@@ -54,9 +54,12 @@ def circuit_from_poles(data: Measurement, omega: Array, order: int, background: 
     both = bool(data.measured[1, 1])
     traces = np.stack([data.s[:, 0, 0], through, *[data.s[:, 1, 1]] * both], axis=1)
     delays = np.array([_rough_delay(omega, trace) for trace in traces.T])
-    if not both:
-        delays[1] = delays[0] + best_turn(through * np.exp(1j * omega * delays[0]), omega, 20.0) - order / 2
     poles = np.linspace(-1, 1, order) + 0.2j
+    if not both:
+        # S11 has every pole, and S21 times their polynomial is real but for its delay and its sign.
+        poles = _relocate(omega, traces[:, :1] * np.exp(1j * omega * delays[0])[:, None], poles, background, 10)
+        straightened = through * np.exp(1j * (np.angle(omega[:, None] - poles).sum(axis=1) + omega * delays[0] / 2))
+        delays[1] = delays[0] / 2 + best_turn(straightened**2, 2 * omega, 30.0)
     for degree in (background, background, 1, 0):
         delays[1] = delays[[0, 2]].mean() if both else delays[1]
         poles = _relocate(omega, traces * np.exp(1j * np.outer(omega, delays)), poles, degree, 6)

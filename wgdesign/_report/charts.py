@@ -116,5 +116,15 @@ def calibration_chart(design: Design) -> Chart:
                     "showlegend": False,
                 }
                 traces.append(line(point.iris, [width_mm], [coupling], colour, **group) | marker)
+    lowest = np.log10(min((trace["y"][0] for trace in traces if "marker" in trace), default=1e-3)) - 1
     title = "Irises on their calibration curves: open circles as calibrated, filled as drawn"
-    return chart(title, traces, "iris width, mm", "k, or 1/Qe at a port", type="log", exponentformat="power", dtick=1)
+    return chart(
+        title,
+        traces,
+        "iris width, mm",
+        "k, or 1/Qe at a port",
+        type="log",
+        exponentformat="power",
+        dtick=1,
+        range=[lowest, 0],
+    )

@@ -55,8 +55,10 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
     ideal, lossy = ideal_s(synthesis, f_ghz), design._lossy.s(f_ghz)
     traces = charts.magnitudes("ideal", f_ghz, ideal, GREY)
     if design.calibrated:
+        # A start that has no passbands yet would only hide the other curves.
+        visible = min(band.return_loss_db for band in design.calibrated.verdict.passbands) > 3 or "legendonly"
         traces += charts.magnitudes(
-            "calibrated", f_ghz, design.calibrated._solution.response.s(f_ghz), COLOURS[4], opacity=0.6
+            "calibrated", f_ghz, design.calibrated._solution.response.s(f_ghz), COLOURS[4], opacity=0.6, visible=visible
         )
     traces += charts.magnitudes(label.lower(), f_ghz, design._solution.response.s(f_ghz), COLOURS[0])
     traces += charts.magnitudes("with wall loss", f_ghz, lossy, COLOURS[1])

@@ -10,7 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from wgdesign._common.units import Array, loss_db
+from wgdesign._common.units import C_MM_GHZ, Array, loss_db
+from wgdesign._solver.loss import Metal
 from wgdesign._solver.response import Response
 from wgdesign._spec.model import Spec
 from wgdesign._synthesis.circuit import Synthesis, ideal_attenuation_db, synthesise
@@ -22,11 +23,15 @@ _AROUND_RESONANCE = np.array([-3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.4,
 
 @dataclass(frozen=True, eq=False)
 class Mask:
-    """The rule for one spec, tightened by `extra_db` of return loss and against a drift of `drift_ghz` either way."""
+    """The rule for one spec, tightened by `extra_db` of return loss and against a drift of `drift_ghz` either way.
+
+    `sag_ghz` extends each passband upwards, because real walls lower every frequency a little.
+    """
 
     spec: Spec
     extra_db: float = 0.0
     drift_ghz: float = 0.0
+    sag_ghz: float = 0.0
 
     @classmethod
     def with_margin(cls, spec: Spec, share: float = 1.0) -> "Mask":
@@ -43,7 +48,7 @@ class Mask:
     @cached_property
     def edges_ghz(self) -> Array:
         """Stopbands and passbands in turn, starting with a stopband."""
-        bands = np.array(self.spec.passbands_ghz) + np.array([-1, 1]) * self.drift_ghz
+        bands = np.array(self.spec.passbands_ghz) + np.array([-self.drift_ghz, self.drift_ghz + self.sag_ghz])
         return np.r_[self.spec.judged_ghz[0], bands.ravel(), self.spec.judged_ghz[1]]
 
     def attenuation_db(self, f_ghz: Array) -> Array:
@@ -81,6 +86,16 @@ class Mask:
         if interval % 2:
             return loss_db(s[..., 0, 0]) - self.return_loss_db
         return loss_db(s[..., 1, 0]) - self.attenuation_db(f_ghz)
+
+
+def walls_of(spec: Spec) -> Metal:
+    return Metal(spec.hardware.metal.conductivity_s_per_m, spec.hardware.roughness_um)
+
+
+def wall_sag_ghz(spec: Spec) -> float:
+    """How far the skin depth lowers a cavity's resonance: f / 2Q, for a square cavity with some iris loss."""
+    skin_mm = 2 * walls_of(spec).setback_mm(spec.centre_ghz).real
+    return float(spec.centre_ghz * skin_mm / 2 * (1 / spec.hardware.guide.b_mm + 4 * spec.centre_ghz / C_MM_GHZ))
 
 
 def worst_margins(mask: Mask, response: Response) -> list[tuple[float, float]]:

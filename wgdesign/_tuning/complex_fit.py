@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wgdesign._common.least_squares import least_squares_within
+from wgdesign._common.least_squares import compressed, least_squares_within
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.plan import Role
@@ -111,7 +111,7 @@ def fit_to_goal(
             by_phase = 1j * target.seen(solution, state[count:])[..., None] * target.phase_terms
             jacobian = np.concatenate([by_size * target.turn(state[count:])[..., None], by_phase], axis=2)
             jacobian = np.vstack([_real(jacobian * target.weight), pull])
-            reduced = np.linalg.qr(np.c_[jacobian, -residual], mode="r")
+            reduced = compressed(jacobian, -residual)
             rows, floors = work.clearances.limits(sizes_mm, work.moves)
             cost, gain = residual @ residual, 0.0
             for _ in range(6):

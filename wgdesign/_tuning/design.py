@@ -21,11 +21,12 @@ from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.outline import machining_faults, require_valid
 from wgdesign._layout.plan import Arrangement, make_plan
 from wgdesign._mapping.start import CurvePoint
-from wgdesign._solver.loss import LossyResponse, Metal
+from wgdesign._solver.loss import LossyResponse
 from wgdesign._solver.pocket import Pocket
 from wgdesign._solver.solution import FINE, Solution, solve
 from wgdesign._spec.model import Spec
 from wgdesign._synthesis.circuit import Synthesis, synthesise_branches
+from wgdesign._tuning.acceptance import walls_of
 from wgdesign._tuning.verdict import Verdict, judge, spurious_passbands_ghz
 
 if TYPE_CHECKING:
@@ -119,13 +120,9 @@ class Design:
     def _solution(self) -> Solution:
         return solve(self._pocket, self.spec.centre_ghz, FINE)
 
-    @property
-    def _metal(self) -> Metal:
-        return Metal(self.spec.hardware.metal.conductivity_s_per_m, self.spec.hardware.roughness_um)
-
     @cached_property
     def _lossy(self) -> LossyResponse:
-        return LossyResponse(self._solution, self._metal)
+        return LossyResponse(self._solution, walls_of(self.spec))
 
     @cached_property
     def _grid_ghz(self) -> Array:

@@ -4,7 +4,7 @@
 2. Stepped leads, which let the cavities narrow. A wide spec is reached by growing a narrower one.
 3. The best so far with the bypassed cavities opened up, and with further leads.
 
-A [margin] is then won in steps, so that asking for too much never costs the spec itself.
+Room for the skin depth's shift, and any [margin], are then won in steps, so that neither can cost the spec itself.
 """
 
 import time
@@ -17,18 +17,19 @@ import numpy as np
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
-from wgdesign._common.units import C_MM_GHZ, Array
+from wgdesign._common.units import C_MM_GHZ, Array, loss_db
 from wgdesign._layout.clearance import with_room_for_flanges
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.nominal import opened, with_another_lead
 from wgdesign._layout.plan import Arrangement, make_plan
 from wgdesign._mapping.curves import Curves
 from wgdesign._mapping.start import Start, map_to_dimensions
+from wgdesign._solver.loss import LossyResponse
 from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.solution import FINE, solve
 from wgdesign._spec.model import Margin, Spec
 from wgdesign._synthesis.circuit import ideal_s, synthesise_branches
-from wgdesign._tuning.acceptance import Mask, least_margin_db, worst_margins
+from wgdesign._tuning.acceptance import Mask, least_margin_db, wall_sag_ghz, walls_of, worst_margins
 from wgdesign._tuning.complex_fit import fit_to_goal, lead_phase
 from wgdesign._tuning.minimax import climb
 from wgdesign._tuning.workpiece import TUNING, OutOfTimeError, Workpiece
@@ -193,6 +194,16 @@ class _Search:
             if (part := self.best()).layout.plan.arrangement.leads <= leads:
                 return
 
+    def again(self, mask: Mask, first: Part) -> "_Search":
+        return _Search(mask, first, self.curves, self.deadline, self.progress)
+
+    def adjustments(self) -> Iterator[bool]:
+        """A few small steps from a first part that is very close, keeping its standard sizes if it still has them."""
+        layout, sizes_mm = self.found[0]
+        if (sizes_mm[np.char.endswith(layout.names, ".thickness")].round(6) == layout.hardware.thickness_mm).all():
+            yield self._meets(self.found[0], secondary=0.0, steps=3)
+        yield self._meets(self.found[-1], steps=8)
+
     def improvements(self) -> Iterator[bool]:
         """From a first part that is already close."""
         yield self._meets(self.found[0])
@@ -217,22 +228,42 @@ class _Search:
         yield self._meets(self.best(), steps=150)
 
 
+def _matched_with_real_walls(spec: Spec, part: Part) -> bool:
+    lossy = LossyResponse(solve(part.layout.pocket(part.sizes_mm), spec.centre_ghz), walls_of(spec))
+    f_ghz = np.concatenate([np.linspace(low, high, 20 * spec.order) for low, high in spec.passbands_ghz])
+    return bool(loss_db(lossy.s(f_ghz)[:, [0, 1], [0, 1]]).min() >= spec.return_loss_db + _ENOUGH_DB)
+
+
+def _beyond_the_rule(search: _Search) -> Iterator[Part]:
+    """From a part that meets the rule, each part that also meets a tighter one."""
+    spec, part, mask = search.spec, search.found[-1], search.mask
+    further = search.again(replace(mask, sag_ghz=wall_sag_ghz(spec)), part)
+    if not _matched_with_real_walls(spec, part) and any(further.adjustments()):
+        part, mask = further.found[-1], further.mask
+        yield part
+    for share in (0.25, 0.5, 0.75, 1.0) if spec.margin != Margin() else ():
+        further = search.again(replace(Mask.with_margin(spec, share), sag_ghz=mask.sag_ghz), part)
+        if not any(further.improvements()):
+            return
+        yield (part := further.found[-1])
+
+
 def tune(
     spec: Spec, starts: Sequence[tuple[Layout, Start]], curves: Curves, limit_s: float, progress: Progress
 ) -> Tuned:
     """Deterministic, unless the time limit or Ctrl-C cuts it short. Either way the best design so far comes back."""
-    deadline, met, stopped = time.monotonic() + limit_s, None, ""
-    search = _Search(Mask(spec), Part(starts[0][0], starts[0][1].sizes_mm), curves, deadline, progress)
+    search = _Search(
+        Mask(spec), Part(starts[0][0], starts[0][1].sizes_mm), curves, time.monotonic() + limit_s, progress
+    )
+    met: list[Part] = []
+    stopped = ""
     try:
-        met = search.found[-1] if any(search.attempts(starts)) else None
-        for share in (0.25, 0.5, 0.75, 1.0) if spec.margin != Margin() else ():
-            further = met and _Search(Mask.with_margin(spec, share), met, curves, deadline, progress)
-            if not (further and any(further.improvements())):
-                break
-            met = further.found[-1]
+        if any(search.attempts(starts)):
+            met.append(search.found[-1])
+            met.extend(_beyond_the_rule(search))
     except OutOfTimeError:
         stopped = f"the time limit of {limit_s:g} s ran out"
     except KeyboardInterrupt:
         stopped = "interrupted"
-    layout, sizes_mm = met or search.best()
+    layout, sizes_mm = met[-1] if met else search.best()
     return Tuned(Part(layout, with_room_for_flanges(layout, sizes_mm)), stopped)

@@ -17,7 +17,7 @@ _ROUNDED_DB = 1.0
 
 @dataclass(frozen=True)
 class Passband:
-    """The worst lossless return loss, and the least and greatest insertion loss with wall loss."""
+    """The worst lossless return loss and its margin; then, with wall loss, the insertion loss and the return loss."""
 
     low_ghz: float
     high_ghz: float
@@ -25,6 +25,7 @@ class Passband:
     margin_db: float
     least_insertion_loss_db: float
     insertion_loss_db: float
+    lossy_return_loss_db: float
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,16 @@ def judge(
     grids = mask.grids(201, lossless.natural_frequencies_ghz())
     rows = zip(pairwise(mask.edges_ghz.tolist()), worst_margins(mask, lossless), grids, strict=True)
     for interval, ((low, high), (margin_db, worst_ghz), grid) in enumerate(rows):
-        attenuation = loss_db(lossy.s(grid)[:, 1, 0])
+        reflection, attenuation = loss_db(lossy.s(grid)[:, :, 0]).T
         if interval % 2:
             least, most = float(attenuation.min()), float(attenuation.max())
-            passbands.append(Passband(low, high, spec.return_loss_db + margin_db, margin_db, least, most))
+            matched = float(reflection.min())
+            passbands.append(Passband(low, high, spec.return_loss_db + margin_db, margin_db, least, most, matched))
+            if margin_db >= 0 and matched < spec.return_loss_db:
+                warnings.append(
+                    f"with real walls, band {len(passbands)} has only {matched:.1f} dB of return loss at "
+                    f"{grid[reflection.argmin()]:.4f} GHz"
+                )
             if most - least > _ROUNDED_DB and margin_db > -6:
                 warnings.append(
                     f"wall loss rounds off band {len(passbands)}: {least:.2f} dB at best, {most:.2f} dB at worst"

@@ -14,7 +14,8 @@ _MOST_POINTS = 5_000_000
 
 
 def _block(lines: Iterator[tuple[int, str]], start: int, end: str) -> Array:
-    places, rows = [], []
+    places: list[int] = []
+    rows: list[list[str]] = []
     for place, line in lines:
         if line.upper() == end and rows:
             return numbers(rows, places)

@@ -33,12 +33,14 @@ def option_line(line: str) -> _Options | None:
     found = {field: word for word in words for field, known in kinds.items() if word in known}
     if len(found) < len([word for word in words if word]) and len(found) < 3:
         return None
-    return _Options(**found, reference_ohm=(reference and number(reference[1].rstrip(","))) or 50.0)  # type: ignore[arg-type]
+    return _Options(**found, reference_ohm=(reference and number(reference[1].rstrip(","))) or 50.0)
 
 
 def _split(text: str) -> tuple[list[_Options], dict[str, str], list[int], list[list[str]]]:
     """Option lines, version 2 keywords, and the line number and cells of each line of network data."""
-    options, keywords, places, lines = [], {}, [], []
+    options: list[_Options] = []
+    lines: list[str] = []
+    keywords, places = {}, []
     section = "network data"
     for place, raw in enumerate(text.split("\n"), start=1):
         if not (line := raw.partition("!")[0].strip()):
@@ -61,10 +63,9 @@ def _split(text: str) -> tuple[list[_Options], dict[str, str], list[int], list[l
 
 def _records(places: list[int], rows: list[list[str]]) -> tuple[list[int], list[list[str]]]:
     """One list of cells per frequency. A frequency makes its line odd in length; continuation lines are even."""
-    starts, records = [], []
-    whole_lines = len(rows[0]) == 9 and (
-        len(rows) == 1 or len(rows[1]) != 8 or sum(len(row) == 9 for row in rows) > len(rows) / 2
-    )
+    starts: list[int] = []
+    records: list[list[str]] = []
+    whole_lines = sum(len(row) == 9 for row in rows) > len(rows) / 2
     for place, row in zip(places, rows, strict=True):
         if len(row) % 2 or whole_lines or not records:
             starts.append(place)

@@ -1,0 +1,39 @@
+"""Checks points of the stored calibration curves against openEMS. Takes a few minutes."""
+
+import numpy as np
+
+from wgdesign._analysis.openems_run import find_python, run_script
+from wgdesign._common.progress import silent
+from wgdesign._export.openems import pocket_script
+from wgdesign._mapping.calibrate import iris_figures, iris_pocket
+from wgdesign._mapping.curve_files import stored_family
+
+GUIDES_MM = (22.86, 22.86)
+# At this frequency a cavity is square, so the side-wall curve's two guides are equal too.
+SQUARE_GHZ = 9.27321
+F_GHZ = np.linspace(SQUARE_GHZ - 0.5, SQUARE_GHZ + 2, 6)
+
+
+def main() -> None:
+    python = find_python()
+    print("| Curve | GHz | Iris, mm | k or Qe | openEMS | Loading, mm | openEMS |\n|---|---|---|---|---|---|---|")
+    for kind, thickness_mm, width_mm, index in (
+        ("end_wall", 2.0, 9.0, 2),
+        ("end_wall", 1.2, 12.0, 4),
+        ("side_wall", 2.0, 6.0, 1),
+        ("port", 2.0, 12.5, 2),
+    ):
+        script = pocket_script(iris_pocket(GUIDES_MM, thickness_mm, width_mm), kind, F_GHZ, duration_ns=2)
+        k, inverse_qe, loading_mm, _ = iris_figures(
+            run_script(python, script, 1, silent)[1][index], F_GHZ[index], GUIDES_MM
+        )
+        curve = stored_family(kind).at(F_GHZ[index], thickness_mm)
+        ours, theirs = (
+            (1 / curve.coupling_at(width_mm), 1 / inverse_qe) if kind == "port" else (curve.coupling_at(width_mm), k)
+        )
+        figures = f"{ours:.4g} | {theirs:.4g} | {curve.loading_at(width_mm, 0):.3f} | {loading_mm:.3f}"
+        print(f"| {kind} | {F_GHZ[index]:.2f} | {width_mm:g} x {thickness_mm:g} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

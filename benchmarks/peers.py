@@ -1,0 +1,33 @@
+"""Runs the peer solvers, each in a process of its own and under whichever Python has it."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.units import Array
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+class PeerResult(NamedTuple):
+    f_ghz: Array
+    s: Array
+    seconds: float
+
+
+def run_peer(peer: str, folder: Path, *options: object) -> PeerResult:
+    """`peer` is "ngsolve" or "emerge". NGSOLVE_PYTHON and EMERGE_PYTHON name their Pythons, if not this one."""
+    python, script = (
+        os.environ.get(f"{peer.upper()}_PYTHON", sys.executable),
+        Path(__file__).with_name(f"{peer}_peer.py"),
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch, "result.npz")
+        subprocess.run([python, script, folder, out, *map(str, options)], check=True, stdout=subprocess.DEVNULL)
+        with np.load(out) as result:
+            return PeerResult(result["f_ghz"], result["s"], float(result["seconds"]))

@@ -1,0 +1,72 @@
+"""Designs seeded random specs, and has another solver judge every one.
+
+    python benchmarks/sweep.py [--count 60] [--first 0] [--judge "python referee.py {out} --spec {spec}"]
+
+By default NGSolve solves each exported air.step, and must agree with the prediction within 0.01 in S.
+`--judge` names any other command, which passes a design by exiting with 0.
+"""
+
+import argparse
+import json
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from peers import run_peer
+from random_specs import random_spec
+
+import wgdesign
+
+
+def as_toml(keys: dict[str, Any]) -> str:
+    flat = {key: value for key, value in keys.items() if key != "hardware"}
+    flat |= {f"hardware.{key}": value for key, value in keys["hardware"].items()}
+    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in flat.items())
+
+
+def judged(design: wgdesign.Design, folder: Path, command: str | None) -> tuple[bool, str]:
+    if command:
+        words = [word.format(out=folder, spec=folder / "spec.toml") for word in shlex.split(command)]
+        result = subprocess.run(words, capture_output=True, text=True)
+        return result.returncode == 0, (result.stdout or result.stderr).strip().splitlines()[-1]
+    peer = run_peer("ngsolve", folder, "--order", 6, "--points", 2001)
+    difference = np.abs(design.response(peer.f_ghz, lossless=True).s - peer.s).max()
+    return bool(difference < 0.01), f"NGSolve differs by {difference:.4f}"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=60)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--judge")
+    arguments = parser.parse_args()
+    met, falsely, seconds = 0, 0, []
+    for seed in range(arguments.first, arguments.first + arguments.count):
+        with tempfile.TemporaryDirectory() as scratch:
+            folder, started = Path(scratch), time.perf_counter()
+            (folder / "spec.toml").write_text(as_toml(random_spec(seed)))
+            spec = wgdesign.load_spec(folder / "spec.toml")
+            try:
+                design = wgdesign.design(spec)
+            except wgdesign.InputError as refusal:
+                print(f"{seed:3} refused: {refusal}", flush=True)
+                continue
+            seconds.append(time.perf_counter() - started)
+            wgdesign.save(design, folder)
+            passed, remark = judged(design, folder, arguments.judge)
+        met, falsely = met + (design.verdict.met and passed), falsely + (design.verdict.met and not passed)
+        kind = f"{spec.hardware.guide.name}, {len(spec.passbands_ghz)} bands, {spec.span_ghz / spec.centre_ghz:.1%}"
+        state = "met" if design.verdict.met else "MISSED"
+        print(f"{seed:3} {state} in {seconds[-1]:.1f} s: {kind}, {design._arrangement}. {remark}", flush=True)
+    print(f"{met} of {arguments.count} met and confirmed; {falsely} reported as met but not confirmed.")
+    print(f"Tuning took a median of {np.median(seconds):.1f} s, and at most {max(seconds):.0f} s.")
+    return int(falsely > 0 or met < 0.9 * arguments.count)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

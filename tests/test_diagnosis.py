@@ -1,0 +1,138 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from simulated_bench import as_built, lossy_s, on_the_bench, random_errors_mm
+from support import DATA, run
+
+import wgdesign
+from wgdesign._common.units import phase_constant
+from wgdesign._measurement.circuit_fit import normalised_frequency
+from wgdesign._measurement.reader import measurement_text
+from wgdesign._synthesis.matrix import folded_pattern, matrix_response
+from wgdesign._synthesis.prototype import chebyshev_prototype
+
+FORWARD = np.array([[True, False], [True, False]])
+
+
+def measure(design, errors_mm, seed=0, lines_mm=(37.0, 112.0), points=801):
+    f_ghz = np.linspace(*design.spec.judged_ghz, points)
+    return on_the_bench(
+        f_ghz, lossy_s(as_built(design, errors_mm), f_ghz, 1.2e7), lines_mm, np.random.default_rng(seed)
+    )
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", ["dual_band", "triple_band", "single_band_elliptic"])
+def test_blind_errors_come_back(designed, name, seed):
+    errors_mm = random_errors_mm(designed(name), np.random.default_rng(seed))
+    found = wgdesign.compare(designed(name), measure(designed(name), errors_mm, seed)).diagnosis
+    for dimension, error_mm in errors_mm.items():
+        assert abs(found.dimension_errors_mm[dimension] - error_mm) < 4 * found.uncertainties_mm[dimension]
+        assert name.endswith("elliptic") or abs(found.dimension_errors_mm[dimension] - error_mm) < 0.01
+    assert found.port_lines_mm == pytest.approx((37, 112), abs=0.1)
+    assert found.conductivity_s_per_m == pytest.approx(1.2e7, rel=0.05)
+
+
+def test_one_long_cavity_shows_in_mhz_and_the_second_cut_mends_it(designed):
+    design = designed("dual_band")
+    result = wgdesign.compare(design, measure(design, {"R4.length": 0.04}, points=30_001))
+    found, half_wave_mm = result.diagnosis, np.pi / phase_constant(8.8126, 22.86)
+    expected_mhz = -8812.6 * (1 - (6.557 / 8.8126) ** 2) * 0.04 / half_wave_mm
+    assert found.detuning_mhz["R4"] - found.detuning_mhz["R3"] == pytest.approx(expected_mhz, rel=0.1)
+    assert found.unloaded_q == pytest.approx(3400, rel=0.1)
+    assert not result.passed
+    recut = as_built(design.with_dimensions(found.second_cut_mm), {"R4.length": 0.04})
+    assert recut.dimensions_mm == pytest.approx(design.dimensions_mm, abs=0.002)
+
+
+def test_forward_only_data_still_gives_the_dimensions(designed):
+    design = designed("dual_band")
+    errors_mm = random_errors_mm(design, np.random.default_rng(3))
+    data = measure(design, errors_mm)
+    found = wgdesign.compare(design, replace(data, s=data.s * FORWARD, measured=FORWARD)).diagnosis
+    assert found.dimension_errors_mm == pytest.approx(errors_mm, abs=0.01)
+
+
+def test_magnitudes_give_twin_means_and_say_what_is_missing(designed):
+    data = measure(designed("dual_band"), {"R3.length": 0.04, "R4.length": 0.02})
+    result = wgdesign.compare(
+        designed("dual_band"), replace(data, s=abs(data.s) * FORWARD, measured=FORWARD, has_phase=False)
+    )
+    assert not result.diagnosis.dimension_errors_mm
+    assert result.diagnosis.twin_mean_errors_mm["R3.length"] == pytest.approx(0.03, abs=0.005)
+    assert "phase is missing" in result.diagnosis.notes[-1]
+    assert result.bands[0].measured.group_delay_ns is None
+
+
+def test_causes_that_cannot_be_separated_are_named(designed):
+    design = designed("five_band")
+    data = measure(design, {"L1.length": 0.03}, points=201)
+    only_s21 = np.array([[False, False], [True, False]])
+    assert wgdesign.compare(design, replace(data, s=data.s * only_s21, measured=only_s21)).diagnosis.inseparable
+
+
+def test_another_filters_file_does_not_fit(designed):
+    design = designed("dual_band_elliptic")
+    f_ghz = np.linspace(*design.spec.judged_ghz, 301)
+    data = on_the_bench(f_ghz, designed("single_band").response(f_ghz).s, (0, 0), np.random.default_rng(0))
+    found = wgdesign.compare(design, data).diagnosis
+    assert not found.fits
+    assert not found.dimension_errors_mm
+    assert "does not fit this design" in found.notes[0]
+
+
+def test_a_sweep_that_misses_a_band_cannot_pass(designed):
+    network = designed("dual_band").response(np.linspace(8.55, 8.83, 401))
+    data = wgdesign.Measurement("short", network.f / 1e9, network.s, np.ones((2, 2), bool), True)
+    assert [band.passed for band in wgdesign.compare(designed("dual_band"), data).bands] == [True, False]
+
+
+def test_the_command_compares_several_files(designed, folder):
+    (folder / "unit.s2p").write_text(measurement_text(measure(designed("dual_band"), {"R1.length": -0.05})))
+    result = run(
+        "compare", folder, folder / "predicted.s2p", DATA / "forms/magnitude_cst.txt", folder / "unit.s2p", "--json"
+    )
+    record = json.loads(result.out)
+    assert result.status == 3
+    assert record["files"][0]["passed"]
+    assert record["dimension_errors_mm"]["R1.length"] == pytest.approx(-0.05, abs=0.002)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_extract_recovers_a_badly_detuned_matrix(seed):
+    rng = np.random.default_rng(seed)
+    order, zeros = [(4, []), (6, [-1.6, 1.6]), (5, [1.4]), (8, [-1.9, 1.3, 1.7])][seed % 4]
+    errors = np.triu(rng.uniform(-0.04, 0.04, (order + 2,) * 2), 1) + np.diag(rng.uniform(-0.3, 0.3, order + 2))
+    matrix = chebyshev_prototype(order, 20, zeros).matrix + (errors + errors.T) * folded_pattern(order, len(zeros))
+    f_ghz = np.linspace(9.75, 10.25, 601)
+    s = matrix_response(matrix, normalised_frequency(f_ghz, 10, 0.1) - 10j / 0.1 / 4000)
+    data = on_the_bench(f_ghz, s, rng.uniform(0, 150, 2), rng)
+    data = replace(data, s=data.s * FORWARD, measured=FORWARD) if seed >= 8 else data
+    found = wgdesign.extract(data, order=order, zeros=len(zeros), centre_ghz=10, bandwidth_ghz=0.1)
+    assert found.matrix == pytest.approx(matrix, abs=0.02)
+    assert found.unloaded_q == pytest.approx(4000, rel=0.03)
+    assert found.rms_error < 0.002
+
+
+def test_extract_on_a_waveguide_filter_and_with_the_wrong_order(saved):
+    arguments = [
+        "extract",
+        saved("single_band_elliptic") / "predicted.s2p",
+        "--centre-ghz",
+        10.4995,
+        "--bandwidth-ghz",
+        0.2,
+    ]
+    record = json.loads(run(*arguments, "--order", 4, "--zeros", 2, "--json").out)
+    assert record["matrix"][1][4] < 0
+    assert np.abs(record["detuning_mhz"]).max() < 15
+    assert run(*arguments, "--order", 2).status == 3
+
+
+def test_a_line_gives_its_length_and_a_filter_does_not(saved):
+    f_ghz = np.linspace(8.2, 12.4, 201)
+    line = on_the_bench(f_ghz, np.tile([[0, 1], [1, 0j]], (201, 1, 1)), (100, 64.7), np.random.default_rng(0))
+    assert wgdesign.line_length_mm(line) == pytest.approx(164.7, abs=0.01)
+    assert run("line", saved("dual_band") / "predicted.s2p").status == 2

@@ -1,0 +1,116 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+from support import EXAMPLES, contents, run
+
+import wgdesign
+
+SPEC = EXAMPLES / "dual_band.toml"
+
+
+def edit(folder, change):
+    record = json.loads((folder / "design.json").read_bytes())
+    change(record)
+    (folder / "design.json").write_text(json.dumps(record))
+
+
+def lengthen(record):
+    record["dimensions_mm"]["R3.length"] += 0.1
+    record["bench_note"] = "second cut"
+
+
+def test_design_writes_the_whole_contract_and_can_be_run_again(folder):
+    (folder / "unit1.s2p").write_text("mine")
+    result = run("design", SPEC, "--out", folder)
+    assert result.status == 0
+    assert re.search(r"Calibrated +Tuned", result.out)
+    assert "The spec is met" in result.out
+    names = "design.json air.step air.msh ideal.s2p predicted.s2p predicted_lossless.s2p dimensions.csv body.step"
+    names += " lid.step profile.dxf drawing.pdf report.html openems cst overview.png manifest.json unit1.s2p"
+    assert {path.name for path in folder.iterdir()} == set(names.split())
+    assert (folder / "unit1.s2p").read_text() == "mine"
+
+
+def test_simulate_solves_the_edit_and_keeps_it_safe(designed, folder):
+    edit(folder, lengthen)
+    result = run("simulate", folder)
+    assert result.status == 3
+    assert "Edited" in result.out
+    record = json.loads((folder / "design.json").read_bytes())
+    assert record["dimensions_mm"]["R3.length"] == designed("dual_band").dimensions_mm["R3.length"] + 0.1
+    assert record["bench_note"] == "second cut"
+    data = wgdesign.read_measurement(folder / "predicted_lossless.s2p")
+    below = data.f_ghz < 8.805
+    assert data.f_ghz[below][abs(data.s[below, 1, 0]).argmin()] == pytest.approx(8.798, abs=0.002)
+    before = contents(folder)
+    assert run("design", SPEC, "--out", folder).status == 2
+    assert contents(folder) == before
+    assert run("design", SPEC, "--out", folder, "--force").status == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda record: record["dimensions_mm"].update({"R1.lenght": 20}), "did you mean R1.length"),
+        (lambda record: record["dimensions_mm"].pop("R1.length"), "R1.length: this dimension is missing"),
+        (lambda record: record["dimensions_mm"].update({"R1.length": "20,5"}), "must be a number"),
+        (lambda record: record["dimensions_mm"].update({"R1.length": -20}), "too small"),
+        (lambda record: record["dimensions_mm"].update({"R1-R2.width": 22}), "into a corner"),
+        (lambda record: record["dimensions_mm"].update({"R3.width": 200}), "beyond a port face"),
+        (lambda record: record["spec"].update(order=3), "layout: does not fit"),
+        (lambda record: record.update(format_version=2), "upgrade"),
+    ],
+)
+def test_a_bad_edit_is_refused_and_changes_nothing(folder, change, message):
+    edit(folder, change)
+    before, result = contents(folder), run("simulate", folder)
+    assert result.status == 2
+    assert "design.json" in result.err
+    assert message in result.err
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("name", ["predicted.s2p", "manifest.json"])
+def test_somebody_elses_file_is_not_replaced(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    result = run("design", SPEC, "--out", tmp_path)
+    assert (result.status, contents(tmp_path)) == (2, {Path(name): b"mine"})
+    assert name in result.err
+
+
+def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
+    (tmp_path / "taken").write_text("mine")
+    assert run("design", SPEC, "--out", tmp_path / "taken" / "below").status == 2
+
+
+def test_an_interrupt_while_writing_leaves_the_old_results(designed, folder, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    before = contents(folder)
+    monkeypatch.setattr("wgdesign._pipeline.saving.dimensions_csv", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        wgdesign.save(designed("single_band"), folder)
+    assert contents(folder) == before
+
+
+def test_a_locked_file_undoes_the_whole_swap(designed, folder, monkeypatch):
+    def replace(source, target, move=Path.replace):
+        if source == folder / "lid.step":
+            raise PermissionError(13, "in use", str(source))
+        return move(source, target)
+
+    before = contents(folder)
+    monkeypatch.setattr(Path, "replace", replace)
+    with pytest.raises(wgdesign.InputError, match=r"lid\.step: cannot be written"):
+        wgdesign.save(designed("single_band"), folder)
+    assert contents(folder) == before
+
+
+def test_results_of_the_previous_design_go(designed, folder):
+    assert run("compare", folder, folder / "predicted.s2p").status == 0
+    assert (folder / "compare.html").exists()
+    wgdesign.save(designed("single_band"), folder)
+    assert not (folder / "compare.html").exists()

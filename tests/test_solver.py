@@ -1,0 +1,129 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import DATA, spec
+
+from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
+from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.nominal import opened
+from wgdesign._layout.plan import Arrangement
+from wgdesign._mapping.calibrate import iris_pocket
+from wgdesign._mapping.curve_files import load_curves
+from wgdesign._solver.field import field_patches
+from wgdesign._solver.loss import LossyResponse, Metal
+from wgdesign._solver.pocket import Pocket, Wall
+from wgdesign._solver.rectangle import Resolution
+from wgdesign._solver.solution import FINE, STANDARD, solve
+from wgdesign._tuning.strategy import calibrated
+
+A_MM, B_MM = 22.86, 10.16
+STRAIGHT = Pocket(np.array([[[0, 40.0], [0, A_MM]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, B_MM)
+X_BAND_GHZ = np.linspace(8.2, 12.4, 43)
+
+
+def reference(name):
+    shape = json.loads((DATA / "reference" / f"{name}.json").read_text())
+    boxes = shape["rectangles_x0_x1_y0_y1_mm"]
+    first, second = list(boxes).index("P1"), list(boxes).index("P2")
+    rectangles, ports = np.reshape(list(boxes.values()), (-1, 2, 2)), (Wall(first, 0, 0), Wall(second, 0, 1))
+    table = np.loadtxt(DATA / "reference" / f"{name}.s2p", comments=("!", "#"))
+    pocket = Pocket(rectangles, ports, shape["cavity_corner_radius_mm"], B_MM, sharp=(first, second))
+    return pocket, table[:, 0], table[:, 1:].copy().view(complex).reshape(-1, 2, 2)
+
+
+def lopsided_part(seed, open_joints=False) -> tuple[Layout, np.ndarray]:
+    """Every kind of cavity and iris, with no symmetry left."""
+    wanted = spec(passbands_ghz=[[9.7, 9.9], [10.1, 10.3]], order=4, zeros=[-2, 2])
+    layout, start = calibrated(wanted, Arrangement(4, (1,), bridged=True, leads=1), load_curves(A_MM))
+    layout, sizes_mm = opened(layout, start.sizes_mm) if open_joints else (layout, start.sizes_mm)
+    return layout, sizes_mm + np.random.default_rng(seed).uniform(-0.03, 0.03, len(sizes_mm))
+
+
+@pytest.mark.parametrize("resolution", [STANDARD, FINE])
+@pytest.mark.parametrize("name", [path.stem for path in sorted((DATA / "reference").glob("*.json"))])
+def test_agrees_with_ngsolve(name, resolution):
+    pocket, f_ghz, expected = reference(name)
+    assert np.abs(solve(pocket, f_ghz.mean(), resolution).response.s(f_ghz) - expected).max() < 0.005
+
+
+def test_converges_at_least_as_the_fourth_power_of_the_aperture_functions():
+    """The first edge term that the basis lacks, r^(4/3), sets a limit of N^(-16/3)."""
+    pocket, counts = iris_pocket((A_MM, A_MM), 2.0, 12.0), np.array([5, 7, 9, 13, 25])
+    s21 = [solve(pocket, 10, Resolution(int(n), reach=512)).response.s(10)[0, 1, 0] for n in counts]
+    errors = np.abs(np.array(s21[:-1]) - s21[-1])
+    assert np.polyfit(np.log(counts[:-1]), np.log(errors), 1)[0] < -4
+
+
+def test_a_straight_guide_only_delays():
+    s = solve(STRAIGHT, 10.3).response.s(X_BAND_GHZ)
+    assert_allclose(s[:, 1, 0], np.exp(-40j * phase_constant(X_BAND_GHZ, A_MM)), atol=1e-3)
+
+
+@pytest.mark.parametrize("roughness_um", [0, 1])
+def test_attenuation_of_wr90_matches_the_closed_form(roughness_um):
+    k, beta = wavenumber(X_BAND_GHZ), phase_constant(X_BAND_GHZ, A_MM)
+    resistance = np.sqrt(np.pi * X_BAND_GHZ * 1e9 * MU0_H_PER_M / 5.8e7)
+    resistance *= 1 + 2 / np.pi * np.arctan(1.4 * (roughness_um * 1e-6 * resistance * 5.8e7) ** 2)
+    alpha = resistance * (2 * B_MM * np.pi**2 + A_MM**3 * k**2) / (A_MM**3 * B_MM * beta * k * ETA0_OHM)
+    s = LossyResponse(solve(STRAIGHT, 10.3), Metal(5.8e7, roughness_um)).s(X_BAND_GHZ)
+    assert_allclose(-np.log(np.abs(s[:, 1, 0])) / 40, alpha, rtol=0.01)
+
+
+def test_a_weakly_coupled_cavity_has_the_closed_form_q():
+    length = 20.0
+    ends = np.cumsum([0, 25, 1, length, 1, 25])
+    boxes = [[ends[i : i + 2], [-w / 2, w / 2]] for i, w in enumerate([A_MM, 2, A_MM, 2, A_MM])]
+    solution = solve(Pocket(np.array(boxes), (Wall(0, 0, 0), Wall(4, 0, 1)), 0.0, B_MM), 10)
+    pole = min(solution.response.natural_frequencies_ghz(), key=lambda f: abs(f - 10))
+    peak = abs(LossyResponse(solution, Metal(5.8e7)).s(pole.real - np.linspace(0, 2e-3, 2001))[:, 1, 0]).max()
+    resistance = np.sqrt(np.pi * pole.real * 1e9 * MU0_H_PER_M / 5.8e7)
+    walls = 2 * A_MM**3 * B_MM + 2 * B_MM * length**3 + A_MM**3 * length + A_MM * length**3
+    expected = (wavenumber(pole.real) * A_MM * length) ** 3 * B_MM * ETA0_OHM / (2 * np.pi**2 * resistance * walls)
+    assert pole.real / (2 * pole.imag) * peak / (1 - peak) == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("open_joints", [False, True])
+def test_every_derivative_matches_finite_differences(open_joints):
+    layout, sizes_mm = lopsided_part(0, open_joints)
+    f_ghz, step_mm = np.linspace(9.4, 10.6, 41) - 0.005j, 1e-4
+    solution = solve(layout.pocket(sizes_mm), 10)
+    found = solution.response.derivatives(f_ghz, solution.slopes(layout.directions))
+    for index, step in enumerate(step_mm * np.eye(len(sizes_mm))):
+        after, before = (solve(layout.pocket(sizes_mm + sign * step), 10).response.s(f_ghz) for sign in (1, -1))
+        expected = (after - before) / (2 * step_mm)
+        assert np.abs(found[..., index] - expected).max() < 2e-3 * np.abs(expected).max() + 2e-4, layout.names[index]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_reciprocal_unitary_and_with_loss_passive(seed):
+    layout, sizes_mm = lopsided_part(seed, open_joints=seed % 2)
+    solution, f_ghz = solve(layout.pocket(sizes_mm), 10), np.linspace(8.2, 12.4, 801)
+    s, lossy = solution.response.s(f_ghz), LossyResponse(solution, Metal(1e7)).s(f_ghz)
+    assert_allclose(s.conj().mT @ s, np.broadcast_to(np.eye(2), s.shape), atol=1e-6)
+    assert_allclose(lossy, lossy.mT, atol=1e-7)
+    assert np.linalg.norm(lossy, 2, axis=(1, 2)).max() < 1
+
+
+def test_a_mirror_image_swaps_the_ports():
+    layout, sizes_mm = lopsided_part(5, open_joints=True)
+    pocket, f_ghz = layout.pocket(sizes_mm), np.linspace(9.4, 10.6, 101)
+    boxes = pocket.rectangles_mm.copy()
+    boxes[:, 0] = -boxes[:, 0, ::-1]
+    image = replace(pocket, rectangles_mm=boxes, ports=tuple(p._replace(side=1 - p.side) for p in pocket.ports[::-1]))
+    assert_allclose(solve(image, 10).response.s(f_ghz)[:, ::-1, ::-1], solve(pocket, 10).response.s(f_ghz), atol=1e-5)
+
+
+def test_the_result_holds_far_from_its_centre():
+    pocket = reference("dual_band_radius3")[0]
+    assert_allclose(solve(pocket, 8.5).response.s(11.5), solve(pocket, 11.5).response.s(11.5), atol=0.005)
+
+
+def test_the_field_before_an_iris_is_the_standing_wave_of_its_s11():
+    solution = solve(iris_pocket((A_MM, A_MM), 2.0, 9.0), 10)
+    x_mm, y_mm, shapes = field_patches(solution, 1.0)[0]
+    delay = np.exp(-1j * phase_constant(10, A_MM) * (x_mm[:6] + A_MM))
+    expected = np.outer(np.cos(np.pi * y_mm / A_MM), delay + solution.response.s(10)[0, 0, 0] / delay)
+    assert_allclose((shapes @ solution.response.amplitudes(10))[:, :6], expected, atol=0.005)

@@ -1,0 +1,114 @@
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import EXAMPLES, run, spec
+
+import wgdesign
+from wgdesign._synthesis.circuit import Synthesis
+from wgdesign._synthesis.matrix import folded_pattern, matrix_response
+from wgdesign._synthesis.prototype import chebyshev_prototype
+from wgdesign._synthesis.section import Section, synthesise_section
+
+PAPER_RETURN_LOSS_DB = -10 * np.log10(1 - 10 ** (-0.0432 / 10))  # its g values are for 0.0432 dB of ripple
+TABLE_1 = Section((9.94, 9.59, 9.43, 10.35, 10.43), (9.22, 51.88, 12.16, 78.94, 13.30), (2, 2))
+PRINTED_SECTION = np.array(
+    [
+        [-0.0020, 0.0457, 0, 0.0371, 0],
+        [0.0457, -0.0737, 0.0398, 0, 0],
+        [0, 0.0398, -0.1074, 0, 0],
+        [0.0371, 0, 0, 0.0788, 0.0309],
+        [0, 0, 0, 0.0309, 0.0943],
+    ]
+)
+
+
+def printed_matrix(section, order, main_line):
+    k = np.kron(section, np.eye(order))
+    for (i, j), value in main_line.items():
+        k[i - 1, j - 1] = k[j - 1, i - 1] = value
+    return k
+
+
+def test_table_2_from_the_command():
+    result = json.loads(run("synth", EXAMPLES / "dual_band.toml", "--json").out)
+    assert_allclose(result["resonators_ghz"], [8.7369, 8.8126], atol=5e-5)
+    assert_allclose(result["slopes"], [54.606, 291.72], rtol=1e-5)
+    assert_allclose(result["qe"], 36.40, atol=0.005)
+    assert np.shape(result["matrix"]) == (6, 6)
+
+
+def test_table_1_from_its_printed_edges():
+    result = wgdesign.synthesise(wgdesign.load_spec(EXAMPLES / "five_band.toml"))
+    assert_allclose(result.resonators_ghz, [9.9480, 9.5900, 9.4240, 10.3476, 10.4310], atol=5e-5)
+    assert_allclose(result.slopes, [9.2111, 50.843, 12.561, 82.829, 12.482], rtol=5e-5)
+
+
+def test_example_1_matrix():
+    result = Synthesis(9.95, 1.5, TABLE_1, chebyshev_prototype(2, PAPER_RETURN_LOSS_DB))
+    assert_allclose(result.k_matrix, printed_matrix(PRINTED_SECTION, 2, {(1, 2): 0.1803}), atol=1e-4)
+    assert_allclose(result.qe, 6.13, atol=0.005)
+
+
+def test_example_2_matrix():
+    result = Synthesis(9.95, 1.5, TABLE_1, chebyshev_prototype(4, 20, (-1.6, 1.6)))
+    main_line = {(1, 2): 0.0901, (2, 3): 0.0883, (3, 4): 0.0901, (1, 4): -0.0321}
+    assert_allclose(result.k_matrix, printed_matrix(PRINTED_SECTION, 4, main_line), atol=1e-4)
+    assert_allclose(result.qe, 8.92, atol=0.02)
+
+
+def test_example_3_matrix():
+    section = Section((8.74, 8.81), (54.61, 291.7), (1,))
+    result = Synthesis(8.75, 0.2, section, chebyshev_prototype(2, PAPER_RETURN_LOSS_DB))
+    printed = printed_matrix([[-0.0023, 0.0079], [0.0079, 0.0137]], 2, {(1, 2): 0.0304})
+    assert_allclose(result.k_matrix, printed, atol=1e-4)
+    assert_allclose(result.qe, 36.30, atol=0.01)
+
+
+def test_camerons_asymmetric_case():
+    prototype = chebyshev_prototype(4, 22, (1.3217, 1.8082))
+    assert prototype.epsilon == pytest.approx(1.1548, abs=1e-4)
+    assert_allclose(prototype.reflection_zeros, [-0.8593, -0.0365, 0.6845, 0.9705], atol=1e-4)
+    entries = np.abs(prototype.matrix[[0, 4, 1, 2, 3, 1, 2], [1, 5, 2, 3, 4, 4, 4]])
+    assert_allclose(entries, [1.0958, 1.0958, 0.9599, 0.2862, 0.5674, 0.3606, 0.7742], atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_section_maps_every_edge_to_minus_or_plus_one(seed):
+    rng, count = np.random.default_rng(seed), seed % 10
+    bands = (rng.uniform(1, 30) * (1 + np.cumsum(10 ** rng.uniform(-3.3, -1.5, 2 * count + 2)))).reshape(-1, 2)
+    cuts = np.flatnonzero(rng.random(max(count - 1, 0)) < 0.5) + 1
+    for branches in ([count], [1] * count, np.diff([0, *cuts, count])):
+        section = synthesise_section(bands, tuple(int(size) for size in branches if size))
+        assert_allclose(section.transform(bands), np.tile([-1, 1], (count + 1, 1)), atol=1e-6)
+
+
+@pytest.mark.parametrize("order", range(1, 13))
+def test_the_folded_matrix_is_equal_ripple_with_its_zeros(order):
+    rng = np.random.default_rng(order)
+    count = rng.integers(max(order - 1, 1))
+    zeros = rng.uniform(1.05, 3, count) * rng.choice([-1, 1], count)
+    matrix = chebyshev_prototype(order, 23, zeros).matrix
+    assert not matrix[~folded_pattern(order, count)].any()
+    s11 = np.abs(matrix_response(matrix, np.cos(np.linspace(0, np.pi, 4001)))[:, 0, 0])
+    assert_allclose([s11[0], s11.max(), s11[-1]], 10 ** (-23 / 20), rtol=1e-6)
+    assert np.abs(matrix_response(matrix, np.r_[zeros, 1e12])[:, 1, 0]).max() < 1e-8
+
+
+def test_both_matrices_give_the_exact_response_of_a_narrow_asymmetric_filter():
+    bands = [[9.990, 9.995], [9.998, 10.001], [10.004, 10.010]]
+    result = wgdesign.synthesise(spec(passbands_ghz=bands, order=4, zeros=[1.4, 2.2]))
+    f = np.linspace(9.98, 10.02, 401)
+    exact, detuning = np.abs(result.response(f).s[:, 1, 0]), f / result.centre_ghz - result.centre_ghz / f
+    assert_allclose(np.abs(matrix_response(result.matrix, detuning * 10 / 0.02)[:, 1, 0]), exact, atol=0.02)
+    ports = np.zeros(12)
+    ports[[0, 3]] = 1 / np.array(result.qe)
+    inverse = np.linalg.inv(np.diag(ports) + 1j * (detuning[:, None, None] * np.eye(12) - result.k_matrix))
+    assert_allclose(2 * np.abs(inverse[:, 3, 0]) / np.sqrt(np.prod(result.qe)), exact, atol=0.02)
+
+
+def test_unloaded_q_gives_cohns_loss():
+    g_sum = 2 * 0.8535 + 1.1039  # order 3, 20 dB
+    loss_db = -wgdesign.synthesise(spec()).response([9.9995], unloaded_q=5000).s_db[0, 1, 0]
+    assert loss_db == pytest.approx(4.343 * g_sum / (0.02 * 5000), rel=0.01)

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from support import ALL_EXAMPLES, EXAMPLES, run, spec
+
+import wgdesign
+from wgdesign._layout.outline import machining_faults
+from wgdesign._solver.pocket import Pocket, Wall
+from wgdesign._solver.solution import solve
+from wgdesign._tuning.acceptance import Mask, worst_margins
+
+
+def assert_meets_the_rule(design):
+    """On a plain dense grid, apart from the product's own verdict."""
+    wanted = design.spec
+    f_ghz = np.linspace(*wanted.judged_ghz, 20001)
+    s_db, ideal_db = design.response(f_ghz, lossless=True).s_db, wgdesign.synthesise(wanted).response(f_ghz).s_db
+    passing = np.any([(f_ghz >= low) & (f_ghz <= high) for low, high in wanted.passbands_ghz], axis=0)
+    assert s_db[passing, 0, 0].max() <= -wanted.return_loss_db
+    assert (s_db[~passing, 1, 0] <= np.maximum(ideal_db[~passing, 1, 0], -20) + 3).all()
+    assert design.verdict.met
+
+
+@pytest.mark.parametrize("name", ALL_EXAMPLES)
+def test_examples_meet_the_rule(designed, name):
+    assert_meets_the_rule(designed(name))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"order": 5, "zeros": [-1.7, 1.7]},
+        {"order": 10, "passbands_ghz": [[11.0, 11.4]]},
+        {"passbands_ghz": [[9.5, 9.6], [9.7, 9.85], [9.95, 10.0]], "section": "parallel"},
+        {"passbands_ghz": [[11.0, 11.2]], "hardware": {"a_mm": 20.0, "b_mm": 5.0, "cutter_radius_mm": 0}},
+        {"passbands_ghz": [[93.0, 94.0], [95.0, 96.0]], "order": 2, "hardware": {"waveguide": "WR-10"}},
+    ],
+)
+def test_other_kinds_of_spec_meet_the_rule(keys):
+    assert_meets_the_rule(wgdesign.design(spec(**keys)))
+
+
+def test_tuning_is_deterministic(designed):
+    first = designed("dual_band")
+    assert wgdesign.design(first.spec).dimensions_mm == first.dimensions_mm
+
+
+def test_a_time_limit_keeps_the_best_design_and_states_the_shortfall(tmp_path):
+    result = run("design", EXAMPLES / "dual_band.toml", "--out", tmp_path, "--time-limit", "0")
+    assert result.status == 3
+    assert "NOT met" in result.out
+    assert "band 2 (8.82 to 8.85 GHz): return loss is" in result.out
+    assert "time limit" in result.err
+    assert not wgdesign.load_design(tmp_path).verdict.met
+
+
+def test_ctrl_c_keeps_what_tuning_has_won(designed):
+    def interrupt(message):
+        if message.startswith("tuning"):
+            raise KeyboardInterrupt
+
+    design = wgdesign.design(designed("single_band").spec, progress=interrupt)
+    assert design.interrupted
+    assert design.verdict.margin_db > design.calibrated.verdict.margin_db + 3
+
+
+def test_opened_irises_fail_on_rejection_alone(designed):
+    wide = wgdesign.design(spec(passbands_ghz=[[9.7, 10.3]], return_loss_db=25))
+    margins = [margin for margin, _ in worst_margins(Mask(spec()), wide._solution.response)]
+    assert margins[1] > 0 > max(margins[0], margins[2])
+
+
+def test_a_spike_narrower_than_any_grid_is_caught():
+    ends = np.cumsum([0, 25, 3, 18.6, 3, 25])
+    boxes = [[ends[i : i + 2], [-w / 2, w / 2]] for i, w in enumerate([22.86, 2, 22.86, 2, 22.86])]
+    response = solve(Pocket(np.array(boxes), (Wall(0, 0, 0), Wall(4, 0, 1)), 0, 10), 10).response
+    assert np.abs(response.s(np.linspace(10.2, 10.4, 2001))[:, 1, 0]).max() < 0.1
+    assert worst_margins(Mask(spec(passbands_ghz=[[9.8, 10.2]], order=8)), response)[2][0] < -16
+
+
+def test_warnings_name_a_filled_notch_and_the_bridges_resonance(designed):
+    assert any("fills in the notch" in warning for warning in designed("dual_band").verdict.warnings)
+    bridged = designed("single_band_elliptic")
+    below = [f for f in bridged.verdict.spurious_ghz if f < 10]
+    assert len(below) == 1
+    assert bridged.response(below[0] + np.linspace(-2e-3, 2e-3, 401), lossless=True).s_db[:, 1, 0].max() > -3
+
+
+def test_the_outline_check_finds_thin_walls_and_narrow_irises(designed):
+    design = designed("dual_band")
+    assert machining_faults(design._pocket, 1.0) == []
+    assert "thinner" in design.with_dimensions({"R1-R2.thickness": 0.9}).verdict.faults[0]
+    narrow = design.with_dimensions({"R1-R3.width": 2.9}).verdict
+    assert "too narrow" in narrow.faults[0]
+    assert not narrow.met
+
+
+def test_too_much_margin_never_costs_the_spec():
+    design = wgdesign.design(spec(order=2, margin={"return_loss_db": 10, "frequency_mhz": 45}))
+    assert design.verdict.met
+    assert any("[margin]" in warning for warning in design.verdict.warnings)
