@@ -28,6 +28,13 @@ def run_peer(peer: str, folder: Path, *options: object) -> PeerResult:
     )
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "result.npz")
-        subprocess.run([python, script, folder, out, *map(str, options)], check=True, stdout=subprocess.DEVNULL)
+        # NGSolve's plane solves are quickest on one thread; its volume solves bring threads of their own.
+        threads = {"OPENBLAS_NUM_THREADS": "1"} if peer == "ngsolve" and "--volume" not in options else {}
+        subprocess.run(
+            [python, script, folder, out, *map(str, options)],
+            check=True,
+            stdout=subprocess.DEVNULL,
+            env=os.environ | threads,
+        )
         with np.load(out) as result:
             return PeerResult(result["f_ghz"], result["s"], float(result["seconds"]))

@@ -1,8 +1,14 @@
-"""Simulated measurements: a part with known errors, seen through lines, with extra loss and noise."""
+"""Simulated measurements: a part with known errors, seen through lines, with extra loss and noise.
+
+Run as a script, it writes examples/dual_band_simulated.s2p.
+"""
+
+from pathlib import Path
 
 import numpy as np
 
 import wgdesign
+from wgdesign._common.network import touchstone_text
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._measurement.diagnosis import fitted_names
 from wgdesign._solver.loss import LossyResponse, Metal
@@ -26,3 +32,20 @@ def on_the_bench(f_ghz: Array, s: Array, lines_mm: Array, rng: np.random.Generat
     noise = 1e-3 / np.sqrt(2) * (rng.standard_normal(s.shape) + 1j * rng.standard_normal(s.shape))
     seen = s * delay[:, :, None] * delay[:, None, :] + noise
     return wgdesign.Measurement("simulated", f_ghz, seen, np.ones((2, 2), bool), has_phase=True)
+
+
+def main() -> None:
+    examples = Path(__file__).parent.parent / "examples"
+    design, f_ghz = wgdesign.design(wgdesign.load_spec(examples / "dual_band.toml")), np.linspace(8.5, 9.0, 401)
+    errors_mm = {"R1.length": -0.02, "R1-R2.width": 0.04, "R4.length": 0.03}
+    s = lossy_s(as_built(design, errors_mm), f_ghz, 1.5e7)
+    notes = [
+        "SIMULATED, not measured: the design of dual_band.toml with 1.5e7 S/m walls and -60 dB of noise",
+        f"lines of 40 and 65 mm, and these errors in mm: {errors_mm}",
+    ]
+    data = on_the_bench(f_ghz, s, np.array([40.0, 65.0]), np.random.default_rng(0))
+    (examples / "dual_band_simulated.s2p").write_text(touchstone_text(f_ghz, data.s.round(6), notes))
+
+
+if __name__ == "__main__":
+    main()

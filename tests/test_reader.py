@@ -121,6 +121,8 @@ def test_port_impedance_remarks_renormalise_nothing(tmp_path):
         ("a.s2p", "# GHz S RI R 50\n" + rows(*TABLE.T).replace(" 0.80208875", ""), "line 3"),
         ("a.s2p", "# GHz S MA R 50\n" + rows(*TABLE.T), "negative"),
         ("a.s2p", "# GHz S RI R 50\n" + rows(F_GHZ * 1e9, *TABLE.T[1:]), "check their unit"),
+        ("a.csv", "Freq(GHz),S21(dB)\n#DIV/0!,-3\n9,-3\n", "line 2"),
+        ("a.csv", "Freq(MHz);S21(dB)\n9,500;-3.5\n", "decimal mark"),
         ("a.csv", "Freq,S21(dB)\n9,-3\n", "no unit"),
         ("a.csv", "Freq(GHz),S21\n9,-3\n", "does not say"),
         ("a.csv", "Freq(GHz),S21(dB),S21 phase\n9,-3,3.1\n", "radians"),

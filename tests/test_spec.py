@@ -54,13 +54,19 @@ def test_synth_works_where_design_has_no_layout(tmp_path, changes):
     assert run("synth", write_spec(tmp_path, changes)).status == 0
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_ordinary_variants_give_the_same_spec(tmp_path, encoding):
     clean = EXAMPLES / "dual_band.toml"
     text = clean.read_text().replace("WR-90", "wr90").replace("aluminium", "Aluminum").replace("\n", " # µ\r\n")
     text = text.replace("[[8.65, 8.78], [8.82, 8.85]]", "[[8.82, 8.85], [8.65, 8.78]]")
     (tmp_path / "spec.toml").write_bytes(text.encode(encoding))
     assert wgdesign.load_spec(tmp_path / "spec.toml") == wgdesign.load_spec(clean)
+
+
+def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
+    (tmp_path / "spec.toml").write_bytes((EXAMPLES / "dual_band.toml").read_bytes().replace(b"Dual", b"D\xfcal"))
+    with pytest.warns(UnicodeWarning, match="Windows-1252"):
+        assert wgdesign.load_spec(tmp_path / "spec.toml").name.startswith("Düal")
 
 
 def test_hardware_defaults_scale_with_the_guide():

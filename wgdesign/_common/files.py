@@ -4,6 +4,7 @@ import codecs
 import csv
 import os
 import uuid
+import warnings
 from importlib.resources import files
 from pathlib import Path
 
@@ -31,8 +32,11 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path, limit_mb: float) -> str:
-    """A file's text with plain newlines. Bytes that are not Unicode are read as Windows-1252."""
+def read_text(path: Path, limit_mb: float, words_matter: bool = False) -> str:
+    """A file's text with plain newlines. Bytes that are not Unicode are read as Windows-1252.
+
+    That is a guess, which cannot change a number; where `words_matter`, it is warned of.
+    """
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder; name a file")
@@ -47,6 +51,9 @@ def read_text(path: Path, limit_mb: float) -> str:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+        if words_matter and "\x00" not in text:
+            message = f"{path}: not UTF-8, so it was read as Windows-1252; if the name looks wrong, save it as UTF-8"
+            warnings.warn(message, UnicodeWarning, stacklevel=3)
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
         raise InputError(f"{path}: this is a binary file; save or export it as text")

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+SPREADSHEET_ERROR = re.compile(r"#(DIV/0|N/A|VALUE|REF|NUM|NAME|NULL)\b")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,.\s'])\d{3}(\1\d{3})+")  # two or more groups cannot be a decimal mark
 
 
 class Table(NamedTuple):
@@ -34,6 +36,8 @@ def cells(line: str, mark: str | None) -> list[str]:
 
 
 def number(cell: str) -> float | None:
-    """A cell's value, or None. Takes a decimal comma, a typographic minus and a Fortran exponent."""
+    """A cell's value, or None. Takes a decimal comma, grouped millions, a typographic minus and a Fortran exponent."""
     cell = cell.replace("\u2212", "-")
+    if grouped := _GROUPED.fullmatch(cell):
+        return float(cell.replace(grouped[1], ""))
     return float(cell.lower().replace(",", ".").replace("d", "e")) if NUMBER.fullmatch(cell) else None

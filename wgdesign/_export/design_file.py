@@ -75,7 +75,7 @@ def design_path(path: PathLike) -> Path:
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    text = read_text(path, _LIMIT_MB)
+    text = read_text(path, _LIMIT_MB, words_matter=True)
     try:
         record = json.loads(text, object_pairs_hook=_no_repeats)
     except (ValueError, RecursionError) as error:

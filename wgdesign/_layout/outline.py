@@ -79,8 +79,8 @@ def polyline(loop: list[Edge], per_arc: int = 8) -> Array:
 def require_valid(layout: Layout, sizes_mm: Array) -> None:
     """Refuse dimensions that make no pocket, such as a user's edit can."""
     for name, size_mm in layout.named(sizes_mm).items():
-        if abs(size_mm) > 20 * layout.hardware.guide.a_mm:
-            raise InputError(f"{name}: {size_mm:g} mm is more than 20 guide widths; the unit is mm")
+        if abs(size_mm) > (largest_mm := (10 if name.startswith("P") else 3) * layout.hardware.guide.a_mm):
+            raise InputError(f"{name}: {size_mm:g} mm is beyond the limit of {largest_mm:.4g} mm for this guide")
         if not name.endswith(".offset") and size_mm < (
             0 if name.endswith(".radius") else 0.004 * layout.hardware.guide.a_mm
         ):

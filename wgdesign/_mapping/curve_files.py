@@ -10,7 +10,7 @@ import numpy as np
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import packaged_text, read_text
-from wgdesign._common.tables import cells, number, separator
+from wgdesign._common.tables import SPREADSHEET_ERROR, cells, number, separator
 from wgdesign._mapping.curves import KINDS, CurveFamily, Curves
 
 FORMAT_VERSION = 1
@@ -46,7 +46,7 @@ def parse_curves(kind: str, text: str, source: str) -> CurveFamily:
     lines = [
         (place, line)
         for place, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' ,;\t"') and not line.lstrip(' "').startswith("#")
+        if line.strip(' ,;\t"') and (not line.lstrip(' "').startswith("#") or SPREADSHEET_ERROR.match(line))
     ]
     start = next((i for i, (_, line) in enumerate(lines) if "width" in line.lower()), None)
     mark = None if start is None else separator(lines[start][1])

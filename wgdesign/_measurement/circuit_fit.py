@@ -18,6 +18,11 @@ class Circuit(NamedTuple):
     loss: float
     ports: Array
     rms: float = np.inf
+    noise: float = 0.0
+
+    @property
+    def explains_everything(self) -> bool:
+        return self.rms < 1.15 * self.noise + 2e-5
 
 
 def normalised_frequency(f_ghz: Array, centre_ghz: float, bandwidth_ghz: float) -> Array:
@@ -55,4 +60,4 @@ def fit_circuit(
 
     first = np.r_[start.matrix[rows, columns], start.loss, start.ports.ravel()]
     found = fit(model, data, phase_lines(omega), first, np.full(len(rows) + 1, 0.3), blurs_ghz)
-    return Circuit(as_matrix(found.parameters), float(found.parameters[-1]), found.ports, found.rms)
+    return Circuit(as_matrix(found.parameters), float(found.parameters[-1]), found.ports, found.rms, found.noise)

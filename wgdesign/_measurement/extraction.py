@@ -18,7 +18,7 @@ from wgdesign._synthesis.prototype import chebyshev_prototype
 
 _MAX_ORDER = 20
 _WINDOW = 10.0  # in half bandwidths from the centre; a coupling matrix says little further out
-_GOOD, _POOR = 0.01, 0.03
+_POOR = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def _folded(circuit: Circuit, omega: Array) -> Circuit:
 
 
 def _best_circuit(data: Measurement, omega: Array, order: int, zero_count: int, bandwidth_ghz: float) -> Circuit:
-    """From the poles, in a few ways, and failing that from a tuned filter; the first good fit ends the search."""
+    """From the poles, in a few ways, and failing that from a tuned filter; a fit down to the noise ends the search."""
     pattern, found = folded_pattern(order, zero_count), []
     for background, window in ((3, _WINDOW), (2, 3.0), (5, _WINDOW), (1, 2.0), (4, 5.0)):
         near = np.abs(omega) <= max(window, np.sort(np.abs(omega))[3 * order])
@@ -63,15 +63,16 @@ def _best_circuit(data: Measurement, omega: Array, order: int, zero_count: int, 
         if np.isfinite(start.matrix).all():
             loose = fit_circuit(data, omega, start, start.matrix != 0)
             found.append(fit_circuit(data, omega, _folded(loose, omega), pattern))
-            if found[-1].rms < _GOOD or (len(found) > 1 and abs(found[-1].rms / found[-2].rms - 1) < 0.01):
+            if found[-1].explains_everything:
                 break
-    if min((circuit.rms for circuit in found), default=np.inf) > _POOR:
+    if not (found and found[-1].explains_everything):
         tuned = chebyshev_prototype(order, 20).matrix
         ports = phase_lines(omega).first_guess(data, matrix_response(tuned, omega), 20.0).reshape(2, -1)
         found.append(
             fit_circuit(data, omega, Circuit(tuned, 0.01, ports), pattern, bandwidth_ghz * np.array([0.5, 0.2, 0.05]))
         )
     best = min(found, key=lambda circuit: circuit.rms)
+    best = fit_circuit(data, omega, best, pattern)
     return best._replace(matrix=fold(best.matrix))
 
 
@@ -128,7 +129,7 @@ def extract(
     sparse = within(data, 0, np.inf, max(400, 50 * order))
     sparse_omega = normalised_frequency(sparse.f_ghz, centre_ghz, bandwidth_ghz)
     with one_thread():
-        matrix, loss, _, _ = _best_circuit(sparse, sparse_omega, order, zeros, bandwidth_ghz)
+        matrix, loss, *_ = _best_circuit(sparse, sparse_omega, order, zeros, bandwidth_ghz)
     loss = loss if loss > 1e-6 else 0.0
     errors = (np.abs(matrix_response(matrix, omega - 1j * loss)) - np.abs(data.s))[:, :, 0][:, data.measured[:, 0]]
     rms_error, own = float(np.sqrt(np.mean(errors**2))), _finite_zeros(matrix, zeros)

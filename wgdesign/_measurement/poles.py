@@ -66,12 +66,12 @@ def circuit_from_poles(data: Measurement, omega: Array, order: int, background: 
         delays = np.array([_delay(omega, trace, poles, delay) for trace, delay in zip(traces.T, delays, strict=True)])
     delays[1] = delays[[0, 2]].mean() if both else delays[1]
     fitted = np.linalg.lstsq(_basis(omega, poles, 0), traces * np.exp(1j * np.outer(omega, delays)), rcond=None)[0]
-    # Each residue is -2j b b' for the mode's couplings b; the stronger port gives the better square root.
-    residues, first_turn = fitted[:-1] / -2j, -np.angle(-fitted[-1, 0]) / 2
+    # Each residue is 2j b b' for the mode's couplings b; the stronger port gives the better square root.
+    residues, first_turn = fitted[:-1] / 2j, -np.angle(fitted[-1, 0]) / 2
     source, load = np.sqrt(residues[:, 0]), np.sqrt(residues[:, -1])
     by_load = both & (np.abs(load) > np.abs(source))
     source, load = np.where(by_load, residues[:, 1] / load, source), np.where(by_load, load, residues[:, 1] / source)
-    second_turn = -np.angle(-fitted[-1, 2] if both else (load**2).sum()) / 2
+    second_turn = -np.angle(fitted[-1, 2] if both else (load**2).sum()) / 2
     couplings = np.stack([source * np.exp(1j * first_turn), load * np.exp(1j * second_turn)], axis=1)
     self_couplings, shapes = np.linalg.eig(np.diag(-poles) + 1j * couplings @ couplings.T)
     source, load = ((shapes / np.sqrt((shapes**2).sum(axis=0))).T @ couplings).real.T

@@ -1,5 +1,6 @@
 """A design's output folder: writing it, and rebuilding it after an edit."""
 
+import warnings
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -125,6 +126,9 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     edited = not is_untouched(folder, DESIGN_FILE)
     if edited and _EDITED not in design.notes and abs(_stored_margin_db(earlier) - design.verdict.margin_db) > 1e-4:
         design = replace(design, notes=(*design.notes, _EDITED))
+    if (radius_mm := design._pocket.radius_mm) != design.spec.hardware.radius_mm:
+        message = f"{path}: corner.radius, {radius_mm:g} mm, is what counts, and not the spec's cutter_radius_mm"
+        warnings.warn(message, stacklevel=2)
     stl = (folder / "body.stl").exists()
     mesh_format = next((suffix for suffix in cad.MESH_FORMATS if is_untouched(folder, f"air.{suffix}")), None)
     require_saveable(folder, force, stl, mesh_format, [DESIGN_FILE])

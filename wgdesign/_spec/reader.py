@@ -54,7 +54,7 @@ def parse_spec(keys: Mapping[str, Any], source: str = "spec") -> Spec:
 
 def load_spec(path: PathLike) -> Spec:
     """Read a TOML spec. Raises InputError, naming the key and what would work."""
-    text = read_text(Path(path), _LIMIT_MB)
+    text = read_text(Path(path), _LIMIT_MB, words_matter=True)
     try:
         keys = tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:

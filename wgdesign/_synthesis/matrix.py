@@ -18,7 +18,7 @@ def port_solutions(matrix: Array, omega: ArrayLike) -> Array:
 
 
 def matrix_response(matrix: Array, omega: ArrayLike) -> Array:
-    """S = -1 - 2j A^-1 at the ports, so that S11 is -1 far from the band: (frequency, 2, 2)."""
+    """S = -1 - 2j A^-1 at the ports, so that S11 is +1 far from the band: (frequency, 2, 2)."""
     return -np.eye(2) - 2j * port_solutions(matrix, omega)[:, [0, -1]]
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.tables import cells, number
+from wgdesign._common.tables import SPREADSHEET_ERROR, cells, number
 from wgdesign._common.units import Array
 from wgdesign._measurement.formats import headings
 from wgdesign._measurement.formats.traces import GHZ_PER_UNIT, Parsed, Stated, Trace, combine, numbers
@@ -30,7 +30,7 @@ class _Block:
 
 def _is_row(line: str) -> bool:
     if line[0] in "!#%":
-        return False
+        return bool(SPREADSHEET_ERROR.match(line))
     first = re.split(r"[\s;,|]+", line.replace('"', "").lstrip(" ;,|\t"), maxsplit=3)[:3]
     return number(first[0]) is not None or sum(number(cell) is not None for cell in first) > 1
 

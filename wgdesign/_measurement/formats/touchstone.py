@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.tables import number
+from wgdesign._common.tables import SPREADSHEET_ERROR, number
 from wgdesign._common.units import Array
 from wgdesign._measurement.formats.traces import FORMS, GHZ_PER_UNIT, Parsed, Stated, Trace, combine, numbers
 
@@ -48,7 +48,7 @@ def _split(text: str) -> tuple[list[_Options], dict[str, str], list[int], list[l
         if line[0] == "[":
             section, _, value = (" ".join(part.lower().split()) for part in line[1:].partition("]"))
             keywords[section] = value
-        elif line[0] == "#":
+        elif line[0] == "#" and not SPREADSHEET_ERROR.match(line):
             if section != "begin information" and (line != "#" or not options) and (found := option_line(line)):
                 options = [*options, found] if keywords.get("#") != "#" else [found]
                 keywords["#"] = line

@@ -1,5 +1,6 @@
 """What every parser returns, and the number handling that they share."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -43,14 +44,17 @@ def numbers(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
             return table
     except ValueError:
         pass
-    marks = {mark for row in rows for cell in row for mark in ".," if mark in cell}
+    # Beside decimal points, "9,500" may be nine thousand, unless another cell shows the comma to be decimal too.
+    commas = [cell for row in rows for cell in row if "," in cell]
+    pointed = any("." in cell for row in rows for cell in row)
+    ambiguous = pointed and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
     values = []
     for line, row in zip(lines, rows, strict=True):
         for cell in row:
             value = -np.inf if cell.lower() == "-inf" else number(cell)
             if value is None or value == np.inf:
                 raise InputError(f"line {line}: {repr(cell[:30]) if cell else 'an empty cell'} is not a number")
-            if len(marks) > 1 and "," in cell:
+            if ambiguous and "," in cell:
                 raise InputError(
                     f"line {line}: {cell!r} has a comma where other numbers have a point; use one decimal mark"
                 )

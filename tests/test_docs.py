@@ -1,0 +1,54 @@
+"""The manual's examples, run as written."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from support import EXAMPLES, ROOT, run, spec
+
+import wgdesign
+from wgdesign._cli import app
+from wgdesign._spec.model import Hardware, Margin
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    printed = ""
+    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+        result = run(*shlex.split(line, comments=True)[1:])
+        assert result.status == (3 if "exits with 3" in line else 0), line
+        printed += result.out
+    figures = r"[\d.]+"
+    assert re.sub(figures, "0", blocks("tutorial.md", "text")[0]) in re.sub(figures, "0", printed)
+    exec(blocks("tutorial.md", "python")[0], {})
+    (tmp_path / "shown.toml").write_text(blocks("tutorial.md", "toml")[0])
+    assert wgdesign.load_spec("shown.toml").passbands_ghz == wgdesign.load_spec("examples/dual_band.toml").passbands_ghz
+
+
+def test_the_example_of_own_curves(tmp_path):
+    (tmp_path / "end_wall.csv").write_text(blocks("calibration.md", "csv")[0])
+    own, stored = (wgdesign.design(spec(), tune=False, calibration=folder).dimensions_mm for folder in (tmp_path, None))
+    assert 0 < abs(own["R1-R2.width"] - stored["R1-R2.width"]) < 0.3
+
+
+def test_the_reference_names_every_key_command_and_function():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    keys = {*wgdesign.Spec.model_fields, *Hardware.model_fields, *Margin.model_fields} - {"hardware", "margin"}
+    commands = [command.callback.__name__ for command in app.registered_commands]
+    assert [name for name in (*keys, *commands, *wgdesign.__all__) if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(encoding="utf-8").lower()
