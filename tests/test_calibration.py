@@ -7,7 +7,7 @@ import wgdesign
 from wgdesign._mapping.calibrate import interpolation_error, solve_iris
 from wgdesign._mapping.curve_files import curve_text, load_curves, stored_family
 from wgdesign._mapping.curves import KINDS, CurveFamily
-from wgdesign._measurement.diagnosis import design_circuit, resonator_frequencies_ghz
+from wgdesign._measurement.matrix_errors import design_circuit, resonator_frequencies_ghz
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.solution import solve
 

@@ -17,7 +17,7 @@ from wgdesign._solver.loss import LossyResponse, Metal
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.solution import FINE, STANDARD, solve
-from wgdesign._tuning.strategy import calibrated
+from wgdesign._tuning.approach import calibrated
 
 A_MM, B_MM = 22.86, 10.16
 STRAIGHT = Pocket(np.array([[[0, 40.0], [0, A_MM]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, B_MM)

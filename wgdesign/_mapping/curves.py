@@ -14,6 +14,17 @@ KINDS = ("end_wall", "side_wall", "port")
 _SAMPLES = 161
 
 
+class CurvePoint(NamedTuple):
+    """Where one iris sits on its curve. `coupling` is the curve's own: k, or 1/Qe for a port."""
+
+    iris: str
+    kind: str
+    frequency_ghz: float
+    thickness_mm: float
+    width_mm: float
+    coupling: float
+
+
 class Curve(NamedTuple):
     """One frequency and thickness. `coupling` is k, or 1/Qe for a port; `loading_mm` is (width, 2 cavities)."""
 

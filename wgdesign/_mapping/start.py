@@ -7,34 +7,23 @@ each other, so they are settled by iteration.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.least_squares import least_squares_within
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
-from wgdesign._layout.clearance import Clearances, narrowest_iris_mm
+from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
 from wgdesign._layout.nominal import nominal_sizes, reluctance
 from wgdesign._layout.plan import Iris, Joint, Role, Room
-from wgdesign._mapping.curves import Curves
+from wgdesign._mapping.curves import CurvePoint, Curves
+from wgdesign._mapping.reach import require_reachable, require_usable, shortfall
 from wgdesign._spec.model import Spec
 from wgdesign._synthesis.circuit import Synthesis
 
 _ROUNDS = 24
 _CORNER_SHIFT = 0.0575  # a radius r raises k^2 by this times r^4 (d2u/dxdy)^2, for a mode u of unit norm
-
-
-class CurvePoint(NamedTuple):
-    """Where one iris sits on its curve. `coupling` is the curve's own: k, or 1/Qe for a port."""
-
-    iris: str
-    kind: str
-    frequency_ghz: float
-    thickness_mm: float
-    width_mm: float
-    coupling: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,16 +114,10 @@ class _Mapping:
         self.wanted[self.layout.index[f"{iris.name}.width"]] = width_mm
         return CurvePoint(iris.name, kind, f_ghz, thickness_mm, width_mm, float(coupling))
 
-    def _shortfall(self, point: CurvePoint) -> int:
-        """+1 when no width couples enough, -1 when even the narrowest couples too much, else 0."""
-        curve = self.curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
-        least = curve.coupling_at(narrowest_iris_mm(self.hardware) * 1.02)
-        return int(point.coupling > curve.coupling[-1]) - int(point.coupling < least)
-
     def _adapt_thickness(self, point: CurvePoint) -> None:
         if (index := self.layout.index.get(f"{point.iris}.thickness")) is not None:
             known = self.curves[point.kind].thicknesses_mm
-            thickness_mm = self.wanted[index] * 1.25 ** -self._shortfall(point)
+            thickness_mm = self.wanted[index] * 1.25 ** -shortfall(point, self.curves, self.hardware)
             self.wanted[index] = np.clip(thickness_mm, max(known[0], self.hardware.wall_mm), known[-1])
 
     def _size_rooms(self, boxes: Array) -> None:
@@ -169,22 +152,6 @@ class _Mapping:
             )
         return sizes_mm + moves @ step
 
-    def _refuse_unreachable(self, point: CurvePoint) -> None:
-        if not (shortfall := self._shortfall(point)):
-            return
-        need = f"Qe = {1 / point.coupling:.4g}" if point.kind == "port" else f"k = {point.coupling:.3g}"
-        source = self.curves[point.kind].source
-        if shortfall > 0:
-            raise InputError(
-                f"passbands_ghz: iris {point.iris} needs {need}, a stronger coupling than the widest iris of {source} "
-                "gives; narrow the bands or their span, or lower return_loss_db or hardware.min_wall_mm"
-            )
-        raise InputError(
-            f"hardware.cutter_radius_mm: iris {point.iris} needs {need}, a weaker coupling than any iris of {source} "
-            f"that passes a cutter of radius {self.hardware.radius_mm:g} mm; use a radius under "
-            f"{0.45 * point.width_mm:.2g} mm, or widen the narrowest band or gap in passbands_ghz"
-        )
-
     def settle(self) -> Start:
         # All-zero dimensions are symmetric, so any symmetric move from them is too.
         moves = self.layout.symmetric_moves((np.array(self.layout.names) != CORNER_RADIUS).astype(float))
@@ -206,31 +173,21 @@ class _Mapping:
             kind, ends = self._kind(iris)
             # The scaling for an odd cavity overstates what a wide iris needs: refuse only on the true coupling.
             asked = self._coupling(kind, *(self.rooms[end] for end in ends))
-            self._refuse_unreachable(point._replace(coupling=asked) if self._shortfall(point) > 0 else point)
+            too_weak = shortfall(point, self.curves, self.hardware) > 0
+            require_reachable(point._replace(coupling=asked) if too_weak else point, self.curves, self.hardware)
         sizes_mm = self._place(placed, moves, walls=True)
         moved = self.layout.primary & (np.abs(sizes_mm - self.wanted) > 0.002 * self.hardware.guide.a_mm)
-        moved[[self.layout.index[f"{point.iris}.width"] for point in points if self._shortfall(point)]] = True
+        moved[
+            [
+                self.layout.index[f"{point.iris}.width"]
+                for point in points
+                if shortfall(point, self.curves, self.hardware)
+            ]
+        ] = True
         return Start(sizes_mm, points, tuple(np.array(self.layout.names)[moved].tolist()))
-
-
-def _require_usable_hardware(spec: Spec, curves: Curves) -> None:
-    hardware = spec.hardware
-    if hardware.radius_mm > (largest := 0.2 * hardware.guide.a_mm):
-        raise InputError(
-            f"hardware.cutter_radius_mm: a cutter of radius {hardware.radius_mm:g} mm cannot pass through the irises "
-            f"of {hardware.guide.name}; the limit is {largest:.2g} mm, and {hardware.guide.scale:.2g} mm suits most"
-        )
-    for family in curves.values():
-        thinnest, thickest = family.thicknesses_mm[[0, -1]]
-        if not thinnest * 0.998 <= hardware.thickness_mm <= thickest * 1.002:
-            key = "iris_thickness_mm" if hardware.wall_mm <= thickest else "min_wall_mm"
-            raise InputError(
-                f"hardware.{key}: irises {hardware.thickness_mm:g} mm thick are outside {family.source}, which covers "
-                f"{thinnest:.3g} to {thickest:.3g} mm; use a value in that range"
-            )
 
 
 def map_to_dimensions(spec: Spec, synthesis: Synthesis, layout: Layout, curves: Curves) -> Start:
     """Raises InputError where the curves do not reach, rather than extrapolating."""
-    _require_usable_hardware(spec, curves)
+    require_usable(spec.hardware, curves)
     return _Mapping(spec, synthesis, layout, curves).settle()

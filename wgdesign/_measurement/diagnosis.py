@@ -10,13 +10,12 @@ from wgdesign._common.progress import Progress
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.outline import require_valid
 from wgdesign._layout.plan import Role
-from wgdesign._measurement.circuit_fit import Circuit, fit_circuit, normalised_frequency, phase_lines
 from wgdesign._measurement.fitting import Fit, PortLines, fit, within
+from wgdesign._measurement.matrix_errors import blurs_ghz, coupling_errors_percent, design_circuit, detuning_mhz
 from wgdesign._measurement.reader import Measurement
 from wgdesign._solver.loss import LossyResponse
 from wgdesign._solver.response import Slopes
 from wgdesign._solver.solution import solve
-from wgdesign._synthesis.matrix import matrix_response
 from wgdesign._tuning.acceptance import walls_of
 from wgdesign._tuning.design import Design
 
@@ -56,10 +55,6 @@ def fitted_names(design: Design) -> list[str]:
     lengths = [room.name + (".length" if f"{room.name}.length" in layout.index else ".width") for room in plan.rooms]
     wanted = {name for name, room in zip(lengths, plan.rooms, strict=True) if room.role != Role.PORT}
     return [name for name in layout.names if name in wanted or ("-" in name and name.endswith(".width"))]
-
-
-def _blurs_ghz(design: Design, widest: float) -> Array:
-    return design.spec.span_ghz * np.geomspace(widest, 0.01, 4)
 
 
 def _fit_part(design: Design, data: Measurement, names: list[str], progress: Progress) -> Fit:
@@ -104,7 +99,7 @@ def _fit_part(design: Design, data: Measurement, names: list[str], progress: Pro
         # Magnitudes have no slope towards an asymmetry, so without phase the start must have some.
         nudge = 0.01 * scale * np.random.default_rng(seed).standard_normal(len(names)) * (not data.has_phase)
         nudge *= model(np.r_[nudge, 0]) is not None if nudge.any() else 0
-        fits.append(fit(model, data, lines, np.r_[nudge, 0, ports], spread, _blurs_ghz(design, widest).tolist()))
+        fits.append(fit(model, data, lines, np.r_[nudge, 0, ports], spread, blurs_ghz(design, widest)))
         settled = abs(fits[-1].rms / fits[0].rms - 1) < 0.02
         if fits[-1].rms < 2 * fits[-1].noise + 0.002 or (seed and (settled or fits[-1].rms > 5 * _NO_FIT)):
             break
@@ -117,22 +112,6 @@ def _port_lines_mm(design: Design, ports: Array) -> tuple[float, float]:
     left_over = (ports[:, 0] - beta * ports[:, 1] + np.pi / 2) % np.pi - np.pi / 2
     first, second = ports[:, 1] + np.where(np.abs(left_over) < 0.3, left_over / beta, 0)
     return float(first), float(second)
-
-
-def design_circuit(design: Design, data: Measurement, start: Circuit | None = None) -> Circuit:
-    """The coupling matrix, in the design's own topology, that best explains `data`."""
-    spec, ideal = design.spec, design.synthesis.matrix
-    omega = normalised_frequency(data.f_ghz, spec.centre_ghz, spec.span_ghz)
-    matrix, loss = (ideal, 0.0) if start is None else start[:2]
-    reach = 4 * spec.order + 2
-    ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1e-3j), reach).reshape(2, -1)
-    pattern = (ideal != 0) | np.diag(np.r_[False, np.ones(len(ideal) - 2, bool), False])
-    return fit_circuit(data, omega, Circuit(matrix, loss, ports), pattern, _blurs_ghz(design, 0.1).tolist())
-
-
-def resonator_frequencies_ghz(design: Design, matrix: Array) -> Array:
-    shift = -np.diag(matrix)[1:-1] * design.spec.span_ghz / 2
-    return shift + np.hypot(shift, design.spec.centre_ghz)
 
 
 def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, resistance: float) -> Diagnosis:
@@ -152,18 +131,10 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, resis
         return replace(
             diagnosis, notes=(*diagnosis.notes, "no coupling matrix of the design's topology describes this part well")
         )
-    names = ["P1", *(f"R{number}" for number in range(1, len(built.matrix) - 1)), "P2"]
-    detuning_mhz = 1e3 * (
-        resonator_frequencies_ghz(design, built.matrix) - resonator_frequencies_ghz(design, drawn.matrix)
-    )
-    couplings = {
-        f"{names[i]}-{names[j]}": float(100 * (abs(built.matrix[i, j] / drawn.matrix[i, j]) - 1))
-        for i, j in np.argwhere(np.triu(drawn.matrix, 1))
-    }
     return replace(
         diagnosis,
-        detuning_mhz=dict(zip(names[1:-1], detuning_mhz.tolist(), strict=True)),
-        coupling_errors_percent=couplings,
+        detuning_mhz=detuning_mhz(design, built.matrix, drawn.matrix),
+        coupling_errors_percent=coupling_errors_percent(built.matrix, drawn.matrix),
         matrix=tuple(map(tuple, built.matrix.tolist())),
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigvals
@@ -9,7 +10,7 @@ from scipy.linalg import eigvals
 from wgdesign._common.errors import InputError
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
-from wgdesign._measurement.circuit_fit import Circuit, fit_circuit, normalised_frequency, phase_lines
+from wgdesign._measurement.circuit_fit import Circuit, fit_circuit, frequency_ghz, normalised_frequency, phase_lines
 from wgdesign._measurement.fitting import within
 from wgdesign._measurement.poles import circuit_from_poles
 from wgdesign._measurement.reader import Measurement
@@ -116,10 +117,7 @@ def extract(
     _check(measurement, order, zeros, centre_ghz, bandwidth_ghz)
     if not 3 <= target_return_loss_db <= 50:
         raise InputError("target_return_loss_db: must be from 3 to 50")
-
-    def in_ghz(omega: Array) -> Array:
-        return omega * bandwidth_ghz / 2 + np.hypot(omega * bandwidth_ghz / 2, centre_ghz)
-
+    in_ghz = partial(frequency_ghz, centre_ghz=centre_ghz, bandwidth_ghz=bandwidth_ghz)
     data = within(measurement, *in_ghz(np.array([-_WINDOW, _WINDOW])))
     if len(data.f_ghz) <= 4 * order + 4:
         raise InputError(

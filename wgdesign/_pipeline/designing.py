@@ -18,6 +18,7 @@ from wgdesign._spec import catalogue
 from wgdesign._spec.model import Spec
 from wgdesign._synthesis.circuit import section_choices
 from wgdesign._tuning import strategy
+from wgdesign._tuning.approach import calibrated
 from wgdesign._tuning.design import Design, IrisOnCurve
 
 
@@ -27,7 +28,7 @@ def _starts(spec: Spec, curves: Curves) -> list[tuple[Layout, Start]]:
     for branches in section_choices(spec):
         try:
             require_buildable(spec, branches)
-            starts.append(strategy.calibrated(spec, Arrangement(spec.order, branches, bool(spec.zeros)), curves))
+            starts.append(calibrated(spec, Arrangement(spec.order, branches, bool(spec.zeros)), curves))
         except InputError as refusal:
             refusals.append(refusal)
     if not starts:
@@ -78,7 +79,7 @@ def design(
     tuned = Design(spec, arrangement, tuple(sizes_mm.tolist()), _from_curves(spec, *start, curves))
     if stopped:
         note = f"tuning stopped early ({stopped}); this is the best design found until then"
-        return replace(tuned, notes=(note,), interrupted=stopped == "interrupted")
+        return replace(tuned, notes=(note,), interrupted=stopped == strategy.Stop.INTERRUPTED)
     return tuned
 
 

@@ -20,7 +20,7 @@ from wgdesign._common.units import Array, cutoff_ghz
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.outline import machining_faults, require_valid
 from wgdesign._layout.plan import Arrangement, make_plan
-from wgdesign._mapping.start import CurvePoint
+from wgdesign._mapping.curves import CurvePoint
 from wgdesign._solver.loss import LossyResponse
 from wgdesign._solver.pocket import Pocket
 from wgdesign._solver.solution import FINE, Solution, solve

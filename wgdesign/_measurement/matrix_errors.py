@@ -1,0 +1,40 @@
+"""A built part's coupling matrix, in its design's own topology, against the drawn part's."""
+
+import numpy as np
+
+from wgdesign._common.units import Array
+from wgdesign._measurement.circuit_fit import Circuit, fit_circuit, frequency_ghz, normalised_frequency, phase_lines
+from wgdesign._measurement.reader import Measurement
+from wgdesign._synthesis.matrix import matrix_response
+from wgdesign._tuning.design import Design
+
+
+def blurs_ghz(design: Design, widest: float) -> list[float]:
+    """Smoothing widths for a fit, from `widest` times the span downwards."""
+    return (design.spec.span_ghz * np.geomspace(widest, 0.01, 4)).tolist()
+
+
+def design_circuit(design: Design, data: Measurement, start: Circuit | None = None) -> Circuit:
+    """The coupling matrix, in the design's own topology, that best explains `data`."""
+    spec, ideal = design.spec, design.synthesis.matrix
+    omega = normalised_frequency(data.f_ghz, spec.centre_ghz, spec.span_ghz)
+    matrix, loss = (ideal, 0.0) if start is None else start[:2]
+    reach = 4 * spec.order + 2
+    ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1e-3j), reach).reshape(2, -1)
+    pattern = (ideal != 0) | np.diag(np.r_[False, np.ones(len(ideal) - 2, bool), False])
+    return fit_circuit(data, omega, Circuit(matrix, loss, ports), pattern, blurs_ghz(design, 0.1))
+
+
+def resonator_frequencies_ghz(design: Design, matrix: Array) -> Array:
+    return frequency_ghz(-np.diag(matrix)[1:-1], design.spec.centre_ghz, design.spec.span_ghz)
+
+
+def detuning_mhz(design: Design, built: Array, drawn: Array) -> dict[str, float]:
+    shifts = 1e3 * (resonator_frequencies_ghz(design, built) - resonator_frequencies_ghz(design, drawn))
+    return {f"R{number}": shift for number, shift in enumerate(shifts.tolist(), start=1)}
+
+
+def coupling_errors_percent(built: Array, drawn: Array) -> dict[str, float]:
+    names = ["P1", *(f"R{number}" for number in range(1, len(built) - 1)), "P2"]
+    pairs = np.argwhere(np.triu(drawn, 1))
+    return {f"{names[i]}-{names[j]}": float(100 * (abs(built[i, j] / drawn[i, j]) - 1)) for i, j in pairs}
