@@ -29,7 +29,7 @@ def main() -> None:
     emerge.geo.STEPItems("air", str(step), unit=0.001).as_volume()
     model.commit_geometry()
     model.mw.set_frequency(f_ghz * 1e9)
-    model.mw.set_resolution(0.1)
+    model.mw.set_resolution(0.05)
     model.generate_mesh()
     for number, port in enumerate(ports, start=1):
         model.mw.bc.RectangularWaveguide(model.select.face.near(*np.divide(port["centre_mm"], 1e3)), number)

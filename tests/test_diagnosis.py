@@ -74,13 +74,21 @@ def test_causes_that_cannot_be_separated_are_named(designed):
 
 
 def test_another_filters_file_does_not_fit(designed):
-    design = designed("dual_band_elliptic")
-    f_ghz = np.linspace(*design.spec.judged_ghz, 301)
-    data = on_the_bench(f_ghz, designed("single_band").response(f_ghz).s, (0, 0), np.random.default_rng(0))
+    design = designed("single_band_elliptic")
+    f_ghz = np.linspace(*design.spec.judged_ghz, 101)
+    data = on_the_bench(f_ghz, designed("dual_band_elliptic").response(f_ghz).s, (0, 0), np.random.default_rng(0))
     found = wgdesign.compare(design, data).diagnosis
     assert not found.fits
     assert not found.dimension_errors_mm
     assert "does not fit this design" in found.notes[0]
+
+
+def test_an_uncalibrated_level_gives_no_dimensions_and_a_bad_reverse_path_is_left_out(designed):
+    data = measure(designed("dual_band"), {"R1.length": 0.03}, points=201)
+    assert not wgdesign.compare(designed("dual_band"), replace(data, s=data.s / 2)).diagnosis.fits
+    result = wgdesign.compare(designed("dual_band"), replace(data, s=data.s * [1, 1j]))
+    assert "S12 differs" in result.warnings[0]
+    assert result.diagnosis.dimension_errors_mm["R1.length"] == pytest.approx(0.03, abs=0.005)
 
 
 def test_a_sweep_that_misses_a_band_cannot_pass(designed):

@@ -177,13 +177,8 @@ class _Mapping:
             require_reachable(point._replace(coupling=asked) if too_weak else point, self.curves, self.hardware)
         sizes_mm = self._place(placed, moves, walls=True)
         moved = self.layout.primary & (np.abs(sizes_mm - self.wanted) > 0.002 * self.hardware.guide.a_mm)
-        moved[
-            [
-                self.layout.index[f"{point.iris}.width"]
-                for point in points
-                if shortfall(point, self.curves, self.hardware)
-            ]
-        ] = True
+        beyond = [point.iris for point in points if shortfall(point, self.curves, self.hardware)]
+        moved[[self.layout.index[f"{name}.width"] for name in beyond]] = True
         return Start(sizes_mm, points, tuple(np.array(self.layout.names)[moved].tolist()))
 
 

@@ -1,6 +1,6 @@
 """A measurement beside its design's prediction and ideal, band by band."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +17,7 @@ from wgdesign._tuning.acceptance import Mask
 from wgdesign._tuning.design import Design
 
 _BELOW_PREDICTION_DB = 0.5
+_RECIPROCAL = 0.05
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,15 @@ def _stopbands(design: Design, data: Measurement, predicted: Array, warnings: li
     return stopbands
 
 
+def _forward_unless_reciprocal(data: Measurement, inside: Array) -> Measurement:
+    """A passive part has S12 = S21. Where they differ, the two directions cannot both be right."""
+    if not data.measured.all() or np.abs(data.s[inside, 0, 1] - data.s[inside, 1, 0]).mean() < _RECIPROCAL:
+        return data
+    forward = np.array([[True, False], [True, False]])
+    warning = "S12 differs from S21, so only the forward direction was used; check the calibration"
+    return replace(data, s=data.s * forward, measured=forward, warnings=(*data.warnings, warning))
+
+
 def compare(design: Design, measurement: Measurement, *, progress: Progress = silent) -> Comparison:
     """Judge a measurement against the spec on its own frequency grid, and diagnose the part."""
     low, high = design._grid_ghz[[0, -1]]
@@ -110,6 +120,7 @@ def compare(design: Design, measurement: Measurement, *, progress: Progress = si
             f"{measurement.name}: does not fit this design: it runs from {measurement.f_ghz[0]:g} to "
             f"{measurement.f_ghz[-1]:g} GHz, with under 3 points in the design's {low:.5g} to {high:.5g} GHz"
         )
+    measurement = _forward_unless_reciprocal(measurement, inside)
     with one_thread():
         diagnosis, bare = diagnose(design, measurement, progress)
         data = Measurement(bare.name, bare.f_ghz[inside], bare.s[inside], bare.measured, bare.has_phase)

@@ -23,6 +23,7 @@ _PRIOR_MM = 0.15  # in WR-90
 _SOLVER_MM = 0.0005  # in WR-90: the solver's own share of an uncertainty
 _LONGEST_LINE = 60  # guide widths
 _NO_FIT = 0.04
+_MOST_LEVEL_DB = 3.0
 _ENTANGLED = 0.95
 
 
@@ -179,6 +180,9 @@ def diagnose(design: Design, measurement: Measurement, progress: Progress) -> tu
     if len(data.f_ghz) < len(names) + 8 or data.f_ghz[0] > sum(bands[0]) / 2 or data.f_ghz[-1] < sum(bands[-1]) / 2:
         return Diagnosis(False, notes=("too few points cover the passbands for a diagnosis",)), measurement
     found = _fit_part(design, data, names, progress)
+    if abs(level_db := 8.686 * found.ports[:, 2].sum()) > _MOST_LEVEL_DB:
+        note = f"the file does not fit this design: its level is {level_db:+.1f} dB off, as if it were uncalibrated"
+        return Diagnosis(False, found.rms, notes=(note,)), measurement
     if found.rms > _NO_FIT + min(found.noise, _NO_FIT):
         note = (
             f"the file does not fit this design: the best model still misses it by {found.rms:.2f} rms in S. It may be "

@@ -62,6 +62,8 @@ class PortLines:
         if not measurement.has_phase:
             return guess.ravel()
         match = measurement.s * s.conj()
+        # Reflection is strong only at the two ends of a sweep, which alone would allow a whole turn more or less.
+        match /= np.abs(match) + 0.02
         through, known = match[:, 0, 1] + match[:, 1, 0], np.diag(measurement.measured)
         for port in np.flatnonzero(known):
             delay = best_turn(match[:, port, port], 2 * rate, reach)
