@@ -7,8 +7,8 @@ from peers import EXAMPLES
 import wgdesign
 
 CASES = (
-    ("single_band", {}, 0.01),
-    ("single_band", {"return_loss_db": 1.5, "frequency_mhz": 3}, 0.01),
+    ("single_band", {}, 0.003),
+    ("single_band", {"return_loss_db": 1.5, "frequency_mhz": 3}, 0.003),
     ("dual_band", {}, 0.002),
     ("dual_band", {"return_loss_db": 1, "frequency_mhz": 0.5}, 0.002),
 )

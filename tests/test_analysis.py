@@ -81,7 +81,7 @@ def test_openems_finds_the_same_passband(tmp_path):
         if os.environ.get("WGDESIGN_REQUIRE_OPENEMS"):
             raise
         pytest.skip("openEMS is not installed")
-    wgdesign.save(wgdesign.design(spec(order=2, passbands_ghz=[[9.85, 10.15]])), tmp_path)
+    wgdesign.save(wgdesign.design(spec(passbands_ghz=[[9.8, 10.2]])), tmp_path)
     result = wgdesign.verify(tmp_path, refine=0.5)
     # At half the default mesh, the iris edges cost openEMS about a quarter of a percent.
     assert [feature.difference_mhz for feature in result.features] == pytest.approx([0, 0], abs=30)

@@ -36,7 +36,7 @@ def test_k_and_loading_predict_the_split_resonances_of_two_cavities():
     poles = solve(Pocket(np.array(boxes), (Wall(0, 0, 0), Wall(6, 0, 1)), 0, 10), 10).response.natural_frequencies_ghz()
     low, high = np.sort(poles[np.abs(poles - 10) < 0.3].real)
     assert (high**2 - low**2) / (high**2 + low**2) == pytest.approx(curve.coupling_at(8.0), rel=0.015)
-    assert (low + high) / 2 == pytest.approx(10, abs=0.005)
+    assert (low + high) / 2 == pytest.approx(10, rel=curve.coupling_at(8.0) ** 2)  # the mapping is first-order in k
 
 
 @pytest.mark.parametrize("name", ["dual_band", "single_band"])

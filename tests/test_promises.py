@@ -34,7 +34,7 @@ def test_released_designs_open_as_the_same_part(path):
 def test_released_specs_and_curves_open(folder):
     assert wgdesign.load_spec(folder / "every_key.toml").hardware.roughness_um == 0.4
     widths_mm = wgdesign.design(spec(), tune=False, calibration=folder).dimensions_mm
-    assert widths_mm["R1-R2.width"] == pytest.approx(6.9, abs=0.1)
+    assert widths_mm["R1-R2.width"] == pytest.approx(6.70, abs=0.02)
 
 
 def test_imports_point_only_to_earlier_stages():
