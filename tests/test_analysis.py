@@ -81,10 +81,13 @@ def test_openems_finds_the_same_passband(tmp_path):
         if os.environ.get("WGDESIGN_REQUIRE_OPENEMS"):
             raise
         pytest.skip("openEMS is not installed")
-    wgdesign.save(wgdesign.design(spec(passbands_ghz=[[9.8, 10.2]])), tmp_path)
+    design = wgdesign.design(spec(passbands_ghz=[[9.8, 10.2]]))
+    wgdesign.save(design, tmp_path)
     result = wgdesign.verify(tmp_path, refine=0.5)
     # At half the default mesh, the iris edges cost openEMS about a quarter of a percent.
     assert [feature.difference_mhz for feature in result.features] == pytest.approx([0, 0], abs=30)
-    assert result.rms_difference < 0.05
+    f_ghz, response = design._grid_ghz, design._solution.response
+    shifted = compare_solvers(f_ghz, response.s(f_ghz), response.s(f_ghz - 0.03))
+    assert result.rms_difference < shifted.rms_difference
     assert wgdesign.read_measurement(tmp_path / "openems" / "openems.s2p").has_phase
     assert (tmp_path / "verify.html").exists()

@@ -15,7 +15,7 @@ from wgdesign._solver.solution import solve
 @pytest.mark.parametrize("kind", KINDS)
 def test_stored_rows_are_what_the_solver_gives(kind):
     for row in stored_family(kind).rows[::53]:
-        assert_allclose(solve_iris(kind, *row[:3])[:5], row[:5], rtol=1e-4)
+        assert_allclose(solve_iris(kind, *row[:3])[:5], row[:5], rtol=1e-4, atol=1e-14)
     coupling_error, loading_error_mm = interpolation_error(kind, stored_family(kind), count=10)
     assert coupling_error < 0.01
     assert loading_error_mm < 0.005
@@ -25,7 +25,7 @@ def test_stored_rows_are_what_the_solver_gives(kind):
 def test_calibrate_reproduces_the_stored_curves(tmp_path):
     assert run("calibrate", "--out", tmp_path).status == 0
     for kind, family in load_curves(22.86, tmp_path).items():
-        assert_allclose(family.rows, stored_family(kind).rows, rtol=1e-4)
+        assert_allclose(family.rows, stored_family(kind).rows, rtol=1e-4, atol=1e-14)  # below that, k is round-off
 
 
 def test_k_and_loading_predict_the_split_resonances_of_two_cavities():

@@ -52,7 +52,8 @@ class CurveFamily:
 
     def scaled_to(self, a_mm: float) -> "CurveFamily":
         """The field does not depend on the height, so scaling to another guide is exact."""
-        ratio = a_mm / self.a_mm
+        if (ratio := a_mm / self.a_mm) == 1:
+            return self
         return CurveFamily(self.source, a_mm, self.rows * [1 / ratio, ratio, ratio, 1, ratio, ratio])
 
     @cached_property
