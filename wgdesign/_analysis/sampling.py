@@ -14,7 +14,7 @@ from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
 from wgdesign._layout.outline import require_valid
 from wgdesign._solver.response import Response, Slopes
 from wgdesign._solver.solution import FINE, solve
-from wgdesign._tuning.acceptance import Mask
+from wgdesign._tuning.acceptance import Mask, joined
 from wgdesign._tuning.design import Design
 
 _CHUNK = 50
@@ -42,8 +42,7 @@ class _Rule:
 def _rule(design: Design) -> _Rule:
     mask = Mask(design.spec)
     grids = mask.grids(24 * design.spec.order + 25, design._solution.response.natural_frequencies_ghz())
-    f_ghz = np.concatenate(grids)
-    stop = np.concatenate([np.full(len(grid), 1 - number % 2) for number, grid in enumerate(grids)])
+    f_ghz, stop = joined(grids)
     needed_db = np.where(stop, mask.attenuation_db(f_ghz), mask.return_loss_db)
     return _Rule(f_ghz[needed_db > 0], stop[needed_db > 0], needed_db[needed_db > 0])
 

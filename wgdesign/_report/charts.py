@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from wgdesign._common.units import Array, loss_db
 from wgdesign._measurement.figures import group_delay_ns
-from wgdesign._tuning.acceptance import Mask
+from wgdesign._tuning.acceptance import Mask, joined
 from wgdesign._tuning.design import Design
 
 Chart = dict[str, Any]
@@ -68,11 +68,9 @@ def magnitudes(name: str, f_ghz: Array, s: Array, colour: str, **more: Any) -> l
 def mask_lines(design: Design) -> tuple[Array, Array, Array]:
     """Frequencies, and the highest S11 and S21 in dB that the rule allows; NaN where it asks nothing."""
     mask = Mask(design.spec)
-    grids = mask.grids(101, np.zeros(0))
-    f_ghz = np.concatenate(grids)
-    passing = np.concatenate([np.full(len(grid), number % 2) for number, grid in enumerate(grids)])
+    f_ghz, stop = joined(mask.grids(101, np.zeros(0)))
     needed = mask.attenuation_db(f_ghz)
-    return f_ghz, np.where(passing, -mask.return_loss_db, np.nan), np.where(needed > 0, -needed, np.nan)
+    return f_ghz, np.where(stop, np.nan, -mask.return_loss_db), np.where(needed > 0, -needed, np.nan)
 
 
 def response_chart(design: Design, traces: list[Chart]) -> Chart:

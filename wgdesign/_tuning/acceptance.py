@@ -21,6 +21,10 @@ _ALLOWANCE_DB = 3.0
 _AROUND_RESONANCE = np.array([-3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.4, 2, 3])
 
 
+def _crowded_at_the_ends(points: int) -> Array:
+    return (1 - np.cos(np.linspace(0, np.pi, points))) / 2
+
+
 @dataclass(frozen=True, eq=False)
 class Mask:
     """The rule for one spec, tightened by `extra_db` of return loss and against a drift of `drift_ghz` either way.
@@ -60,7 +64,7 @@ class Mask:
     @cached_property
     def _kinks_ghz(self) -> Array:
         """Where the demand stops rising. A skirt that just meets the rule touches it there."""
-        spread = (1 - np.cos(np.linspace(0, np.pi, 400))) / 2
+        spread = _crowded_at_the_ends(400)
         grid = np.concatenate([low + (high - low) * spread for low, high in self.edges_ghz.reshape(-1, 2)])
         level = self.attenuation_db(grid) >= _ENOUGH_DB - _ALLOWANCE_DB
         first = np.flatnonzero(level[1:] != level[:-1])
@@ -73,7 +77,7 @@ class Mask:
 
     def grids(self, points: int, resonances_ghz: Array) -> list[Array]:
         """Frequencies for each interval: crowded at its edges, and around every resonance too sharp for that."""
-        spread = (1 - np.cos(np.linspace(0, np.pi, points))) / 2
+        spread = _crowded_at_the_ends(points)
         grids = []
         for low, high in pairwise(self.edges_ghz):
             sharp = resonances_ghz[np.abs(resonances_ghz.imag) < 6 * (high - low) / points]
@@ -86,6 +90,12 @@ class Mask:
         if interval % 2:
             return loss_db(s[..., 0, 0]) - self.return_loss_db
         return loss_db(s[..., 1, 0]) - self.attenuation_db(f_ghz)
+
+
+def joined(grids: list[Array]) -> tuple[Array, Array]:
+    """A mask's grids as one array of frequencies, and for each frequency 1 in a stopband or 0 in a passband."""
+    stop = [np.full(len(grid), 1 - interval % 2) for interval, grid in enumerate(grids)]
+    return np.concatenate(grids), np.concatenate(stop)
 
 
 def walls_of(spec: Spec) -> Metal:

@@ -12,7 +12,7 @@ import numpy as np
 from wgdesign._common.least_squares import shortest_vector
 from wgdesign._common.units import Array
 from wgdesign._solver.response import Response
-from wgdesign._tuning.acceptance import Mask
+from wgdesign._tuning.acceptance import Mask, joined
 from wgdesign._tuning.workpiece import Workpiece
 
 _POINTS = 121
@@ -34,8 +34,7 @@ class _Samples(NamedTuple):
 def _scan(mask: Mask, response: Response) -> tuple[_Samples, Array]:
     """A coarse grid plus every peak of a fine one, and z there."""
     grids = mask.grids(_POINTS, response.natural_frequencies_ghz())
-    f_ghz = np.concatenate(grids)
-    stop = np.concatenate([np.full(len(grid), 1 - number % 2) for number, grid in enumerate(grids)])
+    f_ghz, stop = joined(grids)
     needed = np.sqrt(np.maximum(10 ** (mask.attenuation_db(f_ghz) / 10) - 1, 0))
     samples = _Samples(f_ghz, stop, np.where(stop, needed, np.sqrt(10 ** (mask.return_loss_db / 10) - 1)))
     z = samples.ratio(response)
