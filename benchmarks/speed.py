@@ -87,13 +87,13 @@ def against_plane_elements(folder: Path) -> None:
     row("401-point sweep of `five_band`", measured, f"{theirs / ours:.0f} times faster", "5 times", met)
     with one_thread():
         solution, directions = solve(design._pocket, truth.f_ghz.mean()), design._layout.directions
-    slopes = best_seconds(lambda: solution.response.derivatives(truth.f_ghz, solution.slopes(directions)))
+    sensitivities = best_seconds(lambda: solution.response.derivatives(truth.f_ghz, solution.sensitivities(directions)))
     row(
         f"All {len(directions)} derivatives of that sweep",
         f"{slopes:.3f} s",
         f"{slopes / ours:.1f} sweeps",
         "3",
-        slopes <= 3 * ours,
+        sensitivities <= 3 * ours,
     )
 
 

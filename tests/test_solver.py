@@ -90,7 +90,7 @@ def test_every_derivative_matches_finite_differences(open_joints):
     layout, sizes_mm = lopsided_part(0, open_joints)
     f_ghz, step_mm = np.linspace(9.4, 10.6, 41) - 0.005j, 1e-4
     solution = solve(layout.pocket(sizes_mm), 10)
-    found = solution.response.derivatives(f_ghz, solution.slopes(layout.directions))
+    found = solution.response.derivatives(f_ghz, solution.sensitivities(layout.directions))
     for index, step in enumerate(step_mm * np.eye(len(sizes_mm))):
         after, before = (solve(layout.pocket(sizes_mm + sign * step), 10).response.s(f_ghz) for sign in (1, -1))
         expected = (after - before) / (2 * step_mm)

@@ -12,7 +12,7 @@ from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array, loss_db
 from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
 from wgdesign._layout.outline import require_valid
-from wgdesign._solver.response import Response, Slopes
+from wgdesign._solver.response import Response, Sensitivities
 from wgdesign._solver.solution import FINE, solve
 from wgdesign._tuning.acceptance import Mask, joined
 from wgdesign._tuning.design import Design
@@ -53,14 +53,14 @@ class _Perturbed:
 
     rule: _Rule
     nominal: Response
-    slopes: Slopes
+    sensitivities: Sensitivities
 
     def __call__(self, errors_mm: Array) -> Array:
         nominal, margins = self.nominal, []
         stiffness, mass = np.diag(nominal.poles - nominal.centre_k2), np.eye(len(nominal.poles))
         with one_thread():
             for more_stiffness, more_mass in zip(
-                *(np.tensordot(errors_mm, part, 1) for part in self.slopes), strict=True
+                *(np.tensordot(errors_mm, part, 1) for part in self.sensitivities), strict=True
             ):
                 try:
                     detuning, shapes = eigh(stiffness + more_stiffness, mass + more_mass, check_finite=False)
@@ -109,7 +109,9 @@ def sampler(
     if exact:
         task = _Resolved(_rule(design), layout, np.array(design._sizes_mm), varied, design.spec.centre_ghz)
     else:
-        task = _Perturbed(_rule(design), design._solution.response, design._solution.slopes(layout.directions[varied]))
+        task = _Perturbed(
+            _rule(design), design._solution.response, design._solution.sensitivities(layout.directions[varied])
+        )
     chunk = _CHUNK // 10 if exact else _CHUNK
 
     def margins_db(errors_mm: Array) -> Array:

@@ -72,10 +72,10 @@ def _flange_holes(design: Design, flange: Flange | None) -> tuple[FlangeHole, ..
 
 
 def _along_walls(
-    air: shapely.Polygon, room: shapely.Geometry, standoff_mm: float, pitch_mm: float, apart_mm: float
+    air: shapely.Polygon, free: shapely.Geometry, standoff_mm: float, pitch_mm: float, apart_mm: float
 ) -> list[Point]:
     """Evenly along every stretch of the line `standoff_mm` outside the pocket that lies within `room`."""
-    path = shapely.line_merge(air.buffer(standoff_mm, quad_segs=6).boundary.intersection(room))
+    path = shapely.line_merge(air.buffer(standoff_mm, quad_segs=6).boundary.intersection(free))
     chosen: list[Point] = []
     for stretch in sorted(shapely.get_parts(path), key=lambda line: -line.length):
         count = int(np.ceil(stretch.length / pitch_mm)) + 1
@@ -100,11 +100,11 @@ def make_block(design: Design) -> Block:
     y0 = float(np.floor(min(y0 - rim_mm, min(ports_y) - half_face_mm)))
     y1 = float(np.ceil(max(y1 + rim_mm, max(ports_y) + half_face_mm)))
     holes, inset_mm = _flange_holes(design, flange), screw.head_mm / 2 + 1
-    room = shapely.box(x0 + inset_mm, y0, x1 - inset_mm, y1)
+    free = shapely.box(x0 + inset_mm, y0, x1 - inset_mm, y1)
     for hole in holes:
         bore = shapely.LineString([hole[:2], (hole.x_mm + hole.inward * FLANGE_DEPTH_MM, hole.y_mm)])
-        room = room.difference(bore.buffer((flange.hole_mm if flange else 0) / 2 + screw.clearance_mm / 2 + 1))
-    screws = _along_walls(air, room, standoff_mm, max(0.6 * guide.a_mm, 2 * screw.head_mm), screw.head_mm + 1)
+        free = free.difference(bore.buffer((flange.hole_mm if flange else 0) / 2 + screw.clearance_mm / 2 + 1))
+    screws = _along_walls(air, free, standoff_mm, max(0.6 * guide.a_mm, 2 * screw.head_mm), screw.head_mm + 1)
     # Unequal distances from the ends, so that the lid fits one way only.
     edge_mm, end_mm = 1.25 * screw.diameter_mm, FLANGE_DEPTH_MM * bool(flange) + 2 * screw.diameter_mm
     dowels = ((x0 + end_mm, y0 + edge_mm), (x1 - end_mm - screw.diameter_mm, y1 - edge_mm))

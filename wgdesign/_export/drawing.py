@@ -102,9 +102,9 @@ def _plan(figure: Figure, design: Design, block: Block) -> None:
     (x0, x1), (y0, y1), plan = block.x_mm, block.y_mm, design._layout.plan
     draw_pocket(view.axes, design._pocket, facecolor="w", edgecolor="k", linewidth=0.7)
     size = float(np.clip(0.25 * view.scale * design.spec.hardware.guide.a_mm, 4, 9))
-    for room, box in zip(plan.rooms, design._pocket.rectangles_mm, strict=False):
+    for cavity, box in zip(plan.cavities, design._pocket.rectangles_mm, strict=False):
         x_size, y_size = np.ptp(box, axis=1)
-        view.label(box[0].mean(), box[1].mean(), f"{room.name}\nX {x_size:.3f}\nY {y_size:.3f}", size)
+        view.label(box[0].mean(), box[1].mean(), f"{cavity.name}\nX {x_size:.3f}\nY {y_size:.3f}", size)
     for centre in block.screws:
         view.hole(centre, block.screw.tap_drill_mm)
     for centre in block.dowels:

@@ -17,16 +17,16 @@ def describe(plan: Plan, name: str) -> str:
         return "radius of every inside corner"
     owner, size = name.split(".")
     index = plan.index(owner)
-    if index >= len(plan.rooms):
-        iris = plan.irises[index - len(plan.rooms)]
-        along, parent = "yx"[iris.normal], plan.rooms[iris.parent].name
+    if index >= len(plan.cavities):
+        iris = plan.irises[index - len(plan.cavities)]
+        along, parent = "yx"[iris.normal], plan.cavities[iris.parent].name
         meanings = {"width": f"opening along {along}", "thickness": f"wall along {'xy'[iris.normal]}"}
         return f"iris: {meanings.get(size, f'centre from that of {parent} along {along}')}"
-    room, entry = plan.rooms[index], next((iris for iris in plan.irises if iris.child == index), None)
+    cavity, entry = plan.cavities[index], next((iris for iris in plan.irises if iris.child == index), None)
     if size == "offset" and entry:
-        datum = entry.name if entry.joint == Joint.IRIS else plan.rooms[entry.parent].name
-        return f"{room.role}: centre from that of {datum} along {'yx'[entry.normal]}"
-    return f"{room.role}: size along {'xy'[room.axis ^ (size == 'width')]}"
+        datum = entry.name if entry.joint == Joint.IRIS else plan.cavities[entry.parent].name
+        return f"{cavity.role}: centre from that of {datum} along {'yx'[entry.normal]}"
+    return f"{cavity.role}: size along {'xy'[room.axis ^ (size == 'width')]}"
 
 
 def dimension_rows(design: Design) -> list[tuple[str, float, float | None, str]]:

@@ -15,7 +15,7 @@ from wgdesign._spec.model import Hardware, Spec
 
 _SPARE_MM = 1e-3  # survives rounding the dimensions to 0.1 um
 _LAND_MM = 0.2  # in WR-90: straight wall between a corner radius and an iris
-_THICKEST = 0.36  # of a: the thickest iris, and the smallest room
+_THICKEST = 0.36  # of a: the thickest iris, and the smallest cavity
 _FLANGE_STANDOFF_MM = 12.0  # in WR-90: from the outermost cavity to a port face, room for a row of lid screws
 
 
@@ -67,30 +67,30 @@ class Clearances:
 
     @cached_property
     def _own(self) -> Array:
-        """Forms that must stay positive wherever the rooms lie: each iris within its walls, and sane sizes."""
+        """Forms that must stay positive wherever the cavities lie: each iris within its walls, and sane sizes."""
         layout, hardware = self.layout, self.layout.hardware
         forms, a_mm = layout.forms, hardware.guide.a_mm
         one = np.eye(forms.shape[-1])[-1]
         corner = layout.form(CORNER_RADIUS) + _LAND_MM * hardware.guide.scale * one
         rows = []
-        for number, iris in enumerate(layout.plan.irises, start=len(layout.plan.rooms)):
+        for number, iris in enumerate(layout.plan.irises, start=len(layout.plan.cavities)):
             (start, end), (low, high) = forms[number, iris.normal], forms[number, 1 - iris.normal]
             thinnest_mm = hardware.wall_mm if iris.joint in (Joint.IRIS, Joint.LOOP) else 0.01 * a_mm
             rows += [end - start - thinnest_mm * one, high - low - narrowest_iris_mm(hardware) * one]
             rows.append(_THICKEST * a_mm * one - (end - start))
             for wall in forms[[iris.parent, iris.child], 1 - iris.normal]:
                 rows += [beside - corner for beside in (low - wall[0], wall[1] - high) if np.abs(beside).max() > 1e-9]
-        for room, box in zip(layout.plan.rooms, forms, strict=False):
-            if room.role != Role.PORT:
+        for cavity, box in zip(layout.plan.cavities, forms, strict=False):
+            if cavity.role != Role.PORT:
                 for low, high in box:
                     rows += [high - low - _THICKEST * a_mm * one, 2.2 * a_mm * one - (high - low)]
         return np.array(rows)
 
     @cached_property
     def _strangers(self) -> Array:
-        """Pairs of rooms that no iris joins. An iris is thinner than any room, so it is clear when its rooms are."""
+        """Pairs of cavities that no iris joins. An iris is thinner than any cavity, so it is clear when its cavities are."""
         joined = {frozenset((iris.parent, iris.child)) for iris in self.layout.plan.irises}
-        pairs = combinations(range(len(self.layout.plan.rooms)), 2)
+        pairs = combinations(range(len(self.layout.plan.cavities)), 2)
         return np.array([pair for pair in pairs if frozenset(pair) not in joined])
 
     def _walls(self, sizes_mm: Array) -> Array:

@@ -1,6 +1,6 @@
 """A plan's named dimensions, and the pocket that they make. Every coordinate is linear in them.
 
-Each room is placed from the iris that leads to it. `X-Y.offset` is the iris's centre less the centre of X,
+Each cavity is placed from the iris that leads to it. `X-Y.offset` is the iris's centre less the centre of X,
 and `Y.offset` is the centre of Y less that of its iris, both along the wall in the direction of +x or +y.
 The point midway between the port faces is the origin.
 """
@@ -13,13 +13,13 @@ import numpy as np
 from scipy.linalg import null_space
 
 from wgdesign._common.units import Array
-from wgdesign._layout.plan import Iris, Joint, Plan, Role, Room
+from wgdesign._layout.plan import Cavity, Iris, Joint, Plan, Role
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._spec.model import Hardware
 
 CORNER_RADIUS = "corner.radius"
 
-_DIMENSIONS = {  # of the opening, and of the room that it leads to
+_DIMENSIONS = {  # of the opening, and of the cavity that it leads to
     Joint.IRIS: (("width", "offset", "thickness"), ("length", "width", "offset")),
     Joint.LOOP: (("width", "offset"), ()),
     Joint.STAGGERED: (("thickness",), ("length", "width", "offset")),
@@ -38,7 +38,7 @@ class Layout:
     def names(self) -> tuple[str, ...]:
         names = ["P1.length"]
         for iris in self.plan.irises:
-            child = self.plan.rooms[iris.child]
+            child = self.plan.cavities[iris.child]
             own, childs = _DIMENSIONS[iris.joint]
             names += [f"{iris.name}.{size}" for size in own]
             names += [f"{child.name}.{size}" for size in childs if (child.role, size) != (Role.PORT, "width")]
@@ -64,16 +64,16 @@ class Layout:
         return form
 
     def _beyond(self, iris: Iris, parent: Array, placed: Array) -> tuple[Array, Array]:
-        """The walls of an opening, and of the room beyond it."""
+        """The walls of an opening, and of the cavity beyond it."""
 
-        def size(owner: Iris | Room, name: str) -> Array:
+        def size(owner: Iris | Cavity, name: str) -> Array:
             return self.form(f"{owner.name}.{name}")
 
         def spread(centre: Array, width: Array) -> Array:
             return np.array([centre - width / 2, centre + width / 2])
 
-        normal, along, room = iris.normal, 1 - iris.normal, self.plan.rooms[iris.child]
-        deep, wide = ("length", "width") if room.axis == normal else ("width", "length")
+        normal, along, cavity = iris.normal, 1 - iris.normal, self.plan.cavities[iris.child]
+        deep, wide = ("length", "width") if cavity.axis == normal else ("width", "length")
         opening, child = parent.copy(), placed.copy() if iris.joint == Joint.LOOP else parent.copy()
         start, centre = parent[normal, int(iris.sign > 0)], parent[along].mean(axis=0)
         if iris.joint in (Joint.IRIS, Joint.LOOP):
@@ -85,9 +85,9 @@ class Layout:
             end = start + iris.sign * self.form("P1.width") / 20
         else:
             end = start + iris.sign * size(iris, "thickness")
-            child[along] = spread(centre + size(room, "offset"), size(room, wide))
+            child[along] = spread(centre + size(cavity, "offset"), size(cavity, wide))
         if iris.joint != Joint.LOOP:
-            child[normal] = [end, end + iris.sign * size(room, deep)][:: iris.sign]
+            child[normal] = [end, end + iris.sign * size(cavity, deep)][:: iris.sign]
         if iris.joint == Joint.STAGGERED:
             opening[along, 0] = child[along, 0]
         opening[normal] = [start, end][:: iris.sign]
@@ -96,10 +96,10 @@ class Layout:
     @cached_property
     def forms(self) -> Array:
         """Every wall as a linear form: (rectangle, axis, low or high, coefficient)."""
-        rooms, form = self.plan.rooms, self.form
-        boxes = np.zeros((len(rooms) + len(self.plan.irises), 2, 2, len(self.names) + 1))
+        cavities, form = self.plan.cavities, self.form
+        boxes = np.zeros((len(cavities) + len(self.plan.irises), 2, 2, len(self.names) + 1))
         boxes[0] = [[0 * form("P1.length"), form("P1.length")], [-form("P1.width") / 2, form("P1.width") / 2]]
-        for number, iris in enumerate(self.plan.irises, start=len(rooms)):
+        for number, iris in enumerate(self.plan.irises, start=len(cavities)):
             boxes[number], boxes[iris.child] = self._beyond(iris, boxes[iris.parent], boxes[iris.child])
         first, second = boxes[0], boxes[self.plan.index("P2")]
         origin = np.array([first[0, 0] + second[0, 1], (first[1] + second[1]).mean(axis=0)]) / 2
@@ -109,11 +109,11 @@ class Layout:
         return self.forms @ np.append(sizes_mm, 1)
 
     def nearest(self, rectangles_mm: Array) -> Array:
-        """The dimensions whose rooms best match those of another layout of the same rooms."""
-        rooms = self.forms[: len(self.plan.rooms)].reshape(-1, len(self.names) + 1)
-        irises = 1e-4 * self.forms[len(self.plan.rooms) :].reshape(-1, len(self.names) + 1)
-        walls, split = rectangles_mm.ravel(), len(rooms)
-        forms = np.vstack([rooms, irises, self.form(CORNER_RADIUS)])
+        """The dimensions whose cavities best match those of another layout of the same cavities."""
+        cavities = self.forms[: len(self.plan.cavities)].reshape(-1, len(self.names) + 1)
+        irises = 1e-4 * self.forms[len(self.plan.cavities) :].reshape(-1, len(self.names) + 1)
+        walls, split = rectangles_mm.ravel(), len(cavities)
+        forms = np.vstack([cavities, irises, self.form(CORNER_RADIUS)])
         wanted = np.r_[walls[:split], 1e-4 * walls[split:], self.hardware.radius_mm]
         return np.linalg.lstsq(forms[:, :-1], wanted - forms[:, -1], rcond=None)[0]
 
@@ -132,7 +132,7 @@ class Layout:
         plan = self.plan
         if not plan.symmetry:
             return np.zeros((1, len(self.names)))
-        twins = [plan.index(room.twin) for room in plan.rooms]
+        twins = [plan.index(cavity.twin) for cavity in plan.cavities]
         between = {frozenset((iris.parent, iris.child)): plan.index(iris.name) for iris in plan.irises}
         twins += [between[frozenset((twins[iris.parent], twins[iris.child]))] for iris in plan.irises]
         image = self.forms[twins].copy()
@@ -152,5 +152,5 @@ class Layout:
     @cached_property
     def primary(self) -> Array:
         """Which dimensions are the classic ones: a length per resonator and a width per iris."""
-        lengths = {f"{room.name}.length" for room in self.plan.rooms if room.resonator is not None}
+        lengths = {f"{cavity.name}.length" for cavity in self.plan.cavities if cavity.resonator is not None}
         return np.isin(self.names, [*lengths, *(f"{iris.name}.width" for iris in self.plan.irises)])

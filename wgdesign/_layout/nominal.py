@@ -29,15 +29,15 @@ def nominal_sizes(spec: Spec, layout: Layout, bridge_width_mm: float) -> Array:
         # A narrower cavity is longer, and has more side wall for its irises.
         main_mm = min(a_mm, 0.62 * wavelength_mm)
     lead_mm = float(np.clip(0.66 * wavelength_mm, 0.85 * a_mm, a_mm))
-    widths = {Role.MAIN: main_mm, Role.BRANCH: square_mm, Role.HUNG: 0.9 * wavelength_mm, Role.LEAD: lead_mm}
+    widths = {Role.MAIN: main_mm, Role.BRANCH: square_mm, Role.FOLDED: 0.9 * wavelength_mm, Role.LEAD: lead_mm}
     lengths = {
         Role.PORT: port_length_mm(spec),
         Role.LEAD: 0.8 * np.pi / float(phase_constant(spec.centre_ghz, lead_mm)),
     }
     sizes = dict.fromkeys(layout.names, 0.0) | {CORNER_RADIUS: hardware.radius_mm}
-    for room in plan.rooms:
-        sizes[f"{room.name}.length"] = lengths.get(room.role, 0.65 * wavelength_mm)
-        sizes[f"{room.name}.width"] = widths.get(room.role, bridge_width_mm)
+    for cavity in plan.cavities:
+        sizes[f"{cavity.name}.length"] = lengths.get(cavity.role, 0.65 * wavelength_mm)
+        sizes[f"{cavity.name}.width"] = widths.get(cavity.role, bridge_width_mm)
     for iris in plan.irises:
         sizes |= {f"{iris.name}.width": a_mm / 3, f"{iris.name}.thickness": hardware.thickness_mm}
         if plan.is_step(iris):
@@ -45,16 +45,16 @@ def nominal_sizes(spec: Spec, layout: Layout, bridge_width_mm: float) -> Array:
     return layout.vector(sizes)
 
 
-def reluctance(layout: Layout) -> Array:
-    """How unwilling each dimension is to give way to a clearance."""
-    rooms, weights = layout.plan.rooms, dict.fromkeys(layout.names, 2.0)
-    for room in rooms:
-        loose = room.role in (Role.BRANCH, Role.BRIDGE, Role.HUNG)
-        weights |= {f"{room.name}.offset": 0.7 if loose else 2.0, f"{room.name}.width": 1.5}
-        weights[f"{room.name}.length"] = 1e4 if room.role == Role.PORT else 40.0
+def placement_weights(layout: Layout) -> Array:
+    """Least-squares weights: a dimension with a large one keeps its value when a clearance must be won."""
+    cavities, weights = layout.plan.cavities, dict.fromkeys(layout.names, 2.0)
+    for cavity in cavities:
+        loose = cavity.role in (Role.BRANCH, Role.BRIDGE, Role.FOLDED)
+        weights |= {f"{cavity.name}.offset": 0.7 if loose else 2.0, f"{cavity.name}.width": 1.5}
+        weights[f"{cavity.name}.length"] = 1e4 if cavity.role == Role.PORT else 40.0
     for iris in layout.plan.irises:
         weights |= {f"{iris.name}.width": 40.0, f"{iris.name}.thickness": 5.0}
-        if (rooms[iris.parent].role, rooms[iris.child].role) == (Role.HUNG, Role.MAIN):
+        if (cavities[iris.parent].role, cavities[iris.child].role) == (Role.FOLDED, Role.MAIN):
             weights[f"{iris.name}.offset"] = 0.7
     return layout.vector(weights)
 

@@ -86,7 +86,9 @@ def require_valid(layout: Layout, sizes_mm: Array) -> None:
         ):
             raise InputError(f"{name}: {size_mm:g} mm is too small to be cut")
     plan, boxes, radius_mm = layout.plan, layout.rectangles_mm(sizes_mm), sizes_mm[-1]
-    for iris, box, form in zip(plan.irises, boxes[len(plan.rooms) :], layout.forms[len(plan.rooms) :], strict=True):
+    for iris, box, form in zip(
+        plan.irises, boxes[len(plan.cavities) :], layout.forms[len(plan.cavities) :], strict=True
+    ):
         along = 1 - iris.normal
         if (box[:, 1] - box[:, 0]).min() < 0.004 * layout.hardware.guide.a_mm:
             raise InputError(f"{iris.name}: the cavities on its two sides leave it no room")
@@ -96,17 +98,17 @@ def require_valid(layout: Layout, sizes_mm: Array) -> None:
             if beside_mm < radius_mm + 1e-3:
                 raise InputError(
                     f"{iris.name}.width: the iris runs {radius_mm + 1e-3 - beside_mm:.3f} mm into a corner of "
-                    f"{plan.rooms[end].name}; narrow it, or move it along the wall"
+                    f"{plan.cavities[end].name}; narrow it, or move it along the wall"
                 )
-    rooms = boxes[: len(plan.rooms)].copy()
-    for room, box in zip(plan.rooms, rooms, strict=True):
+    cavities = boxes[: len(plan.cavities)].copy()
+    for cavity, box in zip(plan.cavities, cavities, strict=True):
         if np.ptp(box, axis=1).min() <= 2 * radius_mm + 1e-3:
-            raise InputError(f"{room.name}.length: the cutter does not fit inside {room.name}")
-    rooms[0, 0, 0], rooms[plan.index("P2"), 0, 1] = -np.inf, np.inf
-    apart = (rooms[:, None, :, 0] - rooms[:, :, 1]).max(axis=2) > 1e-3
+            raise InputError(f"{cavity.name}.length: the cutter does not fit inside {cavity.name}")
+    cavities[0, 0, 0], cavities[plan.index("P2"), 0, 1] = -np.inf, np.inf
+    apart = (cavities[:, None, :, 0] - cavities[:, :, 1]).max(axis=2) > 1e-3
     for i, j in np.argwhere(np.triu(~(apart | apart.T), 1)):
         raise InputError(
-            f"{plan.rooms[i].name} and {plan.rooms[j].name} run into each other; check their sizes and offsets"
+            f"{plan.cavities[i].name} and {plan.cavities[j].name} run into each other; check their sizes and offsets"
         )
     if boxes[:, 0, 0].argmin() != 0 or boxes[:, 0, 1].argmax() != plan.index("P2"):
         raise InputError("P1.length, P2.length: a cavity sticks out beyond a port face; lengthen the port guides")

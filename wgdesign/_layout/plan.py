@@ -1,7 +1,7 @@
 """Which cavities there are and which irises join them, generated from the coupling topology.
 
 The bandpass cavities run along x from port 1 to port 2, and bandstop branches leave their side walls along
-y. A negative cross coupling is a bridge cavity in the main row; the two cavities that it bypasses hang below.
+y. A negative cross coupling is a bridge cavity in the main row; the two cavities that it bypasses are folded below.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ MAX_RESONATORS = 40
 class Role(StrEnum):
     PORT = "port guide"
     MAIN = "bandpass cavity"
-    HUNG = "bandpass cavity beside the bridge"
+    FOLDED = "bandpass cavity beside the bridge"
     BRANCH = "bandstop cavity"
     BRIDGE = "bridge cavity"
     LEAD = "matching lead"
@@ -30,7 +30,7 @@ class Joint(StrEnum):
     THROUGH = "no wall at all: the two cavities are one channel"
 
 
-class Room(NamedTuple):
+class Cavity(NamedTuple):
     """A cavity or a port guide. `resonator` is its row in the coupling matrix; `twin` names its mirror image."""
 
     name: str
@@ -41,7 +41,7 @@ class Room(NamedTuple):
     @property
     def axis(self) -> int:
         """The axis of its `length`: 0 for x, 1 for y."""
-        return int(self.role in (Role.HUNG, Role.BRANCH))
+        return int(self.role in (Role.FOLDED, Role.BRANCH))
 
     @property
     def feeds(self) -> bool:
@@ -50,12 +50,12 @@ class Room(NamedTuple):
 
     @property
     def port(self) -> int:
-        """For a room that feeds: 0 on the side of port 1, which has the odd numbers, and 1 on the other."""
+        """For a cavity that feeds: 0 on the side of port 1, which has the odd numbers, and 1 on the other."""
         return 1 - int(self.name[1:]) % 2
 
 
 class Iris(NamedTuple):
-    """An opening from room `parent` to room `child`, along axis `normal` in the direction of `sign`."""
+    """An opening from cavity `parent` to cavity `child`, along axis `normal` in the direction of `sign`."""
 
     name: str
     parent: int
@@ -89,24 +89,24 @@ class Arrangement:
 
 @dataclass(frozen=True)
 class Plan:
-    """Port 1 is the first room. `symmetry` lists the axes whose reversal maps the plan onto itself."""
+    """Port 1 is the first cavity. `symmetry` lists the axes whose reversal maps the plan onto itself."""
 
     arrangement: Arrangement
-    rooms: tuple[Room, ...]
+    cavities: tuple[Cavity, ...]
     irises: tuple[Iris, ...]
     symmetry: tuple[int, ...]
 
     @property
     def names(self) -> list[str]:
-        """The names of the pocket's rectangles: rooms, then irises."""
-        return [room.name for room in self.rooms] + [iris.name for iris in self.irises]
+        """The names of the pocket's rectangles: cavities, then irises."""
+        return [cavity.name for cavity in self.cavities] + [iris.name for iris in self.irises]
 
     def index(self, name: str) -> int:
         return self.names.index(name)
 
     def is_step(self, iris: Iris) -> bool:
         """Whether an iris only joins a port guide or a lead to another."""
-        return self.rooms[iris.parent].feeds and self.rooms[iris.child].feeds
+        return self.cavities[iris.parent].feeds and self.cavities[iris.child].feeds
 
 
 def require_buildable(spec: Spec, branches: tuple[int, ...]) -> None:
@@ -142,45 +142,45 @@ def require_buildable(spec: Spec, branches: tuple[int, ...]) -> None:
 
 def make_plan(arrangement: Arrangement) -> Plan:
     order = arrangement.order
-    rooms, irises = [Room("P1", Role.PORT, None, "P2")], []
+    cavities, irises = [Cavity("P1", Role.PORT, None, "P2")], []
 
     def join(parent: int, child: int, normal: int, sign: int, joint: Joint = Joint.IRIS) -> None:
-        roles = {rooms[parent].role, rooms[child].role}
-        if arrangement.opened and Role.HUNG in roles and Role.BRANCH not in roles:
+        roles = {cavities[parent].role, cavities[child].role}
+        if arrangement.opened and Role.FOLDED in roles and Role.BRANCH not in roles:
             joint = Joint.STAGGERED if Role.MAIN in roles else Joint.THROUGH
-        irises.append(Iris(f"{rooms[parent].name}-{rooms[child].name}", parent, child, normal, sign, joint))
+        irises.append(Iris(f"{cavities[parent].name}-{cavities[child].name}", parent, child, normal, sign, joint))
 
-    def add(room: Room, parent: int, normal: int = 0, sign: int = 1) -> int:
-        rooms.append(room)
-        join(parent, len(rooms) - 1, normal, sign)
-        return len(rooms) - 1
+    def add(cavity: Cavity, parent: int, normal: int = 0, sign: int = 1) -> int:
+        cavities.append(cavity)
+        join(parent, len(cavities) - 1, normal, sign)
+        return len(cavities) - 1
 
-    def resonator(tier: int, node: int, role: Role) -> Room:
-        return Room(f"R{tier * order + node + 1}", role, tier * order + node, f"R{tier * order + order - node}")
+    def resonator(tier: int, node: int, role: Role) -> Cavity:
+        return Cavity(f"R{tier * order + node + 1}", role, tier * order + node, f"R{tier * order + order - node}")
 
-    hung = ((order - 1) // 2, (order + 1) // 2) if arrangement.bridged else ()
+    folded = ((order - 1) // 2, (order + 1) // 2) if arrangement.bridged else ()
     last = 0
     for lead in range(arrangement.leads, 0, -1):
-        last = add(Room(f"L{2 * lead - 1}", Role.LEAD, None, f"L{2 * lead}"), last)
+        last = add(Cavity(f"L{2 * lead - 1}", Role.LEAD, None, f"L{2 * lead}"), last)
     mains = []
     for node in range(order):
-        step = {hung[0]: (1, -1), hung[1] + 1: (1, 1)}.get(node, (0, 1)) if hung else (0, 1)
-        last = add(resonator(0, node, Role.HUNG if node in hung else Role.MAIN), last, *step)
+        step = {folded[0]: (1, -1), folded[1] + 1: (1, 1)}.get(node, (0, 1)) if folded else (0, 1)
+        last = add(resonator(0, node, Role.FOLDED if node in folded else Role.MAIN), last, *step)
         mains.append(last)
     for lead in range(1, arrangement.leads + 1):
-        last = add(Room(f"L{2 * lead}", Role.LEAD, None, f"L{2 * lead - 1}"), last)
-    add(Room("P2", Role.PORT, None, "P1"), last)
-    if hung:
-        join(add(Room("B", Role.BRIDGE, None, "B"), mains[hung[0] - 1]), mains[hung[1] + 1], 0, 1, Joint.LOOP)
+        last = add(Cavity(f"L{2 * lead}", Role.LEAD, None, f"L{2 * lead - 1}"), last)
+    add(Cavity("P2", Role.PORT, None, "P1"), last)
+    if folded:
+        join(add(Cavity("B", Role.BRIDGE, None, "B"), mains[folded[0] - 1]), mains[folded[1] + 1], 0, 1, Joint.LOOP)
     tier = 1
     for number, length in enumerate(arrangement.branches):
         for node, last in enumerate(mains):
-            opposite = node in hung if hung else (number + node * arrangement.alternate) % 2
+            opposite = node in folded if folded else (number + node * arrangement.alternate) % 2
             for depth in range(length):
                 last = add(resonator(tier + depth, node, Role.BRANCH), last, 1, -1 if opposite else 1)
         tier += length
-    if hung:
+    if folded:
         symmetry: tuple[int, ...] = () if order % 2 else (0,)
     else:
         symmetry = (0, 1) if arrangement.branches and arrangement.alternate and order % 2 == 0 else (0,)
-    return Plan(arrangement, tuple(rooms), tuple(irises), symmetry)
+    return Plan(arrangement, tuple(cavities), tuple(irises), symmetry)

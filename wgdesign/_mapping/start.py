@@ -15,8 +15,8 @@ from wgdesign._common.least_squares import least_squares_within
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
-from wgdesign._layout.nominal import nominal_sizes, reluctance
-from wgdesign._layout.plan import Iris, Joint, Role, Room
+from wgdesign._layout.nominal import nominal_sizes, placement_weights
+from wgdesign._layout.plan import Cavity, Iris, Joint, Role
 from wgdesign._mapping.curves import CurvePoint, Curves
 from wgdesign._mapping.reach import require_reachable, require_usable, shortfall
 from wgdesign._spec.model import Spec
@@ -38,7 +38,7 @@ class Start:
 class _Mapping:
     def __init__(self, spec: Spec, synthesis: Synthesis, layout: Layout, curves: Curves) -> None:
         self.spec, self.synthesis, self.layout, self.curves = spec, synthesis, layout, curves
-        self.rooms, self.hardware = layout.plan.rooms, spec.hardware
+        self.cavities, self.hardware = layout.plan.cavities, spec.hardware
         self.irises = [iris for iris in layout.plan.irises if not layout.plan.is_step(iris)]
         self.k, self.clearances = synthesis.k_matrix, Clearances(layout)
         # The bridge's first resonance lies below the judged range, and its next two above.
@@ -47,28 +47,28 @@ class _Mapping:
         self.bridge_beta = float(phase_constant(spec.centre_ghz, self.bridge_mm[1]))
         self.bridged = (spec.order - 3) // 2, (spec.order + 3) // 2
         self.wanted = nominal_sizes(spec, layout, self.bridge_mm[1])
-        self.loading_mm = np.zeros((len(self.rooms), 2, 2))
+        self.loading_mm = np.zeros((len(self.cavities), 2, 2))
 
-    def _frequency_ghz(self, room: Room) -> float:
-        if room.resonator is None:
+    def _frequency_ghz(self, cavity: Cavity) -> float:
+        if cavity.resonator is None:
             return self.spec.centre_ghz
-        f_ghz = self.synthesis.resonators_ghz[room.resonator // self.spec.order]
-        if self.layout.plan.arrangement.bridged and room.resonator in self.bridged:
+        f_ghz = self.synthesis.resonators_ghz[cavity.resonator // self.spec.order]
+        if self.layout.plan.arrangement.bridged and cavity.resonator in self.bridged:
             f_ghz *= 1 + abs(self.k[self.bridged]) * np.cos(self.bridge_beta * self.bridge_mm[0]) / 2
         return f_ghz
 
     def _kind(self, iris: Iris) -> tuple[str, tuple[int, int]]:
-        """The curve that fits an iris, and its two rooms in that curve's order."""
+        """The curve that fits an iris, and its two cavities in that curve's order."""
         ends = (iris.parent, iris.child)
-        ports = [self.rooms[end].feeds for end in ends]
-        sideways = [self.rooms[end].axis != iris.normal for end in ends]
+        ports = [self.cavities[end].feeds for end in ends]
+        sideways = [self.cavities[end].axis != iris.normal for end in ends]
         if any(ports):
             return "port", ends[::-1] if ports[1] else ends
         if sum(sideways) == 1:
             return "side_wall", ends[::-1] if sideways[1] else ends
         return "end_wall", ends
 
-    def _coupling(self, kind: str, first: Room, second: Room) -> float:
+    def _coupling(self, kind: str, first: Cavity, second: Cavity) -> float:
         if kind == "port":
             return 1 / self.synthesis.qe[first.port]
         if first.resonator is not None and second.resonator is not None:
@@ -84,33 +84,33 @@ class _Mapping:
         return (half_wave, a_mm) if sideways else (a_mm, half_wave)
 
     def _size_iris(self, iris: Iris, boxes: Array, loading_mm: Array) -> CurvePoint:
-        """Set one iris's width, and add its loading to both rooms."""
+        """Set one iris's width, and add its loading to both cavities."""
         kind, ends = self._kind(iris)
-        rooms, own = [self.rooms[end] for end in ends], boxes[self.layout.plan.index(iris.name)]
-        frequencies = [self._frequency_ghz(room) for room in rooms]
+        cavities, own = [self.cavities[end] for end in ends], boxes[self.layout.plan.index(iris.name)]
+        frequencies = [self._frequency_ghz(cavity) for cavity in cavities]
         f_ghz = frequencies[1] if kind == "port" else float(np.sqrt(np.prod(frequencies)))
-        coupling, shares = self._coupling(kind, *rooms), {}
-        for cavity, (end, room) in enumerate(zip(ends, rooms, strict=True)):
-            if room.feeds:
+        coupling, shares = self._coupling(kind, *cavities), {}
+        for which, (end, cavity) in enumerate(zip(ends, cavities, strict=True)):
+            if cavity.feeds:
                 continue
             effective = boxes[end] + self.loading_mm[end] * [-1, 1]
             wall, depth = np.ptp(effective, axis=1)[[1 - iris.normal, iris.normal]]
-            depth = np.pi / self.bridge_beta if room.role == Role.BRIDGE else depth
+            depth = np.pi / self.bridge_beta if cavity.role == Role.BRIDGE else depth
             field = max(np.cos(np.pi * (own - effective)[1 - iris.normal].mean() / wall), 0.3)
-            sideways = kind == "side_wall" and cavity == 0
+            sideways = kind == "side_wall" and which == 0
             reference_wall, reference_depth = self._reference_mm(f_ghz, sideways)
             gain = field * np.sqrt(reference_wall * reference_depth**3 / (wall * depth**3))
             coupling /= gain**2 if kind == "port" else gain
-            shares[cavity] = field**2 * self._reference_mm(frequencies[cavity], sideways)[0] / wall
+            shares[which] = field**2 * self._reference_mm(frequencies[which], sideways)[0] / wall
         family = self.curves[kind]
         thickness_mm = float(np.clip(np.ptp(own[iris.normal]), *family.thicknesses_mm[[0, -1]]))
         width_mm = family.at(f_ghz, thickness_mm).width_for(coupling)
         # An iris that its wall cannot hold loads the cavity only as much as the wall lets it open.
         opened_mm = min(width_mm, 1.15 * np.ptp(own[1 - iris.normal]))
-        for cavity, share in shares.items():
-            side = int((ends[cavity] == iris.parent) == (iris.sign > 0))
-            loading = family.at(frequencies[cavity], thickness_mm).loading_at(opened_mm, cavity)
-            loading_mm[ends[cavity], iris.normal, side] = share * loading
+        for which, share in shares.items():
+            side = int((ends[which] == iris.parent) == (iris.sign > 0))
+            loading = family.at(frequencies[which], thickness_mm).loading_at(opened_mm, which)
+            loading_mm[ends[which], iris.normal, side] = share * loading
         self.wanted[self.layout.index[f"{iris.name}.width"]] = width_mm
         return CurvePoint(iris.name, kind, f_ghz, thickness_mm, width_mm, float(coupling))
 
@@ -120,21 +120,23 @@ class _Mapping:
             thickness_mm = self.wanted[index] * 1.25 ** -shortfall(point, self.curves, self.hardware)
             self.wanted[index] = np.clip(thickness_mm, max(known[0], self.hardware.wall_mm), known[-1])
 
-    def _size_rooms(self, boxes: Array) -> None:
-        for number, room in enumerate(self.rooms):
-            if room.feeds:
+    def _size_cavities(self, boxes: Array) -> None:
+        for number, cavity in enumerate(self.cavities):
+            if cavity.feeds:
                 continue
             sizes = np.ptp(boxes[number], axis=1) + self.loading_mm[number].sum(axis=1)
             corners = 16 * _CORNER_SHIFT * (np.pi * self.hardware.radius_mm) ** 4 / sizes.prod() ** 3
-            k2 = wavenumber(self._frequency_ghz(room)) ** 2 - corners
-            length_mm = np.pi / np.sqrt(max(k2 - (np.pi / sizes[1 - room.axis]) ** 2, 0.12 * k2))
-            length_mm = self.bridge_mm[0] if room.role == Role.BRIDGE else length_mm
-            self.wanted[self.layout.index[f"{room.name}.length"]] = length_mm - self.loading_mm[number, room.axis].sum()
+            k2 = wavenumber(self._frequency_ghz(cavity)) ** 2 - corners
+            length_mm = np.pi / np.sqrt(max(k2 - (np.pi / sizes[1 - cavity.axis]) ** 2, 0.12 * k2))
+            length_mm = self.bridge_mm[0] if cavity.role == Role.BRIDGE else length_mm
+            self.wanted[self.layout.index[f"{cavity.name}.length"]] = (
+                length_mm - self.loading_mm[number, cavity.axis].sum()
+            )
 
     def _place(self, sizes_mm: Array, moves: Array, walls: bool) -> Array:
         """The machinable, symmetric dimensions nearest to the wanted ones."""
         rows, floors = self.clearances.limits(sizes_mm, moves, walls)
-        weights = reluctance(self.layout)
+        weights = placement_weights(self.layout)
         matrix, target = weights[:, None] * moves, weights * (self.wanted - sizes_mm)
         for iris in self.irises:
             low, high = self.layout.forms[self.layout.plan.index(iris.name), iris.normal]
@@ -160,7 +162,7 @@ class _Mapping:
             boxes, loading_mm = self.layout.rectangles_mm(sizes_mm), np.zeros_like(self.loading_mm)
             points = tuple(self._size_iris(iris, boxes, loading_mm) for iris in self.irises)
             self.loading_mm = loading_mm
-            self._size_rooms(boxes)
+            self._size_cavities(boxes)
             if 1 < round_number < _ROUNDS - 8:
                 for point in points:
                     self._adapt_thickness(point)
@@ -172,7 +174,7 @@ class _Mapping:
         for iris, point in zip(self.irises, points, strict=True):
             kind, ends = self._kind(iris)
             # The scaling for an odd cavity overstates what a wide iris needs: refuse only on the true coupling.
-            asked = self._coupling(kind, *(self.rooms[end] for end in ends))
+            asked = self._coupling(kind, *(self.cavities[end] for end in ends))
             too_weak = shortfall(point, self.curves, self.hardware) > 0
             require_reachable(point._replace(coupling=asked) if too_weak else point, self.curves, self.hardware)
         sizes_mm = self._place(placed, moves, walls=True)

@@ -42,7 +42,7 @@ def phase_lines(omega: Array) -> PortLines:
 
 
 def fit_circuit(
-    data: Measurement, omega: Array, start: Circuit, pattern: Array, blurs_ghz: Sequence[float] = ()
+    data: Measurement, omega: Array, start: Circuit, pattern: Array, linewidths_ghz: Sequence[float] = ()
 ) -> Circuit:
     """Only the entries in `pattern` move, and the others are zero. dS/dM_ij = 2j (x_i x_j' + x_j x_i')."""
     rows, columns = np.nonzero(np.triu(pattern))
@@ -55,14 +55,14 @@ def fit_circuit(
     def model(values: Array) -> tuple[Array, Callable[[], Array]]:
         x = port_solutions(as_matrix(values), omega - 1j * values[-1])
 
-        def slopes() -> Array:
+        def jacobian() -> Array:
             across = x.mT
             half = across[:, :, None, rows] * across[:, None, :, columns] * np.where(rows == columns, 1j, 2j)
             by_loss = 2 * across[:, :, 1:-1] @ x[:, 1:-1]
             return np.concatenate([half + half.swapaxes(1, 2), by_loss[..., None]], axis=3)
 
-        return -np.eye(2) - 2j * x[:, [0, -1]], slopes
+        return -np.eye(2) - 2j * x[:, [0, -1]], jacobian
 
     first = np.r_[start.matrix[rows, columns], start.loss, start.ports.ravel()]
-    found = fit(model, data, phase_lines(omega), first, np.full(len(rows) + 1, 0.3), blurs_ghz)
+    found = fit(model, data, phase_lines(omega), first, np.full(len(rows) + 1, 0.3), linewidths_ghz)
     return Circuit(as_matrix(found.parameters), float(found.parameters[-1]), found.ports, found.rms, found.noise)

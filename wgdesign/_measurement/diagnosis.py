@@ -11,10 +11,10 @@ from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.outline import require_valid
 from wgdesign._layout.plan import Role
 from wgdesign._measurement.fitting import Fit, PortLines, fit, within
-from wgdesign._measurement.matrix_errors import blurs_ghz, coupling_errors_percent, design_circuit, detuning_mhz
+from wgdesign._measurement.matrix_errors import coupling_errors_percent, design_circuit, detuning_mhz, linewidths_ghz
 from wgdesign._measurement.reader import Measurement
 from wgdesign._solver.loss import LossyResponse
-from wgdesign._solver.response import Slopes
+from wgdesign._solver.response import Sensitivities
 from wgdesign._solver.solution import solve
 from wgdesign._tuning.acceptance import walls_of
 from wgdesign._tuning.design import Design
@@ -53,8 +53,10 @@ class Diagnosis:
 def fitted_names(design: Design) -> list[str]:
     """One length per cavity and one width per iris: as many unknowns as the response has features."""
     layout, plan = design._layout, design._layout.plan
-    lengths = [room.name + (".length" if f"{room.name}.length" in layout.index else ".width") for room in plan.rooms]
-    wanted = {name for name, room in zip(lengths, plan.rooms, strict=True) if room.role != Role.PORT}
+    lengths = [
+        cavity.name + (".length" if f"{cavity.name}.length" in layout.index else ".width") for cavity in plan.cavities
+    ]
+    wanted = {name for name, cavity in zip(lengths, plan.cavities, strict=True) if cavity.role != Role.PORT}
     return [name for name in layout.names if name in wanted or ("-" in name and name.endswith(".width"))]
 
 
@@ -72,8 +74,8 @@ def _fit_part(design: Design, data: Measurement, names: list[str], progress: Pro
             return None
         progress(f"{data.name}: fitting dimensions, largest error {np.abs(values[:-1]).max():.3f} mm")
         solution = solve(layout.pocket(sizes_mm), design.spec.centre_ghz)
-        every = solution.slopes(np.vstack([solution.pocket.recession(), layout.directions[chosen]]))
-        walls, sizes = Slopes(*(part[:1] for part in every)), Slopes(*(part[1:] for part in every))
+        every = solution.sensitivities(np.vstack([solution.pocket.recession(), layout.directions[chosen]]))
+        walls, sizes = Sensitivities(*(part[:1] for part in every)), Sensitivities(*(part[1:] for part in every))
 
         def lossy(log_resistance: float) -> LossyResponse:
             conductivity = walls_of(design.spec).conductivity_s_per_m * np.exp(-2 * np.clip(log_resistance, -8, 5))
@@ -82,11 +84,11 @@ def _fit_part(design: Design, data: Measurement, names: list[str], progress: Pro
         response = lossy(values[-1])
         s = response.s(f_ghz)
 
-        def slopes() -> Array:
+        def jacobian() -> Array:
             by_loss = (lossy(values[-1] + 1e-3).s(f_ghz) - s) / 1e-3
             return np.concatenate([response.derivatives(f_ghz, sizes), by_loss[..., None]], axis=3)
 
-        return s, slopes
+        return s, jacobian
 
     a_mm = design.spec.hardware.guide.a_mm
     beta, middle = phase_constant(f_ghz, a_mm), phase_constant(design.spec.centre_ghz, a_mm)
@@ -100,7 +102,7 @@ def _fit_part(design: Design, data: Measurement, names: list[str], progress: Pro
         # Magnitudes have no slope towards an asymmetry, so without phase the start must have some.
         nudge = 0.01 * scale * np.random.default_rng(seed).standard_normal(len(names)) * (not data.has_phase)
         nudge *= model(np.r_[nudge, 0]) is not None if nudge.any() else 0
-        fits.append(fit(model, data, lines, np.r_[nudge, 0, ports], spread, blurs_ghz(design, widest)))
+        fits.append(fit(model, data, lines, np.r_[nudge, 0, ports], spread, linewidths_ghz(design, widest)))
         settled = abs(fits[-1].rms / fits[0].rms - 1) < 0.02
         if fits[-1].rms < 2 * fits[-1].noise + 0.002 or (seed and (settled or fits[-1].rms > 5 * _NO_FIT)):
             break
@@ -141,11 +143,12 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, resis
 
 
 def _twin_means(design: Design, errors: dict[str, float]) -> dict[str, float]:
-    twin = {room.name: room.twin for room in design._layout.plan.rooms}
+    twin = {cavity.name: cavity.twin for cavity in design._layout.plan.cavities}
     keys = {name: frozenset(name.split(".")[0].split("-")) for name in errors}
-    by_rooms = {rooms: errors[name] for name, rooms in keys.items()}
+    by_cavities = {cavities: errors[name] for name, cavities in keys.items()}
     mirrored = {
-        name: by_rooms.get(frozenset(twin[room] for room in rooms), errors[name]) for name, rooms in keys.items()
+        name: by_cavities.get(frozenset(twin[cavity] for cavity in cavities), errors[name])
+        for name, cavities in keys.items()
     }
     return {name: (error + mirrored[name]) / 2 for name, error in errors.items()}
 

@@ -88,9 +88,9 @@ class Fit(NamedTuple):
     noise: float
 
 
-def _smoother(f_ghz: Array, blur_ghz: float) -> Array:
-    centres = np.linspace(f_ghz[0], f_ghz[-1], int(np.clip(2 * np.ptp(f_ghz) / blur_ghz, 10, 300)))
-    kernel = np.gradient(f_ghz) / ((centres[:, None] - f_ghz) ** 2 + blur_ghz**2)
+def _smoother(f_ghz: Array, linewidth_ghz: float) -> Array:
+    centres = np.linspace(f_ghz[0], f_ghz[-1], int(np.clip(2 * np.ptp(f_ghz) / linewidth_ghz, 10, 300)))
+    kernel = np.gradient(f_ghz) / ((centres[:, None] - f_ghz) ** 2 + linewidth_ghz**2)
     return kernel / kernel.sum(axis=1, keepdims=True)
 
 
@@ -114,24 +114,24 @@ class _Problem:
             self._latest = (key, self.model(values[: self.count]))
         if self._latest[1] is None:
             return None
-        s, slopes = self._latest[1]
+        s, jacobian = self._latest[1]
         turn = np.exp(self.exponents @ values[self.count :])
-        return s[:, self.data.measured] * turn, turn, slopes
+        return s[:, self.data.measured] * turn, turn, jacobian
 
     def misfit(self, x: Array) -> Array:
         wanted = self.data.s[:, self.data.measured]
         seen = found[0] if (found := self._evaluate(x)) else np.full_like(wanted, np.nan)
         return seen - wanted if self.data.has_phase else np.abs(seen) - wanted.real
 
-    def slopes(self, x: Array) -> Array:
+    def jacobian(self, x: Array) -> Array:
         found = self._evaluate(x)
-        assert found is not None  # slopes are asked for only at accepted points
+        assert found is not None  # derivatives are asked for only at accepted points
         seen, turn, by_model = found
-        slopes = np.concatenate(
+        jacobian = np.concatenate(
             [by_model()[:, self.data.measured] * turn[..., None], seen[..., None] * self.exponents], 2
         )
         return self.spread * (
-            slopes if self.data.has_phase else (slopes * np.exp(-1j * np.angle(seen))[..., None]).real
+            jacobian if self.data.has_phase else (jacobian * np.exp(-1j * np.angle(seen))[..., None]).real
         )
 
     def settle(self, x: Array, smoother: Array | None, weight: float, tolerance: float) -> tuple[Array, Array]:
@@ -145,8 +145,8 @@ class _Problem:
 
         residual, damping = np.r_[rows(self.misfit(x)), x], 1e-5
         for _ in range(_MOST_STEPS):
-            jacobian = np.vstack([rows(self.slopes(x)), np.eye(len(x))])
-            curvature, gradient, cost = jacobian.T @ jacobian, jacobian.T @ residual, residual @ residual
+            stacked = np.vstack([rows(self.jacobian(x)), np.eye(len(x))])
+            curvature, gradient, cost = stacked.T @ stacked, stacked.T @ residual, residual @ residual
             while damping < 1e3:
                 step = -np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), gradient)
                 if -gradient @ step < tolerance * cost and damping < 1e-3:
@@ -164,13 +164,13 @@ class _Problem:
 
 
 def fit(
-    model: Model, data: Measurement, lines: PortLines, start: Array, spread: Array, blurs_ghz: Sequence[float]
+    model: Model, data: Measurement, lines: PortLines, start: Array, spread: Array, linewidths_ghz: Sequence[float]
 ) -> Fit:
     """`start` holds the model's parameters and then the ports'; `spread` is how far each of the model's may be off."""
     problem = _Problem(model, data, lines, start, spread)
     x = np.zeros(len(start))
-    for blur_ghz in blurs_ghz:
-        x, _ = problem.settle(x, _smoother(data.f_ghz, blur_ghz), 100.0, 0.02)
+    for linewidth_ghz in linewidths_ghz:
+        x, _ = problem.settle(x, _smoother(data.f_ghz, linewidth_ghz), 100.0, 0.02)
     x, _ = problem.settle(x, None, 1000.0, 0.01)
     misfit = problem.misfit(x)
     rms = max(float(np.sqrt(np.mean(np.abs(misfit) ** 2))), 1e-5)

@@ -9,7 +9,7 @@ from wgdesign._synthesis.matrix import matrix_response
 from wgdesign._tuning.design import Design
 
 
-def blurs_ghz(design: Design, widest: float) -> list[float]:
+def linewidths_ghz(design: Design, widest: float) -> list[float]:
     """Smoothing widths for a fit, from `widest` times the span downwards."""
     return (design.spec.span_ghz * np.geomspace(widest, 0.01, 4)).tolist()
 
@@ -22,7 +22,7 @@ def design_circuit(design: Design, data: Measurement, start: Circuit | None = No
     reach = 4 * spec.order + 2
     ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1e-3j), reach).reshape(2, -1)
     pattern = (ideal != 0) | np.diag(np.r_[False, np.ones(len(ideal) - 2, bool), False])
-    return fit_circuit(data, omega, Circuit(matrix, loss, ports), pattern, blurs_ghz(design, 0.1))
+    return fit_circuit(data, omega, Circuit(matrix, loss, ports), pattern, linewidths_ghz(design, 0.1))
 
 
 def resonator_frequencies_ghz(design: Design, matrix: Array) -> Array:

@@ -31,12 +31,14 @@ def _topology(design: Design) -> dict[str, Any]:
     plan, k, step = design._layout.plan, design.synthesis.k_matrix, np.array([115, -70])
     places = {0: np.zeros(2)}
     for iris in plan.irises:
-        skipped = plan.rooms[iris.child].role == Role.LEAD
+        skipped = plan.cavities[iris.child].role == Role.LEAD
         places.setdefault(iris.child, places[iris.parent] + iris.sign * np.eye(2)[iris.normal] * step * (not skipped))
     nodes = [
-        (room, places[n]) for n, room in enumerate(plan.rooms) if room.resonator is not None or room.role == Role.PORT
+        (cavity, places[n])
+        for n, cavity in enumerate(plan.cavities)
+        if cavity.resonator is not None or cavity.role == Role.PORT
     ]
-    at = {room.name: place for room, place in nodes}
+    at = {cavity.name: place for cavity, place in nodes}
     links = [(f"R{i + 1}", f"R{j + 1}", f"{k[i, j]:.4f}") for i, j in np.argwhere(np.triu(k, 1))]
     links += [
         (port, end, f"Qe {qe:.4g}")
@@ -45,7 +47,7 @@ def _topology(design: Design) -> dict[str, Any]:
     corner = np.min(list(at.values()), axis=0) - 45
     return {
         "box": (*corner, *(np.max(list(at.values()), axis=0) + 45 - corner)),
-        "nodes": [(room.name, *place, room.role == Role.BRANCH, room.feeds) for room, place in nodes],
+        "nodes": [(cavity.name, *place, cavity.role == Role.BRANCH, cavity.feeds) for cavity, place in nodes],
         "links": [(*at[first], *at[second], label) for first, second, label in links],
     }
 

@@ -62,10 +62,10 @@ def _labelled_layout(design: Design, patches: list[FieldPatch]) -> Figure:
     axes = figure.add_axes((0.8 / (width + 1), 0.6 / (height + 1), width / (width + 1), height / (height + 1)))
     _draw_layout(axes, design, patches)
     size = float(np.clip(6 * inches_per_mm * design.spec.hardware.guide.a_mm, 4, 9))
-    for room, box in zip(plan.rooms, boxes, strict=False):
-        text = "{}\nx {:.2f}\ny {:.2f}".format(room.name, *np.ptp(box, axis=1))
+    for cavity, box in zip(plan.cavities, boxes, strict=False):
+        text = "{}\nx {:.2f}\ny {:.2f}".format(cavity.name, *np.ptp(box, axis=1))
         axes.text(box[0].mean(), box[1].mean(), text, ha="center", va="center", fontsize=size)
-    for iris, box in zip(plan.irises, boxes[len(plan.rooms) :], strict=True):
+    for iris, box in zip(plan.irises, boxes[len(plan.cavities) :], strict=True):
         text, turn = f"{np.ptp(box[1 - iris.normal]):.2f}", 90 * (1 - iris.normal)
         axes.text(
             box[0].mean(),

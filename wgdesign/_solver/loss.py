@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.units import C_MM_GHZ, MU0_H_PER_M, Array
-from wgdesign._solver.response import Response, Slopes
+from wgdesign._solver.response import Response, Sensitivities
 from wgdesign._solver.solution import Solution
 
 
@@ -27,16 +27,16 @@ class Metal:
         return (1 - 1j * rough) * skin_mm / 2
 
 
-def wall_slopes(solution: Solution) -> Slopes:
-    return solution.slopes(solution.pocket.recession()[None])
+def wall_sensitivities(solution: Solution) -> Sensitivities:
+    return solution.sensitivities(solution.pocket.recession()[None])
 
 
 class LossyResponse:
     """A solution with metal walls. The side walls' setback is exact at the centre and first-order away from it."""
 
-    def __init__(self, solution: Solution, metal: Metal, walls: Slopes | None = None) -> None:
+    def __init__(self, solution: Solution, metal: Metal, walls: Sensitivities | None = None) -> None:
         lossless = solution.response
-        walls = walls or wall_slopes(solution)
+        walls = walls or wall_sensitivities(solution)
         self._metal, self._depth_mm = metal, solution.pocket.depth_mm
         self._centre_setback = metal.setback_mm(np.sqrt(lossless.centre_k2) * C_MM_GHZ / (2 * np.pi))
         stiffness = np.diag(lossless.poles - lossless.centre_k2) + self._centre_setback * walls.stiffness[0]
@@ -56,7 +56,7 @@ class LossyResponse:
         remainder = (self._metal.setback_mm(f_ghz) - self._centre_setback)[:, None, None]
         return self._response.s(f_ghz, self._floor(f_ghz)) + remainder * self.derivatives(f_ghz, self._walls)[..., 0]
 
-    def derivatives(self, f_ghz: Array, slopes: Slopes) -> Array:
-        """dS per mm along the directions of the lossless solution's `slopes`."""
-        turned = Slopes(*(self._from_modes @ part @ self._to_modes for part in slopes))
+    def derivatives(self, f_ghz: Array, sensitivities: Sensitivities) -> Array:
+        """dS per mm along the directions of the lossless solution's `sensitivities`."""
+        turned = Sensitivities(*(self._from_modes @ part @ self._to_modes for part in sensitivities))
         return self._response.derivatives(f_ghz, turned, self._floor(f_ghz))

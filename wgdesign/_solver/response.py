@@ -14,7 +14,7 @@ from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
 _DAMPING = 1e-12j  # so that a mode which no port reaches stays silent, even exactly at its frequency
 
 
-class Slopes(NamedTuple):
+class Sensitivities(NamedTuple):
     """How the modal system changes along each of some directions: stiffness - (k^2 - centre_k2) mass, per mm."""
 
     stiffness: Array
@@ -56,11 +56,11 @@ class Response:
         currents = 2j * root_beta[0] * loaded[0, :, port] * root_beta[0, port]
         return resonance[0] * (self.right @ currents) * np.sqrt(self.port_widths_mm[port] / 2)
 
-    def derivatives(self, f_ghz: ArrayLike, slopes: Slopes, k2_scale: ArrayLike = 1.0) -> Array:
+    def derivatives(self, f_ghz: ArrayLike, sensitivities: Sensitivities, k2_scale: ArrayLike = 1.0) -> Array:
         """dS per mm along each direction, (frequency, 2, 2, direction), by reciprocity: dZ = -j U' dA U."""
         k2, resonance, root_beta, loaded = self._terms(f_ghz, k2_scale)
         powers = np.concatenate([resonance, resonance**2], axis=1)
-        stiffness, mass = ((powers @ self._partial_fractions(part)).reshape(len(k2), 4, -1) for part in slopes)
+        stiffness, mass = ((powers @ self._partial_fractions(part)).reshape(len(k2), 4, -1) for part in sensitivities)
         change = stiffness - (k2 - self.centre_k2)[:, None, None] * mass
         before, after = loaded * root_beta[:, None, :], loaded * root_beta[:, :, None]
         sandwich = np.einsum("fai,fjb->fabij", before, after).reshape(-1, 4, 4)

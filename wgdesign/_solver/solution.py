@@ -10,7 +10,7 @@ from wgdesign._common.units import Array, wavenumber
 from wgdesign._solver.assembly import Placement, System, assemble
 from wgdesign._solver.pocket import Pocket
 from wgdesign._solver.rectangle import Blocks, Rectangle, Resolution
-from wgdesign._solver.response import Response, Slopes
+from wgdesign._solver.response import Response, Sensitivities
 
 STANDARD = Resolution()
 FINE = Resolution(aperture_functions=12, corner_functions=5, reach=128, mode_ratio=14.0)
@@ -27,7 +27,7 @@ class Solution:
     source_shapes: Array
     mode_shapes: Array
 
-    def slopes(self, directions: Array) -> Slopes:
+    def sensitivities(self, directions: Array) -> Sensitivities:
         """The modal system's change along each row of `directions`, a motion of the pocket's coordinates."""
         size = len(self.response.poles)
         known: dict[tuple[Rectangle, bytes], Blocks] = {}
@@ -38,15 +38,15 @@ class Solution:
             if len(moving):
                 key = (placed.rectangle, moving.tobytes())
                 if key not in known:
-                    known[key] = _block_slopes(placed, moving)
+                    known[key] = _block_derivatives(placed, moving)
                 weights.append(motion[:, moving])
                 parts.append(self._project(placed, known[key]))
         combined = np.concatenate(weights, axis=1) @ np.concatenate(parts).reshape(-1, 2 * size * size)
         stiffness, mass = combined.reshape(-1, 2, size, size).swapaxes(0, 1)
-        return Slopes((stiffness + stiffness.mT) / 2, mass)
+        return Sensitivities((stiffness + stiffness.mT) / 2, mass)
 
     def _project(self, placed: Placement, change: Blocks) -> Array:
-        """One rectangle's slopes in the modal basis. The stiffness is left to be made symmetric after the sum."""
+        """One rectangle's derivatives in the modal basis. The stiffness is left to be made symmetric after the sum."""
         sources = self.source_shapes[placed.sources] * placed.signs[:, None]
         modes = self.mode_shapes[placed.modes]
         parts = np.empty((len(change.mass), 2, sources.shape[1], sources.shape[1]))
@@ -57,7 +57,7 @@ class Solution:
         return parts
 
 
-def _block_slopes(placed: Placement, moving: Array) -> Blocks:
+def _block_derivatives(placed: Placement, moving: Array) -> Blocks:
     sizes_mm = placed.rectangle.sizes_mm
     step_mm = _STEP_MM * sizes_mm[:2].max() / 20
     stepped = placed.rectangle.blocks(sizes_mm + step_mm * np.eye(len(sizes_mm))[moving])

@@ -29,13 +29,13 @@ def _crowded_at_the_ends(points: int) -> Array:
 class Mask:
     """The rule for one spec, tightened by `extra_db` of return loss and against a drift of `drift_ghz` either way.
 
-    `sag_ghz` extends each passband upwards, because real walls lower every frequency a little.
+    `skin_shift_ghz` extends each passband upwards, because real walls lower every frequency a little.
     """
 
     spec: Spec
     extra_db: float = 0.0
     drift_ghz: float = 0.0
-    sag_ghz: float = 0.0
+    skin_shift_ghz: float = 0.0
 
     @classmethod
     def with_margin(cls, spec: Spec, share: float = 1.0) -> "Mask":
@@ -52,7 +52,7 @@ class Mask:
     @cached_property
     def edges_ghz(self) -> Array:
         """Stopbands and passbands in turn, starting with a stopband."""
-        bands = np.array(self.spec.passbands_ghz) + np.array([-self.drift_ghz, self.drift_ghz + self.sag_ghz])
+        bands = np.array(self.spec.passbands_ghz) + np.array([-self.drift_ghz, self.drift_ghz + self.skin_shift_ghz])
         return np.r_[self.spec.judged_ghz[0], bands.ravel(), self.spec.judged_ghz[1]]
 
     def attenuation_db(self, f_ghz: Array) -> Array:
@@ -102,7 +102,7 @@ def walls_of(spec: Spec) -> Metal:
     return Metal(spec.hardware.metal.conductivity_s_per_m, spec.hardware.roughness_um)
 
 
-def wall_sag_ghz(spec: Spec) -> float:
+def skin_depth_shift_ghz(spec: Spec) -> float:
     """How far the skin depth lowers a cavity's resonance: f / 2Q, for a square cavity with some iris loss."""
     skin_mm = 2 * walls_of(spec).setback_mm(spec.centre_ghz).real
     return float(spec.centre_ghz * skin_mm / 2 * (1 / spec.hardware.guide.b_mm + 4 * spec.centre_ghz / C_MM_GHZ))

@@ -31,7 +31,7 @@ def _narrowed(spec: Spec, fraction: float) -> Spec:
     return spec if fraction == 1 else spec.model_copy(update={"passbands_ghz": tuple(map(tuple, edges.tolist()))})
 
 
-def _blurs(spec: Spec, widest: float) -> list[float]:
+def _linewidths(spec: Spec, widest: float) -> list[float]:
     """Down to about the width of the sharpest feature, as fractions of the span."""
     edges = np.ravel(spec.passbands_ghz)
     finest = np.diff(edges).min() / spec.span_ghz / (4 * spec.order if len(edges) > 2 else 2 * spec.order)
@@ -43,7 +43,7 @@ def _blurs(spec: Spec, widest: float) -> list[float]:
 def fit_ideal(work: Workpiece, spec: Spec, sizes_mm: Array) -> tuple[Part, bool]:
     """The part fitted to the ideal response, and whether every resonator found its place."""
     synthesis = synthesise_branches(spec, work.layout.plan.arrangement.branches)
-    sizes_mm, misfit = fit_to_goal(work, spec, lambda f: ideal_s(synthesis, f), sizes_mm, _blurs(spec, 0.25))
+    sizes_mm, misfit = fit_to_goal(work, spec, lambda f: ideal_s(synthesis, f), sizes_mm, _linewidths(spec, 0.25))
     return Part(work.layout, sizes_mm), misfit < _LOST
 
 
@@ -55,7 +55,7 @@ def _imitation(search: Search, part: Part, model: Part, spec: Spec, stretch: flo
         there = centre_ghz + (f_ghz - centre_ghz) / stretch
         return response.s(there) * np.exp(1j * lead_phase(*model, there))
 
-    sizes_mm, misfit = fit_to_goal(search.work(part.layout), spec, goal, part.sizes_mm, _blurs(spec, 0.1))
+    sizes_mm, misfit = fit_to_goal(search.work(part.layout), spec, goal, part.sizes_mm, _linewidths(spec, 0.1))
     return Part(part.layout, sizes_mm) if misfit < _LOST else None
 
 

@@ -1,6 +1,6 @@
 """Fits the full-wave response to the ideal one at complex frequency.
 
-At f - j sigma every feature is blurred to a width sigma, so a resonator that is far from its place still
+At f - j sigma every feature is broadened to a width sigma, so a resonator that is far from its place still
 feels a pull towards it. Sigma then falls in steps. Each port's phase is free, as a quadratic in frequency.
 """
 
@@ -28,16 +28,16 @@ Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the
 def lead_phase(layout: Layout, sizes_mm: Array, f_ghz: Array) -> Array:
     """The delay that the port guides add to each S-parameter, in radians: (frequency, 2, 2)."""
     one_way = np.zeros((len(f_ghz), 2), complex)
-    for room, box in zip(layout.plan.rooms, layout.rectangles_mm(sizes_mm), strict=False):
-        if room.feeds:
+    for cavity, box in zip(layout.plan.cavities, layout.rectangles_mm(sizes_mm), strict=False):
+        if cavity.feeds:
             length_mm, width_mm = np.ptp(box, axis=1)
-            one_way[:, room.port] += phase_constant(f_ghz + 0j, width_mm) * length_mm
+            one_way[:, cavity.port] += phase_constant(f_ghz + 0j, width_mm) * length_mm
     return one_way[:, :, None] + one_way[:, None, :]
 
 
-def _places(spec: Spec, goal: Goal, blur: float) -> Array:
+def _places(spec: Spec, goal: Goal, linewidth: float) -> Array:
     """Frequencies in spans from the centre, evenly spaced along the ideal response, so a narrow notch counts fully."""
-    fine = np.linspace(-0.7, 0.7, int(np.clip(4 / blur, 200, 4000))) - 1j * blur
+    fine = np.linspace(-0.7, 0.7, int(np.clip(4 / linewidth, 200, 4000))) - 1j * linewidth
     path = np.linalg.norm(np.diff(goal(spec.centre_ghz + spec.span_ghz * fine)[:, :, 0], axis=0), axis=1)
     travelled = np.r_[0, np.cumsum(path + 0.4 * path.mean())]
     count = 30 + 8 * spec.order * len(spec.passbands_ghz)
@@ -45,8 +45,8 @@ def _places(spec: Spec, goal: Goal, blur: float) -> Array:
 
 
 class _Target:
-    def __init__(self, work: Workpiece, spec: Spec, goal: Goal, sizes_mm: Array, blur: float) -> None:
-        place = _places(spec, goal, blur)
+    def __init__(self, work: Workpiece, spec: Spec, goal: Goal, sizes_mm: Array, linewidth: float) -> None:
+        place = _places(spec, goal, linewidth)
         self.f_ghz = spec.centre_ghz + spec.span_ghz * place
         self.ideal = goal(self.f_ghz)[:, _ROWS, _COLUMNS]
         self.lead_phase = lead_phase(work.layout, sizes_mm, self.f_ghz)[:, _ROWS, _COLUMNS]
@@ -69,17 +69,17 @@ class _Target:
         return _real((self.seen(solution, phases) - self.ideal) * self.weight)
 
 
-def _pull(work: Workpiece, spec: Spec, blur: float) -> Array:
+def _pull(work: Workpiece, spec: Spec, linewidth: float) -> Array:
     """Rows that hold the fit near its start.
 
-    Under a wide blur the branches are barely seen, and the fit would spend them on the waveguide's dispersion
-    and lose their notches. The curves place them well, so they are held until the blur is small.
+    Under a large linewidth the branches are barely seen, and the fit would spend them on the waveguide's dispersion
+    and lose their notches. The curves place them well, so they are held until the linewidth is small.
     """
     layout = work.layout
-    branches = {room.name for room in layout.plan.rooms if room.role == Role.BRANCH}
+    branches = {cavity.name for cavity in layout.plan.cavities if cavity.role == Role.BRANCH}
     parts = [name.split(".") for name in layout.names]
     held = np.array([size != "offset" and set(owner.split("-")) <= branches for owner, size in parts])
-    hold = _HOLD * min(blur, 0.1) * spec.span_ghz / spec.centre_ghz / spec.hardware.guide.scale
+    hold = _HOLD * min(linewidth, 0.1) * spec.span_ghz / spec.centre_ghz / spec.hardware.guide.scale
     weak = np.diag(np.r_[np.full(work.moves.shape[1], _PULL), np.tile([1e-6, 0.01, 0.03], 2)])
     return np.vstack([weak, np.pad(hold * work.moves[held], ((0, 0), (0, 6)))])
 
@@ -90,24 +90,24 @@ def _real(values: Array) -> Array:
 
 
 def fit_to_goal(
-    work: Workpiece, spec: Spec, goal: Goal, sizes_mm: Array, blurs: Sequence[float]
+    work: Workpiece, spec: Spec, goal: Goal, sizes_mm: Array, linewidths: Sequence[float]
 ) -> tuple[Array, float]:
-    """Levenberg-Marquardt within the clearances. Each blur is sigma over the span. Gives the rms misfit too."""
+    """Levenberg-Marquardt within the clearances. Each linewidth is sigma over the span. Gives the rms misfit too."""
     count, start_mm = work.moves.shape[1], sizes_mm
     solution, state = work.solve(sizes_mm), np.zeros(count + 6)
-    slopes, damping = None, 0.02
-    for number, blur in enumerate(blurs):
-        target = _Target(work, spec, goal, start_mm, blur)
-        pull = _pull(work, spec, blur)
+    sensitivities, damping = None, 0.02
+    for number, linewidth in enumerate(linewidths):
+        target = _Target(work, spec, goal, start_mm, linewidth)
+        pull = _pull(work, spec, linewidth)
         if number == 0:
             state[count:] = target.first_phases(solution)
         residual = np.r_[target.residual(solution, state[count:]), pull @ state]
         for _ in range(14):
             work.progress(
-                f"fitting the ideal response, blurred by {100 * blur:.2g} %: misfit {np.linalg.norm(residual):.3f}"
+                f"fitting the ideal response, broadened by {100 * linewidth:.2g} %: misfit {np.linalg.norm(residual):.3f}"
             )
-            slopes = slopes or work.slopes(solution)
-            by_size = solution.response.derivatives(target.f_ghz, slopes)[:, _ROWS, _COLUMNS]
+            sensitivities = sensitivities or work.sensitivities(solution)
+            by_size = solution.response.derivatives(target.f_ghz, sensitivities)[:, _ROWS, _COLUMNS]
             by_phase = 1j * target.seen(solution, state[count:])[..., None] * target.phase_terms
             jacobian = np.concatenate([by_size * target.turn(state[count:])[..., None], by_phase], axis=2)
             jacobian = np.vstack([_real(jacobian * target.weight), pull])
@@ -126,7 +126,7 @@ def fit_to_goal(
                     trial = work.solve(trial_mm)
                     after = np.r_[target.residual(trial, (state + step)[count:]), pull @ (state + step)]
                     if (gain := cost - after @ after) > 0.1 * promised:
-                        sizes_mm, solution, state, residual, slopes = trial_mm, trial, state + step, after, None
+                        sizes_mm, solution, state, residual, sensitivities = trial_mm, trial, state + step, after, None
                         damping = max(damping / (3 if gain > 0.6 * promised else 1), 1e-3)
                         break
                 damping *= 3

@@ -47,11 +47,11 @@ def _scan(mask: Mask, response: Response) -> tuple[_Samples, Array]:
 
 
 def _step(
-    z: Array, slopes: Array, limits: tuple[Array, Array], damping: float, turns: Array
+    z: Array, jacobian: Array, limits: tuple[Array, Array], damping: float, turns: Array
 ) -> tuple[Array, float] | None:
     """Minimise t^2 + |damping y|^2 with |z + slopes y| <= t, the circle being cut by a few tangents."""
     facing = np.exp(-1j * (np.angle(z) + turns[:, None]))
-    cuts = (facing[..., None] * slopes).real.reshape(-1, slopes.shape[1])
+    cuts = (facing[..., None] * jacobian).real.reshape(-1, jacobian.shape[1])
     rows = np.block([[-cuts / damping, np.ones((len(cuts), 1))], [limits[0] / damping, np.zeros((len(limits[0]), 1))]])
     found = shortest_vector(rows, np.r_[(facing * z).real.ravel(), limits[1]])
     return None if found is None else (found[:-1] / damping, float(found[-1]))
@@ -74,14 +74,14 @@ def climb(work: Workpiece, mask: Mask, sizes_mm: Array, steps: int, patience: in
     for _ in range(steps):
         worst, row = np.abs(z).max(), np.arange(len(z))
         s = solution.response.s(samples.f_ghz)[:, :, 0]
-        ds = solution.response.derivatives(samples.f_ghz, work.slopes(solution))[:, :, 0]
-        slopes = samples.scale[:, None] * ds[row, samples.top] - z[:, None] * ds[row, 1 - samples.top]
-        slopes /= s[row, 1 - samples.top, None] * worst
+        ds = solution.response.derivatives(samples.f_ghz, work.sensitivities(solution))[:, :, 0]
+        jacobian = samples.scale[:, None] * ds[row, samples.top] - z[:, None] * ds[row, 1 - samples.top]
+        jacobian /= s[row, 1 - samples.top, None] * worst
         limits = work.clearances.limits(sizes_mm, work.moves)
         for _ in range(10):
             start, best, promised = z / worst, None, 0.0
             for correction in range(3):
-                if (found := _step(start, slopes, limits, damping, turns)) is None:
+                if (found := _step(start, jacobian, limits, damping, turns)) is None:
                     break
                 step, promised = found[0], promised if correction else 1 - found[1]
                 trial_mm = sizes_mm + work.moves @ step
@@ -96,7 +96,7 @@ def climb(work: Workpiece, mask: Mask, sizes_mm: Array, steps: int, patience: in
                 if gain > 0.6 * promised:
                     break
                 # Second-order correction: the valley bends, so aim again from what this step really did.
-                start = samples.ratio(trial.response) / worst - slopes @ step
+                start = samples.ratio(trial.response) / worst - jacobian @ step
             if best and best[0] > 0:
                 gain, sizes_mm, solution, samples, z = best
                 damping = max(

@@ -40,8 +40,8 @@ class Search:
 
     def work(self, layout: Layout, classic: bool = False, resolution: Resolution = TUNING) -> Workpiece:
         """With `classic`, only cavity lengths and iris widths move."""
-        secondary = 0.0 if classic else _EVERY_DIMENSION
-        return Workpiece(layout, self.mask.spec.centre_ghz, secondary, resolution, self.deadline, self.progress)
+        shape_freedom = 0.0 if classic else _EVERY_DIMENSION
+        return Workpiece(layout, self.mask.spec.centre_ghz, shape_freedom, resolution, self.deadline, self.progress)
 
     def meets(self, part: Part, classic: bool = False, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""

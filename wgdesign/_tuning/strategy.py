@@ -27,7 +27,7 @@ from wgdesign._mapping.start import Start
 from wgdesign._solver.loss import LossyResponse
 from wgdesign._solver.solution import solve
 from wgdesign._spec.model import Margin, Spec
-from wgdesign._tuning.acceptance import Mask, wall_sag_ghz, walls_of
+from wgdesign._tuning.acceptance import Mask, skin_depth_shift_ghz, walls_of
 from wgdesign._tuning.approach import fit_ideal, grown, opened_up
 from wgdesign._tuning.search import ENOUGH_DB, Part, Search
 from wgdesign._tuning.workpiece import OutOfTimeError
@@ -103,12 +103,12 @@ def _matched_with_real_walls(spec: Spec, part: Part) -> bool:
 def _beyond_the_rule(search: Search) -> Iterator[Part]:
     """From a part that meets the rule, each part that also meets a tighter one."""
     spec, part, mask = search.mask.spec, search.found[-1], search.mask
-    further = search.again(replace(mask, sag_ghz=wall_sag_ghz(spec)), part)
+    further = search.again(replace(mask, skin_shift_ghz=skin_depth_shift_ghz(spec)), part)
     if not _matched_with_real_walls(spec, part) and any(_nudged(further)):
         part, mask = further.found[-1], further.mask
         yield part
     for share in (0.25, 0.5, 0.75, 1.0) if spec.margin != Margin() else ():
-        further = search.again(replace(Mask.with_margin(spec, share), sag_ghz=mask.sag_ghz), part)
+        further = search.again(replace(Mask.with_margin(spec, share), skin_shift_ghz=mask.skin_shift_ghz), part)
         if not (further.meets(part) or any(_enriched(further))):
             return
         yield (part := further.found[-1])

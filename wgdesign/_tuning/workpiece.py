@@ -11,7 +11,7 @@ from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
 from wgdesign._solver.rectangle import Resolution
-from wgdesign._solver.response import Slopes
+from wgdesign._solver.response import Sensitivities
 from wgdesign._solver.solution import Solution, solve
 
 TUNING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0)
@@ -23,11 +23,11 @@ class OutOfTimeError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Workpiece:
-    """`secondary` is how freely offsets, thicknesses and cavity widths move, relative to the classic dimensions."""
+    """`shape_freedom` is how freely offsets, thicknesses and cavity widths move, relative to the classic dimensions."""
 
     layout: Layout
     centre_ghz: float
-    secondary: float
+    shape_freedom: float
     resolution: Resolution = TUNING
     deadline: float = np.inf
     progress: Progress = field(default=silent)
@@ -40,11 +40,11 @@ class Workpiece:
     def moves(self) -> Array:
         """(dimension, move): a unit move is about 1 mm in WR-90."""
         arrangement, names = self.layout.plan.arrangement, np.array(self.layout.names)
-        freedom = np.where(self.layout.primary, 1.0, self.secondary) * self.layout.hardware.guide.scale
+        freedom = np.where(self.layout.primary, 1.0, self.shape_freedom) * self.layout.hardware.guide.scale
         freedom[np.isin(names, ("P1.length", "P2.length", CORNER_RADIUS))] = 0
         if not (arrangement.branches or arrangement.bridged):
             freedom[np.char.endswith(names, ".offset")] = 0
-        elif not self.secondary:
+        elif not self.shape_freedom:
             # Cavities that lie side by side must be free to slide when a length changes.
             freedom[np.char.endswith(names, ".offset")] = 0.1 * self.layout.hardware.guide.scale * self._crowded
         return self.layout.symmetric_moves(freedom)
@@ -59,5 +59,5 @@ class Workpiece:
             raise OutOfTimeError
         return solve(self.layout.pocket(sizes_mm), self.centre_ghz, self.resolution)
 
-    def slopes(self, solution: Solution) -> Slopes:
-        return solution.slopes(self.moves.T @ self.layout.directions)
+    def sensitivities(self, solution: Solution) -> Sensitivities:
+        return solution.sensitivities(self.moves.T @ self.layout.directions)
