@@ -10,6 +10,7 @@ import numpy as np
 import wgdesign
 from wgdesign._common.network import touchstone_text
 from wgdesign._common.units import Array, phase_constant
+from wgdesign._design.design import part_of
 from wgdesign._measurement.diagnosis import fitted_names
 from wgdesign._solver.loss import LossyResponse, Metal
 
@@ -23,7 +24,7 @@ def as_built(design: wgdesign.Design, errors_mm: dict[str, float]) -> wgdesign.D
 
 
 def lossy_s(part: wgdesign.Design, f_ghz: Array, conductivity_s_per_m: float) -> Array:
-    return LossyResponse(part._solution, Metal(conductivity_s_per_m)).s(f_ghz)
+    return LossyResponse(part_of(part).solution, Metal(conductivity_s_per_m)).s(f_ghz)
 
 
 def on_the_bench(f_ghz: Array, s: Array, lines_mm: Array, rng: np.random.Generator) -> wgdesign.Measurement:

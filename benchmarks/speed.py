@@ -23,6 +23,7 @@ import wgdesign
 from wgdesign._analysis.sampling import sampler, varied_names
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
+from wgdesign._design.design import part_of
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.response import Response
 from wgdesign._solver.solution import solve
@@ -75,8 +76,8 @@ def chain(count: int) -> Pocket:
 
 def against_plane_elements(folder: Path) -> None:
     design, truth = wgdesign.load_design(folder), run_peer("ngsolve", folder, "--order", 8, "--layers", 6)
-    ours = best_seconds(lambda: sweep(design._pocket, truth.f_ghz))
-    error = np.abs(sweep(design._pocket, truth.f_ghz).s(truth.f_ghz) - truth.s).max()
+    ours = best_seconds(lambda: sweep(part_of(design).pocket, truth.f_ghz))
+    error = np.abs(sweep(part_of(design).pocket, truth.f_ghz).s(truth.f_ghz) - truth.s).max()
     accurate = []
     for order, layers in product(range(2, 7), range(1, 6)):
         result = run_peer("ngsolve", folder, "--order", order, "--layers", layers, "--pairs", 18)
@@ -86,12 +87,12 @@ def against_plane_elements(folder: Path) -> None:
     met = theirs / ours >= 5 and error < ACCURACY
     row("401-point sweep of `five_band`", measured, f"{theirs / ours:.0f} times faster", "5 times", met)
     with one_thread():
-        solution, directions = solve(design._pocket, truth.f_ghz.mean()), design._layout.directions
+        solution, directions = solve(part_of(design).pocket, truth.f_ghz.mean()), part_of(design).layout.directions
     sensitivities = best_seconds(lambda: solution.response.derivatives(truth.f_ghz, solution.sensitivities(directions)))
     row(
         f"All {len(directions)} derivatives of that sweep",
-        f"{slopes:.3f} s",
-        f"{slopes / ours:.1f} sweeps",
+        f"{sensitivities:.3f} s",
+        f"{sensitivities / ours:.1f} sweeps",
         "3",
         sensitivities <= 3 * ours,
     )
@@ -103,7 +104,7 @@ def scaling_and_sampling(folder: Path) -> None:
     row("4 to 40 resonators", f"{small:.3f} to {large:.3f} s", f"{large / small:.1f} times", "20", large <= 20 * small)
     design = wgdesign.load_design(folder)
     errors_mm = np.random.default_rng(0).uniform(-0.01, 0.01, (1000, len(varied_names(design))))
-    one = best_seconds(lambda: sweep(design._pocket, np.linspace(*design.spec.judged_ghz, 401)))
+    one = best_seconds(lambda: sweep(part_of(design).pocket, np.linspace(*design.spec.judged_ghz, 401)))
     with ThreadPoolExecutor(1) as pool:
         many = best_seconds(lambda: sampler(wgdesign.load_design(folder), False, pool, lambda *_: None)(errors_mm), 3)
     row("1,000 yield samples of `dual_band`", f"{many:.2f} s", f"{many / one:.0f} sweeps", "100", many <= 100 * one)

@@ -21,6 +21,7 @@ from peers import run_peer
 from random_specs import random_spec
 
 import wgdesign
+from wgdesign._design.design import part_of
 
 
 def as_toml(keys: dict[str, Any]) -> str:
@@ -62,7 +63,9 @@ def main() -> int:
         met, falsely = met + (design.verdict.met and passed), falsely + (design.verdict.met and not passed)
         kind = f"{spec.hardware.guide.name}, {len(spec.passbands_ghz)} bands, {spec.span_ghz / spec.centre_ghz:.1%}"
         state = "met" if design.verdict.met else "MISSED"
-        print(f"{seed:3} {state} in {seconds[-1]:.1f} s: {kind}, {design._arrangement}. {remark}", flush=True)
+        print(
+            f"{seed:3} {state} in {seconds[-1]:.1f} s: {kind}, {part_of(design).plan.arrangement}. {remark}", flush=True
+        )
     print(f"{met} of {arguments.count} met and confirmed; {falsely} reported as met but not confirmed.")
     print(f"Tuning took a median of {np.median(seconds):.1f} s, and at most {max(seconds):.0f} s.")
     return int(falsely > 0 or met < 0.9 * arguments.count)

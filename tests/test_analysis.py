@@ -11,6 +11,7 @@ import wgdesign
 from wgdesign._analysis.openems_run import compare_solvers, find_python
 from wgdesign._analysis.sampling import sampler, varied_names
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
+from wgdesign._design.design import part_of, sweep_ghz
 from wgdesign._solver.field import field_patches
 
 
@@ -51,8 +52,10 @@ def test_the_command_reports_drift_and_the_most_sensitive_dimension(folder):
 def test_the_fields_stored_energy_is_the_group_delay_times_the_power(designed):
     """This ties the field's scale, and so the breakdown power, to the S-parameters."""
     design, f_ghz = designed("single_band"), 10.0
-    amplitudes, squares = design._solution.response.amplitudes(f_ghz), 0.0
-    for patch, box in zip(field_patches(design._solution, 0.5), design._pocket.rectangles_mm, strict=True):
+    amplitudes, squares = part_of(design).lossless.amplitudes(f_ghz), 0.0
+    for patch, box in zip(
+        field_patches(part_of(design).solution, 0.5), part_of(design).pocket.rectangles_mm, strict=True
+    ):
         squares += (np.abs(patch.shapes @ amplitudes) ** 2).mean() * np.ptp(box, axis=1).prod() * 1e-6
     power = 22.86e-3 / (4 * ETA0_OHM * wavenumber(f_ghz) / phase_constant(f_ghz, 22.86))
     s21 = design.response([f_ghz - 1e-4, f_ghz + 1e-4], lossless=True).s[:, 1, 0]
@@ -61,7 +64,7 @@ def test_the_fields_stored_energy_is_the_group_delay_times_the_power(designed):
 
 
 def test_a_shifted_response_does_not_agree(designed):
-    f_ghz, response = np.linspace(8.5, 9.0, 2001), designed("dual_band")._solution.response
+    f_ghz, response = np.linspace(8.5, 9.0, 2001), part_of(designed("dual_band")).lossless
     near, far = (compare_solvers(f_ghz, response.s(f_ghz), response.s(f_ghz - shift)) for shift in (0.001, 0.02))
     assert [feature.difference_mhz for feature in near.features] == pytest.approx([1] * 5, abs=0.2)
     assert near.agrees
@@ -86,7 +89,7 @@ def test_openems_finds_the_same_passband(tmp_path):
     result = wgdesign.verify(tmp_path, refine=0.5)
     # At half the default mesh, the iris edges cost openEMS about a quarter of a percent.
     assert [feature.difference_mhz for feature in result.features] == pytest.approx([0, 0], abs=30)
-    f_ghz, response = design._grid_ghz, design._solution.response
+    f_ghz, response = sweep_ghz(design.spec), part_of(design).lossless
     shifted = compare_solvers(f_ghz, response.s(f_ghz), response.s(f_ghz - 0.03))
     assert result.rms_difference < shifted.rms_difference
     assert wgdesign.read_measurement(tmp_path / "openems" / "openems.s2p").has_phase

@@ -10,6 +10,7 @@ import shapely
 from support import ALL_EXAMPLES, spec
 
 import wgdesign
+from wgdesign._design.design import part_of
 from wgdesign._export.block import FLANGE_DEPTH_MM, make_block
 from wgdesign._export.cad import gmsh_model
 from wgdesign._export.cst import vba_string
@@ -19,7 +20,7 @@ AWKWARD_NAME = '<b>"Ü" & =1 $x^$ </script>\n\'\'\'"""'
 
 
 def air_volume_mm3(design):
-    pocket = design._pocket
+    pocket = part_of(design).pocket
     corners = sum(len(pocket.inside_corners(index)) for index in range(len(pocket.rectangles_mm)))
     area = np.ptp(pocket.rectangles_mm, axis=2).prod(axis=1).sum() - corners * (1 - np.pi / 4) * pocket.radius_mm**2
     return area * pocket.depth_mm
@@ -55,7 +56,7 @@ def test_the_mesh_fills_the_solid_and_names_its_faces(designed, saved, name):
 
 @pytest.mark.parametrize("name", ALL_EXAMPLES)
 def test_no_hole_breaks_into_the_pocket_another_hole_or_an_edge(designed, name):
-    block, air = make_block(designed(name)), sharp_outline(designed(name)._pocket)
+    block, air = make_block(designed(name)), sharp_outline(part_of(designed(name)).pocket)
     holes = [shapely.Point(centre).buffer(block.screw.clearance_mm / 2) for centre in block.screws + block.dowels]
     bores = {(x, y, inward) for x, y, _, inward in block.flange_holes}
     bores = [shapely.LineString([(x, y), (x + inward * FLANGE_DEPTH_MM, y)]).buffer(2.15) for x, y, inward in bores]

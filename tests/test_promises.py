@@ -12,7 +12,9 @@ from support import DATA, EXAMPLES, ROOT, spec
 import wgdesign
 
 RELEASED = DATA / "released"
-STAGES = "common solver spec synthesis layout mapping tuning export analysis measurement report pipeline cli"
+STAGES = (
+    "common solver spec synthesis layout part mapping tuning design export analysis measurement report pipeline cli"
+)
 
 
 def test_the_public_names_all_load():

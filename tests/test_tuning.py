@@ -3,6 +3,7 @@ import pytest
 from support import ALL_EXAMPLES, EXAMPLES, run, spec
 
 import wgdesign
+from wgdesign._design.design import part_of
 from wgdesign._layout.outline import machining_faults
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.solution import solve
@@ -65,7 +66,7 @@ def test_ctrl_c_keeps_what_tuning_has_won(designed):
 
 def test_opened_irises_fail_on_rejection_alone(designed):
     wide = wgdesign.design(spec(passbands_ghz=[[9.7, 10.3]], return_loss_db=25))
-    margins = [margin for margin, _ in worst_margins(Mask(spec()), wide._solution.response)]
+    margins = [margin for margin, _ in worst_margins(Mask(spec()), part_of(wide).lossless)]
     assert margins[1] > 0 > max(margins[0], margins[2])
 
 
@@ -87,7 +88,7 @@ def test_warnings_name_a_filled_notch_and_the_bridges_resonance(designed):
 
 def test_the_outline_check_finds_thin_walls_and_narrow_irises(designed):
     design = designed("dual_band")
-    assert machining_faults(design._pocket, 1.0) == []
+    assert machining_faults(part_of(design).pocket, 1.0) == []
     assert "thinner" in design.with_dimensions({"R1-R2.thickness": 0.9}).verdict.faults[0]
     narrow = design.with_dimensions({"R1-R3.width": 2.9}).verdict
     assert "too narrow" in narrow.faults[0]

@@ -13,6 +13,8 @@ from wgdesign._common.version import VERSION
 if TYPE_CHECKING:
     from wgdesign._analysis.openems_run import Verification
     from wgdesign._analysis.tolerance import Tolerances, tolerance
+    from wgdesign._design.design import Design
+    from wgdesign._design.verdict import Verdict
     from wgdesign._export.design_file import load_design
     from wgdesign._measurement.comparison import Comparison, compare
     from wgdesign._measurement.extraction import Extraction, extract
@@ -24,8 +26,6 @@ if TYPE_CHECKING:
     from wgdesign._spec.model import Spec
     from wgdesign._spec.reader import load_spec, parse_spec
     from wgdesign._synthesis.circuit import Synthesis, synthesise
-    from wgdesign._tuning.design import Design
-    from wgdesign._tuning.verdict import Verdict
 
 __version__ = VERSION
 __all__ = [
@@ -38,8 +38,8 @@ _HOMES = {
     "_spec.model": ("Spec",),
     "_spec.reader": ("load_spec", "parse_spec"),
     "_synthesis.circuit": ("Synthesis", "synthesise"),
-    "_tuning.design": ("Design",),
-    "_tuning.verdict": ("Verdict",),
+    "_design.design": ("Design",),
+    "_design.verdict": ("Verdict",),
     "_export.design_file": ("load_design",),
     "_analysis.tolerance": ("Tolerances", "tolerance"),
     "_analysis.openems_run": ("Verification",),

@@ -3,9 +3,9 @@
 import numpy as np
 
 from wgdesign._common.units import ETA0_OHM, phase_constant, wavenumber
+from wgdesign._design.design import Design, part_of
 from wgdesign._solver.field import field_patches
 from wgdesign._tuning.acceptance import Mask
-from wgdesign._tuning.design import Design
 
 BREAKDOWN_V_PER_M = 3e6  # peak, in dry air at sea level
 _MOST_KELVIN = 200.0
@@ -18,7 +18,7 @@ def drift_mhz_per_k(design: Design) -> float:
 
 def temperature_range_k(design: Design) -> tuple[float, float] | None:
     """How far below and above its machining temperature the part still meets the rule, up to 200 K."""
-    mask, response = Mask(design.spec), design._solution.response
+    mask, response = Mask(design.spec), part_of(design).lossless
     grids = mask.grids(201, response.natural_frequencies_ghz())
 
     def meets(kelvin: float) -> bool:
@@ -39,7 +39,7 @@ def peak_field(design: Design) -> tuple[float, float, str]:
 
     A TE10 wave of peak field E carries E^2 a b / (4 Z), with Z = eta k / beta. Wall loss only lowers it.
     """
-    guide, response = design.spec.hardware.guide, design._solution.response
+    guide, response = design.spec.hardware.guide, part_of(design).lossless
     f_ghz = np.concatenate(Mask(design.spec).grids(15 * design.spec.order, response.natural_frequencies_ghz())[1::2])
     impedance_ohm = ETA0_OHM * wavenumber(f_ghz) / phase_constant(f_ghz, guide.a_mm)
     incident = np.sqrt(4 * impedance_ohm / (guide.a_mm * guide.b_mm * 1e-6))
@@ -47,8 +47,8 @@ def peak_field(design: Design) -> tuple[float, float, str]:
     peaks = np.array(
         [
             np.abs(patch.shapes @ amplitudes).max(axis=(0, 1))
-            for patch in field_patches(design._solution, guide.a_mm / 25)
+            for patch in field_patches(part_of(design).solution, guide.a_mm / 25)
         ]
     )
     where, when = np.unravel_index(peaks.argmax(), peaks.shape)
-    return float(peaks.max()), float(f_ghz[when]), design._layout.plan.names[where]
+    return float(peaks.max()), float(f_ghz[when]), part_of(design).plan.names[where]

@@ -10,19 +10,19 @@ from scipy.linalg import eigh
 from wgdesign._common.errors import InputError
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array, loss_db
+from wgdesign._design.design import Design, part_of
 from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
 from wgdesign._layout.outline import require_valid
 from wgdesign._solver.response import Response, Sensitivities
 from wgdesign._solver.solution import FINE, solve
 from wgdesign._tuning.acceptance import Mask, joined
-from wgdesign._tuning.design import Design
 
 _CHUNK = 50
 
 
 def varied_names(design: Design) -> list[str]:
     """All but the port guides' lengths, which change only the phase, and the cutter's own radius."""
-    return [name for name in design._layout.names if name not in ("P1.length", "P2.length", CORNER_RADIUS)]
+    return [name for name in part_of(design).layout.names if name not in ("P1.length", "P2.length", CORNER_RADIUS)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class _Rule:
 
 def _rule(design: Design) -> _Rule:
     mask = Mask(design.spec)
-    grids = mask.grids(24 * design.spec.order + 25, design._solution.response.natural_frequencies_ghz())
+    grids = mask.grids(24 * design.spec.order + 25, part_of(design).lossless.natural_frequencies_ghz())
     f_ghz, stop = joined(grids)
     needed_db = np.where(stop, mask.attenuation_db(f_ghz), mask.return_loss_db)
     return _Rule(f_ghz[needed_db > 0], stop[needed_db > 0], needed_db[needed_db > 0])
@@ -103,14 +103,14 @@ def sampler(
     design: Design, exact: bool, executor: Executor, tick: Callable[[int, int], None]
 ) -> Callable[[Array], Array]:
     """A function from errors (sample, varied dimension) to margins (sample, 2). Its tasks can be pickled."""
-    layout = design._layout
+    layout = part_of(design).layout
     varied = [layout.index[name] for name in varied_names(design)]
     task: _Resolved | _Perturbed
     if exact:
-        task = _Resolved(_rule(design), layout, np.array(design._sizes_mm), varied, design.spec.centre_ghz)
+        task = _Resolved(_rule(design), layout, part_of(design).sizes_mm.copy(), varied, design.spec.centre_ghz)
     else:
         task = _Perturbed(
-            _rule(design), design._solution.response, design._solution.sensitivities(layout.directions[varied])
+            _rule(design), part_of(design).lossless, part_of(design).solution.sensitivities(layout.directions[varied])
         )
     chunk = _CHUNK // 10 if exact else _CHUNK
 

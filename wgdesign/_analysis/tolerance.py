@@ -13,8 +13,8 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
+from wgdesign._design.design import Design
 from wgdesign._export.drawing_text import pocket_tolerance_mm
-from wgdesign._tuning.design import Design
 
 MAX_SAMPLES = 100_000
 _SEARCH_SAMPLES = 1000

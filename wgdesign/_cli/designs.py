@@ -11,6 +11,7 @@ import wgdesign
 from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, print_tables, say, showing_progress, warn
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import packaged_text, write_text
+from wgdesign._design.design import part_of
 
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
 
@@ -47,7 +48,7 @@ def _summarise(result: wgdesign.Design, folder: Path) -> None:
     from wgdesign._pipeline.saving import column_label
     from wgdesign._report.tables import verdict_line, verdict_tables
 
-    say(f"{result.spec.name}: {result.spec.hardware.guide.name}, {result._arrangement}")
+    say(f"{result.spec.name}: {result.spec.hardware.guide.name}, {part_of(result).plan.arrangement}")
     print_tables(verdict_tables(result, column_label(result)))
     warn((*result.notes, *result.verdict.warnings))
     say(verdict_line(result))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from wgdesign._design.design import Design, part_of
 from wgdesign._layout.outline import Point, sharp_outline
 from wgdesign._spec.catalogue import Flange
-from wgdesign._tuning.design import Design
 
 FLANGE_DEPTH_MM = 8.0
 FLANGE_RELIEF_MM = 1.0  # the first of each flange hole is opened to the standard's size, so no burr lifts the face
@@ -88,7 +88,7 @@ def _along_walls(
 
 
 def make_block(design: Design) -> Block:
-    hardware, air = design.spec.hardware, sharp_outline(design._pocket)
+    hardware, air = design.spec.hardware, sharp_outline(part_of(design).pocket)
     guide, flange = hardware.guide, hardware.flange_pattern
     screw = next(screw for widest_mm, screw in _SCREWS.items() if guide.a_mm <= widest_mm)
     standoff_mm = screw.clearance_mm / 2 + max(hardware.wall_mm, screw.diameter_mm / 2) + 0.1

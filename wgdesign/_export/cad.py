@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from wgdesign._common.errors import InputError
+from wgdesign._design.design import Design, part_of
 from wgdesign._export.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block
 from wgdesign._layout.outline import Edge, Point, outline
-from wgdesign._tuning.design import Design
 
 MESH_FORMATS = {"vtu": "vtu", "vtk": "vtk", "inp": "abaqus", "mesh": "medit", "bdf": "nastran"}
 _ONE_AT_A_TIME = threading.Lock()  # gmsh has one global state
@@ -79,11 +79,11 @@ def _wire(occ: Any, loop: list[Edge]) -> int:
 
 
 def _air(occ: Any, design: Design) -> tuple[int, int]:
-    outer, *islands = outline(design._pocket)
+    outer, *islands = outline(part_of(design).pocket)
     # gmsh wants every loop to run the same way round.
     islands = [[Edge(edge.end, edge.start, edge.centre) for edge in reversed(loop)] for loop in islands]
     floor = occ.addPlaneSurface([_wire(occ, loop) for loop in (outer, *islands)])
-    return next(entity for entity in occ.extrude([(2, floor)], 0, 0, design._pocket.depth_mm) if entity[0] == 3)
+    return next(entity for entity in occ.extrude([(2, floor)], 0, 0, part_of(design).pocket.depth_mm) if entity[0] == 3)
 
 
 def _mesh(gmsh: Any, dimension: int, size_mm: float, per_circle: int) -> None:

@@ -3,7 +3,8 @@
 import re
 
 from wgdesign._common.templates import one_line, render
-from wgdesign._tuning.design import Design, Port
+from wgdesign._design.design import Design, sweep_ghz
+from wgdesign._part.part import Port
 
 
 def vba_string(text: str) -> str:
@@ -40,7 +41,7 @@ def _port(number: int, port: Port) -> tuple[str, list[str]]:
 
 def cst_macro(design: Design) -> str:
     sides = [axis + end for axis in "XYZ" for end in ("min", "max")]
-    low_ghz, high_ghz = design._grid_ghz[[0, -1]]
+    low_ghz, high_ghz = sweep_ghz(design.spec)[[0, -1]]
     before = [
         ("define background", _with("Background", ("Type", "pec"), *((f"{side}Space", 0) for side in sides))),
         ("define boundaries", _with("Boundary", *((side, "electric") for side in sides))),
@@ -52,7 +53,7 @@ def cst_macro(design: Design) -> str:
         ("change solver type", [vba_string('ChangeSolverType "HF Frequency Domain"')]),
         ("define frequency domain solver parameters", _with("FDSolver", *solver, ("AutoNormImpedance", "False"))),
     ]
-    name, samples = vba_string(one_line(design.spec.name)), len(design._grid_ghz)
+    name, samples = vba_string(one_line(design.spec.name)), len(sweep_ghz(design.spec))
     return render(
         "geometry", "cst_macro.bas.jinja", name=name, before_import=before, after_import=after, samples=samples
     )

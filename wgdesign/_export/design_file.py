@@ -5,17 +5,19 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike, read_text
 from wgdesign._common.version import VERSION
+from wgdesign._design.design import Design, IrisOnCurve, curve_points_of, part_of
 from wgdesign._layout.clearance import require_in_band
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.plan import Arrangement, make_plan, require_buildable
+from wgdesign._part.part import Part
 from wgdesign._spec.model import Spec
 from wgdesign._spec.reader import parse_spec
-from wgdesign._tuning.design import Design, IrisOnCurve
 
 DESIGN_FILE = "design.json"
 FORMAT_VERSION = 1
@@ -36,12 +38,11 @@ def _spec_record(spec: Spec) -> dict[str, Any]:
 
 
 def _part_record(design: Design) -> dict[str, Any]:
-    return {"layout": asdict(design._arrangement), "dimensions_mm": dict(design.dimensions_mm)}
+    return {"layout": asdict(part_of(design).plan.arrangement), "dimensions_mm": dict(design.dimensions_mm)}
 
 
 def design_text(design: Design, earlier: dict[str, Any] | None = None) -> str:
     """`earlier` is the record that the design was loaded from: keys that a user added to it are kept."""
-    start = design.calibrated or design
     record = {
         "format_version": FORMAT_VERSION,
         "written_by": f"wgdesign {VERSION}",
@@ -55,7 +56,7 @@ def design_text(design: Design, earlier: dict[str, Any] | None = None) -> str:
     added = {key: value for key, value in (earlier or {}).items() if key not in record and key != "curve_points"}
     text = json.dumps(record | added, indent=2, ensure_ascii=False)
     # One line per iris: the curves are bulky, and nobody edits them.
-    points = ",\n".join(f"    {json.dumps(placed)}" for placed in start._curve_points)
+    points = ",\n".join(f"    {json.dumps(placed)}" for placed in curve_points_of(design))
     return f'{text[:-2]},\n  "curve_points": [\n{points}\n  ]\n}}\n'
 
 
@@ -109,14 +110,12 @@ def _part(spec: Spec, record: dict[str, Any]) -> Design:
             "layout: does not fit the spec's order, bands and zeros; for a new spec, run `wgdesign design`"
         )
     require_buildable(spec, arrangement.branches)
-    names, sizes_mm = (
-        Layout(make_plan(arrangement), spec.hardware).names,
-        _field(record, "dimensions_mm", dict[str, Any]),
-    )
+    layout = Layout(make_plan(arrangement), spec.hardware)
+    names, sizes_mm = layout.names, _field(record, "dimensions_mm", dict[str, Any])
     with naming("dimensions_mm"):
         if set(sizes_mm) <= set(names) and (missing := [name for name in names if name not in sizes_mm]):
             raise InputError(f"{missing[0]}: this dimension is missing")
-        return Design(spec, arrangement, (0.0,) * len(names)).with_dimensions(sizes_mm)
+        return Design(spec, Part(layout, np.zeros(len(names)), spec.centre_ghz)).with_dimensions(sizes_mm)
 
 
 def load_design(path: PathLike) -> Design:

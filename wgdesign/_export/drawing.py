@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
 from wgdesign._common.templates import one_line
+from wgdesign._design.design import Design, part_of
 from wgdesign._export.block import Block
 from wgdesign._export.drawing_text import notes, table_lines
 from wgdesign._export.plan_view import draw_pocket, plain_text
 from wgdesign._layout.outline import Point
-from wgdesign._tuning.design import Design
 
 _SHEET_MM = (420, 297)
 _SCALES = (
@@ -99,10 +99,10 @@ class _View:
 
 def _plan(figure: Figure, design: Design, block: Block) -> None:
     view = _View(figure, (12, 12, 268, 273), block.x_mm, block.y_mm)
-    (x0, x1), (y0, y1), plan = block.x_mm, block.y_mm, design._layout.plan
-    draw_pocket(view.axes, design._pocket, facecolor="w", edgecolor="k", linewidth=0.7)
+    (x0, x1), (y0, y1), plan = block.x_mm, block.y_mm, part_of(design).plan
+    draw_pocket(view.axes, part_of(design).pocket, facecolor="w", edgecolor="k", linewidth=0.7)
     size = float(np.clip(0.25 * view.scale * design.spec.hardware.guide.a_mm, 4, 9))
-    for cavity, box in zip(plan.cavities, design._pocket.rectangles_mm, strict=False):
+    for cavity, box in zip(plan.cavities, part_of(design).pocket.rectangles_mm, strict=False):
         x_size, y_size = np.ptp(box, axis=1)
         view.label(box[0].mean(), box[1].mean(), f"{cavity.name}\nX {x_size:.3f}\nY {y_size:.3f}", size)
     for centre in block.screws:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from wgdesign._design.design import Design, part_of
 from wgdesign._export.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block
-from wgdesign._tuning.design import Design
 
 
 def pocket_tolerance_mm(design: Design) -> float:
@@ -12,7 +12,7 @@ def pocket_tolerance_mm(design: Design) -> float:
 
 
 def notes(design: Design, block: Block) -> list[str]:
-    hardware, screw, radius_mm = design.spec.hardware, block.screw, design._pocket.radius_mm
+    hardware, screw, radius_mm = design.spec.hardware, block.screw, part_of(design).pocket.radius_mm
     tolerance_mm = pocket_tolerance_mm(design)
     corners = (
         f"Every inside corner has radius {radius_mm:g}: finish with a cutter of diameter {2 * radius_mm:g}, or "
@@ -57,7 +57,7 @@ def table_lines(design: Design, block: Block) -> list[list[str]]:
         "POCKET: each cavity, and each iris between two of them",
         f"{'Name':<10}" + "".join(f"{h:>11}" for h in headings),
     ]
-    for name, box in zip(design._layout.plan.names, design._pocket.rectangles_mm, strict=True):
+    for name, box in zip(part_of(design).plan.names, part_of(design).pocket.rectangles_mm, strict=True):
         values = (*(box - origin[:, None]).round(6).ravel() + 0.0, *np.ptp(box, axis=1))
         walls.append(f"{name:<10}" + "".join(f"{value:11.3f}" for value in values))
     holes = ["HOLES from above, in body and lid", f"{'Hole':<8}{'X':>11}{'Y':>11}   Kind"]

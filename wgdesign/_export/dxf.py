@@ -5,9 +5,9 @@ from pathlib import Path
 
 import ezdxf
 
+from wgdesign._design.design import Design, part_of
 from wgdesign._export.block import Block
 from wgdesign._layout.outline import outline
-from wgdesign._tuning.design import Design
 
 _QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
 _LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1}
@@ -18,7 +18,7 @@ def write_dxf(design: Design, block: Block, path: Path) -> None:
     for name, colour in _LAYER_COLOURS.items():
         document.layers.add(name, color=colour)
     space = document.modelspace()
-    for loop in outline(design._pocket):
+    for loop in outline(part_of(design).pocket):
         points = [(*edge.start, _QUARTER_TURN if edge.centre else 0) for edge in loop]
         space.add_lwpolyline(points, format="xyb", close=True, dxfattribs={"layer": "POCKET"})
     (x0, x1), (y0, y1) = block.x_mm, block.y_mm

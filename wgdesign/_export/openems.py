@@ -4,9 +4,9 @@ import numpy as np
 
 from wgdesign._common.templates import one_line, render
 from wgdesign._common.units import Array
+from wgdesign._design.design import Design, part_of, sweep_ghz
 from wgdesign._layout.outline import corner_loops
 from wgdesign._solver.pocket import Pocket
-from wgdesign._tuning.design import Design
 
 
 def _is_symmetric(corners: Array) -> bool:
@@ -41,4 +41,4 @@ def openems_script(design: Design) -> str:
     """It runs for long enough to tell the design's closest resonances apart."""
     narrowest_ghz = float(np.diff(np.ravel(design.spec.passbands_ghz)).min())
     duration_ns = max(design.spec.order / 2.5 / narrowest_ghz, 100 / design.spec.centre_ghz)
-    return pocket_script(design._pocket, design.spec.name, design._grid_ghz, duration_ns)
+    return pocket_script(part_of(design).pocket, design.spec.name, sweep_ghz(design.spec), duration_ns)

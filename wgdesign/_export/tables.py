@@ -5,10 +5,10 @@ import io
 
 from wgdesign._common.network import touchstone_text
 from wgdesign._common.templates import one_line
+from wgdesign._design.design import Design, part_of, sweep_ghz
 from wgdesign._layout.dimensions import CORNER_RADIUS
 from wgdesign._layout.plan import Joint, Plan
 from wgdesign._synthesis.circuit import ideal_s
-from wgdesign._tuning.design import Design
 
 
 def describe(plan: Plan, name: str) -> str:
@@ -26,14 +26,14 @@ def describe(plan: Plan, name: str) -> str:
     if size == "offset" and entry:
         datum = entry.name if entry.joint == Joint.IRIS else plan.cavities[entry.parent].name
         return f"{cavity.role}: centre from that of {datum} along {'yx'[entry.normal]}"
-    return f"{cavity.role}: size along {'xy'[room.axis ^ (size == 'width')]}"
+    return f"{cavity.role}: size along {'xy'[cavity.axis ^ (size == 'width')]}"
 
 
 def dimension_rows(design: Design) -> list[tuple[str, float, float | None, str]]:
     """(name, mm, mm from the curves alone, meaning)."""
     start = design.calibrated.dimensions_mm if design.calibrated else {}
     return [
-        (name, mm, start.get(name), describe(design._layout.plan, name)) for name, mm in design.dimensions_mm.items()
+        (name, mm, start.get(name), describe(part_of(design).plan, name)) for name, mm in design.dimensions_mm.items()
     ]
 
 
@@ -47,12 +47,12 @@ def dimensions_csv(design: Design) -> str:
 
 
 def touchstone_files(design: Design) -> dict[str, str]:
-    f_ghz, hardware = design._grid_ghz, design.spec.hardware
+    f_ghz, hardware = sweep_ghz(design.spec), design.spec.hardware
     planes = f"at the flange faces, normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
     responses = {
         "ideal.s2p": (ideal_s(design.synthesis, f_ghz), "the synthesised circuit"),
-        "predicted.s2p": (design._lossy.s(f_ghz), f"simulated with {hardware.material} walls, {planes}"),
-        "predicted_lossless.s2p": (design._solution.response.s(f_ghz), f"simulated with perfect walls, {planes}"),
+        "predicted.s2p": (part_of(design).lossy.s(f_ghz), f"simulated with {hardware.material} walls, {planes}"),
+        "predicted_lossless.s2p": (part_of(design).lossless.s(f_ghz), f"simulated with perfect walls, {planes}"),
     }
     name = one_line(design.spec.name).encode("ascii", "backslashreplace").decode()
     return {file: touchstone_text(f_ghz, s, [name, what]) for file, (s, what) in responses.items()}

@@ -88,7 +88,7 @@ class Clearances:
 
     @cached_property
     def _strangers(self) -> Array:
-        """Pairs of cavities that no iris joins. An iris is thinner than any cavity, so it is clear when its cavities are."""
+        """Pairs of cavities that no iris joins. An iris is thinner than any cavity, so is clear when they are."""
         joined = {frozenset((iris.parent, iris.child)) for iris in self.layout.plan.irises}
         pairs = combinations(range(len(self.layout.plan.cavities)), 2)
         return np.array([pair for pair in pairs if frozenset(pair) not in joined])

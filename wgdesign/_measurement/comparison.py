@@ -9,12 +9,12 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array, loss_db
+from wgdesign._design.design import Design, part_of, sweep_ghz
 from wgdesign._measurement.diagnosis import Diagnosis, diagnose
 from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch, reflection, transmission
 from wgdesign._measurement.reader import Measurement
 from wgdesign._synthesis.circuit import ideal_s
 from wgdesign._tuning.acceptance import Mask
-from wgdesign._tuning.design import Design
 
 _BELOW_PREDICTION_DB = 0.5
 _RECIPROCAL = 0.05
@@ -85,7 +85,7 @@ def _stopbands(design: Design, data: Measurement, predicted: Array, warnings: li
     """Wall loss fills in a narrow notch, so there the rule is eased to what the drawn part would reach."""
     mask, stopbands = Mask(design.spec), []
     needed = mask.attenuation_db(data.f_ghz)
-    filled = loss_db(design._solution.response.s(data.f_ghz)[:, 1, 0]) >= needed
+    filled = loss_db(part_of(design).lossless.s(data.f_ghz)[:, 1, 0]) >= needed
     eased = np.where(filled, np.minimum(needed, loss_db(predicted[:, 1, 0]) - _BELOW_PREDICTION_DB), needed)
     margins = loss_db(transmission(data)) - eased
     intervals = list(pairwise(mask.edges_ghz.tolist()))[::2]
@@ -113,7 +113,7 @@ def _forward_unless_reciprocal(data: Measurement, inside: Array) -> Measurement:
 
 def compare(design: Design, measurement: Measurement, *, progress: Progress = silent) -> Comparison:
     """Judge a measurement against the spec on its own frequency grid, and diagnose the part."""
-    low, high = design._grid_ghz[[0, -1]]
+    low, high = sweep_ghz(design.spec)[[0, -1]]
     inside = (measurement.f_ghz >= low) & (measurement.f_ghz <= high)
     if inside.sum() < 3:
         raise InputError(
@@ -124,6 +124,6 @@ def compare(design: Design, measurement: Measurement, *, progress: Progress = si
     with one_thread():
         diagnosis, bare = diagnose(design, measurement, progress)
         data = Measurement(bare.name, bare.f_ghz[inside], bare.s[inside], bare.measured, bare.has_phase)
-        predicted, warnings = design._lossy.s(data.f_ghz), list(measurement.warnings)
+        predicted, warnings = part_of(design).lossy.s(data.f_ghz), list(measurement.warnings)
         bands, stopbands = _bands(design, data, predicted, warnings), _stopbands(design, data, predicted, warnings)
     return Comparison(tuple(bands), tuple(stopbands), diagnosis, tuple(warnings), bare)

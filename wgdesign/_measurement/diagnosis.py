@@ -8,6 +8,7 @@ import numpy as np
 from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
 from wgdesign._common.units import Array, phase_constant
+from wgdesign._design.design import Design, part_of, sweep_ghz
 from wgdesign._layout.outline import require_valid
 from wgdesign._layout.plan import Role
 from wgdesign._measurement.fitting import Fit, PortLines, fit, within
@@ -17,7 +18,6 @@ from wgdesign._solver.loss import LossyResponse
 from wgdesign._solver.response import Sensitivities
 from wgdesign._solver.solution import solve
 from wgdesign._tuning.acceptance import walls_of
-from wgdesign._tuning.design import Design
 
 _PRIOR_MM = 0.15  # in WR-90
 _SOLVER_MM = 0.0005  # in WR-90: the solver's own share of an uncertainty
@@ -52,7 +52,7 @@ class Diagnosis:
 
 def fitted_names(design: Design) -> list[str]:
     """One length per cavity and one width per iris: as many unknowns as the response has features."""
-    layout, plan = design._layout, design._layout.plan
+    layout, plan = part_of(design).layout, part_of(design).plan
     lengths = [
         cavity.name + (".length" if f"{cavity.name}.length" in layout.index else ".width") for cavity in plan.cavities
     ]
@@ -62,11 +62,11 @@ def fitted_names(design: Design) -> list[str]:
 
 def _fit_part(design: Design, data: Measurement, names: list[str], progress: Progress) -> Fit:
     """The parameters are the dimensions' errors, and the logarithm of the surface resistance over the design's."""
-    layout, scale, f_ghz = design._layout, design.spec.hardware.guide.scale, data.f_ghz
+    layout, scale, f_ghz = part_of(design).layout, design.spec.hardware.guide.scale, data.f_ghz
     chosen = [layout.index[name] for name in names]
 
     def model(values: Array) -> tuple[Array, Callable[[], Array]] | None:
-        sizes_mm = np.array(design._sizes_mm)
+        sizes_mm = part_of(design).sizes_mm.copy()
         sizes_mm[chosen] += values[:-1]
         try:
             require_valid(layout, sizes_mm)
@@ -96,7 +96,7 @@ def _fit_part(design: Design, data: Measurement, names: list[str], progress: Pro
     lines = PortLines(
         np.stack([-1j + 0 * beta, -1j * (beta - middle), 1 + 0 * beta], axis=1), np.array([2, a_mm, 0.02])
     )
-    ports = lines.first_guess(data, design._lossy.s(f_ghz), _LONGEST_LINE * a_mm)
+    ports = lines.first_guess(data, part_of(design).lossy.s(f_ghz), _LONGEST_LINE * a_mm)
     spread, fits = np.r_[np.full(len(names), _PRIOR_MM * scale), 1.0], []
     for seed, widest in enumerate((0.15, 0.5, 0.04)):
         # Magnitudes have no slope towards an asymmetry, so without phase the start must have some.
@@ -121,7 +121,10 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, resis
     """Both the prediction and the measurement are fitted, so that what a matrix cannot describe cancels."""
     spec, everything = design.spec, np.ones((2, 2), bool)
     predicted = replace(
-        data, s=design._lossy.s(data.f_ghz), has_phase=True, measured=data.measured if data.has_phase else everything
+        data,
+        s=part_of(design).lossy.s(data.f_ghz),
+        has_phase=True,
+        measured=data.measured if data.has_phase else everything,
     )
     drawn = design_circuit(design, predicted)
     # Q goes inversely with the surface resistance, which the full-wave fit knows better than a circuit can.
@@ -143,7 +146,7 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, resis
 
 
 def _twin_means(design: Design, errors: dict[str, float]) -> dict[str, float]:
-    twin = {cavity.name: cavity.twin for cavity in design._layout.plan.cavities}
+    twin = {cavity.name: cavity.twin for cavity in part_of(design).plan.cavities}
     keys = {name: frozenset(name.split(".")[0].split("-")) for name in errors}
     by_cavities = {cavities: errors[name] for name, cavities in keys.items()}
     mirrored = {
@@ -178,7 +181,7 @@ def _with_dimensions(diagnosis: Diagnosis, design: Design, names: list[str], fou
 
 def diagnose(design: Design, measurement: Measurement, progress: Progress) -> tuple[Diagnosis, Measurement]:
     """The diagnosis, and the measurement with its port lines removed where they could be found."""
-    data, names = within(measurement, *design._grid_ghz[[0, -1]]), fitted_names(design)
+    data, names = within(measurement, *sweep_ghz(design.spec)[[0, -1]]), fitted_names(design)
     bands = design.spec.passbands_ghz
     if len(data.f_ghz) < len(names) + 8 or data.f_ghz[0] > sum(bands[0]) / 2 or data.f_ghz[-1] < sum(bands[-1]) / 2:
         return Diagnosis(False, notes=("too few points cover the passbands for a diagnosis",)), measurement
@@ -211,4 +214,4 @@ def diagnose(design: Design, measurement: Measurement, progress: Progress) -> tu
     beta = phase_constant(measurement.f_ghz + 0j, a_mm).real - phase_constant(design.spec.centre_ghz, a_mm)
     turn = np.exp(1j * (found.ports[:, 0] + np.outer(beta, found.ports[:, 1])))
     bare = replace(measurement, s=measurement.s * turn[:, :, None] * turn[:, None, :])
-    return _with_circuit(diagnosis, design, within(bare, *design._grid_ghz[[0, -1]]), resistance), bare
+    return _with_circuit(diagnosis, design, within(bare, *sweep_ghz(design.spec)[[0, -1]]), resistance), bare

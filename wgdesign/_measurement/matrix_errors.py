@@ -3,10 +3,10 @@
 import numpy as np
 
 from wgdesign._common.units import Array
+from wgdesign._design.design import Design
 from wgdesign._measurement.circuit_fit import Circuit, fit_circuit, frequency_ghz, normalised_frequency, phase_lines
 from wgdesign._measurement.reader import Measurement
 from wgdesign._synthesis.matrix import matrix_response
-from wgdesign._tuning.design import Design
 
 
 def linewidths_ghz(design: Design, widest: float) -> list[float]:

@@ -7,12 +7,12 @@ from wgdesign._analysis.openems_run import Verification, compare_solvers, find_p
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
+from wgdesign._design.design import Design, part_of, sweep_ghz
 from wgdesign._export.design_file import design_path, load_design
 from wgdesign._export.folder import publishing, require_writable
 from wgdesign._export.openems import openems_script
 from wgdesign._measurement.comparison import Comparison
 from wgdesign._report.pages import comparison_page, verification_page
-from wgdesign._tuning.design import Design
 
 VERIFICATION_PAGE, _OPENEMS_RESULT, COMPARISON_PAGE = "verify.html", "openems/openems.s2p", "compare.html"
 
@@ -32,7 +32,7 @@ def verify(
     python = find_python(python)
     require_writable(folder, [VERIFICATION_PAGE, _OPENEMS_RESULT], force)
     text, openems = run_script(python, openems_script(design), refine, progress)
-    result = compare_solvers(design._grid_ghz, design._solution.response.s(design._grid_ghz), openems)
+    result = compare_solvers(sweep_ghz(design.spec), part_of(design).lossless.s(sweep_ghz(design.spec)), openems)
     with publishing(folder, force=force) as stage:
         (stage / _OPENEMS_RESULT).parent.mkdir()
         (stage / _OPENEMS_RESULT).write_text(text, encoding="utf-8")

@@ -7,6 +7,7 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike, write_text
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
+from wgdesign._design.design import Design, IrisOnCurve
 from wgdesign._layout.clearance import require_in_band, with_room_for_flanges
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.plan import Arrangement, require_buildable
@@ -14,12 +15,12 @@ from wgdesign._mapping.calibrate import calibration_files
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._mapping.curves import KINDS, Curves
 from wgdesign._mapping.start import Start
+from wgdesign._part.part import Part
 from wgdesign._spec import catalogue
 from wgdesign._spec.model import Spec
 from wgdesign._synthesis.circuit import section_choices
 from wgdesign._tuning import strategy
 from wgdesign._tuning.approach import calibrated
-from wgdesign._tuning.design import Design, IrisOnCurve
 
 
 def _starts(spec: Spec, curves: Curves) -> list[tuple[Layout, Start]]:
@@ -46,9 +47,9 @@ def _from_curves(spec: Spec, layout: Layout, start: Start, curves: Curves) -> De
     squeezed = (
         f"the curves ask for more than the walls leave room for, so these were limited: {', '.join(start.squeezed)}"
     )
-    sizes_mm = tuple(with_room_for_flanges(layout, start.sizes_mm).tolist())
+    part = Part(layout, with_room_for_flanges(layout, start.sizes_mm), spec.centre_ghz)
     notes = (squeezed,) if start.squeezed else ()
-    return Design(spec, layout.plan.arrangement, sizes_mm, notes=notes, _curve_points=tuple(placed))
+    return Design(spec, part, notes=notes, _curve_points=tuple(placed))
 
 
 def design(
@@ -76,7 +77,7 @@ def design(
         (layout, sizes_mm), stopped = strategy.tune(spec, starts, curves, time_limit_s, progress)
     arrangement = layout.plan.arrangement
     start = next(start for start in starts if start[0].plan.arrangement.branches == arrangement.branches)
-    tuned = Design(spec, arrangement, tuple(sizes_mm.tolist()), _from_curves(spec, *start, curves))
+    tuned = Design(spec, Part(layout, sizes_mm, spec.centre_ghz), _from_curves(spec, *start, curves))
     if stopped:
         note = f"tuning stopped early ({stopped}); this is the best design found until then"
         return replace(tuned, notes=(note,), interrupted=stopped == strategy.Stop.INTERRUPTED)

@@ -11,6 +11,7 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
+from wgdesign._design.design import Design, part_of
 from wgdesign._export import cad
 from wgdesign._export.block import Block, make_block
 from wgdesign._export.cst import cst_macro
@@ -18,7 +19,6 @@ from wgdesign._export.design_file import DESIGN_FILE, design_path, design_text, 
 from wgdesign._export.folder import MANIFEST, is_untouched, publishing, require_writable
 from wgdesign._export.openems import openems_script
 from wgdesign._export.tables import dimensions_csv, touchstone_files
-from wgdesign._tuning.design import Design
 
 _FILES = {
     "report.html": "This page.",
@@ -126,7 +126,7 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     edited = not is_untouched(folder, DESIGN_FILE)
     if edited and _EDITED not in design.notes and abs(_stored_margin_db(earlier) - design.verdict.margin_db) > 1e-4:
         design = replace(design, notes=(*design.notes, _EDITED))
-    if (radius_mm := design._pocket.radius_mm) != design.spec.hardware.radius_mm:
+    if (radius_mm := part_of(design).pocket.radius_mm) != design.spec.hardware.radius_mm:
         message = f"{path}: corner.radius, {radius_mm:g} mm, is what counts, and not the spec's cutter_radius_mm"
         warnings.warn(message, stacklevel=2)
     stl = (folder / "body.stl").exists()

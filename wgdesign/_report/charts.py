@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.units import Array, loss_db
+from wgdesign._design.design import Design, curve_points_of
 from wgdesign._measurement.figures import group_delay_ns
 from wgdesign._tuning.acceptance import Mask, joined
-from wgdesign._tuning.design import Design
 
 Chart = dict[str, Any]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")
@@ -95,7 +95,7 @@ def delay_line(name: str, f_ghz: Array, s21: Array, colour: str) -> Chart:
 def calibration_chart(design: Design) -> Chart:
     """Each iris's curve at its own frequency and thickness, with its calibrated and its final width."""
     traces, seen = [], set()
-    for point, curve in design._curve_points or (design.calibrated._curve_points if design.calibrated else ()):
+    for point, curve in curve_points_of(design):
         if (key := (point.kind, round(point.width_mm, 3), round(point.frequency_ghz, 4))) in seen:
             continue  # a mirror twin
         seen.add(key)

@@ -10,6 +10,7 @@ from wgdesign._analysis.openems_run import Verification
 from wgdesign._common.tables import Table
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array
+from wgdesign._design.design import Design, part_of, sweep_ghz
 from wgdesign._export.tables import dimension_rows
 from wgdesign._layout.plan import Role
 from wgdesign._measurement.comparison import Comparison
@@ -19,7 +20,6 @@ from wgdesign._report.charts import COLOURS, GREY
 from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
 from wgdesign._synthesis.circuit import ideal_s
 from wgdesign._synthesis.summary import k_matrix_table, synthesis_tables
-from wgdesign._tuning.design import Design
 
 
 def _page(template: str, design: Design, **values: Any) -> str:
@@ -28,7 +28,7 @@ def _page(template: str, design: Design, **values: Any) -> str:
 
 def _topology(design: Design) -> dict[str, Any]:
     """Nodes on a grid, placed as their cavities are, and each coupling as a labelled link."""
-    plan, k, step = design._layout.plan, design.synthesis.k_matrix, np.array([115, -70])
+    plan, k, step = part_of(design).plan, design.synthesis.k_matrix, np.array([115, -70])
     places = {0: np.zeros(2)}
     for iris in plan.irises:
         skipped = plan.cavities[iris.child].role == Role.LEAD
@@ -53,16 +53,16 @@ def _topology(design: Design) -> dict[str, Any]:
 
 
 def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
-    f_ghz, synthesis = design._grid_ghz, design.synthesis
-    ideal, lossy = ideal_s(synthesis, f_ghz), design._lossy.s(f_ghz)
+    f_ghz, synthesis = sweep_ghz(design.spec), design.synthesis
+    ideal, lossy = ideal_s(synthesis, f_ghz), part_of(design).lossy.s(f_ghz)
     traces = charts.magnitudes("ideal", f_ghz, ideal, GREY)
     if design.calibrated:
         # A start that has no passbands yet would only hide the other curves.
         visible = min(band.return_loss_db for band in design.calibrated.verdict.passbands) > 3 or "legendonly"
         traces += charts.magnitudes(
-            "calibrated", f_ghz, design.calibrated._solution.response.s(f_ghz), COLOURS[4], opacity=0.6, visible=visible
+            "calibrated", f_ghz, part_of(design.calibrated).lossless.s(f_ghz), COLOURS[4], opacity=0.6, visible=visible
         )
-    traces += charts.magnitudes(label.lower(), f_ghz, design._solution.response.s(f_ghz), COLOURS[0])
+    traces += charts.magnitudes(label.lower(), f_ghz, part_of(design).lossless.s(f_ghz), COLOURS[0])
     traces += charts.magnitudes("with wall loss", f_ghz, lossy, COLOURS[1])
     delays = [
         charts.delay_line("ideal", f_ghz, ideal[:, 1, 0], GREY),
@@ -78,7 +78,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         passed=design.verdict.met,
         headline=tables.verdict_line(design),
         remarks=(*design.verdict.shortfalls, *design.notes, *design.verdict.warnings),
-        summary=f"{design.spec.hardware.guide.name}, {design.spec.hardware.material}; {design._arrangement}.",
+        summary=f"{design.spec.hardware.guide.name}, {design.spec.hardware.material}; {part_of(design).plan.arrangement}.",
         verdict=tables.verdict_tables(design, label),
         response=charts.response_chart(design, traces),
         delay=charts.chart("Group delay, flange to flange", delays, "GHz", "ns", rangemode="tozero"),
@@ -93,8 +93,8 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
 
 
 def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
-    f_ghz = design._grid_ghz
-    predicted = design._lossy.s(f_ghz)
+    f_ghz = sweep_ghz(design.spec)
+    predicted = part_of(design).lossy.s(f_ghz)
     traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY)
     traces += charts.magnitudes("predicted", f_ghz, predicted, COLOURS[0])
     delays = [charts.delay_line("predicted", f_ghz, predicted[:, 1, 0], COLOURS[0])]
@@ -115,8 +115,8 @@ def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
 
 
 def verification_page(design: Design, result: Verification, openems: Array) -> str:
-    f_ghz = design._grid_ghz
-    traces = charts.magnitudes("predicted", f_ghz, design._solution.response.s(f_ghz), COLOURS[0])
+    f_ghz = sweep_ghz(design.spec)
+    traces = charts.magnitudes("predicted", f_ghz, part_of(design).lossless.s(f_ghz), COLOURS[0])
     return _page(
         "overlay",
         design,

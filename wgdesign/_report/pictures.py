@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from wgdesign._common.templates import one_line
 from wgdesign._common.units import loss_db
+from wgdesign._design.design import Design, part_of, sweep_ghz
 from wgdesign._export.plan_view import draw_pocket, plain_text
 from wgdesign._report.charts import COLOURS, mask_lines
 from wgdesign._solver.field import FieldPatch, field_patches
-from wgdesign._tuning.design import Design
 
 
 def _field_ghz(design: Design) -> float:
@@ -20,9 +20,9 @@ def _field_ghz(design: Design) -> float:
 
 
 def _draw_layout(axes: Axes, design: Design, patches: list[FieldPatch]) -> None:
-    boxes = design._pocket.rectangles_mm
+    boxes = part_of(design).pocket.rectangles_mm
     low, high = boxes[:, :, 0].min(axis=0) - 3, boxes[:, :, 1].max(axis=0) + 3
-    amplitudes = design._solution.response.amplitudes(_field_ghz(design))
+    amplitudes = part_of(design).lossless.amplitudes(_field_ghz(design))
     fields = [np.abs(patch.shapes @ amplitudes) for patch in patches]
     # One image for the whole part: each pixel takes the nearest sample of its rectangle.
     x, y = (np.arange(start, end, (high - low).max() / 500) for start, end in zip(low, high, strict=True))
@@ -39,7 +39,7 @@ def _draw_layout(axes: Axes, design: Design, patches: list[FieldPatch]) -> None:
     shown = axes.imshow(
         image, extent=(x[0], x[-1], y[0], y[-1]), origin="lower", cmap="Oranges", vmin=0, vmax=1.5 * image.max()
     )
-    shown.set_clip_path(draw_pocket(axes, design._pocket, facecolor="none", edgecolor="k", linewidth=0.6))
+    shown.set_clip_path(draw_pocket(axes, part_of(design).pocket, facecolor="none", edgecolor="k", linewidth=0.6))
     axes.set(facecolor="0.75", xlabel="x, mm", ylabel="y, mm")
     axes.set_title(f"|E| at {_field_ghz(design):.4g} GHz, driven from P1", fontsize=10)
 
@@ -51,7 +51,7 @@ def _png(figure: Figure) -> bytes:
 
 
 def _labelled_layout(design: Design, patches: list[FieldPatch]) -> Figure:
-    boxes, plan = design._pocket.rectangles_mm, design._layout.plan
+    boxes, plan = part_of(design).pocket.rectangles_mm, part_of(design).plan
     extent = boxes[:, :, 1].max(axis=0) - boxes[:, :, 0].min(axis=0) + 6
     inches_per_mm = min(
         1.35 / design.spec.hardware.guide.a_mm * max(1, 5 * design.spec.hardware.guide.a_mm / extent.max()),
@@ -84,8 +84,8 @@ def _overview(design: Design, patches: list[FieldPatch]) -> Figure:
     figure = Figure(figsize=(11, 4.4))
     left, right = figure.add_axes((0.06, 0.12, 0.34, 0.74)), figure.add_axes((0.47, 0.12, 0.51, 0.74))
     _draw_layout(left, design, patches)
-    f_ghz = design._grid_ghz
-    s = design._lossy.s(f_ghz)
+    f_ghz = sweep_ghz(design.spec)
+    s = part_of(design).lossy.s(f_ghz)
     for port, name in enumerate(("S11", "S21")):
         right.plot(f_ghz, -loss_db(s[:, port, 0]), color=COLOURS[port], linewidth=1.2, label=name)
     grid, s11_db, s21_db = mask_lines(design)
@@ -100,6 +100,6 @@ def _overview(design: Design, patches: list[FieldPatch]) -> Figure:
 
 def pictures(design: Design) -> tuple[bytes, bytes]:
     """PNG files of the overview, and of the layout with its dimensions."""
-    patches = field_patches(design._solution, design.spec.hardware.guide.a_mm / 22)
+    patches = field_patches(part_of(design).solution, design.spec.hardware.guide.a_mm / 22)
     with plain_text():
         return _png(_overview(design, patches)), _png(_labelled_layout(design, patches))

@@ -3,7 +3,7 @@
 from wgdesign._analysis.openems_run import Verification
 from wgdesign._analysis.tolerance import Tolerances
 from wgdesign._common.tables import Table
-from wgdesign._tuning.design import Design
+from wgdesign._design.design import Design
 
 
 def figure(value: float | None, form: str) -> str:

@@ -13,7 +13,7 @@ from wgdesign._synthesis.circuit import ideal_s, synthesise_branches
 from wgdesign._tuning.acceptance import Mask
 from wgdesign._tuning.complex_fit import fit_to_goal, lead_phase
 from wgdesign._tuning.minimax import climb
-from wgdesign._tuning.search import Part, Search
+from wgdesign._tuning.search import Search, Trial
 from wgdesign._tuning.workpiece import Workpiece
 
 _LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
@@ -40,14 +40,14 @@ def _linewidths(spec: Spec, widest: float) -> list[float]:
     return np.geomspace(widest, min(finest, widest / 3), count).tolist()
 
 
-def fit_ideal(work: Workpiece, spec: Spec, sizes_mm: Array) -> tuple[Part, bool]:
+def fit_ideal(work: Workpiece, spec: Spec, sizes_mm: Array) -> tuple[Trial, bool]:
     """The part fitted to the ideal response, and whether every resonator found its place."""
     synthesis = synthesise_branches(spec, work.layout.plan.arrangement.branches)
     sizes_mm, misfit = fit_to_goal(work, spec, lambda f: ideal_s(synthesis, f), sizes_mm, _linewidths(spec, 0.25))
-    return Part(work.layout, sizes_mm), misfit < _LOST
+    return Trial(work.layout, sizes_mm), misfit < _LOST
 
 
-def _imitation(search: Search, part: Part, model: Part, spec: Spec, stretch: float) -> Part | None:
+def _imitation(search: Search, part: Trial, model: Trial, spec: Spec, stretch: float) -> Trial | None:
     """Fit to another part's response, stretched about the centre. Unlike the ideal, it keeps what minimax won."""
     response, centre_ghz = search.work(model.layout).solve(model.sizes_mm).response, search.mask.spec.centre_ghz
 
@@ -56,18 +56,18 @@ def _imitation(search: Search, part: Part, model: Part, spec: Spec, stretch: flo
         return response.s(there) * np.exp(1j * lead_phase(*model, there))
 
     sizes_mm, misfit = fit_to_goal(search.work(part.layout), spec, goal, part.sizes_mm, _linewidths(spec, 0.1))
-    return Part(part.layout, sizes_mm) if misfit < _LOST else None
+    return Trial(part.layout, sizes_mm) if misfit < _LOST else None
 
 
-def opened_up(search: Search, part: Part, spec: Spec) -> Part | None:
+def opened_up(search: Search, part: Trial, spec: Spec) -> Trial | None:
     """The same response from open joints; None if there are none to open, or the response is lost."""
     arrangement = part.layout.plan.arrangement
     if arrangement.bridged and not arrangement.opened and (richer := opened(*part)):
-        return _imitation(search, Part(*richer), part, spec, 1.0)
+        return _imitation(search, Trial(*richer), part, spec, 1.0)
     return None
 
 
-def grown(search: Search, arrangement: Arrangement, curves: Curves) -> Part | None:
+def grown(search: Search, arrangement: Arrangement, curves: Curves) -> Trial | None:
     """Start at the widest fraction of the bandwidth that the curves get right, and widen it in steps."""
     whole = search.mask.spec
     for fraction in (1.0, 0.8, 0.6, 0.4):
@@ -81,7 +81,7 @@ def grown(search: Search, arrangement: Arrangement, curves: Curves) -> Part | No
     while fraction < 1:
         search.progress(f"tuning {part.layout.plan.arrangement} at {fraction:.0%} of the bandwidth")
         for sizes_mm, margin_db in climb(search.work(part.layout), Mask(spec), part.sizes_mm, steps=6, patience=3):
-            part = Part(part.layout, sizes_mm)
+            part = Trial(part.layout, sizes_mm)
             if margin_db > 1:
                 break
         else:

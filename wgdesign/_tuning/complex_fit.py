@@ -104,7 +104,7 @@ def fit_to_goal(
         residual = np.r_[target.residual(solution, state[count:]), pull @ state]
         for _ in range(14):
             work.progress(
-                f"fitting the ideal response, broadened by {100 * linewidth:.2g} %: misfit {np.linalg.norm(residual):.3f}"
+                f"fitting the ideal at a linewidth of {100 * linewidth:.2g} %: misfit {np.linalg.norm(residual):.3f}"
             )
             sensitivities = sensitivities or work.sensitivities(solution)
             by_size = solution.response.derivatives(target.f_ghz, sensitivities)[:, _ROWS, _COLUMNS]

@@ -20,7 +20,7 @@ _AIM_DB = 0.2
 _EVERY_DIMENSION = 0.8
 
 
-class Part(NamedTuple):
+class Trial(NamedTuple):
     layout: Layout
     sizes_mm: Array
 
@@ -30,12 +30,12 @@ class Search:
     """The latest part is always last in `found`, so that an interrupt can keep it."""
 
     mask: Mask
-    found: list[Part]
+    found: list[Trial]
     deadline: float
     progress: Progress
     _scores: dict[int, float] = field(default_factory=dict, init=False)
 
-    def again(self, mask: Mask, first: Part) -> "Search":
+    def again(self, mask: Mask, first: Trial) -> "Search":
         return replace(self, mask=mask, found=[first])
 
     def work(self, layout: Layout, classic: bool = False, resolution: Resolution = TUNING) -> Workpiece:
@@ -43,7 +43,7 @@ class Search:
         shape_freedom = 0.0 if classic else _EVERY_DIMENSION
         return Workpiece(layout, self.mask.spec.centre_ghz, shape_freedom, resolution, self.deadline, self.progress)
 
-    def meets(self, part: Part, classic: bool = False, steps: int = 60) -> bool:
+    def meets(self, part: Trial, classic: bool = False, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""
         margin_db = self._climb(self.work(part.layout, classic), part.sizes_mm, steps, patience=6)
         if margin_db < (_AIM_DB if classic else ENOUGH_DB):
@@ -53,7 +53,7 @@ class Search:
         self._climb(self.work(part.layout, classic, FINE), self.found[-1].sizes_mm, steps=6, patience=2)
         return self._confirmed()
 
-    def best(self) -> Part:
+    def best(self) -> Trial:
         """By the worst margin and then the others, so that one spike does not rank below a ruined response."""
         for number, (layout, sizes_mm) in enumerate(self.found):
             if number not in self._scores:
@@ -63,9 +63,9 @@ class Search:
         return self.found[max(self._scores, key=self._scores.__getitem__)]
 
     def _climb(self, work: Workpiece, start_mm: Array, steps: int, patience: int) -> float:
-        self.found.append(Part(work.layout, start_mm))
+        self.found.append(Trial(work.layout, start_mm))
         for sizes_mm, margin_db in climb(work, self.mask, start_mm, steps, patience):
-            self.found[-1] = Part(work.layout, sizes_mm)
+            self.found[-1] = Trial(work.layout, sizes_mm)
             self.progress(f"tuning {work.layout.plan.arrangement}: margin {margin_db:+.2f} dB")
             if margin_db >= _AIM_DB:
                 break

@@ -29,7 +29,7 @@ from wgdesign._solver.solution import solve
 from wgdesign._spec.model import Margin, Spec
 from wgdesign._tuning.acceptance import Mask, skin_depth_shift_ghz, walls_of
 from wgdesign._tuning.approach import fit_ideal, grown, opened_up
-from wgdesign._tuning.search import ENOUGH_DB, Part, Search
+from wgdesign._tuning.search import ENOUGH_DB, Search, Trial
 from wgdesign._tuning.workpiece import OutOfTimeError
 
 _MOST_LEADS = 2
@@ -69,7 +69,7 @@ def _enriched(search: Search) -> Attempts:
     while tried < (leads := (part := search.best()).layout.plan.arrangement.leads) < _MOST_LEADS:
         for wavelengths in (0.42, 0.62):
             if richer := with_another_lead(*part, wavelengths * C_MM_GHZ / spec.centre_ghz):
-                yield search.meets(Part(*richer))
+                yield search.meets(Trial(*richer))
         tried = leads
 
 
@@ -94,13 +94,13 @@ def _nudged(search: Search) -> Attempts:
     yield search.meets(search.found[-1], steps=8)
 
 
-def _matched_with_real_walls(spec: Spec, part: Part) -> bool:
+def _matched_with_real_walls(spec: Spec, part: Trial) -> bool:
     lossy = LossyResponse(solve(part.layout.pocket(part.sizes_mm), spec.centre_ghz), walls_of(spec))
     f_ghz = np.concatenate([np.linspace(low, high, 20 * spec.order) for low, high in spec.passbands_ghz])
     return bool(loss_db(lossy.s(f_ghz)[:, [0, 1], [0, 1]]).min() >= spec.return_loss_db + ENOUGH_DB)
 
 
-def _beyond_the_rule(search: Search) -> Iterator[Part]:
+def _beyond_the_rule(search: Search) -> Iterator[Trial]:
     """From a part that meets the rule, each part that also meets a tighter one."""
     spec, part, mask = search.mask.spec, search.found[-1], search.mask
     further = search.again(replace(mask, skin_shift_ghz=skin_depth_shift_ghz(spec)), part)
@@ -116,10 +116,10 @@ def _beyond_the_rule(search: Search) -> Iterator[Part]:
 
 def tune(
     spec: Spec, starts: Sequence[tuple[Layout, Start]], curves: Curves, limit_s: float, progress: Progress
-) -> tuple[Part, Stop | None]:
+) -> tuple[Trial, Stop | None]:
     """Deterministic, unless the time limit or Ctrl-C cuts it short. Either way the best design so far comes back."""
-    search = Search(Mask(spec), [Part(starts[0][0], starts[0][1].sizes_mm)], time.monotonic() + limit_s, progress)
-    met: list[Part] = []
+    search = Search(Mask(spec), [Trial(starts[0][0], starts[0][1].sizes_mm)], time.monotonic() + limit_s, progress)
+    met: list[Trial] = []
     stop = None
     try:
         if any(_from_the_curves(search, starts, curves)):
@@ -130,4 +130,4 @@ def tune(
     except KeyboardInterrupt:
         stop = Stop.INTERRUPTED
     layout, sizes_mm = met[-1] if met else search.best()
-    return Part(layout, with_room_for_flanges(layout, sizes_mm)), stop
+    return Trial(layout, with_room_for_flanges(layout, sizes_mm)), stop

@@ -1,0 +1,1 @@
+"""One part as a value: its layout, dimensions, pocket and response."""
