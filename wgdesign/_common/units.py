@@ -10,11 +10,12 @@ Array = NDArray[Any]
 C_MM_GHZ = 299.792458
 MU0_H_PER_M = 1.25663706127e-6
 ETA0_OHM = 376.730313412
+REFRACTIVE_INDEX = {"air": 1.00032, "vacuum": 1.0}  # air at 20 C and 1013 hPa, half saturated
 
 
-def wavenumber(f_ghz: ArrayLike) -> Array:
-    """k = 2 pi f / c, in rad/mm."""
-    return 2 * np.pi * np.asarray(f_ghz) / C_MM_GHZ
+def wavenumber(f_ghz: ArrayLike, index: float = 1.0) -> Array:
+    """k = 2 pi f n / c in rad/mm, in a medium of refractive index n."""
+    return 2 * np.pi * np.asarray(f_ghz) * index / C_MM_GHZ
 
 
 def cutoff_ghz(a_mm: float) -> float:
@@ -22,11 +23,18 @@ def cutoff_ghz(a_mm: float) -> float:
     return C_MM_GHZ / (2 * a_mm)
 
 
-def phase_constant(f_ghz: ArrayLike, a_mm: ArrayLike) -> Array:
+def phase_constant(f_ghz: ArrayLike, a_mm: ArrayLike, index: float = 1.0) -> Array:
     """TE10 beta = sqrt(k^2 - (pi/a)^2) in rad/mm, above cut-off."""
-    return np.sqrt(wavenumber(f_ghz) ** 2 - (np.pi / np.asarray(a_mm)) ** 2)
+    return np.sqrt(wavenumber(f_ghz, index) ** 2 - (np.pi / np.asarray(a_mm)) ** 2)
 
 
 def loss_db(s: ArrayLike) -> Array:
     """-20 log10 |s|: return loss of a reflection, attenuation of a transmission. At most 300 dB."""
     return -20 * np.log10(np.maximum(np.abs(s), 1e-15))
+
+
+def frozen(array: ArrayLike) -> Array:
+    """A view that cannot be written to, for an array in a public result."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view

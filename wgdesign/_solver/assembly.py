@@ -54,13 +54,15 @@ def _canonical(pocket: Pocket, index: int) -> tuple[Form, tuple[int, ...], list[
         choices.append(([key for key, _ in keyed], flips, [opening for _, opening in keyed]))
     keys, flips, openings = min(choices)
     corners = sorted((x ^ flips[0], y ^ flips[1]) for x, y in pocket.inside_corners(index))
-    return Form(tuple(key[0] for key in keys), tuple(corners)), flips, openings
+    offsets = [post.offset_mm for post in pocket.posts if post.rectangle == index]
+    probes = tuple((x * (-1) ** flips[0], y * (-1) ** flips[1]) for x, y in offsets)
+    return Form(tuple(key[0] for key in keys), tuple(corners), probes), flips, openings
 
 
 def _size_map(pocket: Pocket, index: int, flips: tuple[int, ...], openings: list[Opening], rounded: bool) -> Array:
-    matrix = np.zeros((3 + 2 * len(openings), pocket.rectangles_mm.size + 1))
+    matrix = np.zeros((3 + 2 * len(openings), pocket.rectangles_mm.size + 1 + len(pocket.posts)))
     matrix[0, 4 * index : 4 * index + 2] = matrix[1, 4 * index + 2 : 4 * index + 4] = (-1, 1)
-    matrix[RADIUS, -1] = rounded
+    matrix[RADIUS, pocket.rectangles_mm.size] = rounded
     for number, opening in enumerate(openings):
         if opening.span < Span.WHOLE:
             along = 1 - opening.normal

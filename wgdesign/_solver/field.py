@@ -6,6 +6,7 @@ import numpy as np
 
 from wgdesign._common.units import Array
 from wgdesign._solver.assembly import Placement
+from wgdesign._solver.rectangle import wall_profile
 from wgdesign._solver.solution import Solution
 
 
@@ -29,8 +30,8 @@ def _local_shapes(solution: Solution, placed: Placement, points: list[Array]) ->
         sines = np.sqrt(2 / sizes[along]) * np.sin(points[along][:, None] * p[0])
         for number, functions in series.items():
             away = np.abs(rectangle.form.openings[number][1] * depth - points[1 - along])[:, None]
-            profile = (np.exp(-gamma * away) - np.exp(-gamma * (2 * depth - away))) / (1 - np.exp(-2 * gamma * depth))
-            part = (sines[:, None, :] * profile.real) @ (functions[0] @ sources[number * count : (number + 1) * count])
+            profile = wall_profile(gamma, away, depth)
+            part = (sines[:, None, :] * profile) @ (functions[0] @ sources[number * count : (number + 1) * count])
             shapes += part.swapaxes(0, 1) if along else part
     apertures = slice(len(rectangle.form.openings) * count)
     counted = (1 / (placed.blocks.eigenvalues - rectangle.shifted_k2)).real[:, None]

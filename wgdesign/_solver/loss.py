@@ -5,13 +5,13 @@ R = 1 for a smooth wall (Wheeler). Setting back the floor and lid multiplies k^2
 the side walls is a derivative that the solver already has.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.units import C_MM_GHZ, MU0_H_PER_M, Array
-from wgdesign._solver.response import Response, Sensitivities
+from wgdesign._solver.response import Sensitivities
 from wgdesign._solver.solution import Solution
 
 
@@ -28,7 +28,10 @@ class Metal:
 
 
 def wall_sensitivities(solution: Solution) -> Sensitivities:
-    return solution.sensitivities(solution.pocket.recession()[None])
+    """The modal system's change per mm of setback of the side walls and the posts."""
+    stiffness, mass = solution.sensitivities(solution.pocket.recession()[None])
+    posts = solution.scatterers
+    return Sensitivities(stiffness + posts.matrices(posts.surface_currents(solution.depths_mm))[0], mass)
 
 
 class LossyResponse:
@@ -38,21 +41,20 @@ class LossyResponse:
         lossless = solution.response
         walls = walls or wall_sensitivities(solution)
         self._metal, self._depth_mm = metal, solution.pocket.depth_mm
-        self._centre_setback = metal.setback_mm(np.sqrt(lossless.centre_k2) * C_MM_GHZ / (2 * np.pi))
+        self._centre_setback = metal.setback_mm(np.sqrt(lossless.centre_k2) * C_MM_GHZ / (2 * np.pi * lossless.index))
         stiffness = np.diag(lossless.poles - lossless.centre_k2) + self._centre_setback * walls.stiffness[0]
         mass = np.eye(len(stiffness)) + self._centre_setback * walls.mass[0]
         detuning, self._to_modes = np.linalg.eig(np.linalg.solve(mass, stiffness))
         self._from_modes = np.linalg.inv(mass @ self._to_modes)
         left, right = self._to_modes.T @ lossless.left, self._from_modes @ lossless.right
-        self._response = Response(
-            detuning + lossless.centre_k2, left, right, lossless.centre_k2, lossless.port_widths_mm
-        )
+        self._response = replace(lossless, poles=detuning + lossless.centre_k2, left=left, right=right)
         self._walls = walls
 
     def _floor(self, f_ghz: Array) -> Array:
         return 1 + 2 * self._metal.setback_mm(f_ghz) / self._depth_mm
 
     def s(self, f_ghz: Array) -> Array:
+        f_ghz = np.atleast_1d(f_ghz)
         remainder = (self._metal.setback_mm(f_ghz) - self._centre_setback)[:, None, None]
         return self._response.s(f_ghz, self._floor(f_ghz)) + remainder * self.derivatives(f_ghz, self._walls)[..., 0]
 

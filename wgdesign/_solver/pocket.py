@@ -43,11 +43,21 @@ class Opening(NamedTuple):
     owner: int
 
 
+class Post(NamedTuple):
+    """A flat-ended cylinder that comes down from the lid, `offset_mm` from the centre of its rectangle."""
+
+    rectangle: int
+    radius_mm: float
+    depth_mm: float
+    offset_mm: tuple[float, float] = (0.0, 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Pocket:
     """Air of constant depth. `rectangles_mm[i, axis]` is the (low, high) extent of rectangle i along x or y.
 
-    The rectangles listed in `sharp` keep square corners, as a drawn guide does.
+    The rectangles listed in `sharp` keep square corners, as a drawn guide does. A rectangle holds at most one post.
+    `index` is the refractive index of what fills the pocket.
     """
 
     rectangles_mm: Array
@@ -55,6 +65,14 @@ class Pocket:
     radius_mm: float
     depth_mm: float
     sharp: tuple[int, ...] = ()
+    index: float = 1.0
+    posts: tuple[Post, ...] = ()
+
+    @property
+    def post_centres_mm(self) -> Array:
+        """(post, x or y)."""
+        centres = [self.rectangles_mm[post.rectangle].mean(axis=1) + post.offset_mm for post in self.posts]
+        return np.reshape(centres, (-1, 2))
 
     @cached_property
     def openings(self) -> tuple[tuple[Opening, ...], ...]:
@@ -116,9 +134,9 @@ class Pocket:
                 elif opening.span == Span.WHOLE:
                     # The face of an iris follows the cavity wall that it lies in.
                     motion[index, opening.normal, opening.side] *= -1
-        return np.append(motion.ravel(), float(self.radius_mm > 0))
+        return np.r_[motion.ravel(), float(self.radius_mm > 0), np.zeros(len(self.posts))]
 
     @property
     def coordinates(self) -> Array:
-        """Every wall position and then the radius, in mm: the vector along which derivatives are taken."""
-        return np.append(self.rectangles_mm.ravel(), self.radius_mm)
+        """Every wall position, the radius and each post's depth, in mm: derivatives are taken along this vector."""
+        return np.r_[self.rectangles_mm.ravel(), self.radius_mm, [post.depth_mm for post in self.posts]]

@@ -19,6 +19,7 @@ from wgdesign._solver.corners import corner_arc
 from wgdesign._solver.pocket import Span
 
 OFF_AXIS = 0.01  # imaginary part of k^2, relative: keeps every series clear of its poles
+_STENCIL = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 RADIUS = 2  # where the radius sits in a size vector: [x size, y size, radius, offset, width, offset, width, ...]
 
 
@@ -33,19 +34,45 @@ class Resolution:
 
 
 class Form(NamedTuple):
-    """What a rectangle has, apart from its sizes: (normal, side, span) per opening, and its rounded corners."""
+    """What a rectangle has, apart from its sizes: (normal, side, span) per opening, and its rounded corners.
+
+    `probes` holds the place of its post, if it has one, in mm from the centre.
+    """
 
     openings: tuple[tuple[int, int, Span], ...]
     corners: tuple[tuple[int, int], ...]
+    probes: tuple[tuple[float, float], ...] = ()
 
 
 class Blocks(NamedTuple):
-    """T at the centre frequency, minus its slope in k^2, C, and k_mn^2; each with the batch first."""
+    """T at the centre frequency, minus its slope in k^2, C, and k_mn^2; each with the batch first.
+
+    `probe` gives Ez and its two gradients at the post from the sources and then the modes, and `echo` is the field
+    that the high modes send back to a unit source there. Both are empty without a post.
+    """
 
     stiffness: Array
     mass: Array
     coupling: Array
     eigenvalues: Array
+    probe: Array
+    echo: Array
+
+
+def wall_profile(gamma: Array, away_mm: Array, depth_mm: Array) -> Array:
+    """sinh(gamma (D - d)) / sinh(gamma D): a sine of unit field on one wall, at a distance d from it."""
+    profile = np.exp(-gamma * away_mm) - np.exp(-gamma * (2 * depth_mm - away_mm))
+    return (profile / (1 - np.exp(-2 * gamma * depth_mm))).real
+
+
+def _regular_green(sizes: Array, points: Array, k2: complex) -> Array:
+    """The closed rectangle's Green's function at its own source, less -ln(rho / 1 mm) / 2 pi."""
+    (x_size, y_size), (x, y) = sizes.T[..., None], points.T[..., None]
+    p = np.arange(1, 121) * np.pi / x_size
+    gamma = np.sqrt(p**2 - k2)
+    line = np.expm1(-2 * gamma * y) * np.expm1(-2 * gamma * (y_size - y)) / (-2 * gamma * np.expm1(-2 * gamma * y_size))
+    remainder = (2 / x_size * np.sin(p * x) ** 2 * (line.real - 1 / (2 * p))).sum(axis=1)
+    return remainder + np.log(2 * x_size / np.pi * np.sin(np.pi * x / x_size))[:, 0] / (2 * np.pi)
 
 
 def _mirror_signs(count: int) -> Array:
@@ -146,7 +173,31 @@ class Rectangle:
             own = np.kron(np.eye(len(self.form.corners)), corner_arc(self.resolution.corner_functions).self_term)
             high_mass = (own - low) / (3 * self.resolution.mode_ratio**2 * self.centre_k2)
             stiffness[:, arcs, arcs], mass[:, arcs, arcs] = low - own - self.centre_k2 * high_mass, high_mass
-        return Blocks(stiffness, mass, coupling, eigenvalues)
+        if not self.form.probes:
+            return Blocks(stiffness, mass, coupling, eigenvalues, *[np.zeros((len(sizes_mm), 0))] * 2)
+        return Blocks(stiffness, mass, coupling, eigenvalues, *self._at_post(sizes_mm, walls, coupling, removed.real))
+
+    def _at_post(
+        self, sizes: Array, walls: list[tuple[Array, dict[int, Array]]], coupling: Array, removed: Array
+    ) -> tuple[Array, Array]:
+        """The probe and the echo. Each wall's series gives the whole field, from which the low modes are taken."""
+        step_mm = 1e-3 * self.sizes_mm[:2].min()
+        points = sizes[:, None, :2] / 2 + np.array(self.form.probes[0]) + step_mm * _STENCIL
+        from_sources = np.zeros((len(sizes), len(_STENCIL), coupling.shape[2]))
+        modes = np.ones((len(sizes), len(_STENCIL), coupling.shape[1]))
+        for along, (p, series) in enumerate(walls):
+            sines = np.sqrt(2 / sizes[:, along, None, None]) * np.sin(points[..., along, None] * p[:, None])
+            modes *= sines[..., self.modes[along]]
+            gamma, depth = np.sqrt(p**2 - self.shifted_k2)[:, None], sizes[:, 1 - along, None, None]
+            for number, functions in series.items():
+                away = np.abs(self.form.openings[number][1] * depth - points[..., 1 - along, None])
+                from_sources[..., self._opening(number)] = (sines * wall_profile(gamma, away, depth)) @ functions
+        apertures = slice(self._corner(0).start)
+        from_sources[..., apertures] -= (modes * removed[:, None]) @ coupling[..., apertures]
+        field = np.concatenate([from_sources, modes], axis=2)
+        gradients = (field[:, 1:3] - field[:, 3:]) / (2 * step_mm)
+        echo = _regular_green(sizes[:, :2], points[:, 0], self.shifted_k2) - (modes[:, 0] ** 2 * removed).sum(axis=1)
+        return np.concatenate([field[:, :1], gradients], axis=1), echo
 
     def _add_parallel_walls(self, upper: Array, sizes: Array, along: int, p: Array, series: dict[int, Array]) -> None:
         """Each sine is a line of length D: gamma coth(gamma D) at its own wall, -gamma csch(gamma D) at the far one."""

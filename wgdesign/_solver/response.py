@@ -35,12 +35,13 @@ class Response:
     right: Array
     centre_k2: float
     port_widths_mm: Array
+    index: float = 1.0  # refractive, of what fills the pocket
 
     def _terms(self, f_ghz: ArrayLike, k2_scale: ArrayLike) -> tuple[Array, Array, Array, Array]:
         """k^2, 1 / (poles - k^2), sqrt(beta) and (Z + 1)^-1 at each frequency."""
         f_ghz = np.atleast_1d(f_ghz)
-        k2 = wavenumber(f_ghz) ** 2 * np.asarray(k2_scale)
-        root_beta = np.sqrt(phase_constant(f_ghz[:, None], self.port_widths_mm))
+        k2 = wavenumber(f_ghz, self.index) ** 2 * np.asarray(k2_scale)
+        root_beta = np.sqrt(phase_constant(f_ghz[:, None], self.port_widths_mm, self.index))
         resonance = 1 / (self.poles + _DAMPING * self.centre_k2 - k2[:, None])
         residues = (self.left[:, :, None] * self.right[:, None, :]).reshape(-1, 4)
         z = 1j * (resonance @ residues).reshape(-1, 2, 2) * root_beta[:, :, None] * root_beta[:, None, :]
@@ -85,4 +86,4 @@ class Response:
         # The ports' loading was taken at the centre frequency: correct each resonance to its own.
         excess = np.sqrt(k2[:, None] - (np.pi / self.port_widths_mm) ** 2) - beta
         k2 = k2 + 1j * (excess * (shapes.T @ self.left) * (shapes.T @ self.right)).sum(1) / (shapes**2).sum(0)
-        return np.sqrt(k2) * C_MM_GHZ / (2 * np.pi)
+        return np.sqrt(k2) * C_MM_GHZ / (2 * np.pi * self.index)
