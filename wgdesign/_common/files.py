@@ -5,6 +5,7 @@ import csv
 import os
 import uuid
 import warnings
+from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 
@@ -54,14 +55,29 @@ def read_text(path: Path, limit_mb: float, words_matter: bool = False) -> str:
         if words_matter and "\x00" not in text:
             message = f"{path}: not UTF-8, so it was read as Windows-1252; if the name looks wrong, save it as UTF-8"
             warnings.warn(message, UnicodeWarning, stacklevel=3)
+    del raw  # a large file is held only twice at any time
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
         raise InputError(f"{path}: this is a binary file; save or export it as text")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
+    return text
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its number from 1, split a piece at a time so that no second copy of the text is made."""
+    start, number = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + 200_000)
+        lines = text[start : end if end >= 0 else None].split("\n")
+        yield from enumerate(lines, number)
+        start, number = end + 1 if end >= 0 else len(text), number + len(lines)
 
 
 def write_text(path: Path, text: str) -> None:
     """Write beside the target and then rename, so that the target is never half written."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; name a file")
     scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

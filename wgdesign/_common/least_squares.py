@@ -1,4 +1,7 @@
-"""Linear least squares under linear inequalities, by Lawson and Hanson's reduction to NNLS."""
+"""Least squares: linear under inequalities, by Lawson and Hanson's reduction to NNLS, and nonlinear."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -33,3 +36,61 @@ def least_squares_within(matrix: Array, target: Array, rows: Array, floors: Arra
     free = solve_triangular(triangle, both[:, -1])
     shift = shortest_vector(solve_triangular(triangle, rows.T, trans="T").T, floors - rows @ free)
     return None if shift is None else free + solve_triangular(triangle, shift)
+
+
+class Damping(NamedTuple):
+    """The weight on a step's own size, the least that it may fall to, and whether it is relative to each column."""
+
+    now: float
+    least: float
+    relative: bool = False
+
+
+class Settled(NamedTuple):
+    x: Array
+    residual: Array
+    jacobian: Array
+    damping: Damping
+
+
+def _damped_step(jacobian: Array, residual: Array, weights: Array, limits: tuple[Array, Array] | None) -> Array | None:
+    if limits is None:  # the normal equations are several times quicker, and the damping keeps them sound
+        return -np.linalg.solve(jacobian.T @ jacobian + np.diag(weights**2), jacobian.T @ residual)
+    return least_squares_within(np.vstack([jacobian, np.diag(weights)]), np.r_[-residual, 0 * weights], *limits)
+
+
+def levenberg_marquardt(
+    residual_at: Callable[[Array], Array | None],
+    jacobian_at: Callable[[Array], Array],
+    x: Array,
+    damping: Damping,
+    tolerance: float,
+    steps: int,
+    limits_at: Callable[[Array], tuple[Array, Array]] | None = None,
+) -> Settled:
+    """Minimise |residual|^2 until a step promises less than `tolerance` of it.
+
+    `residual_at` gives None for an x that makes no sense. `limits_at` gives (rows, floors), and each step then keeps
+    rows @ step >= floors. scipy's solvers can do neither.
+    """
+    residual, weight = residual_at(x), damping.now
+    if residual is None:
+        raise ValueError("the start of a fit must make sense")
+    for _ in range(steps):
+        jacobian, cost, gain = jacobian_at(x), residual @ residual, 0.0
+        limits = limits_at(x) if limits_at else None
+        scales = np.linalg.norm(jacobian, axis=0) if damping.relative else np.ones(len(x))
+        for _ in range(9 if damping.relative else 6):
+            step = _damped_step(jacobian, residual, weight * scales, limits)
+            promised = 0.0 if step is None else cost - ((jacobian @ step + residual) ** 2).sum()
+            if step is None or promised < tolerance * cost:
+                break
+            trial = residual_at(x + step)
+            if trial is not None and (gain := cost - trial @ trial) > 0.1 * promised:
+                x, residual = x + step, trial
+                weight = max(weight / (3 if gain > 0.6 * promised else 1), damping.least)
+                break
+            weight *= 3
+        if gain < 2.5 * tolerance * cost:
+            break
+    return Settled(x, residual, jacobian, damping._replace(now=weight))

@@ -21,10 +21,13 @@ def as_network(f_ghz: ArrayLike, s: Array, name: str) -> Network:
     return skrf.Network(frequency=skrf.Frequency.from_f(np.atleast_1d(f_ghz), unit="GHz"), s=s, name=name)
 
 
-def touchstone_text(f_ghz: Array, s: Array, comments: Sequence[str], reference_ohm: float = 50) -> str:
+def touchstone_text(f_ghz: Array, s: Array, comments: Sequence[str], references_ohm: Sequence[float] = (50,)) -> str:
     """Comments are kept to one line each, and start with a label so that no reader takes one for a keyword."""
     table = np.c_[f_ghz, np.ascontiguousarray(s.mT, complex).reshape(-1, 4).view(float)]
     row = "%.12g" + " %.9g" * 8
     lines = [f"! Note: {' '.join(comment.split())}" for comment in comments]
-    lines += [f"# GHz S RI R {reference_ohm:g}", *(row % tuple(values) for values in table.tolist())]
+    lines += [
+        "# GHz S RI R " + " ".join(f"{ohm:.9g}" for ohm in references_ohm),
+        *(row % tuple(values) for values in table.tolist()),
+    ]
     return "\n".join(lines) + "\n"

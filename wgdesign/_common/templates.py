@@ -16,7 +16,8 @@ def render(package: str, template: str, /, **values: Any) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    return environment.get_template(template).render(**values)
+    # A file name that is not UTF-8 reaches here with lone surrogates, which cannot be written.
+    return environment.get_template(template).render(**values).encode(errors="replace").decode()
 
 
 def one_line(text: str) -> str:

@@ -31,10 +31,3 @@ def phase_constant(f_ghz: ArrayLike, a_mm: ArrayLike, index: float = 1.0) -> Arr
 def loss_db(s: ArrayLike) -> Array:
     """-20 log10 |s|: return loss of a reflection, attenuation of a transmission. At most 300 dB."""
     return -20 * np.log10(np.maximum(np.abs(s), 1e-15))
-
-
-def frozen(array: ArrayLike) -> Array:
-    """A view that cannot be written to, for an array in a public result."""
-    view = np.asarray(array).view()
-    view.flags.writeable = False
-    return view

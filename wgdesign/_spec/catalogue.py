@@ -33,6 +33,8 @@ class Material(NamedTuple):
 
 
 class Flange(NamedTuple):
+    """`side_mm` is along the broad wall. The columns are explained in flanges.csv."""
+
     name: str
     waveguide: str
     side_mm: float
@@ -41,9 +43,37 @@ class Flange(NamedTuple):
     pitch_narrow_mm: float
     thread: str
     tap_drill_mm: float
+    height_mm: float
+    holes: int
+    end_pitch_broad_mm: float
+    end_pitch_narrow_mm: float
+    sources: str
+    caution: str
+
+    @property
+    def hole_centres_mm(self) -> list[tuple[float, float]]:
+        """(along the broad wall, along the narrow wall) from the port's centre."""
+        pitches = [(self.pitch_broad_mm, self.pitch_narrow_mm)]
+        if self.holes >= 8:
+            pitches.append((self.end_pitch_broad_mm, self.end_pitch_narrow_mm))
+        centres = [(i * broad / 2, j * narrow / 2) for broad, narrow in pitches for i in (-1, 1) for j in (-1, 1)]
+        if self.holes == 10:
+            centres += [(0.0, j * self.pitch_narrow_mm / 2) for j in (-1, 1)]
+        return centres
 
 
-Row = TypeVar("Row", Guide, Material, Flange)
+class Thread(NamedTuple):
+    """A tuning screw's thread, and its lock nut across corners."""
+
+    name: str
+    system: str
+    diameter_mm: float
+    pitch_mm: float
+    tap_drill_mm: float
+    nut_mm: float
+
+
+Row = TypeVar("Row", Guide, Material, Flange, Thread)
 
 
 def _table(kind: type[Row], name: str) -> dict[str, Row]:
@@ -64,6 +94,11 @@ def materials() -> dict[str, Material]:
 @cache
 def flanges() -> dict[str, Flange]:
     return _table(Flange, "flanges.csv")
+
+
+@cache
+def threads() -> dict[str, Thread]:
+    return _table(Thread, "threads.csv")
 
 
 def custom_guide(a_mm: float, b_mm: float) -> Guide:

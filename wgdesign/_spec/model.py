@@ -1,112 +1,112 @@
 """The spec's keys, their defaults and the checks that need no hardware."""
 
-from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping, Sequence
+from itertools import pairwise, product
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
-from wgdesign._spec import catalogue
-from wgdesign._spec.catalogue import Flange, Guide, Material
+from wgdesign._common.errors import InputError
+from wgdesign._common.units import REFRACTIVE_INDEX
+from wgdesign._spec.existing import ExistingPart
+from wgdesign._spec.fields import Band, Keys, NotNegative, Number, Positive, checked_band
+from wgdesign._spec.hardware import Hardware
 
 MAX_BANDS = 10
 MAX_ORDER = 12
-_HIGHEST_GHZ = 330
+MAX_DATASHEET_ORDER = 20
+MAX_STOPBANDS = 100
+DRAWN_AT_C = 20.0
 
-Number = Annotated[float, Field(strict=True)]
-Positive = Annotated[float, Field(strict=True, gt=0)]
-NotNegative = Annotated[float, Field(strict=True, ge=0)]
 Section = Literal["auto", "series", "parallel"] | tuple[int, ...]
+Celsius = Annotated[Number, Field(ge=-273, le=300)]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+class StopbandKeys(Keys):
+    """One `[[stopband]]` table."""
 
+    ghz: tuple[Positive, Positive]
+    rejection_db: Annotated[Number, Field(ge=1, le=150)]
 
-class Hardware(_Table):
-    """The `[hardware]` table. Sizes that are left out scale with the guide."""
-
-    waveguide: str | None = None
-    a_mm: Annotated[Positive, Field(ge=0.5, le=1000)] | None = None
-    b_mm: Positive | None = None
-    material: str = "aluminium"
-    conductivity_s_per_m: Annotated[Positive, Field(ge=1e5, le=1e12)] | None = None
-    roughness_um: Annotated[NotNegative, Field(le=100)] = 0.0
-    iris_thickness_mm: Positive | None = None
-    min_wall_mm: Positive | None = None
-    cutter_radius_mm: NotNegative | None = None
-    flange: str | None = None
-
-    @field_validator("waveguide", "material", "flange")
+    @field_validator("ghz", mode="before")
     @classmethod
-    def _listed(cls, typed: str | None, info: ValidationInfo) -> str | None:
-        names = {"waveguide": [*catalogue.guides()], "material": [*catalogue.materials()]}
-        allowed = names.get(info.field_name or "", [*catalogue.flanges(), "plain"])
-        return None if typed is None else catalogue.standard_name(typed, allowed)
+    def _pair(cls, band: Any) -> Any:
+        if not isinstance(band, list | tuple) or len(band) != 2:
+            raise ValueError("write the band as [low, high], such as [9.8, 12.0]")
+        return band
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if (self.a_mm is None) != (self.b_mm is None):
-            raise ValueError("a custom guide needs both a_mm and b_mm")
-        if self.a_mm and self.b_mm:
-            if self.waveguide:
-                raise ValueError("give waveguide, or a_mm and b_mm, but not both")
-            if not 0.05 * self.a_mm <= self.b_mm <= 0.51 * self.a_mm:
-                raise ValueError(f"b_mm must be from {0.05 * self.a_mm:g} to {self.a_mm / 2:g}, half of a_mm")
-        if self.flange not in (None, "plain") and catalogue.flanges()[self.flange].waveguide != self.guide.name:
-            raise ValueError(f'flange {self.flange} does not fit {self.guide.name}; leave it out, or use "plain"')
-        if self.iris_thickness_mm and self.min_wall_mm and self.iris_thickness_mm < self.min_wall_mm:
-            raise ValueError(f"iris_thickness_mm must be at least min_wall_mm, {self.min_wall_mm:g}")
-        return self
+    @field_validator("ghz")
+    @classmethod
+    def _band(cls, band: Band) -> Band:
+        return checked_band(band)
 
-    @property
-    def guide(self) -> Guide:
-        if self.a_mm and self.b_mm:
-            return catalogue.custom_guide(self.a_mm, self.b_mm)
-        return catalogue.guides()[self.waveguide or "WR-90"]
 
-    @property
-    def metal(self) -> Material:
-        listed = catalogue.materials()[self.material]
-        return listed._replace(conductivity_s_per_m=self.conductivity_s_per_m or listed.conductivity_s_per_m)
+class Environment(Keys):
+    """The `[environment]` table. Dimensions are drawn at 20 C."""
 
-    @property
-    def flange_pattern(self) -> Flange | None:
-        fitting = (flange for flange in catalogue.flanges().values() if flange.waveguide == self.guide.name)
-        return next((flange for flange in fitting if self.flange in (None, flange.name)), None)
+    temperature_c: tuple[Celsius, Celsius] = (DRAWN_AT_C, DRAWN_AT_C)
+    medium: Literal["air", "vacuum"] = "air"
 
-    def _scaled_mm(self, wr90_mm: float) -> float:
-        return max(round(wr90_mm * self.guide.scale / 0.05) / 20, 0.05)
+    @field_validator("temperature_c", mode="before")
+    @classmethod
+    def _one_or_two(cls, typed: Any) -> Any:
+        ends = typed if isinstance(typed, list | tuple) else [typed]
+        if len(ends) not in (1, 2):
+            raise ValueError("write the range as [coldest, hottest], such as [-20, 60]")
+        return [ends[0], ends[-1]]
+
+    @field_validator("temperature_c")
+    @classmethod
+    def _rising(cls, ends: Band) -> Band:
+        return min(ends), max(ends)
+
+    @field_validator("medium", mode="before")
+    @classmethod
+    def _any_case(cls, typed: Any) -> Any:
+        return typed.strip().lower() if isinstance(typed, str) else typed
 
     @property
-    def wall_mm(self) -> float:
-        return self.min_wall_mm or min(self._scaled_mm(1.0), self.iris_thickness_mm or float("inf"))
-
-    @property
-    def thickness_mm(self) -> float:
-        return self.iris_thickness_mm or max(self._scaled_mm(2.0), self.wall_mm)
-
-    @property
-    def radius_mm(self) -> float:
-        return self._scaled_mm(1.0) if self.cutter_radius_mm is None else self.cutter_radius_mm
+    def refractive_index(self) -> float:
+        return REFRACTIVE_INDEX[self.medium]
 
 
-class Margin(_Table):
+def _zero(typed: Any) -> float | complex:
+    """A number, or text such as "0.9j" or "0.3 - 0.9j"."""
+    try:
+        value = complex(typed.lower().replace(" ", "").replace("i", "j") if isinstance(typed, str) else typed)
+    except (TypeError, ValueError):
+        value = complex("nan")
+    if isinstance(typed, bool) or not abs(value) < 1e6:
+        raise ValueError(f'{repr(typed)[:30]} is no finite number; write a real zero as 1.5, a complex one as "0.9j"')
+    return value if value.imag else value.real
+
+
+class Margin(Keys):
     """The `[margin]` table: what to design to beyond the spec, so that machining errors have room."""
 
     return_loss_db: Annotated[NotNegative, Field(le=10)] = 0.0
     frequency_mhz: NotNegative = 0.0
 
 
-class Spec(_Table):
-    """A multi-passband filter. `order` is per passband, and `zeros` are those of the low-pass prototype."""
+class Spec(Keys):
+    """What a filter must do, with the keys of a spec file as attributes (docs/reference.md).
+
+    With a `stopband` it is a datasheet spec, in which `order` and `zeros` are chosen unless given. Without one it is
+    a spec by order. `order` is per passband, and `zeros` are those of the low-pass prototype.
+    """
 
     format_version: Literal[1] = 1
     name: Annotated[str, Field(max_length=200)] = "Filter"
     passbands_ghz: tuple[tuple[Positive, Positive], ...]
-    order: Annotated[int, Field(strict=True, ge=1, le=MAX_ORDER)]
+    stopband: Annotated[tuple[StopbandKeys, ...], Field(max_length=MAX_STOPBANDS)] = ()
+    part: ExistingPart | None = None
+    order: Annotated[int, Field(strict=True, ge=1)] | None = Field(default=None, validate_default=True)
     return_loss_db: Annotated[Number, Field(ge=3, le=50)]
-    zeros: tuple[Number, ...] = ()
+    insertion_loss_db: Annotated[Positive, Field(le=30)] | None = None
+    group_delay_variation_ns: Positive | None = None
+    zeros: tuple[Any, ...] = ()
     section: Section = "auto"
+    environment: Environment = Environment()
     hardware: Hardware = Hardware()
     margin: Margin = Margin()
 
@@ -125,13 +125,7 @@ class Spec(_Table):
     @field_validator("passbands_ghz")
     @classmethod
     def _separate(cls, bands: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
-        ordered = tuple(sorted((min(band), max(band)) for band in bands))
-        if (top := max(high for _, high in ordered)) > _HIGHEST_GHZ:
-            unit, factor = ("Hz", 1e9) if top > 1e8 else ("kHz", 1e6) if top > 1e6 else ("MHz", 1e3)
-            raise ValueError(f"{top:g} looks like {unit}; the unit is GHz, so write {top / factor:g}")
-        for low, high in ordered:
-            if high - low < 1e-5 * high:
-                raise ValueError(f"[{low:g}, {high:g}] has no width; give two different edges")
+        ordered = tuple(sorted(map(checked_band, bands)))
         for first, second in pairwise(ordered):
             if second[0] - first[1] < 1e-5 * first[1]:
                 raise ValueError(f"{list(first)} and {list(second)} overlap or touch; leave a gap, or merge them")
@@ -142,16 +136,49 @@ class Spec(_Table):
     def _whole(cls, order: Any) -> Any:
         return int(order) if isinstance(order, float) and order.is_integer() else order
 
+    @field_validator("order")
+    @classmethod
+    def _order(cls, order: int | None, info: ValidationInfo) -> int | None:
+        if part := info.data.get("part"):
+            count, bands = len(part.cavity_lengths_mm), len(info.data.get("passbands_ghz", [0]))
+            if bands > 1:
+                raise ValueError("an inline [part] has one passband; give only that one")
+            if order not in (None, count):
+                raise ValueError(f"[part] has {count} cavities; leave order out")
+            return count
+        most = MAX_DATASHEET_ORDER if info.data.get("stopband") else MAX_ORDER
+        if order is None and not info.data.get("stopband"):
+            raise ValueError("this key is required, unless a [[stopband]] lets wgdesign choose it")
+        if order and order > most:
+            raise ValueError(f"should be at most {most}, not {order}")
+        return order
+
+    @field_validator("stopband", mode="before")
+    @classmethod
+    def _one_table(cls, tables: Any) -> Any:
+        return [tables] if isinstance(tables, Mapping) else tables
+
+    @field_validator("stopband")
+    @classmethod
+    def _clear_of_passbands(cls, tables: tuple[StopbandKeys, ...], info: ValidationInfo) -> tuple[StopbandKeys, ...]:
+        for table, (low, high) in product(tables, info.data.get("passbands_ghz", ())):
+            if table.ghz[0] <= high and table.ghz[1] >= low:
+                raise ValueError(f"{list(table.ghz)} overlaps or touches the passband {[low, high]}; leave a gap")
+        return tuple(sorted(tables, key=lambda table: table.ghz))
+
     @field_validator("zeros")
     @classmethod
-    def _outside_the_band(cls, zeros: tuple[float, ...], info: ValidationInfo) -> tuple[float, ...]:
+    def _outside_the_band(cls, typed: tuple[Any, ...], info: ValidationInfo) -> tuple[float | complex, ...]:
+        zeros = [_zero(zero) for zero in typed]
         for zero in zeros:
-            if abs(zero) < 1.001:
+            if abs(zero.imag) < 1e-3 and abs(zero) < 1.001:
                 raise ValueError(f"{zero:g} is inside the prototype's passband, -1 to 1; use a value such as 1.5")
-        order = info.data.get("order", MAX_ORDER)
-        if zeros and len(zeros) > order - 2:
-            raise ValueError(f"{len(zeros)} zeros need order {len(zeros) + 2} or more, and order is {order}")
-        return tuple(sorted(zeros))
+            if zeros.count(zero) != zeros.count(zero.conjugate()):
+                raise ValueError(f'a complex zero needs its conjugate; add "{zero.conjugate():g}"')
+        order = info.data.get("order") or MAX_DATASHEET_ORDER
+        if len(zeros) > order:
+            raise ValueError(f"{len(zeros)} zeros need order {len(zeros)} or more, and order is {order}")
+        return tuple(sorted(zeros, key=lambda zero: (zero.real, zero.imag)))
 
     @field_validator("section", mode="before")
     @classmethod
@@ -186,5 +213,37 @@ class Spec(_Table):
 
     @property
     def judged_ghz(self) -> tuple[float, float]:
-        """The range that the acceptance rule covers: half the span beyond each outer edge."""
-        return self.passbands_ghz[0][0] - self.span_ghz / 2, self.passbands_ghz[-1][1] + self.span_ghz / 2
+        """The range that is judged: every band of a datasheet spec, or by order half the span beyond each edge."""
+        if not self.stopband:
+            return near_ghz(self)
+        edges = [edge for band in (*self.passbands_ghz, *(table.ghz for table in self.stopband)) for edge in band]
+        return min(edges), max(edges)
+
+
+def near_ghz(spec: Spec) -> Band:
+    """The passbands and their skirts: half the span beyond each outer edge."""
+    return spec.passbands_ghz[0][0] - spec.span_ghz / 2, spec.passbands_ghz[-1][1] + spec.span_ghz / 2
+
+
+def order_of(spec: Spec) -> int:
+    if spec.order is None:
+        raise InputError("order: a coupling matrix needs one; give it, or let `wgdesign design` choose it")
+    return spec.order
+
+
+def screw_policy(spec: Spec) -> bool | Literal["auto"]:
+    """Whether to add screws. An exact part needs none, and a spec by order gets them only when it asks."""
+    if spec.hardware.tolerance_mm == 0:
+        return False
+    if spec.hardware.screws is None:
+        return "auto" if spec.stopband else False
+    return spec.hardware.screws
+
+
+def by_order(
+    spec: Spec, passbands_ghz: Sequence[Sequence[float]], order: int, return_loss_db: float, zeros: Sequence[float]
+) -> Spec:
+    """A spec by order with another's hardware and medium: the ideal response that a datasheet's part starts from."""
+    bands = tuple((low, high) for low, high in passbands_ghz)
+    shape = {"passbands_ghz": bands, "order": order, "return_loss_db": return_loss_db, "zeros": tuple(sorted(zeros))}
+    return spec.model_copy(update={**shape, "stopband": (), "part": None, "margin": Margin()})

@@ -4,17 +4,26 @@ import difflib
 import re
 import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from wgdesign._common.arguments import as_path, loaded, plain
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike, read_text
-from wgdesign._spec.model import Hardware, Margin, Spec
+from wgdesign._spec.existing import ExistingPart
+from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.model import Environment, Margin, Spec, StopbandKeys
 
 _LIMIT_MB = 1
-_TABLES: dict[str, type[BaseModel]] = {"": Spec, "hardware": Hardware, "margin": Margin}
+_TABLES: dict[str, type[BaseModel]] = {
+    "": Spec,
+    "hardware": Hardware,
+    "margin": Margin,
+    "environment": Environment,
+    "stopband": StopbandKeys,
+    "part": ExistingPart,
+}
 
 
 def _unknown_key(table: str, key: str) -> str:
@@ -30,6 +39,7 @@ def _explain(error: ValidationError) -> str:
     # A misspelt key also shows as a missing one, and the misspelling is the cause.
     problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     place = [part for part in problem["loc"] if isinstance(part, str)]
+    numbered = [f"stopband {part + 1}" for part in problem["loc"][1:2] if place[0] == "stopband" and type(part) is int]
     cause = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "extra_forbidden":
         cause = _unknown_key("".join(place[:-1]), place[-1])
@@ -41,20 +51,35 @@ def _explain(error: ValidationError) -> str:
         cause = "must be a table of keys"
     elif problem["type"] != "value_error":
         cause = f"{cause.removeprefix('Input ')}, not {repr(problem['input'])[:60]}"
-    return f"{'.'.join(place) or 'spec'}: {cause}"
+    return f"{'.'.join(numbered + place[len(numbered) :]) or 'spec'}: {cause}"
 
 
 def parse_spec(keys: Mapping[str, Any], source: str = "spec") -> Spec:
-    """A spec from a mapping with the keys of a spec file. `source` starts any error message."""
+    """Make a spec from a mapping.
+
+    Args:
+        keys: The keys of a spec file, with tables as nested mappings. numpy numbers and arrays may be values.
+        source: The name that starts any error message.
+
+    Raises:
+        InputError: A key is unknown, missing or out of range. The message names it, and what would work.
+    """
     try:
-        return Spec.model_validate(keys)
+        return Spec.model_validate(plain(keys))
     except ValidationError as error:
         raise InputError(f"{source}: {_explain(error)}") from None
 
 
 def load_spec(path: PathLike) -> Spec:
-    """Read a TOML spec. Raises InputError, naming the key and what would work."""
-    text = read_text(Path(path), _LIMIT_MB, words_matter=True)
+    """Read a spec file.
+
+    Args:
+        path: A TOML file of at most 1 MB.
+
+    Raises:
+        InputError: It cannot be read or used. The message names the key, and what would work.
+    """
+    text = read_text(as_path(path), _LIMIT_MB, words_matter=True)
     try:
         keys = tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
@@ -63,3 +88,7 @@ def load_spec(path: PathLike) -> Spec:
         hint = "text needs straight quotes, and numbers a decimal point and no unit"
         raise InputError(f"{path}: not valid TOML: {error}{f' in {line!r}' if line else ''}; {hint}") from None
     return parse_spec(keys, str(path))
+
+
+def as_spec(spec: Spec | Mapping[str, Any] | PathLike) -> Spec:
+    return parse_spec(spec) if isinstance(spec, Mapping) else loaded("spec", spec, Spec, load_spec)

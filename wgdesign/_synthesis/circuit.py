@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wgdesign._common.arguments import as_frequencies, as_number
+from wgdesign._common.files import PathLike
 from wgdesign._common.network import as_network
 from wgdesign._common.units import Array
-from wgdesign._spec.model import Spec
+from wgdesign._spec.model import Spec, order_of
+from wgdesign._spec.reader import as_spec
 from wgdesign._synthesis.matrix import matrix_response
 from wgdesign._synthesis.prototype import Prototype, chebyshev_prototype
 from wgdesign._synthesis.section import Section, synthesise_section
@@ -21,7 +24,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Synthesis:
-    """Resonators and couplings, numbered as in the paper: the bandpass resonators, then each bandstop tier."""
+    """Resonators and couplings, numbered as in the paper: the bandpass resonators, then each bandstop tier.
+
+    Attributes:
+        centre_ghz: The geometric centre of one band, or the middle of the span of several.
+        span_ghz: From the lowest band edge to the highest.
+    """
 
     centre_ghz: float
     span_ghz: float
@@ -68,11 +76,23 @@ class Synthesis:
         matrix = np.pad(_swap_convention(self.k_matrix, order) / fraction, 1)
         for port, node, qe in zip((0, -1), (1, order), self.qe, strict=True):
             matrix[port, node] = matrix[node, port] = 1 / np.sqrt(qe * fraction)
+        # N - 1 zeros couple the first resonator to the load, and N zeros the source too.
+        prototype = self._prototype.matrix
+        if order > 1:
+            matrix[1, -1] = matrix[-1, 1] = prototype[1, -1] / np.sqrt(self.slopes[0] * fraction)
+        matrix[0, -1] = matrix[-1, 0] = prototype[0, -1]
         return matrix
 
     def response(self, f_ghz: ArrayLike, unloaded_q: float | None = None) -> Network:
-        """The exact circuit's response, in which each resonator has its own f/f_i - f_i/f."""
-        return as_network(f_ghz, ideal_s(self, f_ghz, unloaded_q or np.inf), "ideal")
+        """The exact circuit's response, in which each resonator has its own f/f_i - f_i/f.
+
+        Args:
+            f_ghz: One or more frequencies.
+            unloaded_q: Of every resonator; None for no loss.
+        """
+        f_ghz = as_frequencies("f_ghz", f_ghz)
+        loss_q = np.inf if unloaded_q in (None, np.inf) else as_number("unloaded_q", unloaded_q) or np.inf
+        return as_network(f_ghz, ideal_s(self, f_ghz, loss_q), "ideal")
 
 
 def _swap_convention(matrix: Array, order: int) -> Array:
@@ -106,10 +126,18 @@ def section_choices(spec: Spec) -> list[tuple[int, ...]]:
 
 
 def synthesise_branches(spec: Spec, branches: tuple[int, ...]) -> Synthesis:
-    prototype = chebyshev_prototype(spec.order, spec.return_loss_db, spec.zeros)
+    prototype = chebyshev_prototype(order_of(spec), spec.return_loss_db, spec.zeros)
     return Synthesis(spec.centre_ghz, spec.span_ghz, synthesise_section(spec.passbands_ghz, branches), prototype)
 
 
-def synthesise(spec: Spec) -> Synthesis:
-    """The coupling matrix and ideal response of a spec. With section "auto", the section that `design` tries first."""
+def synthesise(spec: Spec | PathLike) -> Synthesis:
+    """The coupling matrix and ideal response of a spec (Guo, Lancaster and Constantinou).
+
+    Args:
+        spec: A spec with an `order`, or its file. With section "auto", the one that `design` tries first is used.
+
+    Raises:
+        InputError: The spec cannot be read, or has no `order`.
+    """
+    spec = as_spec(spec)
     return synthesise_branches(spec, section_choices(spec)[0])

@@ -6,6 +6,16 @@ from numpy.typing import ArrayLike
 from wgdesign._common.units import Array
 
 
+def normalised_frequency(f_ghz: Array, centre_ghz: float, bandwidth_ghz: float) -> Array:
+    """Omega = (f/f0 - f0/f) f0 / bandwidth."""
+    return (f_ghz / centre_ghz - centre_ghz / f_ghz) * centre_ghz / bandwidth_ghz
+
+
+def frequency_ghz(omega: Array, centre_ghz: float, bandwidth_ghz: float) -> Array:
+    """The inverse of `normalised_frequency`."""
+    return omega * bandwidth_ghz / 2 + np.hypot(omega * bandwidth_ghz / 2, centre_ghz)
+
+
 def port_solutions(matrix: Array, omega: ArrayLike) -> Array:
     """The first and last columns of A^-1: (frequency, node, port). `omega` may differ per resonator."""
     omega = np.asarray(omega, complex)

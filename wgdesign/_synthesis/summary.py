@@ -13,6 +13,10 @@ def synthesis_tables(synthesis: Synthesis) -> list[Table]:
     couplings = [
         [f"R{i + 1}-R{j + 1}", f"{k[i, j]:.5f}"] for i in range(len(k)) for j in range(i + 1, len(k)) if k[i, j]
     ]
+    # With N - 1 or N zeros, couplings to the load bypass the last resonator; only the N+2 matrix has them.
+    order = len(k) // len(synthesis.slopes)
+    bypasses = {"M, R1-P2": synthesis.matrix[1, -1] * (order > 1), "M, P1-P2": synthesis.matrix[0, -1]}
+    couplings += [[name, f"{value:.5f}"] for name, value in bypasses.items() if value]
     return [
         Table(f"One section, branches {list(synthesis.branches)}", ["Resonator", "Kind", "GHz", "Slope b"], section),
         Table("Couplings", ["Between", "k or Qe"], [["P1", f"{source_qe:.4f}"], *couplings, ["P2", f"{load_qe:.4f}"]]),

@@ -1,0 +1,36 @@
+"""The spec's `[part]` table: an inline iris filter that a user already owns."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from wgdesign._spec.fields import Keys, Number, Positive
+
+
+class ExistingPart(Keys):
+    """Sizes in mm, from port 1 to port 2. An iris's offset is from the guide's axis."""
+
+    iris_widths_mm: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=41)]
+    iris_thickness_mm: tuple[Positive, ...]
+    cavity_lengths_mm: tuple[Positive, ...]
+    iris_offsets_mm: tuple[Number, ...] | None = None
+    cavity_widths_mm: tuple[Positive, ...] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_thickness(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping) and isinstance(widths := keys.get("iris_widths_mm"), list | tuple):
+            thickness = keys.get("iris_thickness_mm")
+            if isinstance(thickness, int | float):
+                return {**keys, "iris_thickness_mm": [thickness] * len(widths)}
+        return keys
+
+    @model_validator(mode="after")
+    def _counts(self) -> Self:
+        irises = len(self.iris_widths_mm)
+        for key, sizes in self:
+            needed = irises - key.startswith("cavity")
+            if sizes is not None and len(sizes) != needed:
+                raise ValueError(f"{key} has {len(sizes)} values, and {irises} irises need {needed}")
+        return self

@@ -1,0 +1,93 @@
+"""The spec's `[hardware]` table."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from wgdesign._spec import catalogue
+from wgdesign._spec.catalogue import Flange, Guide, Material
+from wgdesign._spec.fields import Keys, NotNegative, Positive
+
+
+class Hardware(Keys):
+    """The `[hardware]` table. Sizes that are left out scale with the guide."""
+
+    waveguide: str | None = None
+    a_mm: Annotated[Positive, Field(ge=0.5, le=1000)] | None = None
+    b_mm: Positive | None = None
+    material: str = "aluminium"
+    conductivity_s_per_m: Annotated[Positive, Field(ge=1e5, le=1e12)] | None = None
+    roughness_um: Annotated[NotNegative, Field(le=100)] = 0.0
+    iris_thickness_mm: Positive | None = None
+    min_wall_mm: Positive | None = None
+    cutter_radius_mm: NotNegative | None = None
+    flange: str | None = None
+    tolerance_mm: Annotated[NotNegative, Field(le=1)] = 0.02
+    screws: bool | Literal["auto"] | None = None
+    screw_thread: str | None = None
+
+    @field_validator("screws", mode="before")
+    @classmethod
+    def _screws(cls, typed: Any) -> Any:
+        if isinstance(typed, str):
+            typed = {"auto": "auto", "true": True, "false": False}.get(typed.strip().lower(), typed)
+        if typed not in (None, "auto") and not isinstance(typed, bool):
+            raise ValueError('use "auto", true or false')
+        return typed
+
+    @field_validator("waveguide", "material", "flange", "screw_thread")
+    @classmethod
+    def _listed(cls, typed: str | None, info: ValidationInfo) -> str | None:
+        allowed = {
+            "waveguide": [*catalogue.guides()],
+            "material": [*catalogue.materials()],
+            "flange": [*catalogue.flanges(), "plain"],
+            "screw_thread": [*catalogue.threads()],
+        }[info.field_name or ""]
+        return None if typed is None else catalogue.standard_name(typed, allowed)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.a_mm is None) != (self.b_mm is None):
+            raise ValueError("a custom guide needs both a_mm and b_mm")
+        if self.a_mm and self.b_mm:
+            if self.waveguide:
+                raise ValueError("give waveguide, or a_mm and b_mm, but not both")
+            if not 0.05 * self.a_mm <= self.b_mm <= 0.51 * self.a_mm:
+                raise ValueError(f"b_mm must be from {0.05 * self.a_mm:g} to {self.a_mm / 2:g}, half of a_mm")
+        if self.flange not in (None, "plain") and catalogue.flanges()[self.flange].waveguide != self.guide.name:
+            raise ValueError(f'flange {self.flange} does not fit {self.guide.name}; leave it out, or use "plain"')
+        if self.iris_thickness_mm and self.min_wall_mm and self.iris_thickness_mm < self.min_wall_mm:
+            raise ValueError(f"iris_thickness_mm must be at least min_wall_mm, {self.min_wall_mm:g}")
+        return self
+
+    @property
+    def guide(self) -> Guide:
+        if self.a_mm and self.b_mm:
+            return catalogue.custom_guide(self.a_mm, self.b_mm)
+        return catalogue.guides()[self.waveguide or "WR-90"]
+
+    @property
+    def metal(self) -> Material:
+        listed = catalogue.materials()[self.material]
+        return listed._replace(conductivity_s_per_m=self.conductivity_s_per_m or listed.conductivity_s_per_m)
+
+    @property
+    def flange_pattern(self) -> Flange | None:
+        fitting = (flange for flange in catalogue.flanges().values() if flange.waveguide == self.guide.name)
+        return next((flange for flange in fitting if self.flange in (None, flange.name)), None)
+
+    def _scaled_mm(self, wr90_mm: float) -> float:
+        return max(round(wr90_mm * self.guide.scale / 0.05) / 20, 0.05)
+
+    @property
+    def wall_mm(self) -> float:
+        return self.min_wall_mm or min(self._scaled_mm(1.0), self.iris_thickness_mm or float("inf"))
+
+    @property
+    def thickness_mm(self) -> float:
+        return self.iris_thickness_mm or max(self._scaled_mm(2.0), self.wall_mm)
+
+    @property
+    def radius_mm(self) -> float:
+        return self._scaled_mm(1.0) if self.cutter_radius_mm is None else self.cutter_radius_mm

@@ -1,0 +1,52 @@
+"""Rhodes's prototype for half-wave cavities between irises, which holds where a lumped one does not: on wide bands.
+
+An iris's inverter grows as beta, so the filter's frequency is Omega = alpha (beta0 / beta) sin(pi (beta / beta0 - 1)).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.units import C_MM_GHZ, Array, phase_constant
+
+
+class HalfWave(NamedTuple):
+    """Cavities `width_mm` wide that are half a wave long at `beta0`, in rad/mm. Frequencies are as in vacuum."""
+
+    width_mm: float
+    beta0: float
+    alpha: float
+
+    @classmethod
+    def across(cls, low_ghz: float, high_ghz: float, width_mm: float) -> "HalfWave":
+        """The one for which Omega is -1 and 1 at these edges."""
+        low, high = phase_constant([low_ghz, high_ghz], width_mm).tolist()
+        beta0 = (low + high) / 2
+        for _ in range(4):  # Newton's method
+            error = math.sin(math.pi * low / beta0) / low + math.sin(math.pi * high / beta0) / high
+            beta0 += error * beta0**2 / math.pi / (math.cos(math.pi * low / beta0) + math.cos(math.pi * high / beta0))
+        return cls(width_mm, beta0, low / beta0 / math.sin(math.pi * low / beta0))
+
+    @property
+    def resonance_ghz(self) -> float:
+        return math.hypot(self.beta0, math.pi / self.width_mm) * C_MM_GHZ / (2 * math.pi)
+
+    def omega(self, f_ghz: Array) -> Array:
+        """At real or complex frequencies."""
+        ratio = phase_constant(f_ghz + 0j, self.width_mm) / self.beta0
+        return -self.alpha * np.pi * np.sinc(ratio)
+
+    def inverters(self, order: int, return_loss_db: float) -> Array:
+        """The order + 1 impedance inverters at `beta0`, between lines of one impedance."""
+        y = np.sinh(np.arcsinh(np.sqrt(10 ** (return_loss_db / 10) - 1)) / order)
+        r = np.arange(1, order + 1)
+
+        def odd_sine(shift: int) -> Array:
+            return np.sin((2 * r + shift) * np.pi / (2 * order))
+
+        squares = y**2 + np.sin(np.arange(order + 1) * np.pi / order) ** 2
+        correction = (squares[1:] / odd_sine(1) + squares[:-1] / odd_sine(-3)) / (4 * y * self.alpha)
+        first_order = 2 * self.alpha * odd_sine(-1) / y
+        impedances = np.r_[1, np.maximum(first_order - correction, 0.7 * first_order), 1]
+        return np.sqrt(squares) / y / np.sqrt(impedances[:-1] * impedances[1:])
