@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.units import C_MM_GHZ, MU0_H_PER_M, Array
-from wgdesign._solver.response import Sensitivities
+from wgdesign._solver.response import Response, Sensitivities
 from wgdesign._solver.solution import Solution
 
 
@@ -26,6 +26,13 @@ class Metal:
         rough = 1 + 2 / np.pi * np.arctan(1.4 * (self.roughness_um * 1e-3 / skin_mm) ** 2)
         return (1 - 1j * rough) * skin_mm / 2
 
+    def cavity_shift(self, f_ghz: ArrayLike, depth_mm: float) -> Array:
+        """The fraction by which a cavity's complex frequency falls, for a square one with some iris loss.
+
+        Its imaginary part is -1 / 2Q.
+        """
+        return self.setback_mm(f_ghz) * (1 / depth_mm + 4 * np.asarray(f_ghz) / C_MM_GHZ)
+
 
 def wall_sensitivities(solution: Solution) -> Sensitivities:
     """The modal system's change per mm of setback of the side walls and the posts."""
@@ -37,10 +44,8 @@ def wall_sensitivities(solution: Solution) -> Sensitivities:
 class LossyResponse:
     """A solution with metal walls. The side walls' setback is exact at the centre and first-order away from it."""
 
-    def __init__(self, solution: Solution, metal: Metal, walls: Sensitivities | None = None) -> None:
-        lossless = solution.response
-        walls = walls or wall_sensitivities(solution)
-        self._metal, self._depth_mm = metal, solution.pocket.depth_mm
+    def __init__(self, lossless: Response, walls: Sensitivities, metal: Metal, depth_mm: float) -> None:
+        self._lossless, self._metal, self._depth_mm = lossless, metal, depth_mm
         self._centre_setback = metal.setback_mm(np.sqrt(lossless.centre_k2) * C_MM_GHZ / (2 * np.pi * lossless.index))
         stiffness = np.diag(lossless.poles - lossless.centre_k2) + self._centre_setback * walls.stiffness[0]
         mass = np.eye(len(stiffness)) + self._centre_setback * walls.mass[0]
@@ -62,3 +67,12 @@ class LossyResponse:
         """dS per mm along the directions of the lossless solution's `sensitivities`."""
         turned = Sensitivities(*(self._from_modes @ part @ self._to_modes for part in sensitivities))
         return self._response.derivatives(f_ghz, turned, self._floor(f_ghz))
+
+    def natural_frequencies_ghz(self) -> Array:
+        """Near enough to find every spike by: each lossless resonance, lowered and broadened as a cavity's is."""
+        lossless = self._lossless.natural_frequencies_ghz()
+        return lossless * (1 - self._metal.cavity_shift(lossless.real, self._depth_mm))
+
+
+def with_real_walls(solution: Solution, metal: Metal) -> LossyResponse:
+    return LossyResponse(solution.response, wall_sensitivities(solution), metal, solution.pocket.depth_mm)

@@ -91,12 +91,12 @@ class Scatterers:
         """
         weights = np.zeros((2, len(depths_mm), 3))
         if len(depths_mm):
-            depths_mm = np.maximum(depths_mm, 0)
-            place = 2 * np.sqrt(depths_mm / (DEEPEST * self.height_mm)) - 1
+            inside_mm = np.maximum(depths_mm, 0)  # a fit may stray past flush, where the line simply continues
+            place = 2 * np.sqrt(inside_mm / (DEEPEST * self.height_mm)) - 1
             inverse, slope = chebval(place, self._series, tensor=False)
-            inverse = inverse - self.echoes * depths_mm
+            inverse = inverse - self.echoes * inside_mm
             weights[:, :, 0] = -depths_mm / inverse, -depths_mm * slope / inverse**2
-            demagnetising = 1 / (1 + 4 * depths_mm / (self.radii_mm * np.sqrt(np.pi)))
+            demagnetising = 1 / (1 + 4 * inside_mm / (self.radii_mm * np.sqrt(np.pi)))
             volume = np.pi * self.radii_mm**2 * depths_mm
             weights[0, :, 1:] = (2 * volume / (1 + demagnetising) / self.height_mm)[:, None]
         return weights
@@ -113,7 +113,7 @@ class Scatterers:
     def per_mm(self, depths_mm: Array) -> Array:
         """The weights' derivatives in depth."""
         step_mm = 1e-6 * self.height_mm
-        return (self.weights(np.maximum(depths_mm, 0) + step_mm) - self.weights(depths_mm)) / step_mm
+        return (self.weights(depths_mm + step_mm) - self.weights(depths_mm)) / step_mm
 
     def surface_currents(self, depths_mm: Array) -> Array:
         """|H|^2 over each post's side, as weights per mm of setback. Its current falls linearly towards the tip."""

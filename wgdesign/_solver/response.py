@@ -87,3 +87,15 @@ class Response:
         excess = np.sqrt(k2[:, None] - (np.pi / self.port_widths_mm) ** 2) - beta
         k2 = k2 + 1j * (excess * (shapes.T @ self.left) * (shapes.T @ self.right)).sum(1) / (shapes**2).sum(0)
         return np.sqrt(k2) * C_MM_GHZ / (2 * np.pi * self.index)
+
+    def probe_derivatives(self, f_ghz: Array, probes: Array, weights: Array, k2_scale: ArrayLike = 1.0) -> Array:
+        """The same as `derivatives`, for changes that are sums of squares of `probes`, as a post's are.
+
+        `probes` is (direction, term, pole), and `weights` (stiffness or mass, direction, term).
+        """
+        k2, resonance, root_beta, loaded = self._terms(f_ghz, k2_scale)
+        at_ports = (probes.reshape(-1, len(self.poles)).T[:, None] * self.left[..., None]).reshape(len(self.poles), -1)
+        fields = (loaded * root_beta[:, None, :]) @ (resonance @ at_ports).reshape(len(k2), 2, -1)
+        fields = fields.reshape(len(k2), 2, *probes.shape[:2])
+        change = weights[0] - (k2 - self.centre_k2)[:, None, None] * weights[1]
+        return -2j * np.einsum("fidt,fjdt->fijd", fields * change[:, None], fields)

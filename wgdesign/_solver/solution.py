@@ -138,12 +138,16 @@ def _krylov_basis(system: System, size: int, loads: Array) -> Array:
     return basis
 
 
-def solve(pocket: Pocket, centre_ghz: float, resolution: Resolution = STANDARD) -> Solution:
-    """Solve with perfect walls. The result is best at `centre_ghz` and holds across the guide's band."""
+def solve(pocket: Pocket, centre_ghz: float, resolution: Resolution = STANDARD, top_ghz: float = 0.0) -> Solution:
+    """Solve with perfect walls. The result is best at `centre_ghz` and holds across the guide's band.
+
+    Every resonance up to `top_ghz` gets its place in the reduced model, however far off that is.
+    """
     # The odd factor keeps round sizes at round frequencies from landing exactly on a rectangle's resonance.
     centre_k2 = float(wavenumber(centre_ghz, pocket.index)) ** 2 * (1 + 1.37e-4)
     system = assemble(pocket, centre_k2, resolution)
-    nearby, probes = int((system.detuning < 0.8 * centre_k2).sum()), _probes(pocket, system)
+    reach_k2 = max(0.8 * centre_k2, 1.35 * float(wavenumber(top_ghz)) ** 2 - centre_k2)
+    nearby, probes = int((system.detuning < reach_k2).sum()), _probes(pocket, system)
     basis = _krylov_basis(system, 2 * (nearby + resolution.aperture_functions), probes[:, 0]).T
     sources, modes = np.split(basis, [system.stiffness.shape[0]])
     radii_mm, depths_mm = np.reshape([(post.radius_mm, post.depth_mm) for post in pocket.posts], (-1, 2)).T
