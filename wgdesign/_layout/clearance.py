@@ -6,17 +6,17 @@ from itertools import combinations
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array, cutoff_ghz, wavenumber
 from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
-from wgdesign._layout.plan import Joint, Role
-from wgdesign._spec.catalogue import guides
-from wgdesign._spec.model import Hardware, Spec
+from wgdesign._layout.plan import Joint, Plan, Role
+from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.model import Spec, near_ghz
 
+SCREW_DIAMETERS_ACROSS = 3.0  # a screw stays a diameter clear of every wall, where its model holds
 _SPARE_MM = 1e-3  # survives rounding the dimensions to 0.1 um
 _LAND_MM = 0.2  # in WR-90: straight wall between a corner radius and an iris
 _THICKEST = 0.36  # of a: the thickest iris, and the smallest cavity
-_FLANGE_STANDOFF_MM = 12.0  # in WR-90: from the outermost cavity to a port face, room for a row of lid screws
+_FLANGE_STANDOFF_MM = 12.0  # in WR-90
 
 
 def narrowest_iris_mm(hardware: Hardware) -> float:
@@ -24,29 +24,22 @@ def narrowest_iris_mm(hardware: Hardware) -> float:
     return max(2 * hardware.radius_mm + 0.1 * hardware.guide.scale, hardware.guide.scale)
 
 
-def require_in_band(spec: Spec) -> None:
-    guide, low, high = spec.hardware.guide, spec.passbands_ghz[0][0], spec.passbands_ghz[-1][1]
-    cutoff = cutoff_ghz(guide.a_mm)
-    if low < guide.low_ghz or high > guide.high_ghz:
-        fitting = [other.name for other in guides().values() if other.low_ghz <= low and high <= other.high_ghz]
-        advice = f'set hardware.waveguide = "{fitting[0]}"' if fitting else "no standard guide covers them"
-        raise InputError(
-            f"passbands_ghz: {low:g} to {high:g} GHz is outside {guide.name}, which carries {guide.low_ghz:g} to "
-            f"{guide.high_ghz:g} GHz; {advice}"
-        )
-    if spec.judged_ghz[0] < 1.03 * cutoff or spec.judged_ghz[1] > 1.99 * cutoff:
-        raise InputError(
-            f"passbands_ghz: the rejection is judged from {spec.judged_ghz[0]:.4g} to {spec.judged_ghz[1]:.4g} GHz, "
-            f"but {guide.name} has a single mode only from {1.03 * cutoff:.4g} to {1.99 * cutoff:.4g} GHz; narrow the "
-            "span, or choose a guide with the bands nearer its middle"
-        )
+def port_length_mm(spec: Spec, plan: Plan) -> float:
+    """Long enough for the slowest higher mode to fall by 30 dB at the top of the passbands' skirts.
 
-
-def port_length_mm(spec: Spec) -> float:
-    """Long enough for TE20, the slowest higher mode to fade, to fall by 30 dB at the top of the judged range."""
+    That is TE20, which the centred irises of a datasheet's inline part do not launch.
+    """
     a_mm = spec.hardware.guide.a_mm
-    decay = np.sqrt((2 * np.pi / a_mm) ** 2 - wavenumber(spec.judged_ghz[1]) ** 2)
+    if spec.stopband and not spec.part and not plan.has(Role.BRANCH, Role.BRIDGE, Role.POLE):
+        return a_mm
+    top_ghz = min(near_ghz(spec)[1], 1.99 * cutoff_ghz(a_mm))
+    decay = np.sqrt((2 * np.pi / a_mm) ** 2 - wavenumber(top_ghz) ** 2)
     return float(np.clip(3.5 / decay, a_mm, 4 * a_mm))
+
+
+def flange_standoff_mm(hardware: Hardware) -> float:
+    """From the outermost cavity to a port face: room for the flange's bolts and a row of lid screws."""
+    return _FLANGE_STANDOFF_MM * max(hardware.guide.scale, 0.7)
 
 
 def with_room_for_flanges(layout: Layout, sizes_mm: Array) -> Array:
@@ -55,9 +48,11 @@ def with_room_for_flanges(layout: Layout, sizes_mm: Array) -> Array:
     ports = [0, layout.plan.index("P2")]
     inner = np.delete(boxes, ports, axis=0)[:, 0]
     standoffs = (inner.min() - boxes[0, 0, 0], boxes[ports[1], 0, 1] - inner.max())
-    needed = _FLANGE_STANDOFF_MM * max(layout.hardware.guide.scale, 0.7)
+    needed = flange_standoff_mm(layout.hardware)
     for name, standoff in zip(("P1.length", "P2.length"), standoffs, strict=True):
-        sizes_mm[layout.index[name]] = np.ceil(10 * (sizes_mm[layout.index[name]] + max(needed - standoff, 0))) / 10
+        sizes_mm[layout.index[name]] = (
+            np.ceil(10 * (sizes_mm[layout.index[name]] + max(needed - standoff, 0)) - 1e-6) / 10
+        )
     return sizes_mm.round(4) + 0.0
 
 
@@ -75,7 +70,7 @@ class Clearances:
         rows = []
         for number, iris in enumerate(layout.plan.irises, start=len(layout.plan.cavities)):
             (start, end), (low, high) = forms[number, iris.normal], forms[number, 1 - iris.normal]
-            thinnest_mm = hardware.wall_mm if iris.joint in (Joint.IRIS, Joint.LOOP) else 0.01 * a_mm
+            thinnest_mm = hardware.wall_mm if iris.joint in (Joint.IRIS, Joint.SIDE, Joint.LOOP) else 0.01 * a_mm
             rows += [end - start - thinnest_mm * one, high - low - narrowest_iris_mm(hardware) * one]
             rows.append(_THICKEST * a_mm * one - (end - start))
             for wall in forms[[iris.parent, iris.child], 1 - iris.normal]:
@@ -84,6 +79,12 @@ class Clearances:
             if cavity.role != Role.PORT:
                 for low, high in box:
                     rows += [high - low - _THICKEST * a_mm * one, 2.2 * a_mm * one - (high - low)]
+        for screw in layout.screws:
+            owner = layout.plan.index(screw.owner)
+            spans = forms[owner, :, 1] - forms[owner, :, 0]
+            if owner >= len(layout.plan.cavities):
+                spans = spans[[1 - layout.plan.irises[owner - len(layout.plan.cavities)].normal]]
+            rows += list(spans - SCREW_DIAMETERS_ACROSS * screw.thread.diameter_mm * one)
         return np.array(rows)
 
     @cached_property

@@ -2,29 +2,47 @@
 
 Each cavity is placed from the iris that leads to it. `X-Y.offset` is the iris's centre less the centre of X,
 and `Y.offset` is the centre of Y less that of its iris, both along the wall in the direction of +x or +y.
+An iris in the side of a port guide has a `position` instead, from that guide's inner end.
 The point midway between the port faces is the origin.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
 from wgdesign._common.units import Array
-from wgdesign._layout.plan import Cavity, Iris, Joint, Plan, Role
-from wgdesign._solver.pocket import Pocket, Wall
-from wgdesign._spec.model import Hardware
+from wgdesign._layout.plan import Arrangement, Cavity, Iris, Joint, Plan, Role, make_plan
+from wgdesign._solver.pocket import Pocket, Post, Wall
+from wgdesign._spec.catalogue import Thread
+from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.model import Spec
 
 CORNER_RADIUS = "corner.radius"
 
 _DIMENSIONS = {  # of the opening, and of the cavity that it leads to
     Joint.IRIS: (("width", "offset", "thickness"), ("length", "width", "offset")),
+    Joint.SIDE: (("width", "position", "thickness"), ("length", "width", "offset")),
     Joint.LOOP: (("width", "offset"), ()),
     Joint.STAGGERED: (("thickness",), ("length", "width", "offset")),
     Joint.THROUGH: ((), ("width",)),
 }
+
+
+class TuningScrew(NamedTuple):
+    """Through the lid at the centre of cavity or iris `owner`. It travels from flush to `deepest_mm`."""
+
+    owner: str
+    thread: Thread
+    deepest_mm: float
+
+    @property
+    def name(self) -> str:
+        """The dimension that is its depth below the lid."""
+        return f"{self.owner}.screw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +51,8 @@ class Layout:
 
     plan: Plan
     hardware: Hardware
+    medium_index: float = 1.0
+    screws: tuple[TuningScrew, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -42,11 +62,20 @@ class Layout:
             own, childs = _DIMENSIONS[iris.joint]
             names += [f"{iris.name}.{size}" for size in own]
             names += [f"{child.name}.{size}" for size in childs if (child.role, size) != (Role.PORT, "width")]
-        return (*names, CORNER_RADIUS)
+        return (*names, *(screw.name for screw in self.screws), CORNER_RADIUS)
 
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.names)}
+
+    @cached_property
+    def screw_columns(self) -> Array:
+        return np.array([self.index[screw.name] for screw in self.screws], int)
+
+    @cached_property
+    def machined(self) -> Array:
+        """Which dimensions a tolerance bears on: not the port guides' lengths, which add only phase, nor the radius."""
+        return ~np.isin(self.names, ("P1.length", "P2.length", CORNER_RADIUS))
 
     def vector(self, dimensions_mm: Mapping[str, float]) -> Array:
         return np.array([dimensions_mm[name] for name in self.names], float)
@@ -78,6 +107,10 @@ class Layout:
         start, centre = parent[normal, int(iris.sign > 0)], parent[along].mean(axis=0)
         if iris.joint in (Joint.IRIS, Joint.LOOP):
             centre = centre + size(iris, "offset")
+            opening[along] = spread(centre, size(iris, "width"))
+        if iris.joint == Joint.SIDE:
+            port = self.plan.cavities[iris.parent].port
+            centre = parent[along, 1 - port] + (1 if port else -1) * size(iris, "position")
             opening[along] = spread(centre, size(iris, "width"))
         if iris.joint == Joint.LOOP:
             end = child[normal, int(iris.sign < 0)]
@@ -119,12 +152,18 @@ class Layout:
 
     def pocket(self, sizes_mm: Array) -> Pocket:
         ports = (Wall(0, 0, 0), Wall(self.plan.index("P2"), 0, 1))
-        return Pocket(self.rectangles_mm(sizes_mm), ports, float(sizes_mm[-1]), self.hardware.guide.b_mm)
+        posts = tuple(
+            Post(self.plan.index(screw.owner), screw.thread.diameter_mm / 2, depth_mm)
+            for screw, depth_mm in zip(self.screws, sizes_mm[self.screw_columns].tolist(), strict=True)
+        )
+        boxes, b_mm = self.rectangles_mm(sizes_mm), self.hardware.guide.b_mm
+        return Pocket(boxes, ports, float(sizes_mm[-1]), b_mm, index=self.medium_index, posts=posts)
 
     @cached_property
     def directions(self) -> Array:
         """How the pocket's coordinates move per mm of each dimension: (dimension, coordinate)."""
-        return np.vstack([self.forms.reshape(-1, len(self.names) + 1), self.form(CORNER_RADIUS)])[:, :-1].T
+        others = [self.form(name) for name in (CORNER_RADIUS, *(screw.name for screw in self.screws))]
+        return np.vstack([self.forms.reshape(-1, len(self.names) + 1), *others])[:, :-1].T
 
     @cached_property
     def _asymmetry(self) -> Array:
@@ -151,6 +190,11 @@ class Layout:
 
     @cached_property
     def primary(self) -> Array:
-        """Which dimensions are the classic ones: a length per resonator and a width per iris."""
-        lengths = {f"{cavity.name}.length" for cavity in self.plan.cavities if cavity.resonator is not None}
-        return np.isin(self.names, [*lengths, *(f"{iris.name}.width" for iris in self.plan.irises)])
+        """Which dimensions are the classic ones: a length per resonator, a width per iris, and a pole's position."""
+        resonant = [cavity for cavity in self.plan.cavities if cavity.resonator is not None or cavity.role == Role.POLE]
+        of_irises = [f"{iris.name}.{size}" for iris in self.plan.irises for size in ("width", "position")]
+        return np.isin(self.names, [*(f"{cavity.name}.length" for cavity in resonant), *of_irises])
+
+
+def layout_for(spec: Spec, arrangement: Arrangement) -> Layout:
+    return Layout(make_plan(arrangement), spec.hardware, spec.environment.refractive_index)

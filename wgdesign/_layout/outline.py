@@ -8,8 +8,10 @@ from shapely.geometry.polygon import orient
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
+from wgdesign._layout.clearance import flange_standoff_mm
 from wgdesign._layout.dimensions import Layout
 from wgdesign._solver.pocket import Pocket
+from wgdesign._solver.posts import DEEPEST
 
 Point = tuple[float, float]
 _TOLERANCE_MM = 2e-4
@@ -76,15 +78,29 @@ def polyline(loop: list[Edge], per_arc: int = 8) -> Array:
     return np.concatenate(points).view(float).reshape(-1, 2)
 
 
+def _require_in_range(layout: Layout, name: str, size_mm: float) -> None:
+    guide = layout.hardware.guide
+    smallest_mm, largest_mm = 0.004 * guide.a_mm, 3 * guide.a_mm
+    if name.startswith("P"):
+        largest_mm = max(15 * guide.a_mm, 2 * flange_standoff_mm(layout.hardware))
+    if name.endswith(".screw"):
+        smallest_mm, largest_mm = 0, DEEPEST * guide.b_mm
+    elif name.endswith(".radius"):
+        smallest_mm = 0
+    elif name.endswith(".offset"):
+        smallest_mm = -np.inf
+    elif name.endswith(".width"):
+        smallest_mm = 0.02 * guide.a_mm  # the solver's series grow as the wall over the opening
+    if abs(size_mm) > largest_mm:
+        raise InputError(f"{name}: {size_mm:g} mm is beyond the limit of {largest_mm:.4g} mm for this guide")
+    if size_mm < smallest_mm:
+        raise InputError(f"{name}: {size_mm:g} mm is too small to be cut; the least is {smallest_mm:.2g} mm")
+
+
 def require_valid(layout: Layout, sizes_mm: Array) -> None:
     """Refuse dimensions that make no pocket, such as a user's edit can."""
     for name, size_mm in layout.named(sizes_mm).items():
-        if abs(size_mm) > (largest_mm := (10 if name.startswith("P") else 3) * layout.hardware.guide.a_mm):
-            raise InputError(f"{name}: {size_mm:g} mm is beyond the limit of {largest_mm:.4g} mm for this guide")
-        if not name.endswith(".offset") and size_mm < (
-            0 if name.endswith(".radius") else 0.004 * layout.hardware.guide.a_mm
-        ):
-            raise InputError(f"{name}: {size_mm:g} mm is too small to be cut")
+        _require_in_range(layout, name, size_mm)
     plan, boxes, radius_mm = layout.plan, layout.rectangles_mm(sizes_mm), sizes_mm[-1]
     for iris, box, form in zip(
         plan.irises, boxes[len(plan.cavities) :], layout.forms[len(plan.cavities) :], strict=True
@@ -100,6 +116,11 @@ def require_valid(layout: Layout, sizes_mm: Array) -> None:
                     f"{iris.name}.width: the iris runs {radius_mm + 1e-3 - beside_mm:.3f} mm into a corner of "
                     f"{plan.cavities[end].name}; narrow it, or move it along the wall"
                 )
+    for screw in layout.screws:
+        owner = plan.index(screw.owner)
+        spans_mm = np.ptp(boxes[owner], axis=1)
+        if (spans_mm.min() if owner < len(plan.cavities) else spans_mm.max()) < 2 * screw.thread.diameter_mm:
+            raise InputError(f"{screw.name}: the screw is too near the walls of {screw.owner} to be modelled")
     cavities = boxes[: len(plan.cavities)].copy()
     for cavity, box in zip(plan.cavities, cavities, strict=True):
         if np.ptp(box, axis=1).min() <= 2 * radius_mm + 1e-3:

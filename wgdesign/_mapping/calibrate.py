@@ -88,6 +88,7 @@ def calibration_files(guide: Guide, progress: Progress = silent) -> dict[str, st
         coupling, loading_mm = interpolation_error(kind, family)
         provenance = {
             "guide": guide.name,
+            "medium": "vacuum",
             "geometry": _GEOMETRY[kind],
             "method": f"wgdesign {VERSION}, Galerkin solution of one iris with perfect walls, read as an inverter",
             "error": f"{100 * coupling:.2f} % in coupling and {loading_mm * guide.scale:.4f} mm in loading, the worst "

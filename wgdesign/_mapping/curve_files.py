@@ -11,6 +11,7 @@ import numpy as np
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import packaged_text, read_text
 from wgdesign._common.tables import SPREADSHEET_ERROR, cells, number, separator
+from wgdesign._common.units import REFRACTIVE_INDEX
 from wgdesign._mapping.curves import KINDS, CurveFamily, Curves
 
 FORMAT_VERSION = 1
@@ -41,6 +42,14 @@ def _guide_width_mm(text: str, source: str) -> float:
     return a_mm
 
 
+def _refractive_index(text: str, source: str) -> float:
+    """A file that does not name its medium is for vacuum."""
+    found = re.search(r'^\s*"?#\s*medium\s*[:=]\s*(\w*)', text.lower(), re.MULTILINE)
+    if found and found[1] not in REFRACTIVE_INDEX:
+        raise InputError(f"{source}: medium: {found[1]!r} is not known; use air or vacuum")
+    return REFRACTIVE_INDEX[found[1] if found else "vacuum"]
+
+
 def parse_curves(kind: str, text: str, source: str) -> CurveFamily:
     a_mm, wanted = _guide_width_mm(text, source), COLUMNS[kind]
     lines = [
@@ -67,7 +76,7 @@ def parse_curves(kind: str, text: str, source: str) -> CurveFamily:
         rows.append(row + row[-1:] * (6 - len(row)))
     if not rows:
         raise InputError(f"{source}: there are no rows below the heading")
-    family = CurveFamily(source, a_mm, np.unique(rows, axis=0))
+    family = CurveFamily(source, a_mm, np.unique(rows, axis=0) * [_refractive_index(text, source), 1, 1, 1, 1, 1])
     family.at(*family.rows[0, :2])  # refuses ragged or falling curves now, in the file's own units
     return family
 

@@ -44,7 +44,10 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CurveFamily:
-    """Rows of (frequency_ghz, thickness_mm, width_mm, coupling, loading_mm, loading_mm) for a guide `a_mm` wide."""
+    """Rows of (frequency_ghz, thickness_mm, width_mm, coupling, loading_mm, loading_mm) for a guide `a_mm` wide.
+
+    Frequencies are in vacuum. In a medium of refractive index n, read the curves at n times the frequency.
+    """
 
     source: str
     a_mm: float

@@ -3,7 +3,7 @@
 from wgdesign._common.errors import InputError
 from wgdesign._layout.clearance import narrowest_iris_mm
 from wgdesign._mapping.curves import CurvePoint, Curves
-from wgdesign._spec.model import Hardware
+from wgdesign._spec.hardware import Hardware
 
 
 def shortfall(point: CurvePoint, curves: Curves, hardware: Hardware) -> int:

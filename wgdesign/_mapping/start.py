@@ -13,14 +13,14 @@ import numpy as np
 from wgdesign._common.errors import InputError
 from wgdesign._common.least_squares import least_squares_within
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
-from wgdesign._layout.clearance import Clearances
+from wgdesign._layout.clearance import Clearances, flange_standoff_mm, port_length_mm
 from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
 from wgdesign._layout.nominal import nominal_sizes, placement_weights
 from wgdesign._layout.plan import Cavity, Iris, Joint, Role
 from wgdesign._mapping.curves import CurvePoint, Curves
 from wgdesign._mapping.reach import require_reachable, require_usable, shortfall
+from wgdesign._mapping.targets import Targets
 from wgdesign._spec.model import Spec
-from wgdesign._synthesis.circuit import Synthesis
 
 _ROUNDS = 24
 _CORNER_SHIFT = 0.0575  # a radius r raises k^2 by this times r^4 (d2u/dxdy)^2, for a mode u of unit norm
@@ -36,24 +36,29 @@ class Start:
 
 
 class _Mapping:
-    def __init__(self, spec: Spec, synthesis: Synthesis, layout: Layout, curves: Curves) -> None:
-        self.spec, self.synthesis, self.layout, self.curves = spec, synthesis, layout, curves
+    def __init__(self, spec: Spec, targets: Targets, layout: Layout, curves: Curves) -> None:
+        self.spec, self.targets, self.layout, self.curves = spec, targets, layout, curves
         self.cavities, self.hardware = layout.plan.cavities, spec.hardware
         self.irises = [iris for iris in layout.plan.irises if not layout.plan.is_step(iris)]
-        self.k, self.clearances = synthesis.k_matrix, Clearances(layout)
+        self.k, self.clearances = targets.k, Clearances(layout)
+        self.centre_ghz, order = spec.centre_ghz * layout.medium_index, layout.plan.arrangement.order
+        names = [extra.name for extra in layout.plan.arrangement.side_cavities]
+        self.poles = dict(zip(names, targets.poles, strict=True))
         # The bridge's first resonance lies below the judged range, and its next two above.
         enlarged = np.clip(0.9 / (1 - 1.5 * spec.span_ghz / spec.centre_ghz), 1, 1.15)
         self.bridge_mm = np.array([0.78, 0.9]) * C_MM_GHZ / spec.centre_ghz * enlarged
-        self.bridge_beta = float(phase_constant(spec.centre_ghz, self.bridge_mm[1]))
-        self.bridged = (spec.order - 3) // 2, (spec.order + 3) // 2
-        self.wanted = nominal_sizes(spec, layout, self.bridge_mm[1])
+        self.bridge_beta = float(phase_constant(self.centre_ghz, self.bridge_mm[1]))
+        self.bridged = (order - 3) // 2, (order + 3) // 2
+        self.wanted = nominal_sizes(spec, layout, self.bridge_mm[1], targets.inline_width_mm)
         self.loading_mm = np.zeros((len(self.cavities), 2, 2))
 
     def _frequency_ghz(self, cavity: Cavity) -> float:
+        if cavity.role == Role.POLE:
+            return self.poles[cavity.name].frequency_ghz
         if cavity.resonator is None:
-            return self.spec.centre_ghz
-        f_ghz = self.synthesis.resonators_ghz[cavity.resonator // self.spec.order]
-        if self.layout.plan.arrangement.bridged and cavity.resonator in self.bridged:
+            return self.centre_ghz
+        f_ghz = float(self.targets.resonators_ghz[cavity.resonator])
+        if self.layout.plan.has(Role.BRIDGE) and cavity.resonator in self.bridged:
             f_ghz *= 1 + abs(self.k[self.bridged]) * np.cos(self.bridge_beta * self.bridge_mm[0]) / 2
         return f_ghz
 
@@ -62,6 +67,8 @@ class _Mapping:
         ends = (iris.parent, iris.child)
         ports = [self.cavities[end].feeds for end in ends]
         sideways = [self.cavities[end].axis != iris.normal for end in ends]
+        if iris.joint == Joint.SIDE:
+            return "side_wall", ends
         if any(ports):
             return "port", ends[::-1] if ports[1] else ends
         if sum(sideways) == 1:
@@ -70,11 +77,13 @@ class _Mapping:
 
     def _coupling(self, kind: str, first: Cavity, second: Cavity) -> float:
         if kind == "port":
-            return 1 / self.synthesis.qe[first.port]
+            return 1 / self.targets.qe[first.port]
+        if second.role == Role.POLE:
+            return self.poles[second.name].k
         if first.resonator is not None and second.resonator is not None:
             return float(abs(self.k[first.resonator, second.resonator]))
         # Two equal irises k_i and a line of angle theta give k = k_i^2 b / sin(theta), negative past half a wave.
-        slope = np.pi / 2 * (wavenumber(self.spec.centre_ghz) / self.bridge_beta) ** 2
+        slope = np.pi / 2 * (wavenumber(self.centre_ghz) / self.bridge_beta) ** 2
         return float(np.sqrt(abs(self.k[self.bridged] * np.sin(self.bridge_beta * self.bridge_mm[0])) / slope))
 
     def _reference_mm(self, f_ghz: float, sideways: bool) -> tuple[float, float]:
@@ -88,7 +97,7 @@ class _Mapping:
         kind, ends = self._kind(iris)
         cavities, own = [self.cavities[end] for end in ends], boxes[self.layout.plan.index(iris.name)]
         frequencies = [self._frequency_ghz(cavity) for cavity in cavities]
-        f_ghz = frequencies[1] if kind == "port" else float(np.sqrt(np.prod(frequencies)))
+        f_ghz = frequencies[1] if cavities[0].feeds else float(np.sqrt(np.prod(frequencies)))
         coupling, shares = self._coupling(kind, *cavities), {}
         for which, (end, cavity) in enumerate(zip(ends, cavities, strict=True)):
             if cavity.feeds:
@@ -133,6 +142,24 @@ class _Mapping:
                 length_mm - self.loading_mm[number, cavity.axis].sum()
             )
 
+    def _place_poles(self) -> None:
+        """Outwards from the filter, each at its line's length, plus the half waves that give its iris room."""
+        index, a_mm = self.layout.index, self.hardware.guide.a_mm
+        for port, end in (("P1", 0), ("P2", -1)):
+            hosted = [extra.name for extra in self.layout.plan.arrangement.side_cavities if extra.host == port]
+            if not hosted:
+                continue
+            mains = [number for number, cavity in enumerate(self.cavities) if cavity.role == Role.MAIN]
+            # The filter's first iris reflects from behind its face, by its loading.
+            position_mm, clear_mm = -self.loading_mm[mains[end], 0, end], 0.45 * a_mm
+            for name in reversed(hosted):
+                pole = self.poles[name]
+                position_mm += pole.line_mm
+                position_mm += pole.half_wave_mm * max(np.ceil((clear_mm - position_mm) / pole.half_wave_mm), 0)
+                self.wanted[index[f"{port}-{name}.position"]], clear_mm = position_mm, position_mm + 0.6 * a_mm
+            beyond_mm = max(port_length_mm(self.spec, self.layout.plan), a_mm / 2 + flange_standoff_mm(self.hardware))
+            self.wanted[index[f"{port}.length"]] = position_mm + beyond_mm + 0.2 * a_mm
+
     def _place(self, sizes_mm: Array, moves: Array, walls: bool) -> Array:
         """The machinable, symmetric dimensions nearest to the wanted ones."""
         rows, floors = self.clearances.limits(sizes_mm, moves, walls)
@@ -163,6 +190,7 @@ class _Mapping:
             points = tuple(self._size_iris(iris, boxes, loading_mm) for iris in self.irises)
             self.loading_mm = loading_mm
             self._size_cavities(boxes)
+            self._place_poles()
             if 1 < round_number < _ROUNDS - 8:
                 for point in points:
                     self._adapt_thickness(point)
@@ -172,6 +200,8 @@ class _Mapping:
             if settled and round_number > 3:
                 break
         for iris, point in zip(self.irises, points, strict=True):
+            if iris.joint == Joint.SIDE:
+                continue  # the widest iris is start enough: the line behind a pole does part of its work
             kind, ends = self._kind(iris)
             # The scaling for an odd cavity overstates what a wide iris needs: refuse only on the true coupling.
             asked = self._coupling(kind, *(self.cavities[end] for end in ends))
@@ -184,7 +214,7 @@ class _Mapping:
         return Start(sizes_mm, points, tuple(np.array(self.layout.names)[moved].tolist()))
 
 
-def map_to_dimensions(spec: Spec, synthesis: Synthesis, layout: Layout, curves: Curves) -> Start:
+def map_to_dimensions(spec: Spec, targets: Targets, layout: Layout, curves: Curves) -> Start:
     """Raises InputError where the curves do not reach, rather than extrapolating."""
     require_usable(spec.hardware, curves)
-    return _Mapping(spec, synthesis, layout, curves).settle()
+    return _Mapping(spec, targets, layout, curves).settle()
