@@ -38,7 +38,13 @@ class Feature:
 
 @dataclass(frozen=True)
 class Verification:
-    """`agrees` when every feature is within 0.12 % of the centre frequency, and |S| within 0.15 rms."""
+    """openEMS against the prediction, both with perfect walls.
+
+    Attributes:
+        features: Each 3 dB point and notch, in both.
+        rms_difference: Of |S| over the sweep.
+        agrees: Whether every feature is within 0.12 % of the centre frequency, and |S| within 0.15 rms.
+    """
 
     features: tuple[Feature, ...]
     rms_difference: float

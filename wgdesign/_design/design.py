@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import difflib
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from wgdesign._common.arguments import as_frequencies, as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.network import as_network
 from wgdesign._common.threads import one_thread
-from wgdesign._common.units import Array, cutoff_ghz
-from wgdesign._design.verdict import Verdict, judge, spurious_passbands_ghz
-from wgdesign._layout.outline import machining_faults, require_valid
+from wgdesign._common.units import cutoff_ghz
+from wgdesign._design.sweeps import full_sweep_ghz
+from wgdesign._design.verdict import Verdict, full_verdict
+from wgdesign._layout.outline import require_valid
+from wgdesign._machining.yields import Yield
 from wgdesign._mapping.curves import CurvePoint
-from wgdesign._part.part import Part, Port
-from wgdesign._solver.solution import solve
+from wgdesign._part.part import Part, Port, Screw
 from wgdesign._spec.model import Spec
 from wgdesign._synthesis.circuit import Synthesis, synthesise_branches
 
@@ -36,58 +36,122 @@ class IrisOnCurve(NamedTuple):
     curve: tuple[tuple[float, float], ...]
 
 
+@dataclass(frozen=True)
+class Alternative:
+    """A part that was tuned on the way to a datasheet design.
+
+    Attributes:
+        description: Its arrangement.
+        cavities, screws: How many it has.
+        length_mm: From flange to flange.
+        insertion_loss_db: The worst in any passband.
+        margin_db: Its worst margin, with that of a loss or delay counted as 20 log10(limit / value).
+        shortfall: Its worst miss of a limit; None if the nominal part met them all.
+        yield_fraction: Once its screws are set; None where it was not sampled.
+        chosen: Whether it is the design.
+    """
+
+    description: str
+    cavities: int
+    screws: int
+    length_mm: float
+    insertion_loss_db: float
+    margin_db: float
+    shortfall: str | None
+    yield_fraction: float | None
+    chosen: bool
+
+
+class Origin(NamedTuple):
+    """How a design came about. `aim` is the spec by order whose ideal response it started from."""
+
+    aim: Spec
+    curve_points: tuple[IrisOnCurve, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Made by `design` or `load_design`. `calibrated` is the start from the curves alone, before tuning."""
+    """A spec and a part for it. Made by `design`, `import_part` or `load_design`.
+
+    Attributes:
+        spec: What it is for.
+        calibrated: The start from the curves alone, before tuning; None if this is that start, or was imported.
+        notes: What the user should know of how it was made.
+        interrupted: Whether Ctrl-C ended its tuning.
+        alternatives: The parts that were tried for a datasheet spec.
+    """
 
     spec: Spec
-    _part: Part
+    _part: Part = field(repr=False)
+    _origin: Origin = field(repr=False)
     calibrated: Design | None = None
     notes: tuple[str, ...] = ()
     interrupted: bool = False
-    _curve_points: tuple[IrisOnCurve, ...] = field(default=(), repr=False)
+    alternatives: tuple[Alternative, ...] = ()
+    _sampled: tuple[Part, Yield | None] | None = field(default=None, repr=False)
 
     @property
     def dimensions_mm(self) -> Mapping[str, float]:
-        """Every dimension of the pocket by name, mirror twins separately."""
+        """Every dimension of the pocket by name, mirror twins separately, and each screw's depth."""
         return MappingProxyType(self._part.dimensions_mm)
 
     @property
     def ports(self) -> tuple[Port, ...]:
+        """The two flange faces."""
         return self._part.ports
+
+    @property
+    def screws(self) -> Mapping[str, Screw]:
+        """The tuning screws, by the names of their depths in `dimensions_mm`."""
+        return MappingProxyType(self._part.screws)
 
     @cached_property
     def synthesis(self) -> Synthesis:
-        return synthesise_branches(self.spec, self._part.plan.arrangement.branches)
+        """The ideal circuit. For a datasheet spec, it is the one that tuning started from."""
+        return synthesise_branches(self._origin.aim, self._part.plan.arrangement.branches)
 
     @cached_property
     def verdict(self) -> Verdict:
-        guide = self.spec.hardware.guide
+        """Whether the part meets the spec. The first use solves it and samples its yield."""
+        known = self._sampled[1] if self._sampled and self._sampled[0] is self._part else None
         with one_thread():
-            across_guide = solve(self._part.pocket, (guide.low_ghz + guide.high_ghz) / 2).response
-            faults = machining_faults(self._part.pocket, self.spec.hardware.wall_mm)
-            spurious_ghz = spurious_passbands_ghz(self.spec, across_guide)
-            return judge(self.spec, self._part.lossless, self._part.lossy, spurious_ghz, faults)
+            return full_verdict(self.spec, self._part, known)
 
     def response(self, f_ghz: ArrayLike | None = None, *, lossless: bool = False) -> Network:
-        """The full-wave S-parameters at the flange faces, normalised to the TE10 mode."""
-        grid = sweep_ghz(self.spec) if f_ghz is None else np.atleast_1d(np.asarray(f_ghz, float))
+        """The full-wave S-parameters at the flange faces at 20 C, normalised to the TE10 mode.
+
+        Args:
+            f_ghz: One or more frequencies; by default those of predicted.s2p.
+            lossless: Perfect walls in place of real ones.
+
+        Raises:
+            InputError: A frequency is outside the guide's single mode.
+        """
+        grid = full_sweep_ghz(self.spec) if f_ghz is None else as_frequencies("f_ghz", f_ghz)
         cutoff = cutoff_ghz(self.spec.hardware.guide.a_mm)
-        if not ((grid > cutoff) & (grid < 2 * cutoff)).all():
+        if not ((grid > cutoff) & (grid < 2.01 * cutoff)).all():
             raise InputError(f"f_ghz: the guide has a single mode only from {cutoff:.4g} to {2 * cutoff:.4g} GHz")
-        return as_network(grid, (self._part.lossless if lossless else self._part.lossy).s(grid), "predicted")
+        return as_network(grid, self._part.response(not lossless).s(grid), "predicted")
 
     def with_dimensions(self, changes_mm: Mapping[str, float]) -> Design:
-        """The same design with some dimensions changed, untuned. Raises InputError if they make no pocket."""
+        """The same design with some dimensions changed, untuned.
+
+        Args:
+            changes_mm: New sizes, by their names in `dimensions_mm`.
+
+        Raises:
+            InputError: A name is unknown, or the sizes make no pocket.
+        """
+        if not isinstance(changes_mm, Mapping):
+            raise InputError("changes_mm: must be a mapping from dimensions' names to mm")
+        layout, sizes = self._part.layout, self._part.dimensions_mm
         for name, size_mm in changes_mm.items():
-            if name not in self._part.layout.index:
-                close = difflib.get_close_matches(name, self._part.layout.names, n=1)
+            if name not in layout.index:
+                close = difflib.get_close_matches(str(name), layout.names, n=1)
                 raise InputError(f"{name}: no such dimension{f'; did you mean {close[0]}?' if close else ''}")
-            if isinstance(size_mm, bool) or not isinstance(size_mm, int | float) or not abs(size_mm) < math.inf:
-                raise InputError(f"{name}: must be a number of mm, not {repr(size_mm)[:40]}")
-        sizes_mm = self._part.layout.vector({**self.dimensions_mm, **changes_mm})
-        require_valid(self._part.layout, sizes_mm)
-        return replace(self, _part=self._part.resized(sizes_mm))
+            sizes[name] = as_number(name, size_mm, "a number of mm")
+        require_valid(layout, layout.vector(sizes))
+        return replace(self, _part=self._part.resized(layout.vector(sizes)))
 
 
 def part_of(design: Design) -> Part:
@@ -95,14 +159,5 @@ def part_of(design: Design) -> Part:
     return design._part
 
 
-def curve_points_of(design: Design) -> tuple[IrisOnCurve, ...]:
-    return design._curve_points or (design.calibrated._curve_points if design.calibrated else ())
-
-
-def sweep_ghz(spec: Spec) -> Array:
-    """Even steps over a little more than the judged range, with a few across the sharpest resonance."""
-    (low, high), cutoff = spec.judged_ghz, cutoff_ghz(spec.hardware.guide.a_mm)
-    spare = 0.1 * spec.span_ghz
-    low, high = max(low - spare, 1.02 * cutoff), min(high + spare, 1.995 * cutoff)
-    narrowest = np.diff(np.ravel(spec.passbands_ghz)).min() / spec.order / (8 if spec.zeros else 1)
-    return np.linspace(low, high, 200 * int(np.clip((high - low) / narrowest / 10, 5, 20)) + 1).round(9)
+def origin_of(design: Design) -> Origin:
+    return design._origin

@@ -1,59 +1,72 @@
 """From a spec to a tuned design, and the calibration that it starts from."""
 
-from dataclasses import replace
+import time
 from pathlib import Path
 
-from wgdesign._common.errors import InputError
+import numpy as np
+
+from wgdesign._common.arguments import as_number, as_path
+from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike, write_text
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
-from wgdesign._design.design import Design, IrisOnCurve
-from wgdesign._layout.clearance import require_in_band, with_room_for_flanges
-from wgdesign._layout.dimensions import Layout
-from wgdesign._layout.plan import Arrangement, require_buildable
+from wgdesign._common.units import loss_db
+from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, origin_of
+from wgdesign._layout.dimensions import layout_for
+from wgdesign._layout.nominal import existing_sizes
+from wgdesign._layout.outline import require_valid
+from wgdesign._layout.plan import Arrangement
+from wgdesign._layout.topology import require_buildable
 from wgdesign._mapping.calibrate import calibration_files
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._mapping.curves import KINDS, Curves
-from wgdesign._mapping.start import Start
-from wgdesign._part.part import Part
+from wgdesign._part.part import part_for
+from wgdesign._requirements.judge import least_headroom_db
+from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends, requirements_of
 from wgdesign._spec import catalogue
-from wgdesign._spec.model import Spec
+from wgdesign._spec.band import require_in_band
+from wgdesign._spec.model import Spec, by_order, order_of
+from wgdesign._spec.reader import as_spec
 from wgdesign._synthesis.circuit import section_choices
-from wgdesign._tuning import strategy
-from wgdesign._tuning.approach import calibrated
+from wgdesign._tuning.approach import Calibrated, calibrated_starts
+from wgdesign._tuning.selection import Candidate, Selection, Stop, first_aim
+from wgdesign._tuning.shortlist import Shortlist
 
 
-def _starts(spec: Spec, curves: Curves) -> list[tuple[Layout, Start]]:
-    """A calibrated start for each section that can be built. If none can, the first one's reason is raised."""
-    starts, refusals = [], []
-    for branches in section_choices(spec):
-        try:
-            require_buildable(spec, branches)
-            starts.append(calibrated(spec, Arrangement(spec.order, branches, bool(spec.zeros)), curves))
-        except InputError as refusal:
-            refusals.append(refusal)
-    if not starts:
-        raise refusals[0]
-    return starts
-
-
-def _from_curves(spec: Spec, layout: Layout, start: Start, curves: Curves) -> Design:
+def _from_curves(spec: Spec, aim: Spec, found: Calibrated, curves: Curves) -> Design:
     placed = []
-    for point in start.points:
+    for point in found.start.points:
         curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
-        placed.append(
-            IrisOnCurve(point, tuple(zip(curve.width_mm[::8].tolist(), curve.coupling[::8].tolist(), strict=True)))
+        samples = zip(curve.width_mm[::8].tolist(), curve.coupling[::8].tolist(), strict=True)
+        placed.append(IrisOnCurve(point, tuple(samples)))
+    squeezed = ", ".join(found.start.squeezed)
+    note = f"the curves ask for more than the walls leave room for, so these were limited: {squeezed}"
+    return Design(spec, found.part.finished(), Origin(aim, tuple(placed)), notes=(note,) if squeezed else ())
+
+
+def _alternatives(selection: Selection, chosen: Candidate) -> tuple[Alternative, ...]:
+    """The last word on each kind of part that was tried."""
+    kinds = {}
+    for candidate in (*selection.tried, chosen):
+        part, worst = candidate.part, min(candidate.findings, key=lambda found: least_headroom_db([found]))
+        passbands = requirements_of(selection.spec).of(Quantity.RETURN_LOSS)
+        f_ghz = np.concatenate([crowded_at_the_ends(limit.judged_ghz, 41) for limit in passbands])
+        kinds[str(part.plan.arrangement), len(part.layout.screws)] = Alternative(
+            description=str(part.plan.arrangement),
+            cavities=part.plan.resonator_count,
+            screws=len(part.layout.screws),
+            length_mm=round(part.ports[1].centre_mm[0] - part.ports[0].centre_mm[0], 1),
+            insertion_loss_db=round(float(loss_db(part.lossy.s(f_ghz)[:, 1, 0]).max()), 3),
+            margin_db=round(candidate.headroom_db, 2),
+            shortfall=worst.shortfall if worst.margin < 0 else None,
+            yield_fraction=candidate.yields.tuned if candidate.yields else None,
+            chosen=candidate is chosen,
         )
-    squeezed = (
-        f"the curves ask for more than the walls leave room for, so these were limited: {', '.join(start.squeezed)}"
-    )
-    part = Part(layout, with_room_for_flanges(layout, start.sizes_mm), spec.centre_ghz)
-    notes = (squeezed,) if start.squeezed else ()
-    return Design(spec, part, notes=notes, _curve_points=tuple(placed))
+    return tuple(sorted(kinds.values(), key=lambda kind: (kind.cavities, kind.screws)))
 
 
 def design(
-    spec: Spec,
+    spec: Spec | PathLike,
     *,
     tune: bool = True,
     time_limit_s: float = 300.0,
@@ -62,32 +75,78 @@ def design(
 ) -> Design:
     """Design a part. Check `verdict.met`: a miss, the time limit and Ctrl-C all return the best design found.
 
-    `calibration` is a folder of curves to use in place of the stored ones. Raises InputError for a spec that
-    cannot be built.
+    Args:
+        spec: A spec, or its file.
+        tune: False stops at the dimensions that the calibration curves give.
+        time_limit_s: Seconds of tuning.
+        calibration: A folder of curves to use in place of the stored ones.
+        progress: Receives one line of text at a time.
+
+    Raises:
+        InputError: The spec cannot be built; the message says what could.
     """
-    if not time_limit_s >= 0:
+    spec = as_spec(spec)
+    limit_s = np.inf if time_limit_s == np.inf else as_number("time_limit_s", time_limit_s)
+    if limit_s < 0:
         raise InputError("time_limit_s: must be a number of seconds, zero or more")
+    if spec.part:
+        raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
     require_in_band(spec)
-    curves = load_curves(spec.hardware.guide.a_mm, None if calibration is None else Path(calibration))
+    if spec.stopband:
+        require_buildable(spec.model_copy(update={"order": Shortlist(spec).orders.start}), section_choices(spec)[0])
+    curves = load_curves(spec.hardware.guide.a_mm, None if calibration is None else as_path(calibration, "calibration"))
     with one_thread():
         progress("reading the calibration curves")
-        starts = _starts(spec, curves)
         if not tune:
-            return _from_curves(spec, *starts[0], curves)
-        (layout, sizes_mm), stopped = strategy.tune(spec, starts, curves, time_limit_s, progress)
-    arrangement = layout.plan.arrangement
-    start = next(start for start in starts if start[0].plan.arrangement.branches == arrangement.branches)
-    tuned = Design(spec, Part(layout, sizes_mm, spec.centre_ghz), _from_curves(spec, *start, curves))
+            aim = first_aim(spec)
+            return _from_curves(spec, aim, calibrated_starts(spec, aim, curves)[0], curves)
+        selection = Selection(spec, curves, time.monotonic() + limit_s, progress)
+        stopped, chosen = selection.run(), selection.best()
+        start = _from_curves(spec, chosen.aim, chosen.calibrated, curves)
+        alternatives = _alternatives(selection, chosen) if spec.stopband else ()
     if stopped:
-        note = f"tuning stopped early ({stopped}); this is the best design found until then"
-        return replace(tuned, notes=(note,), interrupted=stopped == strategy.Stop.INTERRUPTED)
-    return tuned
+        selection.notes.append(f"tuning stopped early ({stopped}); this is the best design found until then")
+    notes, interrupted = tuple(selection.notes), stopped == Stop.INTERRUPTED
+    return Design(
+        spec, chosen.part, origin_of(start), start, notes, interrupted, alternatives, (chosen.part, chosen.yields)
+    )
+
+
+def import_part(spec: Spec | PathLike) -> Design:
+    """The design of an inline iris filter that exists already, from its dimensions, untuned.
+
+    Args:
+        spec: A spec with a `[part]` table, or its file.
+
+    Raises:
+        InputError: There is no `[part]`, or its dimensions make no pocket.
+    """
+    spec = as_spec(spec)
+    if spec.part is None:
+        raise InputError("part: this table is required, with iris_widths_mm, iris_thickness_mm and cavity_lengths_mm")
+    require_in_band(spec)
+    layout = layout_for(spec, Arrangement(order_of(spec)))
+    part = part_for(spec, layout, existing_sizes(spec, spec.part, layout))
+    with naming("part"):
+        require_valid(layout, part.sizes_mm)
+    return Design(spec, part, Origin(by_order(spec, spec.passbands_ghz, order_of(spec), spec.return_loss_db, ())))
 
 
 def calibrate(folder: PathLike, *, waveguide: str = "WR-90", force: bool = False, progress: Progress = silent) -> None:
-    """Compute the calibration curves of a standard guide into a folder. `force` replaces curves already there."""
+    """Compute the calibration curves of a standard guide, in vacuum.
+
+    Args:
+        folder: Where to write end_wall.csv, side_wall.csv and port.csv.
+        waveguide: A standard size, such as "WR-90".
+        force: Replace curves that are already there.
+        progress: Receives one line of text at a time.
+
+    Raises:
+        InputError: The guide is unknown, or the files cannot be written.
+    """
+    folder = as_path(folder, "folder")
     try:
-        guide = catalogue.guides()[catalogue.standard_name(waveguide, catalogue.guides())]
+        guide = catalogue.guides()[catalogue.standard_name(str(waveguide), catalogue.guides())]
     except ValueError as error:
         raise InputError(f"waveguide: {error}") from None
     for kind in KINDS:

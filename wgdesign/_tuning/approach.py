@@ -1,95 +1,133 @@
 """Brings a part near its spec, ready for minimax: directly, or by growing a narrower filter."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
+from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
-from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.dimensions import layout_for
 from wgdesign._layout.nominal import opened
-from wgdesign._layout.plan import Arrangement, make_plan
+from wgdesign._layout.plan import Arrangement, Role
+from wgdesign._layout.topology import arrangement_for
 from wgdesign._mapping.curves import Curves
 from wgdesign._mapping.start import Start, map_to_dimensions
-from wgdesign._spec.model import Spec
-from wgdesign._synthesis.circuit import ideal_s, synthesise_branches
-from wgdesign._tuning.acceptance import Mask
-from wgdesign._tuning.complex_fit import fit_to_goal, lead_phase
+from wgdesign._mapping.targets import half_wave_of, inline_width_mm, targets_for
+from wgdesign._part.part import Part, part_for
+from wgdesign._requirements.requirements import requirements_of
+from wgdesign._spec.model import Spec, order_of
+from wgdesign._synthesis.circuit import ideal_s, section_choices, synthesise_branches
+from wgdesign._synthesis.matrix import matrix_response
+from wgdesign._synthesis.prototype import chebyshev_prototype
+from wgdesign._tuning.complex_fit import Goal, fit_to_goal, lead_phase
 from wgdesign._tuning.minimax import climb
-from wgdesign._tuning.search import Search, Trial
+from wgdesign._tuning.search import Search
 from wgdesign._tuning.workpiece import Workpiece
 
 _LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
 _GROWTH = 0.1
 
 
-def calibrated(spec: Spec, arrangement: Arrangement, curves: Curves) -> tuple[Layout, Start]:
-    layout = Layout(make_plan(arrangement), spec.hardware)
-    return layout, map_to_dimensions(spec, synthesise_branches(spec, arrangement.branches), layout, curves)
+class Calibrated(NamedTuple):
+    """A part from the curves alone, and how they gave it."""
+
+    part: Part
+    start: Start
 
 
-def _narrowed(spec: Spec, fraction: float) -> Spec:
+def calibrated(spec: Spec, aim: Spec, arrangement: Arrangement, curves: Curves) -> Calibrated:
+    """The part for `spec` that should have the ideal response of `aim`."""
+    layout = layout_for(spec, arrangement)
+    start = map_to_dimensions(spec, targets_for(aim, layout.plan, inline_width_mm(spec)), layout, curves)
+    return Calibrated(part_for(spec, layout, start.sizes_mm), start)
+
+
+def calibrated_starts(spec: Spec, aim: Spec, curves: Curves) -> list[Calibrated]:
+    """One for each section that can be built. If none can, the first one's reason is raised."""
+    starts, refusals = [], []
+    for branches in section_choices(aim):
+        try:
+            arrangement = arrangement_for(aim, branches, bridge=not spec.stopband)
+            starts.append(calibrated(spec, aim, arrangement, curves))
+        except InputError as refusal:
+            refusals.append(refusal)
+    if not starts:
+        raise refusals[0]
+    return starts
+
+
+def _narrowed(aim: Spec, fraction: float) -> Spec:
     """The spec with every band edge drawn towards the centre."""
-    edges = spec.centre_ghz + fraction * (np.array(spec.passbands_ghz) - spec.centre_ghz)
-    return spec if fraction == 1 else spec.model_copy(update={"passbands_ghz": tuple(map(tuple, edges.tolist()))})
+    edges = aim.centre_ghz + fraction * (np.array(aim.passbands_ghz) - aim.centre_ghz)
+    return aim if fraction == 1 else aim.model_copy(update={"passbands_ghz": tuple(map(tuple, edges.tolist()))})
 
 
-def _linewidths(spec: Spec, widest: float) -> list[float]:
+def _linewidths(aim: Spec, widest: float) -> list[float]:
     """Down to about the width of the sharpest feature, as fractions of the span."""
-    edges = np.ravel(spec.passbands_ghz)
-    finest = np.diff(edges).min() / spec.span_ghz / (4 * spec.order if len(edges) > 2 else 2 * spec.order)
-    finest /= 3 if spec.zeros else 1
+    edges = np.ravel(aim.passbands_ghz)
+    finest = np.diff(edges).min() / aim.span_ghz / (4 if len(edges) > 2 else 2) / order_of(aim)
+    finest /= 3 if aim.zeros else 1
     count = 2 + int(np.log(max(widest / finest, 1)) / np.log(3.5))
     return np.geomspace(widest, min(finest, widest / 3), count).tolist()
 
 
-def fit_ideal(work: Workpiece, spec: Spec, sizes_mm: Array) -> tuple[Trial, bool]:
+def _ideal(aim: Spec, part: Part) -> Goal:
+    """A plain row has the half-wave prototype's response, and any other part the lumped circuit's."""
+    if part.plan.has(Role.BRANCH, Role.BRIDGE, Role.POLE):
+        return partial(ideal_s, synthesise_branches(aim, part.plan.arrangement.branches))
+    line = half_wave_of(aim, part.dimensions_mm["R1.width"])
+    matrix = chebyshev_prototype(order_of(aim), aim.return_loss_db).matrix
+    return lambda f_ghz: matrix_response(matrix, line.omega(f_ghz * part.layout.medium_index))
+
+
+def fit_ideal(work: Workpiece, aim: Spec) -> tuple[Part, bool]:
     """The part fitted to the ideal response, and whether every resonator found its place."""
-    synthesis = synthesise_branches(spec, work.layout.plan.arrangement.branches)
-    sizes_mm, misfit = fit_to_goal(work, spec, lambda f: ideal_s(synthesis, f), sizes_mm, _linewidths(spec, 0.25))
-    return Trial(work.layout, sizes_mm), misfit < _LOST
+    part, misfit = fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, 0.25))
+    return part, misfit < _LOST
 
 
-def _imitation(search: Search, part: Trial, model: Trial, spec: Spec, stretch: float) -> Trial | None:
+def imitation(work: Workpiece, model: Part, aim: Spec, stretch: float = 1.0) -> Part | None:
     """Fit to another part's response, stretched about the centre. Unlike the ideal, it keeps what minimax won."""
-    response, centre_ghz = search.work(model.layout).solve(model.sizes_mm).response, search.mask.spec.centre_ghz
 
     def goal(f_ghz: Array) -> Array:
-        there = centre_ghz + (f_ghz - centre_ghz) / stretch
-        return response.s(there) * np.exp(1j * lead_phase(*model, there))
+        there = aim.centre_ghz + (f_ghz - aim.centre_ghz) / stretch
+        return model.lossless.s(there) * np.exp(1j * lead_phase(model.layout, model.sizes_mm, there))
 
-    sizes_mm, misfit = fit_to_goal(search.work(part.layout), spec, goal, part.sizes_mm, _linewidths(spec, 0.1))
-    return Trial(part.layout, sizes_mm) if misfit < _LOST else None
+    part, misfit = fit_to_goal(work, aim, goal, _linewidths(aim, 0.1))
+    return part if misfit < _LOST else None
 
 
-def opened_up(search: Search, part: Trial, spec: Spec) -> Trial | None:
+def opened_up(search: Search, part: Part, aim: Spec) -> Part | None:
     """The same response from open joints; None if there are none to open, or the response is lost."""
-    arrangement = part.layout.plan.arrangement
-    if arrangement.bridged and not arrangement.opened and (richer := opened(*part)):
-        return _imitation(search, Trial(*richer), part, spec, 1.0)
+    if part.plan.has(Role.BRIDGE) and not part.plan.arrangement.opened:
+        richer = opened(part.layout, part.sizes_mm)
+        return richer and imitation(search.work(part.rebuilt(*richer)), part, aim)
     return None
 
 
-def grown(search: Search, arrangement: Arrangement, curves: Curves) -> Trial | None:
+def grown(search: Search, spec: Spec, arrangement: Arrangement, curves: Curves) -> Part | None:
     """Start at the widest fraction of the bandwidth that the curves get right, and widen it in steps."""
-    whole = search.mask.spec
     for fraction in (1.0, 0.8, 0.6, 0.4):
-        spec = _narrowed(whole, fraction)
-        layout, start = calibrated(spec, arrangement, curves)
+        aim = _narrowed(search.aim, fraction)
+        part, start = calibrated(spec if spec.stopband else aim, aim, arrangement, curves)
         if arrangement.bridged and fraction == 1 and start.squeezed:
             continue
-        part, placed = fit_ideal(search.work(layout), spec, start.sizes_mm)
+        part, placed = fit_ideal(search.work(part_for(spec, part.layout, part.sizes_mm)), aim)
         if placed:
             break
     while fraction < 1:
-        search.progress(f"tuning {part.layout.plan.arrangement} at {fraction:.0%} of the bandwidth")
-        for sizes_mm, margin_db in climb(search.work(part.layout), Mask(spec), part.sizes_mm, steps=6, patience=3):
-            part = Trial(part.layout, sizes_mm)
+        search.progress(f"tuning {part.plan.arrangement} at {fraction:.0%} of the bandwidth")
+        for better, margin_db in climb(search.work(part), requirements_of(aim), steps=6, patience=3):
+            part = better
             if margin_db > 1:
                 break
         else:
-            part = opened_up(search, part, spec) or part
-        for growth in (_GROWTH, _GROWTH / 2, _GROWTH / 4):
-            wider = min(round(fraction + growth, 6), 1.0)
-            spec = _narrowed(whole, wider)
-            if stretched := _imitation(search, part, part, spec, wider / fraction):
+            part = opened_up(search, part, aim) or part
+        for step in (_GROWTH, _GROWTH / 2, _GROWTH / 4):
+            wider = min(round(fraction + step, 6), 1.0)
+            aim = _narrowed(search.aim, wider)
+            if stretched := imitation(search.work(part), part, aim, wider / fraction):
                 break
         else:
             return None

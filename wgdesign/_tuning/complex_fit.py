@@ -5,15 +5,17 @@ feels a pull towards it. Sigma then falls in steps. Each port's phase is free, a
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from wgdesign._common.least_squares import compressed, least_squares_within
+from wgdesign._common.least_squares import Damping, levenberg_marquardt
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.dimensions import Layout
-from wgdesign._layout.plan import Role
+from wgdesign._layout.plan import Joint, Role
+from wgdesign._part.part import Part
 from wgdesign._solver.solution import Solution
-from wgdesign._spec.model import Spec
+from wgdesign._spec.model import Spec, order_of
 from wgdesign._tuning.workpiece import Workpiece
 
 _ROWS, _COLUMNS = np.array([0, 1, 1]), np.array([0, 0, 1])  # S11, S21, S22
@@ -26,12 +28,14 @@ Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the
 
 
 def lead_phase(layout: Layout, sizes_mm: Array, f_ghz: Array) -> Array:
-    """The delay that the port guides add to each S-parameter, in radians: (frequency, 2, 2)."""
-    one_way = np.zeros((len(f_ghz), 2), complex)
+    """The delay that the port guides add to each S-parameter, up to any pole on them, in radians: (frequency, 2, 2)."""
+    one_way, sizes = np.zeros((len(f_ghz), 2), complex), layout.named(sizes_mm)
     for cavity, box in zip(layout.plan.cavities, layout.rectangles_mm(sizes_mm), strict=False):
         if cavity.feeds:
             length_mm, width_mm = np.ptp(box, axis=1)
-            one_way[:, cavity.port] += phase_constant(f_ghz + 0j, width_mm) * length_mm
+            poles = [iris.name for iris in layout.plan.irises if iris.joint == Joint.SIDE and cavity.name in iris.name]
+            length_mm -= max((sizes[f"{name}.position"] for name in poles), default=0)
+            one_way[:, cavity.port] += phase_constant(f_ghz + 0j, width_mm, layout.medium_index) * length_mm
     return one_way[:, :, None] + one_way[:, None, :]
 
 
@@ -40,7 +44,7 @@ def _places(spec: Spec, goal: Goal, linewidth: float) -> Array:
     fine = np.linspace(-0.7, 0.7, int(np.clip(4 / linewidth, 200, 4000))) - 1j * linewidth
     path = np.linalg.norm(np.diff(goal(spec.centre_ghz + spec.span_ghz * fine)[:, :, 0], axis=0), axis=1)
     travelled = np.r_[0, np.cumsum(path + 0.4 * path.mean())]
-    count = 30 + 8 * spec.order * len(spec.passbands_ghz)
+    count = 30 + 8 * order_of(spec) * len(spec.passbands_ghz)
     return np.interp(np.linspace(0, travelled[-1], count), travelled, fine)
 
 
@@ -89,47 +93,57 @@ def _real(values: Array) -> Array:
     return np.concatenate([flat.real, flat.imag])
 
 
-def fit_to_goal(
-    work: Workpiece, spec: Spec, goal: Goal, sizes_mm: Array, linewidths: Sequence[float]
-) -> tuple[Array, float]:
-    """Levenberg-Marquardt within the clearances. Each linewidth is sigma over the span. Gives the rms misfit too."""
-    count, start_mm = work.moves.shape[1], sizes_mm
-    solution, state = work.solve(sizes_mm), np.zeros(count + 6)
-    sensitivities, damping = None, 0.02
+class _Problem:
+    """Its unknowns are the part's moves from its start, and then the ports' phase terms."""
+
+    def __init__(self, work: Workpiece) -> None:
+        self.work, self.count = work, work.moves.shape[1]
+        self.part = work.at(work.part.sizes_mm)  # where the fit now stands
+        self._latest, self._state = self.part, np.zeros(self.count + 6)
+
+    def _part_at(self, state: Array) -> Part:
+        sizes_mm = self.work.part.sizes_mm + self.work.moves @ state[: self.count]
+        for known in (self.part, self._latest):
+            if np.array_equal(known.sizes_mm, sizes_mm):
+                return known
+        self._latest = self.work.at(sizes_mm)
+        return self._latest
+
+    def stand_at(self, state: Array) -> None:
+        self.part, self._state = self._part_at(state), state
+
+    def residual(self, target: _Target, pull: Array, state: Array) -> Array | None:
+        part = self._part_at(state)
+        too_far = np.abs(state - self._state)[: self.count].max() >= 3
+        if part is not self.part and (too_far or not self.work.clearances.hold(part.sizes_mm)):
+            return None
+        return np.r_[target.residual(part.solution, state[self.count :]), pull @ state]
+
+    def jacobian(self, target: _Target, pull: Array, state: Array) -> Array:
+        self.stand_at(state)
+        self.work.progress(f"fitting {self.part.plan.arrangement} to its ideal response")
+        solution, phases = self.part.solution, state[self.count :]
+        by_size = solution.response.derivatives(target.f_ghz, self.work.sensitivities(solution))[:, _ROWS, _COLUMNS]
+        by_phase = 1j * target.seen(solution, phases)[..., None] * target.phase_terms
+        both = np.concatenate([by_size * target.turn(phases)[..., None], by_phase], axis=2)
+        return np.vstack([_real(both * target.weight), pull])
+
+    def limits(self, state: Array) -> tuple[Array, Array]:
+        rows, floors = self.work.clearances.limits(self._part_at(state).sizes_mm, self.work.moves)
+        return np.pad(rows, ((0, 0), (0, 6))), floors
+
+
+def fit_to_goal(work: Workpiece, spec: Spec, goal: Goal, linewidths: Sequence[float]) -> tuple[Part, float]:
+    """The fitted part, within its clearances, and its rms misfit. Each linewidth is sigma over the span."""
+    problem, damping = _Problem(work), Damping(0.02, 1e-3)
+    state = np.zeros(problem.count + 6)
     for number, linewidth in enumerate(linewidths):
-        target = _Target(work, spec, goal, start_mm, linewidth)
-        pull = _pull(work, spec, linewidth)
+        target, pull = _Target(work, spec, goal, work.part.sizes_mm, linewidth), _pull(work, spec, linewidth)
         if number == 0:
-            state[count:] = target.first_phases(solution)
-        residual = np.r_[target.residual(solution, state[count:]), pull @ state]
-        for _ in range(14):
-            work.progress(
-                f"fitting the ideal at a linewidth of {100 * linewidth:.2g} %: misfit {np.linalg.norm(residual):.3f}"
-            )
-            sensitivities = sensitivities or work.sensitivities(solution)
-            by_size = solution.response.derivatives(target.f_ghz, sensitivities)[:, _ROWS, _COLUMNS]
-            by_phase = 1j * target.seen(solution, state[count:])[..., None] * target.phase_terms
-            jacobian = np.concatenate([by_size * target.turn(state[count:])[..., None], by_phase], axis=2)
-            jacobian = np.vstack([_real(jacobian * target.weight), pull])
-            reduced = compressed(jacobian, -residual)
-            rows, floors = work.clearances.limits(sizes_mm, work.moves)
-            cost, gain = residual @ residual, 0.0
-            for _ in range(6):
-                matrix = np.vstack([reduced[:, :-1], damping * np.eye(count + 6)])
-                wanted = np.r_[reduced[:, -1], np.zeros(count + 6)]
-                step = least_squares_within(matrix, wanted, np.pad(rows, ((0, 0), (0, 6))), floors)
-                promised = 0.0 if step is None else cost - ((jacobian @ step + residual) ** 2).sum()
-                if step is None or promised < 0.02 * cost:
-                    break
-                trial_mm = sizes_mm + work.moves @ step[:count]
-                if np.abs(step[:count]).max() < 3 and work.clearances.hold(trial_mm):
-                    trial = work.solve(trial_mm)
-                    after = np.r_[target.residual(trial, (state + step)[count:]), pull @ (state + step)]
-                    if (gain := cost - after @ after) > 0.1 * promised:
-                        sizes_mm, solution, state, residual, sensitivities = trial_mm, trial, state + step, after, None
-                        damping = max(damping / (3 if gain > 0.6 * promised else 1), 1e-3)
-                        break
-                damping *= 3
-            if gain < 0.05 * cost:
-                break
-    return sizes_mm, float(np.linalg.norm(residual[: -len(pull)]))
+            state[problem.count :] = target.first_phases(problem.part.solution)
+        residual_at, jacobian_at = partial(problem.residual, target, pull), partial(problem.jacobian, target, pull)
+        state, residual, _, damping = levenberg_marquardt(
+            residual_at, jacobian_at, state, damping, 0.02, 14, problem.limits
+        )
+        problem.stand_at(state)
+    return problem.part, float(np.linalg.norm(residual[: -len(pull)]))

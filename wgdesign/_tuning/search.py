@@ -1,17 +1,16 @@
-"""Keeps the parts that have been tried against one mask, and knows when one of them meets it."""
+"""Keeps the parts that have been tried against one set of requirements, and knows when one meets them."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.progress import Progress
-from wgdesign._common.units import Array
-from wgdesign._layout.clearance import with_room_for_flanges
-from wgdesign._layout.dimensions import Layout
+from wgdesign._part.part import Part
+from wgdesign._requirements.judge import judge_part, least_headroom_db
+from wgdesign._requirements.requirements import Requirements
 from wgdesign._solver.rectangle import Resolution
-from wgdesign._solver.solution import FINE, solve
-from wgdesign._tuning.acceptance import Mask, least_margin_db, worst_margins
+from wgdesign._solver.solution import FINE
+from wgdesign._spec.model import Spec
 from wgdesign._tuning.minimax import climb
 from wgdesign._tuning.workpiece import TUNING, Workpiece
 
@@ -20,58 +19,55 @@ _AIM_DB = 0.2
 _EVERY_DIMENSION = 0.8
 
 
-class Trial(NamedTuple):
-    layout: Layout
-    sizes_mm: Array
-
-
 @dataclass(eq=False)
 class Search:
-    """The latest part is always last in `found`, so that an interrupt can keep it."""
+    """`aim` is the spec by order whose ideal response the parts start from.
 
-    mask: Mask
-    found: list[Trial]
+    The latest part is always last in `found`, so that an interrupt can keep it.
+    """
+
+    aim: Spec
+    requirements: Requirements
+    found: list[Part]
     deadline: float
     progress: Progress
     _scores: dict[int, float] = field(default_factory=dict, init=False)
 
-    def again(self, mask: Mask, first: Trial) -> "Search":
-        return replace(self, mask=mask, found=[first])
+    def again(self, requirements: Requirements, first: Part) -> "Search":
+        return replace(self, requirements=requirements, found=[first])
 
-    def work(self, layout: Layout, classic: bool = False, resolution: Resolution = TUNING) -> Workpiece:
+    def work(self, part: Part, classic: bool = False, resolution: Resolution = TUNING) -> Workpiece:
         """With `classic`, only cavity lengths and iris widths move."""
-        shape_freedom = 0.0 if classic else _EVERY_DIMENSION
-        return Workpiece(layout, self.mask.spec.centre_ghz, shape_freedom, resolution, self.deadline, self.progress)
+        freedom = 0.0 if classic else _EVERY_DIMENSION
+        return Workpiece(replace(part, resolution=resolution), freedom, self.deadline, self.progress)
 
-    def meets(self, part: Trial, classic: bool = False, steps: int = 60) -> bool:
+    def meets(self, part: Part, classic: bool = False, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""
-        margin_db = self._climb(self.work(part.layout, classic), part.sizes_mm, steps, patience=6)
+        margin_db = self._climb(self.work(part, classic), steps, patience=6)
         if margin_db < (_AIM_DB if classic else ENOUGH_DB):
             return False
         if self._confirmed():
             return True
-        self._climb(self.work(part.layout, classic, FINE), self.found[-1].sizes_mm, steps=6, patience=2)
+        self._climb(self.work(self.found[-1], classic, FINE), steps=6, patience=2)
         return self._confirmed()
 
-    def best(self) -> Trial:
+    def best(self) -> Part:
         """By the worst margin and then the others, so that one spike does not rank below a ruined response."""
-        for number, (layout, sizes_mm) in enumerate(self.found):
+        for number, part in enumerate(self.found):
             if number not in self._scores:
-                response = solve(layout.pocket(sizes_mm), self.mask.spec.centre_ghz).response
-                margins = np.array([margin for margin, _ in worst_margins(self.mask, response)])
+                margins = np.array([least_headroom_db([found]) for found in judge_part(self.requirements, part)])
                 self._scores[number] = margins.min() + np.minimum(margins, 0).mean()
         return self.found[max(self._scores, key=self._scores.__getitem__)]
 
-    def _climb(self, work: Workpiece, start_mm: Array, steps: int, patience: int) -> float:
-        self.found.append(Trial(work.layout, start_mm))
-        for sizes_mm, margin_db in climb(work, self.mask, start_mm, steps, patience):
-            self.found[-1] = Trial(work.layout, sizes_mm)
-            self.progress(f"tuning {work.layout.plan.arrangement}: margin {margin_db:+.2f} dB")
+    def _climb(self, work: Workpiece, steps: int, patience: int) -> float:
+        self.found.append(work.part)
+        for part, margin_db in climb(work, self.requirements, steps, patience):
+            self.found[-1] = part
+            self.progress(f"tuning {part.plan.arrangement}: margin {margin_db:+.2f} dB")
             if margin_db >= _AIM_DB:
                 break
         return margin_db
 
     def _confirmed(self) -> bool:
-        layout, sizes_mm = self.found[-1]
-        finished = layout.pocket(with_room_for_flanges(layout, sizes_mm))
-        return least_margin_db(self.mask, solve(finished, self.mask.spec.centre_ghz, FINE).response) >= ENOUGH_DB
+        self.found[-1] = self.found[-1].finished()
+        return least_headroom_db(judge_part(self.requirements, self.found[-1])) >= ENOUGH_DB

@@ -9,10 +9,12 @@ import numpy as np
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
-from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
+from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.plan import Role
+from wgdesign._part.part import Part
 from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.response import Sensitivities
-from wgdesign._solver.solution import Solution, solve
+from wgdesign._solver.solution import Solution
 
 TUNING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0)
 
@@ -25,12 +27,14 @@ class OutOfTimeError(Exception):
 class Workpiece:
     """`shape_freedom` is how freely offsets, thicknesses and cavity widths move, relative to the classic dimensions."""
 
-    layout: Layout
-    centre_ghz: float
+    part: Part
     shape_freedom: float
-    resolution: Resolution = TUNING
     deadline: float = np.inf
     progress: Progress = field(default=silent)
+
+    @property
+    def layout(self) -> Layout:
+        return self.part.layout
 
     @cached_property
     def clearances(self) -> Clearances:
@@ -38,26 +42,21 @@ class Workpiece:
 
     @cached_property
     def moves(self) -> Array:
-        """(dimension, move): a unit move is about 1 mm in WR-90."""
-        arrangement, names = self.layout.plan.arrangement, np.array(self.layout.names)
-        freedom = np.where(self.layout.primary, 1.0, self.shape_freedom) * self.layout.hardware.guide.scale
-        freedom[np.isin(names, ("P1.length", "P2.length", CORNER_RADIUS))] = 0
-        if not (arrangement.branches or arrangement.bridged):
-            freedom[np.char.endswith(names, ".offset")] = 0
+        """(dimension, move): a unit move is about 1 mm in WR-90. Screws stay at mid-travel."""
+        layout, scale = self.layout, self.layout.hardware.guide.scale
+        freedom = np.where(layout.primary, 1.0, self.shape_freedom) * scale * layout.machined
+        freedom[layout.screw_columns] = 0
+        offsets = np.char.endswith(layout.names, ".offset")
+        if not layout.plan.has(Role.BRANCH, Role.BRIDGE):
+            freedom[offsets] = 0
         elif not self.shape_freedom:
-            # Cavities that lie side by side must be free to slide when a length changes.
-            freedom[np.char.endswith(names, ".offset")] = 0.1 * self.layout.hardware.guide.scale * self._crowded
-        return self.layout.symmetric_moves(freedom)
+            freedom[offsets] = 0.1 * scale * layout.plan.neighbours_touch
+        return layout.symmetric_moves(freedom)
 
-    @property
-    def _crowded(self) -> bool:
-        arrangement = self.layout.plan.arrangement
-        return arrangement.bridged or len(arrangement.branches) > 1 or not arrangement.alternate
-
-    def solve(self, sizes_mm: Array) -> Solution:
+    def at(self, sizes_mm: Array) -> Part:
         if time.monotonic() > self.deadline:
             raise OutOfTimeError
-        return solve(self.layout.pocket(sizes_mm), self.centre_ghz, self.resolution)
+        return self.part.resized(sizes_mm)
 
     def sensitivities(self, solution: Solution) -> Sensitivities:
         return solution.sensitivities(self.moves.T @ self.layout.directions)

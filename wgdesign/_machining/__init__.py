@@ -1,0 +1,1 @@
+"""What machining errors do to a part, and what its screws can win back."""

@@ -1,0 +1,238 @@
+"""Chooses the part for a spec: the fewest cavities that meet it, yield included, with screws only where needed."""
+
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.progress import Progress
+from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
+from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.yields import WANTED_YIELD, Yield, estimate_yield
+from wgdesign._mapping.curves import Curves
+from wgdesign._part.part import Part
+from wgdesign._requirements.judge import Finding, judge_part, least_headroom_db
+from wgdesign._requirements.requirements import Requirements, requirements_of
+from wgdesign._spec.model import Spec, order_of, screw_policy
+from wgdesign._tuning.approach import Calibrated, calibrated_starts
+from wgdesign._tuning.centring import centred, screwed
+from wgdesign._tuning.estimate import Estimate
+from wgdesign._tuning.search import Search
+from wgdesign._tuning.shortlist import Shortlist, advice
+from wgdesign._tuning.strategy import beyond_the_rule, last_attempts, lead_attempts, plain_attempts
+from wgdesign._tuning.workpiece import OutOfTimeError
+
+_COMFORTABLE_YIELD = 0.92  # so that another set of samples also finds the wanted yield
+_MOST_FAILURES = 4  # orders that may fail on the full-wave part, or on yield, before the search ends
+
+
+class Stop(StrEnum):
+    OUT_OF_TIME = "the time limit ran out"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A finished part that was tried. `yields` is None where the part was not worth sampling."""
+
+    aim: Spec
+    calibrated: Calibrated
+    part: Part
+    findings: tuple[Finding, ...]
+    yields: Yield | None = None
+
+    @property
+    def headroom_db(self) -> float:
+        return least_headroom_db(self.findings)
+
+    @property
+    def tuned_yield(self) -> float:
+        return self.yields.tuned if self.yields else 0.0
+
+    @property
+    def cost(self) -> float:
+        """In cavities. A set of screws, and the bench time that it takes, counts as one and a fraction more."""
+        screws = len(self.part.layout.screws)
+        return self.part.plan.resonator_count + (screws > 0) + screws / 8
+
+
+@dataclass(eq=False)
+class Selection:
+    """Deterministic, unless the time limit or Ctrl-C cuts it short. Either way the best so far is kept."""
+
+    spec: Spec
+    curves: Curves
+    deadline: float
+    progress: Progress
+    tried: list[Candidate] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _running: tuple[Search, list[Calibrated]] | None = None
+
+    @cached_property
+    def requirements(self) -> Requirements:
+        return requirements_of(self.spec)
+
+    @property
+    def _needs_yield(self) -> bool:
+        return self.spec.hardware.tolerance_mm > 0 and bool(self.spec.stopband or screw_policy(self.spec))
+
+    def _is_good(self, candidate: Candidate, wanted: float = _COMFORTABLE_YIELD) -> bool:
+        return candidate.headroom_db >= 0 and (not self._needs_yield or candidate.tuned_yield >= wanted)
+
+    def best(self) -> Candidate:
+        def rank(candidate: Candidate) -> tuple[float, ...]:
+            wanted_screws = screw_policy(self.spec) is not True or bool(candidate.part.layout.screws)
+            if self._is_good(candidate, WANTED_YIELD):
+                return 2, wanted_screws, self._is_good(candidate), -candidate.cost, candidate.tuned_yield
+            if candidate.headroom_db >= 0:
+                return 1, wanted_screws, candidate.tuned_yield, -candidate.cost
+            return 0, candidate.headroom_db
+
+        return max(reversed(self.tried), key=rank)
+
+    def _record(self, part: Part, sample: bool = False) -> Candidate:
+        assert self._running is not None  # a part comes only from a search
+        (search, starts), part = self._running, part.finished()
+        branches = part.plan.arrangement.branches
+        start = next(start for start in starts if start.part.plan.arrangement.branches == branches)
+        candidate = Candidate(search.aim, start, part, judge_part(self.requirements, part))
+        self.tried.append(candidate)
+        if sample and candidate.headroom_db >= 0:
+            sampler, tolerance_mm = Sampler(part, self.requirements), part.hardware.tolerance_mm
+            found = estimate_yield(sampler, tolerance_mm, 100, seed=1)
+            if found.tuned > 0.8:
+                found = estimate_yield(sampler, tolerance_mm, progress=self.progress)
+            self.tried[-1] = candidate = replace(candidate, yields=found)
+        return candidate
+
+    def _nominal(self, aim: Spec, effort: int) -> Search | None:
+        """The search that met the nominal limits, if one did. `effort` is how many kinds of attempt it may make."""
+        starts = calibrated_starts(self.spec, aim, self.curves)
+        search = Search(aim, self.requirements, [starts[0].part], self.deadline, self.progress)
+        self._running = search, starts
+        kinds = (
+            plain_attempts(search, starts),
+            lead_attempts(search, self.spec, starts, self.curves),
+            last_attempts(search, self.spec, starts, self.curves),
+        )
+        if not any(any(attempts) for attempts in kinds[:effort]):
+            self._record(search.best())
+            return None
+        self._record(search.found[-1])
+        met = search
+        for met in beyond_the_rule(search, self.spec):
+            self._record(met.found[-1])
+        return met
+
+    def _centre(self, search: Search, part: Part) -> Candidate:
+        """With the standard sizes if they give the yield, and otherwise with every dimension free."""
+        hopeless = -np.inf if part.layout.screws or screw_policy(self.spec) is False else 0.9
+        for classic in (True, False):
+            part, sigma = centred(search, part, classic, hopeless - 0.3 * classic)
+            if classic and hopeless - 0.4 < sigma < 2.3:
+                continue
+            candidate = self._record(part, sample=True)
+            if candidate.headroom_db < 0 <= sigma and search.meets(candidate.part, classic, steps=4):
+                candidate = self._record(search.found[-1], sample=True)
+            if self._is_good(candidate) or sigma < hopeless:
+                break
+        if not classic and 0.75 < candidate.tuned_yield < 0.96:  # near enough to be worth another push
+            again = self._record(centred(search, candidate.part, classic)[0], sample=True)
+            candidate = max(candidate, again, key=lambda found: found.tuned_yield)
+        return candidate
+
+    def _for_yield(self, search: Search) -> None:
+        """Without screws; then with one in each cavity; then in the irises too."""
+        part, policy = search.found[-1], screw_policy(self.spec)
+        if policy is not True:
+            bare = self._centre(search, part)
+            if self._is_good(bare) or policy is False or any(map(self._is_good, self.tried)):
+                return
+        if (with_screws := screwed(search, part, with_cavity_screws(self.spec, part.layout, part.sizes_mm))) is None:
+            note = "no screw in the table fits these cavities, with room for its lock nut"
+            self.notes += [note] * (note not in self.notes)
+            return
+        found = self._centre(search, with_screws)
+        if not self._is_good(found) and found.tuned_yield > 0.2:
+            richer = with_iris_screws(found.part.layout, found.part.sizes_mm)
+            if with_screws := screwed(search, found.part, richer):
+                self._centre(search, with_screws)
+
+    def _try(self, aim: Spec, effort: int) -> bool:
+        """Whether the nominal part met its limits."""
+        search = self._nominal(aim, effort)
+        if search and self._needs_yield:
+            self._for_yield(search)
+        return search is not None
+
+    def _is_settled(self, resonators: int) -> bool:
+        """Whether a part of this size could no longer be cheaper than a good one in hand."""
+        good = [candidate for candidate in self.tried if self._is_good(candidate)]
+        if not good or screw_policy(self.spec) != "auto":
+            return bool(good)
+        # Only a part that nearly does without screws will do so with another cavity.
+        bare = max(candidate.tuned_yield for candidate in self.tried if not candidate.part.layout.screws)
+        return resonators >= min(candidate.cost for candidate in good) or bare < 0.25
+
+    def _by_datasheet(self) -> None:
+        shortlist, failures, bands = Shortlist(self.spec, self.progress), 0, len(self.spec.passbands_ghz)
+        refusals = []
+        for order in shortlist.orders:
+            if failures >= _MOST_FAILURES or self._is_settled(order * bands):
+                break
+            before = len(self.tried)
+            for found in shortlist.promising(order):
+                effort = 1 if bands == 1 or found.headroom_db < 0 else 2
+                try:
+                    met = self._try(found.aim, 3 if self.spec.order and found.headroom_db > 0 else effort)
+                except InputError as refusal:
+                    refusals.append(refusal)
+                    continue
+                if self._is_settled(order * bands) or (met and any(map(self._is_good, self.tried))):
+                    break
+            failures += len(self.tried) > before and max(found.headroom_db for found in shortlist.at(order)) > 0
+        if not any(candidate.headroom_db >= 0 for candidate in self.tried):
+            self.notes.append(advice(self.spec, shortlist.nearest()))
+            self.progress(self.notes[-1])
+            if refusals and not self.tried:
+                raise refusals[0]
+            if not self.tried:
+                self._nominal(shortlist.nearest().aim, effort=1)
+        self._confirm_fewest(shortlist)
+
+    def _confirm_fewest(self, shortlist: Shortlist) -> None:
+        """Try one order fewer on the full-wave part, for as long as that too succeeds."""
+        while (
+            self._is_good(best := self.best(), WANTED_YIELD) and (fewer := order_of(best.aim) - 1) in shortlist.orders
+        ):
+            if any(order_of(candidate.aim) == fewer for candidate in self.tried):
+                return
+            try:
+                self._try(max(shortlist.at(fewer, every=True), key=_plainest).aim, effort=1)
+            except InputError:
+                return
+
+    def run(self) -> Stop | None:
+        try:
+            self._by_datasheet() if self.spec.stopband else self._try(self.spec, effort=3)
+        except (OutOfTimeError, KeyboardInterrupt) as cause:
+            if self._running is None:
+                raise
+            self._record(self._running[0].best())
+            return Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Stop.OUT_OF_TIME
+        return None
+
+
+def _plainest(found: Estimate) -> float:
+    return found.headroom_db - len(found.aim.zeros)
+
+
+def first_aim(spec: Spec) -> Spec:
+    """The ideal response that the curves alone should give: for a datasheet, the least order that promises enough."""
+    if not spec.stopband:
+        return spec
+    shortlist = Shortlist(spec)
+    enough = (found for order in shortlist.orders for found in shortlist.promising(order) if found.headroom_db > 0)
+    return (next(enough, None) or shortlist.nearest()).aim
