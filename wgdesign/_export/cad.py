@@ -1,7 +1,9 @@
 """STEP solids and meshes through gmsh, all in the pocket's frame and in mm."""
 
 import os
+import shutil
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,13 +15,17 @@ from wgdesign._design.design import Design, part_of
 from wgdesign._export.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block
 from wgdesign._layout.outline import Edge, Point, outline
 
-MESH_FORMATS = {"vtu": "vtu", "vtk": "vtk", "inp": "abaqus", "mesh": "medit", "bdf": "nastran"}
 _ONE_AT_A_TIME = threading.Lock()  # gmsh has one global state
 
 
 def load_gmsh() -> Any:
     try:
         import gmsh
+    except ImportError:
+        raise InputError(
+            "gmsh is not installed, and the CAD files need it. It has no wheel for Linux on ARM: there, install your "
+            "distribution's (sudo apt-get install python3-gmsh), and make the environment with --system-site-packages"
+        ) from None
     except OSError as error:
         raise InputError(
             f"gmsh cannot start ({error}). It needs the system's OpenGL and X libraries, even without a screen; on "
@@ -31,8 +37,13 @@ def load_gmsh() -> Any:
 @contextmanager
 def _muted_stdout() -> Iterator[None]:
     """The STEP writer prints its statistics from C++, past sys.stdout."""
-    sys.stdout.flush()
-    saved = os.dup(1)
+    if sys.stdout:
+        sys.stdout.flush()
+    try:
+        saved = os.dup(1)
+    except OSError:  # a program without a console has no standard output to spoil
+        yield
+        return
     try:
         with Path(os.devnull).open("w") as nowhere:
             os.dup2(nowhere.fileno(), 1)
@@ -59,6 +70,12 @@ def gmsh_model() -> Iterator[Any]:
 
 
 def _write(gmsh: Any, path: Path) -> None:
+    """gmsh takes only names in UTF-8, so a folder with any other name gets the file by way of a temporary one."""
+    if str(path) != str(path).encode(errors="replace").decode():
+        with tempfile.TemporaryDirectory(prefix="wgdesign-") as scratch:
+            _write(gmsh, Path(scratch, path.name))
+            shutil.copyfile(Path(scratch, path.name), path)
+        return
     with _muted_stdout():
         try:
             gmsh.write(str(path))
@@ -78,12 +95,23 @@ def _wire(occ: Any, loop: list[Edge]) -> int:
     return int(occ.addCurveLoop(curves))
 
 
-def _air(occ: Any, design: Design) -> tuple[int, int]:
+def _pocket(occ: Any, design: Design) -> tuple[int, int]:
     outer, *islands = outline(part_of(design).pocket)
     # gmsh wants every loop to run the same way round.
     islands = [[Edge(edge.end, edge.start, edge.centre) for edge in reversed(loop)] for loop in islands]
     floor = occ.addPlaneSurface([_wire(occ, loop) for loop in (outer, *islands)])
     return next(entity for entity in occ.extrude([(2, floor)], 0, 0, part_of(design).pocket.depth_mm) if entity[0] == 3)
+
+
+def _air(occ: Any, design: Design) -> tuple[int, int]:
+    """The pocket less the screws, each a plain cylinder of its thread's full diameter."""
+    solid, pocket = _pocket(occ, design), part_of(design).pocket
+    screws = [
+        (3, occ.addCylinder(x, y, pocket.depth_mm - post.depth_mm, 0, 0, post.depth_mm + 1, post.radius_mm))
+        for post, (x, y) in zip(pocket.posts, pocket.post_centres_mm.tolist(), strict=True)
+        if post.depth_mm > 1e-4
+    ]
+    return occ.cut([solid], screws)[0][0] if screws else solid
 
 
 def _mesh(gmsh: Any, dimension: int, size_mm: float, per_circle: int) -> None:
@@ -133,8 +161,17 @@ def _flange_bores(occ: Any, block: Block, in_lid: bool) -> list[tuple[int, int]]
         (3, occ.addCylinder(x + inward * start, y, z, inward * (end - start), 0, 0, diameter / 2))
         for x, y, z, inward in block.flange_holes
         for start, end, diameter in steps
-        if (z > block.z_mm[1]) == in_lid
+        if (z - block.z_mm[1]) * (1 if in_lid else -1) > -diameter / 2
     ]
+
+
+def _tuning_bores(occ: Any, block: Block) -> list[tuple[int, int]]:
+    (_, split, top), bores = block.z_mm, []
+    for hole in block.tuning_holes:
+        bores += _bores(occ, (hole.centre,), split, hole.threaded_mm, hole.thread.tap_drill_mm)
+        if (above_mm := top - split - hole.threaded_mm) > 1e-3:
+            bores += _bores(occ, (hole.centre,), top - above_mm, above_mm, hole.clearance_mm)
+    return bores
 
 
 def write_metal(design: Design, block: Block, folder: Path, stl: bool) -> None:
@@ -144,24 +181,15 @@ def write_metal(design: Design, block: Block, folder: Path, stl: bool) -> None:
         with gmsh_model() as gmsh:
             occ = gmsh.model.occ
             if name == "body":
-                cuts = [_air(occ, design), *_bores(occ, block.screws, split, -screw.depth_mm, screw.tap_drill_mm)]
+                cuts = [_pocket(occ, design), *_bores(occ, block.screws, split, -screw.depth_mm, screw.tap_drill_mm)]
                 cuts += _bores(occ, block.dowels, split, -screw.depth_mm, screw.diameter_mm)
             else:
                 cuts = _bores(occ, block.screws, split, top - split, screw.clearance_mm)
                 cuts += _bores(occ, block.dowels, split, top - split, screw.diameter_mm)
+                cuts += _tuning_bores(occ, block)
             cuts += _flange_bores(occ, block, name == "lid")
             occ.cut([(3, occ.addBox(x0, y0, low, x1 - x0, y1 - y0, high - low))], cuts)
             occ.synchronize()
             _write(gmsh, folder / f"{name}.step")
             if stl:
                 _write_stl(gmsh, folder / f"{name}.stl", design)
-
-
-def convert_mesh(folder: Path, suffix: str) -> None:
-    """air.msh in another format, with the group numbers as the cell field `group`."""
-    import meshio
-
-    mesh = meshio.read(folder / "air.msh", file_format="gmsh")
-    groups = {"group": mesh.cell_data["gmsh:physical"]}
-    plain = meshio.Mesh(mesh.points, mesh.cells, cell_data=groups)
-    meshio.write(folder / f"air.{suffix}", plain, file_format=MESH_FORMATS[suffix])

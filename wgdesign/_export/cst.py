@@ -3,7 +3,8 @@
 import re
 
 from wgdesign._common.templates import one_line, render
-from wgdesign._design.design import Design, sweep_ghz
+from wgdesign._design.design import Design
+from wgdesign._design.sweeps import sweep_ghz
 from wgdesign._part.part import Port
 
 
@@ -47,11 +48,27 @@ def cst_macro(design: Design) -> str:
         ("define boundaries", _with("Boundary", *((side, "electric") for side in sides))),
         ("define frequency range", _with("Solver", ("FrequencyRange", f"{low_ghz:.6f}", f"{high_ghz:.6f}"))),
     ]
-    solver = [("SetMethod", "Tetrahedral", "General purpose"), ("OrderTet", "Third"), ("Stimulation", "All", "All")]
+    solver: list[tuple[object, ...]] = [
+        ("SetMethod", "Tetrahedral", "General purpose"),
+        ("OrderTet", "Third"),
+        ("Stimulation", "All", "All"),
+    ]
+    solver += [("AutoNormImpedance", "False"), ("MeshAdaptionTet", "True")]
+    convergence: list[tuple[object, ...]] = [
+        ("SetType", "HighFrequencyTet"),
+        ("MinPasses", 3),
+        ("MaxPasses", 20),
+        ("MaxDeltaS", 0.005),
+    ]
+    convergence.append(("NumberOfDeltaSChecks", 2))
+    permittivity = f"{design.spec.environment.refractive_index**2:.7f}"
+    filling = [("Reset",), ("Name", "Filling"), ("Type", "Normal"), ("Epsilon", permittivity), ("Mu", 1), ("Create",)]
+    before.append(("define material: Filling", _with("Material", *filling)))
     after = [
         *(_port(number, port) for number, port in enumerate(design.ports, start=1)),
         ("change solver type", [vba_string('ChangeSolverType "HF Frequency Domain"')]),
-        ("define frequency domain solver parameters", _with("FDSolver", *solver, ("AutoNormImpedance", "False"))),
+        ("define frequency domain solver parameters", _with("FDSolver", *solver)),
+        ("set 3d mesh adaptation properties", _with("MeshAdaption3D", *convergence)),
     ]
     name, samples = vba_string(one_line(design.spec.name)), len(sweep_ghz(design.spec))
     return render(

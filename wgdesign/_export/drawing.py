@@ -11,34 +11,16 @@ from matplotlib.patches import Circle, Rectangle
 
 from wgdesign._common.templates import one_line
 from wgdesign._design.design import Design, part_of
+from wgdesign._design.statements import statements
 from wgdesign._export.block import Block
 from wgdesign._export.drawing_text import notes, table_lines
 from wgdesign._export.plan_view import draw_pocket, plain_text
 from wgdesign._layout.outline import Point
 
 _SHEET_MM = (420, 297)
-_SCALES = (
-    10,
-    5,
-    4,
-    3,
-    2.5,
-    2,
-    1.5,
-    1.25,
-    1,
-    1 / 1.25,
-    1 / 1.5,
-    1 / 2,
-    1 / 2.5,
-    1 / 3,
-    1 / 4,
-    1 / 5,
-    1 / 10,
-    1 / 20,
-    1 / 100,
-)
-_LINES_PER_COLUMN = 62
+_ENLARGED = (10, 5, 4, 3, 2.5, 2, 1.5, 1.25, 1)
+_SCALES = (*_ENLARGED, *(1 / ratio for ratio in (1.25, 1.5, 2, 2.5, 3, 4, 5, 10, 20, 100)))
+_LINES_PER_COLUMN = 64
 
 
 class _View:
@@ -98,13 +80,18 @@ class _View:
 
 
 def _plan(figure: Figure, design: Design, block: Block) -> None:
-    view = _View(figure, (12, 12, 268, 273), block.x_mm, block.y_mm)
+    view = _View(figure, (12, 32, 268, 253), block.x_mm, block.y_mm)
     (x0, x1), (y0, y1), plan = block.x_mm, block.y_mm, part_of(design).plan
     draw_pocket(view.axes, part_of(design).pocket, facecolor="w", edgecolor="k", linewidth=0.7)
     size = float(np.clip(0.25 * view.scale * design.spec.hardware.guide.a_mm, 4, 9))
     for cavity, box in zip(plan.cavities, part_of(design).pocket.rectangles_mm, strict=False):
         x_size, y_size = np.ptp(box, axis=1)
-        view.label(box[0].mean(), box[1].mean(), f"{cavity.name}\nX {x_size:.3f}\nY {y_size:.3f}", size)
+        gap = "\n" * 2 * (f"{cavity.name}.screw" in design.screws)  # for the screw's cross
+        lines = [cavity.name, f"X {x_size:.3f}", f"Y {y_size:.3f}"]
+        view.label(box[0].mean(), box[1].mean(), f"{gap[:1]}{lines[0]}\n{gap}{lines[1]}\n{lines[2]}", size)
+    for tapped in block.tuning_holes:
+        view.hole(tapped.centre, tapped.thread.diameter_mm)
+        view.axes.plot(*tapped.centre, "k+", markersize=7, markeredgewidth=0.5)
     for centre in block.screws:
         view.hole(centre, block.screw.tap_drill_mm)
     for centre in block.dowels:
@@ -123,7 +110,7 @@ def _plan(figure: Figure, design: Design, block: Block) -> None:
 def _port_face(figure: Figure, design: Design, block: Block) -> None:
     (_, y, _), _, a_mm, b_mm = design.ports[0]
     bottom, split, top = block.z_mm
-    half_mm = max((top - bottom) / 2, 0.8 * a_mm)
+    half_mm = max((top - bottom) / 2, 0.8 * a_mm, block.flange.side_mm / 2 if block.flange else 0)
     view = _View(figure, (282, 178, 126, 107), (y - half_mm, y + half_mm), (bottom, top))
     view.box(view.x_mm, (split, top), "0.8")
     view.box((y - a_mm / 2, y + a_mm / 2), (0, b_mm), "w")
@@ -132,8 +119,10 @@ def _port_face(figure: Figure, design: Design, block: Block) -> None:
         for hole in holes:
             view.hole(hole[1:3], flange.hole_mm)
             view.hole(hole[1:3], flange.tap_drill_mm)
-        view.dimension(0, (holes[0].y_mm, holes[-1].y_mm), top, 5, holes[-1].z_mm)
-        view.dimension(1, (holes[0].z_mm, holes[-1].z_mm), y - half_mm, -6, holes[0].y_mm)
+        for ring in range(len(holes) // 4):
+            first, last = holes[4 * ring], holes[4 * ring + 3]
+            view.dimension(0, (first.y_mm, last.y_mm), top, 3 + 6 * ring, last.z_mm)
+            view.dimension(1, (first.z_mm, last.z_mm), y - half_mm, -9 + 6 * ring, first.y_mm)
     view.dimension(0, (y - a_mm / 2, y + a_mm / 2), 0, -3)
     view.dimension(1, (0, b_mm), y + half_mm, 6, y + a_mm / 2)
     view.dimension(1, (bottom, split), y + half_mm, 14)
@@ -154,28 +143,33 @@ def _sheet(design: Design, number: int, count: int) -> Figure:
     axes.text(
         285, 39, textwrap.fill(name, 40 if len(name) <= 80 else 70), va="top", fontsize=10 if len(name) <= 80 else 6
     )
-    state = "meets its spec in simulation" if design.verdict.met else "DOES NOT MEET ITS SPEC: DO NOT CUT"
+    state = "simulated as stated on sheet 1" if design.verdict.met else "DOES NOT MEET ITS SPEC: DO NOT CUT"
     facts = f"{design.spec.hardware.guide.name} filter, {state}\n{design.spec.hardware.metal.description}\n"
     axes.text(285, 13, f"{facts}All dimensions in mm.  Sheet {number} of {count}, A3.", va="bottom", fontsize=8)
     return figure
 
 
 def write_drawing(design: Design, block: Block, path: Path) -> None:
-    columns = [
-        lines[:2] + lines[start : start + _LINES_PER_COLUMN]
-        for lines in table_lines(design, block)
-        for start in range(2, len(lines), _LINES_PER_COLUMN)
-    ]
+    columns: list[list[str]] = [[]]
+    for title, heading, *rows in table_lines(design, block):
+        while rows:
+            if len(columns[-1]) > _LINES_PER_COLUMN - min(len(rows), 6) - 2:
+                columns.append([])
+            fitting = _LINES_PER_COLUMN - len(columns[-1]) - 2
+            columns[-1] += [title, heading, *rows[:fitting], ""]
+            rows = rows[fitting:]
     pages = [columns[start : start + 2] for start in range(0, len(columns), 2)]
     with plain_text(), PdfPages(path, metadata={"CreationDate": None}) as document:
         figure = _sheet(design, 1, len(pages) + 1)
         _plan(figure, design, block)
         _port_face(figure, design, block)
         wrapped = [
-            textwrap.fill(f"{n}. {note}", 80, subsequent_indent="    ")
+            textwrap.fill(f"{n}. {note}", 92, subsequent_indent="    ")
             for n, note in enumerate(notes(design, block), 1)
         ]
-        figure.text(285 / 420, 174 / 297, "\n".join(["NOTES", *wrapped]), va="top", fontsize=7.5, linespacing=1.35)
+        figure.text(285 / 420, 174 / 297, "\n".join(["NOTES", *wrapped]), va="top", fontsize=6.8, linespacing=1.3)
+        verdict = "\n".join(textwrap.fill(line, 150) for line in statements(design))
+        figure.text(14 / 420, 13 / 297, verdict, va="bottom", fontsize=9.5, linespacing=1.4)
         document.savefig(figure)
         for number, page in enumerate(pages, start=2):
             figure = _sheet(design, number, len(pages) + 1)

@@ -10,7 +10,7 @@ from wgdesign._export.block import Block
 from wgdesign._layout.outline import outline
 
 _QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
-_LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1}
+_LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6}
 
 
 def write_dxf(design: Design, block: Block, path: Path) -> None:
@@ -27,4 +27,6 @@ def write_dxf(design: Design, block: Block, path: Path) -> None:
     for layer, (centres, diameter_mm) in holes.items():
         for centre in centres:
             space.add_circle(centre, diameter_mm / 2, dxfattribs={"layer": layer})
+    for hole in block.tuning_holes:
+        space.add_circle(hole.centre, hole.thread.tap_drill_mm / 2, dxfattribs={"layer": "TUNING"})
     document.saveas(path)

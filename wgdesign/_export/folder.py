@@ -8,8 +8,8 @@ import hashlib
 import json
 import shutil
 import signal
-import tempfile
 import threading
+import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -67,7 +67,10 @@ def require_writable(folder: Path, names: Collection[str], force: bool) -> None:
         if not existing.is_dir():
             raise InputError(f"{existing}: this is a file, and the results need a folder")
         try:
-            tempfile.TemporaryFile(dir=existing).close()
+            # Not TemporaryFile: on Windows it retries without end in a folder that may not be written.
+            probe = existing / f".wgdesign-{uuid.uuid4().hex[:8]}"
+            probe.touch(exist_ok=False)
+            probe.unlink()
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(folder)) from None
         _require_ours(folder, names, force)
@@ -109,7 +112,9 @@ def publishing(folder: Path, *, force: bool, rebuilds: bool = False, users: Coll
     created = not folder.exists()
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".wgdesign-", dir=folder))
+        # Not mkdtemp: on Windows its owner-only permissions would follow the files into the folder.
+        stage = folder / f".wgdesign-{uuid.uuid4().hex[:8]}"
+        stage.mkdir()
         try:
             yield stage
             names = sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
@@ -119,7 +124,7 @@ def publishing(folder: Path, *, force: bool, rebuilds: bool = False, users: Coll
             outdated = [
                 name for name in present & set(recorded) - set(names) if rebuilds and is_untouched(folder, name)
             ]
-            sums = {} if rebuilds else recorded
+            sums = {} if rebuilds else {name: known for name, known in recorded.items() if name not in users}
             sums |= {name: _checksum(stage / name) for name in names if name not in users}
             (stage / MANIFEST).write_text(json.dumps({"wgdesign_sha256": sums}, indent=1) + "\n", encoding="utf-8")
             with _uninterrupted():

@@ -5,7 +5,8 @@ import io
 
 from wgdesign._common.network import touchstone_text
 from wgdesign._common.templates import one_line
-from wgdesign._design.design import Design, part_of, sweep_ghz
+from wgdesign._design.design import Design, part_of
+from wgdesign._design.sweeps import full_sweep_ghz
 from wgdesign._layout.dimensions import CORNER_RADIUS
 from wgdesign._layout.plan import Joint, Plan
 from wgdesign._synthesis.circuit import ideal_s
@@ -17,6 +18,10 @@ def describe(plan: Plan, name: str) -> str:
         return "radius of every inside corner"
     owner, size = name.split(".")
     index = plan.index(owner)
+    if size == "screw":
+        return f"tuning screw at the centre of {owner}: depth below the lid"
+    if size == "position":
+        return "iris: centre from the inner end of its port guide"
     if index >= len(plan.cavities):
         iris = plan.irises[index - len(plan.cavities)]
         along, parent = "yx"[iris.normal], plan.cavities[iris.parent].name
@@ -24,7 +29,7 @@ def describe(plan: Plan, name: str) -> str:
         return f"iris: {meanings.get(size, f'centre from that of {parent} along {along}')}"
     cavity, entry = plan.cavities[index], next((iris for iris in plan.irises if iris.child == index), None)
     if size == "offset" and entry:
-        datum = entry.name if entry.joint == Joint.IRIS else plan.cavities[entry.parent].name
+        datum = entry.name if entry.joint in (Joint.IRIS, Joint.SIDE) else plan.cavities[entry.parent].name
         return f"{cavity.role}: centre from that of {datum} along {'yx'[entry.normal]}"
     return f"{cavity.role}: size along {'xy'[cavity.axis ^ (size == 'width')]}"
 
@@ -47,11 +52,15 @@ def dimensions_csv(design: Design) -> str:
 
 
 def touchstone_files(design: Design) -> dict[str, str]:
-    f_ghz, hardware = sweep_ghz(design.spec), design.spec.hardware
-    planes = f"at the flange faces, normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
+    f_ghz, hardware = full_sweep_ghz(design.spec), design.spec.hardware
+    planes = f"in {design.spec.environment.medium} at 20 C, at the flange faces, normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
+    finish = f"{hardware.roughness_um:g} um rough" if hardware.roughness_um else "polished"
     responses = {
         "ideal.s2p": (ideal_s(design.synthesis, f_ghz), "the synthesised circuit"),
-        "predicted.s2p": (part_of(design).lossy.s(f_ghz), f"simulated with {hardware.material} walls, {planes}"),
+        "predicted.s2p": (
+            part_of(design).lossy.s(f_ghz),
+            f"simulated with {finish} {hardware.material} walls, {planes}",
+        ),
         "predicted_lossless.s2p": (part_of(design).lossless.s(f_ghz), f"simulated with perfect walls, {planes}"),
     }
     name = one_line(design.spec.name).encode("ascii", "backslashreplace").decode()

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wgdesign._analysis.openems_run import Verification, compare_solvers, find_python, run_script
+from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
-from wgdesign._design.design import Design, part_of, sweep_ghz
+from wgdesign._design.design import Design, part_of
+from wgdesign._design.sweeps import sweep_ghz
 from wgdesign._export.design_file import design_path, load_design
 from wgdesign._export.folder import publishing, require_writable
 from wgdesign._export.openems import openems_script
@@ -25,7 +27,19 @@ def verify(
     force: bool = False,
     progress: Progress = silent,
 ) -> Verification:
-    """Solve a saved design in openEMS; write openems/openems.s2p and verify.html. `refine` divides the cells."""
+    """Solve a saved design in openEMS, with perfect walls. Writes openems/openems.s2p and verify.html.
+
+    Args:
+        folder: One that `save` wrote.
+        refine: Divides every cell size; from 0.2 to 4.
+        python: The Python that has openEMS, if it is not found.
+        force: Replace results that were edited.
+        progress: Receives one line of text at a time.
+
+    Raises:
+        InputError: openEMS is missing or fails, or the design cannot be read.
+    """
+    refine, python = as_number("refine", refine), None if python is None else str(as_path(python, "python"))
     design, folder = load_design(folder), design_path(folder).parent
     if not 0.2 <= refine <= 4:
         raise InputError("refine: must be from 0.2 to 4; the run time grows as its cube")

@@ -7,16 +7,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from wgdesign._common.arguments import as_path
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
+from wgdesign._design.verdict import nominal_verdict
 from wgdesign._export import cad
 from wgdesign._export.block import Block, make_block
 from wgdesign._export.cst import cst_macro
-from wgdesign._export.design_file import DESIGN_FILE, design_path, design_text, load_design, read_record
+from wgdesign._export.design_file import (
+    DESIGN_FILE,
+    FORMAT_VERSION,
+    as_design,
+    design_path,
+    design_text,
+    load_design,
+    read_record,
+)
 from wgdesign._export.folder import MANIFEST, is_untouched, publishing, require_writable
+from wgdesign._export.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._export.openems import openems_script
 from wgdesign._export.tables import dimensions_csv, touchstone_files
 
@@ -27,13 +38,13 @@ _FILES = {
     "dimensions.csv": "The same dimensions for a spreadsheet. Edits here are not read back.",
     "drawing.pdf": "For the shop: datums, notes, threads and every coordinate.",
     "body.step": "For the shop: the block with the pocket.",
-    "lid.step": "For the shop: the flat lid.",
+    "lid.step": "For the shop: the flat lid, with any holes for tuning screws.",
     "profile.dxf": "For CAM: the pocket's outline with true arcs, and the holes.",
     "air.step": "For any 3-D solver: the air as one solid.",
     "air.msh": "The air as tetrahedra, with the groups air, port1, port2 and walls.",
     "ideal.s2p": "The synthesised circuit.",
     "predicted.s2p": "The part as machined, with wall loss: what a VNA should show.",
-    "predicted_lossless.s2p": "The part with perfect walls: what the verdict rests on.",
+    "predicted_lossless.s2p": "The same part with perfect walls.",
     "openems/model.py": "A self-contained openEMS model. `wgdesign verify` runs it.",
     "cst/build_model.bas": "A VBA macro that sets the model up in CST. It has not been run in CST.",
 }
@@ -41,8 +52,8 @@ _EDITED = "the dimensions were edited after tuning"
 
 
 def _contents(stl: bool, mesh_format: str | None) -> dict[str, str]:
-    if mesh_format not in (None, *cad.MESH_FORMATS):
-        raise InputError(f"mesh_format: {mesh_format!r} is not known; use one of {', '.join(cad.MESH_FORMATS)}")
+    if mesh_format not in (None, *MESH_FORMATS):
+        raise InputError(f"mesh_format: {mesh_format!r} is not known; use one of {', '.join(MESH_FORMATS)}")
     extra = {f"{name}.stl": f"{name}.step as triangles." for name in ("air", "body", "lid") if stl}
     return _FILES | extra | ({f"air.{mesh_format}": "air.msh in another format."} if mesh_format else {})
 
@@ -57,7 +68,15 @@ def require_saveable(
 
 def column_label(design: Design) -> str:
     """What to call a design beside its calibrated start."""
-    return "Edited" if _EDITED in design.notes else "Tuned" if design.calibrated else "Calibrated"
+    return (
+        "Edited"
+        if _EDITED in design.notes
+        else "Tuned"
+        if design.calibrated
+        else "Imported"
+        if design.spec.part
+        else "Calibrated"
+    )
 
 
 def _write_solids(design: Design, block: Block, stage: Path, stl: bool) -> None:
@@ -98,11 +117,11 @@ def _write(design: Design, stage: Path, stl: bool, mesh_format: str | None, earl
         _write_documents(design, block, stage, _contents(stl, mesh_format), earlier)
         solids.result()
     if mesh_format:
-        cad.convert_mesh(stage, mesh_format)
+        convert_mesh(stage, mesh_format)
 
 
 def save(
-    design: Design,
+    design: Design | PathLike,
     folder: PathLike,
     *,
     force: bool = False,
@@ -110,7 +129,20 @@ def save(
     mesh_format: str | None = None,
     progress: Progress = silent,
 ) -> None:
-    """Write every output file, or none. Files that wgdesign did not write, or that were edited, need `force`."""
+    """Write every output file of a design (docs/files.md), or none.
+
+    Args:
+        design: A design, or the folder of one.
+        folder: Where to write.
+        force: Replace files that wgdesign did not write, or that were edited.
+        stl: Write the solids as STL too.
+        mesh_format: Write the mesh as "vtu", "vtk", "inp", "mesh" or "bdf" too.
+        progress: Receives one line of text at a time.
+
+    Raises:
+        InputError: A file cannot be written or would be lost, or gmsh cannot start.
+    """
+    design, folder = as_design(design), as_path(folder, "folder")
     require_saveable(folder, force, stl, mesh_format)
     progress("writing solids, drawing and report")
     with publishing(Path(folder), force=force, rebuilds=True) as stage:
@@ -118,22 +150,35 @@ def save(
 
 
 def simulate(folder: PathLike, *, force: bool = False, progress: Progress = silent) -> Design:
-    """Rebuild a folder's results from the `dimensions_mm` in its design.json, without tuning."""
+    """Rebuild a folder's results from the `dimensions_mm` in its design.json, without tuning.
+
+    Args:
+        folder: One that `save` wrote.
+        force: Replace results that were edited.
+        progress: Receives one line of text at a time.
+
+    Raises:
+        InputError: The dimensions make no pocket, or a file cannot be written or would be lost.
+    """
     path = design_path(folder)
     if path.name != DESIGN_FILE:
         raise InputError(f"{path}: name the design's folder, which must hold it as {DESIGN_FILE}")
     design, folder, earlier = load_design(path), path.parent, read_record(path)
     edited = not is_untouched(folder, DESIGN_FILE)
-    if edited and _EDITED not in design.notes and abs(_stored_margin_db(earlier) - design.verdict.margin_db) > 1e-4:
+    with one_thread():
+        same_margin = abs(_stored_margin_db(earlier) - nominal_verdict(design.spec, part_of(design)).margin_db) < 1e-6
+    if edited and _EDITED not in design.notes and not same_margin:
         design = replace(design, notes=(*design.notes, _EDITED))
     if (radius_mm := part_of(design).pocket.radius_mm) != design.spec.hardware.radius_mm:
         message = f"{path}: corner.radius, {radius_mm:g} mm, is what counts, and not the spec's cutter_radius_mm"
         warnings.warn(message, stacklevel=2)
     stl = (folder / "body.stl").exists()
-    mesh_format = next((suffix for suffix in cad.MESH_FORMATS if is_untouched(folder, f"air.{suffix}")), None)
+    mesh_format = next((suffix for suffix in MESH_FORMATS if is_untouched(folder, f"air.{suffix}")), None)
     require_saveable(folder, force, stl, mesh_format, [DESIGN_FILE])
     progress("solving, and writing solids, drawing and report")
-    with publishing(folder, force=force, rebuilds=True, users=[DESIGN_FILE] * edited) as stage:
+    # Comparisons and other checks still describe the part, unless it has changed since they were made.
+    unchanged = earlier["format_version"] == FORMAT_VERSION and (not edited or same_margin)
+    with publishing(folder, force=force, rebuilds=not unchanged, users=[DESIGN_FILE] * edited) as stage:
         _write(design, stage, stl, mesh_format, earlier)
     return design
 
