@@ -3,32 +3,58 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from wgdesign._common.errors import InputError
+from wgdesign._common.files import numbered_lines
 from wgdesign._common.tables import SPREADSHEET_ERROR, cells, number
 from wgdesign._common.units import Array
 from wgdesign._measurement.formats import headings
-from wgdesign._measurement.formats.traces import GHZ_PER_UNIT, Parsed, Stated, Trace, combine, numbers
+from wgdesign._measurement.formats.traces import GHZ_PER_UNIT, NumberLines, Parsed, Stated, Trace, combine
 
+_PLAIN_START = re.compile(r"\d+(\.\d*)?([eE][+-]?\d+)?[\s;,]")
 _NO_HEADING = (
     "no heading names a frequency and S-parameters; this is not Touchstone or CITI either. A table needs a line "
     "such as 'Freq(GHz),S11(dB),S11(deg),S21(dB),S21(deg)' above its rows"
 )
 
 
-@dataclass
 class _Block:
-    heading: str
-    place: int
-    remarks: dict[str, str]
-    places: list[int] = field(default_factory=list)
-    lines: list[str] = field(default_factory=list)
+    """A heading and the rows below it. The first row shows how both divide into columns."""
+
+    def __init__(self, heading: str, place: int, remarks: dict[str, str]) -> None:
+        self.heading, self.place, self.remarks = heading, place, remarks
+        self.data = NumberLines()
+        self.names: list[str] = []
+        self.used: list[int] = []
+        self._mark: str | None = None
+
+    def _divide(self, place: int, first: str) -> None:
+        options = [
+            names if any(map(headings.is_frequency, names)) else [] for names in headings.splittings(self.heading)
+        ]
+        marks = [*(mark for mark in ";\t|," if mark in first), None]
+        fitting = [(names, mark) for mark in marks for names in options if len(names) == len(cells(first, mark)) > 1]
+        if not fitting and not len(options[0]) > len(cells(first, marks[0])) > 1:  # a last column may be optional
+            raise InputError(f"line {place}: the values do not match the columns of the heading on line {self.place}")
+        self.names, self._mark = fitting[0] if fitting else (options[0], marks[0])
+        for index, name in enumerate(self.names):
+            if ((found := headings.column(name)) and found.kind != "other") or headings.is_frequency(name):
+                self.used.append(index)
+
+    def add(self, place: int, line: str) -> None:
+        if not self.names:
+            self._divide(place, line)
+        row = cells(line, self._mark)
+        if not self.used[-1] < len(row) <= len(self.names):
+            raise InputError(f"line {place}: {len(row)} values, but the heading has {len(self.names)} columns")
+        self.data.add(place, [row[index] for index in self.used])
 
 
 def _is_row(line: str) -> bool:
+    if line[0].isdigit() and _PLAIN_START.match(line):
+        return True
     if line[0] in "!#%":
         return bool(SPREADSHEET_ERROR.match(line))
     first = re.split(r"[\s;,|]+", line.replace('"', "").lstrip(" ;,|\t"), maxsplit=3)[:3]
@@ -36,21 +62,26 @@ def _is_row(line: str) -> bool:
 
 
 def _blocks(text: str) -> Iterator[_Block]:
-    """A heading and the rows below it. FieldFox gives the heading and its units in separate remarks."""
+    """FieldFox gives a heading's units in separate remarks, and Anritsu its parameters."""
     block, remarks, stray, opened = None, {}, None, None
-    for place, line in enumerate(text.split("\n"), start=1):
+    parameters: list[str] = []
+    for place, line in numbered_lines(text):
         if not (bare := line.strip(' \t\xa0,;"#-=|')):
             continue
-        if block and _is_row(line.strip()) and not headings.S_NAME.search(line):
-            if stray and block.lines:
+        if block and _is_row(line.strip()) and not ("s" in line.lower() and headings.S_NAME.search(line)):
+            if stray and block.names:
                 raise InputError(f"line {stray[0]}: {stray[1][:40]!r} interrupts the rows of numbers")
-            block.places.append(place)
-            block.lines.append(line.strip(" \xa0"))
+            block.add(place, line.strip(" \xa0"))
             stray = None
-        elif remark := re.match(r"!\s*(FREQ|DATA) UNIT\s+(.*)", bare, re.IGNORECASE):
+            continue
+        if parameters and re.search(r"(?i)\bFREQ\d", line):
+            line = headings.with_parameter_names(line, parameters)
+        if remark := re.match(r"!\s*(FREQ|DATA) UNIT\s+(.*)", bare, re.IGNORECASE):
             remarks[remark[1].upper()] = remark[2]
+        elif remark := re.match(r"(?i)!\s*PARAMETER:(.*)", bare):
+            parameters = re.findall(r'[^\s,;"]+', remark[1])
         elif headings.S_NAME.search(line) and re.search(r"(?i)freq|hz|stimulus|^\W*f\b", line):
-            if block and block.lines:
+            if block and block.names:
                 yield block
                 remarks = dict(remarks)
             block = _Block(re.sub(r"(?i)^\W*DATA\s+", "", line.strip(" \xa0")), place, remarks)
@@ -60,64 +91,66 @@ def _blocks(text: str) -> Iterator[_Block]:
             stray = (place, bare)
     if opened:
         raise InputError(f"line {opened}: BEGIN has no END; the file is cut short (truncated)")
-    if block and block.lines:
+    if block and block.names:
         yield block
 
 
-def _cells(block: _Block) -> tuple[list[str], list[list[str]]]:
-    first, options = block.lines[0], headings.splittings(block.heading)
-    options = [names if any(map(headings.is_frequency, names)) else [] for names in options]
-    for mark in (*(mark for mark in ";\t|," if mark in first), None):
-        count = len(cells(first, mark))
-        for names in options:
-            if len(names) == count > 1:
-                return names, [cells(line, mark) for line in block.lines]
-    mark = next((mark for mark in ";\t|," if mark in first), None)
-    if len(options[0]) > len(cells(first, mark)) > 1:  # an optional last column, such as remarks
-        return options[0], [cells(line, mark) for line in block.lines]
-    raise InputError(
-        f"line {block.places[0]}: the values do not match the columns of the heading on line {block.place}"
-    )
+def _frequencies_ghz(block: _Block, name: str, values: Array, stated: Stated) -> Array:
+    unit = headings.frequency_unit(f"{name} {block.remarks.get('FREQ', '')}") or stated.unit
+    if unit is None:
+        raise InputError(f"line {block.place}: {name!r} has no unit; write it as 'Freq(GHz)', or use --unit")
+    return values * GHZ_PER_UNIT[unit]
+
+
+def _in_plain_units(
+    block: _Block, name: str, found: headings.Column, values: Array, stated: Stated
+) -> tuple[str, Array]:
+    """What a column holds, and its values without a prefix and with angles in degrees."""
+    described = found.rest if found.kind else f"{found.rest} {block.remarks.get('DATA', '')}"
+    kind = headings.value_kind(described) or {"db": "db", "ma": "mag"}.get(stated.form or "")
+    try:
+        scale = headings.value_scale(described)
+    except ValueError as unit:
+        raise InputError(
+            f"line {block.place}: {name!r} has a unit that is not known for an S-parameter, {str(unit)!r}; use dB, "
+            "deg, rad, or plain or milli units"
+        ) from None
+    if kind is None:
+        raise InputError(
+            f"line {block.place}: {name!r} does not say what it holds; write it as 'S21(dB)', 'S21(mag)', "
+            "'S21(deg)', 'S21(re)' or 'S21(im)', or use --format DB or MA"
+        )
+    if kind == "magnitude":
+        kind = "db" if stated.form == "db" else "mag"
+        if kind == "mag" and values.min() < 0:
+            raise InputError(f"line {block.place}: {name!r} has negative values; if they are in dB, use --format DB")
+    if kind == "phase" and 1 < np.abs(values).max() < 6.3:
+        raise InputError(f"line {block.place}: {name!r} may be in radians; add '(deg)' or '(rad)' to it")
+    scale *= 180 / np.pi if kind == "rad" else 1
+    return "deg" if kind in ("rad", "phase") else kind, values if scale == 1 else values * scale
 
 
 def _columns(block: _Block, stated: Stated) -> Iterator[tuple[tuple[int, int], str, Trace]]:
-    names, rows = _cells(block)
-    named = {
-        index: found for index, name in enumerate(names) if (found := headings.column(name)) and found.kind != "other"
-    }
-    frequency = next((index for index, name in enumerate(names) if headings.is_frequency(name)), None)
-    if frequency is None:
-        raise InputError(f"line {block.place}: {_NO_HEADING}")
-    unit = headings.frequency_unit(f"{names[frequency]} {block.remarks.get('FREQ', '')}") or stated.unit
-    if unit is None:
-        raise InputError(
-            f"line {block.place}: {names[frequency]!r} has no unit; write it as 'Freq(GHz)', or use --unit"
-        )
-    used = [frequency, *named]
-    for place, row in zip(block.places, rows, strict=True):
-        if not max(used) < len(row) <= len(names):
-            raise InputError(f"line {place}: {len(row)} values, but the heading has {len(names)} columns")
-    table = numbers([[row[index] for index in used] for row in rows], block.places)
-    for values, (index, (ports, kind)) in zip(table.T[1:], named.items(), strict=True):
-        kind = (
-            kind
-            or headings.value_kind(block.remarks.get("DATA", ""))
-            or {"db": "db", "ma": "mag"}.get(stated.form or "")
-        )
-        if kind is None:
-            raise InputError(
-                f"line {block.place}: {names[index]!r} does not say what it holds; write it as 'S21(dB)', 'S21(mag)', "
-                "'S21(deg)', 'S21(re)' or 'S21(im)', or use --format DB or MA"
-            )
-        if kind == "phase" and 1 < np.abs(values).max() < 6.3:
-            raise InputError(f"line {block.place}: {names[index]!r} may be in radians; add '(deg)' or '(rad)' to it")
-        values = np.degrees(values) if kind == "rad" else values
-        yield ports, "deg" if kind in ("rad", "phase") else kind, Trace(table[:, 0] * GHZ_PER_UNIT[unit], values)
+    """Each column goes with the nearest frequency column on its left, or else the first."""
+    table = block.data.values().reshape(-1, len(block.used))
+    columns = [(block.names[index], values) for index, values in zip(block.used, table.T, strict=True)]
+    axes = (column for column in columns if headings.is_frequency(column[0]))
+    f_ghz = _frequencies_ghz(block, *next(axes), stated)
+    seen: dict[tuple[tuple[int, int], str], Array] = {}
+    for name, values in columns:
+        if (found := headings.column(name)) is None:
+            f_ghz = _frequencies_ghz(block, name, values, stated)
+            continue
+        kind, values = _in_plain_units(block, name, found, values, stated)
+        if not np.array_equal(seen.get((found.ports, kind), []), values):  # a trace may be shown twice
+            seen[found.ports, kind] = values
+            yield found.ports, kind, Trace(f_ghz, values)
 
 
 def _trace(ports: tuple[int, int], parts: dict[str, list[Trace]]) -> Trace:
     def joined(kind: str, axis: int) -> Array:
-        return np.concatenate([part[axis] for part in parts[kind]])
+        pieces = [part[axis] for part in parts[kind]]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
     name = "S{}{}".format(*ports)
     for form, first, second in (("ri", "re", "im"), ("db", "db", "deg"), ("ma", "mag", "deg")):

@@ -1,6 +1,7 @@
 """What every parser returns, and the number handling that they share."""
 
 import re
+from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from wgdesign._common.tables import number
 from wgdesign._common.units import Array
 
 GHZ_PER_UNIT = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0, "thz": 1e3}
+BATCH_LINES = 5000  # converted at a time, as text takes ten times the memory of its numbers
 FORMS = ("ri", "ma", "db")
 
 
@@ -26,7 +28,7 @@ class Parsed(NamedTuple):
 
     traces: dict[tuple[int, int], Trace]
     warnings: tuple[str, ...] = ()
-    reference_ohm: float = 50.0
+    references_ohm: tuple[float, ...] = (50.0,)  # one for all the ports, or one for each
 
 
 class Stated(NamedTuple):
@@ -37,9 +39,9 @@ class Stated(NamedTuple):
 
 
 def numbers(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
-    """Equal rows of cells as an array. -inf, which is zero in dB, is the only value that need not be finite."""
+    """The cells of all the rows as one flat array. -inf, which is zero in dB, is the only value that need not be finite."""
     try:
-        table = np.array(rows, float)
+        table = np.array([cell for row in rows for cell in row], float)
         if (table < np.inf).all():
             return table
     except ValueError:
@@ -59,7 +61,44 @@ def numbers(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
                     f"line {line}: {cell!r} has a comma where other numbers have a point; use one decimal mark"
                 )
             values.append(value)
-    return np.reshape(values, (len(rows), -1))
+    return np.array(values)
+
+
+class NumberLines:
+    """Collects lines of numbers, and remembers where each came from."""
+
+    def __init__(self) -> None:
+        self.places, self.counts = array("i"), array("i")
+        self._values = array("d")
+        self._waiting: list[Sequence[str]] = []
+
+    def add(self, place: int, cells: Sequence[str]) -> None:
+        self.places.append(place)
+        self.counts.append(len(cells))
+        self._waiting.append(cells)
+        if len(self._waiting) == BATCH_LINES:
+            self._convert()
+
+    def _convert(self) -> None:
+        if self._waiting:
+            self._values.frombytes(numbers(self._waiting, self.places[-len(self._waiting) :]).tobytes())
+            self._waiting = []
+
+    def values(self) -> Array:
+        self._convert()
+        return np.frombuffer(self._values)
+
+    def misfit(self, width: int) -> tuple[int, int, bool] | None:
+        """The first record of `width` values that does not end with a line: its line, its length, and if it is last."""
+        counts = np.frombuffer(self.counts, np.intc)
+        ends = np.cumsum(counts)
+        crossing = (ends - counts) // width != (ends - 1) // width
+        if not crossing.any() and ends[-1] % width == 0:
+            return None
+        bad = int(crossing.argmax()) if crossing.any() else len(counts)
+        before = int(ends[bad - 1]) if bad else 0
+        first = int(np.searchsorted(ends, before - before % width, side="right"))
+        return self.places[first], before % width or int(counts[bad]), bad == len(counts)
 
 
 def combine(form: str, first: Array, second: Array) -> Array:
@@ -70,5 +109,7 @@ def combine(form: str, first: Array, second: Array) -> Array:
         )
     with np.errstate(all="ignore"):
         if form == "ri":
-            return first + 1j * second
+            values = first.astype(complex)
+            values.imag = second
+            return values
         return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
