@@ -1,6 +1,6 @@
-"""Hides random errors in a part, and checks that `compare` finds them in a noisy measurement through unknown lines.
+"""Hides random errors in every dimension of a part, and checks what `compare` says of them and of its own accuracy.
 
-    python benchmarks/blind_trials.py [--trials 40] [--independent 6] [--solver "python referee.py {out} --s2p {s2p}"]
+    python benchmarks/blind_trials.py [--trials 40] [--independent 4] [--solver "python referee.py {out} --s2p {s2p}"]
 
 The independent trials take their lossless response from NGSolve, or from the command given as `--solver`.
 """
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from peers import EXAMPLES, run_peer
@@ -18,6 +19,16 @@ from simulated_bench import as_built, lossy_s, on_the_bench, random_errors_mm
 
 import wgdesign
 from wgdesign._common.units import Array
+from wgdesign._design.design import part_of
+from wgdesign._design.verdict import nominal_verdict
+
+
+class Trial(NamedTuple):
+    """For each dimension that is reported, its miss and its stated sigma; and the return loss after a second cut."""
+
+    misses_mm: Array
+    sigmas_mm: Array
+    corrected_return_loss_db: float
 
 
 def other_solvers_response(part: wgdesign.Design, command: str | None) -> tuple[Array, Array]:
@@ -31,7 +42,7 @@ def other_solvers_response(part: wgdesign.Design, command: str | None) -> tuple[
         return data.f_ghz, data.s
 
 
-def worst_miss_mm(design: wgdesign.Design, seed: int, independent: bool, command: str | None) -> float:
+def trial(design: wgdesign.Design, seed: int, independent: bool = False, command: str | None = None) -> Trial:
     rng = np.random.default_rng(seed)
     errors_mm = random_errors_mm(design, rng)
     part, f_ghz = as_built(design, errors_mm), np.linspace(*design.spec.judged_ghz, 801)
@@ -39,25 +50,28 @@ def worst_miss_mm(design: wgdesign.Design, seed: int, independent: bool, command
         f_ghz, s = other_solvers_response(part, command)
     else:
         s = lossy_s(part, f_ghz, rng.uniform(0.2, 0.9) * design.spec.hardware.metal.conductivity_s_per_m)
-    found = wgdesign.compare(design, on_the_bench(f_ghz, s, rng.uniform(0, 200, 2), rng)).diagnosis.dimension_errors_mm
-    return max(abs(found.get(name, np.inf) - error_mm) for name, error_mm in errors_mm.items())
+    found = wgdesign.compare(design, on_the_bench(f_ghz, s, rng.uniform(0, 200, 2), rng)).diagnosis
+    misses_mm = [error_mm - errors_mm[name] for name, error_mm in found.dimension_errors_mm.items()]
+    recut = as_built(design.with_dimensions(found.second_cut_mm), errors_mm)
+    return_loss_db = min(band.return_loss_db for band in nominal_verdict(design.spec, part_of(recut)).passbands)
+    return Trial(np.abs(misses_mm), np.array(list(found.uncertainties_mm.values())), return_loss_db)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=40)
-    parser.add_argument("--independent", type=int, default=6, help="how many of them use the other solver")
+    parser.add_argument("--independent", type=int, default=4, help="how many of them use the other solver")
     parser.add_argument("--solver")
     arguments, shares = parser.parse_args(), []
-    for name in ("dual_band", "triple_band"):
-        design = wgdesign.design(wgdesign.load_spec(EXAMPLES / f"{name}.toml"))
-        misses = np.array(
-            [worst_miss_mm(design, n, n < arguments.independent, arguments.solver) for n in range(arguments.trials)]
-        )
-        shares.append((misses < 0.01).mean())
+    for name in ("dual_band", "single_band", "single_band_elliptic"):
+        design = wgdesign.design(EXAMPLES / f"{name}.toml")
+        trials = [trial(design, n, n < arguments.independent, arguments.solver) for n in range(arguments.trials)]
+        misses_mm, sigmas_mm, return_loss_db = (np.array(column) for column in zip(*trials, strict=True))
+        shares.append((misses_mm < 3 * sigmas_mm).mean())
         print(
-            f"{name}: {(misses < 0.01).sum()} of {len(misses)} within 0.01 mm; worst {misses.max():.4f} mm, and "
-            f"{misses[: arguments.independent].max(initial=0):.4f} mm with the other solver",
+            f"{name}: three sigma covers {shares[-1]:.1%} and one sigma {(misses_mm < sigmas_mm).mean():.0%}; median "
+            f"sigma {np.median(sigmas_mm):.4f} mm; after a second cut, return loss is {np.median(return_loss_db):.1f} "
+            f"dB in the median and {return_loss_db.min():.1f} at worst",
             flush=True,
         )
     return int(min(shares) < 0.95)

@@ -49,6 +49,8 @@ def volume_mesh(solid: Any, a_mm: float) -> Any:
         (x, y, low), (_, _, high) = list(edge.start), list(edge.end)
         if abs(high - low) > 1e-6 and (round(x, 4), round(y, 4)) not in arc_ends and not np.isclose(x, faces_x).any():
             edge.maxh = a_mm / 80
+        elif abs(high - low) < 1e-6 and 1e-6 < low < solid.faces.Max(occ.Z).center[2] - 1e-6:
+            edge.maxh = a_mm / 250  # the rim of a screw's tip
     return ng.Mesh(occ.OCCGeometry(solid).GenerateMesh(maxh=a_mm / 3, curvaturesafety=1.0, grading=0.7))
 
 
@@ -112,13 +114,14 @@ def main() -> None:
     record = json.loads((arguments.folder / "design.json").read_bytes())
     edges, ports = np.ravel(record["spec"]["passbands_ghz"]), record["ports"]
     f_ghz = np.linspace(edges[0] - np.ptp(edges) / 2, edges[-1] + np.ptp(edges) / 2, arguments.points)
+    index = 1.0 if record["spec"].get("environment", {}).get("medium") == "vacuum" else 1.00032
     started = time.perf_counter()
     solid = occ.OCCGeometry(str(arguments.folder / "air.step")).shape.solids[0]
     a_mm = ports[0]["a_mm"]
     mesh = volume_mesh(solid, a_mm) if arguments.volume else plane_mesh(solid, a_mm, arguments.layers)
     mesh.Curve(arguments.order)
     with ng.TaskManager() if arguments.volume else nullcontext():
-        s = sweep(mesh, ports, f_ghz, arguments.order, arguments.pairs)
+        s = sweep(mesh, ports, f_ghz * index, arguments.order, arguments.pairs)
     np.savez(arguments.out, f_ghz=f_ghz, s=s, seconds=time.perf_counter() - started)
 
 

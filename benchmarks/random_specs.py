@@ -4,6 +4,12 @@ from typing import Any
 
 import numpy as np
 
+import wgdesign
+from wgdesign._common.units import Array, cutoff_ghz, loss_db
+from wgdesign._solver.loss import Metal
+from wgdesign._spec.catalogue import guides
+from wgdesign._synthesis.circuit import ideal_s
+
 _GUIDES = {"WR-90": (8.2, 12.4), "WR-62": (12.4, 18.0), "WR-137": (5.85, 8.2), "WR-28": (26.5, 40.0), "WR-75": (10, 15)}
 
 
@@ -28,3 +34,70 @@ def random_spec(seed: int) -> dict[str, Any]:
     elif bands > 2 and rng.random() < 0.4:
         spec["section"] = [(bands - 1) // 2, bands // 2]
     return spec | {"hardware": {"waveguide": guide}}
+
+
+def _from_an_ideal_filter(
+    rng: np.random.Generator, guide: str, edges_ghz: Array, order: int, zeros: list[float]
+) -> dict[str, Any]:
+    """A datasheet that this lumped filter meets over temperature with 3 dB to spare, at its cavities' own Q."""
+    return_loss_db, cutoff = int(rng.choice([16, 18, 20])), cutoff_ghz(guides()[guide].a_mm)
+    cold, hot = [(20, 20), (0, 40), (-20, 60)][rng.integers(3)]
+    bands, drift = edges_ghz.reshape(-1, 2), 23.6e-6 * (hot - 20)
+    keys = {"passbands_ghz": bands.tolist(), "order": order, "return_loss_db": return_loss_db + 3, "zeros": zeros}
+    q = -0.5 / Metal(2.5e7, 0.8).cavity_shift(edges_ghz.mean(), guides()[guide].b_mm).imag
+    ideal = wgdesign.synthesise(wgdesign.parse_spec(keys))
+    worst_loss_db = max(loss_db(ideal_s(ideal, np.linspace(*band, 101), q)[:, 1, 0]).max() for band in bands)
+    span, stopbands = np.ptp(edges_ghz), []
+    reach = span * rng.uniform(1.5, 4, 2)
+    outer = max(edges_ghz[0] - reach[0], 1.03 * cutoff), min(edges_ghz[-1] + reach[1], 1.97 * cutoff)
+    for number, (low, high) in enumerate(np.r_[outer[0], edges_ghz, outer[1]].reshape(-1, 2)):
+        f_ghz = np.linspace(low, high, 2001)
+        loss = loss_db(ideal_s(ideal, f_ghz, q)[:, 1, 0])
+        far = loss[:600].min() if number == 0 else loss[-600:].min() if number == len(bands) else loss.max() - 6
+        level_db = np.floor(min(far - 4, rng.uniform(25, 70) if len(bands) == 1 else rng.uniform(12, 35)))
+        deep = np.flatnonzero(loss >= level_db + 3)
+        run = max(np.split(deep, np.flatnonzero(np.diff(deep) > 1) + 1), key=len)
+        band = f_ghz[run[[0, -1]]] * [1 + drift, 1 - drift]
+        if level_db >= 10 and band[1] - band[0] > 0.005 * span:
+            stopbands.append({"ghz": band.round(5).tolist(), "rejection_db": level_db})
+    return {
+        "passbands_ghz": (bands * [1 + drift, 1 - drift]).round(5).tolist(),
+        "return_loss_db": return_loss_db,
+        "insertion_loss_db": round(float(worst_loss_db * 10 ** (3 / 20)), 2),
+        "stopband": stopbands,
+        "environment": {"temperature_c": [cold, hot]},
+        "hardware": {"waveguide": guide, "roughness_um": 0.8, "tolerance_mm": 0},
+    }
+
+
+def _edges_ghz(rng: np.random.Generator, guide: str, bands: int, fraction: float) -> Array:
+    low, high = _GUIDES[guide]
+    centre = rng.uniform(low / (1 - fraction / 2), 0.96 * high / (1 + 0.75 * fraction))
+    widths = rng.uniform(0.5, 1.5, 2 * bands - 1) * np.where(np.arange(2 * bands - 1) % 2, 0.7, 1)
+    return centre * (1 + fraction * (np.r_[0, np.cumsum(widths)] / widths.sum() - 0.5))
+
+
+def random_datasheet(seed: int) -> dict[str, Any]:
+    """One to three bands in five guides. One band is 0.2 to 20 % wide, and several span 1.5 to 12 %."""
+    rng = np.random.default_rng(seed)
+    while True:
+        bands, guide = int(rng.choice([1, 1, 1, 2, 2, 3])), str(rng.choice(list(_GUIDES)))
+        fraction = float(np.exp(rng.uniform(*np.log((0.002, 0.2) if bands == 1 else (0.015, 0.12)))))
+        order = int(rng.integers(3, 11) if bands == 1 else rng.integers(2, 5))
+        keys = _from_an_ideal_filter(rng, guide, _edges_ghz(rng, guide, bands, fraction), order, [])
+        if (
+            keys["stopband"]
+            and keys["insertion_loss_db"] < 10
+            and all(low < high for low, high in keys["passbands_ghz"])
+        ):
+            return {"name": f"Random datasheet {seed}"} | keys
+
+
+def lopsided_datasheet(seed: int) -> dict[str, Any]:
+    """One band, 1 to 8 % wide, with the steep skirt that one or two zeros on one side give."""
+    rng = np.random.default_rng(seed)
+    guide, side = str(rng.choice(list(_GUIDES))), rng.choice([-1, 1])
+    zeros = side * rng.uniform(1.2, 1.7) * np.array([1, rng.uniform(1.1, 1.3)])[: rng.integers(1, 3)]
+    edges_ghz = _edges_ghz(rng, guide, 1, rng.uniform(0.01, 0.08))
+    keys = _from_an_ideal_filter(rng, guide, edges_ghz, int(rng.integers(5, 10)), zeros.round(3).tolist())
+    return {"name": f"Lopsided datasheet {seed}"} | keys

@@ -20,7 +20,6 @@ import numpy as np
 from peers import EXAMPLES, run_peer
 
 import wgdesign
-from wgdesign._analysis.sampling import sampler, varied_names
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
 from wgdesign._design.design import part_of

@@ -1,6 +1,7 @@
 """Designs seeded random specs, and has another solver judge every one.
 
-    python benchmarks/sweep.py [--count 60] [--first 0] [--judge "python referee.py {out} --spec {spec}"]
+    python benchmarks/sweep.py [--kind order] [--count 60] [--first 0]
+                               [--judge "python referee.py {out} --spec {spec}"]
 
 By default NGSolve solves each exported air.step, and must agree with the prediction within 0.01 in S.
 `--judge` names any other command, which passes a design by exiting with 0.
@@ -18,16 +19,21 @@ from typing import Any
 
 import numpy as np
 from peers import run_peer
-from random_specs import random_spec
+from random_specs import lopsided_datasheet, random_datasheet, random_spec
 
 import wgdesign
 from wgdesign._design.design import part_of
 
+KINDS = {"order": random_spec, "datasheet": random_datasheet, "lopsided": lopsided_datasheet}
 
-def as_toml(keys: dict[str, Any]) -> str:
-    flat = {key: value for key, value in keys.items() if key != "hardware"}
-    flat |= {f"hardware.{key}": value for key, value in keys["hardware"].items()}
-    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in flat.items())
+
+def as_toml(value: Any, top: bool = True) -> str:
+    if isinstance(value, dict):
+        pairs = [f"{key} = {as_toml(item, False)}" for key, item in value.items()]
+        return "\n".join(pairs) + "\n" if top else "{" + ", ".join(pairs) + "}"
+    return (
+        "[" + ", ".join(as_toml(item, False) for item in value) + "]" if isinstance(value, list) else json.dumps(value)
+    )
 
 
 def judged(design: wgdesign.Design, folder: Path, command: str | None) -> tuple[bool, str]:
@@ -44,13 +50,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--kind", choices=KINDS, default="order")
     parser.add_argument("--judge")
     arguments = parser.parse_args()
     met, falsely, seconds = 0, 0, []
     for seed in range(arguments.first, arguments.first + arguments.count):
         with tempfile.TemporaryDirectory() as scratch:
             folder, started = Path(scratch), time.perf_counter()
-            (folder / "spec.toml").write_text(as_toml(random_spec(seed)))
+            (folder / "spec.toml").write_text(as_toml(KINDS[arguments.kind](seed)))
             spec = wgdesign.load_spec(folder / "spec.toml")
             try:
                 design = wgdesign.design(spec)
@@ -62,6 +69,10 @@ def main() -> int:
             passed, remark = judged(design, folder, arguments.judge)
         met, falsely = met + (design.verdict.met and passed), falsely + (design.verdict.met and not passed)
         kind = f"{spec.hardware.guide.name}, {len(spec.passbands_ghz)} bands, {spec.span_ghz / spec.centre_ghz:.1%}"
+        if arguments.kind == "lopsided":
+            inline = wgdesign.design(spec.model_copy(update={"zeros": ()}))
+            saved = part_of(inline).plan.resonator_count - part_of(design).plan.resonator_count
+            remark += f" Saves {saved} cavities." if inline.verdict.met else " No inline part meets it."
         state = "met" if design.verdict.met else "MISSED"
         print(
             f"{seed:3} {state} in {seconds[-1]:.1f} s: {kind}, {part_of(design).plan.arrangement}. {remark}", flush=True

@@ -9,9 +9,9 @@ from support import run, spec
 
 import wgdesign
 from wgdesign._analysis.openems_run import compare_solvers, find_python
-from wgdesign._analysis.sampling import sampler, varied_names
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
-from wgdesign._design.design import part_of, sweep_ghz
+from wgdesign._design.design import part_of
+from wgdesign._design.sweeps import sweep_ghz
 from wgdesign._solver.field import field_patches
 
 

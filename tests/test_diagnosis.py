@@ -8,9 +8,8 @@ from support import DATA, run
 
 import wgdesign
 from wgdesign._common.units import phase_constant
-from wgdesign._measurement.circuit_fit import normalised_frequency
 from wgdesign._measurement.reader import measurement_text
-from wgdesign._synthesis.matrix import folded_pattern, matrix_response
+from wgdesign._synthesis.matrix import folded_pattern, matrix_response, normalised_frequency
 from wgdesign._synthesis.prototype import chebyshev_prototype
 
 FORWARD = np.array([[True, False], [True, False]])

@@ -9,7 +9,8 @@ from support import EXAMPLES, ROOT, run, spec
 
 import wgdesign
 from wgdesign._cli import app
-from wgdesign._spec.model import Hardware, Margin
+from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.model import Margin
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import DATA
 
-from wgdesign._solver.loss import LossyResponse, Metal
+from wgdesign._solver.loss import Metal, with_real_walls
 from wgdesign._solver.pocket import Pocket, Post, Wall
 from wgdesign._solver.solution import solve
 
@@ -59,6 +59,6 @@ def test_a_screw_adds_a_little_loss():
     def absorbed(depth_mm):
         guide = np.array([[[0, 40.0], [0, A_MM]]])
         pocket = Pocket(guide, (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, B_MM, posts=(Post(0, 1.0, depth_mm),))
-        return 1 - (np.abs(LossyResponse(solve(pocket, 10), Metal(2.5e7)).s(10.0)[0, :, 0]) ** 2).sum()
+        return 1 - (np.abs(with_real_walls(solve(pocket, 10), Metal(2.5e7)).s(10.0)[0, :, 0]) ** 2).sum()
 
     assert 1.01 < absorbed(2.5) / absorbed(0) < 1.5

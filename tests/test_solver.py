@@ -13,7 +13,7 @@ from wgdesign._layout.plan import Arrangement
 from wgdesign._mapping.calibrate import iris_pocket
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._solver.field import field_patches
-from wgdesign._solver.loss import LossyResponse, Metal
+from wgdesign._solver.loss import Metal, with_real_walls
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.solution import FINE, STANDARD, solve
@@ -68,7 +68,7 @@ def test_attenuation_of_wr90_matches_the_closed_form(roughness_um):
     resistance = np.sqrt(np.pi * X_BAND_GHZ * 1e9 * MU0_H_PER_M / 5.8e7)
     resistance *= 1 + 2 / np.pi * np.arctan(1.4 * (roughness_um * 1e-6 * resistance * 5.8e7) ** 2)
     alpha = resistance * (2 * B_MM * np.pi**2 + A_MM**3 * k**2) / (A_MM**3 * B_MM * beta * k * ETA0_OHM)
-    s = LossyResponse(solve(STRAIGHT, 10.3), Metal(5.8e7, roughness_um)).s(X_BAND_GHZ)
+    s = with_real_walls(solve(STRAIGHT, 10.3), Metal(5.8e7, roughness_um)).s(X_BAND_GHZ)
     assert_allclose(-np.log(np.abs(s[:, 1, 0])) / 40, alpha, rtol=0.01)
 
 
@@ -78,7 +78,7 @@ def test_a_weakly_coupled_cavity_has_the_closed_form_q():
     boxes = [[ends[i : i + 2], [-w / 2, w / 2]] for i, w in enumerate([A_MM, 2, A_MM, 2, A_MM])]
     solution = solve(Pocket(np.array(boxes), (Wall(0, 0, 0), Wall(4, 0, 1)), 0.0, B_MM), 10)
     pole = min(solution.response.natural_frequencies_ghz(), key=lambda f: abs(f - 10))
-    peak = abs(LossyResponse(solution, Metal(5.8e7)).s(pole.real - np.linspace(0, 2e-3, 2001))[:, 1, 0]).max()
+    peak = abs(with_real_walls(solution, Metal(5.8e7)).s(pole.real - np.linspace(0, 2e-3, 2001))[:, 1, 0]).max()
     resistance = np.sqrt(np.pi * pole.real * 1e9 * MU0_H_PER_M / 5.8e7)
     walls = 2 * A_MM**3 * B_MM + 2 * B_MM * length**3 + A_MM**3 * length + A_MM * length**3
     expected = (wavenumber(pole.real) * A_MM * length) ** 3 * B_MM * ETA0_OHM / (2 * np.pi**2 * resistance * walls)
@@ -101,7 +101,7 @@ def test_every_derivative_matches_finite_differences(open_joints):
 def test_reciprocal_unitary_and_with_loss_passive(seed):
     layout, sizes_mm = lopsided_part(seed, open_joints=seed % 2)
     solution, f_ghz = solve(layout.pocket(sizes_mm), 10), np.linspace(8.2, 12.4, 801)
-    s, lossy = solution.response.s(f_ghz), LossyResponse(solution, Metal(1e7)).s(f_ghz)
+    s, lossy = solution.response.s(f_ghz), with_real_walls(solution, Metal(1e7)).s(f_ghz)
     assert_allclose(s.conj().mT @ s, np.broadcast_to(np.eye(2), s.shape), atol=1e-6)
     assert_allclose(lossy, lossy.mT, atol=1e-7)
     assert np.linalg.norm(lossy, 2, axis=(1, 2)).max() < 1

@@ -7,7 +7,6 @@ from wgdesign._design.design import part_of
 from wgdesign._layout.outline import machining_faults
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.solution import solve
-from wgdesign._tuning.acceptance import Mask, worst_margins
 
 
 def assert_meets_the_rule(design):

@@ -13,6 +13,8 @@ from wgdesign._common.version import VERSION
 if TYPE_CHECKING:
     from wgdesign._analysis.openems_run import Verification
     from wgdesign._analysis.tolerance import Tolerances, tolerance
+    from wgdesign._bench.advice import tune
+    from wgdesign._bench.result import Tuning
     from wgdesign._design.design import Design
     from wgdesign._design.verdict import Verdict
     from wgdesign._export.design_file import load_design
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from wgdesign._measurement.line import line_length_mm
     from wgdesign._measurement.reader import Measurement, read_measurement
     from wgdesign._pipeline.checking import verify
-    from wgdesign._pipeline.designing import calibrate, design
+    from wgdesign._pipeline.designing import calibrate, design, import_part
     from wgdesign._pipeline.saving import save, simulate
     from wgdesign._spec.model import Spec
     from wgdesign._spec.reader import load_spec, parse_spec
@@ -29,9 +31,10 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
-    "Comparison", "Design", "Extraction", "InputError", "Measurement", "Spec", "Synthesis", "Tolerances", "Verdict",
-    "Verification", "calibrate", "compare", "design", "extract", "line_length_mm", "load_design", "load_spec",
-    "parse_spec", "read_measurement", "save", "simulate", "synthesise", "tolerance", "verify",
+    "Comparison", "Design", "Extraction", "InputError", "Measurement", "Spec", "Synthesis", "Tolerances", "Tuning",
+    "Verdict", "Verification", "calibrate", "compare", "design", "extract", "import_part", "line_length_mm",
+    "load_design", "load_spec", "parse_spec", "read_measurement", "save", "simulate", "synthesise", "tolerance",
+    "tune", "verify",
 ]  # fmt: skip
 
 _HOMES = {
@@ -47,7 +50,9 @@ _HOMES = {
     "_measurement.comparison": ("Comparison", "compare"),
     "_measurement.extraction": ("Extraction", "extract"),
     "_measurement.line": ("line_length_mm",),
-    "_pipeline.designing": ("calibrate", "design"),
+    "_bench.advice": ("tune",),
+    "_bench.result": ("Tuning",),
+    "_pipeline.designing": ("calibrate", "design", "import_part"),
     "_pipeline.saving": ("save", "simulate"),
     "_pipeline.checking": ("verify",),
 }

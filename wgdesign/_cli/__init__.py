@@ -8,20 +8,20 @@ from typing import Annotated
 
 import typer
 
-from wgdesign._cli import checks, designs, measurements
+from wgdesign._cli import bench, checks, designs, measurements
 from wgdesign._common.errors import InputError
 from wgdesign._common.version import VERSION
 
 app = typer.Typer(
-    help="Multi-passband waveguide filters, from a spec to a machined part.\n\n"
+    help="Waveguide filters, from a datasheet to a machined and tuned part.\n\n"
     "Exit status: 0 done; 2 bad input; 3 results written, but the spec is missed.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (*designs.COMMANDS, *checks.COMMANDS, *measurements.COMMANDS):
-    app.command()(command)
+for command in (*designs.COMMANDS, *checks.COMMANDS, *measurements.COMMANDS, *bench.COMMANDS):
+    app.command(command.__name__.removesuffix("_part"))(command)  # `import` is a keyword
 
 
 def _show_version(asked: bool) -> None:
@@ -41,6 +41,9 @@ def _options(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, and take the core that gmsh could use
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # as under pythonw
+            setattr(sys, name, io.StringIO())
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

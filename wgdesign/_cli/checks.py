@@ -57,9 +57,10 @@ def tolerance(
     if as_json:
         print_json(asdict(result))
     else:
-        print_tables(tolerance_tables(result))
-        if result.yield_fraction < wanted_yield:
-            say("To raise the yield, design to a [margin] in the spec, or hold a tighter tolerance.")
+        print_tables(tolerance_tables(result, bool(design.screws)))
+        if result.tuned_yield_fraction < wanted_yield:
+            screws = "" if design.screws else "set screws = true under [hardware], "
+            say(f"To raise the yield, {screws}design to a [margin] in the spec, or hold a tighter tolerance.")
     finish(design.verdict.met)
 
 

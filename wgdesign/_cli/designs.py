@@ -11,7 +11,6 @@ import wgdesign
 from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, print_tables, say, showing_progress, warn
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import packaged_text, write_text
-from wgdesign._design.design import part_of
 
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
 
@@ -28,14 +27,14 @@ def init(
 
 def synth(spec: SpecFile, as_json: AsJson = False) -> None:
     """Resonator frequencies, couplings and Qe for a spec."""
-    from wgdesign._layout.clearance import require_in_band
+    from wgdesign._spec.band import require_in_band
     from wgdesign._synthesis.summary import synthesis_tables
 
     loaded = wgdesign.load_spec(spec)
-    if loaded.hardware.waveguide or loaded.hardware.a_mm:
-        with naming(spec):
+    with naming(spec):
+        if loaded.hardware.waveguide or loaded.hardware.a_mm:
             require_in_band(loaded)
-    result = wgdesign.synthesise(loaded)
+        result = wgdesign.synthesise(loaded)
     if as_json:
         keys = ("centre_ghz", "span_ghz", "branches", "resonators_ghz", "slopes", "k_matrix", "qe", "matrix")
         print_json({key: getattr(result, key) for key in keys})
@@ -45,15 +44,19 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
 
 
 def _summarise(result: wgdesign.Design, folder: Path) -> None:
+    from wgdesign._design.design import part_of
+    from wgdesign._design.statements import choice_line, statements
     from wgdesign._pipeline.saving import column_label
-    from wgdesign._report.tables import verdict_line, verdict_tables
+    from wgdesign._report.tables import verdict_tables
 
     say(f"{result.spec.name}: {result.spec.hardware.guide.name}, {part_of(result).plan.arrangement}")
     print_tables(verdict_tables(result, column_label(result)))
     warn((*result.notes, *result.verdict.warnings))
-    say(verdict_line(result))
-    for shortfall in result.verdict.shortfalls:
-        say(f"  {shortfall}")
+    headline, *beside = statements(result)
+    for line in filter(
+        None, (choice_line(result), headline, *(f"  {miss}" for miss in result.verdict.shortfalls), *beside)
+    ):
+        say(line)
     say(f"Open {folder / 'report.html'}")
     finish(result.verdict.met and not result.interrupted)
 
@@ -82,6 +85,20 @@ def design(
     _summarise(result, out)
 
 
+def import_part(
+    spec: Annotated[Path, typer.Argument(metavar="PART", help="A TOML spec with a [part] table.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    force: Force = False,
+) -> None:
+    """The same folder as `design` writes, for an inline iris filter that you already have."""
+    loaded = wgdesign.load_spec(spec)
+    with naming(spec):
+        result = wgdesign.import_part(loaded)
+    with showing_progress() as progress:
+        wgdesign.save(result, out, force=force, progress=progress)
+    _summarise(result, out)
+
+
 def simulate(folder: Folder, force: Force = False) -> None:
     """Rebuild a design's results after you have edited dimensions_mm in its design.json."""
     with showing_progress() as progress:
@@ -100,4 +117,4 @@ def calibrate(
     say(f"Wrote the curves to {out}. Use them with: wgdesign design SPEC --out DIR --calibration {out}")
 
 
-COMMANDS = (init, synth, design, simulate, calibrate)
+COMMANDS = (init, synth, design, import_part, simulate, calibrate)

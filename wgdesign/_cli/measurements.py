@@ -41,6 +41,8 @@ def _record(result: "wgdesign.Comparison") -> dict[str, Any]:
     return {
         "file": result.measurement.name,
         "passed": result.passed,
+        "reasons": result.reasons,
+        "limits": [asdict(limit) for limit in result.limits],
         "bands": [asdict(band) for band in result.bands],
         "stopbands": [asdict(band) for band in result.stopbands],
         **asdict(result.diagnosis),
@@ -118,6 +120,7 @@ def extract(
 def line(
     file: File,
     a_mm: Annotated[float, typer.Option(min=0.1, help="The guide's broad wall; the default is WR-90.")] = 22.86,
+    medium: Annotated[str, typer.Option(help="air or vacuum.")] = "air",
     ports: Ports = None,
     unit: Unit = None,
     data_format: Format = None,
@@ -125,7 +128,7 @@ def line(
 ) -> None:
     """The length of a plain section of guide, from its measured phase."""
     measurement = wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format)
-    length_mm = wgdesign.line_length_mm(measurement, a_mm=a_mm)
+    length_mm = wgdesign.line_length_mm(measurement, a_mm=a_mm, medium=medium)
     warn(measurement.warnings)
     print_json({"length_mm": length_mm}) if as_json else say(f"{length_mm:.2f} mm")
 

@@ -30,7 +30,7 @@ def _harmless(text: str) -> str:
 
 
 def say(text: str) -> None:
-    print(_harmless(text))
+    print(_harmless(text), flush=True)
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -25,16 +25,6 @@ class Circuit(NamedTuple):
         return self.rms < 1.15 * self.noise + 2e-5
 
 
-def normalised_frequency(f_ghz: Array, centre_ghz: float, bandwidth_ghz: float) -> Array:
-    """Omega = (f/f0 - f0/f) f0 / bandwidth."""
-    return (f_ghz / centre_ghz - centre_ghz / f_ghz) * centre_ghz / bandwidth_ghz
-
-
-def frequency_ghz(omega: Array, centre_ghz: float, bandwidth_ghz: float) -> Array:
-    """The inverse of `normalised_frequency`."""
-    return omega * bandwidth_ghz / 2 + np.hypot(omega * bandwidth_ghz / 2, centre_ghz)
-
-
 def phase_lines(omega: Array) -> PortLines:
     """A phase at each port that is quadratic in frequency, which covers a dispersive line."""
     shapes = -1j * np.vander(omega, 3, increasing=True)

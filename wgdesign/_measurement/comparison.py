@@ -1,23 +1,30 @@
 """A measurement beside its design's prediction and ideal, band by band."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
-from wgdesign._common.units import Array, loss_db
-from wgdesign._design.design import Design, part_of, sweep_ghz
-from wgdesign._measurement.diagnosis import Diagnosis, diagnose
+from wgdesign._common.units import Array
+from wgdesign._design.design import Design, origin_of, part_of
+from wgdesign._export.design_file import as_design
+from wgdesign._measurement.diagnosis import Diagnosis, diagnose, diagnosing_fitter
 from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch, reflection, transmission
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.observed import MeasuredLimit, Observed, Status, bench_requirements, measured_limits, usable
+from wgdesign._measurement.part_fit import turned_round
+from wgdesign._measurement.reader import Measurement, as_measurement
+from wgdesign._requirements.requirements import Quantity
+from wgdesign._spec.model import order_of
 from wgdesign._synthesis.circuit import ideal_s
-from wgdesign._tuning.acceptance import Mask
 
-_BELOW_PREDICTION_DB = 0.5
-_RECIPROCAL = 0.05
+if TYPE_CHECKING:
+    from skrf import Network
 
 
 @dataclass(frozen=True)
@@ -47,17 +54,33 @@ class StopbandComparison:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`measurement` has its port lines removed, where the diagnosis found them."""
+    """A sweep against its design.
+
+    Attributes:
+        bands, stopbands: The figures of each band, measured and predicted.
+        diagnosis: What is wrong with the part.
+        warnings: What the user should know of the file.
+        measurement: The sweep, with its port lines removed where the diagnosis found them.
+        limits: Each of the design's limits, with what the sweep shows of it.
+    """
 
     bands: tuple[BandComparison, ...]
     stopbands: tuple[StopbandComparison, ...]
     diagnosis: Diagnosis
     warnings: tuple[str, ...]
     measurement: Measurement = field(repr=False)
+    limits: tuple[MeasuredLimit, ...] = ()
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why it is no pass, a sentence each."""
+        unfit = () if self.diagnosis.fits else self.diagnosis.notes[:1]
+        return (*unfit, *filter(None, (limit.reason for limit in self.limits)))
 
     @property
     def passed(self) -> bool:
-        return all(band.passed for band in self.bands) and all(band.passed for band in self.stopbands)
+        """Whether the file is a sweep of this design, and shows every limit to be met."""
+        return not self.reasons
 
 
 def _shift_mhz(measured: BandFigures, predicted: BandFigures) -> float | None:
@@ -66,64 +89,70 @@ def _shift_mhz(measured: BandFigures, predicted: BandFigures) -> float | None:
     return 1e3 * float(np.mean(shifts)) if shifts else None
 
 
-def _bands(design: Design, data: Measurement, predicted: Array, warnings: list[str]) -> list[BandComparison]:
-    f_ghz, ideal, bands = data.f_ghz, ideal_s(design.synthesis, data.f_ghz), []
-    for number, band in enumerate(design.spec.passbands_ghz, start=1):
+def _bands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[BandComparison]:
+    f_ghz = data.f_ghz
+    references = part_of(design).lossy.s(f_ghz), ideal_s(design.synthesis, f_ghz)
+    for band in design.spec.passbands_ghz:
         measured = band_figures(f_ghz, reflection(data), transmission(data), band, data.has_phase)
-        expected, perfect = (band_figures(f_ghz, s[:, 0, 0], s[:, 1, 0], band, True) for s in (predicted, ideal))
-        covered = f_ghz[0] <= band[0] * (1 + 1e-9) and f_ghz[-1] >= band[1] * (1 - 1e-9)
-        if not covered or measured.return_loss_db is None:
-            warnings.append(f"band {number} cannot pass: the file lacks its reflection over part or all of it")
-        elif (count := int(((f_ghz >= band[0]) & (f_ghz <= band[1])).sum())) < 4 * design.spec.order:
-            warnings.append(f"band {number} has only {count} points, so its worst return loss may lie between them")
-        passed = bool(covered) and (measured.return_loss_db or 0) >= design.spec.return_loss_db
-        bands.append(BandComparison(*band, measured, expected, perfect, _shift_mhz(measured, expected), passed))
-    return bands
+        expected, perfect = (band_figures(f_ghz, s[:, 0, 0], s[:, 1, 0], band, True) for s in references)
+        passed = all(limit.status == Status.PASSED for limit in limits if (limit.low_ghz, limit.high_ghz) == band)
+        yield BandComparison(*band, measured, expected, perfect, _shift_mhz(measured, expected), passed)
 
 
-def _stopbands(design: Design, data: Measurement, predicted: Array, warnings: list[str]) -> list[StopbandComparison]:
-    """Wall loss fills in a narrow notch, so there the rule is eased to what the drawn part would reach."""
-    mask, stopbands = Mask(design.spec), []
-    needed = mask.attenuation_db(data.f_ghz)
-    filled = loss_db(part_of(design).lossless.s(data.f_ghz)[:, 1, 0]) >= needed
-    eased = np.where(filled, np.minimum(needed, loss_db(predicted[:, 1, 0]) - _BELOW_PREDICTION_DB), needed)
-    margins = loss_db(transmission(data)) - eased
-    intervals = list(pairwise(mask.edges_ghz.tolist()))[::2]
-    for number, (low, high) in enumerate(intervals):
-        inside = (data.f_ghz >= low) & (data.f_ghz <= high)
-        gap, margin_db = 0 < number < len(intervals) - 1, float(margins[inside].min()) if inside.any() else None
-        if margin_db is None or max(data.f_ghz[0] - low, high - data.f_ghz[-1]) > 0.02 * (high - low):
-            warnings.append(f"the rejection from {low:.5g} to {high:.5g} GHz is judged only where the file has points")
-        notches = [
-            deepest_notch(data.f_ghz, s21, (low, high)) if gap else None
-            for s21 in (transmission(data), predicted[:, 1, 0])
-        ]
-        stopbands.append(StopbandComparison(low, high, margin_db, notches[0], notches[1], (margin_db or 0) >= 0))
-    return stopbands
+def _stopbands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[StopbandComparison]:
+    edges, traces = (
+        np.ravel(design.spec.passbands_ghz),
+        (transmission(data), part_of(design).lossy.s(data.f_ghz)[:, 1, 0]),
+    )
+    for limit in limits:
+        if limit.quantity == Quantity.REJECTION:
+            below, above = edges[edges <= limit.low_ghz], edges[edges >= limit.high_ghz]
+            measured = predicted = None
+            if len(below) and len(above):
+                measured, predicted = (deepest_notch(data.f_ghz, s21, (below[-1], above[0])) for s21 in traces)
+            margin_db = limit.finding.margin if limit.finding else None
+            yield StopbandComparison(
+                limit.low_ghz, limit.high_ghz, margin_db, measured, predicted, limit.status == Status.PASSED
+            )
 
 
-def _forward_unless_reciprocal(data: Measurement, inside: Array) -> Measurement:
-    """A passive part has S12 = S21. Where they differ, the two directions cannot both be right."""
-    if not data.measured.all() or np.abs(data.s[inside, 0, 1] - data.s[inside, 1, 0]).mean() < _RECIPROCAL:
-        return data
-    forward = np.array([[True, False], [True, False]])
-    warning = "S12 differs from S21, so only the forward direction was used; check the calibration"
-    return replace(data, s=data.s * forward, measured=forward, warnings=(*data.warnings, warning))
+def _sparse_bands(design: Design, f_ghz: Array) -> Iterator[str]:
+    for number, (low, high) in enumerate(design.spec.passbands_ghz, start=1):
+        if 0 < (count := int(((f_ghz >= low) & (f_ghz <= high)).sum())) < 4 * order_of(origin_of(design).aim):
+            yield f"band {number} has only {count} points, so between them it is judged by the fitted model"
 
 
-def compare(design: Design, measurement: Measurement, *, progress: Progress = silent) -> Comparison:
-    """Judge a measurement against the spec on its own frequency grid, and diagnose the part."""
-    low, high = sweep_ghz(design.spec)[[0, -1]]
-    inside = (measurement.f_ghz >= low) & (measurement.f_ghz <= high)
-    if inside.sum() < 3:
-        raise InputError(
-            f"{measurement.name}: does not fit this design: it runs from {measurement.f_ghz[0]:g} to "
-            f"{measurement.f_ghz[-1]:g} GHz, with under 3 points in the design's {low:.5g} to {high:.5g} GHz"
-        )
-    measurement = _forward_unless_reciprocal(measurement, inside)
+def compare(
+    design: Design | PathLike, measurement: Measurement | Network | PathLike, *, progress: Progress = silent
+) -> Comparison:
+    """Judge a sweep by its design's own requirements, and diagnose the part.
+
+    Args:
+        design: A design, or the folder of one.
+        measurement: A sweep taken at about 20 C: a Measurement, a scikit-rf Network, or a file.
+        progress: Receives one line of text at a time.
+
+    Raises:
+        InputError: A file cannot be read, or the sweep lies at other frequencies than the design.
+    """
+    design, whole = as_design(design), as_measurement(measurement)
+    spec, part, fitted = design.spec, part_of(design), None
+    data = usable(whole, spec)
+    whole = replace(whole, s=whole.s * data.measured, measured=data.measured, warnings=data.warnings)
+    warnings = [*data.warnings, *_sparse_bands(design, data.f_ghz)]
     with one_thread():
-        diagnosis, bare = diagnose(design, measurement, progress)
-        data = Measurement(bare.name, bare.f_ghz[inside], bare.s[inside], bare.measured, bare.has_phase)
-        predicted, warnings = part_of(design).lossy.s(data.f_ghz), list(measurement.warnings)
-        bands, stopbands = _bands(design, data, predicted, warnings), _stopbands(design, data, predicted, warnings)
-    return Comparison(tuple(bands), tuple(stopbands), diagnosis, tuple(warnings), bare)
+        fitter = diagnosing_fitter(spec, part, progress)
+        diagnosis = Diagnosis(False, notes=("too few points cover the passbands to tell whether this is the part",))
+        if fitter.has_enough(data):
+            found, backwards = fitter.fit_either_way(data)
+            if found.objection:
+                diagnosis = Diagnosis(False, found.found.rms, notes=(found.objection,))
+            else:
+                if backwards:
+                    data, whole = turned_round(data), turned_round(whole)
+                    warnings.append("the part is connected backwards, so the file's ports were swapped")
+                fitted, data, whole = found, found.without_lines(data), found.without_lines(whole)
+                diagnosis = diagnose(design, fitter, found, data)
+        limits = measured_limits(spec, bench_requirements(spec, part), Observed(data, fitted))
+        bands, stopbands = tuple(_bands(design, data, limits)), tuple(_stopbands(design, data, limits))
+    return Comparison(bands, stopbands, diagnosis, tuple(warnings), whole, limits)

@@ -10,11 +10,11 @@ from scipy.linalg import eigvals
 from wgdesign._common.errors import InputError
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
-from wgdesign._measurement.circuit_fit import Circuit, fit_circuit, frequency_ghz, normalised_frequency, phase_lines
+from wgdesign._measurement.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._measurement.fitting import within
 from wgdesign._measurement.poles import circuit_from_poles
 from wgdesign._measurement.reader import Measurement
-from wgdesign._synthesis.matrix import fold, folded_pattern, matrix_response
+from wgdesign._synthesis.matrix import fold, folded_pattern, frequency_ghz, matrix_response, normalised_frequency
 from wgdesign._synthesis.prototype import chebyshev_prototype
 
 _MAX_ORDER = 20

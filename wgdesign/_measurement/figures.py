@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wgdesign._common.network import as_network
 from wgdesign._common.units import Array, loss_db
 from wgdesign._measurement.reader import Measurement
 
@@ -39,7 +40,7 @@ def reflection(data: Measurement) -> Array | None:
 
 def group_delay_ns(f_ghz: Array, s21: Array) -> Array:
     """-d(phase)/d(omega)."""
-    return -np.gradient(np.unwrap(np.angle(s21)), f_ghz) / (2 * np.pi)
+    return 1e9 * np.asarray(as_network(f_ghz, s21, "").group_delay).real.ravel()
 
 
 def _edge_ghz(f_ghz: Array, loss: Array, level_db: float) -> float | None:

@@ -6,10 +6,12 @@ misplaced one still feels a pull; the smoothing then narrows to nothing.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from wgdesign._common.least_squares import Damping, levenberg_marquardt
 from wgdesign._common.units import Array
 from wgdesign._measurement.reader import Measurement
 
@@ -100,21 +102,24 @@ def _flat(values: Array) -> Array:
 
 
 class _Problem:
-    """Its unknowns are the distances from the start, in units of their priors."""
+    """Its unknowns are the distances from their likeliest values, in units of their priors."""
 
     def __init__(self, model: Model, data: Measurement, lines: PortLines, start: Array, spread: Array) -> None:
         self.model, self.data, self.start = model, data, start
         self.spread, self.count = np.r_[spread, lines.spread, lines.spread], len(spread)
         self.exponents = lines.exponents()[:, data.measured]
-        self._latest: tuple[bytes, tuple[Array, Callable[[], Array]] | None] = (b"", None)
+        self._model_at = lru_cache(maxsize=2)(self._run_model)
+
+    def _run_model(self, values: bytes) -> tuple[Array, Callable[[], Array]] | None:
+        """Remembered, derivatives and all, as each stage of a fit starts where the last one ended."""
+        found = self.model(np.frombuffer(values))
+        return found and (found[0], cache(found[1]))
 
     def _evaluate(self, x: Array) -> tuple[Array, Array, Callable[[], Array]] | None:
         values = self.start + self.spread * x
-        if (key := values[: self.count].tobytes()) != self._latest[0]:
-            self._latest = (key, self.model(values[: self.count]))
-        if self._latest[1] is None:
+        if (found := self._model_at(values[: self.count].tobytes())) is None:
             return None
-        s, jacobian = self._latest[1]
+        s, jacobian = found
         turn = np.exp(self.exponents @ values[self.count :])
         return s[:, self.data.measured] * turn, turn, jacobian
 
@@ -135,7 +140,7 @@ class _Problem:
         )
 
     def settle(self, x: Array, smoother: Array | None, weight: float, tolerance: float) -> tuple[Array, Array]:
-        """The best x and the curvature there, by Levenberg-Marquardt on the normal equations, which are small."""
+        """The best x, and the curvature there."""
 
         def rows(values: Array) -> Array:
             if smoother is not None:
@@ -143,34 +148,36 @@ class _Problem:
                 values = smoothed.view(values.dtype).reshape(-1, *values.shape[1:])
             return weight * _flat(values) / np.sqrt(len(values))
 
-        residual, damping = np.r_[rows(self.misfit(x)), x], 1e-5
-        for _ in range(_MOST_STEPS):
-            stacked = np.vstack([rows(self.jacobian(x)), np.eye(len(x))])
-            curvature, gradient, cost = stacked.T @ stacked, stacked.T @ residual, residual @ residual
-            while damping < 1e3:
-                step = -np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), gradient)
-                if -gradient @ step < tolerance * cost and damping < 1e-3:
-                    return x, curvature
-                trial = np.r_[rows(self.misfit(x + step)), x + step]
-                if trial @ trial < cost:
-                    break
-                damping = max(8 * damping, 1e-5)
-            else:
-                break
-            x, residual, damping = x + step, trial, damping / 10
-            if cost - trial @ trial < tolerance * cost / 2 and damping > 1e-4:
-                break  # creeping along in short steps: this is no match
-        return x, curvature
+        def residual_at(x: Array) -> Array | None:
+            misfit = self.misfit(x)
+            return np.r_[rows(misfit), x] if np.isfinite(misfit).all() else None
+
+        def jacobian_at(x: Array) -> Array:
+            return np.vstack([rows(self.jacobian(x)), np.eye(len(x))])
+
+        damping = Damping(3e-3 if smoother is not None else 1e-4, 1e-6, relative=True)
+        found = levenberg_marquardt(residual_at, jacobian_at, x, damping, tolerance, _MOST_STEPS)
+        return found.x, found.jacobian.T @ found.jacobian
 
 
 def fit(
-    model: Model, data: Measurement, lines: PortLines, start: Array, spread: Array, linewidths_ghz: Sequence[float]
+    model: Model,
+    data: Measurement,
+    lines: PortLines,
+    start: Array,
+    spread: Array,
+    linewidths_ghz: Sequence[float],
+    likeliest: Array | None = None,
 ) -> Fit:
-    """`start` holds the model's parameters and then the ports'; `spread` is how far each of the model's may be off."""
-    problem = _Problem(model, data, lines, start, spread)
-    x = np.zeros(len(start))
+    """`start` holds the model's parameters and then the ports'; `spread` is how far each of the model's may be off.
+
+    That is from `likeliest`, or else from its start.
+    """
+    centre = start if likeliest is None else np.r_[likeliest, start[len(spread) :]]
+    problem = _Problem(model, data, lines, centre, spread)
+    x = (start - centre) / problem.spread
     for linewidth_ghz in linewidths_ghz:
-        x, _ = problem.settle(x, _smoother(data.f_ghz, linewidth_ghz), 100.0, 0.02)
+        x, _ = problem.settle(x, _smoother(data.f_ghz, linewidth_ghz), 100.0, 0.04)
     x, _ = problem.settle(x, None, 1000.0, 0.01)
     misfit = problem.misfit(x)
     rms = max(float(np.sqrt(np.mean(np.abs(misfit) ** 2))), 1e-5)
@@ -179,5 +186,5 @@ def fit(
     independent = 1 / ((noise / rms) ** 2 / len(misfit) + max(1 - (noise / rms) ** 2 - 3 / len(misfit) ** 0.5, 0) / 3)
     x, curvature = problem.settle(x, None, np.sqrt((1 + data.has_phase) * min(independent, len(misfit))) / rms, 1e-3)
     covariance = np.linalg.inv(curvature)[: len(spread), : len(spread)] * np.outer(spread, spread)
-    values, rms = start + problem.spread * x, float(np.sqrt(np.mean(np.abs(problem.misfit(x)) ** 2)))
+    values, rms = centre + problem.spread * x, float(np.sqrt(np.mean(np.abs(problem.misfit(x)) ** 2)))
     return Fit(values[: len(spread)], values[len(spread) :].reshape(2, -1), covariance, rms, noise)

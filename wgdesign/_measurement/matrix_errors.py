@@ -3,30 +3,28 @@
 import numpy as np
 
 from wgdesign._common.units import Array
-from wgdesign._design.design import Design
-from wgdesign._measurement.circuit_fit import Circuit, fit_circuit, frequency_ghz, normalised_frequency, phase_lines
+from wgdesign._design.design import Design, origin_of
+from wgdesign._measurement.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._measurement.reader import Measurement
-from wgdesign._synthesis.matrix import matrix_response
-
-
-def linewidths_ghz(design: Design, widest: float) -> list[float]:
-    """Smoothing widths for a fit, from `widest` times the span downwards."""
-    return (design.spec.span_ghz * np.geomspace(widest, 0.01, 4)).tolist()
+from wgdesign._spec.model import order_of
+from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency
 
 
 def design_circuit(design: Design, data: Measurement, start: Circuit | None = None) -> Circuit:
     """The coupling matrix, in the design's own topology, that best explains `data`."""
-    spec, ideal = design.spec, design.synthesis.matrix
+    spec, ideal = origin_of(design).aim, design.synthesis.matrix
     omega = normalised_frequency(data.f_ghz, spec.centre_ghz, spec.span_ghz)
     matrix, loss = (ideal, 0.0) if start is None else start[:2]
-    reach = 4 * spec.order + 2
+    reach = 4 * order_of(spec) + 2
     ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1e-3j), reach).reshape(2, -1)
     pattern = (ideal != 0) | np.diag(np.r_[False, np.ones(len(ideal) - 2, bool), False])
-    return fit_circuit(data, omega, Circuit(matrix, loss, ports), pattern, linewidths_ghz(design, 0.1))
+    return fit_circuit(
+        data, omega, Circuit(matrix, loss, ports), pattern, (spec.span_ghz * np.geomspace(0.1, 0.01, 4)).tolist()
+    )
 
 
 def resonator_frequencies_ghz(design: Design, matrix: Array) -> Array:
-    return frequency_ghz(-np.diag(matrix)[1:-1], design.spec.centre_ghz, design.spec.span_ghz)
+    return frequency_ghz(-np.diag(matrix)[1:-1], design.synthesis.centre_ghz, design.synthesis.span_ghz)
 
 
 def detuning_mhz(design: Design, built: Array, drawn: Array) -> dict[str, float]:

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.units import Array, loss_db
-from wgdesign._design.design import Design, curve_points_of
+from wgdesign._design.design import Design, origin_of, part_of
+from wgdesign._design.sweeps import full_sweep_ghz
 from wgdesign._measurement.figures import group_delay_ns
-from wgdesign._tuning.acceptance import Mask, joined
+from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends, growth, requirements_of
+from wgdesign._spec.model import Spec
 
 Chart = dict[str, Any]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")
@@ -29,7 +31,7 @@ def plotly_script() -> str:
 
 def line(name: str, x: ArrayLike, y: ArrayLike, colour: str, dash: str = "solid", **more: Any) -> Chart:
     """NaN breaks the line. Plotly reads tags in names, so they are escaped."""
-    step = -(-np.size(x) // _MOST_POINTS)
+    step = max(-(-np.size(x) // _MOST_POINTS), 1)
     xs, ys = (
         [None if v != v else float(f"{v:.7g}") for v in np.asarray(part, float)[::step].tolist()] for part in (x, y)
     )
@@ -65,22 +67,51 @@ def magnitudes(name: str, f_ghz: Array, s: Array, colour: str, **more: Any) -> l
     ]
 
 
-def mask_lines(design: Design) -> tuple[Array, Array, Array]:
-    """Frequencies, and the highest S11 and S21 in dB that the rule allows; NaN where it asks nothing."""
-    mask = Mask(design.spec)
-    f_ghz, stop = joined(mask.grids(101, np.zeros(0)))
-    needed = mask.attenuation_db(f_ghz)
-    return f_ghz, np.where(stop, np.nan, -mask.return_loss_db), np.where(needed > 0, -needed, np.nan)
+def mask_lines(spec: Spec) -> dict[Quantity, tuple[Array, Array]]:
+    """For each quantity in dB, frequencies and the limit on S there, at the stated bands; NaN between them."""
+    requirements, lines = requirements_of(spec), {}
+    for quantity in (Quantity.RETURN_LOSS, Quantity.INSERTION_LOSS, Quantity.REJECTION):
+        pieces = [np.zeros((2, 0))]
+        for limit in requirements.of(quantity):
+            f_ghz = crowded_at_the_ends(limit.stated_ghz, 101 if limit.level is None else 2)
+            level = requirements.level(limit, f_ghz)
+            pieces += [np.array([f_ghz, np.where(level > 0, -level, np.nan)]), np.full((2, 1), np.nan)]
+        f_ghz, limit_db = np.concatenate(pieces, axis=1)
+        lines[quantity] = f_ghz, limit_db
+    return lines
+
+
+def floor_db(spec: Spec) -> float:
+    """The bottom of a plot: below the deepest limit."""
+    return -max(50, spec.return_loss_db + 20, *(table.rejection_db + 15 for table in spec.stopband))
+
+
+def hot_and_cold(design: Design) -> list[tuple[str, Array, Array]]:
+    """(label, frequencies, S) of the real part at each end of its temperature range, unless that is 20 C."""
+    f_ghz = full_sweep_ghz(design.spec)
+    s, ends = (
+        part_of(design).lossy.s(f_ghz),
+        dict(zip(design.spec.environment.temperature_c, growth(design.spec), strict=True)),
+    )
+    return [(f"{celsius:g} C", f_ghz / size, s) for celsius, size in ends.items() if size != 1]
 
 
 def response_chart(design: Design, traces: list[Chart]) -> Chart:
-    f_ghz, s11_db, s21_db = mask_lines(design)
     limits = [
-        line("mask", f_ghz, level, "#000000", "dash", legendgroup="mask", showlegend=level is s11_db)
-        for level in (s11_db, s21_db)
+        line("mask", *levels, "#000000", "dash", legendgroup="mask", showlegend=quantity == Quantity.RETURN_LOSS)
+        for quantity, levels in mask_lines(design.spec).items()
     ]
-    floor_db = -max(50, design.spec.return_loss_db + 20)
-    return chart("Response: S21 solid, S11 dotted", traces + limits, "GHz", "dB", range=[floor_db, 2])
+    return chart("Response: S21 solid, S11 dotted", traces + limits, "GHz", "dB", range=[floor_db(design.spec), 2])
+
+
+def delay_windows(design: Design) -> list[Chart]:
+    """A limit on the delay's variation, drawn as a ceiling above each band's least delay."""
+    lines = []
+    for limit in requirements_of(design.spec, real_walls=True).of(Quantity.DELAY_VARIATION):
+        f_ghz = np.linspace(*limit.judged_ghz, 401)
+        top_ns = group_delay_ns(f_ghz, part_of(design).lossy.s(f_ghz)[:, 1, 0]).min() + limit.level
+        lines.append(line("limit", limit.stated_ghz, [top_ns, top_ns], "#000000", "dash", showlegend=not lines))
+    return lines
 
 
 def delay_line(name: str, f_ghz: Array, s21: Array, colour: str) -> Chart:
@@ -95,7 +126,7 @@ def delay_line(name: str, f_ghz: Array, s21: Array, colour: str) -> Chart:
 def calibration_chart(design: Design) -> Chart:
     """Each iris's curve at its own frequency and thickness, with its calibrated and its final width."""
     traces, seen = [], set()
-    for point, curve in curve_points_of(design):
+    for point, curve in origin_of(design).curve_points:
         if (key := (point.kind, round(point.width_mm, 3), round(point.frequency_ghz, 4))) in seen:
             continue  # a mirror twin
         seen.add(key)

@@ -7,6 +7,7 @@ from wgdesign._measurement.comparison import Comparison
 from wgdesign._measurement.diagnosis import Diagnosis
 from wgdesign._measurement.extraction import Extraction
 from wgdesign._measurement.figures import BandFigures, Notch
+from wgdesign._measurement.observed import MeasuredLimit, Status
 from wgdesign._report.tables import figure, mark
 
 
@@ -21,6 +22,18 @@ def _figures(band: BandFigures) -> list[str]:
 
 def _notch(notch: Notch | None) -> str:
     return f"{notch.frequency_ghz:.4f} GHz, {notch.depth_db:.1f} dB" if notch else "-"
+
+
+def measured_limit_table(limits: Sequence[MeasuredLimit]) -> Table:
+    rows = []
+    for limit in limits:
+        name, found = f"{limit.quantity.capitalize()}, {limit.low_ghz:.5g} to {limit.high_ghz:.5g} GHz", limit.finding
+        required = f"{found.required:.4g} {limit.quantity.unit}" if found else "-"
+        worst = (
+            f"at least {found.worst:.0f}" if found and limit.at_least else figure(found.worst if found else None, ".2f")
+        )
+        rows.append([name, required, worst, limit.status])
+    return Table("Limits, allowing for temperature", ["Requirement", "Limit", "Worst", "Result"], rows)
 
 
 def _band_tables(result: Comparison) -> list[Table]:
@@ -39,6 +52,7 @@ def _band_tables(result: Comparison) -> list[Table]:
         for gap in result.stopbands
     ]
     return [
+        measured_limit_table(result.limits),
         Table("Passbands", ["GHz", "Shift, MHz", "Result"], verdicts),
         Table(
             "3 dB edges, worst losses and mid-band delay",
@@ -56,8 +70,9 @@ def _diagnosis_tables(found: Diagnosis) -> list[Table]:
         ["Unloaded Q", figure(found.unloaded_q, ".0f")],
         ["Effective conductivity, S/m", figure(found.conductivity_s_per_m, ".3g")],
     ]
+    columns = (found.equivalent_uncertainties_mm, found.uncertainties_mm, found.second_cut_mm)
     errors = [
-        [name, f"{error:+.4f}", f"{found.uncertainties_mm[name]:.4f}", f"{found.second_cut_mm[name]:.4f}"]
+        [name, f"{error:+.4f}", *(f"{column[name]:.4f}" for column in columns)]
         for name, error in found.dimension_errors_mm.items()
     ]
     tables = [
@@ -70,7 +85,11 @@ def _diagnosis_tables(found: Diagnosis) -> list[Table]:
         Table(
             "Coupling errors", ["Between", "%"], [[n, f"{v:+.2f}"] for n, v in found.coupling_errors_percent.items()]
         ),
-        Table("Dimensions, mm", ["Name", "Built - drawn", "+-", "Ask for in a second cut"], errors),
+        Table(
+            "Equivalent errors, mm: they have the effect of all the part's own",
+            ["Name", "Built - drawn", "+-", "+- as this dimension's own", "Ask for in a second cut"],
+            errors,
+        ),
         Table(
             "Mean error of mirror twins",
             ["Name", "mm"],
@@ -85,7 +104,11 @@ def comparison_tables(result: Comparison) -> list[Table]:
 
 
 def comparison_line(result: Comparison) -> str:
-    return f"{result.measurement.name} {'meets' if result.passed else 'does NOT meet'} the spec."
+    if result.passed:
+        return f"{result.measurement.name} meets the spec."
+    failed = any(limit.status == Status.FAILED for limit in result.limits)
+    state = "does NOT meet the spec" if failed else "is NOT shown to meet the spec"
+    return f"{result.measurement.name} {state}: {'; '.join(result.reasons)}."
 
 
 def units_table(results: Sequence[Comparison]) -> Table:

@@ -10,7 +10,9 @@ from wgdesign._analysis.openems_run import Verification
 from wgdesign._common.tables import Table
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array
-from wgdesign._design.design import Design, part_of, sweep_ghz
+from wgdesign._design.design import Design, part_of
+from wgdesign._design.statements import choice_line, is_sound, statements
+from wgdesign._design.sweeps import full_sweep_ghz, sweep_ghz
 from wgdesign._export.tables import dimension_rows
 from wgdesign._layout.plan import Role
 from wgdesign._measurement.comparison import Comparison
@@ -18,6 +20,7 @@ from wgdesign._measurement.figures import transmission
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import COLOURS, GREY
 from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
+from wgdesign._requirements.requirements import requirements_of
 from wgdesign._synthesis.circuit import ideal_s
 from wgdesign._synthesis.summary import k_matrix_table, synthesis_tables
 
@@ -27,46 +30,55 @@ def _page(template: str, design: Design, **values: Any) -> str:
 
 
 def _topology(design: Design) -> dict[str, Any]:
-    """Nodes on a grid, placed as their cavities are, and each coupling as a labelled link."""
+    """Nodes on a grid, placed as their cavities are, and each coupling as a link, labelled where the matrix has it."""
     plan, k, step = part_of(design).plan, design.synthesis.k_matrix, np.array([115, -70])
     places = {0: np.zeros(2)}
     for iris in plan.irises:
         skipped = plan.cavities[iris.child].role == Role.LEAD
         places.setdefault(iris.child, places[iris.parent] + iris.sign * np.eye(2)[iris.normal] * step * (not skipped))
     nodes = [
-        (cavity, places[n])
-        for n, cavity in enumerate(plan.cavities)
-        if cavity.resonator is not None or cavity.role == Role.PORT
+        (cavity, places[n]) for n, cavity in enumerate(plan.cavities) if cavity.role not in (Role.LEAD, Role.BRIDGE)
     ]
     at = {cavity.name: place for cavity, place in nodes}
-    links = [(f"R{i + 1}", f"R{j + 1}", f"{k[i, j]:.4f}") for i, j in np.argwhere(np.triu(k, 1))]
-    links += [
-        (port, end, f"Qe {qe:.4g}")
-        for port, end, qe in zip(("P1", "P2"), ("R1", f"R{design.spec.order}"), design.synthesis.qe, strict=True)
-    ]
+    if plan.has(Role.POLE):  # the folded matrix has the same response, but other couplings
+        links = [(plan.names[iris.parent], plan.names[iris.child], " ") for iris in plan.irises]
+    else:
+        links = [(f"R{i + 1}", f"R{j + 1}", f"{k[i, j]:.4f}") for i, j in np.argwhere(np.triu(k, 1))]
+        ends = zip(("P1", "P2"), ("R1", f"R{plan.arrangement.order}"), design.synthesis.qe, strict=True)
+        links += [(port, end, f"Qe {qe:.4g}") for port, end, qe in ends]
     corner = np.min(list(at.values()), axis=0) - 45
     return {
         "box": (*corner, *(np.max(list(at.values()), axis=0) + 45 - corner)),
-        "nodes": [(cavity.name, *place, cavity.role == Role.BRANCH, cavity.feeds) for cavity, place in nodes],
+        "nodes": [
+            (cavity.name, *place, cavity.role in (Role.BRANCH, Role.POLE), cavity.feeds) for cavity, place in nodes
+        ],
         "links": [(*at[first], *at[second], label) for first, second, label in links],
     }
 
 
-def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
-    f_ghz, synthesis = sweep_ghz(design.spec), design.synthesis
-    ideal, lossy = ideal_s(synthesis, f_ghz), part_of(design).lossy.s(f_ghz)
-    traces = charts.magnitudes("ideal", f_ghz, ideal, GREY)
+def _response_traces(design: Design, label: str) -> list[charts.Chart]:
+    f_ghz, part = full_sweep_ghz(design.spec), part_of(design)
+    # What the verdict does not rest on starts hidden, so that it does not cover what it does.
+    aside = "legendonly" if requirements_of(design.spec).real_walls else True
+    traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY, visible=aside)
     if design.calibrated:
-        # A start that has no passbands yet would only hide the other curves.
-        visible = min(band.return_loss_db for band in design.calibrated.verdict.passbands) > 3 or "legendonly"
-        traces += charts.magnitudes(
-            "calibrated", f_ghz, part_of(design.calibrated).lossless.s(f_ghz), COLOURS[4], opacity=0.6, visible=visible
-        )
-    traces += charts.magnitudes(label.lower(), f_ghz, part_of(design).lossless.s(f_ghz), COLOURS[0])
-    traces += charts.magnitudes("with wall loss", f_ghz, lossy, COLOURS[1])
+        start = part_of(design.calibrated).lossless.s(f_ghz)
+        traces += charts.magnitudes("calibrated", f_ghz, start, COLOURS[3], opacity=0.6, visible="legendonly")
+    traces += charts.magnitudes(
+        f"{label.lower()}, perfect walls", f_ghz, part.lossless.s(f_ghz), COLOURS[2], visible=aside
+    )
+    traces += charts.magnitudes("real walls, 20 C", f_ghz, part.lossy.s(f_ghz), COLOURS[0])
+    for (name, shifted_ghz, s), colour in zip(charts.hot_and_cold(design), (COLOURS[5], COLOURS[1]), strict=False):
+        traces += charts.magnitudes(f"real walls, {name}", shifted_ghz, s, colour)
+    return traces
+
+
+def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
+    f_ghz, synthesis, hardware = sweep_ghz(design.spec), design.synthesis, design.spec.hardware
     delays = [
-        charts.delay_line("ideal", f_ghz, ideal[:, 1, 0], GREY),
-        charts.delay_line("with wall loss", f_ghz, lossy[:, 1, 0], COLOURS[1]),
+        charts.delay_line("ideal", f_ghz, ideal_s(synthesis, f_ghz)[:, 1, 0], GREY),
+        charts.delay_line("real walls", f_ghz, part_of(design).lossy.s(f_ghz)[:, 1, 0], COLOURS[0]),
+        *charts.delay_windows(design),
     ]
     rows = [
         [name, f"{mm:.4f}", tables.figure(start_mm, ".4f"), meaning]
@@ -75,12 +87,12 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
     return _page(
         "report",
         design,
-        passed=design.verdict.met,
-        headline=tables.verdict_line(design),
+        passed=is_sound(design),
+        headline=" ".join(statements(design)),
         remarks=(*design.verdict.shortfalls, *design.notes, *design.verdict.warnings),
-        summary=f"{design.spec.hardware.guide.name}, {design.spec.hardware.material}; {part_of(design).plan.arrangement}.",
+        summary=f"{hardware.guide.name}, {hardware.material}; {part_of(design).plan.arrangement}. {choice_line(design) or ''}",
         verdict=tables.verdict_tables(design, label),
-        response=charts.response_chart(design, traces),
+        response=charts.response_chart(design, _response_traces(design, label)),
         delay=charts.chart("Group delay, flange to flange", delays, "GHz", "ns", rangemode="tozero"),
         topology=_topology(design),
         section=synthesis_tables(synthesis)[0],
@@ -93,7 +105,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
 
 
 def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
-    f_ghz = sweep_ghz(design.spec)
+    f_ghz = full_sweep_ghz(design.spec)
     predicted = part_of(design).lossy.s(f_ghz)
     traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY)
     traces += charts.magnitudes("predicted", f_ghz, predicted, COLOURS[0])

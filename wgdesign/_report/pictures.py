@@ -5,12 +5,14 @@ import io
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from wgdesign._common.templates import one_line
 from wgdesign._common.units import loss_db
-from wgdesign._design.design import Design, part_of, sweep_ghz
+from wgdesign._design.design import Design, part_of
+from wgdesign._design.sweeps import full_sweep_ghz
 from wgdesign._export.plan_view import draw_pocket, plain_text
-from wgdesign._report.charts import COLOURS, mask_lines
+from wgdesign._report.charts import COLOURS, floor_db, hot_and_cold, mask_lines
 from wgdesign._solver.field import FieldPatch, field_patches
 
 
@@ -40,6 +42,9 @@ def _draw_layout(axes: Axes, design: Design, patches: list[FieldPatch]) -> None:
         image, extent=(x[0], x[-1], y[0], y[-1]), origin="lower", cmap="Oranges", vmin=0, vmax=1.5 * image.max()
     )
     shown.set_clip_path(draw_pocket(axes, part_of(design).pocket, facecolor="none", edgecolor="k", linewidth=0.6))
+    pocket = part_of(design).pocket
+    for post, (x_mm, y_mm) in zip(pocket.posts, pocket.post_centres_mm.tolist(), strict=True):
+        axes.add_artist(Circle((x_mm, y_mm), post.radius_mm, facecolor=COLOURS[0], edgecolor="k", linewidth=0.4))
     axes.set(facecolor="0.75", xlabel="x, mm", ylabel="y, mm")
     axes.set_title(f"|E| at {_field_ghz(design):.4g} GHz, driven from P1", fontsize=10)
 
@@ -63,7 +68,8 @@ def _labelled_layout(design: Design, patches: list[FieldPatch]) -> Figure:
     _draw_layout(axes, design, patches)
     size = float(np.clip(6 * inches_per_mm * design.spec.hardware.guide.a_mm, 4, 9))
     for cavity, box in zip(plan.cavities, boxes, strict=False):
-        text = "{}\nx {:.2f}\ny {:.2f}".format(cavity.name, *np.ptp(box, axis=1))
+        name = f"\n{cavity.name}\n\n" if f"{cavity.name}.screw" in design.screws else cavity.name
+        text = "{}\nx {:.2f}\ny {:.2f}".format(name, *np.ptp(box, axis=1))
         axes.text(box[0].mean(), box[1].mean(), text, ha="center", va="center", fontsize=size)
     for iris, box in zip(plan.irises, boxes[len(plan.cavities) :], strict=True):
         text, turn = f"{np.ptp(box[1 - iris.normal]):.2f}", 90 * (1 - iris.normal)
@@ -84,16 +90,17 @@ def _overview(design: Design, patches: list[FieldPatch]) -> Figure:
     figure = Figure(figsize=(11, 4.4))
     left, right = figure.add_axes((0.06, 0.12, 0.34, 0.74)), figure.add_axes((0.47, 0.12, 0.51, 0.74))
     _draw_layout(left, design, patches)
-    f_ghz = sweep_ghz(design.spec)
+    f_ghz = full_sweep_ghz(design.spec)
     s = part_of(design).lossy.s(f_ghz)
     for port, name in enumerate(("S11", "S21")):
         right.plot(f_ghz, -loss_db(s[:, port, 0]), color=COLOURS[port], linewidth=1.2, label=name)
-    grid, s11_db, s21_db = mask_lines(design)
-    right.plot(np.r_[grid, np.nan, grid], np.r_[s11_db, np.nan, s21_db], "k--", linewidth=0.7, label="mask")
-    right.set(xlabel="GHz", ylabel="dB", xlim=f_ghz[[0, -1]], ylim=(-design.spec.return_loss_db - 25, 1))
+    for (label, shifted_ghz, same), colour in zip(hot_and_cold(design), (COLOURS[5], COLOURS[4]), strict=False):
+        right.plot(shifted_ghz, -loss_db(same[:, 1, 0]), color=colour, linewidth=0.6, label=f"S21 at {label}")
+    right.plot(*np.concatenate(list(mask_lines(design.spec).values()), axis=1), "k--", linewidth=0.9, label="mask")
+    right.set(xlabel="GHz", ylabel="dB", xlim=f_ghz[[0, -1]], ylim=(floor_db(design.spec), 1))
     right.set_title(f"Simulated with {design.spec.hardware.material} walls", fontsize=10)
     right.grid(color="0.9")
-    right.legend(loc="lower left")
+    right.legend(loc="lower right", fontsize=8)
     figure.suptitle(one_line(design.spec.name)[:90])
     return figure
 

@@ -1,9 +1,14 @@
 """Results as tables of text, which the terminal and the HTML pages both show."""
 
+from collections.abc import Sequence
+
 from wgdesign._analysis.openems_run import Verification
 from wgdesign._analysis.tolerance import Tolerances
 from wgdesign._common.tables import Table
-from wgdesign._design.design import Design
+from wgdesign._design.design import Design, part_of
+from wgdesign._design.verdict import nominal_verdict
+from wgdesign._requirements.judge import Finding
+from wgdesign._requirements.requirements import requirements_of
 
 
 def figure(value: float | None, form: str) -> str:
@@ -14,16 +19,47 @@ def mark(passed: bool) -> str:
     return "pass" if passed else "FAIL"
 
 
-def verdict_line(design: Design) -> str:
-    verdict = design.verdict
-    if verdict.met:
-        return f"The spec is met in simulation, with {verdict.margin_db:.2f} dB to spare."
-    return "The spec is NOT met. Do not cut this part as it stands."
+def limit_table(title: str, findings: Sequence[Finding]) -> Table:
+    rows = [
+        [
+            f"{found.quantity.capitalize()}, {found.low_ghz:.5g} to {found.high_ghz:.5g} GHz",
+            f"{'>=' if found.quantity.is_floor else '<='} {found.required:.4g} {found.quantity.unit}",
+            f"{found.worst:.2f}",
+            f"{found.worst_ghz:.4f}",
+            f"{found.margin:+.2f}",
+            mark(found.margin >= 0),
+        ]
+        for found in findings
+    ]
+    return Table(title, ["Requirement", "Limit", "Worst", "At, GHz", "Margin", "Result"], rows)
+
+
+def alternatives_table(design: Design) -> Table:
+    rows = [
+        [
+            kind.description,
+            str(kind.cavities),
+            str(kind.screws),
+            f"{kind.length_mm:.0f}",
+            f"{kind.insertion_loss_db:.2f}",
+            figure(kind.yield_fraction, ".0%"),
+            "chosen" if kind.chosen else kind.shortfall or "nominal part passes",
+        ]
+        for kind in design.alternatives
+    ]
+    return Table(
+        "Parts that were tried", ["Layout", "Cavities", "Screws", "Length, mm", "Loss, dB", "Yield", "Outcome"], rows
+    )
 
 
 def verdict_tables(design: Design, label: str) -> list[Table]:
-    """`label` heads the design's own column, beside its calibrated start if it has one."""
-    verdicts = [part.verdict for part in (design.calibrated, design) if part]
+    """`label` heads the design's own column in a spec by order, beside its calibrated start if it has one."""
+    real = limit_table("With real walls, at the worst temperature", design.verdict.real_limits)
+    if requirements_of(design.spec).real_walls:
+        return [alternatives_table(design)] * (len(design.alternatives) > 1) + [real]
+    verdicts = [design.verdict]
+    if design.calibrated:
+        verdicts.insert(0, nominal_verdict(design.spec, part_of(design.calibrated)))
     columns = ["Calibrated", label][-len(verdicts) :]
     passing = [
         [
@@ -42,30 +78,33 @@ def verdict_tables(design: Design, label: str) -> list[Table]:
         ]
         for gaps in zip(*(verdict.stopbands for verdict in verdicts), strict=True)
     ]
-    wanted = f"Return loss in dB; the spec is {design.spec.return_loss_db:g}"
+    wanted = f"Return loss in dB with perfect walls; the spec is {design.spec.return_loss_db:g}"
     return [
         Table(wanted, ["Passband, GHz", *columns, "Insertion loss, dB", "Result"], passing),
-        Table("Rejection margin in dB", ["Stopband, GHz", *columns, "Result"], stopping),
+        Table("Rejection margin in dB with perfect walls", ["Stopband, GHz", *columns, "Result"], stopping),
+        real,
     ]
 
 
-def tolerance_tables(result: Tolerances) -> list[Table]:
+def tolerance_tables(result: Tolerances, has_screws: bool) -> list[Table]:
     needed = (
         "none: the drawn part misses"
         if result.needed_tolerance_mm is None
         else f"+-{result.needed_tolerance_mm:.2g} mm"
     )
+    tuned = f"{result.tuned_yield_fraction:.1%} +- {result.tuned_yield_standard_error:.1%}"
     kelvin = result.temperature_range_k
     facts = [
         [
-            f"Yield at +-{result.tolerance_mm:g} mm, {result.samples} samples",
+            f"Yield as cut at +-{result.tolerance_mm:g} mm, {result.samples} samples",
             f"{result.yield_fraction:.1%} +- {result.yield_standard_error:.1%}",
         ],
-        ["Yield on return loss alone", f"{result.return_loss_yield_fraction:.1%}"],
+        *[["Yield with the screws set", tuned]] * has_screws,
+        ["Yield as cut, on return loss alone", f"{result.return_loss_yield_fraction:.1%}"],
         ["Return loss that 50 % and 95 % reach", "{:.1f} and {:.1f} dB".format(*result.return_loss_db)],
         [f"Tolerance for {100 * result.wanted_yield:g} % yield", needed],
         ["Thermal drift", f"{result.drift_mhz_per_k:.3f} MHz/K"],
-        ["Spec holds from the machining temperature", "{:+.1f} to {:+.1f} K".format(*kelvin) if kelvin else "-"],
+        ["The nominal part passes, from 20 C", "{:+.1f} to {:+.1f} K".format(*kelvin) if kelvin else "-"],
         [
             f"Peak field at 1 W, in {result.peak_field_cavity}",
             f"{result.peak_field_v_per_m_at_1_w / 1e3:.1f} kV/m at {result.peak_field_ghz:.4f} GHz",

@@ -1,0 +1,57 @@
+"""What one round of tuning gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from wgdesign._measurement.observed import MeasuredLimit
+from wgdesign._measurement.reader import Measurement
+from wgdesign._requirements.judge import Finding
+
+
+class State(StrEnum):
+    DONE = "done"
+    TURN = "turn"
+    INCOMPLETE = "incomplete"
+    OUT_OF_REACH = "out of reach"
+    NO_FIT = "no fit"
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """What to do next with a part on the bench. Every mapping is by screw, with the largest effect first.
+
+    Attributes:
+        state: "done"; "turn"; "incomplete" when there is nothing to turn but the sweep leaves out a limit; "out of
+            reach" when no setting meets the spec; or "no fit" when the file is no sweep of this design.
+        screw_moves_mm: From wherever each screw now is, inward positive.
+        screw_turns: The same in turns, clockwise positive.
+        limits: Each limit, with what the sweep shows of it.
+        expected: Each limit as it should be after the moves.
+        out_of_travel: The screws that would have to go past the end of their travel.
+        blame: For a part that is out of reach, the dimension most at fault and its equivalent error in mm.
+        backwards: Whether the part was taken to be connected with its port 2 on the analyser's port 1.
+        notes: What the user should know.
+        fitted_errors_mm: The error that the fit gives each dimension, as the part is connected. For a screw it is an
+            equivalent depth, which includes its cavity's own error.
+        measurement: The sweep, with its port lines removed.
+        expected_sweep: The sweep to expect after the moves; None without a fit.
+    """
+
+    state: State
+    screw_moves_mm: Mapping[str, float]
+    screw_turns: Mapping[str, float]
+    limits: tuple[MeasuredLimit, ...]
+    expected: tuple[Finding, ...]
+    out_of_travel: tuple[str, ...]
+    blame: tuple[str, float] | None
+    backwards: bool
+    notes: tuple[str, ...]
+    fitted_errors_mm: Mapping[str, float] = field(repr=False)
+    measurement: Measurement = field(repr=False)
+    expected_sweep: Measurement | None = field(repr=False)
+
+    @property
+    def done(self) -> bool:
+        """Whether the part meets its spec as it is."""
+        return self.state == State.DONE

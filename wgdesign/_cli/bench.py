@@ -1,0 +1,105 @@
+"""The command for the bench."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import wgdesign
+from wgdesign._cli.measurements import Format, Ports, Unit
+from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, print_tables, say, warn
+from wgdesign._common.errors import InputError
+
+if TYPE_CHECKING:
+    from wgdesign._pipeline.tuning import TuningSession
+
+_OWN_FILES = ("ideal.s2p", "predicted.s2p", "predicted_lossless.s2p", "dimensions.csv")
+
+
+def _print(session: TuningSession, result: wgdesign.Tuning) -> None:
+    from wgdesign._report.bench import tuning_headline, tuning_remarks, tuning_tables
+
+    print_tables(tuning_tables(result))
+    warn(tuning_remarks(session.design, result))
+    say(f"{result.measurement.name}: {tuning_headline(result)}")
+
+
+def _watch(
+    session: TuningSession, path: Path, read: Callable[[Path], wgdesign.Measurement], as_json: bool, browser: bool
+) -> bool:
+    """Until Ctrl-C. Gives whether the last sweep met the spec."""
+    import webbrowser
+
+    from wgdesign._bench.watching import sweeps
+    from wgdesign._pipeline.tuning import tuning_record
+
+    if not (path.exists() or path.parent.is_dir()):
+        raise InputError(f"{path}: there is no such folder for the analyser to save into")
+    result, waiting = None, f"Waiting for a sweep at {path}"
+    page = session.show(None, live=True, waiting=waiting)
+    print(f"{waiting}; Ctrl-C stops. The page is {page}", file=sys.stderr, flush=True)
+    if page and browser:
+        webbrowser.open(page.resolve().as_uri())
+    try:
+        for found in sweeps(path, read, session.design.spec.judged_ghz[1] * (1 - 1e-6), _OWN_FILES):
+            try:
+                if isinstance(found, InputError):
+                    raise found
+                result = session.advise(found)
+            except InputError as error:
+                result = None  # older advice has been followed, and must not stay up
+                session.show(None, live=True, waiting=f"Waiting. {error}")
+                warn([str(error)])
+                continue
+            session.show(result, live=True)
+            say(json.dumps(tuning_record(result))) if as_json else _print(session, result)
+    except KeyboardInterrupt:
+        session.show(result, live=False, waiting="Stopped.")
+    return result is not None and result.done
+
+
+def tune(
+    folder: Folder,
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A sweep of the part, with phase.")] = None,
+    watch: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Advise afresh whenever a sweep is saved to this file or folder."),
+    ] = None,
+    backwards: Annotated[
+        bool | None,
+        typer.Option("--backwards/--forwards", help="Whether the part's port 2 is on the analyser's port 1."),
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="Open the page when watching from a terminal.")] = True,
+    ports: Ports = None,
+    unit: Unit = None,
+    data_format: Format = None,
+    as_json: AsJson = False,
+    force: Force = False,
+) -> None:
+    """Which screw to turn, and how far, from one sweep."""
+    from wgdesign._pipeline.tuning import TuningSession, tuning_record
+
+    if (file is None) == (watch is None):
+        raise InputError("name one sweep, or give --watch PATH, but not both")
+    session = TuningSession(
+        wgdesign.load_design(folder), folder if folder.is_dir() else folder.parent, backwards, force
+    )
+    read = partial(wgdesign.read_measurement, ports=ports, unit=unit, data_format=data_format)
+    if file:
+        result = session.advise(read(file))
+        page = session.show(result, live=False)
+        print_json(tuning_record(result)) if as_json else _print(session, result)
+        if page and not as_json:
+            say(f"Open {page}")
+        finish(result.done)
+    elif watch:
+        finish(_watch(session, watch, read, as_json, browser and sys.stderr.isatty()))
+
+
+COMMANDS = (tune,)

@@ -1,0 +1,198 @@
+"""Fits a design's full-wave model to a sweep of the built part: every dimension, the walls' loss, and the port lines."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.progress import Progress, silent
+from wgdesign._common.units import Array, phase_constant, wavenumber
+from wgdesign._design.sweeps import sweep_ghz
+from wgdesign._layout.outline import require_valid
+from wgdesign._measurement.fitting import Fit, Model, PortLines, fit, within
+from wgdesign._measurement.reader import Measurement
+from wgdesign._part.nearby import NearbyParts, NearbyResponse
+from wgdesign._part.part import Part
+from wgdesign._solver.loss import Metal
+from wgdesign._spec.model import Spec
+
+_LONGEST_LINE = 60  # guide widths
+_NO_FIT = 0.04
+_MOST_LEVEL_DB = 3.0
+_LINEAR_MM = 0.025  # in WR-90: beyond this error the part is solved again where the fit has got to
+
+
+def port_lines(part: Part, f_ghz: Array) -> PortLines:
+    """At each port: a constant phase, a length of guide, a gain, and the share of that length which is coaxial."""
+    a_mm, index = part.hardware.guide.a_mm, part.layout.medium_index
+    beta, middle = phase_constant(f_ghz + 0j, a_mm, index).real, phase_constant(part.centre_ghz, a_mm, index)
+    k, middle_k = wavenumber(f_ghz), wavenumber(part.centre_ghz)
+    coaxial = (k - middle_k) * middle_k / middle - (beta - middle)
+    shapes = np.stack([-1j + 0 * beta, -1j * (beta - middle), 1 + 0 * beta, -1j * coaxial], axis=1)
+    return PortLines(shapes, np.array([2, a_mm, 0.02, 2 * a_mm]))
+
+
+def turned_round(measurement: Measurement) -> Measurement:
+    return replace(measurement, s=measurement.s[:, ::-1, ::-1], measured=measurement.measured[::-1, ::-1])
+
+
+@dataclass(frozen=True, eq=False)
+class PartFit:
+    """`errors_mm` are built minus drawn, in the order of the nearby parts' names. `built` is the fitted part."""
+
+    part: Part
+    built: NearbyResponse
+    errors_mm: Array
+    found: Fit
+
+    @property
+    def resistance(self) -> float:
+        """The walls' surface resistance over the design's."""
+        return float(np.exp(self.found.parameters[-1]))
+
+    @property
+    def is_down_to_noise(self) -> bool:
+        return self.found.rms < 1.3 * self.found.noise + 0.001
+
+    @property
+    def objection(self) -> str | None:
+        """Why the file cannot be a sweep of this design, if it cannot."""
+        if abs(level_db := 8.686 * self.found.ports[:, 2].sum()) > _MOST_LEVEL_DB:
+            return f"the file does not fit this design: its level is {level_db:+.1f} dB off, as if it were uncalibrated"
+        if self.found.rms > _NO_FIT + min(self.found.noise, _NO_FIT):
+            return (
+                f"the file does not fit this design: the best model still misses it by {self.found.rms:.2f} rms in S. "
+                "It may be another part, uncalibrated, or more than a few tenths of a mm out"
+            )
+        return None
+
+    def without_lines(self, measurement: Measurement) -> Measurement:
+        """With the ports' phase taken off. Their gain stays."""
+        if not measurement.has_phase:
+            return measurement
+        turn = np.exp(-1j * (port_lines(self.part, measurement.f_ghz).shapes @ self.found.ports.T).imag)
+        return replace(measurement, s=measurement.s * turn[:, :, None] * turn[:, None, :])
+
+
+def _model(part: Part, family: NearbyParts, solved_at_mm: Array, f_ghz: Array) -> Model:
+    """The parameters are the dimensions' errors, and the logarithm of the surface resistance over the design's."""
+
+    def model(values: Array) -> tuple[Array, Callable[[], Array]] | None:
+        errors_mm = values[:-1] - solved_at_mm
+        if (built := family.at(errors_mm, _walls(part, values[-1]))) is None:
+            return None
+        s = built.s(f_ghz)
+
+        def jacobian() -> Array:
+            lossier = family.at(errors_mm, _walls(part, values[-1] + 1e-3)) or built
+            return np.concatenate([built.by_dimensions(f_ghz), (lossier.s(f_ghz) - s)[..., None] / 1e-3], axis=3)
+
+        return s, jacobian
+
+    return model
+
+
+def _walls(part: Part, log_resistance: float) -> Metal:
+    conductivity = part.walls.conductivity_s_per_m * np.exp(-2 * np.clip(log_resistance, -8, 3))
+    return replace(part.walls, conductivity_s_per_m=conductivity)
+
+
+@dataclass(frozen=True, eq=False)
+class PartFitter:
+    """`prior_mm` is how far each of the family's dimensions may be off, and `likeliest_mm` from where."""
+
+    spec: Spec
+    part: Part
+    family: NearbyParts
+    prior_mm: Array
+    likeliest_mm: Array
+    most_points: int
+    progress: Progress = silent
+
+    def near(self, measurement: Measurement) -> Measurement:
+        return within(measurement, *sweep_ghz(self.spec)[[0, -1]], self.most_points)
+
+    def has_enough(self, measurement: Measurement) -> bool:
+        """Whether the sweep reaches every passband, with more points than the response has features."""
+        f_ghz, bands = self.near(measurement).f_ghz, self.spec.passbands_ghz
+        if len(f_ghz) < 2 * len(self.part.plan.cavities) + 5:
+            return False
+        return bool(f_ghz[0] <= sum(bands[0]) / 2 and f_ghz[-1] >= sum(bands[-1]) / 2)
+
+    def _fit(
+        self, data: Measurement, family: NearbyParts, solved_at_mm: Array, start: Array, widest: float | None
+    ) -> PartFit | None:
+        model, count = _model(self.part, family, solved_at_mm, data.f_ghz), len(self.prior_mm) + 1
+        if (first := model(start[:count])) is None:
+            return None
+        lines = port_lines(self.part, data.f_ghz)
+        if len(start) == count:
+            start = np.r_[start, lines.first_guess(data, first[0], _LONGEST_LINE * self.part.hardware.guide.a_mm)]
+        linewidths_ghz = (self.spec.span_ghz * np.geomspace(widest, 0.015, 3)).tolist() if widest else []
+        found = fit(model, data, lines, start, np.r_[self.prior_mm, 1], linewidths_ghz, np.r_[self.likeliest_mm, 0])
+        built = family.at(found.parameters[:-1] - solved_at_mm, _walls(self.part, found.parameters[-1]))
+        return built and PartFit(self.part, built, found.parameters[:-1], found)
+
+    def _starts(self, has_phase: bool) -> Iterator[tuple[Array, float]]:
+        """Errors to start from, each with its first linewidth as a fraction of the span."""
+        for seed, widest in enumerate((0.12, 0.5, 0.04)):
+            errors_mm = self.likeliest_mm.copy()
+            if not has_phase:  # magnitudes have no slope towards an asymmetry, so the start must have some
+                errors_mm += 0.07 * self.prior_mm * np.random.default_rng(seed).standard_normal(len(errors_mm))
+            yield errors_mm, widest
+        for share in (0.8, -0.8, 1.6) if self.family.screws.any() else ():
+            errors_mm = self.likeliest_mm.copy()
+            errors_mm[self.family.screws] = share * self.family.depths_mm
+            yield errors_mm, 0.3
+
+    def _solved_again(self, data: Measurement, best: PartFit) -> PartFit:
+        """The nearby parts' model is linear in the metal, which is too coarse for a part that is far off."""
+        solved_at_mm, layout = np.zeros(len(self.prior_mm)), self.part.layout
+        for _ in range(3):
+            metal_mm = np.where(self.family.screws, 0, best.errors_mm)
+            linear_mm = _LINEAR_MM * self.part.hardware.guide.scale * (1 + self.family.screws.any())
+            if np.abs(metal_mm - solved_at_mm).max() < linear_mm or best.found.rms > 3 * _NO_FIT:
+                break
+            sizes_mm = self.part.sizes_mm.copy()
+            sizes_mm[layout.machined] += metal_mm
+            try:
+                require_valid(layout, sizes_mm)
+            except InputError:
+                break
+            family, solved_at_mm = NearbyParts.around(self.part.resized(sizes_mm)), metal_mm
+            start = np.r_[best.found.parameters, best.found.ports.ravel()]
+            best = self._fit(data, family, solved_at_mm, start, None if best.is_down_to_noise else 0.05) or best
+        return best
+
+    def fit(self, measurement: Measurement) -> PartFit:
+        data = self.near(measurement)
+        fits: list[PartFit] = []
+        for errors_mm, widest in self._starts(data.has_phase):
+            self.progress(f"{data.name}: fitting the part's dimensions")
+            if found := self._fit(data, self.family, 0 * errors_mm, np.r_[errors_mm, 0], widest):
+                # The same misfit from two starts is the file's own, and no further start will lower it.
+                repeated = found.objection is None and any(abs(found.found.rms / f.found.rms - 1) < 0.02 for f in fits)
+                fits.append(found)
+                if found.is_down_to_noise or repeated:
+                    break
+        return self._solved_again(data, min(fits, key=lambda found: found.found.rms))
+
+    def fit_either_way(self, measurement: Measurement) -> tuple[PartFit, bool]:
+        """The fit, and whether the part is connected backwards. A part that is its own mirror image cannot show it."""
+        forward = self.fit(measurement)
+        if self.part.plan.symmetry and not self.spec.part:
+            return forward, False
+        backward = self.fit(turned_round(measurement)) if not self._is_plausible(forward) else forward
+        return (backward, True) if self._surprise(backward) < 0.5 * self._surprise(forward) else (forward, False)
+
+    def _off_drawing(self, found: PartFit) -> float:
+        """The metal's rms error over what the tolerance allows."""
+        allowed_mm = max(self.part.hardware.tolerance_mm, 0.02 * self.part.hardware.guide.scale)
+        return float(np.sqrt(np.mean(found.errors_mm[~self.family.screws] ** 2)) / allowed_mm)
+
+    def _is_plausible(self, found: PartFit) -> bool:
+        return found.is_down_to_noise and self._off_drawing(found) < 1
+
+    def _surprise(self, found: PartFit) -> float:
+        return (found.found.rms + 2e-4) * max(self._off_drawing(found), 1)

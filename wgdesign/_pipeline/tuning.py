@@ -1,0 +1,74 @@
+"""Rounds of bench tuning on a saved design, and the page and the record that they leave in its folder."""
+
+import json
+import time
+import warnings
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from wgdesign._bench.advice import bench_for
+from wgdesign._bench.orientation import LastRound
+from wgdesign._bench.result import Tuning
+from wgdesign._common.errors import InputError
+from wgdesign._common.threads import one_thread
+from wgdesign._design.design import Design
+from wgdesign._export.folder import publishing
+from wgdesign._measurement.reader import Measurement
+from wgdesign._report.bench import bench_page
+
+TUNING_PAGE, _LAST_ROUND = "tune.html", "tune.json"
+_REMEMBERED_S = 3600
+
+
+def tuning_record(result: Tuning) -> dict[str, Any]:
+    return {
+        "file": result.measurement.name,
+        "done": result.done,
+        "state": result.state,
+        "screw_moves_mm": result.screw_moves_mm,
+        "screw_turns": result.screw_turns,
+        "out_of_travel": result.out_of_travel,
+        "blame": result.blame,
+        "backwards": result.backwards,
+        "limits": [asdict(limit) for limit in result.limits],
+        "expected": [asdict(found) for found in result.expected],
+        "notes": result.notes,
+    }
+
+
+@dataclass(eq=False)
+class TuningSession:
+    """The last round is kept only to notice a symmetric part that is connected backwards."""
+
+    design: Design
+    folder: Path
+    backwards: bool | None
+    force: bool
+
+    def _last_round(self) -> LastRound | None:
+        path = self.folder / _LAST_ROUND
+        with suppress(OSError, ValidationError):
+            if time.time() - path.stat().st_mtime < _REMEMBERED_S:
+                return TypeAdapter(LastRound).validate_json(path.read_bytes())
+        return None
+
+    def advise(self, measurement: Measurement) -> Tuning:
+        with one_thread():
+            return bench_for(self.design).advise(measurement, self.backwards, self._last_round())
+
+    def show(self, result: Tuning | None, live: bool, waiting: str = "") -> Path | None:
+        """Write the page. The advice matters more than the page does, so failing to is only warned of."""
+        try:
+            with publishing(self.folder, force=self.force) as stage:
+                (stage / TUNING_PAGE).write_text(bench_page(self.design, result, live, waiting), encoding="utf-8")
+                if result and result.fitted_errors_mm:
+                    last = LastRound(dict(result.fitted_errors_mm), dict(result.screw_moves_mm), result.backwards)
+                    (stage / _LAST_ROUND).write_text(json.dumps(last._asdict(), indent=1) + "\n", encoding="utf-8")
+        except InputError as error:
+            warnings.warn(str(error), stacklevel=2)
+            return None
+        return self.folder / TUNING_PAGE
