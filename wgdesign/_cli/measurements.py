@@ -93,7 +93,7 @@ def extract(
     zeros: Annotated[int, typer.Option(help="The number of finite transmission zeros.")] = 0,
     target_return_loss_db: Annotated[float, typer.Option(help="Of the response that offsets are taken from.")] = 20,
     target_zero_ghz: Annotated[
-        list[float] | None, typer.Option(help="Once per zero; the default is the filter's own.")
+        list[float] | None, typer.Option(help="Once per zero; the default leaves the least to correct.")
     ] = None,
     ports: Ports = None,
     unit: Unit = None,

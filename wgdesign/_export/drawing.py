@@ -164,10 +164,10 @@ def write_drawing(design: Design, block: Block, path: Path) -> None:
         _plan(figure, design, block)
         _port_face(figure, design, block)
         wrapped = [
-            textwrap.fill(f"{n}. {note}", 92, subsequent_indent="    ")
+            textwrap.fill(f"{n}. {note}", 86, subsequent_indent="    ")
             for n, note in enumerate(notes(design, block), 1)
         ]
-        figure.text(285 / 420, 174 / 297, "\n".join(["NOTES", *wrapped]), va="top", fontsize=6.8, linespacing=1.3)
+        figure.text(285 / 420, 174 / 297, "\n".join(["NOTES", *wrapped]), va="top", fontsize=7.5, linespacing=1.3)
         verdict = "\n".join(textwrap.fill(line, 150) for line in statements(design))
         figure.text(14 / 420, 13 / 297, verdict, va="bottom", fontsize=9.5, linespacing=1.4)
         document.savefig(figure)

@@ -74,7 +74,7 @@ def notes(design: Design, block: Block) -> list[str]:
         f"deep, tap M{screw.diameter_mm:g} x {screw.depth_mm - screw.diameter_mm:g} deep; lid {screw.clearance_mm:g} "
         "through.",
         f"Dowels, 2 (filled circles): {screw.diameter_mm:g} H7, {screw.depth_mm:g} deep in the body and through the "
-        "lid, reamed together. The lid is a flat plate with the body's outline. Engrave 1 on it beside port 1.",
+        "lid, reamed together. The lid is a flat plate with the body's outline. Mark the end of port 1 on it.",
         *_tuning_notes(block),
         _faces_note(block),
     ]

@@ -21,10 +21,10 @@ _MOST_TRAVEL = 0.36  # of the pocket's depth, within the range of the screw's mo
 
 def _finest_step_ghz(spec: Spec) -> float:
     """A small share of the narrowest passband, notch or transition."""
-    passbands, edges = np.array(spec.passbands_ghz), np.ravel(spec.passbands_ghz)
-    steps = [np.diff(passbands).min() / 100, np.diff(edges).min() / 60]
+    edges = np.ravel(spec.passbands_ghz)
+    steps = [np.diff(edges).min() / 50]
     for table in spec.stopband:
-        steps.append(np.abs(edges[:, None] - table.ghz).min() / 14)
+        steps.append(np.abs(edges[:, None] - table.ghz).min() / 11)
     return float(min(steps))
 
 

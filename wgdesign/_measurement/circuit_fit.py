@@ -19,6 +19,7 @@ class Circuit(NamedTuple):
     ports: Array
     rms: float = np.inf
     noise: float = 0.0
+    sigma: Array | None = None  # of each entry of the matrix
 
     @property
     def explains_everything(self) -> bool:
@@ -32,7 +33,12 @@ def phase_lines(omega: Array) -> PortLines:
 
 
 def fit_circuit(
-    data: Measurement, omega: Array, start: Circuit, pattern: Array, linewidths_ghz: Sequence[float] = ()
+    data: Measurement,
+    omega: Array,
+    start: Circuit,
+    pattern: Array,
+    linewidths_ghz: Sequence[float] = (),
+    weights: Array | None = None,
 ) -> Circuit:
     """Only the entries in `pattern` move, and the others are zero. dS/dM_ij = 2j (x_i x_j' + x_j x_i')."""
     rows, columns = np.nonzero(np.triu(pattern))
@@ -54,5 +60,6 @@ def fit_circuit(
         return -np.eye(2) - 2j * x[:, [0, -1]], jacobian
 
     first = np.r_[start.matrix[rows, columns], start.loss, start.ports.ravel()]
-    found = fit(model, data, phase_lines(omega), first, np.full(len(rows) + 1, 0.3), linewidths_ghz)
-    return Circuit(as_matrix(found.parameters), float(found.parameters[-1]), found.ports, found.rms, found.noise)
+    found = fit(model, data, phase_lines(omega), first, np.full(len(rows) + 1, 0.3), linewidths_ghz, weights=weights)
+    sigma = as_matrix(np.sqrt(np.abs(np.diag(found.covariance))))
+    return Circuit(as_matrix(found.parameters), float(found.parameters[-1]), found.ports, found.rms, found.noise, sigma)

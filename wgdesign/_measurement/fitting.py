@@ -104,10 +104,13 @@ def _flat(values: Array) -> Array:
 class _Problem:
     """Its unknowns are the distances from their likeliest values, in units of their priors."""
 
-    def __init__(self, model: Model, data: Measurement, lines: PortLines, start: Array, spread: Array) -> None:
+    def __init__(
+        self, model: Model, data: Measurement, lines: PortLines, start: Array, spread: Array, weights: Array | None
+    ) -> None:
         self.model, self.data, self.start = model, data, start
         self.spread, self.count = np.r_[spread, lines.spread, lines.spread], len(spread)
         self.exponents = lines.exponents()[:, data.measured]
+        self.weights = (np.ones(data.s.shape) if weights is None else weights)[:, data.measured]
         self._model_at = lru_cache(maxsize=2)(self._run_model)
 
     def _run_model(self, values: bytes) -> tuple[Array, Callable[[], Array]] | None:
@@ -126,7 +129,7 @@ class _Problem:
     def misfit(self, x: Array) -> Array:
         wanted = self.data.s[:, self.data.measured]
         seen = found[0] if (found := self._evaluate(x)) else np.full_like(wanted, np.nan)
-        return seen - wanted if self.data.has_phase else np.abs(seen) - wanted.real
+        return self.weights * (seen - wanted if self.data.has_phase else np.abs(seen) - wanted.real)
 
     def jacobian(self, x: Array) -> Array:
         found = self._evaluate(x)
@@ -135,9 +138,9 @@ class _Problem:
         jacobian = np.concatenate(
             [by_model()[:, self.data.measured] * turn[..., None], seen[..., None] * self.exponents], 2
         )
-        return self.spread * (
-            jacobian if self.data.has_phase else (jacobian * np.exp(-1j * np.angle(seen))[..., None]).real
-        )
+        if not self.data.has_phase:
+            jacobian = (jacobian * np.exp(-1j * np.angle(seen))[..., None]).real
+        return self.spread * self.weights[..., None] * jacobian
 
     def settle(self, x: Array, smoother: Array | None, weight: float, tolerance: float) -> tuple[Array, Array]:
         """The best x, and the curvature there."""
@@ -168,13 +171,14 @@ def fit(
     spread: Array,
     linewidths_ghz: Sequence[float],
     likeliest: Array | None = None,
+    weights: Array | None = None,
 ) -> Fit:
     """`start` holds the model's parameters and then the ports'; `spread` is how far each of the model's may be off.
 
-    That is from `likeliest`, or else from its start.
+    That is from `likeliest`, or else from its start. `weights` multiply the misfit in each element of S.
     """
     centre = start if likeliest is None else np.r_[likeliest, start[len(spread) :]]
-    problem = _Problem(model, data, lines, centre, spread)
+    problem = _Problem(model, data, lines, centre, spread, weights)
     x = (start - centre) / problem.spread
     for linewidth_ghz in linewidths_ghz:
         x, _ = problem.settle(x, _smoother(data.f_ghz, linewidth_ghz), 100.0, 0.04)

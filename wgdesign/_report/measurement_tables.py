@@ -1,6 +1,9 @@
 """Comparisons and extractions as tables of text."""
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from wgdesign._common.tables import Table
 from wgdesign._measurement.comparison import Comparison
@@ -125,25 +128,29 @@ def units_table(results: Sequence[Comparison]) -> Table:
 
 
 def extraction_tables(result: Extraction) -> list[Table]:
-    size = len(result.matrix)
-    names = ["S", *map(str, range(1, size - 1)), "L"]
-    entries = [
-        [
-            f"{names[i]}-{names[j]}",
-            *(f"{m[i, j]:+.4f}" for m in (result.matrix, result.target_matrix, result.offsets)),
-            f"{result.detuning_mhz[i - 1]:+.2f}" if i == j else "",
-        ]
-        for i in range(size)
-        for j in range(i, size)
-        if result.matrix[i, j] or result.target_matrix[i, j]
-    ]
+    """Frequencies have as many digits as the filter's width needs. What the data cannot see is left out."""
+    size, (low, high) = len(result.matrix), result.fitted_ghz
+    names, digits = ["S", *map(str, range(1, size - 1)), "L"], 4 + max(round(math.log10(high / (high - low))), 1)
+    unit, per_mhz = ("MHz", 1.0) if high - low > 0.02 else ("kHz", 1e3) if high - low > 5e-5 else ("Hz", 1e6)
+    unseen = {number for number, mhz in enumerate(result.detuning_mhz, start=1) if mhz is None}
+    entries = []
+    for i, j in np.argwhere(
+        np.triu((result.matrix != 0) | (result.target_matrix != 0)) | np.diag([0, *[1] * (size - 2), 0])
+    ).tolist():
+        found, target, offset = (f"{m[i, j]:+.4f}" for m in (result.matrix, result.target_matrix, result.offsets))
+        if {i, j} & unseen:
+            entries.append([f"{names[i]}-{names[j]}", "not seen", target, "-", ""])
+        else:
+            detuning = f"{per_mhz * (result.detuning_mhz[i - 1] or 0):+.2f}" if i == j else ""
+            entries.append([f"{names[i]}-{names[j]}", found, target, offset, detuning])
     facts = [
         ["Unloaded Q", figure(result.unloaded_q, ".0f")],
         ["Fit error in |S11| and |S21|, rms", f"{result.rms_error:.4f}"],
-        ["Fitted range, GHz", "{:.5g} to {:.5g}".format(*result.fitted_ghz)],
-        ["Zeros on the axis, GHz", ", ".join(f"{zero:.5g}" for zero in result.zeros_ghz) or "-"],
+        ["Fitted range, GHz", f"{low:.{digits}g} to {high:.{digits}g}"],
+        ["Zeros on the axis, GHz", ", ".join(f"{zero:.{digits}g}" for zero in result.zeros_ghz) or "-"],
+        ["The target's, GHz", ", ".join(f"{zero:.{digits}g}" for zero in result.target_zeros_ghz) or "-"],
     ]
     return [
-        Table("Folded coupling matrix", ["Entry", "Found", "Target", "Offset", "Detuning, MHz"], entries),
+        Table("Folded coupling matrix", ["Entry", "Found", "Target", "Offset", f"Detuning, {unit}"], entries),
         Table("Fit", ["Figure", "Value"], facts),
     ]

@@ -24,7 +24,8 @@ from wgdesign._tuning.shortlist import Shortlist, advice
 from wgdesign._tuning.strategy import beyond_the_rule, last_attempts, lead_attempts, plain_attempts
 from wgdesign._tuning.workpiece import OutOfTimeError
 
-_COMFORTABLE_YIELD = 0.92  # so that another set of samples also finds the wanted yield
+_SURE_YIELD = 0.92  # two sampling errors above the wanted one: a part that reaches it gets no screws
+_COMFORTABLE_YIELD = 0.95  # below this, one more order is tried
 _MOST_FAILURES = 4  # orders that may fail on the full-wave part, or on yield, before the search ends
 
 
@@ -78,14 +79,16 @@ class Selection:
     def _needs_yield(self) -> bool:
         return self.spec.hardware.tolerance_mm > 0 and bool(self.spec.stopband or screw_policy(self.spec))
 
-    def _is_good(self, candidate: Candidate, wanted: float = _COMFORTABLE_YIELD) -> bool:
+    def _is_good(self, candidate: Candidate, wanted: float = _SURE_YIELD) -> bool:
         return candidate.headroom_db >= 0 and (not self._needs_yield or candidate.tuned_yield >= wanted)
 
     def best(self) -> Candidate:
         def rank(candidate: Candidate) -> tuple[float, ...]:
             wanted_screws = screw_policy(self.spec) is not True or bool(candidate.part.layout.screws)
             if self._is_good(candidate, WANTED_YIELD):
-                return 2, wanted_screws, self._is_good(candidate), -candidate.cost, candidate.tuned_yield
+                sure, comfortable = self._is_good(candidate), self._is_good(candidate, _COMFORTABLE_YIELD)
+                bare = not candidate.part.layout.screws
+                return 2, wanted_screws, sure, bare, comfortable, -candidate.cost, candidate.tuned_yield
             if candidate.headroom_db >= 0:
                 return 1, wanted_screws, candidate.tuned_yield, -candidate.cost
             return 0, candidate.headroom_db
@@ -136,11 +139,8 @@ class Selection:
             candidate = self._record(part, sample=True)
             if candidate.headroom_db < 0 <= sigma and search.meets(candidate.part, classic, steps=4):
                 candidate = self._record(search.found[-1], sample=True)
-            if self._is_good(candidate) or sigma < hopeless:
+            if self._is_good(candidate, _COMFORTABLE_YIELD) or sigma < hopeless:
                 break
-        if not classic and 0.75 < candidate.tuned_yield < 0.96:  # near enough to be worth another push
-            again = self._record(centred(search, candidate.part, classic)[0], sample=True)
-            candidate = max(candidate, again, key=lambda found: found.tuned_yield)
         return candidate
 
     def _for_yield(self, search: Search) -> None:
@@ -170,11 +170,15 @@ class Selection:
     def _is_settled(self, resonators: int) -> bool:
         """Whether a part of this size could no longer be cheaper than a good one in hand."""
         good = [candidate for candidate in self.tried if self._is_good(candidate)]
-        if not good or screw_policy(self.spec) != "auto":
-            return bool(good)
+        if not good:
+            return False
+        if not self._is_good(best := self.best(), _COMFORTABLE_YIELD):
+            return resonators > min(candidate.part.plan.resonator_count for candidate in good) + 1
+        if not best.part.layout.screws or screw_policy(self.spec) is True:
+            return True
         # Only a part that nearly does without screws will do so with another cavity.
         bare = max(candidate.tuned_yield for candidate in self.tried if not candidate.part.layout.screws)
-        return resonators >= min(candidate.cost for candidate in good) or bare < 0.25
+        return resonators >= best.cost or bare < 0.25
 
     def _by_datasheet(self) -> None:
         shortlist, failures, bands = Shortlist(self.spec, self.progress), 0, len(self.spec.passbands_ghz)
@@ -190,7 +194,7 @@ class Selection:
                 except InputError as refusal:
                     refusals.append(refusal)
                     continue
-                if self._is_settled(order * bands) or (met and any(map(self._is_good, self.tried))):
+                if self._is_settled(order * bands) or (met and self._is_good(self.best())):
                     break
             failures += len(self.tried) > before and max(found.headroom_db for found in shortlist.at(order)) > 0
         if not any(candidate.headroom_db >= 0 for candidate in self.tried):
