@@ -1,7 +1,7 @@
 """Runs wgdesign from a checkout, setting up what it needs in .venv the first time.
 
-python run.py design examples/dual_band.toml --out out/dual_band    any wgdesign command
-python run.py test                                                  the tests; further arguments go to pytest
+python run.py design examples/radar.toml --out out/radar    any wgdesign command
+python run.py test                                          the tests; further arguments go to pytest
 """
 
 import hashlib
@@ -26,8 +26,9 @@ def call(*command: str) -> None:
 
 def install_gmsh_libraries() -> None:
     """gmsh's Linux wheel links to OpenGL and X11, which a server or container may lack."""
-    if not shutil.which("apt-get") or not subprocess.run([PYTHON, "-c", "import gmsh"], capture_output=True).returncode:
-        return
+    probe = subprocess.run([PYTHON, "-c", "import gmsh"], capture_output=True)
+    if not shutil.which("apt-get") or not probe.returncode or b"No module" in probe.stderr:
+        return  # on ARM there is no wheel at all, and wgdesign itself says what to do
     root = [] if os.geteuid() == 0 else ["sudo"]
     if root and not shutil.which("sudo"):
         return  # wgdesign itself then says what to install

@@ -2,10 +2,15 @@ import shutil
 from functools import cache
 
 import pytest
-from support import EXAMPLES
+from support import EXAMPLES, datasheet, spec
 
 import wgdesign
 from wgdesign._common.threads import one_thread
+
+OWN_SPECS = {
+    "poles": spec(order=4, zeros=[1.6, 2.2], hardware={"screws": True}),
+    "hot": datasheet(insertion_loss_db=0.5, environment={"temperature_c": [-40, 85]}),
+}
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -17,7 +22,7 @@ def _single_threaded():
 @pytest.fixture(scope="session")
 def designed():
     """An example's design by name, tuned once per run."""
-    return cache(lambda name: wgdesign.design(wgdesign.load_spec(EXAMPLES / f"{name}.toml")))
+    return cache(lambda name: wgdesign.design(OWN_SPECS.get(name) or EXAMPLES / f"{name}.toml"))
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
 import pytest
 
 import wgdesign
@@ -15,8 +16,17 @@ from wgdesign._cli import main
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 DATA = ROOT / "tests" / "data"
-QUICK_EXAMPLES = [path.stem for path in sorted(EXAMPLES.glob("*.toml")) if path.stem != "five_band_elliptic"]
-ALL_EXAMPLES = [*QUICK_EXAMPLES, pytest.param("five_band_elliptic", marks=pytest.mark.slow)]
+_SLOW = {"five_band_elliptic", "dual_band_order4", "c_band_uplink", "ku_receive", "paper_five_band", "satcom_receive"}
+_SLOW |= {"radar"}
+
+
+def _examples(datasheet):
+    specs = {path.stem: wgdesign.load_spec(path) for path in sorted(EXAMPLES.glob("*.toml"))}
+    names = [name for name, found in specs.items() if bool(found.stopband) == datasheet and not found.part]
+    return [pytest.param(name, marks=[pytest.mark.slow] * (name in _SLOW)) for name in names]
+
+
+BY_ORDER, DATASHEETS = _examples(False), _examples(True)
 
 
 def run(*arguments):
@@ -34,6 +44,18 @@ def run(*arguments):
 
 def spec(**keys):
     return wgdesign.parse_spec({"passbands_ghz": [[9.9, 10.1]], "order": 3, "return_loss_db": 20} | keys)
+
+
+def datasheet(**keys):
+    """A small one, with exact dimensions unless `hardware` says otherwise."""
+    stopbands = [{"ghz": [8.5, 9.4], "rejection_db": 25}, {"ghz": [10.7, 11.5], "rejection_db": 22}]
+    plain = {"passbands_ghz": [[9.9, 10.1]], "return_loss_db": 18, "stopband": stopbands}
+    return wgdesign.parse_spec(plain | {"hardware": {"tolerance_mm": 0}} | keys)
+
+
+def perfect_sweep(design, f_ghz=None):
+    network = design.response(f_ghz)
+    return wgdesign.Measurement("perfect", network.f / 1e9, network.s, np.ones((2, 2), bool), True)
 
 
 def contents(folder):

@@ -1,6 +1,7 @@
 import json
 import os
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 
 import numpy as np
@@ -8,28 +9,25 @@ import pytest
 from support import run, spec
 
 import wgdesign
-from wgdesign._analysis.openems_run import compare_solvers, find_python
+from wgdesign._analysis.environment import peak_field
+from wgdesign._analysis.openems_run import compare_solvers, find_python, run_script
+from wgdesign._common.progress import silent
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
 from wgdesign._design.design import part_of
 from wgdesign._design.sweeps import sweep_ghz
+from wgdesign._design.verdict import nominal_verdict
+from wgdesign._export.openems import pocket_script
 from wgdesign._solver.field import field_patches
-
-
-@pytest.mark.parametrize("name", ["dual_band", "single_band"])
-def test_quick_samples_agree_with_full_solves(designed, name):
-    design = designed(name)
-    errors_mm = np.random.default_rng(1).uniform(-0.02, 0.02, (25, len(varied_names(design))))
-    with ThreadPoolExecutor(1) as pool:
-        quick, exact = (sampler(design, exact, pool, lambda *_: None)(errors_mm) for exact in (False, True))
-    assert np.ptp(exact[:, 0]) > 1
-    assert np.abs(quick - exact).max() < 0.2
+from wgdesign._solver.pocket import Pocket, Post, Wall
+from wgdesign._solver.solution import solve
+from wgdesign._spec.model import Environment
 
 
 def test_a_margin_buys_yield_and_the_needed_tolerance_gives_the_wanted_one():
     plain, roomy = (
         wgdesign.design(spec(margin=margin)) for margin in ({}, {"return_loss_db": 1.5, "frequency_mhz": 2})
     )
-    before, after = (wgdesign.tolerance(design, samples=300) for design in (plain, roomy))
+    before, after = (wgdesign.tolerance(design, tolerance_mm=0.01, samples=300) for design in (plain, roomy))
     assert after.yield_fraction > before.yield_fraction + 4 * before.yield_standard_error
     again = wgdesign.tolerance(plain, tolerance_mm=before.needed_tolerance_mm, samples=600, seed=1)
     assert again.yield_fraction == pytest.approx(0.9, abs=0.06)
@@ -57,7 +55,7 @@ def test_the_fields_stored_energy_is_the_group_delay_times_the_power(designed):
         field_patches(part_of(design).solution, 0.5), part_of(design).pocket.rectangles_mm, strict=True
     ):
         squares += (np.abs(patch.shapes @ amplitudes) ** 2).mean() * np.ptp(box, axis=1).prod() * 1e-6
-    power = 22.86e-3 / (4 * ETA0_OHM * wavenumber(f_ghz) / phase_constant(f_ghz, 22.86))
+    power = 22.86e-3 / (4 * ETA0_OHM * wavenumber(f_ghz) / phase_constant(f_ghz, 22.86, 1.00032))
     s21 = design.response([f_ghz - 1e-4, f_ghz + 1e-4], lossless=True).s[:, 1, 0]
     delay_s = -np.angle(s21[1] / s21[0]) / (2 * np.pi * 2e5)
     assert MU0_H_PER_M / ETA0_OHM**2 * squares / 2 / power == pytest.approx(delay_s, rel=0.01)
@@ -77,13 +75,38 @@ def test_without_openems_verify_says_how_to_install_it(folder):
     assert "apt-get install openems python3-openems" in result.err
 
 
-def test_openems_finds_the_same_passband(tmp_path):
+@pytest.fixture
+def openems_python():
     try:
-        find_python()
+        return find_python()
     except wgdesign.InputError:
         if os.environ.get("WGDESIGN_REQUIRE_OPENEMS"):
             raise
         pytest.skip("openEMS is not installed")
+
+
+def straight_guide(**filling):
+    return Pocket(np.array([[[-20.0, 20], [-11.43, 11.43]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, 10.16, **filling)
+
+
+def test_openems_sees_the_air_and_a_screw(openems_python):
+    """As differences between runs on a plain guide, so that the mesh's own error, which is larger, cancels."""
+    f_ghz = np.linspace(9.5, 10.5, 5)
+    pockets = [straight_guide(), straight_guide(index=1.00032), straight_guide(posts=(Post(0, 1.5, 3.0),))]
+    vacuum, air, screw = (run_script(openems_python, pocket_script(p, "", f_ghz, 2), 0.5, silent)[1] for p in pockets)
+    added_rad = -40 * (phase_constant(f_ghz, 22.86, 1.00032) - phase_constant(f_ghz, 22.86))
+    assert np.angle(air[:, 1, 0] / vacuum[:, 1, 0]) == pytest.approx(added_rad, rel=0.1)
+    assert np.abs(screw[:, 0, 0]) == pytest.approx(np.abs(solve(pockets[2], 10).response.s(f_ghz)[:, 0, 0]), rel=0.25)
+
+
+def test_the_openems_script_says_when_its_run_was_cut_short(openems_python):
+    script = pocket_script(straight_guide(), "", np.linspace(9.5, 10.5, 5), 2)
+    with pytest.raises(wgdesign.InputError, match="stopped before the end"):
+        run_script(openems_python, script.replace("OverSampling=2", "OverSampling=2, NrTS=300"), 0.5, silent)
+
+
+@pytest.mark.usefixtures("openems_python")
+def test_openems_finds_the_same_passband(tmp_path):
     design = wgdesign.design(spec(passbands_ghz=[[9.8, 10.2]]))
     wgdesign.save(design, tmp_path)
     result = wgdesign.verify(tmp_path, refine=0.5)
@@ -94,3 +117,37 @@ def test_openems_finds_the_same_passband(tmp_path):
     assert result.rms_difference < shifted.rms_difference
     assert wgdesign.read_measurement(tmp_path / "openems" / "openems.s2p").has_phase
     assert (tmp_path / "verify.html").exists()
+
+
+def test_the_nominal_part_holds_over_the_temperatures_that_its_margin_allows(designed):
+    design = designed("hot")
+    cold_k, hot_k = wgdesign.tolerance(design, samples=1).temperature_range_k
+    assert cold_k <= -60 and hot_k >= 65
+    for kelvin in (limit for limit in (cold_k, hot_k) if abs(limit) < 200):
+        inside, outside = (grown_by(design, kelvin + step * np.sign(kelvin)) for step in (-3, 3))
+        assert inside.margin_db > 0 > outside.margin_db
+
+
+def grown_by(design, kelvin):
+    """The verdict at 20 C on a part whose every size, the guide's too, has really grown."""
+    size, part = 1 + 23.6e-6 * kelvin, part_of(design)
+    hardware = design.spec.hardware.model_copy(update={"a_mm": 22.86 * size, "b_mm": 10.16 * size})
+    grown = part.rebuilt(replace(part.layout, hardware=hardware), part.sizes_mm * size)
+    return nominal_verdict(design.spec.model_copy(update={"environment": Environment()}), grown)
+
+
+def test_the_verdict_at_a_temperature_is_that_of_a_part_which_has_really_grown(designed):
+    design = designed("hot")
+    for celsius in (-150, 250):
+        at_that = design.spec.model_copy(update={"environment": Environment(temperature_c=celsius)})
+        expected = [found.worst for found in grown_by(design, celsius - 20).limits]
+        assert [found.worst for found in nominal_verdict(at_that, part_of(design)).limits] == pytest.approx(
+            expected, abs=0.05
+        )
+
+
+def test_a_screw_raises_the_peak_field_at_its_tip(designed):
+    design = designed("paper_dual_band")
+    field, _, where = peak_field(design.spec, part_of(design))
+    assert where in design.screws
+    assert 2 < field / peak_field(designed("dual_band").spec, part_of(designed("dual_band")))[0] < 4

@@ -5,7 +5,7 @@ from support import ROOT, run, spec
 
 import wgdesign
 from wgdesign._mapping.calibrate import interpolation_error, solve_iris
-from wgdesign._mapping.curve_files import curve_text, load_curves, stored_family
+from wgdesign._mapping.curve_files import curve_text, load_curves, parse_curves, stored_family
 from wgdesign._mapping.curves import KINDS, CurveFamily
 from wgdesign._measurement.matrix_errors import design_circuit, resonator_frequencies_ghz
 from wgdesign._solver.pocket import Pocket, Wall
@@ -89,4 +89,15 @@ def test_calibrate_keeps_existing_curves(tmp_path):
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_file_records_its_provenance(kind):
     text = (ROOT / "calibration" / f"{kind}.csv").read_text()
-    assert all(f"# {key}: " in text for key in ("format_version", "geometry", "method", "error"))
+    assert all(f"# {key}: " in text for key in ("format_version", "medium", "geometry", "method", "error"))
+
+
+def test_curves_that_were_computed_in_air_are_read_as_such(tmp_path):
+    text = curve_text("port", stored_family("port"), {"medium": "Air"})
+    in_air = parse_curves("port", text, "mine").frequencies_ghz
+    assert in_air == pytest.approx(stored_family("port").frequencies_ghz * 1.00032)
+    lengths_mm = [
+        wgdesign.design(spec(environment={"medium": m}), tune=False).dimensions_mm["R2.length"]
+        for m in ("air", "vacuum")
+    ]
+    assert lengths_mm[0] / lengths_mm[1] - 1 == pytest.approx(-0.00032 / (1 - 0.6557**2), rel=0.1)

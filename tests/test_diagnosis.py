@@ -3,14 +3,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated_bench import as_built, lossy_s, on_the_bench, random_errors_mm
+from blind_trials import trial
+from simulated_bench import as_built, lossy_s, on_the_bench
 from support import DATA, run
 
 import wgdesign
 from wgdesign._common.units import phase_constant
+from wgdesign._design.design import part_of
+from wgdesign._mapping.curve_files import stored_family
+from wgdesign._measurement.diagnosis import fitted_names
+from wgdesign._measurement.part_fit import turned_round
 from wgdesign._measurement.reader import measurement_text
-from wgdesign._synthesis.matrix import folded_pattern, matrix_response, normalised_frequency
-from wgdesign._synthesis.prototype import chebyshev_prototype
 
 FORWARD = np.array([[True, False], [True, False]])
 
@@ -22,16 +25,41 @@ def measure(design, errors_mm, seed=0, lines_mm=(37.0, 112.0), points=801):
     )
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", ["dual_band", "single_band", "single_band_elliptic"])
+def test_with_every_dimension_off_the_uncertainties_cover_the_truth_and_a_second_cut_works(designed, name):
+    misses_mm, sigmas_mm, return_loss_db = map(
+        np.array, zip(*(trial(designed(name), n) for n in range(3)), strict=True)
+    )
+    assert (misses_mm < 3 * sigmas_mm).mean() >= 0.95
+    assert 0.4 < np.sqrt(np.mean((misses_mm / sigmas_mm) ** 2)) < 1.5
+    assert np.median(sigmas_mm) < 0.04
+    assert return_loss_db.min() > designed(name).spec.return_loss_db - 0.5
+
+
 @pytest.mark.parametrize("name", ["dual_band", "triple_band", "single_band_elliptic"])
-def test_blind_errors_come_back(designed, name, seed):
-    errors_mm = random_errors_mm(designed(name), np.random.default_rng(seed))
-    found = wgdesign.compare(designed(name), measure(designed(name), errors_mm, seed)).diagnosis
-    for dimension, error_mm in errors_mm.items():
-        assert abs(found.dimension_errors_mm[dimension] - error_mm) < 4 * found.uncertainties_mm[dimension]
-        assert name.endswith("elliptic") or abs(found.dimension_errors_mm[dimension] - error_mm) < 0.01
-    assert found.port_lines_mm == pytest.approx((37, 112), abs=0.1)
+def test_two_lone_errors_come_back(designed, name):
+    errors_mm = {"R2.length": 0.04, "P1-R1.width": -0.03}
+    found = wgdesign.compare(designed(name), measure(designed(name), errors_mm)).diagnosis
+    assert found.dimension_errors_mm == pytest.approx(dict.fromkeys(found.dimension_errors_mm, 0) | errors_mm, abs=0.01)
+    assert found.port_lines_mm == pytest.approx((37, 112), abs=0.2)
     assert found.conductivity_s_per_m == pytest.approx(1.2e7, rel=0.05)
+
+
+def test_a_wider_iris_shows_as_the_stronger_coupling_that_the_curves_give(designed):
+    design, curve = designed("single_band"), stored_family("end_wall").at(10.0, 2.0)
+    width_mm = design.dimensions_mm["R3-R4.width"]
+    found = wgdesign.compare(design, measure(design, {"R3-R4.width": 0.05})).diagnosis
+    expected = 100 * (curve.coupling_at(width_mm + 0.05) / curve.coupling_at(width_mm) - 1)
+    assert found.coupling_errors_percent["R3-R4"] == pytest.approx(expected, rel=0.15)
+
+
+def test_a_pole_cavity_is_diagnosed_even_when_connected_backwards(designed):
+    design = designed("poles")
+    result = wgdesign.compare(design, turned_round(measure(design, {"Z1.length": 0.05})))
+    assert "connected backwards" in result.warnings[-1]
+    expected_mhz = -10_220 * (1 - (6.557 / 10.22) ** 2) * 0.05 / (np.pi / phase_constant(10.22, 22.86))
+    assert result.diagnosis.detuning_mhz["Z1"] == pytest.approx(expected_mhz, rel=0.25)
+    assert abs(result.diagnosis.detuning_mhz["Z2"]) < 2
 
 
 def test_one_long_cavity_shows_in_mhz_and_the_second_cut_mends_it(designed):
@@ -48,7 +76,8 @@ def test_one_long_cavity_shows_in_mhz_and_the_second_cut_mends_it(designed):
 
 def test_forward_only_data_still_gives_the_dimensions(designed):
     design = designed("dual_band")
-    errors_mm = random_errors_mm(design, np.random.default_rng(3))
+    names = fitted_names(part_of(design).layout)
+    errors_mm = dict(zip(names, np.random.default_rng(3).uniform(-0.05, 0.05, len(names)), strict=True))
     data = measure(design, errors_mm)
     found = wgdesign.compare(design, replace(data, s=data.s * FORWARD, measured=FORWARD)).diagnosis
     assert found.dimension_errors_mm == pytest.approx(errors_mm, abs=0.01)
@@ -105,37 +134,6 @@ def test_the_command_compares_several_files(designed, folder):
     assert result.status == 3
     assert record["files"][0]["passed"]
     assert record["dimension_errors_mm"]["R1.length"] == pytest.approx(-0.05, abs=0.002)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_extract_recovers_a_badly_detuned_matrix(seed):
-    rng = np.random.default_rng(seed)
-    order, zeros = [(4, []), (6, [-1.6, 1.6]), (5, [1.4]), (8, [-1.9, 1.3, 1.7])][seed % 4]
-    errors = np.triu(rng.uniform(-0.04, 0.04, (order + 2,) * 2), 1) + np.diag(rng.uniform(-0.3, 0.3, order + 2))
-    matrix = chebyshev_prototype(order, 20, zeros).matrix + (errors + errors.T) * folded_pattern(order, len(zeros))
-    f_ghz = np.linspace(9.75, 10.25, 601)
-    s = matrix_response(matrix, normalised_frequency(f_ghz, 10, 0.1) - 10j / 0.1 / 4000)
-    data = on_the_bench(f_ghz, s, rng.uniform(0, 150, 2), rng)
-    data = replace(data, s=data.s * FORWARD, measured=FORWARD) if seed >= 8 else data
-    found = wgdesign.extract(data, order=order, zeros=len(zeros), centre_ghz=10, bandwidth_ghz=0.1)
-    assert found.matrix == pytest.approx(matrix, abs=0.02)
-    assert found.unloaded_q == pytest.approx(4000, rel=0.03)
-    assert found.rms_error < 0.002
-
-
-def test_extract_on_a_waveguide_filter_and_with_the_wrong_order(saved):
-    arguments = [
-        "extract",
-        saved("single_band_elliptic") / "predicted.s2p",
-        "--centre-ghz",
-        10.4995,
-        "--bandwidth-ghz",
-        0.2,
-    ]
-    record = json.loads(run(*arguments, "--order", 4, "--zeros", 2, "--json").out)
-    assert record["matrix"][1][4] < 0
-    assert np.abs(record["detuning_mhz"]).max() < 15
-    assert run(*arguments, "--order", 2).status == 3
 
 
 def test_a_line_gives_its_length_and_a_filter_does_not(saved):

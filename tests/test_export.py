@@ -1,21 +1,28 @@
 import ast
 import json
 import re
+import sys
 
 import ezdxf
 import meshio
 import numpy as np
 import pytest
 import shapely
-from support import ALL_EXAMPLES, spec
+from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
 from wgdesign._design.design import part_of
 from wgdesign._export.block import FLANGE_DEPTH_MM, make_block
-from wgdesign._export.cad import gmsh_model
+from wgdesign._export.cad import gmsh_model, load_gmsh
 from wgdesign._export.cst import vba_string
+from wgdesign._export.drawing_text import notes, table_lines
+from wgdesign._export.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._layout.outline import sharp_outline
+from wgdesign._spec.catalogue import guides, threads
 
+QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
+OTHERS = [pytest.param(*p.values, marks=pytest.mark.slow) for p in BY_ORDER + DATASHEETS if p.values[0] not in QUICK]
+ALL_EXAMPLES = QUICK + OTHERS
 AWKWARD_NAME = '<b>"Ü" & =1 $x^$ </script>\n\'\'\'"""'
 
 
@@ -23,7 +30,7 @@ def air_volume_mm3(design):
     pocket = part_of(design).pocket
     corners = sum(len(pocket.inside_corners(index)) for index in range(len(pocket.rectangles_mm)))
     area = np.ptp(pocket.rectangles_mm, axis=2).prod(axis=1).sum() - corners * (1 - np.pi / 4) * pocket.radius_mm**2
-    return area * pocket.depth_mm
+    return area * pocket.depth_mm - sum(np.pi * post.radius_mm**2 * post.depth_mm for post in pocket.posts)
 
 
 @pytest.mark.parametrize("name", ALL_EXAMPLES)
@@ -40,7 +47,13 @@ def test_body_and_lid_enclose_the_air_but_for_the_ports(designed, saved, name):
         assert [occ.getMass(*piece) for piece in pieces] == pytest.approx(volumes, rel=1e-6)  # so none overlap
         faces = [tag for _, tag in gmsh.model.getBoundary(origins[0], oriented=False)]
         bare = sorted(occ.getCenterOfMass(2, tag) for tag in faces if len(gmsh.model.getAdjacencies(2, tag)[0]) == 1)
-    assert np.array(bare) == pytest.approx(np.array([port.centre_mm for port in design.ports]), abs=1e-5)
+    # Each screw's side and tip are bare too, as the screws are parts of their own.
+    b_mm, expected = design.ports[0].b_mm, [port.centre_mm for port in design.ports]
+    for key, screw in design.screws.items():
+        expected += [(*screw.position_mm, b_mm - design.dimensions_mm[key] * share) for share in (1, 0.5)]
+    assert sorted(np.round(bare, 4).tolist()) == pytest.approx(
+        np.array(sorted(np.round(expected, 4).tolist())), abs=2e-4
+    )
 
 
 @pytest.mark.parametrize("name", ALL_EXAMPLES)
@@ -63,15 +76,111 @@ def test_no_hole_breaks_into_the_pocket_another_hole_or_an_edge(designed, name):
     edge = shapely.box(block.x_mm[0], block.y_mm[0], block.x_mm[1], block.y_mm[1]).exterior
     for number, hole in enumerate(holes):
         assert shapely.distance(hole, [air, edge, *bores, *holes[:number]]).min() > 0.5
-    assert all(not -3 < hole.z_mm < block.z_mm[1] + 3 for hole in block.flange_holes)
+    for hole in block.flange_holes:
+        bore = shapely.LineString([hole[:2], (hole.x_mm + hole.inward * FLANGE_DEPTH_MM, hole.y_mm)])
+        assert not -3 < hole.z_mm < block.z_mm[1] + 3 or bore.distance(air) > 3
+    for tapped in block.tuning_holes:
+        others = [shapely.Point(other.centre) for other in block.tuning_holes if other != tapped]
+        assert shapely.distance(shapely.Point(tapped.centre), others).min() > tapped.thread.nut_mm
+        heads_mm = shapely.Point(tapped.centre).distance(shapely.MultiPoint(block.screws))
+        assert heads_mm > (tapped.thread.nut_mm + block.screw.head_mm) / 2
+        assert 3 * tapped.thread.diameter_mm <= tapped.threaded_mm <= block.z_mm[2] - block.z_mm[1]
+        assert (
+            tapped.screw_length_mm > block.z_mm[2] - block.z_mm[1] + designed(name).screws[tapped.name].travel_mm[1] + 2
+        )
     walls = shapely.points(shapely.get_coordinates(air.exterior.segmentize(1)))
     assert shapely.distance(walls, shapely.MultiPoint(block.screws)).max() < 2 * designed(name).ports[0].a_mm
 
 
-def test_flange_holes_follow_the_table_and_other_guides_get_a_plain_face(designed):
-    holes = np.array(make_block(designed("dual_band")).flange_holes)
-    assert np.ptp(holes[:, 1:3], axis=0) == pytest.approx([30.98, 32.52])
-    assert make_block(designed("dual_band_wr62")).flange_holes == ()
+def cylinders(path):
+    """(diameter, centre) of every round face of a solid, by the axis that it runs along."""
+    found = {0: [], 2: []}
+    with gmsh_model() as gmsh:
+        gmsh.model.occ.importShapes(str(path))
+        gmsh.model.occ.synchronize()
+        for _, tag in gmsh.model.getEntities(2):
+            low, high = np.reshape(gmsh.model.getBoundingBox(2, tag), (2, 3))
+            for axis in found:
+                first, second = np.delete(high - low, axis)
+                if gmsh.model.getType(2, tag) == "Cylinder" and abs(first - second) < 1e-3 < (high - low)[axis]:
+                    found[axis].append((round(first, 2), *((low + high) / 2).round(3)))
+    return found
+
+
+def test_the_solids_have_their_flange_and_tuning_holes_where_the_tables_say(designed, saved):
+    design = designed("paper_dual_band")
+    body, lid = (cylinders(saved("paper_dual_band") / f"{name}.step") for name in ("body", "lid"))
+    for solid, z_mm in ((body, 5.08 - 16.26), (lid, 5.08 + 16.26)):
+        faces = [(port.centre_mm[0] - 4.5 * port.normal[0], port.centre_mm[1]) for port in design.ports]
+        expected = [(x, y + across, z_mm) for x, y in faces for across in (-15.49, 15.49)]
+        assert sorted(hole[1:] for hole in solid[0] if hole[0] == 3.3) == pytest.approx(np.array(expected), abs=2e-3)
+    thread = threads()[design.screws["R1.screw"].thread]
+    tapped = sorted(hole[1:3] for hole in lid[2] if hole[0] == thread.tap_drill_mm)
+    assert tapped == pytest.approx(np.array(sorted(screw.position_mm for screw in design.screws.values())), abs=2e-3)
+    circles = ezdxf.readfile(saved("paper_dual_band") / "profile.dxf").modelspace().query('CIRCLE[layer=="TUNING"]')
+    assert sorted(tuple(circle.dxf.center.vec2) for circle in circles) == pytest.approx(np.array(tapped), abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("guide", "count", "some_holes_mm", "face_mm"),
+    [
+        ("WR-62", 4, [(12.62, 12.14)], (33.3, 33.3)),
+        ("WR-28", 4, [(6.35, 6.73)], (19.1, 19.1)),
+        ("WR-137", 8, [(11.11, 18.26), (27.79, 7.94)], (68.3, 49.2)),
+        ("WR-229", 10, [(27.18, 26.67), (41.15, 12.7), (0, 26.67)], (98.4, 69.9)),
+        ("WR-10", 0, [], (0, 0)),
+    ],
+)
+def test_each_guide_gets_its_flanges_holes(guide, count, some_holes_mm, face_mm):
+    centre_ghz = (guides()[guide].low_ghz + guides()[guide].high_ghz) / 2
+    bands = [[0.99 * centre_ghz, 1.01 * centre_ghz]]
+    design = wgdesign.design(spec(passbands_ghz=bands, order=2, hardware={"waveguide": guide}), tune=False)
+    block, port = make_block(design), design.ports[0]
+    holes = {(round(y - port.centre_mm[1], 3), round(z - port.centre_mm[2], 3)) for _, y, z, _ in block.flange_holes}
+    assert holes == {(i * y, j * z) for y, z in some_holes_mm for i in (-1, 1) for j in (-1, 1)}
+    assert len(block.flange_holes) == 2 * count
+    assert np.ptp(block.y_mm) >= face_mm[0]
+    assert not count or np.ptp(block.z_mm) == pytest.approx(face_mm[1])
+
+
+def test_the_drawings_tables_run_from_its_datums_and_its_notes_say_what_was_simulated(designed):
+    design = designed("paper_dual_band")
+    block = make_block(design)
+    walls, screws, parts, holes = table_lines(design, block)
+    x_from, x_to, y_from, y_to = map(float, walls[2].split()[1:5])
+    assert (x_from, x_to) == pytest.approx((0, design.dimensions_mm["P1.length"]), abs=1e-3)
+    assert (y_from, y_to) == pytest.approx(
+        design.ports[0].centre_mm[1] - block.y_mm[0] + np.array([-11.43, 11.43]), abs=1e-3
+    )
+    name, x, y, _, depth, *_ = screws[2].split()
+    assert np.add([float(x), float(y)], [block.x_mm[0], block.y_mm[0]]) == pytest.approx(
+        design.screws[name].position_mm, abs=0.01
+    )
+    assert float(depth) == design.dimensions_mm[name]
+    assert np.add([float(v) for v in holes[2].split()[1:3]], [block.x_mm[0], block.y_mm[0]]) == pytest.approx(
+        block.dowels[0], abs=0.01
+    )
+    assert "4  Lock nut" in parts[-1]
+    text = " ".join(notes(design, block))
+    assert "±0.02" in text and "Rq (rms) 0.8 µm" in text and design.verdict.yields.critical[0] in text
+    assert "Polish" in " ".join(notes(designed("dual_band"), make_block(designed("dual_band"))))
+
+
+@pytest.mark.parametrize("suffix", MESH_FORMATS)
+def test_every_mesh_format_keeps_the_volume_and_the_groups(designed, saved, suffix, tmp_path):
+    (tmp_path / "air.msh").write_bytes((saved("dual_band") / "air.msh").read_bytes())
+    convert_mesh(tmp_path, suffix)
+    mesh = meshio.read(tmp_path / f"air.{suffix}", file_format=MESH_FORMATS[suffix])
+    corners = mesh.points[mesh.get_cells_type("tetra")]
+    volume = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 6
+    assert volume == pytest.approx(air_volume_mm3(designed("dual_band")), rel=0.01)
+    if suffix == "inp":
+        assert set(mesh.cell_sets) == {"air", "port1", "port2", "walls"}
+        chosen = mesh.cell_sets_dict["port2"]["triangle"]
+    else:
+        chosen = mesh.get_cell_data(next(iter(mesh.cell_data)), "triangle") == 3
+    on_port = mesh.points[mesh.get_cells_type("triangle")[chosen]][..., 0]
+    assert on_port.size and on_port == pytest.approx(designed("dual_band").ports[1].centre_mm[0], abs=1e-4)
 
 
 def test_the_dxf_outline_has_true_arcs_and_the_pockets_area(designed, saved):
@@ -117,3 +226,11 @@ def test_the_cst_ports_face_inwards_from_the_flanges(designed, saved):
     ports = re.findall(r'\.Orientation "(\w+)".*?\.Xrange "([-\d.]+)"', macro, re.DOTALL)
     first, second = (port.centre_mm[0] for port in designed("dual_band").ports)
     assert [(side, float(x)) for side, x in ports] == [("xmin", pytest.approx(first)), ("xmax", pytest.approx(second))]
+    for call in ('.Epsilon "1.0006401"', '.MaxDeltaS "0.005"', "If FDSolver.Start = 0", 'MacroDir & "/../air.step"'):
+        assert call in macro
+
+
+def test_without_gmsh_the_message_says_what_to_do_on_arm(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gmsh", None)
+    with pytest.raises(wgdesign.InputError, match="Linux on ARM"):
+        load_gmsh()

@@ -1,11 +1,14 @@
 import json
+import os
 import re
+import sys
 from pathlib import Path
 
 import pytest
-from support import EXAMPLES, contents, run
+from support import EXAMPLES, contents, run, spec
 
 import wgdesign
+from wgdesign._export.design_file import design_text
 
 SPEC = EXAMPLES / "dual_band.toml"
 
@@ -26,7 +29,10 @@ def test_design_writes_the_whole_contract_and_can_be_run_again(folder):
     result = run("design", SPEC, "--out", folder)
     assert result.status == 0
     assert re.search(r"Calibrated +Tuned", result.out)
-    assert "The spec is met" in result.out
+    assert "The spec is met in simulation by an exact part with perfect walls" in result.out
+    assert "MISSES the rule" in result.out
+    assert "Yield at +-0.02 mm: 0." in result.out
+    assert "screws = true" in result.out
     names = "design.json air.step air.msh ideal.s2p predicted.s2p predicted_lossless.s2p dimensions.csv body.step"
     names += " lid.step profile.dxf drawing.pdf report.html openems cst overview.png manifest.json unit1.s2p"
     assert {path.name for path in folder.iterdir()} == set(names.split())
@@ -60,8 +66,10 @@ def test_simulate_solves_the_edit_and_keeps_it_safe(designed, folder):
         (lambda record: record["dimensions_mm"].update({"R1-R2.width": 22}), "into a corner"),
         (lambda record: record["dimensions_mm"].update({"R3.width": 60, "R3.offset": -20}), "beyond a port face"),
         (lambda record: record["dimensions_mm"].update({"R3.width": 22860}), "beyond the limit"),
+        (lambda record: record["dimensions_mm"].update({"R1-R2.width": 0.1}), "too small"),
+        (lambda record: record["screws"].update({"R9.screw": {}}), "screws"),
         (lambda record: record["spec"].update(order=3), "layout: does not fit"),
-        (lambda record: record.update(format_version=2), "upgrade"),
+        (lambda record: record.update(format_version=3), "upgrade"),
     ],
 )
 def test_a_bad_edit_is_refused_and_changes_nothing(folder, change, message):
@@ -110,8 +118,33 @@ def test_a_locked_file_undoes_the_whole_swap(designed, folder, monkeypatch):
     assert contents(folder) == before
 
 
-def test_results_of_the_previous_design_go(designed, folder):
+def test_results_of_the_previous_design_go_but_not_while_they_still_hold(designed, folder):
     assert run("compare", folder, folder / "predicted.s2p").status == 0
+    edit(folder, lambda record: record.update(notes=[""]))
+    assert run("simulate", folder).status == 0
     assert (folder / "compare.html").exists()
-    wgdesign.save(designed("single_band"), folder)
+    wgdesign.save(designed("single_band"), folder, force=True)
     assert not (folder / "compare.html").exists()
+
+
+def test_a_tiny_custom_guide_can_be_reopened(tmp_path):
+    design = wgdesign.design(spec(passbands_ghz=[[280, 284]], order=2, hardware={"a_mm": 0.71, "b_mm": 0.355}))
+    (tmp_path / "design.json").write_text(design_text(design))
+    assert wgdesign.load_design(tmp_path).dimensions_mm == design.dimensions_mm
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has names that are not Unicode")
+def test_names_that_are_not_utf8_and_no_standard_output(designed, tmp_path, monkeypatch):
+    folder = tmp_path / os.fsdecode(b"pi\xe8ce")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        wgdesign.save(designed("dual_band"), folder)
+    sweep = folder / os.fsdecode(b"mesur\xe9.s2p")
+    sweep.write_bytes((folder / "predicted.s2p").read_bytes())
+    assert run("compare", folder, sweep).status == 0
+    assert "mesur?.s2p" in (folder / "compare.html").read_text(encoding="utf-8")
+
+
+def test_an_unknown_mesh_format_is_refused_before_any_work(tmp_path):
+    result = run("design", SPEC, "--out", tmp_path / "out", "--mesh-format", "cgns")
+    assert (result.status, list(tmp_path.iterdir())) == (2, [])

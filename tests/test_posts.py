@@ -31,8 +31,8 @@ def test_a_screw_shifts_a_cavity_as_in_three_dimensions(diameter_mm, depth_mm, s
     assert 1e3 * (loaded - resonance_ghz((), 9.5)) == pytest.approx(shift_mhz, rel=0.01)
 
 
-def screwed_pocket():
-    shape = json.loads((DATA / "screws" / "dual_band_screws.json").read_text())
+def screwed_pocket(name):
+    shape = json.loads((DATA / "screws" / f"{name}.json").read_text())
     names = list(shape["rectangles_x0_x1_y0_y1_mm"])
     boxes = np.reshape(list(shape["rectangles_x0_x1_y0_y1_mm"].values()), (-1, 2, 2))
     posts = tuple(
@@ -42,17 +42,18 @@ def screwed_pocket():
     return Pocket(boxes, (Wall(names.index("P1"), 0, 0), Wall(names.index("P2"), 0, 1)), 0.0, B_MM, posts=posts)
 
 
-def test_a_whole_part_with_screws_is_within_a_megahertz_of_three_dimensions():
-    table = np.loadtxt(DATA / "screws" / "dual_band_screws.s2p", comments=("!", "#"))
+@pytest.mark.parametrize("name", ["dual_band_screws", "irises_and_wall"])
+def test_a_whole_part_with_screws_is_within_a_megahertz_of_three_dimensions(name):
+    table = np.loadtxt(DATA / "screws" / f"{name}.s2p", comments=("!", "#"))
     f_ghz, expected = table[:, 0], table[:, 1:].copy().view(complex).reshape(-1, 2, 2)
 
     def error(pocket):
-        response = solve(pocket, 8.75).response
+        response = solve(pocket, f_ghz.mean()).response
         shifted = np.array([response.s(f_ghz + shift) for shift in np.linspace(-1e-3, 1e-3, 81)])
         return np.abs(shifted - expected).min(axis=0).max()
 
-    assert error(screwed_pocket()) < 0.01
-    assert error(replace(screwed_pocket(), posts=())) > 0.5
+    assert error(screwed_pocket(name)) < 0.01
+    assert error(replace(screwed_pocket(name), posts=())) > 0.2
 
 
 def test_a_screw_adds_a_little_loss():

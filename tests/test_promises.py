@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import subprocess
 import sys
 
@@ -10,11 +11,13 @@ import pytest
 from support import DATA, EXAMPLES, ROOT, spec
 
 import wgdesign
+from wgdesign._design.design import part_of
+from wgdesign._design.verdict import nominal_verdict
+from wgdesign._export.design_file import design_text, read_record
 
 RELEASED = DATA / "released"
-STAGES = (
-    "common solver spec synthesis layout part mapping tuning design export analysis measurement report pipeline cli"
-)
+STAGES = """common solver spec synthesis layout part requirements mapping machining tuning design export analysis
+    measurement bench report pipeline cli"""
 
 
 def test_the_public_names_all_load():
@@ -23,17 +26,60 @@ def test_the_public_names_all_load():
 
 
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*/*.json")), ids=lambda path: path.stem)
-def test_released_designs_open_as_the_same_part(path):
+@pytest.mark.filterwarnings("ignore:.*judged in vacuum")
+def test_released_designs_open_as_the_same_part(path, tmp_path):
     record, design = json.loads(path.read_bytes()), wgdesign.load_design(path)
     assert design.dimensions_mm == record["dimensions_mm"]
     assert design.calibrated.dimensions_mm == record["calibrated"]["dimensions_mm"]
     centres_mm = np.array([port["centre_mm"] for port in record["ports"]])
     assert np.array([port.centre_mm for port in design.ports]) == pytest.approx(centres_mm)
-    assert design.verdict.margin_db == pytest.approx(record["verdict"]["margin_db"], abs=0.05)
+    assert {name: screw.thread for name, screw in design.screws.items()} == {
+        name: screw["thread"] for name, screw in record.get("screws", {}).items()
+    }
+    record["spec"].setdefault("environment", {"medium": "vacuum"})
+    (tmp_path / "design.json").write_text(json.dumps(record))
+    design = wgdesign.load_design(tmp_path)
+    assert nominal_verdict(design.spec, part_of(design)).margin_db == pytest.approx(
+        record["verdict"]["margin_db"], abs=0.05
+    )
 
 
-@pytest.mark.parametrize("folder", sorted(RELEASED.iterdir()), ids=lambda path: path.name)
-def test_released_specs_and_curves_open(folder):
+def test_a_version_1_design_is_solved_in_air_and_says_so():
+    with pytest.warns(UserWarning, match="met its spec when it was judged in vacuum"):
+        verdict = wgdesign.load_design(RELEASED / "v1" / "dual_band.json").verdict
+    assert not verdict.met
+    assert min(band.return_loss_db for band in verdict.passbands) == pytest.approx(19, abs=0.2)
+
+
+def test_a_version_1_design_keeps_its_plain_face_and_its_users_keys(designed, tmp_path):
+    record = json.loads(design_text(designed("dual_band_wr62")))
+    del record["spec"]["hardware"]["flange"]
+    (tmp_path / "design.json").write_text(json.dumps(record | {"format_version": 1, "screws": "in the blue box"}))
+    design = wgdesign.load_design(tmp_path)
+    assert design.spec.hardware.flange_pattern is None
+    assert json.loads(design_text(design, read_record(tmp_path / "design.json")))["user_screws"] == "in the blue box"
+
+
+def test_a_script_for_the_first_release_runs_unchanged(tmp_path):
+    subprocess.run([sys.executable, ROOT / "tests" / "first_release_script.py", EXAMPLES], cwd=tmp_path, check=True)
+    assert (tmp_path / "api" / "report.html").exists()
+
+
+def test_no_module_reads_the_private_fields_of_another():
+    allowed = {"_replace", "_asdict"}  # a NamedTuple's own public methods
+    for path in (ROOT / "wgdesign").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_bytes())))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {
+            node.target.id for node in nodes if isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name)
+        }
+        read = [node for node in nodes if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)]
+        assert {node.attr for node in read if getattr(node.value, "id", "") != "self"} <= own | allowed, path
+
+
+def test_released_specs_and_curves_open():
+    folder = RELEASED / "v1"
+    assert wgdesign.load_spec(RELEASED / "v2" / "every_key.toml").group_delay_variation_ns == 5
     assert wgdesign.load_spec(folder / "every_key.toml").hardware.roughness_um == 0.4
     widths_mm = wgdesign.design(spec(), tune=False, calibration=folder).dimensions_mm
     assert widths_mm["R1-R2.width"] == pytest.approx(6.70, abs=0.02)

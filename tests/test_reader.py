@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -24,7 +25,8 @@ def rows(*columns, mark=" "):
 
 @pytest.mark.parametrize("path", sorted(FORMS.glob("same_*")), ids=lambda path: path.name)
 def test_every_form_converts_to_the_clean_file(path, tmp_path):
-    assert run("convert", path, tmp_path / "out.s2p").status == 0
+    stated = {"same_rs_zva": ["--unit", "Hz"], "same_librevna_db": ["--unit", "Hz", "--format", "DB"]}
+    assert run("convert", path, tmp_path / "out.s2p", *stated.get(path.stem, [])).status == 0
     f_hz, s = skrf.io.Touchstone(tmp_path / "out.s2p").get_sparameter_arrays()
     assert_allclose(f_hz, F_GHZ * 1e9)
     assert_allclose(s, CLEAN, atol=1e-6)
@@ -123,6 +125,15 @@ def test_port_impedance_remarks_renormalise_nothing(tmp_path):
         ("a.s2p", "# GHz S RI R 50\n" + rows(F_GHZ * 1e9, *TABLE.T[1:]), "check their unit"),
         ("a.csv", "Freq(GHz),S21(dB)\n#DIV/0!,-3\n9,-3\n", "line 2"),
         ("a.csv", "Freq(MHz);S21(dB)\n9,500;-3.5\n", "decimal mark"),
+        ("a.csv", "Freq(GHz),S21 mag (mV)\n9,3\n", "unit that is not known"),
+        ("a.csv", "Freq(GHz),Re[S21] (furlong),Im[S21] (furlong)\n9,3,1\n", "unit that is not known"),
+        ("a.csv", "Freq(GHz),S21(dBm)\n9,3\n", "unit that is not known"),
+        ("a.csv", "Freq(GHz),S21 mag (1e-3)\n9,3\n", "unit that is not known"),
+        ("a.csv", "Freq(GHz),S21_Magnitude\n9,-3\n", "--format DB"),
+        ("a.s2p", "# GHz S RI R 50\n" + rows(*TABLE.T, F_GHZ), "line 2: 10 values"),
+        ("a.s2p", "# GHz S RI R 50 60 70\n" + rows(*TABLE.T), "one for each"),
+        ("a.mdf", 2 * (FORMS / "same_mdif_ads.mdf").read_text(), "a second sweep"),
+        ("a.cti", (DATA / "touchstone" / "citi_power_sweep.cti").read_text(), "sweeps power"),
         ("a.csv", "Freq,S21(dB)\n9,-3\n", "no unit"),
         ("a.csv", "Freq(GHz),S21\n9,-3\n", "does not say"),
         ("a.csv", "Freq(GHz),S21(dB),S21 phase\n9,-3,3.1\n", "radians"),
@@ -159,3 +170,79 @@ def test_convert_does_not_replace_a_measurement(tmp_path):
     (tmp_path / "unit.s2p").write_text("mine")
     assert run("convert", FORMS / "clean.s2p", tmp_path / "unit.s2p").status == 2
     assert (tmp_path / "unit.s2p").read_text() == "mine"
+
+
+def test_convert_to_a_folder_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "this is a folder" in run("convert", FORMS / "clean.s2p", ".").err
+
+
+@pytest.mark.parametrize(
+    ("name", "references_ohm"),
+    [
+        ("v2_z_reference.ts", [450, 450]),
+        ("v2_s_reference.ts", [450, 75]),
+        ("v11_per_port.s2p", [450, 75]),
+        ("v1_R_exponent.s2p", [0.5, 0.5]),
+        ("v2_split_pair.ts", [50, 50]),
+        ("citi_ads_one_value.cti", [50, 50]),
+    ],
+)
+def test_corners_of_the_formats_keep_their_values_and_references(name, references_ohm, tmp_path):
+    assert run("convert", DATA / "touchstone" / name, tmp_path / "out.s2p").status == 0
+    for data in map(wgdesign.read_measurement, (DATA / "touchstone" / name, tmp_path / "out.s2p")):
+        assert_allclose(data.f_ghz, [9, 10])
+        assert_allclose(data.s[:, :, 0], [[0.1 + 0.2j, 0.5 - 0.3j]] * 2, atol=1e-6)
+        assert_allclose(data.network.z0, [references_ohm] * 2)
+
+
+def test_y_parameters_with_references_on_lines_of_their_own(tmp_path):
+    root = np.sqrt([450, 75])
+    y = np.linalg.solve(np.eye(2) + CLEAN, np.eye(2) - CLEAN) / np.outer(root, root)
+    head = "[Version] 2.0\n# GHz Y RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n[Reference]\n450\n75\n"
+    data = read(tmp_path, head + "[Network Data]\n" + rows(F_GHZ, *y.reshape(-1, 4).view(float).T), "y.ts")
+    assert_allclose(data.s, CLEAN, atol=1e-6)
+
+
+def test_zeros_in_db_are_data_in_a_through_and_placeholders_elsewhere(tmp_path):
+    assert_allclose(
+        abs(wgdesign.read_measurement(DATA / "touchstone/v1_ideal_thru_db.s2p").s[0]), [[1e-3, 1], [1, 1e-3]]
+    )
+    data = read(tmp_path, "# GHz S DB R 50\n9 -20 10 -1 5 0 0 0 0\n10 -20 10 -1 5 0 0 0 0\n")
+    assert data.measured.tolist() == [[True, False], [True, False]]
+
+
+@pytest.mark.parametrize(
+    ("heading", "values"),
+    [
+        ("S21 (mdB),S21 (mdeg)", "-6020.6,90000"),
+        ("S21 mag [uU],S21 (mrad)", "500000,1570.796"),
+        ("S21 mag (%),S21 deg", "50,90"),
+    ],
+)
+def test_prefixed_units(tmp_path, heading, values):
+    assert_allclose(read(tmp_path, f"Freq(GHz),{heading}\n9,{values}\n", "a.csv").s[0, 1, 0], 0.5j, atol=1e-5)
+
+
+def test_anritsu_with_magnitudes_only_and_padded_by_a_spreadsheet(tmp_path):
+    head = "MS46122B,,,,,,\n!PARAMETER:,S21,S11,,,,\nPNT,FREQ1.GHZ,LOGMAG1,FREQ2.GHZ,LOGMAG2,,\n"
+    s21_db, s11_db = 20 * np.log10(abs(CLEAN[:, ::-1, 0])).T
+    body = rows(np.arange(41), F_GHZ, s21_db, F_GHZ, s11_db, mark=",").replace("\n", ",,\n")
+    data = read(tmp_path, head + body, "a.csv")
+    assert not data.has_phase
+    assert_allclose(data.s[:, :, 0], abs(CLEAN[:, :, 0]), atol=1e-8)
+
+
+def test_mdif_as_awr_writes_it(tmp_path):
+    head = "VAR gap = 1\nBEGIN ACDATA\n# GHz S RI R 50\n% F n11x n11y n21x n21y n12x n12y n22x n22y\n"
+    assert_allclose(read(tmp_path, head + rows(*TABLE.T) + "END\n", "a.mdf").s, CLEAN)
+
+
+def test_reading_takes_under_five_times_the_file_in_memory(tmp_path):
+    table = np.c_[np.linspace(8, 12, 40_000), np.random.default_rng(0).uniform(-0.5, 0.5, (40_000, 8))]
+    np.savetxt(tmp_path / "big.s2p", table, fmt="%.9e", header="GHz S RI R 50")
+    tracemalloc.start()
+    wgdesign.read_measurement(tmp_path / "big.s2p")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 * (tmp_path / "big.s2p").stat().st_size

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from support import DATA, spec
 
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
-from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.dimensions import Layout, TuningScrew
 from wgdesign._layout.nominal import opened
 from wgdesign._layout.plan import Arrangement
 from wgdesign._mapping.calibrate import iris_pocket
@@ -17,6 +17,7 @@ from wgdesign._solver.loss import Metal, with_real_walls
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.solution import FINE, STANDARD, solve
+from wgdesign._spec.catalogue import threads
 from wgdesign._tuning.approach import calibrated
 
 A_MM, B_MM = 22.86, 10.16
@@ -34,11 +35,16 @@ def reference(name):
     return pocket, table[:, 0], table[:, 1:].copy().view(complex).reshape(-1, 2, 2)
 
 
-def lopsided_part(seed, open_joints=False) -> tuple[Layout, np.ndarray]:
+def lopsided_part(seed, open_joints=False, screwed=False) -> tuple[Layout, np.ndarray]:
     """Every kind of cavity and iris, with no symmetry left."""
     wanted = spec(passbands_ghz=[[9.7, 9.9], [10.1, 10.3]], order=4, zeros=[-2, 2])
-    layout, start = calibrated(wanted, Arrangement(4, (1,), bridged=True, leads=1), load_curves(A_MM))
-    layout, sizes_mm = opened(layout, start.sizes_mm) if open_joints else (layout, start.sizes_mm)
+    part, start = calibrated(wanted, wanted, Arrangement(4, (1,), bridged=True, leads=1), load_curves(A_MM))
+    layout, sizes_mm = opened(part.layout, start.sizes_mm) if open_joints else (part.layout, start.sizes_mm)
+    if screwed:
+        screws = [TuningScrew(name, threads()["M2"], 2.0) for name in ("R1", "R6", "R1-R5")]
+        sizes = layout.named(sizes_mm) | {screw.name: 1.0 for screw in screws}
+        layout = replace(layout, screws=tuple(screws))
+        sizes_mm = layout.vector(sizes)
     return layout, sizes_mm + np.random.default_rng(seed).uniform(-0.03, 0.03, len(sizes_mm))
 
 
@@ -60,6 +66,30 @@ def test_converges_at_least_as_the_fourth_power_of_the_aperture_functions():
 def test_a_straight_guide_only_delays():
     s = solve(STRAIGHT, 10.3).response.s(X_BAND_GHZ)
     assert_allclose(s[:, 1, 0], np.exp(-40j * phase_constant(X_BAND_GHZ, A_MM)), atol=1e-3)
+
+
+def test_air_adds_its_closed_form_phase_to_a_guide():
+    beta = np.sqrt((2 * np.pi * X_BAND_GHZ * 1.00032 / 299.792458) ** 2 - (np.pi / A_MM) ** 2)
+    air = replace(STRAIGHT, index=spec().environment.refractive_index)
+    added = np.angle(
+        solve(air, 10.3).response.s(X_BAND_GHZ)[:, 1, 0] / solve(STRAIGHT, 10.3).response.s(X_BAND_GHZ)[:, 1, 0]
+    )
+    assert_allclose(added, -40 * (beta - phase_constant(X_BAND_GHZ, A_MM)), rtol=0.01)
+
+
+def test_a_cavity_in_air_resonates_at_its_closed_form_and_the_skin_depth_lowers_it():
+    ends = np.cumsum([0, 25, 0.5, 20, 0.5, 25])
+    boxes = [[ends[i : i + 2], [-w / 2, w / 2]] for i, w in enumerate([A_MM, 0.5, A_MM, 0.5, A_MM])]
+    solution = solve(Pocket(np.array(boxes), (Wall(0, 0, 0), Wall(4, 0, 1)), 0.0, B_MM, index=1.00032), 10)
+    drawn_ghz = min(solution.response.natural_frequencies_ghz().real, key=lambda f: abs(f - 10))
+    loaded_mm = 20 + 2 * np.pi * 0.5**2 / (8 * A_MM) * 0.81  # each thick slit moves its wall outwards by this
+    assert drawn_ghz == pytest.approx(299.792458 / 2 / 1.00032 * np.hypot(1 / A_MM, 1 / loaded_mm), abs=3e-4)
+    f_ghz = drawn_ghz + np.linspace(-4e-3, 4e-3, 4001)
+    through = np.abs(with_real_walls(solution, Metal(2.5e7)).s(f_ghz)[:, 1, 0])
+    half_power = f_ghz[through > through.max() / 2**0.5]
+    # A smooth wall's reactance equals its resistance, so the resonance falls by half its own width.
+    assert drawn_ghz - f_ghz[through.argmax()] == pytest.approx(np.ptp(half_power) / 2, rel=0.03)
+    assert 0.5e-3 < np.ptp(half_power) / 2 < 1.5e-3
 
 
 @pytest.mark.parametrize("roughness_um", [0, 1])
@@ -85,21 +115,22 @@ def test_a_weakly_coupled_cavity_has_the_closed_form_q():
     assert pole.real / (2 * pole.imag) * peak / (1 - peak) == pytest.approx(expected, rel=0.03)
 
 
-@pytest.mark.parametrize("open_joints", [False, True])
-def test_every_derivative_matches_finite_differences(open_joints):
-    layout, sizes_mm = lopsided_part(0, open_joints)
+@pytest.mark.parametrize(("open_joints", "screwed"), [(False, False), (True, False), (False, True)])
+def test_every_derivative_matches_finite_differences(open_joints, screwed):
+    layout, sizes_mm = lopsided_part(0, open_joints, screwed)
+    floor = 5e-4 if screwed else 2e-4  # the dipole of a screw in a cavity is kept only to first order
     f_ghz, step_mm = np.linspace(9.4, 10.6, 41) - 0.005j, 1e-4
     solution = solve(layout.pocket(sizes_mm), 10)
     found = solution.response.derivatives(f_ghz, solution.sensitivities(layout.directions))
     for index, step in enumerate(step_mm * np.eye(len(sizes_mm))):
         after, before = (solve(layout.pocket(sizes_mm + sign * step), 10).response.s(f_ghz) for sign in (1, -1))
         expected = (after - before) / (2 * step_mm)
-        assert np.abs(found[..., index] - expected).max() < 2e-3 * np.abs(expected).max() + 2e-4, layout.names[index]
+        assert np.abs(found[..., index] - expected).max() < 2e-3 * np.abs(expected).max() + floor, layout.names[index]
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_reciprocal_unitary_and_with_loss_passive(seed):
-    layout, sizes_mm = lopsided_part(seed, open_joints=seed % 2)
+    layout, sizes_mm = lopsided_part(seed, open_joints=seed % 2, screwed=seed == 2)
     solution, f_ghz = solve(layout.pocket(sizes_mm), 10), np.linspace(8.2, 12.4, 801)
     s, lossy = solution.response.s(f_ghz), with_real_walls(solution, Metal(1e7)).s(f_ghz)
     assert_allclose(s.conj().mT @ s, np.broadcast_to(np.eye(2), s.shape), atol=1e-6)

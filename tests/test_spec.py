@@ -30,6 +30,16 @@ def write_spec(folder, changes):
         ({"format_version": "2"}, "format_version", "upgrade"),
         ({"zeros": "[0.5]"}, "zeros", "such as 1.5"),
         ({"zeros": "[1.5]"}, "zeros", "[-1.5, 1.5]"),
+        ({"zeros": '["0.9j", "-0.9j"]'}, "zeros", "group_delay_variation_ns"),
+        ({"zeros": '["0.9j"]'}, "zeros", "conjugate"),
+        ({"order": ""}, "order", "[[stopband]]"),
+        ({"stopband": "[{ghz = [9.7, 9.8], rejection_db = 30}]"}, "stopband", "overlaps"),
+        ({"stopband": "[{ghz = [11000, 12000], rejection_db = 30}]"}, "stopband 1.ghz", "MHz"),
+        ({"stopband": "[{ghz = [11, 14], rejection_db = 30}]"}, "stopband", "single mode"),
+        ({"stopband": "[{ghz = [11, 12], rejection = 30}]"}, "stopband 1.rejection", "did you mean rejection_db"),
+        ({"environment.medium": '"water"'}, "environment.medium", "vacuum"),
+        ({"hardware.screws": '"maybe"'}, "hardware.screws", "auto"),
+        ({"tolerance_mm": "0.02"}, "tolerance_mm", "[hardware]"),
         ({"zeros": "[-2, 2]", "order": "3"}, "zeros", "order 4"),
         ({"section": "[2]"}, "section", "add up to 1"),
         ({"section": '"parallel"', "passbands_ghz": FOUR_BANDS}, "section", "series"),
@@ -77,7 +87,7 @@ def test_hardware_defaults_scale_with_the_guide():
 def test_init_writes_a_valid_spec_and_keeps_an_existing_file(tmp_path):
     path = tmp_path / "mine.toml"
     assert run("init", path).status == 0
-    assert wgdesign.load_spec(path).order == 3
+    assert wgdesign.load_spec(path).stopband
     path.write_text("mine")
     assert run("init", path).status == 2
     assert path.read_text() == "mine"

@@ -6,7 +6,11 @@ from numpy.testing import assert_allclose
 from support import EXAMPLES, run, spec
 
 import wgdesign
+from wgdesign._common.network import as_network
+from wgdesign._common.units import phase_constant
 from wgdesign._synthesis.circuit import Synthesis
+from wgdesign._synthesis.extracted_poles import extract_poles
+from wgdesign._synthesis.half_wave import HalfWave
 from wgdesign._synthesis.matrix import folded_pattern, matrix_response
 from wgdesign._synthesis.prototype import chebyshev_prototype
 from wgdesign._synthesis.section import Section, synthesise_section
@@ -112,3 +116,46 @@ def test_unloaded_q_gives_cohns_loss():
     g_sum = 2 * 0.8535 + 1.1039  # order 3, 20 dB
     loss_db = -wgdesign.synthesise(spec()).response([9.9995], unloaded_q=5000).s_db[0, 1, 0]
     assert loss_db == pytest.approx(4.343 * g_sum / (0.02 * 5000), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("order", "zeros"),
+    [(4, [-4.0, -2.0, 1.7, 5.0]), (4, [-2.0, 1.7, 5.0]), (6, [-1.5, 1.5, "0.9j", "-0.9j"]), (3, ["1+1j", "1-1j", 2.0])],
+)
+def test_n_zeros_and_complex_ones_by_an_analysis_of_the_matrix_alone(order, zeros):
+    matrix = wgdesign.synthesise(spec(order=order, zeros=zeros, return_loss_db=22)).matrix
+    resonators, ports = np.diag([0, *[1] * order, 0]), np.diag([1, *[0] * order, 1])
+
+    def inverse(omega):
+        return np.linalg.inv(matrix + np.multiply.outer(omega, resonators) - 1j * ports)
+
+    assert np.abs(1 + 2j * inverse(np.linspace(-1, 1, 4001))[:, 0, 0]).max() == pytest.approx(
+        10 ** (-22 / 20), rel=1e-5
+    )
+    assert np.abs(inverse(np.array([complex(zero) for zero in zeros]))[:, -1, 0]).max() < 1e-8
+
+
+def test_extracted_poles_put_back_together_give_the_prototype():
+    zeros, omega = [1.9, 1.4, -1.6], np.linspace(-2.53, 2.53, 41)
+    poles, matrix = extract_poles(7, 20, zeros, [0, 1, 0])
+    network = as_network(omega + 10, -matrix_response(matrix, omega), "")
+    for pole in reversed(poles):
+        y, turn = pole.residue / (1j * (omega - pole.zero)), np.exp(-1j * pole.angle_rad)
+        s = np.stack([-y, 2 * turn + 0 * y, 2 * turn + 0 * y, -y * turn**2], axis=1) / (2 + y[:, None])
+        section = as_network(omega + 10, s.reshape(-1, 2, 2), "")
+        network = network ** section.flipped() if pole.port else section**network
+    expected = matrix_response(chebyshev_prototype(7, 20, zeros).matrix, omega)
+    assert np.abs(network.s) == pytest.approx(np.abs(expected), abs=1e-4)
+
+
+def test_rhodes_inverters_between_half_wave_lines_are_equal_ripple_across_a_wide_band():
+    line = HalfWave.across(9.2, 10.8, 22.86)
+    ratio = phase_constant(np.linspace(9.2, 10.8, 801), 22.86) / line.beta0
+    cosine, sine, chain = np.cos(np.pi * ratio), 1j * np.sin(np.pi * ratio), np.eye(2)
+    for number, k in enumerate(line.inverters(7, 20)):
+        if number:
+            chain = chain @ np.stack([cosine, sine, sine, cosine], axis=1).reshape(-1, 2, 2)
+        k = k * ratio ** (0.5 if number in (0, 7) else 1)  # the prototype's own law: the ports do not scale
+        chain = chain @ np.stack([0 * ratio, 1j * k, 1j / k, 0 * ratio], axis=1).reshape(-1, 2, 2)
+    a, b, c, d = chain.reshape(-1, 4).T
+    assert 0.09 < np.abs((a + b - c - d) / (a + b + c + d)).max() < 0.15

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
-from support import ALL_EXAMPLES, EXAMPLES, run, spec
+from support import BY_ORDER, EXAMPLES, run, spec
 
 import wgdesign
 from wgdesign._design.design import part_of
+from wgdesign._design.verdict import nominal_verdict
 from wgdesign._layout.outline import machining_faults
+from wgdesign._requirements.judge import judge
+from wgdesign._requirements.requirements import requirements_of
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.solution import solve
 
@@ -20,7 +23,7 @@ def assert_meets_the_rule(design):
     assert design.verdict.met
 
 
-@pytest.mark.parametrize("name", ALL_EXAMPLES)
+@pytest.mark.parametrize("name", BY_ORDER)
 def test_examples_meet_the_rule(designed, name):
     assert_meets_the_rule(designed(name))
 
@@ -29,6 +32,8 @@ def test_examples_meet_the_rule(designed, name):
     "keys",
     [
         {"order": 5, "zeros": [-1.7, 1.7]},
+        {"order": 4, "zeros": [1.5]},
+        {"order": 5, "zeros": [-2.0, 1.3]},
         {"order": 10, "passbands_ghz": [[11.0, 11.4]]},
         {"passbands_ghz": [[9.5, 9.6], [9.7, 9.85], [9.95, 10.0]], "section": "parallel"},
         {"passbands_ghz": [[11.0, 11.2]], "hardware": {"a_mm": 20.0, "b_mm": 5.0, "cutter_radius_mm": 0}},
@@ -65,8 +70,11 @@ def test_ctrl_c_keeps_what_tuning_has_won(designed):
 
 def test_opened_irises_fail_on_rejection_alone(designed):
     wide = wgdesign.design(spec(passbands_ghz=[[9.7, 10.3]], return_loss_db=25))
-    margins = [margin for margin, _ in worst_margins(Mask(spec()), part_of(wide).lossless)]
-    assert margins[1] > 0 > max(margins[0], margins[2])
+    margins = [found.margin for found in judge(requirements_of(spec()), part_of(wide).lossless)]
+    assert margins[0] > 0 > max(margins[1:])
+    verdict = nominal_verdict(spec(), part_of(wide))
+    assert verdict.margin_db == pytest.approx(min(margins))
+    assert not verdict.met
 
 
 def test_a_spike_narrower_than_any_grid_is_caught():
@@ -74,11 +82,13 @@ def test_a_spike_narrower_than_any_grid_is_caught():
     boxes = [[ends[i : i + 2], [-w / 2, w / 2]] for i, w in enumerate([22.86, 2, 22.86, 2, 22.86])]
     response = solve(Pocket(np.array(boxes), (Wall(0, 0, 0), Wall(4, 0, 1)), 0, 10), 10).response
     assert np.abs(response.s(np.linspace(10.2, 10.4, 2001))[:, 1, 0]).max() < 0.1
-    assert worst_margins(Mask(spec(passbands_ghz=[[9.8, 10.2]], order=8)), response)[2][0] < -16
+    assert judge(requirements_of(spec(passbands_ghz=[[9.8, 10.2]], order=8)), response)[2].margin < -16
 
 
-def test_warnings_name_a_filled_notch_and_the_bridges_resonance(designed):
-    assert any("fills in the notch" in warning for warning in designed("dual_band").verdict.warnings)
+def test_warnings_name_a_moved_notch_and_the_bridges_resonance(designed):
+    assert any(
+        "moves the notch between 8.78 and 8.82 GHz by -0.9 MHz" in w for w in designed("dual_band").verdict.warnings
+    )
     bridged = designed("single_band_elliptic")
     below = [f for f in bridged.verdict.spurious_ghz if f < 10]
     assert len(below) == 1

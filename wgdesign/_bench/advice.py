@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
@@ -56,9 +56,11 @@ class Bench:
         prior_mm[family.screws] = [screw.deepest_mm / 2 for screw in part.layout.screws]
         return PartFitter(self.design.spec, part, family, prior_mm, 0 * prior_mm, _FIT_POINTS)
 
-    def _within_travel(self, fitted: PartFit, data: Measurement) -> tuple[PartFitter, PartFit, list[str]]:
+    def _within_travel(
+        self, fitter: PartFitter, fitted: PartFit, data: Measurement
+    ) -> tuple[PartFitter, PartFit, list[str]]:
         """A screw that seems to be beyond its travel is put at the end of it, and its cavity takes the rest."""
-        fitter, travel_mm = self.fitter, self.sampler.setter.travel_mm
+        travel_mm = self.sampler.setter.travel_mm
         prior_mm, likeliest_mm, notes = fitter.prior_mm.copy(), fitter.likeliest_mm.copy(), []
         columns = np.flatnonzero(fitter.family.screws)
         for screw, column, (lowest, highest) in zip(fitter.part.layout.screws, columns, travel_mm, strict=True):
@@ -70,9 +72,9 @@ class Bench:
                 notes.append(f"{screw.name} acts as if it were {where}; if it is not, {length} is too {fault}")
         if not notes:
             return fitter, fitted, []
-        fitter = replace(fitter, prior_mm=prior_mm, likeliest_mm=likeliest_mm)
-        again = fitter.fit(data)
-        return (self.fitter, fitted, notes) if again.objection else (fitter, again, notes)
+        held = replace(fitter, prior_mm=prior_mm, likeliest_mm=likeliest_mm)
+        again = held.fit(data)
+        return (fitter, fitted, notes) if again.objection else (held, again, notes)
 
     def _best_setting(self, fitted: PartFit, observed: Observed) -> NearbyResponse:
         """From the setting that best undoes the metal's errors, and if that ends no better, the screws' own."""
@@ -128,13 +130,16 @@ class Bench:
         else:
             fitted = self.fitter.fit(turned_round(data) if backwards else data)
             as_connected = {}
+        data, fitter = turned_round(data) if backwards else data, self.fitter
+        if fitted.objection and part.layout.screws:  # the metal itself may be far off
+            fitter = diagnosing_fitter(self.design.spec, part, silent)
+            fitted = fitter.fit(data)
         if fitted.objection:
             return self._unfit(data, fitted.objection)
-        data = turned_round(data) if backwards else data
-        return replace(self._from_fit(fitted, data), backwards=backwards, fitted_errors_mm=as_connected)
+        return replace(self._from_fit(fitter, fitted, data), backwards=backwards, fitted_errors_mm=as_connected)
 
-    def _from_fit(self, fitted: PartFit, data: Measurement) -> Tuning:
-        fitter, fitted, notes = self._within_travel(fitted, data)
+    def _from_fit(self, fitter: PartFitter, fitted: PartFit, data: Measurement) -> Tuning:
+        fitter, fitted, notes = self._within_travel(fitter, fitted, data)
         requirements, bare = self.sampler.requirements, fitted.without_lines(data)
         observed = Observed(bare, fitted)
         limits = measured_limits(self.design.spec, requirements, observed)
@@ -154,6 +159,7 @@ class Bench:
         if any(map(_is_hidden, limits)):
             notes.append("where noise hides the rejection, the fitted model's was used; `compare` will not pass that")
         moves_mm, stopped = self._moves_mm(fitted.built, best)
+        notes += self._travel_notes({name: mm for name, mm in moves_mm.items() if name not in stopped})
         f_ghz = np.linspace(bare.f_ghz[0], bare.f_ghz[-1], _SHOWN_POINTS)
         f_ghz = np.unique(np.r_[f_ghz, fitter.near(bare).f_ghz])
         return Tuning(
@@ -170,6 +176,14 @@ class Bench:
             measurement=bare,
             expected_sweep=Measurement("expected", f_ghz, after.s(f_ghz), bare.measured, bare.has_phase),
         )
+
+    def _travel_notes(self, moves_mm: dict[str, float]) -> Iterator[str]:
+        """A sweep cannot tell a screw's depth from its cavity's length, but the user can see where the screw is."""
+        for name, move_mm in moves_mm.items():
+            lowest, highest = self.design.screws[name].travel_mm
+            if not lowest <= self.design.dimensions_mm[name] + move_mm <= highest:
+                owner, fault = name.removesuffix(".screw"), "small" if move_mm > 0 else "large"
+                yield f"if {name} is now at its drawn depth, it will run out of travel, and {owner} was cut too {fault}"
 
     def _moves_mm(self, now: NearbyResponse, best: NearbyResponse) -> tuple[dict[str, float], tuple[str, ...]]:
         """By falling effect, and the screws that they leave at an end of their travel."""

@@ -73,15 +73,18 @@ def design(
 ) -> None:
     """From a spec to a tuned part, with its CAD files, drawing and report."""
     loaded = wgdesign.load_spec(spec)
-    from wgdesign._pipeline.saving import require_saveable
+    from wgdesign._pipeline.figures import helper_process
 
-    require_saveable(out, force, stl, mesh_format)
-    with showing_progress() as progress:
-        with naming(spec):
-            result = wgdesign.design(
-                loaded, tune=tune, time_limit_s=time_limit, calibration=calibration, progress=progress
-            )
-        wgdesign.save(result, out, force=force, stl=stl, mesh_format=mesh_format, progress=progress)
+    with helper_process() as helper:
+        from wgdesign._pipeline.saving import require_saveable, save_with
+
+        require_saveable(out, force, stl, mesh_format)
+        with showing_progress() as progress:
+            with naming(spec):
+                result = wgdesign.design(
+                    loaded, tune=tune, time_limit_s=time_limit, calibration=calibration, progress=progress
+                )
+            save_with(helper, result, out, force, stl, mesh_format, progress)
     _summarise(result, out)
 
 

@@ -43,7 +43,8 @@ def read_text(path: Path, limit_mb: float, words_matter: bool = False) -> str:
             raise InputError(f"{path}: this is a folder; name a file")
         with path.open("rb") as stream:
             limit = int(limit_mb * 1e6)
-            raw = b"" if (large := path.stat().st_size > limit) else stream.read(limit + 1)
+            size = path.stat().st_size  # 0 for a pipe, which is then read up to the limit
+            raw = b"" if (large := size > limit) else stream.read(size or limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if large or len(raw) > limit:

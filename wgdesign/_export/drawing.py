@@ -1,8 +1,10 @@
 """The shop drawing, on A3: views and notes on the first sheet, and coordinate tables on the next."""
 
+import io
 import textwrap
-from pathlib import Path
+from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
@@ -149,7 +151,7 @@ def _sheet(design: Design, number: int, count: int) -> Figure:
     return figure
 
 
-def write_drawing(design: Design, block: Block, path: Path) -> None:
+def drawing_pdf(design: Design, block: Block) -> bytes:
     columns: list[list[str]] = [[]]
     for title, heading, *rows in table_lines(design, block):
         while rows:
@@ -159,7 +161,11 @@ def write_drawing(design: Design, block: Block, path: Path) -> None:
             columns[-1] += [title, heading, *rows[:fitting], ""]
             rows = rows[fitting:]
     pages = [columns[start : start + 2] for start in range(0, len(columns), 2)]
-    with plain_text(), PdfPages(path, metadata={"CreationDate": None}) as document:
+    # The standard PDF fonts need no embedding, which is half the work, but have only Western letters.
+    western = all(ord(letter) < 256 for letter in design.spec.name)
+    fonts: Any = {"pdf.use14corefonts": True} if western else {}
+    stream = io.BytesIO()
+    with plain_text(), matplotlib.rc_context(fonts), PdfPages(stream, metadata={"CreationDate": None}) as document:
         figure = _sheet(design, 1, len(pages) + 1)
         _plan(figure, design, block)
         _port_face(figure, design, block)
@@ -176,3 +182,4 @@ def write_drawing(design: Design, block: Block, path: Path) -> None:
             for left_mm, lines in zip((18, 232), page, strict=False):
                 figure.text(left_mm / 420, 280 / 297, "\n".join(lines), va="top", family="monospace", fontsize=8.3)
             document.savefig(figure)
+    return stream.getvalue()

@@ -6,7 +6,7 @@ import numpy as np
 
 from wgdesign._common.units import Array
 from wgdesign._design.design import Design, part_of
-from wgdesign._export.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block
+from wgdesign._export.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block, TappedHole
 from wgdesign._spec.hardware import Hardware
 
 
@@ -42,14 +42,17 @@ def _faces_note(block: Block) -> str:
     )
 
 
+def _by_thread(block: Block) -> list[list[TappedHole]]:
+    threads = dict.fromkeys(hole.thread for hole in block.tuning_holes)
+    return [[hole for hole in block.tuning_holes if hole.thread == thread] for thread in threads]
+
+
 def _tuning_notes(block: Block) -> list[str]:
-    if not block.tuning_holes:
-        return []
-    hole = block.tuning_holes[0]
     return [
-        f"Tuning screws, {len(block.tuning_holes)} (crosses), in the LID ONLY: drill {hole.thread.tap_drill_mm:g} "
-        f"through, open to {hole.clearance_mm:g} from the top, and tap {hole.thread.name} in the last "
-        f"{hole.threaded_mm:g} at the underside. Do not countersink there. Set each to its depth on sheet 2."
+        f"Tuning screws, {1 + len(others)} (crosses), in the LID ONLY: drill {hole.thread.tap_drill_mm:g} through, "
+        f"open to {hole.clearance_mm:g} from the top, and tap {hole.thread.name} in the last {hole.threaded_mm:g} at "
+        "the underside. Do not countersink there. Set each to its depth in the table."
+        for hole, *others in _by_thread(block)
     ]
 
 
@@ -101,9 +104,8 @@ def _parts_lines(block: Block) -> list[str]:
         (len(block.screws), f"Cap screw M{size:g}, {lid_mm + size:.1f} to {lid_mm + 2 * size:.1f} long"),
         (2, f"Dowel, diameter {size:g} x {math.floor(lid_mm + 2 * size)}"),
     ]
-    if block.tuning_holes:
-        count, thread = len(block.tuning_holes), block.tuning_holes[0].thread
-        length_mm = max(hole.screw_length_mm for hole in block.tuning_holes)
+    for holes in _by_thread(block):
+        count, thread, length_mm = len(holes), holes[0].thread, max(hole.screw_length_mm for hole in holes)
         parts.append((count, f"Tuning screw {thread.name} x {length_mm:g} or longer, flat-ended, silver-plated brass"))
         parts.append((count, f"Lock nut {thread.name}, at most {thread.nut_mm:g} across corners"))
     return ["PARTS", f"{'Count':>5}  Item", *(f"{count:>5}  {item}" for count, item in parts)]

@@ -1,7 +1,7 @@
 """The plan view as DXF, in the same frame as the solids."""
 
+import io
 import math
-from pathlib import Path
 
 import ezdxf
 
@@ -13,7 +13,7 @@ _QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
 _LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6}
 
 
-def write_dxf(design: Design, block: Block, path: Path) -> None:
+def dxf_bytes(design: Design, block: Block) -> bytes:
     document = ezdxf.new("R2010", units=ezdxf.units.MM)
     for name, colour in _LAYER_COLOURS.items():
         document.layers.add(name, color=colour)
@@ -29,4 +29,6 @@ def write_dxf(design: Design, block: Block, path: Path) -> None:
             space.add_circle(centre, diameter_mm / 2, dxfattribs={"layer": layer})
     for hole in block.tuning_holes:
         space.add_circle(hole.centre, hole.thread.tap_drill_mm / 2, dxfattribs={"layer": "TUNING"})
-    document.saveas(path)
+    text = io.StringIO()
+    document.write(text)
+    return text.getvalue().encode()

@@ -1,5 +1,6 @@
 """The pocket drawn on matplotlib axes, for the drawing and the pictures alike."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +21,13 @@ def plain_text() -> Iterator[None]:
     settings: Any = {"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        yield
+        fonts = logging.getLogger("matplotlib.font_manager")
+        level = fonts.level
+        fonts.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            fonts.setLevel(level)
 
 
 def draw_pocket(axes: Axes, pocket: Pocket, **style: Any) -> PathPatch:

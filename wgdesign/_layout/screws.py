@@ -89,17 +89,27 @@ def with_cavity_screws(spec: Spec, layout: Layout, sizes_mm: Array) -> tuple[Lay
     return made_machinable(richer, richer.vector(sizes))
 
 
-def with_iris_screws(layout: Layout, sizes_mm: Array) -> tuple[Layout, Array] | None:
-    """The part with a screw too in every iris that has room for one; None if none has."""
-    boxes, plan, thread = layout.rectangles_mm(sizes_mm), layout.plan, layout.screws[0].thread
+def _irises_with_room(layout: Layout, boxes: Array, thread: Thread) -> list[str]:
+    """Those wide and thick enough for the screw, with its lock nut clear of the cavities' own."""
+    plan, names = layout.plan, []
     taken = boxes[[plan.index(screw.owner) for screw in layout.screws]].mean(axis=2)
-    deepest_mm, added = round(min(2 * thread.diameter_mm, _MOST_TRAVEL * layout.hardware.guide.b_mm), 2), []
+    apart_mm = (thread.nut_mm + layout.screws[0].thread.nut_mm) / 2 + 0.5
     for iris, box in zip(plan.irises, boxes[len(plan.cavities) :], strict=True):
-        wide = np.ptp(box[1 - iris.normal]) > 1.15 * SCREW_DIAMETERS_ACROSS * thread.diameter_mm
-        thick = np.ptp(box[iris.normal]) > 0.45 * thread.diameter_mm
-        apart = np.linalg.norm(taken - box.mean(axis=1), axis=1).min() > thread.nut_mm + 0.5
-        if wide and thick and apart and not plan.is_step(iris) and iris.joint != Joint.THROUGH:
-            added.append(TuningScrew(iris.name, thread, deepest_mm))
+        wide = np.ptp(box[1 - iris.normal]) > 1.1 * SCREW_DIAMETERS_ACROSS * thread.diameter_mm
+        thick = np.ptp(box[iris.normal]) > 0.6 * thread.diameter_mm
+        clear = np.linalg.norm(taken - box.mean(axis=1), axis=1).min() > apart_mm
+        if wide and thick and clear and not plan.is_step(iris) and iris.joint != Joint.THROUGH:
+            names.append(iris.name)
+    return names
+
+
+def with_iris_screws(layout: Layout, sizes_mm: Array) -> tuple[Layout, Array] | None:
+    """The part with screws in its irises too, of the sturdiest thread that fits the most; None if none has room."""
+    boxes, hardware = layout.rectangles_mm(sizes_mm), layout.hardware
+    candidates = _candidates(hardware, layout.screws[0].thread.diameter_mm, np.inf)
+    thread = max(candidates, key=lambda thread: len(_irises_with_room(layout, boxes, thread)))
+    deepest_mm = math.floor(50 * _MOST_TRAVEL * hardware.guide.b_mm) / 50
+    added = [TuningScrew(name, thread, deepest_mm) for name in _irises_with_room(layout, boxes, thread)]
     if not added:
         return None
     richer = replace(layout, screws=(*layout.screws, *added))

@@ -43,6 +43,10 @@ class _Quick:
     metal: Metal | None
     first_moves: Array
 
+    @cached_property
+    def _reflections(self) -> Array:
+        return self.setter.checks.rows_of(Quantity.RETURN_LOSS)
+
     def _margins_db(self, errors_mm: Array) -> Array | None:
         found = self.setter.parts.at(errors_mm, self.metal)
         return None if found is None else self.setter.checks.headroom_db(found.s(self.setter.checks.f_ghz))
@@ -64,7 +68,7 @@ class _Quick:
             for setting in self.settings(errors_mm):
                 if (tuned := self._margins_db(setting)) is not None and (best := max(best, tuned.min())) >= 0:
                     break
-        return margins[self.setter.checks.rows_of(Quantity.RETURN_LOSS)].min(), as_cut, best
+        return margins[self._reflections].min(), as_cut, best
 
     def __call__(self, errors_mm: Array) -> Array:
         with one_thread():

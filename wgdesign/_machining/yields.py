@@ -9,6 +9,7 @@ from wgdesign._machining.sampling import AS_CUT, TUNED, Sampler
 
 WANTED_YIELD = 0.9
 SAMPLES = 1000
+_SCREENING = 200
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ def _critical(sampler: Sampler, tolerance_mm: float) -> tuple[str, ...]:
 def estimate_yield(
     sampler: Sampler, tolerance_mm: float, samples: int = SAMPLES, seed: int = 0, progress: Progress = silent
 ) -> Yield:
-    margins = sampler.margins_db(tolerance_mm * sampler.unit_errors(samples, seed), progress=progress)
+    """The first `_SCREENING` samples are all that is drawn if almost none of them pass."""
+    errors_mm = tolerance_mm * sampler.unit_errors(samples, seed)
+    margins = sampler.margins_db(errors_mm[:_SCREENING])
+    if samples > _SCREENING and (margins[:, TUNED] >= 0).mean() > 0.05:
+        margins = np.r_[margins, sampler.margins_db(errors_mm[_SCREENING:], progress=progress)]
+    samples = len(margins)
     as_cut, tuned = (margins[:, [AS_CUT, TUNED]] >= 0).mean(axis=0).tolist()
     return Yield(tolerance_mm, samples, as_cut, tuned, standard_error(tuned, samples), _critical(sampler, tolerance_mm))

@@ -1,9 +1,11 @@
 """A design's output folder: writing it, and rebuilding it after an edit."""
 
+import copy
 import warnings
 from collections.abc import Collection
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,8 @@ from wgdesign._export.folder import MANIFEST, is_untouched, publishing, require_
 from wgdesign._export.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._export.openems import openems_script
 from wgdesign._export.tables import dimensions_csv, touchstone_files
+from wgdesign._pipeline.figures import LAYOUT_PICTURE, drawing_files, picture_files, started
+from wgdesign._report.pages import report_page
 
 _FILES = {
     "report.html": "This page.",
@@ -84,40 +88,52 @@ def _write_solids(design: Design, block: Block, stage: Path, stl: bool) -> None:
     cad.write_metal(design, block, stage, stl)
 
 
-def _write_documents(
-    design: Design, block: Block, stage: Path, contents: dict[str, str], earlier: dict[str, Any]
-) -> None:
-    # Loaded here so that the imports, which take a second, overlap with gmsh's work.
-    from wgdesign._export.drawing import write_drawing
-    from wgdesign._export.dxf import write_dxf
-    from wgdesign._report.pages import report_page
-    from wgdesign._report.pictures import pictures
-
-    write_drawing(design, block, stage / "drawing.pdf")
-    write_dxf(design, block, stage / "profile.dxf")
-    overview, layout = pictures(design)
-    (stage / "overview.png").write_bytes(overview)
-    listed = contents | {MANIFEST: "Checksums, by which wgdesign tells its own files from your edits."}
-    texts = touchstone_files(design) | {
+def _texts(design: Design, earlier: dict[str, Any]) -> dict[str, str]:
+    return touchstone_files(design) | {
         DESIGN_FILE: design_text(design, earlier),
         "dimensions.csv": dimensions_csv(design),
-        "report.html": report_page(design, column_label(design), layout, listed),
         "openems/model.py": openems_script(design),
         "cst/build_model.bas": cst_macro(design).replace("\n", "\r\n"),
     }
-    for name, text in texts.items():
-        (stage / name).parent.mkdir(exist_ok=True)
-        (stage / name).write_text(text, encoding="utf-8", newline="")
 
 
-def _write(design: Design, stage: Path, stl: bool, mesh_format: str | None, earlier: dict[str, Any]) -> None:
+def _write(
+    design: Design, stage: Path, stl: bool, mesh_format: str | None, earlier: dict[str, Any], helper: Executor | None
+) -> None:
+    """gmsh works in a thread, as it frees the interpreter, and the figures are made by `helper` if there is one."""
     block = make_block(design)
+    listed = _contents(stl, mesh_format) | {
+        MANIFEST: "Checksums, by which wgdesign tells its own files from your edits."
+    }
     with one_thread(), ThreadPoolExecutor(1) as beside:
+        # A copy, as the helper is sent its work while this thread is still adding to the design's caches.
+        pictures = started(helper, partial(picture_files, copy.deepcopy(design) if helper else design, block))
         solids = beside.submit(_write_solids, design, block, stage, stl)
-        _write_documents(design, block, stage, _contents(stl, mesh_format), earlier)
+        texts = _texts(design, earlier)
+        drawing = started(helper, partial(drawing_files, copy.deepcopy(design) if helper else design, block))
+        files = pictures()
+        texts["report.html"] = report_page(design, column_label(design), files.pop(LAYOUT_PICTURE), listed)
+        for name, content in (files | drawing() | {name: text.encode() for name, text in texts.items()}).items():
+            (stage / name).parent.mkdir(exist_ok=True)
+            (stage / name).write_bytes(content)
         solids.result()
     if mesh_format:
         convert_mesh(stage, mesh_format)
+
+
+def save_with(
+    helper: Executor | None,
+    design: Design,
+    folder: Path,
+    force: bool,
+    stl: bool,
+    mesh_format: str | None,
+    progress: Progress,
+) -> None:
+    require_saveable(folder, force, stl, mesh_format)
+    progress("writing solids, drawing and report")
+    with publishing(folder, force=force, rebuilds=True) as stage:
+        _write(design, stage, stl, mesh_format, {}, helper)
 
 
 def save(
@@ -142,11 +158,7 @@ def save(
     Raises:
         InputError: A file cannot be written or would be lost, or gmsh cannot start.
     """
-    design, folder = as_design(design), as_path(folder, "folder")
-    require_saveable(folder, force, stl, mesh_format)
-    progress("writing solids, drawing and report")
-    with publishing(Path(folder), force=force, rebuilds=True) as stage:
-        _write(design, stage, stl, mesh_format, {})
+    save_with(None, as_design(design), as_path(folder, "folder"), force, stl, mesh_format, progress)
 
 
 def simulate(folder: PathLike, *, force: bool = False, progress: Progress = silent) -> Design:
@@ -179,7 +191,7 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     # Comparisons and other checks still describe the part, unless it has changed since they were made.
     unchanged = earlier["format_version"] == FORMAT_VERSION and (not edited or same_margin)
     with publishing(folder, force=force, rebuilds=not unchanged, users=[DESIGN_FILE] * edited) as stage:
-        _write(design, stage, stl, mesh_format, earlier)
+        _write(design, stage, stl, mesh_format, earlier, None)
     return design
 
 

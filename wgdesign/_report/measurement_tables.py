@@ -31,7 +31,7 @@ def measured_limit_table(limits: Sequence[MeasuredLimit]) -> Table:
     rows = []
     for limit in limits:
         name, found = f"{limit.quantity.capitalize()}, {limit.low_ghz:.5g} to {limit.high_ghz:.5g} GHz", limit.finding
-        required = f"{found.required:.4g} {limit.quantity.unit}" if found else "-"
+        required = f"{found.required:.4g} {limit.quantity.unit}" if found and found.required > 0 else "-"
         worst = (
             f"at least {found.worst:.0f}" if found and limit.at_least else figure(found.worst if found else None, ".2f")
         )

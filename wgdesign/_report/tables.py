@@ -23,7 +23,9 @@ def limit_table(title: str, findings: Sequence[Finding]) -> Table:
     rows = [
         [
             f"{found.quantity.capitalize()}, {found.low_ghz:.5g} to {found.high_ghz:.5g} GHz",
-            f"{'>=' if found.quantity.is_floor else '<='} {found.required:.4g} {found.quantity.unit}",
+            f"{'>=' if found.quantity.is_floor else '<='} {found.required:.4g} {found.quantity.unit}"
+            if found.required > 0
+            else "none",
             f"{found.worst:.2f}",
             f"{found.worst_ghz:.4f}",
             f"{found.margin:+.2f}",

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
 
+_ADJUGATE_SIGNS = np.array([1, -1, -1, 1])
 _DAMPING = 1e-12j  # so that a mode which no port reaches stays silent, even exactly at its frequency
 
 
@@ -22,8 +23,9 @@ class Sensitivities(NamedTuple):
 
 
 def _inverse(matrix: Array) -> Array:
-    a, b, c, d = matrix.reshape(-1, 4).T
-    return (np.stack([d, -b, -c, a], axis=1) / (a * d - b * c)[:, None]).reshape(-1, 2, 2)
+    flat = matrix.reshape(-1, 4)
+    scale = 1 / (flat[:, 0] * flat[:, 3] - flat[:, 1] * flat[:, 2])
+    return (flat[:, [3, 1, 2, 0]] * _ADJUGATE_SIGNS * scale[:, None]).reshape(-1, 2, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Response:
         f_ghz = np.atleast_1d(f_ghz)
         k2 = wavenumber(f_ghz, self.index) ** 2 * np.asarray(k2_scale)
         root_beta = np.sqrt(phase_constant(f_ghz[:, None], self.port_widths_mm, self.index))
-        resonance = 1 / (self.poles + _DAMPING * self.centre_k2 - k2[:, None])
+        resonance = np.reciprocal(self.poles + _DAMPING * self.centre_k2 - k2[:, None])
         residues = (self.left[:, :, None] * self.right[:, None, :]).reshape(-1, 4)
         z = 1j * (resonance @ residues).reshape(-1, 2, 2) * root_beta[:, :, None] * root_beta[:, None, :]
         return k2, resonance, root_beta, _inverse(z + np.eye(2))

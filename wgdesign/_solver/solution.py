@@ -105,6 +105,15 @@ def _probes(pocket: Pocket, system: System) -> Array:
     return probes
 
 
+def _loaded(pocket: Pocket) -> Array:
+    """Which probes need a basis vector of their own: Ez always, and its gradients near a wall, where H is strong."""
+    loaded = np.ones((len(pocket.posts), 3), bool)
+    for row, post in zip(loaded, pocket.posts, strict=True):
+        to_walls_mm = np.ptp(pocket.rectangles_mm[post.rectangle], axis=1) / 2 - np.abs(post.offset_mm)
+        row[1:] = to_walls_mm.min() < 3.5 * post.radius_mm
+    return loaded
+
+
 def _krylov_basis(system: System, size: int, loads: Array) -> Array:
     """Orthonormal rows that span the ports' response and its derivatives in k^2 at the centre frequency.
 
@@ -148,7 +157,7 @@ def solve(pocket: Pocket, centre_ghz: float, resolution: Resolution = STANDARD, 
     system = assemble(pocket, centre_k2, resolution)
     reach_k2 = max(0.8 * centre_k2, 1.35 * float(wavenumber(top_ghz)) ** 2 - centre_k2)
     nearby, probes = int((system.detuning < reach_k2).sum()), _probes(pocket, system)
-    basis = _krylov_basis(system, 2 * (nearby + resolution.aperture_functions), probes[:, 0]).T
+    basis = _krylov_basis(system, 2 * (nearby + resolution.aperture_functions), probes[_loaded(pocket)]).T
     sources, modes = np.split(basis, [system.stiffness.shape[0]])
     radii_mm, depths_mm = np.reshape([(post.radius_mm, post.depth_mm) for post in pocket.posts], (-1, 2)).T
     echoes = np.array([system.placements[post.rectangle].blocks.echo for post in pocket.posts])

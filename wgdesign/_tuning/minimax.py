@@ -126,5 +126,7 @@ def climb(
         damping = max(damping * (0.55 if achieved > 0.6 else 1.0 if achieved > 0.25 else 1.5), 0.01)
         history.append(now.margin_db)
         yield now.part, now.margin_db
-        if len(history) > patience and history[-1] - history[-1 - patience] < max(0.03, -0.06 * history[-1]):
+        # A datasheet's search can add a cavity instead, so it gives up sooner on a margin that only creeps.
+        least_gain_db = max(0.03, -history[-1] * (0.06 if requirements.skirts else 0.3))
+        if len(history) > patience and history[-1] - history[-1 - patience] < least_gain_db:
             return

@@ -155,7 +155,7 @@ class Selection:
             self.notes += [note] * (note not in self.notes)
             return
         found = self._centre(search, with_screws)
-        if not self._is_good(found) and found.tuned_yield > 0.2:
+        if not self._is_good(found) and found.headroom_db >= 0:
             richer = with_iris_screws(found.part.layout, found.part.sizes_mm)
             if with_screws := screwed(search, found.part, richer):
                 self._centre(search, with_screws)

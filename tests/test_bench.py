@@ -1,0 +1,161 @@
+"""`tune`, on simulated parts."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from blind_bench import trial
+from simulated_bench import as_built, is_in_spec, random_errors_mm, swept, turned
+from support import DATA, perfect_sweep, run
+
+import wgdesign
+from wgdesign._common.units import wavenumber
+from wgdesign._design.design import part_of
+from wgdesign._design.verdict import nominal_verdict
+from wgdesign._measurement.part_fit import turned_round
+from wgdesign._measurement.reader import measurement_text
+from wgdesign._report.bench import tuning_headline, turns_text
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("paper_dual_band", {}),
+        ("two_channel", {}),
+        ("paper_dual_band", {"forward_only": True}),
+        ("paper_dual_band", {"backwards": True}),
+        ("paper_dual_band", {"screws_mm": 0.7}),
+    ],
+)
+def test_blind_parts_come_into_spec(designed, name, options):
+    for seed in range(2):
+        found = trial(designed(name), seed, **options)
+        assert found.sweeps and not found.falsely_done
+
+
+def test_a_screw_that_is_too_deep_is_backed_out_first(designed, saved, tmp_path):
+    design, folder = designed("paper_dual_band"), shutil.copytree(saved("paper_dual_band"), tmp_path / "part")
+    assert run("tune", folder, folder / "predicted.s2p").status == 0
+    part = as_built(design, {"R3.screw": 0.2})
+    (tmp_path / "a.s2p").write_text(measurement_text(swept(part, np.random.default_rng(0))))
+    result = run("tune", folder, tmp_path / "a.s2p", "--json")
+    record, pitch_mm = json.loads(result.out), design.screws["R3.screw"].pitch_mm
+    assert result.status == 3
+    assert next(iter(record["screw_moves_mm"].items())) == ("R3.screw", pytest.approx(-0.2, abs=0.02))
+    assert record["screw_turns"]["R3.screw"] == pytest.approx(-0.2 / pitch_mm, abs=0.1)
+    truth = as_built(part, record["screw_moves_mm"])
+    worst = [found.worst for found in nominal_verdict(truth.spec, part_of(truth)).limits]
+    assert [found["worst"] for found in record["expected"]] == pytest.approx(worst, abs=0.5)
+    assert re.search(r"R3.screw +out +(1|15/16|1 1/16) ", run("tune", folder, tmp_path / "a.s2p").out)
+    assert "R4.screw" in run("tune", folder, tmp_path / "a.s2p", "--backwards").out.split("Screws,")[1].splitlines()[2]
+
+
+def test_a_lopsided_part_shows_in_one_sweep_that_it_is_backwards(designed):
+    design = designed("poles")
+    data = turned_round(swept(as_built(design, {"Z1.screw": 0.15}), np.random.default_rng(0)))
+    advice = wgdesign.tune(design, data.network)
+    assert advice.backwards
+    assert advice.screw_moves_mm["Z1.screw"] == pytest.approx(-0.15, abs=0.05)
+
+
+def test_coaxial_adapters_with_some_mismatch(designed):
+    design, rng = designed("two_channel"), np.random.default_rng(4)
+    part = as_built(design, random_errors_mm(design, rng))
+    for _ in range(4):
+        network = swept(part, rng).network
+        adapter, through = network.copy(), 0.99 * np.exp(-1j * wavenumber(network.f / 1e9) * 60)
+        adapter.s = np.stack([0.01 * through**2, through, through, -0.01 + 0 * through], axis=1).reshape(-1, 2, 2)
+        part = turned(part, wgdesign.tune(design, adapter**network ** adapter.flipped()).screw_moves_mm, rng)
+    assert is_in_spec(part)
+
+
+@pytest.mark.parametrize(("name", "error_mm"), [("R1-R2.width", -0.9), ("R3.length", -0.7)])
+def test_a_part_that_no_setting_can_save_names_its_fault(designed, name, error_mm):
+    design = designed("paper_dual_band")
+    advice = wgdesign.tune(design, swept(as_built(design, {name: error_mm}), np.random.default_rng(0)))
+    assert advice.state == "out of reach"
+    assert advice.blame == (name, pytest.approx(error_mm, rel=0.4))
+    assert name in tuning_headline(advice)
+    assert name != "R3.length" or "R3.screw" in advice.out_of_travel
+
+
+def test_no_advice_from_what_is_no_filter_and_no_pass_from_a_short_sweep(designed):
+    design = designed("two_channel")
+    short = wgdesign.tune(design, perfect_sweep(design, np.linspace(9.2, 9.9, 401)))
+    assert (short.state, short.done, any(short.screw_moves_mm.values())) == ("incomplete", False, False)
+    advice = wgdesign.tune(designed("paper_dual_band"), DATA / "not_filters" / "attenuator.s2p")
+    assert (advice.state, advice.screw_moves_mm) == ("no fit", {})
+    with pytest.raises(wgdesign.InputError, match="phase is missing"):
+        wgdesign.tune(designed("paper_dual_band"), DATA / "forms" / "magnitude_cst.txt")
+
+
+def test_a_part_without_screws_is_judged_and_blamed(designed):
+    design = designed("hot")
+    assert wgdesign.tune(design, design.response()).done
+    advice = wgdesign.tune(design, as_built(design, {"R2.length": 0.5}).response())
+    assert (advice.screw_moves_mm, advice.blame) == ({}, ("R2.length", pytest.approx(0.5, abs=0.05)))
+
+
+def test_turns_are_written_in_sixteenths():
+    assert [turns_text(turns) for turns in (0.02, -0.25, 1.0, 2.19)] == ["0", "1/4", "1", "2 3/16"]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+@contextmanager
+def page_title(page, profile):
+    """A function that gives the title of the page as a real browser, left alone, now shows it."""
+    if (browser := shutil.which("chromium") or shutil.which("google-chrome")) is None:
+        assert not os.environ.get("WGDESIGN_REQUIRE_BROWSER")
+        pytest.skip("Chromium is not installed")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
+    flags += " --disable-component-update --remote-debugging-port=0" + " --no-sandbox" * (os.geteuid() == 0)
+    command = [browser, *flags.split(), f"--user-data-dir={profile}", page.as_uri()]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            port_file = profile / "DevToolsActivePort"
+            wait_for(lambda: port_file.exists() and port_file.read_text())
+            address = f"http://127.0.0.1:{port_file.read_text().split()[0]}/json"
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            yield lambda: "".join(tab["title"] for tab in json.load(direct.open(address)) if tab["type"] == "page")
+        finally:
+            process.terminate()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it sends Ctrl-C as a signal")
+def test_watching_waits_for_a_whole_file_and_a_browser_follows(designed, saved, tmp_path):
+    design, folder, sweep = designed("paper_dual_band"), tmp_path / "part", tmp_path / "sweep.s2p"
+    shutil.copytree(saved("paper_dual_band"), folder)
+    text = measurement_text(swept(as_built(design, {"R3.screw": 0.2}), np.random.default_rng(0)))
+    command = [sys.executable, "-m", "wgdesign", "tune", folder, "--watch", tmp_path, "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as watcher:
+        try:
+            wait_for((folder / "tune.html").exists)
+            with page_title(folder / "tune.html", tmp_path / "profile") as title:
+                wait_for(lambda: title().startswith("Waiting"))
+                sweep.write_text(text[: text.index("\n", len(text) // 2) + 1])
+                time.sleep(1)
+                sweep.write_text(text)
+                wait_for(lambda: title().startswith("Turn"))
+                assert (folder / "tune.html").read_text(encoding="utf-8").count('class="screw out"') >= 1
+                shutil.copyfile(folder / "predicted.s2p", tmp_path / "later.s2p")
+                wait_for(lambda: title().startswith("Done"))
+        finally:
+            watcher.send_signal(signal.SIGINT)
+        assert [json.loads(line)["state"] for line in watcher.stdout] == ["turn", "done"]
+    assert watcher.returncode == 0
+    assert "refresh" not in (folder / "tune.html").read_text(encoding="utf-8")

@@ -1,0 +1,75 @@
+"""`compare` passes only what it has seen to pass."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from simulated_bench import swept
+from support import DATA, perfect_sweep, run
+
+import wgdesign
+
+
+def statuses(result):
+    return [limit.status for limit in result.limits]
+
+
+@pytest.mark.parametrize(("name", "file"), [("dual_band", "attenuator"), ("single_band", "plain_guide")])
+def test_what_is_no_filter_does_not_pass(saved, name, file, tmp_path):
+    (tmp_path / "design.json").write_bytes((saved(name) / "design.json").read_bytes())
+    result = run("compare", tmp_path, DATA / "not_filters" / f"{file}.s2p")
+    assert result.status == 3
+    assert "does not fit this design" in result.out
+
+
+@pytest.mark.parametrize("name", ["dual_band", "hot", "paper_dual_band"])
+def test_a_perfect_part_passes_with_its_designs_own_margins(designed, name):
+    result = wgdesign.compare(designed(name), designed(name).response())
+    assert result.passed
+    assert max(map(abs, result.diagnosis.dimension_errors_mm.values())) < 0.003
+    if name != "dual_band":
+        margins = [found.margin for found in designed(name).verdict.limits]
+        assert [limit.finding.margin for limit in result.limits] == pytest.approx(margins, abs=0.03)
+
+
+@pytest.mark.parametrize("kept", [lambda f: f < 10.5, lambda f: f < 11.3, lambda f: np.abs(f - 11.1) > 0.25])
+def test_a_stopband_that_was_not_swept_is_no_pass(designed, kept):
+    f_ghz = np.linspace(8.4, 11.6, 801)
+    result = wgdesign.compare(designed("hot"), perfect_sweep(designed("hot"), f_ghz[kept(f_ghz)]))
+    assert statuses(result) == ["pass", "pass", "pass", "not measured"]
+    assert result.reasons == ("rejection from 10.7 to 11.5 GHz was not measured, or only in part",)
+    assert [band.passed for band in result.stopbands] == [True, False]
+
+
+def test_a_leak_at_one_point_of_a_stopband_fails(designed):
+    data = swept(designed("hot"), np.random.default_rng(0))
+    data.s[-100, [0, 1], [1, 0]] = 0.1
+    result = wgdesign.compare(designed("hot"), data)
+    assert statuses(result) == ["pass", "pass", "pass", "FAIL"]
+    assert result.stopbands[1].margin_db == pytest.approx(-2, abs=0.1)
+
+
+def test_loss_counts_and_does_not_flatter_the_return_loss(designed):
+    data = perfect_sweep(designed("hot"))
+    result = wgdesign.compare(designed("hot"), replace(data, s=data.s * 10 ** (-1 / 20)))
+    assert statuses(result)[:2] == ["pass", "FAIL"]
+    drawn = designed("hot").verdict.limits
+    assert [limit.finding.worst for limit in result.limits[:2]] == pytest.approx(
+        [drawn[0].worst, drawn[1].worst + 1], abs=0.05
+    )
+    by_order = perfect_sweep(designed("single_band"))
+    assert not wgdesign.compare(designed("single_band"), replace(by_order, s=by_order.s * 0.75)).passed
+
+
+def test_a_sweep_without_reflection_is_no_pass(designed):
+    data, only_s21 = perfect_sweep(designed("hot")), np.array([[False, False], [True, False]])
+    assert statuses(wgdesign.compare(designed("hot"), replace(data, measured=only_s21)))[0] == "not measured"
+
+
+def test_noise_that_hides_a_rejection_gives_at_least(designed):
+    design = designed("ku_transmit")
+    quiet, noisy = (wgdesign.compare(design, swept(design, np.random.default_rng(0), db)) for db in (-90, -45))
+    assert quiet.passed and not quiet.limits[-1].at_least
+    assert (noisy.limits[-1].status, noisy.limits[-1].at_least, noisy.passed) == ("not measured", True, False)
+    assert 45 < noisy.limits[-1].finding.worst < 60
+    assert "is at least" in noisy.reasons[0]

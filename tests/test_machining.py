@@ -1,0 +1,108 @@
+"""Yield, with screws and without."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import datasheet, spec
+
+import wgdesign
+from wgdesign._design.design import part_of
+from wgdesign._design.verdict import screw_faults
+from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.yields import estimate_yield, standard_error
+from wgdesign._requirements.requirements import requirements_of
+
+
+@pytest.mark.parametrize("name", ["dual_band", "ku_transmit", "paper_dual_band"])
+def test_quick_samples_agree_with_full_solves(designed, name):
+    sampler = Sampler(part_of(designed(name)), requirements_of(designed(name).spec))
+    errors_mm = 0.02 * sampler.unit_errors(10, 1)
+    quick, exact = (sampler.margins_db(errors_mm, exact) for exact in (False, True))
+    assert np.ptp(exact[:, 0]) > 1
+    assert np.abs(quick - exact)[:, :2].max() < 0.2
+    assert np.array_equal(quick[:, 2] > 0, exact[:, 2] > 0)
+
+
+def test_the_yield_is_that_of_parts_drawn_and_judged_one_by_one(designed):
+    """Apart from the sampler: each part is an edited design, solved in full and read on a plain grid."""
+    design, rng, f_ghz = designed("hot"), np.random.default_rng(5), np.linspace(9.9 * 0.998584, 10.1 * 1.001534, 101)
+    names = [name for name in design.dimensions_mm if name not in ("P1.length", "P2.length", "corner.radius")]
+    losses_db = []
+    for _ in range(100):
+        part = design.with_dimensions({name: design.dimensions_mm[name] + rng.uniform(-0.07, 0.07) for name in names})
+        losses_db.append(-part.response(f_ghz).s_db[:, [0, 1], [0, 1]].max())
+    found = wgdesign.tolerance(design, tolerance_mm=0.07, samples=600)
+    assert 0.1 < found.return_loss_yield_fraction < 0.9
+    assert found.return_loss_yield_fraction == pytest.approx(np.mean(np.array(losses_db) >= 18), abs=0.12)
+    assert found.return_loss_db == pytest.approx(np.quantile(losses_db, [0.5, 0.05]), abs=0.6)
+    assert found.tuned_yield_fraction == found.yield_fraction <= found.return_loss_yield_fraction
+    assert found.yield_standard_error == pytest.approx(np.sqrt(found.yield_fraction * (1 - found.yield_fraction) / 600))
+
+
+def test_the_verdicts_yield_is_the_tolerance_commands(designed):
+    design = designed("ku_transmit")
+    stated, found = design.verdict.yields, wgdesign.tolerance(design)
+    assert (stated.as_cut, stated.tuned, stated.samples) == (found.yield_fraction, found.tuned_yield_fraction, 1000)
+    assert (stated.tolerance_mm, stated.standard_error) == (0.02, found.tuned_yield_standard_error)
+    assert not design.screws
+    assert 0.02 < found.needed_tolerance_mm < 0.05
+    assert (
+        all(name.endswith((".width", ".length", ".thickness")) for name in stated.critical)
+        and len(stated.critical) == 6
+    )
+    assert standard_error(1.0, 400) == standard_error(0.0, 400) == pytest.approx(1 / 400)
+
+
+def test_screws_are_set_to_whole_steps_within_their_travel_and_save_the_yield(designed):
+    design = designed("paper_dual_band")
+    assert design.verdict.yields.as_cut < 0.3 < 0.95 < design.verdict.yields.tuned
+    sampler = Sampler(part_of(design), requirements_of(design.spec))
+    screw, screws = design.screws["R1.screw"], sampler.parts.screws
+    assert design.dimensions_mm["R1.screw"] == pytest.approx(np.mean(screw.travel_mm))
+    set_mm = sampler.setter.rounded(np.where(screws, 1, 0) * np.r_[np.zeros(len(screws) - 4), -9, 0.03, 0.04, 9])[
+        screws
+    ]
+    assert set_mm[1:3] == pytest.approx(np.round(np.array([0.03, 0.04]) * 16 / screw.pitch_mm) * screw.pitch_mm / 16)
+    assert 0 <= screw.travel_mm[1] / 2 - abs(set_mm[[0, 3]]).max() < screw.pitch_mm / 16
+    too_short = np.where(np.array(sampler.parts.names) == "R3.length", 0.3, 0)[None]
+    assert sampler.margins_db(too_short / 10)[0, 2] > 0 > sampler.margins_db(too_short)[0, 2]
+
+
+def test_a_coarse_thread_costs_yield(designed):
+    part = part_of(designed("paper_dual_band"))
+    screws = tuple(screw._replace(thread=screw.thread._replace(pitch_mm=3.0)) for screw in part.layout.screws)
+    coarse = part.rebuilt(replace(part.layout, screws=screws), part.sizes_mm)
+    assert estimate_yield(Sampler(coarse, requirements_of(designed("paper_dual_band").spec)), 0.02, 60).tuned < 0.7
+
+
+def test_a_tolerance_that_no_design_survives_is_a_miss_that_names_one_which_would_do():
+    design = wgdesign.design(datasheet(order=3, hardware={"tolerance_mm": 0.15, "screws": False}))
+    verdict = design.verdict
+    assert verdict.margin_db > 0 and not verdict.met
+    assert f"+-{verdict.needed_tolerance_mm:.2g} mm would do" in verdict.shortfalls[0]
+    again = wgdesign.tolerance(design, tolerance_mm=verdict.needed_tolerance_mm, samples=400, seed=3)
+    assert 0.87 < again.yield_fraction < 0.98
+
+
+def test_a_screw_beyond_its_travel_is_a_fault(designed):
+    assert (
+        "beyond its travel" in screw_faults(part_of(designed("paper_dual_band").with_dimensions({"R1.screw": 2.5})))[0]
+    )
+
+
+def test_irises_get_screws_too_when_the_cavities_own_are_not_enough():
+    design = wgdesign.design(spec(order=3, return_loss_db=28, hardware={"screws": True, "tolerance_mm": 0.05}))
+    assert "R1-R2.screw" in design.screws
+    assert design.verdict.met and design.verdict.yields.tuned > 0.9
+
+
+def test_a_local_dask_cluster_gives_the_same_tuned_yield(designed):
+    from distributed import Client, LocalCluster
+
+    design = designed("paper_dual_band")
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        found = wgdesign.tolerance(design, samples=20, executor=client.get_executor())
+    assert found == wgdesign.tolerance(design, samples=20)
+    assert found.tuned_yield_fraction > found.yield_fraction

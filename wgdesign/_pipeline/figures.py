@@ -1,0 +1,83 @@
+"""The files that need matplotlib and ezdxf, and a second process to make them in.
+
+Those libraries take as long to load as a small filter takes to tune, so the command loads them meanwhile.
+"""
+
+import gc
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from wgdesign._design.design import Design
+    from wgdesign._export.block import Block
+
+Files = dict[str, bytes]
+LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder
+
+
+def picture_files(design: "Design", block: "Block") -> Files:
+    """These need no verdict, so they can be made while it is found."""
+    from wgdesign._common.threads import one_thread
+    from wgdesign._export.dxf import dxf_bytes
+    from wgdesign._report.pictures import pictures
+
+    with one_thread():
+        overview, layout = pictures(design)
+    return {"overview.png": overview, LAYOUT_PICTURE: layout, "profile.dxf": dxf_bytes(design, block)}
+
+
+def drawing_files(design: "Design", block: "Block") -> Files:
+    from wgdesign._export.drawing import drawing_pdf
+
+    return {"drawing.pdf": drawing_pdf(design, block)}
+
+
+def _get_ready() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process decides what Ctrl-C means
+    gc.disable()
+    for module in ("_export.drawing", "_export.dxf", "_report.pictures"):
+        import_module(f"wgdesign.{module}")
+
+
+@contextmanager
+def helper_process() -> Iterator[Executor | None]:
+    """None where a second process cannot be had, or would have no core to run on."""
+    try:
+        if (os.cpu_count() or 1) < 2:
+            raise NotImplementedError
+        others = set(multiprocessing.active_children())
+        helper = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+        helper.submit(_get_ready)
+    except (OSError, NotImplementedError):
+        helper = None
+    try:
+        yield helper
+    finally:
+        if helper:
+            if hasattr(signal, "SIGPIPE"):  # gmsh undoes Python's own setting, and a closed pipe would then be fatal
+                signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+            for child in set(multiprocessing.active_children()) - others:
+                child.terminate()
+            helper.shutdown(cancel_futures=True)
+
+
+def started(helper: Executor | None, make: Callable[[], Files]) -> Callable[[], Files]:
+    """A function that gives the files: from the helper, or made on the spot if there is none or it has died."""
+    try:
+        future: Future[Files] | None = helper.submit(make) if helper else None
+    except BrokenExecutor:
+        future = None
+
+    def files() -> Files:
+        with suppress(BrokenExecutor):
+            if future:
+                return future.result()
+        return make()
+
+    return files
