@@ -1,4 +1,4 @@
-"""Runs the peer solvers, each in a process of its own and under whichever Python has it."""
+"""Runs a peer solver in a process of its own, under whichever Python has it."""
 
 import os
 import subprocess
@@ -21,7 +21,7 @@ class PeerResult(NamedTuple):
 
 
 def run_peer(peer: str, folder: Path, *options: object) -> PeerResult:
-    """`peer` is "ngsolve" or "emerge". NGSOLVE_PYTHON and EMERGE_PYTHON name their Pythons, if not this one."""
+    """`peer` names a script here, such as "ngsolve". NGSOLVE_PYTHON names its Python, if not this one."""
     python, script = (
         os.environ.get(f"{peer.upper()}_PYTHON", sys.executable),
         Path(__file__).with_name(f"{peer}_peer.py"),

@@ -1,8 +1,8 @@
-"""wgdesign beside its peers, as ratios from one run. Takes about a quarter of an hour on two cores.
+"""wgdesign beside its peers, as ratios from one run. Takes about half an hour on two cores.
 
     python benchmarks/speed.py [--quick]
 
---quick leaves out the 3-D solvers. openEMS and EMerge are skipped where they are missing. Peak memory needs Unix.
+--quick leaves out NGSolve. Peak memory needs Unix.
 """
 
 import argparse
@@ -12,22 +12,29 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from peers import EXAMPLES, run_peer
+from simulated_bench import as_built, on_the_bench, random_errors_mm
 
 import wgdesign
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
 from wgdesign._design.design import part_of
+from wgdesign._design.sweeps import sweep_ghz
+from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.yields import estimate_yield
+from wgdesign._requirements.requirements import requirements_of
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.response import Response
 from wgdesign._solver.solution import solve
 
 ACCURACY = 0.005
+BY_ORDER = ("dual_band", "five_band")
 
 
 def row(work: str, measured: str, ratio: str, target: str, met: bool | None = None) -> None:
@@ -45,7 +52,7 @@ def best_seconds(work: Callable[[], object], repeats: int = 7) -> float:
 
 
 def command(*arguments: object) -> tuple[float, float]:
-    """The seconds and peak MB of a whole command, start-up included."""
+    """The seconds of a whole command, start-up included, and the peak MB of the larger of its two processes."""
     started = time.perf_counter()
     line = [sys.executable, "-m", "wgdesign", *map(str, arguments)]
     child = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
@@ -57,8 +64,7 @@ def command(*arguments: object) -> tuple[float, float]:
 
 def sweep(pocket: Pocket, f_ghz: Array) -> Response:
     """From bare coordinates, so that nothing about the shape is reused."""
-    fresh = Pocket(pocket.rectangles_mm, pocket.ports, pocket.radius_mm, pocket.depth_mm)
-    response = solve(fresh, f_ghz.mean()).response
+    response = solve(replace(pocket), f_ghz.mean()).response
     response.s(f_ghz)
     return response
 
@@ -78,7 +84,7 @@ def against_plane_elements(folder: Path) -> None:
     ours = best_seconds(lambda: sweep(part_of(design).pocket, truth.f_ghz))
     error = np.abs(sweep(part_of(design).pocket, truth.f_ghz).s(truth.f_ghz) - truth.s).max()
     accurate = []
-    for order, layers in product(range(2, 7), range(1, 6)):
+    for order, layers in product(range(4, 7), range(2, 5)):
         result = run_peer("ngsolve", folder, "--order", order, "--layers", layers, "--pairs", 18)
         accurate += [(result.seconds, order, layers)] * bool(np.abs(result.s - truth.s).max() < ACCURACY)
     theirs, order, layers = min(accurate)
@@ -97,48 +103,44 @@ def against_plane_elements(folder: Path) -> None:
     )
 
 
-def scaling_and_sampling(folder: Path) -> None:
+def scaling() -> None:
     f_ghz = np.linspace(9.5, 10.5, 401)
     small, large = (best_seconds(lambda count=count: sweep(chain(count), f_ghz)) for count in (4, 40))
     row("4 to 40 resonators", f"{small:.3f} to {large:.3f} s", f"{large / small:.1f} times", "20", large <= 20 * small)
-    design = wgdesign.load_design(folder)
-    errors_mm = np.random.default_rng(0).uniform(-0.01, 0.01, (1000, len(varied_names(design))))
-    one = best_seconds(lambda: sweep(part_of(design).pocket, np.linspace(*design.spec.judged_ghz, 401)))
-    with ThreadPoolExecutor(1) as pool:
-        many = best_seconds(lambda: sampler(wgdesign.load_design(folder), False, pool, lambda *_: None)(errors_mm), 3)
-    row("1,000 yield samples of `dual_band`", f"{many:.2f} s", f"{many / one:.0f} sweeps", "100", many <= 100 * one)
 
 
-def against_volume_solvers(out: Path, seconds: dict[str, float]) -> None:
-    for name, limit in (("dual_band", 0.25), ("five_band", 0.25), ("five_band_elliptic", 1.0)):
-        peer = run_peer("ngsolve", out / name, "--volume", "--order", 3)
-        ratio = seconds[name] / peer.seconds
-        row(
-            f"`design`, `{name}`",
-            f"{seconds[name]:.1f} s; NGSolve 3-D {peer.seconds:.0f} s",
-            f"{ratio:.2f}",
-            f"{limit:g}",
-            ratio <= limit,
-        )
-    folder, ours = out / "dual_band", seconds["dual_band"]
-    try:
-        started, features = time.perf_counter(), wgdesign.verify(folder).features
-        theirs, worst = (
-            time.perf_counter() - started,
-            max(abs(feature.difference_mhz or np.inf) for feature in features),
-        )
-        row("`design`, `dual_band`", f"openEMS {theirs:.0f} s (within {worst:.1f} MHz)", f"{ours / theirs:.3f}", "")
-    except wgdesign.InputError as error:
-        print(f"openEMS was skipped: {error}", file=sys.stderr)
-    try:
-        peer = run_peer("emerge", folder)
-        error_s = np.abs(
-            np.abs(wgdesign.load_design(folder).response(peer.f_ghz, lossless=True).s) - np.abs(peer.s)
-        ).max()
-        measured = f"EMerge {peer.seconds:.0f} s for {len(peer.f_ghz)} points (magnitudes within {error_s:.2f})"
-        row("`design`, `dual_band`", measured, f"{ours / peer.seconds:.2f}", "")
-    except subprocess.CalledProcessError:
-        print("EMerge was skipped", file=sys.stderr)
+def with_screws(folder: Path) -> None:
+    design, rng = wgdesign.load_design(folder), np.random.default_rng(0)
+    part, f_ghz = part_of(design), np.linspace(*sweep_ghz(design.spec)[[0, -1]], 401)
+    one, bare = (best_seconds(partial(sweep, p, f_ghz)) for p in (part.pocket, replace(part.pocket, posts=())))
+    row(
+        f"A sweep with screws, `{folder.name}`",
+        f"{one:.3f} s; without {bare:.3f} s",
+        f"{one / bare:.2f}",
+        "2",
+        one <= 2 * bare,
+    )
+    many = best_seconds(lambda: estimate_yield(Sampler(replace(part), requirements_of(design.spec)), 0.02), 1)
+    row(
+        f"1,000 tuned-yield samples, `{folder.name}`",
+        f"{many:.1f} s",
+        f"{many / one:.0f} sweeps",
+        "500",
+        many <= 500 * one,
+    )
+    rounds = []
+    for _ in range(5):
+        built = part_of(as_built(design, random_errors_mm(design, rng)))
+        data = on_the_bench(f_ghz, built.lossy.s(f_ghz), rng.uniform(0, 200, 2), rng)
+        rounds.append(best_seconds(partial(wgdesign.tune, design, data), 2))
+    warm = float(np.median(rounds))
+    row(f"A round of `tune`, `{folder.name}`", f"{warm:.2f} s", f"{warm / one:.0f} sweeps", "30", warm <= 30 * one)
+
+
+def against_volume_elements(folder: Path, seconds: float) -> None:
+    limit, peer = 0.1 if folder.name in BY_ORDER else 0.25, run_peer("ngsolve", folder, "--volume", "--order", 3)
+    measured, ratio = f"{seconds:.1f} s; NGSolve 3-D {peer.seconds:.0f} s", seconds / peer.seconds
+    row(f"`design`, `{folder.name}`", measured, f"{ratio:.3f}", f"{limit:g}", ratio <= limit)
 
 
 def main() -> None:
@@ -147,16 +149,22 @@ def main() -> None:
     quick = parser.parse_args().quick
     print("| Work | Measured | Ratio | Target | Met |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        out, specs = Path(scratch), sorted(EXAMPLES.glob("*.toml"))
-        specs = [spec for spec in specs if not quick or spec.stem in ("dual_band", "five_band")]
-        runs = {spec.stem: command("design", spec, "--out", out / spec.stem) for spec in specs}
-        against_plane_elements(out / "five_band")
-        scaling_and_sampling(out / "dual_band")
-        peak_mb = max(megabytes for _, megabytes in runs.values())
-        row("Peak memory, any example", f"{peak_mb:.0f} MB", "", "1,000 MB", peak_mb < 1000)
-        row("`--help`; `synth`", f"{command('--help')[0]:.2f} s; {command('synth', specs[0])[0]:.2f} s", "", "")
+        out, specs = Path(scratch), {path.stem: wgdesign.load_spec(path) for path in sorted(EXAMPLES.glob("*.toml"))}
+        timed = [*BY_ORDER, *(name for name, spec in specs.items() if spec.stopband)]
+        names = timed if quick else [name for name, spec in specs.items() if not spec.part]
+        runs = {name: command("design", EXAMPLES / f"{name}.toml", "--out", out / name) for name in names}
+        peak_mb = 2 * max(megabytes for _, megabytes in runs.values())
+        row("Peak memory, any example", f"at most {peak_mb:.0f} MB in both processes", "", "1,000 MB", peak_mb < 1000)
+        scaling()
+        for name in ("paper_dual_band", "two_channel", "paper_five_band"):
+            with_screws(out / name)
+        for name in timed:
+            if quick:
+                row(f"`design`, `{name}`", f"{runs[name][0]:.1f} s", "", "")
+            else:
+                against_volume_elements(out / name, runs[name][0])
         if not quick:
-            against_volume_solvers(out, {name: seconds for name, (seconds, _) in runs.items()})
+            against_plane_elements(out / "five_band")
 
 
 if __name__ == "__main__":

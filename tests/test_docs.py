@@ -9,8 +9,9 @@ from support import EXAMPLES, ROOT, run, spec
 
 import wgdesign
 from wgdesign._cli import app
+from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
-from wgdesign._spec.model import Margin
+from wgdesign._spec.model import Environment, Margin, StopbandKeys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -24,14 +25,16 @@ def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed = ""
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+        if "--watch" in line:
+            continue  # it runs until Ctrl-C, and has a test of its own
         result = run(*shlex.split(line, comments=True)[1:])
         assert result.status == (3 if "exits with 3" in line else 0), line
         printed += result.out
-    figures = r"[\d.]+"
-    assert re.sub(figures, "0", blocks("tutorial.md", "text")[0]) in re.sub(figures, "0", printed)
+    for shown in blocks("tutorial.md", "text"):
+        assert re.sub(r" *[-+\d./]+ *", "0", shown) in re.sub(r" *[-+\d./]+ *", "0", printed)
     exec(blocks("tutorial.md", "python")[0], {})
     (tmp_path / "shown.toml").write_text(blocks("tutorial.md", "toml")[0])
-    assert wgdesign.load_spec("shown.toml").passbands_ghz == wgdesign.load_spec("examples/dual_band.toml").passbands_ghz
+    assert wgdesign.load_spec("shown.toml") == wgdesign.load_spec("examples/two_channel.toml")
 
 
 def test_the_example_of_own_curves(tmp_path):
@@ -43,7 +46,9 @@ def test_the_example_of_own_curves(tmp_path):
 def test_the_reference_names_every_key_command_and_function():
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     keys = {*wgdesign.Spec.model_fields, *Hardware.model_fields, *Margin.model_fields} - {"hardware", "margin"}
-    commands = [command.callback.__name__ for command in app.registered_commands]
+    keys = {*keys, *Environment.model_fields, *StopbandKeys.model_fields, *ExistingPart.model_fields}
+    keys -= {"environment", "stopband", "part"}
+    commands = [command.name for command in app.registered_commands]
     assert [name for name in (*keys, *commands, *wgdesign.__all__) if f"`{name}" not in text] == []
 
 

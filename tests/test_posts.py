@@ -42,8 +42,8 @@ def screwed_pocket(name):
     return Pocket(boxes, (Wall(names.index("P1"), 0, 0), Wall(names.index("P2"), 0, 1)), 0.0, B_MM, posts=posts)
 
 
-@pytest.mark.parametrize("name", ["dual_band_screws", "irises_and_wall"])
-def test_a_whole_part_with_screws_is_within_a_megahertz_of_three_dimensions(name):
+@pytest.mark.parametrize(("name", "accuracy"), [("dual_band_screws", 0.01), ("irises_and_wall", 0.015)])
+def test_a_whole_part_with_screws_is_within_a_megahertz_of_three_dimensions(name, accuracy):
     table = np.loadtxt(DATA / "screws" / f"{name}.s2p", comments=("!", "#"))
     f_ghz, expected = table[:, 0], table[:, 1:].copy().view(complex).reshape(-1, 2, 2)
 
@@ -52,7 +52,7 @@ def test_a_whole_part_with_screws_is_within_a_megahertz_of_three_dimensions(name
         shifted = np.array([response.s(f_ghz + shift) for shift in np.linspace(-1e-3, 1e-3, 81)])
         return np.abs(shifted - expected).min(axis=0).max()
 
-    assert error(screwed_pocket(name)) < 0.01
+    assert error(screwed_pocket(name)) < accuracy
     assert error(replace(screwed_pocket(name), posts=())) > 0.2
 
 

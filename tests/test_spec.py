@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from support import EXAMPLES, run, spec
 
@@ -88,6 +90,7 @@ def test_init_writes_a_valid_spec_and_keeps_an_existing_file(tmp_path):
     path = tmp_path / "mine.toml"
     assert run("init", path).status == 0
     assert wgdesign.load_spec(path).stopband
+    assert len(json.loads(run("synth", path, "--json").out)["k_matrix"]) in range(3, 7)
     path.write_text("mine")
     assert run("init", path).status == 2
     assert path.read_text() == "mine"

@@ -1,4 +1,4 @@
-"""Multi-passband waveguide filters, from a spec to a machined part and back from its measurement.
+"""Waveguide filters, from a datasheet to a machined part, and from its VNA sweep to the turn of each screw.
 
 The names in `__all__` are the whole public API, and are kept working from release to release. Anything that
 starts with an underscore is private. Each name loads on first use, so that importing the package is quick.
@@ -25,9 +25,10 @@ if TYPE_CHECKING:
     from wgdesign._pipeline.checking import verify
     from wgdesign._pipeline.designing import calibrate, design, import_part
     from wgdesign._pipeline.saving import save, simulate
+    from wgdesign._pipeline.synthesising import synthesise
     from wgdesign._spec.model import Spec
     from wgdesign._spec.reader import load_spec, parse_spec
-    from wgdesign._synthesis.circuit import Synthesis, synthesise
+    from wgdesign._synthesis.circuit import Synthesis
 
 __version__ = VERSION
 __all__ = [
@@ -40,7 +41,8 @@ __all__ = [
 _HOMES = {
     "_spec.model": ("Spec",),
     "_spec.reader": ("load_spec", "parse_spec"),
-    "_synthesis.circuit": ("Synthesis", "synthesise"),
+    "_synthesis.circuit": ("Synthesis",),
+    "_pipeline.synthesising": ("synthesise",),
     "_design.design": ("Design",),
     "_design.verdict": ("Verdict",),
     "_export.design_file": ("load_design",),

@@ -241,6 +241,6 @@ def tune(
     """
     if not isinstance(previous, Tuning | None):
         raise InputError("previous: must be what an earlier call of tune gave")
-    last = previous and LastRound(dict(previous.fitted_errors_mm), dict(previous.screw_moves_mm), previous.backwards)
+    last = LastRound.of(previous) if previous else None
     with one_thread():
         return bench_for(as_design(design)).advise(as_measurement(measurement), backwards, last)

@@ -1,9 +1,10 @@
-"""Tells from two sweeps whether a symmetric part is connected backwards: the mirror twins moved, not the screws named."""
+"""Tells from two sweeps that a symmetric part is connected backwards: the mirror twins of the screws have moved."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from wgdesign._bench.result import Tuning
 from wgdesign._measurement.diagnosis import shop_sigma_mm
 from wgdesign._part.part import Part
 
@@ -14,6 +15,10 @@ class LastRound(NamedTuple):
     fitted_errors_mm: dict[str, float]
     screw_moves_mm: dict[str, float]
     backwards: bool
+
+    @classmethod
+    def of(cls, advice: Tuning) -> "LastRound":
+        return cls(dict(advice.fitted_errors_mm), dict(advice.screw_moves_mm), advice.backwards)
 
 
 def was_backwards(part: Part, last: LastRound, errors_mm: dict[str, float]) -> bool:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,14 +28,14 @@ def plain(value: Any) -> Any:
 
 def as_number(name: str, value: Any, wanted: str = "a number") -> float:
     value = plain(value)
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
         raise _refusal(name, wanted, value)
     return float(value)
 
 
 def as_integer(name: str, value: Any) -> int:
     value = plain(value)
-    if isinstance(value, bool) or not (isinstance(value, Integral) or (isinstance(value, float) and value % 1 == 0)):
+    if isinstance(value, bool) or not (isinstance(value, int) or (isinstance(value, float) and value % 1 == 0)):
         raise _refusal(name, "a whole number", value)
     return int(value)
 

@@ -88,9 +88,9 @@ def _plan(figure: Figure, design: Design, block: Block) -> None:
     size = float(np.clip(0.25 * view.scale * design.spec.hardware.guide.a_mm, 4, 9))
     for cavity, box in zip(plan.cavities, part_of(design).pocket.rectangles_mm, strict=False):
         x_size, y_size = np.ptp(box, axis=1)
-        gap = "\n" * 2 * (f"{cavity.name}.screw" in design.screws)  # for the screw's cross
-        lines = [cavity.name, f"X {x_size:.3f}", f"Y {y_size:.3f}"]
-        view.label(box[0].mean(), box[1].mean(), f"{gap[:1]}{lines[0]}\n{gap}{lines[1]}\n{lines[2]}", size)
+        # Blank lines leave the middle free for a screw's cross.
+        name = f"\n{cavity.name}\n\n" if f"{cavity.name}.screw" in design.screws else cavity.name
+        view.label(box[0].mean(), box[1].mean(), f"{name}\nX {x_size:.3f}\nY {y_size:.3f}", size)
     for tapped in block.tuning_holes:
         view.hole(tapped.centre, tapped.thread.diameter_mm)
         view.axes.plot(*tapped.centre, "k+", markersize=7, markeredgewidth=0.5)

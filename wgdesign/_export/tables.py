@@ -53,7 +53,8 @@ def dimensions_csv(design: Design) -> str:
 
 def touchstone_files(design: Design) -> dict[str, str]:
     f_ghz, hardware = full_sweep_ghz(design.spec), design.spec.hardware
-    planes = f"in {design.spec.environment.medium} at 20 C, at the flange faces, normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
+    planes = f"in {design.spec.environment.medium} at 20 C, at the flange faces, "
+    planes += f"normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
     finish = f"{hardware.roughness_um:g} um rough" if hardware.roughness_um else "polished"
     responses = {
         "ideal.s2p": (ideal_s(design.synthesis, f_ghz), "the synthesised circuit"),

@@ -61,7 +61,7 @@ def with_cavity_screws(spec: Spec, layout: Layout, sizes_mm: Array) -> tuple[Lay
     reach_ghz = 3 * hardware.tolerance_mm / np.sqrt(area_mm2) * spec.centre_ghz
     depths_mm = np.linspace(0, _MOST_TRAVEL * guide.b_mm / 2, 60)
     widest_mm = min(np.ptp(boxes, axis=2).min() / (1.2 * SCREW_DIAMETERS_ACROSS), max(0.15 * guide.a_mm, 1))
-    options = []
+    options: list[tuple[float, float, int, Thread, float]] = []  # by lack of travel, then coarseness, then size
     for thread in _candidates(
         hardware, np.inf if hardware.screw_thread else widest_mm, _least_spacing_mm(boxes.mean(2))
     ):

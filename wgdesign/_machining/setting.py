@@ -18,7 +18,7 @@ _MOST_MOVE = 0.35  # of a screw's travel, in one step
 
 @dataclass(frozen=True, eq=False)
 class ScrewSetter:
-    """For any of a family of nearby parts. `travel_mm` is (screw, lowest or highest), as errors from the drawn depth."""
+    """For any of some nearby parts. `travel_mm` is (screw, lowest or highest), as errors from the drawn depth."""
 
     parts: NearbyParts
     checks: Checks

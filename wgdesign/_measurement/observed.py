@@ -138,6 +138,7 @@ class Observed:
     @cached_property
     def _raw(self) -> Array:
         data = self.data
+        beyond: Array
         if self.fitted is None:
             beyond = np.abs(data.s) + 0j
         else:

@@ -1,4 +1,4 @@
-"""Fits a design's full-wave model to a sweep of the built part: every dimension, the walls' loss, and the port lines."""
+"""Fits a design's full-wave model to a sweep: every dimension, the walls' loss, and the port lines."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -111,7 +111,8 @@ class PartFitter:
     progress: Progress = silent
 
     def near(self, measurement: Measurement) -> Measurement:
-        return within(measurement, *sweep_ghz(self.spec)[[0, -1]], self.most_points)
+        low, high = sweep_ghz(self.spec)[[0, -1]]
+        return within(measurement, low, high, self.most_points)
 
     def has_enough(self, measurement: Measurement) -> bool:
         """Whether the sweep reaches every passband, with more points than the response has features."""
@@ -132,7 +133,7 @@ class PartFitter:
         linewidths_ghz = (self.spec.span_ghz * np.geomspace(widest, 0.015, 3)).tolist() if widest else []
         found = fit(model, data, lines, start, np.r_[self.prior_mm, 1], linewidths_ghz, np.r_[self.likeliest_mm, 0])
         built = family.at(found.parameters[:-1] - solved_at_mm, _walls(self.part, found.parameters[-1]))
-        return built and PartFit(self.part, built, found.parameters[:-1], found)
+        return PartFit(self.part, built, found.parameters[:-1], found) if built else None
 
     def _starts(self, has_phase: bool) -> Iterator[tuple[Array, float]]:
         """Errors to start from, each with its first linewidth as a fraction of the span."""

@@ -29,7 +29,7 @@ class Port(NamedTuple):
 
 
 class Screw(NamedTuple):
-    """A flat-ended tuning screw through the lid. `position_mm` is its axis, and `travel_mm` its least and most depth."""
+    """A flat-ended screw through the lid. `position_mm` is its axis, and `travel_mm` its least and most depth."""
 
     position_mm: tuple[float, float]
     diameter_mm: float

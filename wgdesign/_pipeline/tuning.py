@@ -66,7 +66,7 @@ class TuningSession:
             with publishing(self.folder, force=self.force) as stage:
                 (stage / TUNING_PAGE).write_text(bench_page(self.design, result, live, waiting), encoding="utf-8")
                 if result and result.fitted_errors_mm:
-                    last = LastRound(dict(result.fitted_errors_mm), dict(result.screw_moves_mm), result.backwards)
+                    last = LastRound.of(result)
                     (stage / _LAST_ROUND).write_text(json.dumps(last._asdict(), indent=1) + "\n", encoding="utf-8")
         except InputError as error:
             warnings.warn(str(error), stacklevel=2)

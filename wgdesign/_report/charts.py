@@ -106,7 +106,7 @@ def response_chart(design: Design, traces: list[Chart]) -> Chart:
 
 def delay_windows(design: Design) -> list[Chart]:
     """A limit on the delay's variation, drawn as a ceiling above each band's least delay."""
-    lines = []
+    lines: list[Chart] = []
     for limit in requirements_of(design.spec, real_walls=True).of(Quantity.DELAY_VARIATION):
         f_ghz = np.linspace(*limit.judged_ghz, 401)
         top_ns = group_delay_ns(f_ghz, part_of(design).lossy.s(f_ghz)[:, 1, 0]).min() + limit.level

@@ -18,7 +18,7 @@ import numpy as np
 from wgdesign._common.units import Array, cutoff_ghz
 from wgdesign._spec.fields import Band
 from wgdesign._spec.model import DRAWN_AT_C, Spec
-from wgdesign._synthesis.circuit import Synthesis, ideal_attenuation_db, synthesise
+from wgdesign._synthesis.circuit import Synthesis, ideal_attenuation_db, synthesise_by_order
 
 _ENOUGH_DB = 20.0
 _ALLOWANCE_DB = 3.0
@@ -141,4 +141,4 @@ def requirements_of(
     stated_gaps, gaps = (np.r_[low, np.ravel(bands), high].reshape(-1, 2) for bands in (spec.passbands_ghz, passing))
     for (low, high), gap in zip(stated_gaps.tolist(), np.sort(gaps).tolist(), strict=True):
         limits.append(Limit(Quantity.REJECTION, (low, high), (gap[0], gap[1]), None))
-    return Requirements(tuple(limits), real_walls, Skirts(synthesise(spec), tuple({cold, hot})))
+    return Requirements(tuple(limits), real_walls, Skirts(synthesise_by_order(spec), tuple({cold, hot})))

@@ -87,7 +87,8 @@ class Scatterers:
     def weights(self, depths_mm: Array) -> Array:
         """What multiplies each probe's square: (stiffness or mass, post, Ez or a gradient).
 
-        The dipole is the post's volume times 2 / (1 + N), with Sato and Ishii's demagnetising factor N of a cylinder.
+        The dipole is the post's volume times 2 / (1 + N), with N = 1 / (1 + 2.8 depth / radius): once the volume for a
+        flat disc and twice for a long rod, and between them as 3-D solves of screws in irises show.
         """
         weights = np.zeros((2, len(depths_mm), 3))
         if len(depths_mm):
@@ -96,7 +97,7 @@ class Scatterers:
             inverse, slope = chebval(place, self._series, tensor=False)
             inverse = inverse - self.echoes * inside_mm
             weights[:, :, 0] = -depths_mm / inverse, -depths_mm * slope / inverse**2
-            demagnetising = 1 / (1 + 4 * inside_mm / (self.radii_mm * np.sqrt(np.pi)))
+            demagnetising = 1 / (1 + 2.8 * inside_mm / self.radii_mm)
             volume = np.pi * self.radii_mm**2 * depths_mm
             weights[0, :, 1:] = (2 * volume / (1 + demagnetising) / self.height_mm)[:, None]
         return weights

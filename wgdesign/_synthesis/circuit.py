@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_frequencies, as_number
-from wgdesign._common.files import PathLike
 from wgdesign._common.network import as_network
 from wgdesign._common.units import Array
 from wgdesign._spec.model import Spec, order_of
-from wgdesign._spec.reader import as_spec
 from wgdesign._synthesis.matrix import matrix_response
 from wgdesign._synthesis.prototype import Prototype, chebyshev_prototype
 from wgdesign._synthesis.section import Section, synthesise_section
@@ -130,14 +128,6 @@ def synthesise_branches(spec: Spec, branches: tuple[int, ...]) -> Synthesis:
     return Synthesis(spec.centre_ghz, spec.span_ghz, synthesise_section(spec.passbands_ghz, branches), prototype)
 
 
-def synthesise(spec: Spec | PathLike) -> Synthesis:
-    """The coupling matrix and ideal response of a spec (Guo, Lancaster and Constantinou).
-
-    Args:
-        spec: A spec with an `order`, or its file. With section "auto", the one that `design` tries first is used.
-
-    Raises:
-        InputError: The spec cannot be read, or has no `order`.
-    """
-    spec = as_spec(spec)
+def synthesise_by_order(spec: Spec) -> Synthesis:
+    """With section "auto", the section that `design` tries first."""
     return synthesise_branches(spec, section_choices(spec)[0])

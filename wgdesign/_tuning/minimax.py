@@ -64,7 +64,7 @@ class _Scan:
         for run in self.checks.runs:
             values = self.excess[run.rows]
             chosen = near_peaks(values, _STRIDE)
-            chosen[[0, -1, values.argmin()]] = True
+            chosen[[0, -1, int(values.argmin())]] = True
             if run.quantity != Quantity.DELAY_VARIATION:
                 chosen &= values > -np.inf
             grids.append(self.checks.row_ghz[run.rows][chosen])

@@ -231,12 +231,3 @@ class Selection:
 
 def _plainest(found: Estimate) -> float:
     return found.headroom_db - len(found.aim.zeros)
-
-
-def first_aim(spec: Spec) -> Spec:
-    """The ideal response that the curves alone should give: for a datasheet, the least order that promises enough."""
-    if not spec.stopband:
-        return spec
-    shortlist = Shortlist(spec)
-    enough = (found for order in shortlist.orders for found in shortlist.promising(order) if found.headroom_db > 0)
-    return (next(enough, None) or shortlist.nearest()).aim

@@ -123,3 +123,12 @@ def advice(spec: Spec, nearest: Estimate) -> str:
     if nearest.headroom_db < 0:
         state += f": its {nearest.worst.shortfall}"
     return f"{state}. What would help: {', '.join(helps) or 'only easing that limit'}"
+
+
+def first_aim(spec: Spec) -> Spec:
+    """The ideal response that the curves alone should give: for a datasheet, the least order that promises enough."""
+    if not spec.stopband:
+        return spec
+    shortlist = Shortlist(spec)
+    enough = (found for order in shortlist.orders for found in shortlist.promising(order) if found.headroom_db > 0)
+    return (next(enough, None) or shortlist.nearest()).aim

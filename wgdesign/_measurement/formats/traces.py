@@ -39,7 +39,7 @@ class Stated(NamedTuple):
 
 
 def numbers(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
-    """The cells of all the rows as one flat array. -inf, which is zero in dB, is the only value that need not be finite."""
+    """All the cells as one flat array. -inf, which is zero in dB, is the only value that need not be finite."""
     try:
         table = np.array([cell for row in rows for cell in row], float)
         if (table < np.inf).all():

@@ -1,0 +1,29 @@
+"""From a spec to its ideal circuit, before any hardware."""
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.files import PathLike
+from wgdesign._spec.band import require_in_band
+from wgdesign._spec.model import Spec
+from wgdesign._spec.reader import as_spec
+from wgdesign._synthesis.circuit import Synthesis, synthesise_by_order
+
+
+def synthesise(spec: Spec | PathLike) -> Synthesis:
+    """The coupling matrix and ideal response of a spec (Guo, Lancaster and Constantinou).
+
+    Args:
+        spec: A spec, or its file. For a datasheet with no `order`, the circuit is the smallest that meets the mask
+            with its cavities' Q; `design` may find that the real part needs another.
+
+    Raises:
+        InputError: The spec cannot be read.
+    """
+    spec = as_spec(spec)
+    if spec.order is None:
+        from wgdesign._tuning.shortlist import first_aim
+
+        require_in_band(spec)
+        if any(zero.imag for zero in spec.zeros):
+            raise InputError("order: complex zeros need one; give it")
+        spec = first_aim(spec)
+    return synthesise_by_order(spec)
