@@ -8,6 +8,11 @@ from simulated_bench import swept
 from support import DATA, perfect_sweep, run
 
 import wgdesign
+from wgdesign._common.progress import silent
+from wgdesign._design.design import part_of
+from wgdesign._measurement.diagnosis import diagnosing_fitter
+from wgdesign._measurement.observed import Observed, bench_requirements, usable
+from wgdesign._requirements.requirements import Quantity
 
 
 def statuses(result):
@@ -73,3 +78,39 @@ def test_noise_that_hides_a_rejection_gives_at_least(designed):
     assert (noisy.limits[-1].status, noisy.limits[-1].at_least, noisy.passed) == ("not measured", True, False)
     assert 45 < noisy.limits[-1].finding.worst < 60
     assert "is at least" in noisy.reasons[0]
+
+
+@pytest.mark.parametrize("has_phase", [True, False])
+def test_forward_only_data_passes_but_shows_a_delay_only_with_phase(designed, has_phase):
+    design, forward = designed("hot"), np.array([[True, False], [True, False]])
+    design = replace(design, spec=design.spec.model_copy(update={"group_delay_variation_ns": 5.0}))
+    data = perfect_sweep(design)
+    result = wgdesign.compare(
+        design, replace(data, s=data.s if has_phase else abs(data.s), measured=forward, has_phase=has_phase)
+    )
+    assert statuses(result) == ["pass", "pass", "pass" if has_phase else "not measured", "pass", "pass"]
+    margins = [found.margin for found in design.verdict.limits if has_phase or found.quantity.unit == "dB"]
+    assert [limit.finding.margin for limit in result.limits if limit.finding] == pytest.approx(margins, abs=0.05)
+
+
+def test_noise_is_averaged_away_but_a_narrow_leak_below_it_is_not(designed):
+    design = designed("hot")
+    data = swept(design, np.random.default_rng(1), -50)
+    margins = [limit.finding.margin for limit in wgdesign.compare(design, data).limits]
+    assert margins == pytest.approx([found.margin for found in design.verdict.limits], abs=0.3)
+    data.s[-110:-90, [0, 1], [1, 0]] += 0.012 * np.exp(1j * np.angle(design.response().s[-110:-90, 1, :1]))
+    fitted = diagnosing_fitter(design.spec, part_of(design), silent).fit(data)
+    beyond = Observed(fitted.without_lines(data), fitted).beyond_model(data.f_ghz[[-100, -150]])[:, 1, 0]
+    assert np.abs(beyond) == pytest.approx([0.012, 0], abs=0.002)
+
+
+def test_a_spec_by_order_gets_a_limit_on_loss_from_its_prediction(designed):
+    limits = bench_requirements(designed("dual_band").spec, part_of(designed("dual_band"))).of(Quantity.INSERTION_LOSS)
+    drawn_db = [band.insertion_loss_db for band in designed("dual_band").verdict.passbands]
+    assert [limit.level for limit in limits] == pytest.approx(2 * np.array(drawn_db) + 1, abs=0.06)
+
+
+def test_a_reverse_path_that_disagrees_is_dropped(designed):
+    data = perfect_sweep(designed("hot"))
+    kept = usable(replace(data, s=data.s * [1, -1]), designed("hot").spec)
+    assert np.array_equal(kept.s, data.s * [1, 0])

@@ -53,7 +53,7 @@ def test_a_band_a_fifth_wide_starts_well_from_the_curves():
 
 
 def test_a_spurious_passband_is_moved_out_of_a_stopband_and_a_low_band_is_warned_of():
-    stopbands = [{"ghz": [9.2, 12.0], "rejection_db": 20}]
+    stopbands = [{"ghz": [9.2, 12.9], "rejection_db": 20}]
     design = wgdesign.design(datasheet(passbands_ghz=[[8.025, 8.2]], stopband=stopbands, zeros=[]))
     assert_meets_its_mask(design)
     assert design.dimensions_mm["R1.width"] > 24
@@ -90,7 +90,7 @@ def test_a_limit_on_delay_is_judged_and_tuned_for(designed):
 def test_too_little_loss_is_a_miss_with_advice():
     design = wgdesign.design(datasheet(insertion_loss_db=0.04))
     assert not design.verdict.met
-    assert any("insertion loss is" in miss for miss in design.verdict.shortfalls)
+    assert ["insertion loss is" in miss for miss in design.verdict.shortfalls] == [True]
     assert "silver plating (+" in design.notes[0]
 
 

@@ -2,6 +2,7 @@ import ast
 import json
 import re
 import sys
+from itertools import combinations
 
 import ezdxf
 import meshio
@@ -74,6 +75,14 @@ def test_no_hole_breaks_into_the_pocket_another_hole_or_an_edge(designed, name):
     bores = {(x, y, inward) for x, y, _, inward in block.flange_holes}
     bores = [shapely.LineString([(x, y), (x + inward * FLANGE_DEPTH_MM, y)]).buffer(2.15) for x, y, inward in bores]
     edge = shapely.box(block.x_mm[0], block.y_mm[0], block.x_mm[1], block.y_mm[1]).exterior
+    assert shapely.Polygon(edge).contains(shapely.union_all(holes))
+    heads = shapely.buffer(shapely.points(block.screws), block.screw.head_mm / 2)
+    assert shapely.Polygon(edge).buffer(-0.8).contains(shapely.union_all(heads))
+    assert shapely.distance(shapely.points(block.dowels)[:, None], heads).min() > block.screw.diameter_mm / 2
+    assert min(np.linalg.norm(np.subtract(*pair)) for pair in combinations(block.screws, 2)) > block.screw.head_mm + 0.8
+    assert np.ptp(block.y_mm) < air.bounds[3] - air.bounds[1] + 2 * designed(name).ports[0].a_mm
+    first, second = np.abs(np.subtract(block.dowels, [[block.x_mm[0], 0], [block.x_mm[1], 0]]))[:, 0]
+    assert abs(first - second) > 1  # so that the lid fits one way only
     for number, hole in enumerate(holes):
         assert shapely.distance(hole, [air, edge, *bores, *holes[:number]]).min() > 0.5
     for hole in block.flange_holes:
@@ -84,6 +93,7 @@ def test_no_hole_breaks_into_the_pocket_another_hole_or_an_edge(designed, name):
         assert shapely.distance(shapely.Point(tapped.centre), others).min() > tapped.thread.nut_mm
         heads_mm = shapely.Point(tapped.centre).distance(shapely.MultiPoint(block.screws))
         assert heads_mm > (tapped.thread.nut_mm + block.screw.head_mm) / 2
+        assert 0.1 < tapped.clearance_mm - tapped.thread.diameter_mm < 0.5
         assert 3 * tapped.thread.diameter_mm <= tapped.threaded_mm <= block.z_mm[2] - block.z_mm[1]
         assert (
             tapped.screw_length_mm > block.z_mm[2] - block.z_mm[1] + designed(name).screws[tapped.name].travel_mm[1] + 2
@@ -140,7 +150,8 @@ def test_each_guide_gets_its_flanges_holes(guide, count, some_holes_mm, face_mm)
     assert holes == {(i * y, j * z) for y, z in some_holes_mm for i in (-1, 1) for j in (-1, 1)}
     assert len(block.flange_holes) == 2 * count
     assert np.ptp(block.y_mm) >= face_mm[0]
-    assert not count or np.ptp(block.z_mm) == pytest.approx(face_mm[1])
+    assert np.ptp(block.z_mm) == pytest.approx(face_mm[1] or 1.27 + 2 * (4.8 + 3))
+    assert block.z_mm[0] + block.z_mm[2] == pytest.approx(port.b_mm) == block.z_mm[1]
 
 
 def test_the_drawings_tables_run_from_its_datums_and_its_notes_say_what_was_simulated(designed):
@@ -234,3 +245,14 @@ def test_without_gmsh_the_message_says_what_to_do_on_arm(monkeypatch):
     monkeypatch.setitem(sys.modules, "gmsh", None)
     with pytest.raises(wgdesign.InputError, match="Linux on ARM"):
         load_gmsh()
+
+
+def test_the_lid_screws_are_close_to_the_walls_and_to_each_other(designed):
+    design = designed("hot")
+    block, air = make_block(design), sharp_outline(part_of(design).pocket)
+    screws = np.array(sorted(centre for centre in block.screws if centre[1] > 0))
+    assert shapely.distance(shapely.points(screws), air) == pytest.approx(3.3, abs=0.1)
+    assert 7 < np.diff(screws[:, 0]).min() < np.diff(screws[:, 0]).max() < 14
+    # The first stands just clear of a flange hole, 8 mm deep.
+    assert 8 + 4.17 / 2 + 1.7 < screws[0, 0] - block.x_mm[0] < 13.5
+    assert block.x_mm[1] - screws[-1, 0] == pytest.approx(screws[0, 0] - block.x_mm[0], abs=0.2)

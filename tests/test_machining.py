@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from support import datasheet, spec
 
 import wgdesign
 from wgdesign._design.design import part_of
 from wgdesign._design.verdict import screw_faults
-from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.sampling import AS_CUT, Sampler
 from wgdesign._machining.yields import estimate_yield, standard_error
+from wgdesign._requirements.judge import judge, least_headroom_db
 from wgdesign._requirements.requirements import requirements_of
 
 
@@ -86,6 +88,8 @@ def test_a_tolerance_that_no_design_survives_is_a_miss_that_names_one_which_woul
 
 
 def test_a_screw_beyond_its_travel_is_a_fault(designed):
+    deepest_mm = designed("paper_dual_band").screws["R1.screw"].travel_mm[1]
+    assert screw_faults(part_of(designed("paper_dual_band").with_dimensions({"R1.screw": deepest_mm}))) == []
     assert (
         "beyond its travel" in screw_faults(part_of(designed("paper_dual_band").with_dimensions({"R1.screw": 2.5})))[0]
     )
@@ -106,3 +110,24 @@ def test_a_local_dask_cluster_gives_the_same_tuned_yield(designed):
         found = wgdesign.tolerance(design, samples=20, executor=client.get_executor())
     assert found == wgdesign.tolerance(design, samples=20)
     assert found.tuned_yield_fraction > found.yield_fraction
+
+
+def test_a_screws_share_of_the_scatter_is_half_a_step_either_way(designed):
+    sampler = Sampler(part_of(designed("paper_dual_band")), requirements_of(designed("paper_dual_band").spec))
+    step_mm, drawn_mm = designed("paper_dual_band").screws["R4.screw"].pitch_mm / 16, np.zeros(len(sampler.parts.names))
+    drawn, moved = (
+        sampler.parts.at(np.r_[drawn_mm[1:], mm], sampler.metal).s(sampler.checks.f_ghz) for mm in (0, 1e-5)
+    )
+    ports = sampler.checks.worse_ports(drawn)
+    per_mm = (sampler.checks.usage(moved, ports)[0] - sampler.checks.usage(drawn, ports)[0]) / 1e-5
+    assert_allclose(sampler.scatter(0.02)[:, -1], per_mm * step_mm / 12**0.5, rtol=0.02, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["single_band", "poles", "hot"])
+def test_the_sampling_grid_finds_the_judges_own_worst_margin(designed, name):
+    sampler = Sampler(part_of(designed(name)), requirements_of(designed(name).spec))
+    errors_mm = np.r_[0.02 * sampler.unit_errors(4, 0)]
+    judged_db = [
+        least_headroom_db(judge(sampler.requirements, sampler.parts.at(row, sampler.metal))) for row in errors_mm
+    ]
+    assert sampler.margins_db(errors_mm)[:, AS_CUT] == pytest.approx(judged_db, abs=0.03)

@@ -43,7 +43,8 @@ def test_each_limit_is_found_at_its_widened_edge_with_its_margin():
 def test_a_peak_between_the_grids_points_is_found():
     response = two_port(lambda f: 0.1, lambda f: 0.1 / (1 + ((f - 11.1234) / 0.002) ** 2))
     found = judge(requirements_of(datasheet()), response)[-1]
-    assert (found.worst, found.worst_ghz) == pytest.approx((20, 11.1234), abs=0.005)
+    assert found.worst == pytest.approx(20, abs=0.005)
+    assert found.worst_ghz == pytest.approx(11.1234, abs=1e-4)
 
 
 def test_a_margin_widens_the_bands_and_raises_the_return_loss():
@@ -60,7 +61,9 @@ def test_a_spec_by_order_asks_three_decibels_less_than_its_ideal_up_to_twenty():
     assert requirements.level(requirements.limits[2], f_ghz) == pytest.approx([ideal_db[0] - 3, 17], abs=1e-6)
     assert not requirements.real_walls
     (_, kink_ghz) = requirements.kinks_ghz
-    assert requirements.level(requirements.limits[2], kink_ghz + np.array([-1e-5, 0])).tolist() < [17, 17.001]
+    before, at = requirements.level(requirements.limits[2], kink_ghz + np.array([-1e-7, 0]))
+    assert before < at == 17
+    assert requirements.level(requirements.limits[1], requirements.kinks_ghz[0] + np.array([0, 1e-7])).argmin() == 1
 
 
 def test_usage_is_one_just_where_a_limit_is_reached_and_its_derivative_is_right():
@@ -75,3 +78,23 @@ def test_usage_is_one_just_where_a_limit_is_reached_and_its_derivative_is_right(
     assert np.array_equal(checks.headroom_db(s) >= 0, checks.margins(s) >= 0)
     after, before = (checks.usage(s + step * ds, ports)[0] for step in (1e-5, -1e-5))
     assert_allclose(dz[:, 0], (after - before) / 2e-5, rtol=1e-3, atol=1e-4)
+
+
+def test_a_stopband_that_starts_at_cut_off_is_not_widened_below_it():
+    wanted = datasheet(stopband=[{"ghz": [6.56, 9.0], "rejection_db": 30}], environment={"temperature_c": [-100, 20]})
+    assert 6.5571 < requirements_of(wanted).limits[-1].judged_ghz[0] < 6.56
+
+
+def test_only_a_resonance_too_sharp_for_the_grid_gets_points_of_its_own():
+    counts = [
+        len(Checks.across(requirements_of(datasheet()), 101, np.array([11.1 + 1j * width])).f_ghz)
+        for width in (0.001, 0.1)
+    ]
+    assert counts[0] - 12 >= counts[1] == 303
+
+
+def test_usage_is_the_characteristic_function_over_its_limit():
+    checks = Checks.across(requirements_of(datasheet()), 3, np.zeros(0))
+    s = two_port(lambda f: 0.6, lambda f: 0.8).s(checks.f_ghz)
+    expected = [0.75 * np.sqrt(10**1.8 - 1), np.sqrt(10**2.5 - 1) / 0.75, np.sqrt(10**2.2 - 1) / 0.75]
+    assert checks.usage(s, checks.worse_ports(s))[0] == pytest.approx(np.repeat(expected, 3))

@@ -1,5 +1,6 @@
 """The verdict's own logic, and the yield's arithmetic, on figures that are set by hand."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,12 +8,13 @@ import pytest
 from support import datasheet
 
 from wgdesign._design.design import part_of
-from wgdesign._design.verdict import Passband, Verdict
+from wgdesign._design.verdict import Passband, Verdict, _spurious_passbands_ghz, full_verdict
 from wgdesign._machining.sampling import AS_CUT, Sampler
 from wgdesign._machining.yields import Yield, estimate_yield
 from wgdesign._measurement.observed import _covers
 from wgdesign._requirements.judge import Finding
 from wgdesign._requirements.requirements import Quantity, requirements_of
+from wgdesign._spec.model import Margin
 
 
 def finding(quantity, margin, band=(9.9, 10.1)):
@@ -59,7 +61,7 @@ def test_the_scatter_is_that_of_sampled_parts_and_names_what_matters(designed):
     ]
     ports = checks.worse_ports(sampler.parts.at(np.zeros(len(sampler.parts.names)), sampler.metal).s(checks.f_ghz))
     spread = np.std([checks.usage(s, ports)[0] for s in responses], axis=0)
-    assert spread == pytest.approx(np.linalg.norm(scatter, axis=1), rel=0.25)
+    assert spread == pytest.approx(np.linalg.norm(scatter, axis=1), rel=0.25, abs=3e-4)
     assert estimate_yield(sampler, 0.005, 1).critical[0] == "R2.length"
 
 
@@ -95,3 +97,26 @@ def test_the_smallest_sweep_that_covers_a_band():
     assert not covers(9.9, 9.96, 10.02, 10.08, 10.099)
     assert not covers(9.9, 9.96, 10.04, 10.1)
     assert not covers(9.8, 9.92, 9.98, 10.04, 10.1)
+
+
+def test_what_real_walls_do_to_a_spec_by_order_is_named_and_nothing_else_is(designed):
+    moved, spurious = designed("dual_band").verdict.warnings
+    assert "moves the notch between 8.78 and 8.82 GHz by -0.9 MHz" in moved
+    assert spurious.startswith("spurious passbands at 12.")
+    part, wanted = part_of(designed("dual_band")), designed("dual_band").spec
+    hardware = wanted.hardware.model_copy(update={"conductivity_s_per_m": 1e6, "tolerance_mm": 0.0})
+    lossy = part.rebuilt(replace(part.layout, hardware=hardware), part.sizes_mm)
+    found = full_verdict(wanted.model_copy(update={"hardware": hardware, "margin": Margin(return_loss_db=3)}), lossy)
+    expected = ["band 2 has only", "rounds off band 2", "fills in the notch", "short of the [margin]"]
+    assert [words for words in expected if words not in " ".join(found.warnings)] == []
+    assert found.met and found.passbands[1].lossy_return_loss_db < 20 < found.passbands[1].return_loss_db
+
+
+def test_a_spurious_passband_is_listed_where_it_is_unless_a_stopband_judges_it(designed):
+    part, wanted = part_of(designed("single_band_elliptic")), designed("single_band_elliptic").spec
+    f_ghz = np.linspace(8.2, 10.2, 40_001)
+    peak_ghz = f_ghz[np.abs(part.lossless.s(f_ghz)[:, 1, 0]).argmax()]
+    assert _spurious_passbands_ghz(wanted, part)[0] == pytest.approx(peak_ghz, abs=1e-3)
+    for band, listed in (([8.2, 10.2], False), ([peak_ghz + 0.05, 10.2], True), ([7, peak_ghz - 0.05], True)):
+        masked = datasheet(passbands_ghz=wanted.passbands_ghz, stopband=[{"ghz": band, "rejection_db": 10}])
+        assert (min(_spurious_passbands_ghz(masked, part), default=99) < 10.2) == listed

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wgdesign._common.progress import Progress
+from wgdesign._common.progress import Notice, Progress
 
 if TYPE_CHECKING:
     from wgdesign._common.tables import Table
@@ -61,13 +61,17 @@ def showing_progress() -> Iterator[Progress]:
         from rich.text import Text
 
         with Console(stderr=True).status("") as status:
-            yield lambda message: status.update(Text(_harmless(message)))
+
+            def show(message: str) -> None:
+                (status.console.print if isinstance(message, Notice) else status.update)(Text(_harmless(message)))
+
+            yield show
         return
     last = time.monotonic()
 
     def log(message: str) -> None:
         nonlocal last
-        if time.monotonic() - last > _LOG_EVERY_S:
+        if isinstance(message, Notice) or time.monotonic() - last > _LOG_EVERY_S:
             last = time.monotonic()
             print(_harmless(message), file=sys.stderr, flush=True)
 

@@ -7,3 +7,7 @@ Progress = Callable[[str], None]
 
 def silent(message: str) -> None:
     """The default: report nothing."""
+
+
+class Notice(str):
+    """A line of progress that must not be skipped or overwritten."""

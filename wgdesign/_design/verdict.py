@@ -96,7 +96,7 @@ class Verdict:
                 band = (found.low_ghz, found.high_ghz)
                 place = f"band {bands.index(band) + 1} ({band[0]:g} to {band[1]:g} GHz): " if band in bands else ""
                 missed.append(place + found.shortfall)
-        if self.wanted_yield and self.yields and self.yields.tuned < self.wanted_yield:
+        if not missed and self.wanted_yield and self.yields and self.yields.tuned < self.wanted_yield:
             remedy = f"; +-{self.needed_tolerance_mm:.2g} mm would do" if self.needed_tolerance_mm else ""
             missed.append(
                 f"the yield at +-{self.yields.tolerance_mm:g} mm is {self.yields.tuned:.1%}, where "

@@ -44,11 +44,12 @@ def _slope(f_ghz: float, width_mm: float) -> float:
 def inline_width_mm(spec: Spec) -> float:
     """The guide's own width, or as much more as lifts the cavities' second resonance clear of every stopband.
 
-    TE102 lies at f^2 = 4 f0^2 - 3 fc^2, so it rises as the cavity widens. Past a square cavity, TE201 would be lower.
+    TE102 lies at f^2 = 4 f0^2 - 3 fc^2, so it rises as the cavity widens. It stops a little short of meeting TE301.
+    TE201 comes lower still, but centred irises do not couple to it.
     """
     a_mm, centre_ghz = spec.hardware.guide.a_mm, spec.centre_ghz
     clear_ghz = spec.judged_ghz[1] * (1.04 + 1.2 * spec.span_ghz / centre_ghz) if spec.stopband else 0.0
-    cutoff = np.sqrt(max((4 * centre_ghz**2 - clear_ghz**2) / 3, centre_ghz**2 / 2))
+    cutoff = np.sqrt(max((4 * centre_ghz**2 - clear_ghz**2) / 3, centre_ghz**2 / 3))
     return max(a_mm, round(float(C_MM_GHZ / (2 * cutoff)), 2))
 
 

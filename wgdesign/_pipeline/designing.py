@@ -29,7 +29,8 @@ from wgdesign._spec.model import Spec, by_order, order_of
 from wgdesign._spec.reader import as_spec
 from wgdesign._synthesis.circuit import section_choices
 from wgdesign._tuning.approach import Calibrated, calibrated_starts
-from wgdesign._tuning.selection import Candidate, Selection, Stop
+from wgdesign._tuning.candidates import Candidate
+from wgdesign._tuning.selection import Selection, Stop
 from wgdesign._tuning.shortlist import Shortlist, first_aim
 
 

@@ -7,16 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.progress import Progress
+from wgdesign._common.progress import Notice, Progress
 from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
 from wgdesign._machining.sampling import Sampler
-from wgdesign._machining.yields import WANTED_YIELD, Yield, estimate_yield
+from wgdesign._machining.yields import WANTED_YIELD, estimate_yield
 from wgdesign._mapping.curves import Curves
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import Finding, judge_part, least_headroom_db
+from wgdesign._requirements.judge import judge_part
 from wgdesign._requirements.requirements import Requirements, requirements_of
 from wgdesign._spec.model import Spec, order_of, screw_policy
 from wgdesign._tuning.approach import Calibrated, calibrated_starts
+from wgdesign._tuning.candidates import COMFORTABLE_YIELD, SURE_YIELD, Candidate, best_of, is_good, needs_yield
 from wgdesign._tuning.centring import centred, screwed
 from wgdesign._tuning.estimate import Estimate
 from wgdesign._tuning.search import Search
@@ -24,39 +25,12 @@ from wgdesign._tuning.shortlist import Shortlist, advice
 from wgdesign._tuning.strategy import beyond_the_rule, last_attempts, lead_attempts, plain_attempts
 from wgdesign._tuning.workpiece import OutOfTimeError
 
-_SURE_YIELD = 0.92  # two sampling errors above the wanted one: a part that reaches it gets no screws
-_COMFORTABLE_YIELD = 0.95  # below this, one more order is tried
 _MOST_FAILURES = 4  # orders that may fail on the full-wave part, or on yield, before the search ends
 
 
 class Stop(StrEnum):
     OUT_OF_TIME = "the time limit ran out"
     INTERRUPTED = "interrupted"
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A finished part that was tried. `yields` is None where the part was not worth sampling."""
-
-    aim: Spec
-    calibrated: Calibrated
-    part: Part
-    findings: tuple[Finding, ...]
-    yields: Yield | None = None
-
-    @property
-    def headroom_db(self) -> float:
-        return least_headroom_db(self.findings)
-
-    @property
-    def tuned_yield(self) -> float:
-        return self.yields.tuned if self.yields else 0.0
-
-    @property
-    def cost(self) -> float:
-        """In cavities. A set of screws, and the bench time that it takes, counts as one and a fraction more."""
-        screws = len(self.part.layout.screws)
-        return self.part.plan.resonator_count + (screws > 0) + screws / 8
 
 
 @dataclass(eq=False)
@@ -69,31 +43,20 @@ class Selection:
     progress: Progress
     tried: list[Candidate] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    _refusals: list[InputError] = field(default_factory=list)
+    _flattery_db: list[float] = field(default_factory=list)
+    _stop: Stop | None = None
     _running: tuple[Search, list[Calibrated]] | None = None
 
     @cached_property
     def requirements(self) -> Requirements:
         return requirements_of(self.spec)
 
-    @property
-    def _needs_yield(self) -> bool:
-        return self.spec.hardware.tolerance_mm > 0 and bool(self.spec.stopband or screw_policy(self.spec))
-
-    def _is_good(self, candidate: Candidate, wanted: float = _SURE_YIELD) -> bool:
-        return candidate.headroom_db >= 0 and (not self._needs_yield or candidate.tuned_yield >= wanted)
+    def _is_good(self, candidate: Candidate, wanted: float = SURE_YIELD) -> bool:
+        return is_good(self.spec, candidate, wanted)
 
     def best(self) -> Candidate:
-        def rank(candidate: Candidate) -> tuple[float, ...]:
-            wanted_screws = screw_policy(self.spec) is not True or bool(candidate.part.layout.screws)
-            if self._is_good(candidate, WANTED_YIELD):
-                sure, comfortable = self._is_good(candidate), self._is_good(candidate, _COMFORTABLE_YIELD)
-                bare = not candidate.part.layout.screws
-                return 2, wanted_screws, sure, bare, comfortable, -candidate.cost, candidate.tuned_yield
-            if candidate.headroom_db >= 0:
-                return 1, wanted_screws, candidate.tuned_yield, -candidate.cost
-            return 0, candidate.headroom_db
-
-        return max(reversed(self.tried), key=rank)
+        return best_of(self.spec, self.tried)
 
     def _record(self, part: Part, sample: bool = False) -> Candidate:
         assert self._running is not None  # a part comes only from a search
@@ -139,7 +102,7 @@ class Selection:
             candidate = self._record(part, sample=True)
             if candidate.headroom_db < 0 <= sigma and search.meets(candidate.part, classic, steps=4):
                 candidate = self._record(search.found[-1], sample=True)
-            if self._is_good(candidate, _COMFORTABLE_YIELD) or sigma < hopeless:
+            if self._is_good(candidate, COMFORTABLE_YIELD) or sigma < hopeless:
                 break
         return candidate
 
@@ -163,7 +126,7 @@ class Selection:
     def _try(self, aim: Spec, effort: int) -> bool:
         """Whether the nominal part met its limits."""
         search = self._nominal(aim, effort)
-        if search and self._needs_yield:
+        if search and needs_yield(self.spec):
             self._for_yield(search)
         return search is not None
 
@@ -172,7 +135,7 @@ class Selection:
         good = [candidate for candidate in self.tried if self._is_good(candidate)]
         if not good:
             return False
-        if not self._is_good(best := self.best(), _COMFORTABLE_YIELD):
+        if not self._is_good(best := self.best(), COMFORTABLE_YIELD):
             return resonators > min(candidate.part.plan.resonator_count for candidate in good) + 1
         if not best.part.layout.screws or screw_policy(self.spec) is True:
             return True
@@ -180,31 +143,60 @@ class Selection:
         bare = max(candidate.tuned_yield for candidate in self.tried if not candidate.part.layout.screws)
         return resonators >= best.cost or bare < 0.25
 
-    def _by_datasheet(self) -> None:
-        shortlist, failures, bands = Shortlist(self.spec, self.progress), 0, len(self.spec.passbands_ghz)
-        refusals = []
+    def _worth_a_trial(self, found: Estimate) -> bool:
+        """The circuit flatters extracted poles; each failure with them shows by how much, for this spec."""
+        if found.aim.zeros == self.spec.zeros or len(self._flattery_db) < 2:
+            return True
+        return found.headroom_db > min(self._flattery_db) - 0.5
+
+    def _try_order(self, shortlist: Shortlist, order: int) -> None:
+        bands = len(self.spec.passbands_ghz)
+        for found in filter(self._worth_a_trial, shortlist.promising(order)):
+            effort = 1 if bands == 1 or found.headroom_db < 0 else 2
+            try:
+                met = self._try(found.aim, 3 if self.spec.order and found.headroom_db > 0 else effort)
+            except InputError as refusal:
+                self._refusals.append(refusal)
+                continue
+            if not met and found.aim.zeros != self.spec.zeros:
+                self._flattery_db.append(found.headroom_db - self.tried[-1].headroom_db)
+            if self._is_settled(order * bands) or (met and self._is_good(self.best())):
+                return
+
+    def _search_orders(self, shortlist: Shortlist) -> None:
+        failures = 0
         for order in shortlist.orders:
-            if failures >= _MOST_FAILURES or self._is_settled(order * bands):
-                break
+            if failures >= _MOST_FAILURES or self._is_settled(order * len(self.spec.passbands_ghz)):
+                return
             before = len(self.tried)
-            for found in shortlist.promising(order):
-                effort = 1 if bands == 1 or found.headroom_db < 0 else 2
-                try:
-                    met = self._try(found.aim, 3 if self.spec.order and found.headroom_db > 0 else effort)
-                except InputError as refusal:
-                    refusals.append(refusal)
-                    continue
-                if self._is_settled(order * bands) or (met and self._is_good(self.best())):
-                    break
-            failures += len(self.tried) > before and max(found.headroom_db for found in shortlist.at(order)) > 0
-        if not any(candidate.headroom_db >= 0 for candidate in self.tried):
-            self.notes.append(advice(self.spec, shortlist.nearest()))
-            self.progress(self.notes[-1])
-            if refusals and not self.tried:
-                raise refusals[0]
-            if not self.tried:
-                self._nominal(shortlist.nearest().aim, effort=1)
-        self._confirm_fewest(shortlist)
+            self._try_order(shortlist, order)
+            # A plain row may yet succeed where poles have failed, and an order that was only a long shot says little.
+            telling = [new for new in self.tried[before:] if new.headroom_db >= 0 or new.aim.zeros == self.spec.zeros]
+            failures += bool(telling) and shortlist.at(order)[0].headroom_db > 0
+
+    def _explain_the_miss(self, shortlist: Shortlist) -> None:
+        """Say what limits the spec, and look for a part that misses only on loss."""
+        self.notes.append(advice(self.spec, shortlist.nearest()))
+        self.progress(Notice(f"The spec looks out of reach: {self.notes[-1]}"))
+        if self.spec.insertion_loss_db:
+            exact = self.spec.hardware.model_copy(update={"tolerance_mm": 0.0})
+            eased = self.spec.model_copy(update={"insertion_loss_db": None, "hardware": exact})
+            other = Selection(eased, self.curves, self.deadline, self.progress)
+            stop = other.run(fewest=False)
+            self.tried += [replace(new, findings=judge_part(self.requirements, new.part)) for new in other.tried]
+            self._stop = stop
+
+    def _by_datasheet(self, fewest: bool) -> None:
+        shortlist = Shortlist(self.spec, self.progress)
+        self._search_orders(shortlist)
+        if self._refusals and not self.tried:
+            raise self._refusals[0]
+        if fewest and any(candidate.headroom_db >= 0 for candidate in self.tried):
+            self._confirm_fewest(shortlist)
+        elif fewest:
+            self._explain_the_miss(shortlist)
+        if not self.tried:
+            self._nominal(shortlist.nearest().aim, effort=1)
 
     def _confirm_fewest(self, shortlist: Shortlist) -> None:
         """Try one order fewer on the full-wave part, for as long as that too succeeds."""
@@ -218,15 +210,16 @@ class Selection:
             except InputError:
                 return
 
-    def run(self) -> Stop | None:
+    def run(self, fewest: bool = True) -> Stop | None:
+        """Without `fewest`, the first part that meets a datasheet will do, and a miss gets no advice."""
         try:
-            self._by_datasheet() if self.spec.stopband else self._try(self.spec, effort=3)
+            self._by_datasheet(fewest) if self.spec.stopband else self._try(self.spec, effort=3)
         except (OutOfTimeError, KeyboardInterrupt) as cause:
             if self._running is None:
                 raise
             self._record(self._running[0].best())
             return Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Stop.OUT_OF_TIME
-        return None
+        return self._stop
 
 
 def _plainest(found: Estimate) -> float:
