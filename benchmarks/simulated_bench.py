@@ -46,7 +46,7 @@ def on_the_bench(
 
 def swept(part: wgdesign.Design, rng: np.random.Generator, noise_db: float = -60) -> wgdesign.Measurement:
     """A sweep of a built part across all its bands, through unknown lines."""
-    f_ghz = full_sweep_ghz(part.spec)
+    f_ghz = full_sweep_ghz(part.spec, part_of(part))
     lines_mm = rng.uniform(0, 200, 2)
     return on_the_bench(f_ghz, part_of(part).lossy.s(f_ghz), lines_mm, rng, part.spec.hardware.guide.a_mm, noise_db)
 

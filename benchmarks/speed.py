@@ -111,7 +111,7 @@ def scaling() -> None:
 
 def with_screws(folder: Path) -> None:
     design, rng = wgdesign.load_design(folder), np.random.default_rng(0)
-    part, f_ghz = part_of(design), np.linspace(*sweep_ghz(design.spec)[[0, -1]], 401)
+    part, f_ghz = part_of(design), np.linspace(*sweep_ghz(design.spec, part_of(design))[[0, -1]], 401)
     one, bare = (best_seconds(partial(sweep, p, f_ghz)) for p in (part.pocket, replace(part.pocket, posts=())))
     row(
         f"A sweep with screws, `{folder.name}`",

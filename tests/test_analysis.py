@@ -112,7 +112,7 @@ def test_openems_finds_the_same_passband(tmp_path):
     result = wgdesign.verify(tmp_path, refine=0.5)
     # At half the default mesh, the iris edges cost openEMS about a quarter of a percent.
     assert [feature.difference_mhz for feature in result.features] == pytest.approx([0, 0], abs=30)
-    f_ghz, response = sweep_ghz(design.spec), part_of(design).lossless
+    f_ghz, response = sweep_ghz(design.spec, part_of(design)), part_of(design).lossless
     shifted = compare_solvers(f_ghz, response.s(f_ghz), response.s(f_ghz - 0.03))
     assert result.rms_difference < shifted.rms_difference
     assert wgdesign.read_measurement(tmp_path / "openems" / "openems.s2p").has_phase

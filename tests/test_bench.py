@@ -14,7 +14,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from blind_bench import trial
-from simulated_bench import as_built, is_in_spec, random_errors_mm, swept, turned
+from simulated_bench import as_built, is_in_spec, on_the_bench, random_errors_mm, swept, turned
 from support import DATA, perfect_sweep, run
 
 import wgdesign
@@ -51,6 +51,7 @@ def test_a_screw_that_is_too_deep_is_backed_out_first(designed, saved, tmp_path)
     record, pitch_mm = json.loads(result.out), design.screws["R3.screw"].pitch_mm
     assert result.status == 3
     assert next(iter(record["screw_moves_mm"].items())) == ("R3.screw", pytest.approx(-0.2, abs=0.02))
+    assert sorted(map(abs, record["screw_moves_mm"].values()))[-2] < 0.05
     assert record["screw_turns"]["R3.screw"] == pytest.approx(-0.2 / pitch_mm, abs=0.1)
     truth = as_built(part, record["screw_moves_mm"])
     worst = [found.worst for found in nominal_verdict(truth.spec, part_of(truth)).limits]
@@ -103,6 +104,17 @@ def test_a_part_without_screws_is_judged_and_blamed(designed):
     assert wgdesign.tune(design, design.response()).done
     advice = wgdesign.tune(design, as_built(design, {"R2.length": 0.5}).response())
     assert (advice.screw_moves_mm, advice.blame) == ({}, ("R2.length", pytest.approx(0.5, abs=0.05)))
+
+
+@pytest.mark.parametrize("error_mm", [0.5, -0.5])
+@pytest.mark.parametrize("skirts_only", [False, True])
+def test_lines_are_found_though_the_passband_is_far_out_of_tune(designed, error_mm, skirts_only):
+    design = designed("hot")
+    f_ghz = np.linspace(9.66, 10.41, 401) if skirts_only else np.linspace(8.4, 11.6, 801)
+    s = as_built(design, {"R2.length": error_mm}).response(f_ghz).s
+    found = wgdesign.compare(design, on_the_bench(f_ghz, s, np.array([130, 45]), np.random.default_rng(0))).diagnosis
+    assert found.port_lines_mm == pytest.approx((130, 45), abs=1)
+    assert found.dimension_errors_mm["R2.length"] == pytest.approx(error_mm, abs=0.02)
 
 
 def test_turns_are_written_in_sixteenths():

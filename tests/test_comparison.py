@@ -112,5 +112,5 @@ def test_a_spec_by_order_gets_a_limit_on_loss_from_its_prediction(designed):
 
 def test_a_reverse_path_that_disagrees_is_dropped(designed):
     data = perfect_sweep(designed("hot"))
-    kept = usable(replace(data, s=data.s * [1, -1]), designed("hot").spec)
+    kept = usable(replace(data, s=data.s * [1, -1]), designed("hot").spec, part_of(designed("hot")))
     assert np.array_equal(kept.s, data.s * [1, 0])

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import argrelmax
 from support import EXAMPLES, run, spec
 
 import wgdesign
@@ -150,7 +151,8 @@ def test_extracted_poles_put_back_together_give_the_prototype():
 
 def test_rhodes_inverters_between_half_wave_lines_are_equal_ripple_across_a_wide_band():
     line = HalfWave.across(9.2, 10.8, 22.86)
-    ratio = phase_constant(np.linspace(9.2, 10.8, 801), 22.86) / line.beta0
+    f_ghz = np.linspace(9.1, 10.9, 901)
+    ratio = phase_constant(f_ghz, 22.86) / line.beta0
     cosine, sine, chain = np.cos(np.pi * ratio), 1j * np.sin(np.pi * ratio), np.eye(2)
     for number, k in enumerate(line.inverters(7, 20)):
         if number:
@@ -158,4 +160,7 @@ def test_rhodes_inverters_between_half_wave_lines_are_equal_ripple_across_a_wide
         k = k * ratio ** (0.5 if number in (0, 7) else 1)  # the prototype's own law: the ports do not scale
         chain = chain @ np.stack([0 * ratio, 1j * k, 1j / k, 0 * ratio], axis=1).reshape(-1, 2, 2)
     a, b, c, d = chain.reshape(-1, 4).T
-    assert 0.09 < np.abs((a + b - c - d) / (a + b + c + d)).max() < 0.15
+    reflection = np.abs((a + b - c - d) / (a + b + c + d))
+    # The prototype is a series in the bandwidth, so at 16 % it is a start and not exact.
+    assert reflection[argrelmax(reflection)] == pytest.approx([0.1] * 6, abs=0.025)
+    assert f_ghz[reflection < 0.1][[0, -1]] == pytest.approx([9.2, 10.8], abs=0.05)

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from support import datasheet
 
+from wgdesign._common.units import loss_db
 from wgdesign._design.design import part_of
+from wgdesign._design.sweeps import skirts_ghz
 from wgdesign._design.verdict import Passband, Verdict, _spurious_passbands_ghz, full_verdict
 from wgdesign._machining.sampling import AS_CUT, Sampler
 from wgdesign._machining.yields import Yield, estimate_yield
@@ -120,3 +122,10 @@ def test_a_spurious_passband_is_listed_where_it_is_unless_a_stopband_judges_it(d
     for band, listed in (([8.2, 10.2], False), ([peak_ghz + 0.05, 10.2], True), ([7, peak_ghz - 0.05], True)):
         masked = datasheet(passbands_ghz=wanted.passbands_ghz, stopband=[{"ghz": band, "rejection_db": 10}])
         assert (min(_spurious_passbands_ghz(masked, part), default=99) < 10.2) == listed
+
+
+def test_a_passband_that_is_wider_than_asked_for_is_swept_whole_and_is_not_spurious(designed):
+    part, narrow = part_of(designed("hot")), datasheet(passbands_ghz=[[9.99, 10.01]])
+    ends_db = loss_db(part.lossless.s(np.array(skirts_ghz(narrow, part)))[:, 1, 0])
+    assert ends_db == pytest.approx([15, 15], abs=1)
+    assert _spurious_passbands_ghz(narrow, part) == ()

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from skrf import Network
 
 _WORTH_A_TURN_DB = 1.0
+_NEAR_THE_BEST = 0.85  # of the margin
 _FIT_POINTS = 240
 _SHOWN_POINTS = 601
 
@@ -77,20 +78,26 @@ class Bench:
         return (fitter, fitted, notes) if again.objection else (held, again, notes)
 
     def _best_setting(self, fitted: PartFit, observed: Observed) -> NearbyResponse:
-        """From the setting that best undoes the metal's errors, and if that ends no better, the screws' own."""
+        """From the setting that best undoes the metal's errors, and if that ends in no pass, the screws' own.
+
+        The last tenths of a dB of margin can cost whole turns, so the first setting that comes near the best is taken.
+        """
         now, screws = fitted.built, fitted.built.family.screws
         if not screws.any():
             return now
-        setter = replace(self.sampler.setter, parts=now.family)
-        bias = 0.0 if fitted.is_down_to_noise else observed.beyond_model(setter.checks.f_ghz)
+        setter = replace(self.sampler.setter, parts=now.family, spread=np.ones_like(self.sampler.setter.spread))
+        checks = setter.checks
+        bias = 0.0 if fitted.is_down_to_noise else observed.beyond_model(checks.f_ghz)
         undone = setter.with_screws(now.errors_mm, self.sampler.first_moves @ fitted.errors_mm[~screws])
         found = []
         for start in filter(None, (now.family.at(undone, now.metal), now)):
-            *_, best = start, *setter.improving(start, steps=8, bias=bias)
-            found.append((setter.checks.headroom_db(best.s(setter.checks.f_ghz) + bias).min(), best))
-            if found[-1][0] > 0:
+            for setting in (start, *setter.improving(start, steps=8, bias=bias)):
+                found.append((checks.headroom_db(setting.s(checks.f_ghz) + bias).min(), setting))
+            best_db = max(headroom_db for headroom_db, _ in found)
+            if best_db > 0:
                 break
-        return max(found, key=lambda pair: pair[0])[1]
+        enough_db = min(best_db, _NEAR_THE_BEST * best_db)
+        return next(setting for headroom_db, setting in found if headroom_db >= enough_db)
 
     def _blame(self, fitter: PartFitter, fitted: PartFit, expected: Sequence[Finding]) -> tuple[str, float] | None:
         """The dimension whose error does the most harm that no screw can undo, if it is beyond doubt."""
@@ -114,7 +121,8 @@ class Bench:
 
     def advise(self, measurement: Measurement, backwards: bool | None = None, last: LastRound | None = None) -> Tuning:
         """`backwards` is None to find it out, as far as this sweep and the `last` round can show it."""
-        data, part = usable(measurement, self.design.spec), self.sampler.part
+        part = self.sampler.part
+        data = usable(measurement, self.design.spec, part)
         if not data.has_phase and part.layout.screws and part.plan.symmetry:
             raise InputError(
                 f"{data.name}: the phase is missing, and without it a screw cannot be told from its mirror twin; save "

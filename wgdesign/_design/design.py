@@ -127,7 +127,7 @@ class Design:
         Raises:
             InputError: A frequency is outside the guide's single mode.
         """
-        grid = full_sweep_ghz(self.spec) if f_ghz is None else as_frequencies("f_ghz", f_ghz)
+        grid = full_sweep_ghz(self.spec, part_of(self)) if f_ghz is None else as_frequencies("f_ghz", f_ghz)
         cutoff = cutoff_ghz(self.spec.hardware.guide.a_mm)
         if not ((grid > cutoff) & (grid < 2.01 * cutoff)).all():
             raise InputError(f"f_ghz: the guide has a single mode only from {cutoff:.4g} to {2 * cutoff:.4g} GHz")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wgdesign._common.units import loss_db
+from wgdesign._design.sweeps import skirts_ghz
 from wgdesign._layout.outline import machining_faults
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield
@@ -14,7 +15,7 @@ from wgdesign._requirements.judge import Finding, judge, judge_part, least_headr
 from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends, requirements_of
 from wgdesign._solver.solution import solve
 from wgdesign._spec.band import band_warnings
-from wgdesign._spec.model import Margin, Spec, near_ghz
+from wgdesign._spec.model import Margin, Spec
 
 _SPURIOUS_DB = 15.0
 _ROUNDED_DB = 1.0
@@ -111,7 +112,7 @@ def _spurious_passbands_ghz(spec: Spec, part: Part) -> tuple[float, ...]:
     response = solve(part.pocket, (guide.low_ghz + guide.high_ghz) / 2).response
     resonances = response.natural_frequencies_ghz()
     near = (resonances.real[:, None] + resonances.imag[:, None] * np.linspace(-2, 2, 17)).ravel()
-    for inner, outer in zip(near_ghz(spec), (guide.low_ghz, guide.high_ghz), strict=True):
+    for inner, outer in zip(skirts_ghz(spec, part), (guide.low_ghz, guide.high_ghz), strict=True):
         if (outer - inner) * (inner - spec.centre_ghz) <= 0:
             continue
         grid = np.unique(np.r_[np.linspace(inner, outer, 400), near[(near - inner) * (near - outer) < 0]])

@@ -3,7 +3,7 @@
 import re
 
 from wgdesign._common.templates import one_line, render
-from wgdesign._design.design import Design
+from wgdesign._design.design import Design, part_of
 from wgdesign._design.sweeps import sweep_ghz
 from wgdesign._part.part import Port
 
@@ -42,11 +42,11 @@ def _port(number: int, port: Port) -> tuple[str, list[str]]:
 
 def cst_macro(design: Design) -> str:
     sides = [axis + end for axis in "XYZ" for end in ("min", "max")]
-    low_ghz, high_ghz = sweep_ghz(design.spec)[[0, -1]]
+    f_ghz = sweep_ghz(design.spec, part_of(design))
     before = [
         ("define background", _with("Background", ("Type", "pec"), *((f"{side}Space", 0) for side in sides))),
         ("define boundaries", _with("Boundary", *((side, "electric") for side in sides))),
-        ("define frequency range", _with("Solver", ("FrequencyRange", f"{low_ghz:.6f}", f"{high_ghz:.6f}"))),
+        ("define frequency range", _with("Solver", ("FrequencyRange", f"{f_ghz[0]:.6f}", f"{f_ghz[-1]:.6f}"))),
     ]
     solver: list[tuple[object, ...]] = [
         ("SetMethod", "Tetrahedral", "General purpose"),
@@ -70,7 +70,7 @@ def cst_macro(design: Design) -> str:
         ("define frequency domain solver parameters", _with("FDSolver", *solver)),
         ("set 3d mesh adaptation properties", _with("MeshAdaption3D", *convergence)),
     ]
-    name, samples = vba_string(one_line(design.spec.name)), len(sweep_ghz(design.spec))
+    name, samples = vba_string(one_line(design.spec.name)), len(f_ghz)
     return render(
         "geometry", "cst_macro.bas.jinja", name=name, before_import=before, after_import=after, samples=samples
     )

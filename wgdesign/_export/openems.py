@@ -47,4 +47,4 @@ def openems_script(design: Design) -> str:
     """It runs for long enough to tell the design's closest resonances apart."""
     narrowest_ghz = float(np.diff(np.ravel(design.spec.passbands_ghz)).min())
     duration_ns = max(order_of(origin_of(design).aim) / 2.5 / narrowest_ghz, 100 / design.spec.centre_ghz)
-    return pocket_script(part_of(design).pocket, design.spec.name, sweep_ghz(design.spec), duration_ns)
+    return pocket_script(part_of(design).pocket, design.spec.name, sweep_ghz(design.spec, part_of(design)), duration_ns)

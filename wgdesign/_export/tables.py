@@ -52,7 +52,7 @@ def dimensions_csv(design: Design) -> str:
 
 
 def touchstone_files(design: Design) -> dict[str, str]:
-    f_ghz, hardware = full_sweep_ghz(design.spec), design.spec.hardware
+    f_ghz, hardware = full_sweep_ghz(design.spec, part_of(design)), design.spec.hardware
     planes = f"in {design.spec.environment.medium} at 20 C, at the flange faces, "
     planes += f"normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
     finish = f"{hardware.roughness_um:g} um rough" if hardware.roughness_um else "polished"

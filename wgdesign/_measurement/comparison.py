@@ -137,7 +137,7 @@ def compare(
     """
     design, whole = as_design(design), as_measurement(measurement)
     spec, part, fitted = design.spec, part_of(design), None
-    data = usable(whole, spec)
+    data = usable(whole, spec, part)
     whole = replace(whole, s=whole.s * data.measured, measured=data.measured, warnings=data.warnings)
     warnings = [*data.warnings, *_sparse_bands(design, data.f_ghz)]
     with one_thread():

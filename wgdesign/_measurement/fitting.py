@@ -19,6 +19,7 @@ from wgdesign._measurement.reader import Measurement
 Model = Callable[[Array], tuple[Array, Callable[[], Array]] | None]
 
 _MOST_STEPS = 30
+_BETWEEN_ENDS = 0.8  # the distance between a sweep's two reflecting ends, as a share of the sweep
 _PASSES = np.eye(2)[:, None, :] + np.eye(2)[None, :, :]  # [i, j, port]: how often S_ij passes each port
 
 
@@ -58,21 +59,29 @@ class PortLines:
         """(frequency, 2, 2, parameter), port 1's parameters first."""
         return np.einsum("ijp,fk->fijpk", _PASSES, self.shapes).reshape(len(self.shapes), 2, 2, -1)
 
-    def first_guess(self, measurement: Measurement, s: Array, reach: float) -> Array:
-        """For shapes that start with a constant phase and a delay: what best turns `s` into the measurement."""
+    def first_guess(self, measurement: Measurement, s: Array, reach: float, extra_turns: int = 0) -> Array:
+        """For shapes that start with a constant phase and a delay: what best turns `s` into the measurement.
+
+        Reflection is strong only at the two ends of a sweep, which alone would allow whole turns more or less between
+        them, and a detuned passband points to the wrong number. `extra_turns` gives one of those other guesses.
+        """
         guess, rate = np.zeros((2, self.shapes.shape[1])), -self.shapes[:, 1].imag
         if not measurement.has_phase:
             return guess.ravel()
         match = measurement.s * s.conj()
-        # Reflection is strong only at the two ends of a sweep, which alone would allow a whole turn more or less.
         match /= np.abs(match) + 0.02
         through, known = match[:, 0, 1] + match[:, 1, 0], np.diag(measurement.measured)
         for port in np.flatnonzero(known):
-            delay = best_turn(match[:, port, port], 2 * rate, reach)
-            guess[port, :2] = -np.angle(match[:, port, port] @ np.exp(2j * rate * delay)) / 2, delay
+            reflection = match[:, port, port]
+            delay = best_turn(reflection, 2 * rate, reach)
+            if extra_turns:
+                one_turn = np.pi / (_BETWEEN_ENDS * np.ptp(rate))
+                delay += extra_turns * one_turn
+                delay += best_turn(reflection * np.exp(2j * rate * delay), 2 * rate, 0.4 * one_turn)
+            guess[port, :2] = -np.angle(reflection @ np.exp(2j * rate * delay)) / 2, delay
         last = int(known[0])
         rest = through * np.exp(-self.shapes @ guess[1 - last])
-        if known.all():
+        if known.all() and not extra_turns:
             guess[last, 0] += np.pi * ((rest @ np.exp(-self.shapes @ guess[last])).real < 0)
         else:
             delay = best_turn(rest, rate, reach)

@@ -84,9 +84,9 @@ def bench_requirements(spec: Spec, part: Part) -> Requirements:
     return Requirements((*requirements.limits, *implied), True, replace(requirements.skirts, eased=eased))
 
 
-def usable(measurement: Measurement, spec: Spec) -> Measurement:
+def usable(measurement: Measurement, spec: Spec, part: Part) -> Measurement:
     """The part of a sweep that bears on a spec. Where S12 and S21 differ, the two directions cannot both be right."""
-    low, high = full_sweep_ghz(spec)[[0, -1]]
+    low, high = full_sweep_ghz(spec, part)[[0, -1]]
     inside = (measurement.f_ghz >= low * (1 - 1e-9)) & (measurement.f_ghz <= high * (1 + 1e-9))
     if inside.sum() < 3:
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array, phase_constant, wavenumber
-from wgdesign._design.sweeps import sweep_ghz
+from wgdesign._design.sweeps import skirts_ghz, sweep_ghz
 from wgdesign._layout.outline import require_valid
 from wgdesign._measurement.fitting import Fit, Model, PortLines, fit, within
 from wgdesign._measurement.reader import Measurement
@@ -18,6 +18,7 @@ from wgdesign._solver.loss import Metal
 from wgdesign._spec.model import Spec
 
 _LONGEST_LINE = 60  # guide widths
+_WIDE_POINTS = 400
 _NO_FIT = 0.04
 _MOST_LEVEL_DB = 3.0
 _LINEAR_MM = 0.025  # in WR-90: beyond this error the part is solved again where the fit has got to
@@ -50,6 +51,10 @@ class PartFit:
     def resistance(self) -> float:
         """The walls' surface resistance over the design's."""
         return float(np.exp(self.found.parameters[-1]))
+
+    @property
+    def as_start(self) -> Array:
+        return np.r_[self.found.parameters, self.found.ports.ravel()]
 
     @property
     def is_down_to_noise(self) -> bool:
@@ -111,7 +116,7 @@ class PartFitter:
     progress: Progress = silent
 
     def near(self, measurement: Measurement) -> Measurement:
-        low, high = sweep_ghz(self.spec)[[0, -1]]
+        low, high = sweep_ghz(self.spec, self.part)[[0, -1]]
         return within(measurement, low, high, self.most_points)
 
     def has_enough(self, measurement: Measurement) -> bool:
@@ -124,28 +129,47 @@ class PartFitter:
     def _fit(
         self, data: Measurement, family: NearbyParts, solved_at_mm: Array, start: Array, widest: float | None
     ) -> PartFit | None:
-        model, count = _model(self.part, family, solved_at_mm, data.f_ghz), len(self.prior_mm) + 1
-        if (first := model(start[:count])) is None:
+        """`start` is the model's parameters and then the lines'. `widest` is the first linewidth over the span."""
+        model = _model(self.part, family, solved_at_mm, data.f_ghz)
+        if model(start[: len(self.prior_mm) + 1]) is None:
             return None
-        lines = port_lines(self.part, data.f_ghz)
-        if len(start) == count:
-            start = np.r_[start, lines.first_guess(data, first[0], _LONGEST_LINE * self.part.hardware.guide.a_mm)]
-        linewidths_ghz = (self.spec.span_ghz * np.geomspace(widest, 0.015, 3)).tolist() if widest else []
+        lines, span_ghz = port_lines(self.part, data.f_ghz), np.ptp(skirts_ghz(self.spec, self.part)) / 2
+        linewidths_ghz = (span_ghz * np.geomspace(widest, 0.015, 3)).tolist() if widest else []
         found = fit(model, data, lines, start, np.r_[self.prior_mm, 1], linewidths_ghz, np.r_[self.likeliest_mm, 0])
         built = family.at(found.parameters[:-1] - solved_at_mm, _walls(self.part, found.parameters[-1]))
         return PartFit(self.part, built, found.parameters[:-1], found) if built else None
 
-    def _starts(self, has_phase: bool) -> Iterator[tuple[Array, float]]:
-        """Errors to start from, each with its first linewidth as a fraction of the span."""
-        for seed, widest in enumerate((0.12, 0.5, 0.04)):
-            errors_mm = self.likeliest_mm.copy()
-            if not has_phase:  # magnitudes have no slope towards an asymmetry, so the start must have some
-                errors_mm += 0.07 * self.prior_mm * np.random.default_rng(seed).standard_normal(len(errors_mm))
-            yield errors_mm, widest
+    def _fit_from(
+        self, errors_mm: Array, data: Measurement, for_lines: Measurement, widest: float, extra_turns: int = 0
+    ) -> PartFit | None:
+        if (built := self.family.at(errors_mm, self.part.walls)) is None:
+            return None
+        lines, longest_mm = port_lines(self.part, for_lines.f_ghz), _LONGEST_LINE * self.part.hardware.guide.a_mm
+        ports = lines.first_guess(for_lines, built.s(for_lines.f_ghz), longest_mm, extra_turns)
+        return self._fit(data, self.family, 0 * errors_mm, np.r_[errors_mm, 0, ports], widest)
+
+    def _attempts(self, measurement: Measurement) -> Iterator[PartFit | None]:
+        """Fits from one start after another, the likeliest first."""
+        data, likeliest_mm = self.near(measurement), self.likeliest_mm
+        if not data.has_phase:  # magnitudes have no slope towards an asymmetry, so the start must have some
+            for seed, widest in enumerate((0.12, 0.5, 0.04)):
+                asymmetry = np.random.default_rng(seed).standard_normal(len(likeliest_mm))
+                yield self._fit_from(likeliest_mm + 0.07 * self.prior_mm * asymmetry, data, data, widest)
+            return
+        # Well outside the passbands the phase of reflection shows the lines, however the cavities are tuned.
+        width_ghz = np.ptp(data.f_ghz)
+        wide = within(measurement, data.f_ghz[0] - 1.5 * width_ghz, data.f_ghz[-1] + 1.5 * width_ghz, _WIDE_POINTS)
+        yield self._fit_from(likeliest_mm, data, wide, 0.12)
+        if np.ptp(wide.f_ghz) > 1.2 * width_ghz and (rough := self._fit_from(likeliest_mm, wide, wide, 0.8)):
+            yield self._fit(data, self.family, 0 * likeliest_mm, rough.as_start, None)
+        yield self._fit_from(likeliest_mm, data, data, 0.5)
+        for extra_turns in (1, -1, 2, -2):
+            yield self._fit_from(likeliest_mm, data, data, 0.2, extra_turns)
+        yield self._fit_from(likeliest_mm, data, wide, 0.04)
         for share in (0.8, -0.8, 1.6) if self.family.screws.any() else ():
-            errors_mm = self.likeliest_mm.copy()
+            errors_mm = likeliest_mm.copy()
             errors_mm[self.family.screws] = share * self.family.depths_mm
-            yield errors_mm, 0.3
+            yield self._fit_from(errors_mm, data, wide, 0.3)
 
     def _solved_again(self, data: Measurement, best: PartFit) -> PartFit:
         """The nearby parts' model is linear in the metal, which is too coarse for a part that is far off."""
@@ -162,22 +186,19 @@ class PartFitter:
             except InputError:
                 break
             family, solved_at_mm = NearbyParts.around(self.part.resized(sizes_mm)), metal_mm
-            start = np.r_[best.found.parameters, best.found.ports.ravel()]
-            best = self._fit(data, family, solved_at_mm, start, None if best.is_down_to_noise else 0.05) or best
+            best = self._fit(data, family, solved_at_mm, best.as_start, None if best.is_down_to_noise else 0.05) or best
         return best
 
     def fit(self, measurement: Measurement) -> PartFit:
-        data = self.near(measurement)
+        self.progress(f"{measurement.name}: fitting the part's dimensions")
         fits: list[PartFit] = []
-        for errors_mm, widest in self._starts(data.has_phase):
-            self.progress(f"{data.name}: fitting the part's dimensions")
-            if found := self._fit(data, self.family, 0 * errors_mm, np.r_[errors_mm, 0], widest):
-                # The same misfit from two starts is the file's own, and no further start will lower it.
-                repeated = found.objection is None and any(abs(found.found.rms / f.found.rms - 1) < 0.02 for f in fits)
-                fits.append(found)
-                if found.is_down_to_noise or repeated:
-                    break
-        return self._solved_again(data, min(fits, key=lambda found: found.found.rms))
+        for found in filter(None, self._attempts(measurement)):
+            # The same misfit from two starts is the file's own, and no further start will lower it.
+            repeated = found.objection is None and any(abs(found.found.rms / f.found.rms - 1) < 0.02 for f in fits)
+            fits.append(found)
+            if found.is_down_to_noise or repeated:
+                break
+        return self._solved_again(self.near(measurement), min(fits, key=lambda found: found.found.rms))
 
     def fit_either_way(self, measurement: Measurement) -> tuple[PartFit, bool]:
         """The fit, and whether the part is connected backwards. A part that is its own mirror image cannot show it."""

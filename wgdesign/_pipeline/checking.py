@@ -46,7 +46,8 @@ def verify(
     python = find_python(python)
     require_writable(folder, [VERIFICATION_PAGE, _OPENEMS_RESULT], force)
     text, openems = run_script(python, openems_script(design), refine, progress)
-    result = compare_solvers(sweep_ghz(design.spec), part_of(design).lossless.s(sweep_ghz(design.spec)), openems)
+    f_ghz = sweep_ghz(design.spec, part_of(design))
+    result = compare_solvers(f_ghz, part_of(design).lossless.s(f_ghz), openems)
     with publishing(folder, force=force) as stage:
         (stage / _OPENEMS_RESULT).parent.mkdir()
         (stage / _OPENEMS_RESULT).write_text(text, encoding="utf-8")

@@ -110,7 +110,7 @@ def _plan(design: Design, result: Tuning) -> dict[str, Any]:
 
 def _plot(design: Design, result: Tuning) -> dict[str, Any]:
     """The passbands and their skirts. The table has the far stopbands."""
-    (low, high), bottom_db = sweep_ghz(design.spec)[[0, -1]], floor_db(design.spec)
+    (low, high), bottom_db = sweep_ghz(design.spec, part_of(design))[[0, -1]], floor_db(design.spec)
     if design.spec.stopband:
         low, high = low - design.spec.span_ghz, high + design.spec.span_ghz
 

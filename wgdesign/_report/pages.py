@@ -57,7 +57,7 @@ def _topology(design: Design) -> dict[str, Any]:
 
 
 def _response_traces(design: Design, label: str) -> list[charts.Chart]:
-    f_ghz, part = full_sweep_ghz(design.spec), part_of(design)
+    f_ghz, part = full_sweep_ghz(design.spec, part_of(design)), part_of(design)
     # What the verdict does not rest on starts hidden, so that it does not cover what it does.
     aside = "legendonly" if requirements_of(design.spec).real_walls else True
     traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY, visible=aside)
@@ -74,7 +74,7 @@ def _response_traces(design: Design, label: str) -> list[charts.Chart]:
 
 
 def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
-    f_ghz, synthesis, hardware = sweep_ghz(design.spec), design.synthesis, design.spec.hardware
+    f_ghz, synthesis, hardware = sweep_ghz(design.spec, part_of(design)), design.synthesis, design.spec.hardware
     delays = [
         charts.delay_line("ideal", f_ghz, ideal_s(synthesis, f_ghz)[:, 1, 0], GREY),
         charts.delay_line("real walls", f_ghz, part_of(design).lossy.s(f_ghz)[:, 1, 0], COLOURS[0]),
@@ -106,7 +106,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
 
 
 def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
-    f_ghz = full_sweep_ghz(design.spec)
+    f_ghz = full_sweep_ghz(design.spec, part_of(design))
     predicted = part_of(design).lossy.s(f_ghz)
     traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY)
     traces += charts.magnitudes("predicted", f_ghz, predicted, COLOURS[0])
@@ -128,7 +128,7 @@ def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
 
 
 def verification_page(design: Design, result: Verification, openems: Array) -> str:
-    f_ghz = sweep_ghz(design.spec)
+    f_ghz = sweep_ghz(design.spec, part_of(design))
     traces = charts.magnitudes("predicted", f_ghz, part_of(design).lossless.s(f_ghz), COLOURS[0])
     return _page(
         "overlay",

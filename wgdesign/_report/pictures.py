@@ -90,7 +90,7 @@ def _overview(design: Design, patches: list[FieldPatch]) -> Figure:
     figure = Figure(figsize=(11, 4.4))
     left, right = figure.add_axes((0.06, 0.12, 0.34, 0.74)), figure.add_axes((0.47, 0.12, 0.51, 0.74))
     _draw_layout(left, design, patches)
-    f_ghz = full_sweep_ghz(design.spec)
+    f_ghz = full_sweep_ghz(design.spec, part_of(design))
     s = part_of(design).lossy.s(f_ghz)
     for port, name in enumerate(("S11", "S21")):
         right.plot(f_ghz, -loss_db(s[:, port, 0]), color=COLOURS[port], linewidth=1.2, label=name)
