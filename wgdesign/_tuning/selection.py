@@ -44,7 +44,7 @@ class Selection:
     tried: list[Candidate] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     _refusals: list[InputError] = field(default_factory=list)
-    _flattery_db: list[float] = field(default_factory=list)
+    _optimism_db: list[tuple[int, float]] = field(default_factory=list)  # of each failed estimate, by its poles
     _stop: Stop | None = None
     _running: tuple[Search, list[Calibrated]] | None = None
 
@@ -144,10 +144,11 @@ class Selection:
         return resonators >= best.cost or bare < 0.25
 
     def _worth_a_trial(self, found: Estimate) -> bool:
-        """The circuit flatters extracted poles; each failure with them shows by how much, for this spec."""
-        if found.aim.zeros == self.spec.zeros or len(self._flattery_db) < 2:
+        """The circuit is optimistic about extracted poles, and the more so for more. Each failure shows by how much."""
+        known_db = [optimism_db for poles, optimism_db in self._optimism_db if poles <= len(found.aim.zeros)]
+        if found.aim.zeros == self.spec.zeros or len(known_db) < 2:
             return True
-        return found.headroom_db > min(self._flattery_db) - 0.5
+        return found.headroom_db > min(known_db) - 0.5
 
     def _try_order(self, shortlist: Shortlist, order: int) -> None:
         bands = len(self.spec.passbands_ghz)
@@ -159,7 +160,7 @@ class Selection:
                 self._refusals.append(refusal)
                 continue
             if not met and found.aim.zeros != self.spec.zeros:
-                self._flattery_db.append(found.headroom_db - self.tried[-1].headroom_db)
+                self._optimism_db.append((len(found.aim.zeros), found.headroom_db - self.tried[-1].headroom_db))
             if self._is_settled(order * bands) or (met and self._is_good(self.best())):
                 return
 
@@ -213,7 +214,10 @@ class Selection:
     def run(self, fewest: bool = True) -> Stop | None:
         """Without `fewest`, the first part that meets a datasheet will do, and a miss gets no advice."""
         try:
-            self._by_datasheet(fewest) if self.spec.stopband else self._try(self.spec, effort=3)
+            if self.spec.stopband:
+                self._by_datasheet(fewest)
+            else:
+                self._try(self.spec, effort=3)
         except (OutOfTimeError, KeyboardInterrupt) as cause:
             if self._running is None:
                 raise
