@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from skrf import Network
 
 _WORTH_A_TURN_DB = 1.0
-_NEAR_THE_BEST = 0.85  # of the margin
+_NEAR_THE_BEST_DB = 0.6
 _FIT_POINTS = 240
 _SHOWN_POINTS = 601
 
@@ -96,7 +96,7 @@ class Bench:
             best_db = max(headroom_db for headroom_db, _ in found)
             if best_db > 0:
                 break
-        enough_db = min(best_db, _NEAR_THE_BEST * best_db)
+        enough_db = best_db - np.clip(best_db / 2, 0, _NEAR_THE_BEST_DB)
         return next(setting for headroom_db, setting in found if headroom_db >= enough_db)
 
     def _blame(self, fitter: PartFitter, fitted: PartFit, expected: Sequence[Finding]) -> tuple[str, float] | None:

@@ -1,5 +1,6 @@
 """Waits for an analyser to save sweeps, and reads each once it is whole."""
 
+import math
 import os
 import re
 import time
@@ -47,9 +48,10 @@ def sweeps(
 ) -> Iterator[Measurement | InputError]:
     """Each new sweep at `path`, without end, or what is wrong with a file that stays unreadable.
 
-    A file that cannot be read, ends in mid-line or stops short of `top_ghz` is given longer to be finished.
+    A file that cannot be read, ends in mid-line or stops short is given longer to be finished. Short means below
+    `top_ghz` or the last sweep's end; the first sweep, with none before it, always gets the longer wait.
     """
-    handled, seen, since = None, None, 0.0
+    handled, seen, since, expected_ghz = None, None, 0.0, math.inf
     while True:
         time.sleep(_POLL_S)
         if (stamp := _newest(path, ignored)) != seen:
@@ -62,7 +64,9 @@ def sweeps(
             found = read(stamp[0])
         except InputError as error:
             found = error
-        whole = isinstance(found, Measurement) and found.f_ghz[-1] >= top_ghz and _ends_its_line(stamp[0])
+        whole = isinstance(found, Measurement) and found.f_ghz[-1] >= expected_ghz and _ends_its_line(stamp[0])
         if (whole or quiet_s > _DOUBTFUL_QUIET_S) and _newest(path, ignored) == stamp:
             handled = stamp
+            if isinstance(found, Measurement):
+                expected_ghz = max(top_ghz, found.f_ghz[-1])
             yield found

@@ -181,10 +181,12 @@ def fit(
     linewidths_ghz: Sequence[float],
     likeliest: Array | None = None,
     weights: Array | None = None,
+    model_error: float = 0.0,
 ) -> Fit:
     """`start` holds the model's parameters and then the ports'; `spread` is how far each of the model's may be off.
 
     That is from `likeliest`, or else from its start. `weights` multiply the misfit in each element of S.
+    `model_error` is the model's own in S, which no number of points averages away.
     """
     centre = start if likeliest is None else np.r_[likeliest, start[len(spread) :]]
     problem = _Problem(model, data, lines, centre, spread, weights)
@@ -195,9 +197,11 @@ def fit(
     misfit = problem.misfit(x)
     rms = max(float(np.sqrt(np.mean(np.abs(misfit) ** 2))), 1e-5)
     noise = float(np.sqrt(np.mean(np.abs(np.diff(misfit, axis=0)) ** 2) / 2))
-    # A misfit that is not noise does not average out over the points.
-    independent = 1 / ((noise / rms) ** 2 / len(misfit) + max(1 - (noise / rms) ** 2 - 3 / len(misfit) ** 0.5, 0) / 3)
-    x, curvature = problem.settle(x, None, np.sqrt((1 + data.has_phase) * min(independent, len(misfit))) / rms, 1e-3)
+    # A misfit that is not noise does not average out over the points: it counts as about three of them.
+    points, noise_share = len(misfit), (noise / rms) ** 2
+    smooth_share = max(1 - noise_share - 3 / np.sqrt(points), 0)
+    variance = rms**2 * max(noise_share / points + smooth_share / 3, 1 / points) + model_error**2
+    x, curvature = problem.settle(x, None, np.sqrt((1 + data.has_phase) / variance), 1e-3)
     covariance = np.linalg.inv(curvature)[: len(spread), : len(spread)] * np.outer(spread, spread)
     values, rms = centre + problem.spread * x, float(np.sqrt(np.mean(np.abs(problem.misfit(x)) ** 2)))
     return Fit(values[: len(spread)], values[len(spread) :].reshape(2, -1), covariance, rms, noise)

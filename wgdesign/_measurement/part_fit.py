@@ -10,6 +10,7 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array, phase_constant, wavenumber
 from wgdesign._design.sweeps import skirts_ghz, sweep_ghz
 from wgdesign._layout.outline import require_valid
+from wgdesign._layout.plan import Role
 from wgdesign._measurement.fitting import Fit, Model, PortLines, fit, within
 from wgdesign._measurement.reader import Measurement
 from wgdesign._part.nearby import NearbyParts, NearbyResponse
@@ -20,6 +21,9 @@ from wgdesign._spec.model import Spec
 _LONGEST_LINE = 60  # guide widths
 _WIDE_POINTS = 400
 _NO_FIT = 0.04
+_MODEL_ERROR = 3e-4  # in S: about what the solver differs by from finite elements
+_FAR_OFF_MM = 0.4  # in WR-90
+_SIDE_ROLES = (Role.BRANCH, Role.POLE)
 _MOST_LEVEL_DB = 3.0
 _LINEAR_MM = 0.025  # in WR-90: beyond this error the part is solved again where the fit has got to
 
@@ -65,9 +69,12 @@ class PartFit:
         """Why the file cannot be a sweep of this design, if it cannot."""
         if abs(level_db := 8.686 * self.found.ports[:, 2].sum()) > _MOST_LEVEL_DB:
             return f"the file does not fit this design: its level is {level_db:+.1f} dB off, as if it were uncalibrated"
-        if self.found.rms > _NO_FIT + min(self.found.noise, _NO_FIT):
+        # With its metal far enough off, a filter resembles even a plain guide, so such a claim needs a close fit.
+        metal_mm = np.abs(self.errors_mm[~self.built.family.screws]).max()
+        allowed = _NO_FIT / 3 if metal_mm > _FAR_OFF_MM * self.part.hardware.guide.scale else _NO_FIT
+        if self.found.rms > allowed + min(self.found.noise, _NO_FIT):
             return (
-                f"the file does not fit this design: the best model still misses it by {self.found.rms:.2f} rms in S. "
+                f"the file does not fit this design: the best model still misses it by {self.found.rms:.2g} rms in S. "
                 "It may be another part, uncalibrated, or more than a few tenths of a mm out"
             )
         return None
@@ -82,6 +89,9 @@ class PartFit:
 
 def _model(part: Part, family: NearbyParts, solved_at_mm: Array, f_ghz: Array) -> Model:
     """The parameters are the dimensions' errors, and the logarithm of the surface resistance over the design's."""
+    # The nearby parts' loss is a perturbation. What that leaves out of the drawn part must not pass for an error.
+    drawn = None if solved_at_mm.any() else family.at(solved_at_mm, part.walls)
+    left_out = part.lossy.s(f_ghz) - drawn.s(f_ghz) if drawn else 0
 
     def model(values: Array) -> tuple[Array, Callable[[], Array]] | None:
         errors_mm = values[:-1] - solved_at_mm
@@ -93,7 +103,7 @@ def _model(part: Part, family: NearbyParts, solved_at_mm: Array, f_ghz: Array) -
             lossier = family.at(errors_mm, _walls(part, values[-1] + 1e-3)) or built
             return np.concatenate([built.by_dimensions(f_ghz), (lossier.s(f_ghz) - s)[..., None] / 1e-3], axis=3)
 
-        return s, jacobian
+        return s + left_out, jacobian
 
     return model
 
@@ -135,7 +145,8 @@ class PartFitter:
             return None
         lines, span_ghz = port_lines(self.part, data.f_ghz), np.ptp(skirts_ghz(self.spec, self.part)) / 2
         linewidths_ghz = (span_ghz * np.geomspace(widest, 0.015, 3)).tolist() if widest else []
-        found = fit(model, data, lines, start, np.r_[self.prior_mm, 1], linewidths_ghz, np.r_[self.likeliest_mm, 0])
+        spread, likeliest = np.r_[self.prior_mm, 1], np.r_[self.likeliest_mm, 0]
+        found = fit(model, data, lines, start, spread, linewidths_ghz, likeliest, model_error=_MODEL_ERROR)
         built = family.at(found.parameters[:-1] - solved_at_mm, _walls(self.part, found.parameters[-1]))
         return PartFit(self.part, built, found.parameters[:-1], found) if built else None
 
@@ -170,6 +181,18 @@ class PartFitter:
             errors_mm = likeliest_mm.copy()
             errors_mm[self.family.screws] = share * self.family.depths_mm
             yield self._fit_from(errors_mm, data, wide, 0.3)
+        for errors_mm in self._with_a_notch_moved():
+            yield replace(self, likeliest_mm=errors_mm)._fit_from(errors_mm, data, wide, 0.1)
+
+    def _with_a_notch_moved(self) -> Iterator[Array]:
+        """A side cavity's notch is too narrow to pull a fit from afar. Only for a fit whose lengths may be far off."""
+        far_mm = 1.5 * _FAR_OFF_MM * self.part.hardware.guide.scale
+        lengths = [f"{cavity.name}.length" for cavity in self.part.plan.cavities if cavity.role in _SIDE_ROLES]
+        for column in np.flatnonzero(np.isin(self.family.names, lengths) & (self.prior_mm > far_mm / 5)):
+            for error_mm in (-far_mm, far_mm):
+                errors_mm = self.likeliest_mm.copy()
+                errors_mm[column] = error_mm
+                yield errors_mm
 
     def _solved_again(self, data: Measurement, best: PartFit) -> PartFit:
         """The nearby parts' model is linear in the metal, which is too coarse for a part that is far off."""
