@@ -70,7 +70,9 @@ def run_script(python: str, script: str, refine: float, progress: Progress) -> t
     """The Touchstone text that the script writes, and its S-parameters."""
     with tempfile.TemporaryDirectory(prefix="wgdesign-", ignore_cleanup_errors=True) as folder:
         Path(folder, "model.py").write_text(script, encoding="utf-8")
-        command, recent, total, runs = [python, "-u", "model.py", "--refine", str(refine)], deque[str](maxlen=3), 1, 0
+        command = [python, "-u", "model.py", "--refine", str(refine)]
+        recent = deque[str](maxlen=3)
+        total, runs = 1, 0
         progress("starting openEMS")
         with subprocess.Popen(
             command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"

@@ -51,7 +51,8 @@ def sweeps(
     A file that cannot be read, ends in mid-line or stops short is given longer to be finished. Short means below
     `top_ghz` or the last sweep's end; the first sweep, with none before it, always gets the longer wait.
     """
-    handled, seen, since, expected_ghz = None, None, 0.0, math.inf
+    handled = seen = None
+    since, expected_ghz = 0.0, math.inf
     while True:
         time.sleep(_POLL_S)
         if (stamp := _newest(path, ignored)) != seen:

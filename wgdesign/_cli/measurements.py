@@ -80,7 +80,8 @@ def compare(
     if as_json:
         print_json(_record(results[-1]) | {"files": [_record(result) for result in results]})
     else:
-        print_tables([units_table(results)] * (len(results) > 1))
+        if len(results) > 1:
+            print_tables([units_table(results)])
         say(f"Open {page}")
     finish(all(result.passed for result in results))
 

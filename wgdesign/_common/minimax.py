@@ -29,10 +29,10 @@ def minimax_step(
 ) -> tuple[Array, float] | None:
     """The y and t that minimise t^2 + |damping y|^2, with excess(z + dz y) <= t worst and limits[0] y >= limits[1]."""
     facing = np.exp(-1j * (np.angle(z) + turns[:, None]))
-    slopes = ((facing[..., None] * dz).real / (spread[:, None] * worst)).reshape(-1, dz.shape[1])
+    gradients = ((facing[..., None] * dz).real / (spread[:, None] * worst)).reshape(-1, dz.shape[1])
     floors = ((1 + ((facing * z).real - 1) / spread) / worst).ravel()
     rows = np.block(
-        [[-slopes / damping, np.ones((len(slopes), 1))], [limits[0] / damping, np.zeros((len(limits[0]), 1))]]
+        [[-gradients / damping, np.ones((len(gradients), 1))], [limits[0] / damping, np.zeros((len(limits[0]), 1))]]
     )
     found = shortest_vector(rows, np.r_[floors, limits[1]])
     return None if found is None else (found[:-1] / damping, float(found[-1]))

@@ -24,7 +24,9 @@ def headline(design: Design) -> str:
         return "The spec is NOT met." + " Do not cut this part as it stands." * (spec.part is None)
     if requirements_of(spec).real_walls:
         part = f"with {_walls(spec)}, {_conditions(spec)}"
-        return f"The spec is met in simulation, {'at its given dimensions ' * bool(spec.part)}{part}."
+        if spec.part:
+            part = f"at its given dimensions {part}"
+        return f"The spec is met in simulation, {part}."
     return (
         f"The spec is met in simulation by an exact part with perfect walls, in {spec.environment.medium} at 20 C, "
         f"with {verdict.margin_db:.2f} dB to spare."

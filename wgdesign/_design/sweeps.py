@@ -39,9 +39,7 @@ def full_sweep_ghz(spec: Spec, part: Part) -> Array:
     if not spec.stopband:
         return near
     edges = np.ravel([limit.judged_ghz for limit in requirements_of(spec).limits])
-    low, high = (
-        max(0.999 * min(edges.min(), spec.judged_ghz[0]), 1.00005 * cutoff),
-        max(edges.max(), spec.judged_ghz[1]),
-    )
-    wide = np.linspace(low, min(1.001 * high, 2.009 * cutoff), 1201).round(9)
+    low = max(0.999 * min(edges.min(), spec.judged_ghz[0]), 1.00005 * cutoff)
+    high = min(1.001 * max(edges.max(), spec.judged_ghz[1]), 2.009 * cutoff)
+    wide = np.linspace(low, high, 1201).round(9)
     return np.r_[wide[wide < near[0]], near, wide[wide > near[-1]]]

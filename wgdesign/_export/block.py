@@ -136,7 +136,8 @@ def make_block(design: Design) -> Block:
         free = free.difference(shapely.Point(tapped.centre).buffer((tapped.thread.nut_mm + screw.head_mm) / 2 + 0.6))
     screws = _along_walls(air, free, standoff_mm, max(0.6 * guide.a_mm, 2 * screw.head_mm), screw.head_mm + 1)
     # Unequal distances from the ends, so that the lid fits one way only.
-    edge_mm, end_mm = 1.25 * screw.diameter_mm, FLANGE_DEPTH_MM * bool(flange) + 2 * screw.diameter_mm
+    edge_mm = 1.25 * screw.diameter_mm
+    end_mm = (FLANGE_DEPTH_MM if flange else 0) + 2 * screw.diameter_mm
     dowels = ((x0 + end_mm, y0 + edge_mm), (x1 - end_mm - screw.diameter_mm, y1 - edge_mm))
     z_mm = (guide.b_mm / 2 - half_height_mm, guide.b_mm, guide.b_mm / 2 + half_height_mm)
     return Block((x0, x1), (y0, y1), z_mm, screw, tuple(screws), dowels, flange, holes, tuning_holes)

@@ -64,10 +64,8 @@ class _View:
 
         line = edge + self.paper(away_mm)
         for end in ends:
-            start, stop = (
-                point(end, edge if source is None else source),
-                point(end, line + self.paper(np.sign(away_mm))),
-            )
+            start = point(end, edge if source is None else source)
+            stop = point(end, line + self.paper(np.sign(away_mm)))
             self.axes.plot(*zip(start, stop, strict=True), color="k", linewidth=0.3)
         arrow = {"arrowstyle": "<|-|>", "color": "k", "linewidth": 0.4, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 6}
         self.axes.annotate("", point(ends[0], line), point(ends[1], line), arrowprops=arrow)

@@ -131,4 +131,5 @@ def table_lines(design: Design, block: Block) -> list[list[str]]:
     ):
         for number, (x, y) in enumerate(np.array(centres).reshape(-1, 2) - origin, start=1):
             holes.append(f"{f'{letter}{number}':<8}{x:11.2f}{y:11.2f}   {kind}")
-    return [walls, *[_screw_lines(design, block, origin)] * bool(block.tuning_holes), _parts_lines(block), holes]
+    screws = [_screw_lines(design, block, origin)] if block.tuning_holes else []
+    return [walls, *screws, _parts_lines(block), holes]

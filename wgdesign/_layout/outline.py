@@ -63,7 +63,9 @@ def outline(pocket: Pocket) -> list[list[Edge]]:
             turns.append(Edge(start, end, centre if radius else None))
         loop = []
         for turn, following in zip(turns, turns[1:] + turns[:1], strict=True):
-            loop += [turn] * bool(turn.centre) + [Edge(turn.end, following.start)]
+            if turn.centre:
+                loop.append(turn)
+            loop.append(Edge(turn.end, following.start))
         loops.append(loop)
     return loops
 

@@ -100,10 +100,8 @@ def _bands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -
 
 
 def _stopbands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[StopbandComparison]:
-    edges, traces = (
-        np.ravel(design.spec.passbands_ghz),
-        (transmission(data), part_of(design).lossy.s(data.f_ghz)[:, 1, 0]),
-    )
+    edges = np.ravel(design.spec.passbands_ghz)
+    traces = transmission(data), part_of(design).lossy.s(data.f_ghz)[:, 1, 0]
     for limit in limits:
         if limit.quantity == Quantity.REJECTION:
             below, above = edges[edges <= limit.low_ghz], edges[edges >= limit.high_ghz]

@@ -88,7 +88,8 @@ def diagnosing_fitter(spec: Spec, part: Part, progress: Progress) -> PartFitter:
 
 def _equivalence(fitter: PartFitter, fitted: PartFit, free: Array) -> Array:
     """The matrix from all the errors to the equivalent ones: what the fit would find if only those could vary."""
-    curvature = np.linalg.inv(fitted.found.covariance / np.outer(*[np.r_[fitter.prior_mm, 1]] * 2))
+    priors = np.r_[fitter.prior_mm, 1]  # the last parameter is the walls' resistance
+    curvature = np.linalg.inv(fitted.found.covariance / np.outer(priors, priors))
     kept = np.r_[free, True]
     transfer = np.eye(len(kept))[kept]
     transfer[:, ~kept] = np.linalg.solve(curvature[np.ix_(kept, kept)], curvature[np.ix_(kept, ~kept)])

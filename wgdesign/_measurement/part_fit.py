@@ -197,9 +197,9 @@ class PartFitter:
     def _solved_again(self, data: Measurement, best: PartFit) -> PartFit:
         """The nearby parts' model is linear in the metal, which is too coarse for a part that is far off."""
         solved_at_mm, layout = np.zeros(len(self.prior_mm)), self.part.layout
+        linear_mm = _LINEAR_MM * self.part.hardware.guide.scale * (2 if self.family.screws.any() else 1)
         for _ in range(3):
             metal_mm = np.where(self.family.screws, 0, best.errors_mm)
-            linear_mm = _LINEAR_MM * self.part.hardware.guide.scale * (1 + self.family.screws.any())
             if np.abs(metal_mm - solved_at_mm).max() < linear_mm or best.found.rms > 3 * _NO_FIT:
                 break
             sizes_mm = self.part.sizes_mm.copy()

@@ -63,7 +63,9 @@ class Measurement:
 
 def measurement_text(measurement: Measurement) -> str:
     """Clean Touchstone 1; version 1.1 if the ports' references differ."""
-    notes = ["not renormalised"] + ["magnitudes only: the phases are not data"] * (not measurement.has_phase)
+    notes = ["not renormalised"]
+    if not measurement.has_phase:
+        notes.append("magnitudes only: the phases are not data")
     notes += [
         f"S{i + 1}{j + 1} was not measured: its zeros are not data" for i, j in np.argwhere(~measurement.measured)
     ]
@@ -188,11 +190,8 @@ def _from_network(network: Network) -> Measurement:
 def _checked(given: Measurement) -> Measurement:
     """A Measurement that a script made itself may hold lists, or anything."""
     try:
-        f_ghz, s, measured = (
-            np.asarray(given.f_ghz, float),
-            np.asarray(given.s, complex),
-            np.asarray(given.measured, bool),
-        )
+        f_ghz, s = np.asarray(given.f_ghz, float), np.asarray(given.s, complex)
+        measured = np.asarray(given.measured, bool)
     except (TypeError, ValueError):
         raise InputError(f"{given.name}: f_ghz, s and measured must be arrays of numbers") from None
     if f_ghz.ndim != 1 or s.shape != (len(f_ghz), 2, 2) or measured.shape != (2, 2) or not len(f_ghz):

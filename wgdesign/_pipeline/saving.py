@@ -72,15 +72,11 @@ def require_saveable(
 
 def column_label(design: Design) -> str:
     """What to call a design beside its calibrated start."""
-    return (
-        "Edited"
-        if _EDITED in design.notes
-        else "Tuned"
-        if design.calibrated
-        else "Imported"
-        if design.spec.part
-        else "Calibrated"
-    )
+    if _EDITED in design.notes:
+        return "Edited"
+    if design.calibrated:
+        return "Tuned"
+    return "Imported" if design.spec.part else "Calibrated"
 
 
 def _write_solids(design: Design, block: Block, stage: Path, stl: bool) -> None:
@@ -190,7 +186,8 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     progress("solving, and writing solids, drawing and report")
     # Comparisons and other checks still describe the part, unless it has changed since they were made.
     unchanged = earlier["format_version"] == FORMAT_VERSION and (not edited or same_margin)
-    with publishing(folder, force=force, rebuilds=not unchanged, users=[DESIGN_FILE] * edited) as stage:
+    users_files = [DESIGN_FILE] if edited else []
+    with publishing(folder, force=force, rebuilds=not unchanged, users=users_files) as stage:
         _write(design, stage, stl, mesh_format, earlier, None)
     return design
 

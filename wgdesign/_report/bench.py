@@ -30,7 +30,9 @@ def turns_text(turns: float) -> str:
 
 
 def _way(turns: float) -> str:
-    return "leave" if turns_text(turns) == "0" else "in" if turns > 0 else "out"
+    if turns_text(turns) == "0":
+        return "leave"
+    return "in" if turns > 0 else "out"
 
 
 def tuning_headline(result: Tuning) -> str:
@@ -74,7 +76,8 @@ def tuning_tables(result: Tuning) -> list[Table]:
         after = [f"{found.worst:.2f}" for found in result.expected]
         rows = [[*row, value] for row, value in zip(limits.rows, after, strict=True)]
         limits = Table(limits.title, [*limits.headings, "Expect"], rows)
-    return [limits] + [Table("Screws, largest effect first", ["Screw", "Way", "Turns", "mm"], moves)] * bool(moves)
+    screws = Table("Screws, largest effect first", ["Screw", "Way", "Turns", "mm"], moves)
+    return [limits, screws] if moves else [limits]
 
 
 def _points(x: Array, y: Array) -> list[str]:
@@ -108,6 +111,14 @@ def _plan(design: Design, result: Tuning) -> dict[str, Any]:
     return {"box": (*low, *(high - low)), "path": path, "screws": screws, "ports": ports, "unit": unit_mm}
 
 
+def _round_ticks(low: float, high: float) -> list[float]:
+    """At most six, at multiples of 1, 2 or 5 times a power of ten, and clear of the ends."""
+    decade = 10 ** np.floor(np.log10((high - low) / 6))
+    step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= (high - low) / 6)
+    margin = 0.05 * (high - low)
+    return (step * np.arange(np.ceil((low + margin) / step), (high - margin) / step)).tolist()
+
+
 def _plot(design: Design, result: Tuning) -> dict[str, Any]:
     """The passbands and their skirts. The table has the far stopbands."""
     (low, high), bottom_db = sweep_ghz(design.spec, part_of(design))[[0, -1]], floor_db(design.spec)
@@ -127,7 +138,7 @@ def _plot(design: Design, result: Tuning) -> dict[str, Any]:
                     lines += [(f"{style} {name}", p) for p in placed(data.f_ghz[::step], -loss_db(trace[::step]))]
     return {
         "lines": lines,
-        "x_ticks": [(share * _PLOT[0], f"{low + share * (high - low):.4g}") for share in np.linspace(0.1, 0.9, 5)],
+        "x_ticks": [((f_ghz - low) / (high - low) * _PLOT[0], f"{f_ghz:.6g}") for f_ghz in _round_ticks(low, high)],
         "y_ticks": [(-level / bottom_db * _PLOT[1], -level) for level in range(0, int(-bottom_db), 20)],
     }
 

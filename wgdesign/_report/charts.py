@@ -89,10 +89,8 @@ def floor_db(spec: Spec) -> float:
 def hot_and_cold(design: Design) -> list[tuple[str, Array, Array]]:
     """(label, frequencies, S) of the real part at each end of its temperature range, unless that is 20 C."""
     f_ghz = full_sweep_ghz(design.spec, part_of(design))
-    s, ends = (
-        part_of(design).lossy.s(f_ghz),
-        dict(zip(design.spec.environment.temperature_c, growth(design.spec), strict=True)),
-    )
+    s = part_of(design).lossy.s(f_ghz)
+    ends = dict(zip(design.spec.environment.temperature_c, growth(design.spec), strict=True))
     return [(f"{celsius:g} C", f_ghz / size, s) for celsius, size in ends.items() if size != 1]
 
 

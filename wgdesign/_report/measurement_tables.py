@@ -134,9 +134,10 @@ def extraction_tables(result: Extraction) -> list[Table]:
     unit, per_mhz = ("MHz", 1.0) if high - low > 0.02 else ("kHz", 1e3) if high - low > 5e-5 else ("Hz", 1e6)
     unseen = {number for number, mhz in enumerate(result.detuning_mhz, start=1) if mhz is None}
     entries = []
-    for i, j in np.argwhere(
-        np.triu((result.matrix != 0) | (result.target_matrix != 0)) | np.diag([0, *[1] * (size - 2), 0])
-    ).tolist():
+    shown = np.triu((result.matrix != 0) | (result.target_matrix != 0))
+    resonators = np.arange(1, size - 1)
+    shown[resonators, resonators] = True
+    for i, j in np.argwhere(shown).tolist():
         found, target, offset = (f"{m[i, j]:+.4f}" for m in (result.matrix, result.target_matrix, result.offsets))
         if {i, j} & unseen:
             entries.append([f"{names[i]}-{names[j]}", "not seen", target, "-", ""])

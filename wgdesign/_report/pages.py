@@ -117,13 +117,15 @@ def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
         if data.has_phase:
             delays.append(charts.delay_line(data.name, data.f_ghz[shown], transmission(data)[shown], colour))
     sections = [(r.measurement.name, (*r.warnings, *r.diagnosis.notes), comparison_tables(r)) for r in results]
+    if len(results) > 1:
+        sections.insert(0, ("All files", (), [units_table(results)]))
     return _page(
         "overlay",
         design,
         passed=all(result.passed for result in results),
         headline=" ".join(map(comparison_line, results)),
         charts=[charts.response_chart(design, traces), charts.chart("Group delay", delays, "GHz", "ns")],
-        sections=[("All files", (), [units_table(results)])] * (len(results) > 1) + sections,
+        sections=sections,
     )
 
 

@@ -58,7 +58,7 @@ def verdict_tables(design: Design, label: str) -> list[Table]:
     """`label` heads the design's own column in a spec by order, beside its calibrated start if it has one."""
     real = limit_table("With real walls, at the worst temperature", design.verdict.real_limits)
     if requirements_of(design.spec).real_walls:
-        return [alternatives_table(design)] * (len(design.alternatives) > 1) + [real]
+        return [alternatives_table(design), real] if len(design.alternatives) > 1 else [real]
     verdicts = [design.verdict]
     if design.calibrated:
         verdicts.insert(0, nominal_verdict(design.spec, part_of(design.calibrated)))
@@ -101,7 +101,7 @@ def tolerance_tables(result: Tolerances, has_screws: bool) -> list[Table]:
             f"Yield as cut at +-{result.tolerance_mm:g} mm, {result.samples} samples",
             f"{result.yield_fraction:.1%} +- {result.yield_standard_error:.1%}",
         ],
-        *[["Yield with the screws set", tuned]] * has_screws,
+        *([["Yield with the screws set", tuned]] if has_screws else []),
         ["Yield as cut, on return loss alone", f"{result.return_loss_yield_fraction:.1%}"],
         ["Return loss that 50 % and 95 % reach", "{:.1f} and {:.1f} dB".format(*result.return_loss_db)],
         [f"Tolerance for {100 * result.wanted_yield:g} % yield", needed],

@@ -110,12 +110,8 @@ class Checks:
         """
         ds = np.zeros((*s.shape, 0)) if ds is None else ds
         every = np.arange(len(s))
-        reflected, d_reflected, passed, d_passed = (
-            s[every, ports, ports],
-            ds[every, ports, ports],
-            s[:, 1, 0],
-            ds[:, 1, 0],
-        )
+        reflected, d_reflected = s[every, ports, ports], ds[every, ports, ports]
+        passed, d_passed = s[:, 1, 0], ds[:, 1, 0]
         z, dz = np.empty(len(self.levels), complex), np.empty((len(self.levels), ds.shape[3]), complex)
         for run in self.runs:
             at, levels = run.places, self.levels[run.rows]

@@ -15,7 +15,7 @@ def synthesis_tables(synthesis: Synthesis) -> list[Table]:
     ]
     # With N - 1 or N zeros, couplings to the load bypass the last resonator; only the N+2 matrix has them.
     order = len(k) // len(synthesis.slopes)
-    bypasses = {"M, R1-P2": synthesis.matrix[1, -1] * (order > 1), "M, P1-P2": synthesis.matrix[0, -1]}
+    bypasses = {"M, R1-P2": synthesis.matrix[1, -1] if order > 1 else 0, "M, P1-P2": synthesis.matrix[0, -1]}
     couplings += [[name, f"{value:.5f}"] for name, value in bypasses.items() if value]
     return [
         Table(f"One section, branches {list(synthesis.branches)}", ["Resonator", "Kind", "GHz", "Slope b"], section),

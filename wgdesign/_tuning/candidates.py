@@ -36,7 +36,7 @@ class Candidate:
     def cost(self) -> float:
         """In cavities. A set of screws, and the bench time that it takes, counts as one and a fraction more."""
         screws = len(self.part.layout.screws)
-        return self.part.plan.resonator_count + (screws > 0) + screws / 8
+        return self.part.plan.resonator_count + (1 + screws / 8 if screws else 0)
 
 
 def needs_yield(spec: Spec) -> bool:

@@ -53,7 +53,7 @@ def _polynomials(order: int, return_loss_db: float, zeros: Array) -> tuple[Array
 
 
 class _Circuit:
-    """Its variables are the band edges' moves in their own room, the ripple's return loss over 10, and 1 / zero."""
+    """Its variables are the band edges' moves over their leeway, the ripple's return loss over 10, and 1 / zero."""
 
     def __init__(self, spec: Spec, order: int, sides: Sequence[int]) -> None:
         self.spec, self.order, self.sides = spec, order, np.array(sides)
@@ -63,19 +63,19 @@ class _Circuit:
         metal, guide = Metal(spec.hardware.metal.conductivity_s_per_m, spec.hardware.roughness_um), spec.hardware.guide
         self.f_ghz = self.checks.f_ghz * (1 + 1j * metal.cavity_shift(spec.centre_ghz, guide.b_mm).imag)
         self.edges_ghz, self.width_mm = np.ravel(spec.passbands_ghz), inline_width_mm(spec)
-        self.room_ghz = self._room_ghz()
+        self.leeway_ghz = self._leeway_ghz()
         self.fixed_zeros = np.array(spec.zeros, float)
 
-    def _room_ghz(self) -> Array:
+    def _leeway_ghz(self) -> Array:
         """How far each passband edge may move outwards, signed."""
-        spec, cutoff, room = self.spec, cutoff_ghz(self.spec.hardware.guide.a_mm), []
+        spec, cutoff, leeways = self.spec, cutoff_ghz(self.spec.hardware.guide.a_mm), []
         fences = np.r_[np.ravel([table.ghz for table in spec.stopband]), 1.15 * cutoff, 1.96 * cutoff]
         for number, edge in enumerate(self.edges_ghz):
             way, (low, high) = (1 if number % 2 else -1), spec.passbands_ghz[number // 2]
             distances = np.r_[0.9 * way * (fences - edge), 0.45 * way * (self.edges_ghz - edge)]
             widest = min(0.6 * (high - low), max(0.04 * edge, 0.15 * (high - low)))
-            room.append(way * distances[distances > 0].min(initial=widest))
-        return np.array(room)
+            leeways.append(way * distances[distances > 0].min(initial=widest))
+        return np.array(leeways)
 
     def bounds(self) -> list[tuple[float, float]]:
         wanted = self.spec.return_loss_db / 10
@@ -95,7 +95,7 @@ class _Circuit:
     def unpack(self, x: Array) -> tuple[Array, float, Array]:
         count = len(self.edges_ghz)
         zeros = np.r_[self.fixed_zeros, self.sides / x[count + 1 :]]
-        return self.edges_ghz + self.room_ghz * x[:count], 10 * float(x[count]), zeros
+        return self.edges_ghz + self.leeway_ghz * x[:count], 10 * float(x[count]), zeros
 
     def s(self, x: Array) -> Array:
         edges, return_loss_db, zeros = self.unpack(x)

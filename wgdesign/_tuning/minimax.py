@@ -81,17 +81,21 @@ class _Stepper:
         self.ports, self.spread = self.checks.worse_ports(s), now.spread_of(self.checks)
         self.z, self.dz = self.checks.usage(s, self.ports, ds)
         self.limits = work.clearances.limits(now.part.sizes_mm, work.moves)
-        symmetric = bool(work.layout.plan.symmetry)
-        self.turns = ALL_ROUND if not symmetric else SQUARE if now.requirements.real_walls else BOTH_WAYS
+        self.turns = ALL_ROUND
+        if work.layout.plan.symmetry:
+            self.turns = SQUARE if now.requirements.real_walls else BOTH_WAYS
 
     def attempt(self, damping: float) -> tuple[_Scan, float] | None:
         """A better part, and its gain as a share of what the linear model promised; None if there is none."""
-        now, z, best, promised = self.now, self.z, self.now, 0.0
+        now = best = self.now
+        z, promised = self.z, 0.0
         for correction in range(3):
             found = minimax_step(z, self.dz, self.spread, self.limits, damping, self.turns, now.worst)
             if found is None:
                 break
-            step, promised = found[0], promised if correction else 1 - found[1]
+            step, remaining = found
+            if not correction:
+                promised = 1 - remaining
             trial_mm = now.part.sizes_mm + self.work.moves @ step
             if np.abs(step).max() > 3 or not self.work.clearances.hold(trial_mm):
                 break
@@ -123,7 +127,10 @@ def climb(
         else:
             return
         now, achieved = found
-        damping = max(damping * (0.55 if achieved > 0.6 else 1.0 if achieved > 0.25 else 1.5), 0.01)
+        if achieved > 0.6:
+            damping = max(0.55 * damping, 0.01)
+        elif achieved <= 0.25:
+            damping *= 1.5
         history.append(now.margin_db)
         yield now.part, now.margin_db
         # A datasheet's search can add a cavity instead, so it gives up sooner on a margin that only creeps.

@@ -115,7 +115,8 @@ class Selection:
                 return
         if (with_screws := screwed(search, part, with_cavity_screws(self.spec, part.layout, part.sizes_mm))) is None:
             note = "no screw in the table fits these cavities, with room for its lock nut"
-            self.notes += [note] * (note not in self.notes)
+            if note not in self.notes:
+                self.notes.append(note)
             return
         found = self._centre(search, with_screws)
         if not self._is_good(found) and found.headroom_db >= 0:

@@ -107,7 +107,9 @@ def _port_count(data: NumberLines, keywords: dict[str, str], suffix: str) -> int
         continued = sum(takewhile(lambda count: count % 2 == 0, head[1:]))
         first = 9 if head.count(9) > len(head) / 2 else head[0] + continued
         shown, named = math.isqrt(first // 2), re.fullmatch(r"\.[syz](\d{1,2})p", suffix.lower())
-        choices = [shown] * (first == 1 + 2 * shown**2 and shown > 0) + [max(int(named[1]), 1) if named else 2]
+        choices = [max(int(named[1]), 1) if named else 2]
+        if shown > 0 and first == 1 + 2 * shown**2:
+            choices.insert(0, shown)
     misfits = []
     for ports in choices:
         width = 1 + 2 * len(_entries(ports, keywords))
@@ -195,4 +197,4 @@ def parse_touchstone(text: str, suffix: str, stated: Stated) -> Parsed:
     references_ohm, f_ghz = _references_ohm(options, keywords, ports), table[:, 0] * GHZ_PER_UNIT[options.unit]
     s = to_scattering(matrices, options.parameter, references_ohm, "version" not in keywords)
     traces = {(i + 1, j + 1): Trace(f_ghz, s[:, i, j]) for i in range(ports) for j in range(ports)}
-    return Parsed(traces, ("noise data was left out",) * (noise > 0), references_ohm)
+    return Parsed(traces, ("noise data was left out",) if noise > 0 else (), references_ohm)
