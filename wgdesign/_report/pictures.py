@@ -88,7 +88,7 @@ def _labelled_layout(design: Design, patches: list[FieldPatch]) -> Figure:
 
 def _overview(design: Design, patches: list[FieldPatch]) -> Figure:
     figure = Figure(figsize=(11, 4.4))
-    left, right = figure.add_axes((0.06, 0.12, 0.34, 0.74)), figure.add_axes((0.47, 0.12, 0.51, 0.74))
+    left, right = figure.add_axes((0.06, 0.17, 0.34, 0.69)), figure.add_axes((0.47, 0.17, 0.51, 0.69))
     _draw_layout(left, design, patches)
     f_ghz = full_sweep_ghz(design.spec, part_of(design))
     s = part_of(design).lossy.s(f_ghz)
@@ -100,7 +100,7 @@ def _overview(design: Design, patches: list[FieldPatch]) -> Figure:
     right.set(xlabel="GHz", ylabel="dB", xlim=f_ghz[[0, -1]], ylim=(floor_db(design.spec), 1))
     right.set_title(f"Simulated with {design.spec.hardware.material} walls", fontsize=10)
     right.grid(color="0.9")
-    right.legend(loc="lower right", fontsize=8)
+    right.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=5, fontsize=8, frameon=False)
     figure.suptitle(one_line(design.spec.name)[:90])
     return figure
 

@@ -49,6 +49,8 @@ def _explain(error: ValidationError) -> str:
         cause = "this release reads version 1; upgrade wgdesign"
     elif problem["type"] == "model_type":
         cause = "must be a table of keys"
+    elif problem["type"] == "tuple_type":
+        cause = f"should be a list in square brackets, not {repr(problem['input'])[:60]}"
     elif problem["type"] != "value_error":
         cause = f"{cause.removeprefix('Input ')}, not {repr(problem['input'])[:60]}"
     return f"{'.'.join(numbered + place[len(numbered) :]) or 'spec'}: {cause}"

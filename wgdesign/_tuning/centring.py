@@ -18,7 +18,8 @@ from wgdesign._tuning.minimax import Spread, climb
 from wgdesign._tuning.search import Search
 
 _FULL_SCALE = 5.0  # standard deviations that count as a margin of the whole limit
-_ENOUGH_SIGMA = 3.6
+_ENOUGH_SIGMA = 3.0  # for a yield of about 99 %
+_AIMED_SIGMA = 3.6  # by a round's steps, as the scatter changes under them
 _ROUNDS = 4
 
 
@@ -50,16 +51,12 @@ def centred(search: Search, part: Part, classic: bool, hopeless_sigma: float = -
         settled = round_number > 1 and sigma < best_sigma + 0.05
         if sigma > best_sigma:
             best, best_sigma = part, sigma
-        if (
-            settled
-            or sigma > _ENOUGH_SIGMA - 0.2
-            or round_number == _ROUNDS
-            or (round_number and sigma < hopeless_sigma)
-        ):
+        hopeless = round_number > 0 and sigma < hopeless_sigma
+        if settled or hopeless or sigma > _ENOUGH_SIGMA or round_number == _ROUNDS:
             break
         for better, margin_db in steps:
             part = better
-            if _in_sigma(margin_db) > _ENOUGH_SIGMA:
+            if _in_sigma(margin_db) > _AIMED_SIGMA:
                 break
     return best, best_sigma
 
