@@ -106,12 +106,15 @@ def test_the_openems_script_says_when_its_run_was_cut_short(openems_python):
 
 
 @pytest.mark.usefixtures("openems_python")
-def test_openems_finds_the_same_passband(tmp_path):
+@pytest.mark.parametrize(
+    ("refine", "mesh_error_mhz"), [(0.5, [24, 8.7]), pytest.param(1, [6, 2.2], marks=pytest.mark.slow)]
+)
+def test_openems_finds_the_same_passband(tmp_path, refine, mesh_error_mhz):
+    """Its error at the iris edges falls about as the square of the cell. The air is worth 3.2 MHz, so it would show."""
     design = wgdesign.design(spec(passbands_ghz=[[9.8, 10.2]]))
     wgdesign.save(design, tmp_path)
-    result = wgdesign.verify(tmp_path, refine=0.5)
-    # At half the default mesh, the iris edges cost openEMS about a quarter of a percent.
-    assert [feature.difference_mhz for feature in result.features] == pytest.approx([0, 0], abs=30)
+    result = wgdesign.verify(tmp_path, refine=refine)
+    assert [feature.difference_mhz for feature in result.features] == pytest.approx(mesh_error_mhz, abs=2)
     f_ghz, response = sweep_ghz(design.spec, part_of(design)), part_of(design).lossless
     shifted = compare_solvers(f_ghz, response.s(f_ghz), response.s(f_ghz - 0.03))
     assert result.rms_difference < shifted.rms_difference

@@ -2,6 +2,7 @@ import ast
 import json
 import re
 import sys
+from dataclasses import replace
 from itertools import combinations
 
 import ezdxf
@@ -12,7 +13,7 @@ import shapely
 from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
-from wgdesign._design.design import part_of
+from wgdesign._design.design import Design, part_of
 from wgdesign._export.block import FLANGE_DEPTH_MM, make_block
 from wgdesign._export.cad import gmsh_model, load_gmsh
 from wgdesign._export.cst import vba_string
@@ -256,3 +257,25 @@ def test_the_lid_screws_are_close_to_the_walls_and_to_each_other(designed):
     # The first stands just clear of a flange hole, 8 mm deep.
     assert 8 + 4.17 / 2 + 1.7 < screws[0, 0] - block.x_mm[0] < 13.5
     assert block.x_mm[1] - screws[-1, 0] == pytest.approx(screws[0, 0] - block.x_mm[0], abs=0.2)
+
+
+@pytest.mark.parametrize("offset_mm", [-5, 5])
+def test_the_block_holds_both_flanges_when_the_ports_are_not_in_line(offset_mm):
+    drawn = wgdesign.design(spec(hardware={"waveguide": "WR-137"}, passbands_ghz=[[6.9, 7.1]]), tune=False)
+    design = drawn.with_dimensions({"P2.offset": offset_mm})
+    (low, high), ports_y = make_block(design).y_mm, [port.centre_mm[1] for port in design.ports]
+    assert np.ptp(ports_y) == pytest.approx(5)
+    assert low <= min(ports_y) - 68.3 / 2 and max(ports_y) + 68.3 / 2 <= high
+
+
+def test_lid_screws_give_way_to_a_large_lock_nut(designed):
+    part = part_of(designed("paper_dual_band"))
+    screws = tuple(screw._replace(thread=screw.thread._replace(nut_mm=22.0)) for screw in part.layout.screws)
+    large = Design(
+        designed("paper_dual_band").spec, part.rebuilt(replace(part.layout, screws=screws), part.sizes_mm), None
+    )
+    block = make_block(large)
+    gaps_mm = shapely.distance(
+        shapely.points([hole.centre for hole in block.tuning_holes]), shapely.MultiPoint(block.screws)
+    )
+    assert 0.4 < gaps_mm.min() - (22 + block.screw.head_mm) / 2 < 2

@@ -9,7 +9,7 @@ from support import datasheet, spec
 
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.judge import judge, least_headroom_db
-from wgdesign._requirements.requirements import requirements_of
+from wgdesign._requirements.requirements import crowded_at_the_ends, requirements_of
 
 
 def two_port(s11, s21, s22=None):
@@ -67,7 +67,7 @@ def test_a_spec_by_order_asks_three_decibels_less_than_its_ideal_up_to_twenty():
 
 
 def test_usage_is_one_just_where_a_limit_is_reached_and_its_derivative_is_right():
-    wanted, rng = datasheet(insertion_loss_db=6, group_delay_variation_ns=1), np.random.default_rng(0)
+    wanted, rng = datasheet(insertion_loss_db=6, group_delay_variation_ns=0.6), np.random.default_rng(0)
     checks = Checks.across(requirements_of(wanted), 30, np.zeros(0))
     phases = np.exp(1j * np.sin(30 * checks.f_ghz[:, None, None] * rng.uniform(0.1, 0.3, (2, 2))))
     s = phases * 10 ** (-1.1 * (1 + np.sin(40 * checks.f_ghz)[:, None, None] * [[0.7, 1], [0.8, 0.9]]))
@@ -98,3 +98,7 @@ def test_usage_is_the_characteristic_function_over_its_limit():
     s = two_port(lambda f: 0.6, lambda f: 0.8).s(checks.f_ghz)
     expected = [0.75 * np.sqrt(10**1.8 - 1), np.sqrt(10**2.5 - 1) / 0.75, np.sqrt(10**2.2 - 1) / 0.75]
     assert checks.usage(s, checks.worse_ports(s))[0] == pytest.approx(np.repeat(expected, 3))
+
+
+def test_a_grid_is_crowded_at_the_ends_of_its_band():
+    assert crowded_at_the_ends((8, 12), 5) == pytest.approx([8, 10 - 2**0.5, 10, 10 + 2**0.5, 12])

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from support import datasheet
 
+import wgdesign
 from wgdesign._common.units import loss_db
 from wgdesign._design.design import part_of
 from wgdesign._design.sweeps import skirts_ghz
-from wgdesign._design.verdict import Passband, Verdict, _spurious_passbands_ghz, full_verdict
-from wgdesign._machining.sampling import AS_CUT, Sampler
+from wgdesign._design.verdict import Passband, Verdict, _notch_warning, _spurious_passbands_ghz, full_verdict
+from wgdesign._machining.sampling import AS_CUT, TUNED, Sampler, sample_checks
 from wgdesign._machining.yields import Yield, estimate_yield
 from wgdesign._measurement.observed import _covers
 from wgdesign._requirements.judge import Finding
@@ -129,3 +130,44 @@ def test_a_passband_that_is_wider_than_asked_for_is_swept_whole_and_is_not_spuri
     ends_db = loss_db(part.lossless.s(np.array(skirts_ghz(narrow, part)))[:, 1, 0])
     assert ends_db == pytest.approx([15, 15], abs=1)
     assert _spurious_passbands_ghz(narrow, part) == ()
+
+
+def test_a_part_too_far_off_for_the_model_is_counted_as_lost(designed):
+    sampler = Sampler(part_of(designed("paper_dual_band")), requirements_of(designed("paper_dual_band").spec))
+    assert sampler.margins_db(np.where(sampler.parts.screws, 9.0, 0)[None]).tolist() == [[-np.inf] * 3]
+
+
+def test_screws_take_out_all_that_a_cavitys_length_does_and_are_set_until_a_part_passes(designed):
+    sampler = Sampler(part_of(designed("two_channel")), requirements_of(designed("two_channel").spec))
+    column = sampler.parts.names.index("R6.length")
+    as_cut, tuned = np.abs(sampler.linearised[1][:, column]), np.abs(sampler.scatter(3**0.5)[:, column])
+    assert tuned.max() < 0.05 * as_cut.max()
+    errors_mm = 0.04 * sampler.unit_errors(30, 0)
+    first_setting = errors_mm.copy()
+    first_setting[:, sampler.parts.screws] = errors_mm[:, ~sampler.parts.screws] @ sampler.first_moves.T
+    at_first = sampler.margins_db(np.array([sampler.setter.rounded(row) for row in first_setting]))[:, AS_CUT] >= 0
+    assert (sampler.margins_db(errors_mm)[:, TUNED] >= 0).sum() > at_first.sum() + 2
+
+
+def test_a_sharp_resonance_is_sampled_where_the_tolerance_moves_it_and_a_broad_one_is_not():
+    def rows(resonance_ghz):
+        response = SimpleNamespace(natural_frequencies_ghz=lambda: np.array([resonance_ghz]))
+        plan = SimpleNamespace(arrangement=SimpleNamespace(order=3, side_cavities=()))
+        part = SimpleNamespace(response=lambda _: response, plan=plan)
+        return sample_checks(part, requirements_of(datasheet())).row_ghz
+
+    assert np.abs(rows(11 + 1e-4j) - 11.0044).min() < 1e-9 < np.abs(rows(11 + 0.01j) - 11.0044).min()
+    assert np.abs(rows(11 + 1e-4j) - 11.0001).min() < 1e-9
+
+
+def test_no_yield_is_asked_of_a_part_that_exists_already():
+    part = {"iris_widths_mm": [11.307, 7.372, 7.372, 11.307], "iris_thickness_mm": 2}
+    part |= {"cavity_lengths_mm": [16.331, 17.997, 16.331]}
+    found = wgdesign.import_part(datasheet(part=part, hardware={"tolerance_mm": 0.15})).verdict
+    assert found.met and found.yields.tuned < 0.9
+
+
+def test_a_notch_that_has_only_moved_is_not_said_to_be_filled_in(designed):
+    part, between = part_of(designed("dual_band")), Finding(Quantity.REJECTION, 8.78, 8.82, 17, 12, -5, 8.81)
+    assert _notch_warning(part, between).startswith("the skin depth moves")
+    assert _notch_warning(part, replace(between, required=90)).startswith("wall loss fills in")

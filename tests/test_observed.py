@@ -1,0 +1,76 @@
+"""What a sweep is taken to show: its noise, its floor, its spikes and its reach."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import datasheet, perfect_sweep
+
+import wgdesign
+from wgdesign._design.design import part_of
+from wgdesign._measurement.observed import Observed, _covers, _noise, measured_limits, usable
+from wgdesign._requirements.requirements import Limit, Quantity, requirements_of
+
+F_GHZ = np.linspace(8, 12, 4001)
+
+
+def white(rms, *shape):
+    return rms / np.sqrt(2) * np.random.default_rng(0).standard_normal((*shape, 2)) @ [1, 1j]
+
+
+def beyond_nothing(s, has_phase=True):
+    """A sweep beside a fitted model that is zero everywhere, through lines with no loss."""
+    model = SimpleNamespace(s=lambda f_ghz: np.zeros((len(f_ghz), 2, 2)), natural_frequencies_ghz=lambda: np.zeros(0))
+    fitted = SimpleNamespace(built=model, found=SimpleNamespace(ports=np.zeros((2, 4))))
+    return Observed(wgdesign.Measurement("made", F_GHZ, s, np.ones((2, 2), bool), has_phase), fitted)
+
+
+def test_noise_is_the_rms_of_white_noise_on_any_smooth_trace():
+    assert _noise(np.exp(3j * F_GHZ) + white(0.01, len(F_GHZ))) == pytest.approx(0.01, rel=0.05)
+
+
+def test_the_floor_is_each_bands_own_and_averaging_lowers_it():
+    noise = np.where((F_GHZ > 9.5) & (F_GHZ < 10.5), 1e-2, 1e-4) * white(1, len(F_GHZ))
+    s = noise[:, None, None] * np.ones((2, 2))
+    observed = beyond_nothing(s)
+    floors_db = [observed.floor_db(band) for band in ((8, 9), (9.6, 10.4), (11, 12))]
+    # 4.5 standard deviations are 13.1 dB, and a mean of 15 points wins 11.8 dB back.
+    assert floors_db == pytest.approx([78.7, 38.7, 78.7], abs=0.7)
+    assert beyond_nothing(np.abs(s) + 0j, has_phase=False).floor_db((9.6, 10.4)) < 32
+
+
+def test_noise_on_a_steady_misfit_is_averaged_too():
+    shown = beyond_nothing(0.2 + white(0.01, len(F_GHZ), 2, 2)).beyond_model(F_GHZ)[:, 0, 0]
+    assert np.std(shown) == pytest.approx(0.01 / np.sqrt(15), rel=0.25)
+
+
+def test_a_spike_of_reflection_at_one_point_is_judged(designed):
+    design = designed("hot")
+    data = perfect_sweep(design, np.linspace(9.85, 10.15, 9001))
+    data.s[4321, 1, 1] = 0.2
+    found = measured_limits(design.spec, requirements_of(design.spec), Observed(data, None))[0]
+    assert (found.status, found.finding.worst) == ("FAIL", pytest.approx(13.98, abs=0.01))
+    assert not found.at_least
+
+
+def test_only_a_rejection_is_ever_at_least():
+    noise = white(0.05, len(F_GHZ), 2, 2)
+    limits = measured_limits(datasheet(), requirements_of(datasheet()), beyond_nothing(noise))
+    assert [limit.at_least for limit in limits] == [False, True, True]
+
+
+def test_what_lies_beyond_every_band_is_left_out(designed):
+    design = designed("hot")
+    kept = usable(perfect_sweep(design, np.linspace(7, 13, 601)), design.spec, part_of(design))
+    assert kept.f_ghz[[0, -1]] == pytest.approx([8.48, 11.52], abs=0.011)
+
+
+@pytest.mark.parametrize(("short_ghz", "covered"), [(0.0015, True), (0.003, False)])
+def test_a_skirt_by_order_may_be_swept_two_percent_short(short_ghz, covered):
+    skirt = Limit(Quantity.REJECTION, (9.8, 9.9), (9.8, 9.9), None)
+    assert _covers(SimpleNamespace(f_ghz=np.linspace(9.8 + short_ghz, 10, 99), has_phase=True), skirt, 0.2) == covered
+
+
+def test_a_gap_just_outside_a_band_does_not_count():
+    f_ghz = np.r_[9.0, np.linspace(9.9 + 1e-7, 10.1 - 1e-7, 9), 11.0]
+    assert _covers(SimpleNamespace(f_ghz=f_ghz, has_phase=True), requirements_of(datasheet()).limits[0], 0.2)
