@@ -122,12 +122,11 @@ def test_openems_finds_the_same_passband(tmp_path, refine, mesh_error_mhz):
     assert (tmp_path / "verify.html").exists()
 
 
-def test_the_nominal_part_holds_over_the_temperatures_that_its_margin_allows(designed):
-    design = designed("hot")
-    cold_k, hot_k = wgdesign.tolerance(design, samples=1).temperature_range_k
-    assert cold_k <= -60 and hot_k >= 65
-    for kelvin in (limit for limit in (cold_k, hot_k) if abs(limit) < 200):
-        inside, outside = (grown_by(design, kelvin + step * np.sign(kelvin)) for step in (-3, 3))
+@pytest.mark.parametrize(("name", "step_k"), [("hot", 3), ("single_band", 0.3)])
+def test_the_nominal_part_holds_over_the_temperatures_that_its_margin_allows(designed, name, step_k):
+    design = designed(name)
+    for kelvin in wgdesign.tolerance(design, samples=1).temperature_range_k:
+        inside, outside = (grown_by(design, kelvin + step * np.sign(kelvin)) for step in (-step_k, step_k))
         assert inside.margin_db > 0 > outside.margin_db
 
 

@@ -76,6 +76,8 @@ def test_usage_is_one_just_where_a_limit_is_reached_and_its_derivative_is_right(
     assert 0.2 < (checks.margins(s) >= 0).mean() < 0.8
     assert np.array_equal(np.abs(z) <= 1, checks.margins(s) >= 0)
     assert np.array_equal(checks.headroom_db(s) >= 0, checks.margins(s) >= 0)
+    ceilings = checks.rows_of(Quantity.INSERTION_LOSS, Quantity.DELAY_VARIATION)
+    assert_allclose(z[ceilings], (checks.values(s) / checks.levels)[ceilings], atol=1e-6)
     after, before = (checks.usage(s + step * ds, ports)[0] for step in (1e-5, -1e-5))
     assert_allclose(dz[:, 0], (after - before) / 2e-5, rtol=1e-3, atol=1e-4)
 

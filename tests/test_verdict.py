@@ -170,4 +170,5 @@ def test_no_yield_is_asked_of_a_part_that_exists_already():
 def test_a_notch_that_has_only_moved_is_not_said_to_be_filled_in(designed):
     part, between = part_of(designed("dual_band")), Finding(Quantity.REJECTION, 8.78, 8.82, 17, 12, -5, 8.81)
     assert _notch_warning(part, between).startswith("the skin depth moves")
-    assert _notch_warning(part, replace(between, required=90)).startswith("wall loss fills in")
+    deepest_db = -designed("dual_band").response(np.linspace(8.78, 8.82, 2001)).s_db[:, 1, 0].min()
+    assert f"it is {deepest_db:.1f} dB deep" in _notch_warning(part, replace(between, required=90))
