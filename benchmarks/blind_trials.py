@@ -1,6 +1,6 @@
 """Hides random errors in every dimension of a part, and checks what `compare` says of them and of its own accuracy.
 
-    python benchmarks/blind_trials.py [--trials 40] [--independent 4] [--solver "python referee.py {out} --s2p {s2p}"]
+    python benchmarks/blind_trials.py [--trials 40] [--independent 4] [--solver "python solve.py {out} --s2p {s2p}"]
 
 The independent trials take their lossless response from NGSolve, or from the command given as `--solver`.
 """

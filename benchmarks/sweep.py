@@ -1,7 +1,7 @@
 """Designs seeded random specs, and has another solver judge every one.
 
     python benchmarks/sweep.py [--kind order] [--count 60] [--first 0]
-                               [--judge "python referee.py {out} --spec {spec}"]
+                               [--judge "python judge.py {out} --spec {spec}"]
 
 By default NGSolve solves each exported air.step, and must agree with the prediction within 0.01 in S.
 `--judge` names any other command, which passes a design by exiting with 0.

@@ -58,7 +58,10 @@ def _watch(
                 warn([str(error)])
                 continue
             session.show(result, live=True)
-            say(json.dumps(tuning_record(result))) if as_json else _print(session, result)
+            if as_json:
+                say(json.dumps(tuning_record(result)))
+            else:
+                _print(session, result)
     except KeyboardInterrupt:
         session.show(result, live=False, waiting="Stopped.")
     return result is not None and result.done
@@ -94,9 +97,12 @@ def tune(
     if file:
         result = session.advise(read(file))
         page = session.show(result, live=False)
-        print_json(tuning_record(result)) if as_json else _print(session, result)
-        if page and not as_json:
-            say(f"Open {page}")
+        if as_json:
+            print_json(tuning_record(result))
+        else:
+            _print(session, result)
+            if page:
+                say(f"Open {page}")
         finish(result.done)
     elif watch:
         finish(_watch(session, watch, read, as_json, browser and sys.stderr.isatty()))
