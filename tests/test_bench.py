@@ -30,7 +30,7 @@ from wgdesign._report.bench import tuning_headline, turns_text
     ("name", "options"),
     [
         ("paper_dual_band", {}),
-        ("two_channel", {}),
+        pytest.param("two_channel", {}, marks=pytest.mark.slow),
         ("paper_dual_band", {"forward_only": True}),
         ("paper_dual_band", {"backwards": True}),
         ("paper_dual_band", {"screws_mm": 0.7}),

@@ -95,6 +95,7 @@ def test_a_screw_beyond_its_travel_is_a_fault(designed):
     )
 
 
+@pytest.mark.slow
 def test_irises_get_screws_too_when_the_cavities_own_are_not_enough():
     design = wgdesign.design(spec(order=3, return_loss_db=28, hardware={"screws": True, "tolerance_mm": 0.05}))
     assert "R1-R2.screw" in design.screws

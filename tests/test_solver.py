@@ -115,7 +115,9 @@ def test_a_weakly_coupled_cavity_has_the_closed_form_q():
     assert pole.real / (2 * pole.imag) * peak / (1 - peak) == pytest.approx(expected, rel=0.03)
 
 
-@pytest.mark.parametrize(("open_joints", "screwed"), [(False, False), (True, False), (False, True)])
+@pytest.mark.parametrize(
+    ("open_joints", "screwed"), [pytest.param(False, False, marks=pytest.mark.slow), (True, False), (False, True)]
+)
 def test_every_derivative_matches_finite_differences(open_joints, screwed):
     layout, sizes_mm = lopsided_part(0, open_joints, screwed)
     floor = 5e-4 if screwed else 2e-4  # the dipole of a screw in a cavity is kept only to first order
