@@ -125,7 +125,10 @@ def test_openems_finds_the_same_passband(tmp_path, refine, mesh_error_mhz):
 @pytest.mark.parametrize(("name", "step_k"), [("hot", 3), ("single_band", 0.3)])
 def test_the_nominal_part_holds_over_the_temperatures_that_its_margin_allows(designed, name, step_k):
     design = designed(name)
-    for kelvin in wgdesign.tolerance(design, samples=1).temperature_range_k:
+    cold_k, hot_k = wgdesign.tolerance(design, samples=1).temperature_range_k
+    lowest_c, highest_c = design.spec.environment.temperature_c
+    assert cold_k <= lowest_c - 20 and hot_k >= highest_c - 20
+    for kelvin in (cold_k, hot_k):
         inside, outside = (grown_by(design, kelvin + step * np.sign(kelvin)) for step in (-step_k, step_k))
         assert inside.margin_db > 0 > outside.margin_db
 

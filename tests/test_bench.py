@@ -23,7 +23,7 @@ from wgdesign._design.design import part_of
 from wgdesign._design.verdict import nominal_verdict
 from wgdesign._measurement.part_fit import turned_round
 from wgdesign._measurement.reader import measurement_text
-from wgdesign._report.bench import tuning_headline, turns_text
+from wgdesign._report.bench import _round_ticks, tuning_headline, turns_text
 
 
 @pytest.mark.parametrize(
@@ -171,3 +171,7 @@ def test_watching_waits_for_a_whole_file_and_a_browser_follows(designed, saved, 
         assert [json.loads(line)["state"] for line in watcher.stdout] == ["turn", "done"]
     assert watcher.returncode == 0
     assert "refresh" not in (folder / "tune.html").read_text(encoding="utf-8")
+
+
+def test_the_plots_ticks_are_round_and_inside_it():
+    assert _round_ticks(8.73, 10.37) == pytest.approx([9, 9.5, 10])

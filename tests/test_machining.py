@@ -85,6 +85,8 @@ def test_a_tolerance_that_no_design_survives_is_a_miss_that_names_one_which_woul
     assert f"+-{verdict.needed_tolerance_mm:.2g} mm would do" in verdict.shortfalls[0]
     again = wgdesign.tolerance(design, tolerance_mm=verdict.needed_tolerance_mm, samples=1000, seed=0)
     assert 0.9 <= again.yield_fraction < 0.97
+    unseen = wgdesign.tolerance(design, tolerance_mm=verdict.needed_tolerance_mm, samples=400, seed=3)
+    assert 0.87 < unseen.yield_fraction < 0.98
 
 
 def test_a_screw_beyond_its_travel_is_a_fault(designed):

@@ -18,6 +18,7 @@ from wgdesign._measurement.observed import _covers
 from wgdesign._requirements.judge import Finding
 from wgdesign._requirements.requirements import Quantity, requirements_of
 from wgdesign._spec.model import Margin
+from wgdesign._tuning.selection import Selection
 
 
 def finding(quantity, margin, band=(9.9, 10.1)):
@@ -172,3 +173,9 @@ def test_a_notch_that_has_only_moved_is_not_said_to_be_filled_in(designed):
     assert _notch_warning(part, between).startswith("the skin depth moves")
     deepest_db = -designed("dual_band").response(np.linspace(8.78, 8.82, 2001)).s_db[:, 1, 0].min()
     assert f"it is {deepest_db:.1f} dB deep" in _notch_warning(part, replace(between, required=90))
+
+
+def test_failures_with_four_poles_rule_out_four_but_not_two():
+    selection = SimpleNamespace(spec=datasheet(), _optimism_db=[(4, 9.0), (4, 26.0)])
+    estimates = [SimpleNamespace(aim=SimpleNamespace(zeros=(1.5,) * poles), headroom_db=3.7) for poles in (2, 4)]
+    assert [Selection._worth_a_trial(selection, found) for found in estimates] == [True, False]
