@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from support import ROOT, run, spec
 
 import wgdesign
+from wgdesign._diagnosis.matrix_errors import design_circuit, resonator_frequencies_ghz
 from wgdesign._mapping.calibrate import interpolation_error, solve_iris
 from wgdesign._mapping.curve_files import curve_text, load_curves, parse_curves, stored_family
 from wgdesign._mapping.curves import KINDS, CurveFamily
-from wgdesign._measurement.matrix_errors import design_circuit, resonator_frequencies_ghz
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.solution import solve
 

@@ -10,8 +10,8 @@ from support import DATA, perfect_sweep, run
 import wgdesign
 from wgdesign._common.progress import silent
 from wgdesign._design.design import part_of
-from wgdesign._measurement.diagnosis import diagnosing_fitter
-from wgdesign._measurement.observed import Observed, bench_requirements, usable
+from wgdesign._diagnosis.diagnosis import diagnosing_fitter
+from wgdesign._diagnosis.observed import Observed, bench_requirements, usable
 from wgdesign._requirements.requirements import Quantity
 
 

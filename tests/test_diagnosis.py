@@ -10,9 +10,9 @@ from support import DATA, run
 import wgdesign
 from wgdesign._common.units import phase_constant
 from wgdesign._design.design import part_of
+from wgdesign._diagnosis.diagnosis import fitted_names
+from wgdesign._diagnosis.part_fit import turned_round
 from wgdesign._mapping.curve_files import stored_family
-from wgdesign._measurement.diagnosis import fitted_names
-from wgdesign._measurement.part_fit import turned_round
 from wgdesign._measurement.reader import measurement_text
 
 FORWARD = np.array([[True, False], [True, False]])

@@ -8,7 +8,7 @@ from support import datasheet, perfect_sweep
 
 import wgdesign
 from wgdesign._design.design import part_of
-from wgdesign._measurement.observed import Observed, _covers, _noise, measured_limits, usable
+from wgdesign._diagnosis.observed import Observed, _covers, _noise, measured_limits, usable
 from wgdesign._requirements.requirements import Limit, Quantity, requirements_of
 
 F_GHZ = np.linspace(8, 12, 4001)

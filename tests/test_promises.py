@@ -17,7 +17,7 @@ from wgdesign._export.design_file import design_text, read_record
 
 RELEASED = DATA / "released"
 STAGES = """common solver spec synthesis layout part requirements mapping machining tuning design export analysis
-    measurement bench report pipeline cli"""
+    measurement fitting extraction diagnosis bench report pipeline cli"""
 
 
 def test_the_public_names_all_load():

@@ -12,9 +12,9 @@ from wgdesign._common.units import loss_db
 from wgdesign._design.design import part_of
 from wgdesign._design.sweeps import skirts_ghz
 from wgdesign._design.verdict import Passband, Verdict, _notch_warning, _spurious_passbands_ghz, full_verdict
+from wgdesign._diagnosis.observed import _covers
 from wgdesign._machining.sampling import AS_CUT, TUNED, Sampler, sample_checks
 from wgdesign._machining.yields import Yield, estimate_yield
-from wgdesign._measurement.observed import _covers
 from wgdesign._requirements.judge import Finding
 from wgdesign._requirements.requirements import Quantity, requirements_of
 from wgdesign._spec.model import Margin

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from wgdesign._bench.result import Tuning
     from wgdesign._design.design import Design
     from wgdesign._design.verdict import Verdict
+    from wgdesign._diagnosis.comparison import Comparison, compare
     from wgdesign._export.design_file import load_design
-    from wgdesign._measurement.comparison import Comparison, compare
-    from wgdesign._measurement.extraction import Extraction, extract
+    from wgdesign._extraction.extraction import Extraction, extract
     from wgdesign._measurement.line import line_length_mm
     from wgdesign._measurement.reader import Measurement, read_measurement
     from wgdesign._pipeline.checking import verify
@@ -49,8 +49,8 @@ _HOMES = {
     "_analysis.tolerance": ("Tolerances", "tolerance"),
     "_analysis.openems_run": ("Verification",),
     "_measurement.reader": ("Measurement", "read_measurement"),
-    "_measurement.comparison": ("Comparison", "compare"),
-    "_measurement.extraction": ("Extraction", "extract"),
+    "_diagnosis.comparison": ("Comparison", "compare"),
+    "_extraction.extraction": ("Extraction", "extract"),
     "_measurement.line": ("line_length_mm",),
     "_bench.advice": ("tune",),
     "_bench.result": ("Tuning",),

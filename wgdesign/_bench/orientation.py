@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._bench.result import Tuning
-from wgdesign._measurement.diagnosis import shop_sigma_mm
+from wgdesign._diagnosis.diagnosis import shop_sigma_mm
 from wgdesign._part.part import Part
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from wgdesign._measurement.observed import MeasuredLimit
+from wgdesign._diagnosis.observed import MeasuredLimit
 from wgdesign._measurement.reader import Measurement
 from wgdesign._requirements.judge import Finding
 

@@ -1,1 +1,1 @@
-"""Stage 8: from an instrument's file to what is wrong with the part."""
+"""From an instrument's file to a checked sweep, and the figures that can be read straight off it."""

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from wgdesign._common.tables import Table
-from wgdesign._measurement.comparison import Comparison
-from wgdesign._measurement.diagnosis import Diagnosis
-from wgdesign._measurement.extraction import Extraction
+from wgdesign._diagnosis.comparison import Comparison
+from wgdesign._diagnosis.diagnosis import Diagnosis
+from wgdesign._diagnosis.observed import MeasuredLimit, Status
+from wgdesign._extraction.extraction import Extraction
 from wgdesign._measurement.figures import BandFigures, Notch
-from wgdesign._measurement.observed import MeasuredLimit, Status
 from wgdesign._report.tables import figure, mark
 
 

@@ -13,9 +13,9 @@ from wgdesign._common.units import Array
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.statements import choice_line, is_sound, statements
 from wgdesign._design.sweeps import full_sweep_ghz, sweep_ghz
+from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._export.tables import dimension_rows
 from wgdesign._layout.plan import Role
-from wgdesign._measurement.comparison import Comparison
 from wgdesign._measurement.figures import transmission
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import COLOURS, GREY

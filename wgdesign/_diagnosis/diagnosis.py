@@ -13,10 +13,10 @@ import numpy as np
 from wgdesign._common.progress import Progress
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._design.design import Design, part_of
+from wgdesign._diagnosis.matrix_errors import coupling_errors_percent, design_circuit, detuning_mhz
+from wgdesign._diagnosis.part_fit import PartFit, PartFitter
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.plan import Plan, Role
-from wgdesign._measurement.matrix_errors import coupling_errors_percent, design_circuit, detuning_mhz
-from wgdesign._measurement.part_fit import PartFit, PartFitter
 from wgdesign._measurement.reader import Measurement
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part

@@ -15,12 +15,12 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
-from wgdesign._measurement.circuit_fit import Circuit
-from wgdesign._measurement.circuit_search import DISTINCT, best_circuits, skirt_error_db
+from wgdesign._extraction.circuit_fit import Circuit
+from wgdesign._extraction.circuit_search import DISTINCT, best_circuits, skirt_error_db
+from wgdesign._extraction.zeros import finite_zeros, intended_zeros
+from wgdesign._fitting.fit import within
 from wgdesign._measurement.figures import transmission
-from wgdesign._measurement.fitting import within
 from wgdesign._measurement.reader import Measurement, as_measurement
-from wgdesign._measurement.targets import finite_zeros, intended_zeros
 from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency
 from wgdesign._synthesis.prototype import chebyshev_prototype
 

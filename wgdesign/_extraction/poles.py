@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from wgdesign._common.units import Array
-from wgdesign._measurement.circuit_fit import Circuit
-from wgdesign._measurement.fitting import best_turn
+from wgdesign._extraction.circuit_fit import Circuit
+from wgdesign._fitting.fit import best_turn
 from wgdesign._measurement.reader import Measurement
 from wgdesign._synthesis.matrix import transversal
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array
-from wgdesign._measurement.fitting import PortLines, fit
+from wgdesign._fitting.fit import PortLines, fit
 from wgdesign._measurement.reader import Measurement
 from wgdesign._synthesis.matrix import port_solutions
 

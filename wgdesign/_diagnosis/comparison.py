@@ -13,11 +13,11 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
 from wgdesign._design.design import Design, origin_of, part_of
+from wgdesign._diagnosis.diagnosis import Diagnosis, diagnose, diagnosing_fitter
+from wgdesign._diagnosis.observed import MeasuredLimit, Observed, Status, bench_requirements, measured_limits, usable
+from wgdesign._diagnosis.part_fit import turned_round
 from wgdesign._export.design_file import as_design
-from wgdesign._measurement.diagnosis import Diagnosis, diagnose, diagnosing_fitter
 from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch, reflection, transmission
-from wgdesign._measurement.observed import MeasuredLimit, Observed, Status, bench_requirements, measured_limits, usable
-from wgdesign._measurement.part_fit import turned_round
 from wgdesign._measurement.reader import Measurement, as_measurement
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._spec.model import order_of

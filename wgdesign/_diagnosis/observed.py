@@ -9,7 +9,7 @@ import numpy as np
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array, loss_db
 from wgdesign._design.sweeps import full_sweep_ghz
-from wgdesign._measurement.part_fit import PartFit
+from wgdesign._diagnosis.part_fit import PartFit
 from wgdesign._measurement.reader import Measurement
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._part.part import Part

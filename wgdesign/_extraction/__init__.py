@@ -1,0 +1,1 @@
+"""From a sweep of any single-band filter to its coupling matrix."""

@@ -1,0 +1,1 @@
+"""Fits any model to a sweep, through unknown port lines."""
