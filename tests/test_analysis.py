@@ -16,7 +16,7 @@ from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenu
 from wgdesign._design.design import part_of
 from wgdesign._design.sweeps import sweep_ghz
 from wgdesign._design.verdict import nominal_verdict
-from wgdesign._export.openems import pocket_script
+from wgdesign._other_solvers.openems import pocket_script
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.pocket import Pocket, Post, Wall
 from wgdesign._solver.solution import solve

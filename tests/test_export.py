@@ -14,12 +14,12 @@ from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
 from wgdesign._design.design import Design, part_of
-from wgdesign._export.block import FLANGE_DEPTH_MM, make_block
-from wgdesign._export.cad import gmsh_model, load_gmsh
-from wgdesign._export.cst import vba_string
-from wgdesign._export.drawing_text import notes, table_lines
-from wgdesign._export.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._layout.outline import sharp_outline
+from wgdesign._other_solvers.cst import vba_string
+from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
+from wgdesign._shop.block import FLANGE_DEPTH_MM, make_block
+from wgdesign._shop.cad import gmsh_model, load_gmsh
+from wgdesign._shop.drawing_text import notes, table_lines
 from wgdesign._spec.catalogue import guides, threads
 
 QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]

@@ -13,10 +13,12 @@ from support import DATA, EXAMPLES, ROOT, spec
 import wgdesign
 from wgdesign._design.design import part_of
 from wgdesign._design.verdict import nominal_verdict
-from wgdesign._export.design_file import design_text, read_record
+from wgdesign._store.design_file import design_text, read_record
 
 RELEASED = DATA / "released"
-STAGES = """common solver spec synthesis layout part requirements mapping machining tuning design export analysis
+STAGES = """common solver spec synthesis layout part requirements
+    mapping machining tuning design store shop other_solvers
+    analysis
     measurement fitting extraction diagnosis bench report pipeline cli"""
 
 

@@ -13,10 +13,10 @@ from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
-from wgdesign._export.design_file import as_design
 from wgdesign._machining.sampling import AS_CUT, RETURN_LOSS, Sampler
 from wgdesign._machining.yields import standard_error
 from wgdesign._requirements.requirements import requirements_of
+from wgdesign._store.design_file import as_design
 
 MAX_SAMPLES = 100_000
 _SEARCH_SAMPLES = 1000

@@ -19,12 +19,12 @@ from wgdesign._design.design import Design, part_of
 from wgdesign._diagnosis.diagnosis import diagnosing_fitter, equivalent_errors_mm, fitted_names, shop_sigma_mm
 from wgdesign._diagnosis.observed import MeasuredLimit, Observed, Status, bench_requirements, measured_limits, usable
 from wgdesign._diagnosis.part_fit import PartFit, PartFitter, turned_round
-from wgdesign._export.design_file import as_design
 from wgdesign._machining.sampling import Sampler
 from wgdesign._measurement.reader import Measurement, as_measurement
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._requirements.judge import Finding, TwoPort, judge, least_headroom_db
 from wgdesign._requirements.requirements import Quantity, Requirements
+from wgdesign._store.design_file import as_design
 
 if TYPE_CHECKING:
     from skrf import Network

@@ -62,9 +62,9 @@ def compare(
     force: Force = False,
 ) -> None:
     """A measurement against its design: what is wrong with the part, in MHz and mm."""
-    from wgdesign._export.folder import require_writable
     from wgdesign._pipeline.checking import COMPARISON_PAGE, save_comparison
     from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
+    from wgdesign._store.folder import require_writable
 
     design, folder = wgdesign.load_design(folder), folder if folder.is_dir() else folder.parent
     measurements = [wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format) for file in files]

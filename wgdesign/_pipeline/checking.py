@@ -11,10 +11,10 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.sweeps import sweep_ghz
 from wgdesign._diagnosis.comparison import Comparison
-from wgdesign._export.design_file import design_path, load_design
-from wgdesign._export.folder import publishing, require_writable
-from wgdesign._export.openems import openems_script
+from wgdesign._other_solvers.openems import openems_script
 from wgdesign._report.pages import comparison_page, verification_page
+from wgdesign._store.design_file import design_path, load_design
+from wgdesign._store.folder import publishing, require_writable
 
 VERIFICATION_PAGE, _OPENEMS_RESULT, COMPARISON_PAGE = "verify.html", "openems/openems.s2p", "compare.html"
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from wgdesign._design.design import Design
-    from wgdesign._export.block import Block
+    from wgdesign._shop.block import Block
 
 Files = dict[str, bytes]
 LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder
@@ -24,8 +24,8 @@ LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder
 def picture_files(design: "Design", block: "Block") -> Files:
     """These need no verdict, so they can be made while it is found."""
     from wgdesign._common.threads import one_thread
-    from wgdesign._export.dxf import dxf_bytes
     from wgdesign._report.pictures import pictures
+    from wgdesign._shop.dxf import dxf_bytes
 
     with one_thread():
         overview, layout = pictures(design)
@@ -33,7 +33,7 @@ def picture_files(design: "Design", block: "Block") -> Files:
 
 
 def drawing_files(design: "Design", block: "Block") -> Files:
-    from wgdesign._export.drawing import drawing_pdf
+    from wgdesign._shop.drawing import drawing_pdf
 
     return {"drawing.pdf": drawing_pdf(design, block)}
 
@@ -41,7 +41,7 @@ def drawing_files(design: "Design", block: "Block") -> Files:
 def _get_ready() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process decides what Ctrl-C means
     gc.disable()
-    for module in ("_export.drawing", "_export.dxf", "_report.pictures"):
+    for module in ("_shop.drawing", "_shop.dxf", "_report.pictures"):
         import_module(f"wgdesign.{module}")
 
 

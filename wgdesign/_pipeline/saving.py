@@ -16,10 +16,14 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.verdict import nominal_verdict
-from wgdesign._export import cad
-from wgdesign._export.block import Block, make_block
-from wgdesign._export.cst import cst_macro
-from wgdesign._export.design_file import (
+from wgdesign._other_solvers.cst import cst_macro
+from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
+from wgdesign._other_solvers.openems import openems_script
+from wgdesign._pipeline.figures import LAYOUT_PICTURE, drawing_files, picture_files, started
+from wgdesign._report.pages import report_page
+from wgdesign._shop import cad
+from wgdesign._shop.block import Block, make_block
+from wgdesign._store.design_file import (
     DESIGN_FILE,
     FORMAT_VERSION,
     as_design,
@@ -28,12 +32,8 @@ from wgdesign._export.design_file import (
     load_design,
     read_record,
 )
-from wgdesign._export.folder import MANIFEST, is_untouched, publishing, require_writable
-from wgdesign._export.meshes import MESH_FORMATS, convert_mesh
-from wgdesign._export.openems import openems_script
-from wgdesign._export.tables import dimensions_csv, touchstone_files
-from wgdesign._pipeline.figures import LAYOUT_PICTURE, drawing_files, picture_files, started
-from wgdesign._report.pages import report_page
+from wgdesign._store.folder import MANIFEST, is_untouched, publishing, require_writable
+from wgdesign._store.tables import dimensions_csv, touchstone_files
 
 _FILES = {
     "report.html": "This page.",

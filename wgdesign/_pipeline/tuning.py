@@ -16,9 +16,9 @@ from wgdesign._bench.result import Tuning
 from wgdesign._common.errors import InputError
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design
-from wgdesign._export.folder import publishing
 from wgdesign._measurement.reader import Measurement
 from wgdesign._report.bench import bench_page
+from wgdesign._store.folder import publishing
 
 TUNING_PAGE, _LAST_ROUND = "tune.html", "tune.json"
 _REMEMBERED_S = 3600

@@ -14,13 +14,13 @@ from wgdesign._design.design import Design, part_of
 from wgdesign._design.statements import choice_line, is_sound, statements
 from wgdesign._design.sweeps import full_sweep_ghz, sweep_ghz
 from wgdesign._diagnosis.comparison import Comparison
-from wgdesign._export.tables import dimension_rows
 from wgdesign._layout.plan import Role
 from wgdesign._measurement.figures import transmission
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import COLOURS, GREY
 from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
 from wgdesign._requirements.requirements import requirements_of
+from wgdesign._store.tables import dimension_rows
 from wgdesign._synthesis.circuit import ideal_s
 from wgdesign._synthesis.summary import k_matrix_table, synthesis_tables
 

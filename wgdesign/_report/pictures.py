@@ -11,8 +11,8 @@ from wgdesign._common.templates import one_line
 from wgdesign._common.units import loss_db
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.sweeps import full_sweep_ghz
-from wgdesign._export.plan_view import draw_pocket, plain_text
 from wgdesign._report.charts import COLOURS, floor_db, hot_and_cold, mask_lines
+from wgdesign._shop.plan_view import draw_pocket, plain_text
 from wgdesign._solver.field import FieldPatch, field_patches
 
 

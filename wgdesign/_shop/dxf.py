@@ -6,8 +6,8 @@ import math
 import ezdxf
 
 from wgdesign._design.design import Design, part_of
-from wgdesign._export.block import Block
 from wgdesign._layout.outline import outline
+from wgdesign._shop.block import Block
 
 _QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
 _LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6}

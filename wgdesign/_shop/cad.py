@@ -12,8 +12,8 @@ from typing import Any
 
 from wgdesign._common.errors import InputError
 from wgdesign._design.design import Design, part_of
-from wgdesign._export.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block
 from wgdesign._layout.outline import Edge, Point, outline
+from wgdesign._shop.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block
 
 _ONE_AT_A_TIME = threading.Lock()  # gmsh has one global state
 

@@ -14,10 +14,10 @@ from matplotlib.patches import Circle, Rectangle
 from wgdesign._common.templates import one_line
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.statements import statements
-from wgdesign._export.block import Block
-from wgdesign._export.drawing_text import notes, table_lines
-from wgdesign._export.plan_view import draw_pocket, plain_text
 from wgdesign._layout.outline import Point
+from wgdesign._shop.block import Block
+from wgdesign._shop.drawing_text import notes, table_lines
+from wgdesign._shop.plan_view import draw_pocket, plain_text
 
 _SHEET_MM = (420, 297)
 _ENLARGED = (10, 5, 4, 3, 2.5, 2, 1.5, 1.25, 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from wgdesign._common.units import Array
 from wgdesign._design.design import Design, part_of
-from wgdesign._export.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block, TappedHole
+from wgdesign._shop.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block, TappedHole
 from wgdesign._spec.hardware import Hardware
 
 
