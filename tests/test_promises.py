@@ -17,7 +17,7 @@ from wgdesign._store.design_file import design_text, read_record
 
 RELEASED = DATA / "released"
 STAGES = """common solver spec synthesis layout part requirements
-    mapping machining tuning design store shop other_solvers
+    mapping machining optimiser search design store shop other_solvers
     analysis
     measurement fitting extraction diagnosis bench report pipeline cli"""
 

@@ -12,13 +12,13 @@ from wgdesign._layout.nominal import opened
 from wgdesign._layout.plan import Arrangement
 from wgdesign._mapping.calibrate import iris_pocket
 from wgdesign._mapping.curve_files import load_curves
+from wgdesign._optimiser.approach import calibrated
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.loss import Metal, with_real_walls
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.solution import FINE, STANDARD, solve
 from wgdesign._spec.catalogue import threads
-from wgdesign._tuning.approach import calibrated
 
 A_MM, B_MM = 22.86, 10.16
 STRAIGHT = Pocket(np.array([[[0, 40.0], [0, A_MM]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, B_MM)

@@ -17,8 +17,8 @@ from wgdesign._machining.sampling import AS_CUT, TUNED, Sampler, sample_checks
 from wgdesign._machining.yields import Yield, estimate_yield
 from wgdesign._requirements.judge import Finding
 from wgdesign._requirements.requirements import Quantity, requirements_of
+from wgdesign._search.selection import Selection
 from wgdesign._spec.model import Margin
-from wgdesign._tuning.selection import Selection
 
 
 def finding(quantity, margin, band=(9.9, 10.1)):

@@ -20,18 +20,18 @@ from wgdesign._layout.topology import require_buildable
 from wgdesign._mapping.calibrate import calibration_files
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._mapping.curves import KINDS, Curves
+from wgdesign._optimiser.approach import Calibrated, calibrated_starts
 from wgdesign._part.part import part_for
 from wgdesign._requirements.judge import least_headroom_db
 from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends, requirements_of
+from wgdesign._search.candidates import Candidate
+from wgdesign._search.selection import Selection, Stop
+from wgdesign._search.shortlist import Shortlist, first_aim
 from wgdesign._spec import catalogue
 from wgdesign._spec.band import require_in_band
 from wgdesign._spec.model import Spec, by_order, order_of
 from wgdesign._spec.reader import as_spec
 from wgdesign._synthesis.circuit import section_choices
-from wgdesign._tuning.approach import Calibrated, calibrated_starts
-from wgdesign._tuning.candidates import Candidate
-from wgdesign._tuning.selection import Selection, Stop
-from wgdesign._tuning.shortlist import Shortlist, first_aim
 
 
 def _from_curves(spec: Spec, aim: Spec, found: Calibrated, curves: Curves) -> Design:

@@ -20,7 +20,7 @@ def synthesise(spec: Spec | PathLike) -> Synthesis:
     """
     spec = as_spec(spec)
     if spec.order is None:
-        from wgdesign._tuning.shortlist import first_aim
+        from wgdesign._search.shortlist import first_aim
 
         require_in_band(spec)
         if any(zero.imag for zero in spec.zeros):

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from wgdesign._common.progress import Progress
+from wgdesign._optimiser.minimax import climb
+from wgdesign._optimiser.workpiece import OPTIMISING, Workpiece
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import judge_part, least_headroom_db
 from wgdesign._requirements.requirements import Requirements
 from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.solution import FINE
 from wgdesign._spec.model import Spec
-from wgdesign._tuning.minimax import climb
-from wgdesign._tuning.workpiece import TUNING, Workpiece
 
 ENOUGH_DB = 0.03
 _AIM_DB = 0.2
@@ -20,7 +20,7 @@ _EVERY_DIMENSION = 0.8
 
 
 @dataclass(eq=False)
-class Search:
+class Optimisation:
     """`aim` is the spec by order whose ideal response the parts start from.
 
     The latest part is always last in `found`, so that an interrupt can keep it.
@@ -33,10 +33,10 @@ class Search:
     progress: Progress
     _scores: dict[int, float] = field(default_factory=dict, init=False)
 
-    def again(self, requirements: Requirements, first: Part) -> "Search":
+    def again(self, requirements: Requirements, first: Part) -> "Optimisation":
         return replace(self, requirements=requirements, found=[first])
 
-    def work(self, part: Part, classic: bool = False, resolution: Resolution = TUNING) -> Workpiece:
+    def work(self, part: Part, classic: bool = False, resolution: Resolution = OPTIMISING) -> Workpiece:
         """With `classic`, only cavity lengths and iris widths move."""
         freedom = 0.0 if classic else _EVERY_DIMENSION
         return Workpiece(replace(part, resolution=resolution), freedom, self.deadline, self.progress)

@@ -18,12 +18,12 @@ from wgdesign._common.units import C_MM_GHZ
 from wgdesign._layout.nominal import with_another_lead
 from wgdesign._layout.plan import Arrangement, Role
 from wgdesign._mapping.curves import Curves
+from wgdesign._optimiser.approach import Calibrated, fit_ideal, grown, opened_up
+from wgdesign._optimiser.optimisation import ENOUGH_DB, Optimisation
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Quantity, requirements_of
 from wgdesign._spec.model import Margin, Spec
-from wgdesign._tuning.approach import Calibrated, fit_ideal, grown, opened_up
-from wgdesign._tuning.search import ENOUGH_DB, Search
 
 _MOST_LEADS = 2
 
@@ -31,7 +31,7 @@ _MOST_LEADS = 2
 Attempts = Iterator[bool]
 
 
-def plain_attempts(search: Search, starts: Sequence[Calibrated]) -> Attempts:
+def plain_attempts(search: Optimisation, starts: Sequence[Calibrated]) -> Attempts:
     for part, start in starts:
         if not start.squeezed:
             fitted, placed = fit_ideal(search.work(part, classic=True), search.aim)
@@ -44,14 +44,14 @@ def plain_attempts(search: Search, starts: Sequence[Calibrated]) -> Attempts:
         yield search.meets(fitted, steps=60 if placed or not part.plan.has(Role.BRANCH, Role.BRIDGE) else 0)
 
 
-def _with_leads(search: Search, spec: Spec, arrangement: Arrangement, curves: Curves) -> Attempts:
+def _with_leads(search: Optimisation, spec: Spec, arrangement: Arrangement, curves: Curves) -> Attempts:
     with suppress(InputError):  # the curves need not reach a narrowed spec, nor a variant of the layout
         leads = 0 if arrangement.side_cavities else 1
         if part := grown(search, spec, replace(arrangement, leads=leads), curves):
             yield search.meets(part, steps=25)
 
 
-def _enriched(search: Search) -> Attempts:
+def _enriched(search: Optimisation) -> Attempts:
     if search.best().plan.has(Role.POLE):
         return  # poles sit on the port guides themselves
     if open_part := opened_up(search, search.best(), search.aim):
@@ -64,12 +64,12 @@ def _enriched(search: Search) -> Attempts:
         tried = leads
 
 
-def lead_attempts(search: Search, spec: Spec, starts: Sequence[Calibrated], curves: Curves) -> Attempts:
+def lead_attempts(search: Optimisation, spec: Spec, starts: Sequence[Calibrated], curves: Curves) -> Attempts:
     for part, _ in starts:
         yield from _with_leads(search, spec, part.plan.arrangement, curves)
 
 
-def last_attempts(search: Search, spec: Spec, starts: Sequence[Calibrated], curves: Curves) -> Attempts:
+def last_attempts(search: Optimisation, spec: Spec, starts: Sequence[Calibrated], curves: Curves) -> Attempts:
     yield from _enriched(search)
     for arrangement in (part.plan.arrangement for part, _ in starts):
         if arrangement.branches and not arrangement.bridged and (arrangement.order == 2 or arrangement.branches[1:]):
@@ -77,7 +77,7 @@ def last_attempts(search: Search, spec: Spec, starts: Sequence[Calibrated], curv
     yield search.meets(search.best(), steps=150)
 
 
-def _nudged(search: Search) -> Attempts:
+def _nudged(search: Optimisation) -> Attempts:
     """A few small steps from a part that is very close, keeping its standard sizes if it still has them."""
     part = search.found[0]
     thicknesses_mm = part.sizes_mm[np.char.endswith(part.layout.names, ".thickness")]
@@ -91,7 +91,7 @@ def _matched_with_real_walls(spec: Spec, part: Part) -> bool:
     return all(found.margin >= ENOUGH_DB for found in findings if found.quantity == Quantity.RETURN_LOSS)
 
 
-def beyond_the_rule(search: Search, spec: Spec) -> Iterator[Search]:
+def beyond_the_rule(search: Optimisation, spec: Spec) -> Iterator[Optimisation]:
     """From a search that has met the rule, each further one that has also met a tighter rule."""
     part, extra_top_ghz = search.found[-1], 0.0
     if not search.requirements.real_walls and not _matched_with_real_walls(spec, part):

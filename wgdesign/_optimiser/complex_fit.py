@@ -13,10 +13,10 @@ from wgdesign._common.least_squares import Damping, levenberg_marquardt
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.plan import Joint, Role
+from wgdesign._optimiser.workpiece import Workpiece
 from wgdesign._part.part import Part
 from wgdesign._solver.solution import Solution
 from wgdesign._spec.model import Spec, order_of
-from wgdesign._tuning.workpiece import Workpiece
 
 _ROWS, _COLUMNS = np.array([0, 1, 1]), np.array([0, 0, 1])  # S11, S21, S22
 _PASSES = np.array([[2, 0], [1, 1], [0, 2]])  # how often each of them passes each port

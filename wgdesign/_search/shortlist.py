@@ -8,9 +8,9 @@ import numpy as np
 
 from wgdesign._common.progress import Progress, silent
 from wgdesign._layout.topology import MAX_POLES, MAX_RESONATORS
+from wgdesign._search.estimate import Estimate, estimate, nearest_stopband
 from wgdesign._spec.catalogue import materials
 from wgdesign._spec.model import MAX_DATASHEET_ORDER, Spec, order_of
-from wgdesign._tuning.estimate import Estimate, estimate, nearest_stopband
 
 # A real row's lower skirt beats the ideal's, and tuning every dimension wins a little more.
 _WORTH_A_TRIAL_DB = {"inline": -3.0, "poles": -0.3, "bands": -1.5}

@@ -12,18 +12,18 @@ from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import WANTED_YIELD, estimate_yield
 from wgdesign._mapping.curves import Curves
+from wgdesign._optimiser.approach import Calibrated, calibrated_starts
+from wgdesign._optimiser.centring import centred, screwed
+from wgdesign._optimiser.optimisation import Optimisation
+from wgdesign._optimiser.workpiece import OutOfTimeError
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import judge_part
 from wgdesign._requirements.requirements import Requirements, requirements_of
+from wgdesign._search.candidates import COMFORTABLE_YIELD, SURE_YIELD, Candidate, best_of, is_good, needs_yield
+from wgdesign._search.estimate import Estimate
+from wgdesign._search.shortlist import Shortlist, advice
+from wgdesign._search.strategy import beyond_the_rule, last_attempts, lead_attempts, plain_attempts
 from wgdesign._spec.model import Spec, order_of, screw_policy
-from wgdesign._tuning.approach import Calibrated, calibrated_starts
-from wgdesign._tuning.candidates import COMFORTABLE_YIELD, SURE_YIELD, Candidate, best_of, is_good, needs_yield
-from wgdesign._tuning.centring import centred, screwed
-from wgdesign._tuning.estimate import Estimate
-from wgdesign._tuning.search import Search
-from wgdesign._tuning.shortlist import Shortlist, advice
-from wgdesign._tuning.strategy import beyond_the_rule, last_attempts, lead_attempts, plain_attempts
-from wgdesign._tuning.workpiece import OutOfTimeError
 
 _MOST_FAILURES = 4  # orders that may fail on the full-wave part, or on yield, before the search ends
 
@@ -46,7 +46,7 @@ class Selection:
     _refusals: list[InputError] = field(default_factory=list)
     _optimism_db: list[tuple[int, float]] = field(default_factory=list)  # of each failed estimate, by its poles
     _stop: Stop | None = None
-    _running: tuple[Search, list[Calibrated]] | None = None
+    _running: tuple[Optimisation, list[Calibrated]] | None = None
 
     @cached_property
     def requirements(self) -> Requirements:
@@ -73,10 +73,10 @@ class Selection:
             self.tried[-1] = candidate = replace(candidate, yields=found)
         return candidate
 
-    def _nominal(self, aim: Spec, effort: int) -> Search | None:
+    def _nominal(self, aim: Spec, effort: int) -> Optimisation | None:
         """The search that met the nominal limits, if one did. `effort` is how many kinds of attempt it may make."""
         starts = calibrated_starts(self.spec, aim, self.curves)
-        search = Search(aim, self.requirements, [starts[0].part], self.deadline, self.progress)
+        search = Optimisation(aim, self.requirements, [starts[0].part], self.deadline, self.progress)
         self._running = search, starts
         kinds = (
             plain_attempts(search, starts),
@@ -92,7 +92,7 @@ class Selection:
             self._record(met.found[-1])
         return met
 
-    def _centre(self, search: Search, part: Part) -> Candidate:
+    def _centre(self, search: Optimisation, part: Part) -> Candidate:
         """With the standard sizes if they give the yield, and otherwise with every dimension free."""
         hopeless = -np.inf if part.layout.screws or screw_policy(self.spec) is False else 0.9
         for classic in (True, False):
@@ -106,7 +106,7 @@ class Selection:
                 break
         return candidate
 
-    def _for_yield(self, search: Search) -> None:
+    def _for_yield(self, search: Optimisation) -> None:
         """Without screws; then with one in each cavity; then in the irises too."""
         part, policy = search.found[-1], screw_policy(self.spec)
         if policy is not True:

@@ -8,12 +8,12 @@ import numpy as np
 
 from wgdesign._common.minimax import ALL_ROUND, BOTH_WAYS, SQUARE, excess, minimax_step, near_peaks
 from wgdesign._common.units import Array, loss_db
+from wgdesign._optimiser.workpiece import Workpiece
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.requirements import Quantity, Requirements
 from wgdesign._solver.loss import LossyResponse
 from wgdesign._solver.response import Response
-from wgdesign._tuning.workpiece import Workpiece
 
 _POINTS = 121
 _STRIDE = 5

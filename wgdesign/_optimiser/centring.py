@@ -10,12 +10,12 @@ from wgdesign._common.units import Array
 from wgdesign._layout.dimensions import Layout
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.setting import outward_sigma
+from wgdesign._optimiser.approach import imitation
+from wgdesign._optimiser.minimax import Spread, climb
+from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.requirements import Requirements
-from wgdesign._tuning.approach import imitation
-from wgdesign._tuning.minimax import Spread, climb
-from wgdesign._tuning.search import Search
 
 _FULL_SCALE = 5.0  # standard deviations that count as a margin of the whole limit
 _ENOUGH_SIGMA = 3.0  # for a yield of about 99 %
@@ -40,14 +40,14 @@ def _in_sigma(margin_db: float) -> float:
     return _FULL_SCALE * (1 - 10 ** (-margin_db / 20))
 
 
-def centred(search: Search, part: Part, classic: bool, hopeless_sigma: float = -np.inf) -> tuple[Part, float]:
+def centred(run: Optimisation, part: Part, classic: bool, hopeless_sigma: float = -np.inf) -> tuple[Part, float]:
     """The centred part, and its least margin in standard deviations. The scatter is taken afresh in each round."""
     best, best_sigma = part, -np.inf
     for round_number in range(_ROUNDS + 1):
-        work = search.work(part, classic)
-        steps = climb(work, search.requirements, 12, 3, _spread(work.part, search.requirements))
+        work = run.work(part, classic)
+        steps = climb(work, run.requirements, 12, 3, _spread(work.part, run.requirements))
         sigma = _in_sigma(next(steps)[1])
-        search.progress(f"centring {part.plan.arrangement} in its tolerance: {sigma:.1f} standard deviations of margin")
+        run.progress(f"centring {part.plan.arrangement} in its tolerance: {sigma:.1f} standard deviations of margin")
         settled = round_number > 1 and sigma < best_sigma + 0.05
         if sigma > best_sigma:
             best, best_sigma = part, sigma
@@ -61,12 +61,12 @@ def centred(search: Search, part: Part, classic: bool, hopeless_sigma: float = -
     return best, best_sigma
 
 
-def screwed(search: Search, part: Part, richer: tuple[Layout, Array] | None) -> Part | None:
+def screwed(run: Optimisation, part: Part, richer: tuple[Layout, Array] | None) -> Part | None:
     """The part with further screws, retuned to the response that it had; None if they do not fit."""
     if richer is None:
         return None
-    search.progress(f"adding screws to {part.plan.arrangement}")
+    run.progress(f"adding screws to {part.plan.arrangement}")
     with_screws = part.rebuilt(*richer)
-    return imitation(search.work(with_screws, classic=True), part, search.aim) or imitation(
-        search.work(with_screws), part, search.aim
+    return imitation(run.work(with_screws, classic=True), part, run.aim) or imitation(
+        run.work(with_screws), part, run.aim
     )

@@ -16,7 +16,7 @@ from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.response import Sensitivities
 from wgdesign._solver.solution import Solution
 
-TUNING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0)
+OPTIMISING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0)
 
 
 class OutOfTimeError(Exception):

@@ -14,16 +14,16 @@ from wgdesign._layout.topology import arrangement_for
 from wgdesign._mapping.curves import Curves
 from wgdesign._mapping.start import Start, map_to_dimensions
 from wgdesign._mapping.targets import half_wave_of, inline_width_mm, targets_for
+from wgdesign._optimiser.complex_fit import Goal, fit_to_goal, lead_phase
+from wgdesign._optimiser.minimax import climb
+from wgdesign._optimiser.optimisation import Optimisation
+from wgdesign._optimiser.workpiece import Workpiece
 from wgdesign._part.part import Part, part_for
 from wgdesign._requirements.requirements import requirements_of
 from wgdesign._spec.model import Spec, order_of
 from wgdesign._synthesis.circuit import ideal_s, section_choices, synthesise_branches
 from wgdesign._synthesis.matrix import matrix_response
 from wgdesign._synthesis.prototype import chebyshev_prototype
-from wgdesign._tuning.complex_fit import Goal, fit_to_goal, lead_phase
-from wgdesign._tuning.minimax import climb
-from wgdesign._tuning.search import Search
-from wgdesign._tuning.workpiece import Workpiece
 
 _LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
 _GROWTH = 0.1
@@ -98,36 +98,36 @@ def imitation(work: Workpiece, model: Part, aim: Spec, stretch: float = 1.0) -> 
     return part if misfit < _LOST else None
 
 
-def opened_up(search: Search, part: Part, aim: Spec) -> Part | None:
+def opened_up(run: Optimisation, part: Part, aim: Spec) -> Part | None:
     """The same response from open joints; None if there are none to open, or the response is lost."""
     if part.plan.has(Role.BRIDGE) and not part.plan.arrangement.opened:
         richer = opened(part.layout, part.sizes_mm)
-        return richer and imitation(search.work(part.rebuilt(*richer)), part, aim)
+        return richer and imitation(run.work(part.rebuilt(*richer)), part, aim)
     return None
 
 
-def grown(search: Search, spec: Spec, arrangement: Arrangement, curves: Curves) -> Part | None:
+def grown(run: Optimisation, spec: Spec, arrangement: Arrangement, curves: Curves) -> Part | None:
     """Start at the widest fraction of the bandwidth that the curves get right, and widen it in steps."""
     for fraction in (1.0, 0.8, 0.6, 0.4):
-        aim = _narrowed(search.aim, fraction)
+        aim = _narrowed(run.aim, fraction)
         part, start = calibrated(spec if spec.stopband else aim, aim, arrangement, curves)
         if arrangement.bridged and fraction == 1 and start.squeezed:
             continue
-        part, placed = fit_ideal(search.work(part_for(spec, part.layout, part.sizes_mm)), aim)
+        part, placed = fit_ideal(run.work(part_for(spec, part.layout, part.sizes_mm)), aim)
         if placed:
             break
     while fraction < 1:
-        search.progress(f"tuning {part.plan.arrangement} at {fraction:.0%} of the bandwidth")
-        for better, margin_db in climb(search.work(part), requirements_of(aim), steps=6, patience=3):
+        run.progress(f"tuning {part.plan.arrangement} at {fraction:.0%} of the bandwidth")
+        for better, margin_db in climb(run.work(part), requirements_of(aim), steps=6, patience=3):
             part = better
             if margin_db > 1:
                 break
         else:
-            part = opened_up(search, part, aim) or part
+            part = opened_up(run, part, aim) or part
         for step in (_GROWTH, _GROWTH / 2, _GROWTH / 4):
             wider = min(round(fraction + step, 6), 1.0)
-            aim = _narrowed(search.aim, wider)
-            if stretched := imitation(search.work(part), part, aim, wider / fraction):
+            aim = _narrowed(run.aim, wider)
+            if stretched := imitation(run.work(part), part, aim, wider / fraction):
                 break
         else:
             return None

@@ -1,1 +1,0 @@
-"""Stage 5: full-wave tuning until the acceptance rule holds."""
