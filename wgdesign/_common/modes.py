@@ -1,0 +1,45 @@
+"""Where a guide carries TE10 alone, and how much of that range each job may use.
+
+The single mode has one top, the cut-off of TE20. Every other limit here is a guard band from it, with its reason.
+"""
+
+from typing import NamedTuple
+
+from wgdesign._common.units import Band, cutoff_ghz
+
+_TE10_CUTOFF = 1.0
+_TE20_CUTOFF = 2.0  # TEm0 travels above m times the cut-off of TE10
+
+
+class ModeRange(NamedTuple):
+    """The single mode less a guard band at each end, in multiples of the TE10 cut-off. A negative one reaches past."""
+
+    above_te10: float
+    below_te20: float
+
+    def ghz(self, a_mm: float) -> Band:
+        cutoff = cutoff_ghz(a_mm)
+        return (_TE10_CUTOFF + self.above_te10) * cutoff, (_TE20_CUTOFF - self.below_te20) * cutoff
+
+    def bottom_ghz(self, a_mm: float) -> float:
+        return self.ghz(a_mm)[0]
+
+    def top_ghz(self, a_mm: float) -> float:
+        return self.ghz(a_mm)[1]
+
+
+SINGLE_MODE = ModeRange(0, 0)
+# Passbands stay within the reach of the stored calibration curves.
+PASSBAND_RANGE = ModeRange(0.17, 0.05)
+# The ideal response that a search starts from may be a little wider than the passbands.
+AIM_RANGE = ModeRange(0.15, 0.04)
+# Skirts that are judged by order end where TE20 still dies away within a port guide.
+SKIRT_RANGE = ModeRange(0.03, 0.01)
+# The sweep of the passbands is also what other solvers get, and they settle slowly near either cut-off.
+NEAR_SWEEP_RANGE = ModeRange(0.02, 0.005)
+# Heat widens a stopband, which may start at cut-off; beta must stay real and above zero.
+JUDGED_RANGE = ModeRange(0.0001, 0)
+# The full sweep holds every judged frequency, also that of a hot part whose stopband ends at the top.
+FULL_SWEEP_RANGE = ModeRange(0.00005, -0.009)
+# What a user may ask the response for, which includes the whole of the full sweep.
+RESPONSE_RANGE = ModeRange(0, -0.01)
