@@ -10,7 +10,7 @@ import numpy as np
 
 import wgdesign
 from wgdesign._common.network import touchstone_text
-from wgdesign._common.units import REFRACTIVE_INDEX, Array, phase_constant
+from wgdesign._common.units import Array, Medium, phase_constant
 from wgdesign._design.design import part_of
 from wgdesign._design.sweeps import full_sweep_ghz
 from wgdesign._design.verdict import nominal_verdict
@@ -38,7 +38,7 @@ def on_the_bench(
     f_ghz: Array, s: Array, lines_mm: Array, rng: np.random.Generator, a_mm: float = 22.86, noise_db: float = -60
 ) -> wgdesign.Measurement:
     """Through lengths of guide full of air, with that rms noise."""
-    delay = np.exp(-1j * np.outer(phase_constant(f_ghz, a_mm, REFRACTIVE_INDEX["air"]), lines_mm))
+    delay = np.exp(-1j * np.outer(phase_constant(f_ghz, a_mm, Medium.AIR.refractive_index), lines_mm))
     noise = 10 ** (noise_db / 20) / np.sqrt(2) * (rng.standard_normal(s.shape) + 1j * rng.standard_normal(s.shape))
     seen = s * delay[:, :, None] * delay[:, None, :] + noise
     return wgdesign.Measurement("simulated", f_ghz, seen, np.ones((2, 2), bool), has_phase=True)

@@ -11,6 +11,7 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
 
 Wanted = TypeVar("Wanted")
+_LARGEST = 1e300  # refuses NaN and infinity, and integers too large to become a float
 
 
 def _refusal(name: str, wanted: str, value: object) -> InputError:
@@ -23,19 +24,26 @@ def plain(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
-    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value
+
+
+def _is_number(value: Any) -> bool:
+    """To Python, True is an integer. To a user it is not."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def as_number(name: str, value: Any, wanted: str = "a number") -> float:
     value = plain(value)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+    if not (_is_number(value) and abs(value) < _LARGEST):
         raise _refusal(name, wanted, value)
     return float(value)
 
 
 def as_integer(name: str, value: Any) -> int:
     value = plain(value)
-    if isinstance(value, bool) or not (isinstance(value, int) or (isinstance(value, float) and value % 1 == 0)):
+    if not (_is_number(value) and value % 1 == 0):
         raise _refusal(name, "a whole number", value)
     return int(value)
 
@@ -43,11 +51,12 @@ def as_integer(name: str, value: Any) -> int:
 def as_frequencies(name: str, value: Any) -> Array:
     """One or more frequencies in GHz. A scikit-rf Frequency, which is in Hz, is converted."""
     try:
-        f_ghz = np.atleast_1d(np.asarray(value.f / 1e9 if hasattr(value, "f") else value))
-        f_ghz = f_ghz.astype(float, casting="same_kind")
+        given = value.f / 1e9 if hasattr(value, "f") else value
+        f_ghz = np.atleast_1d(np.asarray(given)).astype(float, casting="same_kind")
     except (TypeError, ValueError):
         f_ghz = np.zeros(0)
-    if f_ghz.ndim != 1 or not len(f_ghz) or not (np.isfinite(f_ghz) & (f_ghz > 0)).all():
+    is_list = f_ghz.ndim == 1 and len(f_ghz) > 0
+    if not (is_list and np.isfinite(f_ghz).all() and (f_ghz > 0).all()):
         raise _refusal(name, "one or more frequencies in GHz", value)
     return f_ghz
 

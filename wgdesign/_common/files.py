@@ -20,17 +20,39 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SNIFFED_BYTES = 400
+_CHARACTERS_PER_PIECE = 200_000
 
 
 def _encoding(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    head = raw[:400]
-    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[start::2].count(0) > len(head) / 4:
-            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    head = raw[:_SNIFFED_BYTES]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) / 4:
+        return "utf-16-be"
     return "utf-8"
+
+
+def _read_bytes(path: Path, limit_mb: float) -> bytes:
+    limit = int(limit_mb * 1e6)
+    too_large = InputError(f"{path}: the file is larger than the limit of {limit_mb:g} MB")
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; name a file")
+        with path.open("rb") as stream:
+            size = path.stat().st_size  # 0 for a pipe, which is then read up to the limit
+            if size > limit:
+                raise too_large
+            raw = stream.read(size or limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) > limit:
+        raise too_large
+    return raw
 
 
 def read_text(path: Path, limit_mb: float, words_matter: bool = False) -> str:
@@ -38,17 +60,7 @@ def read_text(path: Path, limit_mb: float, words_matter: bool = False) -> str:
 
     That is a guess, which cannot change a number; where `words_matter`, it is warned of.
     """
-    try:
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder; name a file")
-        with path.open("rb") as stream:
-            limit = int(limit_mb * 1e6)
-            size = path.stat().st_size  # 0 for a pipe, which is then read up to the limit
-            raw = b"" if (large := size > limit) else stream.read(size or limit + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if large or len(raw) > limit:
-        raise InputError(f"{path}: the file is larger than the limit of {limit_mb:g} MB")
+    raw = _read_bytes(path, limit_mb)
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:
@@ -67,12 +79,21 @@ def read_text(path: Path, limit_mb: float, words_matter: bool = False) -> str:
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line with its number from 1, split a piece at a time so that no second copy of the text is made."""
-    start, number = 0, 1
+    start = 0
+    first_number = 1
     while start < len(text):
-        end = text.find("\n", start + 200_000)
-        lines = text[start : end if end >= 0 else None].split("\n")
-        yield from enumerate(lines, number)
-        start, number = end + 1 if end >= 0 else len(text), number + len(lines)
+        end = text.find("\n", start + _CHARACTERS_PER_PIECE)
+        if end < 0:
+            end = len(text)
+        lines = text[start:end].split("\n")
+        yield from enumerate(lines, first_number)
+        start = end + 1
+        first_number += len(lines)
+
+
+def writable(text: str) -> str:
+    """A file name that is not UTF-8 holds lone surrogates, which cannot be written. Each becomes a question mark."""
+    return text.encode(errors="replace").decode()
 
 
 def write_text(path: Path, text: str) -> None:

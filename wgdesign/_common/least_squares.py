@@ -1,4 +1,8 @@
-"""Least squares: linear under inequalities, by Lawson and Hanson's reduction to NNLS, and nonlinear."""
+"""Least squares: linear under inequalities, and nonlinear.
+
+The linear problems are reduced to non-negative least squares as in Lawson and Hanson, "Solving Least Squares
+Problems", chapter 23.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,39 +13,72 @@ from scipy.optimize import nnls
 
 from wgdesign._common.units import Array
 
+_SHORTEST_ROW = 1e-9  # a row of zeros is not scaled up without end
+_INFEASIBLE = 1e-12  # the dual's residual vanishes when the inequalities contradict each other
+_NNLS_STEPS_PER_ROW = 30
 
-def shortest_vector(rows: Array, floors: Array) -> Array | None:
-    """The x of least norm with rows @ x >= floors, or None when there is none."""
-    norms = np.maximum(np.linalg.norm(rows, axis=1), 1e-9)
-    rows, floors = rows / norms[:, None], floors / norms
-    if (size := floors.max(initial=0)) <= 0:
+# A step is judged by its gain as a share of what the linear model promised.
+_ACCEPTED_SHARE = 0.1
+_TRUSTED_SHARE = 0.6
+_DAMPING_FACTOR = 3
+_TRIES = 6
+_RELATIVE_TRIES = 9  # relative damping starts smaller, and so has further to rise
+_SETTLED_GAIN = 2.5  # in tolerances: after so small a gain, the next step would promise too little
+
+
+class Inequalities(NamedTuple):
+    """They hold for an x with rows @ x >= floors."""
+
+    rows: Array
+    floors: Array
+
+
+def shortest_vector(limits: Inequalities) -> Array | None:
+    """The x of least norm that keeps the limits, or None when there is none."""
+    norms = np.maximum(np.linalg.norm(limits.rows, axis=1), _SHORTEST_ROW)
+    rows = limits.rows / norms[:, None]
+    floors = limits.floors / norms
+    highest_floor = floors.max(initial=0)
+    if highest_floor <= 0:
         return np.zeros(rows.shape[1])
-    dual, target = np.vstack([rows.T, floors / size]), np.eye(rows.shape[1] + 1)[-1]
+    dual = np.vstack([rows.T, floors / highest_floor])
+    target = np.eye(len(dual))[-1]
     try:
-        residual = dual @ nnls(dual, target, maxiter=30 * len(floors))[0] - target
+        multipliers, _ = nnls(dual, target, maxiter=_NNLS_STEPS_PER_ROW * len(floors))
     except RuntimeError:
         return None
-    return None if residual[-1] > -1e-12 else -size * residual[:-1] / residual[-1]
+    residual = dual @ multipliers - target
+    if residual[-1] > -_INFEASIBLE:
+        return None
+    return -highest_floor * residual[:-1] / residual[-1]
 
 
-def compressed(matrix: Array, target: Array) -> Array:
-    """[matrix, target] as a small triangle with the same least-squares problem."""
-    return np.asarray(np.linalg.qr(np.c_[matrix, target], mode="r"))
+def least_squares_within(matrix: Array, target: Array, limits: Inequalities) -> Array | None:
+    """Minimise |matrix @ x - target| within the limits. `matrix` must have full column rank."""
+    unknowns = matrix.shape[1]
+    factor = np.asarray(np.linalg.qr(np.column_stack([matrix, target]), mode="r"))
+    triangle = factor[:unknowns, :-1]
+    unconstrained = solve_triangular(triangle, factor[:unknowns, -1])
+    # In y = triangle @ (x - unconstrained) the misfit is |y|, so the answer is the shortest y that is allowed.
+    rows_in_y = solve_triangular(triangle, limits.rows.T, trans="T").T
+    y = shortest_vector(Inequalities(rows_in_y, limits.floors - limits.rows @ unconstrained))
+    if y is None:
+        return None
+    return unconstrained + solve_triangular(triangle, y)
 
 
-def least_squares_within(matrix: Array, target: Array, rows: Array, floors: Array) -> Array | None:
-    """Minimise |matrix @ x - target| with rows @ x >= floors. `matrix` must have full column rank."""
-    both = compressed(matrix, target)[: matrix.shape[1]]
-    triangle = both[:, :-1]
-    free = solve_triangular(triangle, both[:, -1])
-    shift = shortest_vector(solve_triangular(triangle, rows.T, trans="T").T, floors - rows @ free)
-    return None if shift is None else free + solve_triangular(triangle, shift)
+def as_real_rows(values: Array) -> Array:
+    """(frequency, parameter, ...) as the rows of a real problem: every real part, and then every imaginary part."""
+    rows = values.reshape(-1, *values.shape[2:])
+    if np.iscomplexobj(rows):
+        return np.concatenate([rows.real, rows.imag])
+    return rows
 
 
 class Damping(NamedTuple):
     """The weight on a step's own size, the least that it may fall to, and whether it is relative to each column."""
 
-    now: float
+    weight: float
     least: float
     relative: bool = False
 
@@ -53,10 +90,12 @@ class Settled(NamedTuple):
     damping: Damping
 
 
-def _damped_step(jacobian: Array, residual: Array, weights: Array, limits: tuple[Array, Array] | None) -> Array | None:
+def _damped_step(jacobian: Array, residual: Array, weights: Array, limits: Inequalities | None) -> Array | None:
     if limits is None:  # the normal equations are several times quicker, and the damping keeps them sound
         return -np.linalg.solve(jacobian.T @ jacobian + np.diag(weights**2), jacobian.T @ residual)
-    return least_squares_within(np.vstack([jacobian, np.diag(weights)]), np.r_[-residual, 0 * weights], *limits)
+    matrix = np.vstack([jacobian, np.diag(weights)])
+    target = np.concatenate([-residual, np.zeros(len(weights))])
+    return least_squares_within(matrix, target, limits)
 
 
 def levenberg_marquardt(
@@ -66,31 +105,41 @@ def levenberg_marquardt(
     damping: Damping,
     tolerance: float,
     steps: int,
-    limits_at: Callable[[Array], tuple[Array, Array]] | None = None,
+    limits_at: Callable[[Array], Inequalities] | None = None,
 ) -> Settled:
     """Minimise |residual|^2 until a step promises less than `tolerance` of it.
 
-    `residual_at` gives None for an x that makes no sense. `limits_at` gives (rows, floors), and each step then keeps
-    rows @ step >= floors. scipy's solvers can do neither.
+    `residual_at` gives None for an x that makes no sense, and `limits_at` gives the limits on a step from x. scipy's
+    solvers can do neither.
     """
-    residual, weight = residual_at(x), damping.now
+    residual = residual_at(x)
     if residual is None:
         raise ValueError("the start of a fit must make sense")
+    weight = damping.weight
     for _ in range(steps):
-        jacobian, cost, gain = jacobian_at(x), residual @ residual, 0.0
+        jacobian = jacobian_at(x)
         limits = limits_at(x) if limits_at else None
         scales = np.linalg.norm(jacobian, axis=0) if damping.relative else np.ones(len(x))
-        for _ in range(9 if damping.relative else 6):
+        cost = residual @ residual
+        gain = 0.0
+        for _ in range(_RELATIVE_TRIES if damping.relative else _TRIES):
             step = _damped_step(jacobian, residual, weight * scales, limits)
-            promised = 0.0 if step is None else cost - ((jacobian @ step + residual) ** 2).sum()
-            if step is None or promised < tolerance * cost:
+            if step is None:
+                break
+            promised = cost - ((jacobian @ step + residual) ** 2).sum()
+            if promised < tolerance * cost:
                 break
             trial = residual_at(x + step)
-            if trial is not None and (gain := cost - trial @ trial) > 0.1 * promised:
-                x, residual = x + step, trial
-                weight = max(weight / (3 if gain > 0.6 * promised else 1), damping.least)
-                break
-            weight *= 3
-        if gain < 2.5 * tolerance * cost:
+            if trial is not None:
+                gain = cost - trial @ trial
+                if gain > _ACCEPTED_SHARE * promised:
+                    x = x + step
+                    residual = trial
+                    if gain > _TRUSTED_SHARE * promised:
+                        weight /= _DAMPING_FACTOR
+                    weight = max(weight, damping.least)
+                    break
+            weight *= _DAMPING_FACTOR
+        if gain < _SETTLED_GAIN * tolerance * cost:
             break
-    return Settled(x, residual, jacobian, damping._replace(now=weight))
+    return Settled(x, residual, jacobian, damping._replace(weight=weight))

@@ -18,16 +18,16 @@ def as_network(f_ghz: ArrayLike, s: Array, name: str) -> Network:
     """The reference impedance of 50 is only a label: waveguide data is normalised to its own mode."""
     import skrf  # slow to load, and most commands never need it
 
-    return skrf.Network(frequency=skrf.Frequency.from_f(np.atleast_1d(f_ghz), unit="GHz"), s=s, name=name)
+    frequency = skrf.Frequency.from_f(np.atleast_1d(f_ghz), unit="GHz")
+    return skrf.Network(frequency=frequency, s=s, name=name)
 
 
 def touchstone_text(f_ghz: Array, s: Array, comments: Sequence[str], references_ohm: Sequence[float] = (50,)) -> str:
-    """Comments are kept to one line each, and start with a label so that no reader takes one for a keyword."""
-    table = np.c_[f_ghz, np.ascontiguousarray(s.mT, complex).reshape(-1, 4).view(float)]
-    row = "%.12g" + " %.9g" * 8
+    """Of a two-port. Comments are kept to one line each, with a label so that no reader takes one for a keyword."""
+    in_file_order = np.ascontiguousarray(s.mT, complex).reshape(-1, 4)  # S11, S21, S12, S22
+    table = np.column_stack([f_ghz, in_file_order.view(float)])
+    row_format = "%.12g" + " %.9g" * 8
     lines = [f"! Note: {' '.join(comment.split())}" for comment in comments]
-    lines += [
-        "# GHz S RI R " + " ".join(f"{ohm:.9g}" for ohm in references_ohm),
-        *(row % tuple(values) for values in table.tolist()),
-    ]
+    lines.append("# GHz S RI R " + " ".join(f"{ohm:.9g}" for ohm in references_ohm))
+    lines += [row_format % tuple(row) for row in table.tolist()]
     return "\n".join(lines) + "\n"

@@ -8,6 +8,8 @@ from typing import NamedTuple
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 SPREADSHEET_ERROR = re.compile(r"#(DIV/0|N/A|VALUE|REF|NUM|NAME|NULL)\b")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,.\s'])\d{3}(\1\d{3})+")  # two or more groups cannot be a decimal mark
+# Quotes, brackets, and the comma of a name such as S2,1.
+_NO_SEPARATOR = re.compile(r'"[^"]*"|\([^)]*\)|\[[^]]*\]|(?<=[Ss]\d),(?=\d)')
 
 
 class Table(NamedTuple):
@@ -20,7 +22,7 @@ class Table(NamedTuple):
 
 def separator(line: str) -> str | None:
     """The separator that a heading or row uses; None for spaces."""
-    bare = re.sub(r'"[^"]*"|\([^)]*\)|\[[^]]*\]|(?<=[Ss]\d),(?=\d)', "", line)
+    bare = _NO_SEPARATOR.sub("", line)
     return next((mark for mark in (";", "\t", "|", ",") if mark in bare), None)
 
 
@@ -28,16 +30,20 @@ def cells(line: str, mark: str | None) -> list[str]:
     """The cells of one line, trimmed and unquoted, without empty ones at the end."""
     if mark is None:
         return line.split()
-    split = next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) if '"' in line else line.split(mark)
-    found = [cell.strip() for cell in split]
-    while found and not found[-1]:
-        found.pop()
-    return found
+    quoted = '"' in line  # only then is the csv module worth its time
+    pieces = next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) if quoted else line.split(mark)
+    trimmed = [piece.strip() for piece in pieces]
+    while trimmed and not trimmed[-1]:
+        trimmed.pop()
+    return trimmed
 
 
 def number(cell: str) -> float | None:
     """A cell's value, or None. Takes a decimal comma, grouped millions, a typographic minus and a Fortran exponent."""
     cell = cell.replace("\u2212", "-")
-    if grouped := _GROUPED.fullmatch(cell):
+    grouped = _GROUPED.fullmatch(cell)
+    if grouped:
         return float(cell.replace(grouped[1], ""))
-    return float(cell.lower().replace(",", ".").replace("d", "e")) if NUMBER.fullmatch(cell) else None
+    if not NUMBER.fullmatch(cell):
+        return None
+    return float(cell.lower().replace(",", ".").replace("d", "e"))

@@ -1,16 +1,33 @@
 """Lengths are in mm and frequencies in GHz throughout; time goes as exp(+j omega t)."""
 
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+Band = tuple[float, float]  # the low edge and the high edge
+X, Y = 0, 1  # the axes of the pocket's plane, as indices
+LOW, HIGH = 0, 1  # the two ends of an extent along an axis
 
 C_MM_GHZ = 299.792458
 MU0_H_PER_M = 1.25663706127e-6
 ETA0_OHM = 376.730313412
-REFRACTIVE_INDEX = {"air": 1.00032, "vacuum": 1.0}  # air at 20 C and 1013 hPa, half saturated
+DB_PER_NEPER = 8.686
+_SMALLEST_S = 1e-15  # about the rounding of a double, so that an exact zero has a finite loss
+
+
+class Medium(StrEnum):
+    """What fills the part."""
+
+    AIR = "air"
+    VACUUM = "vacuum"
+
+    @property
+    def refractive_index(self) -> float:
+        """Air is at 20 C and 1013 hPa, and half saturated."""
+        return 1.00032 if self == Medium.AIR else 1.0
 
 
 def wavenumber(f_ghz: ArrayLike, index: float = 1.0) -> Array:
@@ -28,6 +45,26 @@ def phase_constant(f_ghz: ArrayLike, a_mm: ArrayLike, index: float = 1.0) -> Arr
     return np.sqrt(wavenumber(f_ghz, index) ** 2 - (np.pi / np.asarray(a_mm)) ** 2)
 
 
+def half_wave_slope(f_ghz: float, width_mm: ArrayLike) -> Array:
+    """The susceptance slope b = (pi/2) (k/beta)^2 of a cavity that is half a guide wavelength long."""
+    return np.pi / 2 * (wavenumber(f_ghz) / phase_constant(f_ghz, width_mm)) ** 2
+
+
 def loss_db(s: ArrayLike) -> Array:
     """-20 log10 |s|: return loss of a reflection, attenuation of a transmission. At most 300 dB."""
-    return -20 * np.log10(np.maximum(np.abs(s), 1e-15))
+    return -20 * np.log10(np.maximum(np.abs(s), _SMALLEST_S))
+
+
+def rms(values: ArrayLike) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
+def inside(f_ghz: Array, band_ghz: Band) -> Array:
+    """Which frequencies lie in a band, its edges included."""
+    low, high = band_ghz
+    return (f_ghz >= low) & (f_ghz <= high)
+
+
+def rounded(values: Array, decimals: int) -> Array:
+    """Without the negative zeros that rounding alone leaves, which would be printed as -0."""
+    return values.round(decimals) + 0.0

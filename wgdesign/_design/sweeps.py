@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from wgdesign._common.units import Array, cutoff_ghz, loss_db
+from wgdesign._common.units import Array, Band, cutoff_ghz, loss_db
 from wgdesign._part.part import Part
 from wgdesign._requirements.requirements import requirements_of
-from wgdesign._spec.fields import Band
 from wgdesign._spec.model import Spec, near_ghz
 
 _SKIRT_DB = 15.0

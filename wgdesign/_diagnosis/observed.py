@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.units import Array, loss_db
+from wgdesign._common.units import Array, Band, loss_db
 from wgdesign._design.sweeps import full_sweep_ghz
 from wgdesign._diagnosis.part_fit import PartFit
 from wgdesign._measurement.reader import Measurement
@@ -15,7 +15,6 @@ from wgdesign._part.nearby import NearbyResponse
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, judge
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends, requirements_of
-from wgdesign._spec.fields import Band
 from wgdesign._spec.model import Spec
 
 _BELOW_PREDICTION_DB = 0.5

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from wgdesign._common.least_squares import Inequalities
 from wgdesign._common.units import Array, cutoff_ghz, wavenumber
 from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
 from wgdesign._layout.plan import Joint, Plan, Role
@@ -113,7 +114,7 @@ class Clearances:
         rows, floors = forms[:, :-1] @ moves, _SPARE_MM - forms @ np.append(sizes_mm, 1)
         # A limit that these moves cannot change must not fail for rounding alone.
         keep = (np.abs(rows).max(axis=1, initial=0) > 1e-9) | (floors > _SPARE_MM)
-        return rows[keep], floors[keep]
+        return Inequalities(rows[keep], floors[keep])
 
     def hold(self, sizes_mm: Array) -> bool:
         return bool((np.vstack([self._own, self._walls(sizes_mm)]) @ np.append(sizes_mm, 1) >= 0).all())

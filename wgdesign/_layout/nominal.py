@@ -70,7 +70,7 @@ def made_machinable(layout: Layout, sizes_mm: Array) -> tuple[Layout, Array] | N
     freedom = (np.array(layout.names) != CORNER_RADIUS).astype(float)
     freedom[layout.screw_columns] = 0
     moves = layout.symmetric_moves(freedom)
-    step = shortest_vector(*Clearances(layout).limits(sizes_mm, moves))
+    step = shortest_vector(Clearances(layout).limits(sizes_mm, moves))
     return None if step is None else (layout, sizes_mm + moves @ step)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wgdesign._common.least_squares import Inequalities
 from wgdesign._common.minimax import SQUARE, excess, minimax_step, near_peaks
 from wgdesign._common.units import Array
 from wgdesign._layout.screws import STEPS_PER_TURN
@@ -58,7 +59,7 @@ class ScrewSetter:
             worst, screws_mm = max(self._excess(z).max(), 0.01), now.errors_mm[screws]
             rows = near_peaks(self._excess(z), 4) & (checks.levels > 0)
             lowest, highest = np.clip((self.travel_mm.T - screws_mm) / span_mm, -_MOST_MOVE, _MOST_MOVE)
-            limits = np.r_[np.eye(len(span_mm)), -np.eye(len(span_mm))], np.r_[lowest, -highest]
+            limits = Inequalities(np.r_[np.eye(len(span_mm)), -np.eye(len(span_mm))], np.r_[lowest, -highest])
             for _ in range(4):
                 found = minimax_step(z[rows], dz[rows], self.spread[rows], limits, damping, SQUARE, worst)
                 if found is None or found[1] > 0.998:

@@ -11,7 +11,7 @@ import numpy as np
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import packaged_text, read_text
 from wgdesign._common.tables import SPREADSHEET_ERROR, cells, number, separator
-from wgdesign._common.units import REFRACTIVE_INDEX
+from wgdesign._common.units import Medium
 from wgdesign._mapping.curves import KINDS, CurveFamily, Curves
 
 FORMAT_VERSION = 1
@@ -45,9 +45,9 @@ def _guide_width_mm(text: str, source: str) -> float:
 def _refractive_index(text: str, source: str) -> float:
     """A file that does not name its medium is for vacuum."""
     found = re.search(r'^\s*"?#\s*medium\s*[:=]\s*(\w*)', text.lower(), re.MULTILINE)
-    if found and found[1] not in REFRACTIVE_INDEX:
+    if found and found[1] not in list(Medium):
         raise InputError(f"{source}: medium: {found[1]!r} is not known; use air or vacuum")
-    return REFRACTIVE_INDEX[found[1] if found else "vacuum"]
+    return Medium(found[1] if found else "vacuum").refractive_index
 
 
 def parse_curves(kind: str, text: str, source: str) -> CurveFamily:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.least_squares import least_squares_within
+from wgdesign._common.least_squares import Inequalities, least_squares_within
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
 from wgdesign._layout.clearance import Clearances, flange_standoff_mm, port_length_mm
 from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
@@ -174,7 +174,7 @@ class _Mapping:
             if iris.joint == Joint.LOOP:
                 matrix = np.vstack([matrix, 5 * slope])
                 target = np.append(target, 5 * (self.hardware.thickness_mm - thickness_mm))
-        step = least_squares_within(matrix, target, rows, floors)
+        step = least_squares_within(matrix, target, Inequalities(rows, floors))
         if step is None:
             raise InputError(
                 "hardware.min_wall_mm: the cavities cannot be placed with this wall and cutter; make them smaller"

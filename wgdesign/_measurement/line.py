@@ -9,13 +9,16 @@ import numpy as np
 from wgdesign._common.arguments import as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._common.units import REFRACTIVE_INDEX, cutoff_ghz, phase_constant
+from wgdesign._common.ports import THROUGH
+from wgdesign._common.units import Medium, cutoff_ghz, phase_constant
 from wgdesign._measurement.reader import Measurement, as_measurement
 
 if TYPE_CHECKING:
     from skrf import Network
 
-_STRAIGHT_RAD = 0.1
+_STRAIGHT_RAD = 0.1  # rms: a plain guide's phase follows beta more closely than this
+_CLEAR_OF_CUTOFF = 1.05  # nearer than this, a small error in the guide's width swamps beta
+_FEWEST_POINTS = 5
 
 
 def line_length_mm(measurement: Measurement | Network | PathLike, *, a_mm: float = 22.86, medium: str = "air") -> float:
@@ -29,20 +32,27 @@ def line_length_mm(measurement: Measurement | Network | PathLike, *, a_mm: float
     Raises:
         InputError: The phase is missing, or is not that of a plain guide.
     """
-    measurement, a_mm = as_measurement(measurement), as_number("a_mm", a_mm)
-    if a_mm <= 0 or (index := REFRACTIVE_INDEX.get(str(medium).lower())) is None:
+    measurement = as_measurement(measurement)
+    a_mm = as_number("a_mm", a_mm)
+    medium = str(medium).lower()
+    if a_mm <= 0 or medium not in list(Medium):
         raise InputError("a_mm must be above zero, and medium air or vacuum")
     if not measurement.has_phase:
         raise InputError(f"{measurement.name}: the phase is missing, and a length needs it")
-    usable = measurement.f_ghz > 1.05 * cutoff_ghz(a_mm)
-    if usable.sum() < 5:
+    usable = measurement.f_ghz > _CLEAR_OF_CUTOFF * cutoff_ghz(a_mm)
+    if usable.sum() < _FEWEST_POINTS:
         raise InputError(f"{measurement.name}: too few points above the guide's cut-off of {cutoff_ghz(a_mm):.4g} GHz")
-    beta = phase_constant(measurement.f_ghz[usable], a_mm, index)
-    phase = -np.unwrap(np.angle(measurement.s[usable, 1, 0] + measurement.s[usable, 0, 1]))
-    phase -= 2 * np.pi * np.round(np.polyfit(beta, phase, 1)[1] / (2 * np.pi))
-    length_mm = float(beta @ phase / (beta @ beta))
-    if (bend := np.std(phase - beta * length_mm)) > _STRAIGHT_RAD:
+
+    beta = phase_constant(measurement.f_ghz[usable], a_mm, Medium(medium).refractive_index)
+    both_ways = THROUGH.transmission(measurement.s) + THROUGH.reversed.transmission(measurement.s)
+    lag_rad = -np.unwrap(np.angle(both_ways[usable]))
+    _, lag_at_cutoff_rad = np.polyfit(beta, lag_rad, 1)
+    lag_rad -= 2 * np.pi * np.round(lag_at_cutoff_rad / (2 * np.pi))
+    length_mm = float(beta @ lag_rad / (beta @ beta))
+    bend_rad = np.std(lag_rad - beta * length_mm)
+    if bend_rad > _STRAIGHT_RAD:
         raise InputError(
-            f"{measurement.name}: not a plain guide {a_mm:g} mm wide; its phase is {np.degrees(bend):.0f} degrees off"
+            f"{measurement.name}: not a plain guide {a_mm:g} mm wide; "
+            f"its phase is {np.degrees(bend_rad):.0f} degrees off"
         )
     return length_mm

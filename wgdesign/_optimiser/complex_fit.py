@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from wgdesign._common.least_squares import Damping, levenberg_marquardt
+from wgdesign._common.least_squares import Damping, Inequalities, levenberg_marquardt
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.plan import Joint, Role
@@ -130,7 +130,7 @@ class _Problem:
 
     def limits(self, state: Array) -> tuple[Array, Array]:
         rows, floors = self.work.clearances.limits(self._part_at(state).sizes_mm, self.work.moves)
-        return np.pad(rows, ((0, 0), (0, 6))), floors
+        return Inequalities(np.pad(rows, ((0, 0), (0, 6))), floors)
 
 
 def fit_to_goal(work: Workpiece, spec: Spec, goal: Goal, linewidths: Sequence[float]) -> tuple[Part, float]:

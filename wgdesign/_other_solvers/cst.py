@@ -2,7 +2,8 @@
 
 import re
 
-from wgdesign._common.templates import one_line, render
+from wgdesign._common.templates import render
+from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.sweeps import sweep_ghz
 from wgdesign._part.part import Port

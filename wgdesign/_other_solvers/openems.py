@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from wgdesign._common.templates import one_line, render
+from wgdesign._common.templates import render
 from wgdesign._common.units import Array
+from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, origin_of, part_of
 from wgdesign._design.sweeps import sweep_ghz
 from wgdesign._layout.outline import corner_loops

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from wgdesign._common.templates import one_line
 from wgdesign._common.units import loss_db
+from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.sweeps import full_sweep_ghz
 from wgdesign._report.charts import COLOURS, floor_db, hot_and_cold, mask_lines

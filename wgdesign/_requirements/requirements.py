@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array, cutoff_ghz
-from wgdesign._spec.fields import Band
+from wgdesign._common.units import Array, Band, cutoff_ghz
 from wgdesign._spec.model import DRAWN_AT_C, Spec
 from wgdesign._synthesis.circuit import Synthesis, ideal_attenuation_db, synthesise_by_order
 

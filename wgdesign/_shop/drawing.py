@@ -11,7 +11,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
-from wgdesign._common.templates import one_line
+from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.statements import statements
 from wgdesign._layout.outline import Point

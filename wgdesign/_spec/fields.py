@@ -4,12 +4,13 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from wgdesign._common.units import Band
+
 _HIGHEST_GHZ = 330
 
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
 NotNegative = Annotated[float, Field(strict=True, ge=0)]
-Band = tuple[float, float]
 
 
 class Keys(BaseModel):

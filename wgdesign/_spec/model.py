@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.units import REFRACTIVE_INDEX
+from wgdesign._common.units import Band, Medium
 from wgdesign._spec.existing import ExistingPart
-from wgdesign._spec.fields import Band, Keys, NotNegative, Number, Positive, checked_band
+from wgdesign._spec.fields import Keys, NotNegative, Number, Positive, checked_band
 from wgdesign._spec.hardware import Hardware
 
 MAX_BANDS = 10
@@ -67,7 +67,7 @@ class Environment(Keys):
 
     @property
     def refractive_index(self) -> float:
-        return REFRACTIVE_INDEX[self.medium]
+        return Medium(self.medium).refractive_index
 
 
 def _zero(typed: Any) -> float | complex:

@@ -4,7 +4,7 @@ import csv
 import io
 
 from wgdesign._common.network import touchstone_text
-from wgdesign._common.templates import one_line
+from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.sweeps import full_sweep_ghz
 from wgdesign._layout.dimensions import CORNER_RADIUS
