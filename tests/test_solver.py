@@ -14,9 +14,9 @@ from wgdesign._mapping.calibrate import iris_pocket
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._optimiser.approach import calibrated
 from wgdesign._solver.field import field_patches
+from wgdesign._solver.form import Resolution
 from wgdesign._solver.loss import Metal, with_real_walls
 from wgdesign._solver.pocket import Pocket, Wall
-from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.solution import FINE, STANDARD, solve
 from wgdesign._spec.catalogue import threads
 
@@ -160,3 +160,40 @@ def test_the_field_before_an_iris_is_the_standing_wave_of_its_s11():
     delay = np.exp(-1j * phase_constant(10, A_MM) * (x_mm[:6] + A_MM))
     expected = np.outer(np.cos(np.pi * y_mm / A_MM), delay + solution.response.s(10)[0, 0, 0] / delay)
     assert_allclose((shapes @ solution.response.amplitudes(10))[:, :6], expected, atol=0.005)
+
+
+def tee(arm_mm=30.0):
+    """Ports 1 and 2 are in line, and port 3 is behind an iris in the middle of their guide's side wall."""
+    boxes = [
+        [[-40, 40], [0, A_MM]],
+        [[-6, 6], [A_MM, A_MM + 2]],
+        [[-A_MM / 2, A_MM / 2], A_MM + 2 + np.array([0, arm_mm])],
+    ]
+    return Pocket(np.array(boxes, float), (Wall(0, 0, 0), Wall(0, 0, 1), Wall(2, 1, 1)), 0.0, B_MM)
+
+
+def test_three_ports_are_reciprocal_unitary_symmetric_and_with_loss_passive():
+    solution = solve(tee(), 10)
+    s, lossy = solution.response.s(X_BAND_GHZ), with_real_walls(solution, Metal(1e7)).s(X_BAND_GHZ)
+    assert_allclose(s.conj().mT @ s, np.broadcast_to(np.eye(3), s.shape), atol=1e-6)
+    assert_allclose(s, s.mT, atol=1e-9)
+    assert_allclose(s[:, 2, 0], s[:, 2, 1], atol=1e-5)
+    assert np.abs(s[:, 2, 0]).min() > 0.1
+    assert np.linalg.norm(lossy, 2, axis=(1, 2)).max() < 1
+
+
+def test_a_third_port_that_is_shorted_gives_the_two_port_with_a_stub():
+    f_ghz, three = np.linspace(9, 11, 21), tee()
+    s = solve(three, 10).response.s(f_ghz)
+    shorted = s[:, :2, :2] - s[:, :2, 2:] * s[:, 2:, :2] / (1 + s[:, 2:, 2:])
+    assert_allclose(shorted, solve(replace(three, ports=three.ports[:2]), 10).response.s(f_ghz), atol=1e-3)
+
+
+def test_a_longer_third_arm_only_delays_and_its_derivative_says_so():
+    f_ghz, solution = np.linspace(9, 11, 21), solve(tee(), 10)
+    s, beta = solution.response.s(f_ghz), phase_constant(f_ghz, A_MM)[:, None, None]
+    passes_of_the_arm = np.add.outer([0, 0, 1], [0, 0, 1])
+    assert_allclose(solve(tee(35), 10).response.s(f_ghz), s * np.exp(-5j * beta * passes_of_the_arm), atol=1e-3)
+    longer = (tee(31).coordinates - tee(30).coordinates)[None]
+    per_mm = solution.response.derivatives(f_ghz, solution.sensitivities(longer))[..., 0]
+    assert_allclose(per_mm, -1j * beta * passes_of_the_arm * s, atol=1e-3)

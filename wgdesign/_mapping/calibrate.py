@@ -12,8 +12,8 @@ from wgdesign._common.units import Array, phase_constant, wavenumber
 from wgdesign._common.version import VERSION
 from wgdesign._mapping.curve_files import curve_text
 from wgdesign._mapping.curves import KINDS, CurveFamily
+from wgdesign._solver.form import Resolution
 from wgdesign._solver.pocket import Pocket, Wall
-from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.solution import FINE, STANDARD, solve
 from wgdesign._spec.catalogue import WR90_A_MM, Guide
 

@@ -10,7 +10,7 @@ from wgdesign._optimiser.workpiece import OPTIMISING, Workpiece
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import judge_part, least_headroom_db
 from wgdesign._requirements.requirements import Requirements
-from wgdesign._solver.rectangle import Resolution
+from wgdesign._solver.form import Resolution
 from wgdesign._solver.solution import FINE
 from wgdesign._spec.model import Spec
 

@@ -12,7 +12,7 @@ from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.plan import Role
 from wgdesign._part.part import Part
-from wgdesign._solver.rectangle import Resolution
+from wgdesign._solver.form import Resolution
 from wgdesign._solver.response import Sensitivities
 from wgdesign._solver.solution import Solution
 

@@ -10,9 +10,9 @@ from wgdesign._common.units import Array
 from wgdesign._layout.clearance import with_room_for_flanges
 from wgdesign._layout.dimensions import Layout
 from wgdesign._layout.plan import Plan
+from wgdesign._solver.form import Resolution
 from wgdesign._solver.loss import LossyResponse, Metal, with_real_walls
 from wgdesign._solver.pocket import Pocket
-from wgdesign._solver.rectangle import Resolution
 from wgdesign._solver.response import Response
 from wgdesign._solver.solution import FINE, Solution, solve
 from wgdesign._spec.hardware import Hardware

@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from wgdesign._common.units import Array
-from wgdesign._solver.pocket import Opening, Pocket, Span
-from wgdesign._solver.rectangle import RADIUS, Blocks, Form, Rectangle, Resolution
+from wgdesign._common.units import Array, X, Y, rounded
+from wgdesign._solver.form import RADIUS, Form, OpeningPlace, Resolution, offset_of, size_count, width_of
+from wgdesign._solver.pocket import Opening, Pocket, centres_mm
+from wgdesign._solver.rectangle import Blocks, Rectangle
+
+_SAME_PLACE_DECIMALS = 8  # of a mm: openings and sizes that agree this far are those of mirror twins
+_SAME_SIZE_DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,101 +39,147 @@ class System:
     coupling: sparse.csr_array
     detuning: Array
     condensed: sparse.csc_array  # the system at d = 0, with the modes eliminated
-    ports: Array
+    ports: Array  # the source that is each port's TE10 mode; TEm0 is the source m - 1 after it
+
+    @property
+    def source_count(self) -> int:
+        return int(self.stiffness.shape[0])
+
+    @property
+    def mode_count(self) -> int:
+        return len(self.detuning)
 
 
-def _canonical(pocket: Pocket, index: int) -> tuple[Form, tuple[int, ...], list[Opening]]:
-    """The flip that puts a rectangle's openings in a standard order, which its mirror images share."""
-    centres = (pocket.rectangles_mm.sum(axis=2) / 2).tolist()
-    choices = []
-    for flips in product((0, 1), repeat=2):
-        keyed = []
-        for opening in pocket.openings[index]:
-            along = 1 - opening.normal
-            offset = (centres[opening.owner][along] - centres[index][along]) * (-1) ** flips[along]
-            low, high = pocket.rectangles_mm[opening.owner, along].tolist()
-            span = opening.span.mirrored() if flips[along] else opening.span
-            place = (opening.normal, opening.side ^ flips[opening.normal], span)
-            keyed.append(((place, round(high - low, 8), round(offset, 8)), opening))
-        keyed.sort()
-        choices.append(([key for key, _ in keyed], flips, [opening for _, opening in keyed]))
-    keys, flips, openings = min(choices)
-    corners = sorted((x ^ flips[0], y ^ flips[1]) for x, y in pocket.inside_corners(index))
-    offsets = [post.offset_mm for post in pocket.posts if post.rectangle == index]
-    probes = tuple((x * (-1) ** flips[0], y * (-1) ** flips[1]) for x, y in offsets)
-    return Form(tuple(key[0] for key in keys), tuple(corners), probes), flips, openings
+class _SeenOpening(NamedTuple):
+    """An opening as its rectangle shows it once flipped."""
+
+    place: OpeningPlace
+    width_mm: float
+    offset_mm: float
 
 
-def _size_map(pocket: Pocket, index: int, flips: tuple[int, ...], openings: list[Opening], rounded: bool) -> Array:
-    matrix = np.zeros((3 + 2 * len(openings), pocket.rectangles_mm.size + 1 + len(pocket.posts)))
-    matrix[0, 4 * index : 4 * index + 2] = matrix[1, 4 * index + 2 : 4 * index + 4] = (-1, 1)
-    matrix[RADIUS, pocket.rectangles_mm.size] = rounded
-    for number, opening in enumerate(openings):
-        if opening.span < Span.WHOLE:
-            along = 1 - opening.normal
-            own, other, half = 4 * index + 2 * along, 4 * opening.owner + 2 * along, (-1) ** flips[along] / 2
-            matrix[3 + 2 * number, other : other + 2], matrix[3 + 2 * number, own : own + 2] = half, -half
-            matrix[4 + 2 * number, other : other + 2] = (-1, 1)
+class _View(NamedTuple):
+    """A rectangle flipped along some axes, with its openings in order. Views sort by what they show."""
+
+    seen: list[_SeenOpening]
+    flips: tuple[int, ...]
+    openings: list[Opening]
+
+
+def _view(pocket: Pocket, index: int, flips: tuple[int, ...], centres: list[list[float]]) -> _View:
+    pairs = []
+    for opening in pocket.openings[index]:
+        along = opening.along
+        offset_mm = (centres[opening.owner][along] - centres[index][along]) * (-1) ** flips[along]
+        low, high = pocket.rectangles_mm[opening.owner, along].tolist()
+        span = opening.span.mirrored() if flips[along] else opening.span
+        place = OpeningPlace(opening.normal, opening.side ^ flips[opening.normal], span)
+        seen = _SeenOpening(place, round(high - low, _SAME_PLACE_DECIMALS), round(offset_mm, _SAME_PLACE_DECIMALS))
+        pairs.append((seen, opening))
+    pairs.sort()
+    return _View([seen for seen, _ in pairs], flips, [opening for _, opening in pairs])
+
+
+def _form(pocket: Pocket, index: int, view: _View) -> Form:
+    flip_x, flip_y = view.flips
+    corners = sorted((x ^ flip_x, y ^ flip_y) for x, y in pocket.inside_corners(index))
+    offsets_mm = [post.offset_mm for post in pocket.posts if post.rectangle == index]
+    probes = tuple((x * (-1) ** flip_x, y * (-1) ** flip_y) for x, y in offsets_mm)
+    return Form(tuple(seen.place for seen in view.seen), tuple(corners), probes)
+
+
+def _walls_of(rectangle: int, axis: int) -> slice:
+    """Where a rectangle's low and high walls along an axis stand in the pocket's coordinates."""
+    start = 4 * rectangle + 2 * axis
+    return slice(start, start + 2)
+
+
+def _size_map(pocket: Pocket, index: int, view: _View, is_rounded: bool) -> Array:
+    """The matrix from the pocket's coordinates to one rectangle's vector of sizes."""
+    radius_column = pocket.rectangles_mm.size
+    matrix = np.zeros((size_count(len(view.openings)), radius_column + 1 + len(pocket.posts)))
+    for axis in (X, Y):
+        matrix[axis, _walls_of(index, axis)] = (-1, 1)
+    matrix[RADIUS, radius_column] = is_rounded
+    for number, opening in enumerate(view.openings):
+        if opening.span.leaves_wall:
+            half = (-1) ** view.flips[opening.along] / 2
+            matrix[offset_of(number), _walls_of(opening.owner, opening.along)] = half
+            matrix[offset_of(number), _walls_of(index, opening.along)] = -half
+            matrix[width_of(number), _walls_of(opening.owner, opening.along)] = (-1, 1)
     return matrix
 
 
 def _place(pocket: Pocket, centre_k2: float, resolution: Resolution) -> list[Placement]:
-    count, coordinates = resolution.aperture_functions, pocket.coordinates
-    next_source, next_mode = pocket.aperture_count * count, 0
-    known: dict[tuple[Form, bytes], tuple[Rectangle, Blocks]] = {}
+    functions = resolution.aperture_functions
+    coordinates = pocket.coordinates
+    centres = centres_mm(pocket.rectangles_mm).tolist()
+    next_source = pocket.aperture_count * functions  # the corners' currents follow all the apertures' fields
+    next_mode = 0
+    computed: dict[tuple[Form, bytes], tuple[Rectangle, Blocks]] = {}
     placements = []
     for index in range(len(pocket.rectangles_mm)):
-        form, flips, openings = _canonical(pocket, index)
-        size_map = _size_map(pocket, index, flips, openings, bool(form.corners))
+        # The least of the four views is the same for a rectangle and all its mirror images.
+        view = min(_view(pocket, index, flips, centres) for flips in product((0, 1), repeat=2))
+        form = _form(pocket, index, view)
+        size_map = _size_map(pocket, index, view, is_rounded=bool(form.corners))
         sizes_mm = size_map @ coordinates
-        key = (form, (sizes_mm.round(9) + 0.0).tobytes())
-        if key not in known:
+        shape = (form, rounded(sizes_mm, _SAME_SIZE_DECIMALS).tobytes())
+        if shape not in computed:
             rectangle = Rectangle(form, sizes_mm, centre_k2, resolution)
-            known[key] = rectangle, Blocks(*(block[0] for block in rectangle.blocks(sizes_mm[None])))
-        rectangle, blocks = known[key]
+            computed[shape] = rectangle, rectangle.blocks(sizes_mm[None]).row(0)
+        rectangle, blocks = computed[shape]
+
+        sources = [opening.aperture * functions + j for opening in view.openings for j in range(functions)]
+        # Flipping a wall changes the sign of its odd functions.
+        signs = [(-1.0) ** (j * view.flips[opening.along]) for opening in view.openings for j in range(functions)]
         currents = len(form.corners) * resolution.corner_functions
-        sources = [opening.aperture * count + j for opening in openings for j in range(count)]
         sources += range(next_source, next_source + currents)
-        signs = [(-1.0) ** (j * flips[1 - opening.normal]) for opening in openings for j in range(count)]
+        signs += [1.0] * currents
         modes = slice(next_mode, next_mode + len(blocks.eigenvalues))
-        placements.append(
-            Placement(rectangle, blocks, flips, np.array(sources), np.array(signs + [1.0] * currents), modes, size_map)
-        )
-        next_source, next_mode = next_source + currents, modes.stop
+        placements.append(Placement(rectangle, blocks, view.flips, np.array(sources), np.array(signs), modes, size_map))
+        next_source += currents
+        next_mode = modes.stop
     return placements
+
+
+def _coupling_matrix(placements: list[Placement], source_count: int) -> sparse.csr_array:
+    """(mode, source). Each mode couples to the sources of its own rectangle alone."""
+    values = []
+    columns = []
+    row_lengths = []
+    for placed in placements:
+        mode_count = len(placed.blocks.coupling)
+        values.append((placed.blocks.coupling * placed.signs).ravel())
+        columns.append(np.tile(placed.sources, mode_count))
+        row_lengths += [len(placed.sources)] * mode_count
+    row_starts = np.cumsum([0, *row_lengths])
+    entries = (np.concatenate(values), np.concatenate(columns), row_starts)
+    return sparse.csr_array(entries, shape=(len(row_lengths), source_count))
 
 
 def assemble(pocket: Pocket, centre_k2: float, resolution: Resolution) -> System:
     placements = _place(pocket, centre_k2, resolution)
-    size = 1 + max(int(placed.sources.max()) for placed in placements)
+    source_count = 1 + max(int(placed.sources.max()) for placed in placements)
     detuning = np.concatenate([placed.blocks.eigenvalues for placed in placements]) - centre_k2
     rows = np.concatenate([placed.sources.repeat(len(placed.sources)) for placed in placements])
     columns = np.concatenate([np.tile(placed.sources, len(placed.sources)) for placed in placements])
     signs = np.concatenate([np.outer(placed.signs, placed.signs).ravel() for placed in placements])
 
-    def scatter(blocks: list[Array]) -> sparse.coo_array:
+    def summed(blocks: list[Array]) -> sparse.coo_array:
         values = np.concatenate([block.ravel() for block in blocks]) * signs
-        return sparse.coo_array((values, (rows, columns)), shape=(size, size))
+        return sparse.coo_array((values, (rows, columns)), shape=(source_count, source_count))
 
-    per_mode = np.concatenate([np.full(*placed.blocks.coupling.shape) for placed in placements])
-    coupling = sparse.csr_array(
-        (
-            np.concatenate([(placed.blocks.coupling * placed.signs).ravel() for placed in placements]),
-            np.concatenate([np.tile(placed.sources, len(placed.blocks.coupling)) for placed in placements]),
-            np.append(0, np.cumsum(per_mode)),
-        ),
-        shape=(len(detuning), size),
-    )
-    condensed = [
-        placed.blocks.stiffness - placed.blocks.coupling.T @ (placed.blocks.coupling / detuning[placed.modes, None])
-        for placed in placements
-    ]
+    def without_modes(placed: Placement) -> Array:
+        coupling = placed.blocks.coupling
+        return placed.blocks.stiffness - coupling.T @ (coupling / detuning[placed.modes, None])
+
     return System(
-        tuple(placements),
-        scatter([placed.blocks.stiffness for placed in placements]).tocsr(),
-        scatter([placed.blocks.mass for placed in placements]).tocsr(),
-        coupling,
-        detuning,
-        scatter(condensed).tocsc(),
-        np.arange(2) * resolution.aperture_functions,
+        placements=tuple(placements),
+        stiffness=summed([placed.blocks.stiffness for placed in placements]).tocsr(),
+        mass=summed([placed.blocks.mass for placed in placements]).tocsr(),
+        coupling=_coupling_matrix(placements, source_count),
+        detuning=detuning,
+        condensed=summed([without_modes(placed) for placed in placements]).tocsc(),
+        ports=np.arange(len(pocket.ports)) * resolution.aperture_functions,
     )

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array
+from wgdesign._common.units import LOW, Array, X, Y
 from wgdesign._solver.assembly import Placement
+from wgdesign._solver.pocket import spans_mm
 from wgdesign._solver.rectangle import wall_profile
 from wgdesign._solver.solution import Solution
 
@@ -19,39 +20,41 @@ class FieldPatch(NamedTuple):
 
 
 def _local_shapes(solution: Solution, placed: Placement, points: list[Array]) -> Array:
-    """Each wall's series gives the high modes; the low ones are swapped for their solved amplitudes."""
-    rectangle, count = placed.rectangle, placed.rectangle.resolution.aperture_functions
-    sizes = rectangle.sizes_mm
-    sources = solution.source_shapes[placed.sources] * placed.signs[:, None]
-    shapes = np.zeros((len(points[0]), len(points[1]), sources.shape[1]))
-    for along in (0, 1):
-        p, series = rectangle.wall_series(sizes[None], along)
-        gamma, depth = np.sqrt(p[0] ** 2 - rectangle.shifted_k2), sizes[1 - along]
-        sines = np.sqrt(2 / sizes[along]) * np.sin(points[along][:, None] * p[0])
-        for number, functions in series.items():
-            away = np.abs(rectangle.form.openings[number][1] * depth - points[1 - along])[:, None]
-            profile = wall_profile(gamma, away, depth)
-            part = (sines[:, None, :] * profile) @ (functions[0] @ sources[number * count : (number + 1) * count])
-            shapes += part.swapaxes(0, 1) if along else part
-    apertures = slice(len(rectangle.form.openings) * count)
-    counted = (1 / (placed.blocks.eigenvalues - rectangle.shifted_k2)).real[:, None]
-    amplitudes = solution.mode_shapes[placed.modes] - counted * (
-        placed.blocks.coupling[:, apertures] @ sources[apertures]
+    """(x, y, mode). Each wall's series gives the high modes; the low ones are swapped for their solved amplitudes."""
+    rectangle = placed.rectangle
+    sizes_mm = rectangle.sizes_mm
+    sources = solution.sources_of(placed)
+    shapes = np.zeros((len(points[X]), len(points[Y]), sources.shape[1]))
+    for along in (X, Y):
+        wall = rectangle.wall_series(sizes_mm[None], along)
+        p = wall.p[0]
+        gamma = np.sqrt(p**2 - rectangle.shifted_k2)
+        depth_mm = sizes_mm[1 - along]
+        sines = np.sqrt(2 / sizes_mm[along]) * np.sin(points[along][:, None] * p)
+        for number, functions in wall.functions.items():
+            away_mm = np.abs(rectangle.form.openings[number].side * depth_mm - points[1 - along])[:, None]
+            terms = sines[:, None, :] * wall_profile(gamma, away_mm, depth_mm)
+            from_opening = terms @ (functions[0] @ sources[rectangle.sources_in(number)])
+            shapes += from_opening if along == X else from_opening.swapaxes(0, 1)
+    apertures = rectangle.aperture_sources
+    low_share = (1 / (placed.blocks.eigenvalues - rectangle.shifted_k2)).real[:, None]
+    already_counted = low_share * (placed.blocks.coupling[:, apertures] @ sources[apertures])
+    amplitudes = solution.mode_shapes[placed.modes] - already_counted
+    along_x, along_y = (
+        np.sqrt(2 / sizes_mm[axis])
+        * np.sin(np.pi * points[axis][:, None] * (rectangle.modes[axis] + 1) / sizes_mm[axis])
+        for axis in (X, Y)
     )
-    x, y = (
-        np.sqrt(2 / size) * np.sin(np.pi * place[:, None] * (index + 1) / size)
-        for place, index, size in zip(points, rectangle.modes, sizes[:2], strict=True)
-    )
-    return shapes + (x[:, None, :] * y) @ amplitudes
+    return shapes + (along_x[:, None, :] * along_y) @ amplitudes
 
 
 def field_patches(solution: Solution, step_mm: float) -> list[FieldPatch]:
     """Multiply `shapes` by `Response.amplitudes` for the field at a frequency. Samples are at cell centres."""
     patches = []
     for box, placed in zip(solution.pocket.rectangles_mm, solution.system.placements, strict=True):
-        sizes = box[:, 1] - box[:, 0]
-        counts = np.ceil(sizes / step_mm).astype(int) | 1
-        points = [(np.arange(count) + 0.5) * size / count for count, size in zip(counts, sizes, strict=True)]
+        sizes_mm = spans_mm(box)
+        counts = np.ceil(sizes_mm / step_mm).astype(int) | 1  # odd, so that one sample is at the centre
+        points = [(np.arange(count) + 0.5) * size / count for count, size in zip(counts, sizes_mm, strict=True)]
         shapes = np.flip(_local_shapes(solution, placed, points), tuple(np.flatnonzero(placed.flips)))
-        patches.append(FieldPatch(box[0, 0] + points[0], box[1, 0] + points[1], shapes.swapaxes(0, 1)))
+        patches.append(FieldPatch(box[X, LOW] + points[X], box[Y, LOW] + points[Y], shapes.swapaxes(0, 1)))
     return patches

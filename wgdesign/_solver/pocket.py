@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array
+from wgdesign._common.units import HIGH, LOW, Array, X, Y
 
-TOUCHING_MM = 1e-6
+TOUCHING_MM = 1e-6  # far below any real wall, and far above rounding
+_FLUSH_MM = 1e-4
 
 
 class Wall(NamedTuple):
-    """One side of a rectangle. `normal` is 0 for x and 1 for y; `side` is 0 for the low end and 1 for the high."""
+    """One side of a rectangle. `normal` is X or Y, and `side` is LOW or HIGH."""
 
     rectangle: int
     normal: int
@@ -29,6 +30,14 @@ class Span(IntEnum):
     WHOLE = 3
     GUIDE = 7
 
+    @property
+    def leaves_wall(self) -> bool:
+        """Whether some of the wall is left beside the opening, which then has a width and a place of its own."""
+        return self < Span.WHOLE
+
+    def reaches(self, end: int) -> bool:
+        return self not in (Span.PART, Span.HIGH if end == LOW else Span.LOW)
+
     def mirrored(self) -> "Span":
         return {Span.LOW: Span.HIGH, Span.HIGH: Span.LOW}.get(self, self)
 
@@ -42,6 +51,21 @@ class Opening(NamedTuple):
     aperture: int
     owner: int
 
+    @property
+    def along(self) -> int:
+        """The axis that its wall runs along."""
+        return 1 - self.normal
+
+
+def spans_mm(rectangles_mm: Array) -> Array:
+    """The size along x and along y of one rectangle, or of each of several."""
+    return rectangles_mm[..., HIGH] - rectangles_mm[..., LOW]
+
+
+def centres_mm(rectangles_mm: Array) -> Array:
+    """The (x, y) of the middle of one rectangle, or of each of several."""
+    return rectangles_mm.mean(axis=-1)
+
 
 class Post(NamedTuple):
     """A flat-ended cylinder that comes down from the lid, `offset_mm` from the centre of its rectangle."""
@@ -50,6 +74,11 @@ class Post(NamedTuple):
     radius_mm: float
     depth_mm: float
     offset_mm: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def protrudes(self) -> bool:
+        """Whether it is deep enough to be modelled as a solid, by the 0.1 um that dimensions are rounded to."""
+        return self.depth_mm > _FLUSH_MM
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +90,7 @@ class Pocket:
     """
 
     rectangles_mm: Array
-    ports: tuple[Wall, Wall]
+    ports: tuple[Wall, ...]
     radius_mm: float
     depth_mm: float
     sharp: tuple[int, ...] = ()
@@ -71,39 +100,44 @@ class Pocket:
     @property
     def post_centres_mm(self) -> Array:
         """(post, x or y)."""
-        centres = [self.rectangles_mm[post.rectangle].mean(axis=1) + post.offset_mm for post in self.posts]
+        centres = [centres_mm(self.rectangles_mm[post.rectangle]) + post.offset_mm for post in self.posts]
         return np.reshape(centres, (-1, 2))
 
     @cached_property
     def openings(self) -> tuple[tuple[Opening, ...], ...]:
-        """Each rectangle's openings. Apertures 0 and 1 are the ports."""
-        boxes = self.rectangles_mm
-        found: list[list[Opening]] = [[] for _ in boxes]
-        for number, port in enumerate(self.ports):
-            found[port.rectangle].append(Opening(port.normal, port.side, Span.GUIDE, number, port.rectangle))
-        overlap = np.minimum(boxes[:, None, :, 1], boxes[:, :, 1]) - np.maximum(boxes[:, None, :, 0], boxes[:, :, 0])
-        if np.triu(overlap.min(axis=2) > TOUCHING_MM, 1).any():
+        """Each rectangle's openings. The first apertures are the ports, in their order."""
+        lows = self.rectangles_mm[..., LOW]
+        highs = self.rectangles_mm[..., HIGH]
+        overlaps_mm = np.minimum(highs[:, None], highs) - np.maximum(lows[:, None], lows)  # (first, second, axis)
+        if np.triu(overlaps_mm.min(axis=2) > TOUCHING_MM, 1).any():
             raise ValueError("rectangles of a pocket must not overlap")
+        openings: list[list[Opening]] = [[] for _ in self.rectangles_mm]
+        for aperture, port in enumerate(self.ports):
+            openings[port.rectangle].append(Opening(port.normal, port.side, Span.GUIDE, aperture, port.rectangle))
         aperture = len(self.ports)
-        for normal in (0, 1):
-            touching = np.abs(boxes[:, None, normal, 1] - boxes[:, normal, 0]) < TOUCHING_MM
-            for low, high in np.argwhere(touching & (overlap[:, :, 1 - normal] > TOUCHING_MM)).tolist():
-                owner = min(low, high, key=lambda i: np.ptp(boxes[i, 1 - normal]))
-                for index, side, span in zip((low, high), (1, 0), self._spans((low, high), owner, normal), strict=True):
-                    found[index].append(Opening(normal, side, span, aperture, owner))
+        for normal in (X, Y):
+            along = 1 - normal
+            widths_mm = spans_mm(self.rectangles_mm)[:, along]
+            touching = np.abs(highs[:, None, normal] - lows[:, normal]) < TOUCHING_MM
+            for before, after in np.argwhere(touching & (overlaps_mm[:, :, along] > TOUCHING_MM)).tolist():
+                narrower = after if widths_mm[after] < widths_mm[before] else before
+                span_before = self._span(before, narrower, along)
+                span_after = self._span(after, narrower, along)
+                if span_before == span_after == Span.WHOLE:
+                    span_before = span_after = Span.GUIDE
+                openings[before].append(Opening(normal, HIGH, span_before, aperture, narrower))
+                openings[after].append(Opening(normal, LOW, span_after, aperture, narrower))
                 aperture += 1
-        return tuple(tuple(row) for row in found)
+        return tuple(map(tuple, openings))
 
-    def _spans(self, pair: tuple[int, int], owner: int, normal: int) -> list[Span]:
-        ends = self.rectangles_mm[owner, 1 - normal].tolist()
-        spans = []
-        for index in pair:
-            wall = self.rectangles_mm[index, 1 - normal].tolist()
-            margins = (ends[0] - wall[0], wall[1] - ends[1])
-            if any(abs(margin) > TOUCHING_MM and margin < self.radius_mm for margin in margins):
-                raise ValueError("an opening must reach a corner or stay clear of its radius")
-            spans.append(Span(sum(bit for bit, margin in zip((1, 2), margins, strict=True) if margin < TOUCHING_MM)))
-        return [Span.GUIDE] * 2 if spans == [Span.WHOLE] * 2 else spans
+    def _span(self, rectangle: int, owner: int, along: int) -> Span:
+        """How much of a rectangle's wall the end of `owner` opens."""
+        opening_low, opening_high = self.rectangles_mm[owner, along].tolist()
+        wall_low, wall_high = self.rectangles_mm[rectangle, along].tolist()
+        margins_mm = {Span.LOW: opening_low - wall_low, Span.HIGH: wall_high - opening_high}
+        if any(abs(margin_mm) > TOUCHING_MM and margin_mm < self.radius_mm for margin_mm in margins_mm.values()):
+            raise ValueError("an opening must reach a corner or stay clear of its radius")
+        return Span(sum(corner for corner, margin_mm in margins_mm.items() if margin_mm < TOUCHING_MM))
 
     @property
     def aperture_count(self) -> int:
@@ -115,28 +149,28 @@ class Pocket:
 
     def inside_corners(self, index: int) -> tuple[tuple[int, int], ...]:
         """The (x side, y side) of each corner of a rectangle that the cutter leaves rounded."""
-        gone = {
-            (end, opening.side) if opening.normal else (opening.side, end)
-            for opening in self.openings[index]
-            for end in (0, 1)
-            if opening.span >> end & 1
-        }
-        corners = ((x, y) for x in (0, 1) for y in (0, 1) if (x, y) not in gone)
-        return tuple(corners) if self.radius_mm > 0 and index not in self.sharp else ()
+        if self.radius_mm <= 0 or index in self.sharp:
+            return ()
+        opened = set()
+        for opening in self.openings[index]:
+            for end in filter(opening.span.reaches, (LOW, HIGH)):
+                opened.add((opening.side, end) if opening.normal == X else (end, opening.side))
+        return tuple((x, y) for x in (LOW, HIGH) for y in (LOW, HIGH) if (x, y) not in opened)
 
     def recession(self) -> Array:
         """The motion of `coordinates` when every metal wall moves 1 mm into the metal."""
-        motion = np.tile([-1.0, 1.0], (len(self.rectangles_mm), 2, 1))
+        walls = np.tile([-1.0, 1.0], (len(self.rectangles_mm), 2, 1))
         for index, row in enumerate(self.openings):
             for opening in row:
                 if opening.span == Span.GUIDE:
-                    motion[index, opening.normal, opening.side] = 0
+                    walls[index, opening.normal, opening.side] = 0
                 elif opening.span == Span.WHOLE:
                     # The face of an iris follows the cavity wall that it lies in.
-                    motion[index, opening.normal, opening.side] *= -1
-        return np.r_[motion.ravel(), float(self.radius_mm > 0), np.zeros(len(self.posts))]
+                    walls[index, opening.normal, opening.side] *= -1
+        radius = 1.0 if self.radius_mm > 0 else 0.0
+        return np.hstack([walls.ravel(), radius, np.zeros(len(self.posts))])
 
     @property
     def coordinates(self) -> Array:
         """Every wall position, the radius and each post's depth, in mm: derivatives are taken along this vector."""
-        return np.r_[self.rectangles_mm.ravel(), self.radius_mm, [post.depth_mm for post in self.posts]]
+        return np.hstack([self.rectangles_mm.ravel(), self.radius_mm, [post.depth_mm for post in self.posts]])

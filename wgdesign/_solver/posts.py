@@ -16,12 +16,25 @@ from wgdesign._common.units import Array
 
 DEEPEST = 0.4  # of the pocket's depth: the range of the table
 _ORDERS = 2 * np.arange(12) + 1 / 6  # even Gegenbauer functions with the r^(-1/3) field of the tip's rim
-_EXACT_TERMS, _TERMS = 500, 12_000
+_EXACT_TERMS = 500  # modes of each region that are summed with their Bessel functions
+_TERMS = 12_000  # and those that are summed in their asymptotic form, before the rest is integrated
+_TINY = 1e-9  # stands for zero where a formula divides by it, and its limit is finite
+_TABLE_NODES = 8
+_TABLE_DEGREE = 6
+_SHALLOWEST = 0.004  # of the pocket's depth: less is too thin a step for the series, and the curve is flat there
+_K2_STEP = 0.01  # relative, for the slope in k^2
+_ROD_FACTOR = 2.8  # fitted to 3-D solves of screws in irises
+_DEPTH_STEP = 1e-6  # of the pocket's depth, for a forward difference
+
+# How an array of weights is indexed: (STIFFNESS or MASS, post, FIELD or GRADIENTS).
+STIFFNESS, MASS = 0, 1
+FIELD = 0
+GRADIENTS = slice(1, 3)
 
 
 def _projections(z: Array) -> Array:
     """The integral of each gap function times cos(z s), up to a factor per function: (term, function)."""
-    z = np.maximum(z, 1e-9)[:, None]
+    z = np.maximum(z, _TINY)[:, None]
     return (-1.0) ** np.arange(len(_ORDERS)) * jv(_ORDERS, z) / z ** (1 / 6)
 
 
@@ -34,40 +47,54 @@ def _tail(gap_mm: float, height_mm: float) -> float:
     """The high modes of a region, which see only the rim and so add the same to every entry."""
     z = np.arange(_EXACT_TERMS, _TERMS) * np.pi * gap_mm / height_mm
     terms = np.cos(z - np.pi / 3) ** 2 / z ** (7 / 3)
-    mean_square = 0.25 if gap_mm == height_mm else 0.5
+    mean_square = 0.25 if gap_mm == height_mm else 0.5  # of the cosine, which at whole multiples of pi is 1/2
     beyond = mean_square * 0.75 * (_TERMS - 0.5) / z[-1] ** (7 / 3)
     return float(4 / np.pi * gap_mm / height_mm * (terms.sum() + beyond))
 
 
 def inverse_strengths(radius_mm: float, depth_mm: float, height_mm: float, k2: Array) -> Array:
-    """1 / alpha at each k^2, for a field whose singular part is -q ln(rho / 1 mm) / 2 pi."""
-    gap_mm, n = height_mm - depth_mm, np.arange(1, _EXACT_TERMS) * np.pi
-    inner, outer = _gap_projections(), _projections(np.r_[0, n] * gap_mm / height_mm)
-    tails, found = _tail(gap_mm, gap_mm) + _tail(gap_mm, height_mm), []
+    """1 / alpha at each k^2, for a field whose singular part is -q ln(rho / 1 mm) / 2 pi.
+
+    The modes under the post and those around it are matched across the gap below its rim.
+    """
+    gap_mm = height_mm - depth_mm
+    n_pi = np.arange(1, _EXACT_TERMS) * np.pi
+    under = _gap_projections()
+    around = _projections(np.append(0, n_pi) * gap_mm / height_mm)
+    uniform = around[0]
+    evanescent = around[1:]
+    tails = _tail(gap_mm, gap_mm) + _tail(gap_mm, height_mm)
+    inverses = []
     for k in np.sqrt(k2):
         kr = k * radius_mm
-        under, around = (np.sqrt(np.maximum((n / size) ** 2 - k**2, 1e-9)) for size in (gap_mm, height_mm))
-        inside = np.r_[j1(kr) / (k * j0(kr)), 2 * i1e(under * radius_mm) / (under * i0e(under * radius_mm))] / gap_mm
-        outside = 2 * k1e(around * radius_mm) / (around * k0e(around * radius_mm)) / height_mm
-        matrix = inner.T @ (inner * inside[:, None]) + outer[1:].T @ (outer[1:] * outside[:, None]) + tails
-        admittance = k * height_mm / (outer[0] @ np.linalg.solve(matrix, outer[0]))
+        decay_under = np.sqrt(np.maximum((n_pi / gap_mm) ** 2 - k**2, _TINY))
+        decay_around = np.sqrt(np.maximum((n_pi / height_mm) ** 2 - k**2, _TINY))
+        uniform_under = j1(kr) / (k * j0(kr))
+        higher_under = 2 * i1e(decay_under * radius_mm) / (decay_under * i0e(decay_under * radius_mm))
+        inwards = np.append(uniform_under, higher_under) / gap_mm
+        outwards = 2 * k1e(decay_around * radius_mm) / (decay_around * k0e(decay_around * radius_mm)) / height_mm
+        matrix = under.T @ (under * inwards[:, None]) + evanescent.T @ (evanescent * outwards[:, None]) + tails
+        admittance = k * height_mm / (uniform @ np.linalg.solve(matrix, uniform))
         inverse = (y1(kr) - admittance * y0(kr)) / (4 * (j1(kr) - admittance * j0(kr)))
-        found.append(inverse - (np.log(k / 2) + np.euler_gamma) / (2 * np.pi))
-    return np.array(found)
+        inverses.append(inverse - (np.log(k / 2) + np.euler_gamma) / (2 * np.pi))
+    return np.array(inverses)
+
+
+def _table_place(depths_mm: Array, height_mm: float) -> Array:
+    """From -1 when flush to 1 at the deepest, along the root of the depth."""
+    return 2 * np.sqrt(depths_mm / (DEEPEST * height_mm)) - 1
 
 
 @lru_cache(maxsize=64)
 def _table(radius_mm: float, height_mm: float, k2: float) -> Array:
-    """Chebyshev series in the root of the depth, of depth / alpha and of its slope in k^2."""
-    nodes = chebpts1(8)
-    depths_mm = DEEPEST * height_mm * ((nodes + 1) / 2) ** 2
-    # The shallowest node is too thin a gap for the series, and the curve is nearly flat there.
-    depths_mm = np.maximum(depths_mm, 0.004 * height_mm)
-    here, below = np.transpose(
-        [d * inverse_strengths(radius_mm, d, height_mm, k2 * np.array([1, 0.99])) for d in depths_mm]
-    )
-    nodes = 2 * np.sqrt(depths_mm / (DEEPEST * height_mm)) - 1
-    return np.asarray(chebfit(nodes, np.c_[here, (here - below) / (0.01 * k2)], 6))
+    """Chebyshev series of depth / alpha, and of its slope in k^2."""
+    depths_mm = DEEPEST * height_mm * ((chebpts1(_TABLE_NODES) + 1) / 2) ** 2
+    depths_mm = np.maximum(depths_mm, _SHALLOWEST * height_mm)
+    both_k2 = k2 * np.array([1, 1 - _K2_STEP])
+    samples = [depth_mm * inverse_strengths(radius_mm, depth_mm, height_mm, both_k2) for depth_mm in depths_mm]
+    at_k2, just_below = np.transpose(samples)
+    slopes = (at_k2 - just_below) / (_K2_STEP * k2)
+    return np.asarray(chebfit(_table_place(depths_mm, height_mm), np.column_stack([at_k2, slopes]), _TABLE_DEGREE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +118,16 @@ class Scatterers:
         flat disc and twice for a long rod, and between them as 3-D solves of screws in irises show.
         """
         weights = np.zeros((2, len(depths_mm), 3))
-        if len(depths_mm):
-            inside_mm = np.maximum(depths_mm, 0)  # a fit may stray past flush, where the line simply continues
-            place = 2 * np.sqrt(inside_mm / (DEEPEST * self.height_mm)) - 1
-            inverse, slope = chebval(place, self._series, tensor=False)
-            inverse = inverse - self.echoes * inside_mm
-            weights[:, :, 0] = -depths_mm / inverse, -depths_mm * slope / inverse**2
-            demagnetising = 1 / (1 + 2.8 * inside_mm / self.radii_mm)
-            volume = np.pi * self.radii_mm**2 * depths_mm
-            weights[0, :, 1:] = (2 * volume / (1 + demagnetising) / self.height_mm)[:, None]
+        if len(depths_mm) == 0:
+            return weights
+        inside_mm = np.maximum(depths_mm, 0)  # a fit may stray past flush, where the line simply continues
+        in_open_guide, slope = chebval(_table_place(inside_mm, self.height_mm), self._series, tensor=False)
+        depth_over_alpha = in_open_guide - self.echoes * inside_mm
+        weights[STIFFNESS, :, FIELD] = -depths_mm / depth_over_alpha
+        weights[MASS, :, FIELD] = -depths_mm * slope / depth_over_alpha**2
+        demagnetising = 1 / (1 + _ROD_FACTOR * inside_mm / self.radii_mm)
+        volume_mm3 = np.pi * self.radii_mm**2 * depths_mm
+        weights[STIFFNESS, :, GRADIENTS] = (2 * volume_mm3 / (1 + demagnetising) / self.height_mm)[:, None]
         return weights
 
     def matrices(self, weights: Array) -> Array:
@@ -111,17 +139,22 @@ class Scatterers:
         """The same, post by post: (post, stiffness or mass, mode, mode)."""
         return self.probes.mT[:, None] @ (weights.swapaxes(0, 1)[..., None] * self.probes[:, None])
 
+    def strengths(self, depths_mm: Array) -> Array:
+        """alpha of each post: at the centre of a cavity of area A, it lowers k^2 by 4 alpha / A."""
+        return -self.weights(depths_mm)[STIFFNESS, :, FIELD]
+
     def per_mm(self, depths_mm: Array) -> Array:
         """The weights' derivatives in depth."""
-        step_mm = 1e-6 * self.height_mm
+        step_mm = _DEPTH_STEP * self.height_mm
         return (self.weights(depths_mm + step_mm) - self.weights(depths_mm)) / step_mm
 
     def surface_currents(self, depths_mm: Array) -> Array:
         """|H|^2 over each post's side, as weights per mm of setback. Its current falls linearly towards the tip."""
-        weights, depths_mm = np.zeros((2, len(depths_mm), 3)), np.maximum(depths_mm, 1e-9)
-        base_current = 1.5 * self.weights(depths_mm)[0, :, 0] * self.height_mm / depths_mm
-        weights[0, :, 0] = -(base_current**2) * depths_mm / (4 * np.pi * self.radii_mm * self.height_mm)
-        weights[0, :, 1:] = -(2 * np.pi * self.radii_mm * depths_mm / self.height_mm)[:, None]
+        depths_mm = np.maximum(depths_mm, _TINY)
+        base_current = 1.5 * self.strengths(depths_mm) * self.height_mm / depths_mm
+        weights = np.zeros((2, len(depths_mm), 3))
+        weights[STIFFNESS, :, FIELD] = -(base_current**2) * depths_mm / (4 * np.pi * self.radii_mm * self.height_mm)
+        weights[STIFFNESS, :, GRADIENTS] = -(2 * np.pi * self.radii_mm * depths_mm / self.height_mm)[:, None]
         return weights
 
 

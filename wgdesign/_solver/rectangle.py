@@ -6,6 +6,7 @@ and is nearly linear in k^2, so one evaluation just off the real axis gives its 
 Every function takes a batch of sizes, so that derivatives cost one call.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -13,35 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array
+from wgdesign._common.units import Array, X, Y
 from wgdesign._solver.apertures import aperture_basis, faded_tail
 from wgdesign._solver.corners import corner_arc
+from wgdesign._solver.form import RADIUS, Form, Resolution, offset_of, width_of
 from wgdesign._solver.pocket import Span
 
-OFF_AXIS = 0.01  # imaginary part of k^2, relative: keeps every series clear of its poles
-_STENCIL = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
-RADIUS = 2  # where the radius sits in a size vector: [x size, y size, radius, offset, width, offset, width, ...]
-
-
-@dataclass(frozen=True)
-class Resolution:
-    """Functions per aperture and per corner, least reach of the series, and modes kept (k_mn over k)."""
-
-    aperture_functions: int = 8
-    corner_functions: int = 4
-    reach: int = 64
-    mode_ratio: float = 10.0
-
-
-class Form(NamedTuple):
-    """What a rectangle has, apart from its sizes: (normal, side, span) per opening, and its rounded corners.
-
-    `probes` holds the place of its post, if it has one, in mm from the centre.
-    """
-
-    openings: tuple[tuple[int, int, Span], ...]
-    corners: tuple[tuple[int, int], ...]
-    probes: tuple[tuple[float, float], ...] = ()
+_OFF_AXIS = 0.01  # imaginary part of k^2, relative: keeps every series clear of its poles
+_STENCIL = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])  # a point, and its neighbours for central differences
+_STENCIL_STEP = 1e-3  # of the rectangle's smaller size
+_GREEN_TERMS = 120  # what is summed falls as the cube of the term's number
+_BASE_REACH = 64  # an opening that needs more than this doubles the resolution's reach, once or more
+_MOST_DOUBLINGS = 4
 
 
 class Blocks(NamedTuple):
@@ -58,6 +42,21 @@ class Blocks(NamedTuple):
     probe: Array
     echo: Array
 
+    def row(self, number: int) -> "Blocks":
+        """One member of the batch."""
+        return Blocks(*(block[number] for block in self))
+
+    @classmethod
+    def stacked(cls, rows: Sequence["Blocks"]) -> "Blocks":
+        return cls(*map(np.array, zip(*rows, strict=True)))
+
+
+class WallSeries(NamedTuple):
+    """The sines of the two walls that run along one axis."""
+
+    p: Array  # their wavenumbers: (batch, term)
+    functions: dict[int, Array]  # by opening, its functions in those sines: (batch, term, function)
+
 
 def wall_profile(gamma: Array, away_mm: Array, depth_mm: Array) -> Array:
     """sinh(gamma (D - d)) / sinh(gamma D): a sine of unit field on one wall, at a distance d from it."""
@@ -66,18 +65,34 @@ def wall_profile(gamma: Array, away_mm: Array, depth_mm: Array) -> Array:
 
 
 def _regular_green(sizes: Array, points: Array, k2: complex) -> Array:
-    """The closed rectangle's Green's function at its own source, less -ln(rho / 1 mm) / 2 pi."""
-    (x_size, y_size), (x, y) = sizes.T[..., None], points.T[..., None]
-    p = np.arange(1, 121) * np.pi / x_size
+    """The closed rectangle's Green's function at its own source, less -ln(rho / 1 mm) / 2 pi.
+
+    Each sine along x sees a shorted line along y. The slow part of that series, 1 / 2p, is summed in closed form.
+    """
+    x_size, y_size = sizes.T[..., None]
+    x, y = points.T[..., None]
+    p = np.arange(1, _GREEN_TERMS + 1) * np.pi / x_size
     gamma = np.sqrt(p**2 - k2)
-    line = np.expm1(-2 * gamma * y) * np.expm1(-2 * gamma * (y_size - y)) / (-2 * gamma * np.expm1(-2 * gamma * y_size))
-    remainder = (2 / x_size * np.sin(p * x) ** 2 * (line.real - 1 / (2 * p))).sum(axis=1)
-    return remainder + np.log(2 * x_size / np.pi * np.sin(np.pi * x / x_size))[:, 0] / (2 * np.pi)
+    to_both_walls = np.expm1(-2 * gamma * y) * np.expm1(-2 * gamma * (y_size - y))
+    line = to_both_walls / (-2 * gamma * np.expm1(-2 * gamma * y_size))
+    quick_part = (2 / x_size * np.sin(p * x) ** 2 * (line.real - 1 / (2 * p))).sum(axis=1)
+    slow_part = np.log(2 * x_size / np.pi * np.sin(np.pi * x / x_size))[:, 0] / (2 * np.pi)
+    return quick_part + slow_part
 
 
-def _mirror_signs(count: int) -> Array:
-    """The sign that sin(m pi x / X) takes when x is measured from the far wall: [side, m - 1]."""
-    return np.stack([np.ones(count), (-1.0) ** np.arange(count)])
+def _mirror_signs(terms: Array) -> Array:
+    """The sign that sin(m pi x / X) takes when x is measured from either wall: [side, term], where m = term + 1."""
+    return np.stack([np.ones(len(terms)), (-1.0) ** terms])
+
+
+def _mode_norm(sizes: Array) -> Array:
+    """2 / sqrt(XY), which gives the rectangle's modes unit norm: (batch, 1, 1)."""
+    return (2 / np.sqrt(sizes[:, X] * sizes[:, Y]))[:, None, None]
+
+
+def _inner(real: Array, other: Array) -> Array:
+    """real' @ other for a complex `other`, without making `real` complex."""
+    return (real.mT @ np.ascontiguousarray(other).view(float)).view(complex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,162 +106,208 @@ class Rectangle:
 
     @property
     def shifted_k2(self) -> complex:
-        return self.centre_k2 * (1 + 1j * OFF_AXIS)
+        return self.centre_k2 * (1 + 1j * _OFF_AXIS)
 
     @cached_property
     def modes(self) -> tuple[Array, Array]:
         """Zero-based (m, n) of the modes that are kept as unknowns."""
-        limit = self.resolution.mode_ratio * np.sqrt(self.centre_k2)
-        p, q = (np.arange(1, int(limit * size / np.pi) + 1) * np.pi / size for size in self.sizes_mm[:2])
-        m, n = np.nonzero(p[:, None] ** 2 + q**2 < limit**2)
+        highest_k = self.resolution.mode_ratio * np.sqrt(self.centre_k2)
+        p, q = (np.arange(1, int(highest_k * size / np.pi) + 1) * np.pi / size for size in self.sizes_mm[:2])
+        m, n = np.nonzero(p[:, None] ** 2 + q**2 < highest_k**2)
         return m, n
+
+    def sources_in(self, opening: int) -> slice:
+        """Where one opening's functions stand among the rectangle's sources."""
+        count = self.resolution.aperture_functions
+        return slice(opening * count, (opening + 1) * count)
+
+    @property
+    def aperture_sources(self) -> slice:
+        return slice(0, len(self.form.openings) * self.resolution.aperture_functions)
+
+    @property
+    def _corner_sources(self) -> slice:
+        start = self.aperture_sources.stop
+        return slice(start, start + len(self.form.corners) * self.resolution.corner_functions)
+
+    def _sources_on(self, corner: int) -> slice:
+        count = self.resolution.corner_functions
+        start = self.aperture_sources.stop + corner * count
+        return slice(start, start + count)
 
     @cached_property
     def _reaches(self) -> list[int]:
         """An opening close to a corner needs a longer series, to tell it from its mirror image."""
         reaches = []
-        for number, (normal, _, span) in enumerate(self.form.openings):
-            offset, width = self.sizes_mm[3 + 2 * number : 5 + 2 * number]
-            if span < Span.WHOLE:
-                beside = (self.sizes_mm[1 - normal] - width) / 2 + abs(offset) * (-1 if span == Span.PART else 1)
-                needed = 4 * width / beside
+        for number, opening in enumerate(self.form.openings):
+            wall_mm = self.sizes_mm[1 - opening.normal]
+            if opening.span.leaves_wall:
+                width_mm = self.sizes_mm[width_of(number)]
+                offset_mm = abs(self.sizes_mm[offset_of(number)])
+                # One that reaches a corner has all its wall on the other side.
+                beside_mm = (wall_mm - width_mm) / 2 + (-offset_mm if opening.span == Span.PART else offset_mm)
+                needed = 4 * width_mm / beside_mm
             else:
-                needed = 2 * self.sizes_mm[1 - normal] / self.sizes_mm[normal]
-            doublings = np.clip(np.ceil(np.log2(needed / 64)), 0, 4)
+                needed = 2 * wall_mm / self.sizes_mm[opening.normal]  # in a thin iris the far face is as near
+            doublings = np.clip(np.ceil(np.log2(needed / _BASE_REACH)), 0, _MOST_DOUBLINGS)
             reaches.append(self.resolution.reach * 2 ** int(doublings))
         return reaches
 
-    def _terms(self, along: int) -> int:
+    def _term_count(self, along: int) -> int:
         """How many sines the walls that run along an axis need."""
-        terms = max(self.resolution.aperture_functions, int(self.modes[along].max(initial=0)) + 1)
-        for number, (normal, _, span) in enumerate(self.form.openings):
-            if normal != along and span != Span.GUIDE:
-                ratio = self.sizes_mm[along] / self.sizes_mm[4 + 2 * number] if span < Span.WHOLE else 1
-                terms = max(terms, int(2 * self._reaches[number] * ratio / np.pi) + 1)
-        return terms
+        count = max(self.resolution.aperture_functions, int(self.modes[along].max(initial=0)) + 1)
+        for number, opening in enumerate(self.form.openings):
+            if opening.normal != along and opening.span != Span.GUIDE:
+                ratio = self.sizes_mm[along] / self.sizes_mm[width_of(number)] if opening.span.leaves_wall else 1
+                count = max(count, int(2 * self._reaches[number] * ratio / np.pi) + 1)
+        return count
 
-    def wall_series(self, sizes_mm: Array, along: int) -> tuple[Array, dict[int, Array]]:
-        """Wavenumbers p along an axis, and each opening's functions in the orthonormal sines of that axis."""
-        length, count = sizes_mm[:, along], self.resolution.aperture_functions
-        p = np.arange(1, self._terms(along) + 1) * np.pi / length[:, None]
-        series = {}
-        for number, (normal, _, span) in enumerate(self.form.openings):
-            if normal == along:
-                continue
-            if span == Span.GUIDE:
-                series[number] = np.broadcast_to(np.eye(p.shape[1], count), (*p.shape, count))
-                continue
-            width = sizes_mm[:, 4 + 2 * number] if span < Span.WHOLE else length
-            basis = aperture_basis(count, self._reaches[number])
-            projected = basis.project(p, length / 2 + sizes_mm[:, 3 + 2 * number], width / 2)
-            series[number] = projected * np.sqrt(2 / length)[:, None, None]
-        return p, series
-
-    def _opening(self, number: int) -> slice:
+    def wall_series(self, sizes_mm: Array, along: int) -> WallSeries:
+        """Each opening's functions in the orthonormal sines of an axis. A guide's own functions are those sines."""
+        wall_mm = sizes_mm[:, along]
         count = self.resolution.aperture_functions
-        return slice(number * count, (number + 1) * count)
-
-    def _corner(self, number: int) -> slice:
-        start, count = len(self.form.openings) * self.resolution.aperture_functions, self.resolution.corner_functions
-        return slice(start + number * count, start + (number + 1) * count)
+        p = np.arange(1, self._term_count(along) + 1) * np.pi / wall_mm[:, None]
+        functions = {}
+        for number, opening in enumerate(self.form.openings):
+            if opening.normal == along:
+                continue
+            if opening.span == Span.GUIDE:
+                functions[number] = np.broadcast_to(np.eye(p.shape[1], count), (*p.shape, count))
+                continue
+            width_mm = sizes_mm[:, width_of(number)] if opening.span.leaves_wall else wall_mm
+            centre_mm = wall_mm / 2 + sizes_mm[:, offset_of(number)]
+            projected = aperture_basis(count, self._reaches[number]).project(p, centre_mm, width_mm / 2)
+            functions[number] = projected * np.sqrt(2 / wall_mm)[:, None, None]
+        return WallSeries(p, functions)
 
     def blocks(self, sizes_mm: Array) -> Blocks:
-        size = self._corner(len(self.form.corners)).start
-        walls = [self.wall_series(sizes_mm, along) for along in (0, 1)]
-        upper = np.zeros((len(sizes_mm), size, size), complex)
-        for along, (p, series) in enumerate(walls):
-            if series:
-                self._add_parallel_walls(upper, sizes_mm, along, p, series)
-        if walls[0][1] and walls[1][1]:
-            self._add_adjacent_walls(upper, sizes_mm, walls)
+        walls = [self.wall_series(sizes_mm, along) for along in (X, Y)]
+        all_modes = self._all_modes(sizes_mm, walls)
         m, n = self.modes
-        eigenvalues = walls[0][0][:, m] ** 2 + walls[1][0][:, n] ** 2
-        coupling = self._mode_coupling(sizes_mm, walls, size)
-        matrix = np.triu(upper) + np.triu(upper, 1).mT
-        removed = 1 / (eigenvalues - self.shifted_k2)
-        stiffness = matrix.real + coupling.mT @ (coupling * removed.real[..., None])
-        mass = -(matrix.imag + coupling.mT @ (coupling * removed.imag[..., None])) / self.shifted_k2.imag
+        eigenvalues = walls[X].p[:, m] ** 2 + walls[Y].p[:, n] ** 2
+        coupling = self._mode_coupling(sizes_mm, walls)
+        # The low modes stay as unknowns, so their share is taken out of the series.
+        low_share = 1 / (eigenvalues - self.shifted_k2)
+        stiffness = all_modes.real + coupling.mT @ (coupling * low_share.real[..., None])
+        mass = -(all_modes.imag + coupling.mT @ (coupling * low_share.imag[..., None])) / self.shifted_k2.imag
         if self.form.corners:
-            # Between corner currents the high modes are static: the quarter plane's field less the low modes.
-            arcs = slice(self._corner(0).start, size)
-            low = coupling[:, :, arcs].mT @ (coupling[:, :, arcs] / eigenvalues[..., None])
-            own = np.kron(np.eye(len(self.form.corners)), corner_arc(self.resolution.corner_functions).self_term)
-            high_mass = (own - low) / (3 * self.resolution.mode_ratio**2 * self.centre_k2)
-            stiffness[:, arcs, arcs], mass[:, arcs, arcs] = low - own - self.centre_k2 * high_mass, high_mass
-        if not self.form.probes:
-            return Blocks(stiffness, mass, coupling, eigenvalues, *[np.zeros((len(sizes_mm), 0))] * 2)
-        return Blocks(stiffness, mass, coupling, eigenvalues, *self._at_post(sizes_mm, walls, coupling, removed.real))
+            self._set_corner_blocks(stiffness, mass, coupling, eigenvalues)
+        probe = echo = np.zeros((len(sizes_mm), 0))
+        if self.form.probes:
+            probe, echo = self._at_post(sizes_mm, walls, coupling, low_share.real)
+        return Blocks(stiffness, mass, coupling, eigenvalues, probe, echo)
 
-    def _at_post(
-        self, sizes: Array, walls: list[tuple[Array, dict[int, Array]]], coupling: Array, removed: Array
-    ) -> tuple[Array, Array]:
+    def _all_modes(self, sizes: Array, walls: list[WallSeries]) -> Array:
+        """How the sources interact through every mode of the rectangle, at the shifted k^2."""
+        count = self._corner_sources.stop
+        upper = np.zeros((len(sizes), count, count), complex)
+        for along, wall in enumerate(walls):
+            if wall.functions:
+                self._add_parallel_walls(upper, sizes, along, wall)
+        if walls[X].functions and walls[Y].functions:
+            self._add_adjacent_walls(upper, sizes, walls)
+        return np.triu(upper) + np.triu(upper, 1).mT
+
+    def _set_corner_blocks(self, stiffness: Array, mass: Array, coupling: Array, eigenvalues: Array) -> None:
+        """Between corner currents the high modes are static: the quarter plane's field less the low modes."""
+        arcs = self._corner_sources
+        low_modes = coupling[:, :, arcs].mT @ (coupling[:, :, arcs] / eigenvalues[..., None])
+        self_term = corner_arc(self.resolution.corner_functions).self_term
+        quarter_plane = np.kron(np.eye(len(self.form.corners)), self_term)
+        # The high modes' slope in k^2 is that of one mode at three times the k^2 where they start.
+        high_mass = (quarter_plane - low_modes) / (3 * self.resolution.mode_ratio**2 * self.centre_k2)
+        stiffness[:, arcs, arcs] = low_modes - quarter_plane - self.centre_k2 * high_mass
+        mass[:, arcs, arcs] = high_mass
+
+    def _at_post(self, sizes: Array, walls: list[WallSeries], coupling: Array, low_share: Array) -> tuple[Array, Array]:
         """The probe and the echo. Each wall's series gives the whole field, from which the low modes are taken."""
-        step_mm = 1e-3 * self.sizes_mm[:2].min()
+        step_mm = _STENCIL_STEP * self.sizes_mm[:2].min()
         points = sizes[:, None, :2] / 2 + np.array(self.form.probes[0]) + step_mm * _STENCIL
         from_sources = np.zeros((len(sizes), len(_STENCIL), coupling.shape[2]))
-        modes = np.ones((len(sizes), len(_STENCIL), coupling.shape[1]))
-        for along, (p, series) in enumerate(walls):
-            sines = np.sqrt(2 / sizes[:, along, None, None]) * np.sin(points[..., along, None] * p[:, None])
-            modes *= sines[..., self.modes[along]]
-            gamma, depth = np.sqrt(p**2 - self.shifted_k2)[:, None], sizes[:, 1 - along, None, None]
-            for number, functions in series.items():
-                away = np.abs(self.form.openings[number][1] * depth - points[..., 1 - along, None])
-                from_sources[..., self._opening(number)] = (sines * wall_profile(gamma, away, depth)) @ functions
-        apertures = slice(self._corner(0).start)
-        from_sources[..., apertures] -= (modes * removed[:, None]) @ coupling[..., apertures]
-        field = np.concatenate([from_sources, modes], axis=2)
-        gradients = (field[:, 1:3] - field[:, 3:]) / (2 * step_mm)
-        echo = _regular_green(sizes[:, :2], points[:, 0], self.shifted_k2) - (modes[:, 0] ** 2 * removed).sum(axis=1)
-        return np.concatenate([field[:, :1], gradients], axis=1), echo
+        from_modes = np.ones((len(sizes), len(_STENCIL), coupling.shape[1]))
+        for along, wall in enumerate(walls):
+            sines = np.sqrt(2 / sizes[:, along, None, None]) * np.sin(points[..., along, None] * wall.p[:, None])
+            from_modes *= sines[..., self.modes[along]]
+            gamma = np.sqrt(wall.p**2 - self.shifted_k2)[:, None]
+            depth_mm = sizes[:, 1 - along, None, None]
+            for number, functions in wall.functions.items():
+                away_mm = np.abs(self.form.openings[number].side * depth_mm - points[..., 1 - along, None])
+                profile = wall_profile(gamma, away_mm, depth_mm)
+                from_sources[..., self.sources_in(number)] = (sines * profile) @ functions
+        apertures = self.aperture_sources
+        from_sources[..., apertures] -= (from_modes * low_share[:, None]) @ coupling[..., apertures]
+        at_points = np.concatenate([from_sources, from_modes], axis=2)
+        gradients = (at_points[:, 1:3] - at_points[:, 3:]) / (2 * step_mm)
+        probe = np.concatenate([at_points[:, :1], gradients], axis=1)
+        low_echo = (from_modes[:, 0] ** 2 * low_share).sum(axis=1)
+        return probe, _regular_green(sizes[:, :2], points[:, 0], self.shifted_k2) - low_echo
 
-    def _add_parallel_walls(self, upper: Array, sizes: Array, along: int, p: Array, series: dict[int, Array]) -> None:
+    def _add_parallel_walls(self, upper: Array, sizes: Array, along: int, wall: WallSeries) -> None:
         """Each sine is a line of length D: gamma coth(gamma D) at its own wall, -gamma csch(gamma D) at the far one."""
-        gamma = np.sqrt(p**2 - self.shifted_k2)
+        gamma = np.sqrt(wall.p**2 - self.shifted_k2)
         decay = np.exp(-gamma * sizes[:, 1 - along, None])
-        echo = 1 / (1 - decay**2)
-        admittances = (gamma * (1 + decay**2) * echo, -2 * gamma * decay * echo)
-        for i, j in product(series, repeat=2):
+        round_trips = 1 / (1 - decay**2)
+        at_own_wall = gamma * (1 + decay**2) * round_trips
+        at_far_wall = -2 * gamma * decay * round_trips
+        for i, j in product(wall.functions, repeat=2):
             if i <= j:
-                admittance = admittances[self.form.openings[i][1] != self.form.openings[j][1]]
-                upper[:, self._opening(i), self._opening(j)] = _inner(series[i], admittance[..., None] * series[j])
-        for i in series:
-            span = self.form.openings[i][2]
+                same_wall = self.form.openings[i].side == self.form.openings[j].side
+                admittance = at_own_wall if same_wall else at_far_wall
+                block = _inner(wall.functions[i], admittance[..., None] * wall.functions[j])
+                upper[:, self.sources_in(i), self.sources_in(j)] = block
+        for i in wall.functions:
+            span = self.form.openings[i].span
             if span != Span.GUIDE:
                 tail = faded_tail(self.resolution.aperture_functions, self._reaches[i], span)
-                upper[:, self._opening(i), self._opening(i)] += tail
+                upper[:, self.sources_in(i), self.sources_in(i)] += tail
         if self.form.corners:
-            self._add_corner_fields(upper, sizes, along, p, series, gamma, decay)
+            self._add_corner_fields(upper, sizes, along, wall, gamma, decay[..., None])
 
     def _add_corner_fields(
-        self, upper: Array, sizes: Array, along: int, p: Array, series: dict[int, Array], gamma: Array, decay: Array
+        self, upper: Array, sizes: Array, along: int, wall: WallSeries, gamma: Array, decay: Array
     ) -> None:
         """The field of each aperture function, tested on each arc."""
         arc = corner_arc(self.resolution.corner_functions)
-        radius, depth = sizes[:, RADIUS, None, None], sizes[:, 1 - along, None, None]
-        run, rise = (arc.x, arc.y) if along == 0 else (arc.y, arc.x)
-        sines = np.sin(p[..., None] * radius * run) * np.sqrt(2 / sizes[:, along, None, None])
-        near, far = np.exp(-gamma[..., None] * radius * rise), np.exp(-gamma[..., None] * (depth - radius * rise))
-        decay = decay[..., None]
+        radius_mm = sizes[:, RADIUS, None, None]
+        depth_mm = sizes[:, 1 - along, None, None]
+        run = arc.points[along]
+        rise = arc.points[1 - along]
+        term_count = wall.p.shape[1]
+        sines = np.sin(wall.p[..., None] * radius_mm * run) * np.sqrt(2 / sizes[:, along, None, None])
+        near = np.exp(-gamma[..., None] * radius_mm * rise)
+        far = np.exp(-gamma[..., None] * (depth_mm - radius_mm * rise))
         # The series sums to zero on the metal wall, so any multiple of that sum may go; this one takes its ripple.
-        ripple = np.exp(-0.5 * np.pi * p.shape[1] / self.sizes_mm[along] * self.sizes_mm[RADIUS] * rise)
-        profiles = ((near - decay * far) / (1 - decay**2) - ripple, (far - decay * near) / (1 - decay**2))
-        tested = [(sines * profile) @ arc.tests for profile in profiles]
-        signs = _mirror_signs(p.shape[1])[..., None]
-        for i, functions in series.items():
-            side = self.form.openings[i][1]
-            fields = [tested[corner[1 - along] != side] * signs[corner[along]] for corner in self.form.corners]
-            upper[:, self._opening(i), self._corner(0).start :] = -_inner(functions, np.concatenate(fields, axis=2))
+        ripple = np.exp(-0.5 * np.pi * term_count / self.sizes_mm[along] * self.sizes_mm[RADIUS] * rise)
+        at_own_wall = (sines * ((near - decay * far) / (1 - decay**2) - ripple)) @ arc.tests
+        at_far_wall = (sines * ((far - decay * near) / (1 - decay**2))) @ arc.tests
+        signs = _mirror_signs(np.arange(term_count))[..., None]
+        for number, functions in wall.functions.items():
+            fields = []
+            for corner in self.form.corners:
+                same_wall = corner[1 - along] == self.form.openings[number].side
+                fields.append((at_own_wall if same_wall else at_far_wall) * signs[corner[along]])
+            upper[:, self.sources_in(number), self._corner_sources] = -_inner(functions, np.concatenate(fields, axis=2))
 
-    def _add_adjacent_walls(self, upper: Array, sizes: Array, walls: list[tuple[Array, dict[int, Array]]]) -> None:
-        """Walls at right angles couple through the double series of modes."""
-        (p, along_x), (q, along_y) = walls
-        weights = (p[:, :, None], q[:, :, None] * (2 / np.sqrt(sizes[:, 0] * sizes[:, 1]))[:, None, None])
+    def _add_adjacent_walls(self, upper: Array, sizes: Array, walls: list[WallSeries]) -> None:
+        """Walls at right angles couple through the double series of modes, each as 1 / (p^2 + q^2 - k^2)."""
+        p, along_x = walls[X]
+        q, along_y = walls[Y]
+        signs_x = _mirror_signs(np.arange(p.shape[1]))[..., None]
+        signs_y = _mirror_signs(np.arange(q.shape[1]))[..., None]
+        slopes_x = p[:, :, None]
+        slopes_y = q[:, :, None] * _mode_norm(sizes)
         pairs = list(product(along_x, along_y))
-        signs_x, signs_y = _mirror_signs(p.shape[1])[..., None], _mirror_signs(q.shape[1])[..., None]
-        left = [along_x[i] * weights[0] * signs_x[self.form.openings[j][1]] for i, j in pairs]
-        right = [along_y[j] * weights[1] * signs_y[self.form.openings[i][1]] for i, j in pairs]
-        stacked = np.concatenate(right, axis=2)
-        carried = np.empty((len(sizes), p.shape[1], stacked.shape[2]), complex)
+        left = [along_x[i] * slopes_x * signs_x[self.form.openings[j].side] for i, j in pairs]
+        right = [along_y[j] * slopes_y * signs_y[self.form.openings[i].side] for i, j in pairs]
+        carried = self._through_modes(sizes, p, q, np.concatenate(right, axis=2))
+        for number, (i, j) in enumerate(pairs):
+            block = -_inner(left[number], carried[:, :, self.sources_in(number)])
+            upper[:, self.sources_in(i), self.sources_in(j)] = block
+            upper[:, self.sources_in(j), self.sources_in(i)] = block.mT
+
+    def _through_modes(self, sizes: Array, p: Array, q: Array, columns: Array) -> Array:
+        """The sum over q of columns / (p^2 + q^2 - k^2). Members of the batch with one outline share the kernel."""
+        carried = np.empty((len(sizes), p.shape[1], columns.shape[2]), complex)
         kernels: dict[tuple[float, float], tuple[Array, Array]] = {}
         for row, (x_mm, y_mm) in enumerate(sizes[:, :2].tolist()):
             if (x_mm, y_mm) not in kernels:
@@ -254,34 +315,28 @@ class Rectangle:
                 scale = 1 / (detuning**2 + self.shifted_k2.imag**2)
                 kernels[x_mm, y_mm] = (detuning * scale, self.shifted_k2.imag * scale)
             real, imaginary = kernels[x_mm, y_mm]
-            carried[row].real, carried[row].imag = real @ stacked[row], imaginary @ stacked[row]
-        for number, (i, j) in enumerate(pairs):
-            block = -_inner(left[number], carried[:, :, self._opening(number)])
-            upper[:, self._opening(i), self._opening(j)], upper[:, self._opening(j), self._opening(i)] = block, block.mT
+            carried[row].real = real @ columns[row]
+            carried[row].imag = imaginary @ columns[row]
+        return carried
 
-    def _mode_coupling(self, sizes: Array, walls: list[tuple[Array, dict[int, Array]]], size: int) -> Array:
+    def _mode_coupling(self, sizes: Array, walls: list[WallSeries]) -> Array:
         """C: the inward slope of each mode on the apertures, and its value on the arcs."""
-        modes = self.modes
-        signs = [np.stack([np.ones(len(index)), (-1.0) ** index]) for index in modes]
-        coupling = np.zeros((len(sizes), len(modes[0]), size))
-        for along, (_, series) in enumerate(walls):
+        mode_count = len(self.modes[X])
+        signs = [_mirror_signs(terms) for terms in self.modes]
+        coupling = np.zeros((len(sizes), mode_count, self._corner_sources.stop))
+        for along, wall in enumerate(walls):
             across = 1 - along
-            slope = walls[across][0][:, modes[across]] * np.sqrt(2 / sizes[:, across, None])
-            for i, functions in series.items():
-                signed = slope * signs[across][self.form.openings[i][1]]
-                coupling[:, :, self._opening(i)] = functions[:, modes[along]] * signed[..., None]
-        if self.form.corners and len(modes[0]):
+            slope = walls[across].p[:, self.modes[across]] * np.sqrt(2 / sizes[:, across, None])
+            for number, functions in wall.functions.items():
+                inward_slope = slope * signs[across][self.form.openings[number].side]
+                coupling[:, :, self.sources_in(number)] = functions[:, self.modes[along]] * inward_slope[..., None]
+        if self.form.corners and mode_count:
             arc = corner_arc(self.resolution.corner_functions)
-            x, y = (
-                np.sin((wall[0][:, : index.max() + 1] * sizes[:, RADIUS, None])[..., None] * points)[:, index]
-                for wall, index, points in zip(walls, modes, (arc.x, arc.y), strict=True)
-            )
-            tested = (x * y) @ arc.tests * (2 / np.sqrt(sizes[:, 0] * sizes[:, 1]))[:, None, None]
+            sines = []
+            for wall, terms, points in zip(walls, self.modes, arc.points, strict=True):
+                angles = (wall.p[:, : terms.max() + 1] * sizes[:, RADIUS, None])[..., None] * points
+                sines.append(np.sin(angles)[:, terms])
+            tested = (sines[X] * sines[Y]) @ arc.tests * _mode_norm(sizes)
             for number, (side_x, side_y) in enumerate(self.form.corners):
-                coupling[:, :, self._corner(number)] = tested * (signs[0][side_x] * signs[1][side_y])[:, None]
+                coupling[:, :, self._sources_on(number)] = tested * (signs[X][side_x] * signs[Y][side_y])[:, None]
         return coupling
-
-
-def _inner(real: Array, other: Array) -> Array:
-    """real' @ other for a complex `other`, without making `real` complex."""
-    return (real.mT @ np.ascontiguousarray(other).view(float)).view(complex)

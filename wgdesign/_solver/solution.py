@@ -9,14 +9,23 @@ from scipy.sparse.linalg import splu
 
 from wgdesign._common.units import Array, wavenumber
 from wgdesign._solver.assembly import Placement, System, assemble
-from wgdesign._solver.pocket import Pocket
-from wgdesign._solver.posts import Scatterers
-from wgdesign._solver.rectangle import Blocks, Rectangle, Resolution
+from wgdesign._solver.form import Resolution
+from wgdesign._solver.pocket import Pocket, spans_mm
+from wgdesign._solver.posts import FIELD, GRADIENTS, MASS, STIFFNESS, Scatterers
+from wgdesign._solver.rectangle import Blocks, Rectangle
 from wgdesign._solver.response import Response, Sensitivities
 
 STANDARD = Resolution()
 FINE = Resolution(aperture_functions=12, corner_functions=5, reach=128, mode_ratio=14.0)
-_STEP_MM = 2e-6
+
+_OFF_ROUND = 1.37e-4  # keeps round sizes at round frequencies from landing exactly on a rectangle's resonance
+_NEARBY_K2 = 0.8  # rectangle modes up to this share above the centre's k^2 each get a place in the reduced model
+_BEYOND_TOP_K2 = 1.35  # irises lower a rectangle's modes, so some that lie above `top_ghz` count too
+_NEAR_WALL_RADII = 3.5  # within this many of its own radii from a wall, a post stands in a strong magnetic field
+_PIVOT_THRESHOLD = 0.01  # the system is nearly definite, and fewer pivots keep its factors sparse
+_STEP_MM = 2e-6  # of a forward difference, for a rectangle of the size below
+_TYPICAL_SIZE_MM = 20
+_MOTIONLESS = 1e-12  # a size that a direction moves by less than this is only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,115 +44,142 @@ class Solution:
     def depths_mm(self) -> Array:
         return np.array([post.depth_mm for post in self.pocket.posts])
 
+    def sources_of(self, placed: Placement) -> Array:
+        """The shape of each mode on one rectangle's apertures and corners, in that rectangle's own frame."""
+        return self.source_shapes[placed.sources] * placed.signs[:, None]
+
     def sensitivities(self, directions: Array) -> Sensitivities:
-        """The modal system's change along each row of `directions`, a motion of the pocket's coordinates."""
-        size, posts = len(self.response.poles), self.pocket.posts
-        numbers = {post.rectangle: number for number, post in enumerate(posts)}
-        weights = [directions[:, directions.shape[1] - len(posts) :]]
-        parts = [self.scatterers.each(self.scatterers.per_mm(self.depths_mm))]
+        """The modal system's change along each row of `directions`, a motion of the pocket's coordinates.
+
+        By the chain rule, that is how far each post and each rectangle's size moves, times the change per mm of each.
+        """
+        posts = self.pocket.posts
+        post_in = {post.rectangle: number for number, post in enumerate(posts)}
+        motions = [directions[:, directions.shape[1] - len(posts) :]]
+        changes = [self.scatterers.each(self.scatterers.per_mm(self.depths_mm))]
         for index, placed in enumerate(self.system.placements):
             motion = directions @ placed.sizes_from_coordinates.T
-            moving = np.flatnonzero(np.abs(motion).max(axis=0) > 1e-12)
-            if len(moving):
-                change = self._block_derivatives(placed, moving)
-                weights.append(motion[:, moving])
-                parts.append(self._project(placed, change))
-                if index in numbers:
-                    parts[-1] += self._post_change(numbers[index], placed, change)
-        combined = np.concatenate(weights, axis=1) @ np.concatenate(parts).reshape(-1, 2 * size * size)
+            moving = np.flatnonzero(np.abs(motion).max(axis=0) > _MOTIONLESS)
+            if len(moving) == 0:
+                continue
+            per_mm = self._block_derivatives(placed, moving)
+            change = self._project(placed, per_mm)
+            if index in post_in:
+                change += self._post_change(post_in[index], placed, per_mm)
+            motions.append(motion[:, moving])
+            changes.append(change)
+        size = len(self.response.poles)
+        combined = np.concatenate(motions, axis=1) @ np.concatenate(changes).reshape(-1, 2 * size * size)
         stiffness, mass = combined.reshape(-1, 2, size, size).swapaxes(0, 1)
-        return Sensitivities((stiffness + stiffness.mT) / 2, (mass + mass.mT) / 2 if posts else mass)
+        if posts:  # only a post's share of the mass is lopsided
+            mass = (mass + mass.mT) / 2
+        return Sensitivities((stiffness + stiffness.mT) / 2, mass)
 
     def _block_derivatives(self, placed: Placement, moving: Array) -> Blocks:
         """By forward differences, once for each size of each distinct rectangle."""
-        rectangle, known = placed.rectangle, self._derivatives
-        if missing := [size for size in moving.tolist() if (rectangle, size) not in known]:
-            step_mm = _STEP_MM * rectangle.sizes_mm[:2].max() / 20
+        rectangle = placed.rectangle
+        missing = [size for size in moving.tolist() if (rectangle, size) not in self._derivatives]
+        if missing:
+            step_mm = _STEP_MM * rectangle.sizes_mm[:2].max() / _TYPICAL_SIZE_MM
             stepped = rectangle.blocks(rectangle.sizes_mm + step_mm * np.eye(len(rectangle.sizes_mm))[missing])
-            changes = [(after - before) / step_mm for after, before in zip(stepped, placed.blocks, strict=True)]
-            known |= {(rectangle, size): Blocks(*each) for size, *each in zip(missing, *changes, strict=True)}
-        return Blocks(*map(np.array, zip(*(known[rectangle, size] for size in moving.tolist()), strict=True)))
+            slopes = Blocks(*((after - before) / step_mm for after, before in zip(stepped, placed.blocks, strict=True)))
+            for row, size in enumerate(missing):
+                self._derivatives[rectangle, size] = slopes.row(row)
+        return Blocks.stacked([self._derivatives[rectangle, size] for size in moving.tolist()])
 
     @cached_property
     def _post_weights(self) -> Array:
         return self.scatterers.weights(self.depths_mm)
 
-    def _post_change(self, number: int, placed: Placement, change: Blocks) -> Array:
+    def _post_change(self, number: int, placed: Placement, per_mm: Blocks) -> Array:
         """A post sees another field when its rectangle changes. Left to be made symmetric after the sum."""
-        probes, weights = self.scatterers.probes[number], self._post_weights[:, number]
-        moved = change.probe @ _own_unknowns(placed, self.source_shapes, self.mode_shapes)
-        strength = -weights[0, 0]
-        by_echo = np.zeros((2, 3))
-        by_echo[:, 0] = -(strength**2), 2 * strength * weights[1, 0]
-        right = 2 * weights[..., None] * moved[:, None] + change.echo[:, None, None, None] * by_echo[..., None] * probes
-        return probes.T @ right
+        probes = self.scatterers.probes[number]
+        weights = self._post_weights[:, number]
+        moved_probes = per_mm.probe @ np.concatenate([self.sources_of(placed), self.mode_shapes[placed.modes]])
+        through_probes = 2 * weights[..., None] * moved_probes[:, None]
+        # 1 / alpha falls by as much as the echo rises, so alpha rises by alpha^2 times that.
+        strength = -weights[STIFFNESS, FIELD]
+        weights_per_echo = np.zeros_like(weights)
+        weights_per_echo[STIFFNESS, FIELD] = -(strength**2)
+        weights_per_echo[MASS, FIELD] = 2 * strength * weights[MASS, FIELD]
+        through_echo = per_mm.echo[:, None, None, None] * weights_per_echo[..., None] * probes
+        return probes.T @ (through_probes + through_echo)
 
-    def _project(self, placed: Placement, change: Blocks) -> Array:
+    def _project(self, placed: Placement, per_mm: Blocks) -> Array:
         """One rectangle's derivatives in the modal basis. The stiffness is left to be made symmetric after the sum."""
-        sources = self.source_shapes[placed.sources] * placed.signs[:, None]
+        sources = self.sources_of(placed)
         modes = self.mode_shapes[placed.modes]
-        parts = np.empty((len(change.mass), 2, sources.shape[1], sources.shape[1]))
-        np.matmul(sources.T @ change.stiffness - 2 * modes.T @ change.coupling, sources, out=parts[:, 0])
-        np.matmul(sources.T @ change.mass, sources, out=parts[:, 1])
-        for row in np.flatnonzero(change.eigenvalues.any(axis=1)):
-            parts[row, 0] += modes.T @ (modes * change.eigenvalues[row, :, None])
-        return parts
-
-
-def _own_unknowns(placed: Placement, sources: Array, modes: Array) -> Array:
-    return np.concatenate([sources[placed.sources] * placed.signs[:, None], modes[placed.modes]])
+        size = sources.shape[1]
+        change = np.empty((len(per_mm.mass), 2, size, size))
+        np.matmul(sources.T @ per_mm.stiffness - 2 * modes.T @ per_mm.coupling, sources, out=change[:, STIFFNESS])
+        np.matmul(sources.T @ per_mm.mass, sources, out=change[:, MASS])
+        for row in np.flatnonzero(per_mm.eigenvalues.any(axis=1)):
+            change[row, STIFFNESS] += modes.T @ (modes * per_mm.eigenvalues[row, :, None])
+        return change
 
 
 def _probes(pocket: Pocket, system: System) -> Array:
     """Ez and its gradients at each post, from all the sources and modes: (post, 3, unknown)."""
-    count = system.stiffness.shape[0]
-    probes = np.zeros((len(pocket.posts), 3, count + len(system.detuning)))
+    probes = np.zeros((len(pocket.posts), 3, system.source_count + system.mode_count))
     for probe, post in zip(probes, pocket.posts, strict=True):
         placed = system.placements[post.rectangle]
         from_sources, from_modes = np.split(placed.blocks.probe, [len(placed.sources)], axis=1)
-        probe[:, placed.sources], probe[:, count:][:, placed.modes] = from_sources * placed.signs, from_modes
+        probe[:, placed.sources] = from_sources * placed.signs
+        probe[:, system.source_count :][:, placed.modes] = from_modes
     return probes
 
 
-def _loaded(pocket: Pocket) -> Array:
+def _strong_probes(pocket: Pocket) -> Array:
     """Which probes need a basis vector of their own: Ez always, and its gradients near a wall, where H is strong."""
-    loaded = np.ones((len(pocket.posts), 3), bool)
-    for row, post in zip(loaded, pocket.posts, strict=True):
-        to_walls_mm = np.ptp(pocket.rectangles_mm[post.rectangle], axis=1) / 2 - np.abs(post.offset_mm)
-        row[1:] = to_walls_mm.min() < 3.5 * post.radius_mm
-    return loaded
+    strong = np.ones((len(pocket.posts), 3), bool)
+    for row, post in zip(strong, pocket.posts, strict=True):
+        to_walls_mm = spans_mm(pocket.rectangles_mm[post.rectangle]) / 2 - np.abs(post.offset_mm)
+        row[GRADIENTS] = to_walls_mm.min() < _NEAR_WALL_RADII * post.radius_mm
+    return strong
 
 
-def _krylov_basis(system: System, size: int, loads: Array) -> Array:
-    """Orthonormal rows that span the ports' response and its derivatives in k^2 at the centre frequency.
+def _orthonormalise(block: Array, earlier: Array) -> None:
+    """Gram-Schmidt on the rows of `block`, in place. A second pass takes out what rounding left of the first."""
+    for _ in range(2):
+        block -= (block @ earlier.T) @ earlier
+        for number, row in enumerate(block):
+            for before in block[:number]:
+                row -= (before @ row) * before
+            row /= np.sqrt(row @ row)
+
+
+def _krylov_basis(system: System, moments: int, loads: Array) -> Array:
+    """Orthonormal rows that span the ports' response at the centre frequency, and its derivatives in k^2.
 
     They also span the response to each row of `loads`, so that a post there may have any strength.
     """
-    factors = splu(system.condensed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-    count, compliance = system.stiffness.shape[0], 1 / system.detuning[:, None]
-    transposed = system.coupling.T
+    factors = splu(system.condensed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=_PIVOT_THRESHOLD)
+    compliance = 1 / system.detuning[:, None]
+    transposed_coupling = system.coupling.T
 
-    def answer(source_load: Array, mode_load: Array) -> Array:
-        sources = factors.solve(source_load + transposed @ (compliance * mode_load))
-        return np.concatenate([sources, compliance * (mode_load + system.coupling @ sources)]).T.copy()
+    def response_to(source_load: Array, mode_load: Array) -> Array:
+        sources = factors.solve(source_load + transposed_coupling @ (compliance * mode_load))
+        modes = compliance * (mode_load + system.coupling @ sources)
+        return np.concatenate([sources, modes]).T.copy()
 
-    basis = np.empty((size + len(loads), count + len(compliance)))
-    source_load, mode_load = np.zeros((count, 2)), np.zeros((len(compliance), 2))
-    source_load[system.ports, [0, 1]] = 1
-    for done in range(0, size, 2):
-        pair = answer(source_load, mode_load)
-        for _ in range(2):
-            pair -= (pair @ basis[:done].T) @ basis[:done]
-            pair[0] /= np.sqrt(pair[0] @ pair[0])
-            pair[1] -= (pair[0] @ pair[1]) * pair[0]
-            pair[1] /= np.sqrt(pair[1] @ pair[1])
-        basis[done : done + 2] = pair
-        source_load, mode_load = system.mass @ pair[:, :count].T, pair[:, count:].T
+    port_count = len(system.ports)
+    size = moments * port_count
+    basis = np.empty((size + len(loads), system.source_count + system.mode_count))
+    source_load = np.zeros((system.source_count, port_count))
+    source_load[system.ports, np.arange(port_count)] = 1
+    mode_load = np.zeros((system.mode_count, port_count))
+    for done in range(0, size, port_count):
+        block = response_to(source_load, mode_load)
+        _orthonormalise(block, basis[:done])
+        basis[done : done + port_count] = block
+        source_load = system.mass @ block[:, : system.source_count].T
+        mode_load = block[:, system.source_count :].T
     if len(loads):
-        extra = answer(loads.T[:count], loads.T[count:])
+        of_posts = response_to(loads.T[: system.source_count], loads.T[system.source_count :])
         for _ in range(2):
-            extra = np.linalg.qr((extra - (extra @ basis[:size].T) @ basis[:size]).T)[0].T
-        basis[size:] = extra
+            of_posts = of_posts - (of_posts @ basis[:size].T) @ basis[:size]
+            of_posts = np.linalg.qr(of_posts.T).Q.T
+        basis[size:] = of_posts
     return basis
 
 
@@ -152,22 +188,32 @@ def solve(pocket: Pocket, centre_ghz: float, resolution: Resolution = STANDARD, 
 
     Every resonance up to `top_ghz` gets its place in the reduced model, however far off that is.
     """
-    # The odd factor keeps round sizes at round frequencies from landing exactly on a rectangle's resonance.
-    centre_k2 = float(wavenumber(centre_ghz, pocket.index)) ** 2 * (1 + 1.37e-4)
+    centre_k2 = float(wavenumber(centre_ghz, pocket.index)) ** 2 * (1 + _OFF_ROUND)
     system = assemble(pocket, centre_k2, resolution)
-    reach_k2 = max(0.8 * centre_k2, 1.35 * float(wavenumber(top_ghz)) ** 2 - centre_k2)
-    nearby, probes = int((system.detuning < reach_k2).sum()), _probes(pocket, system)
-    basis = _krylov_basis(system, 2 * (nearby + resolution.aperture_functions), probes[_loaded(pocket)]).T
-    sources, modes = np.split(basis, [system.stiffness.shape[0]])
-    radii_mm, depths_mm = np.reshape([(post.radius_mm, post.depth_mm) for post in pocket.posts], (-1, 2)).T
-    echoes = np.array([system.placements[post.rectangle].blocks.echo for post in pocket.posts])
-    scatterers = Scatterers(radii_mm, pocket.depth_mm, centre_k2, probes @ basis, echoes)
-    stiffness, mass = scatterers.matrices(scatterers.weights(depths_mm))
+
+    reach_k2 = max(_NEARBY_K2 * centre_k2, _BEYOND_TOP_K2 * float(wavenumber(top_ghz)) ** 2 - centre_k2)
+    nearby_modes = int((system.detuning < reach_k2).sum())
+    probes = _probes(pocket, system)
+    basis = _krylov_basis(system, nearby_modes + resolution.aperture_functions, probes[_strong_probes(pocket)]).T
+    sources, modes = np.split(basis, [system.source_count])
+
+    scatterers = Scatterers(
+        radii_mm=np.array([post.radius_mm for post in pocket.posts]),
+        height_mm=pocket.depth_mm,
+        centre_k2=centre_k2,
+        probes=probes @ basis,
+        echoes=np.array([system.placements[post.rectangle].blocks.echo for post in pocket.posts]),
+    )
+    depths_mm = np.array([post.depth_mm for post in pocket.posts])
+    stiffness, post_mass = scatterers.matrices(scatterers.weights(depths_mm))
     cross = modes.T @ (system.coupling @ sources)
     stiffness += sources.T @ (system.stiffness @ sources) - cross - cross.T
     stiffness += modes.T @ (modes * system.detuning[:, None])
-    detuning, shapes = eigh(stiffness, mass + sources.T @ (system.mass @ sources) + modes.T @ modes)
-    sources, modes = sources @ shapes, modes @ shapes
-    at_ports = sources[system.ports].T
+    mass = post_mass + sources.T @ (system.mass @ sources) + modes.T @ modes
+
+    detuning, shapes = eigh(stiffness, mass)
+    source_shapes = sources @ shapes
+    at_ports = source_shapes[system.ports].T
     response = Response(detuning + centre_k2, at_ports, at_ports, centre_k2, pocket.port_widths_mm, pocket.index)
-    return Solution(pocket, system, response, sources, modes, replace(scatterers, probes=scatterers.probes @ shapes))
+    modal_scatterers = replace(scatterers, probes=scatterers.probes @ shapes)
+    return Solution(pocket, system, response, source_shapes, modes @ shapes, modal_scatterers)
