@@ -6,9 +6,10 @@ from wgdesign._common.units import ETA0_OHM, cutoff_ghz, phase_constant, wavenum
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.requirements import Quantity, requirements_of
+from wgdesign._solver.condition import DRAWN_AT_C
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.posts import tip_enhancement
-from wgdesign._spec.model import DRAWN_AT_C, Spec
+from wgdesign._spec.model import Spec
 
 BREAKDOWN_V_PER_M = 3e6  # peak, in dry air at sea level
 _MOST_KELVIN = 200.0

@@ -27,8 +27,8 @@ def init(
 
 def synth(spec: SpecFile, as_json: AsJson = False) -> None:
     """Resonator frequencies, couplings and Qe for a spec."""
-    from wgdesign._spec.band import require_in_band
-    from wgdesign._synthesis.summary import synthesis_tables
+    from wgdesign._spec.in_band import require_in_band
+    from wgdesign._synthesis.summary import couplings_table, section_table
 
     loaded = wgdesign.load_spec(spec)
     with naming(spec):
@@ -40,7 +40,7 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
         print_json({key: getattr(result, key) for key in keys})
     else:
         say(f"{loaded.name}, centred on {result.centre_ghz:.6g} GHz")
-        print_tables(synthesis_tables(result))
+        print_tables([section_table(result), couplings_table(result)])
 
 
 def _summarise(result: wgdesign.Design, folder: Path) -> None:

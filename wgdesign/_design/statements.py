@@ -4,7 +4,8 @@ from wgdesign._design.design import Design
 from wgdesign._machining.yields import WANTED_YIELD
 from wgdesign._requirements.judge import least_headroom_db
 from wgdesign._requirements.requirements import requirements_of
-from wgdesign._spec.model import Spec, screw_policy
+from wgdesign._spec.derived import screw_policy
+from wgdesign._spec.model import Spec
 
 
 def _conditions(spec: Spec) -> str:

@@ -14,8 +14,8 @@ from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, judge, judge_part, least_headroom_db
 from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends, requirements_of
 from wgdesign._solver.solution import solve
-from wgdesign._spec.band import band_warnings
-from wgdesign._spec.model import Margin, Spec
+from wgdesign._spec.in_band import band_warnings
+from wgdesign._spec.model import Margin, Spec, bands_of
 
 _SPURIOUS_DB = 15.0
 _ROUNDED_DB = 1.0
@@ -156,7 +156,7 @@ def _wall_warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
 
 
 def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
-    yield from band_warnings(spec)
+    yield from band_warnings(bands_of(spec), spec.hardware.guide)
     if not requirements_of(spec).real_walls:
         yield from _wall_warnings(spec, part, verdict)
     if verdict.spurious_ghz:

@@ -28,7 +28,7 @@ from wgdesign._search.candidates import Candidate
 from wgdesign._search.selection import Selection, Stop
 from wgdesign._search.shortlist import Shortlist, first_aim
 from wgdesign._spec import catalogue
-from wgdesign._spec.band import require_in_band
+from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec, by_order, order_of
 from wgdesign._spec.reader import as_spec
 from wgdesign._synthesis.circuit import section_choices

@@ -2,7 +2,7 @@
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._spec.band import require_in_band
+from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec
 from wgdesign._spec.reader import as_spec
 from wgdesign._synthesis.circuit import Synthesis, synthesise_by_order

@@ -22,7 +22,7 @@ from wgdesign._report.measurement_tables import comparison_line, comparison_tabl
 from wgdesign._requirements.requirements import requirements_of
 from wgdesign._store.tables import dimension_rows
 from wgdesign._synthesis.circuit import ideal_s
-from wgdesign._synthesis.summary import k_matrix_table, synthesis_tables
+from wgdesign._synthesis.summary import k_matrix_table, section_table
 
 
 def _page(template: str, design: Design, **values: Any) -> str:
@@ -96,7 +96,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         response=charts.response_chart(design, _response_traces(design, label)),
         delay=charts.chart("Group delay, flange to flange", delays, "GHz", "ns", rangemode="tozero"),
         topology=_topology(design),
-        section=synthesis_tables(synthesis)[0],
+        section=section_table(synthesis),
         matrix=k_matrix_table(synthesis),
         layout=base64.b64encode(layout_png).decode(),
         dimensions=Table("Dimensions", ["Name", "mm", "Calibrated, mm", "Meaning"], rows),

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array, Band, cutoff_ghz
-from wgdesign._spec.model import DRAWN_AT_C, Spec
+from wgdesign._solver.condition import DRAWN_AT_C
+from wgdesign._spec.model import Spec
 from wgdesign._synthesis.circuit import Synthesis, ideal_attenuation_db, synthesise_by_order
 
 _ENOUGH_DB = 20.0

@@ -8,7 +8,8 @@ from wgdesign._optimiser.approach import Calibrated
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, least_headroom_db
 from wgdesign._requirements.requirements import Quantity
-from wgdesign._spec.model import Spec, screw_policy
+from wgdesign._spec.derived import screw_policy
+from wgdesign._spec.model import Spec
 
 SURE_YIELD = 0.92  # two sampling errors above the wanted one: a part that reaches it gets no screws
 COMFORTABLE_YIELD = 0.95  # below this, one more order is tried

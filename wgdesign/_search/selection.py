@@ -23,7 +23,8 @@ from wgdesign._search.candidates import COMFORTABLE_YIELD, SURE_YIELD, Candidate
 from wgdesign._search.estimate import Estimate
 from wgdesign._search.shortlist import Shortlist, advice
 from wgdesign._search.strategy import beyond_the_rule, last_attempts, lead_attempts, plain_attempts
-from wgdesign._spec.model import Spec, order_of, screw_policy
+from wgdesign._spec.derived import screw_policy
+from wgdesign._spec.model import Spec, order_of
 
 _MOST_FAILURES = 4  # orders that may fail on the full-wave part, or on yield, before the search ends
 

@@ -1,1 +1,1 @@
-"""Stage 1: the filter spec and the hardware it names."""
+"""The filter spec, the hardware that it names, and the smaller values that later stages take from it."""

@@ -10,9 +10,18 @@ from wgdesign._common.units import cutoff_ghz
 
 WR90_A_MM = 22.86
 _SPELLINGS = {"aluminum": "aluminium", "al": "aluminium", "cu": "copper", "ug39": "ug39u"}
+_USUAL_BAND = (1.25, 1.89)  # of a standard guide, in multiples of cut-off
 
 
 class Guide(NamedTuple):
+    """A rectangular guide.
+
+    Attributes:
+        name: Such as "WR-90".
+        a_mm, b_mm: Its broad and narrow walls, inside.
+        low_ghz, high_ghz: Its recommended band.
+    """
+
     name: str
     a_mm: float
     b_mm: float
@@ -26,6 +35,13 @@ class Guide(NamedTuple):
 
 
 class Material(NamedTuple):
+    """A metal for the body and the lid.
+
+    Attributes:
+        name, description: As a spec gives it, and as the drawing does.
+        conductivity_s_per_m, expansion_ppm_per_k: At 20 C.
+    """
+
     name: str
     conductivity_s_per_m: float
     expansion_ppm_per_k: float
@@ -33,7 +49,17 @@ class Material(NamedTuple):
 
 
 class Flange(NamedTuple):
-    """`side_mm` is along the broad wall. The columns are explained in flanges.csv."""
+    """A cover flange.
+
+    Attributes:
+        name, waveguide: Its designation, and the guide that it is for.
+        side_mm, height_mm: Its face, along the broad wall and along the narrow one.
+        holes, hole_mm: How many bolt holes it has, which is 4, 8 or 10, and their diameter.
+        pitch_broad_mm, pitch_narrow_mm: Between the centres of four of them.
+        end_pitch_broad_mm, end_pitch_narrow_mm: The same for the next four, which are beside the narrow walls.
+        thread, tap_drill_mm: Of the holes in the part.
+        sources, caution: Where the figures come from, and what is in doubt.
+    """
 
     name: str
     waveguide: str
@@ -77,6 +103,7 @@ Row = TypeVar("Row", Guide, Material, Flange, Thread)
 
 
 def _table(kind: type[Row], name: str) -> dict[str, Row]:
+    """Each column is read as the type that its field has."""
     types = kind.__annotations__
     return {row["name"]: kind(**{key: types[key](text) for key, text in row.items()}) for row in packaged_table(name)}
 
@@ -102,15 +129,18 @@ def threads() -> dict[str, Thread]:
 
 
 def custom_guide(a_mm: float, b_mm: float) -> Guide:
-    """The band is the usual 1.25 to 1.89 times cut-off."""
-    cutoff = cutoff_ghz(a_mm)
-    return Guide(f"{a_mm:g} x {b_mm:g} mm guide", a_mm, b_mm, round(1.25 * cutoff, 3), round(1.89 * cutoff, 3))
+    low_ghz, high_ghz = (round(multiple * cutoff_ghz(a_mm), 3) for multiple in _USUAL_BAND)
+    return Guide(f"{a_mm:g} x {b_mm:g} mm guide", a_mm, b_mm, low_ghz, high_ghz)
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).lower()
 
 
 def standard_name(typed: str, names: Iterable[str]) -> str:
     """The listed name that `typed` means, whatever its case, spaces and hyphens."""
-    known = {re.sub(r"[\W_]", "", name).lower(): name for name in names}
-    bare = re.sub(r"[\W_]", "", typed).lower()
-    if (name := known.get(_SPELLINGS.get(bare, bare))) is None:
+    known = {_bare(name): name for name in names}
+    meant = _SPELLINGS.get(_bare(typed), _bare(typed))
+    if meant not in known:
         raise ValueError(f"{typed!r} is not known; use one of {', '.join(known.values())}")
-    return name
+    return known[meant]

@@ -9,7 +9,14 @@ from wgdesign._spec.fields import Keys, Number, Positive
 
 
 class ExistingPart(Keys):
-    """Sizes in mm, from port 1 to port 2. An iris's offset is from the guide's axis."""
+    """The `[part]` table. Sizes are in mm, from port 1 to port 2.
+
+    Attributes:
+        iris_widths_mm, iris_thickness_mm: One for each iris.
+        cavity_lengths_mm: One for each cavity, between the irises' faces.
+        iris_offsets_mm: From the guide's axis; None for centred irises.
+        cavity_widths_mm: None for the guide's own width.
+    """
 
     iris_widths_mm: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=41)]
     iris_thickness_mm: tuple[Positive, ...]
@@ -20,17 +27,19 @@ class ExistingPart(Keys):
     @model_validator(mode="before")
     @classmethod
     def _one_thickness(cls, keys: Any) -> Any:
-        if isinstance(keys, Mapping) and isinstance(widths := keys.get("iris_widths_mm"), list | tuple):
-            thickness = keys.get("iris_thickness_mm")
-            if isinstance(thickness, int | float):
-                return {**keys, "iris_thickness_mm": [thickness] * len(widths)}
+        if not isinstance(keys, Mapping):
+            return keys
+        widths = keys.get("iris_widths_mm")
+        thickness = keys.get("iris_thickness_mm")
+        if isinstance(widths, list | tuple) and isinstance(thickness, int | float):
+            return {**keys, "iris_thickness_mm": [thickness] * len(widths)}
         return keys
 
     @model_validator(mode="after")
     def _counts(self) -> Self:
         irises = len(self.iris_widths_mm)
         for key, sizes in self:
-            needed = irises - key.startswith("cavity")
+            needed = irises - 1 if key.startswith("cavity") else irises
             if sizes is not None and len(sizes) != needed:
                 raise ValueError(f"{key} has {len(sizes)} values, and {irises} irises need {needed}")
         return self

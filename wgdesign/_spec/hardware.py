@@ -8,9 +8,28 @@ from wgdesign._spec import catalogue
 from wgdesign._spec.catalogue import Flange, Guide, Material
 from wgdesign._spec.fields import Keys, NotNegative, Positive
 
+# The default sizes in WR-90. They scale with the guide, in steps that a shop's cutters and gauges come in.
+_WALL_MM = 1.0
+_IRIS_THICKNESS_MM = 2.0
+_CUTTER_RADIUS_MM = 1.0
+_STEPS_PER_MM = 20
+
+_FLATTEST = 0.05  # b over a
+_TALLEST = 0.51  # a little over a half, for sizes that were rounded; a taller guide carries TE01 before TE20
+
 
 class Hardware(Keys):
-    """The `[hardware]` table. Sizes that are left out scale with the guide."""
+    """The `[hardware]` table. Sizes that are left out scale with the guide.
+
+    Attributes:
+        waveguide: A standard size; WR-90 unless a custom guide is given.
+        a_mm, b_mm: A custom guide.
+        material, conductivity_s_per_m, roughness_um: The metal, another conductivity than its own, and the rms finish.
+        iris_thickness_mm, min_wall_mm, cutter_radius_mm: As typed; `thickness_mm`, `wall_mm` and `radius_mm` apply.
+        flange: A pattern for the guide, or "plain".
+        tolerance_mm: Plus or minus, on every dimension of the pocket.
+        screws, screw_thread: True, False or "auto", and the tuning screws' thread.
+    """
 
     waveguide: str | None = None
     a_mm: Annotated[Positive, Field(ge=0.5, le=1000)] | None = None
@@ -53,8 +72,8 @@ class Hardware(Keys):
         if self.a_mm and self.b_mm:
             if self.waveguide:
                 raise ValueError("give waveguide, or a_mm and b_mm, but not both")
-            if not 0.05 * self.a_mm <= self.b_mm <= 0.51 * self.a_mm:
-                raise ValueError(f"b_mm must be from {0.05 * self.a_mm:g} to {self.a_mm / 2:g}, half of a_mm")
+            if not _FLATTEST * self.a_mm <= self.b_mm <= _TALLEST * self.a_mm:
+                raise ValueError(f"b_mm must be from {_FLATTEST * self.a_mm:g} to {self.a_mm / 2:g}, half of a_mm")
         if self.flange not in (None, "plain") and catalogue.flanges()[self.flange].waveguide != self.guide.name:
             raise ValueError(f'flange {self.flange} does not fit {self.guide.name}; leave it out, or use "plain"')
         if self.iris_thickness_mm and self.min_wall_mm and self.iris_thickness_mm < self.min_wall_mm:
@@ -78,16 +97,17 @@ class Hardware(Keys):
         return next((flange for flange in fitting if self.flange in (None, flange.name)), None)
 
     def _scaled_mm(self, wr90_mm: float) -> float:
-        return max(round(wr90_mm * self.guide.scale / 0.05) / 20, 0.05)
+        steps = round(wr90_mm * self.guide.scale / (1 / _STEPS_PER_MM))
+        return max(steps, 1) / _STEPS_PER_MM
 
     @property
     def wall_mm(self) -> float:
-        return self.min_wall_mm or min(self._scaled_mm(1.0), self.iris_thickness_mm or float("inf"))
+        return self.min_wall_mm or min(self._scaled_mm(_WALL_MM), self.iris_thickness_mm or float("inf"))
 
     @property
     def thickness_mm(self) -> float:
-        return self.iris_thickness_mm or max(self._scaled_mm(2.0), self.wall_mm)
+        return self.iris_thickness_mm or max(self._scaled_mm(_IRIS_THICKNESS_MM), self.wall_mm)
 
     @property
     def radius_mm(self) -> float:
-        return self._scaled_mm(1.0) if self.cutter_radius_mm is None else self.cutter_radius_mm
+        return self._scaled_mm(_CUTTER_RADIUS_MM) if self.cutter_radius_mm is None else self.cutter_radius_mm

@@ -8,22 +8,30 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import Band, Medium
+from wgdesign._solver.condition import DRAWN_AT_C
+from wgdesign._spec.aim import NEAREST_ZERO, ON_THE_AXIS, SectionChoice
+from wgdesign._spec.bands import Bands
 from wgdesign._spec.existing import ExistingPart
-from wgdesign._spec.fields import Keys, NotNegative, Number, Positive, checked_band
+from wgdesign._spec.fields import NARROWEST_BAND, Keys, NotNegative, Number, Positive, checked_band, is_pair
 from wgdesign._spec.hardware import Hardware
 
 MAX_BANDS = 10
 MAX_ORDER = 12
 MAX_DATASHEET_ORDER = 20
 MAX_STOPBANDS = 100
-DRAWN_AT_C = 20.0
+_LARGEST_ZERO = 1e6  # in prototype frequency: further out, a zero is as good as none
+_MOST_MARGIN = 0.25  # of the narrowest band or gap, so that widening its neighbours leaves half of it
 
-Section = Literal["auto", "series", "parallel"] | tuple[int, ...]
 Celsius = Annotated[Number, Field(ge=-273, le=300)]
 
 
 class StopbandKeys(Keys):
-    """One `[[stopband]]` table."""
+    """One `[[stopband]]` table.
+
+    Attributes:
+        ghz: Its low and high edges.
+        rejection_db: The least attenuation across it.
+    """
 
     ghz: tuple[Positive, Positive]
     rejection_db: Annotated[Number, Field(ge=1, le=150)]
@@ -31,7 +39,7 @@ class StopbandKeys(Keys):
     @field_validator("ghz", mode="before")
     @classmethod
     def _pair(cls, band: Any) -> Any:
-        if not isinstance(band, list | tuple) or len(band) != 2:
+        if not is_pair(band):
             raise ValueError("write the band as [low, high], such as [9.8, 12.0]")
         return band
 
@@ -42,7 +50,12 @@ class StopbandKeys(Keys):
 
 
 class Environment(Keys):
-    """The `[environment]` table. Dimensions are drawn at 20 C."""
+    """The `[environment]` table.
+
+    Attributes:
+        temperature_c: The coldest and the hottest in service. Dimensions are drawn at 20 C.
+        medium: "air" or "vacuum".
+    """
 
     temperature_c: tuple[Celsius, Celsius] = (DRAWN_AT_C, DRAWN_AT_C)
     medium: Literal["air", "vacuum"] = "air"
@@ -76,13 +89,18 @@ def _zero(typed: Any) -> float | complex:
         value = complex(typed.lower().replace(" ", "").replace("i", "j") if isinstance(typed, str) else typed)
     except (TypeError, ValueError):
         value = complex("nan")
-    if isinstance(typed, bool) or not abs(value) < 1e6:
+    if isinstance(typed, bool) or not abs(value) < _LARGEST_ZERO:
         raise ValueError(f'{repr(typed)[:30]} is no finite number; write a real zero as 1.5, a complex one as "0.9j"')
     return value if value.imag else value.real
 
 
 class Margin(Keys):
-    """The `[margin]` table: what to design to beyond the spec, so that machining errors have room."""
+    """The `[margin]` table: what to design to beyond the spec, so that machining errors have room.
+
+    Attributes:
+        return_loss_db: Added to the spec's.
+        frequency_mhz: How far the response may shift either way.
+    """
 
     return_loss_db: Annotated[NotNegative, Field(le=10)] = 0.0
     frequency_mhz: NotNegative = 0.0
@@ -105,7 +123,7 @@ class Spec(Keys):
     insertion_loss_db: Annotated[Positive, Field(le=30)] | None = None
     group_delay_variation_ns: Positive | None = None
     zeros: tuple[Any, ...] = ()
-    section: Section = "auto"
+    section: SectionChoice = "auto"
     environment: Environment = Environment()
     hardware: Hardware = Hardware()
     margin: Margin = Margin()
@@ -113,10 +131,9 @@ class Spec(Keys):
     @field_validator("passbands_ghz", mode="before")
     @classmethod
     def _pairs(cls, bands: Any) -> Any:
-        listed = isinstance(bands, list | tuple)
-        if listed and len(bands) == 2 and all(isinstance(edge, int | float) for edge in bands):
+        if is_pair(bands) and all(isinstance(edge, int | float) for edge in bands):
             return [bands]
-        if not listed or not all(isinstance(band, list | tuple) and len(band) == 2 for band in bands):
+        if not isinstance(bands, list | tuple) or not all(map(is_pair, bands)):
             raise ValueError("write each band as [low, high], such as [[8.65, 8.78], [8.82, 8.85]]")
         if not 1 <= len(bands) <= MAX_BANDS:
             raise ValueError(f"{len(bands)} bands were given; the limit is 1 to {MAX_BANDS}")
@@ -127,7 +144,7 @@ class Spec(Keys):
     def _separate(cls, bands: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
         ordered = tuple(sorted(map(checked_band, bands)))
         for first, second in pairwise(ordered):
-            if second[0] - first[1] < 1e-5 * first[1]:
+            if second[0] - first[1] < NARROWEST_BAND * first[1]:
                 raise ValueError(f"{list(first)} and {list(second)} overlap or touch; leave a gap, or merge them")
         return ordered
 
@@ -139,16 +156,18 @@ class Spec(Keys):
     @field_validator("order")
     @classmethod
     def _order(cls, order: int | None, info: ValidationInfo) -> int | None:
-        if part := info.data.get("part"):
-            count, bands = len(part.cavity_lengths_mm), len(info.data.get("passbands_ghz", [0]))
-            if bands > 1:
+        part = info.data.get("part")
+        if part:
+            cavities = len(part.cavity_lengths_mm)
+            if len(info.data.get("passbands_ghz", ())) > 1:
                 raise ValueError("an inline [part] has one passband; give only that one")
-            if order not in (None, count):
-                raise ValueError(f"[part] has {count} cavities; leave order out")
-            return count
-        most = MAX_DATASHEET_ORDER if info.data.get("stopband") else MAX_ORDER
-        if order is None and not info.data.get("stopband"):
+            if order not in (None, cavities):
+                raise ValueError(f"[part] has {cavities} cavities; leave order out")
+            return cavities
+        is_datasheet = bool(info.data.get("stopband"))
+        if order is None and not is_datasheet:
             raise ValueError("this key is required, unless a [[stopband]] lets wgdesign choose it")
+        most = MAX_DATASHEET_ORDER if is_datasheet else MAX_ORDER
         if order and order > most:
             raise ValueError(f"should be at most {most}, not {order}")
         return order
@@ -162,7 +181,8 @@ class Spec(Keys):
     @classmethod
     def _clear_of_passbands(cls, tables: tuple[StopbandKeys, ...], info: ValidationInfo) -> tuple[StopbandKeys, ...]:
         for table, (low, high) in product(tables, info.data.get("passbands_ghz", ())):
-            if table.ghz[0] <= high and table.ghz[1] >= low:
+            stop_low, stop_high = table.ghz
+            if stop_low <= high and stop_high >= low:
                 raise ValueError(f"{list(table.ghz)} overlaps or touches the passband {[low, high]}; leave a gap")
         return tuple(sorted(tables, key=lambda table: table.ghz))
 
@@ -171,7 +191,7 @@ class Spec(Keys):
     def _outside_the_band(cls, typed: tuple[Any, ...], info: ValidationInfo) -> tuple[float | complex, ...]:
         zeros = [_zero(zero) for zero in typed]
         for zero in zeros:
-            if abs(zero.imag) < 1e-3 and abs(zero) < 1.001:
+            if abs(zero.imag) < ON_THE_AXIS and abs(zero) < NEAREST_ZERO:
                 raise ValueError(f"{zero:g} is inside the prototype's passband, -1 to 1; use a value such as 1.5")
             if zeros.count(zero) != zeros.count(zero.conjugate()):
                 raise ValueError(f'a complex zero needs its conjugate; add "{zero.conjugate():g}"')
@@ -187,37 +207,35 @@ class Spec(Keys):
             return section.strip().lower()
         if not isinstance(section, list | tuple) or not all(type(size) is int and size > 0 for size in section):
             raise ValueError('use "auto", "series", "parallel", or a list of branch lengths such as [2, 2]')
-        if "passbands_ghz" in info.data and sum(section) != (needed := len(info.data["passbands_ghz"]) - 1):
-            raise ValueError(f"the branch lengths must add up to {needed}, one less than the number of bands")
+        if "passbands_ghz" in info.data:  # or else they were refused, which is the error to report
+            notches = len(info.data["passbands_ghz"]) - 1
+            if sum(section) != notches:
+                raise ValueError(f"the branch lengths must add up to {notches}, one less than the number of bands")
         return section
 
     @field_validator("margin")
     @classmethod
     def _leaves_gaps(cls, margin: Margin, info: ValidationInfo) -> Margin:
-        edges = [edge for band in info.data.get("passbands_ghz", ()) for edge in band]
-        most_mhz = min((250 * (high - low) for low, high in pairwise(edges)), default=float("inf"))
-        if margin.frequency_mhz > most_mhz:
-            raise ValueError(f"frequency_mhz can be at most {most_mhz:.3g}, a quarter of the narrowest band or gap")
+        if "passbands_ghz" in info.data:
+            most_mhz = 1e3 * _MOST_MARGIN * Bands(info.data["passbands_ghz"]).narrowest_ghz
+            if margin.frequency_mhz > most_mhz:
+                raise ValueError(f"frequency_mhz can be at most {most_mhz:.3g}, a quarter of the narrowest band or gap")
         return margin
 
     @property
     def span_ghz(self) -> float:
         """From the lowest band edge to the highest."""
-        return self.passbands_ghz[-1][1] - self.passbands_ghz[0][0]
+        return Bands(self.passbands_ghz).span_ghz
 
     @property
     def centre_ghz(self) -> float:
         """The geometric centre of one band; the middle of the span for several, as in the paper."""
-        low, high = self.passbands_ghz[0][0], self.passbands_ghz[-1][1]
-        return (low * high) ** 0.5 if len(self.passbands_ghz) == 1 else (low + high) / 2
+        return Bands(self.passbands_ghz).centre_ghz
 
     @property
     def judged_ghz(self) -> tuple[float, float]:
         """The range that is judged: every band of a datasheet spec, or by order half the span beyond each edge."""
-        if not self.stopband:
-            return near_ghz(self)
-        edges = [edge for band in (*self.passbands_ghz, *(table.ghz for table in self.stopband)) for edge in band]
-        return min(edges), max(edges)
+        return bands_of(self).judged_ghz
 
 
 def near_ghz(spec: Spec) -> Band:
@@ -231,15 +249,6 @@ def order_of(spec: Spec) -> int:
     return spec.order
 
 
-def screw_policy(spec: Spec) -> bool | Literal["auto"]:
-    """Whether to add screws. An exact part needs none, and a spec by order gets them only when it asks."""
-    if spec.hardware.tolerance_mm == 0:
-        return False
-    if spec.hardware.screws is None:
-        return "auto" if spec.stopband else False
-    return spec.hardware.screws
-
-
 def by_order(
     spec: Spec, passbands_ghz: Sequence[Sequence[float]], order: int, return_loss_db: float, zeros: Sequence[float]
 ) -> Spec:
@@ -247,3 +256,7 @@ def by_order(
     bands = tuple((low, high) for low, high in passbands_ghz)
     shape = {"passbands_ghz": bands, "order": order, "return_loss_db": return_loss_db, "zeros": tuple(sorted(zeros))}
     return spec.model_copy(update={**shape, "stopband": (), "part": None, "margin": Margin()})
+
+
+def bands_of(spec: Spec) -> Bands:
+    return Bands(spec.passbands_ghz, tuple(table.ghz for table in spec.stopband))

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from wgdesign._common.arguments import as_path, loaded, plain
 from wgdesign._common.errors import InputError
@@ -35,25 +36,34 @@ def _unknown_key(table: str, key: str) -> str:
     return f"unknown key; did you mean {close[0]}?" if close else f"unknown key; the keys are {', '.join(allowed)}"
 
 
+def _cause(problem: ErrorDetails, keys: list[str]) -> str:
+    typed = repr(problem["input"])[:60]
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        return _unknown_key("".join(keys[:-1]), keys[-1])
+    if problem["type"] == "missing":
+        return "this key is required"
+    if keys == ["format_version"]:
+        return "this release reads version 1; upgrade wgdesign"
+    if problem["type"] == "model_type":
+        return "must be a table of keys"
+    if problem["type"] == "tuple_type":
+        return f"should be a list in square brackets, not {typed}"
+    if problem["type"] == "value_error":
+        return message
+    return f"{message.removeprefix('Input ')}, not {typed}"
+
+
 def _explain(error: ValidationError) -> str:
     # A misspelt key also shows as a missing one, and the misspelling is the cause.
-    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    place = [part for part in problem["loc"] if isinstance(part, str)]
-    numbered = [f"stopband {part + 1}" for part in problem["loc"][1:2] if place[0] == "stopband" and type(part) is int]
-    cause = problem["msg"].removeprefix("Value error, ")
-    if problem["type"] == "extra_forbidden":
-        cause = _unknown_key("".join(place[:-1]), place[-1])
-    elif problem["type"] == "missing":
-        cause = "this key is required"
-    elif place == ["format_version"]:
-        cause = "this release reads version 1; upgrade wgdesign"
-    elif problem["type"] == "model_type":
-        cause = "must be a table of keys"
-    elif problem["type"] == "tuple_type":
-        cause = f"should be a list in square brackets, not {repr(problem['input'])[:60]}"
-    elif problem["type"] != "value_error":
-        cause = f"{cause.removeprefix('Input ')}, not {repr(problem['input'])[:60]}"
-    return f"{'.'.join(numbered + place[len(numbered) :]) or 'spec'}: {cause}"
+    misspelt = [problem for problem in error.errors() if problem["type"] == "extra_forbidden"]
+    problem = (misspelt or error.errors())[0]
+    keys = [step for step in problem["loc"] if isinstance(step, str)]
+    place = keys
+    match problem["loc"]:
+        case ("stopband", int(index), *_):
+            place = [f"stopband {index + 1}", *keys[1:]]
+    return f"{'.'.join(place) or 'spec'}: {_cause(problem, keys)}"
 
 
 def parse_spec(keys: Mapping[str, Any], source: str = "spec") -> Spec:
@@ -65,11 +75,24 @@ def parse_spec(keys: Mapping[str, Any], source: str = "spec") -> Spec:
 
     Raises:
         InputError: A key is unknown, missing or out of range. The message names it, and what would work.
+
+    Example:
+        >>> import wgdesign
+        >>> spec = wgdesign.parse_spec({"passbands_ghz": [[9.9, 10.1]], "order": 3, "return_loss_db": 20})
+        >>> spec.hardware.guide.name
+        'WR-90'
     """
     try:
         return Spec.model_validate(plain(keys))
     except ValidationError as error:
         raise InputError(f"{source}: {_explain(error)}") from None
+
+
+def _quoted_line(text: str, error: Exception) -> str:
+    """The line that a TOML error names, ready to follow its message; empty if it names none."""
+    line_number = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(line_number[1]) - 1].strip()[:80] if line_number else ""
+    return f" in {line!r}" if line else ""
 
 
 def load_spec(path: PathLike) -> Spec:
@@ -80,15 +103,18 @@ def load_spec(path: PathLike) -> Spec:
 
     Raises:
         InputError: It cannot be read or used. The message names the key, and what would work.
+
+    Example:
+        >>> import wgdesign
+        >>> wgdesign.load_spec("examples/dual_band.toml").passbands_ghz
+        ((8.65, 8.78), (8.82, 8.85))
     """
     text = read_text(as_path(path), _LIMIT_MB, words_matter=True)
     try:
         keys = tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
-        found = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip()[:80] if found else ""
         hint = "text needs straight quotes, and numbers a decimal point and no unit"
-        raise InputError(f"{path}: not valid TOML: {error}{f' in {line!r}' if line else ''}; {hint}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_quoted_line(text, error)}; {hint}") from None
     return parse_spec(keys, str(path))
 
 

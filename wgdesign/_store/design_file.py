@@ -23,8 +23,8 @@ from wgdesign._part.part import Screw, part_for
 from wgdesign._requirements.judge import judge_part, least_headroom_db
 from wgdesign._requirements.requirements import requirements_of
 from wgdesign._solver.posts import DEEPEST
-from wgdesign._spec.band import require_in_band
 from wgdesign._spec.catalogue import threads
+from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import MAX_DATASHEET_ORDER, MAX_ORDER, Spec, by_order, order_of
 from wgdesign._spec.reader import parse_spec
 

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from wgdesign._common.arguments import as_frequencies, as_number
 from wgdesign._common.network import as_network
 from wgdesign._common.units import Array
-from wgdesign._spec.model import Spec, order_of
-from wgdesign._synthesis.matrix import matrix_response
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.derived import aim_of
+from wgdesign._spec.model import Spec
+from wgdesign._synthesis.matrix import LOAD, SOURCE, matrix_response
 from wgdesign._synthesis.prototype import Prototype, chebyshev_prototype
 from wgdesign._synthesis.section import Section, synthesise_section
 
@@ -50,15 +52,21 @@ class Synthesis:
         return self._section.branches
 
     @property
+    def _order(self) -> int:
+        return len(self._prototype.matrix) - 2
+
+    @property
     def qe(self) -> tuple[float, float]:
         """External Q at the source and the load: b1 / J^2."""
-        source, load = self.slopes[0] / self._prototype.matrix[[0, -1], [1, -2]] ** 2
+        inverters = np.diag(self._prototype.matrix, 1)
+        source, load = self.slopes[0] / inverters[[0, -1]] ** 2
         return float(source), float(load)
 
     @property
     def k_matrix(self) -> Array:
         """k_ij = J_ij / sqrt(b_i b_j), and k_ii = f_i/f0 - f0/f_i, positive for a resonator above the centre."""
-        order, slopes = len(self._prototype.matrix) - 2, np.array(self.slopes)
+        order = self._order
+        slopes = np.array(self.slopes)
         ratios = np.array(self.resonators_ghz) / self.centre_ghz
         section = np.diag(ratios - 1 / ratios)
         for index, parent in self._section.parents.items():
@@ -70,15 +78,17 @@ class Synthesis:
     @property
     def matrix(self) -> Array:
         """The N+2 matrix for A = M + Omega I - jR, with Omega = (f/f0 - f0/f) f0 / span: a narrow-band form."""
-        order, fraction = len(self._prototype.matrix) - 2, self.span_ghz / self.centre_ghz
+        order = self._order
+        fraction = self.span_ghz / self.centre_ghz
+        source_qe, load_qe = self.qe
         matrix = np.pad(_swap_convention(self.k_matrix, order) / fraction, 1)
-        for port, node, qe in zip((0, -1), (1, order), self.qe, strict=True):
-            matrix[port, node] = matrix[node, port] = 1 / np.sqrt(qe * fraction)
+        matrix[SOURCE, 1] = matrix[1, SOURCE] = 1 / np.sqrt(source_qe * fraction)
+        matrix[LOAD, order] = matrix[order, LOAD] = 1 / np.sqrt(load_qe * fraction)
         # N - 1 zeros couple the first resonator to the load, and N zeros the source too.
         prototype = self._prototype.matrix
         if order > 1:
-            matrix[1, -1] = matrix[-1, 1] = prototype[1, -1] / np.sqrt(self.slopes[0] * fraction)
-        matrix[0, -1] = matrix[-1, 0] = prototype[0, -1]
+            matrix[1, LOAD] = matrix[LOAD, 1] = prototype[1, LOAD] / np.sqrt(self.slopes[0] * fraction)
+        matrix[SOURCE, LOAD] = matrix[LOAD, SOURCE] = prototype[SOURCE, LOAD]
         return matrix
 
     def response(self, f_ghz: ArrayLike, unloaded_q: float | None = None) -> Network:
@@ -89,8 +99,10 @@ class Synthesis:
             unloaded_q: Of every resonator; None for no loss.
         """
         f_ghz = as_frequencies("f_ghz", f_ghz)
-        loss_q = np.inf if unloaded_q in (None, np.inf) else as_number("unloaded_q", unloaded_q) or np.inf
-        return as_network(f_ghz, ideal_s(self, f_ghz, loss_q), "ideal")
+        q = np.inf
+        if unloaded_q not in (None, np.inf):
+            q = as_number("unloaded_q", unloaded_q) or np.inf  # zero, too, stands for no loss
+        return as_network(f_ghz, ideal_s(self, f_ghz, q), "ideal")
 
 
 def _swap_convention(matrix: Array, order: int) -> Array:
@@ -102,32 +114,30 @@ def _swap_convention(matrix: Array, order: int) -> Array:
 
 def ideal_s(synthesis: Synthesis, f_ghz: ArrayLike, unloaded_q: float = np.inf) -> Array:
     """S-parameters (frequency, 2, 2), at real or complex frequencies."""
-    return matrix_response(synthesis._prototype.matrix, synthesis._section.transform(np.atleast_1d(f_ghz), unloaded_q))
+    omega = synthesis._section.transform(np.atleast_1d(f_ghz), unloaded_q)
+    return matrix_response(synthesis._prototype.matrix, omega)
 
 
 def ideal_attenuation_db(synthesis: Synthesis, f_ghz: ArrayLike) -> Array:
     return synthesis._prototype.attenuation_db(synthesis._section.transform(f_ghz).real)
 
 
+def synthesis_of(aim: Aim, branches: tuple[int, ...] | None = None) -> Synthesis:
+    """The circuit with these branches; by default with those that `design` tries first."""
+    if branches is None:
+        branches = aim.branch_choices()[0]
+    section = synthesise_section(aim.passbands_ghz, branches)
+    prototype = chebyshev_prototype(aim.order, aim.return_loss_db, aim.zeros)
+    return Synthesis(aim.bands.centre_ghz, aim.bands.span_ghz, section, prototype)
+
+
 def section_choices(spec: Spec) -> list[tuple[int, ...]]:
-    """The branch lengths that a spec allows, the likeliest to build well first."""
-    count = len(spec.passbands_ghz) - 1
-    if count == 0:
-        return [()]
-    if spec.section != "auto":
-        named: dict[object, tuple[int, ...]] = {"series": (count,), "parallel": (1,) * count}
-        return [spec.section if isinstance(spec.section, tuple) else named[spec.section]]
-    if count == 1 or spec.zeros:
-        return [(count,)]
-    # One branch leaves the bandpass cavity a free wall; two need weaker couplings.
-    return [(count,), (count // 2, count - count // 2)]
+    return aim_of(spec, spec.order or 1).branch_choices()
 
 
 def synthesise_branches(spec: Spec, branches: tuple[int, ...]) -> Synthesis:
-    prototype = chebyshev_prototype(order_of(spec), spec.return_loss_db, spec.zeros)
-    return Synthesis(spec.centre_ghz, spec.span_ghz, synthesise_section(spec.passbands_ghz, branches), prototype)
+    return synthesis_of(aim_of(spec), branches)
 
 
 def synthesise_by_order(spec: Spec) -> Synthesis:
-    """With section "auto", the section that `design` tries first."""
-    return synthesise_branches(spec, section_choices(spec)[0])
+    return synthesis_of(aim_of(spec))

@@ -1,26 +1,34 @@
 """A synthesis as tables of text."""
 
+import numpy as np
+
 from wgdesign._common.tables import Table
 from wgdesign._synthesis.circuit import Synthesis
+from wgdesign._synthesis.matrix import LOAD, SOURCE
 
 
-def synthesis_tables(synthesis: Synthesis) -> list[Table]:
-    resonators = zip(synthesis.resonators_ghz, synthesis.slopes, strict=True)
-    section = [
-        [str(n), "bandstop" if n > 1 else "bandpass", f"{f:.5f}", f"{b:.5g}"] for n, (f, b) in enumerate(resonators, 1)
-    ]
-    k, (source_qe, load_qe) = synthesis.k_matrix, synthesis.qe
-    couplings = [
-        [f"R{i + 1}-R{j + 1}", f"{k[i, j]:.5f}"] for i in range(len(k)) for j in range(i + 1, len(k)) if k[i, j]
-    ]
+def section_table(synthesis: Synthesis) -> Table:
+    rows = []
+    for number, (f_ghz, slope) in enumerate(zip(synthesis.resonators_ghz, synthesis.slopes, strict=True), start=1):
+        kind = "bandpass" if number == 1 else "bandstop"
+        rows.append([str(number), kind, f"{f_ghz:.5f}", f"{slope:.5g}"])
+    return Table(f"One section, branches {list(synthesis.branches)}", ["Resonator", "Kind", "GHz", "Slope b"], rows)
+
+
+def couplings_table(synthesis: Synthesis) -> Table:
+    k = synthesis.k_matrix
+    source_qe, load_qe = synthesis.qe
+    rows = [["P1", f"{source_qe:.4f}"]]
+    rows += [[f"R{i + 1}-R{j + 1}", f"{k[i, j]:.5f}"] for i, j in np.argwhere(np.triu(k, 1))]
     # With N - 1 or N zeros, couplings to the load bypass the last resonator; only the N+2 matrix has them.
+    matrix = synthesis.matrix
     order = len(k) // len(synthesis.slopes)
-    bypasses = {"M, R1-P2": synthesis.matrix[1, -1] if order > 1 else 0, "M, P1-P2": synthesis.matrix[0, -1]}
-    couplings += [[name, f"{value:.5f}"] for name, value in bypasses.items() if value]
-    return [
-        Table(f"One section, branches {list(synthesis.branches)}", ["Resonator", "Kind", "GHz", "Slope b"], section),
-        Table("Couplings", ["Between", "k or Qe"], [["P1", f"{source_qe:.4f}"], *couplings, ["P2", f"{load_qe:.4f}"]]),
-    ]
+    if order > 1 and matrix[1, LOAD]:
+        rows.append(["M, R1-P2", f"{matrix[1, LOAD]:.5f}"])
+    if matrix[SOURCE, LOAD]:
+        rows.append(["M, P1-P2", f"{matrix[SOURCE, LOAD]:.5f}"])
+    rows.append(["P2", f"{load_qe:.4f}"])
+    return Table("Couplings", ["Between", "k or Qe"], rows)
 
 
 def k_matrix_table(synthesis: Synthesis) -> Table:

@@ -1,0 +1,60 @@
+"""The aim: the ideal equal-ripple response that a part starts from."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from wgdesign._common.units import Array, Band
+from wgdesign._spec.bands import Bands
+
+ON_THE_AXIS = 1e-3  # a zero with a smaller imaginary part is a notch at a real frequency
+NEAREST_ZERO = 1.001  # such a zero must lie beyond the prototype's band edge, which is 1
+
+SectionChoice = Literal["auto", "series", "parallel"] | tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A spec by order states its aim. For a datasheet the search chooses one, with wider bands than were asked for.
+
+    `order` is per passband, and `zeros` are those of the low-pass prototype, in rising order. `section` says which
+    arrangements of branches may give the response.
+    """
+
+    passbands_ghz: tuple[Band, ...]
+    order: int
+    return_loss_db: float
+    zeros: tuple[Any, ...] = ()
+    section: SectionChoice = "auto"
+
+    @property
+    def bands(self) -> Bands:
+        return Bands(self.passbands_ghz)
+
+    @property
+    def resonator_count(self) -> int:
+        return self.order * len(self.passbands_ghz)
+
+    def with_edges(self, edges_ghz: Array) -> "Aim":
+        """The same with other passbands, from all their edges in rising order."""
+        return replace(self, passbands_ghz=tuple((low, high) for low, high in edges_ghz.reshape(-1, 2).tolist()))
+
+    def narrowed(self, fraction: float) -> "Aim":
+        """With every band edge drawn towards the centre, to that fraction of its distance."""
+        if fraction == 1:
+            return self
+        centre_ghz = self.bands.centre_ghz
+        return self.with_edges(centre_ghz + fraction * (self.bands.edges_ghz - centre_ghz))
+
+    def branch_choices(self) -> list[tuple[int, ...]]:
+        """The branch lengths that a section may have, the likeliest to build well first."""
+        notches = len(self.passbands_ghz) - 1
+        if notches == 0:
+            return [()]
+        if isinstance(self.section, tuple):
+            return [self.section]
+        if self.section == "parallel":
+            return [(1,) * notches]
+        if self.section == "series" or notches == 1 or self.zeros:
+            return [(notches,)]
+        # One branch leaves the bandpass cavity a free wall; two need weaker couplings.
+        return [(notches,), (notches // 2, notches - notches // 2)]

@@ -1,0 +1,56 @@
+"""Where a filter passes and where it stops, without the levels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wgdesign._common.units import Array, Band
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Both are in rising order. Only a datasheet has stopbands."""
+
+    passbands_ghz: tuple[Band, ...]
+    stopbands_ghz: tuple[Band, ...] = ()
+
+    @property
+    def edges_ghz(self) -> Array:
+        """Of the passbands, rising."""
+        return np.ravel(self.passbands_ghz)
+
+    @property
+    def outer_edges_ghz(self) -> Band:
+        return self.passbands_ghz[0][0], self.passbands_ghz[-1][1]
+
+    @property
+    def span_ghz(self) -> float:
+        low, high = self.outer_edges_ghz
+        return high - low
+
+    @property
+    def centre_ghz(self) -> float:
+        """The geometric centre of one band; the middle of the span for several, as in the paper."""
+        low, high = self.outer_edges_ghz
+        if len(self.passbands_ghz) == 1:
+            return (low * high) ** 0.5
+        return (low + high) / 2
+
+    @property
+    def narrowest_ghz(self) -> float:
+        """The width of the narrowest passband, or gap between two."""
+        return float(np.diff(self.edges_ghz).min())
+
+    @property
+    def near_ghz(self) -> Band:
+        """The passbands and their skirts: half the span beyond each outer edge."""
+        low, high = self.outer_edges_ghz
+        return low - self.span_ghz / 2, high + self.span_ghz / 2
+
+    @property
+    def judged_ghz(self) -> Band:
+        """Every band of a datasheet; without stopbands, the passbands and their skirts."""
+        if not self.stopbands_ghz:
+            return self.near_ghz
+        edges = [edge for band in (*self.passbands_ghz, *self.stopbands_ghz) for edge in band]
+        return min(edges), max(edges)

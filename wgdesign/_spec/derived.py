@@ -1,0 +1,44 @@
+"""The values that the stages take in place of a whole spec."""
+
+from dataclasses import replace
+from typing import Literal
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.units import Medium
+from wgdesign._solver.condition import Condition
+from wgdesign._solver.loss import Metal
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.model import Spec
+
+
+def aim_of(spec: Spec, order: int | None = None) -> Aim:
+    """The response that a spec describes, at its own order or at another."""
+    order = order or spec.order
+    if order is None:
+        raise InputError("order: a coupling matrix needs one; give it, or let `wgdesign design` choose it")
+    return Aim(spec.passbands_ghz, order, spec.return_loss_db, spec.zeros, spec.section)
+
+
+def aim_of_existing_part(spec: Spec) -> Aim:
+    """A row of cavities has no finite zeros, whatever the spec says."""
+    return replace(aim_of(spec), zeros=())
+
+
+def condition_of(spec: Spec) -> Condition:
+    """The real part as it is drawn: in its medium, with its own walls, at 20 C."""
+    walls = Metal(spec.hardware.metal.conductivity_s_per_m, spec.hardware.roughness_um)
+    return Condition(Medium(spec.environment.medium), walls)
+
+
+def is_by_order(spec: Spec) -> bool:
+    """Whether the spec is judged against its own ideal response, with perfect walls."""
+    return not (spec.stopband or spec.part)
+
+
+def screw_policy(spec: Spec) -> bool | Literal["auto"]:
+    """Whether to add screws. An exact part needs none, and a spec by order gets them only when it asks."""
+    if spec.hardware.tolerance_mm == 0:
+        return False
+    if spec.hardware.screws is None:
+        return "auto" if spec.stopband else False
+    return spec.hardware.screws
