@@ -1,1 +1,1 @@
-"""Stage 2: from a spec to resonators, couplings and the ideal response."""
+"""From an aim to resonators, couplings and the ideal response."""

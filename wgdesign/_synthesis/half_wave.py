@@ -10,6 +10,9 @@ import numpy as np
 
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant
 
+_NEWTON_STEPS = 4  # the mean of the edges' beta is so near that these reach rounding
+_LEAST_IMPEDANCE = 0.7  # of its first-order value: the series in bandwidth overshoots on the widest bands
+
 
 class HalfWave(NamedTuple):
     """Cavities `width_mm` wide that are half a wave long at `beta0`, in rad/mm. Frequencies are as in vacuum."""
@@ -23,10 +26,11 @@ class HalfWave(NamedTuple):
         """The one for which Omega is -1 and 1 at these edges."""
         low, high = phase_constant([low_ghz, high_ghz], width_mm).tolist()
         beta0 = (low + high) / 2
-        for _ in range(4):  # Newton's method
-            error = math.sin(math.pi * low / beta0) / low + math.sin(math.pi * high / beta0) / high
-            beta0 += error * beta0**2 / math.pi / (math.cos(math.pi * low / beta0) + math.cos(math.pi * high / beta0))
-        return cls(width_mm, beta0, low / beta0 / math.sin(math.pi * low / beta0))
+        for _ in range(_NEWTON_STEPS):
+            imbalance = math.sin(math.pi * low / beta0) / low + math.sin(math.pi * high / beta0) / high
+            cosines = math.cos(math.pi * low / beta0) + math.cos(math.pi * high / beta0)
+            beta0 += imbalance * beta0**2 / math.pi / cosines
+        return cls(width_mm, beta0, alpha=low / beta0 / math.sin(math.pi * low / beta0))
 
     @property
     def resonance_ghz(self) -> float:
@@ -38,7 +42,11 @@ class HalfWave(NamedTuple):
         return -self.alpha * np.pi * np.sinc(ratio)
 
     def inverters(self, order: int, return_loss_db: float) -> Array:
-        """The order + 1 impedance inverters at `beta0`, between lines of one impedance."""
+        """The order + 1 impedance inverters at `beta0`, between lines of one impedance.
+
+        With y = sinh(asinh(1 / epsilon) / n), inverter r is sqrt(y^2 + sin^2(r pi / n)) / y, over the root of the
+        impedances on its two sides. Line r has 2 alpha sin((2r - 1) pi / 2n) / y, less a term in 1 / alpha.
+        """
         y = np.sinh(np.arcsinh(np.sqrt(10 ** (return_loss_db / 10) - 1)) / order)
         r = np.arange(1, order + 1)
 
@@ -46,7 +54,8 @@ class HalfWave(NamedTuple):
             return np.sin((2 * r + shift) * np.pi / (2 * order))
 
         squares = y**2 + np.sin(np.arange(order + 1) * np.pi / order) ** 2
-        correction = (squares[1:] / odd_sine(1) + squares[:-1] / odd_sine(-3)) / (4 * y * self.alpha)
         first_order = 2 * self.alpha * odd_sine(-1) / y
-        impedances = np.r_[1, np.maximum(first_order - correction, 0.7 * first_order), 1]
+        correction = (squares[1:] / odd_sine(1) + squares[:-1] / odd_sine(-3)) / (4 * y * self.alpha)
+        of_lines = np.maximum(first_order - correction, _LEAST_IMPEDANCE * first_order)
+        impedances = np.pad(of_lines, 1, constant_values=1)  # the port guides at both ends
         return np.sqrt(squares) / y / np.sqrt(impedances[:-1] * impedances[1:])

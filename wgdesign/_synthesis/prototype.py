@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from wgdesign._common.units import Array
-from wgdesign._synthesis.matrix import fold, transversal
+from wgdesign._synthesis.matrix import LOAD, SOURCE, fold, transversal
+
+_AT_A_ZERO = 1e-30  # keeps the attenuation finite there
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,28 +27,34 @@ class Prototype:
         """10 log10 (1 + |epsilon F / P|^2) at real prototype frequencies."""
         points = np.asarray(omega)[..., None]
         ratio = np.prod(points - self.reflection_zeros, axis=-1)
-        ratio /= np.maximum(np.abs(np.prod(points - self.transmission_zeros, axis=-1)), 1e-30)
+        ratio /= np.maximum(np.abs(np.prod(points - self.transmission_zeros, axis=-1)), _AT_A_ZERO)
         return 20 * np.log10(np.hypot(1, self.epsilon * ratio))
+
+
+def inverse_zeros(order: int, zeros: Array) -> Array:
+    """1 / z for each of the `order` zeros, of which those that are not given lie at infinity."""
+    return np.concatenate([1 / zeros, np.zeros(order - len(zeros))])
 
 
 def _reflection_zeros(order: int, zeros: Array) -> Array:
     """Where the sum of arccos((w - 1/z) / (1 - w/z)) passes an odd multiple of pi/2."""
-    inverse = np.r_[1 / zeros, np.zeros(order - len(zeros))]
+    inverses = inverse_zeros(order, zeros)
 
-    def angle(omega: float, wanted: float) -> float:
-        return float(np.arccos((omega - inverse) / (1 - omega * inverse) + 0j).real.sum()) - wanted
+    def angle_less(omega: float, wanted: float) -> float:
+        return float(np.arccos((omega - inverses) / (1 - omega * inverses) + 0j).real.sum()) - wanted
 
-    return np.array([brentq(angle, -1, 1, args=((k - 0.5) * np.pi,), xtol=1e-15) for k in range(order, 0, -1)])
+    return np.array([brentq(angle_less, -1, 1, args=((k - 0.5) * np.pi,), xtol=1e-15) for k in range(order, 0, -1)])
 
 
 def _one_port(poles: Array, phase: float) -> tuple[Array, Array]:
     """Resonances and port couplings of the lossless one-port with these poles, and this constant phase beside them."""
-    if not len(poles):
+    if len(poles) == 0:
         return np.zeros(0), np.zeros(0)
-    resonances = Chebyshev((np.exp(1j * phase) * Chebyshev.fromroots(poles).coef).real).roots().real
+    denominator = np.exp(1j * phase) * Chebyshev.fromroots(poles).coef
+    resonances = Chebyshev(denominator.real).roots().real
     gaps = resonances[:, None] - resonances + np.eye(len(poles))
-    squares = np.abs(np.prod(resonances[:, None] - poles, axis=1) / np.prod(gaps, axis=1)) / np.cos(phase)
-    return resonances, np.sqrt(squares)
+    residues = np.abs(np.prod(resonances[:, None] - poles, axis=1) / np.prod(gaps, axis=1)) / np.cos(phase)
+    return resonances, np.sqrt(residues)
 
 
 def chebyshev_prototype(order: int, return_loss_db: float, zeros: Sequence[complex] = ()) -> Prototype:
@@ -57,12 +65,16 @@ def chebyshev_prototype(order: int, return_loss_db: float, zeros: Sequence[compl
     transmission = np.array(zeros)
     reflection = _reflection_zeros(order, transmission)
     epsilon = abs(np.prod(1 - transmission) / np.prod(1 - reflection)) / np.sqrt(10 ** (return_loss_db / 10) - 1)
-    numerator = Chebyshev(Chebyshev.fromroots(transmission).coef.real if len(zeros) else [1])
-    roots = (Chebyshev.fromroots(reflection) + 1j / epsilon * numerator).roots()
+    f = Chebyshev.fromroots(reflection)
+    p = Chebyshev(Chebyshev.fromroots(transmission).coef.real if len(zeros) else [1])
+    roots = (f + 1j / epsilon * p).roots()
     phase = np.arctan(1 / epsilon) / 2 if len(zeros) == order else 0.0
-    even, even_port = _one_port(roots[roots.imag > 0], phase)
-    odd, odd_port = _one_port(roots[roots.imag < 0].conj(), -phase)
-    source, load = np.r_[even_port, odd_port] / np.sqrt(2), np.r_[even_port, -odd_port] / np.sqrt(2)
-    matrix = transversal(-np.r_[even, odd], source, load)
-    matrix[0, -1] = matrix[-1, 0] = np.tan(phase)
+    even_resonances, even_couplings = _one_port(roots[roots.imag > 0], phase)
+    odd_resonances, odd_couplings = _one_port(roots[roots.imag < 0].conj(), -phase)
+    matrix = transversal(
+        self_couplings=-np.concatenate([even_resonances, odd_resonances]),
+        source=np.concatenate([even_couplings, odd_couplings]) / np.sqrt(2),
+        load=np.concatenate([even_couplings, -odd_couplings]) / np.sqrt(2),
+    )
+    matrix[SOURCE, LOAD] = matrix[LOAD, SOURCE] = np.tan(phase)
     return Prototype(reflection, transmission, float(epsilon), fold(matrix))

@@ -17,6 +17,8 @@ from scipy.optimize import brentq
 
 from wgdesign._common.units import Array
 
+_AT_RESONANCE = 1e-20  # a susceptance that stands for zero, and can be divided by
+
 
 @dataclass(frozen=True)
 class Section:
@@ -40,7 +42,8 @@ class Section:
             for f0, slope in zip(self.resonators_ghz, self.slopes, strict=True)
         ]
         for index, parent in reversed(self.parents.items()):
-            susceptances[parent] = susceptances[parent] - 1 / np.where(susceptances[index], susceptances[index], 1e-20)
+            beyond = np.where(susceptances[index] == 0, _AT_RESONANCE, susceptances[index])
+            susceptances[parent] = susceptances[parent] - 1 / beyond
         return susceptances[0]
 
 
@@ -58,7 +61,8 @@ def _notches(low: Array, high: Array) -> tuple[Array, Array]:
     gaps = zip(np.nextafter(high[:-1], np.inf), np.nextafter(low[1:], 0), strict=True)
     poles = np.array([brentq(log_ratio, start, end, xtol=1e-15) for start, end in gaps])
     f = poles[:, None]
-    return poles, 4 / (1 / (f + low) + 1 / (f - high) - 1 / (f - low) - 1 / (f + high)).sum(axis=1)
+    log_ratio_slope = (1 / (f + low) + 1 / (f - high) - 1 / (f - low) - 1 / (f + high)).sum(axis=1)
+    return poles, 4 / log_ratio_slope
 
 
 def _series_branch(poles: Array, weights: Array) -> list[tuple[float, float]]:
