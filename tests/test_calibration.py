@@ -7,12 +7,12 @@ import wgdesign
 from wgdesign._diagnosis.matrix_errors import design_circuit, resonator_frequencies_ghz
 from wgdesign._mapping.calibrate import interpolation_error, solve_iris
 from wgdesign._mapping.curve_files import curve_text, load_curves, parse_curves, stored_family
-from wgdesign._mapping.curves import KINDS, CurveFamily
+from wgdesign._mapping.curves import CurveFamily, CurveKind
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.solution import solve
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", CurveKind)
 def test_stored_rows_are_what_the_solver_gives(kind):
     for row in stored_family(kind).rows[::53]:
         assert_allclose(solve_iris(kind, *row[:3])[:5], row[:5], rtol=1e-4, atol=1e-14)
@@ -86,7 +86,7 @@ def test_calibrate_keeps_existing_curves(tmp_path):
     assert (tmp_path / "port.csv").read_text() == "mine"
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", CurveKind)
 def test_each_file_records_its_provenance(kind):
     text = (ROOT / "calibration" / f"{kind}.csv").read_text()
     assert all(f"# {key}: " in text for key in ("format_version", "medium", "geometry", "method", "error"))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from support import DATA, spec
 
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
-from wgdesign._layout.dimensions import Layout, TuningScrew
+from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.nominal import opened
 from wgdesign._layout.plan import Arrangement
 from wgdesign._mapping.calibrate import iris_pocket
@@ -41,8 +41,9 @@ def lopsided_part(seed, open_joints=False, screwed=False) -> tuple[Layout, np.nd
     part, start = calibrated(wanted, wanted, Arrangement(4, (1,), bridged=True, leads=1), load_curves(A_MM))
     layout, sizes_mm = opened(part.layout, start.sizes_mm) if open_joints else (part.layout, start.sizes_mm)
     if screwed:
-        screws = [TuningScrew(name, threads()["M2"], 2.0) for name in ("R1", "R6", "R1-R5")]
-        sizes = layout.named(sizes_mm) | {screw.name: 1.0 for screw in screws}
+        owners = {owner.name: owner for owner in layout.plan.owners}
+        screws = [TuningScrew(owners[name], threads()["M2"], 2.0) for name in ("R1", "R6", "R1-R5")]
+        sizes = layout.by_dimension(sizes_mm) | {screw.depth: 1.0 for screw in screws}
         layout = replace(layout, screws=tuple(screws))
         sizes_mm = layout.vector(sizes)
     return layout, sizes_mm + np.random.default_rng(seed).uniform(-0.03, 0.03, len(sizes_mm))

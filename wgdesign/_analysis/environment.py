@@ -58,4 +58,4 @@ def peak_field(spec: Spec, part: Part) -> tuple[float, float, str]:
     for post, probes in zip(part.pocket.posts, part.solution.scatterers.probes, strict=True):
         peaks.append(np.abs(probes[0] @ amplitudes) * tip_enhancement(post.radius_mm, post.depth_mm))
     where, when = np.unravel_index(np.argmax(peaks), np.shape(peaks))
-    return float(np.max(peaks)), float(f_ghz[when]), [*part.plan.names, *part.screws][where]
+    return float(np.max(peaks)), float(f_ghz[when]), [*(owner.name for owner in part.plan.owners), *part.screws][where]

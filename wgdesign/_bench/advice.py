@@ -65,7 +65,11 @@ class Bench:
         prior_mm, likeliest_mm, notes = fitter.prior_mm.copy(), fitter.likeliest_mm.copy(), []
         columns = np.flatnonzero(fitter.family.screws)
         for screw, column, (lowest, highest) in zip(fitter.part.layout.screws, columns, travel_mm, strict=True):
-            error_mm, slack_mm, length = fitted.errors_mm[column], 0.1 * (highest - lowest), f"{screw.owner}.length"
+            error_mm, slack_mm, length = (
+                fitted.errors_mm[column],
+                0.1 * (highest - lowest),
+                f"{screw.owner.name}.length",
+            )
             if length in fitter.family.names and not lowest - slack_mm < error_mm < highest + slack_mm:
                 likeliest_mm[column], prior_mm[column] = np.clip(error_mm, lowest, highest), 1e-3
                 prior_mm[fitter.family.names.index(length)] = 0.5 * fitter.part.hardware.guide.scale

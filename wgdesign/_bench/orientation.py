@@ -30,7 +30,10 @@ def was_backwards(part: Part, last: LastRound, errors_mm: dict[str, float]) -> b
     irises_mm = np.array([change[name] for name in change if "-" in name and name.endswith(".width")])
     if np.sqrt(np.mean(irises_mm**2)) > 0.5 * shop_sigma_mm(part.hardware):
         return False
-    twins = [f"{part.plan.mirror_name(name.removesuffix('.screw'))}.screw" for name in screws]
+    twins = [
+        f"{part.plan.twin_of(next(o for o in part.plan.owners if o.name == name.removesuffix('.screw'))).name}.screw"
+        for name in screws
+    ]
     seen = np.array([change[name] for name in screws])
     advised, mirrored = (np.array([last.screw_moves_mm.get(name, 0.0) for name in names]) for names in (screws, twins))
     if_forward, if_backward, size = np.linalg.norm([seen - advised, seen - mirrored, advised], axis=1)

@@ -9,6 +9,7 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_frequencies, as_number
@@ -18,7 +19,7 @@ from wgdesign._common.threads import one_thread
 from wgdesign._common.units import cutoff_ghz
 from wgdesign._design.sweeps import full_sweep_ghz
 from wgdesign._design.verdict import Verdict, full_verdict
-from wgdesign._layout.outline import require_valid
+from wgdesign._layout.validity import require_valid
 from wgdesign._machining.yields import Yield
 from wgdesign._mapping.curves import CurvePoint
 from wgdesign._part.part import Part, Port, Screw
@@ -146,12 +147,12 @@ class Design:
             raise InputError("changes_mm: must be a mapping from dimensions' names to mm")
         layout, sizes = self._part.layout, self._part.dimensions_mm
         for name, size_mm in changes_mm.items():
-            if name not in layout.index:
+            if name not in layout.names:
                 close = difflib.get_close_matches(str(name), layout.names, n=1)
                 raise InputError(f"{name}: no such dimension{f'; did you mean {close[0]}?' if close else ''}")
             sizes[name] = as_number(name, size_mm, "a number of mm")
-        require_valid(layout, layout.vector(sizes))
-        return replace(self, _part=self._part.resized(layout.vector(sizes)))
+        require_valid(layout, np.array(list(sizes.values())))
+        return replace(self, _part=self._part.resized(np.array(list(sizes.values()))))
 
 
 def part_of(design: Design) -> Part:

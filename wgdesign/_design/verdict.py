@@ -7,7 +7,7 @@ import numpy as np
 
 from wgdesign._common.units import loss_db
 from wgdesign._design.sweeps import skirts_ghz
-from wgdesign._layout.outline import machining_faults
+from wgdesign._layout.validity import machining_faults
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield
 from wgdesign._part.part import Part

@@ -15,7 +15,7 @@ from wgdesign._common.units import Array, phase_constant
 from wgdesign._design.design import Design, part_of
 from wgdesign._diagnosis.matrix_errors import coupling_errors_percent, design_circuit, detuning_mhz
 from wgdesign._diagnosis.part_fit import PartFit, PartFitter
-from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.layout import Layout
 from wgdesign._layout.plan import Plan, Role
 from wgdesign._measurement.reader import Measurement
 from wgdesign._part.nearby import NearbyParts
@@ -68,7 +68,7 @@ class Diagnosis:
 def fitted_names(layout: Layout) -> list[str]:
     """As many unknowns as the response has features: a length per cavity, a width per iris, and each pole's place."""
     cavities = [cavity.name for cavity in layout.plan.cavities if cavity.role != Role.PORT]
-    lengths = {f"{name}.length" if f"{name}.length" in layout.index else f"{name}.width" for name in cavities}
+    lengths = {f"{name}.length" if f"{name}.length" in layout.names else f"{name}.width" for name in cavities}
     of_irises = {f"{iris.name}.{size}" for iris in layout.plan.irises for size in ("width", "position")}
     return [name for name in layout.names if name in lengths | of_irises or name.endswith(".screw")]
 
@@ -147,7 +147,7 @@ def _cavity_detuning_mhz(part: Part, fitted: PartFit) -> dict[str, float]:
     posts, k2, shifts = part.solution.scatterers, part.lossless.centre_k2, {}
     screw_errors = fitted.errors_mm[fitted.built.family.screws]
     loading = (posts.weights(part.solution.depths_mm + screw_errors) - posts.weights(part.solution.depths_mm))[0, :, 0]
-    by_screw = {screw.owner: value for screw, value in zip(part.layout.screws, loading.tolist(), strict=True)}
+    by_screw = {screw.owner.name: value for screw, value in zip(part.layout.screws, loading.tolist(), strict=True)}
     for name in (cavity.name for cavity in part.plan.cavities if not cavity.feeds):
         width_mm = part.dimensions_mm[f"{name}.width"]
         length_mm = np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, 0.1 * k2))
@@ -188,7 +188,7 @@ def _twin_means(plan: Plan, errors: dict[str, float]) -> dict[str, float]:
     means = {}
     for name, error in errors.items():
         owner, size = name.split(".")
-        twin = f"{plan.mirror_name(owner)}.{size}" if plan.symmetry else name
+        twin = f"{plan.twin_of(next(o for o in plan.owners if o.name == owner)).name}.{size}" if plan.symmetry else name
         means[name] = round((error + errors.get(twin, error)) / 2, 4)
     return means
 

@@ -10,8 +10,8 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array, phase_constant, wavenumber
 from wgdesign._design.sweeps import skirts_ghz, sweep_ghz
 from wgdesign._fitting.fit import Fit, Model, PortLines, fit, within
-from wgdesign._layout.outline import require_valid
 from wgdesign._layout.plan import Role
+from wgdesign._layout.validity import require_valid
 from wgdesign._measurement.reader import Measurement
 from wgdesign._part.nearby import NearbyParts, NearbyResponse
 from wgdesign._part.part import Part

@@ -1,1 +1,1 @@
-"""Stage 3: cavities and irises placed in the plane, and the clearances between them."""
+"""Cavities and irises placed in the plane, their dimensions, and the clearances between them."""

@@ -1,120 +1,131 @@
 """What keeps a pocket machinable, as linear inequalities on its dimensions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from wgdesign._common.least_squares import Inequalities
-from wgdesign._common.units import Array, cutoff_ghz, wavenumber
-from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
-from wgdesign._layout.plan import Joint, Plan, Role
+from wgdesign._common.least_squares import Inequalities, shortest_vector
+from wgdesign._common.units import HIGH, LOW, Array, X, Y
+from wgdesign._layout.dimensions import CORNER_RADIUS, Kind
+from wgdesign._layout.layout import Layout, Sized, TuningScrew, evaluate
+from wgdesign._layout.plan import Cavity, Iris, Joint, Role
 from wgdesign._spec.hardware import Hardware
-from wgdesign._spec.model import Spec, near_ghz
 
 SCREW_DIAMETERS_ACROSS = 3.0  # a screw stays a diameter clear of every wall, where its model holds
 _SPARE_MM = 1e-3  # survives rounding the dimensions to 0.1 um
-_LAND_MM = 0.2  # in WR-90: straight wall between a corner radius and an iris
-_THICKEST = 0.36  # of a: the thickest iris, and the smallest cavity
-_FLANGE_STANDOFF_MM = 12.0  # in WR-90
+_UNMOVED = 1e-9  # a coefficient this small is only rounding
+
+# In WR-90; they scale with the guide.
+_LAND_MM = 0.2  # straight wall between a corner radius and an iris
+_CUTTER_PLAY_MM = 0.1
+_NARROWEST_IRIS_MM = 1.0
+
+# As shares of the guide's width.
+_THICKEST_IRIS = 0.36  # which is also the smallest cavity, so that an iris is clear wherever its cavities are
+_LARGEST_CAVITY = 2.2
+_THINNEST_OPEN_JOINT = 0.01  # it has no wall to keep, but the solver needs a rectangle
+_NEARBY = 0.4  # cavities further apart than this cannot meet within one step
 
 
 def narrowest_iris_mm(hardware: Hardware) -> float:
     """A little more than the cutter, which must pass through."""
-    return max(2 * hardware.radius_mm + 0.1 * hardware.guide.scale, hardware.guide.scale)
-
-
-def port_length_mm(spec: Spec, plan: Plan) -> float:
-    """Long enough for the slowest higher mode to fall by 30 dB at the top of the passbands' skirts.
-
-    That is TE20, which the centred irises of a datasheet's inline part do not launch.
-    """
-    a_mm = spec.hardware.guide.a_mm
-    if spec.stopband and not spec.part and not plan.has(Role.BRANCH, Role.BRIDGE, Role.POLE):
-        return a_mm
-    top_ghz = min(near_ghz(spec)[1], 1.99 * cutoff_ghz(a_mm))
-    decay = np.sqrt((2 * np.pi / a_mm) ** 2 - wavenumber(top_ghz) ** 2)
-    return float(np.clip(3.5 / decay, a_mm, 4 * a_mm))
-
-
-def flange_standoff_mm(hardware: Hardware) -> float:
-    """From the outermost cavity to a port face: room for the flange's bolts and a row of lid screws."""
-    return _FLANGE_STANDOFF_MM * max(hardware.guide.scale, 0.7)
-
-
-def with_room_for_flanges(layout: Layout, sizes_mm: Array) -> Array:
-    """Lengthen the port guides until the faces clear every cavity, and round the part to 0.1 um."""
-    boxes, sizes_mm = layout.rectangles_mm(sizes_mm), sizes_mm.copy()
-    ports = [0, layout.plan.index("P2")]
-    inner = np.delete(boxes, ports, axis=0)[:, 0]
-    standoffs = (inner.min() - boxes[0, 0, 0], boxes[ports[1], 0, 1] - inner.max())
-    needed = flange_standoff_mm(layout.hardware)
-    for name, standoff in zip(("P1.length", "P2.length"), standoffs, strict=True):
-        sizes_mm[layout.index[name]] = (
-            np.ceil(10 * (sizes_mm[layout.index[name]] + max(needed - standoff, 0)) - 1e-6) / 10
-        )
-    return sizes_mm.round(4) + 0.0
+    scale = hardware.guide.scale
+    return max(2 * hardware.radius_mm + _CUTTER_PLAY_MM * scale, _NARROWEST_IRIS_MM * scale)
 
 
 @dataclass(frozen=True, eq=False)
 class Clearances:
+    """Each clearance is a linear form that must not be negative."""
+
     layout: Layout
+
+    def _of_iris(self, iris: Iris) -> Iterator[Array]:
+        layout = self.layout
+        hardware = layout.hardware
+        start, end = layout.walls_of(iris)[iris.normal]
+        low, high = layout.walls_of(iris)[iris.along]
+        has_wall = iris.joint in (Joint.IRIS, Joint.SIDE, Joint.LOOP)
+        thinnest_mm = hardware.wall_mm if has_wall else _THINNEST_OPEN_JOINT * hardware.guide.a_mm
+        yield end - start - layout.constant(thinnest_mm)
+        yield high - low - layout.constant(narrowest_iris_mm(hardware))
+        yield layout.constant(_THICKEST_IRIS * hardware.guide.a_mm) - (end - start)
+        corner = layout.form(CORNER_RADIUS) + layout.constant(_LAND_MM * hardware.guide.scale)
+        for cavity in iris.ends:
+            wall_low, wall_high = layout.walls_of(cavity)[iris.along]
+            for beside in (low - wall_low, wall_high - high):
+                if np.abs(beside).max() > _UNMOVED:  # or else the joint is flush with that wall, and has no corner
+                    yield beside - corner
+
+    def _of_cavity(self, cavity: Cavity) -> Iterator[Array]:
+        a_mm = self.layout.hardware.guide.a_mm
+        for low, high in self.layout.walls_of(cavity):
+            yield high - low - self.layout.constant(_THICKEST_IRIS * a_mm)
+            yield self.layout.constant(_LARGEST_CAVITY * a_mm) - (high - low)
+
+    def _of_screw(self, screw: TuningScrew) -> Iterator[Array]:
+        axes = [screw.owner.along] if isinstance(screw.owner, Iris) else [X, Y]
+        for low, high in self.layout.walls_of(screw.owner)[axes]:
+            yield high - low - self.layout.constant(SCREW_DIAMETERS_ACROSS * screw.thread.diameter_mm)
 
     @cached_property
     def _own(self) -> Array:
-        """Forms that must stay positive wherever the cavities lie: each iris within its walls, and sane sizes."""
-        layout, hardware = self.layout, self.layout.hardware
-        forms, a_mm = layout.forms, hardware.guide.a_mm
-        one = np.eye(forms.shape[-1])[-1]
-        corner = layout.form(CORNER_RADIUS) + _LAND_MM * hardware.guide.scale * one
-        rows = []
-        for number, iris in enumerate(layout.plan.irises, start=len(layout.plan.cavities)):
-            (start, end), (low, high) = forms[number, iris.normal], forms[number, 1 - iris.normal]
-            thinnest_mm = hardware.wall_mm if iris.joint in (Joint.IRIS, Joint.SIDE, Joint.LOOP) else 0.01 * a_mm
-            rows += [end - start - thinnest_mm * one, high - low - narrowest_iris_mm(hardware) * one]
-            rows.append(_THICKEST * a_mm * one - (end - start))
-            for wall in forms[[iris.parent, iris.child], 1 - iris.normal]:
-                rows += [beside - corner for beside in (low - wall[0], wall[1] - high) if np.abs(beside).max() > 1e-9]
-        for cavity, box in zip(layout.plan.cavities, forms, strict=False):
+        """Those that hold wherever the cavities lie: each iris within its walls, and sane sizes."""
+        forms: list[Array] = []
+        for iris in self.layout.plan.irises:
+            forms += self._of_iris(iris)
+        for cavity in self.layout.plan.cavities:
             if cavity.role != Role.PORT:
-                for low, high in box:
-                    rows += [high - low - _THICKEST * a_mm * one, 2.2 * a_mm * one - (high - low)]
-        for screw in layout.screws:
-            owner = layout.plan.index(screw.owner)
-            spans = forms[owner, :, 1] - forms[owner, :, 0]
-            if owner >= len(layout.plan.cavities):
-                spans = spans[[1 - layout.plan.irises[owner - len(layout.plan.cavities)].normal]]
-            rows += list(spans - SCREW_DIAMETERS_ACROSS * screw.thread.diameter_mm * one)
-        return np.array(rows)
+                forms += self._of_cavity(cavity)
+        for screw in self.layout.screws:
+            forms += self._of_screw(screw)
+        return np.array(forms)
 
     @cached_property
     def _strangers(self) -> Array:
-        """Pairs of cavities that no iris joins. An iris is thinner than any cavity, so is clear when they are."""
-        joined = {frozenset((iris.parent, iris.child)) for iris in self.layout.plan.irises}
-        pairs = combinations(range(len(self.layout.plan.cavities)), 2)
-        return np.array([pair for pair in pairs if frozenset(pair) not in joined])
+        """The rectangles of each pair of cavities that no iris joins."""
+        plan = self.layout.plan
+        joined = {frozenset(iris.ends) for iris in plan.irises}
+        pairs = [pair for pair in combinations(plan.cavities, 2) if frozenset(pair) not in joined]
+        return np.array([(plan.index(first), plan.index(second)) for first, second in pairs])
 
     def _walls(self, sizes_mm: Array) -> Array:
-        """For each nearby pair, the gap along the axis that now separates it best. Port guides run out for ever."""
-        boxes = self.layout.rectangles_mm(sizes_mm)
-        boxes[0, 0, 0], boxes[self.layout.plan.index("P2"), 0, 1] = -np.inf, np.inf
+        """For each nearby pair of strangers, the wall along the axis that now separates it best."""
+        layout = self.layout
+        boxes = layout.plan.with_endless_ports(layout.rectangles_mm(sizes_mm))
         pairs = self._strangers
-        gaps = (boxes[pairs[:, ::-1], :, 0] - boxes[pairs, :, 1]).reshape(-1, 4)
-        near = gaps.max(axis=1) < self.layout.hardware.wall_mm + 0.4 * self.layout.hardware.guide.a_mm
-        first, axis = np.divmod(gaps[near].argmax(axis=1), 2)
-        below, above = pairs[near][np.arange(len(first)), first], pairs[near][np.arange(len(first)), 1 - first]
-        rows = self.layout.forms[above, axis, 0] - self.layout.forms[below, axis, 1]
-        rows[:, -1] -= self.layout.hardware.wall_mm
-        return rows
+        # A pair has four gaps: either of the two may lie below the other, along either axis.
+        gaps_mm = (boxes[pairs[:, ::-1], :, LOW] - boxes[pairs, :, HIGH]).reshape(-1, 4)
+        nearby = np.flatnonzero(gaps_mm.max(axis=1) < layout.hardware.wall_mm + _NEARBY * layout.hardware.guide.a_mm)
+        which_below, axis = np.divmod(gaps_mm[nearby].argmax(axis=1), 2)
+        below = pairs[nearby, which_below]
+        above = pairs[nearby, 1 - which_below]
+        return (
+            layout.forms[above, axis, LOW] - layout.forms[below, axis, HIGH] - layout.constant(layout.hardware.wall_mm)
+        )
 
-    def limits(self, sizes_mm: Array, moves: Array, walls: bool = True) -> tuple[Array, Array]:
-        """(rows, floors) such that sizes + moves @ y is machinable when rows @ y >= floors."""
-        forms = np.vstack([self._own, self._walls(sizes_mm)]) if walls else self._own
-        rows, floors = forms[:, :-1] @ moves, _SPARE_MM - forms @ np.append(sizes_mm, 1)
+    def _all(self, sizes_mm: Array) -> Array:
+        return np.vstack([self._own, self._walls(sizes_mm)])
+
+    def limits(self, sizes_mm: Array, moves: Array, walls: bool = True) -> Inequalities:
+        """On y, so that sizes + moves @ y is machinable. Without `walls`, cavities may run into each other."""
+        forms = self._all(sizes_mm) if walls else self._own
+        rows = forms[:, :-1] @ moves
+        floors = _SPARE_MM - evaluate(forms, sizes_mm)
         # A limit that these moves cannot change must not fail for rounding alone.
-        keep = (np.abs(rows).max(axis=1, initial=0) > 1e-9) | (floors > _SPARE_MM)
-        return Inequalities(rows[keep], floors[keep])
+        movable = np.abs(rows).max(axis=1, initial=0) > _UNMOVED
+        kept = movable | (floors > _SPARE_MM)
+        return Inequalities(rows[kept], floors[kept])
 
     def hold(self, sizes_mm: Array) -> bool:
-        return bool((np.vstack([self._own, self._walls(sizes_mm)]) @ np.append(sizes_mm, 1) >= 0).all())
+        return bool((evaluate(self._all(sizes_mm), sizes_mm) >= 0).all())
+
+
+def made_machinable(layout: Layout, sizes_mm: Array) -> Sized | None:
+    """The nearest dimensions that keep every clearance; None if there are none."""
+    movable = ~layout.of_kind(Kind.RADIUS, Kind.SCREW)
+    moves = layout.symmetric_moves(movable.astype(float))
+    step = shortest_vector(Clearances(layout).limits(sizes_mm, moves))
+    return None if step is None else Sized(layout, sizes_mm + moves @ step)

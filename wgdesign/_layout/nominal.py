@@ -1,109 +1,142 @@
-"""The sizes that no coupling dictates, and how a tuned part is carried over to a richer arrangement."""
+"""The sizes that no coupling dictates, and how a part is carried over to a richer arrangement."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from wgdesign._common.least_squares import shortest_vector
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant
-from wgdesign._layout.clearance import Clearances, flange_standoff_mm, port_length_mm
-from wgdesign._layout.dimensions import CORNER_RADIUS, Layout
-from wgdesign._layout.plan import Joint, Role, make_plan
+from wgdesign._layout.clearance import made_machinable
+from wgdesign._layout.dimensions import (
+    CORNER_RADIUS,
+    Dimension,
+    length_of,
+    offset_of,
+    position_of,
+    thickness_of,
+    width_of,
+)
+from wgdesign._layout.layout import Layout, Sized
+from wgdesign._layout.plan import Iris, Joint, Role
+from wgdesign._layout.planning import make_plan
+from wgdesign._layout.port_guides import flange_standoff_mm, port_length_mm, te20_decay_length_mm
+from wgdesign._spec.bands import Bands
 from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
-from wgdesign._spec.model import Spec
+
+# As shares of the free-space wavelength at the centre.
+_SQUARE_WIDTH = 0.76  # a nearly square cavity, which has the highest Q
+_NARROW_WIDTH = 0.62  # a narrower cavity is longer, and has more side wall for its irises
+_LEAD_WIDTH = 0.66  # between the narrow cavities and the guide
+_FOLDED_WIDTH = 0.9  # the two folded cavities must reach under both ends of the bridge
+_FIRST_LENGTH = 0.65  # only a start: the curves give each resonator's
+
+_NARROWEST_LEAD = 0.85  # of the guide's width
+_LEAD_HALF_WAVES = 0.8  # short of resonating in the band
+_STEP_LAND = 0.02  # of the guide's width: what a step keeps of its wall beyond the cutter's radii
 
 
-def _step_sizes(name: str, guide_mm: float, hardware: Hardware) -> dict[str, float]:
+def _step_sizes(step: Iris, guide_mm: float, hardware: Hardware) -> dict[Dimension, float]:
     """The least obstruction that the cutter leaves between two guides."""
-    width_mm = guide_mm - 2 * hardware.radius_mm - 0.02 * hardware.guide.a_mm
-    return {f"{name}.width": width_mm, f"{name}.thickness": hardware.wall_mm, f"{name}.offset": 0.0}
+    width_mm = guide_mm - 2 * hardware.radius_mm - _STEP_LAND * hardware.guide.a_mm
+    return {width_of(step): width_mm, thickness_of(step): hardware.wall_mm, offset_of(step): 0.0}
 
 
-def nominal_sizes(spec: Spec, layout: Layout, bridge_width_mm: float, inline_width_mm: float) -> Array:
-    """Centred irises, and cavity widths that leave room for whatever else a cavity must carry."""
-    hardware, plan, wavelength_mm = spec.hardware, layout.plan, C_MM_GHZ / spec.centre_ghz
-    a_mm, arrangement = hardware.guide.a_mm, plan.arrangement
-    main_mm = square_mm = min(a_mm, 0.76 * wavelength_mm)
-    if not plan.has(Role.BRANCH, Role.BRIDGE):
-        main_mm = inline_width_mm
-    elif arrangement.leads or (len(arrangement.branches) > 1 and arrangement.order > 2):
-        # A narrower cavity is longer, and has more side wall for its irises.
-        main_mm = min(a_mm, 0.62 * wavelength_mm)
-    lead_mm = float(np.clip(0.66 * wavelength_mm, 0.85 * a_mm, a_mm))
-    widths = {Role.MAIN: main_mm, Role.BRANCH: square_mm, Role.FOLDED: 0.9 * wavelength_mm, Role.LEAD: lead_mm}
-    widths[Role.POLE] = a_mm
-    lengths = {
-        Role.PORT: port_length_mm(spec, plan),
-        Role.LEAD: 0.8 * np.pi / float(phase_constant(spec.centre_ghz, lead_mm)),
+def _cavity_widths_mm(layout: Layout, wavelength_mm: float, bridge_mm: float, row_mm: float) -> dict[Role, float]:
+    a_mm = layout.hardware.guide.a_mm
+    arrangement = layout.plan.arrangement
+    square_mm = min(a_mm, _SQUARE_WIDTH * wavelength_mm)
+    crowded = len(arrangement.branches) > 1 and arrangement.order > 2
+    if layout.plan.is_row:
+        main_mm = row_mm
+    elif arrangement.leads or crowded:
+        main_mm = min(a_mm, _NARROW_WIDTH * wavelength_mm)
+    else:
+        main_mm = square_mm
+    return {
+        Role.PORT: a_mm,
+        Role.LEAD: float(np.clip(_LEAD_WIDTH * wavelength_mm, _NARROWEST_LEAD * a_mm, a_mm)),
+        Role.MAIN: main_mm,
+        Role.BRANCH: square_mm,
+        Role.FOLDED: _FOLDED_WIDTH * wavelength_mm,
+        Role.BRIDGE: bridge_mm,
+        Role.POLE: a_mm,
     }
-    sizes = dict.fromkeys(layout.names, 0.0) | {CORNER_RADIUS: hardware.radius_mm}
-    for cavity in plan.cavities:
-        sizes[f"{cavity.name}.length"] = lengths.get(cavity.role, 0.65 * wavelength_mm)
-        sizes[f"{cavity.name}.width"] = widths.get(cavity.role, bridge_width_mm)
-    for iris in plan.irises:
-        sizes |= {f"{iris.name}.width": a_mm / 3, f"{iris.name}.thickness": hardware.thickness_mm}
+
+
+def nominal_sizes(bands: Bands, layout: Layout, bridge_width_mm: float, row_width_mm: float) -> Array:
+    """Centred irises, and cavity widths that leave room for whatever else a cavity must carry."""
+    hardware = layout.hardware
+    a_mm = hardware.guide.a_mm
+    wavelength_mm = C_MM_GHZ / bands.centre_ghz
+    widths_mm = _cavity_widths_mm(layout, wavelength_mm, bridge_width_mm, row_width_mm)
+    lengths_mm = {
+        Role.PORT: port_length_mm(bands, hardware.guide, layout.plan),
+        Role.LEAD: _LEAD_HALF_WAVES * np.pi / float(phase_constant(bands.centre_ghz, widths_mm[Role.LEAD])),
+    }
+    sizes = dict.fromkeys(layout.dimensions, 0.0)
+    sizes[CORNER_RADIUS] = hardware.radius_mm
+    for cavity in layout.plan.cavities:
+        sizes[length_of(cavity)] = lengths_mm.get(cavity.role, _FIRST_LENGTH * wavelength_mm)
+        sizes[width_of(cavity)] = widths_mm[cavity.role]
+    for iris in layout.plan.irises:
+        sizes[width_of(iris)] = a_mm / 3
+        sizes[thickness_of(iris)] = hardware.thickness_mm
         if iris.joint == Joint.SIDE:
-            sizes[f"{iris.name}.position"] = a_mm
-            sizes[f"{plan.cavities[iris.parent].name}.length"] += a_mm
-        if plan.is_step(iris):
-            sizes |= _step_sizes(iris.name, lead_mm, hardware)
+            sizes[position_of(iris)] = a_mm
+            sizes[length_of(iris.parent)] += a_mm
+        if iris.is_step:
+            sizes |= _step_sizes(iris, widths_mm[Role.LEAD], hardware)
     return layout.vector(sizes)
 
 
-def placement_weights(layout: Layout) -> Array:
-    """Least-squares weights: a dimension with a large one keeps its value when a clearance must be won."""
-    cavities, weights = layout.plan.cavities, dict.fromkeys(layout.names, 2.0)
-    for cavity in cavities:
-        loose = cavity.role in (Role.BRANCH, Role.BRIDGE, Role.FOLDED)
-        weights |= {f"{cavity.name}.offset": 0.7 if loose else 2.0, f"{cavity.name}.width": 1.5}
-        weights[f"{cavity.name}.length"] = 1e4 if cavity.role == Role.PORT else 40.0
-    for iris in layout.plan.irises:
-        weights |= {f"{iris.name}.width": 40.0, f"{iris.name}.thickness": 5.0, f"{iris.name}.position": 40.0}
-        if (cavities[iris.parent].role, cavities[iris.child].role) == (Role.FOLDED, Role.MAIN):
-            weights[f"{iris.name}.offset"] = 0.7
-    return layout.vector(weights)
-
-
-def made_machinable(layout: Layout, sizes_mm: Array) -> tuple[Layout, Array] | None:
-    """The nearest dimensions that keep every clearance; None if there are none."""
-    freedom = (np.array(layout.names) != CORNER_RADIUS).astype(float)
-    freedom[layout.screw_columns] = 0
-    moves = layout.symmetric_moves(freedom)
-    step = shortest_vector(Clearances(layout).limits(sizes_mm, moves))
-    return None if step is None else (layout, sizes_mm + moves @ step)
-
-
-def opened(layout: Layout, sizes_mm: Array) -> tuple[Layout, Array] | None:
+def opened(layout: Layout, sizes_mm: Array) -> Sized | None:
     """The same cavities without the walls between those that the bridge bypasses; None if there is no room."""
     richer = replace(layout, plan=make_plan(replace(layout.plan.arrangement, opened=True)))
     return made_machinable(richer, richer.nearest(layout.rectangles_mm(sizes_mm)))
 
 
-def with_another_lead(layout: Layout, sizes_mm: Array, length_mm: float) -> tuple[Layout, Array] | None:
+def with_another_lead(layout: Layout, sizes_mm: Array, length_mm: float) -> Sized | None:
     """The same part with a nearly transparent section of guide inside each port; None if there is no room."""
-    count, a_mm = layout.plan.arrangement.leads + 1, layout.hardware.guide.a_mm
-    richer = replace(layout, plan=make_plan(replace(layout.plan.arrangement, leads=count)))
-    first, second = f"L{2 * count - 1}", f"L{2 * count}"
-    old = layout.named(sizes_mm)
-    sizes = {name.replace("P1-", f"{first}-").replace("-P2", f"-{second}"): size for name, size in old.items()}
-    sizes |= {f"{first}.offset": 0.0, f"{second}.offset": old["P2.offset"], "P2.offset": 0.0}
-    for lead, step in ((first, f"P1-{first}"), (second, f"{second}-P2")):
-        sizes |= {f"{lead}.width": a_mm, f"{lead}.length": length_mm} | _step_sizes(step, a_mm, layout.hardware)
+    arrangement = layout.plan.arrangement
+    a_mm = layout.hardware.guide.a_mm
+    richer = replace(layout, plan=make_plan(replace(arrangement, leads=arrangement.leads + 1)))
+    first_port, second_port = richer.plan.port_guides
+    first_lead, second_lead = (cavity for cavity in richer.plan.cavities if cavity not in layout.plan.cavities)
+    in_place_of = {first_port: first_lead, second_port: second_lead}
+
+    # The irises that met the port guides now meet the new leads, and keep their sizes.
+    sizes = {}
+    for (owner, kind), size_mm in layout.by_dimension(sizes_mm).items():
+        if isinstance(owner, Iris):
+            parent, child = (in_place_of.get(end, end) for end in owner.ends)
+            owner = owner._replace(parent=parent, child=child)
+        sizes[Dimension(owner, kind)] = size_mm
+
+    for port, lead in in_place_of.items():
+        step = next(iris for iris in richer.plan.irises if port in iris.ends)
+        sizes |= _step_sizes(step, a_mm, layout.hardware)
+        sizes[width_of(lead)] = a_mm
+        sizes[length_of(lead)] = length_mm
+    # Each lead lies where its port guide did.
+    sizes[offset_of(first_lead)] = 0.0
+    sizes[offset_of(second_lead)] = sizes[offset_of(second_port)]
+    sizes[offset_of(second_port)] = 0.0
     return made_machinable(richer, richer.vector(sizes))
 
 
-def existing_sizes(spec: Spec, given: ExistingPart, layout: Layout) -> Array:
+def existing_sizes(given: ExistingPart, bands: Bands, layout: Layout) -> Array:
     """A user's own inline filter. Its irises' offsets are from the axis, so each cavity steps back onto that."""
-    port_mm = round(max(port_length_mm(spec, layout.plan), flange_standoff_mm(spec.hardware)), 1)
-    sizes = {"P1.length": port_mm, "P2.length": port_mm, CORNER_RADIUS: spec.hardware.radius_mm}
-    offsets_mm = given.iris_offsets_mm or [0.0] * len(given.iris_widths_mm)
-    for iris, width_mm, thickness_mm, offset_mm in zip(
-        layout.plan.irises, given.iris_widths_mm, given.iris_thickness_mm, offsets_mm, strict=True
-    ):
-        sizes |= {f"{iris.name}.width": width_mm, f"{iris.name}.thickness": thickness_mm}
-        sizes |= {f"{iris.name}.offset": offset_mm, f"{layout.plan.cavities[iris.child].name}.offset": 0.0 - offset_mm}
-    widths_mm = given.cavity_widths_mm or [spec.hardware.guide.a_mm] * len(given.cavity_lengths_mm)
-    for number, (length_mm, width_mm) in enumerate(zip(given.cavity_lengths_mm, widths_mm, strict=True), start=1):
-        sizes |= {f"R{number}.length": length_mm, f"R{number}.width": width_mm}
+    guide = layout.hardware.guide
+    port_mm = round(max(te20_decay_length_mm(bands, guide), flange_standoff_mm(guide)), 1)
+    sizes = {length_of(port): port_mm for port in layout.plan.port_guides}
+    sizes[CORNER_RADIUS] = layout.hardware.radius_mm
+    for number, iris in enumerate(layout.plan.irises):
+        offset_mm = given.iris_offsets_mm[number] if given.iris_offsets_mm else 0.0
+        sizes[width_of(iris)] = given.iris_widths_mm[number]
+        sizes[thickness_of(iris)] = given.iris_thickness_mm[number]
+        sizes[offset_of(iris)] = offset_mm
+        sizes[offset_of(iris.child)] = 0.0 - offset_mm  # which, unlike a plain minus, never gives -0.0
+    for number, cavity in enumerate(layout.plan.with_role(Role.MAIN)):
+        sizes[length_of(cavity)] = given.cavity_lengths_mm[number]
+        sizes[width_of(cavity)] = given.cavity_widths_mm[number] if given.cavity_widths_mm else guide.a_mm
     return layout.vector(sizes)

@@ -1,34 +1,38 @@
-"""Which arrangement builds a spec's resonators and zeros in one plane, or why none does."""
+"""Which arrangement builds an aim's resonators and zeros in one plane, or why none does."""
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from wgdesign._common.errors import InputError
 from wgdesign._layout.plan import Arrangement, Role, SideCavity
-from wgdesign._spec.model import Spec, order_of
+from wgdesign._spec.aim import Aim
 
 MAX_RESONATORS = 40
 MAX_POLES = 4  # one on each side wall of each port guide
+_MOST_BRANCHES = 2  # a cavity in the main row has two side walls
+_BRIDGED_ORDER = 4  # with several bands, only then do the branches leave a bridge its room
+_SYMMETRIC = 1e-9
 
 
 def _is_symmetric_pair(zeros: Sequence[complex]) -> bool:
-    return len(zeros) == 2 and abs(sum(zeros)) < 1e-9
+    return len(zeros) == 2 and abs(sum(zeros)) < _SYMMETRIC
 
 
-def _require_zeros_buildable(spec: Spec, order: int, branches: tuple[int, ...]) -> None:
-    zeros, bands = spec.zeros, len(spec.passbands_ghz)
+def _require_zeros_buildable(aim: Aim, branches: tuple[int, ...]) -> None:
+    zeros = aim.zeros
     if any(zero.imag for zero in zeros):
         raise InputError(
             f"zeros: complex zeros have no layout, though `synth` takes them; up to {MAX_POLES} real ones can be "
             "built, and group_delay_variation_ns in a datasheet spec flattens the delay without them"
         )
-    if len(zeros) > order - 2:
+    if len(zeros) > aim.order - 2:
         raise InputError(
-            f"zeros: a part with {len(zeros)} zeros needs order {len(zeros) + 2} or more, and order is {order}; "
+            f"zeros: a part with {len(zeros)} zeros needs order {len(zeros) + 2} or more, and order is {aim.order}; "
             "a coupling that bypasses the end resonators has no layout, though `synth` takes it"
         )
-    if bands == 1 and len(zeros) > MAX_POLES:
-        raise InputError(f"zeros: {len(zeros)} have no layout; the port guides have room for {MAX_POLES}")
-    if bands == 1:
+    if len(aim.passbands_ghz) == 1:
+        if len(zeros) > MAX_POLES:
+            raise InputError(f"zeros: {len(zeros)} have no layout; the port guides have room for {MAX_POLES}")
         return
     if not _is_symmetric_pair(zeros):
         nearest = min(map(abs, zeros))
@@ -36,7 +40,7 @@ def _require_zeros_buildable(spec: Spec, order: int, branches: tuple[int, ...]) 
             f"zeros: with several bands, {list(zeros)} needs cross couplings that have no layout; one symmetric pair "
             f"such as [{-nearest:g}, {nearest:g}] with order 4 can be built, and so can no zeros"
         )
-    if order != 4:
+    if aim.order != _BRIDGED_ORDER:
         raise InputError("zeros: with several bands, the branches leave room for a cross coupling only at order = 4")
     if len(branches) > 1:
         raise InputError(
@@ -44,42 +48,50 @@ def _require_zeros_buildable(spec: Spec, order: int, branches: tuple[int, ...]) 
         )
 
 
-def require_buildable(spec: Spec, branches: tuple[int, ...]) -> None:
+def require_buildable(aim: Aim, branches: tuple[int, ...]) -> None:
     """Say why a topology has no layout in one plane, and what would have one."""
-    order = order_of(spec)
-    bands = len(spec.passbands_ghz)
-    if order < 2:
+    bands = len(aim.passbands_ghz)
+    if aim.order == 1:
         raise InputError("order: a part needs order 2 or more")
-    if bands * order > MAX_RESONATORS:
+    if aim.resonator_count > MAX_RESONATORS:
         raise InputError(
-            f"order: {bands} bands of order {order} are {bands * order} resonators, and the limit for a part "
+            f"order: {bands} bands of order {aim.order} are {aim.resonator_count} resonators, and the limit for a part "
             f"is {MAX_RESONATORS}; use order {MAX_RESONATORS // bands} or less"
         )
-    if len(branches) > 2:
+    if len(branches) > _MOST_BRANCHES:
         raise InputError(
             f"section: {len(branches)} branches need {len(branches) + 2} walls on a cavity that has four; use "
             f'"auto", "series" or [{(bands - 1) // 2}, {bands // 2}], which give the same response'
         )
-    if spec.zeros:
-        _require_zeros_buildable(spec, order, branches)
+    if aim.zeros:
+        _require_zeros_buildable(aim, branches)
 
 
-def pole_places(zeros: Sequence[float]) -> list[tuple[float, int]]:
-    """(zero, port) for each extracted pole, each port's outermost first.
+class PolePlace(NamedTuple):
+    zero: float
+    port: int
+    side: Literal[1, -1]
+
+
+def pole_places(zeros: Sequence[float]) -> list[PolePlace]:
+    """Where each extracted pole goes, each port's outermost first. A port's second pole takes the opposite wall.
 
     A pole's coupling grows with its zero's distance, and more so behind another, so the farthest zeros go outside.
     """
-    return [(zero, number % 2) for number, zero in enumerate(sorted(zeros, key=abs, reverse=True))]
+    places = []
+    for number, zero in enumerate(sorted(zeros, key=abs, reverse=True)):
+        earlier_at_this_port, port = divmod(number, 2)
+        places.append(PolePlace(zero, port, side=-1 if earlier_at_this_port else 1))
+    return places
 
 
-def arrangement_for(spec: Spec, branches: tuple[int, ...], bridge: bool = True) -> Arrangement:
+def arrangement_for(aim: Aim, branches: tuple[int, ...], bridge: bool = True) -> Arrangement:
     """A symmetric pair of zeros gets a bridge if `bridge` allows, and any others get an extracted pole each."""
-    require_buildable(spec, branches)
-    order = order_of(spec)
-    if _is_symmetric_pair(spec.zeros) and (bridge or branches):
-        return Arrangement(order, branches, bridged=True)
+    require_buildable(aim, branches)
+    if _is_symmetric_pair(aim.zeros) and (bridge or branches):
+        return Arrangement(aim.order, branches, bridged=True)
     poles = tuple(
-        SideCavity(f"Z{number + 1}", Role.POLE, f"P{port + 1}", 1 if number < 2 else -1)
-        for number, (_, port) in enumerate(pole_places(spec.zeros))
+        SideCavity(f"Z{number}", Role.POLE, host=f"P{place.port + 1}", side=place.side)
+        for number, place in enumerate(pole_places(aim.zeros), start=1)
     )
-    return Arrangement(order - len(poles), branches, side_cavities=poles)
+    return Arrangement(aim.order - len(poles), branches, side_cavities=poles)

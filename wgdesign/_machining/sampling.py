@@ -11,7 +11,8 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
-from wgdesign._layout.outline import require_valid
+from wgdesign._layout.dimensions import Kind
+from wgdesign._layout.validity import require_valid
 from wgdesign._machining.setting import ScrewSetter, compensation
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
@@ -84,7 +85,7 @@ class _Exact(_Quick):
     def _margins_db(self, errors_mm: Array) -> Array | None:
         layout, sizes_mm = self.part.layout, self.part.sizes_mm.copy()
         sizes_mm[layout.machined] += errors_mm
-        sizes_mm[layout.screw_columns] = np.maximum(sizes_mm[layout.screw_columns], 0)
+        sizes_mm[layout.of_kind(Kind.SCREW)] = np.maximum(sizes_mm[layout.of_kind(Kind.SCREW)], 0)
         try:
             require_valid(layout, sizes_mm)
         except InputError:

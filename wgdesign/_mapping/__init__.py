@@ -1,1 +1,1 @@
-"""Stage 4: from couplings to dimensions, through calibration curves."""
+"""From couplings to dimensions, through calibration curves."""

@@ -1,6 +1,7 @@
 """Calibration curves, and how they are read between their points. They are never extrapolated."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,12 +11,24 @@ from scipy.interpolate import PchipInterpolator
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
 
-KINDS = ("end_wall", "side_wall", "port")
-_SAMPLES = 161
+_SAMPLES = 161  # per curve, so that straight lines between them are within its own error
+_FEWEST_WIDTHS = 3
+_RANGE_SLACK = 2e-3  # relative, for values that a file has rounded
+_NEAREST_NODES = 4  # a cubic
+
+# The columns of a family's rows. The two loadings are of the first cavity and of the second.
+FREQUENCY, THICKNESS, WIDTH, COUPLING = range(4)
+LOADINGS = slice(4, 6)
+
+
+class CurveKind(StrEnum):
+    END_WALL = "end_wall"
+    SIDE_WALL = "side_wall"
+    PORT = "port"
 
 
 class CurvePoint(NamedTuple):
-    """Where one iris sits on its curve. `coupling` is the curve's own: k, or 1/Qe for a port."""
+    """Where one iris sits on its curve, as design.json holds it. `coupling` is the curve's own: k, or 1/Qe."""
 
     iris: str
     kind: str
@@ -55,57 +68,69 @@ class CurveFamily:
 
     def scaled_to(self, a_mm: float) -> "CurveFamily":
         """The field does not depend on the height, so scaling to another guide is exact."""
-        if (ratio := a_mm / self.a_mm) == 1:
+        ratio = a_mm / self.a_mm
+        if ratio == 1:
             return self
         return CurveFamily(self.source, a_mm, self.rows * [1 / ratio, ratio, ratio, 1, ratio, ratio])
 
     @cached_property
     def frequencies_ghz(self) -> Array:
-        return np.unique(self.rows[:, 0])
+        return np.unique(self.rows[:, FREQUENCY])
 
     @cached_property
     def thicknesses_mm(self) -> Array:
-        return np.unique(self.rows[:, 1])
+        return np.unique(self.rows[:, THICKNESS])
+
+    @property
+    def thickness_range_mm(self) -> tuple[float, float]:
+        return self.thicknesses_mm[0], self.thicknesses_mm[-1]
+
+    def _resampled(self, f_ghz: float, thickness_mm: float) -> Array:
+        """The logarithms of one curve's width, coupling and loadings, evenly over its own widths."""
+        rows = self.rows[(self.rows[:, FREQUENCY] == f_ghz) & (self.rows[:, THICKNESS] == thickness_mm)]
+        rows = rows[np.argsort(rows[:, WIDTH])]
+        place = f"{self.source}: the curve at {f_ghz:g} GHz and thickness {thickness_mm:g} mm"
+        if len(rows) < _FEWEST_WIDTHS:
+            raise InputError(f"{place} has {len(rows)} widths; give 3 or more for every frequency and thickness")
+        if (np.diff(rows[:, [WIDTH, COUPLING]], axis=0) <= 0).any():
+            raise InputError(f"{place} must have each width once, and couple more strongly as the width grows")
+        logs = np.log(rows[:, WIDTH:])
+        log_widths = logs[:, 0]
+        return PchipInterpolator(log_widths, logs)(np.linspace(log_widths[0], log_widths[-1], _SAMPLES))
 
     @cached_property
     def _grid(self) -> Array:
-        """Every curve resampled evenly over its own widths: (frequency, thickness, sample, quantity)."""
-        grid = np.empty((len(self.frequencies_ghz), len(self.thicknesses_mm), _SAMPLES, 4))
-        for i, j in np.ndindex(grid.shape[:2]):
-            f_ghz, thickness_mm = self.frequencies_ghz[i], self.thicknesses_mm[j]
-            rows = self.rows[(self.rows[:, 0] == f_ghz) & (self.rows[:, 1] == thickness_mm), 2:]
-            rows = rows[np.argsort(rows[:, 0])]
-            place = f"{self.source}: the curve at {f_ghz:g} GHz and thickness {thickness_mm:g} mm"
-            if len(rows) < 3:
-                raise InputError(f"{place} has {len(rows)} widths; give 3 or more for every frequency and thickness")
-            if (np.diff(rows[:, :2], axis=0) <= 0).any():
-                raise InputError(f"{place} must have each width once, and couple more strongly as the width grows")
-            logs = np.log(rows)
-            grid[i, j] = PchipInterpolator(logs[:, 0], logs)(np.linspace(logs[0, 0], logs[-1, 0], _SAMPLES))
-        return grid
+        """(frequency, thickness, sample, quantity)."""
+        return np.array([[self._resampled(f, t) for t in self.thicknesses_mm] for f in self.frequencies_ghz])
+
+    def _weights_at(self, value: float, known: Array, described: str) -> Array:
+        if not is_covered(value, known):
+            raise InputError(
+                f"{self.source} has no curve for {described}: it covers {known[0]:.5g} to {known[-1]:.5g}, "
+                "and curves are never extrapolated"
+            )
+        return _weights(np.log(known), np.log(np.clip(value, known[0], known[-1])))
 
     def at(self, f_ghz: float, thickness_mm: float) -> Curve:
-        weights = []
-        for value, known, what in (
-            (f_ghz, self.frequencies_ghz, "frequency {:.5g} GHz"),
-            (thickness_mm, self.thicknesses_mm, "thickness {:.4g} mm"),
-        ):
-            if not known[0] * (1 - 2e-3) <= value <= known[-1] * (1 + 2e-3):
-                raise InputError(
-                    f"{self.source} has no curve for {what.format(value)}: it covers {known[0]:.5g} to "
-                    f"{known[-1]:.5g}, and curves are never extrapolated"
-                )
-            weights.append(_weights(np.log(known), np.log(np.clip(value, known[0], known[-1]))))
-        values = np.exp(np.tensordot(np.outer(*weights), self._grid))
-        return Curve(values[:, 0], values[:, 1], values[:, 2:])
+        by_frequency = self._weights_at(f_ghz, self.frequencies_ghz, f"frequency {f_ghz:.5g} GHz")
+        by_thickness = self._weights_at(thickness_mm, self.thicknesses_mm, f"thickness {thickness_mm:.4g} mm")
+        values = np.exp(np.tensordot(np.outer(by_frequency, by_thickness), self._grid))
+        return Curve(width_mm=values[:, 0], coupling=values[:, 1], loading_mm=values[:, 2:])
+
+
+def is_covered(value: float, known: Array) -> bool:
+    return bool(known[0] * (1 - _RANGE_SLACK) <= value <= known[-1] * (1 + _RANGE_SLACK))
 
 
 def _weights(nodes: Array, point: float) -> Array:
-    """Lagrange weights of the four nearest nodes."""
-    first = int(np.clip(np.searchsorted(nodes, point) - 2, 0, max(len(nodes) - 4, 0)))
-    near = nodes[first : first + 4]
-    weights, own = np.zeros(len(nodes)), np.eye(len(near), dtype=bool)
-    weights[first : first + 4] = np.where(own, 1, (point - near) / (near[:, None] - near + own)).prod(axis=1)
+    """Lagrange weights of the nearest nodes, and zero for the others."""
+    first = int(np.clip(np.searchsorted(nodes, point) - _NEAREST_NODES // 2, 0, max(len(nodes) - _NEAREST_NODES, 0)))
+    nearest = slice(first, first + _NEAREST_NODES)
+    near = nodes[nearest]
+    itself = np.eye(len(near), dtype=bool)
+    factors = np.where(itself, 1, (point - near) / (near[:, None] - near + itself))
+    weights = np.zeros(len(nodes))
+    weights[nearest] = factors.prod(axis=1)
     return weights
 
 

@@ -7,14 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
-from wgdesign._layout.plan import Plan, Role
+from wgdesign._common.units import C_MM_GHZ, Array, Medium, half_wave_slope, phase_constant
+from wgdesign._layout.layout import Layout
+from wgdesign._layout.plan import Role
 from wgdesign._layout.topology import pole_places
-from wgdesign._spec.model import Spec, order_of
-from wgdesign._synthesis.circuit import synthesise_branches
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.bands import Bands
+from wgdesign._spec.catalogue import Guide
+from wgdesign._synthesis.circuit import synthesis_of
 from wgdesign._synthesis.extracted_poles import extract_poles
 from wgdesign._synthesis.half_wave import HalfWave
-from wgdesign._synthesis.matrix import frequency_ghz
+from wgdesign._synthesis.matrix import frequency_ghz, resonances_ghz
+
+# A row's second passband is to start this far above the highest stopband: a share of that, and some bandwidths.
+_SECOND_BAND_CLEARANCE = 1.04
+_SECOND_BAND_WIDTHS = 1.2
 
 
 class PoleTarget(NamedTuple):
@@ -27,66 +34,75 @@ class PoleTarget(NamedTuple):
 
 
 class Targets(NamedTuple):
-    """`resonators_ghz` and `k` are in the order of `Cavity.resonator`, and `poles` in that of the side cavities."""
+    """`resonators_ghz` and `k` are in the order of `Cavity.resonator`, `qe` of the ports, and `poles` of the plan."""
 
     resonators_ghz: Array
     k: Array
-    qe: tuple[float, float]
-    inline_width_mm: float
+    qe: tuple[float, ...]
+    row_width_mm: float
     poles: tuple[PoleTarget, ...] = ()
 
 
-def _slope(f_ghz: float, width_mm: float) -> float:
-    """b = (pi/2) (k/beta)^2 of a half-wave cavity."""
-    return float(np.pi / 2 * (wavenumber(f_ghz) / phase_constant(f_ghz, width_mm)) ** 2)
-
-
-def inline_width_mm(spec: Spec) -> float:
+def row_width_mm(bands: Bands, guide: Guide) -> float:
     """The guide's own width, or as much more as lifts the cavities' second resonance clear of every stopband.
 
     TE102 lies at f^2 = 4 f0^2 - 3 fc^2, so it rises as the cavity widens. It stops a little short of meeting TE301.
     TE201 comes lower still, but centred irises do not couple to it.
     """
-    a_mm, centre_ghz = spec.hardware.guide.a_mm, spec.centre_ghz
-    clear_ghz = spec.judged_ghz[1] * (1.04 + 1.2 * spec.span_ghz / centre_ghz) if spec.stopband else 0.0
-    cutoff = np.sqrt(max((4 * centre_ghz**2 - clear_ghz**2) / 3, centre_ghz**2 / 3))
-    return max(a_mm, round(float(C_MM_GHZ / (2 * cutoff)), 2))
+    centre_ghz = bands.centre_ghz
+    second_ghz = 0.0
+    if bands.stopbands_ghz:
+        _, top_ghz = bands.judged_ghz
+        second_ghz = top_ghz * (_SECOND_BAND_CLEARANCE + _SECOND_BAND_WIDTHS * bands.span_ghz / centre_ghz)
+    cavity_cutoff_ghz = np.sqrt(max((4 * centre_ghz**2 - second_ghz**2) / 3, centre_ghz**2 / 3))
+    return max(guide.a_mm, round(float(C_MM_GHZ / (2 * cavity_cutoff_ghz)), 2))
 
 
-def half_wave_of(aim: Spec, width_mm: float) -> HalfWave:
-    (low, high), index = aim.passbands_ghz[0], aim.environment.refractive_index
-    return HalfWave.across(low * index, high * index, width_mm)
+def half_wave_of(aim: Aim, width_mm: float, medium: Medium) -> HalfWave:
+    low_ghz, high_ghz = aim.bands.outer_edges_ghz
+    return HalfWave.across(low_ghz * medium.refractive_index, high_ghz * medium.refractive_index, width_mm)
 
 
-def _half_wave_targets(aim: Spec, width_mm: float) -> Targets:
-    line, order = half_wave_of(aim, width_mm), order_of(aim)
-    inverters, slope = line.inverters(order, aim.return_loss_db), _slope(line.resonance_ghz, width_mm)
-    k, qe = np.diag(inverters[1:-1] / slope, 1), float(slope / inverters[0] ** 2)
-    return Targets(np.full(order, line.resonance_ghz), k + k.T, (qe, qe), width_mm)
+def _half_wave_targets(aim: Aim, width_mm: float, medium: Medium) -> Targets:
+    """k = K / b and Qe = b / K^2, from each inverter K and the cavities' slope b."""
+    line = half_wave_of(aim, width_mm, medium)
+    inverters = line.inverters(aim.order, aim.return_loss_db)
+    slope = float(half_wave_slope(line.resonance_ghz, width_mm))
+    k = np.diag(inverters[1:-1] / slope, 1)
+    qe = float(slope / inverters[0] ** 2)
+    return Targets(np.full(aim.order, line.resonance_ghz), k + k.T, (qe, qe), width_mm)
 
 
-def _extracted_pole_targets(aim: Spec, width_mm: float) -> Targets:
+def _extracted_pole_targets(aim: Aim, width_mm: float, guide: Guide, medium: Medium) -> Targets:
     """A pole is a shunt admittance k^2 b / (j (f/fz - fz/f)) on the guide, where b is a half-wave cavity's slope."""
-    zeros, ports = zip(*pole_places(aim.zeros), strict=True)
-    poles, matrix = extract_poles(order_of(aim), aim.return_loss_db, zeros, ports)
-    fraction, a_mm = aim.span_ghz / aim.centre_ghz, aim.hardware.guide.a_mm
-    centre_ghz = aim.centre_ghz * aim.environment.refractive_index
-    beta, targets = float(phase_constant(centre_ghz, a_mm)), []
-    for pole in poles:
-        f_ghz = float(frequency_ghz(np.array(pole.zero), centre_ghz, fraction * centre_ghz))
-        k = np.sqrt(pole.residue * fraction / _slope(centre_ghz, a_mm))
-        targets.append(PoleTarget(f_ghz, float(k), pole.angle_rad / beta, np.pi / beta))
-    source, load = 1 / (fraction * np.diag(matrix, 1)[[0, -1]] ** 2)
-    resonators_ghz = frequency_ghz(-np.diag(matrix)[1:-1], centre_ghz, fraction * centre_ghz)
-    return Targets(resonators_ghz, fraction * matrix[1:-1, 1:-1], (source, load), width_mm, tuple(targets))
+    places = pole_places(aim.zeros)
+    zeros = [place.zero for place in places]
+    poles, matrix = extract_poles(aim.order, aim.return_loss_db, zeros, [place.port for place in places])
+    fraction = aim.bands.span_ghz / aim.bands.centre_ghz
+    centre_ghz = aim.bands.centre_ghz * medium.refractive_index
+    bandwidth_ghz = fraction * centre_ghz
+    beta = float(phase_constant(centre_ghz, guide.a_mm))
+    slope = float(half_wave_slope(centre_ghz, guide.a_mm))
+    pole_targets = tuple(
+        PoleTarget(
+            frequency_ghz=float(frequency_ghz(np.array(pole.zero), centre_ghz, bandwidth_ghz)),
+            k=float(np.sqrt(pole.residue * fraction / slope)),
+            line_mm=pole.angle_rad / beta,
+            half_wave_mm=np.pi / beta,
+        )
+        for pole in poles
+    )
+    qe = tuple(1 / (fraction * np.diag(matrix, 1)[[0, -1]] ** 2))
+    k = fraction * matrix[1:-1, 1:-1]
+    return Targets(resonances_ghz(matrix, centre_ghz, bandwidth_ghz), k, qe, width_mm, pole_targets)
 
 
-def targets_for(aim: Spec, plan: Plan, width_mm: float) -> Targets:
-    """`aim` is a spec by order. `width_mm` is for cavities in a plain row."""
-    if plan.has(Role.POLE):
-        return _extracted_pole_targets(aim, width_mm)
-    if not plan.has(Role.BRANCH, Role.BRIDGE):
-        return _half_wave_targets(aim, width_mm)
-    synthesis = synthesise_branches(aim, plan.arrangement.branches)
-    resonators_ghz = np.repeat(synthesis.resonators_ghz, order_of(aim)) * aim.environment.refractive_index
+def targets_for(aim: Aim, layout: Layout, width_mm: float, medium: Medium) -> Targets:
+    """`width_mm` is for cavities in a row."""
+    if layout.plan.has(Role.POLE):
+        return _extracted_pole_targets(aim, width_mm, layout.hardware.guide, medium)
+    if layout.plan.is_row:
+        return _half_wave_targets(aim, width_mm, medium)
+    synthesis = synthesis_of(aim, layout.plan.arrangement.branches)
+    resonators_ghz = np.repeat(synthesis.resonators_ghz, aim.order) * medium.refractive_index
     return Targets(resonators_ghz, synthesis.k_matrix, synthesis.qe, width_mm)

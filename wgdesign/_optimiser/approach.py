@@ -7,20 +7,21 @@ import numpy as np
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
-from wgdesign._layout.dimensions import layout_for
+from wgdesign._layout.layout import layout_for
 from wgdesign._layout.nominal import opened
 from wgdesign._layout.plan import Arrangement, Role
 from wgdesign._layout.topology import arrangement_for
 from wgdesign._mapping.curves import Curves
 from wgdesign._mapping.start import Start, map_to_dimensions
-from wgdesign._mapping.targets import half_wave_of, inline_width_mm, targets_for
+from wgdesign._mapping.targets import half_wave_of
 from wgdesign._optimiser.complex_fit import Goal, fit_to_goal, lead_phase
 from wgdesign._optimiser.minimax import climb
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._optimiser.workpiece import Workpiece
 from wgdesign._part.part import Part, part_for
 from wgdesign._requirements.requirements import requirements_of
-from wgdesign._spec.model import Spec, order_of
+from wgdesign._spec.derived import aim_of, condition_of
+from wgdesign._spec.model import Spec, bands_of, order_of
 from wgdesign._synthesis.circuit import ideal_s, section_choices, synthesise_branches
 from wgdesign._synthesis.matrix import matrix_response
 from wgdesign._synthesis.prototype import chebyshev_prototype
@@ -39,7 +40,7 @@ class Calibrated(NamedTuple):
 def calibrated(spec: Spec, aim: Spec, arrangement: Arrangement, curves: Curves) -> Calibrated:
     """The part for `spec` that should have the ideal response of `aim`."""
     layout = layout_for(spec, arrangement)
-    start = map_to_dimensions(spec, targets_for(aim, layout.plan, inline_width_mm(spec)), layout, curves)
+    start = map_to_dimensions(aim_of(aim), bands_of(spec), layout, condition_of(spec).medium, curves)
     return Calibrated(part_for(spec, layout, start.sizes_mm), start)
 
 
@@ -48,7 +49,7 @@ def calibrated_starts(spec: Spec, aim: Spec, curves: Curves) -> list[Calibrated]
     starts, refusals = [], []
     for branches in section_choices(aim):
         try:
-            arrangement = arrangement_for(aim, branches, bridge=not spec.stopband)
+            arrangement = arrangement_for(aim_of(aim), branches, bridge=not spec.stopband)
             starts.append(calibrated(spec, aim, arrangement, curves))
         except InputError as refusal:
             refusals.append(refusal)
@@ -76,7 +77,7 @@ def _ideal(aim: Spec, part: Part) -> Goal:
     """A plain row has the half-wave prototype's response, and any other part the lumped circuit's."""
     if part.plan.has(Role.BRANCH, Role.BRIDGE, Role.POLE):
         return partial(ideal_s, synthesise_branches(aim, part.plan.arrangement.branches))
-    line = half_wave_of(aim, part.dimensions_mm["R1.width"])
+    line = half_wave_of(aim_of(aim), part.dimensions_mm["R1.width"], condition_of(aim).medium)
     matrix = chebyshev_prototype(order_of(aim), aim.return_loss_db).matrix
     return lambda f_ghz: matrix_response(matrix, line.omega(f_ghz * part.layout.medium_index))
 

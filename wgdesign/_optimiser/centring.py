@@ -7,7 +7,7 @@ moved to where the least of (1 - |z|) / sigma is greatest: that widens the band,
 import numpy as np
 
 from wgdesign._common.units import Array
-from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.layout import Layout
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.setting import outward_sigma
 from wgdesign._optimiser.approach import imitation

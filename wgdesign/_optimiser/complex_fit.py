@@ -11,7 +11,8 @@ import numpy as np
 
 from wgdesign._common.least_squares import Damping, Inequalities, levenberg_marquardt
 from wgdesign._common.units import Array, phase_constant
-from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.dimensions import by_name
+from wgdesign._layout.layout import Layout
 from wgdesign._layout.plan import Joint, Role
 from wgdesign._optimiser.workpiece import Workpiece
 from wgdesign._part.part import Part
@@ -29,7 +30,7 @@ Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the
 
 def lead_phase(layout: Layout, sizes_mm: Array, f_ghz: Array) -> Array:
     """The delay that the port guides add to each S-parameter, up to any pole on them, in radians: (frequency, 2, 2)."""
-    one_way, sizes = np.zeros((len(f_ghz), 2), complex), layout.named(sizes_mm)
+    one_way, sizes = np.zeros((len(f_ghz), 2), complex), by_name(layout.by_dimension(sizes_mm))
     for cavity, box in zip(layout.plan.cavities, layout.rectangles_mm(sizes_mm), strict=False):
         if cavity.feeds:
             length_mm, width_mm = np.ptp(box, axis=1)

@@ -9,7 +9,8 @@ import numpy as np
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
-from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.dimensions import Kind
+from wgdesign._layout.layout import Layout
 from wgdesign._layout.plan import Role
 from wgdesign._part.part import Part
 from wgdesign._solver.form import Resolution
@@ -45,8 +46,8 @@ class Workpiece:
         """(dimension, move): a unit move is about 1 mm in WR-90. Screws stay at mid-travel."""
         layout, scale = self.layout, self.layout.hardware.guide.scale
         freedom = np.where(layout.primary, 1.0, self.shape_freedom) * scale * layout.machined
-        freedom[layout.screw_columns] = 0
-        offsets = np.char.endswith(layout.names, ".offset")
+        freedom[layout.of_kind(Kind.SCREW)] = 0
+        offsets = layout.of_kind(Kind.OFFSET)
         if not layout.plan.has(Role.BRANCH, Role.BRIDGE):
             freedom[offsets] = 0
         elif not self.shape_freedom:

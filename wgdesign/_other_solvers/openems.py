@@ -21,7 +21,7 @@ def _is_symmetric(corners: Array) -> bool:
 
 def pocket_script(pocket: Pocket, name: str, f_ghz: Array, duration_ns: float) -> str:
     """Both port guides must have the same width, and `f_ghz` even steps."""
-    loops = corner_loops(pocket)
+    loops = [np.column_stack(corners) for corners in corner_loops(pocket)]
     screws = np.c_[pocket.post_centres_mm, np.reshape([post[1:3] for post in pocket.posts], (-1, 2))]
     screws = screws[screws[:, 3] > 1e-4]
     boxes = [pocket.rectangles_mm[port.rectangle] for port in pocket.ports]

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from wgdesign._common.units import C_MM_GHZ, Array
+from wgdesign._layout.dimensions import Kind
 from wgdesign._part.part import Part
 from wgdesign._solver.loss import Metal, wall_sensitivities
 from wgdesign._solver.posts import DEEPEST, Scatterers
@@ -74,7 +75,7 @@ class NearbyParts:
     def around(cls, part: Part) -> "NearbyParts":
         layout, solution = part.layout, part.solution
         varied = np.flatnonzero(layout.machined)
-        screws = np.isin(varied, layout.screw_columns)
+        screws = layout.of_kind(Kind.SCREW)[varied]
         return cls(
             tuple(layout.names[column] for column in varied),
             screws,

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array
-from wgdesign._layout.clearance import with_room_for_flanges
-from wgdesign._layout.dimensions import Layout
+from wgdesign._layout.dimensions import by_name
+from wgdesign._layout.layout import Layout
 from wgdesign._layout.plan import Plan
+from wgdesign._layout.port_guides import with_room_for_flanges
 from wgdesign._solver.form import Resolution
 from wgdesign._solver.loss import LossyResponse, Metal, with_real_walls
 from wgdesign._solver.pocket import Pocket
@@ -74,7 +75,7 @@ class Part:
 
     @property
     def dimensions_mm(self) -> dict[str, float]:
-        return self.layout.named(self.sizes_mm)
+        return by_name(self.layout.by_dimension(self.sizes_mm))
 
     @property
     def walls(self) -> Metal:

@@ -12,14 +12,14 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import loss_db
 from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, origin_of
-from wgdesign._layout.dimensions import layout_for
+from wgdesign._layout.layout import layout_for
 from wgdesign._layout.nominal import existing_sizes
-from wgdesign._layout.outline import require_valid
 from wgdesign._layout.plan import Arrangement
 from wgdesign._layout.topology import require_buildable
+from wgdesign._layout.validity import require_valid
 from wgdesign._mapping.calibrate import calibration_files
 from wgdesign._mapping.curve_files import load_curves
-from wgdesign._mapping.curves import KINDS, Curves
+from wgdesign._mapping.curves import CurveKind, Curves
 from wgdesign._optimiser.approach import Calibrated, calibrated_starts
 from wgdesign._part.part import part_for
 from wgdesign._requirements.judge import least_headroom_db
@@ -28,8 +28,9 @@ from wgdesign._search.candidates import Candidate
 from wgdesign._search.selection import Selection, Stop
 from wgdesign._search.shortlist import Shortlist, first_aim
 from wgdesign._spec import catalogue
+from wgdesign._spec.derived import aim_of
 from wgdesign._spec.in_band import require_in_band
-from wgdesign._spec.model import Spec, by_order, order_of
+from wgdesign._spec.model import Spec, bands_of, by_order, order_of
 from wgdesign._spec.reader import as_spec
 from wgdesign._synthesis.circuit import section_choices
 
@@ -40,7 +41,7 @@ def _from_curves(spec: Spec, aim: Spec, found: Calibrated, curves: Curves) -> De
         curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
         samples = zip(curve.width_mm[::8].tolist(), curve.coupling[::8].tolist(), strict=True)
         placed.append(IrisOnCurve(point, tuple(samples)))
-    squeezed = ", ".join(found.start.squeezed)
+    squeezed = ", ".join(dimension.name for dimension in found.start.squeezed)
     note = f"the curves ask for more than the walls leave room for, so these were limited: {squeezed}"
     return Design(spec, found.part.finished(), Origin(aim, tuple(placed)), notes=(note,) if squeezed else ())
 
@@ -94,7 +95,7 @@ def design(
         raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
     require_in_band(spec)
     if spec.stopband:
-        require_buildable(spec.model_copy(update={"order": Shortlist(spec).orders.start}), section_choices(spec)[0])
+        require_buildable(aim_of(spec, Shortlist(spec).orders.start), section_choices(spec)[0])
     curves = load_curves(spec.hardware.guide.a_mm, None if calibration is None else as_path(calibration, "calibration"))
     with one_thread():
         progress("reading the calibration curves")
@@ -127,7 +128,7 @@ def import_part(spec: Spec | PathLike) -> Design:
         raise InputError("part: this table is required, with iris_widths_mm, iris_thickness_mm and cavity_lengths_mm")
     require_in_band(spec)
     layout = layout_for(spec, Arrangement(order_of(spec)))
-    part = part_for(spec, layout, existing_sizes(spec, spec.part, layout))
+    part = part_for(spec, layout, existing_sizes(spec.part, bands_of(spec), layout))
     with naming("part"):
         require_valid(layout, part.sizes_mm)
     return Design(spec, part, Origin(by_order(spec, spec.passbands_ghz, order_of(spec), spec.return_loss_db, ())))
@@ -150,7 +151,7 @@ def calibrate(folder: PathLike, *, waveguide: str = "WR-90", force: bool = False
         guide = catalogue.guides()[catalogue.standard_name(str(waveguide), catalogue.guides())]
     except ValueError as error:
         raise InputError(f"waveguide: {error}") from None
-    for kind in KINDS:
+    for kind in CurveKind:
         if (path := Path(folder, f"{kind}.csv")).exists() and not force:
             raise InputError(f"{path}: already exists; choose another folder, or replace it with --force")
     with one_thread():

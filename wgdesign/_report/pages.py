@@ -32,16 +32,14 @@ def _page(template: str, design: Design, **values: Any) -> str:
 def _topology(design: Design) -> dict[str, Any]:
     """Nodes on a grid, placed as their cavities are, and each coupling as a link, labelled where the matrix has it."""
     plan, k, step = part_of(design).plan, design.synthesis.k_matrix, np.array([115, -70])
-    places = {0: np.zeros(2)}
+    places = {plan.cavities[0]: np.zeros(2)}
     for iris in plan.irises:
-        skipped = plan.cavities[iris.child].role == Role.LEAD
+        skipped = iris.child.role == Role.LEAD
         places.setdefault(iris.child, places[iris.parent] + iris.sign * np.eye(2)[iris.normal] * step * (not skipped))
-    nodes = [
-        (cavity, places[n]) for n, cavity in enumerate(plan.cavities) if cavity.role not in (Role.LEAD, Role.BRIDGE)
-    ]
+    nodes = [(cavity, places[cavity]) for cavity in plan.cavities if cavity.role not in (Role.LEAD, Role.BRIDGE)]
     at = {cavity.name: place for cavity, place in nodes}
     if plan.has(Role.POLE):  # the folded matrix has the same response, but other couplings
-        links = [(plan.names[iris.parent], plan.names[iris.child], " ") for iris in plan.irises]
+        links = [(iris.parent.name, iris.child.name, " ") for iris in plan.irises]
     else:
         links = [(f"R{i + 1}", f"R{j + 1}", f"{k[i, j]:.4f}") for i, j in np.argwhere(np.triu(k, 1))]
         ends = zip(("P1", "P2"), ("R1", f"R{plan.arrangement.order}"), design.synthesis.qe, strict=True)

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from wgdesign._common.units import Array, cutoff_ghz
-from wgdesign._mapping.targets import inline_width_mm
+from wgdesign._mapping.targets import row_width_mm
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.judge import Finding
 from wgdesign._requirements.requirements import crowded_at_the_ends, requirements_of
 from wgdesign._solver.loss import Metal
-from wgdesign._spec.model import Spec, by_order, order_of
+from wgdesign._spec.model import Spec, bands_of, by_order, order_of
 from wgdesign._synthesis.half_wave import HalfWave
 from wgdesign._synthesis.matrix import normalised_frequency
 
@@ -62,7 +62,7 @@ class _Circuit:
         self.checks = Checks.on(self.requirements, grids)
         metal, guide = Metal(spec.hardware.metal.conductivity_s_per_m, spec.hardware.roughness_um), spec.hardware.guide
         self.f_ghz = self.checks.f_ghz * (1 + 1j * metal.cavity_shift(spec.centre_ghz, guide.b_mm).imag)
-        self.edges_ghz, self.width_mm = np.ravel(spec.passbands_ghz), inline_width_mm(spec)
+        self.edges_ghz, self.width_mm = np.ravel(spec.passbands_ghz), row_width_mm(bands_of(spec), spec.hardware.guide)
         self.leeway_ghz = self._leeway_ghz()
         self.fixed_zeros = np.array(spec.zeros, float)
 

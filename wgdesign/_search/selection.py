@@ -23,8 +23,8 @@ from wgdesign._search.candidates import COMFORTABLE_YIELD, SURE_YIELD, Candidate
 from wgdesign._search.estimate import Estimate
 from wgdesign._search.shortlist import Shortlist, advice
 from wgdesign._search.strategy import beyond_the_rule, last_attempts, lead_attempts, plain_attempts
-from wgdesign._spec.derived import screw_policy
-from wgdesign._spec.model import Spec, order_of
+from wgdesign._spec.derived import condition_of, screw_policy
+from wgdesign._spec.model import Spec, bands_of, order_of
 
 _MOST_FAILURES = 4  # orders that may fail on the full-wave part, or on yield, before the search ends
 
@@ -114,7 +114,13 @@ class Selection:
             bare = self._centre(search, part)
             if self._is_good(bare) or policy is False or any(map(self._is_good, self.tried)):
                 return
-        if (with_screws := screwed(search, part, with_cavity_screws(self.spec, part.layout, part.sizes_mm))) is None:
+        if (
+            with_screws := screwed(
+                search,
+                part,
+                with_cavity_screws(part.layout, part.sizes_mm, bands_of(self.spec), condition_of(self.spec).medium),
+            )
+        ) is None:
             note = "no screw in the table fits these cavities, with room for its lock nut"
             if note not in self.notes:
                 self.notes.append(note)

@@ -11,10 +11,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import C_MM_GHZ
+from wgdesign._layout.dimensions import Kind
 from wgdesign._layout.nominal import with_another_lead
 from wgdesign._layout.plan import Arrangement, Role
 from wgdesign._mapping.curves import Curves
@@ -80,7 +79,7 @@ def last_attempts(search: Optimisation, spec: Spec, starts: Sequence[Calibrated]
 def _nudged(search: Optimisation) -> Attempts:
     """A few small steps from a part that is very close, keeping its standard sizes if it still has them."""
     part = search.found[0]
-    thicknesses_mm = part.sizes_mm[np.char.endswith(part.layout.names, ".thickness")]
+    thicknesses_mm = part.sizes_mm[part.layout.of_kind(Kind.THICKNESS)]
     if (thicknesses_mm.round(6) == part.hardware.thickness_mm).all():
         yield search.meets(part, classic=True, steps=3)
     yield search.meets(search.found[-1], steps=8)

@@ -120,7 +120,9 @@ def table_lines(design: Design, block: Block) -> list[list[str]]:
         "POCKET: each cavity, and each iris between two of them",
         f"{'Name':<10}" + "".join(f"{h:>11}" for h in headings),
     ]
-    for name, box in zip(part_of(design).plan.names, part_of(design).pocket.rectangles_mm, strict=True):
+    for name, box in zip(
+        [owner.name for owner in part_of(design).plan.owners], part_of(design).pocket.rectangles_mm, strict=True
+    ):
         values = (*(box - origin[:, None]).round(6).ravel() + 0.0, *np.ptp(box, axis=1))
         marked = name + " *" * (name in critical)
         walls.append(f"{marked:<10}" + "".join(f"{value:11.3f}" for value in values))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from wgdesign._common.units import Array, X, Y, rounded
-from wgdesign._solver.form import RADIUS, Form, OpeningPlace, Resolution, offset_of, size_count, width_of
+from wgdesign._solver.form import RADIUS, Form, OpeningPlace, Resolution, offset_index, size_count, width_index
 from wgdesign._solver.pocket import Opening, Pocket, centres_mm
 from wgdesign._solver.rectangle import Blocks, Rectangle
 
@@ -104,9 +104,9 @@ def _size_map(pocket: Pocket, index: int, view: _View, is_rounded: bool) -> Arra
     for number, opening in enumerate(view.openings):
         if opening.span.leaves_wall:
             half = (-1) ** view.flips[opening.along] / 2
-            matrix[offset_of(number), _walls_of(opening.owner, opening.along)] = half
-            matrix[offset_of(number), _walls_of(index, opening.along)] = -half
-            matrix[width_of(number), _walls_of(opening.owner, opening.along)] = (-1, 1)
+            matrix[offset_index(number), _walls_of(opening.owner, opening.along)] = half
+            matrix[offset_index(number), _walls_of(index, opening.along)] = -half
+            matrix[width_index(number), _walls_of(opening.owner, opening.along)] = (-1, 1)
     return matrix
 
 

@@ -9,11 +9,11 @@ from wgdesign._solver.pocket import Span
 RADIUS = 2
 
 
-def offset_of(opening: int) -> int:
+def offset_index(opening: int) -> int:
     return 3 + 2 * opening
 
 
-def width_of(opening: int) -> int:
+def width_index(opening: int) -> int:
     return 4 + 2 * opening
 
 

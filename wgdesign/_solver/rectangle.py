@@ -17,7 +17,7 @@ import numpy as np
 from wgdesign._common.units import Array, X, Y
 from wgdesign._solver.apertures import aperture_basis, faded_tail
 from wgdesign._solver.corners import corner_arc
-from wgdesign._solver.form import RADIUS, Form, Resolution, offset_of, width_of
+from wgdesign._solver.form import RADIUS, Form, Resolution, offset_index, width_index
 from wgdesign._solver.pocket import Span
 
 _OFF_AXIS = 0.01  # imaginary part of k^2, relative: keeps every series clear of its poles
@@ -142,8 +142,8 @@ class Rectangle:
         for number, opening in enumerate(self.form.openings):
             wall_mm = self.sizes_mm[1 - opening.normal]
             if opening.span.leaves_wall:
-                width_mm = self.sizes_mm[width_of(number)]
-                offset_mm = abs(self.sizes_mm[offset_of(number)])
+                width_mm = self.sizes_mm[width_index(number)]
+                offset_mm = abs(self.sizes_mm[offset_index(number)])
                 # One that reaches a corner has all its wall on the other side.
                 beside_mm = (wall_mm - width_mm) / 2 + (-offset_mm if opening.span == Span.PART else offset_mm)
                 needed = 4 * width_mm / beside_mm
@@ -158,7 +158,7 @@ class Rectangle:
         count = max(self.resolution.aperture_functions, int(self.modes[along].max(initial=0)) + 1)
         for number, opening in enumerate(self.form.openings):
             if opening.normal != along and opening.span != Span.GUIDE:
-                ratio = self.sizes_mm[along] / self.sizes_mm[width_of(number)] if opening.span.leaves_wall else 1
+                ratio = self.sizes_mm[along] / self.sizes_mm[width_index(number)] if opening.span.leaves_wall else 1
                 count = max(count, int(2 * self._reaches[number] * ratio / np.pi) + 1)
         return count
 
@@ -174,8 +174,8 @@ class Rectangle:
             if opening.span == Span.GUIDE:
                 functions[number] = np.broadcast_to(np.eye(p.shape[1], count), (*p.shape, count))
                 continue
-            width_mm = sizes_mm[:, width_of(number)] if opening.span.leaves_wall else wall_mm
-            centre_mm = wall_mm / 2 + sizes_mm[:, offset_of(number)]
+            width_mm = sizes_mm[:, width_index(number)] if opening.span.leaves_wall else wall_mm
+            centre_mm = wall_mm / 2 + sizes_mm[:, offset_index(number)]
             projected = aperture_basis(count, self._reaches[number]).project(p, centre_mm, width_mm / 2)
             functions[number] = projected * np.sqrt(2 / wall_mm)[:, None, None]
         return WallSeries(p, functions)

@@ -16,7 +16,7 @@ from wgdesign._common.files import PathLike, read_text
 from wgdesign._common.threads import one_thread
 from wgdesign._common.version import VERSION
 from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, origin_of, part_of
-from wgdesign._layout.dimensions import Layout, TuningScrew, layout_for
+from wgdesign._layout.layout import Layout, TuningScrew, layout_for
 from wgdesign._layout.plan import Arrangement
 from wgdesign._layout.topology import arrangement_for
 from wgdesign._part.part import Screw, part_for
@@ -24,6 +24,7 @@ from wgdesign._requirements.judge import judge_part, least_headroom_db
 from wgdesign._requirements.requirements import requirements_of
 from wgdesign._solver.posts import DEEPEST
 from wgdesign._spec.catalogue import threads
+from wgdesign._spec.derived import aim_of
 from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import MAX_DATASHEET_ORDER, MAX_ORDER, Spec, by_order, order_of
 from wgdesign._spec.reader import parse_spec
@@ -149,7 +150,7 @@ def _arrangement(spec: Spec, aim: Spec, record: dict[str, Any]) -> Arrangement:
     found: Arrangement = _field(record, "layout", Arrangement)
     sound = 0 <= found.leads <= 4 and min(found.branches, default=1) > 0
     if sound and sum(found.branches) + 1 == len(spec.passbands_ghz) == len(aim.passbands_ghz):
-        plain = Arrangement(order_of(aim)) if spec.part else arrangement_for(aim, found.branches, found.bridged)
+        plain = Arrangement(order_of(aim)) if spec.part else arrangement_for(aim_of(aim), found.branches, found.bridged)
         if found == replace(plain, alternate=found.alternate, leads=found.leads, opened=found.opened):
             return found
     raise InputError("layout: does not fit the spec's order, bands and zeros; for a new spec, run `wgdesign design`")
@@ -161,13 +162,15 @@ def _screws(layout: Layout, record: dict[str, Any]) -> tuple[TuningScrew, ...]:
     for name, keys in _field({"screws": {}} | record, "screws", dict[str, dict[str, Any]]).items():
         screw: Screw = _field({f"screws.{name}": keys}, f"screws.{name}", Screw)
         owner, deepest_mm = name.removesuffix(".screw"), screw.travel_mm[1]
-        if f"{owner}.screw" != name or owner not in layout.plan.names:
+        if f"{owner}.screw" != name or owner not in [o.name for o in layout.plan.owners]:
             raise InputError(f"screws: {name}: no such cavity or iris; name a screw as R1.screw or R1-R2.screw")
         if screw.thread not in threads():
             raise InputError(f"screws: {name}: thread {screw.thread!r} is not known; use one of {', '.join(threads())}")
         if not 0 < deepest_mm <= (limit_mm := DEEPEST * layout.hardware.guide.b_mm):
             raise InputError(f"screws: {name}: travel_mm must end between 0 and {limit_mm:.3g} mm")
-        screws.append(TuningScrew(owner, threads()[screw.thread], deepest_mm))
+        screws.append(
+            TuningScrew(next(o for o in layout.plan.owners if o.name == owner), threads()[screw.thread], deepest_mm)
+        )
     return tuple(screws)
 
 

@@ -2,43 +2,29 @@
 
 import csv
 import io
+from typing import NamedTuple
 
 from wgdesign._common.network import touchstone_text
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.sweeps import full_sweep_ghz
-from wgdesign._layout.dimensions import CORNER_RADIUS
-from wgdesign._layout.plan import Joint, Plan
+from wgdesign._layout.dimensions import describe
 from wgdesign._synthesis.circuit import ideal_s
 
 
-def describe(plan: Plan, name: str) -> str:
-    """What a dimension measures, in words."""
-    if name == CORNER_RADIUS:
-        return "radius of every inside corner"
-    owner, size = name.split(".")
-    index = plan.index(owner)
-    if size == "screw":
-        return f"tuning screw at the centre of {owner}: depth below the lid"
-    if size == "position":
-        return "iris: centre from the inner end of its port guide"
-    if index >= len(plan.cavities):
-        iris = plan.irises[index - len(plan.cavities)]
-        along, parent = "yx"[iris.normal], plan.cavities[iris.parent].name
-        meanings = {"width": f"opening along {along}", "thickness": f"wall along {'xy'[iris.normal]}"}
-        return f"iris: {meanings.get(size, f'centre from that of {parent} along {along}')}"
-    cavity, entry = plan.cavities[index], next((iris for iris in plan.irises if iris.child == index), None)
-    if size == "offset" and entry:
-        datum = entry.name if entry.joint in (Joint.IRIS, Joint.SIDE) else plan.cavities[entry.parent].name
-        return f"{cavity.role}: centre from that of {datum} along {'yx'[entry.normal]}"
-    return f"{cavity.role}: size along {'xy'[cavity.axis ^ (size == 'width')]}"
+class DimensionRow(NamedTuple):
+    name: str
+    size_mm: float
+    calibrated_mm: float | None  # from the curves alone
+    meaning: str
 
 
-def dimension_rows(design: Design) -> list[tuple[str, float, float | None, str]]:
-    """(name, mm, mm from the curves alone, meaning)."""
-    start = design.calibrated.dimensions_mm if design.calibrated else {}
+def dimension_rows(design: Design) -> list[DimensionRow]:
+    part = part_of(design)
+    calibrated_mm = design.calibrated.dimensions_mm if design.calibrated else {}
     return [
-        (name, mm, start.get(name), describe(part_of(design).plan, name)) for name, mm in design.dimensions_mm.items()
+        DimensionRow(dimension.name, size_mm, calibrated_mm.get(dimension.name), describe(part.plan, dimension))
+        for dimension, size_mm in part.layout.by_dimension(part.sizes_mm).items()
     ]
 
 

@@ -1,0 +1,54 @@
+"""How long the port guides must be: for higher modes to die away, and for the flanges' bolts."""
+
+import numpy as np
+
+from wgdesign._common.modes import SKIRT_RANGE
+from wgdesign._common.units import HIGH, Array, rounded, wavenumber
+from wgdesign._layout.dimensions import length_of
+from wgdesign._layout.layout import Layout
+from wgdesign._layout.plan import Plan
+from wgdesign._spec.bands import Bands
+from wgdesign._spec.catalogue import Guide
+
+_DECAY_NEPERS = 3.5  # 30 dB
+_LONGEST_IN_GUIDE_WIDTHS = 4
+_FLANGE_STANDOFF_MM = 12.0  # in WR-90
+_SMALLEST_FLANGE_SCALE = 0.7  # the bolts of smaller guides are hardly smaller
+_DECIMALS = 4  # every dimension is drawn to 0.1 um
+_PORT_STEPS_PER_MM = 10
+_ALREADY_ON_A_STEP = 1e-6
+
+
+def te20_decay_length_mm(bands: Bands, guide: Guide) -> float:
+    """Over which the slowest higher mode falls by 30 dB, at the top of the passbands' skirts."""
+    _, skirt_top_ghz = bands.near_ghz
+    top_ghz = min(skirt_top_ghz, SKIRT_RANGE.top_ghz(guide.a_mm))
+    nepers_per_mm = np.sqrt((2 * np.pi / guide.a_mm) ** 2 - wavenumber(top_ghz) ** 2)
+    return float(np.clip(_DECAY_NEPERS / nepers_per_mm, guide.a_mm, _LONGEST_IN_GUIDE_WIDTHS * guide.a_mm))
+
+
+def port_length_mm(bands: Bands, guide: Guide, plan: Plan) -> float:
+    """The centred irises of a datasheet's plain row do not launch TE20, so one guide width is enough for it."""
+    if bands.stopbands_ghz and plan.is_plain_row:
+        return guide.a_mm
+    return te20_decay_length_mm(bands, guide)
+
+
+def flange_standoff_mm(guide: Guide) -> float:
+    """From the outermost cavity to a port face: room for the flange's bolts and a row of lid screws."""
+    return _FLANGE_STANDOFF_MM * max(guide.scale, _SMALLEST_FLANGE_SCALE)
+
+
+def with_room_for_flanges(layout: Layout, sizes_mm: Array) -> Array:
+    """Lengthen the port guides until the faces clear every cavity, and round the part as it will be drawn."""
+    plan = layout.plan
+    boxes = layout.rectangles_mm(sizes_mm)
+    others = np.delete(boxes, [face.rectangle for face in plan.port_faces], axis=0)
+    sizes_mm = sizes_mm.copy()
+    for guide, face in zip(plan.port_guides, plan.port_faces, strict=True):
+        outwards = 1 if face.side == HIGH else -1
+        standoff_mm = (outwards * (boxes[face] - others[:, face.normal])).min()
+        column = layout.columns[length_of(guide)]
+        length_mm = sizes_mm[column] + max(flange_standoff_mm(layout.hardware.guide) - standoff_mm, 0)
+        sizes_mm[column] = np.ceil(_PORT_STEPS_PER_MM * length_mm - _ALREADY_ON_A_STEP) / _PORT_STEPS_PER_MM
+    return rounded(sizes_mm, _DECIMALS)
