@@ -17,11 +17,14 @@ from pathlib import Path
 from wgdesign._common.errors import InputError
 
 MANIFEST = "manifest.json"
+_MOST_LISTED = 4  # names in one message
 
 
 def _checksum(path: Path) -> str:
     """Blind to line endings, which version control and editors change on their own."""
-    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest() if path.is_file() else ""
+    if not path.is_file():
+        return ""
+    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
 def _recorded(folder: Path) -> dict[str, str] | None:
@@ -43,9 +46,12 @@ def _require_ours(folder: Path, names: Collection[str], force: bool) -> None:
         if (folder / name).is_dir() or (folder / name).parent.is_file():
             raise InputError(f"{folder / name}: a folder or file of another kind is in the way; move it")
     theirs = [name for name in names if (folder / name).exists() and not is_untouched(folder, name)]
-    theirs += [MANIFEST] * (_recorded(folder) is None)
+    if _recorded(folder) is None:
+        theirs.append(MANIFEST)
     if theirs and not force:
-        listed = ", ".join(theirs[:4]) + (f" and {len(theirs) - 4} more" if len(theirs) > 4 else "")
+        listed = ", ".join(theirs[:_MOST_LISTED])
+        if len(theirs) > _MOST_LISTED:
+            listed += f" and {len(theirs) - _MOST_LISTED} more"
         raise InputError(
             f"{folder}: {listed} would be replaced, but wgdesign did not write what is there now; "
             "move it, choose another folder, or use --force"
@@ -102,6 +108,26 @@ def _swap(folder: Path, stage: Path, names: list[str], outdated: list[str]) -> N
             raise
 
 
+def _outdated(folder: Path, new_names: Collection[str]) -> list[str]:
+    """Untouched results that are not being written again. Only names that are really in the folder are trusted."""
+    present = {path.relative_to(folder).as_posix() for pattern in ("*", "*/*") for path in folder.glob(pattern)}
+    left_over = present.intersection(_recorded(folder) or {}).difference(new_names)
+    return [name for name in left_over if is_untouched(folder, name)]
+
+
+def _publish(folder: Path, stage: Path, force: bool, rebuilds: bool, users: Collection[str]) -> None:
+    names = sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
+    ours = [name for name in names if name not in users]
+    _require_ours(folder, ours, force)
+    kept = {} if rebuilds else _recorded(folder) or {}
+    checksums = {name: checksum for name, checksum in kept.items() if name not in users}
+    checksums |= {name: _checksum(stage / name) for name in ours}
+    (stage / MANIFEST).write_text(json.dumps({"wgdesign_sha256": checksums}, indent=1) + "\n", encoding="utf-8")
+    outdated = _outdated(folder, names) if rebuilds else []
+    with _uninterrupted():
+        _swap(folder, stage, [*names, MANIFEST], outdated)
+
+
 @contextmanager
 def publishing(folder: Path, *, force: bool, rebuilds: bool = False, users: Collection[str] = ()) -> Iterator[Path]:
     """Yields a staging folder whose files then move into `folder`.
@@ -117,20 +143,9 @@ def publishing(folder: Path, *, force: bool, rebuilds: bool = False, users: Coll
         stage.mkdir()
         try:
             yield stage
-            names = sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
-            _require_ours(folder, [name for name in names if name not in users], force)
-            recorded = _recorded(folder) or {}
-            present = {path.relative_to(folder).as_posix() for pattern in ("*", "*/*") for path in folder.glob(pattern)}
-            outdated = [
-                name for name in present & set(recorded) - set(names) if rebuilds and is_untouched(folder, name)
-            ]
-            sums = {} if rebuilds else {name: known for name, known in recorded.items() if name not in users}
-            sums |= {name: _checksum(stage / name) for name in names if name not in users}
-            (stage / MANIFEST).write_text(json.dumps({"wgdesign_sha256": sums}, indent=1) + "\n", encoding="utf-8")
-            with _uninterrupted():
-                _swap(folder, stage, [*names, MANIFEST], outdated)
+            _publish(folder, stage, force, rebuilds, users)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
             if created:
-                with suppress(OSError):
+                with suppress(OSError):  # it is empty only if nothing was published
                     folder.rmdir()
