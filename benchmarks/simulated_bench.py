@@ -11,9 +11,8 @@ import numpy as np
 import wgdesign
 from wgdesign._common.network import touchstone_text
 from wgdesign._common.units import Array, Medium, phase_constant
-from wgdesign._design.design import part_of
-from wgdesign._design.sweeps import full_sweep_ghz
-from wgdesign._design.verdict import nominal_verdict
+from wgdesign._design.design import part_of, sweeps_of
+from wgdesign._design.judging import nominal_verdict
 from wgdesign._solver.loss import Metal, with_real_walls
 
 
@@ -46,9 +45,9 @@ def on_the_bench(
 
 def swept(part: wgdesign.Design, rng: np.random.Generator, noise_db: float = -60) -> wgdesign.Measurement:
     """A sweep of a built part across all its bands, through unknown lines."""
-    f_ghz = full_sweep_ghz(part.spec, part_of(part))
+    f_ghz = sweeps_of(part).full_ghz
     lines_mm = rng.uniform(0, 200, 2)
-    return on_the_bench(f_ghz, part_of(part).lossy.s(f_ghz), lines_mm, rng, part.spec.hardware.guide.a_mm, noise_db)
+    return on_the_bench(f_ghz, part_of(part).response.s(f_ghz), lines_mm, rng, part.spec.hardware.guide.a_mm, noise_db)
 
 
 def is_in_spec(part: wgdesign.Design) -> bool:
@@ -76,7 +75,7 @@ def main() -> None:
     design, f_ghz = wgdesign.design(examples / "two_channel.toml"), np.linspace(8.48, 10.62, 857)
     part = as_built(design, random_errors_mm(design, rng))
     for name in ("first", "second"):
-        data = on_the_bench(f_ghz, part_of(part).lossy.s(f_ghz), np.array([40.0, 65.0]), rng)
+        data = on_the_bench(f_ghz, part_of(part).response.s(f_ghz), np.array([40.0, 65.0]), rng)
         notes = [f"SIMULATED, not measured: the {name} sweep of a part cut to two_channel.toml, with -60 dB of noise"]
         (examples / f"two_channel_{name}_sweep.s2p").write_text(touchstone_text(f_ghz, data.s.round(5), notes))
         part = turned(part, wgdesign.tune(design, data).screw_moves_mm, rng)

@@ -24,11 +24,10 @@ from simulated_bench import as_built, on_the_bench, random_errors_mm
 import wgdesign
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
-from wgdesign._design.design import part_of
-from wgdesign._design.sweeps import sweep_ghz
+from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield
-from wgdesign._requirements.requirements import requirements_of
+from wgdesign._requirements.rules import requirements_of
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.response import Response
 from wgdesign._solver.solution import solve
@@ -111,7 +110,7 @@ def scaling() -> None:
 
 def with_screws(folder: Path) -> None:
     design, rng = wgdesign.load_design(folder), np.random.default_rng(0)
-    part, f_ghz = part_of(design), np.linspace(*sweep_ghz(design.spec, part_of(design))[[0, -1]], 401)
+    part, f_ghz = part_of(design), np.linspace(*sweeps_of(design).near_ghz[[0, -1]], 401)
     one, bare = (best_seconds(partial(sweep, p, f_ghz)) for p in (part.pocket, replace(part.pocket, posts=())))
     row(
         f"A sweep with screws, `{folder.name}`",
@@ -131,7 +130,7 @@ def with_screws(folder: Path) -> None:
     rounds = []
     for _ in range(5):
         built = part_of(as_built(design, random_errors_mm(design, rng)))
-        data = on_the_bench(f_ghz, built.lossy.s(f_ghz), rng.uniform(0, 200, 2), rng)
+        data = on_the_bench(f_ghz, built.response.s(f_ghz), rng.uniform(0, 200, 2), rng)
         rounds.append(best_seconds(partial(wgdesign.tune, design, data), 2))
     warm = float(np.median(rounds))
     row(f"A round of `tune`, `{folder.name}`", f"{warm:.2f} s", f"{warm / one:.0f} sweeps", "30", warm <= 30 * one)

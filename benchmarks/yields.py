@@ -8,8 +8,9 @@ from pathlib import Path
 
 import wgdesign
 from wgdesign._design.design import part_of
-from wgdesign._machining.sampling import AS_CUT, TUNED, Sampler
-from wgdesign._requirements.requirements import requirements_of
+from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.yields import share_passing
+from wgdesign._requirements.rules import requirements_of
 
 
 def main() -> None:
@@ -25,8 +26,8 @@ def main() -> None:
         sampler, found = Sampler(part_of(design), requirements_of(design.spec)), design.verdict.yields
         errors_mm = design.spec.hardware.tolerance_mm * sampler.unit_errors(arguments.samples, 1)
         for exact in (False, True) if arguments.samples else ():
-            passed = sampler.margins_db(errors_mm, exact)[:, [AS_CUT, TUNED]] >= 0
-            both.append("{:.1%} and {:.1%}".format(*passed.mean(axis=0)))
+            margins = sampler.margins(errors_mm, exact)
+            both.append(f"{share_passing(margins.as_cut_db):.1%} and {share_passing(margins.tuned_db):.1%}")
         threads = ", ".join({screw.thread: None for screw in design.screws.values()})
         cells = [part_of(design).plan.arrangement, f"{len(design.screws)} {threads}".strip()]
         cells += [f"{found.as_cut:.1%}", f"{found.tuned:.1%}"] if found else ["-", "-"]

@@ -9,14 +9,14 @@ import pytest
 from support import run, spec
 
 import wgdesign
-from wgdesign._analysis.environment import peak_field
 from wgdesign._analysis.openems_run import compare_solvers, find_python, run_script
+from wgdesign._analysis.power import peak_field
 from wgdesign._common.progress import silent
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
-from wgdesign._design.design import part_of
-from wgdesign._design.sweeps import sweep_ghz
-from wgdesign._design.verdict import nominal_verdict
+from wgdesign._design.design import part_of, sweeps_of
+from wgdesign._design.judging import nominal_verdict
 from wgdesign._other_solvers.openems import pocket_script
+from wgdesign._requirements.rules import requirements_of
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.pocket import Pocket, Post, Wall
 from wgdesign._solver.solution import solve
@@ -50,7 +50,7 @@ def test_the_command_reports_drift_and_the_most_sensitive_dimension(folder):
 def test_the_fields_stored_energy_is_the_group_delay_times_the_power(designed):
     """This ties the field's scale, and so the breakdown power, to the S-parameters."""
     design, f_ghz = designed("single_band"), 10.0
-    amplitudes, squares = part_of(design).lossless.amplitudes(f_ghz), 0.0
+    amplitudes, squares = part_of(design).solution.response.amplitudes(f_ghz), 0.0
     for patch, box in zip(
         field_patches(part_of(design).solution, 0.5), part_of(design).pocket.rectangles_mm, strict=True
     ):
@@ -115,7 +115,7 @@ def test_openems_finds_the_same_passband(tmp_path, refine, mesh_error_mhz):
     wgdesign.save(design, tmp_path)
     result = wgdesign.verify(tmp_path, refine=refine)
     assert [feature.difference_mhz for feature in result.features] == pytest.approx(mesh_error_mhz, abs=2)
-    f_ghz, response = sweep_ghz(design.spec, part_of(design)), part_of(design).lossless
+    f_ghz, response = sweeps_of(design).near_ghz, part_of(design).lossless
     shifted = compare_solvers(f_ghz, response.s(f_ghz), response.s(f_ghz - 0.03))
     assert result.rms_difference < shifted.rms_difference
     assert wgdesign.read_measurement(tmp_path / "openems" / "openems.s2p").has_phase
@@ -153,6 +153,6 @@ def test_the_verdict_at_a_temperature_is_that_of_a_part_which_has_really_grown(d
 
 def test_a_screw_raises_the_peak_field_at_its_tip(designed):
     design = designed("paper_dual_band")
-    field, _, where = peak_field(design.spec, part_of(design))
+    field, _, where = peak_field(requirements_of(design.spec), part_of(design))
     assert where in design.screws
-    assert 2 < field / peak_field(designed("dual_band").spec, part_of(designed("dual_band")))[0] < 4
+    assert 2 < field / peak_field(requirements_of(designed("dual_band").spec), part_of(designed("dual_band")))[0] < 4

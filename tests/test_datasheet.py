@@ -6,8 +6,8 @@ from support import DATASHEETS, EXAMPLES, datasheet, run
 
 import wgdesign
 from wgdesign._design.design import part_of
+from wgdesign._design.judging import nominal_verdict
 from wgdesign._design.statements import choice_line
-from wgdesign._design.verdict import nominal_verdict
 from wgdesign._report.charts import delay_windows
 from wgdesign._requirements.requirements import Quantity
 

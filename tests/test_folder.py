@@ -8,7 +8,7 @@ import pytest
 from support import EXAMPLES, contents, run, spec
 
 import wgdesign
-from wgdesign._store.design_file import design_text
+from wgdesign._store.writing import design_text
 
 SPEC = EXAMPLES / "dual_band.toml"
 

@@ -9,18 +9,18 @@ from support import datasheet, spec
 
 import wgdesign
 from wgdesign._design.design import part_of
-from wgdesign._design.verdict import screw_faults
-from wgdesign._machining.sampling import AS_CUT, Sampler
+from wgdesign._design.judging import screw_faults
+from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield, standard_error
 from wgdesign._requirements.judge import judge, least_headroom_db
-from wgdesign._requirements.requirements import requirements_of
+from wgdesign._requirements.rules import requirements_of
 
 
 @pytest.mark.parametrize("name", ["dual_band", "ku_transmit", "paper_dual_band"])
 def test_quick_samples_agree_with_full_solves(designed, name):
     sampler = Sampler(part_of(designed(name)), requirements_of(designed(name).spec))
     errors_mm = 0.02 * sampler.unit_errors(10, 1)
-    quick, exact = (sampler.margins_db(errors_mm, exact) for exact in (False, True))
+    quick, exact = (np.transpose(sampler.margins(errors_mm, exact)) for exact in (False, True))
     assert np.ptp(exact[:, 0]) > 1
     assert np.abs(quick - exact)[:, :2].max() < 0.2
     assert np.array_equal(quick[:, 2] > 0, exact[:, 2] > 0)
@@ -67,8 +67,8 @@ def test_screws_are_set_to_whole_steps_within_their_travel_and_save_the_yield(de
     ]
     assert set_mm[1:3] == pytest.approx(np.round(np.array([0.03, 0.04]) * 16 / screw.pitch_mm) * screw.pitch_mm / 16)
     assert 0 <= screw.travel_mm[1] / 2 - abs(set_mm[[0, 3]]).max() < screw.pitch_mm / 16
-    too_short = np.where(np.array(sampler.parts.names) == "R3.length", 0.3, 0)[None]
-    assert sampler.margins_db(too_short / 10)[0, 2] > 0 > sampler.margins_db(too_short)[0, 2]
+    too_short = np.where(sampler.parts.where(lambda dimension: dimension.name == "R3.length"), 0.3, 0)[None]
+    assert sampler.margins(too_short / 10).tuned_db[0] > 0 > sampler.margins(too_short).tuned_db[0]
 
 
 def test_a_coarse_thread_costs_yield(designed):
@@ -117,10 +117,8 @@ def test_a_local_dask_cluster_gives_the_same_tuned_yield(designed):
 
 def test_a_screws_share_of_the_scatter_is_half_a_step_either_way(designed):
     sampler = Sampler(part_of(designed("paper_dual_band")), requirements_of(designed("paper_dual_band").spec))
-    step_mm, drawn_mm = designed("paper_dual_band").screws["R4.screw"].pitch_mm / 16, np.zeros(len(sampler.parts.names))
-    drawn, moved = (
-        sampler.parts.at(np.r_[drawn_mm[1:], mm], sampler.metal).s(sampler.checks.f_ghz) for mm in (0, 1e-5)
-    )
+    step_mm, drawn_mm = designed("paper_dual_band").screws["R4.screw"].pitch_mm / 16, sampler.parts.no_errors()
+    drawn, moved = (sampler.parts.at(np.r_[drawn_mm[1:], mm]).s(sampler.checks.f_ghz) for mm in (0, 1e-5))
     ports = sampler.checks.worse_ports(drawn)
     per_mm = (sampler.checks.usage(moved, ports)[0] - sampler.checks.usage(drawn, ports)[0]) / 1e-5
     assert_allclose(sampler.scatter(0.02)[:, -1], per_mm * step_mm / 12**0.5, rtol=0.02, atol=1e-5)
@@ -130,7 +128,5 @@ def test_a_screws_share_of_the_scatter_is_half_a_step_either_way(designed):
 def test_the_sampling_grid_finds_the_judges_own_worst_margin(designed, name):
     sampler = Sampler(part_of(designed(name)), requirements_of(designed(name).spec))
     errors_mm = np.r_[0.02 * sampler.unit_errors(4, 0)]
-    judged_db = [
-        least_headroom_db(judge(sampler.requirements, sampler.parts.at(row, sampler.metal))) for row in errors_mm
-    ]
-    assert sampler.margins_db(errors_mm)[:, AS_CUT] == pytest.approx(judged_db, abs=0.03)
+    judged_db = [least_headroom_db(judge(sampler.requirements, sampler.parts.at(row))) for row in errors_mm]
+    assert sampler.margins(errors_mm).as_cut_db == pytest.approx(judged_db, abs=0.03)

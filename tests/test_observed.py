@@ -7,9 +7,11 @@ import pytest
 from support import datasheet, perfect_sweep
 
 import wgdesign
+from wgdesign._common.ports import THROUGH
 from wgdesign._design.design import part_of
 from wgdesign._diagnosis.observed import Observed, _covers, _noise, measured_limits, usable
-from wgdesign._requirements.requirements import Limit, Quantity, requirements_of
+from wgdesign._requirements.requirements import Limit, Quantity
+from wgdesign._requirements.rules import requirements_of
 
 F_GHZ = np.linspace(8, 12, 4001)
 
@@ -67,7 +69,7 @@ def test_what_lies_beyond_every_band_is_left_out(designed):
 
 @pytest.mark.parametrize(("short_ghz", "covered"), [(0.0015, True), (0.003, False)])
 def test_a_skirt_by_order_may_be_swept_two_percent_short(short_ghz, covered):
-    skirt = Limit(Quantity.REJECTION, (9.8, 9.9), (9.8, 9.9), None)
+    skirt = Limit(Quantity.REJECTION, THROUGH, (9.8, 9.9), (9.8, 9.9), None)
     assert _covers(SimpleNamespace(f_ghz=np.linspace(9.8 + short_ghz, 10, 99), has_phase=True), skirt, 0.2) == covered
 
 

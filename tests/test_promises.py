@@ -12,8 +12,9 @@ from support import DATA, EXAMPLES, ROOT, spec
 
 import wgdesign
 from wgdesign._design.design import part_of
-from wgdesign._design.verdict import nominal_verdict
-from wgdesign._store.design_file import design_text, read_record
+from wgdesign._design.judging import nominal_verdict
+from wgdesign._store.record import read_record
+from wgdesign._store.writing import design_text
 
 RELEASED = DATA / "released"
 STAGES = """common solver spec synthesis layout part requirements

@@ -9,7 +9,8 @@ from support import datasheet, spec
 
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.judge import judge, least_headroom_db
-from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends, requirements_of
+from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends
+from wgdesign._requirements.rules import requirements_of
 
 
 def two_port(s11, s21, s22=None):

@@ -12,13 +12,15 @@ from wgdesign._layout.nominal import opened
 from wgdesign._layout.plan import Arrangement
 from wgdesign._mapping.calibrate import iris_pocket
 from wgdesign._mapping.curve_files import load_curves
-from wgdesign._optimiser.approach import calibrated
+from wgdesign._mapping.mapper import Mapper
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.form import Resolution
 from wgdesign._solver.loss import Metal, with_real_walls
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.solution import FINE, STANDARD, solve
 from wgdesign._spec.catalogue import threads
+from wgdesign._spec.derived import aim_of, condition_of
+from wgdesign._spec.model import bands_of
 
 A_MM, B_MM = 22.86, 10.16
 STRAIGHT = Pocket(np.array([[[0, 40.0], [0, A_MM]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, B_MM)
@@ -38,7 +40,8 @@ def reference(name):
 def lopsided_part(seed, open_joints=False, screwed=False) -> tuple[Layout, np.ndarray]:
     """Every kind of cavity and iris, with no symmetry left."""
     wanted = spec(passbands_ghz=[[9.7, 9.9], [10.1, 10.3]], order=4, zeros=[-2, 2])
-    part, start = calibrated(wanted, wanted, Arrangement(4, (1,), bridged=True, leads=1), load_curves(A_MM))
+    mapper = Mapper(bands_of(wanted), wanted.hardware, condition_of(wanted), load_curves(A_MM))
+    part, start = mapper.calibrated(aim_of(wanted), Arrangement(4, (1,), bridged=True, leads=1))
     layout, sizes_mm = opened(part.layout, start.sizes_mm) if open_joints else (part.layout, start.sizes_mm)
     if screwed:
         owners = {owner.name: owner for owner in layout.plan.owners}

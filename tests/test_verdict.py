@@ -9,16 +9,19 @@ from support import datasheet
 
 import wgdesign
 from wgdesign._common.units import loss_db
+from wgdesign._design.cautions import notch_warning, spurious_passbands_ghz
 from wgdesign._design.design import part_of
+from wgdesign._design.judging import full_verdict
 from wgdesign._design.sweeps import skirts_ghz
-from wgdesign._design.verdict import Passband, Verdict, _notch_warning, _spurious_passbands_ghz, full_verdict
+from wgdesign._design.verdict import Passband, Verdict
 from wgdesign._diagnosis.observed import _covers
-from wgdesign._machining.sampling import AS_CUT, TUNED, Sampler, sample_checks
+from wgdesign._machining.sampling import Sampler, sample_checks
 from wgdesign._machining.yields import Yield, estimate_yield
 from wgdesign._requirements.judge import Finding
-from wgdesign._requirements.requirements import Quantity, requirements_of
+from wgdesign._requirements.requirements import Quantity
+from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.selection import Selection
-from wgdesign._spec.model import Margin
+from wgdesign._spec.model import Margin, bands_of
 
 
 def finding(quantity, margin, band=(9.9, 10.1)):
@@ -50,7 +53,7 @@ def test_a_hopeless_yield_is_cut_short_and_any_other_is_sampled_in_full(designed
     sampler = Sampler(part_of(designed("hot")), requirements_of(designed("hot").spec))
     hopeless, fair = (estimate_yield(sampler, tolerance_mm, 230) for tolerance_mm in (1.0, 0.07))
     assert (hopeless.samples, fair.samples) == (200, 230)
-    passed = sampler.margins_db(0.07 * sampler.unit_errors(230, 0))[:, AS_CUT] >= 0
+    passed = sampler.margins(0.07 * sampler.unit_errors(230, 0)).as_cut_db >= 0
     assert 0.1 < fair.as_cut == fair.tuned == passed.mean() < 0.95
     assert fair.standard_error == pytest.approx(np.sqrt(passed.var() / 230))
     errors = sampler.unit_errors(2000, 0)
@@ -60,10 +63,8 @@ def test_a_hopeless_yield_is_cut_short_and_any_other_is_sampled_in_full(designed
 def test_the_scatter_is_that_of_sampled_parts_and_names_what_matters(designed):
     sampler = Sampler(part_of(designed("hot")), requirements_of(designed("hot").spec))
     checks, scatter = sampler.checks, sampler.scatter(0.005)
-    responses = [
-        sampler.parts.at(errors, sampler.metal).s(checks.f_ghz) for errors in 0.005 * sampler.unit_errors(150, 0)
-    ]
-    ports = checks.worse_ports(sampler.parts.at(np.zeros(len(sampler.parts.names)), sampler.metal).s(checks.f_ghz))
+    responses = [sampler.parts.at(errors).s(checks.f_ghz) for errors in 0.005 * sampler.unit_errors(150, 0)]
+    ports = checks.worse_ports(sampler.parts.at(sampler.parts.no_errors()).s(checks.f_ghz))
     spread = np.std([checks.usage(s, ports)[0] for s in responses], axis=0)
     assert spread == pytest.approx(np.linalg.norm(scatter, axis=1), rel=0.25, abs=3e-4)
     assert estimate_yield(sampler, 0.005, 1).critical[0] == "R2.length"
@@ -71,7 +72,7 @@ def test_the_scatter_is_that_of_sampled_parts_and_names_what_matters(designed):
 
 def test_the_needed_tolerance_is_where_the_wanted_share_passes():
     """Here a part passes while its one error is under 0.01 mm, so 80 % do at 0.0125 mm."""
-    sampler = SimpleNamespace(margins_db=lambda errors_mm: np.tile(0.01 - np.abs(errors_mm), 3))
+    sampler = SimpleNamespace(margins=lambda errors_mm: SimpleNamespace(tuned_db=0.01 - np.abs(errors_mm[:, 0])))
     needed_mm = Sampler.needed_tolerance_mm(sampler, np.linspace(-1, 1, 500)[:, None], 0.8, 0.2)
     assert 0.0125 / 1.04 < needed_mm <= 0.01252
 
@@ -120,42 +121,39 @@ def test_a_spurious_passband_is_listed_where_it_is_unless_a_stopband_judges_it(d
     part, wanted = part_of(designed("single_band_elliptic")), designed("single_band_elliptic").spec
     f_ghz = np.linspace(8.2, 10.2, 40_001)
     peak_ghz = f_ghz[np.abs(part.lossless.s(f_ghz)[:, 1, 0]).argmax()]
-    assert _spurious_passbands_ghz(wanted, part)[0] == pytest.approx(peak_ghz, abs=1e-3)
+    assert spurious_passbands_ghz(bands_of(wanted), part)[0] == pytest.approx(peak_ghz, abs=1e-3)
     for band, listed in (([8.2, 10.2], False), ([peak_ghz + 0.05, 10.2], True), ([7, peak_ghz - 0.05], True)):
         masked = datasheet(passbands_ghz=wanted.passbands_ghz, stopband=[{"ghz": band, "rejection_db": 10}])
-        assert (min(_spurious_passbands_ghz(masked, part), default=99) < 10.2) == listed
+        assert (min(spurious_passbands_ghz(bands_of(masked), part), default=99) < 10.2) == listed
 
 
 def test_a_passband_that_is_wider_than_asked_for_is_swept_whole_and_is_not_spurious(designed):
     part, narrow = part_of(designed("hot")), datasheet(passbands_ghz=[[9.99, 10.01]])
-    ends_db = loss_db(part.lossless.s(np.array(skirts_ghz(narrow, part)))[:, 1, 0])
+    ends_db = loss_db(part.lossless.s(np.array(skirts_ghz(bands_of(narrow), part)))[:, 1, 0])
     assert ends_db == pytest.approx([15, 15], abs=1)
-    assert _spurious_passbands_ghz(narrow, part) == ()
+    assert spurious_passbands_ghz(bands_of(narrow), part) == ()
 
 
 def test_a_part_too_far_off_for_the_model_is_counted_as_lost(designed):
     sampler = Sampler(part_of(designed("paper_dual_band")), requirements_of(designed("paper_dual_band").spec))
-    assert sampler.margins_db(np.where(sampler.parts.screws, 9.0, 0)[None]).tolist() == [[-np.inf] * 3]
+    assert np.transpose(sampler.margins(np.where(sampler.parts.screws, 9.0, 0)[None])).tolist() == [[-np.inf] * 3]
 
 
 def test_screws_take_out_all_that_a_cavitys_length_does_and_are_set_until_a_part_passes(designed):
     sampler = Sampler(part_of(designed("two_channel")), requirements_of(designed("two_channel").spec))
-    column = sampler.parts.names.index("R6.length")
+    column = [dimension.name for dimension in sampler.parts.dimensions].index("R6.length")
     as_cut, tuned = np.abs(sampler.linearised[1][:, column]), np.abs(sampler.scatter(3**0.5)[:, column])
     assert tuned.max() < 0.05 * as_cut.max()
     errors_mm = 0.04 * sampler.unit_errors(30, 0)
     first_setting = errors_mm.copy()
     first_setting[:, sampler.parts.screws] = errors_mm[:, ~sampler.parts.screws] @ sampler.first_moves.T
-    at_first = sampler.margins_db(np.array([sampler.setter.rounded(row) for row in first_setting]))[:, AS_CUT] >= 0
-    assert (sampler.margins_db(errors_mm)[:, TUNED] >= 0).sum() > at_first.sum() + 2
+    at_first = sampler.margins(np.array([sampler.setter.rounded(row) for row in first_setting])).as_cut_db >= 0
+    assert (sampler.margins(errors_mm).tuned_db >= 0).sum() > at_first.sum() + 2
 
 
 def test_a_sharp_resonance_is_sampled_where_the_tolerance_moves_it_and_a_broad_one_is_not():
     def rows(resonance_ghz):
-        response = SimpleNamespace(natural_frequencies_ghz=lambda: np.array([resonance_ghz]))
-        plan = SimpleNamespace(arrangement=SimpleNamespace(order=3, side_cavities=()))
-        part = SimpleNamespace(response=lambda _: response, plan=plan)
-        return sample_checks(part, requirements_of(datasheet())).row_ghz
+        return sample_checks(requirements_of(datasheet()), np.array([resonance_ghz]), order=3).row_ghz
 
     assert np.abs(rows(11 + 1e-4j) - 11.0044).min() < 1e-9 < np.abs(rows(11 + 0.01j) - 11.0044).min()
     assert np.abs(rows(11 + 1e-4j) - 11.0001).min() < 1e-9
@@ -170,9 +168,9 @@ def test_no_yield_is_asked_of_a_part_that_exists_already():
 
 def test_a_notch_that_has_only_moved_is_not_said_to_be_filled_in(designed):
     part, between = part_of(designed("dual_band")), Finding(Quantity.REJECTION, 8.78, 8.82, 17, 12, -5, 8.81)
-    assert _notch_warning(part, between).startswith("the skin depth moves")
+    assert notch_warning(part, between).startswith("the skin depth moves")
     deepest_db = -designed("dual_band").response(np.linspace(8.78, 8.82, 2001)).s_db[:, 1, 0].min()
-    assert f"it is {deepest_db:.1f} dB deep" in _notch_warning(part, replace(between, required=90))
+    assert f"it is {deepest_db:.1f} dB deep" in notch_warning(part, replace(between, required=90))
 
 
 def test_failures_with_four_poles_rule_out_four_but_not_two():

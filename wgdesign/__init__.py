@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from wgdesign._pipeline.synthesising import synthesise
     from wgdesign._spec.model import Spec
     from wgdesign._spec.reader import load_spec, parse_spec
-    from wgdesign._store.design_file import load_design
+    from wgdesign._store.reading import load_design
     from wgdesign._synthesis.circuit import Synthesis
 
 __version__ = VERSION
@@ -45,7 +45,7 @@ _HOMES = {
     "_pipeline.synthesising": ("synthesise",),
     "_design.design": ("Design",),
     "_design.verdict": ("Verdict",),
-    "_store.design_file": ("load_design",),
+    "_store.reading": ("load_design",),
     "_analysis.tolerance": ("Tolerances", "tolerance"),
     "_analysis.openems_run": ("Verification",),
     "_measurement.reader": ("Measurement", "read_measurement"),

@@ -1,1 +1,1 @@
-"""Stage 7: will it work when built? Yield, drift, power, and a second opinion from openEMS."""
+"""Will it work when built? Yield, drift, power, and a second opinion from openEMS."""

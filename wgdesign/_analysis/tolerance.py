@@ -6,20 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wgdesign._analysis.environment import BREAKDOWN_V_PER_M, drift_mhz_per_k, peak_field, temperature_range_k
+from wgdesign._analysis.heat import drift_mhz_per_k, temperature_range_k
+from wgdesign._analysis.power import peak_field
 from wgdesign._common.arguments import as_integer, as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
-from wgdesign._machining.sampling import AS_CUT, RETURN_LOSS, Sampler
-from wgdesign._machining.yields import standard_error
-from wgdesign._requirements.requirements import requirements_of
-from wgdesign._store.design_file import as_design
+from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.yields import share_passing, standard_error
+from wgdesign._requirements.rules import requirements_at_20_c, requirements_of
+from wgdesign._store.reading import as_design
 
 MAX_SAMPLES = 100_000
 _SEARCH_SAMPLES = 1000
+_SEARCH_SAMPLES_WITH_SCREWS = 250  # each must have its screws set
+_WIDEST_MM = 0.2  # in WR-90: beyond this, the nearby parts' model no longer holds
+_MOST_COST_DB = 100  # stands for a part that is too far off to be modelled
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,15 @@ class Tolerances:
     tuned_yield_standard_error: float
 
 
+def _sensitivities_db(sampler: Sampler, tolerance_mm: float, drawn_db: float) -> dict[str, float]:
+    """The margin that each dimension alone costs at the worse of its two limits, worst first."""
+    dimensions = sampler.parts.dimensions
+    one_at_a_time_mm = tolerance_mm * np.eye(len(dimensions))
+    worse_db = np.minimum(sampler.margins(one_at_a_time_mm).as_cut_db, sampler.margins(-one_at_a_time_mm).as_cut_db)
+    costs_db = np.minimum(drawn_db - worse_db, _MOST_COST_DB)
+    return {dimensions[column].name: float(costs_db[column]) for column in np.argsort(-costs_db, kind="stable")}
+
+
 def tolerance(
     design: Design | PathLike,
     *,
@@ -87,49 +100,63 @@ def tolerance(
 
     Raises:
         InputError: An argument is out of range.
+
+    Example:
+        >>> import wgdesign
+        >>> part = wgdesign.import_part("examples/existing_part.toml")
+        >>> close, loose = (wgdesign.tolerance(part, tolerance_mm=mm, samples=50) for mm in (0.001, 0.2))
+        >>> close.yield_fraction, loose.yield_fraction < 0.5
+        (1.0, True)
     """
     design = as_design(design)
-    spec, part = design.spec, part_of(design)
-    tolerance_mm = spec.hardware.tolerance_mm if tolerance_mm is None else as_number("tolerance_mm", tolerance_mm)
-    samples, seed = as_integer("samples", samples), as_integer("seed", seed)
-    wanted_yield, widest_mm = as_number("wanted_yield", wanted_yield), 0.2 * spec.hardware.guide.scale
-    if not 0 <= tolerance_mm <= max(widest_mm, spec.hardware.tolerance_mm):
+    hardware = design.spec.hardware
+    tolerance_mm = hardware.tolerance_mm if tolerance_mm is None else as_number("tolerance_mm", tolerance_mm)
+    samples = as_integer("samples", samples)
+    seed = as_integer("seed", seed)
+    wanted_yield = as_number("wanted_yield", wanted_yield)
+    widest_mm = _WIDEST_MM * hardware.guide.scale
+    if not 0 <= tolerance_mm <= max(widest_mm, hardware.tolerance_mm):
         raise InputError(f"tolerance_mm: must be from 0 to {widest_mm:.2g} for this guide")
     if not 1 <= samples <= MAX_SAMPLES or seed < 0:
         raise InputError(f"samples: must be from 1 to {MAX_SAMPLES}, with a seed of zero or more")
     if not 0 < wanted_yield < 1:
         raise InputError("wanted_yield: must be a fraction between 0 and 1, such as 0.9")
+
+    part = part_of(design)
+    requirements = requirements_of(design.spec)
     with one_thread():
-        sampler = Sampler(part, requirements_of(spec))
-        names, unit_errors = sampler.parts.names, sampler.unit_errors(samples, seed)
-        margins = sampler.margins_db(unit_errors * tolerance_mm, exact, executor, progress)
-        one_at_a_time = np.r_[np.zeros((1, len(names))), np.eye(len(names)), -np.eye(len(names))]
-        single = sampler.margins_db(tolerance_mm * one_at_a_time)[:, AS_CUT]
+        sampler = Sampler(part, requirements)
+        unit_errors = sampler.unit_errors(samples, seed)
+        margins = sampler.margins(unit_errors * tolerance_mm, exact, executor, progress)
+        (drawn_db,) = sampler.margins(sampler.parts.no_errors()[None]).as_cut_db
+        sensitivity_db = _sensitivities_db(sampler, tolerance_mm, drawn_db)
         needed_mm = None
-        if single[0] >= 0:
-            searched = unit_errors[: _SEARCH_SAMPLES // 4 if design.screws else _SEARCH_SAMPLES]
+        if drawn_db >= 0:
+            searched = unit_errors[: _SEARCH_SAMPLES_WITH_SCREWS if design.screws else _SEARCH_SAMPLES]
             needed_mm = sampler.needed_tolerance_mm(searched, wanted_yield, widest_mm, progress)
-        field, field_ghz, cavity = peak_field(spec, part)
-        kelvin = temperature_range_k(spec, part)
-    costs = np.minimum(single[0] - single[1:].reshape(2, -1).min(axis=0), 100)
-    on_return_loss, as_cut, tuned = (margins >= 0).mean(axis=0).tolist()
-    typical, most = np.quantile(np.maximum(margins[:, RETURN_LOSS] + spec.return_loss_db, 0), [0.5, 0.05])
+        peak = peak_field(requirements, part)
+        range_k = temperature_range_k(requirements_at_20_c(design.spec), part)
+
+    as_cut = share_passing(margins.as_cut_db)
+    tuned = share_passing(margins.tuned_db)
+    return_losses_db = np.maximum(margins.return_loss_db + design.spec.return_loss_db, 0)
+    of_half_db, of_most_db = np.quantile(return_losses_db, [0.5, 0.05]).tolist()
     return Tolerances(
         tolerance_mm=tolerance_mm,
         samples=samples,
         yield_fraction=as_cut,
         yield_standard_error=standard_error(as_cut, samples),
-        return_loss_yield_fraction=on_return_loss,
-        return_loss_db=(float(typical), float(most)),
+        return_loss_yield_fraction=share_passing(margins.return_loss_db),
+        return_loss_db=(of_half_db, of_most_db),
         wanted_yield=wanted_yield,
         needed_tolerance_mm=needed_mm,
-        sensitivity_db={names[index]: float(costs[index]) for index in np.argsort(-costs, kind="stable")},
-        drift_mhz_per_k=drift_mhz_per_k(spec),
-        temperature_range_k=kelvin,
-        peak_field_v_per_m_at_1_w=field,
-        peak_field_ghz=field_ghz,
-        peak_field_cavity=cavity,
-        breakdown_w=(BREAKDOWN_V_PER_M / field) ** 2,
+        sensitivity_db=sensitivity_db,
+        drift_mhz_per_k=drift_mhz_per_k(part),
+        temperature_range_k=range_k,
+        peak_field_v_per_m_at_1_w=peak.v_per_m,
+        peak_field_ghz=peak.f_ghz,
+        peak_field_cavity=peak.place,
+        breakdown_w=peak.breakdown_w,
         tuned_yield_fraction=tuned,
         tuned_yield_standard_error=standard_error(tuned, samples),
     )

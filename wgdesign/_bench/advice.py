@@ -22,9 +22,10 @@ from wgdesign._diagnosis.part_fit import PartFit, PartFitter, turned_round
 from wgdesign._machining.sampling import Sampler
 from wgdesign._measurement.reader import Measurement, as_measurement
 from wgdesign._part.nearby import NearbyResponse
-from wgdesign._requirements.judge import Finding, TwoPort, judge, least_headroom_db
+from wgdesign._requirements.judge import Finding, judge, least_headroom_db
 from wgdesign._requirements.requirements import Quantity, Requirements
-from wgdesign._store.design_file import as_design
+from wgdesign._solver.response import Scattering
+from wgdesign._store.reading import as_design
 
 if TYPE_CHECKING:
     from skrf import Network
@@ -94,7 +95,7 @@ class Bench:
         bias = 0.0 if fitted.is_down_to_noise else observed.beyond_model(checks.f_ghz)
         undone = setter.with_screws(now.errors_mm, self.sampler.first_moves @ fitted.errors_mm[~screws])
         found = []
-        for start in filter(None, (now.family.at(undone, now.metal), now)):
+        for start in filter(None, (now.family.at(undone), now)):
             for setting in (start, *setter.improving(start, steps=8, bias=bias)):
                 found.append((checks.headroom_db(setting.s(checks.f_ghz) + bias).min(), setting))
             best_db = max(headroom_db for headroom_db, _ in found)
@@ -213,7 +214,7 @@ def _is_hidden(limit: MeasuredLimit) -> bool:
 
 
 def _beneath_the_noise(
-    limits: Sequence[MeasuredLimit], findings: Sequence[Finding | None], requirements: Requirements, model: TwoPort
+    limits: Sequence[MeasuredLimit], findings: Sequence[Finding | None], requirements: Requirements, model: Scattering
 ) -> tuple[Finding, ...]:
     """The findings, with the model's own in place of each rejection that noise hides."""
     hidden = [number for number, limit in enumerate(limits) if _is_hidden(limit)]

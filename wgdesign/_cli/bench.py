@@ -17,7 +17,7 @@ from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, pr
 from wgdesign._common.errors import InputError
 
 if TYPE_CHECKING:
-    from wgdesign._pipeline.tuning import TuningSession
+    from wgdesign._pipeline.bench_session import TuningSession
 
 _OWN_FILES = ("ideal.s2p", "predicted.s2p", "predicted_lossless.s2p", "dimensions.csv")
 
@@ -37,7 +37,7 @@ def _watch(
     import webbrowser
 
     from wgdesign._bench.watching import sweeps
-    from wgdesign._pipeline.tuning import tuning_record
+    from wgdesign._pipeline.bench_session import tuning_record
 
     if not (path.exists() or path.parent.is_dir()):
         raise InputError(f"{path}: there is no such folder for the analyser to save into")
@@ -86,7 +86,7 @@ def tune(
     force: Force = False,
 ) -> None:
     """Which screw to turn, and how far, from one sweep."""
-    from wgdesign._pipeline.tuning import TuningSession, tuning_record
+    from wgdesign._pipeline.bench_session import TuningSession, tuning_record
 
     if (file is None) == (watch is None):
         raise InputError("name one sweep, or give --watch PATH, but not both")

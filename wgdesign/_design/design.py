@@ -9,22 +9,26 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_frequencies, as_number
 from wgdesign._common.errors import InputError
+from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE
 from wgdesign._common.network import as_network
 from wgdesign._common.threads import one_thread
-from wgdesign._common.units import cutoff_ghz
-from wgdesign._design.sweeps import full_sweep_ghz
-from wgdesign._design.verdict import Verdict, full_verdict
+from wgdesign._common.units import Array
+from wgdesign._design.judging import full_verdict
+from wgdesign._design.sweeps import Sweeps, sweeps_for
+from wgdesign._design.verdict import Verdict
+from wgdesign._layout.layout import Layout
 from wgdesign._layout.validity import require_valid
 from wgdesign._machining.yields import Yield
 from wgdesign._mapping.curves import CurvePoint
 from wgdesign._part.part import Part, Port, Screw
-from wgdesign._spec.model import Spec
-from wgdesign._synthesis.circuit import Synthesis, synthesise_branches
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.derived import condition_of
+from wgdesign._spec.model import Spec, bands_of
+from wgdesign._synthesis.circuit import Synthesis, synthesis_of
 
 if TYPE_CHECKING:
     from skrf import Network
@@ -64,10 +68,17 @@ class Alternative:
 
 
 class Origin(NamedTuple):
-    """How a design came about. `aim` is the spec by order whose ideal response it started from."""
+    """How a design came about. `aim` is the ideal response that it started from."""
 
-    aim: Spec
+    aim: Aim
     curve_points: tuple[IrisOnCurve, ...] = ()
+
+
+class Sampled(NamedTuple):
+    """A yield that the search has found already, and the very part that it is true of."""
+
+    part: Part
+    yields: Yield | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +100,7 @@ class Design:
     notes: tuple[str, ...] = ()
     interrupted: bool = False
     alternatives: tuple[Alternative, ...] = ()
-    _sampled: tuple[Part, Yield | None] | None = field(default=None, repr=False)
+    _sampled: Sampled | None = field(default=None, repr=False)
 
     @property
     def dimensions_mm(self) -> Mapping[str, float]:
@@ -98,7 +109,7 @@ class Design:
 
     @property
     def ports(self) -> tuple[Port, ...]:
-        """The two flange faces."""
+        """The flange faces, port 1 first."""
         return self._part.ports
 
     @property
@@ -109,14 +120,18 @@ class Design:
     @cached_property
     def synthesis(self) -> Synthesis:
         """The ideal circuit. For a datasheet spec, it is the one that tuning started from."""
-        return synthesise_branches(self._origin.aim, self._part.plan.arrangement.branches)
+        return synthesis_of(self._origin.aim, self._part.plan.arrangement.branches)
 
     @cached_property
     def verdict(self) -> Verdict:
         """Whether the part meets the spec. The first use solves it and samples its yield."""
-        known = self._sampled[1] if self._sampled and self._sampled[0] is self._part else None
+        known = self._sampled.yields if self._sampled and self._sampled.part is self._part else None
         with one_thread():
             return full_verdict(self.spec, self._part, known)
+
+    @cached_property
+    def _sweeps(self) -> Sweeps:
+        return sweeps_for(self.spec, self._part)
 
     def response(self, f_ghz: ArrayLike | None = None, *, lossless: bool = False) -> Network:
         """The full-wave S-parameters at the flange faces at 20 C, normalised to the TE10 mode.
@@ -128,14 +143,16 @@ class Design:
         Raises:
             InputError: A frequency is outside the guide's single mode.
         """
-        grid = full_sweep_ghz(self.spec, part_of(self)) if f_ghz is None else as_frequencies("f_ghz", f_ghz)
-        cutoff = cutoff_ghz(self.spec.hardware.guide.a_mm)
-        if not ((grid > cutoff) & (grid < 2.01 * cutoff)).all():
-            raise InputError(f"f_ghz: the guide has a single mode only from {cutoff:.4g} to {2 * cutoff:.4g} GHz")
-        return as_network(grid, self._part.response(not lossless).s(grid), "predicted")
+        grid_ghz = self._sweeps.full_ghz if f_ghz is None else as_frequencies("f_ghz", f_ghz)
+        a_mm = self.spec.hardware.guide.a_mm
+        if grid_ghz.min() <= RESPONSE_RANGE.bottom_ghz(a_mm) or grid_ghz.max() >= RESPONSE_RANGE.top_ghz(a_mm):
+            bottom, top = SINGLE_MODE.ghz(a_mm)
+            raise InputError(f"f_ghz: the guide has a single mode only from {bottom:.4g} to {top:.4g} GHz")
+        response = self._part.lossless if lossless else self._part.response
+        return as_network(grid_ghz, response.s(grid_ghz), "predicted")
 
     def with_dimensions(self, changes_mm: Mapping[str, float]) -> Design:
-        """The same design with some dimensions changed, untuned.
+        """The same design with some dimensions changed, and the others as they were.
 
         Args:
             changes_mm: New sizes, by their names in `dimensions_mm`.
@@ -145,14 +162,16 @@ class Design:
         """
         if not isinstance(changes_mm, Mapping):
             raise InputError("changes_mm: must be a mapping from dimensions' names to mm")
-        layout, sizes = self._part.layout, self._part.dimensions_mm
+        layout = self._part.layout
+        sizes_mm = self._part.sizes_mm.copy()
         for name, size_mm in changes_mm.items():
             if name not in layout.names:
                 close = difflib.get_close_matches(str(name), layout.names, n=1)
-                raise InputError(f"{name}: no such dimension{f'; did you mean {close[0]}?' if close else ''}")
-            sizes[name] = as_number(name, size_mm, "a number of mm")
-        require_valid(layout, np.array(list(sizes.values())))
-        return replace(self, _part=self._part.resized(np.array(list(sizes.values()))))
+                hint = f"; did you mean {close[0]}?" if close else ""
+                raise InputError(f"{name}: no such dimension{hint}")
+            sizes_mm[layout.names.index(name)] = as_number(name, size_mm, "a number of mm")
+        require_valid(layout, sizes_mm)
+        return replace(self, _part=self._part.resized(sizes_mm))
 
 
 def part_of(design: Design) -> Part:
@@ -162,3 +181,12 @@ def part_of(design: Design) -> Part:
 
 def origin_of(design: Design) -> Origin:
     return design._origin
+
+
+def sweeps_of(design: Design) -> Sweeps:
+    return design._sweeps
+
+
+def part_for(spec: Spec, layout: Layout, sizes_mm: Array) -> Part:
+    """A design's part is in the spec's medium, with real walls, at 20 C."""
+    return Part.for_bands(bands_of(spec), layout, sizes_mm, condition_of(spec))

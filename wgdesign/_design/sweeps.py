@@ -1,44 +1,78 @@
 """The frequencies at which a design's response is written and drawn."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from wgdesign._common.units import Array, Band, cutoff_ghz, loss_db
+from wgdesign._common.modes import FULL_SWEEP_RANGE, NEAR_SWEEP_RANGE
+from wgdesign._common.ports import THROUGH
+from wgdesign._common.units import HIGH, LOW, Array, Band, loss_db
 from wgdesign._part.part import Part
-from wgdesign._requirements.requirements import requirements_of
-from wgdesign._spec.model import Spec, near_ghz
+from wgdesign._requirements.requirements import Limit
+from wgdesign._requirements.rules import requirements_of
+from wgdesign._spec.bands import Bands
+from wgdesign._spec.catalogue import Guide
+from wgdesign._spec.model import Spec, bands_of
 
-_SKIRT_DB = 15.0
+_SKIRT_DB = 15.0  # a skirt is followed down to this
+_SKIRT_POINTS = 200
+_SPARE_SPANS = 0.1  # beyond the skirts
+_USUAL_ORDER = 6  # stands in where the spec leaves the order open
+_SHARPER_WITH_ZEROS = 8
+_FEWEST_BLOCKS, _MOST_BLOCKS = 5, 20  # the near sweep has 1,001 to 4,001 points
+_BLOCK_POINTS = 200
+_RIPPLES_PER_BLOCK = 10
+_WIDE_POINTS = 1201
+_SPARE_SHARE = 0.001  # of frequency, beyond the outermost stopband
+_DECIMALS = 9  # of a GHz, so that a file holds each frequency exactly
 
 
-def skirts_ghz(spec: Spec, part: Part) -> Band:
+class Sweeps(NamedTuple):
+    skirts_ghz: Band  # the passbands with their skirts
+    near_ghz: Array  # even steps over a little more than that, with a few across the sharpest resonance
+    full_ghz: Array  # the same, continued in wider steps across every stopband, hot and cold
+
+
+def _skirt_end_ghz(part: Part, inner_ghz: float, outer_ghz: float) -> float:
+    outwards_ghz = inner_ghz + (outer_ghz - inner_ghz) * np.linspace(0, 1, _SKIRT_POINTS) ** 2
+    rejected_ghz = outwards_ghz[loss_db(THROUGH.transmission(part.lossless.s(outwards_ghz))) >= _SKIRT_DB]
+    return float(rejected_ghz[0]) if len(rejected_ghz) else outer_ghz
+
+
+def skirts_ghz(bands: Bands, part: Part) -> Band:
     """The passbands with their skirts. A datasheet's part may pass a much wider band than was asked for."""
-    (low, high), guide = near_ghz(spec), spec.hardware.guide
-    if not spec.stopband:
-        return low, high
-    ends = []
-    for inner, outer in ((low, min(low, guide.low_ghz)), (high, max(high, guide.high_ghz))):
-        outwards = inner + (outer - inner) * np.linspace(0, 1, 200) ** 2
-        rejected = outwards[loss_db(part.lossless.s(outwards)[:, 1, 0]) >= _SKIRT_DB]
-        ends.append(float(rejected[0]) if len(rejected) else outer)
-    return ends[0], ends[1]
+    if not bands.stopbands_ghz:
+        return bands.near_ghz
+    low, high = bands.near_ghz
+    guide = part.hardware.guide
+    return _skirt_end_ghz(part, low, min(low, guide.low_ghz)), _skirt_end_ghz(part, high, max(high, guide.high_ghz))
 
 
-def sweep_ghz(spec: Spec, part: Part) -> Array:
-    """Even steps over a little more than the passbands and their skirts, with a few across the sharpest resonance."""
-    (low, high), cutoff = skirts_ghz(spec, part), cutoff_ghz(spec.hardware.guide.a_mm)
-    spare = 0.1 * spec.span_ghz
-    low, high = max(low - spare, 1.02 * cutoff), min(high + spare, 1.995 * cutoff)
-    narrowest = np.diff(np.ravel(spec.passbands_ghz)).min() / (spec.order or 6) / (8 if spec.zeros else 1)
-    return np.linspace(low, high, 200 * int(np.clip((high - low) / narrowest / 10, 5, 20)) + 1).round(9)
+def _near_ghz(bands: Bands, skirts: Band, ripple_ghz: float, guide: Guide) -> Array:
+    bottom, top = NEAR_SWEEP_RANGE.ghz(guide.a_mm)
+    low = max(skirts[LOW] - _SPARE_SPANS * bands.span_ghz, bottom)
+    high = min(skirts[HIGH] + _SPARE_SPANS * bands.span_ghz, top)
+    blocks = int(np.clip((high - low) / ripple_ghz / _RIPPLES_PER_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS))
+    return np.linspace(low, high, _BLOCK_POINTS * blocks + 1).round(_DECIMALS)
 
 
-def full_sweep_ghz(spec: Spec, part: Part) -> Array:
-    """The same, continued in wider steps across every stopband, hot and cold."""
-    near, cutoff = sweep_ghz(spec, part), cutoff_ghz(spec.hardware.guide.a_mm)
-    if not spec.stopband:
-        return near
-    edges = np.ravel([limit.judged_ghz for limit in requirements_of(spec).limits])
-    low = max(0.999 * min(edges.min(), spec.judged_ghz[0]), 1.00005 * cutoff)
-    high = min(1.001 * max(edges.max(), spec.judged_ghz[1]), 2.009 * cutoff)
-    wide = np.linspace(low, high, 1201).round(9)
-    return np.r_[wide[wide < near[0]], near, wide[wide > near[-1]]]
+def _full_ghz(near_ghz: Array, limits: Sequence[Limit], guide: Guide) -> Array:
+    edges_ghz = np.ravel([(*limit.stated_ghz, *limit.judged_ghz) for limit in limits])
+    bottom, top = FULL_SWEEP_RANGE.ghz(guide.a_mm)
+    low = max((1 - _SPARE_SHARE) * edges_ghz.min(), bottom)
+    high = min((1 + _SPARE_SHARE) * edges_ghz.max(), top)
+    wide_ghz = np.linspace(low, high, _WIDE_POINTS).round(_DECIMALS)
+    return np.concatenate([wide_ghz[wide_ghz < near_ghz[0]], near_ghz, wide_ghz[wide_ghz > near_ghz[-1]]])
+
+
+def sweeps_for(spec: Spec, part: Part) -> Sweeps:
+    bands = bands_of(spec)
+    guide = spec.hardware.guide
+    skirts = skirts_ghz(bands, part)
+    ripple_ghz = bands.narrowest_ghz / (spec.order or _USUAL_ORDER)
+    if spec.zeros:
+        ripple_ghz /= _SHARPER_WITH_ZEROS
+    near_ghz = _near_ghz(bands, skirts, ripple_ghz, guide)
+    full_ghz = _full_ghz(near_ghz, requirements_of(spec).limits, guide) if spec.stopband else near_ghz
+    return Sweeps(skirts, near_ghz, full_ghz)

@@ -19,8 +19,7 @@ from wgdesign._diagnosis.part_fit import turned_round
 from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch, reflection, transmission
 from wgdesign._measurement.reader import Measurement, as_measurement
 from wgdesign._requirements.requirements import Quantity
-from wgdesign._spec.model import order_of
-from wgdesign._store.design_file import as_design
+from wgdesign._store.reading import as_design
 from wgdesign._synthesis.circuit import ideal_s
 
 if TYPE_CHECKING:
@@ -91,7 +90,7 @@ def _shift_mhz(measured: BandFigures, predicted: BandFigures) -> float | None:
 
 def _bands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[BandComparison]:
     f_ghz = data.f_ghz
-    references = part_of(design).lossy.s(f_ghz), ideal_s(design.synthesis, f_ghz)
+    references = part_of(design).response.s(f_ghz), ideal_s(design.synthesis, f_ghz)
     for band in design.spec.passbands_ghz:
         measured = band_figures(f_ghz, reflection(data), transmission(data), band, data.has_phase)
         expected, perfect = (band_figures(f_ghz, s[:, 0, 0], s[:, 1, 0], band, True) for s in references)
@@ -101,7 +100,7 @@ def _bands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -
 
 def _stopbands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[StopbandComparison]:
     edges = np.ravel(design.spec.passbands_ghz)
-    traces = transmission(data), part_of(design).lossy.s(data.f_ghz)[:, 1, 0]
+    traces = transmission(data), part_of(design).response.s(data.f_ghz)[:, 1, 0]
     for limit in limits:
         if limit.quantity == Quantity.REJECTION:
             below, above = edges[edges <= limit.low_ghz], edges[edges >= limit.high_ghz]
@@ -116,7 +115,7 @@ def _stopbands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit
 
 def _sparse_bands(design: Design, f_ghz: Array) -> Iterator[str]:
     for number, (low, high) in enumerate(design.spec.passbands_ghz, start=1):
-        if 0 < (count := int(((f_ghz >= low) & (f_ghz <= high)).sum())) < 4 * order_of(origin_of(design).aim):
+        if 0 < (count := int(((f_ghz >= low) & (f_ghz <= high)).sum())) < 4 * origin_of(design).aim.order:
             yield f"band {number} has only {count} points, so between them it is judged by the fitted model"
 
 

@@ -135,7 +135,7 @@ def _with_dimensions(diagnosis: Diagnosis, fitter: PartFitter, fitted: PartFit) 
 
 def _port_lines_mm(part: Part, ports: Array) -> tuple[float, float]:
     """The constant phase sharpens each length when it agrees with a plain guide."""
-    beta = phase_constant(part.centre_ghz, part.hardware.guide.a_mm, part.layout.medium_index)
+    beta = phase_constant(part.centre_ghz, part.hardware.guide.a_mm, part.refractive_index)
     left_over = (ports[:, 0] - beta * ports[:, 1] + np.pi / 2) % np.pi - np.pi / 2
     first, second = ports[:, 1] + np.where(np.abs(left_over) < 0.3, left_over / beta, 0)
     return float(first), float(second)
@@ -144,7 +144,7 @@ def _port_lines_mm(part: Part, ports: Array) -> tuple[float, float]:
 def _cavity_detuning_mhz(part: Part, fitted: PartFit) -> dict[str, float]:
     """To first order, from each cavity's own sizes and screw: for a layout that no folded matrix describes."""
     errors = dict(zip(fitted.built.family.names, fitted.errors_mm.tolist(), strict=True))
-    posts, k2, shifts = part.solution.scatterers, part.lossless.centre_k2, {}
+    posts, k2, shifts = part.solution.scatterers, part.solution.response.centre_k2, {}
     screw_errors = fitted.errors_mm[fitted.built.family.screws]
     loading = (posts.weights(part.solution.depths_mm + screw_errors) - posts.weights(part.solution.depths_mm))[0, :, 0]
     by_screw = {screw.owner.name: value for screw, value in zip(part.layout.screws, loading.tolist(), strict=True)}
@@ -161,11 +161,11 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, fitte
     """Both the prediction and the measurement are fitted, so that what a matrix cannot describe cancels."""
     part, everything = part_of(design), np.ones((2, 2), bool)
     if part.plan.has(Role.POLE):
-        cavity_q = -0.5 / float(part.walls.cavity_shift(part.centre_ghz, part.pocket.depth_mm).imag)
+        cavity_q = -0.5 / float(part.condition.walls.cavity_shift(part.centre_ghz, part.pocket.depth_mm).imag)
         diagnosis = replace(diagnosis, unloaded_q=cavity_q / fitted.resistance if fitted.resistance > 0.05 else None)
         return replace(diagnosis, detuning_mhz=_cavity_detuning_mhz(part, fitted)) if data.has_phase else diagnosis
     measured = data.measured if data.has_phase else everything
-    drawn = design_circuit(design, replace(data, s=part.lossy.s(data.f_ghz), has_phase=True, measured=measured))
+    drawn = design_circuit(design, replace(data, s=part.response.s(data.f_ghz), has_phase=True, measured=measured))
     # Q goes inversely with the surface resistance, which the full-wave fit knows better than a circuit can.
     if drawn.loss > 0 and fitted.resistance > 0.05:
         drawn_q = design.synthesis.centre_ghz / design.synthesis.span_ghz / drawn.loss
@@ -196,7 +196,9 @@ def _twin_means(plan: Plan, errors: dict[str, float]) -> dict[str, float]:
 def diagnose(design: Design, fitter: PartFitter, fitted: PartFit, bare: Measurement) -> Diagnosis:
     """`bare` is the sweep that was fitted, with its port lines removed."""
     found, part = fitted.found, fitter.part
-    conductivity = part.walls.conductivity_s_per_m / fitted.resistance**2 if fitted.resistance > 0.05 else None
+    conductivity = (
+        part.condition.walls.conductivity_s_per_m / fitted.resistance**2 if fitted.resistance > 0.05 else None
+    )
     diagnosis = Diagnosis(True, found.rms, conductivity_s_per_m=conductivity)
     if found.rms > 3 * found.noise + 0.003:
         note = "the misfit is more than noise, so something else is wrong too: a gap, a burr or the calibration"

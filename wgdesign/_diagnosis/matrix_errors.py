@@ -6,16 +6,15 @@ from wgdesign._common.units import Array
 from wgdesign._design.design import Design, origin_of
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._measurement.reader import Measurement
-from wgdesign._spec.model import order_of
 from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency
 
 
 def design_circuit(design: Design, data: Measurement, start: Circuit | None = None) -> Circuit:
     """The coupling matrix, in the design's own topology, that best explains `data`."""
-    spec, ideal = origin_of(design).aim, design.synthesis.matrix
+    spec, ideal = origin_of(design).aim.bands, design.synthesis.matrix
     omega = normalised_frequency(data.f_ghz, spec.centre_ghz, spec.span_ghz)
     matrix, loss = (ideal, 0.0) if start is None else start[:2]
-    reach = 4 * order_of(spec) + 2
+    reach = 4 * origin_of(design).aim.order + 2
     ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1e-3j), reach).reshape(2, -1)
     pattern = (ideal != 0) | np.diag(np.r_[False, np.ones(len(ideal) - 2, bool), False])
     return fit_circuit(

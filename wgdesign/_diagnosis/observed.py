@@ -8,13 +8,14 @@ import numpy as np
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array, Band, loss_db
-from wgdesign._design.sweeps import full_sweep_ghz
+from wgdesign._design.sweeps import sweeps_for
 from wgdesign._diagnosis.part_fit import PartFit
 from wgdesign._measurement.reader import Measurement
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, judge
-from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends, requirements_of
+from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
+from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.model import Spec
 
 _BELOW_PREDICTION_DB = 0.5
@@ -67,25 +68,27 @@ def bench_requirements(spec: Spec, part: Part) -> Requirements:
     A spec by order is for perfect walls, so where real ones move or fill a notch, it is eased to what the drawn part
     would reach. It need give no insertion loss, so it gets one that no sound part exceeds: 1 dB over twice the drawn.
     """
-    requirements = requirements_of(spec, real_walls=True)
+    requirements = real_requirements_of(spec)
     if requirements.skirts is None:
         return requirements
 
     def eased(f_ghz: Array, demand_db: Array) -> Array:
         met_when_drawn = loss_db(part.lossless.s(f_ghz)[:, 1, 0]) >= demand_db
-        predicted_db = loss_db(part.lossy.s(f_ghz)[:, 1, 0]) - _BELOW_PREDICTION_DB
+        predicted_db = loss_db(part.response.s(f_ghz)[:, 1, 0]) - _BELOW_PREDICTION_DB
         return np.where(met_when_drawn, np.minimum(demand_db, predicted_db), demand_db)
 
     implied = []
     for limit in [] if spec.insertion_loss_db else requirements.of(Quantity.RETURN_LOSS):
-        drawn_db = loss_db(part.lossy.s(crowded_at_the_ends(limit.judged_ghz, 101))[:, 1, 0]).max()
+        drawn_db = loss_db(part.response.s(crowded_at_the_ends(limit.judged_ghz, 101))[:, 1, 0]).max()
         implied.append(limit._replace(quantity=Quantity.INSERTION_LOSS, level=round(2 * float(drawn_db) + 1, 1)))
-    return Requirements((*requirements.limits, *implied), True, replace(requirements.skirts, eased=eased))
+    return Requirements(
+        (*requirements.limits, *implied), requirements.condition, replace(requirements.skirts, eased=eased)
+    )
 
 
 def usable(measurement: Measurement, spec: Spec, part: Part) -> Measurement:
     """The part of a sweep that bears on a spec. Where S12 and S21 differ, the two directions cannot both be right."""
-    low, high = full_sweep_ghz(spec, part)[[0, -1]]
+    low, high = sweeps_for(spec, part).full_ghz[[0, -1]]
     inside = (measurement.f_ghz >= low * (1 - 1e-9)) & (measurement.f_ghz <= high * (1 + 1e-9))
     if inside.sum() < 3:
         raise InputError(

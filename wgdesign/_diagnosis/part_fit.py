@@ -8,7 +8,7 @@ import numpy as np
 from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array, phase_constant, wavenumber
-from wgdesign._design.sweeps import skirts_ghz, sweep_ghz
+from wgdesign._design.sweeps import skirts_ghz, sweeps_for
 from wgdesign._fitting.fit import Fit, Model, PortLines, fit, within
 from wgdesign._layout.plan import Role
 from wgdesign._layout.validity import require_valid
@@ -16,7 +16,7 @@ from wgdesign._measurement.reader import Measurement
 from wgdesign._part.nearby import NearbyParts, NearbyResponse
 from wgdesign._part.part import Part
 from wgdesign._solver.loss import Metal
-from wgdesign._spec.model import Spec
+from wgdesign._spec.model import Spec, bands_of
 
 _LONGEST_LINE = 60  # guide widths
 _WIDE_POINTS = 400
@@ -30,7 +30,7 @@ _LINEAR_MM = 0.025  # in WR-90: beyond this error the part is solved again where
 
 def port_lines(part: Part, f_ghz: Array) -> PortLines:
     """At each port: a constant phase, a length of guide, a gain, and the share of that length which is coaxial."""
-    a_mm, index = part.hardware.guide.a_mm, part.layout.medium_index
+    a_mm, index = part.hardware.guide.a_mm, part.refractive_index
     beta, middle = phase_constant(f_ghz + 0j, a_mm, index).real, phase_constant(part.centre_ghz, a_mm, index)
     k, middle_k = wavenumber(f_ghz), wavenumber(part.centre_ghz)
     coaxial = (k - middle_k) * middle_k / middle - (beta - middle)
@@ -90,17 +90,17 @@ class PartFit:
 def _model(part: Part, family: NearbyParts, solved_at_mm: Array, f_ghz: Array) -> Model:
     """The parameters are the dimensions' errors, and the logarithm of the surface resistance over the design's."""
     # The nearby parts' loss is a perturbation. What that leaves out of the drawn part must not pass for an error.
-    drawn = None if solved_at_mm.any() else family.at(solved_at_mm, part.walls)
-    left_out = part.lossy.s(f_ghz) - drawn.s(f_ghz) if drawn else 0
+    drawn = None if solved_at_mm.any() else family.at(solved_at_mm)
+    left_out = part.response.s(f_ghz) - drawn.s(f_ghz) if drawn else 0
 
     def model(values: Array) -> tuple[Array, Callable[[], Array]] | None:
         errors_mm = values[:-1] - solved_at_mm
-        if (built := family.at(errors_mm, _walls(part, values[-1]))) is None:
+        if (built := family.with_walls(_walls(part, values[-1])).at(errors_mm)) is None:
             return None
         s = built.s(f_ghz)
 
         def jacobian() -> Array:
-            lossier = family.at(errors_mm, _walls(part, values[-1] + 1e-3)) or built
+            lossier = family.with_walls(_walls(part, values[-1] + 1e-3)).at(errors_mm) or built
             return np.concatenate([built.by_dimensions(f_ghz), (lossier.s(f_ghz) - s)[..., None] / 1e-3], axis=3)
 
         return s + left_out, jacobian
@@ -109,8 +109,8 @@ def _model(part: Part, family: NearbyParts, solved_at_mm: Array, f_ghz: Array) -
 
 
 def _walls(part: Part, log_resistance: float) -> Metal:
-    conductivity = part.walls.conductivity_s_per_m * np.exp(-2 * np.clip(log_resistance, -8, 3))
-    return replace(part.walls, conductivity_s_per_m=conductivity)
+    conductivity = part.condition.walls.conductivity_s_per_m * np.exp(-2 * np.clip(log_resistance, -8, 3))
+    return replace(part.condition.walls, conductivity_s_per_m=conductivity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,7 @@ class PartFitter:
     progress: Progress = silent
 
     def near(self, measurement: Measurement) -> Measurement:
-        low, high = sweep_ghz(self.spec, self.part)[[0, -1]]
+        low, high = sweeps_for(self.spec, self.part).near_ghz[[0, -1]]
         return within(measurement, low, high, self.most_points)
 
     def has_enough(self, measurement: Measurement) -> bool:
@@ -143,17 +143,17 @@ class PartFitter:
         model = _model(self.part, family, solved_at_mm, data.f_ghz)
         if model(start[: len(self.prior_mm) + 1]) is None:
             return None
-        lines, span_ghz = port_lines(self.part, data.f_ghz), np.ptp(skirts_ghz(self.spec, self.part)) / 2
+        lines, span_ghz = port_lines(self.part, data.f_ghz), np.ptp(skirts_ghz(bands_of(self.spec), self.part)) / 2
         linewidths_ghz = (span_ghz * np.geomspace(widest, 0.015, 3)).tolist() if widest else []
         spread, likeliest = np.r_[self.prior_mm, 1], np.r_[self.likeliest_mm, 0]
         found = fit(model, data, lines, start, spread, linewidths_ghz, likeliest, model_error=_MODEL_ERROR)
-        built = family.at(found.parameters[:-1] - solved_at_mm, _walls(self.part, found.parameters[-1]))
+        built = family.with_walls(_walls(self.part, found.parameters[-1])).at(found.parameters[:-1] - solved_at_mm)
         return PartFit(self.part, built, found.parameters[:-1], found) if built else None
 
     def _fit_from(
         self, errors_mm: Array, data: Measurement, for_lines: Measurement, widest: float, extra_turns: int = 0
     ) -> PartFit | None:
-        if (built := self.family.at(errors_mm, self.part.walls)) is None:
+        if (built := self.family.at(errors_mm)) is None:
             return None
         lines, longest_mm = port_lines(self.part, for_lines.f_ghz), _LONGEST_LINE * self.part.hardware.guide.a_mm
         ports = lines.first_guess(for_lines, built.s(for_lines.f_ghz), longest_mm, extra_turns)

@@ -24,12 +24,10 @@ from wgdesign._layout.dimensions import (
     thickness_of,
     width_of,
 )
-from wgdesign._layout.plan import Arrangement, Cavity, Iris, Joint, Owner, Plan, Role
-from wgdesign._layout.planning import make_plan
+from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan, Role
 from wgdesign._solver.pocket import Pocket, Post
 from wgdesign._spec.catalogue import Thread
 from wgdesign._spec.hardware import Hardware
-from wgdesign._spec.model import Spec
 
 _IRIS_KINDS = {
     Joint.IRIS: (Kind.WIDTH, Kind.OFFSET, Kind.THICKNESS),
@@ -89,7 +87,6 @@ class Layout:
 
     plan: Plan
     hardware: Hardware
-    medium_index: float = 1.0
     screws: tuple[TuningScrew, ...] = ()
 
     @cached_property
@@ -235,7 +232,6 @@ class Layout:
             ports=self.plan.port_faces,
             radius_mm=size_of[CORNER_RADIUS],
             depth_mm=self.hardware.guide.b_mm,
-            index=self.medium_index,
             posts=posts,
         )
 
@@ -275,7 +271,3 @@ class Sized(NamedTuple):
 
     layout: Layout
     sizes_mm: Array
-
-
-def layout_for(spec: Spec, arrangement: Arrangement) -> Layout:
-    return Layout(make_plan(arrangement), spec.hardware, spec.environment.refractive_index)

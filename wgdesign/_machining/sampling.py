@@ -1,97 +1,110 @@
 """The margins of a part under many sets of dimension errors, as cut and with its screws set."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
-from wgdesign._layout.dimensions import Kind
-from wgdesign._layout.validity import require_valid
+from wgdesign._layout.validity import is_valid
 from wgdesign._machining.setting import ScrewSetter, compensation
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
-from wgdesign._requirements.checks import Checks
+from wgdesign._requirements.checks import Checks, Usage
 from wgdesign._requirements.requirements import Quantity, Requirements
-from wgdesign._solver.loss import Metal
+from wgdesign._solver.response import Scattering
 
-_CHUNK = 50
-_LOST = (-np.inf, -np.inf, -np.inf)
-RETURN_LOSS, AS_CUT, TUNED = range(3)  # the columns of a sampler's result
+UNIFORM_LIMIT_IN_SIGMA = np.sqrt(3)  # an error that is uniform within +-t has a standard deviation of t over this
+
+_CHUNK = 50  # parts to a task: enough to be worth sending to a worker
+_EXACT_CHUNK = 5
+_SETTING_STEPS = 5
+_SHARP = 2e-4  # a resonance this narrow, relative to its frequency, is moved by the tolerance off the points around it
+_SHARP_MOVES = np.array([-4e-4, 4e-4])
+_TIGHTEST_SHARE = 5000  # the search for a tolerance goes down to the widest over this
+_BISECTIONS = 8  # of that range's logarithm, which leaves 3 %
 
 
-def sample_checks(part: Part, requirements: Requirements) -> Checks:
+class Margins(NamedTuple):
+    """In dB, one for each sampled part. A part too far off to be modelled has minus infinity."""
+
+    return_loss_db: Array  # as cut
+    as_cut_db: Array  # the worst of every limit
+    tuned_db: Array  # the same once the screws are set; they are set only as well as passing needs
+
+    @classmethod
+    def joined(cls, batches: Sequence["Margins"]) -> "Margins":
+        return cls(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def sample_checks(requirements: Requirements, resonances_ghz: Array, order: int) -> Checks:
     """A grid that is fine enough for every ripple, and for any sharp resonance wherever the tolerance moves it."""
-    resonances = part.response(requirements.real_walls).natural_frequencies_ghz()
-    order = part.plan.arrangement.order + len(part.plan.arrangement.side_cavities)
-    if requirements.skirts:
-        return Checks.across(requirements, 24 * order + 25, resonances)
-    narrow = resonances[np.abs(resonances.imag) < 2e-4 * resonances.real]
-    moved = np.outer(narrow, 1 + np.array([-4e-4, 4e-4])).ravel()
-    return Checks.across(requirements, 8 * order + 17, np.r_[resonances, moved])
+    if requirements.skirts:  # their demand changes from point to point
+        return Checks.across(requirements, points=24 * order + 25, resonances_ghz=resonances_ghz)
+    sharp_ghz = resonances_ghz[np.abs(resonances_ghz.imag) < _SHARP * resonances_ghz.real]
+    moved_ghz = np.outer(sharp_ghz, 1 + _SHARP_MOVES)
+    return Checks.across(requirements, points=8 * order + 17, resonances_ghz=np.append(resonances_ghz, moved_ghz))
 
 
 @dataclass(frozen=True, eq=False)
-class _Quick:
-    """By the nearby parts' model. `first_moves` sets the screws to first order, which is enough for most parts."""
+class _Trial:
+    """Judges parts by the nearby parts' model; or, given the drawn part as `exact`, by solving each in full.
+
+    `first_moves` sets the screws to first order, which is enough for most parts.
+    """
 
     setter: ScrewSetter
-    metal: Metal | None
     first_moves: Array
+    exact: Part | None
 
-    @cached_property
-    def _reflections(self) -> Array:
-        return self.setter.checks.rows_of(Quantity.RETURN_LOSS)
+    def _response(self, errors_mm: Array) -> Scattering | None:
+        if self.exact is None:
+            return self.setter.parts.at(errors_mm)
+        part = self.exact.miscut(errors_mm)
+        return part.response if is_valid(part.layout, part.sizes_mm) else None
 
-    def _margins_db(self, errors_mm: Array) -> Array | None:
-        found = self.setter.parts.at(errors_mm, self.metal)
-        return None if found is None else self.setter.checks.headroom_db(found.s(self.setter.checks.f_ghz))
+    def _headroom_db(self, errors_mm: Array) -> Array | None:
+        checks = self.setter.checks
+        response = self._response(errors_mm)
+        return None if response is None else checks.headroom_db(response.s(checks.f_ghz))
 
-    def settings(self, errors_mm: Array) -> Iterator[Array]:
+    def _settings(self, errors_mm: Array) -> Iterator[Array]:
         """The part with its screws set ever better, always to whole steps."""
         setter = self.setter
-        guess = setter.with_screws(errors_mm, self.first_moves @ errors_mm[~setter.parts.screws])
-        yield setter.rounded(guess)
-        if start := setter.parts.at(guess, self.metal):
-            for better in setter.improving(start, steps=5):
+        first_mm = setter.with_screws(errors_mm, self.first_moves @ errors_mm[~setter.parts.screws])
+        yield setter.rounded(first_mm)
+        start = setter.parts.at(first_mm)
+        if start:
+            for better in setter.improving(start, _SETTING_STEPS):
                 yield setter.rounded(better.errors_mm)
 
-    def one(self, errors_mm: Array) -> tuple[float, float, float]:
-        if (margins := self._margins_db(errors_mm)) is None:
-            return _LOST
-        best = as_cut = margins.min()
-        if best < 0 and self.setter.parts.screws.any():
-            for setting in self.settings(errors_mm):
-                if (tuned := self._margins_db(setting)) is not None and (best := max(best, tuned.min())) >= 0:
+    def _tuned_db(self, errors_mm: Array, as_cut_db: float) -> float:
+        best_db = as_cut_db
+        if best_db < 0 and self.setter.parts.screws.any():
+            for setting_mm in self._settings(errors_mm):
+                headroom = self._headroom_db(setting_mm)
+                if headroom is not None:
+                    best_db = max(best_db, headroom.min())
+                if best_db >= 0:
                     break
-        return margins[self._reflections].min(), as_cut, best
+        return best_db
 
-    def __call__(self, errors_mm: Array) -> Array:
+    def __call__(self, errors_mm: Array) -> Margins:
+        margins = Margins(*np.full((len(Margins._fields), len(errors_mm)), -np.inf))
+        reflections = self.setter.checks.rows_of(Quantity.RETURN_LOSS)
         with one_thread():
-            return np.array([self.one(errors) for errors in errors_mm])
-
-
-@dataclass(frozen=True, eq=False)
-class _Exact(_Quick):
-    """The screws are set as before, but every part that is judged is solved in full."""
-
-    part: Part
-
-    def _margins_db(self, errors_mm: Array) -> Array | None:
-        layout, sizes_mm = self.part.layout, self.part.sizes_mm.copy()
-        sizes_mm[layout.machined] += errors_mm
-        sizes_mm[layout.of_kind(Kind.SCREW)] = np.maximum(sizes_mm[layout.of_kind(Kind.SCREW)], 0)
-        try:
-            require_valid(layout, sizes_mm)
-        except InputError:
-            return None
-        response = self.part.resized(sizes_mm).response(self.metal is not None)
-        return self.setter.checks.headroom_db(response.s(self.setter.checks.f_ghz))
+            for sample, own_errors_mm in enumerate(errors_mm):
+                headroom = self._headroom_db(own_errors_mm)
+                if headroom is not None:
+                    margins.return_loss_db[sample] = headroom[reflections].min()
+                    margins.as_cut_db[sample] = headroom.min()
+                    margins.tuned_db[sample] = self._tuned_db(own_errors_mm, headroom.min())
+        return margins
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,67 +113,69 @@ class Sampler:
     requirements: Requirements
 
     @cached_property
+    def _judged_part(self) -> Part:
+        return self.part.under(self.requirements.condition)
+
+    @cached_property
     def parts(self) -> NearbyParts:
-        return NearbyParts.around(self.part)
+        return NearbyParts.around(self._judged_part)
 
     @cached_property
     def checks(self) -> Checks:
-        return sample_checks(self.part, self.requirements)
-
-    @property
-    def metal(self) -> Metal | None:
-        return self.part.walls if self.requirements.real_walls else None
+        arrangement = self.part.plan.arrangement
+        order = arrangement.order + len(arrangement.side_cavities)
+        return sample_checks(self.requirements, self._judged_part.response.natural_frequencies_ghz(), order)
 
     @cached_property
-    def linearised(self) -> tuple[Array, Array]:
-        """Each check's usage z for the drawn part, and its change per mm of each dimension."""
-        drawn = self.parts.at(np.zeros(len(self.parts.names)), self.metal)
+    def linearised(self) -> Usage:
+        """Each check's usage for the drawn part, and its change per mm of each dimension."""
+        drawn = self.parts.at(self.parts.no_errors())
         assert drawn is not None  # with no errors the model is the solved part's own
-        s = drawn.s(self.checks.f_ghz)
-        return self.checks.usage(s, self.checks.worse_ports(s), drawn.by_dimensions(self.checks.f_ghz))
+        return self.checks.usage(drawn.s(self.checks.f_ghz), ds=drawn.by_dimensions(self.checks.f_ghz))
 
     @cached_property
     def setter(self) -> ScrewSetter:
-        z, dz = self.linearised
-        return ScrewSetter.of(self.part, self.parts, self.checks, z, dz[:, self.parts.screws])
+        return ScrewSetter.of(self.part.layout.screws, self.parts, self.checks, self.linearised)
 
     @cached_property
     def first_moves(self) -> Array:
         if not self.parts.screws.any():
-            return np.zeros((0, len(self.parts.names)))
-        return compensation(self.checks, self.linearised[1], self.parts.screws)
+            return np.zeros((0, len(self.parts.dimensions)))
+        return compensation(self.checks, self.linearised.dz, self.parts.screws)
 
     def scatter(self, tolerance_mm: float) -> Array:
         """What each cause adds to each check's z once the screws are set, as standard deviations: (row, cause).
 
-        The causes are the `parts.names`: a dimension uniform within the tolerance, or a screw within half a step.
+        The causes are the parts' dimensions: each is uniform within the tolerance, or for a screw within half a step.
         """
-        dz, screws = self.linearised[1], self.parts.screws
-        left_over = dz[:, ~screws] + dz[:, screws] @ self.first_moves
-        return np.c_[left_over * tolerance_mm, dz[:, screws] * self.setter.step_mm / 2] / np.sqrt(3)
+        by_metal = self.linearised.dz[:, ~self.parts.screws]
+        by_screws = self.linearised.dz[:, self.parts.screws]
+        not_undone = by_metal + by_screws @ self.first_moves
+        at_limits = np.hstack([not_undone * tolerance_mm, by_screws * self.setter.step_mm / 2])
+        return at_limits / UNIFORM_LIMIT_IN_SIGMA
 
-    def margins_db(
+    def margins(
         self, errors_mm: Array, exact: bool = False, executor: Executor | None = None, progress: Progress = silent
-    ) -> Array:
-        """From errors (sample, dimension) to (sample, 3): of return loss as cut, the worst as cut, and once tuned."""
-        shared = (self.setter, self.metal, self.first_moves)
-        task = _Exact(*shared, self.part.resized(self.part.sizes_mm)) if exact else _Quick(*shared)
-        size = _CHUNK // 10 if exact else _CHUNK
+    ) -> Margins:
+        """Of the parts with these errors: (sample, dimension)."""
+        unsolved = replace(self.part, condition=self.requirements.condition)  # and so small enough to send to a worker
+        trial = _Trial(self.setter, self.first_moves, unsolved if exact else None)
+        size = _EXACT_CHUNK if exact else _CHUNK
         chunks = [errors_mm[start : start + size] for start in range(0, len(errors_mm), size)]
-        futures = [executor.submit(task, chunk) for chunk in chunks] if executor else []
+        futures = [executor.submit(trial, chunk) for chunk in chunks] if executor else []
+        batches = []
         try:
-            results = []
             for number, chunk in enumerate(chunks):
-                results.append(futures[number].result() if futures else task(chunk))
+                batches.append(futures[number].result() if futures else trial(chunk))
                 progress(f"yield: sample {number * size + len(chunk)} of {len(errors_mm)}")
         finally:
             for future in futures:
                 future.cancel()
-        return np.concatenate(results)
+        return Margins.joined(batches)
 
     def unit_errors(self, samples: int, seed: int) -> Array:
         """Independent and uniform from -1 to 1: (sample, dimension)."""
-        return np.random.default_rng(seed).uniform(-1, 1, (samples, len(self.parts.names)))
+        return np.random.default_rng(seed).uniform(-1, 1, (samples, len(self.parts.dimensions)))
 
     def needed_tolerance_mm(
         self, unit_errors: Array, wanted: float, widest_mm: float, progress: Progress = silent
@@ -169,17 +184,21 @@ class Sampler:
 
         A sample that has passed at a wider tolerance is not tried again, and enough failures end a round.
         """
-        passing, failing = widest_mm / 5000, widest_mm
-        undecided, allowed = unit_errors, (1 - wanted) * len(unit_errors) + 1e-9
-        for _ in range(8):
-            middle, good = np.sqrt(passing * failing), np.zeros(len(undecided), bool)
-            progress(f"yield: trying a tolerance of {middle:.2g} mm")
+        allowed_failures = round((1 - wanted) * len(unit_errors), 9)
+        passing_mm = widest_mm / _TIGHTEST_SHARE
+        failing_mm = widest_mm
+        undecided = unit_errors
+        for _ in range(_BISECTIONS):
+            middle_mm = np.sqrt(passing_mm * failing_mm)
+            progress(f"yield: trying a tolerance of {middle_mm:.2g} mm")
+            passed = np.zeros(len(undecided), bool)
             for start in range(0, len(undecided), _CHUNK):
                 chunk = slice(start, start + _CHUNK)
-                good[chunk] = self.margins_db(undecided[chunk] * middle)[:, TUNED] >= 0
-                if (~good[: chunk.stop]).sum() > allowed:
-                    failing, undecided = middle, undecided[~good]
+                passed[chunk] = self.margins(undecided[chunk] * middle_mm).tuned_db >= 0
+                if (~passed[: chunk.stop]).sum() > allowed_failures:
+                    failing_mm = middle_mm
+                    undecided = undecided[~passed]
                     break
             else:
-                passing = middle
-        return float(passing)
+                passing_mm = middle_mm
+        return float(passing_mm)

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from wgdesign._common.progress import Progress, silent
-from wgdesign._machining.sampling import AS_CUT, TUNED, Sampler
+from wgdesign._common.units import Array
+from wgdesign._machining.sampling import Margins, Sampler
 
 WANTED_YIELD = 0.9
 SAMPLES = 1000
 _SCREENING = 200
+_HOPELESS = 0.05  # a screening yield no higher than this is not worth more samples
+_CRITICAL_COUNT = 6
+_SAME_EFFECT_DECIMALS = 9  # mirror twins differ by rounding, which must not decide their order
 
 
 @dataclass(frozen=True)
@@ -38,10 +42,15 @@ def standard_error(fraction: float, samples: int) -> float:
     return float(np.sqrt(max(fraction * (1 - fraction), 1 / samples) / samples))
 
 
+def share_passing(margins_db: Array) -> float:
+    return float((margins_db >= 0).mean())
+
+
 def _critical(sampler: Sampler, tolerance_mm: float) -> tuple[str, ...]:
-    metal = ~sampler.parts.screws
-    effects = np.abs(sampler.scatter(tolerance_mm)[:, metal]).max(axis=0)
-    return tuple(np.array(sampler.parts.names)[metal][np.argsort(-effects.round(9), kind="stable")[:6]].tolist())
+    """The screws stand last among the dimensions, so the others keep their places."""
+    effects = np.abs(sampler.scatter(tolerance_mm)[:, ~sampler.parts.screws]).max(axis=0)
+    worst_first = np.argsort(-effects.round(_SAME_EFFECT_DECIMALS), kind="stable")
+    return tuple(sampler.parts.dimensions[column].name for column in worst_first[:_CRITICAL_COUNT])
 
 
 def estimate_yield(
@@ -49,9 +58,16 @@ def estimate_yield(
 ) -> Yield:
     """The first `_SCREENING` samples are all that is drawn if almost none of them pass."""
     errors_mm = tolerance_mm * sampler.unit_errors(samples, seed)
-    margins = sampler.margins_db(errors_mm[:_SCREENING])
-    if samples > _SCREENING and (margins[:, TUNED] >= 0).mean() > 0.05:
-        margins = np.r_[margins, sampler.margins_db(errors_mm[_SCREENING:], progress=progress)]
-    samples = len(margins)
-    as_cut, tuned = (margins[:, [AS_CUT, TUNED]] >= 0).mean(axis=0).tolist()
-    return Yield(tolerance_mm, samples, as_cut, tuned, standard_error(tuned, samples), _critical(sampler, tolerance_mm))
+    margins = sampler.margins(errors_mm[:_SCREENING])
+    if samples > _SCREENING and share_passing(margins.tuned_db) > _HOPELESS:
+        margins = Margins.joined([margins, sampler.margins(errors_mm[_SCREENING:], progress=progress)])
+    drawn = len(margins.tuned_db)
+    tuned = share_passing(margins.tuned_db)
+    return Yield(
+        tolerance_mm=tolerance_mm,
+        samples=drawn,
+        as_cut=share_passing(margins.as_cut_db),
+        tuned=tuned,
+        standard_error=standard_error(tuned, drawn),
+        critical=_critical(sampler, tolerance_mm),
+    )

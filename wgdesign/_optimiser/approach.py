@@ -1,136 +1,141 @@
-"""Brings a part near its spec, ready for minimax: directly, or by growing a narrower filter."""
+"""Brings a part near its aim, ready for minimax: directly, or by growing a narrower filter."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
-from wgdesign._layout.layout import layout_for
+from wgdesign._layout.dimensions import width_of
 from wgdesign._layout.nominal import opened
 from wgdesign._layout.plan import Arrangement, Role
-from wgdesign._layout.topology import arrangement_for
-from wgdesign._mapping.curves import Curves
-from wgdesign._mapping.start import Start, map_to_dimensions
+from wgdesign._mapping.mapper import Mapper
 from wgdesign._mapping.targets import half_wave_of
 from wgdesign._optimiser.complex_fit import Goal, fit_to_goal, lead_phase
 from wgdesign._optimiser.minimax import climb
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._optimiser.workpiece import Workpiece
-from wgdesign._part.part import Part, part_for
-from wgdesign._requirements.requirements import requirements_of
-from wgdesign._spec.derived import aim_of, condition_of
-from wgdesign._spec.model import Spec, bands_of, order_of
-from wgdesign._synthesis.circuit import ideal_s, section_choices, synthesise_branches
+from wgdesign._part.part import Part
+from wgdesign._requirements.rules import requirements_of_aim
+from wgdesign._spec.aim import Aim
+from wgdesign._synthesis.circuit import ideal_s, synthesis_of
 from wgdesign._synthesis.matrix import matrix_response
 from wgdesign._synthesis.prototype import chebyshev_prototype
 
 _LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
-_GROWTH = 0.1
+_WIDEST_FROM_CURVES = 0.25  # the first linewidth, over the span
+_WIDEST_FROM_A_MODEL = 0.1  # a part that imitates another starts nearer
+_LINEWIDTH_RATIO = 3.5  # about, from each linewidth to the next
+
+_START_FRACTIONS = (1.0, 0.8, 0.6, 0.4)  # of the bandwidth, to grow a filter from
+_GROWTH_STEPS = (0.1, 0.05, 0.025)  # of the bandwidth: a smaller one is tried where a larger loses the response
+_GROWING_MARGIN_DB = 1.0  # what a part should have in hand before it is widened
+_GROWING_STEPS = 6
+_GROWING_PATIENCE = 3
 
 
-class Calibrated(NamedTuple):
-    """A part from the curves alone, and how they gave it."""
+class Approach(NamedTuple):
+    """`placed` is whether every resonator found its place."""
 
     part: Part
-    start: Start
+    placed: bool
 
 
-def calibrated(spec: Spec, aim: Spec, arrangement: Arrangement, curves: Curves) -> Calibrated:
-    """The part for `spec` that should have the ideal response of `aim`."""
-    layout = layout_for(spec, arrangement)
-    start = map_to_dimensions(aim_of(aim), bands_of(spec), layout, condition_of(spec).medium, curves)
-    return Calibrated(part_for(spec, layout, start.sizes_mm), start)
-
-
-def calibrated_starts(spec: Spec, aim: Spec, curves: Curves) -> list[Calibrated]:
-    """One for each section that can be built. If none can, the first one's reason is raised."""
-    starts, refusals = [], []
-    for branches in section_choices(aim):
-        try:
-            arrangement = arrangement_for(aim_of(aim), branches, bridge=not spec.stopband)
-            starts.append(calibrated(spec, aim, arrangement, curves))
-        except InputError as refusal:
-            refusals.append(refusal)
-    if not starts:
-        raise refusals[0]
-    return starts
-
-
-def _narrowed(aim: Spec, fraction: float) -> Spec:
-    """The spec with every band edge drawn towards the centre."""
-    edges = aim.centre_ghz + fraction * (np.array(aim.passbands_ghz) - aim.centre_ghz)
-    return aim if fraction == 1 else aim.model_copy(update={"passbands_ghz": tuple(map(tuple, edges.tolist()))})
-
-
-def _linewidths(aim: Spec, widest: float) -> list[float]:
+def _linewidths(aim: Aim, widest: float) -> list[float]:
     """Down to about the width of the sharpest feature, as fractions of the span."""
-    edges = np.ravel(aim.passbands_ghz)
-    finest = np.diff(edges).min() / aim.span_ghz / (4 if len(edges) > 2 else 2) / order_of(aim)
-    finest /= 3 if aim.zeros else 1
-    count = 2 + int(np.log(max(widest / finest, 1)) / np.log(3.5))
+    features_per_resonator = 4 if len(aim.passbands_ghz) > 1 else 2
+    finest = aim.bands.narrowest_ghz / aim.bands.span_ghz / features_per_resonator / aim.order
+    if aim.zeros:  # they crowd the ripples at the band's edges
+        finest /= 3
+    count = 2 + int(np.log(max(widest / finest, 1)) / np.log(_LINEWIDTH_RATIO))
     return np.geomspace(widest, min(finest, widest / 3), count).tolist()
 
 
-def _ideal(aim: Spec, part: Part) -> Goal:
+def _ideal(aim: Aim, part: Part) -> Goal:
     """A plain row has the half-wave prototype's response, and any other part the lumped circuit's."""
-    if part.plan.has(Role.BRANCH, Role.BRIDGE, Role.POLE):
-        return partial(ideal_s, synthesise_branches(aim, part.plan.arrangement.branches))
-    line = half_wave_of(aim_of(aim), part.dimensions_mm["R1.width"], condition_of(aim).medium)
-    matrix = chebyshev_prototype(order_of(aim), aim.return_loss_db).matrix
-    return lambda f_ghz: matrix_response(matrix, line.omega(f_ghz * part.layout.medium_index))
+    if not part.plan.is_plain_row:
+        return partial(ideal_s, synthesis_of(aim, part.plan.arrangement.branches))
+    first_cavity = part.plan.with_role(Role.MAIN)[0]
+    line = half_wave_of(aim, part.size_mm(width_of(first_cavity)), part.condition.medium)
+    matrix = chebyshev_prototype(aim.order, aim.return_loss_db).matrix
+    return lambda f_ghz: matrix_response(matrix, line.omega(f_ghz * part.refractive_index))
 
 
-def fit_ideal(work: Workpiece, aim: Spec) -> tuple[Part, bool]:
-    """The part fitted to the ideal response, and whether every resonator found its place."""
-    part, misfit = fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, 0.25))
-    return part, misfit < _LOST
+def fit_ideal(work: Workpiece, aim: Aim) -> Approach:
+    fitted = fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, _WIDEST_FROM_CURVES))
+    return Approach(fitted.part, placed=fitted.rms_misfit < _LOST)
 
 
-def imitation(work: Workpiece, model: Part, aim: Spec, stretch: float = 1.0) -> Part | None:
+def imitation(work: Workpiece, model: Part, aim: Aim, stretch: float = 1.0) -> Part | None:
     """Fit to another part's response, stretched about the centre. Unlike the ideal, it keeps what minimax won."""
+    centre_ghz = aim.bands.centre_ghz
 
     def goal(f_ghz: Array) -> Array:
-        there = aim.centre_ghz + (f_ghz - aim.centre_ghz) / stretch
-        return model.lossless.s(there) * np.exp(1j * lead_phase(model.layout, model.sizes_mm, there))
+        unstretched_ghz = centre_ghz + (f_ghz - centre_ghz) / stretch
+        return model.solution.response.s(unstretched_ghz) * np.exp(1j * lead_phase(model, unstretched_ghz))
 
-    part, misfit = fit_to_goal(work, aim, goal, _linewidths(aim, 0.1))
-    return part if misfit < _LOST else None
+    fitted = fit_to_goal(work, aim, goal, _linewidths(aim, _WIDEST_FROM_A_MODEL))
+    return fitted.part if fitted.rms_misfit < _LOST else None
 
 
-def opened_up(run: Optimisation, part: Part, aim: Spec) -> Part | None:
+def opened_up(run: Optimisation, part: Part, aim: Aim) -> Part | None:
     """The same response from open joints; None if there are none to open, or the response is lost."""
-    if part.plan.has(Role.BRIDGE) and not part.plan.arrangement.opened:
-        richer = opened(part.layout, part.sizes_mm)
-        return richer and imitation(run.work(part.rebuilt(*richer)), part, aim)
+    if not part.plan.has(Role.BRIDGE) or part.plan.arrangement.opened:
+        return None
+    richer = opened(part.layout, part.sizes_mm)
+    if richer is None:
+        return None
+    return imitation(run.work(part.rebuilt(*richer)), part, aim)
+
+
+class _Narrowed(NamedTuple):
+    """A part for that fraction of the aim's bandwidth."""
+
+    part: Part
+    fraction: float
+
+
+def _widest_start(run: Optimisation, mapper: Mapper, arrangement: Arrangement) -> _Narrowed:
+    """At the widest fraction of the bandwidth that the curves get right, or else at the narrowest."""
+    for fraction in _START_FRACTIONS:
+        aim = run.aim.narrowed(fraction)
+        # A datasheet's stopbands stay where they are, and the sizes that they dictate with them.
+        narrowed_mapper = mapper if mapper.bands.stopbands_ghz else replace(mapper, bands=aim.bands)
+        part, start = narrowed_mapper.calibrated(aim, arrangement)
+        if arrangement.bridged and fraction == 1 and start.squeezed:
+            continue
+        approach = fit_ideal(run.work(mapper.part(part.layout, part.sizes_mm)), aim)
+        if approach.placed:
+            break
+    return _Narrowed(approach.part, fraction)
+
+
+def _with_margin(run: Optimisation, part: Part, aim: Aim) -> Part:
+    """By minimax, and if that is not enough by opening its joints."""
+    requirements = requirements_of_aim(aim, part.condition.medium)
+    for climbed in climb(run.work(part), requirements, _GROWING_STEPS, _GROWING_PATIENCE):
+        if climbed.margin_db > _GROWING_MARGIN_DB:
+            return climbed.part
+    return opened_up(run, climbed.part, aim) or climbed.part
+
+
+def _widened(run: Optimisation, part: Part, fraction: float) -> _Narrowed | None:
+    for step in _GROWTH_STEPS:
+        wider = min(round(fraction + step, 6), 1.0)
+        stretched = imitation(run.work(part), part, run.aim.narrowed(wider), stretch=wider / fraction)
+        if stretched:
+            return _Narrowed(stretched, wider)
     return None
 
 
-def grown(run: Optimisation, spec: Spec, arrangement: Arrangement, curves: Curves) -> Part | None:
-    """Start at the widest fraction of the bandwidth that the curves get right, and widen it in steps."""
-    for fraction in (1.0, 0.8, 0.6, 0.4):
-        aim = _narrowed(run.aim, fraction)
-        part, start = calibrated(spec if spec.stopband else aim, aim, arrangement, curves)
-        if arrangement.bridged and fraction == 1 and start.squeezed:
-            continue
-        part, placed = fit_ideal(run.work(part_for(spec, part.layout, part.sizes_mm)), aim)
-        if placed:
-            break
+def grown(run: Optimisation, mapper: Mapper, arrangement: Arrangement) -> Part | None:
+    """A narrower filter, widened in steps to the aim's bandwidth; None if the response is lost on the way."""
+    part, fraction = _widest_start(run, mapper, arrangement)
     while fraction < 1:
         run.progress(f"tuning {part.plan.arrangement} at {fraction:.0%} of the bandwidth")
-        for better, margin_db in climb(run.work(part), requirements_of(aim), steps=6, patience=3):
-            part = better
-            if margin_db > 1:
-                break
-        else:
-            part = opened_up(run, part, aim) or part
-        for step in (_GROWTH, _GROWTH / 2, _GROWTH / 4):
-            wider = min(round(fraction + step, 6), 1.0)
-            aim = _narrowed(run.aim, wider)
-            if stretched := imitation(run.work(part), part, aim, wider / fraction):
-                break
-        else:
+        wider = _widened(run, _with_margin(run, part, run.aim.narrowed(fraction)), fraction)
+        if wider is None:
             return None
-        part, fraction = stretched, wider
+        part, fraction = wider
     return part

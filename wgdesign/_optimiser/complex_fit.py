@@ -6,145 +6,194 @@ feels a pull towards it. Sigma then falls in steps. Each port's phase is free, a
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.least_squares import Damping, Inequalities, levenberg_marquardt
+from wgdesign._common.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
+from wgdesign._common.ports import THROUGH, passes
 from wgdesign._common.units import Array, phase_constant
-from wgdesign._layout.dimensions import by_name
-from wgdesign._layout.layout import Layout
+from wgdesign._layout.dimensions import Dimension, Kind, position_of
 from wgdesign._layout.plan import Joint, Role
-from wgdesign._optimiser.workpiece import Workpiece
+from wgdesign._optimiser.workpiece import LONGEST_MOVE, Workpiece
 from wgdesign._part.part import Part
+from wgdesign._solver.pocket import spans_mm
 from wgdesign._solver.solution import Solution
-from wgdesign._spec.model import Spec, order_of
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.bands import Bands
 
-_ROWS, _COLUMNS = np.array([0, 1, 1]), np.array([0, 0, 1])  # S11, S21, S22
-_PASSES = np.array([[2, 0], [1, 1], [0, 2]])  # how often each of them passes each port
+_PHASE_TERMS = 3  # at each port: a constant, a slope and a curvature
+_PHASE_PULLS = [1e-6, 0.01, 0.03]  # towards zero: the constant is free, and the others are to stay small
 _PULL = 0.003  # towards the start, per unit move: what the response does not fix stays put
-_HOLD = 30.0
+_BRANCH_HOLD = 30.0  # per mm in WR-90, and per unit of linewidth over frequency
+_WIDEST_HELD = 0.1  # linewidth: a wider one holds the branches no more firmly
 
+_REACH = 0.7  # of the fitted range, in spans each way from the centre
+_EVEN_SHARE = 0.4  # of the points' spacing that is even in frequency, so that flat stretches still get some
+_FIRST_DAMPING = Damping(weight=0.02, least=1e-3)
+_TOLERANCE = 0.02
+_STEPS = 14  # at each linewidth
 
 Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the port guides taken off
 
 
-def lead_phase(layout: Layout, sizes_mm: Array, f_ghz: Array) -> Array:
-    """The delay that the port guides add to each S-parameter, up to any pole on them, in radians: (frequency, 2, 2)."""
-    one_way, sizes = np.zeros((len(f_ghz), 2), complex), by_name(layout.by_dimension(sizes_mm))
-    for cavity, box in zip(layout.plan.cavities, layout.rectangles_mm(sizes_mm), strict=False):
+class Fitted(NamedTuple):
+    part: Part
+    rms_misfit: float
+
+
+def lead_phase(part: Part, f_ghz: Array) -> Array:
+    """The delay that the port guides add to each S-parameter, up to any pole on them, in radians."""
+    one_way = np.zeros((len(f_ghz), len(part.plan.port_guides)), complex)
+    boxes = part.layout.boxes_mm(part.sizes_mm)
+    for cavity in part.plan.cavities:
         if cavity.feeds:
-            length_mm, width_mm = np.ptp(box, axis=1)
-            poles = [iris.name for iris in layout.plan.irises if iris.joint == Joint.SIDE and cavity.name in iris.name]
-            length_mm -= max((sizes[f"{name}.position"] for name in poles), default=0)
-            one_way[:, cavity.port] += phase_constant(f_ghz + 0j, width_mm, layout.medium_index) * length_mm
+            length_mm, width_mm = spans_mm(boxes[cavity])
+            to_poles = [iris for iris in part.plan.irises if iris.joint == Joint.SIDE and iris.parent == cavity]
+            length_mm -= max((part.size_mm(position_of(iris)) for iris in to_poles), default=0)
+            one_way[:, cavity.port] += phase_constant(f_ghz + 0j, width_mm, part.refractive_index) * length_mm
     return one_way[:, :, None] + one_way[:, None, :]
 
 
-def _places(spec: Spec, goal: Goal, linewidth: float) -> Array:
+def _entries(s: Array) -> Array:
+    """S11, S21 and S22, which are all that a reciprocal two-port has: (frequency, entry, ...)."""
+    rows, columns = np.tril_indices(s.shape[1])
+    return s[:, rows, columns]
+
+
+def _places(aim: Aim, goal: Goal, linewidth: float) -> Array:
     """Frequencies in spans from the centre, evenly spaced along the ideal response, so a narrow notch counts fully."""
-    fine = np.linspace(-0.7, 0.7, int(np.clip(4 / linewidth, 200, 4000))) - 1j * linewidth
-    path = np.linalg.norm(np.diff(goal(spec.centre_ghz + spec.span_ghz * fine)[:, :, 0], axis=0), axis=1)
-    travelled = np.r_[0, np.cumsum(path + 0.4 * path.mean())]
-    count = 30 + 8 * order_of(spec) * len(spec.passbands_ghz)
+    fine_count = int(np.clip(4 / linewidth, 200, 4000))  # a few to each linewidth
+    fine = np.linspace(-_REACH, _REACH, fine_count) - 1j * linewidth
+    from_source = goal(aim.bands.centre_ghz + aim.bands.span_ghz * fine)[:, :, THROUGH.source]
+    steps = np.linalg.norm(np.diff(from_source, axis=0), axis=1)
+    travelled = np.append(0, np.cumsum(steps + _EVEN_SHARE * steps.mean()))
+    count = 30 + 8 * aim.resonator_count
     return np.interp(np.linspace(0, travelled[-1], count), travelled, fine)
 
 
 class _Target:
-    def __init__(self, work: Workpiece, spec: Spec, goal: Goal, sizes_mm: Array, linewidth: float) -> None:
-        place = _places(spec, goal, linewidth)
-        self.f_ghz = spec.centre_ghz + spec.span_ghz * place
-        self.ideal = goal(self.f_ghz)[:, _ROWS, _COLUMNS]
-        self.lead_phase = lead_phase(work.layout, sizes_mm, self.f_ghz)[:, _ROWS, _COLUMNS]
-        self.phase_terms = np.einsum("ep,fk->fepk", _PASSES, np.vander(place, 3, increasing=True)).reshape(-1, 3, 6)
-        self.weight = 1 / np.sqrt(len(place))
+    """The goal at one linewidth. `phases` are each port's terms in turn."""
+
+    def __init__(self, start: Part, aim: Aim, goal: Goal, linewidth: float) -> None:
+        places = _places(aim, goal, linewidth)
+        self.f_ghz = aim.bands.centre_ghz + aim.bands.span_ghz * places
+        self.ideal = _entries(goal(self.f_ghz))
+        self.lead_phase = _entries(lead_phase(start, self.f_ghz))
+        passes_of_entries = _entries(passes(len(start.plan.port_guides))[None])[0]
+        powers = np.vander(places, _PHASE_TERMS, increasing=True)
+        self.phase_terms = np.einsum("ep,fk->fepk", passes_of_entries, powers).reshape(*self.ideal.shape, -1)
+        self.weight = 1 / np.sqrt(len(places))
 
     def turn(self, phases: Array) -> Array:
         return np.exp(1j * (self.lead_phase + self.phase_terms @ phases))
 
     def seen(self, solution: Solution, phases: Array) -> Array:
-        return solution.response.s(self.f_ghz)[:, _ROWS, _COLUMNS] * self.turn(phases)
+        return _entries(solution.response.s(self.f_ghz)) * self.turn(phases)
 
     def first_phases(self, solution: Solution) -> Array:
-        match = (self.ideal * self.seen(solution, np.zeros(6)).conj()).sum(axis=0)
-        first, second = np.angle(match[[0, 2]]) / 2
-        second += np.pi * ((match[1] * np.exp(-1j * (first + second))).real < 0)
-        return np.array([first, 0, 0, second, 0, 0])
+        """Each reflection gives its port's constant but for half a turn, which the transmission then settles."""
+        phases = np.zeros((2, _PHASE_TERMS))
+        of_s11, of_s21, of_s22 = (self.ideal * self.seen(solution, phases.ravel()).conj()).sum(axis=0)
+        first = np.angle(of_s11) / 2
+        second = np.angle(of_s22) / 2
+        if (of_s21 * np.exp(-1j * (first + second))).real < 0:
+            second += np.pi
+        phases[:, 0] = first, second
+        return phases.ravel()
 
     def residual(self, solution: Solution, phases: Array) -> Array:
-        return _real((self.seen(solution, phases) - self.ideal) * self.weight)
+        return as_real_rows((self.seen(solution, phases) - self.ideal) * self.weight)
 
 
-def _pull(work: Workpiece, spec: Spec, linewidth: float) -> Array:
-    """Rows that hold the fit near its start.
-
-    Under a large linewidth the branches are barely seen, and the fit would spend them on the waveguide's dispersion
-    and lose their notches. The curves place them well, so they are held until the linewidth is small.
-    """
-    layout = work.layout
-    branches = {cavity.name for cavity in layout.plan.cavities if cavity.role == Role.BRANCH}
-    parts = [name.split(".") for name in layout.names]
-    held = np.array([size != "offset" and set(owner.split("-")) <= branches for owner, size in parts])
-    hold = _HOLD * min(linewidth, 0.1) * spec.span_ghz / spec.centre_ghz / spec.hardware.guide.scale
-    weak = np.diag(np.r_[np.full(work.moves.shape[1], _PULL), np.tile([1e-6, 0.01, 0.03], 2)])
-    return np.vstack([weak, np.pad(hold * work.moves[held], ((0, 0), (0, 6)))])
-
-
-def _real(values: Array) -> Array:
-    flat = values.reshape(-1, *values.shape[2:])
-    return np.concatenate([flat.real, flat.imag])
+def _shapes_a_branch(dimension: Dimension) -> bool:
+    within_branches = {cavity.role for cavity in dimension.cavities} == {Role.BRANCH}
+    return within_branches and dimension.kind != Kind.OFFSET
 
 
 class _Problem:
-    """Its unknowns are the part's moves from its start, and then the ports' phase terms."""
+    """Its state is the part's moves from its start, and then the ports' phase terms."""
 
     def __init__(self, work: Workpiece) -> None:
-        self.work, self.count = work, work.moves.shape[1]
-        self.part = work.at(work.part.sizes_mm)  # where the fit now stands
-        self._latest, self._state = self.part, np.zeros(self.count + 6)
+        self.work = work
+        self.port_count = len(work.layout.plan.port_guides)
+        move_count = work.moves.shape[1]
+        self.moves = slice(0, move_count)
+        self.phases = slice(move_count, None)
+        self.state = np.zeros(move_count + _PHASE_TERMS * self.port_count)  # where the fit now stands
+        self.part = work.at(work.part.sizes_mm)
+        self._latest_trial = self.part
+
+    def _with_phase_columns(self, rows: Array) -> Array:
+        return np.pad(rows, ((0, 0), (0, _PHASE_TERMS * self.port_count)))
+
+    def pull(self, bands: Bands, linewidth: float) -> Array:
+        """Rows that hold the fit near its start.
+
+        Under a large linewidth the branches are barely seen, and the fit would spend them on the waveguide's dispersion
+        and lose their notches. The curves place them well, so they are held until the linewidth is small.
+        """
+        layout = self.work.layout
+        weak = np.diag([_PULL] * self.moves.stop + _PHASE_PULLS * self.port_count)
+        hold = _BRANCH_HOLD * min(linewidth, _WIDEST_HELD) * bands.span_ghz / bands.centre_ghz
+        of_branches = hold / layout.hardware.guide.scale * self.work.moves[layout.where(_shapes_a_branch)]
+        return np.vstack([weak, self._with_phase_columns(of_branches)])
 
     def _part_at(self, state: Array) -> Part:
-        sizes_mm = self.work.part.sizes_mm + self.work.moves @ state[: self.count]
-        for known in (self.part, self._latest):
+        """A part that has been solved already is given again."""
+        sizes_mm = self.work.part.sizes_mm + self.work.moves @ state[self.moves]
+        for known in (self.part, self._latest_trial):
             if np.array_equal(known.sizes_mm, sizes_mm):
                 return known
-        self._latest = self.work.at(sizes_mm)
-        return self._latest
+        self._latest_trial = self.work.at(sizes_mm)
+        return self._latest_trial
 
     def stand_at(self, state: Array) -> None:
-        self.part, self._state = self._part_at(state), state
+        self.part = self._part_at(state)
+        self.state = state
 
     def residual(self, target: _Target, pull: Array, state: Array) -> Array | None:
         part = self._part_at(state)
-        too_far = np.abs(state - self._state)[: self.count].max() >= 3
+        too_far = np.abs(state - self.state)[self.moves].max() >= LONGEST_MOVE
         if part is not self.part and (too_far or not self.work.clearances.hold(part.sizes_mm)):
             return None
-        return np.r_[target.residual(part.solution, state[self.count :]), pull @ state]
+        return np.concatenate([target.residual(part.solution, state[self.phases]), pull @ state])
 
     def jacobian(self, target: _Target, pull: Array, state: Array) -> Array:
         self.stand_at(state)
         self.work.progress(f"fitting {self.part.plan.arrangement} to its ideal response")
-        solution, phases = self.part.solution, state[self.count :]
-        by_size = solution.response.derivatives(target.f_ghz, self.work.sensitivities(solution))[:, _ROWS, _COLUMNS]
-        by_phase = 1j * target.seen(solution, phases)[..., None] * target.phase_terms
-        both = np.concatenate([by_size * target.turn(phases)[..., None], by_phase], axis=2)
-        return np.vstack([_real(both * target.weight), pull])
+        solution = self.part.solution
+        phases = state[self.phases]
+        ds = solution.response.derivatives(target.f_ghz, self.work.sensitivities(solution))
+        by_moves = _entries(ds) * target.turn(phases)[..., None]
+        by_phases = 1j * target.seen(solution, phases)[..., None] * target.phase_terms
+        by_state = np.concatenate([by_moves, by_phases], axis=2)
+        return np.vstack([as_real_rows(by_state * target.weight), pull])
 
-    def limits(self, state: Array) -> tuple[Array, Array]:
-        rows, floors = self.work.clearances.limits(self._part_at(state).sizes_mm, self.work.moves)
-        return Inequalities(np.pad(rows, ((0, 0), (0, 6))), floors)
+    def limits(self, state: Array) -> Inequalities:
+        on_moves = self.work.clearances.limits(self._part_at(state).sizes_mm, self.work.moves)
+        return Inequalities(self._with_phase_columns(on_moves.rows), on_moves.floors)
 
 
-def fit_to_goal(work: Workpiece, spec: Spec, goal: Goal, linewidths: Sequence[float]) -> tuple[Part, float]:
-    """The fitted part, within its clearances, and its rms misfit. Each linewidth is sigma over the span."""
-    problem, damping = _Problem(work), Damping(0.02, 1e-3)
-    state = np.zeros(problem.count + 6)
+def fit_to_goal(work: Workpiece, aim: Aim, goal: Goal, linewidths: Sequence[float]) -> Fitted:
+    """The fitted part stays within its clearances. Each linewidth is sigma over the span."""
+    problem = _Problem(work)
+    damping = _FIRST_DAMPING
     for number, linewidth in enumerate(linewidths):
-        target, pull = _Target(work, spec, goal, work.part.sizes_mm, linewidth), _pull(work, spec, linewidth)
+        target = _Target(work.part, aim, goal, linewidth)
+        pull = problem.pull(aim.bands, linewidth)
         if number == 0:
-            state[problem.count :] = target.first_phases(problem.part.solution)
-        residual_at, jacobian_at = partial(problem.residual, target, pull), partial(problem.jacobian, target, pull)
-        state, residual, _, damping = levenberg_marquardt(
-            residual_at, jacobian_at, state, damping, 0.02, 14, problem.limits
+            problem.state[problem.phases] = target.first_phases(problem.part.solution)
+        settled = levenberg_marquardt(
+            residual_at=partial(problem.residual, target, pull),
+            jacobian_at=partial(problem.jacobian, target, pull),
+            x=problem.state,
+            damping=damping,
+            tolerance=_TOLERANCE,
+            steps=_STEPS,
+            limits_at=problem.limits,
         )
-        problem.stand_at(state)
-    return problem.part, float(np.linalg.norm(residual[: -len(pull)]))
+        damping = settled.damping
+        problem.stand_at(settled.x)
+    misfit = settled.residual[: -len(pull)]
+    return Fitted(problem.part, float(np.linalg.norm(misfit)))

@@ -1,4 +1,4 @@
-"""What both tuning methods need: the part, which of its dimensions may move, and when to stop."""
+"""What both the fit and minimax need: the part, which of its dimensions may move, and when to stop."""
 
 import time
 from dataclasses import dataclass, field
@@ -11,13 +11,15 @@ from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import Kind
 from wgdesign._layout.layout import Layout
-from wgdesign._layout.plan import Role
 from wgdesign._part.part import Part
 from wgdesign._solver.form import Resolution
 from wgdesign._solver.response import Sensitivities
 from wgdesign._solver.solution import Solution
 
 OPTIMISING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0)
+LONGEST_MOVE = 3  # in units of a move: beyond this, no linear model of a part holds
+_SHAPE_FREEDOM = 0.8  # of the other dimensions, relative to the classic ones
+_SLIDING_FREEDOM = 0.1  # of the offsets, where cavities that only grow must still make way for each other
 
 
 class OutOfTimeError(Exception):
@@ -26,10 +28,10 @@ class OutOfTimeError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Workpiece:
-    """`shape_freedom` is how freely offsets, thicknesses and cavity widths move, relative to the classic dimensions."""
+    """With `classic`, only cavity lengths and iris widths move, and the part keeps its standard sizes."""
 
     part: Part
-    shape_freedom: float
+    classic: bool
     deadline: float = np.inf
     progress: Progress = field(default=silent)
 
@@ -44,15 +46,15 @@ class Workpiece:
     @cached_property
     def moves(self) -> Array:
         """(dimension, move): a unit move is about 1 mm in WR-90. Screws stay at mid-travel."""
-        layout, scale = self.layout, self.layout.hardware.guide.scale
-        freedom = np.where(layout.primary, 1.0, self.shape_freedom) * scale * layout.machined
-        freedom[layout.of_kind(Kind.SCREW)] = 0
+        layout = self.layout
+        freedom = np.where(layout.primary, 1.0, 0.0 if self.classic else _SHAPE_FREEDOM)
+        freedom[~layout.machined | layout.of_kind(Kind.SCREW)] = 0
         offsets = layout.of_kind(Kind.OFFSET)
-        if not layout.plan.has(Role.BRANCH, Role.BRIDGE):
+        if layout.plan.is_row:  # an iris off its centre line would launch TE20
             freedom[offsets] = 0
-        elif not self.shape_freedom:
-            freedom[offsets] = 0.1 * scale * layout.plan.neighbours_touch
-        return layout.symmetric_moves(freedom)
+        elif self.classic and layout.plan.neighbours_touch:
+            freedom[offsets] = _SLIDING_FREEDOM
+        return layout.symmetric_moves(freedom * layout.hardware.guide.scale)
 
     def at(self, sizes_mm: Array) -> Part:
         if time.monotonic() > self.deadline:

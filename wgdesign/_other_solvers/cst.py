@@ -4,8 +4,7 @@ import re
 
 from wgdesign._common.templates import render
 from wgdesign._common.wording import one_line
-from wgdesign._design.design import Design, part_of
-from wgdesign._design.sweeps import sweep_ghz
+from wgdesign._design.design import Design, sweeps_of
 from wgdesign._part.part import Port
 
 
@@ -43,7 +42,7 @@ def _port(number: int, port: Port) -> tuple[str, list[str]]:
 
 def cst_macro(design: Design) -> str:
     sides = [axis + end for axis in "XYZ" for end in ("min", "max")]
-    f_ghz = sweep_ghz(design.spec, part_of(design))
+    f_ghz = sweeps_of(design).near_ghz
     before = [
         ("define background", _with("Background", ("Type", "pec"), *((f"{side}Space", 0) for side in sides))),
         ("define boundaries", _with("Boundary", *((side, "electric") for side in sides))),

@@ -5,11 +5,9 @@ import numpy as np
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array
 from wgdesign._common.wording import one_line
-from wgdesign._design.design import Design, origin_of, part_of
-from wgdesign._design.sweeps import sweep_ghz
+from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._layout.outline import corner_loops
 from wgdesign._solver.pocket import Pocket
-from wgdesign._spec.model import order_of
 
 
 def _is_symmetric(corners: Array) -> bool:
@@ -47,5 +45,5 @@ def pocket_script(pocket: Pocket, name: str, f_ghz: Array, duration_ns: float) -
 def openems_script(design: Design) -> str:
     """It runs for long enough to tell the design's closest resonances apart."""
     narrowest_ghz = float(np.diff(np.ravel(design.spec.passbands_ghz)).min())
-    duration_ns = max(order_of(origin_of(design).aim) / 2.5 / narrowest_ghz, 100 / design.spec.centre_ghz)
-    return pocket_script(part_of(design).pocket, design.spec.name, sweep_ghz(design.spec, part_of(design)), duration_ns)
+    duration_ns = max(origin_of(design).aim.order / 2.5 / narrowest_ghz, 100 / design.spec.centre_ghz)
+    return pocket_script(part_of(design).pocket, design.spec.name, sweeps_of(design).near_ghz, duration_ns)

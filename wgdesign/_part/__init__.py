@@ -1,1 +1,1 @@
-"""One part as a value: its layout, dimensions, pocket and response."""
+"""One part as a value: its layout and dimensions, the condition that it is in, and its response."""

@@ -1,4 +1,4 @@
-"""A part, whatever it was made for. Everything about it follows from its layout and dimensions."""
+"""A part, whatever it was made for. Everything about it follows from its layout, its dimensions and its condition."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,22 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array
-from wgdesign._layout.dimensions import by_name
+from wgdesign._common.units import HIGH, Array, X, rounded
+from wgdesign._layout.dimensions import Dimension, Kind, by_name
 from wgdesign._layout.layout import Layout
-from wgdesign._layout.plan import Plan
+from wgdesign._layout.plan import Owner, Plan
 from wgdesign._layout.port_guides import with_room_for_flanges
+from wgdesign._solver.condition import Condition, GrownResponse, SolvedResponse
 from wgdesign._solver.form import Resolution
-from wgdesign._solver.loss import LossyResponse, Metal, with_real_walls
-from wgdesign._solver.pocket import Pocket
+from wgdesign._solver.loss import LossyResponse, with_real_walls
+from wgdesign._solver.pocket import Pocket, Wall, centres_mm
 from wgdesign._solver.response import Response
 from wgdesign._solver.solution import FINE, Solution, solve
+from wgdesign._spec.bands import Bands
 from wgdesign._spec.hardware import Hardware
-from wgdesign._spec.model import Spec
+
+_DECIMALS = 7  # of a coordinate in mm: far below any tolerance, and above rounding
 
 
 class Port(NamedTuple):
-    """A flange face, which is also a reference plane. `normal` points out of the part."""
+    """A flange face, which is also a reference plane.
+
+    Attributes:
+        centre_mm: Its (x, y, z).
+        normal: A unit vector that points out of the part.
+        a_mm, b_mm: The guide's broad and narrow walls.
+    """
 
     centre_mm: tuple[float, float, float]
     normal: tuple[int, int, int]
@@ -30,7 +39,13 @@ class Port(NamedTuple):
 
 
 class Screw(NamedTuple):
-    """A flat-ended screw through the lid. `position_mm` is its axis, and `travel_mm` its least and most depth."""
+    """A flat-ended tuning screw through the lid.
+
+    Attributes:
+        position_mm: The (x, y) of its axis.
+        diameter_mm, thread, pitch_mm: Its size, and the name of its thread.
+        travel_mm: Its least and its most depth below the lid.
+    """
 
     position_mm: tuple[float, float]
     diameter_mm: float
@@ -41,16 +56,22 @@ class Screw(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """`sizes_mm` is in the order of `layout.names`. The solve is done on first use.
+    """`sizes_mm` is in the order of `layout.dimensions`. The solve is done on first use.
 
     It is expanded about `centre_ghz`, and resolves the spurious passbands up to `top_ghz`.
     """
 
     layout: Layout
     sizes_mm: Array
+    condition: Condition
     centre_ghz: float
     top_ghz: float = 0.0
     resolution: Resolution = FINE
+
+    @classmethod
+    def for_bands(cls, bands: Bands, layout: Layout, sizes_mm: Array, condition: Condition) -> "Part":
+        _, top_ghz = bands.judged_ghz
+        return cls(layout, sizes_mm, condition, bands.centre_ghz, top_ghz if bands.stopbands_ghz else 0.0)
 
     def resized(self, sizes_mm: Array) -> "Part":
         return replace(self, sizes_mm=sizes_mm)
@@ -58,12 +79,29 @@ class Part:
     def rebuilt(self, layout: Layout, sizes_mm: Array) -> "Part":
         return replace(self, layout=layout, sizes_mm=sizes_mm)
 
+    def miscut(self, errors_mm: Array) -> "Part":
+        """With an error in each machined dimension. A screw cannot go out past flush."""
+        sizes_mm = self.sizes_mm.copy()
+        sizes_mm[self.layout.machined] += errors_mm
+        screws = self.layout.of_kind(Kind.SCREW)
+        sizes_mm[screws] = np.maximum(sizes_mm[screws], 0)
+        return self.resized(sizes_mm)
+
     def finished(self) -> "Part":
         """As it will be drawn and judged: with room for the flanges, rounded, and finely solved."""
         sizes_mm = with_room_for_flanges(self.layout, self.sizes_mm)
         if self.resolution == FINE and np.array_equal(sizes_mm, self.sizes_mm):
             return self
         return replace(self, sizes_mm=sizes_mm, resolution=FINE)
+
+    def under(self, condition: Condition) -> "Part":
+        """The same part in another condition. Only another medium needs another solve."""
+        if condition == self.condition:
+            return self
+        other = replace(self, condition=condition)
+        if condition.medium == self.condition.medium:
+            vars(other).update(pocket=self.pocket, solution=self.solution)  # fills its cached properties
+        return other
 
     @property
     def plan(self) -> Plan:
@@ -74,51 +112,69 @@ class Part:
         return self.layout.hardware
 
     @property
-    def dimensions_mm(self) -> dict[str, float]:
-        return by_name(self.layout.by_dimension(self.sizes_mm))
+    def refractive_index(self) -> float:
+        return self.condition.medium.refractive_index
 
     @property
-    def walls(self) -> Metal:
-        return Metal(self.hardware.metal.conductivity_s_per_m, self.hardware.roughness_um)
+    def growth(self) -> float:
+        """Its size at its temperature, over its drawn size."""
+        return self.condition.growth(self.hardware.metal.expansion_ppm_per_k)
+
+    def size_mm(self, dimension: Dimension) -> float:
+        return float(self.sizes_mm[self.layout.columns[dimension]])
+
+    @property
+    def boxes_mm(self) -> dict[Owner, Array]:
+        return dict(zip(self.plan.owners, self.pocket.rectangles_mm, strict=True))
 
     @cached_property
     def pocket(self) -> Pocket:
-        return self.layout.pocket(self.sizes_mm)
+        """As drawn, and filled with the medium."""
+        return replace(self.layout.pocket(self.sizes_mm), index=self.refractive_index)
+
+    def _port(self, face: Wall) -> Port:
+        guide = self.hardware.guide
+        centre_mm = centres_mm(self.pocket.rectangles_mm[face.rectangle])
+        centre_mm[face.normal] = self.pocket.rectangles_mm[face]
+        x_mm, y_mm = (round(mm, _DECIMALS) + 0.0 for mm in centre_mm.tolist())
+        outwards = 1 if face.side == HIGH else -1
+        normal = (outwards, 0, 0) if face.normal == X else (0, outwards, 0)
+        return Port((x_mm, y_mm, guide.b_mm / 2), normal, guide.a_mm, guide.b_mm)
 
     @property
     def ports(self) -> tuple[Port, ...]:
-        guide, ports = self.hardware.guide, []
-        for wall in self.pocket.ports:
-            x_mm, y_mm = self.pocket.rectangles_mm[wall.rectangle].tolist()
-            centre = (round(x_mm[wall.side], 7), round(sum(y_mm) / 2, 7) + 0.0, guide.b_mm / 2)
-            ports.append(Port(centre, (2 * wall.side - 1, 0, 0), guide.a_mm, guide.b_mm))
-        return tuple(ports)
+        return tuple(map(self._port, self.pocket.ports))
 
     @property
     def screws(self) -> dict[str, Screw]:
-        centres = (self.pocket.post_centres_mm.round(7) + 0.0).tolist()
-        return {
-            screw.name: Screw(
-                (x, y), screw.thread.diameter_mm, screw.thread.name, screw.thread.pitch_mm, (0.0, screw.deepest_mm)
-            )
-            for screw, (x, y) in zip(self.layout.screws, centres, strict=True)
-        }
+        """As a user sees them."""
+        screws = {}
+        axes_mm = rounded(self.pocket.post_centres_mm, _DECIMALS).tolist()
+        for screw, (x_mm, y_mm) in zip(self.layout.screws, axes_mm, strict=True):
+            thread = screw.thread
+            travel_mm = (0.0, screw.deepest_mm)
+            screws[screw.name] = Screw((x_mm, y_mm), thread.diameter_mm, thread.name, thread.pitch_mm, travel_mm)
+        return screws
 
     @cached_property
     def solution(self) -> Solution:
+        """Of the pocket as drawn, with perfect walls."""
         return solve(self.pocket, self.centre_ghz, self.resolution, self.top_ghz)
 
-    @property
-    def lossless(self) -> Response:
-        return self.solution.response
-
     @cached_property
-    def lossy(self) -> LossyResponse:
-        return with_real_walls(self.solution, self.walls)
+    def response(self) -> SolvedResponse:
+        """In its condition."""
+        drawn: Response | LossyResponse = self.solution.response
+        if self.condition.has_real_walls:
+            drawn = with_real_walls(self.solution, self.condition.walls)
+        return drawn if self.growth == 1 else GrownResponse(drawn, self.growth)
 
-    def response(self, real_walls: bool) -> Response | LossyResponse:
-        return self.lossy if real_walls else self.lossless
+    @property
+    def lossless(self) -> SolvedResponse:
+        """The same, with perfect walls."""
+        return self.under(self.condition.with_perfect_walls()).response
 
-
-def part_for(spec: Spec, layout: Layout, sizes_mm: Array) -> Part:
-    return Part(layout, sizes_mm, spec.centre_ghz, spec.judged_ghz[1] if spec.stopband else 0.0)
+    @property
+    def dimensions_mm(self) -> dict[str, float]:
+        """By name, for files and users."""
+        return by_name(self.layout.by_dimension(self.sizes_mm))

@@ -8,13 +8,13 @@ from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
-from wgdesign._design.design import Design, part_of
-from wgdesign._design.sweeps import sweep_ghz
+from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._other_solvers.openems import openems_script
 from wgdesign._report.pages import comparison_page, verification_page
-from wgdesign._store.design_file import design_path, load_design
 from wgdesign._store.folder import publishing, require_writable
+from wgdesign._store.reading import load_design
+from wgdesign._store.record import design_path
 
 VERIFICATION_PAGE, _OPENEMS_RESULT, COMPARISON_PAGE = "verify.html", "openems/openems.s2p", "compare.html"
 
@@ -46,7 +46,7 @@ def verify(
     python = find_python(python)
     require_writable(folder, [VERIFICATION_PAGE, _OPENEMS_RESULT], force)
     text, openems = run_script(python, openems_script(design), refine, progress)
-    f_ghz = sweep_ghz(design.spec, part_of(design))
+    f_ghz = sweeps_of(design).near_ghz
     result = compare_solvers(f_ghz, part_of(design).lossless.s(f_ghz), openems)
     with publishing(folder, force=force) as stage:
         (stage / _OPENEMS_RESULT).parent.mkdir()

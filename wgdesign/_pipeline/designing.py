@@ -1,4 +1,4 @@
-"""From a spec to a tuned design, and the calibration that it starts from."""
+"""From a spec to a design, and the calibration that it starts from."""
 
 import time
 from pathlib import Path
@@ -10,61 +10,95 @@ from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike, write_text
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
-from wgdesign._common.units import loss_db
-from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, origin_of
-from wgdesign._layout.layout import layout_for
+from wgdesign._common.units import X, loss_db
+from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, Sampled, origin_of, part_for
+from wgdesign._layout.layout import Layout
 from wgdesign._layout.nominal import existing_sizes
 from wgdesign._layout.plan import Arrangement
+from wgdesign._layout.planning import make_plan
 from wgdesign._layout.topology import require_buildable
 from wgdesign._layout.validity import require_valid
 from wgdesign._mapping.calibrate import calibration_files
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._mapping.curves import CurveKind, Curves
-from wgdesign._optimiser.approach import Calibrated, calibrated_starts
-from wgdesign._part.part import part_for
-from wgdesign._requirements.judge import least_headroom_db
-from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends, requirements_of
+from wgdesign._mapping.mapper import Calibrated, Mapper
+from wgdesign._requirements.judge import headroom_db
+from wgdesign._requirements.requirements import Quantity, Requirements, crowded_at_the_ends
 from wgdesign._search.candidates import Candidate
 from wgdesign._search.selection import Selection, Stop
 from wgdesign._search.shortlist import Shortlist, first_aim
 from wgdesign._spec import catalogue
-from wgdesign._spec.derived import aim_of
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.derived import aim_of, aim_of_existing_part, condition_of
 from wgdesign._spec.in_band import require_in_band
-from wgdesign._spec.model import Spec, bands_of, by_order, order_of
+from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.reader import as_spec
-from wgdesign._synthesis.circuit import section_choices
+
+_STORED_CURVE_STRIDE = 8  # design.json keeps one sample in so many of each iris's curve, which is enough to draw
+_LOSS_POINTS = 41
 
 
-def _from_curves(spec: Spec, aim: Spec, found: Calibrated, curves: Curves) -> Design:
-    placed = []
-    for point in found.start.points:
+def _from_curves(spec: Spec, aim: Aim, calibrated: Calibrated, curves: Curves) -> Design:
+    on_curves = []
+    for point in calibrated.start.points:
         curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
-        samples = zip(curve.width_mm[::8].tolist(), curve.coupling[::8].tolist(), strict=True)
-        placed.append(IrisOnCurve(point, tuple(samples)))
-    squeezed = ", ".join(dimension.name for dimension in found.start.squeezed)
-    note = f"the curves ask for more than the walls leave room for, so these were limited: {squeezed}"
-    return Design(spec, found.part.finished(), Origin(aim, tuple(placed)), notes=(note,) if squeezed else ())
+        samples = list(zip(curve.width_mm.tolist(), curve.coupling.tolist(), strict=True))
+        on_curves.append(IrisOnCurve(point, tuple(samples[::_STORED_CURVE_STRIDE])))
+    notes = []
+    if calibrated.start.squeezed:
+        names = ", ".join(dimension.name for dimension in calibrated.start.squeezed)
+        notes.append(f"the curves ask for more than the walls leave room for, so these were limited: {names}")
+    return Design(spec, calibrated.part.finished(), Origin(aim, tuple(on_curves)), notes=tuple(notes))
+
+
+def _alternative(candidate: Candidate, requirements: Requirements, chosen: bool) -> Alternative:
+    part = candidate.part
+    worst = min(candidate.findings, key=headroom_db)
+    losses_db = [
+        loss_db(limit.path.transmission(part.response.s(crowded_at_the_ends(limit.judged_ghz, _LOSS_POINTS))))
+        for limit in requirements.of(Quantity.RETURN_LOSS)
+    ]
+    faces_x_mm = [port.centre_mm[X] for port in part.ports]
+    return Alternative(
+        description=str(part.plan.arrangement),
+        cavities=part.plan.resonator_count,
+        screws=len(part.layout.screws),
+        length_mm=round(max(faces_x_mm) - min(faces_x_mm), 1),
+        insertion_loss_db=round(float(np.max(losses_db)), 3),
+        margin_db=round(candidate.headroom_db, 2),
+        shortfall=worst.shortfall if worst.margin < 0 else None,
+        yield_fraction=candidate.yields.tuned if candidate.yields else None,
+        chosen=chosen,
+    )
 
 
 def _alternatives(selection: Selection, chosen: Candidate) -> tuple[Alternative, ...]:
     """The last word on each kind of part that was tried."""
-    kinds = {}
+    last_of_kind = {}
     for candidate in (*selection.tried, chosen):
-        part, worst = candidate.part, min(candidate.findings, key=lambda found: least_headroom_db([found]))
-        passbands = requirements_of(selection.spec).of(Quantity.RETURN_LOSS)
-        f_ghz = np.concatenate([crowded_at_the_ends(limit.judged_ghz, 41) for limit in passbands])
-        kinds[str(part.plan.arrangement), len(part.layout.screws)] = Alternative(
-            description=str(part.plan.arrangement),
-            cavities=part.plan.resonator_count,
-            screws=len(part.layout.screws),
-            length_mm=round(part.ports[1].centre_mm[0] - part.ports[0].centre_mm[0], 1),
-            insertion_loss_db=round(float(loss_db(part.lossy.s(f_ghz)[:, 1, 0]).max()), 3),
-            margin_db=round(candidate.headroom_db, 2),
-            shortfall=worst.shortfall if worst.margin < 0 else None,
-            yield_fraction=candidate.yields.tuned if candidate.yields else None,
-            chosen=candidate is chosen,
-        )
-    return tuple(sorted(kinds.values(), key=lambda kind: (kind.cavities, kind.screws)))
+        last_of_kind[str(candidate.part.plan.arrangement), len(candidate.part.layout.screws)] = candidate
+    alternatives = [_alternative(last, selection.requirements, last is chosen) for last in last_of_kind.values()]
+    return tuple(sorted(alternatives, key=lambda alternative: (alternative.cavities, alternative.screws)))
+
+
+def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress) -> Design:
+    selection = Selection(spec, mapper, time.monotonic() + limit_s, progress)
+    stopped = selection.run()
+    chosen = selection.best()
+    start = _from_curves(spec, chosen.aim, chosen.calibrated, mapper.curves)
+    notes = list(selection.notes)
+    if stopped:
+        notes.append(f"tuning stopped early ({stopped}); this is the best design found until then")
+    return Design(
+        spec,
+        chosen.part,
+        origin_of(start),
+        calibrated=start,
+        notes=tuple(notes),
+        interrupted=stopped == Stop.INTERRUPTED,
+        alternatives=_alternatives(selection, chosen) if spec.stopband else (),
+        _sampled=Sampled(chosen.part, chosen.yields),
+    )
 
 
 def design(
@@ -79,13 +113,21 @@ def design(
 
     Args:
         spec: A spec, or its file.
-        tune: False stops at the dimensions that the calibration curves give.
-        time_limit_s: Seconds of tuning.
+        tune: False stops at the dimensions that the calibration curves give, without optimising them.
+        time_limit_s: Seconds of optimising.
         calibration: A folder of curves to use in place of the stored ones.
         progress: Receives one line of text at a time.
 
     Raises:
         InputError: The spec cannot be built; the message says what could.
+
+    Example:
+        >>> import wgdesign
+        >>> design = wgdesign.design("examples/dual_band.toml")
+        >>> design.verdict.met
+        True
+        >>> design.with_dimensions({"R3.length": design.dimensions_mm["R3.length"] + 0.2}).verdict.met
+        False
     """
     spec = as_spec(spec)
     limit_s = np.inf if time_limit_s == np.inf else as_number("time_limit_s", time_limit_s)
@@ -95,43 +137,44 @@ def design(
         raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
     require_in_band(spec)
     if spec.stopband:
-        require_buildable(aim_of(spec, Shortlist(spec).orders.start), section_choices(spec)[0])
-    curves = load_curves(spec.hardware.guide.a_mm, None if calibration is None else as_path(calibration, "calibration"))
+        smallest = aim_of(spec, Shortlist(spec).orders.start)
+        require_buildable(smallest, smallest.branch_choices()[0])
+    own_curves = None if calibration is None else as_path(calibration, "calibration")
+    curves = load_curves(spec.hardware.guide.a_mm, own_curves)
+    mapper = Mapper(bands_of(spec), spec.hardware, condition_of(spec), curves)
     with one_thread():
         progress("reading the calibration curves")
-        if not tune:
-            aim = first_aim(spec)
-            return _from_curves(spec, aim, calibrated_starts(spec, aim, curves)[0], curves)
-        selection = Selection(spec, curves, time.monotonic() + limit_s, progress)
-        stopped, chosen = selection.run(), selection.best()
-        start = _from_curves(spec, chosen.aim, chosen.calibrated, curves)
-        alternatives = _alternatives(selection, chosen) if spec.stopband else ()
-    if stopped:
-        selection.notes.append(f"tuning stopped early ({stopped}); this is the best design found until then")
-    notes, interrupted = tuple(selection.notes), stopped == Stop.INTERRUPTED
-    return Design(
-        spec, chosen.part, origin_of(start), start, notes, interrupted, alternatives, (chosen.part, chosen.yields)
-    )
+        if tune:
+            return _searched(spec, mapper, limit_s, progress)
+        aim = first_aim(spec)
+        return _from_curves(spec, aim, mapper.starts(aim)[0], curves)
 
 
 def import_part(spec: Spec | PathLike) -> Design:
-    """The design of an inline iris filter that exists already, from its dimensions, untuned.
+    """The design of an inline iris filter that exists already, with its dimensions as they are given.
 
     Args:
         spec: A spec with a `[part]` table, or its file.
 
     Raises:
         InputError: There is no `[part]`, or its dimensions make no pocket.
+
+    Example:
+        >>> import wgdesign
+        >>> part = wgdesign.import_part("examples/existing_part.toml")
+        >>> part.dimensions_mm["R1-R2.width"], part.verdict.met
+        (6.65, True)
     """
     spec = as_spec(spec)
     if spec.part is None:
         raise InputError("part: this table is required, with iris_widths_mm, iris_thickness_mm and cavity_lengths_mm")
     require_in_band(spec)
-    layout = layout_for(spec, Arrangement(order_of(spec)))
-    part = part_for(spec, layout, existing_sizes(spec.part, bands_of(spec), layout))
+    aim = aim_of_existing_part(spec)
+    layout = Layout(make_plan(Arrangement(aim.order)), spec.hardware)
+    sizes_mm = existing_sizes(spec.part, bands_of(spec), layout)
     with naming("part"):
-        require_valid(layout, part.sizes_mm)
-    return Design(spec, part, Origin(by_order(spec, spec.passbands_ghz, order_of(spec), spec.return_loss_db, ())))
+        require_valid(layout, sizes_mm)
+    return Design(spec, part_for(spec, layout, sizes_mm), Origin(aim))
 
 
 def calibrate(folder: PathLike, *, waveguide: str = "WR-90", force: bool = False, progress: Progress = silent) -> None:
@@ -152,7 +195,8 @@ def calibrate(folder: PathLike, *, waveguide: str = "WR-90", force: bool = False
     except ValueError as error:
         raise InputError(f"waveguide: {error}") from None
     for kind in CurveKind:
-        if (path := Path(folder, f"{kind}.csv")).exists() and not force:
+        path = folder / f"{kind}.csv"
+        if path.exists() and not force:
             raise InputError(f"{path}: already exists; choose another folder, or replace it with --force")
     with one_thread():
         texts = calibration_files(guide, progress)

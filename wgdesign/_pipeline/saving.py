@@ -15,7 +15,7 @@ from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
-from wgdesign._design.verdict import nominal_verdict
+from wgdesign._design.judging import nominal_verdict
 from wgdesign._other_solvers.cst import cst_macro
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._other_solvers.openems import openems_script
@@ -23,17 +23,11 @@ from wgdesign._pipeline.figures import LAYOUT_PICTURE, drawing_files, picture_fi
 from wgdesign._report.pages import report_page
 from wgdesign._shop import cad
 from wgdesign._shop.block import Block, make_block
-from wgdesign._store.design_file import (
-    DESIGN_FILE,
-    FORMAT_VERSION,
-    as_design,
-    design_path,
-    design_text,
-    load_design,
-    read_record,
-)
 from wgdesign._store.folder import MANIFEST, is_untouched, publishing, require_writable
+from wgdesign._store.reading import as_design, load_design
+from wgdesign._store.record import DESIGN_FILE, DESIGN_FORMAT_VERSION, design_path, read_record
 from wgdesign._store.tables import dimensions_csv, touchstone_files
+from wgdesign._store.writing import design_text
 
 _FILES = {
     "report.html": "This page.",
@@ -185,7 +179,7 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     require_saveable(folder, force, stl, mesh_format, [DESIGN_FILE])
     progress("solving, and writing solids, drawing and report")
     # Comparisons and other checks still describe the part, unless it has changed since they were made.
-    unchanged = earlier["format_version"] == FORMAT_VERSION and (not edited or same_margin)
+    unchanged = earlier["format_version"] == DESIGN_FORMAT_VERSION and (not edited or same_margin)
     users_files = [DESIGN_FILE] if edited else []
     with publishing(folder, force=force, rebuilds=not unchanged, users=users_files) as stage:
         _write(design, stage, stl, mesh_format, earlier, None)

@@ -2,10 +2,11 @@
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
+from wgdesign._spec.derived import aim_of
 from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec
 from wgdesign._spec.reader import as_spec
-from wgdesign._synthesis.circuit import Synthesis, synthesise_by_order
+from wgdesign._synthesis.circuit import Synthesis, synthesis_of
 
 
 def synthesise(spec: Spec | PathLike) -> Synthesis:
@@ -17,13 +18,19 @@ def synthesise(spec: Spec | PathLike) -> Synthesis:
 
     Raises:
         InputError: The spec cannot be read.
+
+    Example:
+        >>> import wgdesign
+        >>> circuit = wgdesign.synthesise("examples/dual_band.toml")
+        >>> [round(f_ghz, 4) for f_ghz in circuit.resonators_ghz]
+        [8.7369, 8.8126]
     """
     spec = as_spec(spec)
-    if spec.order is None:
-        from wgdesign._search.shortlist import first_aim
+    if spec.order is not None:
+        return synthesis_of(aim_of(spec))
+    from wgdesign._search.shortlist import first_aim  # slow to load, and only a datasheet needs it
 
-        require_in_band(spec)
-        if any(zero.imag for zero in spec.zeros):
-            raise InputError("order: complex zeros need one; give it")
-        spec = first_aim(spec)
-    return synthesise_by_order(spec)
+    require_in_band(spec)
+    if any(zero.imag for zero in spec.zeros):
+        raise InputError("order: complex zeros need one; give it")
+    return synthesis_of(first_aim(spec))

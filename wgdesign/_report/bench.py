@@ -10,8 +10,7 @@ from wgdesign._bench.result import State, Tuning
 from wgdesign._common.tables import Table
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array, loss_db
-from wgdesign._design.design import Design, part_of
-from wgdesign._design.sweeps import sweep_ghz
+from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._layout.outline import outline, polyline
 from wgdesign._layout.screws import STEPS_PER_TURN
 from wgdesign._measurement.figures import reflection, transmission
@@ -121,7 +120,7 @@ def _round_ticks(low: float, high: float) -> list[float]:
 
 def _plot(design: Design, result: Tuning) -> dict[str, Any]:
     """The passbands and their skirts. The table has the far stopbands."""
-    (low, high), bottom_db = sweep_ghz(design.spec, part_of(design))[[0, -1]], floor_db(design.spec)
+    (low, high), bottom_db = sweeps_of(design).near_ghz[[0, -1]], floor_db(design.spec)
     if design.spec.stopband:
         low, high = low - design.spec.span_ghz, high + design.spec.span_ghz
 

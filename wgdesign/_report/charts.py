@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.units import Array, loss_db
-from wgdesign._design.design import Design, origin_of, part_of
-from wgdesign._design.sweeps import full_sweep_ghz
+from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._measurement.figures import group_delay_ns
-from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends, growth, requirements_of
+from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends
+from wgdesign._requirements.rules import real_requirements_of, requirements_of
 from wgdesign._spec.model import Spec
 
 Chart = dict[str, Any]
@@ -88,9 +88,18 @@ def floor_db(spec: Spec) -> float:
 
 def hot_and_cold(design: Design) -> list[tuple[str, Array, Array]]:
     """(label, frequencies, S) of the real part at each end of its temperature range, unless that is 20 C."""
-    f_ghz = full_sweep_ghz(design.spec, part_of(design))
-    s = part_of(design).lossy.s(f_ghz)
-    ends = dict(zip(design.spec.environment.temperature_c, growth(design.spec), strict=True))
+    f_ghz = sweeps_of(design).full_ghz
+    s = part_of(design).response.s(f_ghz)
+    ends = dict(
+        zip(
+            design.spec.environment.temperature_c,
+            [
+                part_of(design).condition.at(c).growth(design.spec.hardware.metal.expansion_ppm_per_k)
+                for c in design.spec.environment.temperature_c
+            ],
+            strict=True,
+        )
+    )
     return [(f"{celsius:g} C", f_ghz / size, s) for celsius, size in ends.items() if size != 1]
 
 
@@ -105,9 +114,9 @@ def response_chart(design: Design, traces: list[Chart]) -> Chart:
 def delay_windows(design: Design) -> list[Chart]:
     """A limit on the delay's variation, drawn as a ceiling above each band's least delay."""
     lines: list[Chart] = []
-    for limit in requirements_of(design.spec, real_walls=True).of(Quantity.DELAY_VARIATION):
+    for limit in real_requirements_of(design.spec).of(Quantity.DELAY_VARIATION):
         f_ghz = np.linspace(*limit.judged_ghz, 401)
-        top_ns = group_delay_ns(f_ghz, part_of(design).lossy.s(f_ghz)[:, 1, 0]).min() + limit.level
+        top_ns = group_delay_ns(f_ghz, part_of(design).response.s(f_ghz)[:, 1, 0]).min() + limit.level
         lines.append(line("limit", limit.stated_ghz, [top_ns, top_ns], "#000000", "dash", showlegend=not lines))
     return lines
 

@@ -10,16 +10,15 @@ from wgdesign._analysis.openems_run import Verification
 from wgdesign._common.tables import Table
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array
-from wgdesign._design.design import Design, part_of
+from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._design.statements import choice_line, is_sound, statements
-from wgdesign._design.sweeps import full_sweep_ghz, sweep_ghz
 from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._layout.plan import Role
 from wgdesign._measurement.figures import transmission
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import COLOURS, GREY
 from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
-from wgdesign._requirements.requirements import requirements_of
+from wgdesign._spec.derived import is_by_order
 from wgdesign._store.tables import dimension_rows
 from wgdesign._synthesis.circuit import ideal_s
 from wgdesign._synthesis.summary import k_matrix_table, section_table
@@ -55,9 +54,9 @@ def _topology(design: Design) -> dict[str, Any]:
 
 
 def _response_traces(design: Design, label: str) -> list[charts.Chart]:
-    f_ghz, part = full_sweep_ghz(design.spec, part_of(design)), part_of(design)
+    f_ghz, part = sweeps_of(design).full_ghz, part_of(design)
     # What the verdict does not rest on starts hidden, so that it does not cover what it does.
-    aside = "legendonly" if requirements_of(design.spec).real_walls else True
+    aside = "legendonly" if not is_by_order(design.spec) else True
     traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY, visible=aside)
     if design.calibrated:
         start = part_of(design.calibrated).lossless.s(f_ghz)
@@ -65,17 +64,17 @@ def _response_traces(design: Design, label: str) -> list[charts.Chart]:
     traces += charts.magnitudes(
         f"{label.lower()}, perfect walls", f_ghz, part.lossless.s(f_ghz), COLOURS[2], visible=aside
     )
-    traces += charts.magnitudes("real walls, 20 C", f_ghz, part.lossy.s(f_ghz), COLOURS[0])
+    traces += charts.magnitudes("real walls, 20 C", f_ghz, part.response.s(f_ghz), COLOURS[0])
     for (name, shifted_ghz, s), colour in zip(charts.hot_and_cold(design), (COLOURS[5], COLOURS[1]), strict=False):
         traces += charts.magnitudes(f"real walls, {name}", shifted_ghz, s, colour)
     return traces
 
 
 def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
-    f_ghz, synthesis, hardware = sweep_ghz(design.spec, part_of(design)), design.synthesis, design.spec.hardware
+    f_ghz, synthesis, hardware = sweeps_of(design).near_ghz, design.synthesis, design.spec.hardware
     delays = [
         charts.delay_line("ideal", f_ghz, ideal_s(synthesis, f_ghz)[:, 1, 0], GREY),
-        charts.delay_line("real walls", f_ghz, part_of(design).lossy.s(f_ghz)[:, 1, 0], COLOURS[0]),
+        charts.delay_line("real walls", f_ghz, part_of(design).response.s(f_ghz)[:, 1, 0], COLOURS[0]),
         *charts.delay_windows(design),
     ]
     rows = [
@@ -104,8 +103,8 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
 
 
 def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
-    f_ghz = full_sweep_ghz(design.spec, part_of(design))
-    predicted = part_of(design).lossy.s(f_ghz)
+    f_ghz = sweeps_of(design).full_ghz
+    predicted = part_of(design).response.s(f_ghz)
     traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY)
     traces += charts.magnitudes("predicted", f_ghz, predicted, COLOURS[0])
     delays = [charts.delay_line("predicted", f_ghz, predicted[:, 1, 0], COLOURS[0])]
@@ -128,7 +127,7 @@ def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
 
 
 def verification_page(design: Design, result: Verification, openems: Array) -> str:
-    f_ghz = sweep_ghz(design.spec, part_of(design))
+    f_ghz = sweeps_of(design).near_ghz
     traces = charts.magnitudes("predicted", f_ghz, part_of(design).lossless.s(f_ghz), COLOURS[0])
     return _page(
         "overlay",

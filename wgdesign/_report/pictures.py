@@ -9,8 +9,7 @@ from matplotlib.patches import Circle
 
 from wgdesign._common.units import loss_db
 from wgdesign._common.wording import one_line
-from wgdesign._design.design import Design, part_of
-from wgdesign._design.sweeps import full_sweep_ghz
+from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._report.charts import COLOURS, floor_db, hot_and_cold, mask_lines
 from wgdesign._shop.plan_view import draw_pocket, plain_text
 from wgdesign._solver.field import FieldPatch, field_patches
@@ -24,7 +23,7 @@ def _field_ghz(design: Design) -> float:
 def _draw_layout(axes: Axes, design: Design, patches: list[FieldPatch]) -> None:
     boxes = part_of(design).pocket.rectangles_mm
     low, high = boxes[:, :, 0].min(axis=0) - 3, boxes[:, :, 1].max(axis=0) + 3
-    amplitudes = part_of(design).lossless.amplitudes(_field_ghz(design))
+    amplitudes = part_of(design).solution.response.amplitudes(_field_ghz(design))
     fields = [np.abs(patch.shapes @ amplitudes) for patch in patches]
     # One image for the whole part: each pixel takes the nearest sample of its rectangle.
     x, y = (np.arange(start, end, (high - low).max() / 500) for start, end in zip(low, high, strict=True))
@@ -90,8 +89,8 @@ def _overview(design: Design, patches: list[FieldPatch]) -> Figure:
     figure = Figure(figsize=(11, 4.4))
     left, right = figure.add_axes((0.06, 0.17, 0.34, 0.69)), figure.add_axes((0.47, 0.17, 0.51, 0.69))
     _draw_layout(left, design, patches)
-    f_ghz = full_sweep_ghz(design.spec, part_of(design))
-    s = part_of(design).lossy.s(f_ghz)
+    f_ghz = sweeps_of(design).full_ghz
+    s = part_of(design).response.s(f_ghz)
     for port, name in enumerate(("S11", "S21")):
         right.plot(f_ghz, -loss_db(s[:, port, 0]), color=COLOURS[port], linewidth=1.2, label=name)
     for (label, shifted_ghz, same), colour in zip(hot_and_cold(design), (COLOURS[5], COLOURS[4]), strict=False):

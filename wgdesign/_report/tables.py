@@ -6,9 +6,9 @@ from wgdesign._analysis.openems_run import Verification
 from wgdesign._analysis.tolerance import Tolerances
 from wgdesign._common.tables import Table
 from wgdesign._design.design import Design, part_of
-from wgdesign._design.verdict import nominal_verdict
+from wgdesign._design.judging import nominal_verdict
 from wgdesign._requirements.judge import Finding
-from wgdesign._requirements.requirements import requirements_of
+from wgdesign._spec.derived import is_by_order
 
 
 def figure(value: float | None, form: str) -> str:
@@ -57,7 +57,7 @@ def alternatives_table(design: Design) -> Table:
 def verdict_tables(design: Design, label: str) -> list[Table]:
     """`label` heads the design's own column in a spec by order, beside its calibrated start if it has one."""
     real = limit_table("With real walls, at the worst temperature", design.verdict.real_limits)
-    if requirements_of(design.spec).real_walls:
+    if not is_by_order(design.spec):
         return [alternatives_table(design), real] if len(design.alternatives) > 1 else [real]
     verdicts = [design.verdict]
     if design.calibrated:

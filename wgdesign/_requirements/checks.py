@@ -7,45 +7,67 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgdesign._common.minimax import excess
 from wgdesign._common.units import Array, loss_db
-from wgdesign._requirements.requirements import Quantity, Requirements, crowded_at_the_ends
+from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
 
-_AROUND_RESONANCE = np.array([-3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.4, 2, 3])
+_AROUND_RESONANCE = np.array([-3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.4, 2, 3])  # in its half widths
+_SHARP_STEPS = 6  # a resonance narrower than this many mean steps of a grid gets points of its own
 _DELAY_APERTURE = 2e-6  # relative
+_SAME_REFLECTION = 1e-6  # the ends of a symmetric part differ by rounding, which must not decide between them
+_NO_DEMAND_DB = 100  # the headroom of a row that asks nothing
+_TINY = 1e-9
+_NO_WAVE = 1e-30  # stands for zero, and has a phase
 
 
-class _Run(NamedTuple):
-    """One limit's rows. A delay's `places` in the frequencies are followed by as many again, just above them."""
+class Run(NamedTuple):
+    """One limit's `rows` among the checks, and their `places` among the frequencies."""
 
-    quantity: Quantity
+    limit: Limit
     rows: slice
     places: slice
+
+    @property
+    def just_above(self) -> slice:
+        """A delay's places are followed by as many again, each one aperture higher."""
+        count = self.places.stop - self.places.start
+        return slice(self.places.stop, self.places.stop + count)
+
+
+class Usage(NamedTuple):
+    """|z| <= 1 where a row holds. `dz` is its change along each of some directions: (row, direction)."""
+
+    z: Array
+    dz: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    """One row for each limit at each of its frequencies. Every `s` below is (frequency, 2, 2) at `f_ghz`."""
+    """One row for each limit at each of its frequencies. Every `s` below is (frequency, port, port) at `f_ghz`."""
 
     f_ghz: Array
     row_ghz: Array
     levels: Array
-    runs: tuple[_Run, ...]
+    runs: tuple[Run, ...]
 
     @classmethod
     def on(cls, requirements: Requirements, grids: Sequence[Array]) -> "Checks":
         """`grids` has an array of frequencies for each limit. Limits that share an array share its frequencies."""
         sweeps: list[Array] = []
-        starts: dict[tuple[int, bool], int] = {}
-        runs, row = [], 0
+        first_places: dict[tuple[int, bool], int] = {}
+        levels: list[Array] = []
+        runs = []
         for limit, grid in zip(requirements.limits, grids, strict=True):
-            paired = limit.quantity == Quantity.DELAY_VARIATION
-            if (id(grid), paired) not in starts:
-                starts[id(grid), paired] = sum(map(len, sweeps))
-                sweeps += [grid, grid * (1 + _DELAY_APERTURE)] if paired else [grid]
-            start = starts[id(grid), paired]
-            runs.append(_Run(limit.quantity, slice(row, row + len(grid)), slice(start, start + len(grid))))
-            row += len(grid)
-        levels = [requirements.level(limit, grid) for limit, grid in zip(requirements.limits, grids, strict=True)]
+            is_delay = limit.quantity == Quantity.DELAY_VARIATION
+            key = (id(grid), is_delay)
+            if key not in first_places:
+                first_places[key] = sum(map(len, sweeps))
+                sweeps += [grid, grid * (1 + _DELAY_APERTURE)] if is_delay else [grid]
+            first_row = sum(map(len, levels))
+            rows = slice(first_row, first_row + len(grid))
+            places = slice(first_places[key], first_places[key] + len(grid))
+            runs.append(Run(limit, rows, places))
+            levels.append(requirements.level(limit, grid))
         return cls(np.concatenate(sweeps), np.concatenate(grids), np.concatenate(levels), tuple(runs))
 
     @classmethod
@@ -53,91 +75,127 @@ class Checks:
         """Crowded at the edges of each band, and around every resonance that is too sharp for that."""
         grids = {}
         for low, high in {limit.judged_ghz for limit in requirements.limits}:
-            sharp = resonances_ghz[np.abs(resonances_ghz.imag) < 6 * (high - low) / points]
-            extra = np.append(sharp.real[:, None] + sharp.imag[:, None] * _AROUND_RESONANCE, requirements.kinks_ghz)
-            even = crowded_at_the_ends((low, high), points)
-            grids[low, high] = np.unique(np.r_[even, extra[(extra > low) & (extra < high)]])
+            sharp = resonances_ghz[np.abs(resonances_ghz.imag) < _SHARP_STEPS * (high - low) / points]
+            around_sharp = sharp.real[:, None] + sharp.imag[:, None] * _AROUND_RESONANCE
+            extra = np.append(around_sharp, requirements.kinks_ghz)
+            extra = extra[(extra > low) & (extra < high)]
+            grids[low, high] = np.union1d(crowded_at_the_ends((low, high), points), extra)
         return cls.on(requirements, [grids[limit.judged_ghz] for limit in requirements.limits])
 
     def rows_of(self, *quantities: Quantity) -> Array:
-        return np.concatenate(
-            [np.full(run.rows.stop - run.rows.start, run.quantity in quantities) for run in self.runs]
-        )
+        chosen = np.zeros(len(self.levels), bool)
+        for run in self.runs:
+            chosen[run.rows] = run.limit.quantity in quantities
+        return chosen
+
+    @property
+    def demanding(self) -> Array:
+        """Which rows ask anything: the skirts of a spec by order do not, close to its passbands."""
+        return self.levels > 0
 
     @cached_property
-    def _floors(self) -> Array:
-        return self.rows_of(Quantity.RETURN_LOSS, Quantity.REJECTION)
+    def _is_floor(self) -> Array:
+        return self.rows_of(*(quantity for quantity in Quantity if quantity.is_floor))
 
-    def _delay_ns(self, run: _Run, phase_step: Array) -> Array:
+    def _delay_ns(self, run: Run, phase_step: Array) -> Array:
+        """-d(phase)/d(omega), from the step in phase across the aperture, or from its derivatives."""
         return -(phase_step.T / (2 * np.pi * _DELAY_APERTURE * self.row_ghz[run.rows])).T
 
-    @staticmethod
-    def _above(run: _Run) -> slice:
-        return slice(run.places.stop, 2 * run.places.stop - run.places.start)
+    def _values_of(self, run: Run, s: Array) -> Array:
+        path = run.limit.path
+        if run.limit.quantity == Quantity.RETURN_LOSS:
+            return loss_db(path.worse_reflection(s[run.places]))
+        passed = path.transmission(s)
+        if run.limit.quantity == Quantity.DELAY_VARIATION:
+            delay_ns = self._delay_ns(run, np.angle(passed[run.just_above] * passed[run.places].conj()))
+            return delay_ns - delay_ns.min()
+        return loss_db(passed[run.places])
 
     def values(self, s: Array) -> Array:
-        """Each row's quantity, in dB or ns. Return loss is that of the worse port."""
-        values = np.empty(len(self.levels))
-        for run in self.runs:
-            here = s[run.places]
-            if run.quantity == Quantity.RETURN_LOSS:
-                values[run.rows] = loss_db(np.maximum(np.abs(here[:, 0, 0]), np.abs(here[:, 1, 1])))
-            elif run.quantity == Quantity.DELAY_VARIATION:
-                delay_ns = self._delay_ns(run, np.angle(s[self._above(run), 1, 0] * here[:, 1, 0].conj()))
-                values[run.rows] = delay_ns - delay_ns.min()
-            else:
-                values[run.rows] = loss_db(here[:, 1, 0])
-        return values
+        """Each row's quantity, in dB or ns. Return loss is that of the worse end of the path."""
+        return np.concatenate([self._values_of(run, s) for run in self.runs])
 
     def margins(self, s: Array) -> Array:
         """By how much each row holds, in its own unit."""
-        return np.where(self._floors, 1, -1) * (self.values(s) - self.levels)
+        return np.where(self._is_floor, 1, -1) * (self.values(s) - self.levels)
 
     def headroom_db(self, s: Array) -> Array:
-        """The margins on one scale: a ceiling's is 20 log10(limit / value). A row that asks nothing has 100 dB."""
+        """The margins on one scale: a ceiling's is 20 log10(limit / value)."""
         values = self.values(s)
-        ratio = np.maximum(values, 1e-9) / np.maximum(self.levels, 1e-9)
-        return np.where(self.levels > 0, np.where(self._floors, values - self.levels, loss_db(ratio)), 100)
+        over_floor_db = values - self.levels
+        under_ceiling_db = loss_db(np.maximum(values, _TINY) / np.maximum(self.levels, _TINY))
+        return np.where(self.demanding, np.where(self._is_floor, over_floor_db, under_ceiling_db), _NO_DEMAND_DB)
 
     def worse_ports(self, s: Array) -> Array:
-        return (np.abs(s[:, 1, 1]) > np.abs(s[:, 0, 0]) + 1e-6).astype(int)
-
-    def usage(self, s: Array, ports: Array, ds: Array | None = None) -> tuple[Array, Array]:
-        """z, with |z| <= 1 where a row holds, and dz (row, direction) from `ds` (frequency, 2, 2, direction).
-
-        z is K / K_max in a passband and K_min / K in a stopband, where K = S11 / S21 without loss. K is rational and
-        nearly linear in the dimensions, which S11 and S21 themselves are not. `ports` picks S11 or S22.
-        """
-        ds = np.zeros((*s.shape, 0)) if ds is None else ds
-        every = np.arange(len(s))
-        reflected, d_reflected = s[every, ports, ports], ds[every, ports, ports]
-        passed, d_passed = s[:, 1, 0], ds[:, 1, 0]
-        z, dz = np.empty(len(self.levels), complex), np.empty((len(self.levels), ds.shape[3]), complex)
+        """For each row, the end of its path that reflects more."""
+        ports = []
         for run in self.runs:
-            at, levels = run.places, self.levels[run.rows]
-            if run.quantity.is_floor:
-                pair = [(reflected[at], d_reflected[at]), (passed[at], d_passed[at])]
-                value, change = _ratio(*(pair if run.quantity == Quantity.RETURN_LOSS else pair[::-1]))
-                scale = np.sqrt(np.maximum(10 ** (levels / 10) - 1, 0))
-            elif run.quantity == Quantity.INSERTION_LOSS:
-                value, scale = loss_db(passed[at]), 1 / levels
-                change = -20 / np.log(10) * (d_passed[at] / passed[at, None]).real
+            path = run.limit.path
+            at_source = np.abs(path.input_reflection(s[run.places]))
+            at_load = np.abs(path.output_reflection(s[run.places]))
+            ports.append(np.where(at_load > at_source + _SAME_REFLECTION, path.load, path.source))
+        return np.concatenate(ports)
+
+    def _floor_usage(self, run: Run, s: Array, ds: Array, ports: Array) -> Usage:
+        """K / K_max in a passband and K_min / K in a stopband, where K = S11 / S21 without loss.
+
+        K is rational and nearly linear in the dimensions, which S11 and S21 themselves are not.
+        """
+        places = np.arange(run.places.start, run.places.stop)
+        reflected = Usage(s[places, ports, ports], ds[places, ports, ports])
+        passed = Usage(run.limit.path.transmission(s[run.places]), run.limit.path.transmission(ds[run.places]))
+        if run.limit.quantity == Quantity.RETURN_LOSS:
+            ratio = _characteristic(reflected, passed)
+        else:
+            ratio = _characteristic(passed, reflected)
+        return _scaled(ratio, np.sqrt(np.maximum(10 ** (self.levels[run.rows] / 10) - 1, 0)))
+
+    def _ceiling_usage(self, run: Run, s: Array, ds: Array) -> Usage:
+        """The loss, or the delay above its least, over its limit."""
+        passed = run.limit.path.transmission(s)
+        d_passed = run.limit.path.transmission(ds)
+        d_log = d_passed[run.places] / passed[run.places, None]
+        if run.limit.quantity == Quantity.INSERTION_LOSS:
+            value = Usage(loss_db(passed[run.places]), -20 / np.log(10) * d_log.real)
+        else:
+            d_log_above = d_passed[run.just_above] / passed[run.just_above, None]
+            delay_ns = self._delay_ns(run, np.angle(passed[run.just_above] / passed[run.places]))
+            d_delay = self._delay_ns(run, (d_log_above - d_log).imag)
+            value = Usage(delay_ns - delay_ns.min(), d_delay - d_delay[delay_ns.argmin()])
+        return _scaled(value, 1 / self.levels[run.rows])
+
+    def usage(self, s: Array, ports: Array | None = None, ds: Array | None = None) -> Usage:
+        """The share of its limit that each row uses, with derivatives from `ds` (frequency, port, port, direction).
+
+        `ports` says which end's reflection each row takes; by default the worse.
+        """
+        if ports is None:
+            ports = self.worse_ports(s)
+        if ds is None:
+            ds = np.zeros((*s.shape, 0))
+        z = np.empty(len(self.levels), complex)
+        dz = np.empty((len(self.levels), ds.shape[3]), complex)
+        for run in self.runs:
+            if run.limit.quantity.is_floor:
+                z[run.rows], dz[run.rows] = self._floor_usage(run, s, ds, ports[run.rows])
             else:
-                above = self._above(run)
-                value = self._delay_ns(run, np.angle(passed[above] / passed[at]))
-                change = self._delay_ns(
-                    run, (d_passed[above] / passed[above, None] - d_passed[at] / passed[at, None]).imag
-                )
-                value, change, scale = value - value.min(), change - change[value.argmin()], 1 / levels
-            z[run.rows], dz[run.rows] = scale * value, scale[:, None] * change
-        return z, dz
+                z[run.rows], dz[run.rows] = self._ceiling_usage(run, s, ds)
+        return Usage(z, dz)
+
+    def excess(self, z: Array, spread: Array) -> Array:
+        """How far each row is towards breaking its limit, which it does at 1. A row that asks nothing is left out."""
+        return np.where(self.demanding, excess(z, spread), -np.inf)
 
 
-def _ratio(top: tuple[Array, Array], bottom: tuple[Array, Array]) -> tuple[Array, Array]:
+def _scaled(usage: Usage, factors: Array) -> Usage:
+    return Usage(factors * usage.z, factors[:, None] * usage.dz)
+
+
+def _characteristic(top: Usage, bottom: Usage) -> Usage:
     """top / sqrt(1 - |top|^2), less the phase of `bottom`, and its change. Without loss that is top / bottom."""
-    (value, change), (other, other_change) = top, bottom
-    other = np.where(other == 0, 1e-30, other)
-    size = np.sqrt(np.maximum(1 - np.abs(value) ** 2, np.abs(other) ** 2))
-    turn = other.conj() / np.abs(other) / size
-    relative = (value.conj()[:, None] * change).real / size[:, None] ** 2 - 1j * (other_change / other[:, None]).imag
-    return value * turn, turn[:, None] * (change + value[:, None] * relative)
+    other = np.where(bottom.z == 0, _NO_WAVE, bottom.z)
+    size = np.sqrt(np.maximum(1 - np.abs(top.z) ** 2, np.abs(other) ** 2))
+    factor = other.conj() / np.abs(other) / size
+    through_size = (top.z.conj()[:, None] * top.dz).real / size[:, None] ** 2
+    through_phase = 1j * (bottom.dz / other[:, None]).imag
+    return Usage(top.z * factor, factor[:, None] * (top.dz + top.z[:, None] * (through_size - through_phase)))

@@ -4,22 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wgdesign._machining.yields import WANTED_YIELD, Yield
-from wgdesign._optimiser.approach import Calibrated
+from wgdesign._mapping.mapper import Calibrated
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, least_headroom_db
 from wgdesign._requirements.requirements import Quantity
+from wgdesign._spec.aim import Aim
 from wgdesign._spec.derived import screw_policy
 from wgdesign._spec.model import Spec
 
 SURE_YIELD = 0.92  # two sampling errors above the wanted one: a part that reaches it gets no screws
 COMFORTABLE_YIELD = 0.95  # below this, one more order is tried
+_SCREWS_PER_CAVITY = 8  # in cost: that many screws, and the bench time that they take, are worth one cavity
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """A finished part that was tried. `yields` is None where the part was not worth sampling."""
 
-    aim: Spec
+    aim: Aim
     calibrated: Calibrated
     part: Part
     findings: tuple[Finding, ...]
@@ -37,7 +39,7 @@ class Candidate:
     def cost(self) -> float:
         """In cavities. A set of screws, and the bench time that it takes, counts as one and a fraction more."""
         screws = len(self.part.layout.screws)
-        return self.part.plan.resonator_count + (1 + screws / 8 if screws else 0)
+        return self.part.plan.resonator_count + (1 + screws / _SCREWS_PER_CAVITY if screws else 0)
 
 
 def needs_yield(spec: Spec) -> bool:
@@ -55,11 +57,12 @@ def best_of(spec: Spec, candidates: Sequence[Candidate]) -> Candidate:
         bare = not candidate.part.layout.screws
         as_asked = screw_policy(spec) is not True or not bare
         if is_good(spec, candidate, WANTED_YIELD):
-            sure, comfortable = is_good(spec, candidate), is_good(spec, candidate, COMFORTABLE_YIELD)
+            sure = is_good(spec, candidate)
+            comfortable = is_good(spec, candidate, COMFORTABLE_YIELD)
             return 2, as_asked, sure, bare, comfortable, -candidate.cost, candidate.tuned_yield
         if candidate.headroom_db >= 0:
             return 1, as_asked, candidate.tuned_yield, -candidate.cost
-        missed = {found.quantity for found in candidate.findings if found.margin < 0}
+        missed = {finding.quantity for finding in candidate.findings if finding.margin < 0}
         return 0, missed == {Quantity.INSERTION_LOSS}, candidate.headroom_db
 
     return max(reversed(candidates), key=rank)

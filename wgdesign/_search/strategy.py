@@ -16,92 +16,110 @@ from wgdesign._common.units import C_MM_GHZ
 from wgdesign._layout.dimensions import Kind
 from wgdesign._layout.nominal import with_another_lead
 from wgdesign._layout.plan import Arrangement, Role
-from wgdesign._mapping.curves import Curves
-from wgdesign._optimiser.approach import Calibrated, fit_ideal, grown, opened_up
+from wgdesign._mapping.mapper import Calibrated, Mapper
+from wgdesign._optimiser.approach import fit_ideal, grown, opened_up
 from wgdesign._optimiser.optimisation import ENOUGH_DB, Optimisation
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import judge
-from wgdesign._requirements.requirements import Quantity, requirements_of
+from wgdesign._requirements.requirements import Quantity, Requirements
+from wgdesign._requirements.rules import requirements_of
+from wgdesign._spec.derived import is_by_order
 from wgdesign._spec.model import Margin, Spec
 
 _MOST_LEADS = 2
+_LEAD_WAVELENGTHS = (0.42, 0.62)  # a new lead is tried shorter than resonant, and then about resonant
+_MARGIN_SHARES = (0.25, 0.5, 0.75, 1.0)
 
 # Each item is one attempt's outcome, so `any` runs them until one meets the requirements.
 Attempts = Iterator[bool]
 
 
-def plain_attempts(search: Optimisation, starts: Sequence[Calibrated]) -> Attempts:
+def plain_attempts(run: Optimisation, starts: Sequence[Calibrated]) -> Attempts:
     for part, start in starts:
         if not start.squeezed:
-            fitted, placed = fit_ideal(search.work(part, classic=True), search.aim)
-            if placed:
-                yield search.meets(fitted, classic=True, steps=10 if search.requirements.real_walls else 6)
-                yield search.meets(search.found[-1])
+            approach = fit_ideal(run.work(part, classic=True), run.aim)
+            if approach.placed:
+                steps = 10 if run.requirements.condition.has_real_walls else 6
+                yield run.meets(approach.part, classic=True, steps=steps)
+                yield run.meets(run.latest)
                 continue
-        fitted, placed = fit_ideal(search.work(part), search.aim)
+        approach = fit_ideal(run.work(part), run.aim)
         # The ideal is only a rough guide to a row of cavities, so minimax may succeed where the fit did not.
-        yield search.meets(fitted, steps=60 if placed or not part.plan.has(Role.BRANCH, Role.BRIDGE) else 0)
+        yield run.meets(approach.part, steps=60 if approach.placed or part.plan.is_row else 0)
 
 
-def _with_leads(search: Optimisation, spec: Spec, arrangement: Arrangement, curves: Curves) -> Attempts:
-    with suppress(InputError):  # the curves need not reach a narrowed spec, nor a variant of the layout
+def _with_leads(run: Optimisation, mapper: Mapper, arrangement: Arrangement) -> Attempts:
+    with suppress(InputError):  # the curves need not reach a narrowed aim, nor a variant of the layout
         leads = 0 if arrangement.side_cavities else 1
-        if part := grown(search, spec, replace(arrangement, leads=leads), curves):
-            yield search.meets(part, steps=25)
+        part = grown(run, mapper, replace(arrangement, leads=leads))
+        if part:
+            yield run.meets(part, steps=25)
 
 
-def _enriched(search: Optimisation) -> Attempts:
-    if search.best().plan.has(Role.POLE):
+def _enriched(run: Optimisation) -> Attempts:
+    if run.best().plan.has(Role.POLE):
         return  # poles sit on the port guides themselves
-    if open_part := opened_up(search, search.best(), search.aim):
-        yield search.meets(open_part, steps=25)
-    tried = -1
-    while tried < (leads := (part := search.best()).plan.arrangement.leads) < _MOST_LEADS:
-        for wavelengths in (0.42, 0.62):
-            if richer := with_another_lead(part.layout, part.sizes_mm, wavelengths * C_MM_GHZ / part.centre_ghz):
-                yield search.meets(part.rebuilt(*richer))
-        tried = leads
+    open_part = opened_up(run, run.best(), run.aim)
+    if open_part:
+        yield run.meets(open_part, steps=25)
+    for _ in range(_MOST_LEADS):
+        part = run.best()
+        if part.plan.arrangement.leads >= _MOST_LEADS:
+            break
+        for wavelengths in _LEAD_WAVELENGTHS:
+            richer = with_another_lead(part.layout, part.sizes_mm, wavelengths * C_MM_GHZ / part.centre_ghz)
+            if richer:
+                yield run.meets(part.rebuilt(*richer))
+        if run.best().plan.arrangement.leads <= part.plan.arrangement.leads:
+            break  # another lead did not help
 
 
-def lead_attempts(search: Optimisation, spec: Spec, starts: Sequence[Calibrated], curves: Curves) -> Attempts:
+def lead_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated]) -> Attempts:
     for part, _ in starts:
-        yield from _with_leads(search, spec, part.plan.arrangement, curves)
+        yield from _with_leads(run, mapper, part.plan.arrangement)
 
 
-def last_attempts(search: Optimisation, spec: Spec, starts: Sequence[Calibrated], curves: Curves) -> Attempts:
-    yield from _enriched(search)
-    for arrangement in (part.plan.arrangement for part, _ in starts):
-        if arrangement.branches and not arrangement.bridged and (arrangement.order == 2 or arrangement.branches[1:]):
-            yield from _with_leads(search, spec, replace(arrangement, alternate=False), curves)
-    yield search.meets(search.best(), steps=150)
+def last_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated]) -> Attempts:
+    yield from _enriched(run)
+    for part, _ in starts:
+        arrangement = part.plan.arrangement
+        has_other_sides = arrangement.order == 2 or len(arrangement.branches) > 1
+        if arrangement.branches and not arrangement.bridged and has_other_sides:
+            yield from _with_leads(run, mapper, replace(arrangement, alternate=False))
+    yield run.meets(run.best(), steps=150)
 
 
-def _nudged(search: Optimisation) -> Attempts:
+def _nudged(run: Optimisation) -> Attempts:
     """A few small steps from a part that is very close, keeping its standard sizes if it still has them."""
-    part = search.found[0]
+    part = run.parts[0]
     thicknesses_mm = part.sizes_mm[part.layout.of_kind(Kind.THICKNESS)]
     if (thicknesses_mm.round(6) == part.hardware.thickness_mm).all():
-        yield search.meets(part, classic=True, steps=3)
-    yield search.meets(search.found[-1], steps=8)
+        yield run.meets(part, classic=True, steps=3)
+    yield run.meets(run.latest, steps=8)
 
 
-def _matched_with_real_walls(spec: Spec, part: Part) -> bool:
-    findings = judge(requirements_of(spec), part.lossy)
-    return all(found.margin >= ENOUGH_DB for found in findings if found.quantity == Quantity.RETURN_LOSS)
+def _matched_with_real_walls(requirements: Requirements, part: Part) -> bool:
+    findings = judge(requirements, part.response)
+    return all(finding.margin >= ENOUGH_DB for finding in findings if finding.quantity == Quantity.RETURN_LOSS)
 
 
-def beyond_the_rule(search: Optimisation, spec: Spec) -> Iterator[Optimisation]:
-    """From a search that has met the rule, each further one that has also met a tighter rule."""
-    part, extra_top_ghz = search.found[-1], 0.0
-    if not search.requirements.real_walls and not _matched_with_real_walls(spec, part):
-        shift_ghz = spec.centre_ghz * float(part.walls.cavity_shift(spec.centre_ghz, part.pocket.depth_mm).real)
-        further = search.again(requirements_of(spec, extra_top_ghz=shift_ghz), part)
+def beyond_the_rule(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
+    """From an optimisation that has met the rule, each further one that has also met a tighter rule."""
+    part = run.latest
+    extra_top_ghz = 0.0
+    if is_by_order(spec) and not _matched_with_real_walls(run.requirements, part):
+        shift = part.condition.walls.cavity_shift(spec.centre_ghz, part.pocket.depth_mm).real
+        shift_ghz = spec.centre_ghz * float(shift)
+        further = run.again(requirements_of(spec, extra_top_ghz=shift_ghz), part)
         if any(_nudged(further)):
-            part, extra_top_ghz = further.found[-1], shift_ghz
+            part = further.latest
+            extra_top_ghz = shift_ghz
             yield further
-    for share in (0.25, 0.5, 0.75, 1.0) if spec.margin != Margin() else ():
-        further = search.again(requirements_of(spec, margin_share=share, extra_top_ghz=extra_top_ghz), part)
+    if spec.margin == Margin():
+        return
+    for share in _MARGIN_SHARES:
+        further = run.again(requirements_of(spec, margin_share=share, extra_top_ghz=extra_top_ghz), part)
         if not (further.meets(part) or (not spec.stopband and any(_enriched(further)))):
             return
-        part = further.found[-1]
+        part = further.latest
         yield further

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from wgdesign._common.units import Medium
-from wgdesign._solver.loss import PERFECT_WALLS, Metal
+import numpy as np
+
+from wgdesign._common.units import Array, Medium
+from wgdesign._solver.loss import PERFECT_WALLS, LossyResponse, Metal
+from wgdesign._solver.response import Response, Sensitivities
 
 DRAWN_AT_C = 20.0  # the temperature at which dimensions apply
 
@@ -27,3 +30,24 @@ class Condition:
     def growth(self, expansion_ppm_per_k: float) -> float:
         """A part's size over its drawn size, g = 1 + alpha (T - 20). At f it responds as the drawn part does at f g."""
         return 1 + expansion_ppm_per_k * 1e-6 * (self.temperature_c - DRAWN_AT_C)
+
+
+@dataclass(frozen=True, eq=False)
+class GrownResponse:
+    """The response of a part whose every size is `growth` times that of the drawn one."""
+
+    drawn: Response | LossyResponse
+    growth: float
+
+    def s(self, f_ghz: Array) -> Array:
+        return self.drawn.s(np.asarray(f_ghz) * self.growth)
+
+    def derivatives(self, f_ghz: Array, sensitivities: Sensitivities) -> Array:
+        """dS per mm of the drawn dimensions."""
+        return self.drawn.derivatives(np.asarray(f_ghz) * self.growth, sensitivities)
+
+    def natural_frequencies_ghz(self) -> Array:
+        return self.drawn.natural_frequencies_ghz() / self.growth
+
+
+SolvedResponse = Response | LossyResponse | GrownResponse

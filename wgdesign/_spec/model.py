@@ -1,12 +1,11 @@
 """The spec's keys, their defaults and the checks that need no hardware."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import pairwise, product
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.units import Band, Medium
 from wgdesign._solver.condition import DRAWN_AT_C
 from wgdesign._spec.aim import NEAREST_ZERO, ON_THE_AXIS, SectionChoice
@@ -236,26 +235,6 @@ class Spec(Keys):
     def judged_ghz(self) -> tuple[float, float]:
         """The range that is judged: every band of a datasheet spec, or by order half the span beyond each edge."""
         return bands_of(self).judged_ghz
-
-
-def near_ghz(spec: Spec) -> Band:
-    """The passbands and their skirts: half the span beyond each outer edge."""
-    return spec.passbands_ghz[0][0] - spec.span_ghz / 2, spec.passbands_ghz[-1][1] + spec.span_ghz / 2
-
-
-def order_of(spec: Spec) -> int:
-    if spec.order is None:
-        raise InputError("order: a coupling matrix needs one; give it, or let `wgdesign design` choose it")
-    return spec.order
-
-
-def by_order(
-    spec: Spec, passbands_ghz: Sequence[Sequence[float]], order: int, return_loss_db: float, zeros: Sequence[float]
-) -> Spec:
-    """A spec by order with another's hardware and medium: the ideal response that a datasheet's part starts from."""
-    bands = tuple((low, high) for low, high in passbands_ghz)
-    shape = {"passbands_ghz": bands, "order": order, "return_loss_db": return_loss_db, "zeros": tuple(sorted(zeros))}
-    return spec.model_copy(update={**shape, "stopband": (), "part": None, "margin": Margin()})
 
 
 def bands_of(spec: Spec) -> Bands:

@@ -5,9 +5,9 @@ import io
 from typing import NamedTuple
 
 from wgdesign._common.network import touchstone_text
+from wgdesign._common.units import Array
 from wgdesign._common.wording import one_line
-from wgdesign._design.design import Design, part_of
-from wgdesign._design.sweeps import full_sweep_ghz
+from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._layout.dimensions import describe
 from wgdesign._synthesis.circuit import ideal_s
 
@@ -32,23 +32,28 @@ def dimensions_csv(design: Design) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["name", "mm", "calibrated_mm", "meaning"])
-    for name, mm, start_mm, meaning in dimension_rows(design):
-        writer.writerow([name, f"{mm:.4f}", "" if start_mm is None else f"{start_mm:.4f}", meaning])
+    for row in dimension_rows(design):
+        calibrated = "" if row.calibrated_mm is None else f"{row.calibrated_mm:.4f}"
+        writer.writerow([row.name, f"{row.size_mm:.4f}", calibrated, row.meaning])
     return text.getvalue()
 
 
 def touchstone_files(design: Design) -> dict[str, str]:
-    f_ghz, hardware = full_sweep_ghz(design.spec, part_of(design)), design.spec.hardware
-    planes = f"in {design.spec.environment.medium} at 20 C, at the flange faces, "
-    planes += f"normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
-    finish = f"{hardware.roughness_um:g} um rough" if hardware.roughness_um else "polished"
-    responses = {
-        "ideal.s2p": (ideal_s(design.synthesis, f_ghz), "the synthesised circuit"),
-        "predicted.s2p": (
-            part_of(design).lossy.s(f_ghz),
-            f"simulated with {finish} {hardware.material} walls, {planes}",
-        ),
-        "predicted_lossless.s2p": (part_of(design).lossless.s(f_ghz), f"simulated with perfect walls, {planes}"),
-    }
+    part = part_of(design)
+    hardware = design.spec.hardware
+    f_ghz = sweeps_of(design).full_ghz
     name = one_line(design.spec.name).encode("ascii", "backslashreplace").decode()
-    return {file: touchstone_text(f_ghz, s, [name, what]) for file, (s, what) in responses.items()}
+    finish = f"{hardware.roughness_um:g} um rough" if hardware.roughness_um else "polished"
+    planes = (
+        f"in {part.condition.medium} at {part.condition.temperature_c:g} C, at the flange faces, "
+        f"normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
+    )
+
+    def text(s: Array, what: str) -> str:
+        return touchstone_text(f_ghz, s, [name, what])
+
+    return {
+        "ideal.s2p": text(ideal_s(design.synthesis, f_ghz), "the synthesised circuit"),
+        "predicted.s2p": text(part.response.s(f_ghz), f"simulated with {finish} {hardware.material} walls, {planes}"),
+        "predicted_lossless.s2p": text(part.lossless.s(f_ghz), f"simulated with perfect walls, {planes}"),
+    }

@@ -12,8 +12,6 @@ from wgdesign._common.arguments import as_frequencies, as_number
 from wgdesign._common.network import as_network
 from wgdesign._common.units import Array
 from wgdesign._spec.aim import Aim
-from wgdesign._spec.derived import aim_of
-from wgdesign._spec.model import Spec
 from wgdesign._synthesis.matrix import LOAD, SOURCE, matrix_response
 from wgdesign._synthesis.prototype import Prototype, chebyshev_prototype
 from wgdesign._synthesis.section import Section, synthesise_section
@@ -129,15 +127,3 @@ def synthesis_of(aim: Aim, branches: tuple[int, ...] | None = None) -> Synthesis
     section = synthesise_section(aim.passbands_ghz, branches)
     prototype = chebyshev_prototype(aim.order, aim.return_loss_db, aim.zeros)
     return Synthesis(aim.bands.centre_ghz, aim.bands.span_ghz, section, prototype)
-
-
-def section_choices(spec: Spec) -> list[tuple[int, ...]]:
-    return aim_of(spec, spec.order or 1).branch_choices()
-
-
-def synthesise_branches(spec: Spec, branches: tuple[int, ...]) -> Synthesis:
-    return synthesis_of(aim_of(spec), branches)
-
-
-def synthesise_by_order(spec: Spec) -> Synthesis:
-    return synthesis_of(aim_of(spec))

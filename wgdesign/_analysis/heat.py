@@ -1,0 +1,46 @@
+"""What heat does to a part."""
+
+import numpy as np
+
+from wgdesign._common.modes import JUDGED_RANGE
+from wgdesign._part.part import Part
+from wgdesign._requirements.checks import Checks
+from wgdesign._requirements.requirements import Requirements
+from wgdesign._solver.condition import DRAWN_AT_C
+
+_MOST_KELVIN = 200.0  # either way from 20 C
+_RESOLUTION_K = 0.05
+_POINTS = 201  # in each band
+
+
+def drift_mhz_per_k(part: Part) -> float:
+    """Every length grows by alpha per kelvin, so every frequency falls by as much."""
+    return -part.hardware.metal.expansion_ppm_per_k * part.centre_ghz * 1e-3
+
+
+def temperature_range_k(requirements: Requirements, part: Part) -> tuple[float, float] | None:
+    """How far below and above 20 C the nominal part meets limits that are not widened for heat; None if it misses."""
+    drawn = part.under(requirements.condition)
+    checks = Checks.across(requirements, _POINTS, drawn.response.natural_frequencies_ghz())
+    bottom_ghz = JUDGED_RANGE.bottom_ghz(part.hardware.guide.a_mm)
+
+    def meets(kelvin: float) -> bool:
+        heated = drawn.under(requirements.condition.at(DRAWN_AT_C + kelvin))
+        above_cutoff_ghz = np.maximum(checks.f_ghz, bottom_ghz / heated.growth)
+        return bool(checks.margins(heated.response.s(above_cutoff_ghz)).min() >= 0)
+
+    def limit_k(failing_k: float) -> float:
+        if meets(failing_k):
+            return failing_k
+        passing_k = 0.0
+        while abs(failing_k - passing_k) > _RESOLUTION_K:
+            middle_k = (passing_k + failing_k) / 2
+            if meets(middle_k):
+                passing_k = middle_k
+            else:
+                failing_k = middle_k
+        return passing_k
+
+    if not meets(0):
+        return None
+    return limit_k(-_MOST_KELVIN), limit_k(_MOST_KELVIN)

@@ -1,0 +1,115 @@
+"""Finds the verdict on a part for a spec."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from wgdesign._common.units import loss_db
+from wgdesign._design.cautions import spurious_passbands_ghz, wall_warnings
+from wgdesign._design.verdict import Passband, Stopband, Verdict
+from wgdesign._layout.validity import machining_faults
+from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield
+from wgdesign._part.part import Part
+from wgdesign._requirements.judge import Finding, judge_part, least_headroom_db
+from wgdesign._requirements.requirements import Limit, Quantity, crowded_at_the_ends
+from wgdesign._requirements.rules import real_requirements_of, requirements_of
+from wgdesign._spec.derived import condition_of, is_by_order
+from wgdesign._spec.in_band import band_warnings
+from wgdesign._spec.model import Margin, Spec, bands_of
+
+_LOSS_POINTS = 201
+_FAR_OFF_DB = -3  # a part with less margin than this has no yield worth sampling
+_TOLERANCE_SAMPLES = 300
+_TOLERANCE_SPARE = 0.02  # on the wanted yield, as the search for a tolerance has fewer samples
+
+
+def _of(findings: Sequence[Finding], quantity: Quantity) -> list[Finding]:
+    return [finding for finding in findings if finding.quantity == quantity]
+
+
+def _passband(limit: Limit, by_rule: Finding, with_real_walls: Finding, part: Part) -> Passband:
+    s = part.response.s(crowded_at_the_ends(limit.judged_ghz, _LOSS_POINTS))
+    losses_db = loss_db(limit.path.transmission(s))
+    return Passband(
+        low_ghz=by_rule.low_ghz,
+        high_ghz=by_rule.high_ghz,
+        return_loss_db=by_rule.worst,
+        margin_db=by_rule.margin,
+        least_insertion_loss_db=float(losses_db.min()),
+        insertion_loss_db=float(losses_db.max()),
+        lossy_return_loss_db=with_real_walls.worst,
+    )
+
+
+def nominal_verdict(spec: Spec, part: Part) -> Verdict:
+    """The limits alone: no yield, no faults and no warnings."""
+    real_rule = real_requirements_of(spec)
+    part = part.under(real_rule.condition)
+    real_limits = limits = judge_part(real_rule, part)
+    if is_by_order(spec):
+        # A limit on loss or delay means nothing for perfect walls, so even by order it is judged with real ones.
+        ceilings = tuple(finding for finding in real_limits if not finding.quantity.is_floor)
+        limits = judge_part(requirements_of(spec), part) + ceilings
+    by_band = zip(
+        real_rule.of(Quantity.RETURN_LOSS),
+        _of(limits, Quantity.RETURN_LOSS),
+        _of(real_limits, Quantity.RETURN_LOSS),
+        strict=True,
+    )
+    return Verdict(
+        passbands=tuple(_passband(limit, by_rule, real, part) for limit, by_rule, real in by_band),
+        stopbands=tuple(
+            Stopband(finding.low_ghz, finding.high_ghz, finding.margin, finding.worst_ghz)
+            for finding in _of(limits, Quantity.REJECTION)
+        ),
+        spurious_ghz=(),
+        faults=(),
+        warnings=(),
+        limits=limits,
+        real_limits=real_limits,
+    )
+
+
+def screw_faults(part: Part) -> list[str]:
+    return [
+        f"{screw.name} is {part.size_mm(screw.depth):g} mm deep, beyond its travel of {screw.deepest_mm:g} mm"
+        for screw in part.layout.screws
+        if round(part.size_mm(screw.depth) - screw.deepest_mm, 9) > 0
+    ]
+
+
+def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
+    yield from band_warnings(bands_of(spec), spec.hardware.guide)
+    if is_by_order(spec):
+        yield from wall_warnings(requirements_of(spec), part, verdict)
+    if verdict.spurious_ghz:
+        yield f"spurious passbands at {', '.join(f'{f_ghz:.3f}' for f_ghz in verdict.spurious_ghz)} GHz"
+    if spec.margin != Margin():
+        short_db = -least_headroom_db(judge_part(requirements_of(spec, margin_share=1.0), part))
+        if short_db > 0:
+            yield f"the design is {short_db:.2f} dB short of the [margin] that was asked for"
+
+
+def _with_yield(verdict: Verdict, spec: Spec, part: Part, known: Yield | None) -> Verdict:
+    tolerance_mm = spec.hardware.tolerance_mm
+    sampler = Sampler(part, requirements_of(spec))
+    yields = known if known and known.samples == SAMPLES else estimate_yield(sampler, tolerance_mm)
+    if is_by_order(spec) or spec.part:  # neither is asked for a yield
+        return replace(verdict, yields=yields)
+    needed_mm = None
+    if yields.tuned < WANTED_YIELD and verdict.margin_db >= 0:
+        unit_errors = sampler.unit_errors(_TOLERANCE_SAMPLES, seed=0)
+        needed_mm = sampler.needed_tolerance_mm(unit_errors, WANTED_YIELD + _TOLERANCE_SPARE, tolerance_mm)
+    return replace(verdict, yields=yields, wanted_yield=WANTED_YIELD, needed_tolerance_mm=needed_mm)
+
+
+def full_verdict(spec: Spec, part: Part, known: Yield | None = None) -> Verdict:
+    """`known` is this part's yield, if it has been sampled already."""
+    part = part.under(condition_of(spec))
+    verdict = replace(nominal_verdict(spec, part), spurious_ghz=spurious_passbands_ghz(bands_of(spec), part))
+    if not spec.part:  # one that exists has been machined
+        verdict = replace(verdict, faults=(*machining_faults(part.pocket, spec.hardware.wall_mm), *screw_faults(part)))
+    verdict = replace(verdict, warnings=tuple(_warnings(spec, part, verdict)))
+    if not spec.hardware.tolerance_mm or verdict.margin_db < _FAR_OFF_DB:
+        return verdict
+    return _with_yield(verdict, spec, part, known)

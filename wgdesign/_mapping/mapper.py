@@ -1,0 +1,59 @@
+"""Whole parts from the calibration curves alone."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.units import Array
+from wgdesign._layout.layout import Layout
+from wgdesign._layout.plan import Arrangement
+from wgdesign._layout.planning import make_plan
+from wgdesign._layout.topology import arrangement_for
+from wgdesign._mapping.curves import Curves
+from wgdesign._mapping.start import Start, map_to_dimensions
+from wgdesign._part.part import Part
+from wgdesign._solver.condition import Condition
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.bands import Bands
+from wgdesign._spec.hardware import Hardware
+
+
+class Calibrated(NamedTuple):
+    """A part from the curves alone, and how they gave it."""
+
+    part: Part
+    start: Start
+
+
+@dataclass(frozen=True, eq=False)
+class Mapper:
+    """All that a part's first dimensions depend on, apart from its aim and its arrangement."""
+
+    bands: Bands
+    hardware: Hardware
+    condition: Condition
+    curves: Curves
+
+    def part(self, layout: Layout, sizes_mm: Array) -> Part:
+        return Part.for_bands(self.bands, layout, sizes_mm, self.condition)
+
+    def calibrated(self, aim: Aim, arrangement: Arrangement) -> Calibrated:
+        """The part that should have the ideal response of `aim`."""
+        layout = Layout(make_plan(arrangement), self.hardware)
+        start = map_to_dimensions(aim, self.bands, layout, self.condition.medium, self.curves)
+        return Calibrated(self.part(layout, start.sizes_mm), start)
+
+    def starts(self, aim: Aim) -> list[Calibrated]:
+        """One for each section that can be built. If none can, the first one's reason is raised."""
+        starts = []
+        refusals = []
+        for branches in aim.branch_choices():
+            try:
+                # A bridge has a spurious passband of its own, which could land in a stopband.
+                arrangement = arrangement_for(aim, branches, bridge=not self.bands.stopbands_ghz)
+                starts.append(self.calibrated(aim, arrangement))
+            except InputError as refusal:
+                refusals.append(refusal)
+        if not starts:
+            raise refusals[0]
+        return starts

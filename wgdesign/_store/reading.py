@@ -1,0 +1,159 @@
+"""A design from its design.json, with any edits that its user has made."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from wgdesign._common.arguments import loaded
+from wgdesign._common.errors import InputError, naming
+from wgdesign._common.files import PathLike
+from wgdesign._common.threads import one_thread
+from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, part_for, part_of
+from wgdesign._layout.dimensions import screw_in
+from wgdesign._layout.layout import Layout, TuningScrew
+from wgdesign._layout.plan import Arrangement, Plan
+from wgdesign._layout.planning import make_plan
+from wgdesign._layout.topology import arrangement_for
+from wgdesign._part.part import Screw
+from wgdesign._requirements.judge import judge_part, least_headroom_db
+from wgdesign._requirements.rules import requirements_of
+from wgdesign._solver.posts import DEEPEST
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.catalogue import Guide, threads
+from wgdesign._spec.derived import aim_of, aim_of_existing_part
+from wgdesign._spec.in_band import require_in_band
+from wgdesign._spec.model import MAX_DATASHEET_ORDER, MAX_ORDER, Spec
+from wgdesign._spec.reader import parse_spec
+from wgdesign._store.record import AIM_KEYS, Record, design_path, read_record
+
+_MOST_STORED_LEADS = 4  # more than any release has made, and few enough to refuse a slip quickly
+_OPTIONAL_KEYS: Record = {"notes": [], "curve_points": [], "calibrated": None, "alternatives": []}
+
+
+def _checked(value: Any, kind: Any, key: str) -> Any:
+    try:
+        return TypeAdapter(kind).validate_python(value)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = ".".join(map(str, (key, *problem["loc"])))
+        raise InputError(f"{place}: {problem['msg']}") from None
+
+
+def _field(record: Record, key: str, kind: Any) -> Any:
+    if key not in record:
+        raise InputError(f"{key}: this key is required")
+    return _checked(record[key], kind, key)
+
+
+def _aim(spec: Spec, record: Record) -> Aim:
+    if spec.part:
+        return aim_of_existing_part(spec)
+    if not spec.stopband:
+        return aim_of(spec)
+    keys = _field(record, "aim", Record)
+    # Its keys are checked as those of a spec by order are, but for the order, which may be higher.
+    stored = parse_spec({key: keys.get(key) for key in AIM_KEYS} | {"order": MAX_ORDER}, "aim")
+    order = keys.get("order")
+    if type(order) is not int or not len(stored.zeros) < order <= MAX_DATASHEET_ORDER:
+        raise InputError(f"aim: order: must be a whole number up to {MAX_DATASHEET_ORDER}")
+    return replace(aim_of(stored, order), section=spec.section)
+
+
+def _fits(stored: Arrangement, spec: Spec, aim: Aim) -> bool:
+    if not 0 <= stored.leads <= _MOST_STORED_LEADS or any(length <= 0 for length in stored.branches):
+        return False
+    if not sum(stored.branches) + 1 == len(spec.passbands_ghz) == len(aim.passbands_ghz):
+        return False
+    plain = Arrangement(aim.order) if spec.part else arrangement_for(aim, stored.branches, stored.bridged)
+    return stored == replace(plain, alternate=stored.alternate, leads=stored.leads, opened=stored.opened)
+
+
+def _screws(plan: Plan, guide: Guide, record: Record) -> tuple[TuningScrew, ...]:
+    """A screw's position, diameter and pitch follow from its name and thread, so they are not read."""
+    owners = {screw_in(owner).name: owner for owner in plan.owners}
+    limit_mm = DEEPEST * guide.b_mm
+    screws = []
+    for name, keys in _checked(record.get("screws", {}), dict[str, Record], "screws").items():
+        screw: Screw = _checked(keys, Screw, f"screws.{name}")
+        _, deepest_mm = screw.travel_mm
+        if name not in owners:
+            raise InputError(f"screws: {name}: no such cavity or iris; name a screw as R1.screw or R1-R2.screw")
+        if screw.thread not in threads():
+            raise InputError(f"screws: {name}: thread {screw.thread!r} is not known; use one of {', '.join(threads())}")
+        if not 0 < deepest_mm <= limit_mm:
+            raise InputError(f"screws: {name}: travel_mm must end between 0 and {limit_mm:.3g} mm")
+        screws.append(TuningScrew(owners[name], threads()[screw.thread], deepest_mm))
+    return tuple(screws)
+
+
+def _bare_design(spec: Spec, origin: Origin, record: Record) -> Design:
+    """The part alone, from the keys that the design and its calibrated start both have."""
+    arrangement = _field(record, "layout", Arrangement)
+    if not _fits(arrangement, spec, origin.aim):
+        raise InputError(
+            "layout: does not fit the spec's order, bands and zeros; for a new spec, run `wgdesign design`"
+        )
+    plan = make_plan(arrangement)
+    layout = Layout(plan, spec.hardware, _screws(plan, spec.hardware.guide, record))
+    sizes_mm = _field(record, "dimensions_mm", Record)
+    missing = [name for name in layout.names if name not in sizes_mm]
+    # A misspelt name also shows as a missing one, and the misspelling is the cause.
+    misspelt = [name for name in sizes_mm if name not in layout.names]
+    with naming("dimensions_mm"):
+        if missing and not misspelt:
+            raise InputError(f"{missing[0]}: this dimension is missing")
+        unsized = Design(spec, part_for(spec, layout, np.zeros(len(layout.dimensions))), origin)
+        return unsized.with_dimensions(sizes_mm)
+
+
+def _warn_of_air(path: Path, design: Design, record: Record) -> None:
+    """Version 1 judged its parts in vacuum."""
+    stored = record.get("verdict")
+    if record["format_version"] != 1 or "environment" in record["spec"] or not isinstance(stored, dict):
+        return
+    with one_thread():
+        margin_db = least_headroom_db(judge_part(requirements_of(design.spec), part_of(design)))
+    if stored.get("met") is True and margin_db < 0:
+        warnings.warn(
+            f"{path}: this part met its spec when it was judged in vacuum. Full of air it is {-margin_db:.1f} dB "
+            'short; design it again, or add "environment": {"medium": "vacuum"} to its spec',
+            stacklevel=3,
+        )
+    elif stored.get("met") is False and margin_db >= 0:
+        warnings.warn(f"{path}: this part missed its spec in vacuum, but meets it full of air", stacklevel=3)
+
+
+def load_design(path: PathLike) -> Design:
+    """Read a design, with any edits to its `dimensions_mm`.
+
+    One from an earlier release keeps its dimensions and is solved in air, with a warning if that changes its verdict.
+
+    Args:
+        path: Its folder, or its design.json.
+
+    Raises:
+        InputError: The file cannot be read, or its dimensions make no pocket.
+    """
+    path = design_path(path)
+    record = _OPTIONAL_KEYS | read_record(path)
+    with naming(path):
+        spec = parse_spec(_field(record, "spec", Record))
+        require_in_band(spec)
+        origin = Origin(_aim(spec, record), _field(record, "curve_points", tuple[IrisOnCurve, ...]))
+        calibrated = _field(record, "calibrated", dict | None)
+        design = replace(
+            _bare_design(spec, origin, record),
+            calibrated=_bare_design(spec, origin, calibrated) if calibrated else None,
+            notes=_field(record, "notes", tuple[str, ...]),
+            alternatives=_field(record, "alternatives", tuple[Alternative, ...]),
+        )
+    _warn_of_air(path, design, record)
+    return design
+
+
+def as_design(design: Design | PathLike) -> Design:
+    return loaded("design", design, Design, load_design)

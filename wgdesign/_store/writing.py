@@ -1,0 +1,56 @@
+"""A design as the text of design.json: everything needed to rebuild its results (docs/files.md)."""
+
+import json
+from dataclasses import asdict
+
+from wgdesign._common.version import VERSION
+from wgdesign._design.design import Design, origin_of, part_of
+from wgdesign._spec.model import Spec
+from wgdesign._store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record
+
+
+def _spec_record(spec: Spec) -> Record:
+    """With the hardware defaults written out, so that a later change of default cannot alter a stored design."""
+    hardware = spec.hardware
+    record = spec.model_dump(mode="json", exclude_none=True)
+    record["hardware"] |= {
+        "iris_thickness_mm": hardware.thickness_mm,
+        "min_wall_mm": hardware.wall_mm,
+        "cutter_radius_mm": hardware.radius_mm,
+        "flange": hardware.flange_pattern.name if hardware.flange_pattern else "plain",
+    }
+    if hardware.a_mm is None:
+        record["hardware"]["waveguide"] = hardware.guide.name
+    if spec.stopband and "zeros" not in spec.model_fields_set:
+        del record["zeros"]  # an empty list would forbid them
+    return record
+
+
+def _part_record(design: Design) -> Record:
+    return {
+        "layout": asdict(part_of(design).plan.arrangement),
+        "dimensions_mm": dict(design.dimensions_mm),
+        "screws": {name: screw._asdict() for name, screw in design.screws.items()},
+    }
+
+
+def design_text(design: Design, earlier: Record | None = None) -> str:
+    """`earlier` is the record that the design was loaded from: keys that a user added to it are kept."""
+    origin = origin_of(design)
+    record = {
+        "format_version": DESIGN_FORMAT_VERSION,
+        "written_by": f"wgdesign {VERSION}",
+        "spec": _spec_record(design.spec),
+        **_part_record(design),
+        "ports": [port._asdict() for port in design.ports],
+        "verdict": {"met": design.verdict.met, "margin_db": design.verdict.margin_db, **asdict(design.verdict)},
+        "notes": design.notes,
+        "aim": {key: getattr(origin.aim, key) for key in AIM_KEYS} if design.spec.stopband else None,
+        "alternatives": [asdict(alternative) for alternative in design.alternatives],
+        "calibrated": _part_record(design.calibrated) if design.calibrated else None,
+    }
+    users = {key: value for key, value in (earlier or {}).items() if key not in record and key != "curve_points"}
+    unclosed = json.dumps(record | users, indent=2, ensure_ascii=False).removesuffix("\n}")
+    # One line per iris: the curves are bulky, and nobody edits them.
+    points = ",\n".join(f"    {json.dumps(placed)}" for placed in origin.curve_points)
+    return f'{unclosed},\n  "curve_points": [\n{points}\n  ]\n}}\n'
