@@ -16,7 +16,7 @@ import numpy as np
 from simulated_bench import as_built, is_in_spec, random_errors_mm, swept, turned
 
 import wgdesign
-from wgdesign._diagnosis.part_fit import turned_round
+from wgdesign._measurement.measurement import turned_round
 
 MOST_SWEEPS = 4
 FORWARD = np.array([[True, False], [True, False]])

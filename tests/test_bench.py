@@ -21,8 +21,7 @@ import wgdesign
 from wgdesign._common.units import wavenumber
 from wgdesign._design.design import part_of
 from wgdesign._design.judging import nominal_verdict
-from wgdesign._diagnosis.part_fit import turned_round
-from wgdesign._measurement.reader import measurement_text
+from wgdesign._measurement.measurement import measurement_text, turned_round
 from wgdesign._report.bench import _round_ticks, tuning_headline, turns_text
 
 

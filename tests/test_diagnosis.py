@@ -11,9 +11,8 @@ import wgdesign
 from wgdesign._common.units import phase_constant
 from wgdesign._design.design import part_of
 from wgdesign._diagnosis.diagnosis import fitted_names
-from wgdesign._diagnosis.part_fit import turned_round
 from wgdesign._mapping.curve_files import stored_family
-from wgdesign._measurement.reader import measurement_text
+from wgdesign._measurement.measurement import measurement_text, turned_round
 
 FORWARD = np.array([[True, False], [True, False]])
 

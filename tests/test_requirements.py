@@ -60,7 +60,7 @@ def test_a_spec_by_order_asks_three_decibels_less_than_its_ideal_up_to_twenty():
     omega = (f_ghz / np.sqrt(99.99) - np.sqrt(99.99) / f_ghz) * np.sqrt(99.99) / 0.2
     ideal_db = 10 * np.log10(1 + np.cosh(5 * np.arccosh(omega)) ** 2 / 99)
     assert requirements.level(requirements.limits[2], f_ghz) == pytest.approx([ideal_db[0] - 3, 17], abs=1e-6)
-    assert not requirements.real_walls
+    assert not requirements.condition.has_real_walls
     (_, kink_ghz) = requirements.kinks_ghz
     before, at = requirements.level(requirements.limits[2], kink_ghz + np.array([-1e-7, 0]))
     assert before < at == 17

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from wgdesign._diagnosis.comparison import Comparison, compare
     from wgdesign._extraction.extraction import Extraction, extract
     from wgdesign._measurement.line import line_length_mm
-    from wgdesign._measurement.reader import Measurement, read_measurement
+    from wgdesign._measurement.measurement import Measurement
+    from wgdesign._measurement.reader import read_measurement
     from wgdesign._pipeline.checking import verify
     from wgdesign._pipeline.designing import calibrate, design, import_part
     from wgdesign._pipeline.saving import save, simulate
@@ -48,7 +49,8 @@ _HOMES = {
     "_store.reading": ("load_design",),
     "_analysis.tolerance": ("Tolerances", "tolerance"),
     "_analysis.openems_run": ("Verification",),
-    "_measurement.reader": ("Measurement", "read_measurement"),
+    "_measurement.measurement": ("Measurement",),
+    "_measurement.reader": ("read_measurement",),
     "_diagnosis.comparison": ("Comparison", "compare"),
     "_extraction.extraction": ("Extraction", "extract"),
     "_measurement.line": ("line_length_mm",),

@@ -18,9 +18,10 @@ from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
 from wgdesign._diagnosis.diagnosis import diagnosing_fitter, equivalent_errors_mm, fitted_names, shop_sigma_mm
 from wgdesign._diagnosis.observed import MeasuredLimit, Observed, Status, bench_requirements, measured_limits, usable
-from wgdesign._diagnosis.part_fit import PartFit, PartFitter, turned_round
+from wgdesign._diagnosis.part_fit import PartFit, PartFitter
 from wgdesign._machining.sampling import Sampler
-from wgdesign._measurement.reader import Measurement, as_measurement
+from wgdesign._measurement.measurement import Measurement, turned_round
+from wgdesign._measurement.reader import as_measurement
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._requirements.judge import Finding, judge, least_headroom_db
 from wgdesign._requirements.requirements import Quantity, Requirements

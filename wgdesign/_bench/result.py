@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from wgdesign._diagnosis.observed import MeasuredLimit
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement
 from wgdesign._requirements.judge import Finding
 
 

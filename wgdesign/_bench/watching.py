@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 from wgdesign._common.errors import InputError
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement
 
 _POLL_S = 0.1
 _QUIET_S = 0.3

@@ -26,7 +26,7 @@ def convert(
     force: Force = False,
 ) -> None:
     """Any measurement file to clean Touchstone 1."""
-    from wgdesign._measurement.reader import measurement_text
+    from wgdesign._measurement.measurement import measurement_text
 
     measurement = wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format)
     text = measurement_text(measurement)

@@ -15,9 +15,9 @@ from wgdesign._common.units import Array
 from wgdesign._design.design import Design, origin_of, part_of
 from wgdesign._diagnosis.diagnosis import Diagnosis, diagnose, diagnosing_fitter
 from wgdesign._diagnosis.observed import MeasuredLimit, Observed, Status, bench_requirements, measured_limits, usable
-from wgdesign._diagnosis.part_fit import turned_round
-from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch, reflection, transmission
-from wgdesign._measurement.reader import Measurement, as_measurement
+from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch
+from wgdesign._measurement.measurement import Measurement, reflection, transmission, turned_round
+from wgdesign._measurement.reader import as_measurement
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._store.reading import as_design
 from wgdesign._synthesis.circuit import ideal_s

@@ -17,7 +17,7 @@ from wgdesign._diagnosis.matrix_errors import coupling_errors_percent, design_ci
 from wgdesign._diagnosis.part_fit import PartFit, PartFitter
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.plan import Plan, Role
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
 from wgdesign._spec.hardware import Hardware

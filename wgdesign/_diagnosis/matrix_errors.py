@@ -5,7 +5,7 @@ import numpy as np
 from wgdesign._common.units import Array
 from wgdesign._design.design import Design, origin_of
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement
 from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency
 
 

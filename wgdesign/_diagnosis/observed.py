@@ -10,7 +10,7 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array, Band, loss_db
 from wgdesign._design.sweeps import sweeps_for
 from wgdesign._diagnosis.part_fit import PartFit
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, judge

@@ -9,10 +9,10 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array, phase_constant, wavenumber
 from wgdesign._design.sweeps import skirts_ghz, sweeps_for
-from wgdesign._fitting.fit import Fit, Model, PortLines, fit, within
+from wgdesign._fitting.fit import Fit, Model, PortLines, fit, within_
 from wgdesign._layout.plan import Role
 from wgdesign._layout.validity import require_valid
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement, turned_round
 from wgdesign._part.nearby import NearbyParts, NearbyResponse
 from wgdesign._part.part import Part
 from wgdesign._solver.loss import Metal
@@ -36,10 +36,6 @@ def port_lines(part: Part, f_ghz: Array) -> PortLines:
     coaxial = (k - middle_k) * middle_k / middle - (beta - middle)
     shapes = np.stack([-1j + 0 * beta, -1j * (beta - middle), 1 + 0 * beta, -1j * coaxial], axis=1)
     return PortLines(shapes, np.array([2, a_mm, 0.02, 2 * a_mm]))
-
-
-def turned_round(measurement: Measurement) -> Measurement:
-    return replace(measurement, s=measurement.s[:, ::-1, ::-1], measured=measurement.measured[::-1, ::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +123,7 @@ class PartFitter:
 
     def near(self, measurement: Measurement) -> Measurement:
         low, high = sweeps_for(self.spec, self.part).near_ghz[[0, -1]]
-        return within(measurement, low, high, self.most_points)
+        return within_(measurement, low, high, self.most_points)
 
     def has_enough(self, measurement: Measurement) -> bool:
         """Whether the sweep reaches every passband, with more points than the response has features."""
@@ -169,7 +165,7 @@ class PartFitter:
             return
         # Well outside the passbands the phase of reflection shows the lines, however the cavities are tuned.
         width_ghz = np.ptp(data.f_ghz)
-        wide = within(measurement, data.f_ghz[0] - 1.5 * width_ghz, data.f_ghz[-1] + 1.5 * width_ghz, _WIDE_POINTS)
+        wide = within_(measurement, data.f_ghz[0] - 1.5 * width_ghz, data.f_ghz[-1] + 1.5 * width_ghz, _WIDE_POINTS)
         yield self._fit_from(likeliest_mm, data, wide, 0.12)
         if np.ptp(wide.f_ghz) > 1.2 * width_ghz and (rough := self._fit_from(likeliest_mm, wide, wide, 0.8)):
             yield self._fit(data, self.family, 0 * likeliest_mm, rough.as_start, None)

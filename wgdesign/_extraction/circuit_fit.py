@@ -7,7 +7,7 @@ import numpy as np
 
 from wgdesign._common.units import Array
 from wgdesign._fitting.fit import PortLines, fit
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement
 from wgdesign._synthesis.matrix import port_solutions
 
 

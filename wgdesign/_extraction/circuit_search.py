@@ -8,8 +8,7 @@ import numpy as np
 from wgdesign._common.units import Array, loss_db
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._extraction.poles import circuit_from_poles
-from wgdesign._measurement.figures import transmission
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement, transmission
 from wgdesign._synthesis.matrix import fold, folded_pattern, matrix_response
 from wgdesign._synthesis.prototype import chebyshev_prototype
 

@@ -18,9 +18,9 @@ from wgdesign._common.units import Array
 from wgdesign._extraction.circuit_fit import Circuit
 from wgdesign._extraction.circuit_search import DISTINCT, best_circuits, skirt_error_db
 from wgdesign._extraction.zeros import finite_zeros, intended_zeros
-from wgdesign._fitting.fit import within
-from wgdesign._measurement.figures import transmission
-from wgdesign._measurement.reader import Measurement, as_measurement
+from wgdesign._fitting.fit import within_
+from wgdesign._measurement.measurement import Measurement, transmission
+from wgdesign._measurement.reader import as_measurement
 from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency
 from wgdesign._synthesis.prototype import chebyshev_prototype
 
@@ -146,12 +146,12 @@ def extract(
         raise InputError("target_return_loss_db: must be from 3 to 50")
     wanted = None if target_zeros_ghz is None else _given_zeros(target_zeros_ghz, order, centre_ghz, bandwidth_ghz)
     in_ghz = partial(frequency_ghz, centre_ghz=centre_ghz, bandwidth_ghz=bandwidth_ghz)
-    data = within(measurement, *in_ghz(np.array([-_WINDOW, _WINDOW])))
+    data = within_(measurement, *in_ghz(np.array([-_WINDOW, _WINDOW])))
     if len(data.f_ghz) <= 4 * order + 4:
         raise InputError(
             f"{data.name}: {len(data.f_ghz)} points near the band are too few; order {order} needs {4 * order + 5}"
         )
-    sparse = within(data, 0, np.inf, max(450, 50 * order))
+    sparse = within_(data, 0, np.inf, max(450, 50 * order))
     omega, sparse_omega = (normalised_frequency(sweep.f_ghz, centre_ghz, bandwidth_ghz) for sweep in (data, sparse))
     with one_thread():
         circuit, rival = best_circuits(sparse, sparse_omega, order, zeros)

@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 from wgdesign._common.units import Array
 from wgdesign._extraction.circuit_fit import Circuit
 from wgdesign._fitting.fit import best_turn
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement
 from wgdesign._synthesis.matrix import transversal
 
 

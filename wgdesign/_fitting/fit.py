@@ -5,7 +5,7 @@ misplaced one still feels a pull; the smoothing then narrows to nothing.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from wgdesign._common.least_squares import Damping, levenberg_marquardt
 from wgdesign._common.units import Array
-from wgdesign._measurement.reader import Measurement
+from wgdesign._measurement.measurement import Measurement, within
 
 # Parameters to S, and a function for dS as (frequency, 2, 2, parameter); None for parameters that make no sense.
 Model = Callable[[Array], tuple[Array, Callable[[], Array]] | None]
@@ -23,18 +23,8 @@ _BETWEEN_ENDS = 0.8  # the distance between a sweep's two reflecting ends, as a 
 _PASSES = np.eye(2)[:, None, :] + np.eye(2)[None, :, :]  # [i, j, port]: how often S_ij passes each port
 
 
-def within(measurement: Measurement, low_ghz: float, high_ghz: float, most_points: int = 1500) -> Measurement:
-    """The part in a range. A very long sweep is averaged in runs, which keeps the benefit of its points."""
-    inside = (measurement.f_ghz >= low_ghz) & (measurement.f_ghz <= high_ghz)
-    f_ghz, s = measurement.f_ghz[inside], measurement.s[inside]
-    if (run := -(-len(f_ghz) // most_points)) > 1:
-        count = len(f_ghz) // run
-        f_runs, s_runs = f_ghz[: count * run].reshape(count, run), s[: count * run].reshape(count, run, 2, 2)
-        # Where the response bends within a run, its mean is no longer a sample of it: take the middle point.
-        smooth = np.abs(s_runs[:, -1] - s_runs[:, 0]).max(axis=(1, 2)) < 0.03
-        f_ghz = np.where(smooth, f_runs.mean(axis=1), f_runs[:, run // 2])
-        s = np.where(smooth[:, None, None], s_runs.mean(axis=1), s_runs[:, run // 2])
-    return replace(measurement, f_ghz=f_ghz, s=s)
+def within_(measurement: Measurement, low_ghz: float, high_ghz: float, most_points: int = 1500) -> Measurement:
+    return within(measurement, (low_ghz, high_ghz), most_points)
 
 
 def best_turn(values: Array, rate: Array, reach: float) -> float:

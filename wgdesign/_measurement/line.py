@@ -11,7 +11,8 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.ports import THROUGH
 from wgdesign._common.units import Medium, cutoff_ghz, phase_constant
-from wgdesign._measurement.reader import Measurement, as_measurement
+from wgdesign._measurement.measurement import Measurement
+from wgdesign._measurement.reader import as_measurement
 
 if TYPE_CHECKING:
     from skrf import Network

@@ -13,7 +13,7 @@ from wgdesign._common.units import Array, loss_db
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._layout.outline import outline, polyline
 from wgdesign._layout.screws import STEPS_PER_TURN
-from wgdesign._measurement.figures import reflection, transmission
+from wgdesign._measurement.measurement import reflection, transmission
 from wgdesign._report.charts import floor_db, mask_lines
 from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._requirements.judge import least_headroom_db

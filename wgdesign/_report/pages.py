@@ -14,7 +14,7 @@ from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._design.statements import choice_line, is_sound, statements
 from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._layout.plan import Role
-from wgdesign._measurement.figures import transmission
+from wgdesign._measurement.measurement import transmission
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import COLOURS, GREY
 from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table

@@ -26,6 +26,13 @@ _PREFIXES = {"k": 1e3, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e
 _SCALED = re.compile(rf"({'|'.join(_PREFIXES)})(u|units?|db|deg|°|rad)")
 _FOREIGN_UNIT = re.compile(r"[kmuµμnp]?(v|w|ohms?|np)|db[mvwcui]\w*")
 _PLAIN_WORDS = re.compile(r"u|units?|unitless|ratio|in|of|part|value|unwrapped|meas(ured)?|sim(ulated)?|data|trace|raw")
+_ANRITSU_COLUMN = re.compile(r"\b([A-Za-z]+)(\d{1,2})\b")
+_BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_UNIT_AT_THE_END = re.compile(r"(?:/|\bin )\s*(\S+)\s*$")  # such as "S21 / dB" or "S21 in dB"
+_BRACKETED_FACTOR = re.compile(r"(?i)[(\[][^)\]]*(\de[+-]?\d|10\s*\^|[x*]\s*10|0[.,]\d)")
+_BARS_OR_CST_COMMA = re.compile(r"\|(S[^|]*)\||/(abs|arg),")  # such as |S21| or S2,1/abs,dB: no separators
+_HOLDS_OWN_COMMAS = re.compile(r"\([^\"]*?\)|(?<=[Ss]\d),(?=\d)|/(abs|arg),")
+_WORD_WITH_UNIT = re.compile(r"(?:\S+ / )?\S+(?: ?[(\[][^)\]]*[)\]])?")
 
 
 class Column(NamedTuple):
@@ -35,8 +42,8 @@ class Column(NamedTuple):
 
 
 def frequency_unit(text: str) -> str | None:
-    found = re.search(r"(?<![a-z])(?:freq(?:uency)?|f)?([kmgt]?hz)(?![a-z])", text.lower())
-    return found[1] if found else None
+    unit = re.search(r"(?<![a-z])(?:freq(?:uency)?|f)?([kmgt]?hz)(?![a-z])", text.lower())
+    return unit[1] if unit else None
 
 
 def is_frequency(heading: str) -> bool:
@@ -51,7 +58,8 @@ def _words(text: str) -> list[str]:
 
 def _kind_of(word: str) -> str | None:
     scaled = _SCALED.fullmatch(word)
-    return next((kind for kind, known in _KINDS.items() if re.fullmatch(known, scaled[2] if scaled else word)), None)
+    unprefixed = scaled[2] if scaled else word
+    return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, unprefixed)), None)
 
 
 def value_kind(text: str) -> str | None:
@@ -61,47 +69,51 @@ def value_kind(text: str) -> str | None:
 
 def value_scale(text: str) -> float:
     """What a column's values are to be multiplied by, such as 0.001 for mU. Raises ValueError for an unknown unit."""
-    bracketed = _words(
-        " ".join(re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", text) + re.findall(r"(?:/|\bin )\s*(\S+)\s*$", text))
-    )
+    given_as_units = _words(" ".join(_BRACKETED.findall(text) + _UNIT_AT_THE_END.findall(text)))
     scale = 1.0
     for word in _words(text):
-        if scaled := _SCALED.fullmatch(word):
+        scaled = _SCALED.fullmatch(word)
+        is_known = _kind_of(word) or _PLAIN_WORDS.fullmatch(word)
+        if scaled:
             scale *= _PREFIXES[scaled[1]]
         elif word == "%":
             scale *= 0.01
-        elif _FOREIGN_UNIT.fullmatch(word) or (
-            word in bracketed and not (_kind_of(word) or _PLAIN_WORDS.fullmatch(word))
-        ):
+        elif _FOREIGN_UNIT.fullmatch(word) or (word in given_as_units and not is_known):
             raise ValueError(word)
-    if re.search(r"(?i)[(\[][^)\]]*(\de[+-]?\d|10\s*\^|[x*]\s*10|0[.,]\d)", text):
+    if _BRACKETED_FACTOR.search(text):
         raise ValueError("a factor")
     return scale
 
 
 def column(heading: str) -> Column | None:
-    if not (found := S_NAME.search(heading)):
+    name = S_NAME.search(heading)
+    if not name:
         return None
-    to, source = (int(port) for port in found.groups() if port)
-    rest = heading.replace(found[0], " ")
-    return Column((to, source), value_kind(rest), rest)
+    load, source = (int(port) for port in name.groups() if port)
+    rest = heading.replace(name[0], " ")
+    return Column((load, source), value_kind(rest), rest)
 
 
 def with_parameter_names(heading: str, parameters: Sequence[str]) -> str:
     """Anritsu numbers its columns by trace, as in LOGMAG2, and lists each trace's parameter in a remark."""
 
-    def named(found: re.Match[str]) -> str:
-        known = found[1].upper() != "FREQ" and 0 < int(found[2]) <= len(parameters)
-        return f"{parameters[int(found[2]) - 1]}_{found[1]}" if known else found[0]
+    def named(numbered: re.Match[str]) -> str:
+        holds = numbered[1]
+        trace = int(numbered[2])
+        if holds.upper() == "FREQ" or not 0 < trace <= len(parameters):
+            return numbered[0]
+        return f"{parameters[trace - 1]}_{holds}"
 
-    return re.sub(r"\b([A-Za-z]+)(\d{1,2})\b", named, heading)
+    return _ANRITSU_COLUMN.sub(named, heading)
 
 
 def splittings(line: str) -> list[list[str]]:
     """The ways that a heading line may divide into columns; the rows' own length decides."""
     line = line.lstrip("#!% ")
-    mark = separator(re.sub(r"\|(S[^|]*)\||/(abs|arg),", " ", line))
-    protected = re.sub(r"\([^\"]*?\)|(?<=[Ss]\d),(?=\d)|/(abs|arg),", lambda found: found[0].replace(",", "\0"), line)
+    mark = separator(_BARS_OR_CST_COMMA.sub(" ", line))
+    # Commas within a name are hidden as a character that no text file has.
+    protected = _HOLDS_OWN_COMMAS.sub(lambda name: name[0].replace(",", "\0"), line)
     by_mark = [cell.replace("\0", ",") for cell in cells(protected, mark)] if mark else []
-    by_words = re.findall(r"(?:\S+ / )?\S+(?: ?[(\[][^)\]]*[)\]])?", line)
-    return [by_mark, re.findall(r'"([^"]*)"', line), re.split(r"\s{2,}|\t", line.strip()), by_words]
+    by_quotes = re.findall(r'"([^"]*)"', line)
+    by_wide_spaces = re.split(r"\s{2,}|\t", line.strip())
+    return [by_mark, by_quotes, by_wide_spaces, _WORD_WITH_UNIT.findall(line)]

@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from wgdesign._common.units import Array
 GHZ_PER_UNIT = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0, "thz": 1e3}
 BATCH_LINES = 5000  # converted at a time, as text takes ten times the memory of its numbers
 FORMS = ("ri", "ma", "db")
+_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 class Trace(NamedTuple):
@@ -30,6 +32,9 @@ class Parsed(NamedTuple):
     warnings: tuple[str, ...] = ()
     references_ohm: tuple[float, ...] = (50.0,)  # one for all the ports, or one for each
 
+    def reference_ohm(self, port: int) -> float:
+        return self.references_ohm[min(port, len(self.references_ohm)) - 1]
+
 
 class Stated(NamedTuple):
     """What the user says of a file that does not say it itself."""
@@ -38,18 +43,16 @@ class Stated(NamedTuple):
     form: str | None = None
 
 
-def numbers(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
-    """All the cells as one flat array. -inf, which is zero in dB, is the only value that need not be finite."""
-    try:
-        table = np.array([cell for row in rows for cell in row], float)
-        if (table < np.inf).all():
-            return table
-    except ValueError:
-        pass
+def traces_of(f_ghz: Array, s: Array) -> dict[tuple[int, int], Trace]:
+    """From a whole matrix at each frequency."""
+    return {(load + 1, source + 1): Trace(f_ghz, s[:, load, source]) for load, source in np.ndindex(s.shape[1:])}
+
+
+def _numbers_one_by_one(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
     # Beside decimal points, "9,500" may be nine thousand, unless another cell shows the comma to be decimal too.
-    commas = [cell for row in rows for cell in row if "," in cell]
-    pointed = any("." in cell for row in rows for cell in row)
-    ambiguous = pointed and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
+    with_commas = [cell for row in rows for cell in row if "," in cell]
+    has_points = any("." in cell for row in rows for cell in row)
+    ambiguous = has_points and all(map(_THOUSANDS_OR_DECIMAL.fullmatch, with_commas))
     values = []
     for line, row in zip(lines, rows, strict=True):
         for cell in row:
@@ -64,11 +67,29 @@ def numbers(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
     return np.array(values)
 
 
+def numbers(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
+    """All the cells as one flat array. -inf, which is zero in dB, is the only value that need not be finite."""
+    with suppress(ValueError):  # numpy reads plain numbers far faster
+        values = np.array([cell for row in rows for cell in row], float)
+        if (values < np.inf).all():
+            return values
+    return _numbers_one_by_one(rows, lines)
+
+
+class Misfit(NamedTuple):
+    """A record that does not end with a line."""
+
+    line: int
+    length: int
+    is_last: bool
+
+
 class NumberLines:
     """Collects lines of numbers, and remembers where each came from."""
 
     def __init__(self) -> None:
-        self.places, self.counts = array("i"), array("i")
+        self.places = array("i")  # each line's number in the file
+        self.counts = array("i")  # how many values it has
         self._values = array("d")
         self._waiting: list[Sequence[str]] = []
 
@@ -88,17 +109,18 @@ class NumberLines:
         self._convert()
         return np.frombuffer(self._values)
 
-    def misfit(self, width: int) -> tuple[int, int, bool] | None:
-        """The first record of `width` values that does not end with a line: its line, its length, and if it is last."""
+    def misfit(self, width: int) -> Misfit | None:
+        """The first, if the values are taken as records of `width`."""
         counts = np.frombuffer(self.counts, np.intc)
         ends = np.cumsum(counts)
-        crossing = (ends - counts) // width != (ends - 1) // width
-        if not crossing.any() and ends[-1] % width == 0:
+        spans_two_records = (ends - counts) // width != (ends - 1) // width
+        if not spans_two_records.any() and ends[-1] % width == 0:
             return None
-        bad = int(crossing.argmax()) if crossing.any() else len(counts)
-        before = int(ends[bad - 1]) if bad else 0
-        first = int(np.searchsorted(ends, before - before % width, side="right"))
-        return self.places[first], before % width or int(counts[bad]), bad == len(counts)
+        bad_line = int(spans_two_records.argmax()) if spans_two_records.any() else len(counts)
+        values_before = int(ends[bad_line - 1]) if bad_line else 0
+        unfinished = values_before % width
+        first_line = int(np.searchsorted(ends, values_before - unfinished, side="right"))
+        return Misfit(self.places[first_line], unfinished or int(counts[bad_line]), is_last=bad_line == len(counts))
 
 
 def combine(form: str, first: Array, second: Array) -> Array:
@@ -112,4 +134,10 @@ def combine(form: str, first: Array, second: Array) -> Array:
             values = first.astype(complex)
             values.imag = second
             return values
-        return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
+        magnitudes = 10 ** (first / 20) if form == "db" else first
+        return magnitudes * np.exp(1j * np.radians(second))
+
+
+def magnitudes_from(form: str, values: Array) -> Array:
+    """Linear and real, for a trace that has no phase."""
+    return combine(form, values, np.zeros(1)).real

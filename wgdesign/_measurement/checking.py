@@ -1,0 +1,109 @@
+"""From the traces that a parser gives to one checked two-port."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from wgdesign._common.errors import InputError
+from wgdesign._measurement.formats.traces import Parsed, Trace
+from wgdesign._measurement.measurement import Measurement, unmeasured_names
+
+_UNCALIBRATED = 1.1  # no passive part's |S| comes near this
+_REPEATABLE = 0.1  # in S: overlapping segments of one sweep agree better than this
+_LARGEST_S = 1e6
+_HIGHEST_GHZ = 5000
+_NOT_DRIVEN = 1e-9  # instruments fill the column of a port that they did not drive with zeros
+_DECIMALS = 12  # of a GHz: frequencies that agree this far are one
+
+Entry = tuple[int, int]  # (to port, from port) of the measurement, counted from 0
+
+
+def _in_order(name: str, trace: Trace) -> Trace:
+    """Sorted, with each frequency once, as overlapping segments need."""
+    if not (np.isfinite(trace.values).all() and np.abs(trace.values).max() < _LARGEST_S):
+        raise InputError(f"{name} has values too large to be S-parameters; check that its format is stated rightly")
+    if not 0 <= trace.f_ghz.min() <= trace.f_ghz.max() <= _HIGHEST_GHZ:
+        raise InputError(f"frequencies run from {trace.f_ghz.min():g} to {trace.f_ghz.max():g} GHz; check their unit")
+    if (np.diff(trace.f_ghz) > 10.0**-_DECIMALS).all():
+        return Trace(trace.f_ghz.round(_DECIMALS), trace.values)
+    f_ghz, firsts, groups = np.unique(trace.f_ghz.round(_DECIMALS), return_index=True, return_inverse=True)
+    disagreement = np.abs(trace.values - trace.values[firsts][groups])
+    if disagreement.max() > _REPEATABLE:
+        raise InputError(
+            f"{name} has two different values at {trace.f_ghz[disagreement.argmax()]:g} GHz; keep one sweep in each "
+            "file, and enough digits in the frequencies"
+        )
+    return Trace(f_ghz, trace.values[firsts])
+
+
+def _chosen_ports(parsed: Parsed, asked: tuple[int, int] | None) -> tuple[int, int]:
+    """As the file numbers them, from 1."""
+    present = sorted({port for pair in parsed.traces for port in pair})
+    if len(present) <= 1:
+        raise InputError("this is one-port data, with no transmission; save the sweep as a two-port")
+    if asked is None and len(present) > 2:
+        raise InputError(f"the file has {len(present)} ports; choose two with --ports, such as --ports 1 2")
+    first, second = asked or present
+    if first == second or not {first, second} <= set(present):
+        raise InputError(f"ports {first} and {second} were asked for, but the file has {', '.join(map(str, present))}")
+    return first, second
+
+
+def _driven_traces(parsed: Parsed, ports: Sequence[int]) -> dict[Entry, Trace]:
+    traces = {}
+    for (i, load), (j, source) in product(enumerate(ports), repeat=2):
+        if (load, source) in parsed.traces:
+            traces[i, j] = parsed.traces[load, source]
+    driven = {source for (_, source), trace in traces.items() if not np.abs(trace.values).max() < _NOT_DRIVEN}
+    return {(load, source): trace for (load, source), trace in traces.items() if source in driven}
+
+
+def _warnings(data: Measurement, as_saved: Iterable[Trace]) -> Iterator[str]:
+    if any((np.diff(trace.f_ghz) <= 0).any() for trace in as_saved):
+        yield "the frequencies step back or repeat; they were sorted, and each kept once"
+    if not data.has_phase:
+        yield "the file has magnitudes only: the phase is missing"
+    if not data.measured.all():
+        yield f"not measured: {', '.join(unmeasured_names(data.measured))}"
+    peak = np.abs(data.s).max()
+    if peak > _UNCALIBRATED:
+        yield f"|S| reaches {peak:.3g}, which no passive part can: the data looks uncalibrated"
+    if data.port_2_reference_ohm is not None:
+        yield (
+            f"the ports' references differ, {data.reference_ohm:g} and {data.port_2_reference_ohm:g} ohm; "
+            "they were kept as they are"
+        )
+
+
+def two_port(parsed: Parsed, asked_ports: tuple[int, int] | None, name: str) -> Measurement:
+    ports = _chosen_ports(parsed, asked_ports)
+    as_saved = _driven_traces(parsed, ports)
+    if not any(load != source and trace.values.any() for (load, source), trace in as_saved.items()):
+        raise InputError(f"there is no transmission between ports {ports[0]} and {ports[1]}: this is one-port data")
+    traces = {(i, j): _in_order(f"S{ports[i]}{ports[j]}", trace) for (i, j), trace in as_saved.items()}
+
+    f_ghz = next(iter(traces.values())).f_ghz
+    measured = np.zeros((len(ports), len(ports)), bool)
+    s = np.zeros((len(f_ghz), *measured.shape), complex)
+    for (load, source), trace in traces.items():
+        if trace.f_ghz.shape != f_ghz.shape or not np.allclose(trace.f_ghz, f_ghz, rtol=1e-9):
+            raise InputError("the traces are not all at the same frequencies; the file may be cut short (truncated)")
+        s[:, load, source] = trace.values
+        measured[load, source] = True
+
+    # Magnitudes that were saved as complex numbers have every phase at zero.
+    all_complex = all(np.iscomplexobj(trace.values) for trace in traces.values())
+    has_phase = all_complex and bool(s.imag.any() or (s.real < 0).any())
+    first_ohm, second_ohm = map(parsed.reference_ohm, ports)
+    data = Measurement(
+        name,
+        f_ghz,
+        s if has_phase else np.abs(s) + 0j,
+        measured,
+        has_phase,
+        reference_ohm=first_ohm,
+        port_2_reference_ohm=None if first_ohm == second_ohm else second_ohm,
+    )
+    return replace(data, warnings=(*parsed.warnings, *_warnings(data, as_saved.values())))
