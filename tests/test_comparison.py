@@ -8,11 +8,12 @@ from simulated_bench import swept
 from support import DATA, perfect_sweep, run
 
 import wgdesign
-from wgdesign._common.progress import silent
-from wgdesign._design.design import part_of
-from wgdesign._diagnosis.diagnosis import diagnosing_fitter
-from wgdesign._diagnosis.observed import Observed, bench_requirements, usable
+from wgdesign._design.design import part_of, sweeps_of
+from wgdesign._diagnosis.fitters import diagnosing_fitter
+from wgdesign._diagnosis.measured_limits import bench_requirements
+from wgdesign._diagnosis.observed import Observed, usable
 from wgdesign._requirements.requirements import Quantity
+from wgdesign._requirements.rules import real_requirements_of
 
 
 def statuses(result):
@@ -99,18 +100,20 @@ def test_noise_is_averaged_away_but_a_narrow_leak_below_it_is_not(designed):
     margins = [limit.finding.margin for limit in wgdesign.compare(design, data).limits]
     assert margins == pytest.approx([found.margin for found in design.verdict.limits], abs=0.3)
     data.s[-110:-90, [0, 1], [1, 0]] += 0.012 * np.exp(1j * np.angle(design.response().s[-110:-90, 1, :1]))
-    fitted = diagnosing_fitter(design.spec, part_of(design), silent).fit(data)
+    fitted = diagnosing_fitter(design).fit(data)
     beyond = Observed(fitted.without_lines(data), fitted).beyond_model(data.f_ghz[[-100, -150]])[:, 1, 0]
     assert np.abs(beyond) == pytest.approx([0.012, 0], abs=0.002)
 
 
 def test_a_spec_by_order_gets_a_limit_on_loss_from_its_prediction(designed):
-    limits = bench_requirements(designed("dual_band").spec, part_of(designed("dual_band"))).of(Quantity.INSERTION_LOSS)
+    limits = bench_requirements(real_requirements_of(designed("dual_band").spec), part_of(designed("dual_band"))).of(
+        Quantity.INSERTION_LOSS
+    )
     drawn_db = [band.insertion_loss_db for band in designed("dual_band").verdict.passbands]
     assert [limit.level for limit in limits] == pytest.approx(2 * np.array(drawn_db) + 1, abs=0.06)
 
 
 def test_a_reverse_path_that_disagrees_is_dropped(designed):
     data = perfect_sweep(designed("hot"))
-    kept = usable(replace(data, s=data.s * [1, -1]), designed("hot").spec, part_of(designed("hot")))
+    kept = usable(replace(data, s=data.s * [1, -1]), sweeps_of(designed("hot")))
     assert np.array_equal(kept.s, data.s * [1, 0])

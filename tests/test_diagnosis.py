@@ -10,7 +10,7 @@ from support import DATA, run
 import wgdesign
 from wgdesign._common.units import phase_constant
 from wgdesign._design.design import part_of
-from wgdesign._diagnosis.diagnosis import fitted_names
+from wgdesign._diagnosis.equivalent_errors import fitted_dimensions
 from wgdesign._mapping.curve_files import stored_family
 from wgdesign._measurement.measurement import measurement_text, turned_round
 
@@ -75,7 +75,7 @@ def test_one_long_cavity_shows_in_mhz_and_the_second_cut_mends_it(designed):
 
 def test_forward_only_data_still_gives_the_dimensions(designed):
     design = designed("dual_band")
-    names = fitted_names(part_of(design).layout)
+    names = [dimension.name for dimension in fitted_dimensions(part_of(design).layout)]
     errors_mm = dict(zip(names, np.random.default_rng(3).uniform(-0.05, 0.05, len(names)), strict=True))
     data = measure(design, errors_mm)
     found = wgdesign.compare(design, replace(data, s=data.s * FORWARD, measured=FORWARD)).diagnosis

@@ -8,8 +8,9 @@ from support import datasheet, perfect_sweep
 
 import wgdesign
 from wgdesign._common.ports import THROUGH
-from wgdesign._design.design import part_of
-from wgdesign._diagnosis.observed import Observed, _covers, _noise, measured_limits, usable
+from wgdesign._design.design import sweeps_of
+from wgdesign._diagnosis.measured_limits import _covers, measured_limits
+from wgdesign._diagnosis.observed import Observed, _noise, usable
 from wgdesign._requirements.requirements import Limit, Quantity
 from wgdesign._requirements.rules import requirements_of
 
@@ -23,7 +24,7 @@ def white(rms, *shape):
 def beyond_nothing(s, has_phase=True):
     """A sweep beside a fitted model that is zero everywhere, through lines with no loss."""
     model = SimpleNamespace(s=lambda f_ghz: np.zeros((len(f_ghz), 2, 2)), natural_frequencies_ghz=lambda: np.zeros(0))
-    fitted = SimpleNamespace(built=model, found=SimpleNamespace(ports=np.zeros((2, 4))))
+    fitted = SimpleNamespace(built=model, line_gains=np.ones(2))
     return Observed(wgdesign.Measurement("made", F_GHZ, s, np.ones((2, 2), bool), has_phase), fitted)
 
 
@@ -50,20 +51,20 @@ def test_a_spike_of_reflection_at_one_point_is_judged(designed):
     design = designed("hot")
     data = perfect_sweep(design, np.linspace(9.85, 10.15, 9001))
     data.s[4321, 1, 1] = 0.2
-    found = measured_limits(design.spec, requirements_of(design.spec), Observed(data, None))[0]
+    found = measured_limits(requirements_of(design.spec), Observed(data, None), design.spec.span_ghz)[0]
     assert (found.status, found.finding.worst) == ("FAIL", pytest.approx(13.98, abs=0.01))
     assert not found.at_least
 
 
 def test_only_a_rejection_is_ever_at_least():
     noise = white(0.05, len(F_GHZ), 2, 2)
-    limits = measured_limits(datasheet(), requirements_of(datasheet()), beyond_nothing(noise))
+    limits = measured_limits(requirements_of(datasheet()), beyond_nothing(noise), datasheet().span_ghz)
     assert [limit.at_least for limit in limits] == [False, True, True]
 
 
 def test_what_lies_beyond_every_band_is_left_out(designed):
     design = designed("hot")
-    kept = usable(perfect_sweep(design, np.linspace(7, 13, 601)), design.spec, part_of(design))
+    kept = usable(perfect_sweep(design, np.linspace(7, 13, 601)), sweeps_of(design))
     assert kept.f_ghz[[0, -1]] == pytest.approx([8.48, 11.52], abs=0.011)
 
 

@@ -14,7 +14,7 @@ from wgdesign._design.design import part_of
 from wgdesign._design.judging import full_verdict
 from wgdesign._design.sweeps import skirts_ghz
 from wgdesign._design.verdict import Passband, Verdict
-from wgdesign._diagnosis.observed import _covers
+from wgdesign._diagnosis.measured_limits import _covers
 from wgdesign._machining.sampling import Sampler, sample_checks
 from wgdesign._machining.yields import Yield, estimate_yield
 from wgdesign._requirements.judge import Finding

@@ -5,36 +5,57 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from wgdesign._bench.blame import blame
 from wgdesign._bench.orientation import LastRound, was_backwards
 from wgdesign._bench.result import State, Tuning
+from wgdesign._bench.state import beneath_the_noise, is_hidden, is_worth_turning, least_margin_db, state_of
+from wgdesign._bench.travel import travel_notes, within_travel
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._common.progress import silent
 from wgdesign._common.threads import one_thread
-from wgdesign._design.design import Design, part_of
-from wgdesign._diagnosis.diagnosis import diagnosing_fitter, equivalent_errors_mm, fitted_names, shop_sigma_mm
-from wgdesign._diagnosis.observed import MeasuredLimit, Observed, Status, bench_requirements, measured_limits, usable
-from wgdesign._diagnosis.part_fit import PartFit, PartFitter
+from wgdesign._common.units import rounded
+from wgdesign._design.design import Design, part_of, sweeps_of
+from wgdesign._diagnosis.fitters import diagnosing_fitter, tuning_fitter
+from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status, bench_requirements, measured_limits
+from wgdesign._diagnosis.observed import Observed, usable
+from wgdesign._diagnosis.part_fit import PartFitter
+from wgdesign._diagnosis.part_model import PartFit
+from wgdesign._layout.dimensions import Dimension, by_name
+from wgdesign._layout.layout import TuningScrew
 from wgdesign._machining.sampling import Sampler
-from wgdesign._measurement.measurement import Measurement, turned_round
+from wgdesign._measurement.measurement import Measurement
 from wgdesign._measurement.reader import as_measurement
 from wgdesign._part.nearby import NearbyResponse
-from wgdesign._requirements.judge import Finding, judge, least_headroom_db
-from wgdesign._requirements.requirements import Quantity, Requirements
-from wgdesign._solver.response import Scattering
+from wgdesign._part.part import Part
+from wgdesign._requirements.judge import Finding, judge
+from wgdesign._requirements.requirements import Requirements
+from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._store.reading import as_design
 
 if TYPE_CHECKING:
     from skrf import Network
 
-_WORTH_A_TURN_DB = 1.0
-_NEAR_THE_BEST_DB = 0.6
-_FIT_POINTS = 240
+_SETTING_STEPS = 8
+_NEAR_THE_BEST_DB = 0.6  # the last tenths of a dB of margin can cost whole turns
+_AT_THE_END_MM = 1e-4
+_DECIMALS = 4  # of a move in mm: far finer than a hand can turn
 _SHOWN_POINTS = 601
+
+
+class _Setting(NamedTuple):
+    """The fitted part with its screws at some depths, and its least margin there."""
+
+    response: NearbyResponse
+    headroom_db: float
+
+
+class _Moves(NamedTuple):
+    by_screw_mm: dict[TuningScrew, float]  # by falling effect
+    stopped: list[TuningScrew]  # those that they leave at an end of their travel
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,188 +64,152 @@ class Bench:
 
     design: Design
 
+    @property
+    def part(self) -> Part:
+        return part_of(self.design)
+
+    @cached_property
+    def requirements(self) -> Requirements:
+        return bench_requirements(real_requirements_of(self.design.spec), self.part)
+
     @cached_property
     def sampler(self) -> Sampler:
-        part = part_of(self.design)
-        return Sampler(part, bench_requirements(self.design.spec, part))
+        return Sampler(self.part, self.requirements)
 
     @cached_property
     def fitter(self) -> PartFitter:
-        """The metal is expected near its tolerance, and the screws anywhere."""
-        part, family = self.sampler.part, self.sampler.parts
-        if not family.screws.any():
-            return diagnosing_fitter(self.design.spec, part, silent)
-        irises = np.array(["-" in name and name.endswith((".width", ".position")) for name in family.names])
-        prior_mm = np.where(irises, 3, 1) * shop_sigma_mm(part.hardware)
-        prior_mm[family.screws] = [screw.deepest_mm / 2 for screw in part.layout.screws]
-        return PartFitter(self.design.spec, part, family, prior_mm, 0 * prior_mm, _FIT_POINTS)
-
-    def _within_travel(
-        self, fitter: PartFitter, fitted: PartFit, data: Measurement
-    ) -> tuple[PartFitter, PartFit, list[str]]:
-        """A screw that seems to be beyond its travel is put at the end of it, and its cavity takes the rest."""
-        travel_mm = self.sampler.setter.travel_mm
-        prior_mm, likeliest_mm, notes = fitter.prior_mm.copy(), fitter.likeliest_mm.copy(), []
-        columns = np.flatnonzero(fitter.family.screws)
-        for screw, column, (lowest, highest) in zip(fitter.part.layout.screws, columns, travel_mm, strict=True):
-            error_mm, slack_mm, length = (
-                fitted.errors_mm[column],
-                0.1 * (highest - lowest),
-                f"{screw.owner.name}.length",
-            )
-            if length in fitter.family.names and not lowest - slack_mm < error_mm < highest + slack_mm:
-                likeliest_mm[column], prior_mm[column] = np.clip(error_mm, lowest, highest), 1e-3
-                prior_mm[fitter.family.names.index(length)] = 0.5 * fitter.part.hardware.guide.scale
-                where, fault = ("in past its travel", "long") if error_mm > highest else ("out past flush", "short")
-                notes.append(f"{screw.name} acts as if it were {where}; if it is not, {length} is too {fault}")
-        if not notes:
-            return fitter, fitted, []
-        held = replace(fitter, prior_mm=prior_mm, likeliest_mm=likeliest_mm)
-        again = held.fit(data)
-        return (fitter, fitted, notes) if again.objection else (held, again, notes)
-
-    def _best_setting(self, fitted: PartFit, observed: Observed) -> NearbyResponse:
-        """From the setting that best undoes the metal's errors, and if that ends in no pass, the screws' own.
-
-        The last tenths of a dB of margin can cost whole turns, so the first setting that comes near the best is taken.
-        """
-        now, screws = fitted.built, fitted.built.family.screws
-        if not screws.any():
-            return now
-        setter = replace(self.sampler.setter, parts=now.family, spread=np.ones_like(self.sampler.setter.spread))
-        checks = setter.checks
-        bias = 0.0 if fitted.is_down_to_noise else observed.beyond_model(checks.f_ghz)
-        undone = setter.with_screws(now.errors_mm, self.sampler.first_moves @ fitted.errors_mm[~screws])
-        found = []
-        for start in filter(None, (now.family.at(undone), now)):
-            for setting in (start, *setter.improving(start, steps=8, bias=bias)):
-                found.append((checks.headroom_db(setting.s(checks.f_ghz) + bias).min(), setting))
-            best_db = max(headroom_db for headroom_db, _ in found)
-            if best_db > 0:
-                break
-        enough_db = best_db - np.clip(best_db / 2, 0, _NEAR_THE_BEST_DB)
-        return next(setting for headroom_db, setting in found if headroom_db >= enough_db)
-
-    def _blame(self, fitter: PartFitter, fitted: PartFit, expected: Sequence[Finding]) -> tuple[str, float] | None:
-        """The dimension whose error does the most harm that no screw can undo, if it is beyond doubt."""
-        if all(found.margin >= 0 for found in expected if found.quantity != Quantity.INSERTION_LOSS):
-            return None
-        names, tolerance_mm = fitter.family.names, 3**0.5 * shop_sigma_mm(fitter.part.hardware)
-        harm = np.abs(self.sampler.scatter(1.0)).max(axis=0)
-        errors_mm = dict(zip(names, fitted.errors_mm.tolist(), strict=True))
-        if not fitter.family.screws.any():
-            errors_mm = equivalent_errors_mm(fitter, fitted)
-        suspects = [name for name in fitted_names(fitter.part.layout) if not name.endswith(".screw")]
-        suspects = [name for name in suspects if abs(errors_mm[name]) > 1.5 * tolerance_mm]
-        # A length is suspect only once its screw is out of travel, and then nothing undoes it.
-        stuck = [name for name in suspects if name.endswith(".length") and abs(errors_mm[name]) > 4 * tolerance_mm]
-        name = max(stuck or suspects, key=lambda name: abs(errors_mm[name]) * harm[names.index(name)], default=None)
-        return (name, round(errors_mm[name], 3)) if name else None
-
-    def _unfit(self, data: Measurement, reason: str) -> Tuning:
-        limits = measured_limits(self.design.spec, self.sampler.requirements, Observed(data, None))
-        return Tuning(State.NO_FIT, {}, {}, limits, (), (), None, False, (reason, *data.warnings), {}, data, None)
+        return tuning_fitter(self.design, self.sampler.parts)
 
     def advise(self, measurement: Measurement, backwards: bool | None = None, last: LastRound | None = None) -> Tuning:
         """`backwards` is None to find it out, as far as this sweep and the `last` round can show it."""
-        part = self.sampler.part
-        data = usable(measurement, self.design.spec, part)
-        if not data.has_phase and part.layout.screws and part.plan.symmetry:
+        data = usable(measurement, sweeps_of(self.design))
+        if not data.has_phase and self.part.layout.screws and self.part.plan.symmetry:
             raise InputError(
                 f"{data.name}: the phase is missing, and without it a screw cannot be told from its mirror twin; save "
                 "complex S-parameters"
             )
         if not self.fitter.has_enough(data):
             return self._unfit(data, "too few points cover the passbands; sweep across all of them")
+
+        fitter = self.fitter
+        as_connected_mm: dict[Dimension, float] = {}
         if backwards is None:
-            fitted, backwards = self.fitter.fit_either_way(data)
-            as_connected = dict(zip(self.fitter.family.names, fitted.errors_mm.tolist(), strict=True))
-            if part.plan.symmetry and last and was_backwards(part, last, as_connected):
-                fitted, backwards = self.fitter.fit(turned_round(data)), True
+            oriented = fitter.fit_either_way(data)
+            as_connected_mm = fitter.family.by_dimension(oriented.fitted.errors_mm)
+            if self.part.plan.symmetry and last and was_backwards(self.part, last, as_connected_mm):
+                oriented = fitter.fit_as_connected(data, backwards=True)
         else:
-            fitted = self.fitter.fit(turned_round(data) if backwards else data)
-            as_connected = {}
-        data, fitter = turned_round(data) if backwards else data, self.fitter
-        if fitted.objection and part.layout.screws:  # the metal itself may be far off
-            fitter = diagnosing_fitter(self.design.spec, part, silent)
+            oriented = fitter.fit_as_connected(data, backwards)
+        data = oriented.facing_forwards(data)
+        fitted = oriented.fitted
+        if fitted.objection and self.part.layout.screws:  # the metal itself may be far off
+            fitter = diagnosing_fitter(self.design)
             fitted = fitter.fit(data)
         if fitted.objection:
             return self._unfit(data, fitted.objection)
-        return replace(self._from_fit(fitter, fitted, data), backwards=backwards, fitted_errors_mm=as_connected)
+        advice = self._from_fit(fitter, fitted, data)
+        return replace(advice, backwards=oriented.backwards, fitted_errors_mm=by_name(as_connected_mm))
 
-    def _from_fit(self, fitter: PartFitter, fitted: PartFit, data: Measurement) -> Tuning:
-        fitter, fitted, notes = self._within_travel(fitter, fitted, data)
-        requirements, bare = self.sampler.requirements, fitted.without_lines(data)
-        observed = Observed(bare, fitted)
-        limits = measured_limits(self.design.spec, requirements, observed)
-        best = self._best_setting(fitted, observed)
-        after = observed.with_model(best)
-        expected = _beneath_the_noise(limits, judge(requirements, after), requirements, best)
-        now = _beneath_the_noise(limits, [limit.finding for limit in limits], requirements, fitted.built)
-        now_db = least_headroom_db(now) if now else -np.inf
-        complete = all(limit.status != Status.NOT_MEASURED or _is_hidden(limit) for limit in limits)
-        state = State.TURN if least_headroom_db(expected) >= 0 else State.OUT_OF_REACH
-        if now_db >= 0 and complete:
-            state = State.DONE
-        if now_db >= 0 and (now_db >= _WORTH_A_TURN_DB or least_headroom_db(expected) < now_db + _WORTH_A_TURN_DB):
-            best, after, state = fitted.built, observed, State.DONE if complete else State.INCOMPLETE
-            expected = _beneath_the_noise(limits, judge(requirements, after), requirements, best)
-        notes += [limit.reason or "" for limit in limits if limit.status == Status.NOT_MEASURED]
-        if any(map(_is_hidden, limits)):
-            notes.append("where noise hides the rejection, the fitted model's was used; `compare` will not pass that")
-        moves_mm, stopped = self._moves_mm(fitted.built, best)
-        notes += self._travel_notes({name: mm for name, mm in moves_mm.items() if name not in stopped})
-        f_ghz = np.linspace(bare.f_ghz[0], bare.f_ghz[-1], _SHOWN_POINTS)
-        f_ghz = np.unique(np.r_[f_ghz, fitter.near(bare).f_ghz])
+    def _limits(self, observed: Observed) -> tuple[MeasuredLimit, ...]:
+        return measured_limits(self.requirements, observed, self.design.spec.span_ghz)
+
+    def _unfit(self, data: Measurement, reason: str) -> Tuning:
         return Tuning(
-            state=state,
-            screw_moves_mm=moves_mm,
-            screw_turns={name: round(mm / self.design.screws[name].pitch_mm, 3) for name, mm in moves_mm.items()},
-            limits=limits,
-            expected=expected,
-            out_of_travel=stopped,
-            blame=self._blame(fitter, fitted, expected) if state == State.OUT_OF_REACH else None,
+            state=State.NO_FIT,
+            screw_moves_mm={},
+            screw_turns={},
+            limits=self._limits(Observed(data, fitted=None)),
+            expected=(),
+            out_of_travel=(),
+            blame=None,
             backwards=False,
-            notes=(*notes, *data.warnings),
+            notes=(reason, *data.warnings),
             fitted_errors_mm={},
-            measurement=bare,
-            expected_sweep=Measurement("expected", f_ghz, after.s(f_ghz), bare.measured, bare.has_phase),
+            measurement=data,
+            expected_sweep=None,
         )
 
-    def _travel_notes(self, moves_mm: dict[str, float]) -> Iterator[str]:
-        """A sweep cannot tell a screw's depth from its cavity's length, but the user can see where the screw is."""
-        for name, move_mm in moves_mm.items():
-            lowest, highest = self.design.screws[name].travel_mm
-            if not lowest <= self.design.dimensions_mm[name] + move_mm <= highest:
-                owner, fault = name.removesuffix(".screw"), "small" if move_mm > 0 else "large"
-                yield f"if {name} is now at its drawn depth, it will run out of travel, and {owner} was cut too {fault}"
+    def _from_fit(self, fitter: PartFitter, fitted: PartFit, data: Measurement) -> Tuning:
+        fitter, fitted, screw_notes = within_travel(fitter, fitted, data, self.sampler.setter.travel_mm)
+        bare = fitted.without_lines(data)
+        observed = Observed(bare, fitted)
+        limits = self._limits(observed)
 
-    def _moves_mm(self, now: NearbyResponse, best: NearbyResponse) -> tuple[dict[str, float], tuple[str, ...]]:
-        """By falling effect, and the screws that they leave at an end of their travel."""
-        screws, setter = now.family.screws, self.sampler.setter
-        names, moves_mm = np.array(now.family.names)[screws], (best.errors_mm - now.errors_mm)[screws]
-        effects = np.abs(moves_mm) * np.abs(self.sampler.linearised[1][:, screws]).max(axis=0)
-        order = np.argsort(-effects, kind="stable")
-        at_end = (np.abs(best.errors_mm[screws, None] - setter.travel_mm) < 1e-4).any(axis=1) & (best is not now)
-        moves = dict(zip(names[order].tolist(), (moves_mm[order].round(4) + 0.0).tolist(), strict=True))
-        return moves, tuple(names[at_end].tolist())
+        def expected_with(setting: NearbyResponse) -> tuple[Finding, ...]:
+            findings = judge(self.requirements, observed.with_model(setting))
+            return beneath_the_noise(limits, findings, self.requirements, setting)
+
+        now = beneath_the_noise(limits, [limit.finding for limit in limits], self.requirements, fitted.built)
+        now_db = least_margin_db(now)
+        setting = self._best_setting(fitted, observed)
+        expected = expected_with(setting)
+        best_db = least_margin_db(expected)
+        state = state_of(limits, now_db, best_db)
+        if not is_worth_turning(now_db, best_db):
+            setting = fitted.built
+            expected = expected_with(setting)
+
+        moves = self._moves(fitted.built, setting)
+        free_moves_mm = {screw: mm for screw, mm in moves.by_screw_mm.items() if screw not in moves.stopped}
+        f_ghz = np.union1d(np.linspace(bare.f_ghz[0], bare.f_ghz[-1], _SHOWN_POINTS), fitter.near(bare).f_ghz)
+        expected_s = observed.with_model(setting).s(f_ghz)
+        return Tuning(
+            state=state,
+            screw_moves_mm={screw.name: mm for screw, mm in moves.by_screw_mm.items()},
+            screw_turns={screw.name: round(mm / screw.thread.pitch_mm, 3) for screw, mm in moves.by_screw_mm.items()},
+            limits=limits,
+            expected=expected,
+            out_of_travel=tuple(screw.name for screw in moves.stopped),
+            blame=blame(self.sampler, fitter, fitted, expected) if state == State.OUT_OF_REACH else None,
+            backwards=False,
+            notes=(*screw_notes, *_limit_notes(limits), *travel_notes(self.part, free_moves_mm), *data.warnings),
+            fitted_errors_mm={},
+            measurement=bare,
+            expected_sweep=Measurement("expected", f_ghz, expected_s, bare.measured, bare.has_phase),
+        )
+
+    def _best_setting(self, fitted: PartFit, observed: Observed) -> NearbyResponse:
+        """From the setting that best undoes the metal's errors, and if that ends in no pass, the screws' own.
+
+        The first setting that comes near the best is taken.
+        """
+        now = fitted.built
+        if not now.family.screws.any():
+            return now
+        setter = replace(self.sampler.setter, parts=now.family, spread=np.ones_like(self.sampler.setter.spread))
+        checks = setter.checks
+        bias = 0.0 if fitted.is_down_to_noise else observed.beyond_model(checks.f_ghz)
+        undoing = now.family.at(setter.with_screws(now.errors_mm, self.sampler.first_moves @ fitted.metal_errors_mm))
+        tried = []
+        for start in filter(None, (undoing, now)):
+            for response in (start, *setter.improving(start, _SETTING_STEPS, bias)):
+                tried.append(_Setting(response, checks.headroom_db(response.s(checks.f_ghz) + bias).min()))
+            best_db = max(setting.headroom_db for setting in tried)
+            if best_db > 0:
+                break
+        enough_db = best_db - np.clip(best_db / 2, 0, _NEAR_THE_BEST_DB)
+        return next(setting.response for setting in tried if setting.headroom_db >= enough_db)
+
+    def _moves(self, now: NearbyResponse, setting: NearbyResponse) -> _Moves:
+        screws = self.part.layout.screws
+        is_screw = now.family.screws
+        moves_mm = (setting.errors_mm - now.errors_mm)[is_screw]
+        effects = np.abs(moves_mm) * np.abs(self.sampler.linearised.dz[:, is_screw]).max(axis=0)
+        by_effect = np.argsort(-effects, kind="stable")
+        by_screw_mm = {screws[number]: float(rounded(moves_mm[number], _DECIMALS)) for number in by_effect}
+        if setting is now:
+            return _Moves(by_screw_mm, stopped=[])
+        from_ends_mm = np.abs(setting.errors_mm[is_screw, None] - self.sampler.setter.travel_mm)
+        at_an_end = (from_ends_mm < _AT_THE_END_MM).any(axis=1)
+        return _Moves(by_screw_mm, stopped=[screws[number] for number in np.flatnonzero(at_an_end)])
 
 
-def _is_hidden(limit: MeasuredLimit) -> bool:
-    return limit.at_least and limit.finding is not None and limit.finding.margin < 0 and limit.swept
-
-
-def _beneath_the_noise(
-    limits: Sequence[MeasuredLimit], findings: Sequence[Finding | None], requirements: Requirements, model: Scattering
-) -> tuple[Finding, ...]:
-    """The findings, with the model's own in place of each rejection that noise hides."""
-    hidden = [number for number, limit in enumerate(limits) if _is_hidden(limit)]
-    chosen = list(findings)
-    if hidden:
-        alone = replace(requirements, limits=tuple(requirements.limits[number] for number in hidden))
-        for number, found in zip(hidden, judge(alone, model), strict=True):
-            chosen[number] = found
-    return tuple(filter(None, chosen))
+def _limit_notes(limits: Sequence[MeasuredLimit]) -> Iterator[str]:
+    for limit in limits:
+        if limit.status == Status.NOT_MEASURED and limit.reason:
+            yield limit.reason
+    if any(map(is_hidden, limits)):
+        yield "where noise hides the rejection, the fitted model's was used; `compare` will not pass that"
 
 
 @lru_cache(maxsize=2)
@@ -252,6 +237,16 @@ def tune(
 
     Raises:
         InputError: A file cannot be read, the phase is missing, or the sweep lies at other frequencies.
+
+    Example:
+        Here a simulated part, with one screw 0.3 mm too deep, stands in for a measured one.
+
+        >>> import wgdesign
+        >>> drawn = wgdesign.design("examples/two_channel.toml")
+        >>> built = drawn.with_dimensions({"R2.screw": drawn.dimensions_mm["R2.screw"] + 0.3})
+        >>> advice = wgdesign.tune(drawn, built.response())
+        >>> print(advice.state, round(advice.screw_moves_mm["R2.screw"], 1))
+        turn -0.3
     """
     if not isinstance(previous, Tuning | None):
         raise InputError("previous: must be what an earlier call of tune gave")

@@ -1,12 +1,18 @@
 """Tells from two sweeps that a symmetric part is connected backwards: the mirror twins of the screws have moved."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._bench.result import Tuning
-from wgdesign._diagnosis.diagnosis import shop_sigma_mm
+from wgdesign._common.units import rms
+from wgdesign._diagnosis.fitters import shop_sigma_mm
+from wgdesign._layout.dimensions import Dimension, Kind, by_name
 from wgdesign._part.part import Part
+
+_SAME_IRISES = 0.5  # of the shop's sigma: two sweeps of one part agree better than this, and two parts do not
+_CLEARLY_NEARER = 0.5
 
 
 class LastRound(NamedTuple):
@@ -21,22 +27,35 @@ class LastRound(NamedTuple):
         return cls(dict(advice.fitted_errors_mm), dict(advice.screw_moves_mm), advice.backwards)
 
 
-def was_backwards(part: Part, last: LastRound, errors_mm: dict[str, float]) -> bool:
-    """False unless the two sweeps are plainly of one part."""
-    screws = list(part.screws)
-    if not screws or set(errors_mm) != set(last.fitted_errors_mm) or set(last.screw_moves_mm) != set(screws):
-        return False
-    change = {name: errors_mm[name] - last.fitted_errors_mm[name] for name in errors_mm}
-    irises_mm = np.array([change[name] for name in change if "-" in name and name.endswith(".width")])
-    if np.sqrt(np.mean(irises_mm**2)) > 0.5 * shop_sigma_mm(part.hardware):
-        return False
-    twins = [
-        f"{part.plan.twin_of(next(o for o in part.plan.owners if o.name == name.removesuffix('.screw'))).name}.screw"
-        for name in screws
+def _is_same_part(part: Part, changes_mm: Mapping[Dimension, float]) -> bool:
+    """No screw changes an iris's width."""
+    irises_mm = [
+        change_mm
+        for dimension, change_mm in changes_mm.items()
+        if dimension.sets_coupling and dimension.kind == Kind.WIDTH
     ]
-    seen = np.array([change[name] for name in screws])
-    advised, mirrored = (np.array([last.screw_moves_mm.get(name, 0.0) for name in names]) for names in (screws, twins))
-    if_forward, if_backward, size = np.linalg.norm([seen - advised, seen - mirrored, advised], axis=1)
-    if if_backward < 0.5 * min(if_forward, size):
+    return rms(irises_mm) <= _SAME_IRISES * shop_sigma_mm(part.hardware)
+
+
+def was_backwards(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]) -> bool:
+    """False unless the two sweeps are plainly of one part."""
+    screws = [screw.depth for screw in part.layout.screws]
+    is_same_design = set(by_name(errors_mm)) == set(last.fitted_errors_mm) and set(part.screws) == set(
+        last.screw_moves_mm
+    )
+    if not (screws and is_same_design):
+        return False
+    changes_mm = {dimension: now_mm - last.fitted_errors_mm[dimension.name] for dimension, now_mm in errors_mm.items()}
+    if not _is_same_part(part, changes_mm):
+        return False
+    seen_mm = np.array([changes_mm[screw] for screw in screws])
+    advised_mm = np.array([last.screw_moves_mm[screw.name] for screw in screws])
+    mirrored_mm = np.array([last.screw_moves_mm.get(screw.twin_in(part.plan).name, 0.0) for screw in screws])
+    miss_if_forward = np.linalg.norm(seen_mm - advised_mm)
+    miss_if_backward = np.linalg.norm(seen_mm - mirrored_mm)
+    whole_move = np.linalg.norm(advised_mm)
+    if miss_if_backward < _CLEARLY_NEARER * min(miss_if_forward, whole_move):
         return True
-    return last.backwards and not if_forward < 0.5 * min(if_backward, size)
+    if miss_if_forward < _CLEARLY_NEARER * min(miss_if_backward, whole_move):
+        return False
+    return last.backwards

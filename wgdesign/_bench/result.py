@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from wgdesign._diagnosis.observed import MeasuredLimit
+from wgdesign._diagnosis.measured_limits import MeasuredLimit
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._requirements.judge import Finding
 
 
 class State(StrEnum):
+    """Where a part on the bench stands: "done", "turn", "incomplete", "out of reach" or "no fit"."""
+
     DONE = "done"
     TURN = "turn"
     INCOMPLETE = "incomplete"

@@ -6,6 +6,7 @@ import re
 import time
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from wgdesign._common.errors import InputError
 from wgdesign._measurement.measurement import Measurement
@@ -15,23 +16,29 @@ _QUIET_S = 0.3
 _DOUBTFUL_QUIET_S = 3.0  # for a file that looks cut short: an analyser may pause while it writes
 _SWEEP_SUFFIX = re.compile(r"\.([syz]\d+p|ts|csv|txt|dat|cti|citi|mdf|mdif)", re.IGNORECASE)
 
-Stamp = tuple[Path, int, int]
+
+class _Stamp(NamedTuple):
+    """It changes whenever the file does."""
+
+    path: Path
+    modified_ns: int
+    size: int
 
 
-def _stamp(path: Path) -> Stamp | None:
+def _stamp(path: Path) -> _Stamp | None:
     try:
         status = path.stat()
     except OSError:  # not saved yet, or being replaced
         return None
-    return path, status.st_mtime_ns, status.st_size
+    return _Stamp(path, status.st_mtime_ns, status.st_size)
 
 
-def _newest(path: Path, ignored: Collection[str]) -> Stamp | None:
+def _newest(path: Path, ignored: Collection[str]) -> _Stamp | None:
     """The file itself, or the latest sweep in a folder."""
     if not path.is_dir():
         return _stamp(path)
     files = [file for file in path.glob("[!.~]*") if _SWEEP_SUFFIX.fullmatch(file.suffix) and file.name not in ignored]
-    return max(filter(None, map(_stamp, files)), key=lambda stamp: stamp[1], default=None)
+    return max(filter(None, map(_stamp, files)), key=lambda stamp: stamp.modified_ns, default=None)
 
 
 def _ends_its_line(path: Path) -> bool:
@@ -43,6 +50,13 @@ def _ends_its_line(path: Path) -> bool:
         return False
 
 
+def _attempt(read: Callable[[Path], Measurement], path: Path) -> Measurement | InputError:
+    try:
+        return read(path)
+    except InputError as error:
+        return error
+
+
 def sweeps(
     path: Path, read: Callable[[Path], Measurement], top_ghz: float, ignored: Collection[str] = ()
 ) -> Iterator[Measurement | InputError]:
@@ -51,23 +65,26 @@ def sweeps(
     A file that cannot be read, ends in mid-line or stops short is given longer to be finished. Short means below
     `top_ghz` or the last sweep's end; the first sweep, with none before it, always gets the longer wait.
     """
-    handled = seen = None
-    since, expected_ghz = 0.0, math.inf
+    last_seen = None
+    last_handled = None
+    changed_at_s = 0.0
+    expected_ghz = math.inf
     while True:
         time.sleep(_POLL_S)
-        if (stamp := _newest(path, ignored)) != seen:
-            seen, since = stamp, time.monotonic()
-        quiet_s = time.monotonic() - since
-        if stamp is None or stamp == handled or quiet_s < _QUIET_S:
+        stamp = _newest(path, ignored)
+        if stamp != last_seen:
+            last_seen = stamp
+            changed_at_s = time.monotonic()
+        quiet_s = time.monotonic() - changed_at_s
+        if stamp is None or stamp == last_handled or quiet_s < _QUIET_S:
             continue
-        found: Measurement | InputError
-        try:
-            found = read(stamp[0])
-        except InputError as error:
-            found = error
-        whole = isinstance(found, Measurement) and found.f_ghz[-1] >= expected_ghz and _ends_its_line(stamp[0])
-        if (whole or quiet_s > _DOUBTFUL_QUIET_S) and _newest(path, ignored) == stamp:
-            handled = stamp
-            if isinstance(found, Measurement):
-                expected_ghz = max(top_ghz, found.f_ghz[-1])
-            yield found
+        sweep = _attempt(read, stamp.path)
+        is_whole = isinstance(sweep, Measurement) and sweep.f_ghz[-1] >= expected_ghz and _ends_its_line(stamp.path)
+        if not is_whole and quiet_s <= _DOUBTFUL_QUIET_S:
+            continue
+        if _newest(path, ignored) != stamp:
+            continue  # it changed while it was read
+        last_handled = stamp
+        if isinstance(sweep, Measurement):
+            expected_ghz = max(top_ghz, sweep.f_ghz[-1])
+        yield sweep

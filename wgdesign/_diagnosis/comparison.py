@@ -4,31 +4,47 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from wgdesign._common.files import PathLike
+from wgdesign._common.ports import THROUGH
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
-from wgdesign._common.units import Array
-from wgdesign._design.design import Design, origin_of, part_of
-from wgdesign._diagnosis.diagnosis import Diagnosis, diagnose, diagnosing_fitter
-from wgdesign._diagnosis.observed import MeasuredLimit, Observed, Status, bench_requirements, measured_limits, usable
+from wgdesign._common.units import Array, Band, inside
+from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
+from wgdesign._diagnosis.diagnosis import Diagnosis, diagnose
+from wgdesign._diagnosis.fitters import diagnosing_fitter
+from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status, bench_requirements, measured_limits
+from wgdesign._diagnosis.observed import Observed, usable
+from wgdesign._diagnosis.part_fit import Oriented
 from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch
-from wgdesign._measurement.measurement import Measurement, reflection, transmission, turned_round
+from wgdesign._measurement.measurement import Measurement, reflection, transmission
 from wgdesign._measurement.reader import as_measurement
 from wgdesign._requirements.requirements import Quantity
+from wgdesign._requirements.rules import real_requirements_of
+from wgdesign._spec.bands import Bands
+from wgdesign._spec.model import bands_of
 from wgdesign._store.reading import as_design
 from wgdesign._synthesis.circuit import ideal_s
 
 if TYPE_CHECKING:
     from skrf import Network
 
+_POINTS_PER_RIPPLE = 4  # with fewer, a ripple's top may lie between two points
+
 
 @dataclass(frozen=True)
 class BandComparison:
-    """`shift_mhz` is how far the middle of the measured 3 dB edges lies above the predicted one."""
+    """One passband of a sweep, beside what was expected of it.
+
+    Attributes:
+        low_ghz, high_ghz: The band as the spec states it.
+        measured, predicted, ideal: Its figures in the sweep, in the full-wave model and in the ideal circuit.
+        shift_mhz: How far the middle of the measured 3 dB edges lies above the predicted one.
+        passed: Whether the sweep shows every limit on this band to be met.
+    """
 
     low_ghz: float
     high_ghz: float
@@ -41,7 +57,14 @@ class BandComparison:
 
 @dataclass(frozen=True)
 class StopbandComparison:
-    """`margin_db` is None where the file has no points. Only the gaps between passbands have notches."""
+    """One stopband of a sweep.
+
+    Attributes:
+        low_ghz, high_ghz: The band as the spec states it.
+        margin_db: The rejection beyond its limit, at the worst point; None where the file has no points.
+        measured_notch, predicted_notch: The deepest point of a gap between passbands; None for any other stopband.
+        passed: Whether the sweep shows the rejection to be met.
+    """
 
     low_ghz: float
     high_ghz: float
@@ -84,39 +107,78 @@ class Comparison:
 
 def _shift_mhz(measured: BandFigures, predicted: BandFigures) -> float | None:
     pairs = zip(measured.edges_ghz, predicted.edges_ghz, strict=True)
-    shifts = [found - wanted for found, wanted in pairs if found and wanted]
-    return 1e3 * float(np.mean(shifts)) if shifts else None
+    shifts_ghz = [seen_ghz - expected_ghz for seen_ghz, expected_ghz in pairs if seen_ghz and expected_ghz]
+    return 1e3 * float(np.mean(shifts_ghz)) if shifts_ghz else None
+
+
+def _modelled_figures(f_ghz: Array, s: Array, band_ghz: Band) -> BandFigures:
+    return band_figures(f_ghz, THROUGH.input_reflection(s), THROUGH.transmission(s), band_ghz, has_phase=True)
 
 
 def _bands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[BandComparison]:
-    f_ghz = data.f_ghz
-    references = part_of(design).response.s(f_ghz), ideal_s(design.synthesis, f_ghz)
+    predicted_s = part_of(design).response.s(data.f_ghz)
+    circuit_s = ideal_s(design.synthesis, data.f_ghz)
     for band in design.spec.passbands_ghz:
-        measured = band_figures(f_ghz, reflection(data), transmission(data), band, data.has_phase)
-        expected, perfect = (band_figures(f_ghz, s[:, 0, 0], s[:, 1, 0], band, True) for s in references)
-        passed = all(limit.status == Status.PASSED for limit in limits if (limit.low_ghz, limit.high_ghz) == band)
-        yield BandComparison(*band, measured, expected, perfect, _shift_mhz(measured, expected), passed)
+        measured = band_figures(data.f_ghz, reflection(data), transmission(data), band, data.has_phase)
+        predicted = _modelled_figures(data.f_ghz, predicted_s, band)
+        on_this_band = [limit for limit in limits if (limit.low_ghz, limit.high_ghz) == band]
+        yield BandComparison(
+            *band,
+            measured=measured,
+            predicted=predicted,
+            ideal=_modelled_figures(data.f_ghz, circuit_s, band),
+            shift_mhz=_shift_mhz(measured, predicted),
+            passed=all(limit.status == Status.PASSED for limit in on_this_band),
+        )
+
+
+def _gap_around(limit: MeasuredLimit, bands: Bands) -> Band | None:
+    """The gap between two passbands that a stopband lies in."""
+    below = bands.edges_ghz[bands.edges_ghz <= limit.low_ghz]
+    above = bands.edges_ghz[bands.edges_ghz >= limit.high_ghz]
+    return (below[-1], above[0]) if len(below) and len(above) else None
 
 
 def _stopbands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[StopbandComparison]:
-    edges = np.ravel(design.spec.passbands_ghz)
-    traces = transmission(data), part_of(design).response.s(data.f_ghz)[:, 1, 0]
+    predicted_s21 = THROUGH.transmission(part_of(design).response.s(data.f_ghz))
     for limit in limits:
-        if limit.quantity == Quantity.REJECTION:
-            below, above = edges[edges <= limit.low_ghz], edges[edges >= limit.high_ghz]
-            measured = predicted = None
-            if len(below) and len(above):
-                measured, predicted = (deepest_notch(data.f_ghz, s21, (below[-1], above[0])) for s21 in traces)
-            margin_db = limit.finding.margin if limit.finding else None
-            yield StopbandComparison(
-                limit.low_ghz, limit.high_ghz, margin_db, measured, predicted, limit.status == Status.PASSED
-            )
+        if limit.quantity != Quantity.REJECTION:
+            continue
+        gap_ghz = _gap_around(limit, bands_of(design.spec))
+        yield StopbandComparison(
+            low_ghz=limit.low_ghz,
+            high_ghz=limit.high_ghz,
+            margin_db=limit.finding.margin if limit.finding else None,
+            measured_notch=deepest_notch(data.f_ghz, transmission(data), gap_ghz) if gap_ghz else None,
+            predicted_notch=deepest_notch(data.f_ghz, predicted_s21, gap_ghz) if gap_ghz else None,
+            passed=limit.status == Status.PASSED,
+        )
 
 
 def _sparse_bands(design: Design, f_ghz: Array) -> Iterator[str]:
-    for number, (low, high) in enumerate(design.spec.passbands_ghz, start=1):
-        if 0 < (count := int(((f_ghz >= low) & (f_ghz <= high)).sum())) < 4 * origin_of(design).aim.order:
+    for number, band in enumerate(design.spec.passbands_ghz, start=1):
+        count = int(inside(f_ghz, band).sum())
+        if 0 < count < _POINTS_PER_RIPPLE * origin_of(design).aim.order:
             yield f"band {number} has only {count} points, so between them it is judged by the fitted model"
+
+
+class _Explanation(NamedTuple):
+    """What a sweep shows of the part. `oriented` is None if it is no sweep of this design."""
+
+    diagnosis: Diagnosis
+    oriented: Oriented | None = None
+
+
+def _explain(design: Design, data: Measurement, progress: Progress) -> _Explanation:
+    fitter = diagnosing_fitter(design, progress)
+    if not fitter.has_enough(data):
+        note = "too few points cover the passbands to tell whether this is the part"
+        return _Explanation(Diagnosis(fits=False, notes=(note,)))
+    oriented = fitter.fit_either_way(data)
+    fitted = oriented.fitted
+    if fitted.objection:
+        return _Explanation(Diagnosis(fits=False, rms_error=fitted.fit.rms, notes=(fitted.objection,)))
+    return _Explanation(diagnose(design, fitter, fitted, oriented.at_flanges(data)), oriented)
 
 
 def compare(
@@ -131,25 +193,37 @@ def compare(
 
     Raises:
         InputError: A file cannot be read, or the sweep lies at other frequencies than the design.
+
+    Example:
+        Here a simulated part, with one cavity 0.2 mm too long, stands in for a measured one.
+
+        >>> import wgdesign
+        >>> drawn = wgdesign.design("examples/single_band.toml")
+        >>> built = drawn.with_dimensions({"R2.length": drawn.dimensions_mm["R2.length"] + 0.2})
+        >>> result = wgdesign.compare(drawn, built.response())
+        >>> result.passed, round(result.diagnosis.dimension_errors_mm["R2.length"], 2)
+        (False, 0.2)
     """
-    design, whole = as_design(design), as_measurement(measurement)
-    spec, part, fitted = design.spec, part_of(design), None
-    data = usable(whole, spec, part)
+    design = as_design(design)
+    whole = as_measurement(measurement)
+    data = usable(whole, sweeps_of(design))
     whole = replace(whole, s=whole.s * data.measured, measured=data.measured, warnings=data.warnings)
     warnings = [*data.warnings, *_sparse_bands(design, data.f_ghz)]
     with one_thread():
-        fitter = diagnosing_fitter(spec, part, progress)
-        diagnosis = Diagnosis(False, notes=("too few points cover the passbands to tell whether this is the part",))
-        if fitter.has_enough(data):
-            found, backwards = fitter.fit_either_way(data)
-            if found.objection:
-                diagnosis = Diagnosis(False, found.found.rms, notes=(found.objection,))
-            else:
-                if backwards:
-                    data, whole = turned_round(data), turned_round(whole)
-                    warnings.append("the part is connected backwards, so the file's ports were swapped")
-                fitted, data, whole = found, found.without_lines(data), found.without_lines(whole)
-                diagnosis = diagnose(design, fitter, found, data)
-        limits = measured_limits(spec, bench_requirements(spec, part), Observed(data, fitted))
-        bands, stopbands = tuple(_bands(design, data, limits)), tuple(_stopbands(design, data, limits))
-    return Comparison(bands, stopbands, diagnosis, tuple(warnings), whole, limits)
+        diagnosis, oriented = _explain(design, data, progress)
+        if oriented:
+            data = oriented.at_flanges(data)
+            whole = oriented.at_flanges(whole)
+            if oriented.backwards:
+                warnings.append("the part is connected backwards, so the file's ports were swapped")
+        requirements = bench_requirements(real_requirements_of(design.spec), part_of(design))
+        observed = Observed(data, oriented.fitted if oriented else None)
+        limits = measured_limits(requirements, observed, design.spec.span_ghz)
+        return Comparison(
+            bands=tuple(_bands(design, data, limits)),
+            stopbands=tuple(_stopbands(design, data, limits)),
+            diagnosis=diagnosis,
+            warnings=tuple(warnings),
+            measurement=whole,
+            limits=limits,
+        )

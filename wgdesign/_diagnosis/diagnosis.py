@@ -1,31 +1,34 @@
-"""What is wrong with a built part: in mm through the full-wave model, and in MHz through its coupling matrix.
+"""What is wrong with a built part: in mm through the full-wave model, and in MHz through its coupling matrix."""
 
-A sweep shows each cavity's frequency and each coupling, but hardly which dimension moved it: a cavity that is too
-wide looks like one that is too long. So the errors given are equivalent ones, in one length per cavity, one width per
-iris and the screws, and their uncertainties allow for all that the other dimensions may do within their tolerance.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import numpy as np
 
-from wgdesign._common.progress import Progress
-from wgdesign._common.units import Array, phase_constant
-from wgdesign._design.design import Design, part_of
-from wgdesign._diagnosis.matrix_errors import coupling_errors_percent, design_circuit, detuning_mhz
-from wgdesign._diagnosis.part_fit import PartFit, PartFitter
-from wgdesign._layout.layout import Layout
+from wgdesign._common.units import Array, phase_constant, rounded
+from wgdesign._design.design import Design
+from wgdesign._diagnosis.equivalent_errors import EquivalentErrors, equivalent_errors
+from wgdesign._diagnosis.matrix_errors import cavity_detuning_mhz, coupling_errors_percent, design_circuit, detuning_mhz
+from wgdesign._diagnosis.part_fit import PartFitter
+from wgdesign._diagnosis.part_model import PartFit
+from wgdesign._fitting.port_lines import DELAY, PHASE
+from wgdesign._layout.dimensions import by_name
 from wgdesign._layout.plan import Plan, Role
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
-from wgdesign._spec.hardware import Hardware
-from wgdesign._spec.model import Spec
 
-_PRIOR_MM = 0.15  # in WR-90
 _SOLVER_MM = 0.0005  # in WR-90: the solver's own share of an uncertainty
-_ENTANGLED = 0.95
+_VAGUE_MM = 0.005  # in WR-90: a correction that is less sure than this is remarked on
+_ENTANGLED = 0.95  # the correlation of two errors that the data cannot tell apart
+_MOST_PAIRS_NAMED = 6
+_DECIMALS = 5  # of a mm
+_PLAIN_GUIDE_RAD = 0.3  # how closely a line's constant phase must agree with its delay
+_LEAST_RESISTANCE = 0.05  # of the design's: with less than this, the sweep shows no loss to give a figure for
+_LINE_LOSS_DB = 0.1  # a calibration's own drift is less than this
+_MISFIT_OVER_NOISE, _MISFIT_FLOOR = 3, 0.003  # beyond factor * noise + floor, more than dimensions is wrong
+_CIRCUIT_FACTOR, _CIRCUIT_FLOOR = 2, 0.01  # the same for a circuit, against the two fits that it rests on
+_NO_CIRCUIT = 0.15  # the misfit of a circuit that does not describe even the drawn part
 
 
 @dataclass(frozen=True)
@@ -65,117 +68,103 @@ class Diagnosis:
     equivalent_uncertainties_mm: Mapping[str, float] = field(default_factory=dict)
 
 
-def fitted_names(layout: Layout) -> list[str]:
-    """As many unknowns as the response has features: a length per cavity, a width per iris, and each pole's place."""
-    cavities = [cavity.name for cavity in layout.plan.cavities if cavity.role != Role.PORT]
-    lengths = {f"{name}.length" if f"{name}.length" in layout.names else f"{name}.width" for name in cavities}
-    of_irises = {f"{iris.name}.{size}" for iris in layout.plan.irises for size in ("width", "position")}
-    return [name for name in layout.names if name in lengths | of_irises or name.endswith(".screw")]
+def _with_notes(diagnosis: Diagnosis, *notes: str) -> Diagnosis:
+    return replace(diagnosis, notes=(*diagnosis.notes, *notes))
 
 
-def shop_sigma_mm(hardware: Hardware) -> float:
-    """Of a dimension that is uniform within the tolerance. Even a part that is drawn as exact is cut to some."""
-    return (hardware.tolerance_mm or 0.02 * min(hardware.guide.scale, 1)) / 3**0.5
+def _fit_notes(fitted: PartFit) -> Iterator[str]:
+    if fitted.fit.rms > _MISFIT_OVER_NOISE * fitted.fit.noise + _MISFIT_FLOOR:
+        yield "the misfit is more than noise, so something else is wrong too: a gap, a burr or the calibration"
+    line_loss_db = -fitted.level_db
+    if line_loss_db > _LINE_LOSS_DB:
+        yield f"{line_loss_db:.2f} dB of the insertion loss looks like loss in the lines or adapters, but is counted"
 
 
-def diagnosing_fitter(spec: Spec, part: Part, progress: Progress) -> PartFitter:
-    family = NearbyParts.around(part)
-    free = np.isin(family.names, fitted_names(part.layout))
-    prior_mm = np.where(free, _PRIOR_MM * part.hardware.guide.scale, shop_sigma_mm(part.hardware))
-    prior_mm[family.screws] = family.depths_mm.max(initial=0) / 2 + 0.1
-    return PartFitter(spec, part, family, prior_mm, 0 * prior_mm, 800, progress)
+def _port_lines_mm(fitted: PartFit) -> tuple[float, float]:
+    """The constant phase sharpens each length when it agrees with a plain guide. It is known to half a turn."""
+    part = fitted.part
+    beta = phase_constant(part.centre_ghz, part.hardware.guide.a_mm, part.refractive_index)
+    lengths_mm = fitted.fit.ports[:, DELAY]
+    left_over_rad = (fitted.fit.ports[:, PHASE] - beta * lengths_mm + np.pi / 2) % np.pi - np.pi / 2
+    first_mm, second_mm = lengths_mm + np.where(np.abs(left_over_rad) < _PLAIN_GUIDE_RAD, left_over_rad / beta, 0)
+    return float(first_mm), float(second_mm)
 
 
-def _equivalence(fitter: PartFitter, fitted: PartFit, free: Array) -> Array:
-    """The matrix from all the errors to the equivalent ones: what the fit would find if only those could vary."""
-    priors = np.r_[fitter.prior_mm, 1]  # the last parameter is the walls' resistance
-    curvature = np.linalg.inv(fitted.found.covariance / np.outer(priors, priors))
-    kept = np.r_[free, True]
-    transfer = np.eye(len(kept))[kept]
-    transfer[:, ~kept] = np.linalg.solve(curvature[np.ix_(kept, kept)], curvature[np.ix_(kept, ~kept)])
-    return transfer[:-1, :-1] * fitter.prior_mm[free, None] / fitter.prior_mm
-
-
-def equivalent_errors_mm(fitter: PartFitter, fitted: PartFit) -> dict[str, float]:
-    names = fitted_names(fitter.part.layout)
-    errors = _equivalence(fitter, fitted, np.isin(fitter.family.names, names)) @ fitted.errors_mm
-    return dict(zip(names, errors.tolist(), strict=True))
-
-
-def _with_dimensions(diagnosis: Diagnosis, fitter: PartFitter, fitted: PartFit) -> Diagnosis:
-    part, covariance = fitter.part, fitted.found.covariance[:-1, :-1]
-    names, scale = fitted_names(part.layout), part.hardware.guide.scale
-    free = np.isin(fitter.family.names, names)
-    transfer = _equivalence(fitter, fitted, free)
-    errors, joint = transfer @ fitted.errors_mm, transfer @ covariance @ transfer.T
-    about_truth = np.sqrt(np.diag(covariance)[free] + (errors - fitted.errors_mm[free]) ** 2)
-    deviations = np.sqrt(np.diag(joint))
-    vague = (deviations > 0.005 * scale) & (not part.layout.screws)
-    entangled = np.triu(np.abs(joint) > _ENTANGLED * np.outer(deviations, deviations), 1) & np.outer(vague, vague)
-    pairs = tuple((names[i], names[j]) for i, j in np.argwhere(entangled))
-    notes = [f"the data cannot tell {first} from {second}: correct them together" for first, second in pairs[:6]]
-    if vague.any():
-        notes.append(f"known to no better than {0.005 * scale:.2g} mm: {', '.join(np.array(names)[vague])}")
+def _with_doubts(diagnosis: Diagnosis, part: Part, errors: EquivalentErrors) -> Diagnosis:
+    """Which errors the data leaves vague, and which pairs of those it cannot tell apart."""
     if part.layout.screws:
-        notes.append("a sweep cannot tell a screw's depth from its cavity's length; `wgdesign tune` says what to turn")
+        note = "a sweep cannot tell a screw's depth from its cavity's length; `wgdesign tune` says what to turn"
+        return _with_notes(diagnosis, note)
+    names = [dimension.name for dimension in errors.dimensions]
+    vague_mm = _VAGUE_MM * part.hardware.guide.scale
+    sigma_mm = np.sqrt(np.diag(errors.covariance))
+    vague = np.flatnonzero(sigma_mm > vague_mm)
+    entangled = np.abs(errors.covariance) > _ENTANGLED * np.outer(sigma_mm, sigma_mm)
+    pairs = tuple((names[i], names[j]) for i, j in combinations(vague, 2) if entangled[i, j])
+    notes = [
+        f"the data cannot tell {first} from {second}: correct them together"
+        for first, second in pairs[:_MOST_PAIRS_NAMED]
+    ]
+    if len(vague):
+        notes.append(f"known to no better than {vague_mm:.2g} mm: {', '.join(names[i] for i in vague)}")
+    return _with_notes(replace(diagnosis, inseparable=pairs), *notes)
 
-    def named(values: Array) -> dict[str, float]:
-        return dict(zip(names, (values.round(5) + 0.0).tolist(), strict=True))
 
+def _with_dimensions(diagnosis: Diagnosis, part: Part, errors: EquivalentErrors) -> Diagnosis:
+    def named(values_mm: Array) -> dict[str, float]:
+        return by_name(dict(zip(errors.dimensions, rounded(values_mm, _DECIMALS).tolist(), strict=True)))
+
+    solver_mm = _SOLVER_MM * part.hardware.guide.scale
+    drawn_mm = np.array([part.size_mm(dimension) for dimension in errors.dimensions])
     return replace(
         diagnosis,
-        dimension_errors_mm=named(errors),
-        uncertainties_mm=named(np.hypot(about_truth, _SOLVER_MM * scale)),
-        equivalent_uncertainties_mm=named(np.hypot(deviations, _SOLVER_MM * scale)),
-        second_cut_mm=named(np.array([part.dimensions_mm[name] for name in names]) - errors),
-        inseparable=pairs,
-        notes=(*diagnosis.notes, *notes),
+        dimension_errors_mm=named(errors.errors_mm),
+        uncertainties_mm=named(np.hypot(errors.about_truth_mm, solver_mm)),
+        equivalent_uncertainties_mm=named(np.hypot(np.sqrt(np.diag(errors.covariance)), solver_mm)),
+        second_cut_mm=named(drawn_mm - errors.errors_mm),
     )
 
 
-def _port_lines_mm(part: Part, ports: Array) -> tuple[float, float]:
-    """The constant phase sharpens each length when it agrees with a plain guide."""
-    beta = phase_constant(part.centre_ghz, part.hardware.guide.a_mm, part.refractive_index)
-    left_over = (ports[:, 0] - beta * ports[:, 1] + np.pi / 2) % np.pi - np.pi / 2
-    first, second = ports[:, 1] + np.where(np.abs(left_over) < 0.3, left_over / beta, 0)
-    return float(first), float(second)
+def _with_twin_means(diagnosis: Diagnosis, plan: Plan, errors: EquivalentErrors) -> Diagnosis:
+    errors_mm = errors.by_dimension
+    means_mm = {}
+    for dimension, error_mm in errors_mm.items():
+        twin = dimension.twin_in(plan) if plan.symmetry else dimension
+        means_mm[dimension.name] = round((error_mm + errors_mm.get(twin, error_mm)) / 2, 4)
+    note = "the phase is missing, so port lines, delay, the coupling matrix and which twin is off are unknown"
+    return _with_notes(replace(diagnosis, twin_mean_errors_mm=means_mm), note)
 
 
-def _cavity_detuning_mhz(part: Part, fitted: PartFit) -> dict[str, float]:
-    """To first order, from each cavity's own sizes and screw: for a layout that no folded matrix describes."""
-    errors = dict(zip(fitted.built.family.names, fitted.errors_mm.tolist(), strict=True))
-    posts, k2, shifts = part.solution.scatterers, part.solution.response.centre_k2, {}
-    screw_errors = fitted.errors_mm[fitted.built.family.screws]
-    loading = (posts.weights(part.solution.depths_mm + screw_errors) - posts.weights(part.solution.depths_mm))[0, :, 0]
-    by_screw = {screw.owner.name: value for screw, value in zip(part.layout.screws, loading.tolist(), strict=True)}
-    for name in (cavity.name for cavity in part.plan.cavities if not cavity.feeds):
-        width_mm = part.dimensions_mm[f"{name}.width"]
-        length_mm = np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, 0.1 * k2))
-        change = -2 * np.pi**2 * (errors[f"{name}.length"] / length_mm**3 + errors[f"{name}.width"] / width_mm**3)
-        change += 4 * by_screw.get(name, 0) / (length_mm * width_mm)
-        shifts[name] = float(500 * part.centre_ghz * change / k2)
-    return shifts
+def _with_unloaded_q(diagnosis: Diagnosis, drawn_q: float, fitted: PartFit) -> Diagnosis:
+    """Q goes inversely with the surface resistance, which the full-wave fit knows better than a circuit can."""
+    if fitted.resistance <= _LEAST_RESISTANCE:
+        return diagnosis
+    return replace(diagnosis, unloaded_q=drawn_q / fitted.resistance)
+
+
+def _with_cavities(diagnosis: Diagnosis, data: Measurement, fitted: PartFit) -> Diagnosis:
+    """For a part with extracted poles, which no matrix of its topology describes."""
+    part = fitted.part
+    relative_shift = part.condition.walls.cavity_shift(part.centre_ghz, part.pocket.depth_mm)
+    diagnosis = _with_unloaded_q(diagnosis, -0.5 / float(relative_shift.imag), fitted)
+    if not data.has_phase:
+        return diagnosis
+    return replace(diagnosis, detuning_mhz=cavity_detuning_mhz(fitted))
 
 
 def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, fitted: PartFit) -> Diagnosis:
     """Both the prediction and the measurement are fitted, so that what a matrix cannot describe cancels."""
-    part, everything = part_of(design), np.ones((2, 2), bool)
-    if part.plan.has(Role.POLE):
-        cavity_q = -0.5 / float(part.condition.walls.cavity_shift(part.centre_ghz, part.pocket.depth_mm).imag)
-        diagnosis = replace(diagnosis, unloaded_q=cavity_q / fitted.resistance if fitted.resistance > 0.05 else None)
-        return replace(diagnosis, detuning_mhz=_cavity_detuning_mhz(part, fitted)) if data.has_phase else diagnosis
-    measured = data.measured if data.has_phase else everything
-    drawn = design_circuit(design, replace(data, s=part.response.s(data.f_ghz), has_phase=True, measured=measured))
-    # Q goes inversely with the surface resistance, which the full-wave fit knows better than a circuit can.
-    if drawn.loss > 0 and fitted.resistance > 0.05:
+    measured = data.measured if data.has_phase else np.ones_like(data.measured)
+    predicted = replace(data, s=fitted.part.response.s(data.f_ghz), has_phase=True, measured=measured)
+    drawn = design_circuit(design, predicted)
+    if drawn.loss > 0:
         drawn_q = design.synthesis.centre_ghz / design.synthesis.span_ghz / drawn.loss
-        diagnosis = replace(diagnosis, unloaded_q=drawn_q / fitted.resistance)
+        diagnosis = _with_unloaded_q(diagnosis, drawn_q, fitted)
     if not data.has_phase:
         return diagnosis
     built = design_circuit(design, data, drawn)
-    if built.rms > 2 * (drawn.rms + fitted.found.rms) + 0.01 or drawn.rms > 0.15:
-        note = "no coupling matrix of the design's topology describes this part well"
-        return replace(diagnosis, notes=(*diagnosis.notes, note))
+    if built.rms > _CIRCUIT_FACTOR * (drawn.rms + fitted.fit.rms) + _CIRCUIT_FLOOR or drawn.rms > _NO_CIRCUIT:
+        return _with_notes(diagnosis, "no coupling matrix of the design's topology describes this part well")
     return replace(
         diagnosis,
         detuning_mhz=detuning_mhz(design, built.matrix, drawn.matrix),
@@ -184,35 +173,21 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, fitte
     )
 
 
-def _twin_means(plan: Plan, errors: dict[str, float]) -> dict[str, float]:
-    means = {}
-    for name, error in errors.items():
-        owner, size = name.split(".")
-        twin = f"{plan.twin_of(next(o for o in plan.owners if o.name == owner)).name}.{size}" if plan.symmetry else name
-        means[name] = round((error + errors.get(twin, error)) / 2, 4)
-    return means
-
-
 def diagnose(design: Design, fitter: PartFitter, fitted: PartFit, bare: Measurement) -> Diagnosis:
     """`bare` is the sweep that was fitted, with its port lines removed."""
-    found, part = fitted.found, fitter.part
-    conductivity = (
-        part.condition.walls.conductivity_s_per_m / fitted.resistance**2 if fitted.resistance > 0.05 else None
-    )
-    diagnosis = Diagnosis(True, found.rms, conductivity_s_per_m=conductivity)
-    if found.rms > 3 * found.noise + 0.003:
-        note = "the misfit is more than noise, so something else is wrong too: a gap, a burr or the calibration"
-        diagnosis = replace(diagnosis, notes=(note,))
-    if (level_db := 8.686 * found.ports[:, 2].sum()) < -0.1:
-        note = f"{-level_db:.2f} dB of the insertion loss looks like loss in the lines or adapters, but is counted"
-        diagnosis = replace(diagnosis, notes=(*diagnosis.notes, note))
+    part = fitted.part
+    diagnosis = Diagnosis(fits=True, rms_error=fitted.fit.rms, notes=tuple(_fit_notes(fitted)))
+    if fitted.resistance > _LEAST_RESISTANCE:
+        conductivity = part.condition.walls.conductivity_s_per_m / fitted.resistance**2
+        diagnosis = replace(diagnosis, conductivity_s_per_m=conductivity)
+    errors = equivalent_errors(fitter, fitted)
     if bare.has_phase:
-        diagnosis = _with_dimensions(
-            replace(diagnosis, port_lines_mm=_port_lines_mm(part, found.ports)), fitter, fitted
-        )
+        diagnosis = replace(diagnosis, port_lines_mm=_port_lines_mm(fitted))
+        diagnosis = _with_dimensions(diagnosis, part, errors)
+        diagnosis = _with_doubts(diagnosis, part, errors)
     else:
-        note = "the phase is missing, so port lines, delay, the coupling matrix and which twin is off are unknown"
-        means = _twin_means(part.plan, equivalent_errors_mm(fitter, fitted))
-        diagnosis = replace(diagnosis, twin_mean_errors_mm=means, notes=(*diagnosis.notes, note))
+        diagnosis = _with_twin_means(diagnosis, part.plan, errors)
     fitter.progress(f"{bare.name}: fitting the coupling matrix")
+    if part.plan.has(Role.POLE):
+        return _with_cavities(diagnosis, fitter.near(bare), fitted)
     return _with_circuit(diagnosis, design, fitter.near(bare), fitted)

@@ -1,37 +1,69 @@
-"""A built part's coupling matrix, in its design's own topology, against the drawn part's."""
+"""A built part's errors in MHz and per cent: from its coupling matrix, or from each cavity where it has none."""
 
 import numpy as np
 
 from wgdesign._common.units import Array
 from wgdesign._design.design import Design, origin_of
+from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
+from wgdesign._layout.dimensions import length_of, width_of
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency
+from wgdesign._synthesis.matrix import matrix_response, normalised_frequency, resonances_ghz
+
+_OFF_AXIS = 1e-3  # keeps the first guess clear of the ideal circuit's zeros
+_LINEWIDTHS = np.geomspace(0.1, 0.01, 4)  # in spans
+_LEAST_ALONG_LENGTH = 0.1  # of k^2: keeps a cavity that is near cut-off from seeming endless
 
 
 def design_circuit(design: Design, data: Measurement, start: Circuit | None = None) -> Circuit:
     """The coupling matrix, in the design's own topology, that best explains `data`."""
-    spec, ideal = origin_of(design).aim.bands, design.synthesis.matrix
-    omega = normalised_frequency(data.f_ghz, spec.centre_ghz, spec.span_ghz)
-    matrix, loss = (ideal, 0.0) if start is None else start[:2]
-    reach = 4 * origin_of(design).aim.order + 2
-    ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1e-3j), reach).reshape(2, -1)
-    pattern = (ideal != 0) | np.diag(np.r_[False, np.ones(len(ideal) - 2, bool), False])
-    return fit_circuit(
-        data, omega, Circuit(matrix, loss, ports), pattern, (spec.span_ghz * np.geomspace(0.1, 0.01, 4)).tolist()
-    )
+    aim = origin_of(design).aim
+    ideal = design.synthesis.matrix
+    omega = normalised_frequency(data.f_ghz, aim.bands.centre_ghz, aim.bands.span_ghz)
+    matrix = start.matrix if start else ideal
+    longest_delay = 4 * aim.order + 2  # in radians per half span: more than the filter's own
+    ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1j * _OFF_AXIS), longest_delay)
+    resonators = np.diag(np.pad(np.ones(len(ideal) - 2, bool), 1))
+    pattern = (ideal != 0) | resonators
+    first = Circuit(matrix, start.loss if start else 0.0, ports)
+    return fit_circuit(data, omega, first, pattern, (aim.bands.span_ghz * _LINEWIDTHS).tolist())
 
 
 def resonator_frequencies_ghz(design: Design, matrix: Array) -> Array:
-    return frequency_ghz(-np.diag(matrix)[1:-1], design.synthesis.centre_ghz, design.synthesis.span_ghz)
+    return resonances_ghz(matrix, design.synthesis.centre_ghz, design.synthesis.span_ghz)
 
 
 def detuning_mhz(design: Design, built: Array, drawn: Array) -> dict[str, float]:
-    shifts = 1e3 * (resonator_frequencies_ghz(design, built) - resonator_frequencies_ghz(design, drawn))
-    return {f"R{number}": shift for number, shift in enumerate(shifts.tolist(), start=1)}
+    shifts_mhz = 1e3 * (resonator_frequencies_ghz(design, built) - resonator_frequencies_ghz(design, drawn))
+    return {f"R{number}": shift_mhz for number, shift_mhz in enumerate(shifts_mhz.tolist(), start=1)}
 
 
 def coupling_errors_percent(built: Array, drawn: Array) -> dict[str, float]:
     names = ["P1", *(f"R{number}" for number in range(1, len(built) - 1)), "P2"]
-    pairs = np.argwhere(np.triu(drawn, 1))
-    return {f"{names[i]}-{names[j]}": float(100 * (abs(built[i, j] / drawn[i, j]) - 1)) for i, j in pairs}
+    coupled_pairs = np.argwhere(np.triu(drawn, 1))
+    return {f"{names[i]}-{names[j]}": float(100 * (abs(built[i, j] / drawn[i, j]) - 1)) for i, j in coupled_pairs}
+
+
+def cavity_detuning_mhz(fitted: PartFit) -> dict[str, float]:
+    """To first order, from each cavity's own sizes and screw: for a layout that no folded matrix describes.
+
+    A cavity resonates at k^2 = (pi / length)^2 + (pi / width)^2 - 4 alpha / area, with alpha its screw's strength.
+    """
+    part = fitted.part
+    family = fitted.built.family
+    errors_mm = family.by_dimension(fitted.errors_mm)
+    k2 = part.solution.response.centre_k2
+    scatterers = part.solution.scatterers
+    drawn_mm = part.solution.depths_mm
+    strength_errors = scatterers.strengths(drawn_mm + fitted.errors_mm[family.screws]) - scatterers.strengths(drawn_mm)
+    alpha_errors = dict(zip((screw.owner for screw in part.layout.screws), strength_errors.tolist(), strict=True))
+    shifts_mhz = {}
+    for cavity in part.plan.cavities:
+        if cavity.feeds:
+            continue
+        width_mm = part.size_mm(width_of(cavity))
+        length_mm = np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, _LEAST_ALONG_LENGTH * k2))
+        by_sizes = errors_mm[length_of(cavity)] / length_mm**3 + errors_mm[width_of(cavity)] / width_mm**3
+        k2_error = -2 * np.pi**2 * by_sizes - 4 * alpha_errors.get(cavity, 0) / (length_mm * width_mm)
+        shifts_mhz[cavity.name] = float(1e3 / 2 * part.centre_ghz * k2_error / k2)
+    return shifts_mhz

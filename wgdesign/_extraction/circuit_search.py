@@ -1,118 +1,143 @@
 """Finds the folded circuit that best explains a sweep, and any other that explains it as well."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array, loss_db
+from wgdesign._common.ports import THROUGH
+from wgdesign._common.units import Array
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._extraction.poles import circuit_from_poles
-from wgdesign._measurement.measurement import Measurement, transmission
+from wgdesign._extraction.skirts import with_deep_zeros
+from wgdesign._fitting.port_lines import PHASE
+from wgdesign._measurement.measurement import Measurement, at_points, has_reflection
 from wgdesign._synthesis.matrix import fold, folded_pattern, matrix_response
 from wgdesign._synthesis.prototype import chebyshev_prototype
 
-_WINDOWS = ((3, np.inf), (2, 3.0), (5, np.inf), (1, 2.0), (4, 5.0))  # background degree, and reach in half bandwidths
-_SKIRT_ACCURACY = 0.03  # a relative error in S21 that counts as much as the rms misfit does
 DISTINCT = 0.05  # two matrices that differ by more in any entry are different answers
+
+
+class _Window(NamedTuple):
+    """Where poles are looked for, in half bandwidths from the centre, and over a background of which degree."""
+
+    reach: float
+    background: int
+
+
+_WINDOWS = (_Window(np.inf, 3), _Window(3.0, 2), _Window(np.inf, 5), _Window(2.0, 1), _Window(5.0, 4))
+_POINTS_PER_POLE = 3  # the fewest that a window may hold
+
+# The start from a tuned filter of the same order.
+_USUAL_RETURN_LOSS_DB = 20
+_USUAL_LOSS = 0.01
+_LONGEST_DELAY = 20.0  # in radians per half bandwidth
+_LINEWIDTHS = np.array([0.5, 0.2, 0.05])  # in bandwidths
+
+_SIGN_STRIDE = 7  # the sign of S21 needs few points
+_OFF_AXIS = 0.05  # keeps those points clear of the zeros
+_FAR_END_DETUNING = 0.7  # in half bandwidths: enough to leave a false minimum
+_MOST_REFITS = 6
+_SETTLED_ENTRY = 1e-3
+
+# A misfit of up to factor * the best + floor still counts.
+_HOPEFUL_FACTOR, _HOPEFUL_FLOOR = 3, 1e-4  # before the fits have settled
+_RIVAL_FACTOR, _RIVAL_FLOOR = 1.02, 1e-7
+
+
+class BestCircuits(NamedTuple):
+    best: Circuit
+    rival: Circuit | None  # another matrix that fits about as well, if one was met
+
+
+def difference(first: Circuit, second: Circuit) -> float:
+    """The largest in any entry."""
+    return np.abs(first.matrix - second.matrix).max()
+
+
+def _by_misfit(circuits: Iterable[Circuit]) -> list[Circuit]:
+    return sorted(circuits, key=lambda circuit: circuit.rms)
 
 
 def _folded(circuit: Circuit, omega: Array) -> Circuit:
     """Folding may flip the sign of S21, which is half a turn at port 2."""
     matrix = fold(circuit.matrix)
-    before, after = (matrix_response(m, omega[::7] - 0.05j)[:, 1, 0] for m in (circuit.matrix, matrix))
-    flipped = np.vdot(before, after).real < 0
-    return circuit._replace(matrix=matrix, ports=circuit.ports + np.array([[0, 0, 0], [np.pi * flipped, 0, 0]]))
+    samples = omega[::_SIGN_STRIDE] - 1j * _OFF_AXIS
+    before = THROUGH.transmission(matrix_response(circuit.matrix, samples))
+    after = THROUGH.transmission(matrix_response(matrix, samples))
+    ports = circuit.ports.copy()
+    if np.vdot(before, after).real < 0:
+        ports[THROUGH.load, PHASE] += np.pi
+    return circuit._replace(matrix=matrix, ports=ports)
 
 
 def _from_poles(data: Measurement, omega: Array, order: int, pattern: Array) -> Iterator[Circuit]:
-    for background, window in _WINDOWS:
-        near = np.abs(omega) <= max(window, np.sort(np.abs(omega))[3 * order])
-        nearby = replace(data, f_ghz=data.f_ghz[near], s=data.s[near])
+    least_reach = np.sort(np.abs(omega))[_POINTS_PER_POLE * order]
+    for window in _WINDOWS:
+        is_near = np.abs(omega) <= max(window.reach, least_reach)
         with np.errstate(all="ignore"):
             try:
-                start = circuit_from_poles(nearby, omega[near], order, background)
+                start = circuit_from_poles(at_points(data, is_near), omega[is_near], order, window.background)
             except np.linalg.LinAlgError:
                 continue
         if np.isfinite(start.matrix).all():
-            loose = fit_circuit(data, omega, start, start.matrix != 0)
-            yield fit_circuit(data, omega, _folded(loose, omega), pattern)
+            transversal = fit_circuit(data, omega, start, pattern=start.matrix != 0)
+            yield fit_circuit(data, omega, _folded(transversal, omega), pattern)
 
 
 def _from_a_tuned_filter(data: Measurement, omega: Array, order: int, pattern: Array) -> Circuit:
-    tuned = chebyshev_prototype(order, 20).matrix
-    ports = phase_lines(omega).first_guess(data, matrix_response(tuned, omega), 20.0).reshape(2, -1)
+    tuned = chebyshev_prototype(order, _USUAL_RETURN_LOSS_DB).matrix
+    ports = phase_lines(omega).first_guess(data, matrix_response(tuned, omega), _LONGEST_DELAY)
     bandwidth_ghz = 2 * np.ptp(data.f_ghz) / np.ptp(omega)
-    return fit_circuit(data, omega, Circuit(tuned, 0.01, ports), pattern, bandwidth_ghz * np.array([0.5, 0.2, 0.05]))
+    return fit_circuit(data, omega, Circuit(tuned, _USUAL_LOSS, ports), pattern, (bandwidth_ghz * _LINEWIDTHS).tolist())
 
 
 def _with_far_end_moved(data: Measurement, omega: Array, best: Circuit, pattern: Array) -> Iterator[Circuit]:
     """Without S22 the far resonators are seen only through the others, and may sit in a false minimum."""
-    last = len(best.matrix) - 2
-    for swap in (False, True):
-        for sign in (1, -1):
-            matrix = best.matrix.copy()
-            if swap and last > 1:
-                matrix[[last - 1, last], [last - 1, last]] = best.matrix[[last, last - 1], [last, last - 1]]
-            matrix[last, last] += 0.7 * sign
-            yield fit_circuit(data, omega, best._replace(matrix=matrix), pattern)
+    last = best.order
+    for swap_last_two, sign in product((False, True), (1, -1)):
+        matrix = best.matrix.copy()
+        if swap_last_two and last > 1:
+            matrix[last, last] = best.matrix[last - 1, last - 1]
+            matrix[last - 1, last - 1] = best.matrix[last, last]
+        matrix[last, last] += sign * _FAR_END_DETUNING
+        yield fit_circuit(data, omega, best._replace(matrix=matrix), pattern)
+
+
+def _from_every_start(data: Measurement, omega: Array, order: int, pattern: Array) -> list[Circuit]:
+    circuits = []
+    for circuit in _from_poles(data, omega, order, pattern):
+        circuits.append(circuit)
+        if circuit.explains_everything:
+            break
+    sees_far_end = has_reflection(data, THROUGH.load)
+    if sees_far_end and any(circuit.explains_everything for circuit in circuits):
+        return circuits
+    circuits.append(_from_a_tuned_filter(data, omega, order, pattern))
+    if not sees_far_end:
+        circuits += _with_far_end_moved(data, omega, _by_misfit(circuits)[0], pattern)
+    return circuits
 
 
 def _settled(data: Measurement, omega: Array, circuit: Circuit, pattern: Array) -> Circuit:
     """Each fit is drawn weakly towards its start, so a poorly seen entry needs a few."""
-    for _ in range(6):
-        circuit, before = fit_circuit(data, omega, circuit, pattern), circuit
-        if np.abs(circuit.matrix - before.matrix).max() < 1e-3:
+    for _ in range(_MOST_REFITS):
+        before = circuit
+        circuit = fit_circuit(data, omega, before, pattern)
+        if difference(circuit, before) < _SETTLED_ENTRY:
             break
-    return circuit
+    return _folded(circuit, omega)
 
 
-def _modelled(circuit: Circuit, omega: Array) -> Array:
-    turn = np.exp(phase_lines(omega).shapes @ circuit.ports.T)
-    return matrix_response(circuit.matrix, omega - 1j * circuit.loss) * turn[:, :, None] * turn[:, None, :]
-
-
-def _floor(through: Array) -> float:
-    """The level below which S21 is mostly noise, from the weakest quarter of the sweep."""
-    weakest = np.abs(through[1:-1]) <= np.quantile(np.abs(through), 0.25)
-    return float(10 * np.median(np.abs(np.diff(through, 2))[weakest]) + 1e-9) if weakest.any() else 1e-9
-
-
-def skirt_error_db(data: Measurement, omega: Array, circuit: Circuit) -> float:
-    """The rms error of S21 in dB, where that stands clear of the noise."""
-    through = transmission(data)
-    model, floor = _modelled(circuit, omega)[:, 1, 0], _floor(through)
-    return float(np.sqrt(np.mean(loss_db((np.abs(model) + floor) / (np.abs(through) + floor)) ** 2)))
-
-
-def _with_deep_zeros(data: Measurement, omega: Array, circuit: Circuit, pattern: Array) -> Circuit:
-    """A zero far down the skirt hardly shows in S itself, so S21 is weighed by its own size too."""
-    through, weights = transmission(data), np.ones(data.s.shape)
-    relative = max(circuit.rms, 1e-4) / _SKIRT_ACCURACY / (np.abs(through) + 3 * _floor(through))
-    weights[:, 0, 1] = weights[:, 1, 0] = np.hypot(1, relative)
-    deeper = circuit
-    for share in (0.5, 1.0):
-        deeper = fit_circuit(data, omega, deeper, pattern, weights=weights**share)
-    rms = float(np.sqrt(np.mean(np.abs(_modelled(deeper, omega) - data.s)[:, data.measured] ** 2)))
-    # Leakage, which no such matrix describes, must not pull the passband's fit away.
-    better = skirt_error_db(data, omega, deeper) < 0.7 * skirt_error_db(data, omega, circuit)
-    return deeper._replace(rms=rms, noise=circuit.noise) if better and rms < 1.3 * circuit.rms + 2e-3 else circuit
-
-
-def best_circuits(data: Measurement, omega: Array, order: int, zero_count: int) -> tuple[Circuit, Circuit | None]:
-    """The best, and a rival that fits about as well with another matrix, if one was met."""
-    pattern, found, one_way = folded_pattern(order, zero_count), [], not data.measured[1, 1]
-    for circuit in _from_poles(data, omega, order, pattern):
-        found.append(circuit)
-        if circuit.explains_everything:
-            break
-    if one_way or not (found and found[-1].explains_everything):
-        found.append(_from_a_tuned_filter(data, omega, order, pattern))
-    if one_way:
-        found += _with_far_end_moved(data, omega, min(found, key=lambda circuit: circuit.rms), pattern)
-    least = min(circuit.rms for circuit in found)
-    near = [_settled(data, omega, circuit, pattern) for circuit in found if circuit.rms < 3 * least + 1e-4]
-    best, *others = sorted((_folded(circuit, omega) for circuit in near), key=lambda circuit: circuit.rms)
-    rivals = [other for other in others if other.rms < 1.02 * best.rms + 1e-7]
-    rival = next((other for other in rivals if np.abs(other.matrix - best.matrix).max() > DISTINCT), None)
-    return (_folded(_with_deep_zeros(data, omega, best, pattern), omega) if zero_count else best), rival
+def best_circuits(data: Measurement, omega: Array, order: int, zero_count: int) -> BestCircuits:
+    pattern = folded_pattern(order, zero_count)
+    circuits = _from_every_start(data, omega, order, pattern)
+    hopeful_rms = _HOPEFUL_FACTOR * min(circuit.rms for circuit in circuits) + _HOPEFUL_FLOOR
+    hopeful = [circuit for circuit in circuits if circuit.rms < hopeful_rms]
+    best, *others = _by_misfit(_settled(data, omega, circuit, pattern) for circuit in hopeful)
+    rival_rms = _RIVAL_FACTOR * best.rms + _RIVAL_FLOOR
+    rivals = [other for other in others if other.rms < rival_rms and difference(other, best) > DISTINCT]
+    if zero_count:
+        best = _folded(with_deep_zeros(data, omega, best, pattern), omega)
+    return BestCircuits(best, rivals[0] if rivals else None)

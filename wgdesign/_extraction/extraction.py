@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,15 +11,16 @@ from numpy.typing import ArrayLike
 from wgdesign._common.arguments import as_frequencies, as_integer, as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
+from wgdesign._common.ports import THROUGH
 from wgdesign._common.threads import one_thread
-from wgdesign._common.units import Array
+from wgdesign._common.units import Array, rms
 from wgdesign._extraction.circuit_fit import Circuit
-from wgdesign._extraction.circuit_search import DISTINCT, best_circuits, skirt_error_db
-from wgdesign._extraction.zeros import finite_zeros, intended_zeros
-from wgdesign._fitting.fit import within_
-from wgdesign._measurement.measurement import Measurement, transmission
+from wgdesign._extraction.circuit_search import DISTINCT, BestCircuits, best_circuits, difference
+from wgdesign._extraction.skirts import skirt_error_db
+from wgdesign._extraction.zeros import OUTSIDE_PASSBAND, finite_zeros, intended_zeros
+from wgdesign._measurement.measurement import Measurement, has_reflection, thinned, transmission, within
 from wgdesign._measurement.reader import as_measurement
-from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency
+from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency, resonances_ghz
 from wgdesign._synthesis.prototype import chebyshev_prototype
 
 if TYPE_CHECKING:
@@ -29,9 +28,17 @@ if TYPE_CHECKING:
 
 _MAX_ORDER = 20
 _WINDOW = 10.0  # in half bandwidths from the centre; a coupling matrix says little further out
-_POOR = 0.03
+_MOST_POINTS = 1500
+_SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR = 450, 50  # whichever is more; further points only slow the search
+_LEAST_RETURN_LOSS_DB, _MOST_RETURN_LOSS_DB = 3, 50
+_LEAST_LOSS = 1e-6  # less than this is rounding, and gives no Q
+_POOR = 0.03  # an rms misfit in |S| that is a third of a passband's usual ripple
 _POOR_SKIRT_DB = 3.0
+_UNSEEN_SIGMA = 2 * DISTINCT / 3  # at three of these, a resonator could be two distinct answers away
+_PASSES_OVER_MISFIT = 5  # a transmission that is no larger than this many rms misfits is no evidence
+_LEAST_TRANSMISSION = 1e-3
 _WIDE = 0.045  # beyond this fraction, dispersion looks like detuning of 1 % of the band
+_SEEMING_DETUNING = 0.25  # as a share of the band, per unit of fractional bandwidth
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +70,22 @@ class Extraction:
     target_zeros_ghz: tuple[float, ...] = ()
 
 
+class _Passband(NamedTuple):
+    """Converts between frequency and Omega, which runs from -1 to 1 across it."""
+
+    centre_ghz: float
+    bandwidth_ghz: float
+
+    def omega(self, f_ghz: Array) -> Array:
+        return normalised_frequency(f_ghz, self.centre_ghz, self.bandwidth_ghz)
+
+    def f_ghz(self, omega: Array) -> Array:
+        return frequency_ghz(omega, self.centre_ghz, self.bandwidth_ghz)
+
+    def on_axis_ghz(self, zeros: Array) -> tuple[float, ...]:
+        return tuple(self.f_ghz(zeros.real[zeros.imag == 0]).tolist())
+
+
 def _check(data: Measurement, order: int, zero_count: int, centre_ghz: float, bandwidth_ghz: float) -> None:
     if not 1 <= order <= _MAX_ORDER:
         raise InputError(f"order: must be from 1 to {_MAX_ORDER}")
@@ -74,7 +97,7 @@ def _check(data: Measurement, order: int, zero_count: int, centre_ghz: float, ba
         raise InputError(
             f"{data.name}: the phase is missing, and a coupling matrix needs it; save complex S-parameters"
         )
-    if not data.measured[0, 0]:
+    if not has_reflection(data, THROUGH.source):
         raise InputError(f"{data.name}: S11 is missing; measure it, or swap the ports with --ports 2 1")
     if not data.f_ghz[0] < centre_ghz < data.f_ghz[-1]:
         raise InputError(
@@ -84,36 +107,84 @@ def _check(data: Measurement, order: int, zero_count: int, centre_ghz: float, ba
 
 def _unseen(data: Measurement, circuit: Circuit) -> Array:
     """Which resonators the sweep leaves undetermined. If nothing passes, it shows only those at measured ports."""
-    order = len(circuit.matrix) - 2
-    unseen = np.zeros(order, bool) if circuit.sigma is None else 3 * np.diag(circuit.sigma)[1:-1] > 2 * DISTINCT
-    if np.abs(transmission(data)).max() < max(5 * circuit.rms, 1e-3) and circuit.rms < _POOR:
-        unseen[1 : order - int(data.measured[1, 1])] = True
+    unseen = np.zeros(circuit.order, bool)
+    if circuit.sigma is not None:
+        unseen = np.diag(circuit.sigma)[1:-1] > _UNSEEN_SIGMA
+    nothing_passes = np.abs(transmission(data)).max() < max(_PASSES_OVER_MISFIT * circuit.rms, _LEAST_TRANSMISSION)
+    if nothing_passes and circuit.rms < _POOR:
+        hidden = slice(1, -1) if has_reflection(data, THROUGH.load) else slice(1, None)
+        unseen[hidden] = True
     return unseen
 
 
-def _doubts(data: Measurement, circuit: Circuit, rival: Circuit | None, rms_error: float, zeros: int) -> Iterator[str]:
-    """Each reason not to tune from the matrix."""
+def _doubt(data: Measurement, circuits: BestCircuits, rms_error: float, zeros: int) -> str | None:
+    """The reason not to tune from the matrix, if there is one."""
+    best, rival = circuits
+    has_s22 = has_reflection(data, THROUGH.load)
     if rms_error > _POOR:
-        order = len(circuit.matrix) - 2
-        yield f"the file does not fit a filter of order {order} with {zeros} zeros here: do not tune from this matrix"
-    elif (unseen := _unseen(data, circuit)).any():
-        remedy = "tune the outer ones until something passes" if data.measured[1, 1] else "measure S22 as well"
-        numbers = ", ".join(map(str, np.flatnonzero(unseen) + 1))
-        yield f"the data cannot see resonator {numbers}, so their entries are not to be trusted; {remedy}"
-    elif rival:
-        difference = np.abs(rival.matrix - circuit.matrix).max()
-        yield (
-            f"several matrices fit equally well, differing by up to {difference:.2f}: do not tune from this one"
-            + "; measure S22 as well" * (not data.measured[1, 1])
+        return (
+            f"the file does not fit a filter of order {best.order} with {zeros} zeros here: "
+            "do not tune from this matrix"
         )
+    unseen = _unseen(data, best)
+    if unseen.any():
+        remedy = "tune the outer ones until something passes" if has_s22 else "measure S22 as well"
+        numbers = ", ".join(map(str, np.flatnonzero(unseen) + 1))
+        return f"the data cannot see resonator {numbers}, so their entries are not to be trusted; {remedy}"
+    if rival:
+        remedy = "" if has_s22 else "; measure S22 as well"
+        return (
+            f"several matrices fit equally well, differing by up to {difference(rival, best):.2f}: "
+            f"do not tune from this one{remedy}"
+        )
+    return None
 
 
-def _given_zeros(zeros_ghz: ArrayLike, order: int, centre_ghz: float, bandwidth_ghz: float) -> Array:
-    frequencies = as_frequencies("target_zeros_ghz", zeros_ghz) if np.size(zeros_ghz) else np.zeros(0)
-    wanted = normalised_frequency(frequencies, centre_ghz, bandwidth_ghz)
-    if len(wanted) > order or not (np.abs(wanted) > 1.001).all():
+def _skirt_warnings(error_db: float) -> list[str]:
+    if error_db <= _POOR_SKIRT_DB:
+        return []
+    return [f"the skirts are {error_db:.0f} dB off, so the zeros are in doubt; the filter may have more"]
+
+
+def _width_warnings(band: _Passband) -> list[str]:
+    fraction = band.bandwidth_ghz / band.centre_ghz
+    if fraction <= _WIDE:
+        return []
+    seeming_mhz = 1e3 * _SEEMING_DETUNING * fraction * band.bandwidth_ghz
+    return [
+        f"a band {fraction:.0%} wide is too wide for a coupling matrix: a tuned filter may seem detuned by about "
+        f"{seeming_mhz:.2g} MHz, so do not correct less than that"
+    ]
+
+
+def _given_zeros(zeros_ghz: ArrayLike, order: int, band: _Passband) -> Array:
+    f_ghz = as_frequencies("target_zeros_ghz", zeros_ghz) if np.size(zeros_ghz) else np.zeros(0)
+    zeros = band.omega(f_ghz)
+    if len(zeros) > order or not (np.abs(zeros) > OUTSIDE_PASSBAND).all():
         raise InputError(f"target_zeros_ghz: give at most {order} frequencies, all outside the passband")
-    return wanted
+    return zeros
+
+
+def _near_the_band(measurement: Measurement, order: int, band: _Passband) -> Measurement:
+    low_ghz, high_ghz = band.f_ghz(np.array([-_WINDOW, _WINDOW]))
+    data = within(measurement, (low_ghz, high_ghz), _MOST_POINTS)
+    needed = 4 * order + 5  # some two for each entry of the matrix
+    if len(data.f_ghz) < needed:
+        raise InputError(
+            f"{data.name}: {len(data.f_ghz)} points near the band are too few; order {order} needs {needed}"
+        )
+    return data
+
+
+def _magnitude_misfit(data: Measurement, modelled: Array) -> float:
+    """The rms error of |S11| and |S21|, where they were measured."""
+    errors = np.abs(modelled) - np.abs(data.s)
+    return rms(errors[:, :, THROUGH.source][:, data.measured[:, THROUGH.source]])
+
+
+def _detuning_mhz(matrix: Array, target: Array, band: _Passband, unseen: Array) -> tuple[float | None, ...]:
+    shifts_mhz = 1e3 * (resonances_ghz(matrix, *band) - resonances_ghz(target, *band))
+    return tuple(None if hidden else float(mhz) for mhz, hidden in zip(shifts_mhz, unseen, strict=True))
 
 
 def extract(
@@ -138,50 +209,48 @@ def extract(
 
     Raises:
         InputError: An argument is out of range, or the sweep lacks what is needed.
+
+    Example:
+        >>> import wgdesign
+        >>> spec = wgdesign.parse_spec({"passbands_ghz": [[9.9, 10.1]], "order": 3, "return_loss_db": 20})
+        >>> sweep = wgdesign.design(spec).response()
+        >>> result = wgdesign.extract(sweep, order=3, zeros=0, centre_ghz=10, bandwidth_ghz=0.2)
+        >>> result.fits, result.matrix.shape
+        (True, (5, 5))
     """
-    measurement, order, zeros = as_measurement(measurement), as_integer("order", order), as_integer("zeros", zeros)
-    centre_ghz, bandwidth_ghz = as_number("centre_ghz", centre_ghz), as_number("bandwidth_ghz", bandwidth_ghz)
-    _check(measurement, order, zeros, centre_ghz, bandwidth_ghz)
-    if not 3 <= (return_loss_db := as_number("target_return_loss_db", target_return_loss_db)) <= 50:
-        raise InputError("target_return_loss_db: must be from 3 to 50")
-    wanted = None if target_zeros_ghz is None else _given_zeros(target_zeros_ghz, order, centre_ghz, bandwidth_ghz)
-    in_ghz = partial(frequency_ghz, centre_ghz=centre_ghz, bandwidth_ghz=bandwidth_ghz)
-    data = within_(measurement, *in_ghz(np.array([-_WINDOW, _WINDOW])))
-    if len(data.f_ghz) <= 4 * order + 4:
-        raise InputError(
-            f"{data.name}: {len(data.f_ghz)} points near the band are too few; order {order} needs {4 * order + 5}"
-        )
-    sparse = within_(data, 0, np.inf, max(450, 50 * order))
-    omega, sparse_omega = (normalised_frequency(sweep.f_ghz, centre_ghz, bandwidth_ghz) for sweep in (data, sparse))
+    measurement = as_measurement(measurement)
+    order = as_integer("order", order)
+    zeros = as_integer("zeros", zeros)
+    band = _Passband(as_number("centre_ghz", centre_ghz), as_number("bandwidth_ghz", bandwidth_ghz))
+    _check(measurement, order, zeros, *band)
+    return_loss_db = as_number("target_return_loss_db", target_return_loss_db)
+    if not _LEAST_RETURN_LOSS_DB <= return_loss_db <= _MOST_RETURN_LOSS_DB:
+        raise InputError(f"target_return_loss_db: must be from {_LEAST_RETURN_LOSS_DB} to {_MOST_RETURN_LOSS_DB}")
+    target_zeros = None if target_zeros_ghz is None else _given_zeros(target_zeros_ghz, order, band)
+
+    data = _near_the_band(measurement, order, band)
+    sparse = thinned(data, max(_SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR * order))
     with one_thread():
-        circuit, rival = best_circuits(sparse, sparse_omega, order, zeros)
-        matrix, loss = circuit.matrix, circuit.loss if circuit.loss > 1e-6 else 0.0
-        wanted = intended_zeros(matrix, zeros, return_loss_db) if wanted is None else wanted
-    errors = (np.abs(matrix_response(matrix, omega - 1j * loss)) - np.abs(data.s))[:, :, 0][:, data.measured[:, 0]]
-    rms_error, own = float(np.sqrt(np.mean(errors**2))), finite_zeros(matrix, zeros)
-    doubts = list(_doubts(data, circuit, rival, rms_error, zeros))
-    warnings = [*measurement.warnings, *doubts]
-    if not doubts and (skirt_db := skirt_error_db(sparse, sparse_omega, circuit)) > _POOR_SKIRT_DB:
-        warnings.append(f"the skirts are {skirt_db:.0f} dB off, so the zeros are in doubt; the filter may have more")
-    if (fraction := bandwidth_ghz / centre_ghz) > _WIDE:
-        warnings.append(
-            f"a band {fraction:.0%} wide is too wide for a coupling matrix: a tuned filter may seem detuned by about "
-            f"{250 * fraction * bandwidth_ghz:.2g} MHz, so do not correct less than that"
-        )
-    target = chebyshev_prototype(order, return_loss_db, wanted.tolist()).matrix
-    detuning_mhz = 1e3 * (in_ghz(-np.diag(matrix)) - in_ghz(-np.diag(target)))[1:-1]
+        circuits = best_circuits(sparse, band.omega(sparse.f_ghz), order, zeros)
+        matrix = circuits.best.matrix
+        if target_zeros is None:
+            target_zeros = intended_zeros(matrix, zeros, return_loss_db)
+    target = chebyshev_prototype(order, return_loss_db, target_zeros.tolist()).matrix
+    loss = circuits.best.loss if circuits.best.loss > _LEAST_LOSS else 0.0
+    rms_error = _magnitude_misfit(data, matrix_response(matrix, band.omega(data.f_ghz) - 1j * loss))
+
+    doubt = _doubt(data, circuits, rms_error, zeros)
+    cautions = [doubt] if doubt else _skirt_warnings(skirt_error_db(sparse, band.omega(sparse.f_ghz), circuits.best))
     return Extraction(
         matrix=matrix,
-        unloaded_q=centre_ghz / bandwidth_ghz / loss if loss else None,
+        unloaded_q=band.centre_ghz / band.bandwidth_ghz / loss if loss else None,
         rms_error=rms_error,
-        fits=not doubts,
+        fits=doubt is None,
         fitted_ghz=(float(data.f_ghz[0]), float(data.f_ghz[-1])),
-        zeros_ghz=tuple(in_ghz(own.real[own.imag == 0]).tolist()),
+        zeros_ghz=band.on_axis_ghz(finite_zeros(matrix, zeros)),
         target_matrix=target,
         offsets=matrix - target,
-        detuning_mhz=tuple(
-            None if hidden else float(mhz) for mhz, hidden in zip(detuning_mhz, _unseen(data, circuit), strict=True)
-        ),
-        warnings=tuple(warnings),
-        target_zeros_ghz=tuple(in_ghz(wanted.real[wanted.imag == 0]).tolist()),
+        detuning_mhz=_detuning_mhz(matrix, target, band, _unseen(data, circuits.best)),
+        warnings=(*measurement.warnings, *cautions, *_width_warnings(band)),
+        target_zeros_ghz=band.on_axis_ghz(target_zeros),
     )

@@ -1,82 +1,48 @@
-"""Fits any model of a two-port to a measurement, through unknown port lines.
+"""Fits any model of S to a measurement, through unknown port lines.
 
 The misfit is first smoothed with a wide Lorentzian, which moves every resonance off the real axis so that a
 misplaced one still feels a pull; the smoothing then narrows to nothing.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.least_squares import Damping, levenberg_marquardt
-from wgdesign._common.units import Array
-from wgdesign._measurement.measurement import Measurement, within
-
-# Parameters to S, and a function for dS as (frequency, 2, 2, parameter); None for parameters that make no sense.
-Model = Callable[[Array], tuple[Array, Callable[[], Array]] | None]
+from wgdesign._common.least_squares import Damping, as_real_rows, levenberg_marquardt
+from wgdesign._common.units import Array, rms
+from wgdesign._fitting.port_lines import PortLines
+from wgdesign._measurement.measurement import Measurement
 
 _MOST_STEPS = 30
-_BETWEEN_ENDS = 0.8  # the distance between a sweep's two reflecting ends, as a share of the sweep
-_PASSES = np.eye(2)[:, None, :] + np.eye(2)[None, :, :]  # [i, j, port]: how often S_ij passes each port
+_SAMPLES_PER_LINEWIDTH = 2  # a smoothed misfit has no finer detail than that
+_FEWEST_SAMPLES, _MOST_SAMPLES = 10, 300
+_LEAST_DAMPING = 1e-6
+_LEAST_RMS = 1e-5  # in S: no data is trusted beyond this, however exact it looks
+_SMOOTH_MISFIT_POINTS = 3  # a misfit that is not noise does not average out: it counts as about this many points
+_CHANCE_SIGMAS = 3  # by how much noise alone may seem to be smooth
 
 
-def within_(measurement: Measurement, low_ghz: float, high_ghz: float, most_points: int = 1500) -> Measurement:
-    return within(measurement, (low_ghz, high_ghz), most_points)
+class Modelled(NamedTuple):
+    """S, and a function for dS as (frequency, to port, from port, parameter), which is not always needed."""
+
+    s: Array
+    derivatives: Callable[[], Array]
 
 
-def best_turn(values: Array, rate: Array, reach: float) -> float:
-    """The x within `reach` for which values * exp(j rate x) add up most nearly in phase."""
-    rate = rate - rate.mean()
-    reach = min(reach, 0.9 * np.pi / np.median(np.abs(np.diff(rate))))
-    trials = np.linspace(-reach, reach, 2 * int(min(2 * reach * np.ptp(rate), 1000)) + 9)
-    for _ in range(3):
-        best = trials[np.abs(np.exp(1j * np.outer(trials, rate)) @ values).argmax()]
-        trials = best + np.linspace(-1, 1, 21) * (trials[1] - trials[0])
-    return float(best)
+Model = Callable[[Array], Modelled | None]  # None for parameters that make no sense
 
 
-@dataclass(frozen=True, eq=False)
-class PortLines:
-    """Each port multiplies a passing wave by exp(shapes @ its parameters). `spread` is each parameter's prior."""
+class Unknowns(NamedTuple):
+    """The model's parameters, and those of the lines as (port, parameter)."""
 
-    shapes: Array
-    spread: Array
+    parameters: Array
+    ports: Array
 
-    def exponents(self) -> Array:
-        """(frequency, 2, 2, parameter), port 1's parameters first."""
-        return np.einsum("ijp,fk->fijpk", _PASSES, self.shapes).reshape(len(self.shapes), 2, 2, -1)
-
-    def first_guess(self, measurement: Measurement, s: Array, reach: float, extra_turns: int = 0) -> Array:
-        """For shapes that start with a constant phase and a delay: what best turns `s` into the measurement.
-
-        Reflection is strong only at the two ends of a sweep, which alone would allow whole turns more or less between
-        them, and a detuned passband points to the wrong number. `extra_turns` gives one of those other guesses.
-        """
-        guess, rate = np.zeros((2, self.shapes.shape[1])), -self.shapes[:, 1].imag
-        if not measurement.has_phase:
-            return guess.ravel()
-        match = measurement.s * s.conj()
-        match /= np.abs(match) + 0.02
-        through, known = match[:, 0, 1] + match[:, 1, 0], np.diag(measurement.measured)
-        for port in np.flatnonzero(known):
-            reflection = match[:, port, port]
-            delay = best_turn(reflection, 2 * rate, reach)
-            if extra_turns:
-                one_turn = np.pi / (_BETWEEN_ENDS * np.ptp(rate))
-                delay += extra_turns * one_turn
-                delay += best_turn(reflection * np.exp(2j * rate * delay), 2 * rate, 0.4 * one_turn)
-            guess[port, :2] = -np.angle(reflection @ np.exp(2j * rate * delay)) / 2, delay
-        last = int(known[0])
-        rest = through * np.exp(-self.shapes @ guess[1 - last])
-        if known.all() and not extra_turns:
-            guess[last, 0] += np.pi * ((rest @ np.exp(-self.shapes @ guess[last])).real < 0)
-        else:
-            delay = best_turn(rest, rate, reach)
-            guess[last, :2] = -np.angle(rest @ np.exp(1j * rate * delay)), delay
-        return guess.ravel()
+    @property
+    def vector(self) -> Array:
+        return np.concatenate([self.parameters, self.ports.ravel()])
 
 
 class Fit(NamedTuple):
@@ -89,109 +55,173 @@ class Fit(NamedTuple):
     noise: float
 
 
+class _Stage(NamedTuple):
+    """`weight` is one over the rms misfit in S that costs as much as a parameter which is off by its spread."""
+
+    weight: float
+    tolerance: float
+    damping: float
+
+
+_SMOOTHED = _Stage(weight=100.0, tolerance=0.04, damping=3e-3)  # it only has to bring the resonances near
+_UNSMOOTHED = _Stage(weight=1000.0, tolerance=0.01, damping=1e-4)
+_FINAL_TOLERANCE = 1e-3
+
+
+class _Optimum(NamedTuple):
+    x: Array
+    curvature: Array
+
+
+class _Seen(NamedTuple):
+    """The model as the analyser would see it, for the measured elements of S alone."""
+
+    s: Array
+    line_factors: Array
+    at_ports: Modelled
+
+
 def _smoother(f_ghz: Array, linewidth_ghz: float) -> Array:
-    centres = np.linspace(f_ghz[0], f_ghz[-1], int(np.clip(2 * np.ptp(f_ghz) / linewidth_ghz, 10, 300)))
-    kernel = np.gradient(f_ghz) / ((centres[:, None] - f_ghz) ** 2 + linewidth_ghz**2)
+    """A matrix whose rows are Lorentzian means about evenly spaced frequencies."""
+    count = int(np.clip(_SAMPLES_PER_LINEWIDTH * np.ptp(f_ghz) / linewidth_ghz, _FEWEST_SAMPLES, _MOST_SAMPLES))
+    centres_ghz = np.linspace(f_ghz[0], f_ghz[-1], count)
+    kernel = np.gradient(f_ghz) / ((centres_ghz[:, None] - f_ghz) ** 2 + linewidth_ghz**2)
     return kernel / kernel.sum(axis=1, keepdims=True)
 
 
-def _flat(values: Array) -> Array:
-    flat = values.reshape(-1, *values.shape[2:])
-    return np.concatenate([flat.real, flat.imag]) if np.iscomplexobj(flat) else flat
+def _smoothed(values: Array, smoother: Array) -> Array:
+    """Along the first axis. Complex values go as pairs of real ones, which is quicker."""
+    as_real = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
+    return (smoother @ as_real).view(values.dtype).reshape(-1, *values.shape[1:])
 
 
 class _Problem:
-    """Its unknowns are the distances from their likeliest values, in units of their priors."""
+    """Its x holds every unknown's distance from its likeliest value, in units of its spread."""
 
     def __init__(
-        self, model: Model, data: Measurement, lines: PortLines, start: Array, spread: Array, weights: Array | None
+        self, model: Model, data: Measurement, lines: PortLines, likeliest: Unknowns, spread: Array, weights: Array
     ) -> None:
-        self.model, self.data, self.start = model, data, start
-        self.spread, self.count = np.r_[spread, lines.spread, lines.spread], len(spread)
-        self.exponents = lines.exponents()[:, data.measured]
-        self.weights = (np.ones(data.s.shape) if weights is None else weights)[:, data.measured]
+        port_count = len(data.measured)
+        self._model = model
+        self._data = data
+        self._likeliest = likeliest
+        self._spread = Unknowns(spread, np.tile(lines.spread, (port_count, 1))).vector
+        self._exponents = lines.exponents(port_count)[:, data.measured]
+        self._weights = weights[:, data.measured]
         self._model_at = lru_cache(maxsize=2)(self._run_model)
 
-    def _run_model(self, values: bytes) -> tuple[Array, Callable[[], Array]] | None:
-        """Remembered, derivatives and all, as each stage of a fit starts where the last one ended."""
-        found = self.model(np.frombuffer(values))
-        return found and (found[0], cache(found[1]))
+    def x_of(self, unknowns: Unknowns) -> Array:
+        return (unknowns.vector - self._likeliest.vector) / self._spread
 
-    def _evaluate(self, x: Array) -> tuple[Array, Array, Callable[[], Array]] | None:
-        values = self.start + self.spread * x
-        if (found := self._model_at(values[: self.count].tobytes())) is None:
+    def unknowns_at(self, x: Array) -> Unknowns:
+        values = self._likeliest.vector + self._spread * x
+        parameters, ports = np.split(values, [len(self._likeliest.parameters)])
+        return Unknowns(parameters, ports.reshape(self._likeliest.ports.shape))
+
+    def _run_model(self, parameters: bytes) -> Modelled | None:
+        """Remembered, derivatives and all, as each stage of a fit starts where the last one ended."""
+        modelled = self._model(np.frombuffer(parameters))
+        if modelled is None:
             return None
-        s, jacobian = found
-        turn = np.exp(self.exponents @ values[self.count :])
-        return s[:, self.data.measured] * turn, turn, jacobian
+        return Modelled(modelled.s, cache(modelled.derivatives))
+
+    def _seen(self, x: Array) -> _Seen | None:
+        unknowns = self.unknowns_at(x)
+        modelled = self._model_at(unknowns.parameters.tobytes())
+        if modelled is None:
+            return None
+        line_factors = np.exp(self._exponents @ unknowns.ports.ravel())
+        return _Seen(modelled.s[:, self._data.measured] * line_factors, line_factors, modelled)
 
     def misfit(self, x: Array) -> Array:
-        wanted = self.data.s[:, self.data.measured]
-        seen = found[0] if (found := self._evaluate(x)) else np.full_like(wanted, np.nan)
-        return self.weights * (seen - wanted if self.data.has_phase else np.abs(seen) - wanted.real)
+        """(frequency, measured element); NaN where x makes no sense."""
+        measured = self._data.s[:, self._data.measured]
+        seen = self._seen(x)
+        if seen is None:
+            return np.full_like(measured, np.nan)
+        if self._data.has_phase:
+            return self._weights * (seen.s - measured)
+        return self._weights * (np.abs(seen.s) - measured.real)
 
-    def jacobian(self, x: Array) -> Array:
-        found = self._evaluate(x)
-        assert found is not None  # derivatives are asked for only at accepted points
-        seen, turn, by_model = found
-        jacobian = np.concatenate(
-            [by_model()[:, self.data.measured] * turn[..., None], seen[..., None] * self.exponents], 2
-        )
-        if not self.data.has_phase:
-            jacobian = (jacobian * np.exp(-1j * np.angle(seen))[..., None]).real
-        return self.spread * self.weights[..., None] * jacobian
+    def _jacobian(self, x: Array) -> Array:
+        seen = self._seen(x)
+        assert seen is not None  # derivatives are asked for only at accepted points
+        by_model = seen.at_ports.derivatives()[:, self._data.measured] * seen.line_factors[..., None]
+        by_lines = seen.s[..., None] * self._exponents
+        jacobian = np.concatenate([by_model, by_lines], axis=2)
+        if not self._data.has_phase:
+            jacobian = (jacobian * np.exp(-1j * np.angle(seen.s))[..., None]).real  # d|S| is the part of dS along S
+        return self._spread * self._weights[..., None] * jacobian
 
-    def settle(self, x: Array, smoother: Array | None, weight: float, tolerance: float) -> tuple[Array, Array]:
-        """The best x, and the curvature there."""
+    def settle(self, x: Array, stage: _Stage, smoother: Array | None = None) -> _Optimum:
+        """Minimise (weight * rms misfit)^2 + |x|^2."""
 
         def rows(values: Array) -> Array:
             if smoother is not None:
-                smoothed = smoother @ np.ascontiguousarray(values).reshape(len(values), -1).view(float)
-                values = smoothed.view(values.dtype).reshape(-1, *values.shape[1:])
-            return weight * _flat(values) / np.sqrt(len(values))
+                values = _smoothed(values, smoother)
+            return stage.weight * as_real_rows(values) / np.sqrt(len(values))
 
         def residual_at(x: Array) -> Array | None:
             misfit = self.misfit(x)
-            return np.r_[rows(misfit), x] if np.isfinite(misfit).all() else None
+            return np.concatenate([rows(misfit), x]) if np.isfinite(misfit).all() else None
 
         def jacobian_at(x: Array) -> Array:
-            return np.vstack([rows(self.jacobian(x)), np.eye(len(x))])
+            return np.vstack([rows(self._jacobian(x)), np.eye(len(x))])
 
-        damping = Damping(3e-3 if smoother is not None else 1e-4, 1e-6, relative=True)
-        found = levenberg_marquardt(residual_at, jacobian_at, x, damping, tolerance, _MOST_STEPS)
-        return found.x, found.jacobian.T @ found.jacobian
+        damping = Damping(stage.damping, _LEAST_DAMPING, relative=True)
+        settled = levenberg_marquardt(residual_at, jacobian_at, x, damping, stage.tolerance, _MOST_STEPS)
+        return _Optimum(settled.x, settled.jacobian.T @ settled.jacobian)
+
+
+def _noise(misfit: Array) -> float:
+    """The difference of two neighbours has twice the variance of white noise, and none of a smooth misfit's."""
+    return float(np.sqrt(np.mean(np.abs(np.diff(misfit, axis=0)) ** 2) / 2))
+
+
+def _variance_of_mean(misfit: Array) -> float:
+    """How well the whole sweep fixes S. Noise averages out over its points, and the rest of the misfit does not."""
+    points = len(misfit)
+    total = max(rms(misfit), _LEAST_RMS)
+    noise_share = (_noise(misfit) / total) ** 2
+    smooth_share = max(1 - noise_share - _CHANCE_SIGMAS / np.sqrt(points), 0)
+    return total**2 * max(noise_share / points + smooth_share / _SMOOTH_MISFIT_POINTS, 1 / points)
 
 
 def fit(
     model: Model,
     data: Measurement,
     lines: PortLines,
-    start: Array,
+    start: Unknowns,
     spread: Array,
     linewidths_ghz: Sequence[float],
     likeliest: Array | None = None,
     weights: Array | None = None,
     model_error: float = 0.0,
 ) -> Fit:
-    """`start` holds the model's parameters and then the ports'; `spread` is how far each of the model's may be off.
+    """`spread` is how far each of the model's parameters may be from `likeliest`, or else from its start.
 
-    That is from `likeliest`, or else from its start. `weights` multiply the misfit in each element of S.
-    `model_error` is the model's own in S, which no number of points averages away.
+    `weights` multiply the misfit in each element of S. `model_error` is the model's own in S, which no number of
+    points averages away.
     """
-    centre = start if likeliest is None else np.r_[likeliest, start[len(spread) :]]
-    problem = _Problem(model, data, lines, centre, spread, weights)
-    x = (start - centre) / problem.spread
+    centre = start if likeliest is None else start._replace(parameters=likeliest)
+    problem = _Problem(model, data, lines, centre, spread, np.ones(data.s.shape) if weights is None else weights)
+    x = problem.x_of(start)
     for linewidth_ghz in linewidths_ghz:
-        x, _ = problem.settle(x, _smoother(data.f_ghz, linewidth_ghz), 100.0, 0.04)
-    x, _ = problem.settle(x, None, 1000.0, 0.01)
+        x = problem.settle(x, _SMOOTHED, _smoother(data.f_ghz, linewidth_ghz)).x
+    x = problem.settle(x, _UNSMOOTHED).x
+
+    # Once the data is weighed by its own scatter, the curvature is the inverse of the covariance.
     misfit = problem.misfit(x)
-    rms = max(float(np.sqrt(np.mean(np.abs(misfit) ** 2))), 1e-5)
-    noise = float(np.sqrt(np.mean(np.abs(np.diff(misfit, axis=0)) ** 2) / 2))
-    # A misfit that is not noise does not average out over the points: it counts as about three of them.
-    points, noise_share = len(misfit), (noise / rms) ** 2
-    smooth_share = max(1 - noise_share - 3 / np.sqrt(points), 0)
-    variance = rms**2 * max(noise_share / points + smooth_share / 3, 1 / points) + model_error**2
-    x, curvature = problem.settle(x, None, np.sqrt((1 + data.has_phase) / variance), 1e-3)
-    covariance = np.linalg.inv(curvature)[: len(spread), : len(spread)] * np.outer(spread, spread)
-    values, rms = centre + problem.spread * x, float(np.sqrt(np.mean(np.abs(problem.misfit(x)) ** 2)))
-    return Fit(values[: len(spread)], values[len(spread) :].reshape(2, -1), covariance, rms, noise)
+    variance = _variance_of_mean(misfit) + model_error**2
+    numbers_per_value = 2 if data.has_phase else 1
+    final = _UNSMOOTHED._replace(weight=np.sqrt(numbers_per_value / variance), tolerance=_FINAL_TOLERANCE)
+    best = problem.settle(x, final)
+    of_model = slice(len(spread))
+    unknowns = problem.unknowns_at(best.x)
+    return Fit(
+        parameters=unknowns.parameters,
+        ports=unknowns.ports,
+        covariance=np.linalg.inv(best.curvature)[of_model, of_model] * np.outer(spread, spread),
+        rms=rms(problem.misfit(best.x)),
+        noise=_noise(misfit),
+    )

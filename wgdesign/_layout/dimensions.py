@@ -44,6 +44,10 @@ class Dimension(NamedTuple):
         """Whether it is an iris's width, or the place of a pole's iris along its guide."""
         return isinstance(self.owner, Iris) and self.kind in (Kind.WIDTH, Kind.POSITION)
 
+    def twin_in(self, plan: Plan) -> "Dimension":
+        """The one that takes its place when a symmetric part is turned end for end."""
+        return self._replace(owner=plan.twin_of(self.owner)) if self.owner else self
+
 
 CORNER_RADIUS = Dimension(None, Kind.RADIUS)
 

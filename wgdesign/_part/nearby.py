@@ -161,7 +161,3 @@ class NearbyParts:
         at_ports = modes.shapes.T @ self.nominal.left
         response = replace(self.nominal, poles=modes.detuning + self.nominal.centre_k2, left=at_ports, right=at_ports)
         return NearbyResponse(self, errors_mm, modes.shapes, response)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(dimension.name for dimension in self.dimensions)

@@ -20,8 +20,9 @@ from wgdesign._measurement.measurement import Measurement
 from wgdesign._report.bench import bench_page
 from wgdesign._store.folder import publishing
 
-TUNING_PAGE, _LAST_ROUND = "tune.html", "tune.json"
-_REMEMBERED_S = 3600
+TUNING_PAGE = "tune.html"
+_LAST_ROUND = "tune.json"
+_REMEMBERED_S = 3600  # after this, the part may well have been taken off the bench
 
 
 def tuning_record(result: Tuning) -> dict[str, Any]:
@@ -35,7 +36,7 @@ def tuning_record(result: Tuning) -> dict[str, Any]:
         "blame": result.blame,
         "backwards": result.backwards,
         "limits": [asdict(limit) for limit in result.limits],
-        "expected": [asdict(found) for found in result.expected],
+        "expected": [asdict(finding) for finding in result.expected],
         "notes": result.notes,
     }
 

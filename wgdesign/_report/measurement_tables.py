@@ -8,7 +8,7 @@ import numpy as np
 from wgdesign._common.tables import Table
 from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._diagnosis.diagnosis import Diagnosis
-from wgdesign._diagnosis.observed import MeasuredLimit, Status
+from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
 from wgdesign._extraction.extraction import Extraction
 from wgdesign._measurement.figures import BandFigures, Notch
 from wgdesign._report.tables import figure, mark

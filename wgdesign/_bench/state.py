@@ -1,0 +1,55 @@
+"""Where a part stands: from the limits that its sweep shows, and those that its best setting would reach."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wgdesign._bench.result import State
+from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
+from wgdesign._requirements.judge import Finding, judge, least_headroom_db
+from wgdesign._requirements.requirements import Requirements
+from wgdesign._solver.response import Scattering
+
+_WORTH_A_TURN_DB = 1.0
+
+
+def is_hidden(limit: MeasuredLimit) -> bool:
+    """Whether a rejection was swept in full, and only the analyser's noise keeps it from passing."""
+    return limit.at_least and limit.swept and limit.finding is not None and limit.finding.margin < 0
+
+
+def beneath_the_noise(
+    limits: Sequence[MeasuredLimit], findings: Sequence[Finding | None], requirements: Requirements, model: Scattering
+) -> tuple[Finding, ...]:
+    """The findings, with the model's own in place of each rejection that noise hides."""
+    hidden = [number for number, limit in enumerate(limits) if is_hidden(limit)]
+    chosen = list(findings)
+    if hidden:
+        modelled = judge(requirements.only(requirements.limits[number] for number in hidden), model)
+        for number, finding in zip(hidden, modelled, strict=True):
+            chosen[number] = finding
+    return tuple(filter(None, chosen))
+
+
+def least_margin_db(findings: Sequence[Finding]) -> float:
+    """A sweep that shows no limit has no margin."""
+    return least_headroom_db(findings) if findings else -np.inf
+
+
+def is_worth_turning(now_db: float, best_db: float) -> bool:
+    """A part that passes is left alone, unless its margin is thin and the screws can add much to it."""
+    if now_db < 0:
+        return True
+    return now_db < _WORTH_A_TURN_DB and best_db >= now_db + _WORTH_A_TURN_DB
+
+
+def state_of(limits: Sequence[MeasuredLimit], now_db: float, best_db: float) -> State:
+    """`now_db` is the least margin in the sweep, and `best_db` is the least at the best setting of the screws."""
+    shows_every_limit = all(limit.status != Status.NOT_MEASURED or is_hidden(limit) for limit in limits)
+    if now_db >= 0 and shows_every_limit:
+        return State.DONE
+    if not is_worth_turning(now_db, best_db):
+        return State.INCOMPLETE
+    if best_db >= 0:
+        return State.TURN
+    return State.OUT_OF_REACH

@@ -1,0 +1,156 @@
+"""A design's full-wave model as something to fit: every dimension, the walls' loss, and the port lines.
+
+The model's parameters are the dimensions' errors in mm, and then the logarithm of the surface resistance over the
+design's.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wgdesign._common.ports import through_lines
+from wgdesign._common.units import DB_PER_NEPER, Array, phase_constant, wavenumber
+from wgdesign._fitting.fit import Fit, Model, Modelled, Unknowns
+from wgdesign._fitting.port_lines import PortLines
+from wgdesign._measurement.measurement import Measurement
+from wgdesign._part.nearby import NearbyParts, NearbyResponse
+from wgdesign._part.part import Part
+
+LOG_RESISTANCE_SPREAD = 1  # real walls are often a factor of e from their stated resistance
+NO_FIT = 0.04  # an rms misfit in S beyond which the sweep is not of this design
+FAR_OFF_MM = 0.4  # in WR-90: with its metal this far off, a filter may resemble even a plain guide
+
+_GAIN = 2  # its place among a line's parameters
+_PHASE_SPREAD_RAD = 2
+_GAIN_SPREAD_NEPER = 0.02
+_MOST_LEVEL_DB = 3.0  # no calibrated sweep is further off
+_LOG_RESISTANCE_RANGE = (-8, 3)  # from no loss that shows, to the most that a perturbation can describe
+_LOG_RESISTANCE_STEP = 1e-3
+_NOISE_ALONE = 1.3  # the rms misfit over the noise, where chance can make up the rest
+_SOLVER_MISFIT = 0.001  # in S: what the model leaves of a sweep without noise
+
+
+def port_lines(part: Part, f_ghz: Array) -> PortLines:
+    """At each port: a constant phase, a length of guide, a gain, and the share of that length which is coaxial."""
+    a_mm = part.hardware.guide.a_mm
+    beta = phase_constant(f_ghz + 0j, a_mm, part.refractive_index).real
+    centre_beta = phase_constant(part.centre_ghz, a_mm, part.refractive_index)
+    centre_k = wavenumber(part.centre_ghz)
+    guide_lag = beta - centre_beta
+    coaxial_lag = (wavenumber(f_ghz) - centre_k) * centre_k / centre_beta  # with the guide's delay at the centre
+    constant = np.ones(len(f_ghz))
+    shapes = np.stack([-1j * constant, -1j * guide_lag, constant, -1j * (coaxial_lag - guide_lag)], axis=1)
+    return PortLines(shapes, spread=np.array([_PHASE_SPREAD_RAD, a_mm, _GAIN_SPREAD_NEPER, 2 * a_mm]))
+
+
+@dataclass(frozen=True, eq=False)
+class PartFit:
+    """`part` is the drawn part, and `built` is the one that explains the sweep."""
+
+    part: Part
+    built: NearbyResponse
+    fit: Fit
+
+    @property
+    def errors_mm(self) -> Array:
+        """Built minus drawn, in the order of the nearby parts' dimensions."""
+        return self.fit.parameters[:-1]
+
+    @property
+    def metal_errors_mm(self) -> Array:
+        return self.errors_mm[~self.built.family.screws]
+
+    @property
+    def resistance(self) -> float:
+        """The walls' surface resistance over the design's."""
+        return float(np.exp(self.fit.parameters[-1]))
+
+    @property
+    def line_gains(self) -> Array:
+        """What each port's line multiplies the size of a passing wave by."""
+        return np.exp(self.fit.ports[:, _GAIN])
+
+    @property
+    def level_db(self) -> float:
+        """The gain of both lines together."""
+        return DB_PER_NEPER * self.fit.ports[:, _GAIN].sum()
+
+    @property
+    def as_start(self) -> Unknowns:
+        return Unknowns(self.fit.parameters, self.fit.ports)
+
+    @property
+    def is_down_to_noise(self) -> bool:
+        return self.fit.rms < _NOISE_ALONE * self.fit.noise + _SOLVER_MISFIT
+
+    @property
+    def objection(self) -> str | None:
+        """Why the file cannot be a sweep of this design, if it cannot."""
+        if abs(self.level_db) > _MOST_LEVEL_DB:
+            return (
+                f"the file does not fit this design: its level is {self.level_db:+.1f} dB off, "
+                "as if it were uncalibrated"
+            )
+        is_far_off = np.abs(self.metal_errors_mm).max() > FAR_OFF_MM * self.part.hardware.guide.scale
+        allowed = NO_FIT / 3 if is_far_off else NO_FIT  # such a claim needs a close fit
+        if self.fit.rms > allowed + min(self.fit.noise, NO_FIT):
+            return (
+                f"the file does not fit this design: the best model still misses it by {self.fit.rms:.2g} rms in S. "
+                "It may be another part, uncalibrated, or more than a few tenths of a mm out"
+            )
+        return None
+
+    def without_lines(self, measurement: Measurement) -> Measurement:
+        """With the ports' phase taken off. Their gain stays."""
+        if not measurement.has_phase:
+            return measurement
+        phases_rad = port_lines(self.part, measurement.f_ghz).log_factors(self.fit.ports).imag
+        return replace(measurement, s=through_lines(measurement.s, np.exp(-1j * phases_rad)))
+
+
+@dataclass(frozen=True, eq=False)
+class PartModel:
+    """`family` is solved about the drawn part, or about one whose metal is off by `solved_at_mm`."""
+
+    part: Part
+    family: NearbyParts
+    solved_at_mm: Array
+
+    @classmethod
+    def as_drawn(cls, part: Part, family: NearbyParts) -> "PartModel":
+        return cls(part, family, family.no_errors())
+
+    def _with_resistance(self, errors_mm: Array, log_resistance: float) -> NearbyResponse | None:
+        """Surface resistance goes as one over the square root of conductivity."""
+        walls = self.part.condition.walls
+        conductivity = walls.conductivity_s_per_m * np.exp(-2 * np.clip(log_resistance, *_LOG_RESISTANCE_RANGE))
+        family = self.family.with_walls(replace(walls, conductivity_s_per_m=conductivity))
+        return family.at(errors_mm - self.solved_at_mm)
+
+    def built(self, parameters: Array) -> NearbyResponse | None:
+        return self._with_resistance(parameters[:-1], parameters[-1])
+
+    def _left_out(self, f_ghz: Array) -> Array | float:
+        """What the nearby parts' simpler loss leaves out of the drawn part, which must not pass for an error."""
+        drawn = None if self.solved_at_mm.any() else self.family.at(self.solved_at_mm)
+        if drawn is None:
+            return 0.0
+        return self.part.response.s(f_ghz) - drawn.s(f_ghz)
+
+    def on(self, f_ghz: Array) -> Model:
+        left_out = self._left_out(f_ghz)
+
+        def model(parameters: Array) -> Modelled | None:
+            built = self.built(parameters)
+            if built is None:
+                return None
+            s = built.s(f_ghz)
+
+            def derivatives() -> Array:
+                lossier = self._with_resistance(parameters[:-1], parameters[-1] + _LOG_RESISTANCE_STEP) or built
+                by_resistance = (lossier.s(f_ghz) - s) / _LOG_RESISTANCE_STEP
+                return np.concatenate([built.by_dimensions(f_ghz), by_resistance[..., None]], axis=3)
+
+            return Modelled(s + left_out, derivatives)
+
+        return model
