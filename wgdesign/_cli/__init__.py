@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from wgdesign._cli import bench, checks, designs, measurements
+from wgdesign._cli.terminal import BAD_INPUT
 from wgdesign._common.errors import InputError
 from wgdesign._common.version import VERSION
 
@@ -54,4 +55,4 @@ def main() -> None:
         app(prog_name="wgdesign")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(BAD_INPUT)

@@ -13,13 +13,14 @@ import typer
 
 import wgdesign
 from wgdesign._cli.measurements import Format, Ports, Unit
-from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, print_tables, say, warn
+from wgdesign._cli.terminal import AsJson, Folder, Force, finish, folder_of, print_json, print_tables, say, warn
 from wgdesign._common.errors import InputError
 
 if TYPE_CHECKING:
     from wgdesign._pipeline.bench_session import TuningSession
 
 _OWN_FILES = ("ideal.s2p", "predicted.s2p", "predicted_lossless.s2p", "dimensions.csv")
+_ROUNDING = 1e-6  # relative, of a frequency in a file
 
 
 def _print(session: TuningSession, result: wgdesign.Tuning) -> None:
@@ -41,17 +42,19 @@ def _watch(
 
     if not (path.exists() or path.parent.is_dir()):
         raise InputError(f"{path}: there is no such folder for the analyser to save into")
-    result, waiting = None, f"Waiting for a sweep at {path}"
+    _, judged_top_ghz = session.design.spec.judged_ghz
+    result = None
+    waiting = f"Waiting for a sweep at {path}"
     page = session.show(None, live=True, waiting=waiting)
     print(f"{waiting}; Ctrl-C stops. The page is {page}", file=sys.stderr, flush=True)
     if page and browser:
         webbrowser.open(page.resolve().as_uri())
     try:
-        for found in sweeps(path, read, session.design.spec.judged_ghz[1] * (1 - 1e-6), _OWN_FILES):
+        for sweep in sweeps(path, read, judged_top_ghz * (1 - _ROUNDING), _OWN_FILES):
             try:
-                if isinstance(found, InputError):
-                    raise found
-                result = session.advise(found)
+                if isinstance(sweep, InputError):
+                    raise sweep
+                result = session.advise(sweep)
             except InputError as error:
                 result = None  # older advice has been followed, and must not stay up
                 session.show(None, live=True, waiting=f"Waiting. {error}")
@@ -90,9 +93,7 @@ def tune(
 
     if (file is None) == (watch is None):
         raise InputError("name one sweep, or give --watch PATH, but not both")
-    session = TuningSession(
-        wgdesign.load_design(folder), folder if folder.is_dir() else folder.parent, backwards, force
-    )
+    session = TuningSession(wgdesign.load_design(folder), folder_of(folder), backwards, force)
     read = partial(wgdesign.read_measurement, ports=ports, unit=unit, data_format=data_format)
     if file:
         result = session.advise(read(file))

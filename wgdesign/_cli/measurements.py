@@ -7,7 +7,18 @@ from typing import Annotated, Any
 import typer
 
 import wgdesign
-from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, print_tables, say, showing_progress, warn
+from wgdesign._cli.terminal import (
+    AsJson,
+    Folder,
+    Force,
+    finish,
+    folder_of,
+    print_json,
+    print_tables,
+    say,
+    showing_progress,
+    warn,
+)
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import write_text
 
@@ -30,7 +41,7 @@ def convert(
 
     measurement = wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format)
     text = measurement_text(measurement)
-    if out.is_file() and not force and out.stat().st_size and out.read_bytes() != text.encode():
+    if not force and out.is_file() and out.read_bytes() not in (b"", text.encode()):
         raise InputError(f"{out}: already exists; choose another name, or replace it with --force")
     write_text(out, text)
     warn(measurement.warnings)
@@ -66,7 +77,8 @@ def compare(
     from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
     from wgdesign._store.folder import require_writable
 
-    design, folder = wgdesign.load_design(folder), folder if folder.is_dir() else folder.parent
+    design = wgdesign.load_design(folder)
+    folder = folder_of(folder)
     measurements = [wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format) for file in files]
     require_writable(folder, [COMPARISON_PAGE], force)
     with showing_progress() as progress:
@@ -113,7 +125,10 @@ def extract(
         target_return_loss_db=target_return_loss_db,
         target_zeros_ghz=target_zero_ghz or None,
     )
-    print_json(asdict(result)) if as_json else print_tables(extraction_tables(result))
+    if as_json:
+        print_json(asdict(result))
+    else:
+        print_tables(extraction_tables(result))
     warn(result.warnings)
     finish(result.fits)
 
@@ -131,7 +146,10 @@ def line(
     measurement = wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format)
     length_mm = wgdesign.line_length_mm(measurement, a_mm=a_mm, medium=medium)
     warn(measurement.warnings)
-    print_json({"length_mm": length_mm}) if as_json else say(f"{length_mm:.2f} mm")
+    if as_json:
+        print_json({"length_mm": length_mm})
+    else:
+        say(f"{length_mm:.2f} mm")
 
 
 COMMANDS = (convert, compare, extract, line)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wgdesign._common.progress import Notice, Progress
+from wgdesign._common.wording import printable
 
 if TYPE_CHECKING:
     from wgdesign._common.tables import Table
@@ -22,20 +23,21 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that you made or edited.")]
 
 _LOG_EVERY_S = 2.0
+BAD_INPUT, SPEC_MISSED = 2, 3  # exit statuses
 
 
-def _harmless(text: str) -> str:
-    """A name from a file must not be able to steer the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+def folder_of(path: Path) -> Path:
+    """A design may be named by its folder or by its design.json."""
+    return path if path.is_dir() else path.parent
 
 
 def say(text: str) -> None:
-    print(_harmless(text), flush=True)
+    print(printable(text), flush=True)
 
 
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
-        print(f"warning: {_harmless(message)}", file=sys.stderr)
+        print(f"warning: {printable(message)}", file=sys.stderr)
 
 
 def print_tables(tables: Iterable[Table]) -> None:
@@ -45,7 +47,8 @@ def print_tables(tables: Iterable[Table]) -> None:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         say(f"{table.title}:")
         for first, *rest in rows:
-            say("  ".join(["", first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
+            cells = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
+            say(("  " + "  ".join(cells)).rstrip())
         print()
 
 
@@ -63,7 +66,11 @@ def showing_progress() -> Iterator[Progress]:
         with Console(stderr=True).status("") as status:
 
             def show(message: str) -> None:
-                (status.console.print if isinstance(message, Notice) else status.update)(Text(_harmless(message)))
+                text = Text(printable(message))
+                if isinstance(message, Notice):
+                    status.console.print(text)
+                else:
+                    status.update(text)
 
             yield show
         return
@@ -73,11 +80,11 @@ def showing_progress() -> Iterator[Progress]:
         nonlocal last
         if isinstance(message, Notice) or time.monotonic() - last > _LOG_EVERY_S:
             last = time.monotonic()
-            print(_harmless(message), file=sys.stderr, flush=True)
+            print(printable(message), file=sys.stderr, flush=True)
 
     yield log
 
 
 def finish(good: bool) -> None:
     if not good:
-        raise typer.Exit(3)
+        raise typer.Exit(SPEC_MISSED)
