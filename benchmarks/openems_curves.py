@@ -25,7 +25,7 @@ def main() -> None:
     ):
         script = pocket_script(iris_pocket(GUIDES_MM, thickness_mm, width_mm), kind, F_GHZ, duration_ns=2)
         k, inverse_qe, loading_mm, _ = iris_figures(
-            run_script(python, script, 1, silent)[1][index], F_GHZ[index], GUIDES_MM
+            run_script(python, script, 1, silent).s[index], F_GHZ[index], GUIDES_MM
         )
         curve = stored_family(kind).at(F_GHZ[index], thickness_mm)
         ours, theirs = (

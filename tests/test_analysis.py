@@ -9,8 +9,9 @@ import pytest
 from support import run, spec
 
 import wgdesign
-from wgdesign._analysis.openems_run import compare_solvers, find_python, run_script
+from wgdesign._analysis.openems_run import find_python, run_script
 from wgdesign._analysis.power import peak_field
+from wgdesign._analysis.verification import compare_solvers
 from wgdesign._common.progress import silent
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
 from wgdesign._design.design import part_of, sweeps_of
@@ -93,7 +94,7 @@ def test_openems_sees_the_air_and_a_screw(openems_python):
     """As differences between runs on a plain guide, so that the mesh's own error, which is larger, cancels."""
     f_ghz = np.linspace(9.5, 10.5, 5)
     pockets = [straight_guide(), straight_guide(index=1.00032), straight_guide(posts=(Post(0, 1.5, 3.0),))]
-    vacuum, air, screw = (run_script(openems_python, pocket_script(p, "", f_ghz, 2), 0.5, silent)[1] for p in pockets)
+    vacuum, air, screw = (run_script(openems_python, pocket_script(p, "", f_ghz, 2), 0.5, silent).s for p in pockets)
     added_rad = -40 * (phase_constant(f_ghz, 22.86, 1.00032) - phase_constant(f_ghz, 22.86))
     assert np.angle(air[:, 1, 0] / vacuum[:, 1, 0]) == pytest.approx(added_rad, rel=0.1)
     assert np.abs(screw[:, 0, 0]) == pytest.approx(np.abs(solve(pockets[2], 10).response.s(f_ghz)[:, 0, 0]), rel=0.25)

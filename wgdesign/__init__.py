@@ -11,8 +11,8 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.version import VERSION
 
 if TYPE_CHECKING:
-    from wgdesign._analysis.openems_run import Verification
     from wgdesign._analysis.tolerance import Tolerances, tolerance
+    from wgdesign._analysis.verification import Verification
     from wgdesign._bench.advice import tune
     from wgdesign._bench.result import Tuning
     from wgdesign._design.design import Design
@@ -48,7 +48,7 @@ _HOMES = {
     "_design.verdict": ("Verdict",),
     "_store.reading": ("load_design",),
     "_analysis.tolerance": ("Tolerances", "tolerance"),
-    "_analysis.openems_run": ("Verification",),
+    "_analysis.verification": ("Verification",),
     "_measurement.measurement": ("Measurement",),
     "_measurement.reader": ("read_measurement",),
     "_diagnosis.comparison": ("Comparison", "compare"),

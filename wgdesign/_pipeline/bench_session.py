@@ -17,7 +17,7 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._report.bench import bench_page
+from wgdesign._report.bench_page import bench_page
 from wgdesign._store.folder import publishing
 
 TUNING_PAGE = "tune.html"

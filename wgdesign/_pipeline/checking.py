@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from wgdesign._analysis.openems_run import Verification, compare_solvers, find_python, run_script
+from wgdesign._analysis.openems_run import find_python, run_script
+from wgdesign._analysis.verification import Verification, compare_solvers
 from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
@@ -16,7 +17,10 @@ from wgdesign._store.folder import publishing, require_writable
 from wgdesign._store.reading import load_design
 from wgdesign._store.record import design_path
 
-VERIFICATION_PAGE, _OPENEMS_RESULT, COMPARISON_PAGE = "verify.html", "openems/openems.s2p", "compare.html"
+VERIFICATION_PAGE = "verify.html"
+COMPARISON_PAGE = "compare.html"
+_OPENEMS_RESULT = "openems/openems.s2p"
+_COARSEST, _FINEST = 0.2, 4
 
 
 def verify(
@@ -39,19 +43,22 @@ def verify(
     Raises:
         InputError: openEMS is missing or fails, or the design cannot be read.
     """
-    refine, python = as_number("refine", refine), None if python is None else str(as_path(python, "python"))
-    design, folder = load_design(folder), design_path(folder).parent
-    if not 0.2 <= refine <= 4:
-        raise InputError("refine: must be from 0.2 to 4; the run time grows as its cube")
+    refine = as_number("refine", refine)
+    if python is not None:
+        python = str(as_path(python, "python"))
+    design = load_design(folder)
+    folder = design_path(folder).parent
+    if not _COARSEST <= refine <= _FINEST:
+        raise InputError(f"refine: must be from {_COARSEST} to {_FINEST}; the run time grows as its cube")
     python = find_python(python)
     require_writable(folder, [VERIFICATION_PAGE, _OPENEMS_RESULT], force)
-    text, openems = run_script(python, openems_script(design), refine, progress)
+    run = run_script(python, openems_script(design), refine, progress)
     f_ghz = sweeps_of(design).near_ghz
-    result = compare_solvers(f_ghz, part_of(design).lossless.s(f_ghz), openems)
+    result = compare_solvers(f_ghz, part_of(design).lossless.s(f_ghz), run.s)
     with publishing(folder, force=force) as stage:
         (stage / _OPENEMS_RESULT).parent.mkdir()
-        (stage / _OPENEMS_RESULT).write_text(text, encoding="utf-8")
-        (stage / VERIFICATION_PAGE).write_text(verification_page(design, result, openems), encoding="utf-8")
+        (stage / _OPENEMS_RESULT).write_text(run.touchstone, encoding="utf-8")
+        (stage / VERIFICATION_PAGE).write_text(verification_page(design, result, run.s), encoding="utf-8")
     return result
 
 

@@ -1,42 +1,67 @@
 """Zoomable charts, as Plotly's own JSON. Only its script is used, so its Python package is never loaded."""
 
 import html
+import math
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import distribution
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wgdesign._common.ports import THROUGH, SignalPath
 from wgdesign._common.units import Array, loss_db
-from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
+from wgdesign._design.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of
+from wgdesign._layout.dimensions import width_of
 from wgdesign._measurement.figures import group_delay_ns
-from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends
-from wgdesign._requirements.rules import real_requirements_of, requirements_of
+from wgdesign._report.masks import floor_db, mask_lines
+from wgdesign._requirements.requirements import Quantity
+from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.model import Spec
 
 Chart = dict[str, Any]
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")  # safe for colour-blind eyes
+BLUE, RED, GREEN, PINK, ORANGE, SKY_BLUE, _ = COLOURS
 GREY = "#888888"
+_BLACK = "#000000"
 _MOST_POINTS = 5000
+_MOST_DELAY_POINTS = 1000  # closer points would show mostly noise
+_PASSING = 0.4  # of the largest |S21|: where less passes, the phase jumps at every notch
+_WINDOW_POINTS = 401
+_WEAK_COUPLING = 1e-3
+
+
+class AtTemperature(NamedTuple):
+    label: str
+    f_ghz: Array
+    s: Array
 
 
 @cache
 def plotly_script() -> str:
-    return Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js"))).read_text(
-        encoding="utf-8"
-    )
+    path = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
+    return Path(str(path)).read_text(encoding="utf-8")
+
+
+def _json_numbers(values: ArrayLike) -> list[float | None]:
+    """No more points or digits than a chart can show. JSON has no NaN."""
+    numbers = np.asarray(values, float)
+    step = max(math.ceil(len(numbers) / _MOST_POINTS), 1)
+    return [None if math.isnan(value) else float(f"{value:.7g}") for value in numbers[::step].tolist()]
 
 
 def line(name: str, x: ArrayLike, y: ArrayLike, colour: str, dash: str = "solid", **more: Any) -> Chart:
     """NaN breaks the line. Plotly reads tags in names, so they are escaped."""
-    step = max(-(-np.size(x) // _MOST_POINTS), 1)
-    xs, ys = (
-        [None if v != v else float(f"{v:.7g}") for v in np.asarray(part, float)[::step].tolist()] for part in (x, y)
-    )
-    style = {"color": colour, "dash": dash, "width": 1.5}
-    return {"name": html.escape(name, quote=False), "x": xs, "y": ys, "mode": "lines", "line": style, **more}
+    return {
+        "name": html.escape(name, quote=False),
+        "x": _json_numbers(x),
+        "y": _json_numbers(y),
+        "mode": "lines",
+        "line": {"color": colour, "dash": dash, "width": 1.5},
+        **more,
+    }
 
 
 def chart(title: str, traces: list[Chart], x_title: str, y_title: str, **y_axis: Any) -> Chart:
@@ -50,117 +75,96 @@ def chart(title: str, traces: list[Chart], x_title: str, y_title: str, **y_axis:
 
 def magnitudes(name: str, f_ghz: Array, s: Array, colour: str, **more: Any) -> list[Chart]:
     """|S21| solid and |S11| dotted, under one legend entry. A trace that is all zero was not measured."""
-    pairs = [(s[:, 1, 0], s[:, 0, 1], "solid"), (s[:, 0, 0], s[:, 1, 1], "dot")]
-    return [
-        line(
-            name,
-            f_ghz,
-            -loss_db(trace),
-            colour,
-            dash,
-            legendgroup=html.escape(name),
-            showlegend=dash == "solid",
-            **more,
-        )
-        for forward, reverse, dash in pairs
-        if (trace := forward if forward.any() else reverse).any()
-    ]
-
-
-def mask_lines(spec: Spec) -> dict[Quantity, tuple[Array, Array]]:
-    """For each quantity in dB, frequencies and the limit on S there, at the stated bands; NaN between them."""
-    requirements, lines = requirements_of(spec), {}
-    for quantity in (Quantity.RETURN_LOSS, Quantity.INSERTION_LOSS, Quantity.REJECTION):
-        pieces = [np.zeros((2, 0))]
-        for limit in requirements.of(quantity):
-            f_ghz = crowded_at_the_ends(limit.stated_ghz, 101 if limit.level is None else 2)
-            level = requirements.level(limit, f_ghz)
-            pieces += [np.array([f_ghz, np.where(level > 0, -level, np.nan)]), np.full((2, 1), np.nan)]
-        f_ghz, limit_db = np.concatenate(pieces, axis=1)
-        lines[quantity] = f_ghz, limit_db
+    lines = []
+    for element, dash in ((SignalPath.transmission, "solid"), (SignalPath.input_reflection, "dot")):
+        trace = element(THROUGH, s)
+        if not trace.any():
+            trace = element(THROUGH.reversed, s)
+        if trace.any():
+            legend = {"legendgroup": html.escape(name), "showlegend": dash == "solid"}
+            lines.append(line(name, f_ghz, -loss_db(trace), colour, dash, **legend, **more))
     return lines
 
 
-def floor_db(spec: Spec) -> float:
-    """The bottom of a plot: below the deepest limit."""
-    return -max(50, spec.return_loss_db + 20, *(table.rejection_db + 15 for table in spec.stopband))
-
-
-def hot_and_cold(design: Design) -> list[tuple[str, Array, Array]]:
-    """(label, frequencies, S) of the real part at each end of its temperature range, unless that is 20 C."""
+def hot_and_cold(design: Design) -> list[AtTemperature]:
+    """The real part at each end of its temperature range, unless that is 20 C. It is the drawn one, rescaled."""
+    part = part_of(design)
     f_ghz = sweeps_of(design).full_ghz
-    s = part_of(design).response.s(f_ghz)
-    ends = dict(
-        zip(
-            design.spec.environment.temperature_c,
-            [
-                part_of(design).condition.at(c).growth(design.spec.hardware.metal.expansion_ppm_per_k)
-                for c in design.spec.environment.temperature_c
-            ],
-            strict=True,
-        )
-    )
-    return [(f"{celsius:g} C", f_ghz / size, s) for celsius, size in ends.items() if size != 1]
+    s = part.response.s(f_ghz)
+    ends = []
+    for celsius in dict.fromkeys(design.spec.environment.temperature_c):
+        growth = part.under(part.condition.at(celsius)).growth
+        if growth != 1:
+            ends.append(AtTemperature(f"{celsius:g} C", f_ghz / growth, s))
+    return ends
 
 
-def response_chart(design: Design, traces: list[Chart]) -> Chart:
+def response_chart(spec: Spec, traces: list[Chart]) -> Chart:
     limits = [
-        line("mask", *levels, "#000000", "dash", legendgroup="mask", showlegend=quantity == Quantity.RETURN_LOSS)
-        for quantity, levels in mask_lines(design.spec).items()
+        line("mask", *mask, _BLACK, "dash", legendgroup="mask", showlegend=quantity == Quantity.RETURN_LOSS)
+        for quantity, mask in mask_lines(spec).items()
     ]
-    return chart("Response: S21 solid, S11 dotted", traces + limits, "GHz", "dB", range=[floor_db(design.spec), 2])
+    return chart("Response: S21 solid, S11 dotted", traces + limits, "GHz", "dB", range=[floor_db(spec), 2])
 
 
 def delay_windows(design: Design) -> list[Chart]:
     """A limit on the delay's variation, drawn as a ceiling above each band's least delay."""
     lines: list[Chart] = []
     for limit in real_requirements_of(design.spec).of(Quantity.DELAY_VARIATION):
-        f_ghz = np.linspace(*limit.judged_ghz, 401)
-        top_ns = group_delay_ns(f_ghz, part_of(design).response.s(f_ghz)[:, 1, 0]).min() + limit.level
-        lines.append(line("limit", limit.stated_ghz, [top_ns, top_ns], "#000000", "dash", showlegend=not lines))
+        f_ghz = np.linspace(*limit.judged_ghz, _WINDOW_POINTS)
+        delays_ns = group_delay_ns(f_ghz, limit.path.transmission(part_of(design).response.s(f_ghz)))
+        top_ns = delays_ns.min() + limit.level
+        lines.append(line("limit", limit.stated_ghz, [top_ns, top_ns], _BLACK, "dash", showlegend=not lines))
     return lines
 
 
 def delay_line(name: str, f_ghz: Array, s21: Array, colour: str) -> Chart:
-    """Left out where little passes, since the phase jumps at every notch."""
-    step = max(len(f_ghz) // 1000, 1)
-    f_ghz, s21 = f_ghz[::step], s21[::step]
-    return line(
-        name, f_ghz, np.where(np.abs(s21) > 0.4 * np.abs(s21).max(), group_delay_ns(f_ghz, s21), np.nan), colour
-    )
+    step = max(len(f_ghz) // _MOST_DELAY_POINTS, 1)
+    f_ghz = f_ghz[::step]
+    s21 = s21[::step]
+    is_passing = np.abs(s21) > _PASSING * np.abs(s21).max()
+    return line(name, f_ghz, np.where(is_passing, group_delay_ns(f_ghz, s21), np.nan), colour)
+
+
+def _without_twins(irises: Iterable[IrisOnCurve]) -> list[IrisOnCurve]:
+    distinct: dict[tuple[str, float, float], IrisOnCurve] = {}
+    for iris in irises:
+        point = iris.point
+        distinct.setdefault((point.kind, round(point.width_mm, 3), round(point.frequency_ghz, 4)), iris)
+    return list(distinct.values())
+
+
+def _marker(iris: IrisOnCurve, width_mm: float, symbol: str, colour: str) -> Chart:
+    widths_mm, couplings = np.transpose(iris.curve)
+    coupling = np.exp(np.interp(width_mm, widths_mm, np.log(couplings)))
+    style = {"mode": "markers", "marker": {"symbol": symbol, "size": 9, "color": colour}, "showlegend": False}
+    return line(iris.point.iris, [width_mm], [coupling], colour, legendgroup=iris.point.iris) | style
 
 
 def calibration_chart(design: Design) -> Chart:
     """Each iris's curve at its own frequency and thickness, with its calibrated and its final width."""
-    traces, seen = [], set()
-    for point, curve in origin_of(design).curve_points:
-        if (key := (point.kind, round(point.width_mm, 3), round(point.frequency_ghz, 4))) in seen:
-            continue  # a mirror twin
-        seen.add(key)
-        colour, (widths, couplings) = COLOURS[len(seen) % len(COLOURS)], np.transpose(curve)
-        group: Chart = {"legendgroup": point.iris}
-        traces.append(line(f"{point.iris} ({point.kind.replace('_', ' ')})", widths, couplings, colour, **group))
-        for symbol, width_mm in (
-            ("circle-open", point.width_mm),
-            ("circle", design.dimensions_mm.get(f"{point.iris}.width")),
-        ):
-            if width_mm:
-                coupling = np.exp(np.interp(width_mm, widths, np.log(couplings)))
-                marker: Chart = {
-                    "mode": "markers",
-                    "marker": {"symbol": symbol, "size": 9, "color": colour},
-                    "showlegend": False,
-                }
-                traces.append(line(point.iris, [width_mm], [coupling], colour, **group) | marker)
-    lowest = np.log10(min((trace["y"][0] for trace in traces if "marker" in trace), default=1e-3)) - 1
-    title = "Irises on their calibration curves: open circles as calibrated, filled as drawn"
+    part = part_of(design)
+    sizes_mm = part.layout.by_dimension(part.sizes_mm)
+    drawn_widths_mm = {iris.name: sizes_mm.get(width_of(iris)) for iris in part.plan.irises}
+    traces = []
+    for number, iris in enumerate(_without_twins(origin_of(design).curve_points), start=1):
+        point = iris.point
+        colour = COLOURS[number % len(COLOURS)]
+        widths_mm, couplings = np.transpose(iris.curve)
+        name = f"{point.iris} ({point.kind.replace('_', ' ')})"
+        traces.append(line(name, widths_mm, couplings, colour, legendgroup=point.iris))
+        traces.append(_marker(iris, point.width_mm, "circle-open", colour))
+        drawn_mm = drawn_widths_mm.get(point.iris)
+        if drawn_mm:
+            traces.append(_marker(iris, drawn_mm, "circle", colour))
+    weakest = min((trace["y"][0] for trace in traces if "marker" in trace), default=_WEAK_COUPLING)
     return chart(
-        title,
+        "Irises on their calibration curves: open circles as calibrated, filled as drawn",
         traces,
         "iris width, mm",
         "k, or 1/Qe at a port",
         type="log",
         exponentformat="power",
         dtick=1,
-        range=[lowest, 0],
+        range=[np.log10(weakest) - 1, 0],
     )

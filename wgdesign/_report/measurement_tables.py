@@ -1,7 +1,7 @@
 """Comparisons and extractions as tables of text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,15 +11,21 @@ from wgdesign._diagnosis.diagnosis import Diagnosis
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
 from wgdesign._extraction.extraction import Extraction
 from wgdesign._measurement.figures import BandFigures, Notch
-from wgdesign._report.tables import figure, mark
+from wgdesign._report.tables import figure, mark, requirement_name
+
+_MHZ_FROM_GHZ = 0.02  # a fitted range wider than this gives detuning in MHz,
+_KHZ_FROM_GHZ = 5e-5  # and one wider than this in kHz
 
 
 def _figures(band: BandFigures) -> list[str]:
-    losses = (band.insertion_loss_db, band.return_loss_db, band.group_delay_ns)
+    low_ghz, high_ghz = band.edges_ghz
     return [
-        *(figure(edge, ".4f") for edge in band.edges_ghz),
+        figure(low_ghz, ".4f"),
+        figure(high_ghz, ".4f"),
         figure(band.bandwidth_mhz, ".1f"),
-        *(figure(v, ".2f") for v in losses),
+        figure(band.insertion_loss_db, ".2f"),
+        figure(band.return_loss_db, ".2f"),
+        figure(band.group_delay_ns, ".2f"),
     ]
 
 
@@ -27,77 +33,77 @@ def _notch(notch: Notch | None) -> str:
     return f"{notch.frequency_ghz:.4f} GHz, {notch.depth_db:.1f} dB" if notch else "-"
 
 
+def _limit_row(limit: MeasuredLimit) -> list[str]:
+    name = requirement_name(limit.quantity, limit.low_ghz, limit.high_ghz)
+    finding = limit.finding
+    if finding is None:
+        return [name, "-", "-", limit.status]
+    required = f"{finding.required:.4g} {limit.quantity.unit}" if finding.required > 0 else "-"
+    worst = f"at least {finding.worst:.0f}" if limit.at_least else f"{finding.worst:.2f}"
+    return [name, required, worst, limit.status]
+
+
 def measured_limit_table(limits: Sequence[MeasuredLimit]) -> Table:
-    rows = []
-    for limit in limits:
-        name, found = f"{limit.quantity.capitalize()}, {limit.low_ghz:.5g} to {limit.high_ghz:.5g} GHz", limit.finding
-        required = f"{found.required:.4g} {limit.quantity.unit}" if found and found.required > 0 else "-"
-        worst = (
-            f"at least {found.worst:.0f}" if found and limit.at_least else figure(found.worst if found else None, ".2f")
-        )
-        rows.append([name, required, worst, limit.status])
+    rows = [_limit_row(limit) for limit in limits]
     return Table("Limits, allowing for temperature", ["Requirement", "Limit", "Worst", "Result"], rows)
 
 
 def _band_tables(result: Comparison) -> list[Table]:
-    rows, verdicts = [], []
+    verdicts = []
+    figures = []
     for number, band in enumerate(result.bands, start=1):
-        sources = {"measured": band.measured, "predicted": band.predicted, "ideal": band.ideal}
-        rows += [[f"{number} {source}", *_figures(figures)] for source, figures in sources.items()]
         verdicts.append([f"{band.low_ghz:g} to {band.high_ghz:g}", figure(band.shift_mhz, "+.1f"), mark(band.passed)])
-    gaps = [
+        figures.append([f"{number} measured", *_figures(band.measured)])
+        figures.append([f"{number} predicted", *_figures(band.predicted)])
+        figures.append([f"{number} ideal", *_figures(band.ideal)])
+    stopbands = [
         [
-            f"{gap.low_ghz:.5g} to {gap.high_ghz:.5g}",
-            *map(_notch, (gap.measured_notch, gap.predicted_notch)),
-            figure(gap.margin_db, "+.1f"),
-            "-" if gap.margin_db is None else mark(gap.passed),
+            f"{band.low_ghz:.5g} to {band.high_ghz:.5g}",
+            _notch(band.measured_notch),
+            _notch(band.predicted_notch),
+            figure(band.margin_db, "+.1f"),
+            "-" if band.margin_db is None else mark(band.passed),
         ]
-        for gap in result.stopbands
+        for band in result.stopbands
     ]
+    figure_headings = ["Band", "Low, GHz", "High, GHz", "MHz", "IL, dB", "RL, dB", "ns"]
     return [
         measured_limit_table(result.limits),
         Table("Passbands", ["GHz", "Shift, MHz", "Result"], verdicts),
-        Table(
-            "3 dB edges, worst losses and mid-band delay",
-            ["Band", "Low, GHz", "High, GHz", "MHz", "IL, dB", "RL, dB", "ns"],
-            rows,
-        ),
-        Table("Stopbands", ["GHz", "Notch", "Predicted notch", "Margin, dB", "Result"], gaps),
+        Table("3 dB edges, worst losses and mid-band delay", figure_headings, figures),
+        Table("Stopbands", ["GHz", "Notch", "Predicted notch", "Margin, dB", "Result"], stopbands),
     ]
 
 
-def _diagnosis_tables(found: Diagnosis) -> list[Table]:
+def _named_rows(values: Mapping[str, float], form: str) -> list[list[str]]:
+    return [[name, format(value, form)] for name, value in values.items()]
+
+
+def _diagnosis_tables(diagnosis: Diagnosis) -> list[Table]:
+    lines_mm = diagnosis.port_lines_mm
     facts = [
-        ["Misfit of the full-wave model, rms", figure(found.rms_error, ".4f")],
-        ["Port lines removed, mm", "{:.2f} and {:.2f}".format(*found.port_lines_mm) if found.port_lines_mm else "-"],
-        ["Unloaded Q", figure(found.unloaded_q, ".0f")],
-        ["Effective conductivity, S/m", figure(found.conductivity_s_per_m, ".3g")],
+        ["Misfit of the full-wave model, rms", figure(diagnosis.rms_error, ".4f")],
+        ["Port lines removed, mm", "{:.2f} and {:.2f}".format(*lines_mm) if lines_mm else "-"],
+        ["Unloaded Q", figure(diagnosis.unloaded_q, ".0f")],
+        ["Effective conductivity, S/m", figure(diagnosis.conductivity_s_per_m, ".3g")],
     ]
-    columns = (found.equivalent_uncertainties_mm, found.uncertainties_mm, found.second_cut_mm)
     errors = [
-        [name, f"{error:+.4f}", *(f"{column[name]:.4f}" for column in columns)]
-        for name, error in found.dimension_errors_mm.items()
+        [
+            name,
+            f"{error_mm:+.4f}",
+            f"{diagnosis.equivalent_uncertainties_mm[name]:.4f}",
+            f"{diagnosis.uncertainties_mm[name]:.4f}",
+            f"{diagnosis.second_cut_mm[name]:.4f}",
+        ]
+        for name, error_mm in diagnosis.dimension_errors_mm.items()
     ]
+    error_headings = ["Name", "Built - drawn", "+-", "+- as this dimension's own", "Ask for in a second cut"]
     tables = [
         Table("Diagnosis", ["Figure", "Value"], facts),
-        Table(
-            "Detuning from the prediction",
-            ["Resonator", "MHz"],
-            [[n, f"{v:+.2f}"] for n, v in found.detuning_mhz.items()],
-        ),
-        Table(
-            "Coupling errors", ["Between", "%"], [[n, f"{v:+.2f}"] for n, v in found.coupling_errors_percent.items()]
-        ),
-        Table(
-            "Equivalent errors, mm: they have the effect of all the part's own",
-            ["Name", "Built - drawn", "+-", "+- as this dimension's own", "Ask for in a second cut"],
-            errors,
-        ),
-        Table(
-            "Mean error of mirror twins",
-            ["Name", "mm"],
-            [[n, f"{v:+.3f}"] for n, v in found.twin_mean_errors_mm.items()],
-        ),
+        Table("Detuning from the prediction", ["Resonator", "MHz"], _named_rows(diagnosis.detuning_mhz, "+.2f")),
+        Table("Coupling errors", ["Between", "%"], _named_rows(diagnosis.coupling_errors_percent, "+.2f")),
+        Table("Equivalent errors, mm: they have the effect of all the part's own", error_headings, errors),
+        Table("Mean error of mirror twins", ["Name", "mm"], _named_rows(diagnosis.twin_mean_errors_mm, "+.3f")),
     ]
     return [table for table in tables if table.rows]
 
@@ -118,40 +124,59 @@ def units_table(results: Sequence[Comparison]) -> Table:
     """Several units or tuning steps side by side."""
     rows = [["Result", *(mark(result.passed) for result in results)]]
     for number, bands in enumerate(zip(*(result.bands for result in results), strict=True), start=1):
-        rows.append(
-            [f"Band {number} return loss, dB", *(figure(band.measured.return_loss_db, ".2f") for band in bands)]
-        )
-        rows.append([f"Band {number} shift, MHz", *(figure(band.shift_mhz, "+.1f") for band in bands)])
-    errors = [result.diagnosis.dimension_errors_mm for result in results]
-    rows += [[f"{name}, mm", *(figure(unit.get(name), "+.4f") for unit in errors)] for name in max(errors, key=len)]
+        return_losses = [figure(band.measured.return_loss_db, ".2f") for band in bands]
+        shifts = [figure(band.shift_mhz, "+.1f") for band in bands]
+        rows.append([f"Band {number} return loss, dB", *return_losses])
+        rows.append([f"Band {number} shift, MHz", *shifts])
+    errors_by_unit = [result.diagnosis.dimension_errors_mm for result in results]
+    for name in max(errors_by_unit, key=len):
+        rows.append([f"{name}, mm", *(figure(errors_mm.get(name), "+.4f") for errors_mm in errors_by_unit)])
     return Table("Side by side", ["", *(result.measurement.name for result in results)], rows)
 
 
+def _detuning_unit(range_ghz: float) -> tuple[str, float]:
+    """Its name, and how many make a MHz."""
+    if range_ghz > _MHZ_FROM_GHZ:
+        return "MHz", 1.0
+    if range_ghz > _KHZ_FROM_GHZ:
+        return "kHz", 1e3
+    return "Hz", 1e6
+
+
+def _matrix_table(result: Extraction) -> Table:
+    """What the data cannot see is left out."""
+    low_ghz, high_ghz = result.fitted_ghz
+    unit, per_mhz = _detuning_unit(high_ghz - low_ghz)
+    detuning_mhz = dict(enumerate(result.detuning_mhz, start=1))
+    unseen = {resonator for resonator, mhz in detuning_mhz.items() if mhz is None}
+    names = ["S", *map(str, detuning_mhz), "L"]
+    is_shown = np.triu((result.matrix != 0) | (result.target_matrix != 0))
+    is_shown[list(detuning_mhz), list(detuning_mhz)] = True
+    rows = []
+    for i, j in np.argwhere(is_shown).tolist():
+        entry = f"{names[i]}-{names[j]}"
+        target = f"{result.target_matrix[i, j]:+.4f}"
+        if i in unseen or j in unseen:
+            rows.append([entry, "not seen", target, "-", ""])
+            continue
+        detuning = f"{per_mhz * (detuning_mhz.get(i) or 0):+.2f}" if i == j else ""
+        rows.append([entry, f"{result.matrix[i, j]:+.4f}", target, f"{result.offsets[i, j]:+.4f}", detuning])
+    return Table("Folded coupling matrix", ["Entry", "Found", "Target", "Offset", f"Detuning, {unit}"], rows)
+
+
 def extraction_tables(result: Extraction) -> list[Table]:
-    """Frequencies have as many digits as the filter's width needs. What the data cannot see is left out."""
-    size, (low, high) = len(result.matrix), result.fitted_ghz
-    names, digits = ["S", *map(str, range(1, size - 1)), "L"], 4 + max(round(math.log10(high / (high - low))), 1)
-    unit, per_mhz = ("MHz", 1.0) if high - low > 0.02 else ("kHz", 1e3) if high - low > 5e-5 else ("Hz", 1e6)
-    unseen = {number for number, mhz in enumerate(result.detuning_mhz, start=1) if mhz is None}
-    entries = []
-    shown = np.triu((result.matrix != 0) | (result.target_matrix != 0))
-    resonators = np.arange(1, size - 1)
-    shown[resonators, resonators] = True
-    for i, j in np.argwhere(shown).tolist():
-        found, target, offset = (f"{m[i, j]:+.4f}" for m in (result.matrix, result.target_matrix, result.offsets))
-        if {i, j} & unseen:
-            entries.append([f"{names[i]}-{names[j]}", "not seen", target, "-", ""])
-        else:
-            detuning = f"{per_mhz * (result.detuning_mhz[i - 1] or 0):+.2f}" if i == j else ""
-            entries.append([f"{names[i]}-{names[j]}", found, target, offset, detuning])
+    """Frequencies have as many digits as the filter's width needs."""
+    low_ghz, high_ghz = result.fitted_ghz
+    digits = 4 + max(round(math.log10(high_ghz / (high_ghz - low_ghz))), 1)
+
+    def listed(zeros_ghz: Sequence[float]) -> str:
+        return ", ".join(f"{zero_ghz:.{digits}g}" for zero_ghz in zeros_ghz) or "-"
+
     facts = [
         ["Unloaded Q", figure(result.unloaded_q, ".0f")],
         ["Fit error in |S11| and |S21|, rms", f"{result.rms_error:.4f}"],
-        ["Fitted range, GHz", f"{low:.{digits}g} to {high:.{digits}g}"],
-        ["Zeros on the axis, GHz", ", ".join(f"{zero:.{digits}g}" for zero in result.zeros_ghz) or "-"],
-        ["The target's, GHz", ", ".join(f"{zero:.{digits}g}" for zero in result.target_zeros_ghz) or "-"],
+        ["Fitted range, GHz", f"{low_ghz:.{digits}g} to {high_ghz:.{digits}g}"],
+        ["Zeros on the axis, GHz", listed(result.zeros_ghz)],
+        ["The target's, GHz", listed(result.target_zeros_ghz)],
     ]
-    return [
-        Table("Folded coupling matrix", ["Entry", "Found", "Target", "Offset", f"Detuning, {unit}"], entries),
-        Table("Fit", ["Figure", "Value"], facts),
-    ]
+    return [_matrix_table(result), Table("Fit", ["Figure", "Value"], facts)]

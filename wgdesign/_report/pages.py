@@ -2,101 +2,94 @@
 
 import base64
 from collections.abc import Mapping, Sequence
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from wgdesign._analysis.openems_run import Verification
+from wgdesign._analysis.verification import Verification
+from wgdesign._common.ports import THROUGH
 from wgdesign._common.tables import Table
 from wgdesign._common.templates import render
-from wgdesign._common.units import Array
+from wgdesign._common.units import Array, inside
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._design.statements import choice_line, is_sound, statements
 from wgdesign._diagnosis.comparison import Comparison
-from wgdesign._layout.plan import Role
-from wgdesign._measurement.measurement import transmission
+from wgdesign._measurement.measurement import at_points, transmission
 from wgdesign._report import charts, tables
-from wgdesign._report.charts import COLOURS, GREY
+from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
 from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
+from wgdesign._report.topology import coupling_diagram
 from wgdesign._spec.derived import is_by_order
 from wgdesign._store.tables import dimension_rows
 from wgdesign._synthesis.circuit import ideal_s
 from wgdesign._synthesis.summary import k_matrix_table, section_table
+
+_HIDDEN = "legendonly"  # until its name is clicked
 
 
 def _page(template: str, design: Design, **values: Any) -> str:
     return render("_report", f"{template}.html.jinja", name=design.spec.name, plotly=charts.plotly_script(), **values)
 
 
-def _topology(design: Design) -> dict[str, Any]:
-    """Nodes on a grid, placed as their cavities are, and each coupling as a link, labelled where the matrix has it."""
-    plan, k, step = part_of(design).plan, design.synthesis.k_matrix, np.array([115, -70])
-    places = {plan.cavities[0]: np.zeros(2)}
-    for iris in plan.irises:
-        skipped = iris.child.role == Role.LEAD
-        places.setdefault(iris.child, places[iris.parent] + iris.sign * np.eye(2)[iris.normal] * step * (not skipped))
-    nodes = [(cavity, places[cavity]) for cavity in plan.cavities if cavity.role not in (Role.LEAD, Role.BRIDGE)]
-    at = {cavity.name: place for cavity, place in nodes}
-    if plan.has(Role.POLE):  # the folded matrix has the same response, but other couplings
-        links = [(iris.parent.name, iris.child.name, " ") for iris in plan.irises]
-    else:
-        links = [(f"R{i + 1}", f"R{j + 1}", f"{k[i, j]:.4f}") for i, j in np.argwhere(np.triu(k, 1))]
-        ends = zip(("P1", "P2"), ("R1", f"R{plan.arrangement.order}"), design.synthesis.qe, strict=True)
-        links += [(port, end, f"Qe {qe:.4g}") for port, end, qe in ends]
-    corner = np.min(list(at.values()), axis=0) - 45
-    return {
-        "box": (*corner, *(np.max(list(at.values()), axis=0) + 45 - corner)),
-        "nodes": [
-            (cavity.name, *place, cavity.role in (Role.BRANCH, Role.POLE), cavity.feeds) for cavity, place in nodes
-        ],
-        "links": [(*at[first], *at[second], label) for first, second, label in links],
-    }
+class _Section(NamedTuple):
+    title: str
+    remarks: Sequence[str]
+    tables: Sequence[Table]
 
 
 def _response_traces(design: Design, label: str) -> list[charts.Chart]:
-    f_ghz, part = sweeps_of(design).full_ghz, part_of(design)
+    part = part_of(design)
+    f_ghz = sweeps_of(design).full_ghz
     # What the verdict does not rest on starts hidden, so that it does not cover what it does.
-    aside = "legendonly" if not is_by_order(design.spec) else True
-    traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY, visible=aside)
+    lossless_shown = True if is_by_order(design.spec) else _HIDDEN
+    traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY, visible=lossless_shown)
     if design.calibrated:
         start = part_of(design.calibrated).lossless.s(f_ghz)
-        traces += charts.magnitudes("calibrated", f_ghz, start, COLOURS[3], opacity=0.6, visible="legendonly")
-    traces += charts.magnitudes(
-        f"{label.lower()}, perfect walls", f_ghz, part.lossless.s(f_ghz), COLOURS[2], visible=aside
-    )
-    traces += charts.magnitudes("real walls, 20 C", f_ghz, part.response.s(f_ghz), COLOURS[0])
-    for (name, shifted_ghz, s), colour in zip(charts.hot_and_cold(design), (COLOURS[5], COLOURS[1]), strict=False):
-        traces += charts.magnitudes(f"real walls, {name}", shifted_ghz, s, colour)
+        traces += charts.magnitudes("calibrated", f_ghz, start, PINK, opacity=0.6, visible=_HIDDEN)
+    lossless_name = f"{label.lower()}, perfect walls"
+    traces += charts.magnitudes(lossless_name, f_ghz, part.lossless.s(f_ghz), GREEN, visible=lossless_shown)
+    traces += charts.magnitudes("real walls, 20 C", f_ghz, part.response.s(f_ghz), BLUE)
+    for end, colour in zip(charts.hot_and_cold(design), (SKY_BLUE, RED), strict=False):
+        traces += charts.magnitudes(f"real walls, {end.label}", end.f_ghz, end.s, colour)
     return traces
 
 
-def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
-    f_ghz, synthesis, hardware = sweeps_of(design).near_ghz, design.synthesis, design.spec.hardware
+def _delay_chart(design: Design) -> charts.Chart:
+    f_ghz = sweeps_of(design).near_ghz
     delays = [
-        charts.delay_line("ideal", f_ghz, ideal_s(synthesis, f_ghz)[:, 1, 0], GREY),
-        charts.delay_line("real walls", f_ghz, part_of(design).response.s(f_ghz)[:, 1, 0], COLOURS[0]),
+        charts.delay_line("ideal", f_ghz, THROUGH.transmission(ideal_s(design.synthesis, f_ghz)), GREY),
+        charts.delay_line("real walls", f_ghz, THROUGH.transmission(part_of(design).response.s(f_ghz)), BLUE),
         *charts.delay_windows(design),
     ]
+    return charts.chart("Group delay, flange to flange", delays, "GHz", "ns", rangemode="tozero")
+
+
+def _dimensions_table(design: Design) -> Table:
     rows = [
-        [name, f"{mm:.4f}", tables.figure(start_mm, ".4f"), meaning]
-        for name, mm, start_mm, meaning in dimension_rows(design)
+        [name, f"{size_mm:.4f}", tables.figure(calibrated_mm, ".4f"), meaning]
+        for name, size_mm, calibrated_mm, meaning in dimension_rows(design)
     ]
+    return Table("Dimensions", ["Name", "mm", "Calibrated, mm", "Meaning"], rows)
+
+
+def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
+    hardware = design.spec.hardware
+    plan = part_of(design).plan
     return _page(
         "report",
         design,
         passed=is_sound(design),
         headline=" ".join(statements(design)),
         remarks=(*design.verdict.shortfalls, *design.notes, *design.verdict.warnings),
-        summary=f"{hardware.guide.name}, {hardware.material}; {part_of(design).plan.arrangement}.",
+        summary=f"{hardware.guide.name}, {hardware.material}; {plan.arrangement}.",
         choice=choice_line(design) or "",
         verdict=tables.verdict_tables(design, label),
-        response=charts.response_chart(design, _response_traces(design, label)),
-        delay=charts.chart("Group delay, flange to flange", delays, "GHz", "ns", rangemode="tozero"),
-        topology=_topology(design),
-        section=section_table(synthesis),
-        matrix=k_matrix_table(synthesis),
+        response=charts.response_chart(design.spec, _response_traces(design, label)),
+        delay=_delay_chart(design),
+        topology=coupling_diagram(plan, design.synthesis),
+        section=section_table(design.synthesis),
+        matrix=k_matrix_table(design.synthesis),
         layout=base64.b64encode(layout_png).decode(),
-        dimensions=Table("Dimensions", ["Name", "mm", "Calibrated, mm", "Meaning"], rows),
+        dimensions=_dimensions_table(design),
         calibration=charts.calibration_chart(design),
         files=Table("Files", ["Name", "For"], list(files.items())),
     )
@@ -106,34 +99,35 @@ def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
     f_ghz = sweeps_of(design).full_ghz
     predicted = part_of(design).response.s(f_ghz)
     traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY)
-    traces += charts.magnitudes("predicted", f_ghz, predicted, COLOURS[0])
-    delays = [charts.delay_line("predicted", f_ghz, predicted[:, 1, 0], COLOURS[0])]
-    for number, data in enumerate(result.measurement for result in results):
-        colour, shown = COLOURS[1 + number % (len(COLOURS) - 1)], (data.f_ghz >= f_ghz[0]) & (data.f_ghz <= f_ghz[-1])
-        traces += charts.magnitudes(data.name, data.f_ghz[shown], data.s[shown], colour)
+    traces += charts.magnitudes("predicted", f_ghz, predicted, BLUE)
+    delays = [charts.delay_line("predicted", f_ghz, THROUGH.transmission(predicted), BLUE)]
+    sections = [_Section("All files", (), [units_table(results)])] if len(results) > 1 else []
+    other_colours = cycle(colour for colour in COLOURS if colour != BLUE)
+    for result, colour in zip(results, other_colours, strict=False):
+        data = at_points(result.measurement, inside(result.measurement.f_ghz, (f_ghz[0], f_ghz[-1])))
+        traces += charts.magnitudes(data.name, data.f_ghz, data.s, colour)
         if data.has_phase:
-            delays.append(charts.delay_line(data.name, data.f_ghz[shown], transmission(data)[shown], colour))
-    sections = [(r.measurement.name, (*r.warnings, *r.diagnosis.notes), comparison_tables(r)) for r in results]
-    if len(results) > 1:
-        sections.insert(0, ("All files", (), [units_table(results)]))
+            delays.append(charts.delay_line(data.name, data.f_ghz, transmission(data), colour))
+        sections.append(_Section(data.name, (*result.warnings, *result.diagnosis.notes), comparison_tables(result)))
     return _page(
         "overlay",
         design,
         passed=all(result.passed for result in results),
         headline=" ".join(map(comparison_line, results)),
-        charts=[charts.response_chart(design, traces), charts.chart("Group delay", delays, "GHz", "ns")],
+        charts=[charts.response_chart(design.spec, traces), charts.chart("Group delay", delays, "GHz", "ns")],
         sections=sections,
     )
 
 
 def verification_page(design: Design, result: Verification, openems: Array) -> str:
     f_ghz = sweeps_of(design).near_ghz
-    traces = charts.magnitudes("predicted", f_ghz, part_of(design).lossless.s(f_ghz), COLOURS[0])
+    traces = charts.magnitudes("predicted", f_ghz, part_of(design).lossless.s(f_ghz), BLUE)
+    traces += charts.magnitudes("openEMS", f_ghz, openems, RED)
     return _page(
         "overlay",
         design,
         passed=result.agrees,
         headline=tables.verification_line(result),
-        charts=[charts.response_chart(design, traces + charts.magnitudes("openEMS", f_ghz, openems, COLOURS[1]))],
-        sections=[("Differences, with perfect walls in both", (), [tables.verification_table(result)])],
+        charts=[charts.response_chart(design.spec, traces)],
+        sections=[_Section("Differences, with perfect walls in both", (), [tables.verification_table(result)])],
     )

@@ -1,51 +1,142 @@
 """Still pictures of a design: its layout with the field, and its response."""
 
 import io
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from wgdesign._common.units import loss_db
+from wgdesign._common.ports import THROUGH
+from wgdesign._common.units import HIGH, LOW, Array, X, Y, loss_db
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
-from wgdesign._report.charts import COLOURS, floor_db, hot_and_cold, mask_lines
-from wgdesign._shop.plan_view import draw_pocket, plain_text
-from wgdesign._solver.field import FieldPatch, field_patches
+from wgdesign._part.part import Part
+from wgdesign._report.charts import BLUE, ORANGE, RED, SKY_BLUE, hot_and_cold
+from wgdesign._report.masks import floor_db, mask_lines
+from wgdesign._shop.plan_view import cavity_heading, draw_pocket, plain_text
+from wgdesign._solver.field import field_patches
+from wgdesign._solver.pocket import centres_mm, spans_mm
+
+_MARGIN_MM = 3
+_PIXELS = 500  # along the part's longer side
+_SAMPLES_PER_WIDTH = 22  # of the field, across the guide
+_PALENESS = 1.5  # the colour scale runs this far past the strongest field, so that labels can be read on it
+_INCHES_PER_WIDTH = 1.35  # of the guide: room for a cavity's label
+_FEWEST_WIDTHS = 5  # a shorter part is enlarged
+_MOST_INCHES = 15
+_LONGEST_TITLE = 90
 
 
-def _field_ghz(design: Design) -> float:
-    """In the narrowest band, where the branches take the most part."""
-    return sum(min(design.spec.passbands_ghz, key=lambda band: band[1] - band[0])) / 2
+class Pictures(NamedTuple):
+    overview_png: bytes
+    layout_png: bytes  # with its dimensions
 
 
-def _draw_layout(axes: Axes, design: Design, patches: list[FieldPatch]) -> None:
-    boxes = part_of(design).pocket.rectangles_mm
-    low, high = boxes[:, :, 0].min(axis=0) - 3, boxes[:, :, 1].max(axis=0) + 3
-    amplitudes = part_of(design).solution.response.amplitudes(_field_ghz(design))
-    fields = [np.abs(patch.shapes @ amplitudes) for patch in patches]
-    # One image for the whole part: each pixel takes the nearest sample of its rectangle.
-    x, y = (np.arange(start, end, (high - low).max() / 500) for start, end in zip(low, high, strict=True))
-    image = np.zeros((len(y), len(x)))
-    for box, patch, field in zip(boxes, patches, fields, strict=True):
-        columns, rows = (
-            np.flatnonzero((axis >= ends[0]) & (axis <= ends[1])) for axis, ends in zip((x, y), box, strict=True)
-        )
-        across, up = (
-            np.array([np.interp(axis, samples, unit) for unit in np.eye(len(samples))])
-            for axis, samples in ((x[columns], patch.x_mm), (y[rows], patch.y_mm))
-        )
-        image[np.ix_(rows, columns)] = up.T @ field @ across
-    shown = axes.imshow(
-        image, extent=(x[0], x[-1], y[0], y[-1]), origin="lower", cmap="Oranges", vmin=0, vmax=1.5 * image.max()
-    )
-    shown.set_clip_path(draw_pocket(axes, part_of(design).pocket, facecolor="none", edgecolor="k", linewidth=0.6))
-    pocket = part_of(design).pocket
+class _FieldImage(NamedTuple):
+    """|E| as (y, x)."""
+
+    f_ghz: float
+    x_mm: Array
+    y_mm: Array
+    magnitudes: Array
+
+
+def _corners_mm(part: Part) -> tuple[Array, Array]:
+    """The lowest (x, y) of the pocket, and the highest."""
+    boxes_mm = part.pocket.rectangles_mm
+    return boxes_mm[..., LOW].min(axis=0), boxes_mm[..., HIGH].max(axis=0)
+
+
+def _interpolation(samples_mm: Array, pixels_mm: Array) -> Array:
+    """The matrix that interpolates linearly: (sample, pixel)."""
+    return np.array([np.interp(pixels_mm, samples_mm, unit) for unit in np.eye(len(samples_mm))])
+
+
+def _field_image(part: Part, f_ghz: float) -> _FieldImage:
+    low_mm, high_mm = _corners_mm(part)
+    low_mm = low_mm - _MARGIN_MM
+    high_mm = high_mm + _MARGIN_MM
+    pixel_mm = (high_mm - low_mm).max() / _PIXELS
+    x_mm = np.arange(low_mm[X], high_mm[X], pixel_mm)
+    y_mm = np.arange(low_mm[Y], high_mm[Y], pixel_mm)
+    amplitudes = part.solution.response.amplitudes(f_ghz)
+    patches = field_patches(part.solution, part.hardware.guide.a_mm / _SAMPLES_PER_WIDTH)
+    magnitudes = np.zeros((len(y_mm), len(x_mm)))
+    for box_mm, patch in zip(part.pocket.rectangles_mm, patches, strict=True):
+        in_x = (x_mm >= box_mm[X, LOW]) & (x_mm <= box_mm[X, HIGH])
+        in_y = (y_mm >= box_mm[Y, LOW]) & (y_mm <= box_mm[Y, HIGH])
+        along_x = _interpolation(patch.x_mm, x_mm[in_x])
+        along_y = _interpolation(patch.y_mm, y_mm[in_y])
+        magnitudes[np.ix_(in_y, in_x)] = along_y.T @ np.abs(patch.shapes @ amplitudes) @ along_x
+    return _FieldImage(f_ghz, x_mm, y_mm, magnitudes)
+
+
+def _draw_layout(axes: Axes, part: Part, field: _FieldImage) -> None:
+    extent = (field.x_mm[0], field.x_mm[-1], field.y_mm[0], field.y_mm[-1])
+    darkest = _PALENESS * field.magnitudes.max()
+    image = axes.imshow(field.magnitudes, extent=extent, origin="lower", cmap="Oranges", vmin=0, vmax=darkest)
+    pocket = part.pocket
+    image.set_clip_path(draw_pocket(axes, pocket, facecolor="none", edgecolor="k", linewidth=0.6))
     for post, (x_mm, y_mm) in zip(pocket.posts, pocket.post_centres_mm.tolist(), strict=True):
-        axes.add_artist(Circle((x_mm, y_mm), post.radius_mm, facecolor=COLOURS[0], edgecolor="k", linewidth=0.4))
+        axes.add_artist(Circle((x_mm, y_mm), post.radius_mm, facecolor=BLUE, edgecolor="k", linewidth=0.4))
     axes.set(facecolor="0.75", xlabel="x, mm", ylabel="y, mm")
-    axes.set_title(f"|E| at {_field_ghz(design):.4g} GHz, driven from P1", fontsize=10)
+    axes.set_title(f"|E| at {field.f_ghz:.4g} GHz, driven from P1", fontsize=10)
+
+
+def _draw_sizes(axes: Axes, part: Part, font_size: float) -> None:
+    boxes_mm = part.boxes_mm
+    for cavity in part.plan.cavities:
+        x_size, y_size = spans_mm(boxes_mm[cavity])
+        x, y = centres_mm(boxes_mm[cavity])
+        text = f"{cavity_heading(part, cavity)}\nx {x_size:.2f}\ny {y_size:.2f}"
+        axes.text(x, y, text, ha="center", va="center", fontsize=font_size)
+    for iris in part.plan.irises:
+        x, y = centres_mm(boxes_mm[iris])
+        text = f"{spans_mm(boxes_mm[iris])[iris.along]:.2f}"
+        rotation = 90 if iris.along == Y else 0
+        axes.text(x, y, text, ha="center", va="center", fontsize=font_size - 1, rotation=rotation, color="#003f6b")
+
+
+def _labelled_layout(part: Part, field: _FieldImage) -> Figure:
+    a_mm = part.hardware.guide.a_mm
+    low_mm, high_mm = _corners_mm(part)
+    extent_mm = high_mm - low_mm + 2 * _MARGIN_MM
+    enlargement = max(1, _FEWEST_WIDTHS * a_mm / extent_mm.max())
+    inches_per_mm = min(_INCHES_PER_WIDTH / a_mm * enlargement, _MOST_INCHES / extent_mm.max())
+    width, height = extent_mm * inches_per_mm
+    whole_width = width + 1  # an inch for the axes' labels
+    whole_height = height + 1
+    figure = Figure(figsize=(whole_width, whole_height))
+    axes = figure.add_axes((0.8 / whole_width, 0.6 / whole_height, width / whole_width, height / whole_height))
+    _draw_layout(axes, part, field)
+    _draw_sizes(axes, part, font_size=float(np.clip(6 * inches_per_mm * a_mm, 4, 9)))
+    return figure
+
+
+def _draw_response(axes: Axes, design: Design) -> None:
+    f_ghz = sweeps_of(design).full_ghz
+    s = part_of(design).response.s(f_ghz)
+    axes.plot(f_ghz, -loss_db(THROUGH.input_reflection(s)), color=BLUE, linewidth=1.2, label="S11")
+    axes.plot(f_ghz, -loss_db(THROUGH.transmission(s)), color=RED, linewidth=1.2, label="S21")
+    for end, colour in zip(hot_and_cold(design), (SKY_BLUE, ORANGE), strict=False):
+        s21_db = -loss_db(THROUGH.transmission(end.s))
+        axes.plot(end.f_ghz, s21_db, color=colour, linewidth=0.6, label=f"S21 at {end.label}")
+    mask_ghz, mask_db = np.concatenate(list(mask_lines(design.spec).values()), axis=1)
+    axes.plot(mask_ghz, mask_db, "k--", linewidth=0.9, label="mask")
+    axes.set(xlabel="GHz", ylabel="dB", xlim=f_ghz[[0, -1]], ylim=(floor_db(design.spec), 1))
+    axes.set_title(f"Simulated with {design.spec.hardware.material} walls", fontsize=10)
+    axes.grid(color="0.9")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=5, fontsize=8, frameon=False)
+
+
+def _overview(design: Design, field: _FieldImage) -> Figure:
+    figure = Figure(figsize=(11, 4.4))
+    _draw_layout(figure.add_axes((0.06, 0.17, 0.34, 0.69)), part_of(design), field)
+    _draw_response(figure.add_axes((0.47, 0.17, 0.51, 0.69)), design)
+    figure.suptitle(one_line(design.spec.name)[:_LONGEST_TITLE])
+    return figure
 
 
 def _png(figure: Figure) -> bytes:
@@ -54,58 +145,9 @@ def _png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
-def _labelled_layout(design: Design, patches: list[FieldPatch]) -> Figure:
-    boxes, plan = part_of(design).pocket.rectangles_mm, part_of(design).plan
-    extent = boxes[:, :, 1].max(axis=0) - boxes[:, :, 0].min(axis=0) + 6
-    inches_per_mm = min(
-        1.35 / design.spec.hardware.guide.a_mm * max(1, 5 * design.spec.hardware.guide.a_mm / extent.max()),
-        15 / extent.max(),
-    )
-    width, height = extent * inches_per_mm
-    figure = Figure(figsize=(width + 1, height + 1))
-    axes = figure.add_axes((0.8 / (width + 1), 0.6 / (height + 1), width / (width + 1), height / (height + 1)))
-    _draw_layout(axes, design, patches)
-    size = float(np.clip(6 * inches_per_mm * design.spec.hardware.guide.a_mm, 4, 9))
-    for cavity, box in zip(plan.cavities, boxes, strict=False):
-        name = f"\n{cavity.name}\n\n" if f"{cavity.name}.screw" in design.screws else cavity.name
-        text = "{}\nx {:.2f}\ny {:.2f}".format(name, *np.ptp(box, axis=1))
-        axes.text(box[0].mean(), box[1].mean(), text, ha="center", va="center", fontsize=size)
-    for iris, box in zip(plan.irises, boxes[len(plan.cavities) :], strict=True):
-        text, turn = f"{np.ptp(box[1 - iris.normal]):.2f}", 90 * (1 - iris.normal)
-        axes.text(
-            box[0].mean(),
-            box[1].mean(),
-            text,
-            ha="center",
-            va="center",
-            fontsize=size - 1,
-            rotation=turn,
-            color="#003f6b",
-        )
-    return figure
-
-
-def _overview(design: Design, patches: list[FieldPatch]) -> Figure:
-    figure = Figure(figsize=(11, 4.4))
-    left, right = figure.add_axes((0.06, 0.17, 0.34, 0.69)), figure.add_axes((0.47, 0.17, 0.51, 0.69))
-    _draw_layout(left, design, patches)
-    f_ghz = sweeps_of(design).full_ghz
-    s = part_of(design).response.s(f_ghz)
-    for port, name in enumerate(("S11", "S21")):
-        right.plot(f_ghz, -loss_db(s[:, port, 0]), color=COLOURS[port], linewidth=1.2, label=name)
-    for (label, shifted_ghz, same), colour in zip(hot_and_cold(design), (COLOURS[5], COLOURS[4]), strict=False):
-        right.plot(shifted_ghz, -loss_db(same[:, 1, 0]), color=colour, linewidth=0.6, label=f"S21 at {label}")
-    right.plot(*np.concatenate(list(mask_lines(design.spec).values()), axis=1), "k--", linewidth=0.9, label="mask")
-    right.set(xlabel="GHz", ylabel="dB", xlim=f_ghz[[0, -1]], ylim=(floor_db(design.spec), 1))
-    right.set_title(f"Simulated with {design.spec.hardware.material} walls", fontsize=10)
-    right.grid(color="0.9")
-    right.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=5, fontsize=8, frameon=False)
-    figure.suptitle(one_line(design.spec.name)[:90])
-    return figure
-
-
-def pictures(design: Design) -> tuple[bytes, bytes]:
-    """PNG files of the overview, and of the layout with its dimensions."""
-    patches = field_patches(part_of(design).solution, design.spec.hardware.guide.a_mm / 22)
+def pictures(design: Design) -> Pictures:
+    """The field is that in the narrowest band, where the branches take the most part."""
+    low_ghz, high_ghz = min(design.spec.passbands_ghz, key=lambda band: band[HIGH] - band[LOW])
+    field = _field_image(part_of(design), (low_ghz + high_ghz) / 2)
     with plain_text():
-        return _png(_overview(design, patches)), _png(_labelled_layout(design, patches))
+        return Pictures(_png(_overview(design, field)), _png(_labelled_layout(part_of(design), field)))

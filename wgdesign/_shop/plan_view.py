@@ -11,7 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from wgdesign._layout.dimensions import screw_in
 from wgdesign._layout.outline import outline, polyline
+from wgdesign._layout.plan import Cavity
+from wgdesign._part.part import Part
 from wgdesign._solver.pocket import Pocket
 
 
@@ -32,6 +35,13 @@ def plain_text() -> Iterator[None]:
 
 def draw_pocket(axes: Axes, pocket: Pocket, **style: Any) -> PathPatch:
     loops = [polyline(loop) for loop in outline(pocket)]
-    patch = PathPatch(Path.make_compound_path(*(Path([*loop, loop[0]], closed=True) for loop in loops)), **style)
+    closed = [Path([*loop, loop[0]], closed=True) for loop in loops]
+    patch = PathPatch(Path.make_compound_path(*closed), **style)
     axes.add_artist(patch)
     return patch
+
+
+def cavity_heading(part: Part, cavity: Cavity) -> str:
+    """Its name, to go above its sizes. Blank lines leave the middle free for a screw."""
+    has_screw = screw_in(cavity) in part.layout.columns
+    return f"\n{cavity.name}\n\n" if has_screw else cavity.name

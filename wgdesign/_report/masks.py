@@ -1,0 +1,43 @@
+"""A spec's limits as lines to draw a response against."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.units import Array
+from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends
+from wgdesign._requirements.rules import requirements_of
+from wgdesign._spec.model import Spec
+
+_SKIRT_POINTS = 101
+_LEAST_DEPTH_DB = 50
+_BELOW_RETURN_LOSS_DB = 20
+_BELOW_REJECTION_DB = 15
+
+
+class MaskLine(NamedTuple):
+    """The limit on |S| in dB across each stated band, with NaN between the bands."""
+
+    f_ghz: Array
+    level_db: Array
+
+
+def mask_lines(spec: Spec) -> dict[Quantity, MaskLine]:
+    requirements = requirements_of(spec)
+    lines = {}
+    for quantity in (Quantity.RETURN_LOSS, Quantity.INSERTION_LOSS, Quantity.REJECTION):
+        f_ghz: list[float] = []
+        level_db: list[float] = []
+        for limit in requirements.of(quantity):
+            band_ghz = crowded_at_the_ends(limit.stated_ghz, _SKIRT_POINTS if limit.level is None else 2)
+            demand_db = requirements.level(limit, band_ghz)
+            f_ghz += [*band_ghz, np.nan]
+            level_db += [*np.where(demand_db > 0, -demand_db, np.nan), np.nan]
+        lines[quantity] = MaskLine(np.array(f_ghz), np.array(level_db))
+    return lines
+
+
+def floor_db(spec: Spec) -> float:
+    """The bottom of a plot: below the deepest limit."""
+    below_rejections_db = [table.rejection_db + _BELOW_REJECTION_DB for table in spec.stopband]
+    return -max(_LEAST_DEPTH_DB, spec.return_loss_db + _BELOW_RETURN_LOSS_DB, *below_rejections_db)
