@@ -18,8 +18,8 @@ from wgdesign._layout.outline import sharp_outline
 from wgdesign._other_solvers.cst import vba_string
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._shop.block import FLANGE_DEPTH_MM, make_block
-from wgdesign._shop.cad import gmsh_model, load_gmsh
 from wgdesign._shop.drawing_text import notes, table_lines
+from wgdesign._shop.gmsh_session import gmsh_model, load_gmsh
 from wgdesign._spec.catalogue import guides, threads
 
 QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
@@ -71,7 +71,7 @@ def test_the_mesh_fills_the_solid_and_names_its_faces(designed, saved, name):
 
 @pytest.mark.parametrize("name", ALL_EXAMPLES)
 def test_no_hole_breaks_into_the_pocket_another_hole_or_an_edge(designed, name):
-    block, air = make_block(designed(name)), sharp_outline(part_of(designed(name)).pocket)
+    block, air = make_block(part_of(designed(name))), sharp_outline(part_of(designed(name)).pocket)
     holes = [shapely.Point(centre).buffer(block.screw.clearance_mm / 2) for centre in block.screws + block.dowels]
     bores = {(x, y, inward) for x, y, _, inward in block.flange_holes}
     bores = [shapely.LineString([(x, y), (x + inward * FLANGE_DEPTH_MM, y)]).buffer(2.15) for x, y, inward in bores]
@@ -146,7 +146,7 @@ def test_each_guide_gets_its_flanges_holes(guide, count, some_holes_mm, face_mm)
     centre_ghz = (guides()[guide].low_ghz + guides()[guide].high_ghz) / 2
     bands = [[0.99 * centre_ghz, 1.01 * centre_ghz]]
     design = wgdesign.design(spec(passbands_ghz=bands, order=2, hardware={"waveguide": guide}), tune=False)
-    block, port = make_block(design), design.ports[0]
+    block, port = make_block(part_of(design)), design.ports[0]
     holes = {(round(y - port.centre_mm[1], 3), round(z - port.centre_mm[2], 3)) for _, y, z, _ in block.flange_holes}
     assert holes == {(i * y, j * z) for y, z in some_holes_mm for i in (-1, 1) for j in (-1, 1)}
     assert len(block.flange_holes) == 2 * count
@@ -157,7 +157,7 @@ def test_each_guide_gets_its_flanges_holes(guide, count, some_holes_mm, face_mm)
 
 def test_the_drawings_tables_run_from_its_datums_and_its_notes_say_what_was_simulated(designed):
     design = designed("paper_dual_band")
-    block = make_block(design)
+    block = make_block(part_of(design))
     walls, screws, parts, holes = table_lines(design, block)
     x_from, x_to, y_from, y_to = map(float, walls[2].split()[1:5])
     assert (x_from, x_to) == pytest.approx((0, design.dimensions_mm["P1.length"]), abs=1e-3)
@@ -175,7 +175,7 @@ def test_the_drawings_tables_run_from_its_datums_and_its_notes_say_what_was_simu
     assert "4  Lock nut" in parts[-1]
     text = " ".join(notes(design, block))
     assert "±0.02" in text and "Rq (rms) 0.8 µm" in text and design.verdict.yields.critical[0] in text
-    assert "Polish" in " ".join(notes(designed("dual_band"), make_block(designed("dual_band"))))
+    assert "Polish" in " ".join(notes(designed("dual_band"), make_block(part_of(designed("dual_band")))))
 
 
 @pytest.mark.parametrize("suffix", MESH_FORMATS)
@@ -250,7 +250,7 @@ def test_without_gmsh_the_message_says_what_to_do_on_arm(monkeypatch):
 
 def test_the_lid_screws_are_close_to_the_walls_and_to_each_other(designed):
     design = designed("hot")
-    block, air = make_block(design), sharp_outline(part_of(design).pocket)
+    block, air = make_block(part_of(design)), sharp_outline(part_of(design).pocket)
     screws = np.array(sorted(centre for centre in block.screws if centre[1] > 0))
     assert shapely.distance(shapely.points(screws), air) == pytest.approx(3.3, abs=0.1)
     assert 7 < np.diff(screws[:, 0]).min() < np.diff(screws[:, 0]).max() < 14
@@ -263,7 +263,7 @@ def test_the_lid_screws_are_close_to_the_walls_and_to_each_other(designed):
 def test_the_block_holds_both_flanges_when_the_ports_are_not_in_line(offset_mm):
     drawn = wgdesign.design(spec(hardware={"waveguide": "WR-137"}, passbands_ghz=[[6.9, 7.1]]), tune=False)
     design = drawn.with_dimensions({"P2.offset": offset_mm})
-    (low, high), ports_y = make_block(design).y_mm, [port.centre_mm[1] for port in design.ports]
+    (low, high), ports_y = make_block(part_of(design)).y_mm, [port.centre_mm[1] for port in design.ports]
     assert np.ptp(ports_y) == pytest.approx(5)
     assert low <= min(ports_y) - 68.3 / 2 and max(ports_y) + 68.3 / 2 <= high
 
@@ -274,7 +274,7 @@ def test_lid_screws_give_way_to_a_large_lock_nut(designed):
     large = Design(
         designed("paper_dual_band").spec, part.rebuilt(replace(part.layout, screws=screws), part.sizes_mm), None
     )
-    block = make_block(large)
+    block = make_block(part_of(large))
     gaps_mm = shapely.distance(
         shapely.points([hole.centre for hole in block.tuning_holes]), shapely.MultiPoint(block.screws)
     )

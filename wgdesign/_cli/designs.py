@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 import wgdesign
-from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, print_tables, say, showing_progress, warn
+from wgdesign._cli.terminal import (
+    AsJson,
+    Folder,
+    Force,
+    finish,
+    folder_of,
+    print_json,
+    print_tables,
+    say,
+    showing_progress,
+    warn,
+)
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import packaged_text, write_text
 
@@ -53,9 +64,13 @@ def _summarise(result: wgdesign.Design, folder: Path) -> None:
     print_tables(verdict_tables(result, column_label(result)))
     warn((*result.notes, *result.verdict.warnings))
     headline, *beside = statements(result)
-    for line in filter(
-        None, (choice_line(result), headline, *(f"  {miss}" for miss in result.verdict.shortfalls), *beside)
-    ):
+    choice = choice_line(result)
+    if choice:
+        say(choice)
+    say(headline)
+    for shortfall in result.verdict.shortfalls:
+        say(f"  {shortfall}")
+    for line in beside:
         say(line)
     say(f"Open {folder / 'report.html'}")
     finish(result.verdict.met and not result.interrupted)
@@ -76,15 +91,16 @@ def design(
     from wgdesign._pipeline.figures import helper_process
 
     with helper_process() as helper:
-        from wgdesign._pipeline.saving import require_saveable, save_with
+        from wgdesign._pipeline.saving import Extras, require_saveable, save_with
 
-        require_saveable(out, force, stl, mesh_format)
+        extras = Extras(stl, mesh_format)
+        require_saveable(out, force, extras)
         with showing_progress() as progress:
             with naming(spec):
                 result = wgdesign.design(
                     loaded, tune=tune, time_limit_s=time_limit, calibration=calibration, progress=progress
                 )
-            save_with(helper, result, out, force, stl, mesh_format, progress)
+            save_with(helper, result, out, force, extras, progress)
     _summarise(result, out)
 
 
@@ -106,7 +122,7 @@ def simulate(folder: Folder, force: Force = False) -> None:
     """Rebuild a design's results after you have edited dimensions_mm in its design.json."""
     with showing_progress() as progress:
         result = wgdesign.simulate(folder, force=force, progress=progress)
-    _summarise(result, folder if folder.is_dir() else folder.parent)
+    _summarise(result, folder_of(folder))
 
 
 def calibrate(

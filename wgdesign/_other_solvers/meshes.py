@@ -4,25 +4,29 @@ from pathlib import Path
 
 import numpy as np
 
+from wgdesign._common.units import rounded
+
 MESH_FORMATS = {"vtu": "vtu", "vtk": "vtk", "inp": "abaqus", "mesh": "medit", "bdf": "nastran"}
+_CELL_KINDS = ("tetra", "triangle")
+_NASTRAN_DECIMALS = 6  # so that a coordinate fits its field
 
 
 def convert_mesh(folder: Path, suffix: str) -> None:
     """Abaqus gets named element sets. The others get each group's number: air 1, port1 2, port2 3 and walls 4."""
     import meshio
 
-    mesh, kinds = meshio.read(folder / "air.msh", file_format="gmsh"), ("tetra", "triangle")
-    cells = [(kind, mesh.get_cells_type(kind)) for kind in kinds]
-    groups = [mesh.get_cell_data("gmsh:physical", kind) for kind in kinds]
-    plain, options = meshio.Mesh(mesh.points, cells), {}
+    mesh = meshio.read(folder / "air.msh", file_format="gmsh")
+    groups = [mesh.get_cell_data("gmsh:physical", kind) for kind in _CELL_KINDS]
+    converted = meshio.Mesh(mesh.points, [(kind, mesh.get_cells_type(kind)) for kind in _CELL_KINDS])
+    options = {}
     if suffix == "inp":
-        plain.cell_sets = {
-            name: [np.flatnonzero(own == tag) for own in groups] for name, (tag, _) in mesh.field_data.items()
+        converted.cell_sets = {
+            name: [np.flatnonzero(of_cells == tag) for of_cells in groups] for name, (tag, _) in mesh.field_data.items()
         }
     elif suffix == "bdf":
-        # A coordinate must fit its field, and the group becomes each element's property number.
-        plain.points, plain.cell_data = mesh.points.round(6) + 0.0, {"nastran:ref": groups}
+        converted.points = rounded(mesh.points, _NASTRAN_DECIMALS)
+        converted.cell_data = {"nastran:ref": groups}  # each element's property number
         options = {"point_format": "fixed-large"}
     else:
-        plain.cell_data = {"group": groups}
-    meshio.write(folder / f"air.{suffix}", plain, file_format=MESH_FORMATS[suffix], **options)
+        converted.cell_data = {"group": groups}
+    meshio.write(folder / f"air.{suffix}", converted, file_format=MESH_FORMATS[suffix], **options)

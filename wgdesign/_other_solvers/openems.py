@@ -1,49 +1,93 @@
 """A self-contained openEMS script for a pocket."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from wgdesign._common.templates import render
-from wgdesign._common.units import Array
+from wgdesign._common.units import Array, Y
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
-from wgdesign._layout.outline import corner_loops
-from wgdesign._solver.pocket import Pocket
+from wgdesign._layout.outline import Corners, Point, corner_loops
+from wgdesign._solver.pocket import Pocket, Wall, centres_mm
+from wgdesign._spec.model import bands_of
+
+_DECIMALS = 6  # of a mm
+_SAME_MM = 1e-3  # far less than a cell of the mesh
+_MIRROR = np.array([-1, 1])
+_HALF_TURN = np.array([-1, -1])
+_RUN_PER_RESONANCE = 0.4  # in periods of the beat between two neighbouring resonances
+_FEWEST_CYCLES = 100
 
 
-def _is_symmetric(corners: Array) -> bool:
-    """Whether a mirror or a half turn swaps the ports. Rows are (x, y), and then a screw's radius and depth."""
-    points = corners - (corners.min(axis=0) + corners.max(axis=0)) / 2 * [1, 1, 0, 0]
-    images = (points * flip for flip in ([-1, 1, 1, 1], [-1, -1, 1, 1]))
-    return any(np.abs(image[:, None] - points).sum(axis=2).min(axis=1).max() < 1e-3 for image in images)
+class _Screw(NamedTuple):
+    x_mm: float
+    y_mm: float
+    radius_mm: float
+    depth_mm: float
+
+
+def _screws(pocket: Pocket) -> list[_Screw]:
+    centres_mm = pocket.post_centres_mm.tolist()
+    return [
+        _Screw(x, y, post.radius_mm, post.depth_mm)
+        for post, (x, y) in zip(pocket.posts, centres_mm, strict=True)
+        if post.protrudes
+    ]
+
+
+def _is_symmetric(loops: Sequence[Corners], screws: Sequence[_Screw]) -> bool:
+    """Whether a mirror or a half turn swaps the ports. A corner counts as a screw of no size."""
+    corners = [_Screw(x, y, 0, 0) for loop in loops for x, y in loop.points_mm]
+    places_mm, sizes_mm = np.hsplit(np.array([*corners, *screws]), 2)
+    places_mm = places_mm - (places_mm.min(axis=0) + places_mm.max(axis=0)) / 2
+    unlike_mm = np.abs(sizes_mm[:, None] - sizes_mm).sum(axis=2)
+    for flip in (_MIRROR, _HALF_TURN):
+        apart_mm = np.abs((places_mm * flip)[:, None] - places_mm).sum(axis=2)
+        if (apart_mm + unlike_mm).min(axis=1).max() < _SAME_MM:
+            return True
+    return False
+
+
+def _short(value_mm: float) -> float:
+    return round(float(value_mm), _DECIMALS)
+
+
+def _corner_rows(loop: Corners) -> list[tuple[float, float, int]]:
+    return [(_short(x), _short(y), int(turn)) for (x, y), turn in zip(loop.points_mm, loop.turns, strict=True)]
+
+
+def _face_centre(pocket: Pocket, face: Wall) -> Point:
+    return _short(pocket.rectangles_mm[face]), _short(centres_mm(pocket.rectangles_mm[face.rectangle])[Y])
 
 
 def pocket_script(pocket: Pocket, name: str, f_ghz: Array, duration_ns: float) -> str:
-    """Both port guides must have the same width, and `f_ghz` even steps."""
-    loops = [np.column_stack(corners) for corners in corner_loops(pocket)]
-    screws = np.c_[pocket.post_centres_mm, np.reshape([post[1:3] for post in pocket.posts], (-1, 2))]
-    screws = screws[screws[:, 3] > 1e-4]
-    boxes = [pocket.rectangles_mm[port.rectangle] for port in pocket.ports]
+    """The port guides must run along x and have the same width, and `f_ghz` must have even steps."""
+    loops = corner_loops(pocket)
+    screws = _screws(pocket)
     return render(
         "geometry",
         "openems_model.py.jinja",
         name=ascii(one_line(name)),
-        a_mm=round(float(pocket.port_widths_mm[0]), 6),
+        a_mm=_short(pocket.port_widths_mm[0]),
         b_mm=pocket.depth_mm,
         low_ghz=float(f_ghz[0]),
         high_ghz=float(f_ghz[-1]),
         samples=len(f_ghz),
         duration_ns=round(duration_ns, 2),
-        symmetric=_is_symmetric(np.r_[np.pad(np.concatenate(loops)[:, :2], ((0, 0), (0, 2))), screws]),
+        symmetric=_is_symmetric(loops, screws),
         index=pocket.index,
-        screws=[tuple(row) for row in screws.round(6).tolist()],
-        ports=[(round(float(box[0, end]), 6), round(float(box[1].mean()), 6)) for end, box in enumerate(boxes)],
+        screws=[tuple(np.round(screw, _DECIMALS).tolist()) for screw in screws],
+        ports=[_face_centre(pocket, face) for face in pocket.ports],
         radius_mm=pocket.radius_mm,
-        loops=[[(round(x, 6), round(y, 6), int(turn)) for x, y, turn in loop.tolist()] for loop in loops],
+        loops=[_corner_rows(loop) for loop in loops],
     )
 
 
 def openems_script(design: Design) -> str:
     """It runs for long enough to tell the design's closest resonances apart."""
-    narrowest_ghz = float(np.diff(np.ravel(design.spec.passbands_ghz)).min())
-    duration_ns = max(origin_of(design).aim.order / 2.5 / narrowest_ghz, 100 / design.spec.centre_ghz)
+    bands = bands_of(design.spec)
+    spacing_ghz = bands.narrowest_ghz / origin_of(design).aim.order
+    duration_ns = max(_RUN_PER_RESONANCE / spacing_ghz, _FEWEST_CYCLES / bands.centre_ghz)
     return pocket_script(part_of(design).pocket, design.spec.name, sweeps_of(design).near_ghz, duration_ns)

@@ -24,12 +24,17 @@ LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder
 def picture_files(design: "Design", block: "Block") -> Files:
     """These need no verdict, so they can be made while it is found."""
     from wgdesign._common.threads import one_thread
+    from wgdesign._design.design import part_of
     from wgdesign._report.pictures import pictures
     from wgdesign._shop.dxf import dxf_bytes
 
     with one_thread():
-        overview, layout = pictures(design)
-    return {"overview.png": overview, LAYOUT_PICTURE: layout, "profile.dxf": dxf_bytes(design, block)}
+        drawn = pictures(design)
+    return {
+        "overview.png": drawn.overview_png,
+        LAYOUT_PICTURE: drawn.layout_png,
+        "profile.dxf": dxf_bytes(part_of(design).pocket, block),
+    }
 
 
 def drawing_files(design: "Design", block: "Block") -> Files:
@@ -45,17 +50,22 @@ def _get_ready() -> None:
         import_module(f"wgdesign.{module}")
 
 
-@contextmanager
-def helper_process() -> Iterator[Executor | None]:
-    """None where a second process cannot be had, or would have no core to run on."""
+def _start_helper() -> Executor | None:
+    if (os.cpu_count() or 1) <= 1:
+        return None
     try:
-        if (os.cpu_count() or 1) < 2:
-            raise NotImplementedError
-        others = set(multiprocessing.active_children())
         helper = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
         helper.submit(_get_ready)
     except (OSError, NotImplementedError):
-        helper = None
+        return None
+    return helper
+
+
+@contextmanager
+def helper_process() -> Iterator[Executor | None]:
+    """None where a second process cannot be had, or would have no core to run on."""
+    others = set(multiprocessing.active_children())
+    helper = _start_helper()
     try:
         yield helper
     finally:

@@ -1,13 +1,14 @@
 """A design's output folder: writing it, and rebuilding it after an edit."""
 
 import copy
+import math
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from wgdesign._common.arguments import as_path
 from wgdesign._common.errors import InputError
@@ -16,13 +17,16 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.judging import nominal_verdict
+from wgdesign._other_solvers.air import write_air
 from wgdesign._other_solvers.cst import cst_macro
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._other_solvers.openems import openems_script
-from wgdesign._pipeline.figures import LAYOUT_PICTURE, drawing_files, picture_files, started
+from wgdesign._part.part import Part
+from wgdesign._pipeline.figures import LAYOUT_PICTURE, Files, drawing_files, picture_files, started
 from wgdesign._report.pages import report_page
-from wgdesign._shop import cad
 from wgdesign._shop.block import Block, make_block
+from wgdesign._shop.gmsh_session import load_gmsh
+from wgdesign._shop.solids import write_metal
 from wgdesign._store.folder import MANIFEST, is_untouched, publishing, require_writable
 from wgdesign._store.reading import as_design, load_design
 from wgdesign._store.record import DESIGN_FILE, DESIGN_FORMAT_VERSION, design_path, read_record
@@ -47,21 +51,32 @@ _FILES = {
     "cst/build_model.bas": "A VBA macro that sets the model up in CST. It has not been run in CST.",
 }
 _EDITED = "the dimensions were edited after tuning"
+_SAME_MARGIN_DB = 1e-6  # an edit that leaves the margin within this has not changed the part
 
 
-def _contents(stl: bool, mesh_format: str | None) -> dict[str, str]:
-    if mesh_format not in (None, *MESH_FORMATS):
-        raise InputError(f"mesh_format: {mesh_format!r} is not known; use one of {', '.join(MESH_FORMATS)}")
-    extra = {f"{name}.stl": f"{name}.step as triangles." for name in ("air", "body", "lid") if stl}
-    return _FILES | extra | ({f"air.{mesh_format}": "air.msh in another format."} if mesh_format else {})
+class Extras(NamedTuple):
+    """The files that are written only on request."""
+
+    stl: bool = False
+    mesh_format: str | None = None
+
+    def contents(self) -> dict[str, str]:
+        """Every file of a folder, with what it is for."""
+        contents = dict(_FILES)
+        if self.stl:
+            contents |= {f"{name}.stl": f"{name}.step as triangles." for name in ("air", "body", "lid")}
+        if self.mesh_format is not None:
+            if self.mesh_format not in tuple(MESH_FORMATS):
+                known = ", ".join(MESH_FORMATS)
+                raise InputError(f"mesh_format: {self.mesh_format!r} is not known; use one of {known}")
+            contents[f"air.{self.mesh_format}"] = "air.msh in another format."
+        return contents
 
 
-def require_saveable(
-    folder: PathLike, force: bool, stl: bool, mesh_format: str | None, users: Collection[str] = ()
-) -> None:
+def require_saveable(folder: PathLike, force: bool, extras: Extras, users_files: Collection[str] = ()) -> None:
     """Whatever would stop `save`, found before the work that leads up to it."""
-    require_writable(Path(folder), [name for name in _contents(stl, mesh_format) if name not in users], force)
-    cad.load_gmsh()
+    require_writable(Path(folder), [name for name in extras.contents() if name not in users_files], force)
+    load_gmsh()
 
 
 def column_label(design: Design) -> str:
@@ -73,9 +88,9 @@ def column_label(design: Design) -> str:
     return "Imported" if design.spec.part else "Calibrated"
 
 
-def _write_solids(design: Design, block: Block, stage: Path, stl: bool) -> None:
-    cad.write_air(design, stage, stl)
-    cad.write_metal(design, block, stage, stl)
+def _write_solids(part: Part, block: Block, stage: Path, stl: bool) -> None:
+    write_air(part, stage, stl)
+    write_metal(part, block, stage, stl)
 
 
 def _texts(design: Design, earlier: dict[str, Any]) -> dict[str, str]:
@@ -87,43 +102,39 @@ def _texts(design: Design, earlier: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def _write(
-    design: Design, stage: Path, stl: bool, mesh_format: str | None, earlier: dict[str, Any], helper: Executor | None
-) -> None:
+def _write(design: Design, stage: Path, extras: Extras, earlier: dict[str, Any], helper: Executor | None) -> None:
     """gmsh works in a thread, as it frees the interpreter, and the figures are made by `helper` if there is one."""
-    block = make_block(design)
-    listed = _contents(stl, mesh_format) | {
-        MANIFEST: "Checksums, by which wgdesign tells its own files from your edits."
-    }
-    with one_thread(), ThreadPoolExecutor(1) as beside:
+    block = make_block(part_of(design))
+    listed = extras.contents() | {MANIFEST: "Checksums, by which wgdesign tells its own files from your edits."}
+
+    def start(make: Callable[[Design, Block], Files]) -> Callable[[], Files]:
         # A copy, as the helper is sent its work while this thread is still adding to the design's caches.
-        pictures = started(helper, partial(picture_files, copy.deepcopy(design) if helper else design, block))
-        solids = beside.submit(_write_solids, design, block, stage, stl)
+        return started(helper, partial(make, copy.deepcopy(design) if helper else design, block))
+
+    with one_thread(), ThreadPoolExecutor(1) as beside:
+        wait_for_pictures = start(picture_files)
+        solids = beside.submit(_write_solids, part_of(design), block, stage, extras.stl)
         texts = _texts(design, earlier)
-        drawing = started(helper, partial(drawing_files, copy.deepcopy(design) if helper else design, block))
-        files = pictures()
+        wait_for_drawing = start(drawing_files)  # only now, when the verdict is known
+        files = wait_for_pictures()
         texts["report.html"] = report_page(design, column_label(design), files.pop(LAYOUT_PICTURE), listed)
-        for name, content in (files | drawing() | {name: text.encode() for name, text in texts.items()}).items():
+        files |= wait_for_drawing()
+        files |= {name: text.encode() for name, text in texts.items()}
+        for name, content in files.items():
             (stage / name).parent.mkdir(exist_ok=True)
             (stage / name).write_bytes(content)
         solids.result()
-    if mesh_format:
-        convert_mesh(stage, mesh_format)
+    if extras.mesh_format:
+        convert_mesh(stage, extras.mesh_format)
 
 
 def save_with(
-    helper: Executor | None,
-    design: Design,
-    folder: Path,
-    force: bool,
-    stl: bool,
-    mesh_format: str | None,
-    progress: Progress,
+    helper: Executor | None, design: Design, folder: Path, force: bool, extras: Extras, progress: Progress
 ) -> None:
-    require_saveable(folder, force, stl, mesh_format)
+    require_saveable(folder, force, extras)
     progress("writing solids, drawing and report")
     with publishing(folder, force=force, rebuilds=True) as stage:
-        _write(design, stage, stl, mesh_format, {}, helper)
+        _write(design, stage, extras, earlier={}, helper=helper)
 
 
 def save(
@@ -147,8 +158,28 @@ def save(
 
     Raises:
         InputError: A file cannot be written or would be lost, or gmsh cannot start.
+
+    Example:
+        >>> import wgdesign
+        >>> wgdesign.save(wgdesign.design("examples/single_band.toml"), "out/single_band")
+        >>> wgdesign.load_design("out/single_band").verdict.met
+        True
     """
-    save_with(None, as_design(design), as_path(folder, "folder"), force, stl, mesh_format, progress)
+    save_with(None, as_design(design), as_path(folder, "folder"), force, Extras(stl, mesh_format), progress)
+
+
+def _has_stored_margin(design: Design, record: dict[str, Any]) -> bool:
+    try:
+        stored_db = float(record["verdict"]["margin_db"])
+    except (KeyError, TypeError, ValueError):
+        stored_db = math.inf
+    with one_thread():
+        return abs(stored_db - nominal_verdict(design.spec, part_of(design)).margin_db) < _SAME_MARGIN_DB
+
+
+def _extras_in(folder: Path) -> Extras:
+    mesh_format = next((suffix for suffix in MESH_FORMATS if is_untouched(folder, f"air.{suffix}")), None)
+    return Extras(stl=(folder / "body.stl").exists(), mesh_format=mesh_format)
 
 
 def simulate(folder: PathLike, *, force: bool = False, progress: Progress = silent) -> Design:
@@ -165,29 +196,22 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     path = design_path(folder)
     if path.name != DESIGN_FILE:
         raise InputError(f"{path}: name the design's folder, which must hold it as {DESIGN_FILE}")
-    design, folder, earlier = load_design(path), path.parent, read_record(path)
-    edited = not is_untouched(folder, DESIGN_FILE)
-    with one_thread():
-        same_margin = abs(_stored_margin_db(earlier) - nominal_verdict(design.spec, part_of(design)).margin_db) < 1e-6
-    if edited and _EDITED not in design.notes and not same_margin:
+    folder = path.parent
+    design = load_design(path)
+    earlier = read_record(path)
+    was_edited = not is_untouched(folder, DESIGN_FILE)
+    is_another_part = was_edited and not _has_stored_margin(design, earlier)
+    if is_another_part and _EDITED not in design.notes:
         design = replace(design, notes=(*design.notes, _EDITED))
-    if (radius_mm := part_of(design).pocket.radius_mm) != design.spec.hardware.radius_mm:
+    radius_mm = part_of(design).pocket.radius_mm
+    if radius_mm != design.spec.hardware.radius_mm:
         message = f"{path}: corner.radius, {radius_mm:g} mm, is what counts, and not the spec's cutter_radius_mm"
         warnings.warn(message, stacklevel=2)
-    stl = (folder / "body.stl").exists()
-    mesh_format = next((suffix for suffix in MESH_FORMATS if is_untouched(folder, f"air.{suffix}")), None)
-    require_saveable(folder, force, stl, mesh_format, [DESIGN_FILE])
+    extras = _extras_in(folder)
+    require_saveable(folder, force, extras, users_files=[DESIGN_FILE])
     progress("solving, and writing solids, drawing and report")
     # Comparisons and other checks still describe the part, unless it has changed since they were made.
-    unchanged = earlier["format_version"] == DESIGN_FORMAT_VERSION and (not edited or same_margin)
-    users_files = [DESIGN_FILE] if edited else []
-    with publishing(folder, force=force, rebuilds=not unchanged, users=users_files) as stage:
-        _write(design, stage, stl, mesh_format, earlier, None)
+    outdates_checks = is_another_part or earlier["format_version"] != DESIGN_FORMAT_VERSION
+    with publishing(folder, force=force, rebuilds=outdates_checks, users=[DESIGN_FILE] if was_edited else []) as stage:
+        _write(design, stage, extras, earlier, helper=None)
     return design
-
-
-def _stored_margin_db(record: dict[str, Any]) -> float:
-    try:
-        return float(record["verdict"]["margin_db"])
-    except (KeyError, TypeError, ValueError):
-        return float("inf")

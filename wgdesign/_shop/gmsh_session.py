@@ -1,4 +1,4 @@
-"""STEP solids and meshes through gmsh, all in the pocket's frame and in mm."""
+"""Starts and stops gmsh, and writes its model to a file."""
 
 import os
 import shutil
@@ -11,11 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from wgdesign._common.errors import InputError
-from wgdesign._design.design import Design, part_of
-from wgdesign._layout.outline import Edge, Point, outline
-from wgdesign._shop.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block
 
 _ONE_AT_A_TIME = threading.Lock()  # gmsh has one global state
+_STDOUT = 1  # its file descriptor
+
+POINT, SURFACE, VOLUME = 0, 2, 3  # gmsh's dimensions
+Entity = tuple[int, int]  # a dimension and a tag
+_STL_CELLS_PER_WIDTH = 4
+_STL_POINTS_PER_CIRCLE = 33  # enough for a hole to look round
 
 
 def load_gmsh() -> Any:
@@ -40,16 +43,16 @@ def _muted_stdout() -> Iterator[None]:
     if sys.stdout:
         sys.stdout.flush()
     try:
-        saved = os.dup(1)
+        saved = os.dup(_STDOUT)
     except OSError:  # a program without a console has no standard output to spoil
         yield
         return
     try:
         with Path(os.devnull).open("w") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
+            os.dup2(nowhere.fileno(), _STDOUT)
             yield
     finally:
-        os.dup2(saved, 1)
+        os.dup2(saved, _STDOUT)
         os.close(saved)
 
 
@@ -66,14 +69,17 @@ def gmsh_model() -> Iterator[Any]:
         try:
             yield gmsh
         finally:
-            gmsh.model.remove() if running else gmsh.finalize()
+            if running:
+                gmsh.model.remove()
+            else:
+                gmsh.finalize()
 
 
-def _write(gmsh: Any, path: Path) -> None:
+def write_model(gmsh: Any, path: Path) -> None:
     """gmsh takes only names in UTF-8, so a folder with any other name gets the file by way of a temporary one."""
     if str(path) != str(path).encode(errors="replace").decode():
         with tempfile.TemporaryDirectory(prefix="wgdesign-") as scratch:
-            _write(gmsh, Path(scratch, path.name))
+            write_model(gmsh, Path(scratch, path.name))
             shutil.copyfile(Path(scratch, path.name), path)
         return
     with _muted_stdout():
@@ -83,113 +89,20 @@ def _write(gmsh: Any, path: Path) -> None:
             raise OSError(0, str(error), path.name) from None
 
 
-def _wire(occ: Any, loop: list[Edge]) -> int:
-    points, curves = [occ.addPoint(*edge.start, 0) for edge in loop], []
-    for edge, start, end in zip(loop, points, points[1:] + points[:1], strict=True):
-        if edge.centre:
-            centre = occ.addPoint(*edge.centre, 0)
-            curves.append(occ.addCircleArc(start, centre, end))
-            occ.remove([(0, centre)])
-        else:
-            curves.append(occ.addLine(start, end))
-    return int(occ.addCurveLoop(curves))
-
-
-def _pocket(occ: Any, design: Design) -> tuple[int, int]:
-    outer, *islands = outline(part_of(design).pocket)
-    # gmsh wants every loop to run the same way round.
-    islands = [[Edge(edge.end, edge.start, edge.centre) for edge in reversed(loop)] for loop in islands]
-    floor = occ.addPlaneSurface([_wire(occ, loop) for loop in (outer, *islands)])
-    return next(entity for entity in occ.extrude([(2, floor)], 0, 0, part_of(design).pocket.depth_mm) if entity[0] == 3)
-
-
-def _air(occ: Any, design: Design) -> tuple[int, int]:
-    """The pocket less the screws, each a plain cylinder of its thread's full diameter."""
-    solid, pocket = _pocket(occ, design), part_of(design).pocket
-    screws = [
-        (3, occ.addCylinder(x, y, pocket.depth_mm - post.depth_mm, 0, 0, post.depth_mm + 1, post.radius_mm))
-        for post, (x, y) in zip(pocket.posts, pocket.post_centres_mm.tolist(), strict=True)
-        if post.depth_mm > 1e-4
-    ]
-    return occ.cut([solid], screws)[0][0] if screws else solid
-
-
-def _mesh(gmsh: Any, dimension: int, size_mm: float, per_circle: int) -> None:
-    options = {"MeshSizeMax": size_mm, "MeshSizeFromCurvature": 0, "MeshSizeExtendFromBoundary": 0}
-    for name, value in (options | {"MinimumCirclePoints": per_circle, "Binary": dimension == 2}).items():
+def make_mesh(gmsh: Any, dimension: int, size_mm: float, points_per_circle: int) -> None:
+    options = {
+        "MeshSizeMax": size_mm,
+        "MeshSizeFromCurvature": 0,
+        "MeshSizeExtendFromBoundary": 0,
+        "MinimumCirclePoints": points_per_circle,
+        "Binary": dimension == SURFACE,  # STL is far smaller so, while air.msh stays text
+    }
+    for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
     gmsh.model.mesh.generate(dimension)
 
 
-def write_air(design: Design, folder: Path, stl: bool) -> None:
-    """air.step, and air.msh with the groups air, port1, port2 and walls."""
-    with gmsh_model() as gmsh:
-        solid = _air(gmsh.model.occ, design)
-        gmsh.model.occ.synchronize()
-        _write(gmsh, folder / "air.step")
-        if stl:
-            _write_stl(gmsh, folder / "air.stl", design)
-        faces = {tag: gmsh.model.occ.getCenterOfMass(2, tag)[0] for _, tag in gmsh.model.getEntities(2)}
-        ports = [min(faces, key=faces.__getitem__), max(faces, key=faces.__getitem__)]
-        gmsh.model.addPhysicalGroup(3, [solid[1]], name="air")
-        for name, tags in {"port1": ports[:1], "port2": ports[1:], "walls": sorted(set(faces) - set(ports))}.items():
-            gmsh.model.addPhysicalGroup(2, tags, name=name)
-        _mesh(gmsh, 3, design.spec.hardware.guide.a_mm / 7, 13)
-        _write(gmsh, folder / "air.msh")
-
-
-def _write_stl(gmsh: Any, path: Path, design: Design) -> None:
-    _mesh(gmsh, 2, design.spec.hardware.guide.a_mm / 4, 33)
-    _write(gmsh, path)
+def write_stl(gmsh: Any, path: Path, a_mm: float) -> None:
+    make_mesh(gmsh, SURFACE, a_mm / _STL_CELLS_PER_WIDTH, _STL_POINTS_PER_CIRCLE)
+    write_model(gmsh, path)
     gmsh.model.mesh.clear()
-
-
-def _bores(
-    occ: Any, points: tuple[Point, ...], z_mm: float, depth_mm: float, diameter_mm: float
-) -> list[tuple[int, int]]:
-    return [(3, occ.addCylinder(x, y, z_mm, 0, 0, depth_mm, diameter_mm / 2)) for x, y in points]
-
-
-def _flange_bores(occ: Any, block: Block, in_lid: bool) -> list[tuple[int, int]]:
-    if block.flange is None:
-        return []
-    steps = (
-        (0, FLANGE_RELIEF_MM, block.flange.hole_mm),
-        (FLANGE_RELIEF_MM, FLANGE_DEPTH_MM, block.flange.tap_drill_mm),
-    )
-    return [
-        (3, occ.addCylinder(x + inward * start, y, z, inward * (end - start), 0, 0, diameter / 2))
-        for x, y, z, inward in block.flange_holes
-        for start, end, diameter in steps
-        if (z - block.z_mm[1]) * (1 if in_lid else -1) > -diameter / 2
-    ]
-
-
-def _tuning_bores(occ: Any, block: Block) -> list[tuple[int, int]]:
-    (_, split, top), bores = block.z_mm, []
-    for hole in block.tuning_holes:
-        bores += _bores(occ, (hole.centre,), split, hole.threaded_mm, hole.thread.tap_drill_mm)
-        if (above_mm := top - split - hole.threaded_mm) > 1e-3:
-            bores += _bores(occ, (hole.centre,), top - above_mm, above_mm, hole.clearance_mm)
-    return bores
-
-
-def write_metal(design: Design, block: Block, folder: Path, stl: bool) -> None:
-    """body.step and lid.step. Tapped holes are modelled at their drill size."""
-    (x0, x1), (y0, y1), (bottom, split, top), screw = block.x_mm, block.y_mm, block.z_mm, block.screw
-    for name, low, high in (("body", bottom, split), ("lid", split, top)):
-        with gmsh_model() as gmsh:
-            occ = gmsh.model.occ
-            if name == "body":
-                cuts = [_pocket(occ, design), *_bores(occ, block.screws, split, -screw.depth_mm, screw.tap_drill_mm)]
-                cuts += _bores(occ, block.dowels, split, -screw.depth_mm, screw.diameter_mm)
-            else:
-                cuts = _bores(occ, block.screws, split, top - split, screw.clearance_mm)
-                cuts += _bores(occ, block.dowels, split, top - split, screw.diameter_mm)
-                cuts += _tuning_bores(occ, block)
-            cuts += _flange_bores(occ, block, name == "lid")
-            occ.cut([(3, occ.addBox(x0, y0, low, x1 - x0, y1 - y0, high - low))], cuts)
-            occ.synchronize()
-            _write(gmsh, folder / f"{name}.step")
-            if stl:
-                _write_stl(gmsh, folder / f"{name}.stl", design)

@@ -1,0 +1,108 @@
+"""The body and the lid as solids, in the pocket's frame and in mm. Tapped holes are modelled at their drill size."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from wgdesign._layout.outline import Edge, Point, outline
+from wgdesign._part.part import Part
+from wgdesign._shop.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block
+from wgdesign._shop.gmsh_session import POINT, SURFACE, VOLUME, Entity, gmsh_model, write_model, write_stl
+from wgdesign._solver.pocket import Pocket
+
+_THINNEST_MM = 1e-3  # a shallower bore would only leave a sliver
+
+
+def _wire(occ: Any, loop: list[Edge]) -> int:
+    points = [occ.addPoint(*edge.start, 0) for edge in loop]
+    curves = []
+    for edge, start, end in zip(loop, points, points[1:] + points[:1], strict=True):
+        if edge.centre:
+            centre = occ.addPoint(*edge.centre, 0)
+            curves.append(occ.addCircleArc(start, centre, end))
+            occ.remove([(POINT, centre)])
+        else:
+            curves.append(occ.addLine(start, end))
+    return int(occ.addCurveLoop(curves))
+
+
+def pocket_solid(occ: Any, pocket: Pocket) -> Entity:
+    outer, *islands = outline(pocket)
+    # gmsh wants every loop to run the same way round.
+    islands = [[Edge(edge.end, edge.start, edge.centre) for edge in reversed(loop)] for loop in islands]
+    floor = occ.addPlaneSurface([_wire(occ, loop) for loop in (outer, *islands)])
+    extruded = occ.extrude([(SURFACE, floor)], 0, 0, pocket.depth_mm)
+    return next((dimension, tag) for dimension, tag in extruded if dimension == VOLUME)
+
+
+def _bores(occ: Any, centres: Iterable[Point], z_mm: float, rise_mm: float, diameter_mm: float) -> list[Entity]:
+    return [(VOLUME, occ.addCylinder(x, y, z_mm, 0, 0, rise_mm, diameter_mm / 2)) for x, y in centres]
+
+
+def _flange_bores(occ: Any, block: Block, in_lid: bool) -> list[Entity]:
+    """Those that reach into the lid, or into the body. One on the joint does both."""
+    if block.flange is None:
+        return []
+    relief = (0, FLANGE_RELIEF_MM, block.flange.hole_mm)
+    drilled = (FLANGE_RELIEF_MM, FLANGE_DEPTH_MM, block.flange.tap_drill_mm)
+    bores = []
+    for hole in block.flange_holes:
+        above_joint_mm = hole.z_mm - block.z_mm.joint
+        inside_mm = above_joint_mm if in_lid else -above_joint_mm
+        for from_mm, to_mm, diameter_mm in (relief, drilled):
+            if inside_mm > -diameter_mm / 2:
+                start = (hole.x_mm + hole.inward * from_mm, hole.y_mm, hole.z_mm)
+                axis = (hole.inward * (to_mm - from_mm), 0, 0)
+                bores.append((VOLUME, occ.addCylinder(*start, *axis, diameter_mm / 2)))
+    return bores
+
+
+def _tuning_bores(occ: Any, block: Block) -> list[Entity]:
+    bores = []
+    for hole in block.tuning_holes:
+        bores += _bores(occ, [hole.centre], block.z_mm.joint, hole.threaded_mm, hole.thread.tap_drill_mm)
+        plain_mm = block.lid_mm - hole.threaded_mm
+        if plain_mm > _THINNEST_MM:
+            bores += _bores(occ, [hole.centre], block.z_mm.top - plain_mm, plain_mm, hole.clearance_mm)
+    return bores
+
+
+def _cut_plate(occ: Any, block: Block, bottom_mm: float, top_mm: float, cuts: list[Entity]) -> None:
+    left, right = block.x_mm
+    front, back = block.y_mm
+    plate = occ.addBox(left, front, bottom_mm, right - left, back - front, top_mm - bottom_mm)
+    occ.cut([(VOLUME, plate)], cuts)
+    occ.synchronize()
+
+
+def _make_body(occ: Any, pocket: Pocket, block: Block) -> None:
+    screw = block.screw
+    cuts = [pocket_solid(occ, pocket)]
+    cuts += _bores(occ, block.screws, block.z_mm.joint, -screw.depth_mm, screw.tap_drill_mm)
+    cuts += _bores(occ, block.dowels, block.z_mm.joint, -screw.depth_mm, screw.diameter_mm)
+    cuts += _flange_bores(occ, block, in_lid=False)
+    _cut_plate(occ, block, block.z_mm.bottom, block.z_mm.joint, cuts)
+
+
+def _make_lid(occ: Any, block: Block) -> None:
+    cuts = _bores(occ, block.screws, block.z_mm.joint, block.lid_mm, block.screw.clearance_mm)
+    cuts += _bores(occ, block.dowels, block.z_mm.joint, block.lid_mm, block.screw.diameter_mm)
+    cuts += _tuning_bores(occ, block)
+    cuts += _flange_bores(occ, block, in_lid=True)
+    _cut_plate(occ, block, block.z_mm.joint, block.z_mm.top, cuts)
+
+
+def write_metal(part: Part, block: Block, folder: Path, stl: bool) -> None:
+    """body.step and lid.step."""
+
+    def write(gmsh: Any, name: str) -> None:
+        write_model(gmsh, folder / f"{name}.step")
+        if stl:
+            write_stl(gmsh, folder / f"{name}.stl", part.hardware.guide.a_mm)
+
+    with gmsh_model() as gmsh:
+        _make_body(gmsh.model.occ, part.pocket, block)
+        write(gmsh, "body")
+    with gmsh_model() as gmsh:
+        _make_lid(gmsh.model.occ, block)
+        write(gmsh, "lid")
