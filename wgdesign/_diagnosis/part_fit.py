@@ -23,6 +23,8 @@ USUAL_TOLERANCE_MM = 0.02  # in WR-90: even a part that is drawn as exact is cut
 
 _LONGEST_LINE = 60  # guide widths
 _MODEL_ERROR = 3e-4  # in S: about what the solver differs by from finite elements
+_POINTS_PER_CAVITY = 2  # the fewest: one for its frequency, and one for its iris
+_POINTS_FOR_THE_REST = 5  # the loss and the port lines
 _WIDE_POINTS = 400
 _WIDE_REACH = 1.5  # beyond each end of the near sweep, in widths of it
 _WORTH_A_WIDE_FIT = 1.2  # the wide sweep's width over the near one's
@@ -96,7 +98,7 @@ class PartFitter:
     def has_enough(self, measurement: Measurement) -> bool:
         """Whether the sweep reaches every passband, with more points than the response has features."""
         f_ghz = self.near(measurement).f_ghz
-        if len(f_ghz) < 2 * len(self.part.plan.cavities) + 5:
+        if len(f_ghz) < _POINTS_PER_CAVITY * len(self.part.plan.cavities) + _POINTS_FOR_THE_REST:
             return False
         middles_ghz = np.mean(self.bands.passbands_ghz, axis=1)
         return bool(f_ghz[0] <= middles_ghz[0] and f_ghz[-1] >= middles_ghz[-1])

@@ -38,6 +38,10 @@ class Margins(NamedTuple):
     tuned_db: Array  # the same once the screws are set; they are set only as well as passing needs
 
     @classmethod
+    def of_failures(cls, count: int) -> "Margins":
+        return cls(np.full(count, -np.inf), np.full(count, -np.inf), np.full(count, -np.inf))
+
+    @classmethod
     def joined(cls, batches: Sequence["Margins"]) -> "Margins":
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
 
@@ -95,7 +99,7 @@ class _Trial:
         return best_db
 
     def __call__(self, errors_mm: Array) -> Margins:
-        margins = Margins(*np.full((len(Margins._fields), len(errors_mm)), -np.inf))
+        margins = Margins.of_failures(len(errors_mm))
         reflections = self.setter.checks.rows_of(Quantity.RETURN_LOSS)
         with one_thread():
             for sample, own_errors_mm in enumerate(errors_mm):
