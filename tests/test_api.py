@@ -1,9 +1,15 @@
 """The public functions take what a script would pass them, and refuse anything else in one message."""
 
+import doctest
+import enum
 import inspect
 import re
+import shutil
+import sys
+import typing
 
 import numpy as np
+import pydantic
 import pytest
 from support import EXAMPLES, spec
 
@@ -57,8 +63,58 @@ def test_writing_to_a_results_array_changes_nothing_else(designed):
     assert all(map(np.array_equal, before, (design.response(8.7).s, design.synthesis.matrix)))
 
 
-@pytest.mark.parametrize("name", sorted(set(wgdesign.__all__) - {"InputError", "Spec"}))
+PUBLIC = {name: getattr(wgdesign, name) for name in wgdesign.__all__}
+CLASSES = {name: value for name, value in PUBLIC.items() if inspect.isclass(value)}
+CHOICES = [name for name, value in CLASSES.items() if issubclass(value, enum.Enum)]
+WITH_EXAMPLES = (
+    "parse_spec load_spec synthesise design import_part save tolerance read_measurement compare tune extract"
+)
+
+
+@pytest.mark.parametrize("name", sorted(set(PUBLIC) - {"InputError", "Spec", *CHOICES}))
 def test_every_public_parameter_and_field_is_documented(name):
     found = getattr(wgdesign, name)
     names = [key for key in inspect.signature(found).parameters if not key.startswith("_")]
     assert [key for key in names if not re.search(rf"\b{key}[:,]", found.__doc__)] == []
+
+
+@pytest.mark.parametrize("name", CHOICES)
+def test_every_public_choice_is_documented(name):
+    assert [choice for choice in PUBLIC[name] if f'"{choice}"' not in PUBLIC[name].__doc__] == []
+
+
+def classes_in(annotation):
+    if inspect.isclass(annotation) and not typing.get_args(annotation):
+        return {annotation}
+    return set().union(*map(classes_in, typing.get_args(annotation)))
+
+
+def results_of(value):
+    """The annotations of what a function returns, or of a class's public fields, properties and methods."""
+    scope = vars(sys.modules[value.__module__]) | {"Network": object}
+    if inspect.isfunction(value):
+        return [typing.get_type_hints(value, scope)["return"]]
+    if issubclass(value, pydantic.BaseModel):
+        annotations = [field.annotation for field in value.model_fields.values()]
+    else:
+        annotations = [hint for key, hint in typing.get_type_hints(value, scope).items() if not key.startswith("_")]
+    for key, member in vars(value).items():
+        function = getattr(member, "fget", None) or getattr(member, "func", member)
+        if not key.startswith("_") and inspect.isfunction(function):
+            annotations += results_of(function)
+    return annotations
+
+
+def test_every_class_that_a_public_result_holds_can_be_imported():
+    held = set().union(*(classes_in(hint) for value in PUBLIC.values() for hint in results_of(value)))
+    own = {kind for kind in held if kind.__module__.startswith("wgdesign")}
+    assert own == set(CLASSES.values()) - {wgdesign.InputError}
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES.split())
+def test_the_example_in_a_functions_help_runs_as_written(name, tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, None)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted > 1 and failed == 0

@@ -12,50 +12,73 @@ from wgdesign._common.version import VERSION
 
 if TYPE_CHECKING:
     from wgdesign._analysis.tolerance import Tolerances, tolerance
-    from wgdesign._analysis.verification import Verification
+    from wgdesign._analysis.verification import Feature, Verification
     from wgdesign._bench.advice import tune
-    from wgdesign._bench.result import Tuning
-    from wgdesign._design.design import Design
-    from wgdesign._design.verdict import Verdict
-    from wgdesign._diagnosis.comparison import Comparison, compare
+    from wgdesign._bench.result import State, Tuning
+    from wgdesign._design.design import Alternative, Design
+    from wgdesign._design.verdict import Passband, Stopband, Verdict
+    from wgdesign._diagnosis.comparison import BandComparison, Comparison, StopbandComparison, compare
+    from wgdesign._diagnosis.diagnosis import Diagnosis
+    from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
     from wgdesign._extraction.extraction import Extraction, extract
+    from wgdesign._machining.yields import Yield
+    from wgdesign._measurement.figures import BandFigures, Notch
     from wgdesign._measurement.line import line_length_mm
     from wgdesign._measurement.measurement import Measurement
     from wgdesign._measurement.reader import read_measurement
+    from wgdesign._part.part import Port, Screw
     from wgdesign._pipeline.checking import verify
     from wgdesign._pipeline.designing import calibrate, design, import_part
     from wgdesign._pipeline.saving import save, simulate
     from wgdesign._pipeline.synthesising import synthesise
-    from wgdesign._spec.model import Spec
+    from wgdesign._requirements.judge import Finding
+    from wgdesign._requirements.requirements import Quantity
+    from wgdesign._spec.catalogue import Flange, Guide, Material
+    from wgdesign._spec.existing import ExistingPart
+    from wgdesign._spec.hardware import Hardware
+    from wgdesign._spec.model import Environment, Margin, Spec, StopbandKeys
     from wgdesign._spec.reader import load_spec, parse_spec
     from wgdesign._store.reading import load_design
     from wgdesign._synthesis.circuit import Synthesis
 
 __version__ = VERSION
 __all__ = [
-    "Comparison", "Design", "Extraction", "InputError", "Measurement", "Spec", "Synthesis", "Tolerances", "Tuning",
-    "Verdict", "Verification", "calibrate", "compare", "design", "extract", "import_part", "line_length_mm",
+    "Alternative", "BandComparison", "BandFigures", "Comparison", "Design", "Diagnosis", "Environment",
+    "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware", "InputError", "Margin",
+    "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity", "Screw", "Spec", "State",
+    "Status", "Stopband", "StopbandComparison", "StopbandKeys", "Synthesis", "Tolerances", "Tuning", "Verdict",
+    "Verification", "Yield", "calibrate", "compare", "design", "extract", "import_part", "line_length_mm",
     "load_design", "load_spec", "parse_spec", "read_measurement", "save", "simulate", "synthesise", "tolerance",
     "tune", "verify",
 ]  # fmt: skip
 
 _HOMES = {
-    "_spec.model": ("Spec",),
+    "_spec.catalogue": ("Flange", "Guide", "Material"),
+    "_spec.hardware": ("Hardware",),
+    "_spec.existing": ("ExistingPart",),
+    "_spec.model": ("Environment", "Margin", "Spec", "StopbandKeys"),
     "_spec.reader": ("load_spec", "parse_spec"),
     "_synthesis.circuit": ("Synthesis",),
-    "_pipeline.synthesising": ("synthesise",),
-    "_design.design": ("Design",),
-    "_design.verdict": ("Verdict",),
+    "_part.part": ("Port", "Screw"),
+    "_requirements.requirements": ("Quantity",),
+    "_requirements.judge": ("Finding",),
+    "_machining.yields": ("Yield",),
+    "_design.verdict": ("Passband", "Stopband", "Verdict"),
+    "_design.design": ("Alternative", "Design"),
     "_store.reading": ("load_design",),
     "_analysis.tolerance": ("Tolerances", "tolerance"),
-    "_analysis.verification": ("Verification",),
+    "_analysis.verification": ("Feature", "Verification"),
     "_measurement.measurement": ("Measurement",),
     "_measurement.reader": ("read_measurement",),
-    "_diagnosis.comparison": ("Comparison", "compare"),
-    "_extraction.extraction": ("Extraction", "extract"),
+    "_measurement.figures": ("BandFigures", "Notch"),
     "_measurement.line": ("line_length_mm",),
+    "_extraction.extraction": ("Extraction", "extract"),
+    "_diagnosis.measured_limits": ("MeasuredLimit", "Status"),
+    "_diagnosis.diagnosis": ("Diagnosis",),
+    "_diagnosis.comparison": ("BandComparison", "Comparison", "StopbandComparison", "compare"),
+    "_bench.result": ("State", "Tuning"),
     "_bench.advice": ("tune",),
-    "_bench.result": ("Tuning",),
+    "_pipeline.synthesising": ("synthesise",),
     "_pipeline.designing": ("calibrate", "design", "import_part"),
     "_pipeline.saving": ("save", "simulate"),
     "_pipeline.checking": ("verify",),

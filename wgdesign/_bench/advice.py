@@ -242,7 +242,8 @@ def tune(
         Here a simulated part, with one screw 0.3 mm too deep, stands in for a measured one.
 
         >>> import wgdesign
-        >>> drawn = wgdesign.design("examples/two_channel.toml")
+        >>> keys = {"passbands_ghz": [[9.9, 10.1]], "order": 3, "return_loss_db": 20, "hardware": {"screws": True}}
+        >>> drawn = wgdesign.design(wgdesign.parse_spec(keys))
         >>> built = drawn.with_dimensions({"R2.screw": drawn.dimensions_mm["R2.screw"] + 0.3})
         >>> advice = wgdesign.tune(drawn, built.response())
         >>> print(advice.state, round(advice.screw_moves_mm["R2.screw"], 1))
