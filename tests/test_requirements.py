@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 from support import datasheet, spec
 
+from wgdesign._common.ports import SignalPath
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.judge import judge, least_headroom_db
-from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends
+from wgdesign._requirements.requirements import Limit, Quantity, crowded_at_the_ends
 from wgdesign._requirements.rules import requirements_of
 
 
@@ -105,3 +106,21 @@ def test_usage_is_the_characteristic_function_over_its_limit():
 
 def test_a_grid_is_crowded_at_the_ends_of_its_band():
     assert crowded_at_the_ends((8, 12), 5) == pytest.approx([8, 10 - 2**0.5, 10, 10 + 2**0.5, 12])
+
+
+def test_each_limit_is_judged_on_its_own_path_of_three_ports():
+    loss_db = np.array([[30, 1, 2], [3, 20, 60], [4, 50, 10]])  # as (to port, from port), and all different
+    three_port = SimpleNamespace(
+        s=lambda f_ghz: np.broadcast_to(10 ** (-loss_db / 20) + 0j, (len(f_ghz), 3, 3)),
+        natural_frequencies_ghz=lambda: np.zeros(0),
+    )
+    asked = [
+        (Quantity.RETURN_LOSS, SignalPath(0, 1)),
+        (Quantity.RETURN_LOSS, SignalPath(0, 2)),
+        (Quantity.INSERTION_LOSS, SignalPath(0, 2)),
+        (Quantity.REJECTION, SignalPath(1, 2)),
+        (Quantity.REJECTION, SignalPath(2, 1)),
+    ]
+    limits = [Limit(quantity, path, (9, 10), (9, 10), level=15) for quantity, path in asked]
+    findings = judge(requirements_of(datasheet()).only(limits), three_port)
+    assert [finding.worst for finding in findings] == pytest.approx([20, 10, 4, 50, 60])
