@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
 
 import numpy as np
 import pytest
@@ -17,10 +18,7 @@ from wgdesign._store.record import read_record
 from wgdesign._store.writing import design_text
 
 RELEASED = DATA / "released"
-STAGES = """common solver spec synthesis layout part requirements
-    mapping machining optimiser search design store shop other_solvers
-    analysis
-    measurement fitting extraction diagnosis bench report pipeline cli"""
+STAGES = re.findall(r"^\| `(_\w+)` \|", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), re.MULTILINE)
 
 
 def test_the_public_names_all_load():
@@ -68,6 +66,11 @@ def test_a_script_for_the_first_release_runs_unchanged(tmp_path):
     assert (tmp_path / "api" / "report.html").exists()
 
 
+def test_a_script_for_the_second_release_runs_unchanged(tmp_path):
+    subprocess.run([sys.executable, ROOT / "tests" / "second_release_script.py", EXAMPLES], cwd=tmp_path, check=True)
+    assert (tmp_path / "screws" / "tune.html").exists()
+
+
 def test_no_module_reads_the_private_fields_of_another():
     allowed = {"_replace", "_asdict"}  # a NamedTuple's own public methods
     for path in (ROOT / "wgdesign").rglob("*.py"):
@@ -88,13 +91,19 @@ def test_released_specs_and_curves_open():
     assert widths_mm["R1-R2.width"] == pytest.approx(6.70, abs=0.02)
 
 
+def test_the_manual_the_import_linter_and_the_package_list_name_the_same_stages():
+    tools = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]
+    assert tools["importlinter"]["contracts"][0]["layers"] == STAGES[::-1]
+    assert set(STAGES) == {path.parent.name for path in (ROOT / "wgdesign").glob("_*/__init__.py")}
+    assert {f"wgdesign.{stage}" for stage in STAGES} <= set(tools["setuptools"]["packages"])
+
+
 def test_imports_point_only_to_earlier_stages():
-    order = [f"_{stage}" for stage in STAGES.split()]
     for path in (ROOT / "wgdesign").glob("_*/**/*.py"):
         stage = path.relative_to(ROOT / "wgdesign").parts[0]
         modules = [node.module for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
         used = {module.split(".")[1] for module in modules if module.startswith("wgdesign.")}
-        assert used <= set(order[: order.index(stage) + 1]), path
+        assert used <= set(STAGES[: STAGES.index(stage) + 1]), path
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["synth", EXAMPLES / "five_band.toml"]])
