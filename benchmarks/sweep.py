@@ -78,7 +78,7 @@ def main() -> int:
             f"{seed:3} {state} in {seconds[-1]:.1f} s: {kind}, {part_of(design).plan.arrangement}. {remark}", flush=True
         )
     print(f"{met} of {arguments.count} met and confirmed; {falsely} reported as met but not confirmed.")
-    print(f"Tuning took a median of {np.median(seconds):.1f} s, and at most {max(seconds):.0f} s.")
+    print(f"Designing took a median of {np.median(seconds):.1f} s, and at most {max(seconds):.0f} s.")
     return int(falsely > 0 or met < 0.9 * arguments.count)
 
 

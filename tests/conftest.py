@@ -21,7 +21,7 @@ def _single_threaded():
 
 @pytest.fixture(scope="session")
 def designed():
-    """An example's design by name, tuned once per run."""
+    """An example's design by name, made once per run."""
     return cache(lambda name: wgdesign.design(OWN_SPECS.get(name) or EXAMPLES / f"{name}.toml"))
 
 

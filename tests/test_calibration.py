@@ -41,13 +41,13 @@ def test_k_and_loading_predict_the_split_resonances_of_two_cavities():
 
 @pytest.mark.parametrize("name", ["dual_band", "single_band"])
 def test_the_curves_alone_put_every_resonator_within_three_parts_in_a_thousand(designed, name):
-    tuned, frequencies = designed(name), []
-    for part in (tuned, tuned.calibrated):
+    optimised, frequencies = designed(name), []
+    for part in (optimised, optimised.calibrated):
         network = part.response()
         data = wgdesign.Measurement(name, network.f / 1e9, network.s, np.ones((2, 2), bool), True)
-        circuit = design_circuit(tuned, data)
+        circuit = design_circuit(optimised, data)
         assert circuit.rms < 0.05
-        frequencies.append(resonator_frequencies_ghz(tuned, circuit.matrix))
+        frequencies.append(resonator_frequencies_ghz(optimised, circuit.matrix))
     assert_allclose(*frequencies, rtol=0.003)
 
 

@@ -71,7 +71,7 @@ def test_a_steep_side_gets_a_zero_that_saves_cavities(side):
     assert part_of(design).plan.resonator_count <= 5
 
 
-def test_a_limit_on_delay_is_judged_and_tuned_for(designed):
+def test_a_limit_on_delay_is_judged_and_optimised_for(designed):
     def variation_ns(design):
         f_ghz = np.linspace(9.9, 10.1, 2001)
         return np.ptp(np.diff(np.unwrap(np.angle(design.response(f_ghz).s[:, 1, 0]))) / (2 * np.pi * 1e-4))

@@ -28,7 +28,7 @@ def test_design_writes_the_whole_contract_and_can_be_run_again(folder):
     (folder / "unit1.s2p").write_text("mine")
     result = run("design", SPEC, "--out", folder)
     assert result.status == 0
-    assert re.search(r"Calibrated +Tuned", result.out)
+    assert re.search(r"Calibrated +Optimised", result.out)
     assert "The spec is met in simulation by an exact part with perfect walls" in result.out
     assert "MISSES the rule" in result.out
     assert "Yield at +-0.02 mm: 0." in result.out
@@ -148,3 +148,12 @@ def test_names_that_are_not_utf8_and_no_standard_output(designed, tmp_path, monk
 def test_an_unknown_mesh_format_is_refused_before_any_work(tmp_path):
     result = run("design", SPEC, "--out", tmp_path / "out", "--mesh-format", "cgns")
     assert (result.status, list(tmp_path.iterdir())) == (2, [])
+
+
+def test_a_design_that_an_older_release_noted_as_edited_is_still_shown_so(folder):
+    record = json.loads((folder / "design.json").read_text(encoding="utf-8"))
+    record["notes"] = ["the dimensions were edited after tuning"]
+    record["dimensions_mm"]["R1.length"] += 0.01
+    (folder / "design.json").write_text(json.dumps(record), encoding="utf-8")
+    assert re.search(r"Calibrated +Edited", run("simulate", folder).out)
+    assert wgdesign.load_design(folder).notes == tuple(record["notes"])

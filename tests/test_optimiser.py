@@ -44,7 +44,7 @@ def test_other_kinds_of_spec_meet_the_rule(keys):
     assert_meets_the_rule(wgdesign.design(spec(**keys)))
 
 
-def test_tuning_is_deterministic(designed):
+def test_optimising_is_deterministic(designed):
     first = designed("dual_band")
     assert wgdesign.design(first.spec).dimensions_mm == first.dimensions_mm
 
@@ -58,9 +58,9 @@ def test_a_time_limit_keeps_the_best_design_and_states_the_shortfall(tmp_path):
     assert not wgdesign.load_design(tmp_path).verdict.met
 
 
-def test_ctrl_c_keeps_what_tuning_has_won(designed):
+def test_ctrl_c_keeps_what_optimising_has_won(designed):
     def interrupt(message):
-        if message.startswith("tuning"):
+        if message.startswith("optimising"):
             raise KeyboardInterrupt
 
     design = wgdesign.design(designed("single_band").spec, progress=interrupt)

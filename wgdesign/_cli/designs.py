@@ -80,13 +80,13 @@ def design(
     spec: SpecFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     tune: Annotated[bool, typer.Option(help="--no-tune stops at the dimensions from the calibration curves.")] = True,
-    time_limit: Annotated[float, typer.Option(min=0, help="Seconds of tuning; the best design by then is kept.")] = 300,
+    time_limit: Annotated[float, typer.Option(min=0, help="Seconds to optimise; the best so far is kept.")] = 300,
     calibration: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of your own curves.")] = None,
     stl: Annotated[bool, typer.Option("--stl", help="Write STL files too.")] = False,
     mesh_format: Annotated[str | None, typer.Option(help="Write the mesh as vtu, vtk, inp, mesh or bdf too.")] = None,
     force: Force = False,
 ) -> None:
-    """From a spec to a tuned part, with its CAD files, drawing and report."""
+    """From a spec to an optimised part, with its CAD files, drawing and report."""
     loaded = wgdesign.load_spec(spec)
     from wgdesign._pipeline.figures import helper_process
 

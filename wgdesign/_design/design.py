@@ -43,7 +43,7 @@ class IrisOnCurve(NamedTuple):
 
 @dataclass(frozen=True)
 class Alternative:
-    """A part that was tuned on the way to a datasheet design.
+    """A part that was optimised on the way to a datasheet design.
 
     Attributes:
         description: Its arrangement.
@@ -87,9 +87,9 @@ class Design:
 
     Attributes:
         spec: What it is for.
-        calibrated: The start from the curves alone, before tuning; None if this is that start, or was imported.
+        calibrated: The start from the curves alone, before optimising; None if this is that start, or imported.
         notes: What the user should know of how it was made.
-        interrupted: Whether Ctrl-C ended its tuning.
+        interrupted: Whether Ctrl-C ended its optimising.
         alternatives: The parts that were tried for a datasheet spec.
     """
 
@@ -119,7 +119,7 @@ class Design:
 
     @cached_property
     def synthesis(self) -> Synthesis:
-        """The ideal circuit. For a datasheet spec, it is the one that tuning started from."""
+        """The ideal circuit. For a datasheet spec, it is the one that optimising started from."""
         return synthesis_of(self._origin.aim, self._part.plan.arrangement.branches)
 
     @cached_property

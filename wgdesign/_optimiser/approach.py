@@ -133,7 +133,7 @@ def grown(run: Optimisation, mapper: Mapper, arrangement: Arrangement) -> Part |
     """A narrower filter, widened in steps to the aim's bandwidth; None if the response is lost on the way."""
     part, fraction = _widest_start(run, mapper, arrangement)
     while fraction < 1:
-        run.progress(f"tuning {part.plan.arrangement} at {fraction:.0%} of the bandwidth")
+        run.progress(f"optimising {part.plan.arrangement} at {fraction:.0%} of the bandwidth")
         wider = _widened(run, _with_margin(run, part, run.aim.narrowed(fraction)), fraction)
         if wider is None:
             return None

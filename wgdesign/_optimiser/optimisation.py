@@ -66,7 +66,7 @@ class Optimisation:
         self.parts.append(work.part)
         for part, margin_db in climb(work, self.requirements, steps, patience):
             self.parts[-1] = part
-            self.progress(f"tuning {part.plan.arrangement}: margin {margin_db:+.2f} dB")
+            self.progress(f"optimising {part.plan.arrangement}: margin {margin_db:+.2f} dB")
             if margin_db >= _AIMED_DB:
                 break
         return margin_db

@@ -88,7 +88,7 @@ def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress) ->
     start = _from_curves(spec, chosen.aim, chosen.calibrated, mapper.curves)
     notes = list(selection.notes)
     if stopped:
-        notes.append(f"tuning stopped early ({stopped}); this is the best design found until then")
+        notes.append(f"optimising stopped early ({stopped}); this is the best design found until then")
     return Design(
         spec,
         chosen.part,

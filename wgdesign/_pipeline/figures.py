@@ -1,6 +1,6 @@
 """The files that need matplotlib and ezdxf, and a second process to make them in.
 
-Those libraries take as long to load as a small filter takes to tune, so the command loads them meanwhile.
+Those libraries take as long to load as a small filter takes to design, so the command loads them meanwhile.
 """
 
 import gc

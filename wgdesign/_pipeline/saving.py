@@ -50,7 +50,8 @@ _FILES = {
     "openems/model.py": "A self-contained openEMS model. `wgdesign verify` runs it.",
     "cst/build_model.bas": "A VBA macro that sets the model up in CST. It has not been run in CST.",
 }
-_EDITED = "the dimensions were edited after tuning"
+_EDITED = "the dimensions were edited after optimising"
+_EDITED_IN_OLDER_FILES = "the dimensions were edited after tuning"
 _SAME_MARGIN_DB = 1e-6  # an edit that leaves the margin within this has not changed the part
 
 
@@ -79,12 +80,16 @@ def require_saveable(folder: PathLike, force: bool, extras: Extras, users_files:
     load_gmsh()
 
 
+def _is_noted_as_edited(design: Design) -> bool:
+    return _EDITED in design.notes or _EDITED_IN_OLDER_FILES in design.notes
+
+
 def column_label(design: Design) -> str:
     """What to call a design beside its calibrated start."""
-    if _EDITED in design.notes:
+    if _is_noted_as_edited(design):
         return "Edited"
     if design.calibrated:
-        return "Tuned"
+        return "Optimised"
     return "Imported" if design.spec.part else "Calibrated"
 
 
@@ -183,7 +188,7 @@ def _extras_in(folder: Path) -> Extras:
 
 
 def simulate(folder: PathLike, *, force: bool = False, progress: Progress = silent) -> Design:
-    """Rebuild a folder's results from the `dimensions_mm` in its design.json, without tuning.
+    """Rebuild a folder's results from the `dimensions_mm` in its design.json, without optimising.
 
     Args:
         folder: One that `save` wrote.
@@ -201,7 +206,7 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     earlier = read_record(path)
     was_edited = not is_untouched(folder, DESIGN_FILE)
     is_another_part = was_edited and not _has_stored_margin(design, earlier)
-    if is_another_part and _EDITED not in design.notes:
+    if is_another_part and not _is_noted_as_edited(design):
         design = replace(design, notes=(*design.notes, _EDITED))
     radius_mm = part_of(design).pocket.radius_mm
     if radius_mm != design.spec.hardware.radius_mm:

@@ -14,7 +14,7 @@ from wgdesign._spec.catalogue import materials
 from wgdesign._spec.derived import aim_of
 from wgdesign._spec.model import MAX_DATASHEET_ORDER, Spec, bands_of
 
-# A real row's lower skirt beats the ideal's, and tuning every dimension wins a little more.
+# A real row's lower skirt beats the ideal's, and optimising every dimension wins a little more.
 _WORTH_A_TRIAL_DB = {"inline": -3.0, "poles": -0.3, "bands": -1.5}
 _STEEP = 3.0  # a stopband nearer than this, in prototype frequency, may be worth a zero
 

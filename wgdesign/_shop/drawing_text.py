@@ -37,7 +37,7 @@ def _corners_note(radius_mm: float) -> str:
         return "Inside corners are sharp: wire-erode or broach them."
     return (
         f"Every inside corner has radius {radius_mm:g}: finish with a cutter of diameter {2 * radius_mm:g}, or "
-        "interpolate with a smaller one. The radius is part of the tuning."
+        "interpolate with a smaller one. The response depends on this radius."
     )
 
 
