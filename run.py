@@ -16,8 +16,8 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 GMSH_LIBRARIES = ["libglu1-mesa", "libgl1", "libxcursor1", "libxft2", "libxinerama1", "libgomp1"]
-# One test process for each core. Each makes the shared designs for itself, so more than four gain little.
-ON_EVERY_CORE = ["--numprocesses=auto", "--maxprocesses=4"]
+# One test process for each core, up to four: each repeats the shared designs and holds them in memory.
+PARALLEL_TEST_OPTIONS = ["--numprocesses=auto", "--maxprocesses=4"]
 
 
 def call(*command: str) -> None:
@@ -56,7 +56,7 @@ def main() -> int:
         sys.exit("wgdesign needs Python 3.11 or later.")
     set_up()
     testing = sys.argv[1:2] == ["test"]
-    command = ["pytest", *ON_EVERY_CORE, *sys.argv[2:]] if testing else ["wgdesign", *sys.argv[1:]]
+    command = ["pytest", *PARALLEL_TEST_OPTIONS, *sys.argv[2:]] if testing else ["wgdesign", *sys.argv[1:]]
     signal.signal(signal.SIGINT, lambda *_: None)  # the child gets Ctrl-C too, and has work to save
     return subprocess.call([PYTHON, "-m", *command], cwd=ROOT if testing else None)
 
