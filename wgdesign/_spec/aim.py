@@ -1,10 +1,11 @@
-"""The aim: the ideal equal-ripple response that a part starts from."""
+"""The aim: the ideal response that a part starts from."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from wgdesign._common.units import Array, Band
 from wgdesign._spec.bands import Bands
+from wgdesign._spec.ladder import Ladder
 
 ON_THE_AXIS = 1e-3  # a zero with a smaller imaginary part is a notch at a real frequency
 NEAREST_ZERO = 1.001  # such a zero must lie beyond the prototype's band edge, which is 1
@@ -18,6 +19,9 @@ class Aim:
 
     `order` is per passband, and `zeros` are those of the low-pass prototype, in rising order. `section` says which
     arrangements of branches may give the response.
+
+    A layout with unlike sections has no equal-ripple response, and its `ladder` is the circuit to start from. Its
+    `order` is then only the resonators per passband, rounded up.
     """
 
     passbands_ghz: tuple[Band, ...]
@@ -25,6 +29,7 @@ class Aim:
     return_loss_db: float
     zeros: tuple[Any, ...] = ()
     section: SectionChoice = "auto"
+    ladder: Ladder | None = None
 
     @property
     def bands(self) -> Bands:
@@ -32,6 +37,8 @@ class Aim:
 
     @property
     def resonator_count(self) -> int:
+        if self.ladder:
+            return len(self.ladder.resonators)
         return self.order * len(self.passbands_ghz)
 
     def with_edges(self, edges_ghz: Array) -> "Aim":
@@ -39,11 +46,11 @@ class Aim:
         return replace(self, passbands_ghz=tuple((low, high) for low, high in edges_ghz.reshape(-1, 2).tolist()))
 
     def narrowed(self, fraction: float) -> "Aim":
-        """With every band edge drawn towards the centre, to that fraction of its distance."""
+        """With every band edge drawn towards the centre, to that fraction of its distance. No ladder fits that."""
         if fraction == 1:
             return self
         centre_ghz = self.bands.centre_ghz
-        return self.with_edges(centre_ghz + fraction * (self.bands.edges_ghz - centre_ghz))
+        return replace(self, ladder=None).with_edges(centre_ghz + fraction * (self.bands.edges_ghz - centre_ghz))
 
     def branch_choices(self) -> list[tuple[int, ...]]:
         """The branch lengths that a section may have, the likeliest to build well first."""
@@ -54,7 +61,7 @@ class Aim:
             return [self.section]
         if self.section == "parallel":
             return [(1,) * notches]
-        if self.section == "series" or notches == 1 or self.zeros:
+        if self.section == "series" or notches == 1 or self.zeros or (self.ladder and self.ladder.has_unlike_sections):
             return [(notches,)]
         # One branch leaves the bandpass cavity a free wall; two need weaker couplings.
         return [(notches,), (notches // 2, notches - notches // 2)]

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import C_MM_GHZ, Array, phase_constant
+from wgdesign._common.units import C_MM_GHZ, Array, half_wave_slope, phase_constant
 
 _NEWTON_STEPS = 4  # the mean of the edges' beta is so near that these reach rounding
 _LEAST_IMPEDANCE = 0.7  # of its first-order value: the series in bandwidth overshoots on the widest bands
+_INVERTIBLE_RATIOS = np.linspace(0.2, 1.4, 1201)  # of beta / beta0; Omega turns back at 1.43
 
 
 class HalfWave(NamedTuple):
@@ -40,6 +41,27 @@ class HalfWave(NamedTuple):
         """At real or complex frequencies."""
         ratio = phase_constant(f_ghz + 0j, self.width_mm) / self.beta0
         return -self.alpha * np.pi * np.sinc(ratio)
+
+    def straight_omega(self, f_ghz: Array) -> Array:
+        """Omega's tangent at resonance, as a line in beta. Unlike Omega, it never turns back."""
+        return self.alpha * np.pi * (phase_constant(f_ghz + 0j, self.width_mm) / self.beta0 - 1)
+
+    def straight_frequency_ghz(self, omega: Array) -> Array:
+        """The inverse of `straight_omega`."""
+        return self._frequency_ghz(self.beta0 * (1 + omega / (self.alpha * np.pi)))
+
+    def _frequency_ghz(self, beta: Array) -> Array:
+        return np.hypot(beta, np.pi / self.width_mm) * C_MM_GHZ / (2 * np.pi)
+
+    def frequency_ghz(self, omega: Array) -> Array:
+        """The inverse of `omega` around the first resonance. Beyond the skirts' reach, it is the nearest end."""
+        f_ghz = self._frequency_ghz(self.beta0 * _INVERTIBLE_RATIOS)
+        return np.interp(omega, self.omega(f_ghz).real, f_ghz)
+
+    @property
+    def fractional_bandwidth(self) -> float:
+        """2 / (f dOmega/df) at resonance: that of the lumped filter with the same slope."""
+        return 1 / (self.alpha * float(half_wave_slope(self.resonance_ghz, self.width_mm)))
 
     def inverters(self, order: int, return_loss_db: float) -> Array:
         """The order + 1 impedance inverters at `beta0`, between lines of one impedance.
