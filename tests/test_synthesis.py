@@ -9,9 +9,9 @@ from support import EXAMPLES, run, spec
 import wgdesign
 from wgdesign._common.network import as_network
 from wgdesign._common.units import phase_constant
-from wgdesign._synthesis.circuit import Synthesis
 from wgdesign._synthesis.extracted_poles import extract_poles
 from wgdesign._synthesis.half_wave import HalfWave
+from wgdesign._synthesis.identical_sections import IdenticalSections
 from wgdesign._synthesis.matrix import folded_pattern, matrix_response
 from wgdesign._synthesis.prototype import chebyshev_prototype
 from wgdesign._synthesis.section import Section, synthesise_section
@@ -51,13 +51,13 @@ def test_table_1_from_its_printed_edges():
 
 
 def test_example_1_matrix():
-    result = Synthesis(9.95, 1.5, TABLE_1, chebyshev_prototype(2, PAPER_RETURN_LOSS_DB))
+    result = IdenticalSections(9.95, 1.5, TABLE_1, chebyshev_prototype(2, PAPER_RETURN_LOSS_DB))
     assert_allclose(result.k_matrix, printed_matrix(PRINTED_SECTION, 2, {(1, 2): 0.1803}), atol=1e-4)
     assert_allclose(result.qe, 6.13, atol=0.005)
 
 
 def test_example_2_matrix():
-    result = Synthesis(9.95, 1.5, TABLE_1, chebyshev_prototype(4, 20, (-1.6, 1.6)))
+    result = IdenticalSections(9.95, 1.5, TABLE_1, chebyshev_prototype(4, 20, (-1.6, 1.6)))
     main_line = {(1, 2): 0.0901, (2, 3): 0.0883, (3, 4): 0.0901, (1, 4): -0.0321}
     assert_allclose(result.k_matrix, printed_matrix(PRINTED_SECTION, 4, main_line), atol=1e-4)
     assert_allclose(result.qe, 8.92, atol=0.02)
@@ -65,7 +65,7 @@ def test_example_2_matrix():
 
 def test_example_3_matrix():
     section = Section((8.74, 8.81), (54.61, 291.7), (1,))
-    result = Synthesis(8.75, 0.2, section, chebyshev_prototype(2, PAPER_RETURN_LOSS_DB))
+    result = IdenticalSections(8.75, 0.2, section, chebyshev_prototype(2, PAPER_RETURN_LOSS_DB))
     printed = printed_matrix([[-0.0023, 0.0079], [0.0079, 0.0137]], 2, {(1, 2): 0.0304})
     assert_allclose(result.k_matrix, printed, atol=1e-4)
     assert_allclose(result.qe, 36.30, atol=0.01)

@@ -11,7 +11,7 @@ import numpy as np
 from wgdesign._common.ports import SignalPath
 from wgdesign._common.units import Array, Band
 from wgdesign._solver.condition import Condition
-from wgdesign._synthesis.circuit import Synthesis, ideal_attenuation_db
+from wgdesign._synthesis.identical_sections import IdenticalSections
 
 # A spec by order asks for its ideal attenuation up to this much, less the allowance.
 _ENOUGH_DB = 20.0
@@ -52,12 +52,12 @@ class Limit(NamedTuple):
 class Skirts:
     """The attenuation that a spec by order asks for, at the worst of some scalings of frequency."""
 
-    ideal: Synthesis
+    ideal: IdenticalSections
     scales: tuple[float, ...]
     eased: Callable[[Array, Array], Array] | None = None  # from frequencies and the demand there to a lower one
 
     def _uneased_db(self, f_ghz: Array) -> Array:
-        ideal_db = np.max([ideal_attenuation_db(self.ideal, f_ghz / scale) for scale in self.scales], axis=0)
+        ideal_db = np.max([self.ideal.attenuation_db(f_ghz / scale) for scale in self.scales], axis=0)
         return np.minimum(ideal_db, _ENOUGH_DB) - _ALLOWANCE_DB
 
     def attenuation_db(self, f_ghz: Array) -> Array:

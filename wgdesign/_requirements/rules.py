@@ -21,7 +21,7 @@ from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
 from wgdesign._spec.derived import aim_of, condition_of, is_by_order
 from wgdesign._spec.model import Spec, bands_of
-from wgdesign._synthesis.circuit import synthesis_of
+from wgdesign._synthesis.identical_sections import IdenticalSections
 
 
 class _Widening(NamedTuple):
@@ -61,7 +61,7 @@ def _by_order(aim: Aim, levels: Mapping[Quantity, float], condition: Condition, 
     judged_gaps = _between([widening.passband(band) for band in aim.passbands_ghz], aim.bands.near_ghz)
     for stated, judged in zip(stated_gaps, judged_gaps, strict=True):
         limits.append(Limit(Quantity.REJECTION, THROUGH, stated, judged, level=None))
-    skirts = Skirts(synthesis_of(aim), scales=tuple({widening.low_factor, widening.high_factor}))
+    skirts = Skirts(IdenticalSections.of(aim), scales=tuple({widening.low_factor, widening.high_factor}))
     return Requirements(tuple(limits), condition, skirts)
 
 

@@ -7,12 +7,12 @@ from wgdesign._synthesis.circuit import Synthesis
 from wgdesign._synthesis.matrix import LOAD, SOURCE
 
 
-def section_table(synthesis: Synthesis) -> Table:
+def section_table(synthesis: Synthesis, title: str = "One section") -> Table:
     rows = []
     for number, (f_ghz, slope) in enumerate(zip(synthesis.resonators_ghz, synthesis.slopes, strict=True), start=1):
         kind = "bandpass" if number == 1 else "bandstop"
         rows.append([str(number), kind, f"{f_ghz:.5f}", f"{slope:.5g}"])
-    return Table(f"One section, branches {list(synthesis.branches)}", ["Resonator", "Kind", "GHz", "Slope b"], rows)
+    return Table(f"{title}, branches {list(synthesis.branches)}", ["Resonator", "Kind", "GHz", "Slope b"], rows)
 
 
 def couplings_table(synthesis: Synthesis) -> Table:
