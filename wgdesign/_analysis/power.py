@@ -36,7 +36,7 @@ def peak_field(requirements: Requirements, part: Part) -> PeakField:
     """
     guide = part.hardware.guide
     response = part.solution.response
-    points = _POINTS_PER_RIPPLE * part.plan.arrangement.order
+    points = _POINTS_PER_RIPPLE * part.plan.ripples_per_band
     checks = Checks.across(requirements, points, response.natural_frequencies_ghz())
     f_ghz = checks.row_ghz[checks.rows_of(Quantity.RETURN_LOSS)]
     impedance_ohm = ETA0_OHM * wavenumber(f_ghz) / phase_constant(f_ghz, guide.a_mm, part.refractive_index)

@@ -46,7 +46,7 @@ def _cavity_widths_mm(layout: Layout, wavelength_mm: float, bridge_mm: float, ro
     arrangement = layout.plan.arrangement
     square_mm = min(a_mm, _SQUARE_WIDTH * wavelength_mm)
     crowded = len(arrangement.branches) > 1 and arrangement.order > 2
-    if layout.plan.is_row:
+    if layout.plan.is_row or arrangement.hosts:
         main_mm = row_mm
     elif arrangement.leads or crowded:
         main_mm = min(a_mm, _NARROW_WIDTH * wavelength_mm)

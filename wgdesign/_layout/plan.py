@@ -1,5 +1,6 @@
 """Which cavities a part has, and which irises join them."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -112,13 +113,20 @@ class Arrangement:
     leads: int = 0  # stepped sections between each port guide and the filter
     opened: bool = False  # no walls between the cavities that a bridge bypasses, for the strongest couplings
     side_cavities: tuple[SideCavity, ...] = ()
+    hosts: tuple[int, ...] = ()  # the bandpass cavities that carry the branches, counted from 1; by default all
+
+    @property
+    def branched_nodes(self) -> list[int]:
+        """The bandpass cavities that carry the branches, counted from 0."""
+        return [host - 1 for host in self.hosts] or list(range(self.order))
 
     def __str__(self) -> str:
+        features = [f"{self.order} cavities in line" if self.side_cavities or self.hosts else f"order {self.order}"]
+        if self.hosts:
+            features.append(f"branches on {' '.join(f'R{host}' for host in self.hosts)}")
         if self.side_cavities:
-            features = [f"{self.order} cavities in line", counted(len(self.side_cavities), "extracted pole")]
-        else:
-            features = [f"order {self.order}"]
-        if self.branches:
+            features.append(counted(len(self.side_cavities), "extracted pole"))
+        if self.branches and not self.hosts:
             features.append("series section" if len(self.branches) == 1 else f"section {list(self.branches)}")
         if self.bridged:
             features.append("bridge cavity, open joints" if self.opened else "bridge cavity")
@@ -183,6 +191,11 @@ class Plan:
     @property
     def resonator_count(self) -> int:
         return sum(cavity.resonates for cavity in self.cavities)
+
+    @property
+    def ripples_per_band(self) -> int:
+        """Rounded up."""
+        return math.ceil(self.resonator_count / (1 + sum(self.arrangement.branches)))
 
     @property
     def is_row(self) -> bool:

@@ -35,8 +35,10 @@ class _Builder:
     def _resonator(self, tier: int, node: int, role: Role) -> Cavity:
         """Numbered as in the paper: the bandpass resonators are tier 0, and each tier of bandstop ones follows."""
         order = self.arrangement.order
-        row = tier * order + node
-        twin_row = tier * order + (order - 1 - node)
+        nodes = self.arrangement.branched_nodes if tier else list(range(order))
+        first_row = order + (tier - 1) * len(nodes) if tier else 0
+        row = first_row + nodes.index(node)
+        twin_row = first_row + nodes[::-1].index(node)
         return Cavity(f"R{row + 1}", role, twin=f"R{twin_row + 1}", resonator=row)
 
     @staticmethod
@@ -79,7 +81,8 @@ class _Builder:
     def add_branches(self, bandpass: list[Cavity]) -> None:
         first_tier = 1
         for branch, length in enumerate(self.arrangement.branches):
-            for node, last in enumerate(bandpass):
+            for node in self.arrangement.branched_nodes:
+                last = bandpass[node]
                 for tier in range(first_tier, first_tier + length):
                     last = self._add(self._resonator(tier, node, Role.BRANCH), last, Y, self._branch_side(branch, node))
             first_tier += length
@@ -93,7 +96,9 @@ class _Builder:
 def _symmetry(arrangement: Arrangement) -> tuple[int, ...]:
     """None at all, a mirror, or a half turn."""
     even = arrangement.order % 2 == 0
-    if arrangement.side_cavities or (arrangement.bridged and not even):
+    nodes = arrangement.branched_nodes
+    lopsided = nodes != [arrangement.order - 1 - node for node in reversed(nodes)]
+    if arrangement.side_cavities or lopsided or (arrangement.bridged and not even):
         return ()
     if arrangement.branches and arrangement.alternate and even and not arrangement.bridged:
         return X, Y

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from wgdesign._common.errors import InputError
 from wgdesign._layout.plan import Arrangement, Role, SideCavity
 from wgdesign._spec.aim import Aim
+from wgdesign._spec.ladder import Ladder
 
 MAX_RESONATORS = 40
 MAX_POLES = 4  # one on each side wall of each port guide
@@ -85,8 +86,25 @@ def pole_places(zeros: Sequence[float]) -> list[PolePlace]:
     return places
 
 
+def _ladder_arrangement(ladder: Ladder) -> Arrangement:
+    """A port's first pole takes the wall that a branch on the nearest main cavity would leave free."""
+    order = len(ladder.mains)
+    free_sides: tuple[Literal[1, -1], ...] = (-1, -1 if order % 2 else 1)
+    poles = []
+    for number in range(len(ladder.poles)):
+        earlier_at_this_port, port = divmod(number, 2)
+        side = free_sides[port]
+        if earlier_at_this_port:
+            side = 1 if side == -1 else -1
+        poles.append(SideCavity(f"Z{number + 1}", Role.POLE, host=f"P{port + 1}", side=side))
+    chain_length = len(ladder.branches[0].chain)
+    return Arrangement(order, (chain_length,), side_cavities=tuple(poles), hosts=ladder.hosts)
+
+
 def arrangement_for(aim: Aim, branches: tuple[int, ...], bridge: bool = True) -> Arrangement:
     """A symmetric pair of zeros gets a bridge if `bridge` allows, and any others get an extracted pole each."""
+    if aim.ladder and aim.ladder.has_unlike_sections:
+        return _ladder_arrangement(aim.ladder)
     require_buildable(aim, branches)
     if _is_symmetric_pair(aim.zeros) and (bridge or branches):
         return Arrangement(aim.order, branches, bridged=True)

@@ -126,8 +126,7 @@ class Sampler:
 
     @cached_property
     def checks(self) -> Checks:
-        arrangement = self.part.plan.arrangement
-        order = arrangement.order + len(arrangement.side_cavities)
+        order = self.part.plan.ripples_per_band
         return sample_checks(self.requirements, self._judged_part.response.natural_frequencies_ghz(), order)
 
     @cached_property

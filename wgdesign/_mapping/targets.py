@@ -14,9 +14,17 @@ from wgdesign._layout.topology import pole_places
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
+from wgdesign._spec.ladder import Ladder
 from wgdesign._synthesis.circuit import synthesis_of
 from wgdesign._synthesis.extracted_poles import extract_poles
 from wgdesign._synthesis.half_wave import HalfWave
+from wgdesign._synthesis.ladder_response import centre_beta, half_wave_of_ladder
+from wgdesign._synthesis.ladder_values import (
+    coupling_coefficients,
+    external_q,
+    fractional_bandwidth,
+    resonator_frequencies_ghz,
+)
 from wgdesign._synthesis.matrix import frequency_ghz, resonances_ghz
 
 # A row's second passband is to start this far above the highest stopband: a share of that, and some bandwidths.
@@ -97,8 +105,28 @@ def _extracted_pole_targets(aim: Aim, width_mm: float, guide: Guide, medium: Med
     return Targets(resonances_ghz(matrix, centre_ghz, bandwidth_ghz), k, qe, width_mm, pole_targets)
 
 
+def ladder_targets(ladder: Ladder, medium: Medium) -> Targets:
+    """A pole's k is as for an extracted one, whose residue is its coupling squared."""
+    resonators_ghz = resonator_frequencies_ghz(ladder) * medium.refractive_index
+    beta = centre_beta(ladder)
+    slope = float(half_wave_slope(half_wave_of_ladder(ladder).resonance_ghz, ladder.guide_width_mm))
+    k_per_coupling = float(np.sqrt(fractional_bandwidth(ladder) / slope))
+    poles = tuple(
+        PoleTarget(
+            frequency_ghz=float(resonators_ghz[row]),
+            k=abs(pole.resonator.coupling) * k_per_coupling,
+            line_mm=pole.line_rad / beta,
+            half_wave_mm=np.pi / beta,
+        )
+        for pole, row in zip(ladder.poles, ladder.rows_of_poles, strict=True)
+    )
+    return Targets(resonators_ghz, coupling_coefficients(ladder), external_q(ladder), ladder.row_width_mm, poles)
+
+
 def targets_for(aim: Aim, layout: Layout, width_mm: float, medium: Medium) -> Targets:
     """`width_mm` is for cavities in a row."""
+    if aim.ladder and len(layout.plan.arrangement.branches) < 2 and not layout.plan.is_plain_row:
+        return ladder_targets(aim.ladder, medium)
     if layout.plan.has(Role.POLE):
         return _extracted_pole_targets(aim, width_mm, layout.hardware.guide, medium)
     if layout.plan.is_row:

@@ -74,6 +74,7 @@ def _dimensions_table(design: Design) -> Table:
 def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
     hardware = design.spec.hardware
     plan = part_of(design).plan
+    hosts = plan.arrangement.hosts
     return _page(
         "report",
         design,
@@ -86,7 +87,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         response=charts.response_chart(design.spec, _response_traces(design, label)),
         delay=_delay_chart(design),
         topology=coupling_diagram(plan, design.synthesis),
-        section=section_table(design.synthesis),
+        section=section_table(design.synthesis, f"The section at R{hosts[0]}" if hosts else "One section"),
         matrix=k_matrix_table(design.synthesis),
         layout=base64.b64encode(layout_png).decode(),
         dimensions=_dimensions_table(design),
