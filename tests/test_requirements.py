@@ -124,3 +124,11 @@ def test_each_limit_is_judged_on_its_own_path_of_three_ports():
     limits = [Limit(quantity, path, (9, 10), (9, 10), level=15) for quantity, path in asked]
     findings = judge(requirements_of(datasheet()).only(limits), three_port)
     assert [finding.worst for finding in findings] == pytest.approx([20, 10, 4, 50, 60])
+
+
+def test_both_ends_of_a_path_can_be_heeded_at_once():
+    checks = Checks.across(requirements_of(datasheet()), 3, np.zeros(0))
+    s = np.tile([[0.01, 0.9], [0.9, 0.1]], (len(checks.f_ghz), 1, 1))
+    of_return_loss = checks.rows_of(Quantity.RETURN_LOSS)[checks.rows_at_both_ends]
+    usages = np.abs(checks.usage_at_both_ends(s).z[of_return_loss])
+    assert usages == pytest.approx(np.repeat([0.01, 0.1], 3) * 10 ** (18 / 20), rel=0.02)

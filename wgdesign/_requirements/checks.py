@@ -182,6 +182,22 @@ class Checks:
                 z[run.rows], dz[run.rows] = self._ceiling_usage(run, s, ds)
         return Usage(z, dz)
 
+    @cached_property
+    def rows_at_both_ends(self) -> Array:
+        """Every row, and then those of return loss again."""
+        return np.append(np.arange(len(self.levels)), np.flatnonzero(self.rows_of(Quantity.RETURN_LOSS)))
+
+    def usage_at_both_ends(self, s: Array, ds: Array | None = None) -> Usage:
+        """Of `rows_at_both_ends`: each path's source, and then its load.
+
+        With loss, the ends of a lopsided part reflect differently, and a step that heeds one alone spoils the other.
+        """
+        counts = [run.rows.stop - run.rows.start for run in self.runs]
+        at_sources = self.usage(s, np.repeat([run.limit.path.source for run in self.runs], counts), ds)
+        at_loads = self.usage(s, np.repeat([run.limit.path.load for run in self.runs], counts), ds)
+        again = self.rows_at_both_ends[len(self.levels) :]
+        return Usage(np.append(at_sources.z, at_loads.z[again]), np.vstack([at_sources.dz, at_loads.dz[again]]))
+
     def excess(self, z: Array, spread: Array) -> Array:
         """How far each row is towards breaking its limit, which it does at 1. A row that asks nothing is left out."""
         return np.where(self.demanding, excess(z, spread), -np.inf)

@@ -1,0 +1,125 @@
+"""Lowers the worst of many excesses by damped minimax steps, for a full-wave part or a circuit alike."""
+
+import math
+from collections.abc import Iterator
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
+
+from wgdesign._common.least_squares import Inequalities
+from wgdesign._common.minimax import MinimaxStep, minimax_step
+from wgdesign._common.units import Array
+
+_CORRECTIONS = 2  # second-order corrections of one step
+_TRIES = 10  # at one step, each with more damping
+
+# A step is judged by its gain as a share of what the linear model promised, and the damping follows.
+_TRUSTED_SHARE = 0.6
+_POOR_SHARE = 0.25
+_DAMPING_AFTER_TRUSTED = 0.55
+_DAMPING_AFTER_POOR = 1.5
+_DAMPING_AFTER_FAILED = 2.2
+_LEAST_DAMPING = 0.01
+_NO_PROMISE = 1e-12
+
+
+class Linearised(NamedTuple):
+    """The checks that a step must heed, as `minimax_step` takes them."""
+
+    z: Array
+    dz: Array
+    spread: Array
+    limits: Inequalities
+    turns: Array
+
+
+class Point(Protocol):
+    """One setting of whatever is optimised."""
+
+    @property
+    def worst(self) -> float:
+        """Its greatest excess, which is above zero."""
+
+    @property
+    def linearised(self) -> Linearised: ...
+
+    def moved(self, move: Array) -> Self | None:
+        """None for a move that is not allowed."""
+
+    def z_at(self, other: Self) -> Array:
+        """What the rows of `linearised` really are at another point."""
+
+
+P = TypeVar("P", bound=Point)
+
+
+class _Attempt(NamedTuple, Generic[P]):
+    point: P
+    share_of_promise: float
+
+
+def _step(now: Point, z: Array, damping: float) -> MinimaxStep | None:
+    model = now.linearised
+    return minimax_step(z, model.dz, model.spread, model.limits, damping, model.turns, now.worst)
+
+
+def _promise(now: Point, step: MinimaxStep) -> float:
+    return (1 - step.remaining) * now.worst
+
+
+def _attempt(now: P, step: MinimaxStep, damping: float) -> _Attempt[P] | None:
+    """A better point; None if this step gives none."""
+
+    def gain(point: P) -> float:
+        return 1 - point.worst / now.worst
+
+    best = now.moved(step.move)
+    if best is None:
+        return None
+    promised = 1 - step.remaining
+    for _ in range(_CORRECTIONS):
+        if gain(best) > _TRUSTED_SHARE * promised:
+            break
+        # Second-order correction: the valley bends, so aim again from what this step really did.
+        corrected = _step(now, now.z_at(best) - now.linearised.dz @ step.move, damping)
+        trial = now.moved(corrected.move) if corrected else None
+        if corrected is None or trial is None or trial.worst > best.worst:
+            break
+        step = corrected
+        best = trial
+    if gain(best) > 0:
+        return _Attempt(best, gain(best) / max(promised, _NO_PROMISE))
+    return None
+
+
+def _worthwhile_damping(now: Point, damping: float, least_gain: float) -> float:
+    """Along a long, gentle valley, only a lightly damped step promises enough."""
+    while least_gain > 0 and damping > _LEAST_DAMPING:
+        step = _step(now, now.linearised.z, damping)
+        if step is None or _promise(now, step) >= least_gain:
+            break
+        damping *= _DAMPING_AFTER_TRUSTED
+    return damping
+
+
+def descend(start: P, steps: int, least_gain: float = -math.inf) -> Iterator[P]:
+    """The start, and then each better point, until a step promises to lower the worst by less than `least_gain`."""
+    now = start
+    damping = 1.0
+    yield now
+    for _ in range(steps):
+        damping = _worthwhile_damping(now, damping, least_gain)
+        for _ in range(_TRIES):
+            step = _step(now, now.linearised.z, damping)
+            if step and _promise(now, step) < least_gain:
+                return
+            attempt = _attempt(now, step, damping) if step else None
+            if attempt:
+                break
+            damping *= _DAMPING_AFTER_FAILED
+        else:
+            return
+        now = attempt.point
+        if attempt.share_of_promise > _TRUSTED_SHARE:
+            damping = max(_DAMPING_AFTER_TRUSTED * damping, _LEAST_DAMPING)
+        elif attempt.share_of_promise <= _POOR_SHARE:
+            damping *= _DAMPING_AFTER_POOR
+        yield now
