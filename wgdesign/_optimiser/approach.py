@@ -20,6 +20,8 @@ from wgdesign._part.part import Part
 from wgdesign._requirements.rules import requirements_of_aim
 from wgdesign._spec.aim import Aim
 from wgdesign._synthesis.circuit import ideal_s, synthesis_of
+from wgdesign._synthesis.ladder_response import ladder_s
+from wgdesign._synthesis.ladder_values import resonator_frequencies_ghz
 from wgdesign._synthesis.matrix import matrix_response
 from wgdesign._synthesis.prototype import chebyshev_prototype
 
@@ -46,14 +48,16 @@ def _linewidths(aim: Aim, widest: float) -> list[float]:
     """Down to about the width of the sharpest feature, as fractions of the span."""
     features_per_resonator = 4 if len(aim.passbands_ghz) > 1 else 2
     finest = aim.bands.narrowest_ghz / aim.bands.span_ghz / features_per_resonator / aim.order
-    if aim.zeros:  # they crowd the ripples at the band's edges
+    if aim.zeros or (aim.ladder and aim.ladder.poles):  # they crowd the ripples at the band's edges
         finest /= 3
     count = 2 + int(np.log(max(widest / finest, 1)) / np.log(_LINEWIDTH_RATIO))
     return np.geomspace(widest, min(finest, widest / 3), count).tolist()
 
 
 def _ideal(aim: Aim, part: Part) -> Goal:
-    """A plain row has the half-wave prototype's response, and any other part the lumped circuit's."""
+    """Without a ladder, a plain row has the half-wave prototype's response, and any other part the lumped circuit's."""
+    if aim.ladder:
+        return partial(ladder_s, aim.ladder)
     if not part.plan.is_plain_row:
         return partial(ideal_s, synthesis_of(aim, part.plan.arrangement.branches))
     first_cavity = part.plan.with_role(Role.MAIN)[0]
@@ -63,7 +67,8 @@ def _ideal(aim: Aim, part: Part) -> Goal:
 
 
 def fit_ideal(work: Workpiece, aim: Aim) -> Approach:
-    fitted = fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, _WIDEST_FROM_CURVES))
+    zeros_ghz = resonator_frequencies_ghz(aim.ladder)[aim.ladder.rows_of_poles].tolist() if aim.ladder else []
+    fitted = fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, _WIDEST_FROM_CURVES), zeros_ghz)
     return Approach(fitted.part, placed=fitted.rms_misfit < _LOST)
 
 

@@ -4,6 +4,7 @@ Machining scatters each check's usage z by a standard deviation sigma, less what
 moved to where the least of (1 - |z|) / sigma is greatest: that widens the band, and spends spare rejection on it.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from wgdesign._layout.layout import Sized
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.setting import outward_sigma
 from wgdesign._optimiser.approach import imitation
-from wgdesign._optimiser.minimax import Spread, climb
+from wgdesign._optimiser.minimax import Climbed, Spread, climb
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
@@ -21,11 +22,14 @@ from wgdesign._requirements.requirements import Requirements
 
 _FULL_SCALE = 5.0  # standard deviations that count as a margin of the whole limit
 _ENOUGH_SIGMA = 3.0  # for a yield of about 99 %
+_ENOUGH_SIGMA_WITH_SCREWS = 2.6  # the same, as minimax sets them better than the scatter's least squares assumes
 _AIMED_SIGMA = 3.6  # by a round's steps, as the scatter changes under them
 _ROUNDS = 4
 _STEPS = 12  # in each round
 _PATIENCE = 3
-_LEAST_GAIN_SIGMA = 0.05  # of a round, from the second on
+_LEAST_GAIN_SIGMA = 0.1  # of a round
+_LEAST_STEP_SIGMA = 0.03
+_USEFUL_SIGMA = 2.0  # with less, no part has the wanted yield
 _LEAST_SPREAD = 0.08  # so that a check which machining hardly moves still keeps some margin
 
 
@@ -34,6 +38,11 @@ class Centred(NamedTuple):
 
     part: Part
     sigma: float
+
+
+def spread_from(sigma: Array) -> Array:
+    """The scale on which each check's margin counts, from the standard deviation of its usage."""
+    return np.maximum(_FULL_SCALE * sigma, _LEAST_SPREAD)
 
 
 def _spread(part: Part, requirements: Requirements) -> Spread:
@@ -47,33 +56,45 @@ def _spread(part: Part, requirements: Requirements) -> Spread:
             np.interp(checks.row_ghz[run.rows], known.row_ghz[known_run.rows], sigma[known_run.rows])
             for run, known_run in zip(checks.runs, known.runs, strict=True)
         ]
-        return np.maximum(_FULL_SCALE * np.concatenate(sigmas), _LEAST_SPREAD)
+        return spread_from(np.concatenate(sigmas))
 
     return spread_of
 
 
-def _in_sigma(margin_db: float) -> float:
+def in_sigma(margin_db: float) -> float:
     return _FULL_SCALE * (1 - 10 ** (-margin_db / 20))
 
 
-def centred(run: Optimisation, part: Part, classic: bool, hopeless_sigma: float = -np.inf) -> Centred:
-    """The scatter is taken afresh in each round. A part that one round leaves below `hopeless_sigma` is given up."""
+def _end_of_round(part: Part, sigma: float, steps: Iterator[Climbed]) -> Part:
+    """Once the steps creep, it is better to take the scatter afresh."""
+    sigmas = [sigma]
+    for climbed in steps:
+        part = climbed.part
+        sigmas.append(in_sigma(climbed.margin_db))
+        creeping = len(sigmas) > 2 and sigmas[-1] - sigmas[-3] < _LEAST_STEP_SIGMA
+        if creeping or sigmas[-1] > _AIMED_SIGMA:
+            break
+    return part
+
+
+def centred(run: Optimisation, part: Part, classic: bool) -> Centred:
+    """The scatter is taken afresh in each round."""
     best = Centred(part, -np.inf)
+    enough_sigma = _ENOUGH_SIGMA_WITH_SCREWS if part.layout.screws else _ENOUGH_SIGMA
     for rounds_done in range(_ROUNDS + 1):
         work = run.work(part, classic)
-        steps = climb(work, run.requirements, _STEPS, _PATIENCE, _spread(work.part, run.requirements))
-        sigma = _in_sigma(next(steps).margin_db)
+        spread_of = _spread(work.part, run.requirements)
+        steps = climb(work, run.requirements, _STEPS, _PATIENCE, spread_of, _LEAST_STEP_SIGMA / _FULL_SCALE)
+        sigma = in_sigma(next(steps).margin_db)
         run.progress(f"centring {part.plan.arrangement} in its tolerance: {sigma:.1f} standard deviations of margin")
-        settled = rounds_done > 1 and sigma < best.sigma + _LEAST_GAIN_SIGMA
-        hopeless = rounds_done > 0 and sigma < hopeless_sigma
+        gain = sigma - best.sigma
+        settled = gain < _LEAST_GAIN_SIGMA
+        hopeless = sigma + gain < _USEFUL_SIGMA  # as each round wins less than the last
         if sigma > best.sigma:
             best = Centred(part, sigma)
-        if settled or hopeless or sigma > _ENOUGH_SIGMA or rounds_done == _ROUNDS:
+        if settled or hopeless or sigma > enough_sigma or rounds_done == _ROUNDS:
             break
-        for climbed in steps:
-            part = climbed.part
-            if _in_sigma(climbed.margin_db) > _AIMED_SIGMA:
-                break
+        part = _end_of_round(part, sigma, steps)
     return best
 
 

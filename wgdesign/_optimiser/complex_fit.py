@@ -32,6 +32,8 @@ _REACH = 0.7  # of the fitted range, in spans each way from the centre
 _EVEN_SHARE = 0.4  # of the points' spacing that is even in frequency, so that flat stretches still get some
 _FIRST_DAMPING = Damping(weight=0.02, least=1e-3)
 _TOLERANCE = 0.02
+_BESIDE_A_NOTCH = 0.2  # in spans
+_NOTCH_WEIGHT = 0.1  # the misfit of a notch that is that far from its place
 _STEPS = 14  # at each linewidth
 
 Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the port guides taken off
@@ -70,6 +72,20 @@ def _places(aim: Aim, goal: Goal, linewidth: float) -> Array:
     travelled = np.append(0, np.cumsum(steps + _EVEN_SHARE * steps.mean()))
     count = 30 + 8 * aim.resonator_count
     return np.interp(np.linspace(0, travelled[-1], count), travelled, fine)
+
+
+class _Notches:
+    """Holds the transmission at zero where the goal's is. It is so small there that the rest of the fit ignores it."""
+
+    def __init__(self, aim: Aim, goal: Goal, zeros_ghz: Array) -> None:
+        self.f_ghz = zeros_ghz
+        beside_ghz = zeros_ghz - 1j * _BESIDE_A_NOTCH * aim.bands.span_ghz
+        self.weights = _NOTCH_WEIGHT / np.abs(THROUGH.transmission(goal(beside_ghz)))
+
+    def rows(self, s: Array) -> Array:
+        """From S, or from its derivatives."""
+        weighted = (self.weights * THROUGH.transmission(s).T).T
+        return np.concatenate([weighted.real, weighted.imag])
 
 
 class _Target:
@@ -114,8 +130,9 @@ def _shapes_a_branch(dimension: Dimension) -> bool:
 class _Problem:
     """Its state is the part's moves from its start, and then the ports' phase terms."""
 
-    def __init__(self, work: Workpiece) -> None:
+    def __init__(self, work: Workpiece, notches: _Notches | None) -> None:
         self.work = work
+        self.notches = notches
         self.port_count = len(work.layout.plan.port_guides)
         move_count = work.moves.shape[1]
         self.moves = slice(0, move_count)
@@ -157,27 +174,40 @@ class _Problem:
         too_far = np.abs(state - self.state)[self.moves].max() >= LONGEST_MOVE
         if part is not self.part and (too_far or not self.work.clearances.hold(part.sizes_mm)):
             return None
-        return np.concatenate([target.residual(part.solution, state[self.phases]), pull @ state])
+        rows = [target.residual(part.solution, state[self.phases]), pull @ state]
+        if self.notches:
+            rows.append(self.notches.rows(part.solution.response.s(self.notches.f_ghz)))
+        return np.concatenate(rows)
 
     def jacobian(self, target: _Target, pull: Array, state: Array) -> Array:
         self.stand_at(state)
         self.work.progress(f"fitting {self.part.plan.arrangement} to its ideal response")
         solution = self.part.solution
         phases = state[self.phases]
-        ds = solution.response.derivatives(target.f_ghz, self.work.sensitivities(solution))
+        sensitivities = self.work.sensitivities(solution)
+        ds = solution.response.derivatives(target.f_ghz, sensitivities)
         by_moves = _entries(ds) * target.turn(phases)[..., None]
         by_phases = 1j * target.seen(solution, phases)[..., None] * target.phase_terms
         by_state = np.concatenate([by_moves, by_phases], axis=2)
-        return np.vstack([as_real_rows(by_state * target.weight), pull])
+        rows = [as_real_rows(by_state * target.weight), pull]
+        if self.notches:
+            at_notches = solution.response.derivatives(self.notches.f_ghz, sensitivities)
+            rows.append(self._with_phase_columns(self.notches.rows(at_notches)))
+        return np.vstack(rows)
 
     def limits(self, state: Array) -> Inequalities:
         on_moves = self.work.clearances.limits(self._part_at(state).sizes_mm, self.work.moves)
         return Inequalities(self._with_phase_columns(on_moves.rows), on_moves.floors)
 
 
-def fit_to_goal(work: Workpiece, aim: Aim, goal: Goal, linewidths: Sequence[float]) -> Fitted:
-    """The fitted part stays within its clearances. Each linewidth is sigma over the span."""
-    problem = _Problem(work)
+def fit_to_goal(
+    work: Workpiece, aim: Aim, goal: Goal, linewidths: Sequence[float], zeros_ghz: Sequence[float] = ()
+) -> Fitted:
+    """The fitted part stays within its clearances. Each linewidth is sigma over the span.
+
+    `zeros_ghz` are those of the goal's extracted poles.
+    """
+    problem = _Problem(work, _Notches(aim, goal, np.array(zeros_ghz)) if zeros_ghz else None)
     damping = _FIRST_DAMPING
     for number, linewidth in enumerate(linewidths):
         target = _Target(work.part, aim, goal, linewidth)
@@ -195,5 +225,5 @@ def fit_to_goal(work: Workpiece, aim: Aim, goal: Goal, linewidths: Sequence[floa
         )
         damping = settled.damping
         problem.stand_at(settled.x)
-    misfit = settled.residual[: -len(pull)]
+    misfit = target.residual(problem.part.solution, problem.state[problem.phases])
     return Fitted(problem.part, float(np.linalg.norm(misfit)))
