@@ -5,13 +5,14 @@ Those libraries take as long to load as a small filter takes to design, so the c
 
 import gc
 import multiprocessing
-import os
 import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+from wgdesign._common.workers import usable_cores
 
 if TYPE_CHECKING:
     from wgdesign._design.design import Design
@@ -51,7 +52,7 @@ def _get_ready() -> None:
 
 
 def _start_helper() -> Executor | None:
-    if (os.cpu_count() or 1) <= 1:
+    if usable_cores() == 1:
         return None
     try:
         helper = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))

@@ -1,0 +1,126 @@
+"""Runs jobs ahead on other cores, and gives their results in order, so that the outcome is that of one core."""
+
+import multiprocessing
+import os
+import queue
+import signal
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
+from contextlib import suppress
+from multiprocessing.queues import Queue
+from multiprocessing.synchronize import Event
+from typing import Generic, TypeVar
+
+from wgdesign._common.progress import Progress
+
+MOST_WORKERS = 4  # each takes some 200 MB, and more would only run jobs that are never needed
+_POLL_S = 0.05
+
+R = TypeVar("R")
+Job = Callable[[Progress], R]  # it must be picklable, report often, and return what it has on KeyboardInterrupt
+
+_line: "tuple[Queue[str], Event] | None" = None  # a worker's way to its parent
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _join(messages: "Queue[str]", stop: Event) -> None:
+    global _line
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    messages.cancel_join_thread()  # progress that nobody reads must not keep a worker alive
+    _line = messages, stop
+
+
+def _report(message: str) -> None:
+    assert _line is not None  # every worker has joined
+    messages, stop = _line
+    if stop.is_set():
+        raise KeyboardInterrupt
+    messages.put(message)
+
+
+class _Pool(Generic[R]):
+    def __init__(self, size: int, progress: Progress, preload: Callable[[], object]) -> None:
+        context = multiprocessing.get_context("spawn")  # forking is unsafe beside threads, and Windows has none
+        self.size = size
+        self.progress = progress
+        self.messages: Queue[str] = context.Queue()
+        self.stop = context.Event()
+        self.executor = ProcessPoolExecutor(size, context, _join, (self.messages, self.stop))
+        self.started: deque[tuple[Job[R], Future[R]]] = deque()
+        for _ in range(size):
+            self.executor.submit(preload)
+
+    def _start(self, job: Job[R]) -> None:
+        try:
+            future = self.executor.submit(job, _report)
+        except BrokenExecutor as error:
+            future = Future()
+            future.set_exception(error)
+        self.started.append((job, future))
+
+    def _relay_progress(self) -> None:
+        with suppress(queue.Empty):
+            while True:
+                self.progress(self.messages.get_nowait())
+
+    def _oldest_result(self) -> R:
+        """A job whose worker has died is run here."""
+        job, future = self.started[0]
+        result = job(self.progress) if isinstance(future.exception(), BrokenExecutor) else future.result()
+        self.started.popleft()
+        return result
+
+    def _in_order(self, jobs: Iterator[Job[R] | None]) -> Iterator[R]:
+        has_more = True
+        while has_more or self.started:
+            self._relay_progress()
+            running = [future for _, future in self.started if not future.done()]
+            if self.started and self.started[0][1].done():
+                yield self._oldest_result()
+            elif has_more and len(running) < self.size:
+                try:
+                    job = next(jobs)
+                except StopIteration:
+                    has_more = False
+                else:
+                    if job:
+                        self._start(job)
+            else:
+                wait(running, _POLL_S, "FIRST_COMPLETED")
+
+    def results(self, jobs: Iterator[Job[R] | None]) -> Iterator[R]:
+        try:
+            yield from self._in_order(jobs)
+        except KeyboardInterrupt:
+            self.stop.set()
+            while self.started:
+                _, future = self.started.popleft()
+                if future.exception() is None:
+                    yield future.result()
+            raise
+        finally:
+            self.stop.set()
+            self.executor.shutdown(cancel_futures=True)
+
+
+def results_in_order(
+    jobs: Iterator[Job[R] | None], cores: int, progress: Progress, preload: Callable[[], object]
+) -> Generator[R, None, None]:
+    """Close it to drop the jobs that are no longer needed. After Ctrl-C it gives what they had, and raises that.
+
+    `jobs` gives None whenever it has worked for a while without finding one. Each worker first runs `preload`.
+    """
+    pool: _Pool[R] | None = None
+    if cores > 1:
+        with suppress(OSError, NotImplementedError):  # some sandboxes allow no processes or semaphores
+            pool = _Pool(min(cores, MOST_WORKERS), progress, preload)
+    if pool:
+        yield from pool.results(jobs)
+    else:
+        yield from (job(progress) for job in jobs if job)
