@@ -12,12 +12,13 @@ from wgdesign._common.arguments import loaded
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike
 from wgdesign._common.threads import one_thread
+from wgdesign._common.units import cutoff_ghz
 from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, part_for, part_of
 from wgdesign._layout.dimensions import screw_in
 from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.plan import Arrangement, Plan
 from wgdesign._layout.planning import make_plan
-from wgdesign._layout.topology import arrangement_for
+from wgdesign._layout.topology import MAX_POLES, MAX_RESONATORS, arrangement_for
 from wgdesign._part.part import Screw
 from wgdesign._requirements.judge import judge_part, least_headroom_db
 from wgdesign._requirements.rules import requirements_of
@@ -26,6 +27,7 @@ from wgdesign._spec.aim import Aim
 from wgdesign._spec.catalogue import Guide, threads
 from wgdesign._spec.derived import aim_of, aim_of_existing_part
 from wgdesign._spec.in_band import require_in_band
+from wgdesign._spec.ladder import Ladder
 from wgdesign._spec.model import MAX_DATASHEET_ORDER, MAX_ORDER, Spec
 from wgdesign._spec.reader import parse_spec
 from wgdesign._store.record import AIM_KEYS, Record, design_path, read_record
@@ -49,6 +51,23 @@ def _field(record: Record, key: str, kind: Any) -> Any:
     return _checked(record[key], kind, key)
 
 
+def _is_sound(ladder: Ladder, spec: Spec) -> bool:
+    chain_lengths = {len(branch.chain) for branch in ladder.branches}
+    if not ladder.has_unlike_sections or chain_lengths != {len(spec.passbands_ghz) - 1}:
+        return False
+    if len(ladder.resonators) > MAX_RESONATORS or len(ladder.poles) > MAX_POLES:
+        return False
+    hosts_in_the_row = [host for host in range(1, len(ladder.mains) + 1) if host in ladder.hosts]
+    couplings = ladder.values[[*ladder.columns.couplings, ladder.columns.load]]
+    low_ghz, high_ghz = ladder.edges_ghz
+    widths_mm = (ladder.row_width_mm, ladder.guide_width_mm)
+    return (
+        list(ladder.hosts) == hosts_in_the_row
+        and bool(np.isfinite([*ladder.values, *widths_mm, high_ghz]).all() and (couplings > 0).all())
+        and all(width_mm > 0 and cutoff_ghz(width_mm) < low_ghz < high_ghz for width_mm in widths_mm)
+    )
+
+
 def _aim(spec: Spec, record: Record) -> Aim:
     if spec.part:
         return aim_of_existing_part(spec)
@@ -60,7 +79,10 @@ def _aim(spec: Spec, record: Record) -> Aim:
     order = keys.get("order")
     if type(order) is not int or not len(stored.zeros) < order <= MAX_DATASHEET_ORDER:
         raise InputError(f"aim: order: must be a whole number up to {MAX_DATASHEET_ORDER}")
-    return replace(aim_of(stored, order), section=spec.section)
+    ladder = _checked(keys.get("ladder"), Ladder | None, "aim.ladder")
+    if ladder and not _is_sound(ladder, spec):
+        raise InputError("aim: ladder: is no circuit for this spec; put back the one that `wgdesign design` wrote")
+    return replace(aim_of(stored, order), section=spec.section, ladder=ladder)
 
 
 def _fits(stored: Arrangement, spec: Spec, aim: Aim) -> bool:

@@ -11,7 +11,7 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike, read_text
 
 DESIGN_FILE = "design.json"
-DESIGN_FORMAT_VERSION = 2
+DESIGN_FORMAT_VERSION = 3
 AIM_KEYS = ("passbands_ghz", "order", "return_loss_db", "zeros")
 _LIMIT_MB = 5
 
@@ -63,9 +63,9 @@ def read_record(path: Path) -> Record:
     if not isinstance(record, dict) or "format_version" not in record:
         raise InputError(f"{path}: format_version: missing, so this is not a design that wgdesign wrote")
     version = record["format_version"]
-    if version not in (1, DESIGN_FORMAT_VERSION):
+    if version not in range(1, DESIGN_FORMAT_VERSION + 1):
         raise InputError(
-            f"{path}: format_version: {repr(version)[:20]} is not 1 or {DESIGN_FORMAT_VERSION}, which this release "
+            f"{path}: format_version: {repr(version)[:20]} is not 1 to {DESIGN_FORMAT_VERSION}, which this release "
             "reads; upgrade wgdesign"
         )
     return _from_version_1(record) if version == 1 else record

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from wgdesign._common.version import VERSION
 from wgdesign._design.design import Design, origin_of, part_of
+from wgdesign._spec.aim import Aim
 from wgdesign._spec.model import Spec
 from wgdesign._store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record
 
@@ -34,6 +35,11 @@ def _part_record(design: Design) -> Record:
     }
 
 
+def _aim_record(aim: Aim) -> Record:
+    record = {key: getattr(aim, key) for key in AIM_KEYS}
+    return record | {"ladder": asdict(aim.ladder)} if aim.ladder else record
+
+
 def design_text(design: Design, earlier: Record | None = None) -> str:
     """`earlier` is the record that the design was loaded from: keys that a user added to it are kept."""
     origin = origin_of(design)
@@ -45,7 +51,7 @@ def design_text(design: Design, earlier: Record | None = None) -> str:
         "ports": [port._asdict() for port in design.ports],
         "verdict": {"met": design.verdict.met, "margin_db": design.verdict.margin_db, **asdict(design.verdict)},
         "notes": design.notes,
-        "aim": {key: getattr(origin.aim, key) for key in AIM_KEYS} if design.spec.stopband else None,
+        "aim": _aim_record(origin.aim) if design.spec.stopband else None,
         "alternatives": [asdict(alternative) for alternative in design.alternatives],
         "calibrated": _part_record(design.calibrated) if design.calibrated else None,
     }
