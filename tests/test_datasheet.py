@@ -88,10 +88,10 @@ def test_a_limit_on_delay_is_judged_and_optimised_for(designed):
 
 
 def test_too_little_loss_is_a_miss_with_advice():
-    design = wgdesign.design(datasheet(insertion_loss_db=0.04))
+    design = wgdesign.design(datasheet(insertion_loss_db=0.01))
     assert not design.verdict.met
     assert ["insertion loss is" in miss for miss in design.verdict.shortfalls] == [True]
-    assert "silver plating (+" in design.notes[0]
+    assert "out of reach" in design.notes[0] and "silver plating (+" in design.notes[0]
 
 
 def test_a_limit_on_loss_counts_in_a_spec_by_order_too(designed):

@@ -53,9 +53,8 @@ def test_body_and_lid_enclose_the_air_but_for_the_ports(designed, saved, name):
     b_mm, expected = design.ports[0].b_mm, [port.centre_mm for port in design.ports]
     for key, screw in design.screws.items():
         expected += [(*screw.position_mm, b_mm - design.dimensions_mm[key] * share) for share in (1, 0.5)]
-    assert sorted(np.round(bare, 4).tolist()) == pytest.approx(
-        np.array(sorted(np.round(expected, 4).tolist())), abs=2e-4
-    )
+    coincide = np.abs(np.array(bare)[:, None] - expected).max(axis=2) < 2e-4
+    assert coincide.sum(axis=0).tolist() == coincide.sum(axis=1).tolist() == [1] * len(expected)
 
 
 @pytest.mark.parametrize("name", ALL_EXAMPLES)

@@ -20,7 +20,6 @@ from wgdesign._machining.yields import Yield, estimate_yield
 from wgdesign._requirements.judge import Finding
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import requirements_of
-from wgdesign._search.selection import Selection
 from wgdesign._spec.model import Margin, bands_of
 
 
@@ -171,9 +170,3 @@ def test_a_notch_that_has_only_moved_is_not_said_to_be_filled_in(designed):
     assert notch_warning(part, between).startswith("the skin depth moves")
     deepest_db = -designed("dual_band").response(np.linspace(8.78, 8.82, 2001)).s_db[:, 1, 0].min()
     assert f"it is {deepest_db:.1f} dB deep" in notch_warning(part, replace(between, required=90))
-
-
-def test_failures_with_four_poles_rule_out_four_but_not_two():
-    selection = SimpleNamespace(spec=datasheet(), _optimism_db=[(4, 9.0), (4, 26.0)])
-    estimates = [SimpleNamespace(aim=SimpleNamespace(zeros=(1.5,) * poles), headroom_db=3.7) for poles in (2, 4)]
-    assert [Selection._worth_a_trial(selection, found) for found in estimates] == [True, False]

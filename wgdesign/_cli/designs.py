@@ -88,6 +88,7 @@ def design(
 ) -> None:
     """From a spec to an optimised part, with its CAD files, drawing and report."""
     loaded = wgdesign.load_spec(spec)
+    from wgdesign._common.workers import usable_cores
     from wgdesign._pipeline.figures import helper_process
 
     with helper_process() as helper:
@@ -98,7 +99,12 @@ def design(
         with showing_progress() as progress:
             with naming(spec):
                 result = wgdesign.design(
-                    loaded, tune=tune, time_limit_s=time_limit, calibration=calibration, progress=progress
+                    loaded,
+                    tune=tune,
+                    time_limit_s=time_limit,
+                    calibration=calibration,
+                    progress=progress,
+                    cores=usable_cores(),
                 )
             save_with(helper, result, out, force, extras, progress)
     _summarise(result, out)

@@ -74,11 +74,12 @@ class Origin(NamedTuple):
     curve_points: tuple[IrisOnCurve, ...] = ()
 
 
-class Sampled(NamedTuple):
-    """A yield that the search has found already, and the very part that it is true of."""
+class Searched(NamedTuple):
+    """What the search knows already, and the very part that it is true of."""
 
     part: Part
     yields: Yield | None
+    cut_short: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,7 @@ class Design:
     notes: tuple[str, ...] = ()
     interrupted: bool = False
     alternatives: tuple[Alternative, ...] = ()
-    _sampled: Sampled | None = field(default=None, repr=False)
+    _searched: Searched | None = field(default=None, repr=False)
 
     @property
     def dimensions_mm(self) -> Mapping[str, float]:
@@ -125,9 +126,11 @@ class Design:
     @cached_property
     def verdict(self) -> Verdict:
         """Whether the part meets the spec. The first use solves it and samples its yield."""
-        known = self._sampled.yields if self._sampled and self._sampled.part is self._part else None
+        searched = self._searched
         with one_thread():
-            return full_verdict(self.spec, self._part, known)
+            if searched and searched.part is self._part:
+                return full_verdict(self.spec, self._part, searched.yields, searched.cut_short)
+            return full_verdict(self.spec, self._part)
 
     @cached_property
     def _sweeps(self) -> Sweeps:

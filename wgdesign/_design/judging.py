@@ -90,26 +90,34 @@ def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
             yield f"the design is {short_db:.2f} dB short of the [margin] that was asked for"
 
 
-def _with_yield(verdict: Verdict, spec: Spec, part: Part, known: Yield | None) -> Verdict:
-    tolerance_mm = spec.hardware.tolerance_mm
-    sampler = Sampler(part, requirements_of(spec))
-    yields = known if known and known.samples == SAMPLES else estimate_yield(sampler, tolerance_mm)
-    if is_by_order(spec) or spec.part:  # neither is asked for a yield
-        return replace(verdict, yields=yields)
-    needed_mm = None
-    if yields.tuned < WANTED_YIELD and verdict.margin_db >= 0:
-        unit_errors = sampler.unit_errors(_TOLERANCE_SAMPLES, seed=0)
-        needed_mm = sampler.needed_tolerance_mm(unit_errors, WANTED_YIELD + _TOLERANCE_SPARE, tolerance_mm)
-    return replace(verdict, yields=yields, wanted_yield=WANTED_YIELD, needed_tolerance_mm=needed_mm)
+def _with_yield(verdict: Verdict, spec: Spec, sampler: Sampler, known: Yield | None) -> Verdict:
+    yields = known if known and known.samples == SAMPLES else estimate_yield(sampler, spec.hardware.tolerance_mm)
+    is_asked = not (is_by_order(spec) or spec.part)
+    return replace(verdict, yields=yields, wanted_yield=WANTED_YIELD if is_asked else None)
 
 
-def full_verdict(spec: Spec, part: Part, known: Yield | None = None) -> Verdict:
-    """`known` is this part's yield, if it has been sampled already."""
+def _with_needed_tolerance(verdict: Verdict, sampler: Sampler) -> Verdict:
+    yields = verdict.yields
+    if not (yields and verdict.wanted_yield and yields.tuned < verdict.wanted_yield and verdict.margin_db >= 0):
+        return verdict
+    unit_errors = sampler.unit_errors(_TOLERANCE_SAMPLES, seed=0)
+    needed_mm = sampler.needed_tolerance_mm(unit_errors, WANTED_YIELD + _TOLERANCE_SPARE, yields.tolerance_mm)
+    return replace(verdict, needed_tolerance_mm=needed_mm)
+
+
+def full_verdict(spec: Spec, part: Part, known: Yield | None = None, cut_short: bool = False) -> Verdict:
+    """`known` is this part's yield, if it has been sampled already. `cut_short` is said of the search that made it."""
     part = part.under(condition_of(spec))
     verdict = replace(nominal_verdict(spec, part), spurious_ghz=spurious_passbands_ghz(bands_of(spec), part))
     if not spec.part:  # one that exists has been machined
         verdict = replace(verdict, faults=(*machining_faults(part.pocket, spec.hardware.wall_mm), *screw_faults(part)))
     verdict = replace(verdict, warnings=tuple(_warnings(spec, part, verdict)))
-    if not spec.hardware.tolerance_mm or verdict.margin_db < _FAR_OFF_DB:
-        return verdict
-    return _with_yield(verdict, spec, part, known)
+    has_tolerance = spec.hardware.tolerance_mm > 0
+    if cut_short and has_tolerance and known is None:  # the part was not centred yet, so its yield would mislead
+        return replace(verdict, cut_short=True)
+    sampler = Sampler(part, requirements_of(spec))
+    if has_tolerance and verdict.margin_db >= _FAR_OFF_DB:
+        verdict = _with_yield(verdict, spec, sampler, known)
+    if cut_short and not verdict.met:
+        return replace(verdict, yields=None, cut_short=True)
+    return _with_needed_tolerance(verdict, sampler)

@@ -1,8 +1,9 @@
 """A verdict in sentences, the same in the summary, the report and the drawing. Each says which part it is true of."""
 
-from wgdesign._design.design import Design
+from wgdesign._design.design import Alternative, Design
 from wgdesign._machining.yields import WANTED_YIELD
 from wgdesign._requirements.judge import headroom_db
+from wgdesign._search.family import cavity_counts
 from wgdesign._spec.derived import is_by_order, screw_policy
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.model import Environment
@@ -21,6 +22,8 @@ def _walls(hardware: Hardware) -> str:
 
 def headline(design: Design) -> str:
     spec = design.spec
+    if design.verdict.cut_short:
+        return "The spec is NOT met yet. Do not cut this part as it stands."
     if not design.verdict.met:
         return "The spec is NOT met." if spec.part else "The spec is NOT met. Do not cut this part as it stands."
     if is_by_order(spec):
@@ -44,6 +47,8 @@ def _yield_line(design: Design) -> str:
     yields = design.verdict.yields
     if design.spec.hardware.tolerance_mm == 0:
         return "No yield is given: tolerance_mm is 0, so this is true only of a part cut exactly."
+    if design.verdict.cut_short:
+        return "No yield is given, as the part is unfinished."
     if yields is None:
         return "No yield is given, as the nominal part is far from its spec."
     line = f"Yield at +-{yields.tolerance_mm:g} mm: {yields.tuned:.1%} +- {yields.standard_error:.1%}"
@@ -70,6 +75,14 @@ def is_sound(design: Design) -> bool:
     return verdict.met and has_yield and all(limit.margin >= 0 for limit in verdict.real_limits)
 
 
+def _why_none_smaller(design: Design, chosen: Alternative) -> str:
+    if design.spec.order:
+        return "The spec gives the order."
+    if chosen.cavities == cavity_counts(design.spec).start:
+        return "No smaller part has a layout."
+    return "No smaller part was tried."
+
+
 def choice_line(design: Design) -> str | None:
     """What was chosen, and what the next smaller part would give."""
     chosen = next((part for part in design.alternatives if part.chosen), None)
@@ -78,10 +91,11 @@ def choice_line(design: Design) -> str | None:
     line = f"Chosen: {chosen.cavities} cavities and {chosen.screws or 'no'} screws."
     smaller = [part for part in design.alternatives if part.cavities < chosen.cavities]
     if not smaller:
-        reason = "The spec gives the order." if design.spec.order else "No smaller part can be built."
-        return f"{line} {reason}"
+        return f"{line} {_why_none_smaller(design, chosen)}"
     best = max(smaller, key=lambda part: (part.cavities, part.yield_fraction or 0, part.margin_db))
     if best.shortfall:
-        return f"{line} With {best.cavities}, the {best.shortfall}."
+        return f"{line} In the best that was tried with {best.cavities}, the {best.shortfall}."
+    if best.yield_fraction is None:
+        return f"{line} With {best.cavities}, no part was found that has margin enough for the tolerance."
     screws = f" with {best.screws} screws" if best.screws else ""
-    return f"{line} With {best.cavities}, the yield is {best.yield_fraction or 0:.0%}{screws}."
+    return f"{line} In the best that was tried with {best.cavities}, the yield is {best.yield_fraction:.0%}{screws}."

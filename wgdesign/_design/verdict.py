@@ -56,6 +56,7 @@ class Verdict:
         yields: The share of machined parts that meet the spec's rule. None for an exact part, or one far off.
         wanted_yield: The yield that `met` asks for; None by order, or for an exact part.
         needed_tolerance_mm: The tolerance that would give that yield, if the spec's does not.
+        cut_short: Whether the search was stopped before it met the spec. This part then says nothing of the spec.
     """
 
     passbands: tuple[Passband, ...]
@@ -68,6 +69,7 @@ class Verdict:
     yields: Yield | None = None
     wanted_yield: float | None = None
     needed_tolerance_mm: float | None = None
+    cut_short: bool = False
 
     @property
     def margin_db(self) -> float:
@@ -96,6 +98,8 @@ class Verdict:
     @property
     def shortfalls(self) -> tuple[str, ...]:
         """One sentence for each limit that is missed, each fault, and too low a yield."""
+        if self.cut_short:
+            return ("the search was cut short, so it is not known whether the spec can be met",)
         # A margin that is not a number is a miss too.
         missed = [self._missed_limit(finding) for finding in self.limits if not finding.margin >= 0]
         return *(missed or self._missed_yield()), *self.faults

@@ -11,7 +11,7 @@ from wgdesign._common.files import PathLike, write_text
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import X, loss_db
-from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, Sampled, origin_of, part_for
+from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.nominal import existing_sizes
 from wgdesign._layout.plan import Arrangement
@@ -24,9 +24,13 @@ from wgdesign._mapping.curves import CurveKind, Curves
 from wgdesign._mapping.mapper import Calibrated, Mapper
 from wgdesign._requirements.judge import headroom_db
 from wgdesign._requirements.requirements import Quantity, Requirements, crowded_at_the_ends
+from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.candidates import Candidate
-from wgdesign._search.selection import Selection, Stop
-from wgdesign._search.shortlist import Shortlist, first_aim
+from wgdesign._search.estimate import Estimator
+from wgdesign._search.family import cavity_counts
+from wgdesign._search.selection import Selection
+from wgdesign._search.shortlist import first_aim
+from wgdesign._search.trial import Stop
 from wgdesign._spec import catalogue
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.derived import aim_of, aim_of_existing_part, condition_of
@@ -74,30 +78,37 @@ def _alternative(candidate: Candidate, requirements: Requirements, chosen: bool)
 
 def _alternatives(selection: Selection, chosen: Candidate) -> tuple[Alternative, ...]:
     """The last word on each kind of part that was tried."""
+    requirements = requirements_of(selection.spec)
     last_of_kind = {}
     for candidate in (*selection.tried, chosen):
         last_of_kind[str(candidate.part.plan.arrangement), len(candidate.part.layout.screws)] = candidate
-    alternatives = [_alternative(last, selection.requirements, last is chosen) for last in last_of_kind.values()]
+    alternatives = [_alternative(last, requirements, last is chosen) for last in last_of_kind.values()]
     return tuple(sorted(alternatives, key=lambda alternative: (alternative.cavities, alternative.screws)))
 
 
-def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress) -> Design:
-    selection = Selection(spec, mapper, time.monotonic() + limit_s, progress)
-    stopped = selection.run()
+def _stop_note(stop: Stop, limit_s: float) -> str:
+    note = f"optimising stopped early ({stop}); this is the best design found until then"
+    if stop == Stop.OUT_OF_TIME:
+        return f"{note}. It had {limit_s:g} s: give it longer with --time-limit, or time_limit_s in Python"
+    return note
+
+
+def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress, cores: int) -> Design:
+    selection = Selection(spec, mapper, time.monotonic() + limit_s, progress, cores)
+    selection.run()
+    stopped = selection.stop
     chosen = selection.best()
-    start = _from_curves(spec, chosen.aim, chosen.calibrated, mapper.curves)
-    notes = list(selection.notes)
-    if stopped:
-        notes.append(f"optimising stopped early ({stopped}); this is the best design found until then")
+    start = _from_curves(spec, Estimator(spec).as_kept(chosen.aim), chosen.calibrated, mapper.curves)
+    notes = (_stop_note(stopped, limit_s),) if stopped else tuple(selection.notes)
     return Design(
         spec,
         chosen.part,
         origin_of(start),
         calibrated=start,
-        notes=tuple(notes),
+        notes=notes,
         interrupted=stopped == Stop.INTERRUPTED,
         alternatives=_alternatives(selection, chosen) if spec.stopband else (),
-        _sampled=Sampled(chosen.part, chosen.yields),
+        _searched=Searched(chosen.part, chosen.yields, cut_short=bool(stopped and spec.stopband)),
     )
 
 
@@ -108,6 +119,7 @@ def design(
     time_limit_s: float = 300.0,
     calibration: PathLike | None = None,
     progress: Progress = silent,
+    cores: int = 1,
 ) -> Design:
     """Design a part. Check `verdict.met`: a miss, the time limit and Ctrl-C all return the best design found.
 
@@ -117,6 +129,8 @@ def design(
         time_limit_s: Seconds of optimising.
         calibration: A folder of curves to use in place of the stored ones.
         progress: Receives one line of text at a time.
+        cores: How many layouts of a datasheet to try at once, which changes only the time. More than one starts
+            processes, so the calling script needs the usual `if __name__ == "__main__":`.
 
     Raises:
         InputError: The spec cannot be built; the message says what could.
@@ -133,11 +147,13 @@ def design(
     limit_s = np.inf if time_limit_s == np.inf else as_number("time_limit_s", time_limit_s)
     if limit_s < 0:
         raise InputError("time_limit_s: must be a number of seconds, zero or more")
+    if type(cores) is not int or cores < 1:
+        raise InputError("cores: must be a whole number, 1 or more")
     if spec.part:
         raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
     require_in_band(spec)
     if spec.stopband:
-        smallest = aim_of(spec, Shortlist(spec).orders.start)
+        smallest = aim_of(spec, max(cavity_counts(spec).start // len(spec.passbands_ghz), spec.order or 2))
         require_buildable(smallest, smallest.branch_choices()[0])
     own_curves = None if calibration is None else as_path(calibration, "calibration")
     curves = load_curves(spec.hardware.guide.a_mm, own_curves)
@@ -145,7 +161,7 @@ def design(
     with one_thread():
         progress("reading the calibration curves")
         if tune:
-            return _searched(spec, mapper, limit_s, progress)
+            return _searched(spec, mapper, limit_s, progress, cores)
         aim = first_aim(spec)
         return _from_curves(spec, aim, mapper.starts(aim)[0], curves)
 

@@ -1,4 +1,4 @@
-"""The finished parts that a search has tried, and which of them to cut."""
+"""The finished parts that a search has tried, what each costs, and which of them to cut."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,14 +7,21 @@ from wgdesign._machining.yields import WANTED_YIELD, Yield
 from wgdesign._mapping.mapper import Calibrated
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, least_headroom_db
-from wgdesign._requirements.requirements import Quantity
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.derived import screw_policy
 from wgdesign._spec.model import Spec
 
-SURE_YIELD = 0.92  # two sampling errors above the wanted one: a part that reaches it gets no screws
-COMFORTABLE_YIELD = 0.95  # below this, one more order is tried
-_SCREWS_PER_CAVITY = 8  # in cost: that many screws, and the bench time that they take, are worth one cavity
+SURE_YIELD = 0.92  # two sampling errors above the wanted one, so that other samples would agree
+
+# In cavities. With one band, a part that needs no bench time is worth one more cavity, but not two. Several bands
+# seldom do without screws, so there they only decide between parts of one size.
+_SCREWS_WITH_ONE_BAND = 1.5
+_SCREWS_WITH_SEVERAL_BANDS = 0.5
+
+
+def cost(spec: Spec, cavities: int, has_screws: bool) -> float:
+    of_screws = _SCREWS_WITH_ONE_BAND if len(spec.passbands_ghz) == 1 else _SCREWS_WITH_SEVERAL_BANDS
+    return cavities + of_screws * has_screws
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +39,11 @@ class Candidate:
         return least_headroom_db(self.findings)
 
     @property
-    def tuned_yield(self) -> float:
-        return self.yields.tuned if self.yields else 0.0
+    def has_screws(self) -> bool:
+        return bool(self.part.layout.screws)
 
-    @property
-    def cost(self) -> float:
-        """In cavities. A set of screws, and the bench time that it takes, counts as one and a fraction more."""
-        screws = len(self.part.layout.screws)
-        return self.part.plan.resonator_count + (1 + screws / _SCREWS_PER_CAVITY if screws else 0)
+    def has_yield(self, wanted: float) -> bool:
+        return self.yields is not None and self.yields.tuned >= wanted
 
 
 def needs_yield(spec: Spec) -> bool:
@@ -47,22 +51,20 @@ def needs_yield(spec: Spec) -> bool:
 
 
 def is_good(spec: Spec, candidate: Candidate, wanted: float = SURE_YIELD) -> bool:
-    return candidate.headroom_db >= 0 and (not needs_yield(spec) or candidate.tuned_yield >= wanted)
+    return candidate.headroom_db >= 0 and (not needs_yield(spec) or candidate.has_yield(wanted))
 
 
 def best_of(spec: Spec, candidates: Sequence[Candidate]) -> Candidate:
-    """The cheapest with its yield; or the best yield; or the nearest miss. The later of two equals wins."""
+    """The cheapest that meets the spec; or else the nearest miss, in yield or in dB. The later of two equals wins."""
 
     def rank(candidate: Candidate) -> tuple[float, ...]:
-        bare = not candidate.part.layout.screws
-        as_asked = screw_policy(spec) is not True or not bare
+        tuned_yield = candidate.yields.tuned if candidate.yields else 0.0
         if is_good(spec, candidate, WANTED_YIELD):
-            sure = is_good(spec, candidate)
-            comfortable = is_good(spec, candidate, COMFORTABLE_YIELD)
-            return 2, as_asked, sure, bare, comfortable, -candidate.cost, candidate.tuned_yield
+            cavities = candidate.part.plan.resonator_count
+            return 2, is_good(spec, candidate), -cost(spec, cavities, candidate.has_screws), tuned_yield
         if candidate.headroom_db >= 0:
-            return 1, as_asked, candidate.tuned_yield, -candidate.cost
-        missed = {finding.quantity for finding in candidate.findings if finding.margin < 0}
-        return 0, missed == {Quantity.INSERTION_LOSS}, candidate.headroom_db
+            as_asked = screw_policy(spec) is not True or candidate.has_screws
+            return 1, as_asked, tuned_yield, candidate.headroom_db
+        return 0, candidate.headroom_db
 
     return max(reversed(candidates), key=rank)

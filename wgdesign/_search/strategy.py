@@ -1,4 +1,4 @@
-"""Which parts are tried for one order, and in which sequence. The simplest that meets the requirements wins.
+"""How one layout is brought to meet its limits. The simplest attempt that does so wins.
 
 1. The plain layout, moving only lengths and iris widths, then every dimension.
 2. Stepped leads, which let the cavities narrow. A wide spec is reached by growing a narrower one.
@@ -10,6 +10,7 @@ Room for the skin depth's shift, and any [margin], are then won in steps, so tha
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from enum import IntEnum
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import C_MM_GHZ
@@ -34,7 +35,15 @@ _MARGIN_SHARES = (0.25, 0.5, 0.75, 1.0)
 Attempts = Iterator[bool]
 
 
-def plain_attempts(run: Optimisation, starts: Sequence[Calibrated]) -> Attempts:
+class Effort(IntEnum):
+    """How many of the three kinds of attempt may be made."""
+
+    PLAIN = 1
+    WITH_LEADS = 2
+    EVERYTHING = 3
+
+
+def _plain_attempts(run: Optimisation, starts: Sequence[Calibrated]) -> Attempts:
     for part, start in starts:
         if not start.squeezed:
             approach = fit_ideal(run.work(part, classic=True), run.aim)
@@ -74,12 +83,12 @@ def _enriched(run: Optimisation) -> Attempts:
             break  # another lead did not help
 
 
-def lead_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated]) -> Attempts:
+def _lead_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated]) -> Attempts:
     for part, _ in starts:
         yield from _with_leads(run, mapper, part.plan.arrangement)
 
 
-def last_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated]) -> Attempts:
+def _last_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated]) -> Attempts:
     yield from _enriched(run)
     for part, _ in starts:
         arrangement = part.plan.arrangement
@@ -87,6 +96,12 @@ def last_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated
         if arrangement.branches and not arrangement.bridged and has_other_sides:
             yield from _with_leads(run, mapper, replace(arrangement, alternate=False))
     yield run.meets(run.best(), steps=150)
+
+
+def meets_nominally(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated], effort: Effort) -> bool:
+    """If so, `run.latest` is the part that does."""
+    kinds = (_plain_attempts(run, starts), _lead_attempts(run, mapper, starts), _last_attempts(run, mapper, starts))
+    return any(any(attempts) for attempts in kinds[:effort])
 
 
 def _nudged(run: Optimisation) -> Attempts:

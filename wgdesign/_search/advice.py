@@ -1,0 +1,135 @@
+"""What to say of a datasheet that the search has not met."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from wgdesign._common.progress import Progress
+from wgdesign._common.wording import counted
+from wgdesign._search.candidates import Candidate
+from wgdesign._search.estimate import BOUNDING, HOPEFUL, UNFAVOURED, Estimate, Estimator, Optimism
+from wgdesign._search.family import Member, cavity_counts
+from wgdesign._search.shortlist import Shortlist
+from wgdesign._spec.catalogue import materials
+from wgdesign._spec.model import MAX_DATASHEET_ORDER, Spec, bands_of
+
+_EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
+_EASING_STEPS = 30
+_WORTH_PLATING = 0.9  # of silver's conductivity
+_WORTH_NAMING_DB = 0.05
+_MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
+
+
+def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:
+    """The spec with about the least limit on loss that can be met, and the layout for it; None if no limit would do."""
+    if spec.insertion_loss_db is None:
+        return None
+    unlimited = spec.model_copy(update={"insertion_loss_db": None})
+    shortlist = Shortlist(Estimator(unlimited, UNFAVOURED))
+    smallest = next((size for size in shortlist.sizes() if shortlist.promising(size)), None)
+    if smallest is None:
+        return None
+    # A cavity to spare lets the band widen, which loses less. Poles would make the trial less sure.
+    estimates = [
+        estimate
+        for size in cavity_counts(spec)
+        if smallest <= size <= smallest + 2
+        for estimate in shortlist.promising(size)
+    ]
+    members = [estimate.member for estimate in estimates if not estimate.member.pole_sides] or [estimates[0].member]
+    for step in range(1, _EASING_STEPS):
+        limit_db = spec.insertion_loss_db * _EASING_STEP**step
+        eased = spec.model_copy(update={"insertion_loss_db": limit_db})
+        best = max((_estimate(eased, member, UNFAVOURED) for member in members), key=lambda known: known.headroom_db)
+        if best.headroom_db >= 0:  # one more step leaves the real part some room
+            return spec.model_copy(update={"insertion_loss_db": limit_db * _EASING_STEP}), best
+    return unlimited, estimates[0]
+
+
+def _widened_transitions(spec: Spec) -> Spec:
+    """With each stopband drawn back from its passbands by half the gap, but by under half its own width."""
+    edges = bands_of(spec).edges_ghz
+    tables = []
+    for table in spec.stopband:
+        low, high = table.ghz
+        gap_below = low - edges[edges < low].max(initial=-np.inf)
+        gap_above = edges[edges > high].min(initial=np.inf) - high
+        up, down = (
+            min(gap / 2, _MOST_OF_A_STOPBAND * (high - low)) if np.isfinite(gap) else 0.0
+            for gap in (gap_below, gap_above)
+        )
+        tables.append(table.model_copy(update={"ghz": (low + up, high - down)}))
+    return spec.model_copy(update={"stopband": tuple(tables)})
+
+
+def _eased(spec: Spec) -> Iterator[tuple[str, Spec]]:
+    hardware = spec.hardware
+    silver = materials()["silver"]
+    if hardware.metal.conductivity_s_per_m < _WORTH_PLATING * silver.conductivity_s_per_m:
+        plated = hardware.model_copy(update={"conductivity_s_per_m": silver.conductivity_s_per_m})
+        yield "silver plating", spec.model_copy(update={"hardware": plated})
+    if hardware.roughness_um:
+        yield "polished walls", spec.model_copy(update={"hardware": hardware.model_copy(update={"roughness_um": 0.0})})
+    yield "a wider transition, by up to half", _widened_transitions(spec)
+    cold, hot = spec.environment.temperature_c
+    if hot > cold:
+        narrower = (cold + (hot - cold) / 4, hot - (hot - cold) / 4)
+        environment = spec.environment.model_copy(update={"temperature_c": narrower})
+        yield "a temperature range half as wide", spec.model_copy(update={"environment": environment})
+
+
+def _estimate(spec: Spec, member: Member, optimism: Optimism = HOPEFUL) -> Estimate:
+    estimator = Estimator(spec, optimism)
+    return estimator.estimate(estimator.sketch(member))
+
+
+def _remedies(spec: Spec, nearest: Estimate) -> str:
+    """What each would win on the nearest layout's circuit."""
+    member = nearest.member
+    gains_db = {remedy: _estimate(eased, member).headroom_db - nearest.headroom_db for remedy, eased in _eased(spec)}
+    if spec.order and spec.order < MAX_DATASHEET_ORDER and not (member.hosts and spec.zeros):
+        hosts = (*member.hosts, member.mains + 1) if member.hosts else ()
+        larger = member._replace(mains=member.mains + 1, hosts=hosts)
+        gains_db["one more order"] = _estimate(spec, larger).headroom_db - nearest.headroom_db
+    best_first = sorted(gains_db, key=lambda remedy: -gains_db[remedy])
+    helps = [f"{remedy} ({gains_db[remedy]:+.1f} dB)" for remedy in best_first if gains_db[remedy] > _WORTH_NAMING_DB]
+    return f"What would help: {', '.join(helps) or 'only easing that limit'}"
+
+
+def _missed_bound(spec: Spec, progress: Progress) -> Estimate | None:
+    """The nearest circuit that is favoured beyond any real part, if even that misses."""
+    shortlist = Shortlist(Estimator(spec, BOUNDING), progress)
+    if any(shortlist.promising(cavities) for cavities in shortlist.sizes()):
+        return None
+    return shortlist.nearest()
+
+
+def _what_was_tried(candidates: Sequence[Candidate]) -> str:
+    layouts = {candidate.part.plan.arrangement for candidate in candidates}
+    counts = sorted({candidate.part.plan.resonator_count for candidate in candidates})
+    sizes = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else f"{counts[0]}"
+    return f"{counted(len(layouts), 'layout')} of {sizes} cavities"
+
+
+def explanation(shortlist: Shortlist, candidates: Sequence[Candidate]) -> str:
+    """It is "out of reach" only where the bound misses, and otherwise "not found"."""
+    spec = shortlist.spec
+    not_found = (
+        "a part that meets the spec was not found, though one may exist: this is the nearest miss, after optimising "
+        f"{_what_was_tried(candidates)}"
+    )
+    if any(candidate.headroom_db >= 0 for candidate in candidates):
+        return not_found  # only the yield is missed, and the verdict gives the tolerance that would do
+    nearest = shortlist.nearest()
+    remedies = _remedies(spec, nearest)
+    if nearest.headroom_db >= 0:
+        return f"{not_found}. {remedies}"
+    bound = _missed_bound(spec, shortlist.progress)
+    if bound is None:
+        circuit = f"the best ideal circuit, of {nearest.aim.resonator_count} cavities"
+        return f"{not_found}. In {circuit}, the {nearest.worst.shortfall}. {remedies}"
+    layouts = f"at order {spec.order}" if spec.order else "for the layouts that wgdesign makes"
+    return (
+        f"the spec is out of reach {layouts}: even an ideal circuit with no loss in its side walls misses it. The "
+        f"best has {bound.aim.resonator_count} cavities, and its {bound.worst.shortfall}. {remedies}"
+    )

@@ -1,0 +1,167 @@
+"""One full-wave trial of one layout: meet the limits, add any screws, centre the part, and sample its yield.
+
+A trial depends on no other, so any core may run it.
+"""
+
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import NamedTuple
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.progress import Progress
+from wgdesign._common.threads import one_thread
+from wgdesign._layout.layout import Sized
+from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
+from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.yields import WANTED_YIELD, Yield, estimate_yield
+from wgdesign._mapping.mapper import Calibrated, Mapper
+from wgdesign._optimiser.centring import centred, screwed
+from wgdesign._optimiser.optimisation import Optimisation
+from wgdesign._optimiser.workpiece import OutOfTimeError
+from wgdesign._part.part import Part
+from wgdesign._requirements.judge import judge_part
+from wgdesign._requirements.rules import requirements_of
+from wgdesign._search.candidates import SURE_YIELD, Candidate, is_good, needs_yield
+from wgdesign._search.strategy import Effort, beyond_the_rule, meets_nominally
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.derived import screw_policy
+from wgdesign._spec.model import Spec
+
+_NO_SCREW_FITS = "no screw in the table fits these cavities, with room for its lock nut"
+
+# Setting the screws of a failing part is slow, so a few samples come first. They settle the matter when the yield is
+# this many sampling errors from the one that is needed.
+_SCREENING_SAMPLES = (20, 100, 300)
+_DECISIVE_ERRORS = 2
+_SCREENING_SEED = 1  # not that of the yield which is reported
+_STANDARD_SIZES_SIGMA = 2.5  # about 95 % of yield; with less margin, every dimension is freed
+_WORTH_SAMPLING_SIGMA = 1.0  # with less, most parts fail
+_REPAIR_STEPS = 4
+
+
+class Stop(StrEnum):
+    OUT_OF_TIME = "the time limit ran out"
+    INTERRUPTED = "interrupted"
+
+
+class Outcome(NamedTuple):
+    """`refusal` says why the layout could not be built, and `stop` why the trial was left unfinished."""
+
+    candidates: tuple[Candidate, ...] = ()
+    refusal: InputError | None = None
+    notes: tuple[str, ...] = ()
+    stop: Stop | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """With `earlier`, it goes on from that part, which has a screw in each cavity, and adds screws to its irises."""
+
+    spec: Spec
+    mapper: Mapper
+    aim: Aim
+    screws: bool
+    effort: Effort
+    deadline: float
+    earlier: Candidate | None = None
+
+    def __call__(self, progress: Progress) -> Outcome:
+        with one_thread():
+            try:
+                starts = [self.earlier.calibrated] if self.earlier else self.mapper.starts(self.aim)
+            except InputError as refusal:
+                return Outcome(refusal=refusal)
+            first = self.earlier.part if self.earlier else starts[0].part
+            run = Optimisation(self.aim, requirements_of(self.spec), [first], self.deadline, progress)
+            return _Work(self, starts, run).outcome()
+
+
+def load_trials() -> None:
+    """Does nothing, but a worker must import all that a trial needs in order to call it."""
+
+
+@dataclass(eq=False)
+class _Work:
+    trial: Trial
+    starts: list[Calibrated]
+    run: Optimisation
+    candidates: list[Candidate] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def _screened_yield(self, part: Part) -> Yield:
+        sampler = Sampler(part, self.run.requirements)
+        tolerance_mm = part.hardware.tolerance_mm
+        for samples in _SCREENING_SAMPLES:
+            yields = estimate_yield(sampler, tolerance_mm, samples, _SCREENING_SEED)
+            self.run.progress(f"yield: {samples} samples of {part.plan.arrangement}")
+            doubt = _DECISIVE_ERRORS * yields.standard_error
+            if yields.tuned + doubt < SURE_YIELD:
+                return yields
+            if yields.tuned - doubt > WANTED_YIELD:
+                break
+        return estimate_yield(sampler, tolerance_mm, progress=self.run.progress)
+
+    def _record(self, part: Part, sample: bool = False) -> Candidate:
+        part = part.finished()
+        branches = part.plan.arrangement.branches
+        start = next(start for start in self.starts if start.part.plan.arrangement.branches == branches)
+        unsolved = replace(part)  # and so small enough to send back from a worker
+        candidate = Candidate(self.trial.aim, start, unsolved, judge_part(self.run.requirements, part))
+        self.candidates.append(candidate)
+        if sample and candidate.headroom_db >= 0:
+            self.candidates[-1] = replace(candidate, yields=self._screened_yield(part))
+        return self.candidates[-1]
+
+    def _centre(self, run: Optimisation, part: Part) -> None:
+        """With the standard sizes if they give the yield, and otherwise with every dimension free."""
+        for classic in (True, False):
+            part, sigma = centred(run, part, classic)
+            if classic and sigma < _STANDARD_SIZES_SIGMA:
+                continue
+            candidate = self._record(part, sample=sigma > _WORTH_SAMPLING_SIGMA)
+            if candidate.headroom_db < 0 <= sigma and run.meets(candidate.part, classic, _REPAIR_STEPS):
+                candidate = self._record(run.latest, sample=sigma > _WORTH_SAMPLING_SIGMA)
+            if is_good(self.trial.spec, candidate):
+                return
+
+    def _with_cavity_screws(self, part: Part) -> Sized | None:
+        richer = with_cavity_screws(part.layout, part.sizes_mm, self.trial.mapper.bands, part.condition.medium)
+        if richer is None:
+            self.notes.append(_NO_SCREW_FITS)
+        return richer
+
+    def _centre_with(self, run: Optimisation, part: Part, richer: Sized | None) -> None:
+        with_screws = screwed(run, part, richer)
+        if with_screws:
+            self._centre(run, with_screws)
+
+    def _from_the_curves(self) -> None:
+        trial = self.trial
+        screws = trial.screws and self._with_cavity_screws(self.run.latest) is not None
+        if trial.screws and not screws and screw_policy(trial.spec) is not True:
+            return  # another trial does without them
+        if not meets_nominally(self.run, trial.mapper, self.starts, trial.effort):
+            self._record(self.run.best())
+            return
+        self._record(self.run.latest)
+        met = self.run
+        for met in beyond_the_rule(self.run, trial.spec):
+            self._record(met.latest)
+        if screws:
+            self._centre_with(met, met.latest, self._with_cavity_screws(met.latest))
+        elif needs_yield(trial.spec):
+            self._centre(met, met.latest)
+
+    def outcome(self) -> Outcome:
+        stop = None
+        try:
+            if self.trial.earlier:
+                part = self.run.latest
+                self._centre_with(self.run, part, with_iris_screws(part.layout, part.sizes_mm))
+            else:
+                self._from_the_curves()
+        except (OutOfTimeError, KeyboardInterrupt) as cause:
+            stop = Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Stop.OUT_OF_TIME
+            if not self.candidates:
+                self._record(self.run.best())
+        return Outcome(tuple(self.candidates), notes=tuple(self.notes), stop=stop)
