@@ -101,3 +101,22 @@ def lopsided_datasheet(seed: int) -> dict[str, Any]:
     edges_ghz = _edges_ghz(rng, guide, 1, rng.uniform(0.01, 0.08))
     keys = _from_an_ideal_filter(rng, guide, edges_ghz, int(rng.integers(5, 10)), zeros.round(3).tolist())
     return {"name": f"Lopsided datasheet {seed}"} | keys
+
+
+def narrow_datasheet(seed: int) -> dict[str, Any]:
+    """A random datasheet whose passbands keep only their middle 10 to 40 %, and so lie far from their stopbands."""
+    keys = random_datasheet(seed)
+    kept = np.random.default_rng(seed).uniform(0.1, 0.4)
+    return keys | {"name": f"Narrow datasheet {seed}", "passbands_ghz": narrowed(keys["passbands_ghz"], kept)}
+
+
+def narrowed(bands: list[list[float]], kept: float) -> list[list[float]]:
+    """Each range with that share of its width, about its middle."""
+    middles = np.mean(bands, axis=1, keepdims=True)
+    return (middles + kept * (np.array(bands) - middles)).round(6).tolist()
+
+
+def with_a_real_tolerance(keys: dict[str, Any]) -> dict[str, Any]:
+    """0.02 mm, or 0.01 mm in WR-28."""
+    hardware = keys["hardware"]
+    return keys | {"hardware": hardware | {"tolerance_mm": 0.01 if hardware["waveguide"] == "WR-28" else 0.02}}

@@ -1,10 +1,11 @@
 """Designs seeded random specs, and has another solver judge every one.
 
-    python benchmarks/sweep.py [--kind order] [--count 60] [--first 0]
+    python benchmarks/sweep.py [--kind order] [--count 60] [--first 0] [--exact]
                                [--judge "python judge.py {out} --spec {spec}"]
 
-By default NGSolve solves each exported air.step, and must agree with the prediction within 0.01 in S.
-`--judge` names any other command, which passes a design by exiting with 0.
+A datasheet has a real tolerance unless `--exact` is given, and its yield is sampled again with another seed.
+By default NGSolve solves each exported air.step in 2-D, and must agree with the prediction within 0.01 in S; a part
+with screws is solved without them. `--judge` names any other command, which passes a design by exiting with 0.
 """
 
 import argparse
@@ -14,17 +15,28 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from peers import run_peer
-from random_specs import lopsided_datasheet, random_datasheet, random_spec
+from random_specs import lopsided_datasheet, narrow_datasheet, random_datasheet, random_spec, with_a_real_tolerance
 
 import wgdesign
-from wgdesign._design.design import part_of
+from wgdesign._common.workers import usable_cores
+from wgdesign._design.design import origin_of, part_of
+from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.yields import estimate_yield
+from wgdesign._requirements.rules import requirements_of
 
-KINDS = {"order": random_spec, "datasheet": random_datasheet, "lopsided": lopsided_datasheet}
+KINDS = {
+    "order": random_spec,
+    "datasheet": random_datasheet,
+    "lopsided": lopsided_datasheet,
+    "narrow": narrow_datasheet,
+}
+LEAST_RESAMPLED_YIELD = 0.88  # two sampling errors under the wanted one
 
 
 def as_toml(value: Any, top: bool = True) -> str:
@@ -36,7 +48,24 @@ def as_toml(value: Any, top: bool = True) -> str:
     )
 
 
+def without_screws(design: wgdesign.Design) -> wgdesign.Design:
+    part = part_of(design)
+    layout = replace(part.layout, screws=())
+    sizes_mm = layout.vector(part.layout.by_dimension(part.sizes_mm))
+    exact = design.spec.hardware.model_copy(update={"tolerance_mm": 0.0})
+    spec = design.spec.model_copy(update={"hardware": exact})
+    return wgdesign.Design(spec, part.rebuilt(layout, sizes_mm), origin_of(design))
+
+
+def resampled_yield(design: wgdesign.Design) -> float:
+    sampler = Sampler(part_of(design), requirements_of(design.spec))
+    return estimate_yield(sampler, design.spec.hardware.tolerance_mm, seed=2).tuned
+
+
 def judged(design: wgdesign.Design, folder: Path, command: str | None) -> tuple[bool, str]:
+    if design.screws and not command:
+        design = without_screws(design)
+    wgdesign.save(design, folder)
     if command:
         words = [word.format(out=folder, spec=folder / "spec.toml") for word in shlex.split(command)]
         result = subprocess.run(words, capture_output=True, text=True)
@@ -51,22 +80,29 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--kind", choices=KINDS, default="order")
+    parser.add_argument("--exact", action="store_true", help="with tolerance_mm = 0")
     parser.add_argument("--judge")
     arguments = parser.parse_args()
     met, falsely, seconds = 0, 0, []
     for seed in range(arguments.first, arguments.first + arguments.count):
         with tempfile.TemporaryDirectory() as scratch:
             folder, started = Path(scratch), time.perf_counter()
-            (folder / "spec.toml").write_text(as_toml(KINDS[arguments.kind](seed)))
+            keys = KINDS[arguments.kind](seed)
+            if "stopband" in keys and not arguments.exact:
+                keys = with_a_real_tolerance(keys)
+            (folder / "spec.toml").write_text(as_toml(keys))
             spec = wgdesign.load_spec(folder / "spec.toml")
             try:
-                design = wgdesign.design(spec)
+                design = wgdesign.design(spec, cores=usable_cores())
             except wgdesign.InputError as refusal:
                 print(f"{seed:3} refused: {refusal}", flush=True)
                 continue
             seconds.append(time.perf_counter() - started)
-            wgdesign.save(design, folder)
             passed, remark = judged(design, folder, arguments.judge)
+        if design.verdict.wanted_yield and design.verdict.yields:
+            again = resampled_yield(design)
+            passed = passed and again >= LEAST_RESAMPLED_YIELD
+            remark += f"; {len(design.screws)} screws; yield {design.verdict.yields.tuned:.1%}, and again {again:.1%}."
         met, falsely = met + (design.verdict.met and passed), falsely + (design.verdict.met and not passed)
         kind = f"{spec.hardware.guide.name}, {len(spec.passbands_ghz)} bands, {spec.span_ghz / spec.centre_ghz:.1%}"
         if arguments.kind == "lopsided":
