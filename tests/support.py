@@ -17,7 +17,7 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 DATA = ROOT / "tests" / "data"
 _SLOW = {"five_band_elliptic", "dual_band_order4", "c_band_uplink", "ku_receive", "paper_five_band", "satcom_receive"}
-_SLOW |= {"radar"}
+_SLOW |= {"radar", "deep_space_receive", "e_band", "ku_two_bands", "selective_two_bands"}
 
 
 def _examples(datasheet):
