@@ -17,6 +17,7 @@ _POOR_SHARE = 0.25
 _DAMPING_AFTER_TRUSTED = 0.55
 _DAMPING_AFTER_POOR = 1.5
 _DAMPING_AFTER_FAILED = 2.2
+_DAMPING_WHEN_TOO_SHORT = 0.5
 _LEAST_DAMPING = 0.01
 _NO_PROMISE = 1e-12
 
@@ -90,31 +91,25 @@ def _attempt(now: P, step: MinimaxStep, damping: float) -> _Attempt[P] | None:
     return None
 
 
-def _worthwhile_damping(now: Point, damping: float, least_gain: float) -> float:
-    """Along a long, gentle valley, only a lightly damped step promises enough."""
-    while least_gain > 0 and damping > _LEAST_DAMPING:
-        step = _step(now, now.linearised.z, damping)
-        if step is None or _promise(now, step) >= least_gain:
-            break
-        damping *= _DAMPING_AFTER_TRUSTED
-    return damping
-
-
 def descend(start: P, steps: int, least_gain: float = -math.inf) -> Iterator[P]:
-    """The start, and then each better point, until a step promises to lower the worst by less than `least_gain`."""
+    """The start, and then each better point, until no step promises to lower the worst by `least_gain`."""
     now = start
     damping = 1.0
     yield now
     for _ in range(steps):
-        damping = _worthwhile_damping(now, damping, least_gain)
-        for _ in range(_TRIES):
+        step = _step(now, now.linearised.z, damping)
+        # Along a long, gentle valley, only a lightly damped step promises enough.
+        while step and _promise(now, step) < least_gain and damping > _LEAST_DAMPING:
+            damping *= _DAMPING_WHEN_TOO_SHORT
             step = _step(now, now.linearised.z, damping)
+        for _ in range(_TRIES):
             if step and _promise(now, step) < least_gain:
                 return
             attempt = _attempt(now, step, damping) if step else None
             if attempt:
                 break
             damping *= _DAMPING_AFTER_FAILED
+            step = _step(now, now.linearised.z, damping)
         else:
             return
         now = attempt.point

@@ -17,7 +17,7 @@ from wgdesign._layout.nominal import nominal_sizes
 from wgdesign._layout.plan import Cavity, Iris, Joint, Role
 from wgdesign._layout.port_guides import flange_standoff_mm, port_length_mm
 from wgdesign._mapping.curves import CurvePoint, Curves
-from wgdesign._mapping.reach import Reach, reach_of, require_reachable, require_usable
+from wgdesign._mapping.reach import Reach, reach_of, require_reachable
 from wgdesign._mapping.sizing import Bridge, Loadings, Sizer, curve_for
 from wgdesign._mapping.targets import row_width_mm, targets_for
 from wgdesign._spec.aim import Aim
@@ -207,6 +207,5 @@ class _Settling:
 def map_to_dimensions(aim: Aim, bands: Bands, layout: Layout, medium: Medium, curves: Curves) -> Start:
     """A part for `bands` with the response of `aim`. Raises InputError where the curves do not reach."""
     targets = targets_for(aim, layout, row_width_mm(bands, layout.hardware.guide), medium)
-    require_usable(layout.hardware, curves)
     sizer = Sizer(layout, targets, curves, bands.centre_ghz * medium.refractive_index, Bridge.across(bands, medium))
     return _Settling(bands, sizer).settle()

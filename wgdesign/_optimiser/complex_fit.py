@@ -32,8 +32,8 @@ _REACH = 0.7  # of the fitted range, in spans each way from the centre
 _EVEN_SHARE = 0.4  # of the points' spacing that is even in frequency, so that flat stretches still get some
 _FIRST_DAMPING = Damping(weight=0.02, least=1e-3)
 _TOLERANCE = 0.02
-_BESIDE_A_NOTCH = 0.2  # in spans
-_NOTCH_WEIGHT = 0.1  # the misfit of a notch that is that far from its place
+_BESIDE_A_NOTCH = 0.5  # in spans
+_NOTCH_WEIGHT = 0.25  # the misfit of a notch that is much further than that from its place
 _STEPS = 14  # at each linewidth
 
 Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the port guides taken off
@@ -75,17 +75,22 @@ def _places(aim: Aim, goal: Goal, linewidth: float) -> Array:
 
 
 class _Notches:
-    """Holds the transmission at zero where the goal's is. It is so small there that the rest of the fit ignores it."""
+    """Holds each zero where the goal's is. The transmission is so small there that the rest of the fit ignores it.
 
-    def __init__(self, aim: Aim, goal: Goal, zeros_ghz: Array) -> None:
-        self.f_ghz = zeros_ghz
-        beside_ghz = zeros_ghz - 1j * _BESIDE_A_NOTCH * aim.bands.span_ghz
-        self.weights = _NOTCH_WEIGHT / np.abs(THROUGH.transmission(goal(beside_ghz)))
+    The misfit is the transmission at the zero over that beside it, so that spoiling the whole filter does not lower it.
+    """
 
-    def rows(self, s: Array) -> Array:
-        """From S, or from its derivatives."""
-        weighted = (self.weights * THROUGH.transmission(s).T).T
-        return np.concatenate([weighted.real, weighted.imag])
+    def __init__(self, zeros_ghz: Array, span_ghz: float) -> None:
+        self.f_ghz = np.concatenate([zeros_ghz, zeros_ghz - 1j * _BESIDE_A_NOTCH * span_ghz])
+
+    def residual(self, s: Array) -> Array:
+        at, beside = np.split(THROUGH.transmission(s), 2)
+        return as_real_rows(_NOTCH_WEIGHT * (at / beside)[:, None])
+
+    def jacobian(self, s: Array, ds: Array) -> Array:
+        at, beside = np.split(THROUGH.transmission(s)[:, None], 2)
+        d_at, d_beside = np.split(THROUGH.transmission(ds), 2)
+        return as_real_rows(_NOTCH_WEIGHT * ((d_at - at / beside * d_beside) / beside)[:, None])
 
 
 class _Target:
@@ -176,7 +181,7 @@ class _Problem:
             return None
         rows = [target.residual(part.solution, state[self.phases]), pull @ state]
         if self.notches:
-            rows.append(self.notches.rows(part.solution.response.s(self.notches.f_ghz)))
+            rows.append(self.notches.residual(part.solution.response.s(self.notches.f_ghz)))
         return np.concatenate(rows)
 
     def jacobian(self, target: _Target, pull: Array, state: Array) -> Array:
@@ -191,8 +196,9 @@ class _Problem:
         by_state = np.concatenate([by_moves, by_phases], axis=2)
         rows = [as_real_rows(by_state * target.weight), pull]
         if self.notches:
-            at_notches = solution.response.derivatives(self.notches.f_ghz, sensitivities)
-            rows.append(self._with_phase_columns(self.notches.rows(at_notches)))
+            s = solution.response.s(self.notches.f_ghz)
+            ds = solution.response.derivatives(self.notches.f_ghz, sensitivities)
+            rows.append(self._with_phase_columns(self.notches.jacobian(s, ds)))
         return np.vstack(rows)
 
     def limits(self, state: Array) -> Inequalities:
@@ -207,7 +213,7 @@ def fit_to_goal(
 
     `zeros_ghz` are those of the goal's extracted poles.
     """
-    problem = _Problem(work, _Notches(aim, goal, np.array(zeros_ghz)) if zeros_ghz else None)
+    problem = _Problem(work, _Notches(np.array(zeros_ghz), aim.bands.span_ghz) if zeros_ghz else None)
     damping = _FIRST_DAMPING
     for number, linewidth in enumerate(linewidths):
         target = _Target(work.part, aim, goal, linewidth)

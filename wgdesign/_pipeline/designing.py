@@ -1,5 +1,6 @@
 """From a spec to a design, and the calibration that it starts from."""
 
+import math
 import time
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from wgdesign._mapping.calibrate import calibration_files
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._mapping.curves import CurveKind, Curves
 from wgdesign._mapping.mapper import Calibrated, Mapper
+from wgdesign._mapping.reach import require_usable
 from wgdesign._requirements.judge import headroom_db
 from wgdesign._requirements.requirements import Quantity, Requirements, crowded_at_the_ends
 from wgdesign._requirements.rules import requirements_of
@@ -153,10 +155,11 @@ def design(
         raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
     require_in_band(spec)
     if spec.stopband:
-        smallest = aim_of(spec, max(cavity_counts(spec).start // len(spec.passbands_ghz), spec.order or 2))
+        smallest = aim_of(spec, math.ceil(cavity_counts(spec).start / len(spec.passbands_ghz)))
         require_buildable(smallest, smallest.branch_choices()[0])
     own_curves = None if calibration is None else as_path(calibration, "calibration")
     curves = load_curves(spec.hardware.guide.a_mm, own_curves)
+    require_usable(spec.hardware, curves)
     mapper = Mapper(bands_of(spec), spec.hardware, condition_of(spec), curves)
     with one_thread():
         progress("reading the calibration curves")

@@ -29,7 +29,7 @@ from wgdesign._shop.gmsh_session import load_gmsh
 from wgdesign._shop.solids import write_metal
 from wgdesign._store.folder import MANIFEST, is_untouched, publishing, require_writable
 from wgdesign._store.reading import as_design, load_design
-from wgdesign._store.record import DESIGN_FILE, DESIGN_FORMAT_VERSION, design_path, read_record
+from wgdesign._store.record import DESIGN_FILE, design_path, read_record
 from wgdesign._store.tables import dimensions_csv, touchstone_files
 from wgdesign._store.writing import design_text
 
@@ -216,7 +216,7 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     require_saveable(folder, force, extras, users_files=[DESIGN_FILE])
     progress("solving, and writing solids, drawing and report")
     # Comparisons and other checks still describe the part, unless it has changed since they were made.
-    outdates_checks = is_another_part or earlier["format_version"] != DESIGN_FORMAT_VERSION
+    outdates_checks = is_another_part or earlier["format_version"] == 1  # which was solved in vacuum
     with publishing(folder, force=force, rebuilds=outdates_checks, users=[DESIGN_FILE] if was_edited else []) as stage:
         _write(design, stage, extras, earlier, helper=None)
     return design

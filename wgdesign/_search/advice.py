@@ -15,6 +15,7 @@ from wgdesign._spec.model import MAX_DATASHEET_ORDER, Spec, bands_of
 
 _EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
 _EASING_STEPS = 30
+_SPARE_CAVITIES = 2
 _WORTH_PLATING = 0.9  # of silver's conductivity
 _WORTH_NAMING_DB = 0.05
 _MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
@@ -29,13 +30,9 @@ def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:
     smallest = next((size for size in shortlist.sizes() if shortlist.promising(size)), None)
     if smallest is None:
         return None
-    # A cavity to spare lets the band widen, which loses less. Poles would make the trial less sure.
-    estimates = [
-        estimate
-        for size in cavity_counts(spec)
-        if smallest <= size <= smallest + 2
-        for estimate in shortlist.promising(size)
-    ]
+    # Cavities to spare let the band widen, which loses less. Poles would make the trial less sure.
+    sizes = [size for size in cavity_counts(spec) if smallest <= size <= smallest + _SPARE_CAVITIES]
+    estimates = [estimate for size in sizes for estimate in shortlist.promising(size)]
     members = [estimate.member for estimate in estimates if not estimate.member.pole_sides] or [estimates[0].member]
     for step in range(1, _EASING_STEPS):
         limit_db = spec.insertion_loss_db * _EASING_STEP**step

@@ -29,6 +29,7 @@ from wgdesign._spec.model import Spec, bands_of
 from wgdesign._synthesis.ladder_starts import ladder_for
 
 _FREEING_GAIN_DB = 5.0  # the most that freeing every coupling has been seen to win over equal ripple
+_CREST_DB = 3.0  # ripples peak at least this far above their rms
 _FIRST_SPARE_DB = 4.0  # of return loss, in the start of a layout with unlike sections
 _LEAST_REJECTION_DB = 0.5  # what is left of a tiny limit, so that it still asks something
 
@@ -134,7 +135,9 @@ class Estimator:
         prototype = Aim(spec.passbands_ghz, member.mains + len(zeros), spec.return_loss_db + _FIRST_SPARE_DB, zeros)
         ladder, ceiling_db = roughed_out(self._mask(self._ladder(prototype, member)))
         per_band = math.ceil(len(ladder.resonators) / len(spec.passbands_ghz))
-        return Sketch(member, Aim(spec.passbands_ghz, per_band, spec.return_loss_db, ladder=ladder), ceiling_db)
+        return Sketch(
+            member, Aim(spec.passbands_ghz, per_band, spec.return_loss_db, ladder=ladder), ceiling_db - _CREST_DB
+        )
 
     def _with_the_aims_ripple(self, ladder: Ladder, aim: Aim) -> Ladder:
         """Poles and their lines disperse, which spoils the match that synthesis gave. This wins it back."""

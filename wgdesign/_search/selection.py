@@ -93,7 +93,7 @@ class Selection:
         with closing(results_in_order(trials, cores, self.progress, load_trials)) as outcomes:
             for outcome in outcomes:
                 self._keep(outcome)
-                failures += bool(outcome.candidates)
+                failures += bool(outcome.candidates or outcome.refusal)
                 if self._is_over() or failures >= _MOST_TRIALS:
                     return
 
@@ -122,9 +122,8 @@ class Selection:
             if best.part.plan.resonator_count > cavities or not is_good(self.spec, best) or cavities == sizes.start:
                 return
             estimate = self._shortlist.best_at(cavities - sizes.step)
-            outcome = self._trial_of(prospect_of(self._shortlist, self.mapper.curves, estimate, best.has_screws))(
-                self.progress
-            )
+            prospect = prospect_of(self._shortlist, self.mapper.curves, estimate, best.has_screws)
+            outcome = self._trial_of(prospect)(self.progress)
             self._keep(outcome)
             if not outcome.candidates:
                 return
@@ -157,6 +156,7 @@ class Selection:
             self.notes.clear()  # they say why screws could not be had
         elif spec.stopband and not self.stop and not self._is_met():
             self.notes.append(explanation(self._shortlist, self.tried))
+            self.notes += [f"another layout could not be built: {refusal}" for refusal in self._refusals[:1]]
 
     def run(self) -> None:
         try:

@@ -76,18 +76,25 @@ class Shortlist:
         known = [sketch for sketch in sketches if sketch.member in self._estimates] or _best(sketches, 1)
         return max(map(self._estimate, known), key=lambda estimate: estimate.headroom_db)
 
+    def _standing(self, cavities: int) -> tuple[bool, float]:
+        """Whether any sketch of that size is hopeful, and the headroom so far as it is worth knowing."""
+        ceiling_db = max(sketch.ceiling_db for sketch in self._sketched(cavities))
+        if ceiling_db < 0:
+            return False, ceiling_db
+        return True, self.best_at(cavities).headroom_db
+
     def sizes(self) -> Iterator[int]:
         """Numbers of cavities, for as long as more of them help or are enough."""
         patience = _PATIENCE * len(self.spec.passbands_ghz)
-        best_db = -np.inf
+        to_beat = (False, -np.inf)
         best_size = 0
         for cavities in cavity_counts(self.spec):
             if not self._sketched(cavities):
                 continue
             yield cavities
-            headroom_db = self.best_at(cavities).headroom_db
-            if headroom_db > min(best_db + _LEAST_GAIN_DB, 0):
-                best_db = max(best_db, headroom_db)
+            is_hopeful, headroom_db = self._standing(cavities)
+            if (is_hopeful, headroom_db) >= to_beat:
+                to_beat = (is_hopeful, min(headroom_db + _LEAST_GAIN_DB, 0))
                 best_size = cavities
             elif cavities > best_size + patience:
                 return

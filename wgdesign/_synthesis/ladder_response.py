@@ -49,7 +49,7 @@ def axis_of(ladder: Ladder, f_ghz: Array, unloaded_q: float = np.inf) -> Axis:
     omega = half_wave.omega(damped_ghz)
     if not ladder.dispersive_poles:
         return Axis(omega, omega, np.ones(len(omega)))
-    line_stretch = phase_constant(f_ghz + 0j, ladder.guide_width_mm) / centre_beta(ladder)
+    line_stretch = phase_constant(damped_ghz, ladder.guide_width_mm) / centre_beta(ladder)
     return Axis(omega, half_wave.straight_omega(damped_ghz), line_stretch)
 
 
