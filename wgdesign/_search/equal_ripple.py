@@ -43,6 +43,8 @@ _NEAREST_FARTHEST_ZERO = 1.3  # even on a wide band, a zero may go this far out
 _MOST_INVERSE_ZERO = 0.97  # nearer to the band's edge, wall loss fills a zero in
 _FIRST_ZERO = 1.02  # of the nearest stopband's prototype frequency; each further zero on that side starts further out
 _BETWEEN_ZEROS = 0.2
+_FARTHEST_FIRST_ZERO = 20.0  # beyond any that a side iris can make
+_RETURN_LOSS_RANGE = (0.3, 5.0)  # what a spec by order may ask, which a stored aim is read as
 
 
 class _Shape(NamedTuple):
@@ -89,7 +91,7 @@ def first_zeros(bands: Bands, sides: Sequence[int]) -> tuple[float, ...]:
     stopband_edges = normalised_frequency(np.ravel(bands.stopbands_ghz), bands.centre_ghz, bands.span_ghz)
     zeros = []
     for number, side in enumerate(sides):
-        nearest = (side * stopband_edges)[side * stopband_edges > 1].min(initial=np.inf)
+        nearest = (side * stopband_edges)[side * stopband_edges > 1].min(initial=_FARTHEST_FIRST_ZERO)
         earlier = sides[:number].count(side)
         zeros.append(float(side * nearest * (_FIRST_ZERO + _BETWEEN_ZEROS * earlier)))
     return tuple(zeros)
@@ -125,7 +127,8 @@ class _Circuit:
         slope = np.pi / 2 / (1 - (cutoff_ghz(self.guide.a_mm) / self.bands.centre_ghz) ** 2)
         farthest_zero = np.sqrt(_STRONGEST_POLE * slope * self.bands.centre_ghz / self.bands.span_ghz / 3)
         of_edges = [(0.0, 1.0)] * len(self.leeways_ghz)
-        of_ripple = (return_loss + _LOWEST_RETURN_LOSS, return_loss + _HIGHEST_RETURN_LOSS)
+        least, most = _RETURN_LOSS_RANGE
+        of_ripple = (max(return_loss + _LOWEST_RETURN_LOSS, least), min(return_loss + _HIGHEST_RETURN_LOSS, most))
         of_zeros = [(1 / max(farthest_zero, _NEAREST_FARTHEST_ZERO), _MOST_INVERSE_ZERO)] * len(self.sides)
         return [*of_edges, of_ripple, *of_zeros]
 

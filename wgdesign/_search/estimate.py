@@ -48,7 +48,7 @@ class Optimism(NamedTuple):
     pole_db: float
 
 
-# Real cavities have side walls of 3.0 to 4.2, and reshaping has won them 6 to 10 dB.
+# The examples' cavities have `side_walls` of 3.0 to 4.2, and their plain rows a `reshaping_db` of up to about 8.
 UNFAVOURED = Optimism(side_walls=4.0, rejection_db=0.0, reshaping_db=0.0, pole_db=2.5)
 HOPEFUL = Optimism(side_walls=8**0.5, rejection_db=1.5, reshaping_db=8.0, pole_db=2.5)  # a square cavity, no irises
 BOUNDING = Optimism(side_walls=0.0, rejection_db=6.0, reshaping_db=16.0, pole_db=0.0)  # only a floor and a lid
@@ -135,9 +135,8 @@ class Estimator:
         prototype = Aim(spec.passbands_ghz, member.mains + len(zeros), spec.return_loss_db + _FIRST_SPARE_DB, zeros)
         ladder, ceiling_db = roughed_out(self._mask(self._ladder(prototype, member)))
         per_band = math.ceil(len(ladder.resonators) / len(spec.passbands_ghz))
-        return Sketch(
-            member, Aim(spec.passbands_ghz, per_band, spec.return_loss_db, ladder=ladder), ceiling_db - _CREST_DB
-        )
+        aim = Aim(spec.passbands_ghz, per_band, spec.return_loss_db, ladder=ladder)
+        return Sketch(member, aim, ceiling_db - _CREST_DB)
 
     def _with_the_aims_ripple(self, ladder: Ladder, aim: Aim) -> Ladder:
         """Poles and their lines disperse, which spoils the match that synthesis gave. This wins it back."""
