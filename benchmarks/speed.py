@@ -2,22 +2,23 @@
 
     python benchmarks/speed.py [--quick]
 
---quick leaves out NGSolve. Peak memory needs Unix.
+--quick leaves out NGSolve.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+import psutil
 from peers import EXAMPLES, run_peer
 from simulated_bench import as_built, on_the_bench, random_errors_mm
 
@@ -51,14 +52,19 @@ def best_seconds(work: Callable[[], object], repeats: int = 7) -> float:
 
 
 def command(*arguments: object) -> tuple[float, float]:
-    """The seconds of a whole command, start-up included, and the peak MB of the larger of its two processes."""
+    """The seconds of a whole command, start-up included, and the peak MB of all its processes together."""
     started = time.perf_counter()
     line = [sys.executable, "-m", "wgdesign", *map(str, arguments)]
-    child = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
+    child = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    peak_bytes = 0
+    while child.poll() is None:
+        with suppress(psutil.Error):  # a process may end while it is read
+            processes = [child, *child.children(recursive=True)]
+            peak_bytes = max(peak_bytes, sum(process.memory_info().rss for process in processes))
+        time.sleep(0.1)
+    if child.returncode:
         sys.exit(f"failed: {' '.join(line)}")
-    return time.perf_counter() - started, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return time.perf_counter() - started, peak_bytes / 1e6
 
 
 def sweep(pocket: Pocket, f_ghz: Array) -> Response:
@@ -152,8 +158,8 @@ def main() -> None:
         timed = [*BY_ORDER, *(name for name, spec in specs.items() if spec.stopband)]
         names = timed if quick else [name for name, spec in specs.items() if not spec.part]
         runs = {name: command("design", EXAMPLES / f"{name}.toml", "--out", out / name) for name in names}
-        peak_mb = 2 * max(megabytes for _, megabytes in runs.values())
-        row("Peak memory, any example", f"at most {peak_mb:.0f} MB in both processes", "", "1,000 MB", peak_mb < 1000)
+        peak_mb = max(megabytes for _, megabytes in runs.values())
+        row("Peak memory, any example", f"at most {peak_mb:.0f} MB in all processes", "", "1,000 MB", peak_mb < 1000)
         scaling()
         for name in ("paper_dual_band", "two_channel", "paper_five_band"):
             with_screws(out / name)
