@@ -127,6 +127,13 @@ def test_results_of_the_previous_design_go_but_not_while_they_still_hold(designe
     assert not (folder / "compare.html").exists()
 
 
+def test_a_version_2_folder_keeps_its_comparison_when_it_is_simulated(folder):
+    assert run("compare", folder, folder / "predicted.s2p").status == 0
+    edit(folder, lambda record: record.update(format_version=2))
+    assert run("simulate", folder).status == 0
+    assert (folder / "compare.html").exists()
+
+
 def test_a_tiny_custom_guide_can_be_reopened(tmp_path):
     design = wgdesign.design(spec(passbands_ghz=[[280, 284]], order=2, hardware={"a_mm": 0.71, "b_mm": 0.355}))
     (tmp_path / "design.json").write_text(design_text(design))

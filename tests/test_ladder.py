@@ -116,7 +116,8 @@ def test_the_scatter_of_a_ladder_is_that_of_its_part():
     of_ladder = checks.usage(response.s, ds=response.derivatives()).dz @ per_mm
     rows = checks.rows_of(Quantity.RETURN_LOSS)
     expected = np.linalg.norm(sampler.linearised.dz[rows], axis=1)
-    assert np.linalg.norm(of_ladder[rows], axis=1) == pytest.approx(expected, rel=0.15)
+    ratios = np.linalg.norm(of_ladder[rows], axis=1) / expected
+    assert ratios.min() > 1 and ratios.max() < 1.15
 
 
 def half_wave_edges(design):

@@ -17,7 +17,7 @@ from wgdesign._design.statements import choice_line, statements
 from wgdesign._requirements.judge import Finding
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._search.advice import explanation
-from wgdesign._search.candidates import Candidate, best_of
+from wgdesign._search.candidates import Candidate, best_of, cost
 from wgdesign._search.estimate import Estimator
 from wgdesign._search.family import Member, cavity_counts, with_another_pole, without_chosen_poles
 from wgdesign._search.shortlist import Shortlist
@@ -127,6 +127,11 @@ def test_easing_a_met_spec_leaves_it_met_with_no_more_cavities(passband_ghz):
     eased = {name: designed_quickly(eased_keys) for name, eased_keys in easings(keys, seed=0)}
     assert first.met and len(eased) == 4
     assert {name for name, result in eased.items() if not result.met or result.cavities > first.cavities} == set()
+
+
+def test_the_cost_of_screws_is_one_cavity_but_not_two_and_with_several_bands_less():
+    assert cost(datasheet(), 6, False) < cost(datasheet(), 5, True) < cost(datasheet(), 7, False)
+    assert cost(two_bands(), 5, False) < cost(two_bands(), 5, True) < cost(two_bands(), 6, False)
 
 
 def missing_by(part, margin_db):
