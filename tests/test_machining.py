@@ -10,10 +10,12 @@ from support import datasheet, spec
 import wgdesign
 from wgdesign._design.design import part_of
 from wgdesign._design.judging import screw_faults
+from wgdesign._layout.screws import with_cavity_screws
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield, standard_error
 from wgdesign._requirements.judge import judge, least_headroom_db
 from wgdesign._requirements.rules import requirements_of
+from wgdesign._spec.model import bands_of
 
 
 @pytest.mark.parametrize("name", ["dual_band", "ku_transmit", "paper_dual_band"])
@@ -130,3 +132,15 @@ def test_the_sampling_grid_finds_the_judges_own_worst_margin(designed, name):
     errors_mm = np.r_[0.02 * sampler.unit_errors(4, 0)]
     judged_db = [least_headroom_db(judge(sampler.requirements, sampler.parts.at(row))) for row in errors_mm]
     assert sampler.margins(errors_mm).as_cut_db == pytest.approx(judged_db, abs=0.03)
+
+
+@pytest.mark.parametrize(("length_mm", "fits"), [(2.9, True), (2.5, False)])
+def test_a_cavity_that_is_a_little_short_for_the_thinnest_screw_is_lengthened(length_mm, fits):
+    wanted = spec(passbands_ghz=[[33, 34]], hardware={"waveguide": "WR-28", "screws": True})
+    part = part_of(wgdesign.design(wanted, tune=False))
+    short = part.sizes_mm.copy()
+    short[part.layout.names.index("R2.length")] = length_mm
+    richer = with_cavity_screws(part.layout, short, bands_of(wanted), part.condition.medium)
+    assert (richer is not None) == fits
+    if fits:
+        assert richer.sizes_mm[richer.layout.names.index("R2.length")] >= 3 * richer.layout.screws[0].thread.diameter_mm

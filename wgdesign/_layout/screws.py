@@ -30,6 +30,7 @@ _DEPTH_SAMPLES = 60
 _WIDEST_SCREW = 0.15  # of the guide's width
 _THINNEST_SCREW_MM = 1  # in the table, which the smallest guides must still be able to use
 _CAVITY_ROOM = 1.2  # over the least that a screw needs, so that the optimiser may still narrow its cavity
+_TIGHTEST_FIT = 0.75  # of that room: a cavity with this much is reshaped to take the thinnest screw
 _IRIS_ROOM = 1.1
 _THINNEST_IRIS = 0.6  # of the diameter of its screw
 _BETWEEN_NUTS_MM = 0.2
@@ -82,6 +83,8 @@ def _cavity_threads(hardware: Hardware, boxes: Array) -> list[Thread]:
     widest_mm = np.inf  # a thread that the user names is tried whatever its size
     if not hardware.screw_thread:
         for_cavities_mm = spans_mm(boxes).min() / (_CAVITY_ROOM * SCREW_DIAMETERS_ACROSS)
+        if for_cavities_mm > _TIGHTEST_FIT * _THINNEST_SCREW_MM:
+            for_cavities_mm = max(for_cavities_mm, _THINNEST_SCREW_MM)
         widest_mm = min(for_cavities_mm, max(_WIDEST_SCREW * hardware.guide.a_mm, _THINNEST_SCREW_MM))
     return _fitting_threads(hardware, widest_mm, float(distances_mm.min()))
 

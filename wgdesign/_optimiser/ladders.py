@@ -19,6 +19,7 @@ from wgdesign._requirements.requirements import Quantity, Requirements, crowded_
 from wgdesign._spec.ladder import Ladder
 from wgdesign._synthesis.ladder_response import Axis, LadderResponse, axis_of, half_wave_of_ladder
 from wgdesign._synthesis.ladder_starts import shortest_line_rad, strongest_pole
+from wgdesign._synthesis.ladder_values import fractional_bandwidth
 
 _POINTS_PER_RIPPLE = 4
 _FEWEST_POINTS = 13  # in a band
@@ -36,6 +37,7 @@ _LEAST_STEP = 5e-4
 _CENTRING_ROUNDS = 3
 _HOPELESS_SIGMA = 1.2  # later rounds do not double it
 _AMPLE_SIGMA = 4.0
+_LOWEST_QE = 4.0  # near the end of the port's calibration curve
 _FARTHEST_POLE = 0.6  # as a share of beta, from the centre: further off, its model does not hold
 _WEAKEST_COUPLING = 0.02  # normalised: below this a resonator does nothing, and its iris passes no cutter
 
@@ -65,11 +67,12 @@ class _Bounds(NamedTuple):
 
 
 def _bounds(ladder: Ladder) -> _Bounds:
-    """Of the values: every resonator stays coupled, and each pole stays one that an iris and a line can make."""
+    """Of the values: every resonator stays coupled, and no port or pole asks more than an iris and a line can give."""
     columns = ladder.columns
     lowest = np.full(columns.lines.stop, -np.inf)
     highest = np.full(columns.lines.stop, np.inf)
     lowest[[*columns.couplings, columns.load]] = _WEAKEST_COUPLING
+    highest[[columns.couplings[0], columns.load]] = 1 / np.sqrt(_LOWEST_QE * fractional_bandwidth(ladder))
     if ladder.dispersive_poles:
         lowest[columns.lines] = shortest_line_rad(ladder)
         highest[ladder.rows_of_poles] = strongest_pole(ladder)
