@@ -13,7 +13,8 @@ from wgdesign._machining.sampling import Sampler
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._mapping.scatter import changes_per_mm
 from wgdesign._mapping.targets import ladder_targets
-from wgdesign._optimiser.ladders import Mask, balanced, roughed_out
+from wgdesign._optimiser.ladder_mask import Mask
+from wgdesign._optimiser.ladders import balanced, roughed_out
 from wgdesign._requirements.judge import headroom_db
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import requirements_of

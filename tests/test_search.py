@@ -146,10 +146,13 @@ def test_the_nearest_of_several_misses_is_handed_over(designed):
     assert best_of(datasheet(), [far, near, only_on_loss, farther]) is near
 
 
-@pytest.mark.parametrize(("limit_db", "out_of_reach"), [(0.5, False), (0.06, False), (0.02, True)])
-def test_out_of_reach_is_said_only_when_the_bound_misses(designed, limit_db, out_of_reach):
+@pytest.mark.parametrize(
+    ("limit_db", "tried_db", "out_of_reach"),
+    [(0.5, -20, False), (0.06, -20, False), (0.02, -20, True), (0.02, -0.1, False)],
+)
+def test_out_of_reach_is_said_only_when_the_bound_misses(designed, limit_db, tried_db, out_of_reach):
     shortlist = Shortlist(Estimator(datasheet(order=3, zeros=[], insertion_loss_db=limit_db)))
-    said = explanation(shortlist, [missing_by(part_of(designed("hot")), -1)])
+    said = explanation(shortlist, [missing_by(part_of(designed("hot")), tried_db)])
     assert ("out of reach" in said) == out_of_reach
     assert ("not found" in said and "1 layout of 3 cavities" in said) != out_of_reach
     assert ("insertion loss is" in said) == (limit_db < 0.5)

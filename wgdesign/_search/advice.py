@@ -51,10 +51,9 @@ def _widened_transitions(spec: Spec) -> Spec:
         low, high = table.ghz
         gap_below = low - edges[edges < low].max(initial=-np.inf)
         gap_above = edges[edges > high].min(initial=np.inf) - high
-        up, down = (
-            min(gap / 2, _MOST_OF_A_STOPBAND * (high - low)) if np.isfinite(gap) else 0.0
-            for gap in (gap_below, gap_above)
-        )
+        most_ghz = _MOST_OF_A_STOPBAND * (high - low)
+        up = min(gap_below / 2, most_ghz) if np.isfinite(gap_below) else 0.0
+        down = min(gap_above / 2, most_ghz) if np.isfinite(gap_above) else 0.0
         tables.append(table.model_copy(update={"ghz": (low + up, high - down)}))
     return spec.model_copy(update={"stopband": tuple(tables)})
 
@@ -122,7 +121,8 @@ def explanation(shortlist: Shortlist, candidates: Sequence[Candidate]) -> str:
     if nearest.headroom_db >= 0:
         return f"{not_found}. {remedies}"
     bound = _missed_bound(spec, shortlist.progress)
-    if bound is None:
+    # A real part that has done better than the bound shows that it is none for this spec.
+    if bound is None or any(candidate.headroom_db > bound.headroom_db for candidate in candidates):
         circuit = f"the best ideal circuit, of {nearest.aim.resonator_count} cavities"
         return f"{not_found}. In {circuit}, the {nearest.worst.shortfall}. {remedies}"
     layouts = f"at order {spec.order}" if spec.order else "for the layouts that wgdesign makes"

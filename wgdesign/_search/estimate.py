@@ -16,7 +16,8 @@ from wgdesign._machining.sampling import UNIFORM_LIMIT_IN_SIGMA
 from wgdesign._mapping.curves import Curves
 from wgdesign._mapping.scatter import changes_per_mm
 from wgdesign._mapping.targets import row_width_mm
-from wgdesign._optimiser.ladders import CentredLadder, Mask, balanced, centred_ladder, roughed_out
+from wgdesign._optimiser.ladder_mask import Mask
+from wgdesign._optimiser.ladders import CentredLadder, balanced, centred_ladder, roughed_out
 from wgdesign._requirements.judge import Finding, headroom_db
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements
 from wgdesign._requirements.rules import requirements_of
