@@ -80,7 +80,8 @@ def test_no_hole_breaks_into_the_pocket_another_hole_or_an_edge(designed, name):
     assert shapely.Polygon(edge).buffer(-0.8).contains(shapely.union_all(heads))
     assert shapely.distance(shapely.points(block.dowels)[:, None], heads).min() > block.screw.diameter_mm / 2
     assert min(np.linalg.norm(np.subtract(*pair)) for pair in combinations(block.screws, 2)) > block.screw.head_mm + 0.8
-    assert np.ptp(block.y_mm) < air.bounds[3] - air.bounds[1] + 2 * designed(name).ports[0].a_mm
+    rim_mm = max(designed(name).ports[0].a_mm, 9)  # lid screws do not shrink with the smallest guides
+    assert np.ptp(block.y_mm) < air.bounds[3] - air.bounds[1] + 2 * rim_mm
     first, second = np.abs(np.subtract(block.dowels, [[block.x_mm[0], 0], [block.x_mm[1], 0]]))[:, 0]
     assert abs(first - second) > 1  # so that the lid fits one way only
     for number, hole in enumerate(holes):
