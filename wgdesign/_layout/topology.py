@@ -11,7 +11,7 @@ from wgdesign._spec.ladder import Ladder
 MAX_RESONATORS = 40
 MAX_POLES = 4  # one on each side wall of each port guide
 _MOST_BRANCHES = 2  # a cavity in the main row has two side walls
-_BRIDGED_ORDER = 4  # with several bands, only then do the branches leave a bridge its room
+BRIDGED_ORDER = 4  # with several bands, only then do the branches leave a bridge its room
 _SYMMETRIC = 1e-9
 
 
@@ -41,7 +41,7 @@ def _require_zeros_buildable(aim: Aim, branches: tuple[int, ...]) -> None:
             f"zeros: with several bands, {list(zeros)} needs cross couplings that have no layout; one symmetric pair "
             f"such as [{-nearest:g}, {nearest:g}] with order 4 can be built, and so can no zeros"
         )
-    if aim.order != _BRIDGED_ORDER:
+    if aim.order != BRIDGED_ORDER:
         raise InputError("zeros: with several bands, the branches leave room for a cross coupling only at order = 4")
     if len(branches) > 1:
         raise InputError(

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from wgdesign._layout.topology import MAX_POLES, MAX_RESONATORS
+from wgdesign._layout.topology import BRIDGED_ORDER, MAX_POLES, MAX_RESONATORS
 from wgdesign._spec.model import MAX_DATASHEET_ORDER, Spec
 
 BELOW, ABOVE = -1, 1  # the side of the passbands on which a pole puts its zero
 _FEWEST_MAINS = 2
-_MOST_SECTIONS = 10
-_BRIDGED_ORDER = 4
+_MOST_CAVITIES_PER_BAND = 10  # with several bands
 _MOST_POLES_WITH_BRANCHES = 2  # one on each port guide, on the wall that the nearest branch leaves free
 # In a gap the main cavities are quarter-wave inverters. Branches an even number apart then act as one, and add little.
 _HOST_PITCHES = (1, 3)
@@ -41,11 +40,11 @@ def cavity_counts(spec: Spec) -> range:
     """From the smallest part that the spec allows to the largest."""
     bands = len(spec.passbands_ghz)
     if spec.order or (spec.zeros and bands > 1):
-        count = bands * (spec.order or _BRIDGED_ORDER)
+        count = bands * (spec.order or BRIDGED_ORDER)
         return range(count, count + 1)
     if bands == 1:
         return range(_FEWEST_MAINS + len(spec.zeros), MAX_DATASHEET_ORDER + 1)
-    most = min(MAX_RESONATORS, _MOST_SECTIONS * bands)
+    most = min(MAX_RESONATORS, _MOST_CAVITIES_PER_BAND * bands)
     if _sections_are_identical(spec):
         return range(_FEWEST_MAINS * bands, most + 1, bands)
     return range(_FEWEST_MAINS + bands - 1, most + 1)

@@ -13,8 +13,8 @@ import numpy as np
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._spec.ladder import Ladder, Resonator
 from wgdesign._synthesis.half_wave import HalfWave
+from wgdesign._synthesis.section import AT_RESONANCE
 
-_AT_RESONANCE = 1e-20  # a susceptance that stands for zero, and can be divided by
 # A side iris lets less into its cavity as the frequency rises: its admittance goes as exp(-this beta / beta0).
 # The full-wave solver gives 3 for an iris 0.7 of the guide's width, and 6 for one of half.
 _POLE_FADING = 4.0
@@ -109,7 +109,7 @@ def _chain(ladder: Ladder, chain: Sequence[Resonator], rows: Sequence[int], omeg
     slopes: list[tuple[int, Array | float]] = []
     for resonator, row in zip(reversed(chain), reversed(rows), strict=True):
         own = omega - resonator.omega + susceptance
-        voltage_ratio = resonator.coupling / np.where(own == 0, _AT_RESONANCE, own)
+        voltage_ratio = resonator.coupling / np.where(own == 0, AT_RESONANCE, own)
         power_ratio = voltage_ratio**2
         slopes = [(column, slope * power_ratio) for column, slope in slopes]
         slopes += [(columns.couplings[row], -2 * voltage_ratio), (columns.omegas[row], -power_ratio)]

@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 
 from wgdesign._common.units import Array
 
-_AT_RESONANCE = 1e-20  # a susceptance that stands for zero, and can be divided by
+AT_RESONANCE = 1e-20  # a susceptance that stands for zero, and can be divided by
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Section:
             for f0, slope in zip(self.resonators_ghz, self.slopes, strict=True)
         ]
         for index, parent in reversed(self.parents.items()):
-            beyond = np.where(susceptances[index] == 0, _AT_RESONANCE, susceptances[index])
+            beyond = np.where(susceptances[index] == 0, AT_RESONANCE, susceptances[index])
             susceptances[parent] = susceptances[parent] - 1 / beyond
         return susceptances[0]
 
