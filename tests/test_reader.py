@@ -246,3 +246,55 @@ def test_reading_takes_under_five_times_the_file_in_memory(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5 * (tmp_path / "big.s2p").stat().st_size
+
+
+def sweep_text(f_ghz, centre_ghz, noise=0.0):
+    """A resonance behind some line."""
+    s21 = np.exp(-20j * f_ghz) / (1 + 1j * (f_ghz - centre_ghz) / 0.03)
+    s21 = s21 + noise * np.random.default_rng(len(f_ghz)).standard_normal((len(f_ghz), 2)) @ [1, 1j]
+    return rows(f_ghz, s21.real, s21.imag, mark=",")
+
+
+@pytest.mark.parametrize(
+    "second_ghz",
+    [np.linspace(9.8, 10.2, 101), np.linspace(9.802, 10.198, 100), np.linspace(9.9, 10.3, 333)],
+    ids=["same grid", "between", "overlapping"],
+)
+def test_two_states_are_refused_and_two_segments_of_one_are_not(tmp_path, second_ghz):
+    start = "Freq(GHz),S21(re),S21(im)\n" + sweep_text(np.linspace(9.8, 10.2, 101), 10.0)
+    assert "sorted" in read(tmp_path, start + sweep_text(second_ghz, 10.0, noise=0.01), "a.csv").warnings[0]
+    with pytest.raises(wgdesign.InputError, match="swept twice"):
+        read(tmp_path, start + sweep_text(second_ghz, 10.002), "a.csv")
+
+
+def test_a_coarse_sweep_beside_a_fine_one_and_shuffled_rows_are_one_state(tmp_path):
+    lines = sweep_text(np.linspace(9, 11, 41), 10.0) + sweep_text(np.linspace(9.7, 10.3, 200), 10.0)
+    shuffled = np.random.default_rng(0).permutation(lines.splitlines(keepends=True))
+    for body in (lines, "".join(shuffled)):
+        assert len(read(tmp_path, "Freq(GHz),S21(re),S21(im)\n" + body, "a.csv").f_ghz) == 239
+
+
+@pytest.mark.parametrize(
+    ("reflection", "transmission", "other", "remark"),
+    [
+        ("S(In,In)", "S(Out,In)", "GroupDelay(S(Out,In)) [ps]", "'In' is port 1, 'Out' is port 2"),
+        ("S(WavePort1:1,WavePort1:1)", "S(WavePort2:1,WavePort1:1)", "dB(S(WavePort2:2,WavePort1:1))", "higher"),
+        ("S(West,West)", "S(East,West)", "VSWR(West)", "'West' is port 1"),
+        ("S(A,A)", "S(B,A)", "VSWR(A)", "'A' is port 1"),
+        ("S1(1),1(1)", "S2(1),1(1)", "dB(S2(1),1(2))", "higher modes"),
+        ("S11", "S21", "S21 Memory (dB)", "memory was left out"),
+        ("S11", "S21", "db:Mem2[Trc1]_S21", "memory was left out"),
+        ("Mem1_S11", "Mem2_S21", "Marker", "every trace"),
+        ("S11", "S21", "S21 [ns]", "not measured"),
+    ],
+)
+def test_columns_that_are_not_the_sweep_are_left_out(tmp_path, reflection, transmission, other, remark):
+    heading = f'"Freq [GHz]","dB({transmission})","{other}","dB({reflection})"\n'
+    data = read(tmp_path, heading + "9,-20,-3,-40\n10,-20,-3,-40\n", "a.csv")
+    assert_allclose(data.s[0], [[0.01, 0], [0.1, 0]])
+    assert any(remark in warning for warning in data.warnings)
+
+
+def test_a_phase_may_be_given_wrapped_and_unwrapped(tmp_path):
+    data = read(tmp_path, "Freq(GHz),S21(dB),S21(deg),S21 unwrapped (deg)\n9,0,90,90\n10,0,90,-270\n", "a.csv")
+    assert_allclose(data.s[:, 1, 0], [1j, 1j], atol=1e-12)

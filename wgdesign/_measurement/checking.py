@@ -9,6 +9,7 @@ import numpy as np
 from wgdesign._common.errors import InputError
 from wgdesign._measurement.formats.traces import Parsed, Trace
 from wgdesign._measurement.measurement import Measurement, unmeasured_names
+from wgdesign._measurement.overlaps import disagreement_ghz
 
 _UNCALIBRATED = 1.1  # no passive part's |S| comes near this
 _REPEATABLE = 0.1  # in S: overlapping segments of one sweep agree better than this
@@ -35,7 +36,19 @@ def _in_order(name: str, trace: Trace) -> Trace:
             f"{name} has two different values at {trace.f_ghz[disagreement.argmax()]:g} GHz; keep one sweep in each "
             "file, and enough digits in the frequencies"
         )
+    band_ghz = disagreement_ghz(Trace(trace.f_ghz.round(_DECIMALS), trace.values))
+    if band_ghz:
+        raise InputError(
+            f"{name} is swept twice from {band_ghz[0]:g} to {band_ghz[1]:g} GHz, with different results, as if the "
+            "part had changed between two sweeps; keep one sweep in each file"
+        )
     return Trace(f_ghz, trace.values[firsts])
+
+
+def _likeliest_ports(parsed: Parsed) -> list[int]:
+    """The two between which most passes."""
+    passing = {ports: np.abs(trace.values).mean() for ports, trace in parsed.traces.items() if len(set(ports)) == 2}
+    return sorted(max(passing, key=passing.__getitem__, default=(1, 2)))
 
 
 def _chosen_ports(parsed: Parsed, asked: tuple[int, int] | None) -> tuple[int, int]:
@@ -44,7 +57,10 @@ def _chosen_ports(parsed: Parsed, asked: tuple[int, int] | None) -> tuple[int, i
     if len(present) <= 1:
         raise InputError("this is one-port data, with no transmission; save the sweep as a two-port")
     if asked is None and len(present) > 2:
-        raise InputError(f"the file has {len(present)} ports; choose two with --ports, such as --ports 1 2")
+        first, second = _likeliest_ports(parsed)
+        raise InputError(
+            f"the file has {len(present)} ports; choose two with --ports, such as --ports {first} {second}"
+        )
     first, second = asked or present
     if first == second or not {first, second} <= set(present):
         raise InputError(f"ports {first} and {second} were asked for, but the file has {', '.join(map(str, present))}")

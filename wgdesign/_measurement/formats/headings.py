@@ -7,12 +7,15 @@ from typing import NamedTuple
 from wgdesign._common.tables import cells, separator
 
 S_NAME = re.compile(
-    r"St?\s?\(\s*(?:port_?|p)?(\d+)(?::1|_T\d)?\s*,\s*(?:port_?|p)?(\d+)(?::1|_T\d)?\s*\)"
-    r"|S\[(\d+)\]\[(\d+)\]|S\[?(\d+)(?:\(1\))?,(\d+)(?:\(1\))?\]?|S[_ ]?(\d)[_ ]?(\d)(?!\d)",
+    r"St?\s?\(\s*(?:port_?|p)?(\d+)(?::\d+|_T\d)?\s*,\s*(?:port_?|p)?(\d+)(?::\d+|_T\d)?\s*\)"
+    r"|S\[(\d+)\]\[(\d+)\]|S\[?(\d+)(?:\(\d+\))?,(\d+)(?:\(\d+\))?\]?|S[_ ]?(\d)[_ ]?(\d)(?!\d)",
     re.IGNORECASE,
 )
+HAS_FREQUENCY = re.compile(r"(?i)freq|hz|stimulus|^\W*f\b")
+_MODE = re.compile(r"\d(?::|\()(\d+)")  # within a name: HFSS writes S(2:1,1:1), and CST S2(1),1(1)
+_STORED = re.compile(r"(?i)mem\d|(?<![a-z])mem(ory)?(?![a-z])")  # a trace that the analyser kept from an earlier sweep
 _KINDS = {  # in order of precedence: "Log Mag" is dB, and "ang_rad" is radians
-    "other": r"delay|gd|v?swr|smith|sdd|scc",
+    "other": r"[a-z]*delay|gd|tau|[pnuµμ]s|n?sec(onds?)?|v?swr|smith|sdd|scc",
     "rad": r"rad(ians?)?",
     "deg": r"deg(rees?)?|°",
     "phase": r"c?ang(le)?|arg|pha(se)?|ph",
@@ -25,13 +28,15 @@ _KINDS = {  # in order of precedence: "Log Mag" is dB, and "ang_rad" is radians
 _PREFIXES = {"k": 1e3, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6, "n": 1e-9, "p": 1e-12}
 _SCALED = re.compile(rf"({'|'.join(_PREFIXES)})(u|units?|db|deg|°|rad)")
 _FOREIGN_UNIT = re.compile(r"[kmuµμnp]?(v|w|ohms?|np)|db[mvwcui]\w*")
-_PLAIN_WORDS = re.compile(r"u|units?|unitless|ratio|in|of|part|value|unwrapped|meas(ured)?|sim(ulated)?|data|trace|raw")
+_PLAIN_WORDS = re.compile(
+    r"u|units?|unitless|ratio|in|of|part|value|unwrapped|meas(ured)?|sim(ulated)?|data|trace|raw|mem(ory)?"
+)
 _ANRITSU_COLUMN = re.compile(r"\b([A-Za-z]+)(\d{1,2})\b")
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _UNIT_AT_THE_END = re.compile(r"(?:/|\bin )\s*(\S+)\s*$")  # such as "S21 / dB" or "S21 in dB"
 _BRACKETED_FACTOR = re.compile(r"(?i)[(\[][^)\]]*(\de[+-]?\d|10\s*\^|[x*]\s*10|0[.,]\d)")
 _BARS_OR_CST_COMMA = re.compile(r"\|(S[^|]*)\||/(abs|arg),")  # such as |S21| or S2,1/abs,dB: no separators
-_HOLDS_OWN_COMMAS = re.compile(r"\([^\"]*?\)|(?<=[Ss]\d),(?=\d)|/(abs|arg),")
+_HOLDS_OWN_COMMAS = re.compile(r"\([^\"]*?\)|(?<=[Ss]\d\(\d\)),(?=\d)|(?<=[Ss]\d),(?=\d)|/(abs|arg),")
 _WORD_WITH_UNIT = re.compile(r"(?:\S+ / )?\S+(?: ?[(\[][^)\]]*[)\]])?")
 
 
@@ -39,6 +44,8 @@ class Column(NamedTuple):
     ports: tuple[int, int]
     kind: str | None
     rest: str  # the heading without the parameter's name
+    is_higher_mode: bool
+    is_stored: bool
 
 
 def frequency_unit(text: str) -> str | None:
@@ -91,7 +98,8 @@ def column(heading: str) -> Column | None:
         return None
     load, source = (int(port) for port in name.groups() if port)
     rest = heading.replace(name[0], " ")
-    return Column((load, source), value_kind(rest), rest)
+    is_higher_mode = any(int(mode) != 1 for mode in _MODE.findall(name[0]))
+    return Column((load, source), value_kind(rest), rest, is_higher_mode, is_stored=bool(_STORED.search(rest)))
 
 
 def with_parameter_names(heading: str, parameters: Sequence[str]) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
@@ -12,6 +12,7 @@ from wgdesign._common.files import numbered_lines
 from wgdesign._common.tables import SPREADSHEET_ERROR, cells, number
 from wgdesign._common.units import Array
 from wgdesign._measurement.formats import headings
+from wgdesign._measurement.formats.port_names import with_port_numbers
 from wgdesign._measurement.formats.traces import (
     GHZ_PER_UNIT,
     NumberLines,
@@ -27,6 +28,7 @@ _NO_HEADING = (
     "no heading names a frequency and S-parameters; this is not Touchstone or CITI either. A table needs a line "
     "such as 'Freq(GHz),S11(dB),S11(deg),S21(dB),S21(deg)' above its rows"
 )
+_SAME_PHASE_DEG = 0.01  # two columns of one phase differ only by their rounding
 _MOST_RADIANS = 6.3  # a phase that reaches past 1 but never past a turn may be in either unit
 
 
@@ -65,7 +67,9 @@ class _Block:
 
 def _is_used(name: str) -> bool:
     column = headings.column(name)
-    return column.kind != "other" if column else headings.is_frequency(name)
+    if column is None:
+        return headings.is_frequency(name)
+    return column.kind != "other" and not column.is_higher_mode
 
 
 def _starts_with_numbers(line: str) -> bool:
@@ -84,7 +88,7 @@ def _is_row(line: str) -> bool:
 
 
 def _is_heading(line: str) -> bool:
-    return bool(headings.S_NAME.search(line) and re.search(r"(?i)freq|hz|stimulus|^\W*f\b", line))
+    return bool(headings.S_NAME.search(line) and headings.HAS_FREQUENCY.search(line))
 
 
 def _blocks(text: str) -> Iterator[_Block]:
@@ -169,7 +173,16 @@ def _in_plain_units(
     return kind, values if scale == 1 else values * scale
 
 
-def _columns(block: _Block, stated: Stated) -> Iterator[tuple[tuple[int, int], str, Trace]]:
+def _is_shown_again(kind: str, values: Array, earlier: Array | None) -> bool:
+    """A trace may be shown twice, and a phase both wrapped and unwrapped."""
+    if earlier is None:
+        return False
+    if kind == "deg":
+        return bool(np.abs((values - earlier + 180) % 360 - 180).max() < _SAME_PHASE_DEG)
+    return np.array_equal(values, earlier)
+
+
+def _columns(block: _Block, stated: Stated, stored: bool) -> Iterator[tuple[tuple[int, int], str, Trace]]:
     """Each column goes with the nearest frequency column on its left, or else the first."""
     table = block.data.values().reshape(-1, len(block.used))
     names = [block.names[index] for index in block.used]
@@ -181,8 +194,10 @@ def _columns(block: _Block, stated: Stated) -> Iterator[tuple[tuple[int, int], s
         if column is None:
             f_ghz = _frequencies_ghz(block, name, values, stated)
             continue
+        if column.is_stored != stored:
+            continue
         kind, values = _in_plain_units(block, name, column, values, stated)
-        if not np.array_equal(seen.get((column.ports, kind), []), values):  # a trace may be shown twice
+        if not _is_shown_again(kind, values, seen.get((column.ports, kind))):
             seen[column.ports, kind] = values
             yield column.ports, kind, Trace(f_ghz, values)
 
@@ -207,11 +222,25 @@ def _trace(ports: tuple[int, int], pieces_by_kind: dict[str, list[Trace]]) -> Tr
     raise InputError(f"{name} has only its {' and '.join(parts)} column; it needs a magnitude, or both re and im")
 
 
+def _left_out(columns: Sequence[headings.Column], all_stored: bool) -> Iterator[str]:
+    if any(column.is_higher_mode for column in columns):
+        yield "the file has higher modes, which were left out: only each port's first mode was read"
+    if all_stored:
+        yield "every trace in the file is from the analyser's memory, and may not be the latest sweep"
+    elif any(column.is_stored for column in columns):
+        yield "a trace from the analyser's memory was left out: only the live ones were read"
+
+
 def parse_table(text: str, stated: Stated) -> Parsed:
+    text, naming_remarks = with_port_numbers(text)
+    blocks = list(_blocks(text))
+    columns = [column for block in blocks for column in map(headings.column, block.names) if column]
+    all_stored = all(column.is_stored for column in columns)
     parts: dict[tuple[int, int], dict[str, list[Trace]]] = defaultdict(lambda: defaultdict(list))
-    for block in _blocks(text):
-        for ports, kind, trace in _columns(block, stated):
+    for block in blocks:
+        for ports, kind, trace in _columns(block, stated, stored=all_stored):
             parts[ports][kind].append(trace)
     if not parts:
         raise InputError(_NO_HEADING)
-    return Parsed({ports: _trace(ports, kinds) for ports, kinds in parts.items()})
+    traces = {ports: _trace(ports, kinds) for ports, kinds in parts.items()}
+    return Parsed(traces, (*naming_remarks, *_left_out(columns, all_stored)))
