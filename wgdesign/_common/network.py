@@ -14,12 +14,17 @@ if TYPE_CHECKING:
     from skrf import Network
 
 
-def as_network(f_ghz: ArrayLike, s: Array, name: str) -> Network:
+def condition_note(medium: str, temperature_c: float) -> str:
+    """These words are read back from a file's last note, to know what its frequencies are true of."""
+    return f"in {medium} at {temperature_c:g} C"
+
+
+def as_network(f_ghz: ArrayLike, s: Array, name: str, note: str = "") -> Network:
     """The reference impedance of 50 is only a label: waveguide data is normalised to its own mode."""
     import skrf  # slow to load, and most commands never need it
 
     frequency = skrf.Frequency.from_f(np.atleast_1d(f_ghz), unit="GHz")
-    return skrf.Network(frequency=frequency, s=s, name=name)
+    return skrf.Network(frequency=frequency, s=s, name=name, comments=f"Note: {note}" if note else None)
 
 
 def touchstone_text(f_ghz: Array, s: Array, comments: Sequence[str], references_ohm: Sequence[float] = (50,)) -> str:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from wgdesign._common.arguments import as_frequencies, as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE
-from wgdesign._common.network import as_network
+from wgdesign._common.network import as_network, condition_note
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
 from wgdesign._design.judging import full_verdict
@@ -152,7 +152,8 @@ class Design:
             bottom, top = SINGLE_MODE.ghz(a_mm)
             raise InputError(f"f_ghz: the guide has a single mode only from {bottom:.4g} to {top:.4g} GHz")
         response = self._part.lossless if lossless else self._part.response
-        return as_network(grid_ghz, response.s(grid_ghz), "predicted")
+        note = condition_note(self._part.condition.medium, self._part.condition.temperature_c)
+        return as_network(grid_ghz, response.s(grid_ghz), "predicted", note)
 
     def with_dimensions(self, changes_mm: Mapping[str, float]) -> Design:
         """The same design with some dimensions changed, and the others as they were.

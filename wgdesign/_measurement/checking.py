@@ -93,10 +93,12 @@ def _warnings(data: Measurement, as_saved: Iterable[Trace]) -> Iterator[str]:
         )
 
 
-def two_port(parsed: Parsed, asked_ports: tuple[int, int] | None, name: str) -> Measurement:
+def two_port(parsed: Parsed, asked_ports: tuple[int, int] | None, name: str, *, is_reflect: bool) -> Measurement:
+    """Only a reflect standard may have no transmission."""
     ports = _chosen_ports(parsed, asked_ports)
     as_saved = _driven_traces(parsed, ports)
-    if not any(load != source and trace.values.any() for (load, source), trace in as_saved.items()):
+    passes = any(load != source and trace.values.any() for (load, source), trace in as_saved.items())
+    if not (passes or (is_reflect and as_saved)):
         raise InputError(f"there is no transmission between ports {ports[0]} and {ports[1]}: this is one-port data")
     traces = {(i, j): _in_order(f"S{ports[i]}{ports[j]}", trace) for (i, j), trace in as_saved.items()}
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wgdesign._common.network import as_network, touchstone_text
+from wgdesign._common.network import as_network, condition_note, touchstone_text
 from wgdesign._common.ports import THROUGH, SignalPath, parameter_name
 from wgdesign._common.units import Array, Band, inside
 
@@ -20,7 +20,7 @@ _SMOOTH_RUN = 0.03  # in S: over a run of points that changes by less than this,
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A two-port sweep, as it was saved: never renormalised.
+    """A two-port sweep. Reading it never renormalises it.
 
     Attributes:
         name: What to call it in messages.
@@ -31,6 +31,8 @@ class Measurement:
         warnings: What the user should know of the file.
         reference_ohm: The reference impedance that the file states; port 1's, if the ports differ.
         port_2_reference_ohm: Port 2's, if it differs.
+        medium, temperature_c: What filled the part, "air" or "vacuum", and how warm it was; None unless the file is
+            wgdesign's own and says so.
     """
 
     name: str
@@ -41,14 +43,22 @@ class Measurement:
     warnings: tuple[str, ...] = ()
     reference_ohm: float = 50.0
     port_2_reference_ohm: float | None = None
+    medium: str | None = None
+    temperature_c: float | None = None
 
     @property
     def network(self) -> Network:
         """The same as a scikit-rf Network."""
-        network = as_network(self.f_ghz, self.s, self.name)
+        network = as_network(self.f_ghz, self.s, self.name, _condition_note(self))
         references_ohm = [self.reference_ohm, self.port_2_reference_ohm or self.reference_ohm]
         network.z0 = np.tile(references_ohm, (len(self.f_ghz), 1))
         return network
+
+
+def _condition_note(data: Measurement) -> str:
+    if data.medium is None or data.temperature_c is None:
+        return ""
+    return condition_note(data.medium, data.temperature_c)
 
 
 def has_reflection(data: Measurement, port: int) -> bool:
@@ -110,11 +120,13 @@ def unmeasured_names(measured: Array) -> list[str]:
     return [parameter_name(load, source) for load, source in np.argwhere(~measured)]
 
 
-def measurement_text(data: Measurement) -> str:
+def measurement_text(data: Measurement, by_standards: bool = False) -> str:
     """Clean Touchstone 1; version 1.1 if the ports' references differ."""
-    notes = ["not renormalised"]
+    notes = ["moved to the flanges by TRL; R 50 is only a label" if by_standards else "not renormalised"]
     if not data.has_phase:
         notes.append("magnitudes only: the phases are not data")
     notes += [f"{name} was not measured: its zeros are not data" for name in unmeasured_names(data.measured)]
+    if _condition_note(data):
+        notes.append(_condition_note(data))
     references_ohm = [ohm for ohm in (data.reference_ohm, data.port_2_reference_ohm) if ohm]
     return touchstone_text(data.f_ghz, data.s, notes, references_ohm)

@@ -4,8 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from wgdesign._common.units import Array, Band, inside, rms
+from wgdesign._common.units import Band, inside
 from wgdesign._measurement.formats.traces import Trace
+from wgdesign._measurement.interpolation import curve_at, error_at_half_the_points
 
 _FEWEST_POINTS = 8  # to draw a curve through, and through every second one
 _MOST_RUNS = 20  # the longest are compared, so that a shuffled file costs no more than a segmented one
@@ -28,25 +29,13 @@ def _within(run: Trace, band_ghz: Band) -> Trace:
     return Trace(run.f_ghz[chosen], run.values[chosen])
 
 
-def _curve_at(f_ghz: Array, run: Trace) -> Array:
-    from scipy.interpolate import CubicSpline  # slow to load, and few files need it
-
-    return CubicSpline(run.f_ghz, run.values)(f_ghz)
-
-
-def _interpolation_error(run: Trace) -> float:
-    """A bound on it: the error of a curve through every second point, at the points between."""
-    every_second = Trace(run.f_ghz[::2], run.values[::2])
-    return rms(_curve_at(run.f_ghz[1:-1:2], every_second) - run.values[1:-1:2])
-
-
 def _differ(coarse: Trace, fine: Trace) -> bool:
     """Noise is unrelated from one point to the next, and so drops out of the mean product of neighbours."""
-    differences = coarse.values - _curve_at(coarse.f_ghz, fine)
+    differences = coarse.values - curve_at(coarse.f_ghz, *fine)
     steady_power = np.mean(differences[1:] * differences[:-1].conj()).real
     allowed = _DRIFT
     if not np.isin(coarse.f_ghz, fine.f_ghz).all():
-        allowed += _interpolation_error(fine)
+        allowed += error_at_half_the_points(*fine)
     return bool(steady_power > allowed**2)
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 import sys
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,9 +20,13 @@ from wgdesign._measurement.formats.table import parse_table
 from wgdesign._measurement.formats.touchstone import option_line, parse_touchstone
 from wgdesign._measurement.formats.traces import FORMS, GHZ_PER_UNIT, Parsed, Stated, traces_of
 from wgdesign._measurement.measurement import Measurement
+from wgdesign._measurement.own_notes import with_noted_condition
+from wgdesign._measurement.standards import Standards
 
 if TYPE_CHECKING:
     from skrf import Network
+
+Sweep: TypeAlias = "Measurement | Network | PathLike"
 
 LIMIT_MB = 100
 _HEAD_CHARACTERS = 200_000  # a format shows itself within these, even after a long preamble
@@ -58,8 +63,37 @@ def _port_pair(ports: object) -> tuple[int, int] | None:
     raise InputError("ports: must be two port numbers, such as (1, 2)")
 
 
+class FileOptions(NamedTuple):
+    """What the user says of files that do not say it themselves."""
+
+    ports: tuple[int, int] | None = None
+    unit: str | None = None
+    data_format: str | None = None
+
+    def read(self, path: PathLike, *, is_reflect: bool = False) -> Measurement:
+        path = as_path(path)
+        stated = _stated(self.unit, self.data_format)
+        ports = _port_pair(self.ports)
+        text = read_text(path, LIMIT_MB)
+        head = text[:_HEAD_CHARACTERS]
+        with naming(path):
+            parsed = _parse(text, path.suffix, stated)
+            del text  # the largest thing in memory
+            return with_noted_condition(two_port(parsed, ports, writable(path.name), is_reflect=is_reflect), head)
+
+
+_AS_THEY_SAY = FileOptions()
+
+
 def read_measurement(
-    path: PathLike, *, ports: tuple[int, int] | None = None, unit: str | None = None, data_format: str | None = None
+    path: PathLike,
+    *,
+    ports: tuple[int, int] | None = None,
+    unit: str | None = None,
+    data_format: str | None = None,
+    thru: Sweep | None = None,
+    reflect: Sweep | None = None,
+    line: Sweep | None = None,
 ) -> Measurement:
     """Read a sweep: Touchstone, CITI, MDIF, or a table with headings (docs/measurements.md).
 
@@ -68,9 +102,12 @@ def read_measurement(
         ports: Which two ports of a larger file, counting from 1.
         unit: "Hz", "kHz", "MHz" or "GHz", for a file that does not say.
         data_format: "RI", "MA" or "DB", for a file that does not say.
+        thru, reflect, line: Three sweeps through the same adapters, which move the planes to the flanges: flange to
+            flange, with a flat plate on each flange, and with a shim between. Files are read as `path` is.
 
     Raises:
-        InputError: The file cannot be read without guessing. The message names the line and the cause.
+        InputError: A file cannot be read without guessing, or the standards cannot be used. The message names the
+            file, the line and the cause.
 
     Example:
         >>> import wgdesign
@@ -78,27 +115,22 @@ def read_measurement(
         >>> sweep.s.shape, sweep.has_phase
         ((401, 2, 2), True)
     """
-    path = as_path(path)
-    stated = _stated(unit, data_format)
-    ports = _port_pair(ports)
-    text = read_text(path, LIMIT_MB)
-    with naming(path):
-        parsed = _parse(text, path.suffix, stated)
-        del text  # the largest thing in memory
-        return two_port(parsed, ports, writable(path.name))
+    options = FileOptions(ports, unit, data_format)
+    return corrected(options.read(path), as_standards(thru, reflect, line, options))
 
 
-def _from_network(network: Network) -> Measurement:
+def _from_network(network: Network, is_reflect: bool) -> Measurement:
     name = str(network.name or "network")
     port_count = network.nports if len(network.f) else 0
     if port_count != 2:
         raise InputError(f"{name}: has {port_count} ports; pass a two-port, such as network.subnetwork([0, 1])")
     references_ohm = tuple(np.abs(network.z0).mean(axis=0).round(6).tolist())
+    parsed = Parsed(traces_of(network.f / 1e9, network.s), (), references_ohm)
     with naming(name):
-        return two_port(Parsed(traces_of(network.f / 1e9, network.s), (), references_ohm), None, name)
+        return with_noted_condition(two_port(parsed, None, name, is_reflect=is_reflect), network.comments or "")
 
 
-def _checked(given: Measurement) -> Measurement:
+def _checked(given: Measurement, is_reflect: bool) -> Measurement:
     """A Measurement that a script made itself may hold lists, or anything."""
     try:
         f_ghz = np.asarray(given.f_ghz, float)
@@ -109,14 +141,33 @@ def _checked(given: Measurement) -> Measurement:
     if f_ghz.ndim != 1 or s.shape != (len(f_ghz), 2, 2) or measured.shape != (2, 2) or len(f_ghz) == 0:
         raise InputError(f"{given.name}: s must be (frequency, 2, 2) and measured (2, 2)")
     transmissions = measured[~np.eye(len(measured), dtype=bool)]
-    if not (np.isfinite(s).all() and np.isfinite(f_ghz).all() and transmissions.any()):
+    if not (np.isfinite(s).all() and np.isfinite(f_ghz).all() and (is_reflect or transmissions.any())):
         raise InputError(f"{given.name}: needs a measured transmission, and finite values throughout")
     f_ghz, order = np.unique(f_ghz, return_index=True)
     return replace(given, f_ghz=f_ghz, s=s[order] * measured, measured=measured)
 
 
-def as_measurement(given: Measurement | Network | PathLike) -> Measurement:
+def as_measurement(given: Sweep, options: FileOptions = _AS_THEY_SAY, name: str = "measurement") -> Measurement:
+    """`name` is the argument's."""
+    is_reflect = name == "reflect"
     skrf = sys.modules.get("skrf")  # slow to load, and there can be no Network until it has been
     if skrf and isinstance(given, skrf.Network):
-        return _from_network(given)
-    return _checked(loaded("measurement", given, Measurement, read_measurement))
+        return _from_network(given, is_reflect)
+    return _checked(loaded(name, given, Measurement, partial(options.read, is_reflect=is_reflect)), is_reflect)
+
+
+def as_standards(
+    thru: Sweep | None, reflect: Sweep | None, line: Sweep | None, options: FileOptions = _AS_THEY_SAY
+) -> Standards | None:
+    given = {"thru": thru, "reflect": reflect, "line": line}
+    present = {name: sweep for name, sweep in given.items() if sweep is not None}
+    if not present:
+        return None
+    missing = [name for name in given if name not in present]
+    if missing:
+        raise InputError(f"{' and '.join(missing)}: missing; give all three of thru, reflect and line, or none")
+    return Standards(*(as_measurement(sweep, options, name) for name, sweep in present.items()))
+
+
+def corrected(data: Measurement, standards: Standards | None) -> Measurement:
+    return standards.at_flanges(data) if standards else data

@@ -4,7 +4,7 @@ import csv
 import io
 from typing import NamedTuple
 
-from wgdesign._common.network import touchstone_text
+from wgdesign._common.network import condition_note, touchstone_text
 from wgdesign._common.units import Array
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
@@ -44,16 +44,14 @@ def touchstone_files(design: Design) -> dict[str, str]:
     f_ghz = sweeps_of(design).full_ghz
     name = one_line(design.spec.name).encode("ascii", "backslashreplace").decode()
     finish = f"{hardware.roughness_um:g} um rough" if hardware.roughness_um else "polished"
-    planes = (
-        f"in {part.condition.medium} at {part.condition.temperature_c:g} C, at the flange faces, "
-        f"normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
-    )
+    condition = condition_note(part.condition.medium, part.condition.temperature_c)
+    planes = f"{condition}, at the flange faces, normalised to TE10 of {hardware.guide.name}; R 50 is only a label"
 
     def text(s: Array, what: str) -> str:
         return touchstone_text(f_ghz, s, [name, what])
 
     return {
-        "ideal.s2p": text(ideal_s(design.synthesis, f_ghz), "the synthesised circuit"),
+        "ideal.s2p": text(ideal_s(design.synthesis, f_ghz), f"the synthesised circuit, for a part {condition}"),
         "predicted.s2p": text(part.response.s(f_ghz), f"simulated with {finish} {hardware.material} walls, {planes}"),
         "predicted_lossless.s2p": text(part.lossless.s(f_ghz), f"simulated with perfect walls, {planes}"),
     }

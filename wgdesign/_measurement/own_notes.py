@@ -1,0 +1,23 @@
+"""The medium and the temperature that a file of wgdesign's own says that it is for."""
+
+import re
+from dataclasses import replace
+
+from wgdesign._common.units import Medium
+from wgdesign._measurement.measurement import Measurement
+from wgdesign._solver.condition import DRAWN_AT_C
+
+_NOTE = re.compile(r"(?m)^[! ]*Note: (.*)$")  # scikit-rf drops the mark from a comment
+_CONDITION = re.compile(r"\bin (air|vacuum) at (-?\d{1,3}(?:\.\d+)?) C\b")
+_FIRST_RELEASE = re.compile(r"simulated with [^,]* walls, at the flange faces")  # which solved everything in vacuum
+
+
+def with_noted_condition(data: Measurement, comments: str) -> Measurement:
+    """Only the last note counts, since the first may be the user's name for the design."""
+    last_note = "".join(_NOTE.findall(comments)[-1:])
+    condition = _CONDITION.search(last_note)
+    if condition:
+        return replace(data, medium=Medium(condition[1]), temperature_c=float(condition[2]))
+    if _FIRST_RELEASE.match(last_note):
+        return replace(data, medium=Medium.VACUUM, temperature_c=DRAWN_AT_C)
+    return data
