@@ -12,6 +12,7 @@ import numpy as np
 
 from wgdesign._common.least_squares import Damping, as_real_rows, levenberg_marquardt
 from wgdesign._common.units import Array, rms
+from wgdesign._fitting.evidence import Misfit
 from wgdesign._fitting.port_lines import PortLines
 from wgdesign._measurement.measurement import Measurement
 
@@ -46,13 +47,19 @@ class Unknowns(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """`covariance` is the model's parameters'. `noise` is the part of `rms` that changes from point to point."""
+    """`covariance` is the model's parameters'. `noise` is the part of `rms` that changes from point to point.
+
+    `variance` is how well the whole sweep fixes S, and `misfit` is weighed by it. Its unknowns are the model's and then
+    the lines', each from its likeliest value in units of its spread.
+    """
 
     parameters: Array
     ports: Array
     covariance: Array
     rms: float
     noise: float
+    variance: float
+    misfit: Misfit
 
 
 class _Stage(NamedTuple):
@@ -70,7 +77,13 @@ _FINAL_TOLERANCE = 1e-3
 
 class _Optimum(NamedTuple):
     x: Array
-    curvature: Array
+    residual: Array  # the data's rows, without the prior's
+    jacobian: Array
+
+    @property
+    def misfit(self) -> Misfit:
+        residual, jacobian = self.residual, self.jacobian
+        return Misfit(self.x, float(residual @ residual), jacobian.T @ residual, jacobian.T @ jacobian)
 
 
 class _Seen(NamedTuple):
@@ -170,7 +183,8 @@ class _Problem:
 
         damping = Damping(stage.damping, _LEAST_DAMPING, relative=True)
         settled = levenberg_marquardt(residual_at, jacobian_at, x, damping, stage.tolerance, _MOST_STEPS)
-        return _Optimum(settled.x, settled.jacobian.T @ settled.jacobian)
+        of_data = slice(-len(x))
+        return _Optimum(settled.x, settled.residual[of_data], settled.jacobian[of_data])
 
 
 def _noise(misfit: Array) -> float:
@@ -215,13 +229,15 @@ def fit(
     variance = _variance_of_mean(misfit) + model_error**2
     numbers_per_value = 2 if data.has_phase else 1
     final = _UNSMOOTHED._replace(weight=np.sqrt(numbers_per_value / variance), tolerance=_FINAL_TOLERANCE)
-    best = problem.settle(x, final)
+    best = problem.settle(x, final).misfit
     of_model = slice(len(spread))
     unknowns = problem.unknowns_at(best.x)
     return Fit(
         parameters=unknowns.parameters,
         ports=unknowns.ports,
-        covariance=np.linalg.inv(best.curvature)[of_model, of_model] * np.outer(spread, spread),
+        covariance=np.linalg.inv(best.curvature + np.eye(len(x)))[of_model, of_model] * np.outer(spread, spread),
         rms=rms(problem.misfit(best.x)),
         noise=_noise(misfit),
+        variance=variance,
+        misfit=best,
     )
