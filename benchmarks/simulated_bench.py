@@ -4,13 +4,16 @@ Run as a script, it writes the simulated sweeps in examples/.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from skrf import Network
 
 import wgdesign
-from wgdesign._common.network import touchstone_text
-from wgdesign._common.units import Array, Medium, phase_constant
+from wgdesign._common.network import as_network, touchstone_text
+from wgdesign._common.units import Array, Medium, phase_constant, wavenumber
 from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._solver.loss import Metal, with_real_walls
@@ -31,6 +34,73 @@ def as_built(design: wgdesign.Design, errors_mm: Mapping[str, float]) -> wgdesig
 
 def lossy_s(part: wgdesign.Design, f_ghz: Array, conductivity_s_per_m: float) -> Array:
     return with_real_walls(part_of(part).solution, Metal(conductivity_s_per_m)).s(f_ghz)
+
+
+class Adapter(NamedTuple):
+    """From coax to guide: some coaxial line, and then two reflecting steps, each followed by some guide."""
+
+    coax_mm: float
+    steps: Array  # their complex reflections
+    guides_mm: Array
+    loss_db: float
+
+    @classmethod
+    def at_random(cls, design: wgdesign.Design, rng: np.random.Generator, most_vswr: float) -> "Adapter":
+        """Its worst VSWR in the design's passbands is anywhere from 1 to `most_vswr`."""
+        a_mm = design.spec.hardware.guide.a_mm
+        steps = np.array([1, rng.uniform(0, 0.5)]) * np.exp(2j * np.pi * rng.uniform(size=2))
+        trial = cls(a_mm * rng.uniform(0.5, 2), 0.01 * steps, a_mm * rng.uniform(0.3, 1.5, 2), rng.uniform(0, 0.1))
+        f_ghz = np.concatenate([np.linspace(*band, 9) for band in design.spec.passbands_ghz])
+        worst = np.abs(trial.network(f_ghz, a_mm).s[:, 1, 1]).max()
+        vswr = rng.uniform(1, most_vswr)
+        return trial._replace(steps=trial.steps * (vswr - 1) / (vswr + 1) / worst)
+
+    def network(self, f_ghz: Array, a_mm: float) -> Network:
+        """With the guide at its port 2."""
+        network = _two_port(f_ghz, 0, 10 ** (-self.loss_db / 20) * np.exp(-1j * wavenumber(f_ghz) * self.coax_mm))
+        for step, length_mm in zip(self.steps, self.guides_mm, strict=True):
+            network = network ** _two_port(f_ghz, step, np.sqrt(1 - abs(step) ** 2)) ** _guide(f_ghz, a_mm, length_mm)
+        return network
+
+
+def _two_port(f_ghz: Array, reflection: complex, transmission: Array | float) -> Network:
+    s = np.empty((len(f_ghz), 2, 2), complex)
+    s[:, 0, 0] = reflection
+    s[:, 1, 1] = -np.conj(reflection)
+    s[:, 0, 1] = s[:, 1, 0] = transmission
+    return as_network(f_ghz, s, "")
+
+
+def _guide(f_ghz: Array, a_mm: float, length_mm: float) -> Network:
+    return _two_port(f_ghz, 0, np.exp(-1j * phase_constant(f_ghz, a_mm, Medium.AIR.refractive_index) * length_mm))
+
+
+class Bench(NamedTuple):
+    """An analyser that is calibrated in coax, with an adapter on each port."""
+
+    adapters: tuple[Adapter, Adapter]
+    a_mm: float
+
+    @classmethod
+    def at_random(cls, design: wgdesign.Design, rng: np.random.Generator, most_vswr: float = 1.25) -> "Bench":
+        adapters = Adapter.at_random(design, rng, most_vswr), Adapter.at_random(design, rng, most_vswr)
+        return cls(adapters, design.spec.hardware.guide.a_mm)
+
+    def sweep(self, f_ghz: Array, s: Array, rng: np.random.Generator, noise_db: float = -60) -> wgdesign.Measurement:
+        first, second = (adapter.network(f_ghz, self.a_mm) for adapter in self.adapters)
+        seen = first ** as_network(f_ghz, s, "") ** second.flipped()
+        return on_the_bench(f_ghz, seen.s, np.zeros(2), rng, self.a_mm, noise_db)
+
+    def standards(
+        self, f_ghz: Array, shim_mm: float, rng: np.random.Generator, noise_db: float = -60
+    ) -> dict[str, wgdesign.Measurement]:
+        """As the keywords of `compare` and `tune`."""
+        ideals = {
+            "thru": _guide(f_ghz, self.a_mm, 0).s,
+            "reflect": np.tile(-np.eye(2) + 0j, (len(f_ghz), 1, 1)),
+            "line": _guide(f_ghz, self.a_mm, shim_mm).s,
+        }
+        return {name: replace(self.sweep(f_ghz, s, rng, noise_db), name=name) for name, s in ideals.items()}
 
 
 def on_the_bench(

@@ -13,7 +13,8 @@ from wgdesign._part.nearby import NearbyParts
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.model import bands_of
 
-_MISTAKE_MM = 0.15  # in WR-90: how far off a dimension may be that was cut wrongly
+MISTAKE_MM = 0.15  # in WR-90: how far off a dimension may be that was cut wrongly
+
 _SCREW_SLACK_MM = 0.1  # so that screws which are drawn flush may be off too
 _DIAGNOSIS_POINTS = 800
 _IRIS_ALLOWANCE = 3  # on the bench an iris may be well out of tolerance, since no screw stands in for it
@@ -46,7 +47,7 @@ def diagnosing_fitter(design: Design, progress: Progress = silent) -> PartFitter
     family = NearbyParts.around(part)
     suspects = fitted_dimensions(part.layout)
     is_suspect = family.where(lambda dimension: dimension in suspects)
-    prior_mm = np.where(is_suspect, _MISTAKE_MM * part.hardware.guide.scale, shop_sigma_mm(part.hardware))
+    prior_mm = np.where(is_suspect, MISTAKE_MM * part.hardware.guide.scale, shop_sigma_mm(part.hardware))
     prior_mm[family.screws] = family.depths_mm.max(initial=0) / 2 + _SCREW_SLACK_MM
     return replace(_fitter(design, family, prior_mm, _DIAGNOSIS_POINTS), progress=progress)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,17 @@ import numpy as np
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array, rms
 from wgdesign._design.sweeps import Sweeps
-from wgdesign._diagnosis.part_model import FAR_OFF_MM, LOG_RESISTANCE_SPREAD, NO_FIT, PartFit, PartModel, port_lines
+from wgdesign._diagnosis.part_model import (
+    FAR_OFF_MM,
+    LOG_RESISTANCE_SPREAD,
+    MODEL_ERROR,
+    PartFit,
+    PartModel,
+    guide_beta,
+    port_lines,
+)
 from wgdesign._fitting.fit import Unknowns, fit
+from wgdesign._fitting.mismatch import PortMismatch
 from wgdesign._layout.dimensions import length_of
 from wgdesign._layout.plan import Role
 from wgdesign._layout.validity import is_valid
@@ -22,7 +32,8 @@ from wgdesign._spec.bands import Bands
 USUAL_TOLERANCE_MM = 0.02  # in WR-90: even a part that is drawn as exact is cut to some
 
 _LONGEST_LINE = 60  # guide widths
-_MODEL_ERROR = 3e-4  # in S: about what the solver differs by from finite elements
+_USUAL_REFLECTION = 0.07  # rms, of an adapter: a VSWR of 1.15
+_NEAREST_REFLECTION = -0.5  # in guide widths: a little within the flange, which lets a reflection's size slope
 _POINTS_PER_CAVITY = 2  # the fewest: one for its frequency, and one for its iris
 _POINTS_FOR_THE_REST = 5  # the loss and the port lines
 _WIDE_POINTS = 400
@@ -31,7 +42,6 @@ _WORTH_A_WIDE_FIT = 1.2  # the wide sweep's width over the near one's
 _SAME_MISFIT = 0.02  # relative
 _LINEAR_MM = 0.025  # in WR-90: beyond this error the part is solved again where the fit has got to
 _MOST_SOLVES = 3
-_HOPELESS = 3 * NO_FIT  # no new solve mends such a misfit
 _MISFIT_FLOOR = 2e-4  # in S: differences below this say nothing about which way round a part is
 _CLEARLY_LIKELIER = 0.5  # of the other way's surprise
 
@@ -70,7 +80,8 @@ class Oriented(NamedTuple):
 class PartFitter:
     """`prior_mm` is how far each of the family's dimensions may be off, and `likeliest_mm` from where.
 
-    `is_symmetric` says that the part is its own mirror image, and so looks the same from either port.
+    `is_symmetric` says that the part is its own mirror image, and so looks the same from either port. With
+    `mismatch_reach_mm`, each port may also have a reflection from up to that far along its line.
     """
 
     part: Part
@@ -82,6 +93,8 @@ class PartFitter:
     likeliest_mm: Array
     most_points: int
     progress: Progress = silent
+    mismatch_reach_mm: float | None = None
+    most_starts: int | None = None
 
     @property
     def _scale(self) -> float:
@@ -109,21 +122,32 @@ class PartFitter:
         half_span_ghz = np.ptp(self.sweeps.skirts_ghz) / 2
         return (half_span_ghz * np.geomspace(widest, _LAST_LINEWIDTH, _LINEWIDTH_STEPS)).tolist()
 
+    def _mismatch(self, data: Measurement) -> PortMismatch | None:
+        if self.mismatch_reach_mm is None:
+            return None
+        distances_mm = (_NEAREST_REFLECTION * self.part.hardware.guide.a_mm, self.mismatch_reach_mm)
+        return PortMismatch.within(guide_beta(self.part, data.f_ghz), distances_mm, len(data.measured))
+
     def _fit(self, data: Measurement, model: PartModel, start: Unknowns, widest: float | None) -> PartFit | None:
         if model.built(start.parameters) is None:
             return None
+        mismatch = self._mismatch(data)
+        matched = np.zeros(mismatch.parameter_count if mismatch else 0)
         best = fit(
-            model.on(data.f_ghz),
+            mismatch.around(model.on(data.f_ghz)) if mismatch else model.on(data.f_ghz),
             data,
             port_lines(self.part, data.f_ghz),
-            start,
-            spread=np.append(self.prior_mm, LOG_RESISTANCE_SPREAD),
+            start._replace(parameters=np.append(start.parameters, matched)),
+            spread=np.concatenate([self.prior_mm, [LOG_RESISTANCE_SPREAD], matched + _USUAL_REFLECTION]),
             linewidths_ghz=self._linewidths_ghz(widest),
-            likeliest=np.append(self.likeliest_mm, 0),
-            model_error=_MODEL_ERROR,
+            likeliest=np.concatenate([self.likeliest_mm, [0], matched]),
+            model_error=MODEL_ERROR,
         )
+        of_part = slice(len(start.parameters))
+        reflections = mismatch.reflections(best.parameters[of_part.stop :]) if mismatch else None
+        best = best._replace(parameters=best.parameters[of_part], covariance=best.covariance[of_part, of_part])
         built = model.built(best.parameters)
-        return PartFit(self.part, built, best) if built else None
+        return PartFit(self.part, built, best, mismatch, reflections) if built else None
 
     def _fit_from(
         self, errors_mm: Array, data: Measurement, *, lines_from: Measurement, widest: float, extra_turns: int = 0
@@ -178,9 +202,18 @@ class PartFitter:
                 expecting_it = replace(self, likeliest_mm=errors_mm)
                 yield expecting_it._fit_from(errors_mm, near, lines_from=wide, widest=_AFTER_A_NOTCH)
 
-    def _attempts(self, measurement: Measurement) -> Iterator[PartFit | None]:
+    def _from_another_fit(self, near: Measurement, other: PartFit) -> PartFit | None:
+        """From its lines, and those of its errors that this fitter would believe."""
+        is_believable = np.abs(other.errors_mm - self.likeliest_mm) < _MOST_PRIORS * self.prior_mm
+        errors_mm = np.where(is_believable, other.errors_mm, self.likeliest_mm)
+        start = Unknowns(np.append(errors_mm, np.log(other.resistance)), other.fit.ports)
+        return self._fit(near, self._drawn, start, _FINE)
+
+    def _attempts(self, measurement: Measurement, after: PartFit | None) -> Iterator[PartFit | None]:
         """Fits from one start after another, the likeliest first."""
         near = self.near(measurement)
+        if after and not after.objection:
+            yield self._from_another_fit(near, after)
         if not near.has_phase:
             yield from self._from_asymmetric_parts(near)
             return
@@ -202,7 +235,7 @@ class PartFitter:
         model = self._drawn
         for _ in range(_MOST_SOLVES):
             metal_mm = np.where(self.family.screws, 0, best.errors_mm)
-            if np.abs(metal_mm - model.solved_at_mm).max() < linear_mm or best.fit.rms > _HOPELESS:
+            if np.abs(metal_mm - model.solved_at_mm).max() < linear_mm or best.is_hopeless:
                 break
             as_built = self.part.miscut(metal_mm)
             if not is_valid(as_built.layout, as_built.sizes_mm):
@@ -212,10 +245,11 @@ class PartFitter:
             best = self._fit(near, model, best.as_start, widest) or best
         return best
 
-    def fit(self, measurement: Measurement) -> PartFit:
+    def fit(self, measurement: Measurement, after: PartFit | None = None) -> PartFit:
+        """`after` is another fitter's result for the same sweep, which is tried as a start."""
         self.progress(f"{measurement.name}: fitting the part's dimensions")
         fits: list[PartFit] = []
-        for attempt in filter(None, self._attempts(measurement)):
+        for attempt in islice(filter(None, self._attempts(measurement, after)), self.most_starts):
             is_final = attempt.is_down_to_noise or _repeats(attempt, fits)
             fits.append(attempt)
             if is_final:

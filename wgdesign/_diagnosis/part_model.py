@@ -11,29 +11,39 @@ import numpy as np
 from wgdesign._common.ports import through_lines
 from wgdesign._common.units import DB_PER_NEPER, Array, phase_constant, wavenumber
 from wgdesign._fitting.fit import Fit, Model, Modelled, Unknowns
-from wgdesign._fitting.port_lines import PortLines
+from wgdesign._fitting.mismatch import PortMismatch
+from wgdesign._fitting.port_lines import DELAY, PHASE, PortLines
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._part.nearby import NearbyParts, NearbyResponse
 from wgdesign._part.part import Part
 
 LOG_RESISTANCE_SPREAD = 1  # real walls are often a factor of e from their stated resistance
+MODEL_ERROR = 3e-4  # in S: about what the solver differs by from finite elements
 NO_FIT = 0.04  # an rms misfit in S beyond which the sweep is not of this design
 FAR_OFF_MM = 0.4  # in WR-90: with its metal this far off, a filter may resemble even a plain guide
 
 _GAIN = 2  # its place among a line's parameters
 _PHASE_SPREAD_RAD = 2
 _GAIN_SPREAD_NEPER = 0.02
+_PLAIN_GUIDE_RAD = 0.3  # how closely a line's constant phase must agree with its delay
+_HOPELESS = 3 * NO_FIT  # no new solve mends such a misfit, and no adapter causes it
 _MOST_LEVEL_DB = 3.0  # no calibrated sweep is further off
 _LOG_RESISTANCE_RANGE = (-8, 3)  # from no loss that shows, to the most that a perturbation can describe
 _LOG_RESISTANCE_STEP = 1e-3
 _NOISE_ALONE = 1.3  # the rms misfit over the noise, where chance can make up the rest
+_FEWEST_AVERAGED = 100  # a usual sweep has this many points near its passbands, over which its noise averages
 _SOLVER_MISFIT = 0.001  # in S: what the model leaves of a sweep without noise
+
+
+def guide_beta(part: Part, f_ghz: Array) -> Array:
+    """The port guide's phase constant in rad/mm, and zero below its cut-off."""
+    return phase_constant(f_ghz + 0j, part.hardware.guide.a_mm, part.refractive_index).real
 
 
 def port_lines(part: Part, f_ghz: Array) -> PortLines:
     """At each port: a constant phase, a length of guide, a gain, and the share of that length which is coaxial."""
     a_mm = part.hardware.guide.a_mm
-    beta = phase_constant(f_ghz + 0j, a_mm, part.refractive_index).real
+    beta = guide_beta(part, f_ghz)
     centre_beta = phase_constant(part.centre_ghz, a_mm, part.refractive_index)
     centre_k = wavenumber(part.centre_ghz)
     guide_lag = beta - centre_beta
@@ -45,11 +55,16 @@ def port_lines(part: Part, f_ghz: Array) -> PortLines:
 
 @dataclass(frozen=True, eq=False)
 class PartFit:
-    """`part` is the drawn part, and `built` is the one that explains the sweep."""
+    """`part` is the drawn part, and `built` is the one that explains the sweep.
+
+    If the ports were allowed a `mismatch`, `reflections` is what it came to at the fitted frequencies.
+    """
 
     part: Part
     built: NearbyResponse
     fit: Fit
+    mismatch: PortMismatch | None = None
+    reflections: Array | None = None
 
     @property
     def errors_mm(self) -> Array:
@@ -76,12 +91,30 @@ class PartFit:
         return DB_PER_NEPER * self.fit.ports[:, _GAIN].sum()
 
     @property
+    def port_lines_mm(self) -> tuple[float, float]:
+        """The constant phase sharpens each length when it agrees with a plain guide. It is known to half a turn."""
+        beta = guide_beta(self.part, np.array(self.part.centre_ghz))
+        lengths_mm = self.fit.ports[:, DELAY]
+        left_over_rad = (self.fit.ports[:, PHASE] - beta * lengths_mm + np.pi / 2) % np.pi - np.pi / 2
+        first_mm, second_mm = lengths_mm + np.where(np.abs(left_over_rad) < _PLAIN_GUIDE_RAD, left_over_rad / beta, 0)
+        return float(first_mm), float(second_mm)
+
+    @property
     def as_start(self) -> Unknowns:
         return Unknowns(self.fit.parameters, self.fit.ports)
 
     @property
     def is_down_to_noise(self) -> bool:
         return self.fit.rms < _NOISE_ALONE * self.fit.noise + _SOLVER_MISFIT
+
+    @property
+    def leaves_only_noise(self) -> bool:
+        """Stricter than `is_down_to_noise`: no smooth misfit shows beyond the model's own error."""
+        return self.fit.variance < 2 * (MODEL_ERROR**2 + self.fit.noise**2 / _FEWEST_AVERAGED)
+
+    @property
+    def is_hopeless(self) -> bool:
+        return self.fit.rms > _HOPELESS
 
     @property
     def objection(self) -> str | None:
@@ -96,7 +129,8 @@ class PartFit:
         if self.fit.rms > allowed + min(self.fit.noise, NO_FIT):
             return (
                 f"the file does not fit this design: the best model still misses it by {self.fit.rms:.2g} rms in S. "
-                "It may be another part, uncalibrated, or more than a few tenths of a mm out"
+                "It may be another part, uncalibrated, renormalised by a solver to a fixed impedance, or more than a "
+                "few tenths of a mm out"
             )
         return None
 
