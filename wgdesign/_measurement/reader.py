@@ -6,7 +6,7 @@ import re
 import sys
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Union
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from wgdesign._measurement.standards import Standards
 if TYPE_CHECKING:
     from skrf import Network
 
-Sweep: TypeAlias = "Measurement | Network | PathLike"
+Sweep: TypeAlias = Union[Measurement, "Network", PathLike]
 
 LIMIT_MB = 100
 _HEAD_CHARACTERS = 200_000  # a format shows itself within these, even after a long preamble

@@ -112,6 +112,10 @@ class Standards:
                 "both ports"
             )
 
+    @property
+    def sweeps(self) -> tuple[Measurement, ...]:
+        return self.thru, self.reflect, self.line
+
     def _clear_of_half_turns(self, f_ghz: Array, thru_s: Array, line_s: Array) -> Array:
         lag_rad = _line_lag_rad(thru_s, line_s)
         is_clear = inside(np.degrees(lag_rad) % 180, USABLE_LINE_DEG)
@@ -145,9 +149,8 @@ class Standards:
 
     def _calibration(self, data: Measurement) -> _Calibration:
         f_ghz = data.f_ghz
-        standards = (self.thru, self.reflect, self.line)
         kept = np.ones(len(f_ghz), bool)
-        for standard in standards:
+        for standard in self.sweeps:
             kept &= _covered(standard, f_ghz)
             if kept.sum() < _FEWEST_POINTS:
                 raise InputError(
@@ -155,7 +158,7 @@ class Standards:
                     f"few points with {data.name}; measure the standards with the same span and points as the part"
                 )
         remarks = _left_out(f_ghz, ~kept, "the standards do not reach them")
-        thru_s, reflect_s, line_s = (_on_grid(standard, f_ghz[kept]) for standard in standards)
+        thru_s, reflect_s, line_s = (_on_grid(standard, f_ghz[kept]) for standard in self.sweeps)
         usable = _passes(thru_s) & _passes(line_s)
         remarks += _left_out(f_ghz[kept], ~usable, "little passes through the thru or the line there")
         if usable.sum() < _FEWEST_POINTS:
