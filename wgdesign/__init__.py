@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from wgdesign._bench.result import State, Tuning
     from wgdesign._design.design import Alternative, Design
     from wgdesign._design.verdict import Passband, Stopband, Verdict
+    from wgdesign._diagnosis.bench_condition import BenchCondition
     from wgdesign._diagnosis.comparison import BandComparison, Comparison, StopbandComparison, compare
     from wgdesign._diagnosis.diagnosis import Diagnosis
     from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
@@ -43,11 +44,11 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
-    "Alternative", "BandComparison", "BandFigures", "Comparison", "Design", "Diagnosis", "Environment",
-    "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware", "InputError", "Margin",
-    "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity", "Screw", "Spec", "State",
-    "Status", "Stopband", "StopbandComparison", "StopbandKeys", "Synthesis", "Tolerances", "Tuning", "Verdict",
-    "Verification", "Yield", "calibrate", "compare", "design", "extract", "import_part", "line_length_mm",
+    "Alternative", "BandComparison", "BandFigures", "BenchCondition", "Comparison", "Design", "Diagnosis",
+    "Environment", "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware", "InputError",
+    "Margin", "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity", "Screw", "Spec",
+    "State", "Status", "Stopband", "StopbandComparison", "StopbandKeys", "Synthesis", "Tolerances", "Tuning",
+    "Verdict", "Verification", "Yield", "calibrate", "compare", "design", "extract", "import_part", "line_length_mm",
     "load_design", "load_spec", "parse_spec", "read_measurement", "save", "simulate", "synthesise", "tolerance",
     "tune", "verify",
 ]  # fmt: skip
@@ -74,6 +75,7 @@ _HOMES = {
     "_measurement.line": ("line_length_mm",),
     "_extraction.extraction": ("Extraction", "extract"),
     "_diagnosis.measured_limits": ("MeasuredLimit", "Status"),
+    "_diagnosis.bench_condition": ("BenchCondition",),
     "_diagnosis.diagnosis": ("Diagnosis",),
     "_diagnosis.comparison": ("BandComparison", "Comparison", "StopbandComparison", "compare"),
     "_bench.result": ("State", "Tuning"),

@@ -21,7 +21,8 @@ MAX_STOPBANDS = 100
 _LARGEST_ZERO = 1e6  # in prototype frequency: further out, a zero is as good as none
 _MOST_MARGIN = 0.25  # of the narrowest band or gap, so that widening its neighbours leaves half of it
 
-Celsius = Annotated[Number, Field(ge=-273, le=300)]
+COLDEST_C, HOTTEST_C = -273, 300
+Celsius = Annotated[Number, Field(ge=COLDEST_C, le=HOTTEST_C)]
 
 
 class StopbandKeys(Keys):
