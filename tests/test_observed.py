@@ -9,10 +9,12 @@ from support import datasheet, perfect_sweep
 import wgdesign
 from wgdesign._common.ports import THROUGH
 from wgdesign._design.design import sweeps_of
-from wgdesign._diagnosis.measured_limits import _covers, measured_limits
+from wgdesign._diagnosis.coverage import coverage
+from wgdesign._diagnosis.measured_limits import measured_limits
 from wgdesign._diagnosis.observed import Observed, _noise, usable
 from wgdesign._requirements.requirements import Limit, Quantity
 from wgdesign._requirements.rules import requirements_of
+from wgdesign._spec.model import bands_of
 
 F_GHZ = np.linspace(8, 12, 4001)
 
@@ -51,14 +53,14 @@ def test_a_spike_of_reflection_at_one_point_is_judged(designed):
     design = designed("hot")
     data = perfect_sweep(design, np.linspace(9.85, 10.15, 9001))
     data.s[4321, 1, 1] = 0.2
-    found = measured_limits(requirements_of(design.spec), Observed(data, None), design.spec.span_ghz)[0]
+    found = measured_limits(requirements_of(design.spec), Observed(data, None), bands_of(design.spec))[0]
     assert (found.status, found.finding.worst) == ("FAIL", pytest.approx(13.98, abs=0.01))
     assert not found.at_least
 
 
 def test_only_a_rejection_is_ever_at_least():
     noise = white(0.05, len(F_GHZ), 2, 2)
-    limits = measured_limits(requirements_of(datasheet()), beyond_nothing(noise), datasheet().span_ghz)
+    limits = measured_limits(requirements_of(datasheet()), beyond_nothing(noise), bands_of(datasheet()))
     assert [limit.at_least for limit in limits] == [False, True, True]
 
 
@@ -71,9 +73,9 @@ def test_what_lies_beyond_every_band_is_left_out(designed):
 @pytest.mark.parametrize(("short_ghz", "covered"), [(0.0015, True), (0.003, False)])
 def test_a_skirt_by_order_may_be_swept_two_percent_short(short_ghz, covered):
     skirt = Limit(Quantity.REJECTION, THROUGH, (9.8, 9.9), (9.8, 9.9), None)
-    assert _covers(SimpleNamespace(f_ghz=np.linspace(9.8 + short_ghz, 10, 99), has_phase=True), skirt, 0.2) == covered
+    assert coverage(np.linspace(9.8 + short_ghz, 10, 99), skirt, bands_of(datasheet())).is_whole == covered
 
 
 def test_a_gap_just_outside_a_band_does_not_count():
     f_ghz = np.r_[9.0, np.linspace(9.9 + 1e-7, 10.1 - 1e-7, 9), 11.0]
-    assert _covers(SimpleNamespace(f_ghz=f_ghz, has_phase=True), requirements_of(datasheet()).limits[0], 0.2)
+    assert coverage(f_ghz, requirements_of(datasheet()).limits[0], bands_of(datasheet())).is_whole

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +14,29 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array, Band, inside
 from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
-from wgdesign._diagnosis.diagnosis import Diagnosis, diagnose
+from wgdesign._diagnosis.adapters import suspected_mismatch
+from wgdesign._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn
+from wgdesign._diagnosis.caveats import pass_caveats
+from wgdesign._diagnosis.diagnosis import Diagnosis, diagnose, diagnose_behind
 from wgdesign._diagnosis.fitters import diagnosing_fitter
-from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status, bench_requirements, measured_limits
+from wgdesign._diagnosis.measured_limits import (
+    MeasuredLimit,
+    Status,
+    bench_requirements,
+    measured_limits,
+    modelled_port_remarks,
+)
 from wgdesign._diagnosis.observed import Observed, usable
-from wgdesign._diagnosis.part_fit import Oriented
+from wgdesign._diagnosis.readings import Reading, best_reading
 from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch
 from wgdesign._measurement.measurement import Measurement, reflection, transmission
-from wgdesign._measurement.reader import as_measurement
+from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, corrected
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.model import bands_of
 from wgdesign._store.reading import as_design
 from wgdesign._synthesis.circuit import ideal_s
-
-if TYPE_CHECKING:
-    from skrf import Network
 
 _POINTS_PER_RIPPLE = 4  # with fewer, a ripple's top may lie between two points
 
@@ -82,8 +88,10 @@ class Comparison:
         bands, stopbands: The figures of each band, measured and predicted.
         diagnosis: What is wrong with the part.
         warnings: What the user should know of the file.
-        measurement: The sweep, with its port lines removed where the diagnosis found them.
+        measurement: The sweep, with its port lines removed where the diagnosis found them. Its frequencies, and all
+            others here, are those of the part in the spec's medium at 20 C.
         limits: Each of the design's limits, with what the sweep shows of it.
+        bench: What the part was measured in, and what the analyser should read there.
     """
 
     bands: tuple[BandComparison, ...]
@@ -92,12 +100,16 @@ class Comparison:
     warnings: tuple[str, ...]
     measurement: Measurement = field(repr=False)
     limits: tuple[MeasuredLimit, ...] = ()
+    bench: BenchCondition | None = None
 
     @property
     def reasons(self) -> tuple[str, ...]:
         """Why it is no pass, a sentence each."""
         unfit = () if self.diagnosis.fits else self.diagnosis.notes[:1]
-        return (*unfit, *filter(None, (limit.reason for limit in self.limits)))
+        of_limits = tuple(filter(None, (limit.reason for limit in self.limits)))
+        if of_limits and self.diagnosis.port_mismatch_suspected:
+            return ("a port mismatch is suspected", *of_limits)
+        return (*unfit, *of_limits)
 
     @property
     def passed(self) -> bool:
@@ -163,10 +175,11 @@ def _sparse_bands(design: Design, f_ghz: Array) -> Iterator[str]:
 
 
 class _Explanation(NamedTuple):
-    """What a sweep shows of the part. `oriented` is None if it is no sweep of this design."""
+    """What a sweep shows of the part. `reading` is None if it is no sweep of this design."""
 
     diagnosis: Diagnosis
-    oriented: Oriented | None = None
+    reading: Reading | None = None
+    doubt: float = 0.0
 
 
 def _explain(design: Design, data: Measurement, progress: Progress) -> _Explanation:
@@ -174,25 +187,71 @@ def _explain(design: Design, data: Measurement, progress: Progress) -> _Explanat
     if not fitter.has_enough(data):
         note = "too few points cover the passbands to tell whether this is the part"
         return _Explanation(Diagnosis(fits=False, notes=(note,)))
-    oriented = fitter.fit_either_way(data)
+    reading = best_reading(fitter, data)
+    oriented = reading.oriented
     fitted = oriented.fitted
+    data = reading.of(data)
+    mismatch = suspected_mismatch(fitter, fitted, oriented.facing_forwards(data))
+    if mismatch:
+        closest = oriented._replace(fitted=mismatch.fitted) if fitted.objection else oriented
+        return _Explanation(diagnose_behind(mismatch), reading._replace(oriented=closest), mismatch.doubt)
     if fitted.objection:
         return _Explanation(Diagnosis(fits=False, rms_error=fitted.fit.rms, notes=(fitted.objection,)))
-    return _Explanation(diagnose(design, fitter, fitted, oriented.at_flanges(data)), oriented)
+    return _Explanation(diagnose(design, fitter, fitted, oriented.at_flanges(data)), reading)
+
+
+def _compared(design: Design, moved: Moved, progress: Progress) -> Comparison:
+    data = usable(moved.data, sweeps_of(design))
+    whole = replace(moved.data, s=moved.data.s * data.measured, measured=data.measured, warnings=data.warnings)
+    diagnosis, reading, doubt = _explain(design, data, progress)
+    remarks = list(_sparse_bands(design, data.f_ghz))
+    fitted = None
+    if reading:
+        fitted = reading.oriented.fitted
+        data = reading.oriented.at_flanges(reading.of(data))
+        whole = reading.oriented.at_flanges(reading.of(whole))
+        if reading.oriented.backwards:
+            remarks.append("the part is connected backwards, so the file's ports were swapped")
+    requirements = bench_requirements(real_requirements_of(design.spec), part_of(design))
+    observed = Observed(data, fitted, scale=moved.scale, doubt=doubt)
+    limits = measured_limits(requirements, observed, bands_of(design.spec))
+    remarks += modelled_port_remarks(limits)
+    if fitted and not doubt and all(limit.status == Status.PASSED for limit in limits):
+        remarks += pass_caveats(limits, fitted, data)
+    return Comparison(
+        bands=tuple(_bands(design, data, limits)),
+        stopbands=tuple(_stopbands(design, data, limits)),
+        diagnosis=diagnosis,
+        warnings=(*data.warnings, *remarks),
+        measurement=whole,
+        limits=limits,
+        bench=moved.bench,
+    )
 
 
 def compare(
-    design: Design | PathLike, measurement: Measurement | Network | PathLike, *, progress: Progress = silent
+    design: Design | PathLike,
+    measurement: Sweep,
+    *,
+    progress: Progress = silent,
+    thru: Sweep | None = None,
+    reflect: Sweep | None = None,
+    line: Sweep | None = None,
+    measured_in: str | None = None,
+    measured_at_c: float | None = None,
 ) -> Comparison:
     """Judge a sweep by its design's own requirements, and diagnose the part.
 
     Args:
         design: A design, or the folder of one.
-        measurement: A sweep taken at about 20 C: a Measurement, a scikit-rf Network, or a file.
+        measurement: A Measurement, a scikit-rf Network, or a file.
         progress: Receives one line of text at a time.
+        thru, reflect, line: Sweeps of three standards through the same adapters, as for `read_measurement`.
+        measured_in, measured_at_c: "air" or "vacuum", and the part's temperature on the bench. By default they are
+            what a file of wgdesign's own says, or else air and 20. The verdict is for the spec's medium and range.
 
     Raises:
-        InputError: A file cannot be read, or the sweep lies at other frequencies than the design.
+        InputError: A file or a standard cannot be used, or the sweep lies at other frequencies than the design.
 
     Example:
         Here a simulated part, with one cavity 0.2 mm too long, stands in for a measured one.
@@ -205,25 +264,7 @@ def compare(
         (False, 0.2)
     """
     design = as_design(design)
-    whole = as_measurement(measurement)
-    data = usable(whole, sweeps_of(design))
-    whole = replace(whole, s=whole.s * data.measured, measured=data.measured, warnings=data.warnings)
-    warnings = [*data.warnings, *_sparse_bands(design, data.f_ghz)]
+    stated = StatedCondition.of(measured_in, measured_at_c)
+    data = corrected(as_measurement(measurement), as_standards(thru, reflect, line))
     with one_thread():
-        diagnosis, oriented = _explain(design, data, progress)
-        if oriented:
-            data = oriented.at_flanges(data)
-            whole = oriented.at_flanges(whole)
-            if oriented.backwards:
-                warnings.append("the part is connected backwards, so the file's ports were swapped")
-        requirements = bench_requirements(real_requirements_of(design.spec), part_of(design))
-        observed = Observed(data, oriented.fitted if oriented else None)
-        limits = measured_limits(requirements, observed, design.spec.span_ghz)
-        return Comparison(
-            bands=tuple(_bands(design, data, limits)),
-            stopbands=tuple(_stopbands(design, data, limits)),
-            diagnosis=diagnosis,
-            warnings=tuple(warnings),
-            measurement=whole,
-            limits=limits,
-        )
+        return _compared(design, as_drawn(design, data, stated), progress)

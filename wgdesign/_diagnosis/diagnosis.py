@@ -6,13 +6,15 @@ from itertools import combinations
 
 import numpy as np
 
-from wgdesign._common.units import Array, phase_constant, rounded
+from wgdesign._common.units import Array, rounded
 from wgdesign._design.design import Design
+from wgdesign._diagnosis.adapters import Mismatch, is_at_a_port
+from wgdesign._diagnosis.caveats import may_have_adapters, mismatch_remark
 from wgdesign._diagnosis.equivalent_errors import EquivalentErrors, equivalent_errors
+from wgdesign._diagnosis.fitters import shop_sigma_mm
 from wgdesign._diagnosis.matrix_errors import cavity_detuning_mhz, coupling_errors_percent, design_circuit, detuning_mhz
 from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
-from wgdesign._fitting.port_lines import DELAY, PHASE
 from wgdesign._layout.dimensions import by_name
 from wgdesign._layout.plan import Plan, Role
 from wgdesign._measurement.measurement import Measurement
@@ -23,7 +25,7 @@ _VAGUE_MM = 0.005  # in WR-90: a correction that is less sure than this is remar
 _ENTANGLED = 0.95  # the correlation of two errors that the data cannot tell apart
 _MOST_PAIRS_NAMED = 6
 _DECIMALS = 5  # of a mm
-_PLAIN_GUIDE_RAD = 0.3  # how closely a line's constant phase must agree with its delay
+_BEYOND_TOLERANCE = 3  # in the shop's standard deviations
 _LEAST_RESISTANCE = 0.05  # of the design's: with less than this, the sweep shows no loss to give a figure for
 _LINE_LOSS_DB = 0.1  # a calibration's own drift is less than this
 _MISFIT_OVER_NOISE, _MISFIT_FLOOR = 3, 0.003  # beyond factor * noise + floor, more than dimensions is wrong
@@ -49,6 +51,8 @@ class Diagnosis:
         notes: What the user should know.
         equivalent_uncertainties_mm: One standard deviation of each error as an equivalent one, which is what a
             correction needs.
+        port_mismatch_suspected: Whether a mismatch at the ports explains the sweep better than the part's errors do.
+            There is then no second cut, and no error for the dimensions next to the ports.
     """
 
     fits: bool
@@ -66,6 +70,7 @@ class Diagnosis:
     matrix: tuple[tuple[float, ...], ...] = ()
     notes: tuple[str, ...] = ()
     equivalent_uncertainties_mm: Mapping[str, float] = field(default_factory=dict)
+    port_mismatch_suspected: bool = False
 
 
 def _with_notes(diagnosis: Diagnosis, *notes: str) -> Diagnosis:
@@ -78,16 +83,6 @@ def _fit_notes(fitted: PartFit) -> Iterator[str]:
     line_loss_db = -fitted.level_db
     if line_loss_db > _LINE_LOSS_DB:
         yield f"{line_loss_db:.2f} dB of the insertion loss looks like loss in the lines or adapters, but is counted"
-
-
-def _port_lines_mm(fitted: PartFit) -> tuple[float, float]:
-    """The constant phase sharpens each length when it agrees with a plain guide. It is known to half a turn."""
-    part = fitted.part
-    beta = phase_constant(part.centre_ghz, part.hardware.guide.a_mm, part.refractive_index)
-    lengths_mm = fitted.fit.ports[:, DELAY]
-    left_over_rad = (fitted.fit.ports[:, PHASE] - beta * lengths_mm + np.pi / 2) % np.pi - np.pi / 2
-    first_mm, second_mm = lengths_mm + np.where(np.abs(left_over_rad) < _PLAIN_GUIDE_RAD, left_over_rad / beta, 0)
-    return float(first_mm), float(second_mm)
 
 
 def _with_doubts(diagnosis: Diagnosis, part: Part, errors: EquivalentErrors) -> Diagnosis:
@@ -173,6 +168,41 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, fitte
     )
 
 
+def _adapter_notes(fitted: PartFit, bare: Measurement, errors: EquivalentErrors) -> Iterator[str]:
+    """A mismatch that is constant, and happens to have the right phase, is the very image of such an error."""
+    part = fitted.part
+    usual_mm = _BEYOND_TOLERANCE * shop_sigma_mm(part.hardware)
+    names = [
+        dimension.name
+        for dimension, error_mm in errors.by_dimension.items()
+        if is_at_a_port(part.plan, dimension) and abs(error_mm) > usual_mm
+    ]
+    if names and may_have_adapters(fitted, bare):
+        yield f"if the analyser was not calibrated at the flanges, an adapter may be the cause of {', '.join(names)}"
+
+
+def diagnose_behind(mismatch: Mismatch) -> Diagnosis:
+    """Only what the mismatch cannot pass for."""
+    fitted = mismatch.fitted
+    part = fitted.part
+    diagnosis = _with_dimensions(Diagnosis(fits=True), part, equivalent_errors(mismatch.fitter, fitted))
+    at_ports = {dimension.name for dimension in part.layout.dimensions if is_at_a_port(part.plan, dimension)}
+
+    def inner(values: Mapping[str, float]) -> dict[str, float]:
+        return {name: value for name, value in values.items() if name not in at_ports and not part.layout.screws}
+
+    return Diagnosis(
+        fits=True,
+        rms_error=fitted.fit.rms,
+        port_lines_mm=fitted.port_lines_mm,
+        dimension_errors_mm=inner(diagnosis.dimension_errors_mm),
+        uncertainties_mm=inner(diagnosis.uncertainties_mm),
+        equivalent_uncertainties_mm=inner(diagnosis.equivalent_uncertainties_mm),
+        notes=(mismatch_remark(mismatch),),
+        port_mismatch_suspected=True,
+    )
+
+
 def diagnose(design: Design, fitter: PartFitter, fitted: PartFit, bare: Measurement) -> Diagnosis:
     """`bare` is the sweep that was fitted, with its port lines removed."""
     part = fitted.part
@@ -182,11 +212,12 @@ def diagnose(design: Design, fitter: PartFitter, fitted: PartFit, bare: Measurem
         diagnosis = replace(diagnosis, conductivity_s_per_m=conductivity)
     errors = equivalent_errors(fitter, fitted)
     if bare.has_phase:
-        diagnosis = replace(diagnosis, port_lines_mm=_port_lines_mm(fitted))
+        diagnosis = replace(diagnosis, port_lines_mm=fitted.port_lines_mm)
         diagnosis = _with_dimensions(diagnosis, part, errors)
         diagnosis = _with_doubts(diagnosis, part, errors)
     else:
         diagnosis = _with_twin_means(diagnosis, part.plan, errors)
+    diagnosis = _with_notes(diagnosis, *_adapter_notes(fitted, bare, errors))
     fitter.progress(f"{bare.name}: fitting the coupling matrix")
     if part.plan.has(Role.POLE):
         return _with_cavities(diagnosis, fitter.near(bare), fitted)

@@ -1,25 +1,25 @@
 """The limits that a part on the bench must meet, and how much of each a sweep really shows."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
 from wgdesign._common.ports import THROUGH
-from wgdesign._common.units import Array, inside, loss_db
+from wgdesign._common.units import DB_PER_NEPER, Array, inside, loss_db
+from wgdesign._diagnosis.coverage import coverage
 from wgdesign._diagnosis.observed import Observed
-from wgdesign._measurement.measurement import Measurement, has_reflection
+from wgdesign._measurement.measurement import has_reflection
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, judge
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
+from wgdesign._spec.bands import Bands
 
 _BELOW_PREDICTION_DB = 0.5
 _PASSBAND_POINTS = 101
 _SOUND_LOSS_FACTOR, _SOUND_LOSS_DB = 2, 1  # no sound part loses more than factor * the drawn loss + this
-_ROUNDING = 1e-7  # relative, of a frequency in a file
-_SKIRT_SLACK = 0.02  # of a skirt's width: its far end is our choice, not the user's
-_GAPS_PER_BAND = 3  # the widest gap between points is one of this many in the band,
-_GAPS_PER_SPAN = 30  # or one of this many in the passbands' span, if that is more
+_USUAL_REFLECTION = 0.2  # in a passband: a return loss of 14 dB
 
 
 class Status(StrEnum):
@@ -39,7 +39,9 @@ class MeasuredLimit:
         status: "pass", "FAIL" or "not measured", which is no pass.
         finding: The worst point that the sweep shows; None if it shows none.
         at_least: Whether the analyser's noise hides the rejection, so that the true one is at least `finding.worst`.
-        swept: Whether the sweep covers the whole band.
+        swept: Whether the sweep covers the whole band, with points enough.
+        modelled: Whether the return loss at one port is the fitted model's, since only the other was measured.
+        cause: Why it is not measured, where that is neither noise nor a sweep that stops short.
     """
 
     quantity: Quantity
@@ -49,6 +51,8 @@ class MeasuredLimit:
     finding: Finding | None
     at_least: bool = False
     swept: bool = True
+    modelled: bool = False
+    cause: str = ""
 
     @property
     def reason(self) -> str | None:
@@ -56,6 +60,8 @@ class MeasuredLimit:
         band = f"{self.quantity} from {self.low_ghz:.5g} to {self.high_ghz:.5g} GHz"
         if self.finding and self.status == Status.FAILED:
             return self.finding.shortfall
+        if self.cause:
+            return f"{band} {self.cause}"
         if self.finding and self.at_least and self.finding.margin < 0:
             return (
                 f"{band} is at least {self.finding.worst:.0f} dB, but noise hides whether it is "
@@ -72,7 +78,7 @@ def _implied_loss_limit(return_loss: Limit, part: Part) -> Limit:
 
 
 def bench_requirements(requirements: Requirements, part: Part) -> Requirements:
-    """A design's requirements of the real part, as they apply on a bench at 20 C.
+    """A design's requirements of the real part, as they apply to a sweep of it at 20 C.
 
     A spec by order is for perfect walls, so where real ones move or fill a notch, it is eased to what the drawn part
     would reach. It need give no insertion loss, so it gets one that no sound part exceeds.
@@ -91,20 +97,6 @@ def bench_requirements(requirements: Requirements, part: Part) -> Requirements:
     return Requirements(tuple(limits), requirements.condition, replace(requirements.skirts, eased=eased))
 
 
-def _covers(data: Measurement, limit: Limit, span_ghz: float) -> bool:
-    """Whether the sweep runs across the whole of a limit's band with no wide gap, and with phase if that is needed."""
-    if limit.quantity == Quantity.DELAY_VARIATION and not data.has_phase:
-        return False
-    low, high = limit.stated_ghz
-    f_ghz = data.f_ghz
-    slack_ghz = _SKIRT_SLACK * (high - low) if limit.level is None else _ROUNDING * high
-    if f_ghz[0] > low + slack_ghz or f_ghz[-1] < high - slack_ghz:
-        return False
-    reaches_into_band = (f_ghz[1:] > low + _ROUNDING * low) & (f_ghz[:-1] < high - _ROUNDING * high)
-    widest_gap_ghz = np.diff(f_ghz)[reaches_into_band].max(initial=0)
-    return bool(widest_gap_ghz <= max((high - low) / _GAPS_PER_BAND, span_ghz / _GAPS_PER_SPAN))
-
-
 def _has_trace(observed: Observed, limit: Limit) -> bool:
     if limit.quantity == Quantity.RETURN_LOSS:
         return any(has_reflection(observed.data, port) for port in limit.path)
@@ -113,11 +105,11 @@ def _has_trace(observed: Observed, limit: Limit) -> bool:
     return True
 
 
-def _shown_of(limit: Limit, observed: Observed, span_ghz: float) -> Limit | None:
+def _shown_of(limit: Limit, observed: Observed, bands: Bands) -> Limit | None:
     """The limit over as much of its band as the sweep shows."""
     if not _has_trace(observed, limit):
         return None
-    if _covers(observed.data, limit, span_ghz):
+    if coverage(observed.data.f_ghz, limit, bands, observed.scale).is_whole:
         return limit
     f_ghz = observed.data.f_ghz[inside(observed.data.f_ghz, limit.judged_ghz)]
     if len(f_ghz) <= 1:
@@ -125,28 +117,57 @@ def _shown_of(limit: Limit, observed: Observed, span_ghz: float) -> Limit | None
     return limit._replace(judged_ghz=(float(f_ghz[0]), float(f_ghz[-1])))
 
 
-def _measured(limit: Limit, finding: Finding | None, observed: Observed, span_ghz: float) -> MeasuredLimit:
-    """A limit that the sweep covers only in part can fail on that part, but cannot pass."""
-    swept = _covers(observed.data, limit, span_ghz)
-    at_least = False
-    status = Status.NOT_MEASURED
-    if finding:
-        if limit.quantity == Quantity.REJECTION:
-            at_least = finding.worst > observed.floor_db(limit.judged_ghz, limit.path)
-        if finding.margin < 0 and not at_least:
-            status = Status.FAILED
-        elif finding.margin >= 0 and swept:
-            status = Status.PASSED
-    return MeasuredLimit(limit.quantity, *limit.stated_ghz, status, finding, at_least, swept)
+def _is_within_doubt(finding: Finding, observed: Observed) -> bool:
+    """Whether a mismatch at the ports could carry the part's own figure to the other side of its limit."""
+    doubt = observed.doubt
+    if not doubt:
+        return False
+    if finding.quantity == Quantity.RETURN_LOSS:
+        return abs(10 ** (-finding.worst / 20) - 10 ** (-finding.required / 20)) < doubt
+    if finding.quantity == Quantity.REJECTION:  # waves bounce between the mismatch and a part that reflects them all
+        return abs(finding.margin) < DB_PER_NEPER * doubt
+    if finding.quantity == Quantity.INSERTION_LOSS:
+        reflected_db = DB_PER_NEPER * doubt * (_USUAL_REFLECTION + doubt / 2)
+        in_adapters_db = max(-observed.fitted.level_db, 0) if observed.fitted else 0
+        return -reflected_db - in_adapters_db < finding.margin < reflected_db
+    return True
 
 
-def measured_limits(requirements: Requirements, observed: Observed, span_ghz: float) -> tuple[MeasuredLimit, ...]:
-    """`span_ghz` is that of the passbands, which sets how finely the response must be swept."""
+def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:
+    """A limit that the sweep shows only in part can fail on that part, but cannot pass."""
+    covered = coverage(observed.data.f_ghz, limit, bands, observed.scale)
+    swept = covered.is_whole and (observed.data.has_phase or limit.quantity != Quantity.DELAY_VARIATION)
+    unproven = MeasuredLimit(limit.quantity, *limit.stated_ghz, Status.NOT_MEASURED, finding, swept=swept)
+    if covered.needed_step_mhz:
+        unproven = replace(unproven, cause=f"has too few points; sweep in steps of {covered.needed_step_mhz:g} MHz")
+    if finding is None:
+        return unproven
+    if limit.quantity == Quantity.REJECTION:
+        unproven = replace(unproven, at_least=finding.worst > observed.floor_db(limit.judged_ghz, limit.path))
+    if _is_within_doubt(finding, observed):
+        return replace(unproven, cause="cannot be judged through the port mismatch")
+    lacks_a_port = limit.quantity == Quantity.RETURN_LOSS and not all(
+        has_reflection(observed.data, port) for port in limit.path
+    )
+    unproven = replace(unproven, modelled=lacks_a_port and observed.fitted is not None)
+    if finding.margin < 0:
+        return unproven if unproven.at_least else replace(unproven, status=Status.FAILED, cause="")
+    if lacks_a_port and observed.fitted is None:
+        return replace(unproven, cause="was measured at one port only")
+    return replace(unproven, status=Status.PASSED) if swept else unproven
+
+
+def measured_limits(requirements: Requirements, observed: Observed, bands: Bands) -> tuple[MeasuredLimit, ...]:
     shown = {}
     for limit in requirements.limits:
-        in_part = _shown_of(limit, observed, span_ghz)
+        in_part = _shown_of(limit, observed, bands)
         if in_part:
             shown[limit] = in_part
     findings = judge(requirements.only(shown.values()), observed) if shown else ()
     finding_of = dict(zip(shown, findings, strict=True))
-    return tuple(_measured(limit, finding_of.get(limit), observed, span_ghz) for limit in requirements.limits)
+    return tuple(_measured(limit, finding_of.get(limit), observed, bands) for limit in requirements.limits)
+
+
+def modelled_port_remarks(limits: Sequence[MeasuredLimit]) -> Iterator[str]:
+    if any(limit.modelled for limit in limits):
+        yield "only one port's reflection was measured, so the other's return loss is judged by the fitted model"

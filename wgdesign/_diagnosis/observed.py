@@ -11,7 +11,7 @@ from wgdesign._common.ports import THROUGH, SignalPath
 from wgdesign._common.units import Array, Band, inside, loss_db
 from wgdesign._design.sweeps import Sweeps
 from wgdesign._diagnosis.part_model import PartFit
-from wgdesign._measurement.measurement import Measurement, at_points, mean_transmission
+from wgdesign._measurement.measurement import Measurement, at_points, has_reflection, mean_transmission
 from wgdesign._part.nearby import NearbyResponse
 
 _ROUNDING = 1e-9  # relative, of a frequency in a file
@@ -56,12 +56,15 @@ def _noise(values: Array) -> float:
 class Observed:
     """The fitted part plus whatever the sweep shows beyond it, less noise; without a fit, the sweep's magnitudes.
 
-    So it follows the sweep at its points, and the model between them. `data` has its port lines removed.
+    So it follows the sweep at its points, and the model between them. `data` has its port lines removed, and its
+    frequencies are `scale` times the analyser's. `doubt` is how far a mismatch at the ports may move a reflection.
     """
 
     data: Measurement
     fitted: PartFit | None
     retuned: NearbyResponse | None = None
+    scale: float = 1.0
+    doubt: float = 0.0
 
     def with_model(self, retuned: NearbyResponse) -> "Observed":
         """What the sweep should become when the fitted part is changed to another."""
@@ -114,12 +117,17 @@ class Observed:
         return np.apply_along_axis(lambda trace: np.interp(f_ghz, self.data.f_ghz, trace), 0, self._smoothed)
 
     def s(self, f_ghz: Array) -> Array:
-        """Loss in the lines is given no benefit of the doubt: it counts against S21, but does not flatter S11."""
-        s = self.beyond_model(f_ghz)
-        if self._model:
-            s = s + self._model.s(f_ghz)
+        """Loss in the lines is given no benefit of the doubt: it counts against S21, but does not flatter S11.
+
+        A reflection that was not measured is the model's, made worse by all that the model misses of the other.
+        """
+        beyond = self.beyond_model(f_ghz)
+        s = beyond + self._model.s(f_ghz) if self._model else beyond
+        for port in THROUGH:
+            if self._model and not has_reflection(self.data, port):
+                s[:, port, port] += THROUGH.worse_reflection(beyond) * np.exp(1j * np.angle(s[:, port, port]))
         is_reflection = np.eye(len(self._gains), dtype=bool)
-        return s * np.where(is_reflection, np.maximum(self._gains, 1) * self.data.measured, np.minimum(self._gains, 1))
+        return s * np.where(is_reflection, np.maximum(self._gains, 1), np.minimum(self._gains, 1))
 
     def natural_frequencies_ghz(self) -> Array:
         """The model's, and the sweep's own highest and lowest points, which any grid must then hold."""

@@ -1,0 +1,51 @@
+"""What adapters do, or might do, to a verdict and to a diagnosis, in words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from wgdesign._diagnosis.adapters import Mismatch
+from wgdesign._diagnosis.measured_limits import MeasuredLimit
+from wgdesign._diagnosis.part_model import PartFit
+from wgdesign._measurement.measurement import Measurement
+from wgdesign._requirements.requirements import Quantity
+
+_AT_THE_FLANGE = 0.05  # in guide widths: a shorter line leaves no room for an adapter
+_OF_THE_WHOLE = "this pass is of all that lies between the calibration planes"
+_STANDARDS = "measure a thru, a reflect and a line through them (`wgdesign kit`), for --thru, --reflect and --line"
+
+
+def _vswr(reflection: float) -> float:
+    return (1 + reflection) / (1 - reflection)
+
+
+def mismatch_remark(mismatch: Mismatch) -> str:
+    return (
+        f"a port mismatch is suspected: a VSWR of about {_vswr(mismatch.reflections.max()):.2f} at the ports explains "
+        "this sweep better than errors in the part do, and one sweep cannot separate the two. Calibrate at the "
+        f"flanges; or, if there are adapters, {_STANDARDS}. From a solver, export without renormalising"
+    )
+
+
+def may_have_adapters(fitted: PartFit, data: Measurement) -> bool:
+    """Whether the calibration planes are anywhere but at the flanges, as far as the sweep shows."""
+    if not data.has_phase:
+        return True
+    return max(map(abs, fitted.port_lines_mm)) > _AT_THE_FLANGE * fitted.part.hardware.guide.a_mm
+
+
+def pass_caveats(limits: Sequence[MeasuredLimit], fitted: PartFit, data: Measurement) -> Iterator[str]:
+    """For a part that passes. Each of two adapters can add its reflection to the part's, or take it away."""
+    findings = [limit.finding for limit in limits if limit.quantity == Quantity.RETURN_LOSS and limit.finding]
+    if not (findings and may_have_adapters(fitted, data)):
+        return
+    room = min(10 ** (-finding.required / 20) - 10 ** (-finding.worst / 20) for finding in findings)
+    vswr = np.floor(100 * _vswr(room / 2)) / 100
+    yield (
+        f"{_OF_THE_WHOLE}, which were not shown to be the flanges. Adapters there with a VSWR above {vswr:.2f} could "
+        f"hide a part that fails; if there are any, {_STANDARDS}"
+    )
+
+
+def is_pass_caveat(note: str) -> bool:
+    return note.startswith(_OF_THE_WHOLE)
