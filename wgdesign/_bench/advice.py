@@ -5,39 +5,48 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._bench.blame import blame
 from wgdesign._bench.orientation import LastRound, was_backwards
-from wgdesign._bench.result import State, Tuning
+from wgdesign._bench.result import State, Tuning, without_moves
 from wgdesign._bench.state import beneath_the_noise, is_hidden, is_worth_turning, least_margin_db, state_of
 from wgdesign._bench.travel import travel_notes, within_travel
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
+from wgdesign._common.ports import through_lines
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import rounded
 from wgdesign._design.design import Design, part_of, sweeps_of
+from wgdesign._diagnosis.adapters import Mismatch, suspected_mismatch
+from wgdesign._diagnosis.bench_condition import Moved, StatedCondition, as_drawn
+from wgdesign._diagnosis.caveats import mismatch_remark, pass_caveats
 from wgdesign._diagnosis.fitters import diagnosing_fitter, tuning_fitter
-from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status, bench_requirements, measured_limits
+from wgdesign._diagnosis.measured_limits import (
+    MeasuredLimit,
+    Status,
+    bench_requirements,
+    measured_limits,
+    modelled_port_remarks,
+)
 from wgdesign._diagnosis.observed import Observed, usable
 from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
+from wgdesign._diagnosis.readings import best_reading
 from wgdesign._layout.dimensions import Dimension, by_name
 from wgdesign._layout.layout import TuningScrew
 from wgdesign._machining.sampling import Sampler
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._measurement.reader import as_measurement
+from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, corrected
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, judge
 from wgdesign._requirements.requirements import Requirements
 from wgdesign._requirements.rules import real_requirements_of
+from wgdesign._spec.model import bands_of
 from wgdesign._store.reading import as_design
-
-if TYPE_CHECKING:
-    from skrf import Network
 
 _SETTING_STEPS = 8
 _NEAR_THE_BEST_DB = 0.6  # the last tenths of a dB of margin can cost whole turns
@@ -80,59 +89,77 @@ class Bench:
     def fitter(self) -> PartFitter:
         return tuning_fitter(self.design, self.sampler.parts)
 
-    def advise(self, measurement: Measurement, backwards: bool | None = None, last: LastRound | None = None) -> Tuning:
+    def advise(self, moved: Moved, backwards: bool | None = None, last: LastRound | None = None) -> Tuning:
         """`backwards` is None to find it out, as far as this sweep and the `last` round can show it."""
-        data = usable(measurement, sweeps_of(self.design))
+        data = usable(moved.data, sweeps_of(self.design))
         if not data.has_phase and self.part.layout.screws and self.part.plan.symmetry:
             raise InputError(
                 f"{data.name}: the phase is missing, and without it a screw cannot be told from its mirror twin; save "
                 "complex S-parameters"
             )
-        if not self.fitter.has_enough(data):
-            return self._unfit(data, "too few points cover the passbands; sweep across all of them")
+        return replace(self._advice(data, moved.scale, backwards, last), bench=moved.bench)
 
+    def _advice(self, data: Measurement, scale: float, backwards: bool | None, last: LastRound | None) -> Tuning:
         fitter = self.fitter
+        if not fitter.has_enough(data):
+            return self._unfit(data, scale, "too few points cover the passbands; sweep across all of them")
+        reading = best_reading(fitter, data, backwards)
+        data = reading.of(data)
+        oriented = reading.oriented
         as_connected_mm: dict[Dimension, float] = {}
         if backwards is None:
-            oriented = fitter.fit_either_way(data)
             as_connected_mm = fitter.family.by_dimension(oriented.fitted.errors_mm)
             if self.part.plan.symmetry and last and was_backwards(self.part, last, as_connected_mm):
                 oriented = fitter.fit_as_connected(data, backwards=True)
-        else:
-            oriented = fitter.fit_as_connected(data, backwards)
         data = oriented.facing_forwards(data)
         fitted = oriented.fitted
         if fitted.objection and self.part.layout.screws:  # the metal itself may be far off
             fitter = diagnosing_fitter(self.design)
             fitted = fitter.fit(data)
-        if fitted.objection:
-            return self._unfit(data, fitted.objection)
-        advice = self._from_fit(fitter, fitted, data)
+        mismatch = suspected_mismatch(fitter, fitted, data)
+        if mismatch:
+            advice = self._behind(mismatch, mismatch.fitted if fitted.objection else fitted, data, scale)
+        elif fitted.objection:
+            return self._unfit(data, scale, fitted.objection)
+        else:
+            advice = self._matched(fitter, fitted, data, scale)
         return replace(advice, backwards=oriented.backwards, fitted_errors_mm=by_name(as_connected_mm))
 
     def _limits(self, observed: Observed) -> tuple[MeasuredLimit, ...]:
-        return measured_limits(self.requirements, observed, self.design.spec.span_ghz)
+        return measured_limits(self.requirements, observed, bands_of(self.design.spec))
 
-    def _unfit(self, data: Measurement, reason: str) -> Tuning:
-        return Tuning(
-            state=State.NO_FIT,
-            screw_moves_mm={},
-            screw_turns={},
-            limits=self._limits(Observed(data, fitted=None)),
-            expected=(),
-            out_of_travel=(),
-            blame=None,
-            backwards=False,
-            notes=(reason, *data.warnings),
-            fitted_errors_mm={},
-            measurement=data,
-            expected_sweep=None,
-        )
+    def _unfit(self, data: Measurement, scale: float, reason: str) -> Tuning:
+        limits = self._limits(Observed(data, fitted=None, scale=scale))
+        return without_moves(State.NO_FIT, limits, (reason, *data.warnings), data)
 
-    def _from_fit(self, fitter: PartFitter, fitted: PartFit, data: Measurement) -> Tuning:
+    def _matched(self, fitter: PartFitter, fitted: PartFit, data: Measurement, scale: float) -> Tuning:
         fitter, fitted, screw_notes = within_travel(fitter, fitted, data, self.sampler.setter.travel_mm)
-        bare = fitted.without_lines(data)
-        observed = Observed(bare, fitted)
+        advice = self._from_fit(fitter, fitted, Observed(fitted.without_lines(data), fitted, scale=scale))
+        caveats = pass_caveats(advice.limits, fitted, data) if advice.done else ()
+        return replace(advice, notes=(*caveats, *screw_notes, *advice.notes, *data.warnings))
+
+    def _behind(self, mismatch: Mismatch, closest: PartFit, data: Measurement, scale: float) -> Tuning:
+        """The moves are for the best guess at the part alone. The verdict is only what no such mismatch could alter.
+
+        `closest` is the fit that stands in for the sweep between its points.
+        """
+        bare = closest.without_lines(data)
+        limits = self._limits(Observed(bare, closest, scale=scale, doubt=mismatch.doubt))
+        notes = (mismatch_remark(mismatch), *_limit_notes(limits), *data.warnings)
+        fitted = mismatch.fitted
+        alone = through_lines(fitted.built.s(data.f_ghz), fitted.line_gains[None, :]) * data.measured
+        guess = self._from_fit(mismatch.fitter, fitted, Observed(replace(data, s=alone), fitted, scale=scale))
+        passes = all(limit.status == Status.PASSED for limit in limits)
+        if guess.state == State.TURN and not passes:
+            advice = replace(guess, limits=limits, notes=notes, measurement=bare, out_of_travel=())
+        else:
+            advice = without_moves(State.DONE if passes else State.INCOMPLETE, limits, notes, bare)
+            unmoved = dict.fromkeys(guess.screw_moves_mm, 0.0)
+            advice = replace(advice, screw_moves_mm=unmoved, screw_turns=unmoved)
+        return replace(advice, port_mismatch_suspected=True)
+
+    def _from_fit(self, fitter: PartFitter, fitted: PartFit, observed: Observed) -> Tuning:
+        bare = observed.data
         limits = self._limits(observed)
 
         def expected_with(setting: NearbyResponse) -> tuple[Finding, ...]:
@@ -162,7 +189,7 @@ class Bench:
             out_of_travel=tuple(screw.name for screw in moves.stopped),
             blame=blame(self.sampler, fitter, fitted, expected) if state == State.OUT_OF_REACH else None,
             backwards=False,
-            notes=(*screw_notes, *_limit_notes(limits), *travel_notes(self.part, free_moves_mm), *data.warnings),
+            notes=(*_limit_notes(limits), *travel_notes(self.part, free_moves_mm)),
             fitted_errors_mm={},
             measurement=bare,
             expected_sweep=Measurement("expected", f_ghz, expected_s, bare.measured, bare.has_phase),
@@ -209,7 +236,8 @@ def _limit_notes(limits: Sequence[MeasuredLimit]) -> Iterator[str]:
         if limit.status == Status.NOT_MEASURED and limit.reason:
             yield limit.reason
     if any(map(is_hidden, limits)):
-        yield "where noise hides the rejection, the fitted model's was used; `compare` will not pass that"
+        yield "where noise hides the rejection, the screws are set by the fitted model's, but that is no pass"
+    yield from modelled_port_remarks(limits)
 
 
 @lru_cache(maxsize=2)
@@ -219,10 +247,15 @@ def bench_for(design: Design) -> Bench:
 
 def tune(
     design: Design | PathLike,
-    measurement: Measurement | Network | PathLike,
+    measurement: Sweep,
     *,
     backwards: bool | None = None,
     previous: Tuning | None = None,
+    thru: Sweep | None = None,
+    reflect: Sweep | None = None,
+    line: Sweep | None = None,
+    measured_in: str | None = None,
+    measured_at_c: float | None = None,
 ) -> Tuning:
     """Say how far to turn each screw, from one sweep. The aim is the spec's best margin over temperature.
 
@@ -231,12 +264,15 @@ def tune(
 
     Args:
         design: A design, or the folder of one. Passing the same Design again is quicker.
-        measurement: A sweep taken at about 20 C, with phase: a Measurement, a scikit-rf Network, or a file.
+        measurement: A sweep with phase: a Measurement, a scikit-rf Network, or a file.
         backwards: True if the part's port 2 is on the analyser's port 1; None to find it out where that is possible.
         previous: The advice from this part's last sweep.
+        thru, reflect, line: Sweeps of three standards through the same adapters, as for `read_measurement`.
+        measured_in, measured_at_c: "air" or "vacuum", and the part's temperature on the bench. By default they are
+            what a file of wgdesign's own says, or else air and 20. The verdict is for the spec's medium and range.
 
     Raises:
-        InputError: A file cannot be read, the phase is missing, or the sweep lies at other frequencies.
+        InputError: A file or a standard cannot be used, the phase is missing, or the sweep lies at other frequencies.
 
     Example:
         Here a simulated part, with one screw 0.3 mm too deep, stands in for a measured one.
@@ -252,5 +288,8 @@ def tune(
     if not isinstance(previous, Tuning | None):
         raise InputError("previous: must be what an earlier call of tune gave")
     last = LastRound.of(previous) if previous else None
+    design = as_design(design)
+    stated = StatedCondition.of(measured_in, measured_at_c)
+    data = corrected(as_measurement(measurement), as_standards(thru, reflect, line))
     with one_thread():
-        return bench_for(as_design(design)).advise(as_measurement(measurement), backwards, last)
+        return bench_for(design).advise(as_drawn(design, data, stated), backwards, last)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from wgdesign._diagnosis.bench_condition import BenchCondition
 from wgdesign._diagnosis.measured_limits import MeasuredLimit
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._requirements.judge import Finding
@@ -24,8 +25,8 @@ class Tuning:
     """What to do next with a part on the bench. Every mapping is by screw, with the largest effect first.
 
     Attributes:
-        state: "done"; "turn"; "incomplete" when there is nothing to turn but the sweep leaves out a limit; "out of
-            reach" when no setting meets the spec; or "no fit" when the file is no sweep of this design.
+        state: "done"; "turn"; "incomplete" when there is nothing to turn but the sweep does not show a limit; "out
+            of reach" when no setting meets the spec; or "no fit" when the file is no sweep of this design.
         screw_moves_mm: From wherever each screw now is, inward positive.
         screw_turns: The same in turns, clockwise positive.
         limits: Each limit, with what the sweep shows of it.
@@ -36,8 +37,11 @@ class Tuning:
         notes: What the user should know.
         fitted_errors_mm: The error that the fit gives each dimension, as the part is connected. For a screw it is an
             equivalent depth, which includes its cavity's own error.
-        measurement: The sweep, with its port lines removed.
+        measurement: The sweep, with its port lines removed, as the part would show it in the spec's medium at 20 C.
         expected_sweep: The sweep to expect after the moves; None without a fit.
+        port_mismatch_suspected: Whether a mismatch at the ports explains the sweep better than the part's errors do.
+            Any moves are then a best guess, and no part is called out of reach.
+        bench: What the part was measured in, and what the analyser should read there.
     """
 
     state: State
@@ -52,8 +56,27 @@ class Tuning:
     fitted_errors_mm: Mapping[str, float] = field(repr=False)
     measurement: Measurement = field(repr=False)
     expected_sweep: Measurement | None = field(repr=False)
+    port_mismatch_suspected: bool = False
+    bench: BenchCondition | None = None
 
     @property
     def done(self) -> bool:
         """Whether the part meets its spec as it is."""
         return self.state == State.DONE
+
+
+def without_moves(state: State, limits: tuple[MeasuredLimit, ...], notes: tuple[str, ...], data: Measurement) -> Tuning:
+    return Tuning(
+        state=state,
+        screw_moves_mm={},
+        screw_turns={},
+        limits=limits,
+        expected=(),
+        out_of_travel=(),
+        blame=None,
+        backwards=False,
+        notes=notes,
+        fitted_errors_mm={},
+        measurement=data,
+        expected_sweep=None,
+    )

@@ -45,7 +45,7 @@ def is_worth_turning(now_db: float, best_db: float) -> bool:
 
 def state_of(limits: Sequence[MeasuredLimit], now_db: float, best_db: float) -> State:
     """`now_db` is the least margin in the sweep, and `best_db` is the least at the best setting of the screws."""
-    shows_every_limit = all(limit.status != Status.NOT_MEASURED or is_hidden(limit) for limit in limits)
+    shows_every_limit = all(limit.status != Status.NOT_MEASURED for limit in limits)
     if now_db >= 0 and shows_every_limit:
         return State.DONE
     if not is_worth_turning(now_db, best_db):

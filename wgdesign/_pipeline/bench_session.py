@@ -16,7 +16,10 @@ from wgdesign._bench.result import Tuning
 from wgdesign._common.errors import InputError
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design
+from wgdesign._diagnosis.bench_condition import StatedCondition, as_drawn
 from wgdesign._measurement.measurement import Measurement
+from wgdesign._measurement.reader import corrected
+from wgdesign._measurement.standards import Standards
 from wgdesign._report.bench_page import bench_page
 from wgdesign._store.folder import publishing
 
@@ -38,6 +41,8 @@ def tuning_record(result: Tuning) -> dict[str, Any]:
         "limits": [asdict(limit) for limit in result.limits],
         "expected": [asdict(finding) for finding in result.expected],
         "notes": result.notes,
+        "port_mismatch_suspected": result.port_mismatch_suspected,
+        "bench": asdict(result.bench) if result.bench else None,
     }
 
 
@@ -49,6 +54,8 @@ class TuningSession:
     folder: Path
     backwards: bool | None
     force: bool
+    standards: Standards | None
+    condition: StatedCondition
 
     def _last_round(self) -> LastRound | None:
         path = self.folder / _LAST_ROUND
@@ -58,8 +65,9 @@ class TuningSession:
         return None
 
     def advise(self, measurement: Measurement) -> Tuning:
+        moved = as_drawn(self.design, corrected(measurement, self.standards), self.condition)
         with one_thread():
-            return bench_for(self.design).advise(measurement, self.backwards, self._last_round())
+            return bench_for(self.design).advise(moved, self.backwards, self._last_round())
 
     def show(self, result: Tuning | None, live: bool, waiting: str = "") -> Path | None:
         """Write the page. The advice matters more than the page does, so failing to is only warned of."""
