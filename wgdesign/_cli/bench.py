@@ -5,14 +5,13 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import wgdesign
-from wgdesign._cli.measurements import Format, Ports, Unit
+from wgdesign._cli.measurements import Format, Line, MeasuredAt, MeasuredIn, Ports, Reflect, Thru, Unit
 from wgdesign._cli.terminal import AsJson, Folder, Force, finish, folder_of, print_json, print_tables, say, warn
 from wgdesign._common.errors import InputError
 
@@ -26,8 +25,11 @@ _ROUNDING = 1e-6  # relative, of a frequency in a file
 def _print(session: TuningSession, result: wgdesign.Tuning) -> None:
     from wgdesign._report.bench import tuning_headline, tuning_remarks, tuning_tables
 
+    remarks = tuning_remarks(session.design, result)
+    if result.port_mismatch_suspected:
+        say(f"{result.measurement.name}: {remarks.pop(0)}.")
     print_tables(tuning_tables(result))
-    warn(tuning_remarks(session.design, result))
+    warn(remarks)
     say(f"{result.measurement.name}: {tuning_headline(result)}")
 
 
@@ -43,6 +45,9 @@ def _watch(
     if not (path.exists() or path.parent.is_dir()):
         raise InputError(f"{path}: there is no such folder for the analyser to save into")
     _, judged_top_ghz = session.design.spec.judged_ghz
+    ignored = list(_OWN_FILES)
+    if session.standards:  # they may well have been saved into the same folder
+        ignored += [standard.name for standard in session.standards.sweeps]
     result = None
     waiting = f"Waiting for a sweep at {path}"
     page = session.show(None, live=True, waiting=waiting)
@@ -50,7 +55,7 @@ def _watch(
     if page and browser:
         webbrowser.open(page.resolve().as_uri())
     try:
-        for sweep in sweeps(path, read, judged_top_ghz * (1 - _ROUNDING), _OWN_FILES):
+        for sweep in sweeps(path, read, judged_top_ghz * (1 - _ROUNDING), ignored):
             try:
                 if isinstance(sweep, InputError):
                     raise sweep
@@ -85,18 +90,28 @@ def tune(
     ports: Ports = None,
     unit: Unit = None,
     data_format: Format = None,
+    thru: Thru = None,
+    reflect: Reflect = None,
+    line: Line = None,
+    measured_in: MeasuredIn = None,
+    measured_at_c: MeasuredAt = None,
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:
     """Which screw to turn, and how far, from one sweep."""
+    from wgdesign._diagnosis.bench_condition import StatedCondition
+    from wgdesign._measurement.reader import FileOptions, as_standards
     from wgdesign._pipeline.bench_session import TuningSession, tuning_record
 
     if (file is None) == (watch is None):
         raise InputError("name one sweep, or give --watch PATH, but not both")
-    session = TuningSession(wgdesign.load_design(folder), folder_of(folder), backwards, force)
-    read = partial(wgdesign.read_measurement, ports=ports, unit=unit, data_format=data_format)
+    condition = StatedCondition.of(measured_in, measured_at_c)
+    design = wgdesign.load_design(folder)
+    options = FileOptions(ports, unit, data_format)
+    standards = as_standards(thru, reflect, line, options)
+    session = TuningSession(design, folder_of(folder), backwards, force, standards, condition)
     if file:
-        result = session.advise(read(file))
+        result = session.advise(options.read(file))
         page = session.show(result, live=False)
         if as_json:
             print_json(tuning_record(result))
@@ -106,7 +121,7 @@ def tune(
                 say(f"Open {page}")
         finish(result.done)
     elif watch:
-        finish(_watch(session, watch, read, as_json, browser and sys.stderr.isatty()))
+        finish(_watch(session, watch, options.read, as_json, browser and sys.stderr.isatty()))
 
 
 COMMANDS = (tune,)

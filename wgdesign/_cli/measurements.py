@@ -26,6 +26,15 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="Touchstone, CITI, or
 Ports = Annotated[tuple[int, int] | None, typer.Option(metavar="FROM TO", help="Which two ports of a larger file.")]
 Unit = Annotated[str | None, typer.Option(help="Hz, kHz, MHz or GHz, for a file that does not say.")]
 Format = Annotated[str | None, typer.Option("--format", help="RI, MA or DB, for a file that does not say.")]
+Thru = Annotated[Path | None, typer.Option(metavar="FILE", help="A sweep of the two adapters, flange to flange.")]
+Reflect = Annotated[Path | None, typer.Option(metavar="FILE", help="The same, with a flat plate on each flange.")]
+Line = Annotated[Path | None, typer.Option(metavar="FILE", help="The same, with a shim between the flanges.")]
+MeasuredIn = Annotated[
+    str | None, typer.Option(metavar="air|vacuum", help="What filled the part; air, unless the file says.")
+]
+MeasuredAt = Annotated[
+    float | None, typer.Option(metavar="T", help="The part's temperature in C; 20, unless the file says.")
+]
 
 
 def convert(
@@ -34,13 +43,18 @@ def convert(
     ports: Ports = None,
     unit: Unit = None,
     data_format: Format = None,
+    thru: Thru = None,
+    reflect: Reflect = None,
+    line: Line = None,
     force: Force = False,
 ) -> None:
     """Any measurement file to clean Touchstone 1."""
     from wgdesign._measurement.measurement import measurement_text
 
-    measurement = wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format)
-    text = measurement_text(measurement)
+    measurement = wgdesign.read_measurement(
+        file, ports=ports, unit=unit, data_format=data_format, thru=thru, reflect=reflect, line=line
+    )
+    text = measurement_text(measurement, by_standards=thru is not None)
     if not force and out.is_file() and out.read_bytes() not in (b"", text.encode()):
         raise InputError(f"{out}: already exists; choose another name, or replace it with --force")
     write_text(out, text)
@@ -58,6 +72,7 @@ def _record(result: "wgdesign.Comparison") -> dict[str, Any]:
         "stopbands": [asdict(band) for band in result.stopbands],
         **asdict(result.diagnosis),
         "warnings": result.warnings,
+        "bench": asdict(result.bench) if result.bench else None,
     }
 
 
@@ -69,26 +84,40 @@ def compare(
     ports: Ports = None,
     unit: Unit = None,
     data_format: Format = None,
+    thru: Thru = None,
+    reflect: Reflect = None,
+    line: Line = None,
+    measured_in: MeasuredIn = None,
+    measured_at_c: MeasuredAt = None,
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:
     """A measurement against its design: what is wrong with the part, in MHz and mm."""
+    from wgdesign._measurement.reader import FileOptions, as_standards, corrected
     from wgdesign._pipeline.checking import COMPARISON_PAGE, save_comparison
-    from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
+    from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
     from wgdesign._store.folder import require_writable
 
     design = wgdesign.load_design(folder)
     folder = folder_of(folder)
-    measurements = [wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format) for file in files]
+    options = FileOptions(ports, unit, data_format)
+    standards = as_standards(thru, reflect, line, options)
+    measurements = [corrected(options.read(file), standards) for file in files]
     require_writable(folder, [COMPARISON_PAGE], force)
     with showing_progress() as progress:
-        results = [wgdesign.compare(design, measurement, progress=progress) for measurement in measurements]
+        results = [
+            wgdesign.compare(design, data, progress=progress, measured_in=measured_in, measured_at_c=measured_at_c)
+            for data in measurements
+        ]
     page = save_comparison(design, results, folder, force)
     for result in results:
+        remarks = [f"{result.measurement.name}: {remark}" for remark in comparison_remarks(result)]
         if not as_json:
+            if result.diagnosis.port_mismatch_suspected:
+                say(f"{remarks.pop(0)}.")
             print_tables(comparison_tables(result))
             say(comparison_line(result))
-        warn(f"{result.measurement.name}: {remark}" for remark in (*result.warnings, *result.diagnosis.notes))
+        warn(remarks)
     if as_json:
         print_json(_record(results[-1]) | {"files": [_record(result) for result in results]})
     else:
@@ -111,13 +140,19 @@ def extract(
     ports: Ports = None,
     unit: Unit = None,
     data_format: Format = None,
+    thru: Thru = None,
+    reflect: Reflect = None,
+    line: Line = None,
     as_json: AsJson = False,
 ) -> None:
     """The folded coupling matrix and unloaded Q of any single-band filter."""
     from wgdesign._report.measurement_tables import extraction_tables
 
+    measurement = wgdesign.read_measurement(
+        file, ports=ports, unit=unit, data_format=data_format, thru=thru, reflect=reflect, line=line
+    )
     result = wgdesign.extract(
-        wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format),
+        measurement,
         order=order,
         zeros=zeros,
         centre_ghz=centre_ghz,

@@ -5,6 +5,7 @@ from fractions import Fraction
 from wgdesign._bench.result import State, Tuning
 from wgdesign._common.tables import Table
 from wgdesign._design.design import Design, part_of
+from wgdesign._diagnosis.caveats import is_pass_caveat
 from wgdesign._layout.screws import STEPS_PER_TURN
 from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._requirements.judge import headroom_db
@@ -40,10 +41,21 @@ def _out_of_reach_line(result: Tuning) -> str:
     return f"{start} {worst.shortfall}. {cause}"
 
 
-def tuning_headline(result: Tuning) -> str:
+def _mismatch_line(result: Tuning) -> str:
     if result.state == State.DONE:
+        return "A port mismatch is suspected, but the part meets its spec by more than that could change."
+    if result.state == State.TURN:
+        return "A port mismatch is suspected, so these moves are only a guess. Measure the standards."
+    return "A port mismatch is suspected, so the part cannot be judged. Measure the standards."
+
+
+def tuning_headline(result: Tuning) -> str:
+    if result.port_mismatch_suspected:
+        return _mismatch_line(result)
+    if result.state == State.DONE:
+        proviso = ", unless adapters hide a fault" if any(map(is_pass_caveat, result.notes)) else ""
         optional = " The moves below would add to its margin." if has_moves(result) else ""
-        return f"Done: the part meets its spec.{optional}"
+        return f"Done: the part meets its spec{proviso}.{optional}"
     if result.state == State.TURN:
         return "Not in spec yet. Turn the screws, and sweep again."
     if result.state == State.INCOMPLETE:
@@ -61,6 +73,8 @@ def tuning_remarks(design: Design, result: Tuning) -> list[str]:
         remarks.append("R1 is taken to be nearest the analyser's port 1; if it is not, use --backwards")
     if result.state == State.NO_FIT:
         return [*remarks, *result.notes[1:]]  # the first is in the headline
+    if result.port_mismatch_suspected:
+        return [*result.notes, *remarks]  # it comes first, since it bears on all the rest
     return [*remarks, *result.notes]
 
 

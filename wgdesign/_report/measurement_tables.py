@@ -1,12 +1,12 @@
 """Comparisons and extractions as tables of text."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from wgdesign._common.tables import Table
-from wgdesign._diagnosis.comparison import Comparison
+from wgdesign._diagnosis.comparison import BandComparison, Comparison, StopbandComparison
 from wgdesign._diagnosis.diagnosis import Diagnosis
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
 from wgdesign._extraction.extraction import Extraction
@@ -40,6 +40,8 @@ def _limit_row(limit: MeasuredLimit) -> list[str]:
         return [name, "-", "-", limit.status]
     required = f"{finding.required:.4g} {limit.quantity.unit}" if finding.required > 0 else "-"
     worst = f"at least {finding.worst:.0f}" if limit.at_least else f"{finding.worst:.2f}"
+    if limit.modelled:
+        name += ", one port modelled"
     return [name, required, worst, limit.status]
 
 
@@ -48,11 +50,24 @@ def measured_limit_table(limits: Sequence[MeasuredLimit]) -> Table:
     return Table("Limits, allowing for temperature", ["Requirement", "Limit", "Worst", "Result"], rows)
 
 
+def _outcome(passed: bool, limits: Iterable[MeasuredLimit]) -> str:
+    """What is not shown to pass has not therefore failed."""
+    if passed or any(limit.status == Status.FAILED for limit in limits):
+        return mark(passed)
+    return Status.NOT_MEASURED
+
+
+def _band_outcome(band: BandComparison | StopbandComparison, result: Comparison) -> str:
+    on_band = (limit for limit in result.limits if (limit.low_ghz, limit.high_ghz) == (band.low_ghz, band.high_ghz))
+    return _outcome(band.passed, on_band)
+
+
 def _band_tables(result: Comparison) -> list[Table]:
     verdicts = []
     figures = []
     for number, band in enumerate(result.bands, start=1):
-        verdicts.append([f"{band.low_ghz:g} to {band.high_ghz:g}", figure(band.shift_mhz, "+.1f"), mark(band.passed)])
+        outcome = _band_outcome(band, result)
+        verdicts.append([f"{band.low_ghz:g} to {band.high_ghz:g}", figure(band.shift_mhz, "+.1f"), outcome])
         figures.append([f"{number} measured", *_figures(band.measured)])
         figures.append([f"{number} predicted", *_figures(band.predicted)])
         figures.append([f"{number} ideal", *_figures(band.ideal)])
@@ -62,7 +77,7 @@ def _band_tables(result: Comparison) -> list[Table]:
             _notch(band.measured_notch),
             _notch(band.predicted_notch),
             figure(band.margin_db, "+.1f"),
-            "-" if band.margin_db is None else mark(band.passed),
+            "-" if band.margin_db is None else _band_outcome(band, result),
         ]
         for band in result.stopbands
     ]
@@ -93,7 +108,7 @@ def _diagnosis_tables(diagnosis: Diagnosis) -> list[Table]:
             f"{error_mm:+.4f}",
             f"{diagnosis.equivalent_uncertainties_mm[name]:.4f}",
             f"{diagnosis.uncertainties_mm[name]:.4f}",
-            f"{diagnosis.second_cut_mm[name]:.4f}",
+            figure(diagnosis.second_cut_mm.get(name), ".4f"),
         ]
         for name, error_mm in diagnosis.dimension_errors_mm.items()
     ]
@@ -112,7 +127,16 @@ def comparison_tables(result: Comparison) -> list[Table]:
     return _band_tables(result) + _diagnosis_tables(result.diagnosis)
 
 
+def comparison_remarks(result: Comparison) -> list[str]:
+    """A suspected port mismatch comes first, since it bears on all the rest."""
+    if result.diagnosis.port_mismatch_suspected:
+        return [*result.diagnosis.notes, *result.warnings]
+    return [*result.warnings, *result.diagnosis.notes]
+
+
 def comparison_line(result: Comparison) -> str:
+    if result.passed and result.diagnosis.port_mismatch_suspected:
+        return f"{result.measurement.name} meets the spec, by more than the suspected port mismatch could change."
     if result.passed:
         return f"{result.measurement.name} meets the spec."
     failed = any(limit.status == Status.FAILED for limit in result.limits)
@@ -122,7 +146,7 @@ def comparison_line(result: Comparison) -> str:
 
 def units_table(results: Sequence[Comparison]) -> Table:
     """Several units or tuning steps side by side."""
-    rows = [["Result", *(mark(result.passed) for result in results)]]
+    rows = [["Result", *(_outcome(result.passed, result.limits) for result in results)]]
     for number, bands in enumerate(zip(*(result.bands for result in results), strict=True), start=1):
         return_losses = [figure(band.measured.return_loss_db, ".2f") for band in bands]
         shifts = [figure(band.shift_mhz, "+.1f") for band in bands]

@@ -16,7 +16,7 @@ from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._measurement.measurement import at_points, transmission
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
-from wgdesign._report.measurement_tables import comparison_line, comparison_tables, units_table
+from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
 from wgdesign._report.topology import coupling_diagram
 from wgdesign._spec.derived import is_by_order
 from wgdesign._store.tables import dimension_rows
@@ -109,7 +109,7 @@ def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
         traces += charts.magnitudes(data.name, data.f_ghz, data.s, colour)
         if data.has_phase:
             delays.append(charts.delay_line(data.name, data.f_ghz, transmission(data), colour))
-        sections.append(_Section(data.name, (*result.warnings, *result.diagnosis.notes), comparison_tables(result)))
+        sections.append(_Section(data.name, comparison_remarks(result), comparison_tables(result)))
     return _page(
         "overlay",
         design,
