@@ -20,6 +20,7 @@ _BELOW_PREDICTION_DB = 0.5
 _PASSBAND_POINTS = 101
 _SOUND_LOSS_FACTOR, _SOUND_LOSS_DB = 2, 1  # no sound part loses more than factor * the drawn loss + this
 _USUAL_REFLECTION = 0.2  # in a passband: a return loss of 14 dB
+_NOISE_PER_FLOOR = 0.5  # only the noise that is in phase with a signal adds to it: this is three sigmas of that
 
 
 class Status(StrEnum):
@@ -133,6 +134,15 @@ def _is_within_doubt(finding: Finding, observed: Observed) -> bool:
     return True
 
 
+def _may_fail_by_noise(limit: Limit, finding: Finding, observed: Observed) -> bool:
+    """Whether a rejection misses its limit by no more than the noise, and any mismatch, can add to what passes."""
+    if limit.quantity != Quantity.REJECTION:
+        return False
+    noise = _NOISE_PER_FLOOR * 10 ** (-observed.floor_db(limit.judged_ghz, limit.path) / 20)
+    least_passing = 10 ** (-finding.worst / 20) * (1 - observed.doubt) - noise
+    return least_passing < 10 ** (-finding.required / 20)
+
+
 def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:
     """A limit that the sweep shows only in part can fail on that part, but cannot pass."""
     covered = coverage(observed.data.f_ghz, limit, bands, observed.scale)
@@ -149,6 +159,8 @@ def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: 
     lacks_a_port = limit.quantity == Quantity.RETURN_LOSS and not all(
         has_reflection(observed.data, port) for port in limit.path
     )
+    if finding.margin < 0 and _may_fail_by_noise(limit, finding, observed):
+        unproven = replace(unproven, at_least=True)
     unproven = replace(unproven, modelled=lacks_a_port and observed.fitted is not None)
     if finding.margin < 0:
         return unproven if unproven.at_least else replace(unproven, status=Status.FAILED, cause="")
