@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -89,3 +90,48 @@ def test_resonators_that_cannot_be_seen_get_no_number():
     assert result.status == 3
     assert record["detuning_mhz"][1:4] == [None] * 3
     assert "cannot see resonator 2, 3, 4" in result.err
+
+
+def extracted_from_the_bench(name, order=4, **standards):
+    file = DATA / "bench" / f"{name}.s2p"
+    return wgdesign.extract(file, order=order, zeros=0, centre_ghz=9.9995, bandwidth_ghz=0.2, **standards)
+
+
+def ideal_sweep(order):
+    f_ghz = np.linspace(9.7, 10.3, 201)
+    s = matrix_response(chebyshev_prototype(order, 20).matrix, normalised_frequency(f_ghz, 10, 0.2) - 0.01j)
+    return on_the_bench(f_ghz, s, np.array([30.0, 50.0]), np.random.default_rng(0))
+
+
+def test_a_tuned_waveguide_filter_is_warned_of_its_false_detuning():
+    result = extracted_from_the_bench("as_drawn")
+    (warning,) = result.warnings
+    warned_mhz = float(re.search(r"up to (\S+) MHz", warning)[1])
+    false_mhz = np.abs(result.detuning_mhz).max()
+    assert result.fits
+    assert false_mhz < warned_mhz < 2 * false_mhz
+
+
+def test_a_filter_that_a_matrix_describes_gets_no_warning():
+    assert wgdesign.extract(ideal_sweep(3), order=3, zeros=0, centre_ghz=10, bandwidth_ghz=0.2).warnings == ()
+
+
+@pytest.mark.parametrize(("true_order", "given_order"), [(3, 4), (2, 5)])
+def test_too_high_an_order_is_told_the_one_that_fits(true_order, given_order):
+    result = wgdesign.extract(ideal_sweep(true_order), order=given_order, zeros=0, centre_ghz=10, bandwidth_ghz=0.2)
+    assert not result.fits
+    assert result.warnings[0].startswith(f"a lower order, {true_order}, fits")
+
+
+def test_too_low_an_order_is_not_told_to_go_lower():
+    result = wgdesign.extract(ideal_sweep(4), order=3, zeros=0, centre_ghz=10, bandwidth_ghz=0.2)
+    assert "does not fit a filter of order 3" in result.warnings[0]
+
+
+def test_a_conjugate_file_and_one_through_adapters_give_the_parts_own_matrix():
+    standards = {name: DATA / "bench" / f"{name}.s2p" for name in ("thru", "reflect", "line")}
+    true = extracted_from_the_bench("miscut").matrix
+    conjugate = extracted_from_the_bench("conjugate")
+    assert "conjugate" in conjugate.warnings[0]
+    assert conjugate.matrix == pytest.approx(true, abs=0.002)
+    assert extracted_from_the_bench("adapters_miscut", **standards).matrix == pytest.approx(true, abs=0.005)

@@ -130,6 +130,12 @@ def _settled(data: Measurement, omega: Array, circuit: Circuit, pattern: Array) 
     return _folded(circuit, omega)
 
 
+def quick_misfit(data: Measurement, omega: Array, order: int, zero_count: int) -> float:
+    """The rms misfit from the first start alone, which is enough to tell whether an order is worth a search."""
+    first = next(_from_poles(data, omega, order, folded_pattern(order, zero_count)), None)
+    return first.rms if first else np.inf
+
+
 def best_circuits(data: Measurement, omega: Array, order: int, zero_count: int) -> BestCircuits:
     pattern = folded_pattern(order, zero_count)
     circuits = _from_every_start(data, omega, order, pattern)

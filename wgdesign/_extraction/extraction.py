@@ -3,28 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_frequencies, as_integer, as_number
 from wgdesign._common.errors import InputError
-from wgdesign._common.files import PathLike
 from wgdesign._common.ports import THROUGH
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array, rms
-from wgdesign._extraction.circuit_fit import Circuit
-from wgdesign._extraction.circuit_search import DISTINCT, BestCircuits, best_circuits, difference
-from wgdesign._extraction.skirts import skirt_error_db
+from wgdesign._extraction.circuit_search import BestCircuits, best_circuits
+from wgdesign._extraction.doubts import doubt, false_detuning_warnings, skirt_warnings, unseen
 from wgdesign._extraction.zeros import OUTSIDE_PASSBAND, finite_zeros, intended_zeros
-from wgdesign._measurement.measurement import Measurement, has_reflection, thinned, transmission, within
-from wgdesign._measurement.reader import as_measurement
+from wgdesign._measurement.conventions import conjugated, has_negative_delay
+from wgdesign._measurement.measurement import Measurement, has_reflection, thinned, within
+from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, corrected
 from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency, resonances_ghz
 from wgdesign._synthesis.prototype import chebyshev_prototype
-
-if TYPE_CHECKING:
-    from skrf import Network
 
 _MAX_ORDER = 20
 _WINDOW = 10.0  # in half bandwidths from the centre; a coupling matrix says little further out
@@ -32,13 +28,7 @@ _MOST_POINTS = 1500
 _SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR = 450, 50  # whichever is more; further points only slow the search
 _LEAST_RETURN_LOSS_DB, _MOST_RETURN_LOSS_DB = 3, 50
 _LEAST_LOSS = 1e-6  # less than this is rounding, and gives no Q
-_POOR = 0.03  # an rms misfit in |S| that is a third of a passband's usual ripple
-_POOR_SKIRT_DB = 3.0
-_UNSEEN_SIGMA = 2 * DISTINCT / 3  # at three of these, a resonator could be two distinct answers away
-_PASSES_OVER_MISFIT = 5  # a transmission that is no larger than this many rms misfits is no evidence
-_LEAST_TRANSMISSION = 1e-3
-_WIDE = 0.045  # beyond this fraction, dispersion looks like detuning of 1 % of the band
-_SEEMING_DETUNING = 0.25  # as a share of the band, per unit of fractional bandwidth
+_CLEARLY_BETTER = 0.5  # of the misfit: a sweep that fits neither way stays as it was saved
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,58 +95,6 @@ def _check(data: Measurement, order: int, zero_count: int, centre_ghz: float, ba
         )
 
 
-def _unseen(data: Measurement, circuit: Circuit) -> Array:
-    """Which resonators the sweep leaves undetermined. If nothing passes, it shows only those at measured ports."""
-    unseen = np.zeros(circuit.order, bool)
-    if circuit.sigma is not None:
-        unseen = np.diag(circuit.sigma)[1:-1] > _UNSEEN_SIGMA
-    nothing_passes = np.abs(transmission(data)).max() < max(_PASSES_OVER_MISFIT * circuit.rms, _LEAST_TRANSMISSION)
-    if nothing_passes and circuit.rms < _POOR:
-        hidden = slice(1, -1) if has_reflection(data, THROUGH.load) else slice(1, None)
-        unseen[hidden] = True
-    return unseen
-
-
-def _doubt(data: Measurement, circuits: BestCircuits, rms_error: float, zeros: int) -> str | None:
-    """The reason not to tune from the matrix, if there is one."""
-    best, rival = circuits
-    has_s22 = has_reflection(data, THROUGH.load)
-    if rms_error > _POOR:
-        return (
-            f"the file does not fit a filter of order {best.order} with {zeros} zeros here: "
-            "do not tune from this matrix"
-        )
-    unseen = _unseen(data, best)
-    if unseen.any():
-        remedy = "tune the outer ones until something passes" if has_s22 else "measure S22 as well"
-        numbers = ", ".join(map(str, np.flatnonzero(unseen) + 1))
-        return f"the data cannot see resonator {numbers}, so their entries are not to be trusted; {remedy}"
-    if rival:
-        remedy = "" if has_s22 else "; measure S22 as well"
-        return (
-            f"several matrices fit equally well, differing by up to {difference(rival, best):.2f}: "
-            f"do not tune from this one{remedy}"
-        )
-    return None
-
-
-def _skirt_warnings(error_db: float) -> list[str]:
-    if error_db <= _POOR_SKIRT_DB:
-        return []
-    return [f"the skirts are {error_db:.0f} dB off, so the zeros are in doubt; the filter may have more"]
-
-
-def _width_warnings(band: _Passband) -> list[str]:
-    fraction = band.bandwidth_ghz / band.centre_ghz
-    if fraction <= _WIDE:
-        return []
-    seeming_mhz = 1e3 * _SEEMING_DETUNING * fraction * band.bandwidth_ghz
-    return [
-        f"a band {fraction:.0%} wide is too wide for a coupling matrix: a tuned filter may seem detuned by about "
-        f"{seeming_mhz:.2g} MHz, so do not correct less than that"
-    ]
-
-
 def _given_zeros(zeros_ghz: ArrayLike, order: int, band: _Passband) -> Array:
     f_ghz = as_frequencies("target_zeros_ghz", zeros_ghz) if np.size(zeros_ghz) else np.zeros(0)
     zeros = band.omega(f_ghz)
@@ -182,13 +120,34 @@ def _magnitude_misfit(data: Measurement, modelled: Array) -> float:
     return rms(errors[:, :, THROUGH.source][:, data.measured[:, THROUGH.source]])
 
 
-def _detuning_mhz(matrix: Array, target: Array, band: _Passband, unseen: Array) -> tuple[float | None, ...]:
+class _Fitted(NamedTuple):
+    """The circuits, with the sweep near the band and the fewer points of it that they were fitted to."""
+
+    data: Measurement
+    sparse: Measurement
+    circuits: BestCircuits
+
+
+def _fitted(data: Measurement, order: int, zeros: int, band: _Passband) -> _Fitted:
+    sparse = thinned(data, max(_SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR * order))
+    return _Fitted(data, sparse, best_circuits(sparse, band.omega(sparse.f_ghz), order, zeros))
+
+
+def _in_either_convention(data: Measurement, order: int, zeros: int, band: _Passband) -> _Fitted:
+    """A negative delay comes from a solver's other sign of time, or from too long a port extension."""
+    readings = [data, conjugated(data)] if has_negative_delay(data) else [data]
+    fits = [_fitted(reading, order, zeros, band) for reading in readings]
+    as_saved_rms = fits[0].circuits.best.rms
+    return fits[-1] if fits[-1].circuits.best.rms < _CLEARLY_BETTER * as_saved_rms else fits[0]
+
+
+def _detuning_mhz(matrix: Array, target: Array, band: _Passband, is_unseen: Array) -> tuple[float | None, ...]:
     shifts_mhz = 1e3 * (resonances_ghz(matrix, *band) - resonances_ghz(target, *band))
-    return tuple(None if hidden else float(mhz) for mhz, hidden in zip(shifts_mhz, unseen, strict=True))
+    return tuple(None if hidden else float(mhz) for mhz, hidden in zip(shifts_mhz, is_unseen, strict=True))
 
 
 def extract(
-    measurement: Measurement | Network | PathLike,
+    measurement: Sweep,
     *,
     order: int,
     zeros: int,
@@ -196,6 +155,9 @@ def extract(
     bandwidth_ghz: float,
     target_return_loss_db: float = 20.0,
     target_zeros_ghz: ArrayLike | None = None,
+    thru: Sweep | None = None,
+    reflect: Sweep | None = None,
+    line: Sweep | None = None,
 ) -> Extraction:
     """Fit a folded coupling matrix and one unloaded Q to a sweep of any single-band filter. Check `fits`.
 
@@ -206,6 +168,7 @@ def extract(
         centre_ghz, bandwidth_ghz: The passband's geometric centre and its equal-ripple width.
         target_return_loss_db: Of the equal-ripple filter that offsets are taken from.
         target_zeros_ghz: Its zeros; by default those that leave the fewest entries to correct.
+        thru, reflect, line: Sweeps of three standards through the same adapters, as for `read_measurement`.
 
     Raises:
         InputError: An argument is out of range, or the sweep lacks what is needed.
@@ -218,7 +181,7 @@ def extract(
         >>> result.fits, result.matrix.shape
         (True, (5, 5))
     """
-    measurement = as_measurement(measurement)
+    measurement = corrected(as_measurement(measurement), as_standards(thru, reflect, line))
     order = as_integer("order", order)
     zeros = as_integer("zeros", zeros)
     band = _Passband(as_number("centre_ghz", centre_ghz), as_number("bandwidth_ghz", bandwidth_ghz))
@@ -228,29 +191,30 @@ def extract(
         raise InputError(f"target_return_loss_db: must be from {_LEAST_RETURN_LOSS_DB} to {_MOST_RETURN_LOSS_DB}")
     target_zeros = None if target_zeros_ghz is None else _given_zeros(target_zeros_ghz, order, band)
 
-    data = _near_the_band(measurement, order, band)
-    sparse = thinned(data, max(_SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR * order))
     with one_thread():
-        circuits = best_circuits(sparse, band.omega(sparse.f_ghz), order, zeros)
+        data, sparse, circuits = _in_either_convention(_near_the_band(measurement, order, band), order, zeros, band)
         matrix = circuits.best.matrix
+        loss = circuits.best.loss if circuits.best.loss > _LEAST_LOSS else 0.0
+        rms_error = _magnitude_misfit(data, matrix_response(matrix, band.omega(data.f_ghz) - 1j * loss))
+        objection = doubt(sparse, band.omega(sparse.f_ghz), circuits, rms_error, zeros)
         if target_zeros is None:
             target_zeros = intended_zeros(matrix, zeros, return_loss_db)
     target = chebyshev_prototype(order, return_loss_db, target_zeros.tolist()).matrix
-    loss = circuits.best.loss if circuits.best.loss > _LEAST_LOSS else 0.0
-    rms_error = _magnitude_misfit(data, matrix_response(matrix, band.omega(data.f_ghz) - 1j * loss))
-
-    doubt = _doubt(data, circuits, rms_error, zeros)
-    cautions = [doubt] if doubt else _skirt_warnings(skirt_error_db(sparse, band.omega(sparse.f_ghz), circuits.best))
+    if objection:
+        cautions = [objection]
+    else:
+        cautions = list(skirt_warnings(sparse, band.omega(sparse.f_ghz), circuits.best))
+        cautions += false_detuning_warnings(circuits.best, rms_error, *band)
     return Extraction(
         matrix=matrix,
         unloaded_q=band.centre_ghz / band.bandwidth_ghz / loss if loss else None,
         rms_error=rms_error,
-        fits=doubt is None,
+        fits=objection is None,
         fitted_ghz=(float(data.f_ghz[0]), float(data.f_ghz[-1])),
         zeros_ghz=band.on_axis_ghz(finite_zeros(matrix, zeros)),
         target_matrix=target,
         offsets=matrix - target,
-        detuning_mhz=_detuning_mhz(matrix, target, band, _unseen(data, circuits.best)),
-        warnings=(*measurement.warnings, *cautions, *_width_warnings(band)),
+        detuning_mhz=_detuning_mhz(matrix, target, band, unseen(data, circuits.best)),
+        warnings=(*data.warnings, *cautions),
         target_zeros_ghz=band.on_axis_ghz(target_zeros),
     )
