@@ -17,7 +17,7 @@ def verify(
     force: Force = False,
 ) -> None:
     """Solve the design in openEMS, and compare with the prediction."""
-    from wgdesign._pipeline.checking import VERIFICATION_PAGE
+    from wgdesign._pipeline.stale_pages import VERIFICATION_PAGE
     from wgdesign._report.tables import verification_line, verification_table
 
     with showing_progress() as progress:

@@ -94,7 +94,8 @@ def compare(
 ) -> None:
     """A measurement against its design: what is wrong with the part, in MHz and mm."""
     from wgdesign._measurement.reader import FileOptions, as_standards, corrected
-    from wgdesign._pipeline.checking import COMPARISON_PAGE, save_comparison
+    from wgdesign._pipeline.checking import save_comparison
+    from wgdesign._pipeline.stale_pages import COMPARISON_PAGE
     from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
     from wgdesign._store.folder import require_writable
 

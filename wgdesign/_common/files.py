@@ -3,6 +3,7 @@
 import codecs
 import csv
 import os
+import time
 import uuid
 import warnings
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ _MARKS = (
 )
 _SNIFFED_BYTES = 400
 _CHARACTERS_PER_PIECE = 200_000
+_LOCK_TRIES, _LOCK_PAUSE_S = 40, 0.05  # a browser or a virus scanner lets go well within these two seconds
 
 
 def _encoding(raw: bytes) -> str:
@@ -96,6 +98,17 @@ def writable(text: str) -> str:
     return text.encode(errors="replace").decode()
 
 
+def move(source: Path, target: Path) -> None:
+    """In one step, over any target. Windows refuses that while another program has either open, so it is retried."""
+    for _ in range(_LOCK_TRIES - 1):
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(_LOCK_PAUSE_S)
+    source.replace(target)
+
+
 def write_text(path: Path, text: str) -> None:
     """Write beside the target and then rename, so that the target is never half written."""
     if path.is_dir():
@@ -105,7 +118,7 @@ def write_text(path: Path, text: str) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             scratch.write_text(text, encoding="utf-8", newline="\n")
-            scratch.replace(path)
+            move(scratch, path)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:

@@ -20,10 +20,10 @@ from wgdesign._diagnosis.bench_condition import StatedCondition, as_drawn
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._measurement.reader import corrected
 from wgdesign._measurement.standards import Standards
+from wgdesign._pipeline.stale_pages import TUNING_PAGE
 from wgdesign._report.bench_page import bench_page
-from wgdesign._store.folder import publishing
+from wgdesign._store.folder import Replacing, publishing
 
-TUNING_PAGE = "tune.html"
 _LAST_ROUND = "tune.json"
 _REMEMBERED_S = 3600  # after this, the part may well have been taken off the bench
 
@@ -72,7 +72,7 @@ class TuningSession:
     def show(self, result: Tuning | None, live: bool, waiting: str = "") -> Path | None:
         """Write the page. The advice matters more than the page does, so failing to is only warned of."""
         try:
-            with publishing(self.folder, force=self.force) as stage:
+            with publishing(self.folder, force=self.force, replacing=Replacing(live=TUNING_PAGE)) as stage:
                 (stage / TUNING_PAGE).write_text(bench_page(self.design, result, live, waiting), encoding="utf-8")
                 if result and result.fitted_errors_mm:
                     last = LastRound.of(result)

@@ -12,13 +12,12 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._other_solvers.openems import openems_script
+from wgdesign._pipeline.stale_pages import COMPARISON_PAGE, VERIFICATION_PAGE
 from wgdesign._report.pages import comparison_page, verification_page
 from wgdesign._store.folder import publishing, require_writable
 from wgdesign._store.reading import load_design
 from wgdesign._store.record import design_path
 
-VERIFICATION_PAGE = "verify.html"
-COMPARISON_PAGE = "compare.html"
 _OPENEMS_RESULT = "openems/openems.s2p"
 _COARSEST, _FINEST = 0.2, 4
 

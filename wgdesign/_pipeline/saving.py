@@ -23,11 +23,12 @@ from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._other_solvers.openems import openems_script
 from wgdesign._part.part import Part
 from wgdesign._pipeline.figures import LAYOUT_PICTURE, Files, drawing_files, picture_files, started
+from wgdesign._pipeline.stale_pages import stale_pages
 from wgdesign._report.pages import report_page
 from wgdesign._shop.block import Block, make_block
 from wgdesign._shop.gmsh_session import load_gmsh
 from wgdesign._shop.solids import write_metal
-from wgdesign._store.folder import MANIFEST, is_untouched, publishing, require_writable
+from wgdesign._store.folder import MANIFEST, Replacing, checksum, is_untouched, publishing, require_writable
 from wgdesign._store.reading import as_design, load_design
 from wgdesign._store.record import DESIGN_FILE, design_path, read_record
 from wgdesign._store.tables import dimensions_csv, touchstone_files
@@ -45,7 +46,7 @@ _FILES = {
     "air.step": "For any 3-D solver: the air as one solid.",
     "air.msh": "The air as tetrahedra, with the groups air, port1, port2 and walls.",
     "ideal.s2p": "The synthesised circuit.",
-    "predicted.s2p": "The part as machined, with wall loss: what a VNA should show.",
+    "predicted.s2p": "The part as machined, with wall loss, in the spec's medium at 20 C.",
     "predicted_lossless.s2p": "The same part with perfect walls.",
     "openems/model.py": "A self-contained openEMS model. `wgdesign verify` runs it.",
     "cst/build_model.bas": "A VBA macro that sets the model up in CST. It has not been run in CST.",
@@ -138,7 +139,7 @@ def save_with(
 ) -> None:
     require_saveable(folder, force, extras)
     progress("writing solids, drawing and report")
-    with publishing(folder, force=force, rebuilds=True) as stage:
+    with publishing(folder, force=force, replacing=Replacing(everything=True)) as stage:
         _write(design, stage, extras, earlier={}, helper=helper)
 
 
@@ -196,12 +197,15 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
         progress: Receives one line of text at a time.
 
     Raises:
-        InputError: The dimensions make no pocket, or a file cannot be written or would be lost.
+        InputError: The dimensions make no pocket, design.json changes meanwhile, or a file cannot be written or would
+            be lost.
     """
     path = design_path(folder)
     if path.name != DESIGN_FILE:
         raise InputError(f"{path}: name the design's folder, which must hold it as {DESIGN_FILE}")
     folder = path.parent
+    read_record(path)  # refuses a file that cannot be read, before its checksum is taken
+    as_read = {DESIGN_FILE: checksum(path)}
     design = load_design(path)
     earlier = read_record(path)
     was_edited = not is_untouched(folder, DESIGN_FILE)
@@ -215,8 +219,12 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     extras = _extras_in(folder)
     require_saveable(folder, force, extras, users_files=[DESIGN_FILE])
     progress("solving, and writing solids, drawing and report")
-    # Comparisons and other checks still describe the part, unless it has changed since they were made.
-    outdates_checks = is_another_part or earlier["format_version"] == 1  # which was solved in vacuum
-    with publishing(folder, force=force, rebuilds=outdates_checks, users=[DESIGN_FILE] if was_edited else []) as stage:
+    replacing = Replacing(
+        everything=is_another_part or earlier["format_version"] == 1,  # which was solved in vacuum
+        outdated=stale_pages(folder, design, was_edited),
+        users=[DESIGN_FILE] if was_edited else [],
+        as_read=as_read,
+    )
+    with publishing(folder, force=force, replacing=replacing) as stage:
         _write(design, stage, extras, earlier, helper=None)
     return design

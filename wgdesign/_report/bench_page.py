@@ -16,6 +16,7 @@ from wgdesign._measurement.measurement import Measurement, reflection, transmiss
 from wgdesign._part.part import Part
 from wgdesign._report.bench import has_moves, tuning_headline, tuning_remarks, tuning_tables, turns_text, way_of
 from wgdesign._report.masks import floor_db, mask_lines
+from wgdesign._store.writing import revision
 
 _Y_DOWN = np.array([1, -1])  # SVG's y runs the other way
 _MARGIN_MM = 3  # in WR-90, as are the next
@@ -137,4 +138,4 @@ def bench_page(design: Design, result: Tuning | None, live: bool, waiting: str =
             "tables": tuning_tables(result)[::-1],  # the screws first, where the eye falls
             "remarks": tuning_remarks(design, result),
         }
-    return render("_report", "bench.html.jinja", name=design.spec.name, live=live, **values)
+    return render("_report", "bench.html.jinja", name=design.spec.name, revision=revision(design), live=live, **values)

@@ -20,6 +20,7 @@ from wgdesign._report.measurement_tables import comparison_line, comparison_rema
 from wgdesign._report.topology import coupling_diagram
 from wgdesign._spec.derived import is_by_order
 from wgdesign._store.tables import dimension_rows
+from wgdesign._store.writing import revision
 from wgdesign._synthesis.circuit import ideal_s
 from wgdesign._synthesis.summary import k_matrix_table, section_table
 
@@ -27,7 +28,8 @@ _HIDDEN = "legendonly"  # until its name is clicked
 
 
 def _page(template: str, design: Design, **values: Any) -> str:
-    return render("_report", f"{template}.html.jinja", name=design.spec.name, plotly=charts.plotly_script(), **values)
+    heading = {"name": design.spec.name, "revision": revision(design)}
+    return render("_report", f"{template}.html.jinja", plotly=charts.plotly_script(), **heading, **values)
 
 
 class _Section(NamedTuple):

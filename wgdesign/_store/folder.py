@@ -10,17 +10,38 @@ import shutil
 import signal
 import threading
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import MappingProxyType
+from typing import NamedTuple
 
 from wgdesign._common.errors import InputError
+from wgdesign._common.files import move
 
 MANIFEST = "manifest.json"
 _MOST_LISTED = 4  # names in one message
 
 
-def _checksum(path: Path) -> str:
+class Replacing(NamedTuple):
+    """What publishing does besides adding files.
+
+    `everything` removes all untouched results of the previous design, and `outdated` only those named. Files named in
+    `users` carry the user's own edits: they are replaced, and stay protected afterwards. `as_read` holds the checksum
+    of each file that the results were made from. `live` names a page that a browser keeps reloading.
+    """
+
+    everything: bool = False
+    outdated: Collection[str] = ()
+    users: Collection[str] = ()
+    as_read: Mapping[str, str] = MappingProxyType({})
+    live: str | None = None
+
+
+_ONLY_ADDING = Replacing()
+
+
+def checksum(path: Path) -> str:
     """Blind to line endings, which version control and editors change on their own."""
     if not path.is_file():
         return ""
@@ -38,7 +59,7 @@ def _recorded(folder: Path) -> dict[str, str] | None:
 
 
 def is_untouched(folder: Path, name: str) -> bool:
-    return (_recorded(folder) or {}).get(name) == _checksum(folder / name)
+    return (_recorded(folder) or {}).get(name) == checksum(folder / name)
 
 
 def _require_ours(folder: Path, names: Collection[str], force: bool) -> None:
@@ -95,46 +116,59 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def _swap(folder: Path, stage: Path, names: list[str], outdated: list[str]) -> None:
-    """Old files step aside first, so that one locked by another program can be undone with all the rest."""
-    moves = [(folder / name, stage / ".old" / name) for name in names + outdated if (folder / name).exists()]
+    """Old files step aside first, so that one locked by another program can be undone with all the rest.
+
+    The last needs no undoing, so it is replaced in place and is never missing.
+    """
+    moves = [(folder / name, stage / ".old" / name) for name in names[:-1] + outdated if (folder / name).exists()]
     moves += [(stage / name, folder / name) for name in names]
     for count, (source, target) in enumerate(moves):
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
-            source.replace(target)
-        except OSError:
+            move(source, target)
+        except OSError as error:
             for undo_source, undo_target in reversed(moves[:count]):
-                undo_target.replace(undo_source)
-            raise
+                move(undo_target, undo_source)
+            in_the_folder = target if source.is_relative_to(stage) else source
+            raise OSError(error.errno, error.strerror, str(in_the_folder)) from None
 
 
-def _outdated(folder: Path, new_names: Collection[str]) -> list[str]:
-    """Untouched results that are not being written again. Only names that are really in the folder are trusted."""
+def _left_over(folder: Path, new_names: Collection[str], replacing: Replacing) -> list[str]:
+    """Untouched results that are out of date. Only names that are really in the folder are trusted."""
     present = {path.relative_to(folder).as_posix() for pattern in ("*", "*/*") for path in folder.glob(pattern)}
     left_over = present.intersection(_recorded(folder) or {}).difference(new_names)
+    if not replacing.everything:
+        left_over.intersection_update(replacing.outdated)
     return [name for name in left_over if is_untouched(folder, name)]
 
 
-def _publish(folder: Path, stage: Path, force: bool, rebuilds: bool, users: Collection[str]) -> None:
+def _require_as_read(folder: Path, checksums: Mapping[str, str]) -> None:
+    for name, when_read in checksums.items():
+        if checksum(folder / name) != when_read:
+            raise InputError(
+                f"{folder / name}: it was changed while the results were being made, so nothing was written; "
+                "run the command again"
+            )
+
+
+def _publish(folder: Path, stage: Path, force: bool, replacing: Replacing) -> None:
     names = sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
-    ours = [name for name in names if name not in users]
-    _require_ours(folder, ours, force)
-    kept = {} if rebuilds else _recorded(folder) or {}
-    checksums = {name: checksum for name, checksum in kept.items() if name not in users}
-    checksums |= {name: _checksum(stage / name) for name in ours}
+    ours = [name for name in names if name not in replacing.users]
+    outdated = _left_over(folder, names, replacing)
+    kept = {} if replacing.everything else _recorded(folder) or {}
+    checksums = {name: kept[name] for name in kept if name not in (*replacing.users, *outdated)}
+    checksums |= {name: checksum(stage / name) for name in ours}
     (stage / MANIFEST).write_text(json.dumps({"wgdesign_sha256": checksums}, indent=1) + "\n", encoding="utf-8")
-    outdated = _outdated(folder, names) if rebuilds else []
+    _require_as_read(folder, replacing.as_read)
+    _require_ours(folder, ours, force)
+    live_last = sorted([*names, MANIFEST], key=lambda name: name == replacing.live)
     with _uninterrupted():
-        _swap(folder, stage, [*names, MANIFEST], outdated)
+        _swap(folder, stage, live_last, outdated)
 
 
 @contextmanager
-def publishing(folder: Path, *, force: bool, rebuilds: bool = False, users: Collection[str] = ()) -> Iterator[Path]:
-    """Yields a staging folder whose files then move into `folder`.
-
-    With `rebuilds`, untouched results of the previous design go, since they no longer describe it. Files named in
-    `users` carry the user's own edits: they are replaced, and stay protected afterwards.
-    """
+def publishing(folder: Path, *, force: bool, replacing: Replacing = _ONLY_ADDING) -> Iterator[Path]:
+    """Yields a staging folder whose files then move into `folder`."""
     created = not folder.exists()
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -143,7 +177,7 @@ def publishing(folder: Path, *, force: bool, rebuilds: bool = False, users: Coll
         stage.mkdir()
         try:
             yield stage
-            _publish(folder, stage, force, rebuilds, users)
+            _publish(folder, stage, force, replacing)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
             if created:

@@ -1,5 +1,6 @@
 """A design as the text of design.json: everything needed to rebuild its results (docs/files.md)."""
 
+import hashlib
 import json
 from dataclasses import asdict
 
@@ -8,6 +9,9 @@ from wgdesign._design.design import Design, origin_of, part_of
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.model import Spec
 from wgdesign._store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record
+
+_REVISION_DIGITS = 8
+_REVISION_DECIMALS = 6  # of a mm: rounding that differs between machines must not make another revision
 
 
 def _spec_record(spec: Spec) -> Record:
@@ -33,6 +37,17 @@ def _part_record(design: Design) -> Record:
         "dimensions_mm": dict(design.dimensions_mm),
         "screws": {name: screw._asdict() for name, screw in design.screws.items()},
     }
+
+
+def revision(design: Design) -> str:
+    """A short code that changes with the spec, the layout, any dimension, and any screw's thread or travel."""
+    identity = {
+        "spec": _spec_record(design.spec),
+        "layout": asdict(part_of(design).plan.arrangement),
+        "dimensions_mm": {name: round(mm, _REVISION_DECIMALS) + 0.0 for name, mm in design.dimensions_mm.items()},
+        "screws": {name: (screw.thread, screw.travel_mm) for name, screw in design.screws.items()},
+    }
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:_REVISION_DIGITS].upper()
 
 
 def _aim_record(aim: Aim) -> Record:
