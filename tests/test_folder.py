@@ -1,14 +1,16 @@
 import json
 import os
 import re
+import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 from support import EXAMPLES, contents, run, spec
 
 import wgdesign
-from wgdesign._store.writing import design_text
+from wgdesign._store.writing import design_text, revision
 
 SPEC = EXAMPLES / "dual_band.toml"
 
@@ -113,6 +115,7 @@ def test_a_locked_file_undoes_the_whole_swap(designed, folder, monkeypatch):
 
     before = contents(folder)
     monkeypatch.setattr(Path, "replace", replace)
+    monkeypatch.setattr("wgdesign._common.files._LOCK_PAUSE_S", 0)
     with pytest.raises(wgdesign.InputError, match=r"lid\.step: cannot be written"):
         wgdesign.save(designed("single_band"), folder)
     assert contents(folder) == before
@@ -125,6 +128,82 @@ def test_results_of_the_previous_design_go_but_not_while_they_still_hold(designe
     assert (folder / "compare.html").exists()
     wgdesign.save(designed("single_band"), folder, force=True)
     assert not (folder / "compare.html").exists()
+
+
+def test_a_pass_does_not_outlive_a_change_of_the_spec(saved, tmp_path):
+    """The new limit leaves the verdict's least margin as it was, so only the revision shows the change."""
+    folder = shutil.copytree(saved("hot"), tmp_path / "hot")
+    assert run("compare", folder, folder / "predicted.s2p").status == 0
+    assert run("tune", folder, folder / "predicted.s2p").status == 0
+    edit(folder, lambda record: record["spec"]["stopband"].append({"ghz": [7.0, 7.5], "rejection_db": 30}))
+    assert run("simulate", folder).status == 0
+    assert not (folder / "compare.html").exists()
+    assert not (folder / "tune.html").exists()
+
+
+def test_the_revision_survives_saving_and_changes_with_a_micron(designed, saved):
+    design = designed("paper_dual_band")
+    assert revision(wgdesign.load_design(saved("paper_dual_band"))) == revision(design)
+    assert revision(design) in (saved("paper_dual_band") / "report.html").read_text(encoding="utf-8")
+    longer = design.with_dimensions({"R1.length": design.dimensions_mm["R1.length"] + 0.001})
+    assert revision(longer) != revision(design)
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_an_edit_that_is_saved_while_simulate_runs_is_kept(folder, force):
+    edit(folder, lengthen)
+    after_the_edit = {}
+
+    def edit_again(_message):
+        edit(folder, lengthen)
+        after_the_edit.update(contents(folder))
+
+    with pytest.raises(wgdesign.InputError, match=r"design\.json: it was changed while"):
+        wgdesign.simulate(folder, force=force, progress=edit_again)
+    assert contents(folder) == after_the_edit
+
+
+def test_ctrl_c_in_a_second_design_leaves_the_first(folder, monkeypatch):
+    def interrupt(message):
+        if message.startswith("optimising"):
+            raise KeyboardInterrupt
+
+    def interrupted(design, spec, **options):
+        return design(spec, **options | {"progress": interrupt, "cores": 1})
+
+    assert run("compare", folder, folder / "predicted.s2p").status == 0
+    before = contents(folder)
+    monkeypatch.setattr(wgdesign, "design", partial(interrupted, wgdesign.design))
+    result = run("design", EXAMPLES / "single_band.toml", "--out", folder)
+    assert result.status == 3
+    assert "left as it was" in result.err
+    assert {path: content for path, content in contents(folder).items() if path.parts[0] != "unfinished"} == before
+    assert "stopped early" in wgdesign.load_design(folder / "unfinished").notes[0]
+
+
+@pytest.mark.parametrize("refusals", [3, 1000])
+def test_a_page_that_a_browser_holds_is_retried_and_never_missing(folder, monkeypatch, recwarn, refusals):
+    page = folder / "tune.html"
+    shutil.copyfile(folder / "predicted.s2p", folder / "first.s2p")
+    assert run("tune", folder, folder / "first.s2p").status == 0
+    was_there = []
+
+    def replace(source, target, move=Path.replace):
+        if page in (source, target):
+            was_there.append(page.exists())
+            if len(was_there) <= refusals:
+                raise PermissionError(13, "Access is denied", str(source))
+        return move(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    monkeypatch.setattr("wgdesign._common.files._LOCK_PAUSE_S", 0)
+    assert run("tune", folder, folder / "predicted.s2p").status == 0
+    assert all(was_there)
+    is_new = "predicted.s2p" in page.read_text(encoding="utf-8")
+    is_warned_of = any(f"{page}: cannot be written" in str(warning.message) for warning in recwarn)
+    assert (is_new, is_warned_of) == (refusals == 3, refusals > 3)
+    monkeypatch.undo()
+    assert "Open" in run("tune", folder, folder / "predicted.s2p").out  # the page is still known as wgdesign's own
 
 
 def test_a_version_2_folder_keeps_its_comparison_when_it_is_simulated(folder):

@@ -25,6 +25,8 @@ from wgdesign._common.files import packaged_text, write_text
 
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
 
+_UNFINISHED = "unfinished"
+
 
 def init(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("filter.toml"), force: Force = False
@@ -93,6 +95,7 @@ def design(
 
     with helper_process() as helper:
         from wgdesign._pipeline.saving import Extras, require_saveable, save_with
+        from wgdesign._store.record import DESIGN_FILE
 
         extras = Extras(stl, mesh_format)
         require_saveable(out, force, extras)
@@ -106,6 +109,9 @@ def design(
                     progress=progress,
                     cores=usable_cores(),
                 )
+            if result.interrupted and (out / DESIGN_FILE).exists():
+                warn([f"the design in {out} is left as it was, and the unfinished one goes to {out / _UNFINISHED}"])
+                out = out / _UNFINISHED
             save_with(helper, result, out, force, extras, progress)
     _summarise(result, out)
 
