@@ -28,7 +28,6 @@ from wgdesign._common.workers import usable_cores
 from wgdesign._design.design import origin_of, part_of
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield
-from wgdesign._requirements.rules import requirements_of
 
 KINDS = {
     "order": random_spec,
@@ -58,7 +57,7 @@ def without_screws(design: wgdesign.Design) -> wgdesign.Design:
 
 
 def resampled_yield(design: wgdesign.Design) -> float:
-    sampler = Sampler(part_of(design), requirements_of(design.spec))
+    sampler = Sampler.by_rule(design.spec, part_of(design))
     return estimate_yield(sampler, design.spec.hardware.tolerance_mm, seed=2).tuned
 
 

@@ -10,7 +10,6 @@ import wgdesign
 from wgdesign._design.design import part_of
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import share_passing
-from wgdesign._requirements.rules import requirements_of
 
 
 def main() -> None:
@@ -23,7 +22,7 @@ def main() -> None:
     )
     for folder in arguments.folders:
         design, both = wgdesign.load_design(folder), []
-        sampler, found = Sampler(part_of(design), requirements_of(design.spec)), design.verdict.yields
+        sampler, found = Sampler.by_rule(design.spec, part_of(design)), design.verdict.yields
         errors_mm = design.spec.hardware.tolerance_mm * sampler.unit_errors(arguments.samples, 1)
         for exact in (False, True) if arguments.samples else ():
             margins = sampler.margins(errors_mm, exact)

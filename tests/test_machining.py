@@ -1,10 +1,13 @@
 """Yield, with screws and without."""
 
+import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from simulated_bench import as_built, random_errors_mm
 from support import datasheet, spec
 
 import wgdesign
@@ -16,6 +19,7 @@ from wgdesign._machining.yields import estimate_yield, standard_error
 from wgdesign._requirements.judge import judge, least_headroom_db
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.model import bands_of
+from wgdesign._store.writing import design_text
 
 
 @pytest.mark.parametrize("name", ["dual_band", "ku_transmit", "paper_dual_band"])
@@ -144,3 +148,29 @@ def test_a_cavity_that_is_a_little_short_for_the_thinnest_screw_is_lengthened(le
     assert (richer is not None) == fits
     if fits:
         assert richer.sizes_mm[richer.layout.names.index("R2.length")] >= 3 * richer.layout.screws[0].thread.diameter_mm
+
+
+def test_the_yield_by_order_counts_a_stated_insertion_loss():
+    """The limit is a hair above the drawn part's loss, so it must fail the parts that lose more."""
+    keys = {"hardware": {"tolerance_mm": 0.004}, "margin": {"return_loss_db": 3, "frequency_mhz": 3}}
+    free = wgdesign.design(spec(**keys))
+    limit_db = free.verdict.passbands[0].insertion_loss_db + 1e-4
+    limited = replace(free, spec=spec(**keys, insertion_loss_db=limit_db))
+    rng, f_ghz = np.random.default_rng(0), np.linspace(9.9, 10.1, 41)
+    parts = [as_built(free, random_errors_mm(free, rng, 0.004)) for _ in range(25)]
+    share = np.mean([-part.response(f_ghz).s_db[:, 1, 0].min() <= limit_db for part in parts])
+    assert free.verdict.yields.tuned > 0.95 and share < 0.8
+    assert limited.verdict.yields.tuned == pytest.approx(share, abs=0.2)
+    assert wgdesign.tolerance(limited, samples=20, exact=True).yield_fraction < 0.9
+
+
+def test_a_screw_beyond_its_travel_is_a_fault_of_the_verdict(designed, tmp_path):
+    """The screw stays where it is, so nothing but its travel can fail the part."""
+    design = designed("paper_dual_band")
+    record = json.loads(design_text(design))
+    record["screws"]["R1.screw"]["travel_mm"] = [0, design.dimensions_mm["R1.screw"] - 0.05]
+    record["spec"]["hardware"]["tolerance_mm"] = 0
+    (tmp_path / "design.json").write_text(json.dumps(record), encoding="utf-8")
+    verdict = wgdesign.load_design(tmp_path).verdict
+    assert verdict.margin_db > 0 and not verdict.met
+    assert re.match(r"R1\.screw is .* beyond its travel", verdict.faults[0])

@@ -125,7 +125,7 @@ def tolerance(
     part = part_of(design)
     requirements = requirements_of(design.spec)
     with one_thread():
-        sampler = Sampler(part, requirements)
+        sampler = Sampler.by_rule(design.spec, part)
         unit_errors = sampler.unit_errors(samples, seed)
         margins = sampler.margins(unit_errors * tolerance_mm, exact, executor, progress)
         (drawn_db,) = sampler.margins(sampler.parts.no_errors()[None]).as_cut_db

@@ -91,7 +91,10 @@ def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
 
 
 def _with_yield(verdict: Verdict, spec: Spec, sampler: Sampler, known: Yield | None) -> Verdict:
-    yields = known if known and known.samples == SAMPLES else estimate_yield(sampler, spec.hardware.tolerance_mm)
+    if known and known.samples == SAMPLES and sampler.ceilings is None:  # the search samples the spec's own rule alone
+        yields = known
+    else:
+        yields = estimate_yield(sampler, spec.hardware.tolerance_mm)
     is_asked = not (is_by_order(spec) or spec.part)
     return replace(verdict, yields=yields, wanted_yield=WANTED_YIELD if is_asked else None)
 
@@ -115,7 +118,7 @@ def full_verdict(spec: Spec, part: Part, known: Yield | None = None, cut_short: 
     has_tolerance = spec.hardware.tolerance_mm > 0
     if cut_short and has_tolerance and known is None:  # the part was not centred yet, so its yield would mislead
         return replace(verdict, cut_short=True)
-    sampler = Sampler(part, requirements_of(spec))
+    sampler = Sampler.by_rule(spec, part)
     if has_tolerance and verdict.margin_db >= _FAR_OFF_DB:
         verdict = _with_yield(verdict, spec, sampler, known)
     if cut_short and not verdict.met:

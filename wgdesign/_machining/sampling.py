@@ -17,7 +17,9 @@ from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks, Usage
 from wgdesign._requirements.requirements import Quantity, Requirements
+from wgdesign._requirements.rules import real_ceilings_of, requirements_of
 from wgdesign._solver.response import Scattering
+from wgdesign._spec.model import Spec
 
 UNIFORM_LIMIT_IN_SIGMA = np.sqrt(3)  # an error that is uniform within +-t has a standard deviation of t over this
 
@@ -55,27 +57,36 @@ def sample_checks(requirements: Requirements, resonances_ghz: Array, order: int)
     return Checks.across(requirements, points=8 * order + 17, resonances_ghz=np.append(resonances_ghz, moved_ghz))
 
 
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    """Judges parts by the nearby parts' model; or, given the drawn part as `exact`, by solving each in full.
+class _Judge(NamedTuple):
+    """Judges parts by the nearby parts' model; or, given the drawn part as `exact`, by solving each in full."""
 
-    `first_moves` sets the screws to first order, which is enough for most parts.
-    """
-
-    setter: ScrewSetter
-    first_moves: Array
+    parts: NearbyParts
+    checks: Checks
     exact: Part | None
 
     def _response(self, errors_mm: Array) -> Scattering | None:
         if self.exact is None:
-            return self.setter.parts.at(errors_mm)
+            return self.parts.at(errors_mm)
         part = self.exact.miscut(errors_mm)
         return part.response if is_valid(part.layout, part.sizes_mm) else None
 
-    def _headroom_db(self, errors_mm: Array) -> Array | None:
-        checks = self.setter.checks
+    def headroom_db(self, errors_mm: Array) -> Array | None:
         response = self._response(errors_mm)
-        return None if response is None else checks.headroom_db(response.s(checks.f_ghz))
+        return None if response is None else self.checks.headroom_db(response.s(self.checks.f_ghz))
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """`first_moves` sets the screws to first order, which is enough for most parts. The first judge is the setter's."""
+
+    setter: ScrewSetter
+    first_moves: Array
+    judges: tuple[_Judge, ...]
+
+    def _headroom_db(self, errors_mm: Array) -> Array | None:
+        by_judge = [judge.headroom_db(errors_mm) for judge in self.judges]
+        known = [headroom for headroom in by_judge if headroom is not None]
+        return np.concatenate(known) if len(known) == len(by_judge) else None
 
     def _settings(self, errors_mm: Array) -> Iterator[Array]:
         """The part with its screws set ever better, always to whole steps."""
@@ -100,7 +111,7 @@ class _Trial:
 
     def __call__(self, errors_mm: Array) -> Margins:
         margins = Margins.of_failures(len(errors_mm))
-        reflections = self.setter.checks.rows_of(Quantity.RETURN_LOSS)
+        reflections = np.flatnonzero(self.setter.checks.rows_of(Quantity.RETURN_LOSS))
         with one_thread():
             for sample, own_errors_mm in enumerate(errors_mm):
                 headroom = self._headroom_db(own_errors_mm)
@@ -113,8 +124,16 @@ class _Trial:
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
+    """`ceilings` are further limits that a part must meet, in another condition. No screw is set for their sake."""
+
     part: Part
     requirements: Requirements
+    ceilings: Requirements | None = None
+
+    @classmethod
+    def by_rule(cls, spec: Spec, part: Part) -> "Sampler":
+        """For every limit of the spec's verdict."""
+        return cls(part, requirements_of(spec), real_ceilings_of(spec))
 
     @cached_property
     def _judged_part(self) -> Part:
@@ -157,12 +176,20 @@ class Sampler:
         at_limits = np.hstack([not_undone * tolerance_mm, by_screws * self.setter.step_mm / 2])
         return at_limits / UNIFORM_LIMIT_IN_SIGMA
 
+    @cached_property
+    def _of_ceilings(self) -> "Sampler | None":
+        return Sampler(self.part, self.ceilings) if self.ceilings else None
+
+    def _judges(self, exact: bool) -> tuple[_Judge, ...]:
+        unsolved = replace(self.part, condition=self.requirements.condition)  # and so small enough to send to a worker
+        own = _Judge(self.parts, self.checks, unsolved if exact else None)
+        return (own, *self._of_ceilings._judges(exact)) if self._of_ceilings else (own,)
+
     def margins(
         self, errors_mm: Array, exact: bool = False, executor: Executor | None = None, progress: Progress = silent
     ) -> Margins:
         """Of the parts with these errors: (sample, dimension)."""
-        unsolved = replace(self.part, condition=self.requirements.condition)  # and so small enough to send to a worker
-        trial = _Trial(self.setter, self.first_moves, unsolved if exact else None)
+        trial = _Trial(self.setter, self.first_moves, self._judges(exact))
         size = _EXACT_CHUNK if exact else _CHUNK
         chunks = [errors_mm[start : start + size] for start in range(0, len(errors_mm), size)]
         futures = [executor.submit(trial, chunk) for chunk in chunks] if executor else []

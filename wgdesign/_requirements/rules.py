@@ -107,6 +107,15 @@ def real_requirements_of(spec: Spec) -> Requirements:
     return _requirements(spec, condition_of(spec), margin_share=0.0, extra_top_ghz=0.0)
 
 
+def real_ceilings_of(spec: Spec) -> Requirements | None:
+    """What a spec by order asks beyond its own rule: limits on loss and delay, which mean nothing for perfect walls."""
+    if not is_by_order(spec):
+        return None
+    real = real_requirements_of(spec)
+    ceilings = tuple(limit for limit in real.limits if not limit.quantity.is_floor)
+    return Requirements(ceilings, real.condition) if ceilings else None
+
+
 def requirements_at_20_c(spec: Spec) -> Requirements:
     """The spec's own rule, without its temperature range."""
     environment = spec.environment.model_copy(update={"temperature_c": (DRAWN_AT_C, DRAWN_AT_C)})
