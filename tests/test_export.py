@@ -18,6 +18,7 @@ from wgdesign._layout.outline import sharp_outline
 from wgdesign._other_solvers.cst import vba_string
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._shop.block import FLANGE_DEPTH_MM, make_block
+from wgdesign._shop.drawing import drawing_sheets
 from wgdesign._shop.drawing_text import notes, table_lines
 from wgdesign._shop.gmsh_session import gmsh_model, load_gmsh
 from wgdesign._spec.catalogue import guides, threads
@@ -279,3 +280,49 @@ def test_lid_screws_give_way_to_a_large_lock_nut(designed):
         shapely.points([hole.centre for hole in block.tuning_holes]), shapely.MultiPoint(block.screws)
     )
     assert 0.4 < gaps_mm.min() - (22 + block.screw.head_mm) / 2 < 2
+
+
+def test_every_threads_pitch_is_the_one_that_its_name_and_its_drill_give():
+    coarse_mm = {"M1.2": 0.25, "M1.6": 0.35, "M2": 0.4, "M2.5": 0.45, "M3": 0.5}  # ISO 261
+    for name, thread in threads().items():
+        unified = re.fullmatch(r"(\d+)-(\d+) UN[CF]", name)
+        if unified:
+            diameter_mm, pitch_mm = 25.4 * (0.06 + 0.013 * int(unified[1])), 25.4 / int(unified[2])
+        else:
+            diameter, _, pitch = name.removeprefix("M").partition("x")
+            diameter_mm, pitch_mm = float(diameter), float(pitch or coarse_mm[name])
+        assert (thread.diameter_mm, thread.pitch_mm) == pytest.approx((diameter_mm, pitch_mm), abs=1e-3), name
+        assert thread.tap_drill_mm == pytest.approx(diameter_mm - pitch_mm, abs=0.15 * pitch_mm), name
+
+
+def test_the_drawings_turns_are_the_depth_over_the_pitch(designed):
+    drawn = designed("paper_dual_band")
+    design = drawn.with_dimensions({"R1.screw": 2.5 * drawn.screws["R1.screw"].pitch_mm})
+    rows = {row.split()[0]: row.split() for row in table_lines(design, make_block(part_of(design)))[1][2:]}
+    assert rows["R1.screw"][5] == "2.50"
+    for name, screw in design.screws.items():
+        assert float(rows[name][5]) * screw.pitch_mm == pytest.approx(design.dimensions_mm[name], abs=0.005)
+
+
+def banners(design):
+    sheets = drawing_sheets(design, make_block(part_of(design)))
+    texts = ([text for text in sheet.axes[0].texts if text.get_color() == "w"] for sheet in sheets)
+    return [" ".join(text.get_text() for text in on_sheet).replace("\n", " ") for on_sheet in texts]
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [("dual_band", "NOT EXPECTED TO WORK: 0 % of parts"), ("paper_dual_band", "DOES NOT WORK AS CUT"), ("hot", None)],
+)
+def test_every_sheet_says_if_the_part_will_not_work_as_cut(designed, name, start):
+    first, second = banners(designed(name))
+    assert first == second
+    assert first.startswith(start) if start else first == ""
+
+
+def test_every_sheet_says_if_the_part_misses_its_spec_or_needs_perfect_walls(designed):
+    spoilt = designed("hot").with_dimensions({"R2.length": designed("hot").dimensions_mm["R2.length"] + 0.5})
+    assert banners(spoilt) == ["DOES NOT MEET ITS SPEC: DO NOT CUT"] * 2
+    by_order = designed("dual_band")
+    exact = by_order.spec.model_copy(update={"hardware": by_order.spec.hardware.model_copy(update={"tolerance_mm": 0})})
+    assert "with real walls it misses" in banners(replace(by_order, spec=exact))[0]

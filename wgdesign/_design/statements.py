@@ -1,5 +1,7 @@
 """A verdict in sentences, the same in the summary, the report and the drawing. Each says which part it is true of."""
 
+import math
+
 from wgdesign._design.design import Alternative, Design
 from wgdesign._machining.yields import WANTED_YIELD
 from wgdesign._requirements.judge import headroom_db
@@ -73,6 +75,22 @@ def is_sound(design: Design) -> bool:
     verdict = design.verdict
     has_yield = verdict.yields is None or verdict.yields.tuned >= WANTED_YIELD
     return verdict.met and has_yield and all(limit.margin >= 0 for limit in verdict.real_limits)
+
+
+def shop_warning(design: Design) -> str | None:
+    """What whoever cuts the part must know first, if it cannot be expected to work as it comes off the machine."""
+    verdict = design.verdict
+    yields = verdict.yields
+    if not verdict.met:
+        return "DOES NOT MEET ITS SPEC: DO NOT CUT"
+    if yields and yields.tuned < WANTED_YIELD:
+        share = f"{math.floor(100 * yields.tuned)} % of parts within ±{yields.tolerance_mm:g} meet the spec"
+        return f"NOT EXPECTED TO WORK: {share}{', even when tuned' if design.screws else ''}. ASK BEFORE CUTTING"
+    if any(limit.margin < 0 for limit in verdict.real_limits):
+        return "NOT EXPECTED TO WORK: with real walls it misses its spec. ASK BEFORE CUTTING"
+    if yields and yields.as_cut < WANTED_YIELD:
+        return "DOES NOT WORK AS CUT: its screws must be tuned on a network analyser"
+    return None
 
 
 def _why_none_smaller(design: Design, chosen: Alternative) -> str:

@@ -1,39 +1,30 @@
 """The shop drawing, on A3: views and notes on the first sheet, and coordinate tables on the next."""
 
-import io
 import textwrap
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-import matplotlib
 import numpy as np
-from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
 from wgdesign._common.units import HIGH, LOW, X, Y
-from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of
-from wgdesign._design.statements import statements
+from wgdesign._design.statements import shop_warning, statements
 from wgdesign._layout.outline import Point
 from wgdesign._part.part import Part, Port
 from wgdesign._shop.block import Block, FlangeHole
 from wgdesign._shop.drawing_text import notes, table_lines
-from wgdesign._shop.plan_view import cavity_heading, draw_pocket, plain_text
-from wgdesign._shop.view import SHEET_HEIGHT_MM, SHEET_WIDTH_MM, Frame, View
+from wgdesign._shop.plan_view import cavity_heading, draw_pocket
+from wgdesign._shop.sheet import new_sheet, pdf_of, write_at, write_notes
+from wgdesign._shop.view import Frame, View
 from wgdesign._solver.pocket import centres_mm, spans_mm
 from wgdesign._spec.catalogue import Flange
 
 _LINES_PER_COLUMN = 64
 _FEWEST_ROWS_TOGETHER = 6  # a table does not start at the foot of a column with fewer
 _HEAD_LINES = 2  # a table's title and heading
-_SHORT_NAME = 80  # letters; a longer one is set smaller
-_MM_PER_INCH = 25.4
-_BORDER = Frame(10, 10, 400, 277)
-_TITLE_BLOCK = Frame(282, 10, 128, 32)
 _PLAN = Frame(12, 32, 268, 253)
 _PORT_FACE = Frame(282, 178, 126, 107)
-_TEXT_LEFT_MM = 285  # of the title block and the notes
+_NOTES_TOP_MM = 174
 _COLUMN_LEFTS_MM = (18, 232)
 
 
@@ -109,39 +100,22 @@ def _port_face(figure: Figure, port: Port, block: Block) -> None:
 
 
 def _sheet(design: Design, number: int, count: int) -> Figure:
-    """With its border and title block."""
-    figure = Figure(figsize=(SHEET_WIDTH_MM / _MM_PER_INCH, SHEET_HEIGHT_MM / _MM_PER_INCH))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, SHEET_WIDTH_MM), ylim=(0, SHEET_HEIGHT_MM))
-    axes.set_axis_off()
-    for frame in (_BORDER, _TITLE_BLOCK):
-        axes.add_artist(Rectangle((frame.left, frame.bottom), frame.width, frame.height, fill=False, linewidth=1))
-    name = one_line(design.spec.name)
-    line_length, font_size = (40, 10) if len(name) <= _SHORT_NAME else (70, 6)
-    axes.text(_TEXT_LEFT_MM, 39, textwrap.fill(name, line_length), va="top", fontsize=font_size)
     hardware = design.spec.hardware
-    state = "simulated as stated on sheet 1" if design.verdict.met else "DOES NOT MEET ITS SPEC: DO NOT CUT"
     facts = [
-        f"{hardware.guide.name} filter, {state}",
+        f"{hardware.guide.name} filter, simulated as stated on sheet 1",
         hardware.metal.description,
         f"All dimensions in mm.  Sheet {number} of {count}, A3.",
     ]
-    axes.text(_TEXT_LEFT_MM, 13, "\n".join(facts), va="bottom", fontsize=8)
-    return figure
-
-
-def _write_at(figure: Figure, place_mm: Point, lines: Sequence[str], **style: Any) -> None:
-    figure.text(place_mm[X] / SHEET_WIDTH_MM, place_mm[Y] / SHEET_HEIGHT_MM, "\n".join(lines), **style)
+    return new_sheet(design.spec.name, facts, shop_warning(design))
 
 
 def _first_sheet(design: Design, block: Block, count: int) -> Figure:
     figure = _sheet(design, 1, count)
     _plan(figure, part_of(design), block)
     _port_face(figure, design.ports[0], block)
-    numbered = [f"{number}. {note}" for number, note in enumerate(notes(design, block), start=1)]
-    wrapped = [textwrap.fill(note, 86, subsequent_indent="    ") for note in numbered]
-    _write_at(figure, (_TEXT_LEFT_MM, 174), ["NOTES", *wrapped], va="top", fontsize=7.5, linespacing=1.3)
+    write_notes(figure, _NOTES_TOP_MM, notes(design, block))
     verdict = [textwrap.fill(line, 150) for line in statements(design)]
-    _write_at(figure, (14, 13), verdict, va="bottom", fontsize=9.5, linespacing=1.4)
+    write_at(figure, (14, 13), verdict, va="bottom", fontsize=9.5, linespacing=1.4)
     return figure
 
 
@@ -159,20 +133,18 @@ def _in_columns(tables: Sequence[Sequence[str]]) -> list[list[str]]:
     return columns
 
 
-def drawing_pdf(design: Design, block: Block) -> bytes:
+def drawing_sheets(design: Design, block: Block) -> Iterator[Figure]:
     columns = _in_columns(table_lines(design, block))
     per_sheet = len(_COLUMN_LEFTS_MM)
     table_sheets = [columns[start : start + per_sheet] for start in range(0, len(columns), per_sheet)]
     count = 1 + len(table_sheets)
-    # The standard PDF fonts need no embedding, which is half the work, but have only the letters of Latin-1.
-    is_latin = all(ord(letter) < 256 for letter in design.spec.name)
-    fonts: Any = {"pdf.use14corefonts": True} if is_latin else {}
-    stream = io.BytesIO()
-    with plain_text(), matplotlib.rc_context(fonts), PdfPages(stream, metadata={"CreationDate": None}) as document:
-        document.savefig(_first_sheet(design, block, count))
-        for number, sheet_columns in enumerate(table_sheets, start=2):
-            figure = _sheet(design, number, count)
-            for left_mm, lines in zip(_COLUMN_LEFTS_MM, sheet_columns, strict=False):
-                _write_at(figure, (left_mm, 280), lines, va="top", family="monospace", fontsize=8.3)
-            document.savefig(figure)
-    return stream.getvalue()
+    yield _first_sheet(design, block, count)
+    for number, sheet_columns in enumerate(table_sheets, start=2):
+        figure = _sheet(design, number, count)
+        for left_mm, lines in zip(_COLUMN_LEFTS_MM, sheet_columns, strict=False):
+            write_at(figure, (left_mm, 280), lines, va="top", family="monospace", fontsize=8.3)
+        yield figure
+
+
+def drawing_pdf(design: Design, block: Block) -> bytes:
+    return pdf_of(drawing_sheets(design, block), design.spec.name)
