@@ -30,10 +30,12 @@ if TYPE_CHECKING:
     from wgdesign._part.part import Port, Screw
     from wgdesign._pipeline.checking import verify
     from wgdesign._pipeline.designing import calibrate, design, import_part
+    from wgdesign._pipeline.kitting import kit
     from wgdesign._pipeline.saving import save, simulate
     from wgdesign._pipeline.synthesising import synthesise
     from wgdesign._requirements.judge import Finding
     from wgdesign._requirements.requirements import Quantity
+    from wgdesign._shop.kit import Kit
     from wgdesign._spec.catalogue import Flange, Guide, Material
     from wgdesign._spec.existing import ExistingPart
     from wgdesign._spec.hardware import Hardware
@@ -46,11 +48,11 @@ __version__ = VERSION
 __all__ = [
     "Alternative", "BandComparison", "BandFigures", "BenchCondition", "Comparison", "Design", "Diagnosis",
     "Environment", "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware", "InputError",
-    "Margin", "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity", "Screw", "Spec",
-    "State", "Status", "Stopband", "StopbandComparison", "StopbandKeys", "Synthesis", "Tolerances", "Tuning",
-    "Verdict", "Verification", "Yield", "calibrate", "compare", "design", "extract", "import_part", "line_length_mm",
-    "load_design", "load_spec", "parse_spec", "read_measurement", "save", "simulate", "synthesise", "tolerance",
-    "tune", "verify",
+    "Kit", "Margin", "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity", "Screw",
+    "Spec", "State", "Status", "Stopband", "StopbandComparison", "StopbandKeys", "Synthesis", "Tolerances", "Tuning",
+    "Verdict", "Verification", "Yield", "calibrate", "compare", "design", "extract", "import_part", "kit",
+    "line_length_mm", "load_design", "load_spec", "parse_spec", "read_measurement", "save", "simulate", "synthesise",
+    "tolerance", "tune", "verify",
 ]  # fmt: skip
 
 _HOMES = {
@@ -67,6 +69,7 @@ _HOMES = {
     "_design.verdict": ("Passband", "Stopband", "Verdict"),
     "_design.design": ("Alternative", "Design"),
     "_store.reading": ("load_design",),
+    "_shop.kit": ("Kit",),
     "_analysis.tolerance": ("Tolerances", "tolerance"),
     "_analysis.verification": ("Feature", "Verification"),
     "_measurement.measurement": ("Measurement",),
@@ -84,6 +87,7 @@ _HOMES = {
     "_pipeline.designing": ("calibrate", "design", "import_part"),
     "_pipeline.saving": ("save", "simulate"),
     "_pipeline.checking": ("verify",),
+    "_pipeline.kitting": ("kit",),
 }
 
 

@@ -1,4 +1,4 @@
-"""The command for the bench."""
+"""The commands for the bench."""
 
 from __future__ import annotations
 
@@ -124,4 +124,15 @@ def tune(
         finish(_watch(session, watch, options.read, as_json, browser and sys.stderr.isatty()))
 
 
-COMMANDS = (tune,)
+def kit(folder: Folder, force: Force = False) -> None:
+    """STEP files and a drawing of the shim and the plate, for a bench with adapters."""
+    from wgdesign._pipeline.kitting import KIT_FOLDER
+
+    standards = wgdesign.kit(folder, force=force)
+    low_ghz, high_ghz = standards.usable_ghz
+    warn(standards.warnings)
+    say(f"The shim is {standards.shim_mm:g} mm thick, and serves from {low_ghz:.4g} to {high_ghz:.4g} GHz.")
+    say(f"Give the shop {folder_of(folder) / KIT_FOLDER}, for one shim and two plates.")
+
+
+COMMANDS = (tune, kit)
