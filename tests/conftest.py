@@ -2,10 +2,11 @@ import shutil
 from functools import cache
 
 import pytest
-from support import EXAMPLES, datasheet, spec
+from support import BENCH, EXAMPLES, datasheet, spec
 
 import wgdesign
 from wgdesign._common.threads import one_thread
+from wgdesign._store.writing import design_text
 
 OWN_SPECS = {
     "poles": spec(order=4, zeros=[1.6, 2.2], hardware={"screws": True}),
@@ -36,6 +37,14 @@ def saved(designed, tmp_path_factory):
         return path
 
     return save
+
+
+@pytest.fixture(scope="session")
+def bench_part(tmp_path_factory):
+    """A folder with the design that the files in data/bench are sweeps of."""
+    path = tmp_path_factory.mktemp("bench_part")
+    (path / "design.json").write_text(design_text(wgdesign.import_part(BENCH / "part.toml")), encoding="utf-8")
+    return path
 
 
 @pytest.fixture

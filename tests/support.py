@@ -16,6 +16,9 @@ from wgdesign._cli import main
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 DATA = ROOT / "tests" / "data"
+BENCH = DATA / "bench"
+STANDARD_OPTIONS = [word for name in ("thru", "reflect", "line") for word in (f"--{name}", BENCH / f"{name}.s2p")]
+FORWARD = np.array([[True, False], [True, False]])
 _SLOW = {"five_band_elliptic", "dual_band_order4", "c_band_uplink", "ku_receive", "paper_five_band", "satcom_receive"}
 _SLOW |= {"radar", "deep_space_receive", "e_band", "ku_two_bands", "selective_two_bands"}
 

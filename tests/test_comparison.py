@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated_bench import swept
-from support import DATA, perfect_sweep, run
+from simulated_bench import as_built, swept
+from support import DATA, FORWARD, perfect_sweep, run
 
 import wgdesign
 from wgdesign._design.design import part_of, sweeps_of
@@ -82,14 +82,16 @@ def test_noise_that_hides_a_rejection_gives_at_least(designed):
 
 
 @pytest.mark.parametrize("has_phase", [True, False])
-def test_forward_only_data_passes_but_shows_a_delay_only_with_phase(designed, has_phase):
-    design, forward = designed("hot"), np.array([[True, False], [True, False]])
+def test_forward_only_data_passes_by_the_model_and_shows_a_delay_only_with_phase(designed, has_phase):
+    design = designed("hot")
     design = replace(design, spec=design.spec.model_copy(update={"group_delay_variation_ns": 5.0}))
     data = perfect_sweep(design)
     result = wgdesign.compare(
-        design, replace(data, s=data.s if has_phase else abs(data.s), measured=forward, has_phase=has_phase)
+        design, replace(data, s=data.s if has_phase else abs(data.s), measured=FORWARD, has_phase=has_phase)
     )
     assert statuses(result) == ["pass", "pass", "pass" if has_phase else "not measured", "pass", "pass"]
+    assert result.limits[0].modelled
+    assert "judged by the fitted model" in " ".join(result.warnings)
     margins = [found.margin for found in design.verdict.limits if has_phase or found.quantity.unit == "dB"]
     assert [limit.finding.margin for limit in result.limits if limit.finding] == pytest.approx(margins, abs=0.05)
 
@@ -117,3 +119,40 @@ def test_a_reverse_path_that_disagrees_is_dropped(designed):
     data = perfect_sweep(designed("hot"))
     kept = usable(replace(data, s=data.s * [1, -1]), sweeps_of(designed("hot")))
     assert np.array_equal(kept.s, data.s * [1, 0])
+
+
+@pytest.mark.parametrize("has_phase", [True, False])
+def test_the_port_that_was_not_measured_can_fail_the_part(designed, has_phase):
+    """With loss, a detuned cavity shows more from one port than from the other."""
+    design = designed("paper_dual_band")
+    part = as_built(design, {"R3.screw": 0.11})
+    data = perfect_sweep(part)
+    s11_db, s22_db = -part.response(np.linspace(*design.spec.passbands_ghz[1], 201)).s_db.max(axis=0).diagonal()
+    assert s22_db < s11_db - 0.5
+    design = replace(design, spec=design.spec.model_copy(update={"return_loss_db": (s11_db + s22_db) / 2}))
+    forward = replace(data, s=data.s if has_phase else abs(data.s), measured=FORWARD, has_phase=has_phase)
+    result = wgdesign.compare(design, forward)
+    limit = result.limits[1]
+    assert (limit.status, limit.modelled) == (("FAIL", True) if has_phase else ("not measured", False))
+    if has_phase:
+        assert limit.finding.worst == pytest.approx(s22_db, abs=0.2)
+        assert "judged by the fitted model" in " ".join(result.warnings)
+
+
+def test_too_few_points_in_a_stopband_are_no_pass_and_the_step_that_is_named_will_do(designed):
+    def rejection(points):
+        f_ghz = np.concatenate([np.linspace(8.4, 10.6, 501), np.linspace(10.7, 11.5, points)])
+        return wgdesign.compare(designed("hot"), perfect_sweep(designed("hot"), f_ghz)).limits[-1]
+
+    sparse = rejection(5)
+    assert sparse.status == "not measured"
+    assert sparse.reason.endswith("has too few points; sweep in steps of 50 MHz")
+    assert rejection(17).status == "pass"
+
+
+def test_a_rejection_that_misses_only_by_the_noise_does_not_fail(designed):
+    """The limit, 60 dB, lies just above the noise once that is averaged."""
+    design = designed("ku_transmit")
+    limits = [wgdesign.compare(design, swept(design, np.random.default_rng(seed), -60)).limits[-1] for seed in range(4)]
+    assert design.verdict.limits[-1].margin > 0 > min(limit.finding.margin for limit in limits)
+    assert "FAIL" not in [limit.status for limit in limits]

@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from simulated_bench import on_the_bench
-from support import DATA, run
+from support import BENCH, DATA, FORWARD, run
 
 import wgdesign
 from wgdesign._synthesis.matrix import folded_pattern, matrix_response, normalised_frequency
 from wgdesign._synthesis.prototype import chebyshev_prototype
-
-FORWARD = np.array([[True, False], [True, False]])
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 9, 10])
@@ -93,7 +91,7 @@ def test_resonators_that_cannot_be_seen_get_no_number():
 
 
 def extracted_from_the_bench(name, order=4, **standards):
-    file = DATA / "bench" / f"{name}.s2p"
+    file = BENCH / f"{name}.s2p"
     return wgdesign.extract(file, order=order, zeros=0, centre_ghz=9.9995, bandwidth_ghz=0.2, **standards)
 
 
@@ -129,7 +127,7 @@ def test_too_low_an_order_is_not_told_to_go_lower():
 
 
 def test_a_conjugate_file_and_one_through_adapters_give_the_parts_own_matrix():
-    standards = {name: DATA / "bench" / f"{name}.s2p" for name in ("thru", "reflect", "line")}
+    standards = {name: BENCH / f"{name}.s2p" for name in ("thru", "reflect", "line")}
     true = extracted_from_the_bench("miscut").matrix
     conjugate = extracted_from_the_bench("conjugate")
     assert "conjugate" in conjugate.warnings[0]

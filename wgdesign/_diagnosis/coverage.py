@@ -41,7 +41,7 @@ def _longest_step_ghz(limit: Limit, bands: Bands) -> float:
 def _rounded_down(value: float) -> float:
     """To two figures."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return math.floor(value / unit) * unit
+    return math.floor(value / unit + _ROUNDING) * unit
 
 
 def coverage(f_ghz: Array, limit: Limit, bands: Bands, scale: float = 1.0) -> Coverage:

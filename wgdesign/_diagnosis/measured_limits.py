@@ -10,6 +10,7 @@ from wgdesign._common.ports import THROUGH
 from wgdesign._common.units import DB_PER_NEPER, Array, inside, loss_db
 from wgdesign._diagnosis.coverage import coverage
 from wgdesign._diagnosis.observed import Observed
+from wgdesign._diagnosis.other_port import least_return_loss_db
 from wgdesign._measurement.measurement import has_reflection
 from wgdesign._part.part import Part
 from wgdesign._requirements.judge import Finding, judge
@@ -143,6 +144,13 @@ def _may_fail_by_noise(limit: Limit, finding: Finding, observed: Observed) -> bo
     return least_passing < 10 ** (-finding.required / 20)
 
 
+def _other_port_passes(limit: Limit, finding: Finding, observed: Observed) -> bool:
+    """For a return loss that passes as far as `finding` goes, which with phase includes the model's other port."""
+    if observed.fitted is None:
+        return False
+    return observed.data.has_phase or least_return_loss_db(limit, observed, observed.fitted.built) >= finding.required
+
+
 def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:
     """A limit that the sweep shows only in part can fail on that part, but cannot pass."""
     covered = coverage(observed.data.f_ghz, limit, bands, observed.scale)
@@ -164,8 +172,8 @@ def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: 
     unproven = replace(unproven, modelled=lacks_a_port and observed.fitted is not None)
     if finding.margin < 0:
         return unproven if unproven.at_least else replace(unproven, status=Status.FAILED, cause="")
-    if lacks_a_port and observed.fitted is None:
-        return replace(unproven, cause="was measured at one port only")
+    if lacks_a_port and not _other_port_passes(limit, finding, observed):
+        return replace(unproven, modelled=False, cause="was measured at one port only, and the other may be worse")
     return replace(unproven, status=Status.PASSED) if swept else unproven
 
 

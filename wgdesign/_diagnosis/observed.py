@@ -120,12 +120,17 @@ class Observed:
         """Loss in the lines is given no benefit of the doubt: it counts against S21, but does not flatter S11.
 
         A reflection that was not measured is the model's, made worse by all that the model misses of the other.
+        Magnitudes do not show which way round a part is lopsided, so then it is taken to be the other.
         """
         beyond = self.beyond_model(f_ghz)
         s = beyond + self._model.s(f_ghz) if self._model else beyond
-        for port in THROUGH:
-            if self._model and not has_reflection(self.data, port):
+        for port, other in (THROUGH, THROUGH.reversed):
+            if self._model is None or has_reflection(self.data, port):
+                continue
+            if self.data.has_phase:
                 s[:, port, port] += THROUGH.worse_reflection(beyond) * np.exp(1j * np.angle(s[:, port, port]))
+            else:
+                s[:, port, port] = s[:, other, other]
         is_reflection = np.eye(len(self._gains), dtype=bool)
         return s * np.where(is_reflection, np.maximum(self._gains, 1), np.minimum(self._gains, 1))
 
