@@ -1,9 +1,14 @@
 """Tunes simulated parts by the advice of `tune` alone, and counts the sweeps until each is truly in spec.
 
-    python benchmarks/blind_bench.py DIR... [--parts 20] [--forward-only] [--backwards] [--screws-mm 0.1]
+    python benchmarks/blind_bench.py DIR... [--parts 20] [--adapters 1.25 [--standards]] [--in-air-at-c 26]
+        [--forward-only] [--backwards] [--screws-mm 0.1]
 
 Every dimension is off by up to the spec's tolerance, and every screw by up to --screws-mm. The lines are unknown and
-change at every sweep, the noise is -60 dB, and each advised move is made with up to 10 % of error.
+change at every sweep, and each advised move is made with up to 10 % of error. The noise is -60 dB, or 15 dB below the
+deepest rejection if that is lower. With --adapters, each part has its own two, of any VSWR up to that one.
+
+Through adapters without standards, few parts can be shown to be in spec. That run checks instead that every false
+"done" names the adapters, that no part is called out of reach, and what `compare` says of each part as it was cut.
 """
 
 import argparse
@@ -13,13 +18,32 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from simulated_bench import as_built, is_in_spec, random_errors_mm, swept, turned
+from simulated_bench import Bench, as_built, is_in_spec, on_the_bench, random_errors_mm, turned
 
 import wgdesign
+from wgdesign._common.units import Medium
+from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._measurement.measurement import turned_round
+from wgdesign._measurement.standards import USABLE_LINE_DEG
+from wgdesign._report.bench import tuning_headline
+from wgdesign._shop.kit import kit_for
 
 MOST_SWEEPS = 4
+WANTED_SHARE = 0.9
 FORWARD = np.array([[True, False], [True, False]])
+_NOISIEST_DB = -60
+_BELOW_THE_REJECTION_DB = 15
+
+
+class Setup(NamedTuple):
+    """`adapters` is the highest VSWR that they may have. Without `in_air_at_c`, the bench is as the spec's medium."""
+
+    forward_only: bool = False
+    backwards: bool = False
+    screws_mm: float = 0.1
+    adapters: float | None = None
+    standards: bool = False
+    in_air_at_c: float | None = None
 
 
 class Trial(NamedTuple):
@@ -27,22 +51,94 @@ class Trial(NamedTuple):
 
     sweeps: int | None
     falsely_done: bool
+    names_adapters: bool = False
+    ever_out_of_reach: bool = False
+    ends_in_spec: bool = False
 
 
-def trial(
-    design: wgdesign.Design, seed: int, forward_only: bool = False, backwards: bool = False, screws_mm: float = 0.1
-) -> Trial:
-    rng, advice = np.random.default_rng(seed), None
-    part = as_built(design, random_errors_mm(design, rng, design.spec.hardware.tolerance_mm, screws_mm))
-    for sweeps in range(1, MOST_SWEEPS + 1 + backwards):
-        data = turned_round(swept(part, rng)) if backwards else swept(part, rng)
-        if forward_only:
-            data = replace(data, s=data.s * FORWARD, measured=FORWARD)
-        advice = wgdesign.tune(design, data, previous=advice)
+class Analyser:
+    """One bench, for every sweep of one part. `keywords` is what its user tells `tune` and `compare` of it."""
+
+    def __init__(self, design: wgdesign.Design, setup: Setup, rng: np.random.Generator) -> None:
+        self.setup = setup
+        self.rng = rng
+        self.f_ghz = sweeps_of(design).full_ghz
+        deepest_db = max((table.rejection_db for table in design.spec.stopband), default=0)
+        self.noise_db = min(_NOISIEST_DB, -deepest_db - _BELOW_THE_REJECTION_DB)
+        self.condition = part_of(design).condition
+        if setup.in_air_at_c is not None:
+            self.condition = replace(self.condition, medium=Medium.AIR, temperature_c=setup.in_air_at_c)
+        self.keywords: dict = {"measured_in": self.condition.medium, "measured_at_c": self.condition.temperature_c}
+        self.bench = Bench.at_random(design, rng, setup.adapters) if setup.adapters else None
+        if self.bench and setup.standards:
+            shim_mm = kit_for(design.spec, USABLE_LINE_DEG).shim_mm
+            self.keywords |= self.bench.standards(self.f_ghz, shim_mm, rng, self.noise_db)
+
+    def sweep(self, part: wgdesign.Design) -> wgdesign.Measurement:
+        s = part_of(part).under(self.condition).response.s(self.f_ghz)
+        if self.bench:
+            data = self.bench.sweep(
+                self.f_ghz, s[:, ::-1, ::-1] if self.setup.backwards else s, self.rng, self.noise_db
+            )
+        else:
+            lines_mm = self.rng.uniform(0, 200, 2)
+            data = on_the_bench(self.f_ghz, s, lines_mm, self.rng, part.spec.hardware.guide.a_mm, self.noise_db)
+            data = turned_round(data) if self.setup.backwards else data
+        return replace(data, s=data.s * FORWARD, measured=FORWARD) if self.setup.forward_only else data
+
+
+def trial(design: wgdesign.Design, seed: int, setup: Setup) -> Trial:
+    rng = np.random.default_rng(seed)
+    part = as_built(design, random_errors_mm(design, rng, design.spec.hardware.tolerance_mm, setup.screws_mm))
+    analyser = Analyser(design, setup, rng)
+    advice = None
+    out_of_reach = False
+    for sweeps in range(1, MOST_SWEEPS + 1 + setup.backwards):
+        advice = wgdesign.tune(design, analyser.sweep(part), previous=advice, **analyser.keywords)
+        out_of_reach |= advice.state == "out of reach"
         if advice.done:
-            return Trial(sweeps, not is_in_spec(part))
+            in_spec = is_in_spec(part)
+            return Trial(sweeps, not in_spec, "adapters" in tuning_headline(advice), out_of_reach, in_spec)
         part = turned(part, advice.screw_moves_mm, rng)
-    return Trial(None, False)
+    return Trial(None, False, ever_out_of_reach=out_of_reach, ends_in_spec=is_in_spec(part))
+
+
+def second_cut_error_mm(design: wgdesign.Design, seed: int, setup: Setup) -> float | None:
+    """For a part within its tolerance: how far the adapters move its second cut, or None if it gets none."""
+    rng = np.random.default_rng(seed)
+    part = as_built(design, random_errors_mm(design, rng, design.spec.hardware.tolerance_mm, screws_mm=0))
+    analyser = Analyser(design, setup, rng)
+    cut_mm = wgdesign.compare(design, analyser.sweep(part), **analyser.keywords).diagnosis.second_cut_mm
+    if not cut_mm:
+        return None
+    right_mm = wgdesign.compare(design, part.response()).diagnosis.second_cut_mm
+    return max(abs(cut_mm[name] - right_mm[name]) for name in cut_mm)
+
+
+def _comes_into_spec(name: str, trials: list[Trial]) -> bool:
+    counts = [one.sweeps for one in trials if one.sweeps and not one.falsely_done]
+    falsely = sum(one.falsely_done for one in trials)
+    print(
+        f"{name}: {len(counts)} of {len(trials)} in spec; median {np.median(counts or [np.inf]):g} sweeps, "
+        f"at most {max(counts, default=0)}; {falsely} called done wrongly",
+        flush=True,
+    )
+    return len(counts) >= WANTED_SHARE * len(trials) and not falsely
+
+
+def _misleads_nobody(name: str, design: wgdesign.Design, trials: list[Trial], setup: Setup) -> bool:
+    errors_mm = [second_cut_error_mm(design, seed, setup) for seed in range(len(trials))]
+    cuts_mm = [error_mm for error_mm in errors_mm if error_mm is not None]
+    unwarned = sum(one.falsely_done and not one.names_adapters for one in trials)
+    out_of_reach = sum(one.ever_out_of_reach for one in trials)
+    print(
+        f"{name}: of {len(trials)}, {sum(one.ends_in_spec for one in trials)} end in spec; "
+        f"{sum(bool(one.sweeps) for one in trials)} called done, {sum(one.falsely_done for one in trials)} wrongly, "
+        f"{unwarned} of those without naming the adapters; {out_of_reach} called out of reach; "
+        f"{len(cuts_mm)} given a second cut, off by up to {max(cuts_mm, default=0):.3f} mm",
+        flush=True,
+    )
+    return not (unwarned or out_of_reach or cuts_mm)
 
 
 def main() -> int:
@@ -52,21 +148,19 @@ def main() -> int:
     parser.add_argument("--forward-only", action="store_true")
     parser.add_argument("--backwards", action="store_true", help="allows one more sweep, to notice it")
     parser.add_argument("--screws-mm", type=float, default=0.1)
-    arguments, good = parser.parse_args(), True
+    parser.add_argument("--adapters", type=float, metavar="VSWR")
+    parser.add_argument("--standards", action="store_true")
+    parser.add_argument("--in-air-at-c", type=float)
+    arguments = parser.parse_args()
+    setup = Setup(*(getattr(arguments, name) for name in Setup._fields))
+    good = True
     for folder in arguments.folders:
-        design, options = (
-            wgdesign.load_design(folder),
-            (arguments.forward_only, arguments.backwards, arguments.screws_mm),
-        )
-        trials = [trial(design, seed, *options) for seed in range(arguments.parts)]
-        counts = [found.sweeps for found in trials if found.sweeps and not found.falsely_done]
-        falsely = sum(found.falsely_done for found in trials)
-        print(
-            f"{folder.name}: {len(counts)} of {len(trials)} in spec; median {np.median(counts or [np.inf]):g} sweeps, "
-            f"at most {max(counts, default=0)}; {falsely} called done wrongly",
-            flush=True,
-        )
-        good = good and len(counts) >= 0.9 * len(trials) and not falsely
+        design = wgdesign.load_design(folder)
+        trials = [trial(design, seed, setup) for seed in range(arguments.parts)]
+        if setup.adapters and not setup.standards:
+            good &= _misleads_nobody(folder.name, design, trials, setup)
+        else:
+            good &= _comes_into_spec(folder.name, trials)
     return int(not good)
 
 

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from blind_bench import trial
+from blind_bench import Setup, trial
 from simulated_bench import as_built, is_in_spec, on_the_bench, random_errors_mm, swept, turned
 from support import DATA, perfect_sweep, run
 
@@ -23,7 +23,7 @@ from wgdesign._design.design import part_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._measurement.measurement import measurement_text, turned_round
 from wgdesign._report.bench import tuning_headline, turns_text
-from wgdesign._report.bench_page import _round_ticks
+from wgdesign._report.bench_page import _round_ticks, bench_page
 
 
 @pytest.mark.parametrize(
@@ -38,8 +38,8 @@ from wgdesign._report.bench_page import _round_ticks
 )
 def test_blind_parts_come_into_spec(designed, name, options):
     for seed in range(2):
-        found = trial(designed(name), seed, **options)
-        assert found.sweeps and not found.falsely_done
+        result = trial(designed(name), seed, Setup(**options))
+        assert result.sweeps and not result.falsely_done
 
 
 def test_a_screw_that_is_too_deep_is_backed_out_first(designed, saved, tmp_path):
@@ -175,3 +175,30 @@ def test_watching_waits_for_a_whole_file_and_a_browser_follows(designed, saved, 
 
 def test_the_plots_ticks_are_round_and_inside_it():
     assert _round_ticks(8.73, 10.37) == pytest.approx([9, 9.5, 10])
+
+
+def test_a_part_is_not_done_while_noise_hides_a_rejection(designed):
+    design = designed("ku_transmit")
+    quiet, noisy = (wgdesign.tune(design, swept(design, np.random.default_rng(0), db)) for db in (-90, -45))
+    assert (quiet.state, noisy.state) == ("done", "incomplete")
+    assert "narrow the IF bandwidth" in noisy.notes[0]
+
+
+def arrows(page):
+    """For each screw that has an arrow: its words, and whether the arrow runs clockwise on the screen."""
+    drawn = {}
+    for screw in re.findall(r'<g class="screw .*?\n</g>', page, re.DOTALL):
+        arc = re.search(r'<g([^>]*)><path class="arrow" d="M[^A]*A4,4 0 1 (\d) ([^"]*)"[^>]*/><path d="([^"]*)"', screw)
+        if arc:
+            transform, sweep_flag, end, head = arc.groups()
+            assert (end, head) == ("4,0", "M2,-.3h4l-2,3.2z")  # at three o'clock, and pointing down: clockwise
+            name, words = re.findall(r">([^<]+)</text>", screw)
+            drawn[name] = words.split()[0], (sweep_flag == "1") != ("scale(-1 1)" in transform)
+    return drawn
+
+
+def test_the_arrow_is_clockwise_for_a_screw_that_must_go_in(designed):
+    design = designed("paper_dual_band")
+    advice = wgdesign.tune(design, as_built(design, {"R3.screw": 0.2, "R4.screw": -0.2}).response())
+    drawn = arrows(bench_page(design, advice, live=False))
+    assert (drawn["R3"], drawn["R4"]) == (("out", False), ("in", True))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from blind_bench import trial
+from blind_bench import Setup, trial
 from easing import designed as designed_quickly
 from easing import easings
 from simulated_bench import as_built, swept
@@ -78,7 +78,7 @@ def test_compare_finds_a_miscut_branch_and_its_detuning(one_branch):
 def test_a_part_with_branches_and_a_pole_is_tuned_blind():
     design = wgdesign.load_design(BRANCHES_AND_A_POLE)
     assert len(design.screws) == part_of(design).plan.resonator_count
-    outcome = trial(design, seed=0)
+    outcome = trial(design, 0, Setup())
     assert outcome.sweeps and not outcome.falsely_done
 
 
