@@ -1,0 +1,114 @@
+"""Without standards: a mismatch at the ports is told from a wrong dimension, and nothing is claimed through it."""
+
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal
+from simulated_bench import Adapter, Bench, as_built, is_in_spec, random_errors_mm, swept
+from support import perfect_sweep
+
+import wgdesign
+from wgdesign._common.network import as_network
+from wgdesign._design.design import part_of, sweeps_of
+from wgdesign._design.judging import nominal_verdict
+from wgdesign._fitting.evidence import Misfit, gain_from_scaling
+from wgdesign._fitting.fit import Modelled
+from wgdesign._fitting.mismatch import PortMismatch, through_adapters
+from wgdesign._report.bench import tuning_headline
+
+
+def test_the_evidence_of_a_linear_model_is_its_closed_form():
+    """For y = J x + unit noise, with x ~ N(0, R R^T), y is normal with covariance 1 + J R R^T J^T."""
+    rng = np.random.default_rng(0)
+    jacobian, y, x = rng.standard_normal((7, 3)), rng.standard_normal(7), rng.standard_normal(3)
+    residual = jacobian @ x - y
+    misfit = Misfit(x, residual @ residual, jacobian.T @ residual, jacobian.T @ jacobian)
+
+    def exact(root):
+        covariance = np.eye(7) + jacobian @ root @ root.T @ jacobian.T
+        return multivariate_normal(cov=covariance).logpdf(y) + 3.5 * np.log(2 * np.pi)
+
+    root = np.diag([0.5, 1.0, 2.0])
+    posterior = misfit.under(root)
+    assert posterior.log_evidence == pytest.approx(exact(root))
+    gain = gain_from_scaling(posterior, np.array([3.0, 1, 1]))[0]
+    assert gain == pytest.approx(exact(root * [3, 1, 1]) - exact(root))
+
+
+def test_the_mismatch_model_is_a_cascade_of_lossless_steps(designed):
+    f_ghz = np.linspace(9.7, 10.3, 5)
+    part = designed("hot").response(f_ghz)
+    reflections = np.array([0.1 + 0.05j, -0.2j])
+
+    def step(reflection):
+        passing = np.sqrt(1 - abs(reflection) ** 2)
+        return as_network(f_ghz, np.tile([[-np.conj(reflection), passing], [passing, reflection]], (5, 1, 1)), "")
+
+    cascade = step(reflections[0]) ** part ** step(reflections[1]).flipped()
+    assert through_adapters(part.s, np.tile(reflections, (5, 1))) == pytest.approx(cascade.s)
+
+
+def test_the_mismatch_models_derivatives_are_its_differences(designed):
+    s = designed("hot").response(np.linspace(9.7, 10.3, 9)).s
+    mismatch = PortMismatch.within(np.linspace(0.15, 0.166, 9), (0, 80), port_count=2)
+    model = mismatch.around(lambda own: Modelled(s * own[0], lambda: s[..., None]))
+    parameters = np.append(0.9, 0.1 * np.random.default_rng(0).standard_normal(mismatch.parameter_count))
+    steps = 1e-6 * np.eye(len(parameters))
+    differences = [(model(parameters + step).s - model(parameters - step).s) / 2e-6 for step in steps]
+    assert model(parameters).derivatives() == pytest.approx(np.stack(differences, axis=3), abs=1e-7)
+
+
+def through(design, part, seed, step=0.07):
+    """Between two adapters of about VSWR 1.15, whose phases and lengths are random."""
+    rng = np.random.default_rng(seed)
+    adapters = [Adapter.at_random(design, rng, 1.25) for _ in range(2)]
+    bench = Bench(tuple(one._replace(steps=one.steps * step / abs(one.steps[0])) for one in adapters), 22.86)
+    f_ghz = sweeps_of(design).full_ghz
+    return bench.sweep(f_ghz, part_of(part).response.s(f_ghz), rng)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_good_part_between_adapters_is_not_failed_and_gets_no_second_cut(designed, seed):
+    design = designed("hot")
+    part = as_built(design, random_errors_mm(design, np.random.default_rng(seed), 0.01))
+    assert is_in_spec(part)
+    result = wgdesign.compare(design, through(design, part, seed))
+    assert result.diagnosis.port_mismatch_suspected and not result.diagnosis.second_cut_mm
+    assert "FAIL" not in [limit.status for limit in result.limits]
+    assert result.limits[0].status == "not measured"
+
+
+def test_a_part_that_is_far_out_still_fails_between_adapters(designed):
+    design = designed("hot")
+    part = as_built(design, {"R2.length": 0.4})
+    result = wgdesign.compare(design, through(design, part, seed=0, step=0.03))
+    assert result.diagnosis.port_mismatch_suspected
+    assert result.limits[0].status == "FAIL"
+    assert result.diagnosis.dimension_errors_mm["R2.length"] == pytest.approx(0.4, abs=0.03)
+
+
+@pytest.mark.parametrize(("name", "error_mm"), [("P1-R1.width", 0.25), ("P1-R1.width", -0.15), ("R1.length", 0.15)])
+def test_a_lone_mistake_at_a_port_is_still_found(designed, name, error_mm):
+    design = designed("hot")
+    diagnosis = wgdesign.compare(design, swept(as_built(design, {name: error_mm}), np.random.default_rng(0))).diagnosis
+    assert not diagnosis.port_mismatch_suspected
+    assert diagnosis.dimension_errors_mm[name] == pytest.approx(error_mm, abs=0.01)
+
+
+def test_tune_calls_nothing_out_of_reach_or_done_through_a_mismatch(designed):
+    design = designed("paper_dual_band")
+    advice = wgdesign.tune(design, through(design, as_built(design, {"R3.screw": 0.2}), seed=1))
+    assert (advice.port_mismatch_suspected, advice.state, advice.blame) == (True, "turn", None)
+    assert advice.screw_moves_mm["R3.screw"] == pytest.approx(-0.2, abs=0.04)
+    assert tuning_headline(advice).startswith("A port mismatch is suspected")
+    assert wgdesign.tune(design, through(design, design, seed=1)).state == "incomplete"
+
+
+def test_done_names_the_adapters_that_could_falsify_it_unless_the_planes_are_the_flanges(designed):
+    design = designed("hot")
+    assert tuning_headline(wgdesign.tune(design, perfect_sweep(design))) == "Done: the part meets its spec."
+    advice = wgdesign.tune(design, swept(design, np.random.default_rng(0), noise_db=-90))
+    assert "unless adapters hide a fault" in tuning_headline(advice)
+    return_loss = nominal_verdict(design.spec, part_of(design)).limits[0]
+    each = (10 ** (-return_loss.required / 20) - 10 ** (-return_loss.worst / 20)) / 2
+    named_vswr = float(advice.notes[0].split("VSWR above ")[1].split()[0])
+    assert named_vswr == pytest.approx((1 + each) / (1 - each), abs=0.011)
