@@ -14,10 +14,35 @@ from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.model import Environment, Margin, StopbandKeys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
+FREQUENCY_DECIMALS = 4  # such a number gets no share of itself, which would be a whole passband
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def assert_shown_in(printed, shown):
+    """The words exactly. A count must be equal, and any other number may differ by three in its last digit or by 3 %.
+
+    That leaves room for another machine's rounding, which can move the optimiser's last step.
+    """
+    words = NUMBER.split(shown)[::2]
+    match = re.search(NUMBER.pattern.join(map(re.escape, words)), printed)
+    assert match, shown
+    for in_manual, in_output in zip(NUMBER.findall(shown), match.groups(), strict=True):
+        decimals = len(in_manual.partition(".")[2])
+        share = 0.03 if decimals < FREQUENCY_DECIMALS else 0
+        room = {"abs": 3 * 10**-decimals, "rel": share} if decimals else {"abs": 0}
+        assert float(in_output) == pytest.approx(float(in_manual), **room), shown
+
+
+def test_a_wrong_number_in_the_manual_is_noticed():
+    printed = "Chosen: 8 cavities, 17.9% as cut, at 9.5405 GHz."
+    assert_shown_in(printed, "8 cavities, 18.1% as cut, at 9.5406 GHz")
+    for wrong in ("7 cavities", "19.9% as cut", "at 9.5505 GHz"):
+        with pytest.raises(AssertionError):
+            assert_shown_in(printed, wrong)
 
 
 def test_the_tutorial(tmp_path, monkeypatch):
@@ -31,7 +56,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
         assert result.status == (3 if "exits with 3" in line else 0), line
         printed += result.out
     for shown in blocks("tutorial.md", "text"):
-        assert re.sub(r" *[-+\d./]+ *", "0", shown) in re.sub(r" *[-+\d./]+ *", "0", printed)
+        assert_shown_in(printed, shown)
     exec(blocks("tutorial.md", "python")[0], {})
     (tmp_path / "shown.toml").write_text(blocks("tutorial.md", "toml")[0])
     assert wgdesign.load_spec("shown.toml") == wgdesign.load_spec("examples/two_channel.toml")
