@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._bench.blame import blame
+from wgdesign._bench.moves import best_setting, moves_to
 from wgdesign._bench.orientation import LastRound, was_backwards
 from wgdesign._bench.result import State, Tuning, without_moves
 from wgdesign._bench.state import beneath_the_noise, is_hidden, is_worth_turning, least_margin_db, state_of
@@ -18,7 +18,6 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.ports import through_lines
 from wgdesign._common.threads import one_thread
-from wgdesign._common.units import rounded
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._diagnosis.adapters import Mismatch, suspected_mismatch
 from wgdesign._diagnosis.bench_condition import Moved, StatedCondition, as_drawn
@@ -36,7 +35,6 @@ from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._diagnosis.readings import best_reading
 from wgdesign._layout.dimensions import Dimension, by_name
-from wgdesign._layout.layout import TuningScrew
 from wgdesign._machining.sampling import Sampler
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, corrected
@@ -48,23 +46,7 @@ from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.model import bands_of
 from wgdesign._store.reading import as_design
 
-_SETTING_STEPS = 8
-_NEAR_THE_BEST_DB = 0.6  # the last tenths of a dB of margin can cost whole turns
-_AT_THE_END_MM = 1e-4
-_DECIMALS = 4  # of a move in mm: far finer than a hand can turn
 _SHOWN_POINTS = 601
-
-
-class _Setting(NamedTuple):
-    """The fitted part with its screws at some depths, and its least margin there."""
-
-    response: NearbyResponse
-    headroom_db: float
-
-
-class _Moves(NamedTuple):
-    by_screw_mm: dict[TuningScrew, float]  # by falling effect
-    stopped: list[TuningScrew]  # those that they leave at an end of their travel
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +150,7 @@ class Bench:
 
         now = beneath_the_noise(limits, [limit.finding for limit in limits], self.requirements, fitted.built)
         now_db = least_margin_db(now)
-        setting = self._best_setting(fitted, observed)
+        setting = best_setting(self.sampler, fitted, observed)
         expected = expected_with(setting)
         best_db = least_margin_db(expected)
         state = state_of(limits, now_db, best_db)
@@ -176,7 +158,7 @@ class Bench:
             setting = fitted.built
             expected = expected_with(setting)
 
-        moves = self._moves(fitted.built, setting)
+        moves = moves_to(self.sampler, fitted.built, setting)
         free_moves_mm = {screw: mm for screw, mm in moves.by_screw_mm.items() if screw not in moves.stopped}
         f_ghz = np.union1d(np.linspace(bare.f_ghz[0], bare.f_ghz[-1], _SHOWN_POINTS), fitter.near(bare).f_ghz)
         expected_s = observed.with_model(setting).s(f_ghz)
@@ -194,41 +176,6 @@ class Bench:
             measurement=bare,
             expected_sweep=Measurement("expected", f_ghz, expected_s, bare.measured, bare.has_phase),
         )
-
-    def _best_setting(self, fitted: PartFit, observed: Observed) -> NearbyResponse:
-        """From the setting that best undoes the metal's errors, and if that ends in no pass, the screws' own.
-
-        The first setting that comes near the best is taken.
-        """
-        now = fitted.built
-        if not now.family.screws.any():
-            return now
-        setter = replace(self.sampler.setter, parts=now.family, spread=np.ones_like(self.sampler.setter.spread))
-        checks = setter.checks
-        bias = 0.0 if fitted.is_down_to_noise else observed.beyond_model(checks.f_ghz)
-        undoing = now.family.at(setter.with_screws(now.errors_mm, self.sampler.first_moves @ fitted.metal_errors_mm))
-        tried = []
-        for start in filter(None, (undoing, now)):
-            for response in (start, *setter.improving(start, _SETTING_STEPS, bias)):
-                tried.append(_Setting(response, checks.headroom_db(response.s(checks.f_ghz) + bias).min()))
-            best_db = max(setting.headroom_db for setting in tried)
-            if best_db > 0:
-                break
-        enough_db = best_db - np.clip(best_db / 2, 0, _NEAR_THE_BEST_DB)
-        return next(setting.response for setting in tried if setting.headroom_db >= enough_db)
-
-    def _moves(self, now: NearbyResponse, setting: NearbyResponse) -> _Moves:
-        screws = self.part.layout.screws
-        is_screw = now.family.screws
-        moves_mm = (setting.errors_mm - now.errors_mm)[is_screw]
-        effects = np.abs(moves_mm) * np.abs(self.sampler.linearised.dz[:, is_screw]).max(axis=0)
-        by_effect = np.argsort(-effects, kind="stable")
-        by_screw_mm = {screws[number]: float(rounded(moves_mm[number], _DECIMALS)) for number in by_effect}
-        if setting is now:
-            return _Moves(by_screw_mm, stopped=[])
-        from_ends_mm = np.abs(setting.errors_mm[is_screw, None] - self.sampler.setter.travel_mm)
-        at_an_end = (from_ends_mm < _AT_THE_END_MM).any(axis=1)
-        return _Moves(by_screw_mm, stopped=[screws[number] for number in np.flatnonzero(at_an_end)])
 
 
 def _limit_notes(limits: Sequence[MeasuredLimit]) -> Iterator[str]:
