@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated_bench import as_built, swept
+from simulated_bench import as_built, random_errors_mm, swept
 from support import DATA, FORWARD, perfect_sweep, run
 
 import wgdesign
@@ -12,6 +12,7 @@ from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._diagnosis.fitters import diagnosing_fitter
 from wgdesign._diagnosis.measured_limits import bench_requirements
 from wgdesign._diagnosis.observed import Observed, usable
+from wgdesign._diagnosis.other_port import least_return_loss_db
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import real_requirements_of
 
@@ -156,3 +157,17 @@ def test_a_rejection_that_misses_only_by_the_noise_does_not_fail(designed):
     limits = [wgdesign.compare(design, swept(design, np.random.default_rng(seed), -60)).limits[-1] for seed in range(4)]
     assert design.verdict.limits[-1].margin > 0 > min(limit.finding.margin for limit in limits)
     assert "FAIL" not in [limit.status for limit in limits]
+
+
+def test_the_bound_on_the_other_port_holds_and_is_not_idle(designed):
+    """The model here is the drawn part, since magnitudes may well give a wrong one."""
+    design = designed("paper_dual_band")
+    limit = real_requirements_of(design.spec).of(Quantity.RETURN_LOSS)[1]
+    spare_db = []
+    for seed in range(12):
+        part = as_built(design, random_errors_mm(design, np.random.default_rng(seed), 0.008, screws_mm=0.03))
+        data = perfect_sweep(part, np.linspace(*limit.judged_ghz, 401))
+        observed = Observed(replace(data, s=abs(data.s) * FORWARD, measured=FORWARD, has_phase=False), fitted=None)
+        true_db = -data.network.s_db[:, 1, 1].max()
+        spare_db.append(true_db - least_return_loss_db(limit, observed, part_of(design).response))
+    assert 0 < min(spare_db) < 1.5
