@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from blind_bench import Analyser, Setup
 from scipy.stats import multivariate_normal
 from simulated_bench import Adapter, Bench, as_built, is_in_spec, random_errors_mm, swept
 from support import perfect_sweep
@@ -112,3 +113,22 @@ def test_done_names_the_adapters_that_could_falsify_it_unless_the_planes_are_the
     each = (10 ** (-return_loss.required / 20) - 10 ** (-return_loss.worst / 20)) / 2
     named_vswr = float(advice.notes[0].split("VSWR above ")[1].split()[0])
     assert named_vswr == pytest.approx((1 + each) / (1 - each), abs=0.011)
+
+
+def test_a_slight_mismatch_is_suspected_when_it_would_mislead_the_second_cut(designed):
+    """These adapters have a VSWR of 1.01, and would move an end cavity by twice its tolerance."""
+    design = designed("ku_transmit")
+    rng = np.random.default_rng(0)
+    part = as_built(design, random_errors_mm(design, rng))
+    assert wgdesign.compare(
+        design, Analyser(design, Setup(adapters=1.03), rng).sweep(part)
+    ).diagnosis.port_mismatch_suspected
+
+
+def test_a_part_that_passes_gets_no_second_cut_that_an_adapter_could_have_caused(designed):
+    part = as_built(designed("hot"), {"P1-R1.width": 0.05})
+    at_the_flanges = wgdesign.compare(designed("hot"), perfect_sweep(part))
+    through_lines = wgdesign.compare(designed("hot"), swept(part, np.random.default_rng(0), noise_db=-90))
+    assert at_the_flanges.passed and through_lines.passed
+    assert at_the_flanges.diagnosis.second_cut_mm and not through_lines.diagnosis.second_cut_mm
+    assert through_lines.diagnosis.dimension_errors_mm["P1-R1.width"] == pytest.approx(0.05, abs=0.005)

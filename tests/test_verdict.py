@@ -14,7 +14,7 @@ from wgdesign._design.design import part_of
 from wgdesign._design.judging import full_verdict
 from wgdesign._design.sweeps import skirts_ghz
 from wgdesign._design.verdict import Passband, Verdict
-from wgdesign._diagnosis.measured_limits import _covers
+from wgdesign._diagnosis.coverage import coverage
 from wgdesign._machining.sampling import Sampler, sample_checks
 from wgdesign._machining.yields import Yield, estimate_yield
 from wgdesign._requirements.judge import Finding
@@ -94,7 +94,7 @@ def test_the_smallest_sweep_that_covers_a_band():
     limit = requirements_of(datasheet()).limits[0]
 
     def covers(*f_ghz):
-        return _covers(SimpleNamespace(f_ghz=np.array(f_ghz), has_phase=True), limit, 0.2)
+        return coverage(np.array(f_ghz), limit, bands_of(datasheet())).is_whole
 
     assert covers(9.0, 9.9, 9.96, 10.02, 10.08, 10.1, 11.0)
     assert not covers(9.901, 9.96, 10.02, 10.08, 10.1)

@@ -29,6 +29,7 @@ _MISMATCH_COST = 5.0  # a little more, so that a tie goes to the dimension
 _SHOPS = ((1, 0.0), (3, 2.0), (9, 4.0))  # how many times its tolerance a shop errs by, and the cost of that
 
 _LEAST_REFLECTION = 0.01  # a VSWR of 1.02, which a calibration at the flanges may itself leave
+_MISLEADING_SIGMAS = 3  # of the shop's scatter: a smaller mismatch still counts if it moves a fitted dimension so far
 _BEYOND_THE_LINE = 2  # in guide widths: how much further off than the line's fitted length a reflection may arise
 _FURTHEST = 12  # in guide widths: beyond this a cable would have been calibrated out
 _NEARER_REACHES = (0.1, 2)  # in guide widths: a mismatch at the flange itself, and one within a usual adapter
@@ -165,7 +166,9 @@ def suspected_mismatch(fitter: PartFitter, fitted: PartFit, data: Measurement) -
     f_ghz = fitter.near(data).f_ghz
     in_band = np.any([inside(f_ghz, band) for band in fitter.bands.passbands_ghz], axis=0)
     reflections = np.abs(behind.reflections[in_band] if in_band.any() else behind.reflections).max(axis=0)
-    if reflections.max() < _LEAST_REFLECTION:
+    moves_mm = np.abs(fitted.metal_errors_mm - behind.metal_errors_mm)
+    misleads = moves_mm.max() > _MISLEADING_SIGMAS * shop_sigma_mm(fitter.part.hardware)
+    if reflections.max() < _LEAST_REFLECTION and not misleads:
         return None
     if _with_mismatch(tolerant, behind) <= _without_mismatch(fitter, fitted, behind.fit.variance).log_chance:
         return None

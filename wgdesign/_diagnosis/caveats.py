@@ -4,13 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wgdesign._diagnosis.adapters import Mismatch
+from wgdesign._diagnosis.adapters import Mismatch, is_at_a_port
+from wgdesign._diagnosis.equivalent_errors import EquivalentErrors
+from wgdesign._diagnosis.fitters import shop_sigma_mm
 from wgdesign._diagnosis.measured_limits import MeasuredLimit
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._requirements.requirements import Quantity
 
 _AT_THE_FLANGE = 0.05  # in guide widths: a shorter line leaves no room for an adapter
+_BEYOND_TOLERANCE = 3  # in the shop's standard deviations
+_MAY_BE_THE_CAUSE = "if the analyser was not calibrated at the flanges, an adapter may be the cause of"
 _OF_THE_WHOLE = "this pass is of all that lies between the calibration planes"
 _STANDARDS = "measure a thru, a reflect and a line through them (`wgdesign kit`), for --thru, --reflect and --line"
 
@@ -32,6 +36,26 @@ def may_have_adapters(fitted: PartFit, data: Measurement) -> bool:
     if not data.has_phase:
         return True
     return max(map(abs, fitted.port_lines_mm)) > _AT_THE_FLANGE * fitted.part.hardware.guide.a_mm
+
+
+def adapter_doubts(fitted: PartFit, data: Measurement, errors: EquivalentErrors) -> Iterator[str]:
+    """A mismatch that is constant, and happens to have the right phase, is the very image of an error at a port.
+
+    A slight one may also pass for an error in the iris of an extracted pole, which a sweep shows only faintly.
+    """
+    part = fitted.part
+    usual_mm = _BEYOND_TOLERANCE * shop_sigma_mm(part.hardware)
+    names = []
+    for dimension, error_mm in errors.by_dimension.items():
+        is_on_a_port_guide = dimension.sets_coupling and any(cavity.feeds for cavity in dimension.cavities)
+        if (is_on_a_port_guide or is_at_a_port(part.plan, dimension)) and abs(error_mm) > usual_mm:
+            names.append(dimension.name)
+    if names and may_have_adapters(fitted, data):
+        yield f"{_MAY_BE_THE_CAUSE} {', '.join(names)}"
+
+
+def is_adapter_doubt(note: str) -> bool:
+    return note.startswith(_MAY_BE_THE_CAUSE)
 
 
 def pass_caveats(limits: Sequence[MeasuredLimit], fitted: PartFit, data: Measurement) -> Iterator[str]:

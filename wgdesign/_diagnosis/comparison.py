@@ -16,7 +16,7 @@ from wgdesign._common.units import Array, Band, inside
 from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._diagnosis.adapters import suspected_mismatch
 from wgdesign._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn
-from wgdesign._diagnosis.caveats import pass_caveats
+from wgdesign._diagnosis.caveats import is_adapter_doubt, pass_caveats
 from wgdesign._diagnosis.diagnosis import Diagnosis, diagnose, diagnose_behind
 from wgdesign._diagnosis.fitters import diagnosing_fitter
 from wgdesign._diagnosis.measured_limits import (
@@ -200,6 +200,14 @@ def _explain(design: Design, data: Measurement, progress: Progress) -> _Explanat
     return _Explanation(diagnose(design, fitter, fitted, oriented.at_flanges(data)), reading)
 
 
+def _for_a_part_that_passes(diagnosis: Diagnosis) -> Diagnosis:
+    """A second cut that rests on an adapter could only spoil it."""
+    if not any(map(is_adapter_doubt, diagnosis.notes)):
+        return diagnosis
+    note = "the part passes, and so no second cut is given on such evidence"
+    return replace(diagnosis, second_cut_mm={}, notes=(*diagnosis.notes, note))
+
+
 def _compared(design: Design, moved: Moved, progress: Progress) -> Comparison:
     data = usable(moved.data, sweeps_of(design))
     whole = replace(moved.data, s=moved.data.s * data.measured, measured=data.measured, warnings=data.warnings)
@@ -218,6 +226,7 @@ def _compared(design: Design, moved: Moved, progress: Progress) -> Comparison:
     remarks += modelled_port_remarks(limits)
     if fitted and not doubt and all(limit.status == Status.PASSED for limit in limits):
         remarks += pass_caveats(limits, fitted, data)
+        diagnosis = _for_a_part_that_passes(diagnosis)
     return Comparison(
         bands=tuple(_bands(design, data, limits)),
         stopbands=tuple(_stopbands(design, data, limits)),

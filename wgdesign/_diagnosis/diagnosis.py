@@ -9,9 +9,8 @@ import numpy as np
 from wgdesign._common.units import Array, rounded
 from wgdesign._design.design import Design
 from wgdesign._diagnosis.adapters import Mismatch, is_at_a_port
-from wgdesign._diagnosis.caveats import may_have_adapters, mismatch_remark
+from wgdesign._diagnosis.caveats import adapter_doubts, mismatch_remark
 from wgdesign._diagnosis.equivalent_errors import EquivalentErrors, equivalent_errors
-from wgdesign._diagnosis.fitters import shop_sigma_mm
 from wgdesign._diagnosis.matrix_errors import cavity_detuning_mhz, coupling_errors_percent, design_circuit, detuning_mhz
 from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
@@ -25,7 +24,6 @@ _VAGUE_MM = 0.005  # in WR-90: a correction that is less sure than this is remar
 _ENTANGLED = 0.95  # the correlation of two errors that the data cannot tell apart
 _MOST_PAIRS_NAMED = 6
 _DECIMALS = 5  # of a mm
-_BEYOND_TOLERANCE = 3  # in the shop's standard deviations
 _LEAST_RESISTANCE = 0.05  # of the design's: with less than this, the sweep shows no loss to give a figure for
 _LINE_LOSS_DB = 0.1  # a calibration's own drift is less than this
 _MISFIT_OVER_NOISE, _MISFIT_FLOOR = 3, 0.003  # beyond factor * noise + floor, more than dimensions is wrong
@@ -44,7 +42,7 @@ class Diagnosis:
         dimension_errors_mm: The errors in lengths, iris widths and screws that are equivalent to all the part's own.
         uncertainties_mm: One standard deviation of each about the true error of that dimension, given that all the
             others also vary within the spec's tolerance.
-        second_cut_mm: What to ask for if the shop repeats its errors.
+        second_cut_mm: What to ask for if the shop repeats its errors; empty where adapters may have caused them.
         twin_mean_errors_mm: Without phase, only the mean error of each pair of mirror twins is known.
         inseparable: Pairs of equivalent errors that the data cannot tell apart.
         detuning_mhz, coupling_errors_percent, matrix: The fitted coupling matrix, and how it differs from the drawn.
@@ -168,19 +166,6 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, fitte
     )
 
 
-def _adapter_notes(fitted: PartFit, bare: Measurement, errors: EquivalentErrors) -> Iterator[str]:
-    """A mismatch that is constant, and happens to have the right phase, is the very image of such an error."""
-    part = fitted.part
-    usual_mm = _BEYOND_TOLERANCE * shop_sigma_mm(part.hardware)
-    names = [
-        dimension.name
-        for dimension, error_mm in errors.by_dimension.items()
-        if is_at_a_port(part.plan, dimension) and abs(error_mm) > usual_mm
-    ]
-    if names and may_have_adapters(fitted, bare):
-        yield f"if the analyser was not calibrated at the flanges, an adapter may be the cause of {', '.join(names)}"
-
-
 def diagnose_behind(mismatch: Mismatch) -> Diagnosis:
     """Only what the mismatch cannot pass for."""
     fitted = mismatch.fitted
@@ -217,7 +202,7 @@ def diagnose(design: Design, fitter: PartFitter, fitted: PartFit, bare: Measurem
         diagnosis = _with_doubts(diagnosis, part, errors)
     else:
         diagnosis = _with_twin_means(diagnosis, part.plan, errors)
-    diagnosis = _with_notes(diagnosis, *_adapter_notes(fitted, bare, errors))
+    diagnosis = _with_notes(diagnosis, *adapter_doubts(fitted, bare, errors))
     fitter.progress(f"{bare.name}: fitting the coupling matrix")
     if part.plan.has(Role.POLE):
         return _with_cavities(diagnosis, fitter.near(bare), fitted)
