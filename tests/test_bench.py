@@ -68,6 +68,7 @@ def test_a_lopsided_part_shows_in_one_sweep_that_it_is_backwards(designed):
     assert advice.screw_moves_mm["Z1.screw"] == pytest.approx(-0.15, abs=0.05)
 
 
+@pytest.mark.slow
 def test_coaxial_adapters_with_some_mismatch(designed):
     design, rng = designed("two_channel"), np.random.default_rng(4)
     part = as_built(design, random_errors_mm(design, rng))

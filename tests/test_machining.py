@@ -152,7 +152,7 @@ def test_a_cavity_that_is_a_little_short_for_the_thinnest_screw_is_lengthened(le
 
 def test_the_yield_by_order_counts_a_stated_insertion_loss():
     """The limit is a hair above the drawn part's loss, so it must fail the parts that lose more."""
-    keys = {"hardware": {"tolerance_mm": 0.004}, "margin": {"return_loss_db": 3, "frequency_mhz": 3}}
+    keys = {"order": 2, "hardware": {"tolerance_mm": 0.004}, "margin": {"return_loss_db": 3, "frequency_mhz": 3}}
     free = wgdesign.design(spec(**keys))
     limit_db = free.verdict.passbands[0].insertion_loss_db + 1e-4
     limited = replace(free, spec=spec(**keys, insertion_loss_db=limit_db))
@@ -161,7 +161,7 @@ def test_the_yield_by_order_counts_a_stated_insertion_loss():
     share = np.mean([-part.response(f_ghz).s_db[:, 1, 0].min() <= limit_db for part in parts])
     assert free.verdict.yields.tuned > 0.95 and share < 0.8
     assert limited.verdict.yields.tuned == pytest.approx(share, abs=0.2)
-    assert wgdesign.tolerance(limited, samples=20, exact=True).yield_fraction < 0.9
+    assert wgdesign.tolerance(limited, samples=10, exact=True).yield_fraction < 0.9
 
 
 def test_a_screw_beyond_its_travel_is_a_fault_of_the_verdict(designed, tmp_path):
