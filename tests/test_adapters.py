@@ -132,3 +132,11 @@ def test_a_part_that_passes_gets_no_second_cut_that_an_adapter_could_have_caused
     assert at_the_flanges.passed and through_lines.passed
     assert at_the_flanges.diagnosis.second_cut_mm and not through_lines.diagnosis.second_cut_mm
     assert through_lines.diagnosis.dimension_errors_mm["P1-R1.width"] == pytest.approx(0.05, abs=0.005)
+
+
+def test_a_part_that_passes_through_perfect_adapters_gets_no_second_cut_but_through_plain_guide_does(designed):
+    design = designed("hot")
+    result = wgdesign.compare(design, through(design, design, seed=0, step=1e-5))
+    assert result.passed and not result.diagnosis.port_mismatch_suspected
+    assert not result.diagnosis.second_cut_mm
+    assert wgdesign.compare(design, swept(design, np.random.default_rng(0))).diagnosis.second_cut_mm

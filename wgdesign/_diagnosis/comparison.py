@@ -27,6 +27,7 @@ from wgdesign._diagnosis.measured_limits import (
     modelled_port_remarks,
 )
 from wgdesign._diagnosis.observed import Observed, usable
+from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._diagnosis.readings import Reading, best_reading
 from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch
 from wgdesign._measurement.measurement import Measurement, reflection, transmission
@@ -200,11 +201,12 @@ def _explain(design: Design, data: Measurement, progress: Progress) -> _Explanat
     return _Explanation(diagnose(design, fitter, fitted, oriented.at_flanges(data)), reading)
 
 
-def _for_a_part_that_passes(diagnosis: Diagnosis) -> Diagnosis:
+def _for_a_part_that_passes(diagnosis: Diagnosis, fitted: PartFit) -> Diagnosis:
     """A second cut that rests on an adapter could only spoil it."""
-    if not any(map(is_adapter_doubt, diagnosis.notes)):
+    is_in_doubt = any(map(is_adapter_doubt, diagnosis.notes)) or not fitted.is_plain_guide.all()
+    if not (diagnosis.second_cut_mm and is_in_doubt):
         return diagnosis
-    note = "the part passes, and so no second cut is given on such evidence"
+    note = "the part passes, and adapters may have caused its seeming errors, so no second cut is given"
     return replace(diagnosis, second_cut_mm={}, notes=(*diagnosis.notes, note))
 
 
@@ -226,7 +228,7 @@ def _compared(design: Design, moved: Moved, progress: Progress) -> Comparison:
     remarks += modelled_port_remarks(limits)
     if fitted and not doubt and all(limit.status == Status.PASSED for limit in limits):
         remarks += pass_caveats(limits, fitted, data)
-        diagnosis = _for_a_part_that_passes(diagnosis)
+        diagnosis = _for_a_part_that_passes(diagnosis, fitted)
     return Comparison(
         bands=tuple(_bands(design, data, limits)),
         stopbands=tuple(_stopbands(design, data, limits)),

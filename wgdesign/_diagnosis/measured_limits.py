@@ -1,5 +1,6 @@
 """The limits that a part on the bench must meet, and how much of each a sweep really shows."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -66,8 +67,8 @@ class MeasuredLimit:
             return f"{band} {self.cause}"
         if self.finding and self.at_least and self.finding.margin < 0:
             return (
-                f"{band} is at least {self.finding.worst:.0f} dB, but noise hides whether it is "
-                f"{self.finding.required:.0f}; narrow the IF bandwidth"
+                f"{band} is at least {math.floor(10 * self.finding.worst) / 10:.1f} dB, but noise hides whether it is "
+                f"{self.finding.required:.4g}; narrow the IF bandwidth"
             )
         return None if self.status == Status.PASSED else f"{band} was not measured, or only in part"
 

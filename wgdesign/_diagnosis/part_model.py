@@ -91,12 +91,25 @@ class PartFit:
         return DB_PER_NEPER * self.fit.ports[:, _GAIN].sum()
 
     @property
+    def _centre_beta(self) -> Array:
+        return guide_beta(self.part, np.array(self.part.centre_ghz))
+
+    @property
+    def _left_over_rad(self) -> Array:
+        """Each line's constant phase, less that of a plain guide with its delay. It is known to half a turn."""
+        of_guide_rad = self._centre_beta * self.fit.ports[:, DELAY]
+        return (self.fit.ports[:, PHASE] - of_guide_rad + np.pi / 2) % np.pi - np.pi / 2
+
+    @property
+    def is_plain_guide(self) -> Array:
+        """For each port's line. One that is not holds an adapter, or a port extension."""
+        return np.abs(self._left_over_rad) < _PLAIN_GUIDE_RAD
+
+    @property
     def port_lines_mm(self) -> tuple[float, float]:
-        """The constant phase sharpens each length when it agrees with a plain guide. It is known to half a turn."""
-        beta = guide_beta(self.part, np.array(self.part.centre_ghz))
-        lengths_mm = self.fit.ports[:, DELAY]
-        left_over_rad = (self.fit.ports[:, PHASE] - beta * lengths_mm + np.pi / 2) % np.pi - np.pi / 2
-        first_mm, second_mm = lengths_mm + np.where(np.abs(left_over_rad) < _PLAIN_GUIDE_RAD, left_over_rad / beta, 0)
+        """The constant phase sharpens each length when it agrees with a plain guide."""
+        sharpening_mm = np.where(self.is_plain_guide, self._left_over_rad / self._centre_beta, 0)
+        first_mm, second_mm = self.fit.ports[:, DELAY] + sharpening_mm
         return float(first_mm), float(second_mm)
 
     @property
