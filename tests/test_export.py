@@ -312,7 +312,7 @@ def banners(design):
 
 @pytest.mark.parametrize(
     ("name", "start"),
-    [("dual_band", "NOT EXPECTED TO WORK: 0 % of parts"), ("paper_dual_band", "DOES NOT WORK AS CUT"), ("hot", None)],
+    [("dual_band", "NOT EXPECTED TO WORK: 0 % of parts"), ("paper_dual_band", "MUST BE TUNED"), ("hot", None)],
 )
 def test_every_sheet_says_if_the_part_will_not_work_as_cut(designed, name, start):
     first, second = banners(designed(name))

@@ -89,7 +89,7 @@ def shop_warning(design: Design) -> str | None:
     if any(limit.margin < 0 for limit in verdict.real_limits):
         return "NOT EXPECTED TO WORK: with real walls it misses its spec. ASK BEFORE CUTTING"
     if yields and yields.as_cut < WANTED_YIELD:
-        return "DOES NOT WORK AS CUT: its screws must be tuned on a network analyser"
+        return "MUST BE TUNED AFTER CUTTING: its screws have to be set on a network analyser"
     return None
 
 
