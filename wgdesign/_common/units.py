@@ -55,6 +55,11 @@ def loss_db(s: ArrayLike) -> Array:
     return -20 * np.log10(np.maximum(np.abs(s), _SMALLEST_S))
 
 
+def magnitude_of(attenuation_db: float) -> float:
+    """The |S| that has this return loss or attenuation: 10^(-dB / 20)."""
+    return 10 ** (-attenuation_db / 20)
+
+
 def rms(values: ArrayLike) -> float:
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))
 

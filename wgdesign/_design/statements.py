@@ -70,27 +70,31 @@ def statements(design: Design) -> list[str]:
     return [headline(design), _yield_line(design)]
 
 
-def is_sound(design: Design) -> bool:
-    """Whether the real part, too, can be expected to work."""
-    verdict = design.verdict
-    has_yield = verdict.yields is None or verdict.yields.tuned >= WANTED_YIELD
-    return verdict.met and has_yield and all(limit.margin >= 0 for limit in verdict.real_limits)
-
-
-def shop_warning(design: Design) -> str | None:
-    """What whoever cuts the part must know first, if it cannot be expected to work as it comes off the machine."""
+def _reason_not_to_cut(design: Design) -> str | None:
     verdict = design.verdict
     yields = verdict.yields
     if not verdict.met:
         return "DOES NOT MEET ITS SPEC: DO NOT CUT"
     if yields and yields.tuned < WANTED_YIELD:
         share = f"{math.floor(100 * yields.tuned)} % of parts within ±{yields.tolerance_mm:g} meet the spec"
-        return f"NOT EXPECTED TO WORK: {share}{', even when tuned' if design.screws else ''}. ASK BEFORE CUTTING"
-    if any(limit.margin < 0 for limit in verdict.real_limits):
+        even_tuned = ", even when tuned" if design.screws else ""
+        return f"NOT EXPECTED TO WORK: {share}{even_tuned}. ASK BEFORE CUTTING"
+    if not all(limit.margin >= 0 for limit in verdict.real_limits):
         return "NOT EXPECTED TO WORK: with real walls it misses its spec. ASK BEFORE CUTTING"
-    if yields and yields.as_cut < WANTED_YIELD:
-        return "MUST BE TUNED AFTER CUTTING: its screws have to be set on a network analyser"
     return None
+
+
+def is_sound(design: Design) -> bool:
+    """Whether the real part, too, can be expected to work."""
+    return _reason_not_to_cut(design) is None
+
+
+def shop_warning(design: Design) -> str | None:
+    """What whoever cuts the part must know first, if it cannot be expected to work as it comes off the machine."""
+    yields = design.verdict.yields
+    if is_sound(design) and yields and yields.as_cut < WANTED_YIELD:
+        return "MUST BE TUNED AFTER CUTTING: its screws have to be set on a network analyser"
+    return _reason_not_to_cut(design)
 
 
 def _why_none_smaller(design: Design, chosen: Alternative) -> str:

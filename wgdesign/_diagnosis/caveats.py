@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wgdesign._common.units import magnitude_of
 from wgdesign._diagnosis.adapters import Mismatch, is_at_a_port
 from wgdesign._diagnosis.equivalent_errors import EquivalentErrors
 from wgdesign._diagnosis.fitters import shop_sigma_mm
@@ -63,8 +64,9 @@ def pass_caveats(limits: Sequence[MeasuredLimit], fitted: PartFit, data: Measure
     findings = [limit.finding for limit in limits if limit.quantity == Quantity.RETURN_LOSS and limit.finding]
     if not (findings and may_have_adapters(fitted, data)):
         return
-    room = min(10 ** (-finding.required / 20) - 10 ** (-finding.worst / 20) for finding in findings)
-    vswr = np.floor(100 * _vswr(room / 2)) / 100
+    room = min(magnitude_of(finding.required) - magnitude_of(finding.worst) for finding in findings)
+    room_at_each_port = room / 2
+    vswr = np.floor(100 * _vswr(room_at_each_port)) / 100  # rounded down, to the safe side
     yield (
         f"{_OF_THE_WHOLE}, which were not shown to be the flanges. Adapters there with a VSWR above {vswr:.2f} could "
         f"hide a part that fails; if there are any, {_STANDARDS}"

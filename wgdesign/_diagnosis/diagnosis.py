@@ -167,14 +167,16 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, fitte
 
 
 def diagnose_behind(mismatch: Mismatch) -> Diagnosis:
-    """Only what the mismatch cannot pass for."""
+    """Only the errors that a mismatch cannot pass for. A part with screws gets none."""
     fitted = mismatch.fitted
     part = fitted.part
     diagnosis = _with_dimensions(Diagnosis(fits=True), part, equivalent_errors(mismatch.fitter, fitted))
-    at_ports = {dimension.name for dimension in part.layout.dimensions if is_at_a_port(part.plan, dimension)}
+    trusted = {dimension.name for dimension in part.layout.dimensions if not is_at_a_port(part.plan, dimension)}
+    if part.layout.screws:
+        trusted = set()
 
     def inner(values: Mapping[str, float]) -> dict[str, float]:
-        return {name: value for name, value in values.items() if name not in at_ports and not part.layout.screws}
+        return {name: value for name, value in values.items() if name in trusted}
 
     return Diagnosis(
         fits=True,

@@ -8,7 +8,7 @@ from enum import StrEnum
 import numpy as np
 
 from wgdesign._common.ports import THROUGH
-from wgdesign._common.units import DB_PER_NEPER, Array, inside, loss_db
+from wgdesign._common.units import DB_PER_NEPER, Array, inside, loss_db, magnitude_of
 from wgdesign._diagnosis.coverage import coverage
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.other_port import least_return_loss_db
@@ -66,8 +66,9 @@ class MeasuredLimit:
         if self.cause:
             return f"{band} {self.cause}"
         if self.finding and self.at_least and self.finding.margin < 0:
+            rounded_down_db = math.floor(10 * self.finding.worst) / 10
             return (
-                f"{band} is at least {math.floor(10 * self.finding.worst) / 10:.1f} dB, but noise hides whether it is "
+                f"{band} is at least {rounded_down_db:.1f} dB, but noise hides whether it is "
                 f"{self.finding.required:.4g}; narrow the IF bandwidth"
             )
         return None if self.status == Status.PASSED else f"{band} was not measured, or only in part"
@@ -126,23 +127,21 @@ def _is_within_doubt(finding: Finding, observed: Observed) -> bool:
     if not doubt:
         return False
     if finding.quantity == Quantity.RETURN_LOSS:
-        return abs(10 ** (-finding.worst / 20) - 10 ** (-finding.required / 20)) < doubt
+        return abs(magnitude_of(finding.worst) - magnitude_of(finding.required)) < doubt
     if finding.quantity == Quantity.REJECTION:  # waves bounce between the mismatch and a part that reflects them all
         return abs(finding.margin) < DB_PER_NEPER * doubt
     if finding.quantity == Quantity.INSERTION_LOSS:
         reflected_db = DB_PER_NEPER * doubt * (_USUAL_REFLECTION + doubt / 2)
         in_adapters_db = max(-observed.fitted.level_db, 0) if observed.fitted else 0
         return -reflected_db - in_adapters_db < finding.margin < reflected_db
-    return True
+    return True  # a mismatch ripples the delay by an amount that depends on how far off it is
 
 
-def _may_fail_by_noise(limit: Limit, finding: Finding, observed: Observed) -> bool:
+def _may_fail_by_noise(finding: Finding, floor_db: float, doubt: float) -> bool:
     """Whether a rejection misses its limit by no more than the noise, and any mismatch, can add to what passes."""
-    if limit.quantity != Quantity.REJECTION:
-        return False
-    noise = _NOISE_PER_FLOOR * 10 ** (-observed.floor_db(limit.judged_ghz, limit.path) / 20)
-    least_passing = 10 ** (-finding.worst / 20) * (1 - observed.doubt) - noise
-    return least_passing < 10 ** (-finding.required / 20)
+    noise = _NOISE_PER_FLOOR * magnitude_of(floor_db)
+    least_passing = magnitude_of(finding.worst) * (1 - doubt) - noise
+    return finding.margin < 0 and least_passing < magnitude_of(finding.required)
 
 
 def _other_port_passes(limit: Limit, finding: Finding, observed: Observed) -> bool:
@@ -152,30 +151,36 @@ def _other_port_passes(limit: Limit, finding: Finding, observed: Observed) -> bo
     return observed.data.has_phase or least_return_loss_db(limit, observed, observed.fitted.built) >= finding.required
 
 
+def _as_covered(limit: Limit, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:
+    """Not judged yet: only whether the sweep's points could show the limit."""
+    covered = coverage(observed.data.f_ghz, limit, bands, observed.scale)
+    lacks_phase = limit.quantity == Quantity.DELAY_VARIATION and not observed.data.has_phase
+    swept = covered.is_whole and not lacks_phase
+    cause = f"has too few points; sweep in steps of {covered.needed_step_mhz:g} MHz" if covered.needed_step_mhz else ""
+    return MeasuredLimit(limit.quantity, *limit.stated_ghz, Status.NOT_MEASURED, finding, swept=swept, cause=cause)
+
+
 def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:
     """A limit that the sweep shows only in part can fail on that part, but cannot pass."""
-    covered = coverage(observed.data.f_ghz, limit, bands, observed.scale)
-    swept = covered.is_whole and (observed.data.has_phase or limit.quantity != Quantity.DELAY_VARIATION)
-    unproven = MeasuredLimit(limit.quantity, *limit.stated_ghz, Status.NOT_MEASURED, finding, swept=swept)
-    if covered.needed_step_mhz:
-        unproven = replace(unproven, cause=f"has too few points; sweep in steps of {covered.needed_step_mhz:g} MHz")
+    unproven = _as_covered(limit, finding, observed, bands)
     if finding is None:
         return unproven
+    is_in_doubt = _is_within_doubt(finding, observed)
     if limit.quantity == Quantity.REJECTION:
-        unproven = replace(unproven, at_least=finding.worst > observed.floor_db(limit.judged_ghz, limit.path))
-    if _is_within_doubt(finding, observed):
+        floor_db = observed.floor_db(limit.judged_ghz, limit.path)
+        fails_by_noise = not is_in_doubt and _may_fail_by_noise(finding, floor_db, observed.doubt)
+        unproven = replace(unproven, at_least=finding.worst > floor_db or fails_by_noise)
+    if is_in_doubt:
         return replace(unproven, cause="cannot be judged through the port mismatch")
-    lacks_a_port = limit.quantity == Quantity.RETURN_LOSS and not all(
-        has_reflection(observed.data, port) for port in limit.path
-    )
-    if finding.margin < 0 and _may_fail_by_noise(limit, finding, observed):
-        unproven = replace(unproven, at_least=True)
+
+    has_both_ports = all(has_reflection(observed.data, port) for port in limit.path)
+    lacks_a_port = limit.quantity == Quantity.RETURN_LOSS and not has_both_ports
     unproven = replace(unproven, modelled=lacks_a_port and observed.fitted is not None)
     if finding.margin < 0:
         return unproven if unproven.at_least else replace(unproven, status=Status.FAILED, cause="")
     if lacks_a_port and not _other_port_passes(limit, finding, observed):
         return replace(unproven, modelled=False, cause="was measured at one port only, and the other may be worse")
-    return replace(unproven, status=Status.PASSED) if swept else unproven
+    return replace(unproven, status=Status.PASSED) if unproven.swept else unproven
 
 
 def measured_limits(requirements: Requirements, observed: Observed, bands: Bands) -> tuple[MeasuredLimit, ...]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array
+from wgdesign._common.units import Array, magnitude_of
 from wgdesign._layout.layout import Sized
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.setting import outward_sigma
@@ -62,7 +62,7 @@ def _spread(part: Part, requirements: Requirements) -> Spread:
 
 
 def in_sigma(margin_db: float) -> float:
-    return _FULL_SCALE * (1 - 10 ** (-margin_db / 20))
+    return _FULL_SCALE * (1 - magnitude_of(margin_db))
 
 
 def _end_of_round(part: Part, sigma: float, steps: Iterator[Climbed]) -> Part:
