@@ -129,8 +129,9 @@ class Bench:
         limits = self._limits(Observed(bare, closest, scale=scale, doubt=mismatch.doubt))
         notes = (mismatch_remark(mismatch), *_limit_notes(limits), *data.warnings)
         fitted = mismatch.fitted
-        alone = through_lines(fitted.built.s(data.f_ghz), fitted.line_gains[None, :]) * data.measured
-        guess = self._from_fit(mismatch.fitter, fitted, Observed(replace(data, s=alone), fitted, scale=scale))
+        guessed_s = through_lines(fitted.built.s(data.f_ghz), fitted.line_gains[None, :])
+        without_mismatch = replace(data, s=guessed_s * data.measured)
+        guess = self._from_fit(mismatch.fitter, fitted, Observed(without_mismatch, fitted, scale=scale))
         passes = all(limit.status == Status.PASSED for limit in limits)
         if guess.state == State.TURN and not passes:
             advice = replace(guess, limits=limits, notes=notes, measurement=bare, out_of_travel=())

@@ -12,6 +12,7 @@ from wgdesign._extraction.skirts import skirt_error_db
 from wgdesign._measurement.measurement import Measurement, has_reflection, transmission
 
 _POOR = 0.03  # an rms misfit in |S| that is a third of a passband's usual ripple
+_WORTH_A_SEARCH = 2 * _POOR  # further starts seldom halve the first one's misfit
 _POOR_SKIRT_DB = 3.0
 _UNSEEN_SIGMA = 2 * DISTINCT / 3  # at three of these, a resonator could be two distinct answers away
 _PASSES_OVER_MISFIT = 5  # a transmission that is no larger than this many rms misfits is no evidence
@@ -46,7 +47,7 @@ def _lower_order(data: Measurement, omega: Array, circuit: Circuit, zeros: int) 
         return None  # the resonators at the ports would then do, whatever lies between them
     for order in range(1, circuit.order):
         zero_count = min(zeros, order)
-        if quick_misfit(data, omega, order, zero_count) > 2 * _POOR:
+        if quick_misfit(data, omega, order, zero_count) > _WORTH_A_SEARCH:
             continue
         if best_circuits(data, omega, order, zero_count).best.rms < _POOR:
             return order

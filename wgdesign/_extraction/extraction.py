@@ -135,10 +135,11 @@ def _fitted(data: Measurement, order: int, zeros: int, band: _Passband) -> _Fitt
 
 def _in_either_convention(data: Measurement, order: int, zeros: int, band: _Passband) -> _Fitted:
     """A negative delay comes from a solver's other sign of time, or from too long a port extension."""
-    readings = [data, conjugated(data)] if has_negative_delay(data) else [data]
-    fits = [_fitted(reading, order, zeros, band) for reading in readings]
-    as_saved_rms = fits[0].circuits.best.rms
-    return fits[-1] if fits[-1].circuits.best.rms < _CLEARLY_BETTER * as_saved_rms else fits[0]
+    as_saved = _fitted(data, order, zeros, band)
+    if not has_negative_delay(data):
+        return as_saved
+    conjugate = _fitted(conjugated(data), order, zeros, band)
+    return conjugate if conjugate.circuits.best.rms < _CLEARLY_BETTER * as_saved.circuits.best.rms else as_saved
 
 
 def _detuning_mhz(matrix: Array, target: Array, band: _Passband, is_unseen: Array) -> tuple[float | None, ...]:

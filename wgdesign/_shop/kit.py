@@ -8,7 +8,7 @@ import numpy as np
 
 from wgdesign._common.modes import JUDGED_RANGE, SINGLE_MODE
 from wgdesign._common.units import Band, Medium, cutoff_ghz, phase_constant
-from wgdesign._shop.gmsh_session import VOLUME, gmsh_model, write_model
+from wgdesign._shop.gmsh_session import VOLUME, Entity, gmsh_model, write_model
 from wgdesign._spec.catalogue import Flange, Guide
 from wgdesign._spec.model import Spec
 
@@ -55,11 +55,14 @@ def _shim_mm(spec: Spec, usable_deg: Band) -> float:
     guide = spec.hardware.guide
     low_ghz, high_ghz = spec.judged_ghz
     least_deg, most_deg = usable_deg
-    at_centre = _degrees_per_mm(spec.centre_ghz, guide)
-    shortest_mm = (least_deg + _SPARE_DEG) / _degrees_per_mm(max(low_ghz, JUDGED_RANGE.bottom_ghz(guide.a_mm)), guide)
+    low_ghz = max(low_ghz, JUDGED_RANGE.bottom_ghz(guide.a_mm))
+    centre_deg_per_mm = _degrees_per_mm(spec.centre_ghz, guide)
+    quarter_wave_mm = _QUARTER_WAVE_DEG / centre_deg_per_mm
+    shortest_mm = (least_deg + _SPARE_DEG) / _degrees_per_mm(low_ghz, guide)
     longest_mm = (most_deg - _SPARE_DEG) / _degrees_per_mm(high_ghz, guide)
-    for_every_band_mm = min(max(_QUARTER_WAVE_DEG / at_centre, shortest_mm), longest_mm)
-    return round(float(np.clip(for_every_band_mm * at_centre, *_IN_THE_PASSBAND_DEG)) / at_centre, 2)
+    for_every_band_mm = min(max(quarter_wave_mm, shortest_mm), longest_mm)
+    centre_deg = float(np.clip(for_every_band_mm * centre_deg_per_mm, *_IN_THE_PASSBAND_DEG))
+    return round(centre_deg / centre_deg_per_mm, 2)
 
 
 def kit_for(spec: Spec, usable_deg: Band) -> Kit:
@@ -89,7 +92,7 @@ def kit_for(spec: Spec, usable_deg: Band) -> Kit:
     )
 
 
-def _slab(occ: Any, thickness_mm: float, width_mm: float, height_mm: float) -> tuple[int, int]:
+def _slab(occ: Any, thickness_mm: float, width_mm: float, height_mm: float) -> Entity:
     return VOLUME, occ.addBox(0, -width_mm / 2, -height_mm / 2, thickness_mm, width_mm, height_mm)
 
 
