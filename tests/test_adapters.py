@@ -1,5 +1,8 @@
 """Without standards: a mismatch at the ports is told from a wrong dimension, and nothing is claimed through it."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from blind_bench import Analyser, Setup
@@ -9,12 +12,16 @@ from support import perfect_sweep
 
 import wgdesign
 from wgdesign._common.network import as_network
+from wgdesign._common.units import loss_db
 from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._design.judging import nominal_verdict
+from wgdesign._diagnosis.measured_limits import _is_within_doubt
 from wgdesign._fitting.evidence import Misfit, gain_from_scaling
 from wgdesign._fitting.fit import Modelled
 from wgdesign._fitting.mismatch import PortMismatch, through_adapters
 from wgdesign._report.bench import tuning_headline
+from wgdesign._report.measurement_tables import comparison_tables
+from wgdesign._requirements.requirements import Quantity
 
 
 def test_the_evidence_of_a_linear_model_is_its_closed_form():
@@ -140,3 +147,37 @@ def test_a_part_that_passes_through_perfect_adapters_gets_no_second_cut_but_thro
     assert result.passed and not result.diagnosis.port_mismatch_suspected
     assert not result.diagnosis.second_cut_mm
     assert wgdesign.compare(design, swept(design, np.random.default_rng(0))).diagnosis.second_cut_mm
+
+
+@pytest.mark.parametrize(
+    ("quantity", "f_ghz", "element"),
+    [(Quantity.RETURN_LOSS, 10.1, (0, 0)), (Quantity.INSERTION_LOSS, 10.1, (1, 0)), (Quantity.REJECTION, 9.4, (1, 0))],
+)
+def test_the_doubt_covers_what_a_mismatch_of_any_phase_does_and_not_ten_times_that(designed, quantity, f_ghz, element):
+    """The limit is put at the part's own figure, so whatever the mismatch makes of that must be in doubt."""
+    s = designed("hot").response([f_ghz]).s
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).uniform(size=(200, 2)))
+    true_db = float(loss_db(s[0][element]))
+    seen_db = loss_db(through_adapters(np.repeat(s, 200, axis=0), 0.02 * phases)[:, *element])
+    better = 1 if quantity.is_floor else -1
+
+    def is_in_doubt(worst_db, doubt):
+        finding = wgdesign.Finding(quantity, f_ghz, f_ghz, true_db, worst_db, better * (worst_db - true_db), f_ghz)
+        return _is_within_doubt(finding, SimpleNamespace(doubt=doubt, fitted=None))
+
+    extremes_db = (seen_db.min(), seen_db.max())
+    assert all(is_in_doubt(worst_db, doubt=0.041) for worst_db in extremes_db)
+    assert not all(is_in_doubt(worst_db, doubt=0.004) for worst_db in extremes_db)
+
+
+def test_a_delay_is_not_judged_through_a_mismatch_and_a_wide_margin_is(designed):
+    design = designed("hot")
+    sweep = through(design, design, seed=0, step=0.02)
+    eased = design.spec.model_copy(update={"return_loss_db": 8.0, "insertion_loss_db": 2.0})
+    advice = wgdesign.tune(replace(design, spec=eased), sweep)
+    assert advice.port_mismatch_suspected and advice.done
+    with_delay = replace(design, spec=eased.model_copy(update={"group_delay_variation_ns": 50.0}))
+    result = wgdesign.compare(with_delay, sweep)
+    assert [limit.status for limit in result.limits][:3] == ["pass", "pass", "not measured"]
+    passbands = next(table for table in comparison_tables(result) if table.title == "Passbands")
+    assert passbands.rows[0][-1] == "not measured"

@@ -133,3 +133,13 @@ def test_a_conjugate_file_and_one_through_adapters_give_the_parts_own_matrix():
     assert "conjugate" in conjugate.warnings[0]
     assert conjugate.matrix == pytest.approx(true, abs=0.002)
     assert extracted_from_the_bench("adapters_miscut", **standards).matrix == pytest.approx(true, abs=0.005)
+
+
+def test_a_filter_that_passes_nothing_is_not_told_to_lower_its_order():
+    """With its inner resonators shorted, the two outer ones alone would fit the sweep."""
+    f_ghz = np.linspace(9.7, 10.3, 201)
+    matrix = chebyshev_prototype(4, 20).matrix + np.diag([0, 0, 300, 300, 0, 0])
+    s = matrix_response(matrix, normalised_frequency(f_ghz, 10, 0.2) - 0.01j)
+    data = on_the_bench(f_ghz, s, np.zeros(2), np.random.default_rng(0))
+    result = wgdesign.extract(data, order=4, zeros=0, centre_ghz=10, bandwidth_ghz=0.2)
+    assert "cannot see resonator 2, 3" in result.warnings[0]

@@ -10,6 +10,7 @@ import pytest
 from support import EXAMPLES, contents, run, spec
 
 import wgdesign
+from wgdesign._pipeline.stale_pages import stale_pages
 from wgdesign._store.writing import design_text, revision
 
 SPEC = EXAMPLES / "dual_band.toml"
@@ -243,3 +244,9 @@ def test_a_design_that_an_older_release_noted_as_edited_is_still_shown_so(folder
     (folder / "design.json").write_text(json.dumps(record), encoding="utf-8")
     assert re.search(r"Calibrated +Edited", run("simulate", folder).out)
     assert wgdesign.load_design(folder).notes == tuple(record["notes"])
+
+
+@pytest.mark.parametrize(("was_edited", "is_stale"), [(False, False), (True, True)])
+def test_a_page_that_names_no_revision_is_stale_only_after_an_edit(designed, tmp_path, was_edited, is_stale):
+    (tmp_path / "compare.html").write_text("<html>from an earlier release</html>")
+    assert ("compare.html" in stale_pages(tmp_path, designed("hot"), was_edited)) == is_stale
