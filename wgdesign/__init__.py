@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from wgdesign._diagnosis.diagnosis import Diagnosis
     from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
     from wgdesign._extraction.extraction import Extraction, extract
-    from wgdesign._machining.yields import Yield
+    from wgdesign._machining.yields import ShopYield, Yield
     from wgdesign._measurement.figures import BandFigures, Notch
     from wgdesign._measurement.line import line_length_mm
     from wgdesign._measurement.measurement import Measurement
@@ -49,8 +49,8 @@ __all__ = [
     "Alternative", "BandComparison", "BandFigures", "BenchCondition", "Comparison", "Design", "Diagnosis",
     "Environment", "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware", "InputError",
     "Kit", "Margin", "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity", "Screw",
-    "Spec", "State", "Status", "Stopband", "StopbandComparison", "StopbandKeys", "Synthesis", "Tolerances", "Tuning",
-    "Verdict", "Verification", "Yield", "calibrate", "compare", "design", "extract", "import_part", "kit",
+    "ShopYield", "Spec", "State", "Status", "Stopband", "StopbandComparison", "StopbandKeys", "Synthesis", "Tolerances",
+    "Tuning", "Verdict", "Verification", "Yield", "calibrate", "compare", "design", "extract", "import_part", "kit",
     "line_length_mm", "load_design", "load_spec", "parse_spec", "read_measurement", "save", "simulate", "synthesise",
     "tolerance", "tune", "verify",
 ]  # fmt: skip
@@ -65,7 +65,7 @@ _HOMES = {
     "_part.part": ("Port", "Screw"),
     "_requirements.requirements": ("Quantity",),
     "_requirements.judge": ("Finding",),
-    "_machining.yields": ("Yield",),
+    "_machining.yields": ("ShopYield", "Yield"),
     "_design.verdict": ("Passband", "Stopband", "Verdict"),
     "_design.design": ("Alternative", "Design"),
     "_store.reading": ("load_design",),

@@ -14,8 +14,10 @@ from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
+from wgdesign._machining.needed_tolerance import needed_tolerance_mm
 from wgdesign._machining.sampling import Sampler
-from wgdesign._machining.yields import share_passing, standard_error
+from wgdesign._machining.shops import ByShop
+from wgdesign._machining.yields import ShopYield, error_of_the_lower, share_passing, yield_of
 from wgdesign._requirements.rules import requirements_at_20_c, requirements_of
 from wgdesign._store.reading import as_design
 
@@ -28,13 +30,13 @@ _MOST_COST_DB = 100  # stands for a part that is too far off to be modelled
 
 @dataclass(frozen=True)
 class Tolerances:
-    """Each dimension is taken as uniform within +-`tolerance_mm`, independently, and judged by the spec's rule.
+    """Parts from two shops, judged by the spec's rule. Each yield is the lower of the two, unless it names one.
 
     Attributes:
         tolerance_mm, samples: What was drawn.
         yield_fraction, yield_standard_error: The share of parts that pass as cut, and its sampling error.
         return_loss_yield_fraction: The share that pass on return loss alone, as cut.
-        return_loss_db: The worst in-band return loss that 50 % and 95 % of parts reach, as cut.
+        return_loss_db: The worst in-band return loss that 50 % and 95 % of the first shop's parts reach, as cut.
         wanted_yield, needed_tolerance_mm: A yield, and the tolerance that gives it once any screws are set; None if
             even the drawn part misses.
         sensitivity_db: The margin that each dimension alone costs at its limit, as cut, worst first.
@@ -45,6 +47,8 @@ class Tolerances:
         breakdown_w: The power at which that reaches 3 MV/m, with no safety factor.
         tuned_yield_fraction, tuned_yield_standard_error: The share that pass once the screws are set to a sixteenth
             of a turn within their travel; the same as `yield_fraction` where there are none.
+        independent: The yield where every dimension errs on its own, uniformly within +-`tolerance_mm`.
+        common: The yield where one such error is common to the whole pocket.
     """
 
     tolerance_mm: float
@@ -64,6 +68,8 @@ class Tolerances:
     breakdown_w: float
     tuned_yield_fraction: float
     tuned_yield_standard_error: float
+    independent: ShopYield
+    common: ShopYield
 
 
 def _sensitivities_db(sampler: Sampler, tolerance_mm: float, drawn_db: float) -> dict[str, float]:
@@ -127,26 +133,26 @@ def tolerance(
     with one_thread():
         sampler = Sampler.by_rule(design.spec, part)
         unit_errors = sampler.unit_errors(samples, seed)
-        margins = sampler.margins(unit_errors * tolerance_mm, exact, executor, progress)
+        independent, common = (sampler.margins(unit * tolerance_mm, exact, executor, progress) for unit in unit_errors)
+        yields = yield_of(sampler, tolerance_mm, ByShop(independent, common))
         (drawn_db,) = sampler.margins(sampler.parts.no_errors()[None]).as_cut_db
         sensitivity_db = _sensitivities_db(sampler, tolerance_mm, drawn_db)
         needed_mm = None
         if drawn_db >= 0:
-            searched = unit_errors[: _SEARCH_SAMPLES_WITH_SCREWS if design.screws else _SEARCH_SAMPLES]
-            needed_mm = sampler.needed_tolerance_mm(searched, wanted_yield, widest_mm, progress)
+            most = _SEARCH_SAMPLES_WITH_SCREWS if design.screws else _SEARCH_SAMPLES
+            searched = unit_errors._replace(independent=unit_errors.independent[:most])
+            needed_mm = needed_tolerance_mm(sampler, searched, wanted_yield, widest_mm, progress)
         peak = peak_field(requirements, part)
         range_k = temperature_range_k(requirements_at_20_c(design.spec), part)
 
-    as_cut = share_passing(margins.as_cut_db)
-    tuned = share_passing(margins.tuned_db)
-    return_losses_db = np.maximum(margins.return_loss_db + design.spec.return_loss_db, 0)
+    return_losses_db = np.maximum(independent.return_loss_db + design.spec.return_loss_db, 0)
     of_half_db, of_most_db = np.quantile(return_losses_db, [0.5, 0.05]).tolist()
     return Tolerances(
         tolerance_mm=tolerance_mm,
         samples=samples,
-        yield_fraction=as_cut,
-        yield_standard_error=standard_error(as_cut, samples),
-        return_loss_yield_fraction=share_passing(margins.return_loss_db),
+        yield_fraction=yields.as_cut,
+        yield_standard_error=error_of_the_lower(ByShop(independent.as_cut_db, common.as_cut_db)),
+        return_loss_yield_fraction=min(share_passing(independent.return_loss_db), share_passing(common.return_loss_db)),
         return_loss_db=(of_half_db, of_most_db),
         wanted_yield=wanted_yield,
         needed_tolerance_mm=needed_mm,
@@ -157,6 +163,8 @@ def tolerance(
         peak_field_ghz=peak.f_ghz,
         peak_field_cavity=peak.place,
         breakdown_w=peak.breakdown_w,
-        tuned_yield_fraction=tuned,
-        tuned_yield_standard_error=standard_error(tuned, samples),
+        tuned_yield_fraction=yields.tuned,
+        tuned_yield_standard_error=yields.standard_error,
+        independent=yields.independent,
+        common=yields.common,
     )

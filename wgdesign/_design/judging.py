@@ -7,6 +7,7 @@ from wgdesign._common.units import loss_db
 from wgdesign._design.cautions import spurious_passbands_ghz, wall_warnings
 from wgdesign._design.verdict import Passband, Stopband, Verdict
 from wgdesign._layout.validity import machining_faults
+from wgdesign._machining.needed_tolerance import needed_tolerance_mm
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield
 from wgdesign._part.part import Part
@@ -104,7 +105,7 @@ def _with_needed_tolerance(verdict: Verdict, sampler: Sampler) -> Verdict:
     if not (yields and verdict.wanted_yield and yields.tuned < verdict.wanted_yield and verdict.margin_db >= 0):
         return verdict
     unit_errors = sampler.unit_errors(_TOLERANCE_SAMPLES, seed=0)
-    needed_mm = sampler.needed_tolerance_mm(unit_errors, WANTED_YIELD + _TOLERANCE_SPARE, yields.tolerance_mm)
+    needed_mm = needed_tolerance_mm(sampler, unit_errors, WANTED_YIELD + _TOLERANCE_SPARE, yields.tolerance_mm)
     return replace(verdict, needed_tolerance_mm=needed_mm)
 
 

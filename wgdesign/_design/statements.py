@@ -54,20 +54,35 @@ def _yield_line(design: Design) -> str:
     if yields is None:
         return "No yield is given, as the nominal part is far from its spec."
     line = f"Yield at +-{yields.tolerance_mm:g} mm: {yields.tuned:.1%} +- {yields.standard_error:.1%}"
+    shops = (
+        f"It is {yields.independent.tuned:.1%} if every dimension errs on its own, and {yields.common.tuned:.1%} if "
+        "one error is common to the whole pocket."
+    )
     if design.screws:
-        return f"{line} once its {len(design.screws)} screws are set, and {yields.as_cut:.1%} as cut."
+        return f"{line} once its {len(design.screws)} screws are set, and {yields.as_cut:.1%} as cut. {shops}"
     if yields.tuned >= WANTED_YIELD or design.spec.part:
-        return f"{line} as cut, with no screws."
-    if screw_policy(design.spec) is False:
-        return f"{line} as cut. For tuning screws, set screws = true under [hardware]."
-    return f"{line} as cut."
+        return f"{line} as cut, with no screws. {shops}"
+    return f"{line} as cut. {shops}"
 
 
-def statements(design: Design) -> list[str]:
+def _screws_advice(design: Design) -> list[str]:
+    yields = design.verdict.yields
+    is_low = yields is not None and yields.tuned < WANTED_YIELD
+    if is_low and screw_policy(design.spec) is False and not (design.screws or design.spec.part):
+        return ["For tuning screws, set screws = true under [hardware]."]
+    return []
+
+
+def results(design: Design) -> list[str]:
     """The headline, and what must stand beside it."""
     if is_by_order(design.spec):
         return [headline(design), _real_walls_line(design), _yield_line(design)]
     return [headline(design), _yield_line(design)]
+
+
+def statements(design: Design) -> list[str]:
+    """The results, and what the designer can do about them."""
+    return results(design) + _screws_advice(design)
 
 
 def _reason_not_to_cut(design: Design) -> str | None:

@@ -44,6 +44,11 @@ class Dimension(NamedTuple):
         """Whether it is an iris's width, or the place of a pole's iris along its guide."""
         return isinstance(self.owner, Iris) and self.kind in (Kind.WIDTH, Kind.POSITION)
 
+    @property
+    def growth_with_the_pocket(self) -> int:
+        """When every wall stands back alike, each length and width grows by as much as each iris thins."""
+        return {Kind.LENGTH: 1, Kind.WIDTH: 1, Kind.THICKNESS: -1}.get(self.kind, 0)
+
     def twin_in(self, plan: Plan) -> "Dimension":
         """The one that takes its place when a symmetric part is turned end for end."""
         return self._replace(owner=plan.twin_of(self.owner)) if self.owner else self

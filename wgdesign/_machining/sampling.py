@@ -13,6 +13,7 @@ from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
 from wgdesign._layout.validity import is_valid
 from wgdesign._machining.setting import ScrewSetter, compensation
+from wgdesign._machining.shops import ByShop, common_direction, unit_errors
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks, Usage
@@ -21,15 +22,11 @@ from wgdesign._requirements.rules import real_ceilings_of, requirements_of
 from wgdesign._solver.response import Scattering
 from wgdesign._spec.model import Spec
 
-UNIFORM_LIMIT_IN_SIGMA = np.sqrt(3)  # an error that is uniform within +-t has a standard deviation of t over this
-
-_CHUNK = 50  # parts to a task: enough to be worth sending to a worker
+CHUNK = 50  # parts to a task: enough to be worth sending to a worker
 _EXACT_CHUNK = 5
 _SETTING_STEPS = 5
 _SHARP = 2e-4  # a resonance this narrow, relative to its frequency, is moved by the tolerance off the points around it
 _SHARP_MOVES = np.array([-4e-4, 4e-4])
-_TIGHTEST_SHARE = 5000  # the search for a tolerance goes down to the widest over this
-_BISECTIONS = 8  # of that range's logarithm, which leaves 3 %
 
 
 class Margins(NamedTuple):
@@ -165,16 +162,16 @@ class Sampler:
             return np.zeros((0, len(self.parts.dimensions)))
         return compensation(self.checks, self.linearised.dz, self.parts.screws)
 
-    def scatter(self, tolerance_mm: float) -> Array:
-        """What each cause adds to each check's z once the screws are set, as standard deviations: (row, cause).
+    def scatter(self, tolerance_mm: float) -> ByShop[Array]:
+        """What each cause adds to each check's z at its limit, once the screws are set.
 
-        The causes are the parts' dimensions: each is uniform within the tolerance, or for a screw within half a step.
+        In the first shop the causes are the parts' dimensions, as (row, cause). A screw's limit is half a step.
         """
         by_metal = self.linearised.dz[:, ~self.parts.screws]
         by_screws = self.linearised.dz[:, self.parts.screws]
         not_undone = by_metal + by_screws @ self.first_moves
-        at_limits = np.hstack([not_undone * tolerance_mm, by_screws * self.setter.step_mm / 2])
-        return at_limits / UNIFORM_LIMIT_IN_SIGMA
+        independent = np.hstack([not_undone * tolerance_mm, by_screws * self.setter.step_mm / 2])
+        return ByShop(independent, common=independent @ common_direction(self.parts.dimensions))
 
     @cached_property
     def _of_ceilings(self) -> "Sampler | None":
@@ -190,7 +187,7 @@ class Sampler:
     ) -> Margins:
         """Of the parts with these errors: (sample, dimension)."""
         trial = _Trial(self.setter, self.first_moves, self._judges(exact))
-        size = _EXACT_CHUNK if exact else _CHUNK
+        size = _EXACT_CHUNK if exact else CHUNK
         chunks = [errors_mm[start : start + size] for start in range(0, len(errors_mm), size)]
         futures = [executor.submit(trial, chunk) for chunk in chunks] if executor else []
         batches = []
@@ -203,32 +200,5 @@ class Sampler:
                 future.cancel()
         return Margins.joined(batches)
 
-    def unit_errors(self, samples: int, seed: int) -> Array:
-        """Independent and uniform from -1 to 1: (sample, dimension)."""
-        return np.random.default_rng(seed).uniform(-1, 1, (samples, len(self.parts.dimensions)))
-
-    def needed_tolerance_mm(
-        self, unit_errors: Array, wanted: float, widest_mm: float, progress: Progress = silent
-    ) -> float:
-        """The tolerance at which that share of these parts pass, by bisection on its logarithm.
-
-        A sample that has passed at a wider tolerance is not tried again, and enough failures end a round.
-        """
-        allowed_failures = round((1 - wanted) * len(unit_errors), 9)
-        passing_mm = widest_mm / _TIGHTEST_SHARE
-        failing_mm = widest_mm
-        undecided = unit_errors
-        for _ in range(_BISECTIONS):
-            middle_mm = np.sqrt(passing_mm * failing_mm)
-            progress(f"yield: trying a tolerance of {middle_mm:.2g} mm")
-            passed = np.zeros(len(undecided), bool)
-            for start in range(0, len(undecided), _CHUNK):
-                chunk = slice(start, start + _CHUNK)
-                passed[chunk] = self.margins(undecided[chunk] * middle_mm).tuned_db >= 0
-                if (~passed[: chunk.stop]).sum() > allowed_failures:
-                    failing_mm = middle_mm
-                    undecided = undecided[~passed]
-                    break
-            else:
-                passing_mm = middle_mm
-        return float(passing_mm)
+    def unit_errors(self, samples: int, seed: int) -> ByShop[Array]:
+        return unit_errors(self.parts.dimensions, samples, seed)

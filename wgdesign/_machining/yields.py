@@ -7,6 +7,7 @@ import numpy as np
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array
 from wgdesign._machining.sampling import Margins, Sampler
+from wgdesign._machining.shops import ByShop
 
 WANTED_YIELD = 0.9
 SAMPLES = 1000
@@ -17,16 +18,30 @@ _SAME_EFFECT_DECIMALS = 9  # mirror twins differ by rounding, which must not dec
 
 
 @dataclass(frozen=True)
+class ShopYield:
+    """The yield of one of the two shops.
+
+    Attributes:
+        as_cut: The fraction that meets the requirements with any screws left at their drawn depths.
+        tuned: The fraction once the screws are set; `as_cut` where there are none.
+    """
+
+    as_cut: float
+    tuned: float
+
+
+@dataclass(frozen=True)
 class Yield:
-    """From simulated parts, with every dimension independent and uniform within plus or minus the tolerance.
+    """From simulated parts, in two shops whose errors are uniform within plus or minus the tolerance.
 
     Attributes:
         tolerance_mm: That tolerance.
-        samples: How many parts were drawn.
-        as_cut: The fraction that meets the requirements with any screws left at their drawn depths.
-        tuned: The fraction once the screws are set; `as_cut` where there are none.
+        samples: How many parts were drawn at random, for the first shop.
+        as_cut, tuned: The lower of the two shops' yields, before and after any screws are set.
         standard_error: The sampling error of `tuned`.
         critical: The few dimensions that matter most once the screws are set, worst first.
+        independent: In the shop where every dimension errs on its own.
+        common: In the shop where one error is common to the whole pocket, as from a worn cutter.
     """
 
     tolerance_mm: float
@@ -35,6 +50,8 @@ class Yield:
     tuned: float
     standard_error: float
     critical: tuple[str, ...]
+    independent: ShopYield
+    common: ShopYield
 
 
 def standard_error(fraction: float, samples: int) -> float:
@@ -48,26 +65,42 @@ def share_passing(margins_db: Array) -> float:
 
 def _critical(sampler: Sampler, tolerance_mm: float) -> tuple[str, ...]:
     """The screws stand last among the dimensions, so the others keep their places."""
-    effects = np.abs(sampler.scatter(tolerance_mm)[:, ~sampler.parts.screws]).max(axis=0)
+    effects = np.abs(sampler.scatter(tolerance_mm).independent[:, ~sampler.parts.screws]).max(axis=0)
     worst_first = np.argsort(-effects.round(_SAME_EFFECT_DECIMALS), kind="stable")
     return tuple(sampler.parts.dimensions[column].name for column in worst_first[:_CRITICAL_COUNT])
+
+
+def yield_of(sampler: Sampler, tolerance_mm: float, margins: ByShop[Margins]) -> Yield:
+    independent, common = (ShopYield(share_passing(shop.as_cut_db), share_passing(shop.tuned_db)) for shop in margins)
+    samples = len(margins.independent.tuned_db)
+    return Yield(
+        tolerance_mm=tolerance_mm,
+        samples=samples,
+        as_cut=min(independent.as_cut, common.as_cut),
+        tuned=min(independent.tuned, common.tuned),
+        standard_error=error_of_the_lower(ByShop(margins.independent.tuned_db, margins.common.tuned_db)),
+        critical=_critical(sampler, tolerance_mm),
+        independent=independent,
+        common=common,
+    )
+
+
+def error_of_the_lower(margins_db: ByShop[Array]) -> float:
+    """The standard error of the lower yield. The common error is swept, so its yield is good to a step."""
+    independent, common = map(share_passing, margins_db)
+    if common < independent:
+        return 1 / len(margins_db.common)
+    return standard_error(independent, len(margins_db.independent))
 
 
 def estimate_yield(
     sampler: Sampler, tolerance_mm: float, samples: int = SAMPLES, seed: int = 0, progress: Progress = silent
 ) -> Yield:
     """The first `_SCREENING` samples are all that is drawn if almost none of them pass."""
-    errors_mm = tolerance_mm * sampler.unit_errors(samples, seed)
-    margins = sampler.margins(errors_mm[:_SCREENING])
-    if samples > _SCREENING and share_passing(margins.tuned_db) > _HOPELESS:
-        margins = Margins.joined([margins, sampler.margins(errors_mm[_SCREENING:], progress=progress)])
-    drawn = len(margins.tuned_db)
-    tuned = share_passing(margins.tuned_db)
-    return Yield(
-        tolerance_mm=tolerance_mm,
-        samples=drawn,
-        as_cut=share_passing(margins.as_cut_db),
-        tuned=tuned,
-        standard_error=standard_error(tuned, drawn),
-        critical=_critical(sampler, tolerance_mm),
-    )
+    unit_errors = sampler.unit_errors(samples, seed)
+    errors_mm = tolerance_mm * unit_errors.independent
+    independent = sampler.margins(errors_mm[:_SCREENING])
+    if samples > _SCREENING and share_passing(independent.tuned_db) > _HOPELESS:
+        independent = Margins.joined([independent, sampler.margins(errors_mm[_SCREENING:], progress=progress)])
+    common = sampler.margins(tolerance_mm * unit_errors.common)
+    return yield_of(sampler, tolerance_mm, ByShop(independent, common))

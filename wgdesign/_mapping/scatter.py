@@ -24,6 +24,11 @@ class _Iris(NamedTuple):
     cavities: tuple[int | None, int]
 
 
+class ChangesByDimension(NamedTuple):
+    of_values: Array  # (value, dimension)
+    growths_with_the_pocket: Array  # of each dimension, as in `Dimension`
+
+
 def _irises(ladder: Ladder) -> list[_Iris]:
     targets = ladder_targets(ladder, Medium.VACUUM)
     columns = ladder.columns
@@ -59,8 +64,8 @@ def _slopes(iris: _Iris, curves: Curves, f_ghz: float, thickness_mm: float) -> l
     return [(wider - drawn) / (_STEP * width_mm), (thicker - drawn) / (_STEP * thickness_mm)]
 
 
-def changes_per_mm(ladder: Ladder, hardware: Hardware, curves: Curves) -> Array:
-    """How the ladder's values move with each dimension of its part: (value, dimension).
+def changes_at_the_limits(ladder: Ladder, hardware: Hardware, curves: Curves) -> ChangesByDimension:
+    """How the ladder's values move when each dimension of its part is off by the tolerance.
 
     A cavity resonates at k^2 = (pi/L)^2 + (pi/W)^2, so df/f = -(pi / k L)^2 dL/L, and likewise for its width.
     """
@@ -75,7 +80,9 @@ def changes_per_mm(ladder: Ladder, hardware: Hardware, curves: Curves) -> Array:
     )
     unit = np.eye(len(values))
     changes = [per_size * unit[column] for column in columns.omegas for per_size in (per_length, per_width)]
+    growths = [1] * len(changes)
     changes += [centre_beta(ladder) * unit[column] for column in columns.lines]
+    growths += [0] * len(columns.lines)
     for iris in _irises(ladder):
         exponent = 0.5 if iris.kind == CurveKind.PORT else 1  # a port's coupling goes as the root of 1/Qe
         per_loadings = (per_width if iris.kind == CurveKind.SIDE_WALL else per_length, per_length)
@@ -85,4 +92,5 @@ def changes_per_mm(ladder: Ladder, hardware: Hardware, curves: Curves) -> Array:
                 if row is not None:
                     change[columns.omegas[row]] = per_loading * of_loading
             changes.append(change)
-    return np.transpose(changes)
+        growths += [1, -1]  # its width, and its thickness
+    return ChangesByDimension(np.transpose(changes) * hardware.tolerance_mm, np.array(growths))

@@ -1,7 +1,8 @@
 """Centres a part in its tolerance, and gives it screws.
 
-Machining scatters each check's usage z by a standard deviation sigma, less whatever the screws take out. The part is
-moved to where the least of (1 - |z|) / sigma is greatest: that widens the band, and spends spare rejection on it.
+Machining scatters each check's usage z by a standard deviation sigma in the worse of the two shops, less whatever the
+screws take out. The part is moved to where the least of (1 - |z|) / sigma is greatest: that widens the band, and spends
+spare rejection on it.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import numpy as np
 from wgdesign._common.units import Array, magnitude_of
 from wgdesign._layout.layout import Sized
 from wgdesign._machining.sampling import Sampler
-from wgdesign._machining.setting import outward_sigma
+from wgdesign._machining.shops import worse_sigma
 from wgdesign._optimiser.approach import imitation
 from wgdesign._optimiser.minimax import Climbed, Spread, climb
 from wgdesign._optimiser.optimisation import Optimisation
@@ -49,7 +50,7 @@ def _spread(part: Part, requirements: Requirements) -> Spread:
     """The scatter of this part, to be read at any other frequencies."""
     sampler = Sampler(part, requirements)
     known = sampler.checks
-    sigma = outward_sigma(known, sampler.linearised.z, sampler.scatter(part.hardware.tolerance_mm))
+    sigma = worse_sigma(known, sampler.linearised.z, sampler.scatter(part.hardware.tolerance_mm))
 
     def spread_of(checks: Checks) -> Array:
         sigmas = [

@@ -11,7 +11,9 @@ from wgdesign._common.descent import Linearised, descend
 from wgdesign._common.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
 from wgdesign._common.minimax import LEAST_EXCESS, SQUARE, excess, near_peaks
 from wgdesign._common.units import Array, loss_db, rms
-from wgdesign._machining.setting import compensation, outward_sigma
+from wgdesign._machining.setting import compensation
+from wgdesign._machining.shops import ByShop, worse_sigma
+from wgdesign._mapping.scatter import ChangesByDimension
 from wgdesign._optimiser.centring import in_sigma, spread_from
 from wgdesign._optimiser.ladder_mask import Mask
 from wgdesign._requirements.checks import Usage
@@ -35,7 +37,7 @@ _CENTRING_ROUNDS = 3
 _HOPELESS_SIGMA = 1.2  # later rounds do not double it
 _AMPLE_SIGMA = 4.0  # more would change no choice
 
-Scatter = Callable[[Ladder], Array]  # the standard deviation that each cause adds to each value: (value, cause)
+Scatter = Callable[[Ladder], ChangesByDimension]  # with each dimension at its limit
 
 
 class Rough(NamedTuple):
@@ -156,13 +158,15 @@ class CentredLadder(NamedTuple):
 def _with_own_spread(scan: _Scan, scatter: Scatter, screws: bool) -> _Scan:
     """Screws move every resonance, and are set to undo as much of each cause as they can."""
     z, dz = scan.mask.checks.usage(scan.response.s, ds=scan.response.derivatives())
-    by_causes = dz @ scatter(scan.ladder)
+    changes = scatter(scan.ladder)
+    by_causes = dz @ changes.of_values
     if screws:
         by_screws = dz[:, scan.ladder.columns.omegas]
         both = np.hstack([by_causes, by_screws])
         is_screw = np.arange(both.shape[1]) >= by_causes.shape[1]
         by_causes = by_causes + by_screws @ compensation(scan.mask.checks, both, is_screw)
-    return replace(scan, spread=spread_from(outward_sigma(scan.mask.checks, z, by_causes)))
+    at_limits = ByShop(independent=by_causes, common=by_causes @ changes.growths_with_the_pocket)
+    return replace(scan, spread=spread_from(worse_sigma(scan.mask.checks, z, at_limits)))
 
 
 def _sigma(scan: _Scan) -> float:

@@ -111,6 +111,9 @@ def _as_built_facts(result: Tolerances, has_screws: bool) -> dict[str, str]:
     if has_screws:
         tuned = f"{result.tuned_yield_fraction:.1%} +- {result.tuned_yield_standard_error:.1%}"
         facts["Yield with the screws set"] = tuned
+    once_set = ", screws set" if has_screws else ""
+    facts[f"Where every dimension errs on its own{once_set}"] = f"{result.independent.tuned:.1%}"
+    facts[f"Where one error is common to the pocket{once_set}"] = f"{result.common.tuned:.1%}"
     needed = "none: the drawn part misses"
     if result.needed_tolerance_mm is not None:
         needed = f"+-{result.needed_tolerance_mm:.2g} mm"

@@ -6,15 +6,14 @@ asked for a little less rejection, since a real part can reshape its cavities an
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import C_MM_GHZ, Array
-from wgdesign._machining.sampling import UNIFORM_LIMIT_IN_SIGMA
+from wgdesign._common.units import C_MM_GHZ
 from wgdesign._mapping.curves import Curves
-from wgdesign._mapping.scatter import changes_per_mm
+from wgdesign._mapping.scatter import changes_at_the_limits
 from wgdesign._mapping.targets import row_width_mm
 from wgdesign._optimiser.ladder_mask import Mask
 from wgdesign._optimiser.ladders import CentredLadder, balanced, centred_ladder, roughed_out
@@ -171,9 +170,5 @@ class Estimator:
 
     def centred(self, ladder: Ladder, curves: Curves, screws: bool) -> CentredLadder:
         """In the spec's tolerance, with or without a screw in each cavity."""
-        hardware = self.spec.hardware
-
-        def scatter(drawn: Ladder) -> Array:
-            return changes_per_mm(drawn, hardware, curves) * hardware.tolerance_mm / UNIFORM_LIMIT_IN_SIGMA
-
+        scatter = partial(changes_at_the_limits, hardware=self.spec.hardware, curves=curves)
         return centred_ladder(self._mask(ladder), scatter, screws)
