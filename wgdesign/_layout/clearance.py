@@ -28,6 +28,7 @@ _THICKEST_IRIS = 0.36  # which is also the smallest cavity, so that an iris is c
 _LARGEST_CAVITY = 2.2
 _THINNEST_OPEN_JOINT = 0.01  # it has no wall to keep, but the solver needs a rectangle
 _NEARBY = 0.4  # cavities further apart than this cannot meet within one step
+_AT_A_LIMIT = 0.005  # a start leaves about this much of a clearance to spare
 
 
 def narrowest_iris_mm(hardware: Hardware) -> float:
@@ -46,12 +47,18 @@ class Clearances:
         layout = self.layout
         hardware = layout.hardware
         start, end = layout.walls_of(iris)[iris.normal]
-        low, high = layout.walls_of(iris)[iris.along]
         has_wall = iris.joint in (Joint.IRIS, Joint.SIDE, Joint.LOOP)
         thinnest_mm = hardware.wall_mm if has_wall else _THINNEST_OPEN_JOINT * hardware.guide.a_mm
         yield end - start - layout.constant(thinnest_mm)
-        yield high - low - layout.constant(narrowest_iris_mm(hardware))
         yield layout.constant(_THICKEST_IRIS * hardware.guide.a_mm) - (end - start)
+        yield from self.for_cutter(iris)
+
+    def for_cutter(self, iris: Iris) -> Iterator[Array]:
+        """The cutter passes through the iris, and leaves its radius beside it."""
+        layout = self.layout
+        hardware = layout.hardware
+        low, high = layout.walls_of(iris)[iris.along]
+        yield high - low - layout.constant(narrowest_iris_mm(hardware))
         corner = layout.form(CORNER_RADIUS) + layout.constant(_LAND_MM * hardware.guide.scale)
         for cavity in iris.ends:
             wall_low, wall_high = layout.walls_of(cavity)[iris.along]
@@ -67,8 +74,10 @@ class Clearances:
 
     def _of_screw(self, screw: TuningScrew) -> Iterator[Array]:
         axes = [screw.owner.along] if isinstance(screw.owner, Iris) else [X, Y]
-        for low, high in self.layout.walls_of(screw.owner)[axes]:
-            yield high - low - self.layout.constant(SCREW_DIAMETERS_ACROSS * screw.thread.diameter_mm)
+        for axis in axes:
+            low, high = self.layout.walls_of(screw.owner)[axis]
+            room_mm = SCREW_DIAMETERS_ACROSS * screw.thread.diameter_mm + 2 * abs(screw.offset_mm[axis])
+            yield high - low - self.layout.constant(room_mm)
 
     @cached_property
     def _own(self) -> Array:
@@ -121,6 +130,13 @@ class Clearances:
 
     def hold(self, sizes_mm: Array) -> bool:
         return bool((evaluate(self._all(sizes_mm), sizes_mm) >= 0).all())
+
+
+def is_held_by_cutter(layout: Layout, sizes_mm: Array) -> bool:
+    """Whether some iris is about as narrow, or as near to a corner, as the cutter allows."""
+    clearances = Clearances(layout)
+    forms = np.array([form for iris in layout.plan.irises for form in clearances.for_cutter(iris)])
+    return bool(evaluate(forms, sizes_mm).min() < _AT_A_LIMIT * layout.hardware.guide.a_mm)
 
 
 def made_machinable(layout: Layout, sizes_mm: Array) -> Sized | None:

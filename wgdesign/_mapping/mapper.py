@@ -1,10 +1,12 @@
 """Whole parts from the calibration curves alone."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
+from wgdesign._layout.clearance import narrowest_iris_mm
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.plan import Arrangement
 from wgdesign._layout.planning import make_plan
@@ -15,7 +17,7 @@ from wgdesign._part.part import Part
 from wgdesign._solver.condition import Condition
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.bands import Bands
-from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.hardware import Hardware, cutter_radii_mm
 
 
 class Calibrated(NamedTuple):
@@ -57,3 +59,24 @@ class Mapper:
         if not starts:
             raise refusals[0]
         return starts
+
+    def with_smaller_cutters(self) -> list["Mapper"]:
+        """One for each that the part may take in place of this one's, the largest first."""
+        _, *smaller_mm = cutter_radii_mm(self.hardware)
+        others = (self.hardware.model_copy(update={"cutter_radius_mm": radius_mm}) for radius_mm in smaller_mm)
+        return [replace(self, hardware=hardware) for hardware in others]
+
+    def with_largest_cutter(self, aim: Aim) -> "Started":
+        """The largest that passes through the irises which the curves ask for."""
+        *larger, smallest = self, *self.with_smaller_cutters()
+        for mapper in larger:
+            with suppress(InputError):
+                starts = mapper.starts(aim)
+                if min(point.width_mm for point in starts[0].start.points) >= narrowest_iris_mm(mapper.hardware):
+                    return Started(mapper, starts)
+        return Started(smallest, smallest.starts(aim))
+
+
+class Started(NamedTuple):
+    mapper: Mapper
+    starts: list[Calibrated]

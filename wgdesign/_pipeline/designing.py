@@ -24,6 +24,7 @@ from wgdesign._mapping.curve_files import load_curves
 from wgdesign._mapping.curves import CurveKind, Curves
 from wgdesign._mapping.mapper import Calibrated, Mapper
 from wgdesign._mapping.reach import require_usable
+from wgdesign._part.part import Part
 from wgdesign._requirements.judge import headroom_db
 from wgdesign._requirements.requirements import Quantity, Requirements, crowded_at_the_ends
 from wgdesign._requirements.rules import requirements_of
@@ -44,17 +45,34 @@ _STORED_CURVE_STRIDE = 8  # design.json keeps one sample in so many of each iris
 _LOSS_POINTS = 41
 
 
+def _as_cut(spec: Spec, part: Part) -> Spec:
+    """With the part's own cutter, which may be smaller than the default."""
+    return spec.model_copy(update={"hardware": part.hardware})
+
+
+def _cutter_notes(spec: Spec, part: Part) -> list[str]:
+    diameter_mm = 2 * part.pocket.radius_mm
+    default_mm = 2 * spec.hardware.radius_mm
+    if diameter_mm >= default_mm:
+        return []
+    return [
+        f"an iris leaves no room for the default cutter of diameter {default_mm:g} mm, so the part takes one of "
+        f"{diameter_mm:g} mm, which works {part.pocket.depth_mm / diameter_mm:.1f} diameters deep"
+    ]
+
+
 def _from_curves(spec: Spec, aim: Aim, calibrated: Calibrated, curves: Curves) -> Design:
     on_curves = []
     for point in calibrated.start.points:
         curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
         samples = list(zip(curve.width_mm.tolist(), curve.coupling.tolist(), strict=True))
         on_curves.append(IrisOnCurve(point, tuple(samples[::_STORED_CURVE_STRIDE])))
-    notes = []
+    part = calibrated.part.finished()
+    notes = _cutter_notes(spec, part)
     if calibrated.start.squeezed:
         names = ", ".join(dimension.name for dimension in calibrated.start.squeezed)
         notes.append(f"the curves ask for more than the walls leave room for, so these were limited: {names}")
-    return Design(spec, calibrated.part.finished(), Origin(aim, tuple(on_curves)), notes=tuple(notes))
+    return Design(_as_cut(spec, part), part, Origin(aim, tuple(on_curves)), notes=tuple(notes))
 
 
 def _alternative(candidate: Candidate, requirements: Requirements, chosen: bool) -> Alternative:
@@ -103,11 +121,11 @@ def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress, co
     start = _from_curves(spec, Estimator(spec).as_kept(chosen.aim), chosen.calibrated, mapper.curves)
     notes = (_stop_note(stopped, limit_s),) if stopped else tuple(selection.notes)
     return Design(
-        spec,
+        _as_cut(spec, chosen.part),
         chosen.part,
         origin_of(start),
         calibrated=start,
-        notes=notes,
+        notes=(*notes, *_cutter_notes(spec, chosen.part)),
         interrupted=stopped == Stop.INTERRUPTED,
         alternatives=_alternatives(selection, chosen) if spec.stopband else (),
         _searched=Searched(chosen.part, chosen.yields, cut_short=bool(stopped and spec.stopband)),
@@ -166,7 +184,7 @@ def design(
         if tune:
             return _searched(spec, mapper, limit_s, progress, cores)
         aim = first_aim(spec)
-        return _from_curves(spec, aim, mapper.starts(aim)[0], curves)
+        return _from_curves(spec, aim, mapper.with_largest_cutter(aim).starts[0], curves)
 
 
 def import_part(spec: Spec | PathLike) -> Design:

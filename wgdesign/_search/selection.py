@@ -13,6 +13,7 @@ from functools import cached_property
 from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
 from wgdesign._common.workers import results_in_order
+from wgdesign._layout.clearance import is_held_by_cutter
 from wgdesign._machining.yields import WANTED_YIELD
 from wgdesign._mapping.mapper import Mapper
 from wgdesign._optimiser.workpiece import OutOfTimeError
@@ -30,6 +31,7 @@ from wgdesign._spec.derived import aim_of, screw_policy
 from wgdesign._spec.model import Spec
 
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
+_FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
 
 
 @dataclass(eq=False)
@@ -134,6 +136,21 @@ class Selection:
         if best.has_screws and best.headroom_db >= 0:
             self._keep(Trial(self.spec, self.mapper, best.aim, True, Effort.PLAIN, self.deadline, best)(self.progress))
 
+    def _try_smaller_cutters(self) -> None:
+        """For a nearest miss that has an iris at the limit which its cutter sets."""
+        for mapper in self.mapper.with_smaller_cutters():
+            best = self.best()
+            if self.stop or self._is_met() or best.headroom_db < _FAR_MISS_DB:
+                return
+            if not is_held_by_cutter(best.part.layout, best.part.sizes_mm):
+                return
+            if mapper.hardware.radius_mm < best.part.pocket.radius_mm:
+                screws = best.has_screws or (best.headroom_db < 0 and max(screw_choices(self.spec)))
+                effort = Effort.EVERYTHING if self.spec.order else Effort.WITH_LEADS
+                self._keep(Trial(self.spec, mapper, best.aim, screws, effort, self.deadline)(self.progress))
+                if not self._is_over() and self.best() is not best:
+                    self._try_iris_screws()
+
     def _search(self) -> None:
         spec = self.spec
         if spec.stopband:
@@ -151,6 +168,7 @@ class Selection:
         if not self._is_over():
             self._try_iris_screws()
         if spec.stopband:
+            self._try_smaller_cutters()
             self._try_fewer_cavities()
         if self._is_met() and screw_policy(spec) is not True:
             self.notes.clear()  # they say why screws could not be had

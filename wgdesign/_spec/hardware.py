@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from wgdesign._spec import catalogue
 from wgdesign._spec.catalogue import Flange, Guide, Material
@@ -13,6 +13,34 @@ _WALL_MM = 1.0
 _IRIS_THICKNESS_MM = 2.0
 _CUTTER_RADIUS_MM = 1.0
 _STEPS_PER_MM = 20
+
+# A datasheet's default cutter is chosen by the pocket's depth. A longer one bends, and leaves the walls out of true.
+_DIAMETERS_DEEP = 3
+_END_MILLS_MM = (
+    0.2,
+    0.3,
+    0.4,
+    0.5,
+    0.6,
+    0.8,
+    1,
+    1.2,
+    1.5,
+    2,
+    2.5,
+    3,
+    4,
+    5,
+    6,
+    8,
+    10,
+    12,
+    16,
+    20,
+    25,
+    32,
+)  # stock sizes
+_STOCK_CUTTERS_TRIED = 2  # each costs a trial
 
 _FLATTEST = 0.05  # b over a
 _TALLEST = 0.51  # a little over a half, for sizes that were rounded; a taller guide carries TE01 before TE20
@@ -44,6 +72,7 @@ class Hardware(Keys):
     tolerance_mm: Annotated[NotNegative, Field(le=1)] = 0.02
     screws: bool | Literal["auto"] | None = None
     screw_thread: str | None = None
+    _has_stiff_cutter: bool = PrivateAttr(default=False)
 
     @field_validator("screws", mode="before")
     @classmethod
@@ -110,4 +139,24 @@ class Hardware(Keys):
 
     @property
     def radius_mm(self) -> float:
-        return self._scaled_mm(_CUTTER_RADIUS_MM) if self.cutter_radius_mm is None else self.cutter_radius_mm
+        return cutter_radii_mm(self)[0]
+
+
+def with_default_cutter(hardware: Hardware, stiff: bool) -> Hardware:
+    """The same keys, with a cutter that is left out chosen by the pocket's depth, or else by the guide's width."""
+    changed = hardware.model_copy()
+    changed._has_stiff_cutter = stiff and hardware.cutter_radius_mm is None
+    return changed
+
+
+def cutter_radii_mm(hardware: Hardware) -> list[float]:
+    """The cutter to use, and then any smaller ones to which an iris may force the part."""
+    if hardware.cutter_radius_mm is not None:
+        return [hardware.cutter_radius_mm]
+    slender_mm = hardware._scaled_mm(_CUTTER_RADIUS_MM)
+    if not hardware._has_stiff_cutter:
+        return [slender_mm]
+    least_diameter_mm = hardware.guide.b_mm / _DIAMETERS_DEEP
+    stiff_mm = next((size_mm for size_mm in _END_MILLS_MM if size_mm >= least_diameter_mm), _END_MILLS_MM[-1]) / 2
+    stock_mm = [size_mm / 2 for size_mm in reversed(_END_MILLS_MM) if slender_mm < size_mm / 2 <= stiff_mm]
+    return [*stock_mm[:_STOCK_CUTTERS_TRIED], slender_mm]

@@ -12,7 +12,7 @@ from wgdesign._spec.aim import NEAREST_ZERO, ON_THE_AXIS, SectionChoice
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.fields import NARROWEST_BAND, Keys, NotNegative, Number, Positive, checked_band, is_pair
-from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.hardware import Hardware, with_default_cutter
 
 MAX_BANDS = 10
 MAX_ORDER = 12
@@ -125,7 +125,7 @@ class Spec(Keys):
     zeros: tuple[Any, ...] = ()
     section: SectionChoice = "auto"
     environment: Environment = Environment()
-    hardware: Hardware = Hardware()
+    hardware: Hardware = Field(default=Hardware(), validate_default=True)
     margin: Margin = Margin()
 
     @field_validator("passbands_ghz", mode="before")
@@ -212,6 +212,13 @@ class Spec(Keys):
             if sum(section) != notches:
                 raise ValueError(f"the branch lengths must add up to {notches}, one less than the number of bands")
         return section
+
+    @field_validator("hardware")
+    @classmethod
+    def _default_cutter(cls, hardware: Hardware, info: ValidationInfo) -> Hardware:
+        """A part that exists, and the paper's parts by order, keep the slender cutter that they have always had."""
+        is_datasheet = bool(info.data.get("stopband")) and not info.data.get("part")
+        return with_default_cutter(hardware, stiff=is_datasheet)
 
     @field_validator("margin")
     @classmethod
