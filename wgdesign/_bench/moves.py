@@ -41,7 +41,7 @@ def best_setting(sampler: Sampler, fitted: PartFit, observed: Observed) -> Nearb
     setter = replace(sampler.setter, parts=now.family, spread=np.ones_like(sampler.setter.spread))
     checks = setter.checks
     bias = 0.0 if fitted.is_down_to_noise else observed.beyond_model(checks.f_ghz)
-    undoing = now.family.at(setter.with_screws(now.errors_mm, sampler.first_moves @ fitted.metal_errors_mm))
+    undoing = now.family.at(setter.with_first_order_moves(now.errors_mm, sampler.first_moves @ fitted.metal_errors_mm))
     tried = []
     for start in filter(None, (undoing, now)):
         for response in (start, *setter.improving(start, _SETTING_STEPS, bias)):

@@ -92,7 +92,7 @@ def describe(plan: Plan, dimension: Dimension) -> str:
     if owner is None:
         return "radius of every inside corner"
     if kind == Kind.SCREW:
-        return f"tuning screw at the centre of {owner.name}: depth below the lid"
+        return f"tuning screw in {owner.name}: depth below the lid"
     if isinstance(owner, Iris):
         meanings = {
             Kind.WIDTH: f"opening along {'xy'[owner.along]}",

@@ -66,11 +66,12 @@ def evaluate(forms: Array, sizes_mm: Array) -> Array:
 
 
 class TuningScrew(NamedTuple):
-    """Through the lid at the centre of a cavity or an iris. It travels from flush to `deepest_mm`."""
+    """Through the lid, `offset_mm` from the centre of a cavity or an iris. It travels from flush to `deepest_mm`."""
 
     owner: Owner
     thread: Thread
     deepest_mm: float
+    offset_mm: tuple[float, float] = (0.0, 0.0)  # along x and y
 
     @property
     def depth(self) -> Dimension:
@@ -224,7 +225,7 @@ class Layout:
     def pocket(self, sizes_mm: Array) -> Pocket:
         size_of = self.by_dimension(sizes_mm)
         posts = tuple(
-            Post(self.plan.index(screw.owner), screw.thread.diameter_mm / 2, size_of[screw.depth])
+            Post(self.plan.index(screw.owner), screw.thread.diameter_mm / 2, size_of[screw.depth], screw.offset_mm)
             for screw in self.screws
         )
         return Pocket(

@@ -63,8 +63,9 @@ def _require_iris_fits(layout: Layout, iris: Iris, boxes: dict[Owner, Array], ra
 
 
 def _require_screw_fits(screw: TuningScrew, box: Array) -> None:
-    across_mm = spans_mm(box).max() if isinstance(screw.owner, Iris) else spans_mm(box).min()
-    if across_mm < _MODELLED_SCREW_DIAMETERS * screw.thread.diameter_mm:
+    about_screw_mm = spans_mm(box) - 2 * np.abs(screw.offset_mm)
+    across_mm = about_screw_mm.max() if isinstance(screw.owner, Iris) else about_screw_mm.min()
+    if about_screw_mm.min() <= 0 or across_mm < _MODELLED_SCREW_DIAMETERS * screw.thread.diameter_mm:
         raise InputError(f"{screw.name}: the screw is too near the walls of {screw.owner.name} to be modelled")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,15 +10,17 @@ from wgdesign._common.least_squares import Inequalities
 from wgdesign._common.minimax import LEAST_EXCESS, SQUARE, minimax_step, near_peaks
 from wgdesign._common.units import Array
 from wgdesign._layout.layout import TuningScrew
-from wgdesign._layout.screws import STEPS_PER_TURN
+from wgdesign._layout.screw_choice import STEPS_PER_TURN
 from wgdesign._part.nearby import NearbyParts, NearbyResponse
 from wgdesign._requirements.checks import Checks, Usage
 from wgdesign._requirements.requirements import Quantity
+from wgdesign._solver.posts import FIELD, STIFFNESS
 
 _MOST_MOVE = 0.35  # of a screw's travel, in one step: its pull is far from linear over more
 _LEAST_SPREAD = 0.15  # of the largest, so that a check which the screws hardly move cannot rule the rest
 _NO_SCATTER = 1e-12
 _STRIDE = 4  # between the checks that a step heeds away from the peaks
+_TRAVEL_SAMPLES = 65
 _FIRST_DAMPING = 0.3
 _LEAST_DAMPING = 0.1
 _TRIES = 4  # each with four times the damping of the last
@@ -59,6 +62,24 @@ class ScrewSetter:
         changed_mm = errors_mm.copy()
         changed_mm[self.parts.screws] = np.clip(screws_mm, *self.travel_mm.T)
         return changed_mm
+
+    @cached_property
+    def _equivalent_moves_mm(self) -> tuple[Array, Array]:
+        """Moves across each screw's travel, and the same as moves at the drawn depth's slope: (move, screw) each."""
+        scatterers = self.parts.scatterers
+        drawn_mm = self.parts.depths_mm
+        lowest_mm, highest_mm = self.travel_mm.T
+        moves_mm = np.linspace(lowest_mm, highest_mm, _TRAVEL_SAMPLES)
+        gains = np.array([scatterers.strengths(drawn_mm + move_mm) for move_mm in moves_mm])
+        gains -= scatterers.strengths(drawn_mm)
+        slopes = -scatterers.per_mm(drawn_mm)[STIFFNESS, :, FIELD]
+        return moves_mm, gains / slopes
+
+    def with_first_order_moves(self, errors_mm: Array, first_order_mm: Array) -> Array:
+        """A screw pulls ever harder as it goes in, so it goes in by less than first order says, and out by more."""
+        moves_mm, equivalents_mm = self._equivalent_moves_mm
+        by_screw = zip(first_order_mm, equivalents_mm.T, moves_mm.T, strict=True)
+        return self.with_screws(errors_mm, np.array([np.interp(*of_screw) for of_screw in by_screw]))
 
     def rounded(self, errors_mm: Array) -> Array:
         """With each screw at the nearest whole step from its drawn depth that lies within its travel."""

@@ -23,6 +23,7 @@ _FEWEST_COMMON_ERRORS, _MOST_COMMON_ERRORS = 21, 101
 # The first shop has the wanted yield at about 2.3 standard deviations of margin, and the second at 0.9 of its limit.
 # Counting that limit as this many standard deviations puts the two on one scale.
 _COMMON_LIMIT_IN_SIGMA = 2.5
+_COMMON_LIMIT_IN_SIGMA_WITH_SCREWS = 5.0  # minimax leaves about half of what the scatter's least squares does
 
 Value = TypeVar("Value")
 
@@ -45,7 +46,7 @@ def unit_errors(dimensions: Sequence[Dimension], samples: int, seed: int) -> ByS
     return ByShop(independent, common)
 
 
-def worse_sigma(checks: Checks, z: Array, at_limits: ByShop[Array]) -> Array:
+def worse_sigma(checks: Checks, z: Array, at_limits: ByShop[Array], has_screws: bool) -> Array:
     """The standard deviation of each check's |z|, in whichever shop it is greater.
 
     `at_limits` is what each cause adds to z at its limit: (row, cause) in the first shop, and (row) in the second.
@@ -54,4 +55,5 @@ def worse_sigma(checks: Checks, z: Array, at_limits: ByShop[Array]) -> Array:
     outwards = (at_limits.common * np.exp(-1j * np.angle(z))).real
     # A reflection's ripples move with the error, so its change may point outwards anywhere.
     common = np.where(checks.rows_of(Quantity.RETURN_LOSS), np.abs(at_limits.common), np.abs(outwards))
-    return np.maximum(independent, common / _COMMON_LIMIT_IN_SIGMA)
+    limit_in_sigma = _COMMON_LIMIT_IN_SIGMA_WITH_SCREWS if has_screws else _COMMON_LIMIT_IN_SIGMA
+    return np.maximum(independent, common / limit_in_sigma)

@@ -50,7 +50,8 @@ def _spread(part: Part, requirements: Requirements) -> Spread:
     """The scatter of this part, to be read at any other frequencies."""
     sampler = Sampler(part, requirements)
     known = sampler.checks
-    sigma = worse_sigma(known, sampler.linearised.z, sampler.scatter(part.hardware.tolerance_mm))
+    scatter = sampler.scatter(part.hardware.tolerance_mm)
+    sigma = worse_sigma(known, sampler.linearised.z, scatter, has_screws=bool(part.layout.screws))
 
     def spread_of(checks: Checks) -> Array:
         sigmas = [

@@ -166,7 +166,7 @@ def _with_own_spread(scan: _Scan, scatter: Scatter, screws: bool) -> _Scan:
         is_screw = np.arange(both.shape[1]) >= by_causes.shape[1]
         by_causes = by_causes + by_screws @ compensation(scan.mask.checks, both, is_screw)
     at_limits = ByShop(independent=by_causes, common=by_causes @ changes.growths_with_the_pocket)
-    return replace(scan, spread=spread_from(worse_sigma(scan.mask.checks, z, at_limits)))
+    return replace(scan, spread=spread_from(worse_sigma(scan.mask.checks, z, at_limits, screws)))
 
 
 def _sigma(scan: _Scan) -> float:

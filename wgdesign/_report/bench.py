@@ -6,7 +6,7 @@ from wgdesign._bench.result import State, Tuning
 from wgdesign._common.tables import Table
 from wgdesign._design.design import Design, part_of
 from wgdesign._diagnosis.caveats import is_pass_caveat
-from wgdesign._layout.screws import STEPS_PER_TURN
+from wgdesign._layout.screw_choice import STEPS_PER_TURN
 from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._requirements.judge import headroom_db
 from wgdesign._requirements.requirements import Quantity

@@ -11,10 +11,10 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
 from wgdesign._common.threads import one_thread
 from wgdesign._layout.layout import Sized
-from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
+from wgdesign._layout.screws import lacking_pull, with_cavity_screws, with_iris_screws
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import WANTED_YIELD, Yield, estimate_yield
-from wgdesign._mapping.mapper import Calibrated, Mapper
+from wgdesign._mapping.mapper import Calibrated, Mapper, Started
 from wgdesign._optimiser.centring import centred, screwed
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._optimiser.workpiece import OutOfTimeError
@@ -68,12 +68,17 @@ class Trial:
     def __call__(self, progress: Progress) -> Outcome:
         with one_thread():
             try:
-                starts = [self.earlier.calibrated] if self.earlier else self.mapper.starts(self.aim)
+                mapper, starts = self._starts()
             except InputError as refusal:
                 return Outcome(refusal=refusal)
             first = self.earlier.part if self.earlier else starts[0].part
             run = Optimisation(self.aim, requirements_of(self.spec), [first], self.deadline, progress)
-            return _Work(self, starts, run).outcome()
+            return _Work(replace(self, mapper=mapper), starts, run).outcome()
+
+    def _starts(self) -> Started:
+        if self.earlier:
+            return Started(self.mapper, [self.earlier.calibrated])
+        return self.mapper.with_largest_cutter(self.aim)
 
 
 def load_trials() -> None:
@@ -124,14 +129,25 @@ class _Work:
             if is_good(self.trial.spec, candidate):
                 return
 
-    def _with_cavity_screws(self, part: Part) -> Sized | None:
-        richer = with_cavity_screws(part.layout, part.sizes_mm, self.trial.mapper.bands, part.condition.medium)
+    def _with_cavity_screws(self, part: Part, least_pull: float = 0.0) -> Sized | None:
+        bands = self.trial.mapper.bands
+        richer = with_cavity_screws(part.layout, part.sizes_mm, bands, part.condition.medium, least_pull)
         if richer is None:
             self.notes.append(_NO_SCREW_FITS)
         return richer
 
-    def _centre_with(self, run: Optimisation, part: Part, richer: Sized | None) -> None:
-        with_screws = screwed(run, part, richer)
+    def _screwed_in_cavities(self, run: Optimisation, part: Part) -> Part | None:
+        """The usual screws show how far this part's own must reach. If that is further, they are chosen again."""
+        usual = screwed(run, part, self._with_cavity_screws(part))
+        if usual is None:
+            return None
+        moves_mm = Sampler(usual, run.requirements).needed_moves_mm(part.hardware.tolerance_mm)
+        pull = lacking_pull(usual.layout, usual.sizes_mm, moves_mm, usual.solution.response.centre_k2)
+        if pull is None:
+            return usual
+        return screwed(run, part, self._with_cavity_screws(part, pull)) or usual
+
+    def _centre_if_any(self, run: Optimisation, with_screws: Part | None) -> None:
         if with_screws:
             self._centre(run, with_screws)
 
@@ -148,7 +164,7 @@ class _Work:
         for met in beyond_the_rule(self.run, trial.spec):
             self._record(met.latest)
         if screws:
-            self._centre_with(met, met.latest, self._with_cavity_screws(met.latest))
+            self._centre_if_any(met, self._screwed_in_cavities(met, met.latest))
         elif needs_yield(trial.spec):
             self._centre(met, met.latest)
 
@@ -157,7 +173,7 @@ class _Work:
         try:
             if self.trial.earlier:
                 part = self.run.latest
-                self._centre_with(self.run, part, with_iris_screws(part.layout, part.sizes_mm))
+                self._centre_if_any(self.run, screwed(self.run, part, with_iris_screws(part.layout, part.sizes_mm)))
             else:
                 self._from_the_curves()
         except (OutOfTimeError, KeyboardInterrupt) as cause:

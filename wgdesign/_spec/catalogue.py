@@ -89,7 +89,7 @@ class Flange(NamedTuple):
 
 
 class Thread(NamedTuple):
-    """A tuning screw's thread, and its lock nut across corners."""
+    """A screw's thread, and its lock nut across corners. Slotted screws are stocked up to `longest_mm`; 0 for none."""
 
     name: str
     system: str
@@ -97,6 +97,11 @@ class Thread(NamedTuple):
     pitch_mm: float
     tap_drill_mm: float
     nut_mm: float
+    longest_mm: float
+
+    @property
+    def is_stocked(self) -> bool:
+        return self.longest_mm > 0
 
 
 Row = TypeVar("Row", Guide, Material, Flange, Thread)

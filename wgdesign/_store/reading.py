@@ -26,6 +26,7 @@ from wgdesign._solver.posts import DEEPEST
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.catalogue import Guide, threads
 from wgdesign._spec.derived import aim_of, aim_of_existing_part
+from wgdesign._spec.fields import Number
 from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.ladder import Ladder
 from wgdesign._spec.model import MAX_DATASHEET_ORDER, MAX_ORDER, Spec
@@ -95,7 +96,7 @@ def _fits(stored: Arrangement, spec: Spec, aim: Aim) -> bool:
 
 
 def _screws(plan: Plan, guide: Guide, record: Record) -> tuple[TuningScrew, ...]:
-    """A screw's position, diameter and pitch follow from its name and thread, so they are not read."""
+    """A screw's position, diameter and pitch follow from its name, offset and thread, so they are not read."""
     owners = {screw_in(owner).name: owner for owner in plan.owners}
     limit_mm = DEEPEST * guide.b_mm
     screws = []
@@ -108,7 +109,8 @@ def _screws(plan: Plan, guide: Guide, record: Record) -> tuple[TuningScrew, ...]
             raise InputError(f"screws: {name}: thread {screw.thread!r} is not known; use one of {', '.join(threads())}")
         if not 0 < deepest_mm <= limit_mm:
             raise InputError(f"screws: {name}: travel_mm must end between 0 and {limit_mm:.3g} mm")
-        screws.append(TuningScrew(owners[name], threads()[screw.thread], deepest_mm))
+        offset_mm = _checked(keys.get("offset_mm", (0, 0)), tuple[Number, Number], f"screws.{name}.offset_mm")
+        screws.append(TuningScrew(owners[name], threads()[screw.thread], deepest_mm, offset_mm))
     return tuple(screws)
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from wgdesign._common.version import VERSION
 from wgdesign._design.design import Design, origin_of, part_of
+from wgdesign._part.part import Part
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.model import Spec
 from wgdesign._store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record
@@ -31,21 +32,29 @@ def _spec_record(spec: Spec) -> Record:
     return record
 
 
+def _screw_records(part: Part) -> Record:
+    screws = part.screws
+    return {screw.name: screws[screw.name]._asdict() | {"offset_mm": screw.offset_mm} for screw in part.layout.screws}
+
+
 def _part_record(design: Design) -> Record:
     return {
         "layout": asdict(part_of(design).plan.arrangement),
         "dimensions_mm": dict(design.dimensions_mm),
-        "screws": {name: screw._asdict() for name, screw in design.screws.items()},
+        "screws": _screw_records(part_of(design)),
     }
 
 
 def revision(design: Design) -> str:
-    """A short code that changes with the spec, the layout, any dimension, and any screw's thread or travel."""
+    """A short code that changes with the spec, the layout, any dimension, and any screw's thread, travel or place."""
     identity = {
         "spec": _spec_record(design.spec),
         "layout": asdict(part_of(design).plan.arrangement),
         "dimensions_mm": {name: round(mm, _REVISION_DECIMALS) + 0.0 for name, mm in design.dimensions_mm.items()},
-        "screws": {name: (screw.thread, screw.travel_mm) for name, screw in design.screws.items()},
+        "screws": {
+            screw.name: (screw.thread.name, screw.deepest_mm, screw.offset_mm)
+            for screw in part_of(design).layout.screws
+        },
     }
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:_REVISION_DIGITS].upper()
 
