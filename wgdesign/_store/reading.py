@@ -101,6 +101,7 @@ def _screws(plan: Plan, guide: Guide, record: Record) -> tuple[TuningScrew, ...]
     limit_mm = DEEPEST * guide.b_mm
     screws = []
     for name, keys in _checked(record.get("screws", {}), dict[str, Record], "screws").items():
+        offset_mm = _checked(keys.pop("offset_mm", (0, 0)), tuple[Number, Number], f"screws.{name}.offset_mm")
         screw: Screw = _checked(keys, Screw, f"screws.{name}")
         _, deepest_mm = screw.travel_mm
         if name not in owners:
@@ -109,7 +110,6 @@ def _screws(plan: Plan, guide: Guide, record: Record) -> tuple[TuningScrew, ...]
             raise InputError(f"screws: {name}: thread {screw.thread!r} is not known; use one of {', '.join(threads())}")
         if not 0 < deepest_mm <= limit_mm:
             raise InputError(f"screws: {name}: travel_mm must end between 0 and {limit_mm:.3g} mm")
-        offset_mm = _checked(keys.get("offset_mm", (0, 0)), tuple[Number, Number], f"screws.{name}.offset_mm")
         screws.append(TuningScrew(owners[name], threads()[screw.thread], deepest_mm, offset_mm))
     return tuple(screws)
 
