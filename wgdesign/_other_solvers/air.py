@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from wgdesign._part.part import Part
-from wgdesign._shop.gmsh_session import SURFACE, VOLUME, Entity, gmsh_model, make_mesh, write_model, write_stl
+from wgdesign._shop.gmsh_session import SURFACE, VOLUME, Entity, gmsh_model, write_mesh, write_model, write_stl
 from wgdesign._shop.solids import pocket_solid
 from wgdesign._solver.pocket import Pocket
 
@@ -51,5 +51,4 @@ def write_air(part: Part, folder: Path, stl: bool) -> None:
             write_stl(gmsh, folder / "air.stl", a_mm)
         gmsh.model.addPhysicalGroup(VOLUME, [air], name="air")
         _name_faces(gmsh.model, part)
-        make_mesh(gmsh, VOLUME, a_mm / _CELLS_PER_WIDTH, _POINTS_PER_CIRCLE)
-        write_model(gmsh, folder / "air.msh")
+        write_mesh(gmsh, folder / "air.msh", VOLUME, a_mm / _CELLS_PER_WIDTH, _POINTS_PER_CIRCLE)

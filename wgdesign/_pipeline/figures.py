@@ -71,8 +71,6 @@ def helper_process() -> Iterator[Executor | None]:
         yield helper
     finally:
         if helper:
-            if hasattr(signal, "SIGPIPE"):  # gmsh undoes Python's own setting, and a closed pipe would then be fatal
-                signal.signal(signal.SIGPIPE, signal.SIG_IGN)
             for child in set(multiprocessing.active_children()) - others:
                 child.terminate()
             helper.shutdown(cancel_futures=True)

@@ -5,12 +5,13 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from wgdesign._common.errors import InputError
+from wgdesign._shop.caller_state import decimal_points, search_paths_kept, signals_kept
 
 _ONE_AT_A_TIME = threading.Lock()  # gmsh has one global state
 _STDOUT = 1  # its file descriptor
@@ -19,6 +20,27 @@ POINT, SURFACE, VOLUME = 0, 2, 3  # gmsh's dimensions
 Entity = tuple[int, int]  # a dimension and a tag
 _STL_CELLS_PER_WIDTH = 4
 _STL_POINTS_PER_CIRCLE = 33  # enough for a hole to look round
+
+_MODEL = "wgdesign"
+_STEP_UNIT = "Geometry.OCCTargetUnit"
+# The options that a caller may have set and that would spoil the files. All but the first are at gmsh's defaults.
+_USUAL_OPTIONS = {
+    "General.Terminal": 0,
+    "General.AbortOnError": 2,
+    "Geometry.OCCScaling": 1,
+    "Geometry.Tolerance": 1e-8,
+    "Geometry.ToleranceBoolean": 0,
+    "Mesh.Algorithm": 6,
+    "Mesh.Algorithm3D": 1,
+    "Mesh.ElementOrder": 1,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.MshFileVersion": 4.1,
+    "Mesh.RecombineAll": 0,
+    "Mesh.SaveAll": 0,
+    "Mesh.ScalingFactor": 1,
+    "Mesh.SubdivisionAlgorithm": 0,
+}
 
 
 def load_gmsh() -> Any:
@@ -57,22 +79,50 @@ def _muted_stdout() -> Iterator[None]:
 
 
 @contextmanager
-def gmsh_model() -> Iterator[Any]:
-    """An empty model. A caller's own running gmsh is left running."""
-    gmsh = load_gmsh()
-    with _ONE_AT_A_TIME:
-        running = gmsh.isInitialized()
-        if not running:
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
+def _with_options(gmsh: Any, options: Mapping[str, float]) -> Iterator[None]:
+    before = {name: gmsh.option.getNumber(name) for name in options}
+    try:
+        for name, value in options.items():
+            gmsh.option.setNumber(name, value)
+        yield
+    finally:
+        for name, value in before.items():
+            gmsh.option.setNumber(name, value)
+
+
+@contextmanager
+def _own_gmsh(gmsh: Any) -> Iterator[None]:
+    with signals_kept(), search_paths_kept():
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
         gmsh.option.setNumber("General.Terminal", 0)
-        gmsh.model.add("wgdesign")
+        gmsh.model.add(_MODEL)
+        yield
+    finally:
+        gmsh.finalize()
+
+
+@contextmanager
+def _callers_gmsh(gmsh: Any) -> Iterator[None]:
+    current = gmsh.model.getCurrent()
+    unit = gmsh.option.getString(_STEP_UNIT)
+    with _with_options(gmsh, _USUAL_OPTIONS):
+        gmsh.option.setString(_STEP_UNIT, "")
+        gmsh.model.add(_MODEL)
         try:
-            yield gmsh
+            yield
         finally:
-            if running:
-                gmsh.model.remove()
-            else:
-                gmsh.finalize()
+            gmsh.model.remove()
+            gmsh.model.setCurrent(current)
+            gmsh.option.setString(_STEP_UNIT, unit)
+
+
+@contextmanager
+def gmsh_model() -> Iterator[Any]:
+    """An empty model. A caller's own running gmsh is left running, with its options and its current model."""
+    gmsh = load_gmsh()
+    with _ONE_AT_A_TIME, decimal_points(), _callers_gmsh(gmsh) if gmsh.isInitialized() else _own_gmsh(gmsh):
+        yield gmsh
 
 
 def write_model(gmsh: Any, path: Path) -> None:
@@ -89,20 +139,19 @@ def write_model(gmsh: Any, path: Path) -> None:
             raise OSError(0, str(error), path.name) from None
 
 
-def make_mesh(gmsh: Any, dimension: int, size_mm: float, points_per_circle: int) -> None:
+def write_mesh(gmsh: Any, path: Path, dimension: int, size_mm: float, points_per_circle: int) -> None:
     options = {
-        "MeshSizeMax": size_mm,
-        "MeshSizeFromCurvature": 0,
-        "MeshSizeExtendFromBoundary": 0,
-        "MinimumCirclePoints": points_per_circle,
-        "Binary": dimension == SURFACE,  # STL is far smaller so, while air.msh stays text
+        "Mesh.MeshSizeMax": size_mm,
+        "Mesh.MeshSizeFromCurvature": 0,
+        "Mesh.MeshSizeExtendFromBoundary": 0,
+        "Mesh.MinimumCirclePoints": points_per_circle,
+        "Mesh.Binary": dimension == SURFACE,  # STL is far smaller so, while air.msh stays text
     }
-    for name, value in options.items():
-        gmsh.option.setNumber(f"Mesh.{name}", value)
-    gmsh.model.mesh.generate(dimension)
+    with _with_options(gmsh, options):
+        gmsh.model.mesh.generate(dimension)
+        write_model(gmsh, path)
+    gmsh.model.mesh.clear()
 
 
 def write_stl(gmsh: Any, path: Path, a_mm: float) -> None:
-    make_mesh(gmsh, SURFACE, a_mm / _STL_CELLS_PER_WIDTH, _STL_POINTS_PER_CIRCLE)
-    write_model(gmsh, path)
-    gmsh.model.mesh.clear()
+    write_mesh(gmsh, path, SURFACE, a_mm / _STL_CELLS_PER_WIDTH, _STL_POINTS_PER_CIRCLE)
