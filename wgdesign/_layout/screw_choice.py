@@ -30,7 +30,7 @@ _THINNEST_SCREW_MM = 1  # in the table, which the smallest guides must still be 
 _CAVITY_ROOM = 1.2  # over the least that a screw needs, so that the optimiser may still narrow its cavity
 _TIGHTEST_FIT = 0.75  # of that room: a cavity with this much is reshaped to take the thinnest screw
 _BETWEEN_NUTS_MM = 0.2
-_UNIFIED_FLANGES = ("UG", "CP")
+_UNIFIED_FLANGES = ("UG", "CP", "M39")
 
 # From the centre, as shares of the cavity's width. The last has 0.4 of the centre's Ez^2. Further out, the magnetic
 # field that a shallow screw displaces would cancel its pull.

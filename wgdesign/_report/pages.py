@@ -73,6 +73,17 @@ def _dimensions_table(design: Design) -> Table:
     return Table("Dimensions", ["Name", "mm", "Calibrated, mm", "Meaning"], rows)
 
 
+def _flange_line(design: Design) -> str:
+    """The doubts about a pattern are for whoever orders the part, and so stay off the shop's drawing."""
+    flange = design.spec.hardware.flange_pattern
+    if flange is None:
+        return "The port faces are plain. Add the holes of your mating flange before ordering the part."
+    return (
+        f"The port faces have the holes of {flange.name}, tapped {flange.thread}. The pattern is from public "
+        f"transcriptions of the standard, so check it against your mating flange before ordering. {flange.caution}"
+    )
+
+
 def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
     hardware = design.spec.hardware
     plan = part_of(design).plan
@@ -92,6 +103,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         section=section_table(design.synthesis, f"The section at R{hosts[0]}" if hosts else "One section"),
         matrix=k_matrix_table(design.synthesis),
         layout=base64.b64encode(layout_png).decode(),
+        flange=_flange_line(design),
         dimensions=_dimensions_table(design),
         calibration=charts.calibration_chart(design),
         files=Table("Files", ["Name", "For"], list(files.items())),
