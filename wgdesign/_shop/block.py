@@ -1,61 +1,29 @@
 """The metal around the pocket: the size of body and lid, and where their holes go."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
 import shapely
 
-from wgdesign._common.units import HIGH, LOW, X, Y
+from wgdesign._common.units import HIGH, LOW, Y
 from wgdesign._layout.outline import Point, sharp_outline
-from wgdesign._part.part import Part, Port
+from wgdesign._part.part import Part
+from wgdesign._shop.fasteners import Blind, CapScrew, Seated, cap_screw_for, seated_lid_screw, seated_tuning_screw
+from wgdesign._shop.flange_holes import FlangeHole, Lug, flange_holes, lugs, recess_for, tapping
+from wgdesign._shop.lid_screws import Spacing, lid_screws
 from wgdesign._spec.catalogue import Flange, Thread
 from wgdesign._spec.hardware import Hardware
 
-FLANGE_DEPTH_MM = 8.0
-FLANGE_RELIEF_MM = 1.0  # the first of each flange hole is opened to the standard's size, so no burr lifts the face
 _METAL_BESIDE_HOLE_MM = 1.0  # the least between a hole and another, or a head and a face
 _PLACING_MM = 0.1  # holes are placed to this
 _NUT_TO_HEAD_MM = 0.6
 _SCREW_PITCH_WIDTHS = 0.6  # of the guide: under half a guide wavelength, so that no gap in the joint resonates
 _THREAD_DIAMETERS, _THREAD_TURNS = 3, 8  # a tuning screw's thread is at least this long, so that it does not rock
-_ABOVE_NUT_MM = 2  # of a tuning screw at its deepest, to turn it by
-_PLAIN_FLOOR_MM = 3  # below the lid screws, in a block without a flange
-_PLAIN_FLOOR_WIDTHS = 0.4  # of the guide: the least for a floor or a lid that stays flat
 
-
-class CapScrew(NamedTuple):
-    """An ISO metric coarse cap screw. Dowels have the same nominal diameter."""
-
-    diameter_mm: float
-    tap_drill_mm: float
-    clearance_mm: float
-    head_mm: float
-
-    @property
-    def depth_mm(self) -> float:
-        return 3 * self.diameter_mm
-
-
-_SCREWS = {  # by the widest guide that each serves, in mm
-    9.0: CapScrew(1.6, 1.25, 1.8, 3.0),
-    14.0: CapScrew(2.0, 1.6, 2.4, 3.8),
-    20.0: CapScrew(2.5, 2.05, 2.9, 4.5),
-    36.0: CapScrew(3.0, 2.5, 3.4, 5.5),
-    60.0: CapScrew(4.0, 3.3, 4.5, 7.0),
-    np.inf: CapScrew(6.0, 5.0, 6.6, 10.0),
-}
-
-
-class FlangeHole(NamedTuple):
-    """Drilled along x from the face at `x_mm`, in the direction of `inward`."""
-
-    x_mm: float
-    y_mm: float
-    z_mm: float
-    inward: int
+# The floor and the lid of a block without a flange.
+_PLAIN_SCREW_DIAMETERS, _PLAIN_SPARE_MM = 3, 3  # room for the lid screws' holes
+_PLAIN_FLOOR_WIDTHS = 0.4  # of the guide: the least that stays flat
 
 
 class Heights(NamedTuple):
@@ -73,7 +41,7 @@ class TappedHole(NamedTuple):
     centre: Point
     thread: Thread
     threaded_mm: float
-    screw_length_mm: float
+    seated: Seated
 
     @property
     def clearance_mm(self) -> float:
@@ -100,6 +68,32 @@ class Block:
         return self.z_mm.top - self.z_mm.joint
 
     @property
+    def seated(self) -> Seated:
+        """Of the lid screws."""
+        return seated_lid_screw(self.screw, self.lid_mm)[0]
+
+    @property
+    def screw_hole(self) -> Blind:
+        """Of each lid screw, in the body."""
+        return seated_lid_screw(self.screw, self.lid_mm)[1]
+
+    @property
+    def tuning_holes_by_thread(self) -> dict[Thread, list[TappedHole]]:
+        holes: dict[Thread, list[TappedHole]] = {}
+        for hole in self.tuning_holes:
+            holes.setdefault(hole.thread, []).append(hole)
+        return holes
+
+    @property
+    def lugs(self) -> tuple[Lug, ...]:
+        return lugs(self.flange_holes, self.flange, self.z_mm.joint, self.y_mm)
+
+    @property
+    def recesses(self) -> tuple[Lug, ...]:
+        """In the lid, over the lugs."""
+        return tuple(recess_for(lug, self.x_mm, self.y_mm) for lug in self.lugs)
+
+    @property
     def datum_mm(self) -> Point:
         """The corner that the drawing's coordinates run from."""
         return self.x_mm[LOW], self.y_mm[LOW]
@@ -112,56 +106,36 @@ class Block:
         return [(left, front), (right, front), (right, back), (left, back)]
 
 
-def _flange_holes(ports: Sequence[Port], flange: Flange | None) -> tuple[FlangeHole, ...]:
-    if flange is None:
-        return ()
-    holes = []
-    for port in ports:
-        x, y, z = port.centre_mm
-        holes += [FlangeHole(x, y + across, z + up, inward=-port.normal[X]) for across, up in flange.hole_centres_mm]
-    return tuple(holes)
-
-
 def _tuning_holes(part: Part, lid_mm: float) -> tuple[TappedHole, ...]:
     """The thread is at the pocket, so that no gap opens into it. The lock nut sits on top of the lid."""
     holes = []
     for screw, (x, y) in zip(part.layout.screws, part.pocket.post_centres_mm.tolist(), strict=True):
         thread = screw.thread
         wanted_mm = math.ceil(max(_THREAD_DIAMETERS * thread.diameter_mm, _THREAD_TURNS * thread.pitch_mm))
-        nut_height_mm = thread.diameter_mm
-        length_mm = math.ceil(lid_mm + screw.deepest_mm + nut_height_mm + _ABOVE_NUT_MM)
-        holes.append(TappedHole(screw.name, (x, y), thread, min(wanted_mm, lid_mm), length_mm))
+        threaded_mm = min(wanted_mm, lid_mm)
+        deepest_mm = max(
+            other.deepest_mm for other in part.layout.screws if other.thread == thread
+        )  # one length for all
+        seated = seated_tuning_screw(thread, deepest_mm, lid_mm, threaded_mm)
+        holes.append(TappedHole(screw.name, (x, y), thread, threaded_mm, seated))
     return tuple(holes)
 
 
-def _along_walls(
-    air: shapely.Polygon, free: shapely.Geometry, standoff_mm: float, pitch_mm: float, apart_mm: float
-) -> list[Point]:
-    """Evenly along every stretch of the line `standoff_mm` outside the pocket that lies within `free`."""
-    around_pocket = air.buffer(standoff_mm, quad_segs=6).boundary
-    stretches = shapely.get_parts(shapely.line_merge(around_pocket.intersection(free)))
-    chosen: list[Point] = []
-    for stretch in sorted(stretches, key=lambda line: -line.length):
-        count = math.ceil(stretch.length / pitch_mm) + 1
-        evenly = shapely.line_interpolate_point(stretch, np.linspace(0, 1, count), normalized=True)
-        for point in shapely.get_coordinates(evenly):
-            if all(np.hypot(*(point - other)) >= apart_mm for other in chosen):
-                chosen.append((round(float(point[X]), 1), round(float(point[Y]), 1)))
-    return chosen
-
-
 def _room_for_screws(block: Block) -> shapely.Geometry:
-    """Where a lid screw clears the port faces, the flanges' holes and the tuning screws' nuts."""
+    """Where a lid screw clears the port faces, the flanges' holes and lugs, and the tuning screws' nuts."""
     screw = block.screw
     inset_mm = screw.head_mm / 2 + _METAL_BESIDE_HOLE_MM
     free = shapely.box(block.x_mm[LOW] + inset_mm, block.y_mm[LOW], block.x_mm[HIGH] - inset_mm, block.y_mm[HIGH])
+    beside_screw_mm = max(screw.clearance_mm, block.seated.counterbore_mm) / 2 + _METAL_BESIDE_HOLE_MM
     if block.flange:
-        clear_mm = block.flange.hole_mm / 2 + screw.clearance_mm / 2 + _METAL_BESIDE_HOLE_MM
+        depth_mm = tapping(block.flange).drill_mm
         for hole in block.flange_holes:
-            axis = shapely.LineString([(hole.x_mm, hole.y_mm), (hole.x_mm + hole.inward * FLANGE_DEPTH_MM, hole.y_mm)])
-            free = free.difference(axis.buffer(clear_mm))
+            axis = shapely.LineString([(hole.x_mm, hole.y_mm), (hole.x_mm + hole.inward * depth_mm, hole.y_mm)])
+            free = free.difference(axis.buffer(block.flange.hole_mm / 2 + beside_screw_mm))
+    for recess in block.recesses:
+        free = free.difference(recess.plan.buffer(beside_screw_mm))
     for tapped in block.tuning_holes:
-        clear_mm = (tapped.thread.nut_mm + screw.head_mm) / 2 + _NUT_TO_HEAD_MM
+        clear_mm = (max(tapped.thread.nut_mm, tapped.seated.counterbore_mm) + screw.head_mm) / 2 + _NUT_TO_HEAD_MM
         free = free.difference(shapely.Point(tapped.centre).buffer(clear_mm))
     return free
 
@@ -170,7 +144,9 @@ def _dowels(block: Block) -> tuple[Point, Point]:
     """At opposite corners, and at unequal distances from the ends, so that the lid fits one way only."""
     diameter_mm = block.screw.diameter_mm
     from_side_mm = 1.25 * diameter_mm
-    from_end_mm = (FLANGE_DEPTH_MM if block.flange else 0) + 2 * diameter_mm
+    taken_mm = [recess.x_mm[HIGH] - recess.x_mm[LOW] for recess in block.recesses]
+    taken_mm.append(tapping(block.flange).drill_mm if block.flange else 0)
+    from_end_mm = max(taken_mm) + 2 * diameter_mm
     first = (block.x_mm[LOW] + from_end_mm, block.y_mm[LOW] + from_side_mm)
     second = (block.x_mm[HIGH] - from_end_mm - diameter_mm, block.y_mm[HIGH] - from_side_mm)
     return first, second
@@ -182,7 +158,8 @@ def _half_face_mm(hardware: Hardware, screw: CapScrew) -> tuple[float, float]:
     if flange:
         return flange.side_mm / 2, flange.height_mm / 2
     guide = hardware.guide
-    plain_mm = guide.b_mm / 2 + max(screw.depth_mm + _PLAIN_FLOOR_MM, _PLAIN_FLOOR_WIDTHS * guide.a_mm)
+    for_screws_mm = _PLAIN_SCREW_DIAMETERS * screw.diameter_mm + _PLAIN_SPARE_MM
+    plain_mm = guide.b_mm / 2 + max(for_screws_mm, _PLAIN_FLOOR_WIDTHS * guide.a_mm)
     return plain_mm, plain_mm
 
 
@@ -190,7 +167,7 @@ def make_block(part: Part) -> Block:
     hardware = part.hardware
     guide = hardware.guide
     air = sharp_outline(part.pocket)
-    screw = next(screw for widest_mm, screw in _SCREWS.items() if guide.a_mm <= widest_mm)
+    screw = cap_screw_for(guide)
     standoff_mm = screw.clearance_mm / 2 + max(hardware.wall_mm, screw.diameter_mm / 2) + _PLACING_MM
     dowel_strip_mm = 2.5 * screw.diameter_mm
     rim_mm = standoff_mm + screw.head_mm / 2 + dowel_strip_mm
@@ -198,8 +175,8 @@ def make_block(part: Part) -> Block:
 
     left_mm, air_front_mm, right_mm, air_back_mm = air.bounds
     ports_y_mm = [port.centre_mm[Y] for port in part.ports]
-    front_mm = float(np.floor(min(air_front_mm - rim_mm, min(ports_y_mm) - half_width_mm)))
-    back_mm = float(np.ceil(max(air_back_mm + rim_mm, max(ports_y_mm) + half_width_mm)))
+    front_mm = float(math.floor(min(air_front_mm - rim_mm, min(ports_y_mm) - half_width_mm)))
+    back_mm = float(math.ceil(max(air_back_mm + rim_mm, max(ports_y_mm) + half_width_mm)))
     unfastened = Block(
         x_mm=(left_mm, right_mm),
         y_mm=(front_mm, back_mm),
@@ -208,10 +185,10 @@ def make_block(part: Part) -> Block:
         screws=(),
         dowels=(),
         flange=hardware.flange_pattern,
-        flange_holes=_flange_holes(part.ports, hardware.flange_pattern),
+        flange_holes=flange_holes(part.ports, hardware.flange_pattern),
         tuning_holes=_tuning_holes(part, lid_mm=half_height_mm - guide.b_mm / 2),
     )
     pitch_mm = max(_SCREW_PITCH_WIDTHS * guide.a_mm, 2 * screw.head_mm)
     apart_mm = screw.head_mm + _METAL_BESIDE_HOLE_MM
-    screws = _along_walls(air, _room_for_screws(unfastened), standoff_mm, pitch_mm, apart_mm)
-    return replace(unfastened, screws=tuple(screws), dowels=_dowels(unfastened))
+    screws = lid_screws(part, _room_for_screws(unfastened), Spacing(standoff_mm, pitch_mm, apart_mm))
+    return replace(unfastened, screws=screws, dowels=_dowels(unfastened))

@@ -10,7 +10,7 @@ from wgdesign._shop.block import Block
 from wgdesign._solver.pocket import Pocket
 
 _QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
-_LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6}
+_LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6, "LUGS": 2}
 
 
 def dxf_bytes(pocket: Pocket, block: Block) -> bytes:
@@ -25,9 +25,11 @@ def dxf_bytes(pocket: Pocket, block: Block) -> bytes:
     for centre in block.screws:
         space.add_circle(centre, block.screw.tap_drill_mm / 2, dxfattribs={"layer": "SCREWS"})
     for centre in block.dowels:
-        space.add_circle(centre, block.screw.diameter_mm / 2, dxfattribs={"layer": "DOWELS"})
+        space.add_circle(centre, block.screw.dowel_mm / 2, dxfattribs={"layer": "DOWELS"})
     for hole in block.tuning_holes:
         space.add_circle(hole.centre, hole.thread.tap_drill_mm / 2, dxfattribs={"layer": "TUNING"})
+    for lug in block.lugs:
+        space.add_lwpolyline(lug.plan.exterior.coords[:-1], close=True, dxfattribs={"layer": "LUGS"})
     text = io.StringIO()
     document.write(text)
     return text.getvalue().encode()

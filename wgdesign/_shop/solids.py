@@ -6,7 +6,9 @@ from typing import Any
 
 from wgdesign._layout.outline import Edge, Point, outline
 from wgdesign._part.part import Part
-from wgdesign._shop.block import FLANGE_DEPTH_MM, FLANGE_RELIEF_MM, Block
+from wgdesign._shop.block import Block
+from wgdesign._shop.fasteners import Seated
+from wgdesign._shop.flange_holes import RELIEF_MM, FlangeHole, Lug, tapping
 from wgdesign._shop.gmsh_session import POINT, SURFACE, VOLUME, Entity, gmsh_model, write_model, write_stl
 from wgdesign._solver.pocket import Pocket
 
@@ -39,57 +41,75 @@ def _bores(occ: Any, centres: Iterable[Point], z_mm: float, rise_mm: float, diam
     return [(VOLUME, occ.addCylinder(x, y, z_mm, 0, 0, rise_mm, diameter_mm / 2)) for x, y in centres]
 
 
+def _is_in_lid(hole: FlangeHole, block: Block) -> bool:
+    is_in_a_lug = any(hole.z_mm < lug.top_mm for lug in block.lugs)
+    return hole.z_mm > block.z_mm.joint and not is_in_a_lug
+
+
 def _flange_bores(occ: Any, block: Block, in_lid: bool) -> list[Entity]:
-    """Those that reach into the lid, or into the body. One on the joint does both."""
     if block.flange is None:
         return []
-    relief = (0, FLANGE_RELIEF_MM, block.flange.hole_mm)
-    drilled = (FLANGE_RELIEF_MM, FLANGE_DEPTH_MM, block.flange.tap_drill_mm)
+    relief = (0, RELIEF_MM, block.flange.hole_mm)
+    drilled = (RELIEF_MM, tapping(block.flange).drill_mm, block.flange.tap_drill_mm)
     bores = []
     for hole in block.flange_holes:
-        above_joint_mm = hole.z_mm - block.z_mm.joint
-        inside_mm = above_joint_mm if in_lid else -above_joint_mm
+        if _is_in_lid(hole, block) != in_lid:
+            continue
         for from_mm, to_mm, diameter_mm in (relief, drilled):
-            if inside_mm > -diameter_mm / 2:
-                start = (hole.x_mm + hole.inward * from_mm, hole.y_mm, hole.z_mm)
-                axis = (hole.inward * (to_mm - from_mm), 0, 0)
-                bores.append((VOLUME, occ.addCylinder(*start, *axis, diameter_mm / 2)))
+            start = (hole.x_mm + hole.inward * from_mm, hole.y_mm, hole.z_mm)
+            axis = (hole.inward * (to_mm - from_mm), 0, 0)
+            bores.append((VOLUME, occ.addCylinder(*start, *axis, diameter_mm / 2)))
     return bores
+
+
+def _counterbores(occ: Any, centres: Iterable[Point], top_mm: float, seated: Seated) -> list[Entity]:
+    return _bores(occ, centres, top_mm, -seated.sunk_mm, seated.counterbore_mm) if seated.sunk_mm else []
 
 
 def _tuning_bores(occ: Any, block: Block) -> list[Entity]:
     bores = []
     for hole in block.tuning_holes:
         bores += _bores(occ, [hole.centre], block.z_mm.joint, hole.threaded_mm, hole.thread.tap_drill_mm)
-        plain_mm = block.lid_mm - hole.threaded_mm
+        plain_mm = block.lid_mm - hole.threaded_mm - hole.seated.sunk_mm
         if plain_mm > _THINNEST_MM:
-            bores += _bores(occ, [hole.centre], block.z_mm.top - plain_mm, plain_mm, hole.clearance_mm)
+            bores += _bores(occ, [hole.centre], block.z_mm.joint + hole.threaded_mm, plain_mm, hole.clearance_mm)
+        bores += _counterbores(occ, [hole.centre], block.z_mm.top, hole.seated)
     return bores
 
 
-def _cut_plate(occ: Any, block: Block, bottom_mm: float, top_mm: float, cuts: list[Entity]) -> None:
-    left, right = block.x_mm
-    front, back = block.y_mm
-    plate = occ.addBox(left, front, bottom_mm, right - left, back - front, top_mm - bottom_mm)
-    occ.cut([(VOLUME, plate)], cuts)
-    occ.synchronize()
+def _box(occ: Any, x_mm: Point, y_mm: Point, z_mm: Point) -> Entity:
+    lows, highs = zip(x_mm, y_mm, z_mm, strict=True)
+    sizes = (high - low for low, high in zip(lows, highs, strict=True))
+    return VOLUME, occ.addBox(*lows, *sizes)
+
+
+def _above_joint(occ: Any, block: Block, boxes: Iterable[Lug]) -> list[Entity]:
+    return [_box(occ, box.x_mm, box.y_mm, (block.z_mm.joint, box.top_mm)) for box in boxes]
 
 
 def _make_body(occ: Any, pocket: Pocket, block: Block) -> None:
     screw = block.screw
+    blank = [_box(occ, block.x_mm, block.y_mm, (block.z_mm.bottom, block.z_mm.joint))]
+    if block.lugs:
+        blank, _ = occ.fuse(blank, _above_joint(occ, block, block.lugs))
     cuts = [pocket_solid(occ, pocket)]
-    cuts += _bores(occ, block.screws, block.z_mm.joint, -screw.depth_mm, screw.tap_drill_mm)
-    cuts += _bores(occ, block.dowels, block.z_mm.joint, -screw.depth_mm, screw.diameter_mm)
+    cuts += _bores(occ, block.screws, block.z_mm.joint, -block.screw_hole.drill_mm, screw.tap_drill_mm)
+    cuts += _bores(occ, block.dowels, block.z_mm.joint, -screw.dowel_depth_mm, screw.dowel_mm)
     cuts += _flange_bores(occ, block, in_lid=False)
-    _cut_plate(occ, block, block.z_mm.bottom, block.z_mm.joint, cuts)
+    occ.cut(blank, cuts)
+    occ.synchronize()
 
 
 def _make_lid(occ: Any, block: Block) -> None:
+    blank = [_box(occ, block.x_mm, block.y_mm, (block.z_mm.joint, block.z_mm.top))]
     cuts = _bores(occ, block.screws, block.z_mm.joint, block.lid_mm, block.screw.clearance_mm)
-    cuts += _bores(occ, block.dowels, block.z_mm.joint, block.lid_mm, block.screw.diameter_mm)
+    cuts += _counterbores(occ, block.screws, block.z_mm.top, block.seated)
+    cuts += _bores(occ, block.dowels, block.z_mm.joint, block.lid_mm, block.screw.dowel_mm)
     cuts += _tuning_bores(occ, block)
     cuts += _flange_bores(occ, block, in_lid=True)
-    _cut_plate(occ, block, block.z_mm.joint, block.z_mm.top, cuts)
+    cuts += _above_joint(occ, block, block.recesses)
+    occ.cut(blank, cuts)
+    occ.synchronize()
 
 
 def write_metal(part: Part, block: Block, folder: Path, stl: bool) -> None:
