@@ -39,7 +39,7 @@ _FILES = {
     "overview.png": "The layout and the response in one picture.",
     DESIGN_FILE: "The spec and every dimension. Edit dimensions_mm, then run `wgdesign simulate` on the folder.",
     "dimensions.csv": "The same dimensions for a spreadsheet. Edits here are not read back.",
-    "drawing.pdf": "For the shop: datums, notes, threads and every coordinate.",
+    "drawing.pdf": "For the shop: the body, the lid, a section, the parts to buy and every coordinate.",
     "body.step": "For the shop: the block with the pocket.",
     "lid.step": "For the shop: the flat lid, with any holes for tuning screws.",
     "profile.dxf": "For CAM: the pocket's outline with true arcs, and the holes.",

@@ -19,6 +19,7 @@ _SPARE_CAVITIES = 2
 _WORTH_PLATING = 0.9  # of silver's conductivity
 _WORTH_NAMING_DB = 0.05
 _MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
+_FINER_THREAD = "Only stock screws were tried: a finer thread, named as screw_thread, may raise the yield"
 
 
 def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:
@@ -115,7 +116,9 @@ def explanation(shortlist: Shortlist, candidates: Sequence[Candidate]) -> str:
         f"{_what_was_tried(candidates)}"
     )
     if any(candidate.headroom_db >= 0 for candidate in candidates):
-        return not_found  # only the yield is missed, and the verdict gives the tolerance that would do
+        # Only the yield is missed, and the verdict gives the tolerance that would do.
+        has_stock_screws = any(candidate.has_screws for candidate in candidates) and not spec.hardware.screw_thread
+        return f"{not_found}. {_FINER_THREAD}" if has_stock_screws else not_found
     nearest = shortlist.nearest()
     remedies = _remedies(spec, nearest)
     if nearest.headroom_db >= 0:

@@ -6,6 +6,8 @@ from matplotlib.figure import Figure
 
 from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._layout.outline import Point
+from wgdesign._shop.flange_holes import POSITION_MM
+from wgdesign._shop.flange_view import draw_flange_holes
 from wgdesign._shop.kit import Kit
 from wgdesign._shop.sheet import new_sheet, pdf_of, write_notes
 from wgdesign._shop.view import Frame, View
@@ -25,23 +27,12 @@ def _centred(size_mm: float) -> Point:
     return -size_mm / 2, size_mm / 2
 
 
-def _holes(view: View, flange: Flange) -> None:
-    """They come in fours, each the corners of a rectangle whose pitches are dimensioned."""
-    centres = flange.hole_centres_mm
-    for centre in centres:
-        view.hole(centre, flange.hole_mm)
-    for ring in range(len(centres) // 4):
-        first = centres[4 * ring]
-        opposite = centres[4 * ring + 3]
-        view.dimension(X, (first[X], opposite[X]), view.y_mm[LOW], away_mm=-5 - 6 * ring, source=first[Y])
-        view.dimension(Y, (first[Y], opposite[Y]), view.x_mm[LOW], away_mm=-5 - 6 * ring, source=first[X])
-
-
 def _face(figure: Figure, frame: Frame, kit: Kit, title: str) -> View:
     width_mm, height_mm = kit.outline_mm
     view = View(figure, frame, _centred(width_mm), _centred(height_mm))
+    view.box(view.x_mm, view.y_mm, fill="0.92")
     if kit.flange:
-        _holes(view, kit.flange)
+        draw_flange_holes(view, kit.flange, (0, 0), [kit.flange.hole_mm], edge=LOW)
     view.dimension(X, view.x_mm, edge=view.y_mm[HIGH], away_mm=5)
     view.dimension(Y, view.y_mm, edge=view.x_mm[HIGH], away_mm=5)
     view.title(title)
@@ -58,18 +49,17 @@ def _opening(view: View, kit: Kit) -> None:
 
 def _side(figure: Figure, frame: Frame, kit: Kit, thickness_mm: float) -> None:
     view = View(figure, frame, (0, thickness_mm), _centred(kit.outline_mm[Y]))
+    view.box(view.x_mm, view.y_mm, fill="0.92")
     view.dimension(X, view.x_mm, edge=view.y_mm[HIGH], away_mm=5)
     view.title("From the side")
 
 
 def _holes_note(flange: Flange | None) -> str:
     if flange is None:
-        return (
-            "No flange pattern is held for this guide. Add the holes of the adapters' flange, centred on the opening."
-        )
+        return "The design has no flange pattern. Add the holes of the adapters' flange, centred on the opening."
     return (
-        f"Both mate with {flange.name}: {flange.holes} plain holes of {flange.hole_mm:g} through, placed within 0.03 "
-        "of the opening's centre lines. The pattern is from transcriptions: check it against the adapters."
+        f"Both mate with {flange.name}: {flange.holes} plain holes of Ø{flange.hole_mm:g} through. Their pitches "
+        f"are basic: position Ø{POSITION_MM:g} to the centre lines of the opening."
     )
 
 

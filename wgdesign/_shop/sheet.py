@@ -53,7 +53,7 @@ def write_at(figure: Figure, place_mm: Point, lines: Sequence[str], **style: Any
 def write_notes(figure: Figure, top_mm: float, notes: Iterable[str]) -> None:
     numbered = [f"{number}. {note}" for number, note in enumerate(notes, start=1)]
     wrapped = [textwrap.fill(note, 86, subsequent_indent="    ") for note in numbered]
-    write_at(figure, (_TEXT_LEFT_MM, top_mm), ["NOTES", *wrapped], va="top", fontsize=7.5, linespacing=1.3)
+    write_at(figure, (_TEXT_LEFT_MM, top_mm), ["NOTES", *wrapped], va="top", fontsize=8.5, linespacing=1.3)
 
 
 def pdf_of(sheets: Iterable[Figure], name: str) -> bytes:

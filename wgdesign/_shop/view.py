@@ -1,11 +1,12 @@
 """One view on a drawing sheet, at a stated scale, with its dimensions and datums."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Rectangle
+from matplotlib.patches import Circle, Rectangle, Wedge
 
 from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._layout.outline import Point
@@ -17,9 +18,9 @@ _REDUCTIONS = (1.25, 1.5, 2, 2.5, 3, 4, 5, 10, 20, 100)
 _SCALES = (*_ENLARGEMENTS, *(1 / ratio for ratio in _REDUCTIONS))
 # These are in mm of paper.
 _SPARE_WIDTH, _SPARE_HEIGHT = 44, 40  # of a frame, for the dimensions round the part
-_TITLE_RISE = 16
 _OVERSHOOT = 1  # of an extension line past its dimension line
 _FIGURE_RISE = 2.4
+_FRAME_ROW, _FRAME_LETTER, _FRAME_PADDING = 5, 1.7, 3.5  # of a feature control frame
 
 
 class Frame(NamedTuple):
@@ -46,7 +47,6 @@ class View:
         self.axes.set_axis_off()
         self.axes.set_xlim(self._centred(x_mm, frame.width))
         self.axes.set_ylim(self._centred(y_mm, frame.height))
-        self.box(x_mm, y_mm, fill="0.92")
 
     def _centred(self, extent_mm: Point, on_paper_mm: float) -> Point:
         middle_mm = sum(extent_mm) / 2
@@ -55,10 +55,10 @@ class View:
     def paper(self, mm: float) -> float:
         return mm / self.scale
 
-    def box(self, x_mm: Point, y_mm: Point, fill: str) -> None:
+    def box(self, x_mm: Point, y_mm: Point, fill: str, **style: Any) -> None:
         corner = (x_mm[LOW], y_mm[LOW])
         size = (x_mm[HIGH] - x_mm[LOW], y_mm[HIGH] - y_mm[LOW])
-        self.axes.add_artist(Rectangle(corner, *size, facecolor=fill, edgecolor="k", linewidth=0.9))
+        self.axes.add_artist(Rectangle(corner, *size, facecolor=fill, edgecolor="k", linewidth=0.9, **style))
 
     def hole(self, centre: Point, diameter_mm: float, fill: str = "w") -> None:
         self.axes.add_artist(Circle(centre, diameter_mm / 2, facecolor=fill, edgecolor="k", linewidth=0.6))
@@ -66,9 +66,9 @@ class View:
     def label(self, x: float, y: float, text: str, size: float = 8, upright: bool = False) -> None:
         self.axes.text(x, y, text, ha="center", va="center", fontsize=size, rotation=90 if upright else 0)
 
-    def title(self, text: str) -> None:
+    def title(self, text: str, rise_mm: float = 16) -> None:
         ratio = f"{self.scale:g}:1" if self.scale >= 1 else f"1:{1 / self.scale:g}"
-        self.label(sum(self.x_mm) / 2, self.y_mm[HIGH] + self.paper(_TITLE_RISE), f"{text}, scale {ratio}", size=10)
+        self.label(sum(self.x_mm) / 2, self.y_mm[HIGH] + self.paper(rise_mm), f"{text}, scale {ratio}", size=10)
 
     def dimension(self, axis: int, ends: Point, edge: float, away_mm: float, source: float | None = None) -> None:
         """A dimension along `axis`, drawn `away_mm` of paper beyond `edge`, with extension lines from `source`."""
@@ -86,6 +86,26 @@ class View:
         self.axes.annotate("", point(ends[LOW], line), point(ends[HIGH], line), arrowprops=arrow)
         size = f"{ends[HIGH] - ends[LOW]:.3f}".rstrip("0").rstrip(".")
         self.label(*point(sum(ends) / 2, line + self.paper(_FIGURE_RISE * outwards)), size, upright=axis == Y)
+
+    def profile_frame(self, rows: Sequence[Sequence[str]], point: Point, corner: Point) -> None:
+        """A control frame for the profile of a surface, from its top left `corner`, with a leader to `point`."""
+        row_mm = self.paper(_FRAME_ROW)
+        left, top = corner
+        bottom = top - len(rows) * row_mm
+        symbol_mm = 1.5 * row_mm
+        self.box((left, left + symbol_mm), (bottom, top), fill="w")
+        foot = (left + symbol_mm / 2, (bottom + top) / 2 - row_mm / 6)
+        self.axes.add_artist(Wedge(foot, row_mm / 2.2, 0, 180, fill=False, linewidth=0.7))
+        for number, cells in enumerate(rows):
+            x = left + symbol_mm
+            y = top - (number + 1) * row_mm
+            for cell in cells:
+                width_mm = self.paper(_FRAME_PADDING + _FRAME_LETTER * len(cell))
+                self.box((x, x + width_mm), (y, y + row_mm), fill="w")
+                self.label(x + width_mm / 2, y + row_mm / 2, cell)
+                x += width_mm
+        leader = {"arrowstyle": "-|>", "color": "k", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0}
+        self.axes.annotate("", point, (left + symbol_mm / 2, top), arrowprops=leader)
 
     def datum(self, letter: str, point: Point, away_mm: Point) -> None:
         place = (point[X] + self.paper(away_mm[X]), point[Y] + self.paper(away_mm[Y]))

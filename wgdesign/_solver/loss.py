@@ -24,11 +24,15 @@ class Metal:
     def is_perfect(self) -> bool:
         return self.conductivity_s_per_m == np.inf
 
+    def skin_depth_mm(self, f_ghz: ArrayLike) -> Array:
+        """delta = 1 / sqrt(pi f mu0 sigma)."""
+        return 1e3 / np.sqrt(np.pi * np.asarray(f_ghz) * 1e9 * MU0_H_PER_M * self.conductivity_s_per_m)
+
     def setback_mm(self, f_ghz: ArrayLike) -> Array:
         """Roughness multiplies the resistance by 1 + (2/pi) atan(1.4 (rms/delta)^2) (Hammerstad)."""
         if self.is_perfect:
             return np.zeros(np.shape(f_ghz), complex)
-        skin_mm = 1e3 / np.sqrt(np.pi * np.asarray(f_ghz) * 1e9 * MU0_H_PER_M * self.conductivity_s_per_m)
+        skin_mm = self.skin_depth_mm(f_ghz)
         roughness_factor = 1 + 2 / np.pi * np.arctan(1.4 * (self.roughness_um * 1e-3 / skin_mm) ** 2)
         return (1 - 1j * roughness_factor) * skin_mm / 2
 

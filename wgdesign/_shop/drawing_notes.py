@@ -1,0 +1,127 @@
+"""The notes of the shop drawing, for the body's sheet and for the lid's. They speak to a machinist and a buyer."""
+
+from wgdesign._common.units import X, Y
+from wgdesign._design.design import Design, part_of
+from wgdesign._part.part import Part
+from wgdesign._shop.block import Block
+from wgdesign._shop.fasteners import Seated
+from wgdesign._shop.finish import material_note, plating_note, roughness_note
+from wgdesign._shop.flange_holes import POSITION_MM, RELIEF_MM, tapping
+from wgdesign._solver.pocket import spans_mm
+
+PLACE_OF_POCKET_MM = 0.2  # a profile zone: the response does not depend on where the pocket lies in its block
+
+
+def profile_mm(tolerance_mm: float) -> float:
+    """The width of the zone that each wall must lie in.
+
+    The yield takes each size to be within the tolerance either way. A size has two walls, so each has half of that.
+    """
+    return tolerance_mm
+
+
+def _tolerance_notes(design: Design) -> list[str]:
+    tolerance_mm = design.spec.hardware.tolerance_mm
+    general = "All else is ±0.1. A, the lid's underside and the port faces are flat within 0.01."
+    if not tolerance_mm:
+        return [f"NO TOLERANCE is given for the pocket: the design holds only for exact sizes. Ask first. {general}"]
+    zone_mm = profile_mm(tolerance_mm)
+    critical = " The sizes marked * matter most." if design.verdict.yields else ""
+    return [
+        f"Wall coordinates are basic. Profile {zone_mm:g}: each cavity, taken with its irises and best fitted, has "
+        f"every wall within ±{zone_mm / 2:g} of its place. That holds each size within ±{tolerance_mm:g}, as the "
+        f"yield assumes. The whole pocket has profile {PLACE_OF_POCKET_MM:g} to A, B and C.{critical}",
+        f"The pocket's depth is ±{tolerance_mm:g}. {general}",
+    ]
+
+
+def _corners_note(part: Part) -> str:
+    pocket = part.pocket
+    if not pocket.radius_mm:
+        return "Inside corners are sharp: wire-erode or broach them."
+    diameter_mm = 2 * pocket.radius_mm
+    narrowest_mm = min(spans_mm(part.boxes_mm[iris])[iris.along] for iris in part.plan.irises)
+    return (
+        f"Every inside corner has radius {pocket.radius_mm:g}, which the response depends on. Finish with a cutter of "
+        f"Ø{diameter_mm:g} ({pocket.depth_mm / diameter_mm:.1f} diameters deep), or interpolate with a smaller one. "
+        f"The narrowest iris is {narrowest_mm:.2f} wide."
+    )
+
+
+def _faces_notes(block: Block) -> list[str]:
+    flange = block.flange
+    if flange is None:
+        return [
+            "Port faces are plain: skim them with the lid fitted. Cut no flange holes unless the order adds them, "
+            "clear of the joint and the lid screws."
+        ]
+    depths = tapping(flange)
+    notes = [
+        f"Port faces mate with {flange.name}. Skim them and drill them with the lid fitted: {flange.holes} holes each, "
+        f"drill Ø{flange.tap_drill_mm:g} x {depths.drill_mm:g} deep, tap {flange.thread} x {depths.thread_mm:g} deep, "
+        f"relieve Ø{flange.hole_mm:g} x {RELIEF_MM:g} deep. Their pitches are basic: position Ø{POSITION_MM:g} to the "
+        "centre lines of that port's opening."
+    ]
+    if block.lugs:
+        notes.append(
+            f"{len(block.lugs)} lugs stand on A, in one piece with the body, so that no thread crosses the joint. "
+            "Their table gives them and the lid's recesses."
+        )
+    return notes
+
+
+def body_notes(design: Design, block: Block) -> list[str]:
+    spec = design.spec
+    screw = block.screw
+    return [
+        material_note(spec),
+        plating_note(spec),
+        roughness_note(spec),
+        "Datum A is the top of the body, B the face of port 1 (X=0), C the side shown (Y=0). In the STEP and DXF "
+        f"files that corner is at x = {block.datum_mm[X]:.3f}, y = {block.datum_mm[Y]:.3f}.",
+        f"One pocket, {spec.hardware.guide.b_mm:g} deep from A throughout, with vertical walls. The tables from sheet "
+        "3 on give every wall and every hole.",
+        *_tolerance_notes(design),
+        _corners_note(part_of(design)),
+        "Iris edges stay sharp: remove burrs, but do not chamfer or round them.",
+        f"Lid screws, {len(block.screws)} (open circles): drill Ø{screw.tap_drill_mm:g} x "
+        f"{block.screw_hole.drill_mm:g} deep, tap M{screw.diameter_mm:g} x {block.screw_hole.thread_mm:g} deep.",
+        f"Dowels, 2 (filled circles): Ø{screw.dowel_mm:g} H7 x {screw.dowel_depth_mm:g} deep, reamed together with the "
+        "lid.",
+        *_faces_notes(block),
+    ]
+
+
+def _counterbore(seated: Seated) -> str:
+    return f" Counterbore Ø{seated.counterbore_mm:g} x {seated.sunk_mm:g} deep from the top." if seated.sunk_mm else ""
+
+
+def _tuning_notes(block: Block) -> list[str]:
+    notes = []
+    for first, *others in block.tuning_holes_by_thread.values():
+        thread = first.thread
+        notes.append(
+            f"Tuning screws, {1 + len(others)} (crosses), placed ±0.05: drill Ø{thread.tap_drill_mm:g} through, open "
+            f"to Ø{first.clearance_mm:g} from the top, and tap {thread.name} in the last {first.threaded_mm:g} at the "
+            f"underside. Do not countersink there.{_counterbore(first.seated)}"
+        )
+    if notes:
+        notes.append(
+            "Grind the tuning screws' ends flat and silver-plate them. Set each to its depth in the table, and lock it."
+        )
+    return notes
+
+
+def lid_notes(block: Block) -> list[str]:
+    screw = block.screw
+    notes = [
+        f"The lid is a flat plate, {block.lid_mm:.2f} thick, with the body's outline. Its material, plating, finish "
+        "and flange holes are as on sheet 1. Mark the end of port 1 on its top.",
+        f"Lid screws, {len(block.screws)} (open circles): Ø{screw.clearance_mm:g} through.{_counterbore(block.seated)}",
+        f"Dowels, 2 (filled circles): Ø{screw.dowel_mm:g} through, reamed with the body and then eased to F8.",
+        *_tuning_notes(block),
+        "Assemble clean and dry. Tighten the lid screws beside the irises first, from the middle outwards.",
+    ]
+    if block.lugs:
+        notes.insert(1, f"Mill {len(block.lugs)} recesses (dashed) in the underside. Their corners may have radius 3.")
+    return notes
