@@ -41,7 +41,7 @@ def blame(
         for dimension in suspects
         if dimension.kind == Kind.LENGTH and abs(errors_mm[dimension]) > _STUCK_TOLERANCES * tolerance_mm
     ]
-    harm_per_mm = np.abs(sampler.scatter(tolerance_mm=1.0)).max(axis=0)
+    harm_per_mm = np.abs(sampler.scatter(tolerance_mm=1.0).independent).max(axis=0)
     columns = fitter.family.dimensions
     worst = max(stuck or suspects, key=lambda suspect: abs(errors_mm[suspect]) * harm_per_mm[columns.index(suspect)])
     return worst.name, round(errors_mm[worst], 3)

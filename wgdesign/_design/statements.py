@@ -54,15 +54,21 @@ def _yield_line(design: Design) -> str:
     if yields is None:
         return "No yield is given, as the nominal part is far from its spec."
     line = f"Yield at +-{yields.tolerance_mm:g} mm: {yields.tuned:.1%} +- {yields.standard_error:.1%}"
-    shops = (
-        f"It is {yields.independent.tuned:.1%} if every dimension errs on its own, and {yields.common.tuned:.1%} if "
-        "one error is common to the whole pocket."
-    )
     if design.screws:
-        return f"{line} once its {len(design.screws)} screws are set, and {yields.as_cut:.1%} as cut. {shops}"
+        return f"{line} once its {len(design.screws)} screws are set, and {yields.as_cut:.1%} as cut."
     if yields.tuned >= WANTED_YIELD or design.spec.part:
-        return f"{line} as cut, with no screws. {shops}"
-    return f"{line} as cut. {shops}"
+        return f"{line} as cut, with no screws."
+    return f"{line} as cut."
+
+
+def _shops_lines(design: Design) -> list[str]:
+    yields = design.verdict.yields
+    if yields is None:
+        return []
+    return [
+        f"The yield is {yields.independent.tuned:.1%} if every dimension errs on its own, and "
+        f"{yields.common.tuned:.1%} if one error is common to the whole pocket."
+    ]
 
 
 def _screws_advice(design: Design) -> list[str]:
@@ -75,9 +81,8 @@ def _screws_advice(design: Design) -> list[str]:
 
 def results(design: Design) -> list[str]:
     """The headline, and what must stand beside it."""
-    if is_by_order(design.spec):
-        return [headline(design), _real_walls_line(design), _yield_line(design)]
-    return [headline(design), _yield_line(design)]
+    real_walls = [_real_walls_line(design)] if is_by_order(design.spec) else []
+    return [headline(design), *real_walls, _yield_line(design), *_shops_lines(design)]
 
 
 def statements(design: Design) -> list[str]:

@@ -7,6 +7,7 @@ from wgdesign._design.design import Design, origin_of
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._layout.dimensions import length_of, width_of
+from wgdesign._layout.screws import pulls_of
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._synthesis.matrix import matrix_response, normalised_frequency, resonances_ghz
 
@@ -47,16 +48,17 @@ def coupling_errors_percent(built: Array, drawn: Array) -> dict[str, float]:
 def cavity_detuning_mhz(fitted: PartFit) -> dict[str, float]:
     """To first order, from each cavity's own sizes and screw: for a layout that no folded matrix describes.
 
-    A cavity resonates at k^2 = (pi / length)^2 + (pi / width)^2 - 4 alpha / area, with alpha its screw's strength.
+    A cavity resonates at k^2 = (pi / length)^2 + (pi / width)^2 - 4 alpha / area, with alpha its screw's pull.
     """
     part = fitted.part
     family = fitted.built.family
     errors_mm = family.by_dimension(fitted.errors_mm)
     k2 = part.solution.response.centre_k2
-    scatterers = part.solution.scatterers
-    drawn_mm = part.solution.depths_mm
-    strength_errors = scatterers.strengths(drawn_mm + fitted.errors_mm[family.screws]) - scatterers.strengths(drawn_mm)
-    alpha_errors = dict(zip((screw.owner for screw in part.layout.screws), strength_errors.tolist(), strict=True))
+    alpha_errors = {}
+    for screw in part.layout.screws:
+        depths_mm = part.size_mm(screw.depth) + np.array([0, errors_mm[screw.depth]])
+        drawn, built = pulls_of(screw, part.boxes_mm[screw.owner], depths_mm, k2, part.pocket.depth_mm)
+        alpha_errors[screw.owner] = built - drawn
     shifts_mhz = {}
     for cavity in part.plan.cavities:
         if cavity.feeds:

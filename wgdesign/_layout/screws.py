@@ -57,7 +57,8 @@ def _offsets_mm(plan: Plan, boxes: dict[Cavity, Array], place: float) -> dict[Ca
     return {cavity: (float(offsets_mm[cavity][X]), float(offsets_mm[cavity][Y])) for cavity in boxes}
 
 
-def _pulls_of(screw: TuningScrew, box: Array, depths_mm: Array, k2: float, height_mm: float) -> Array:
+def pulls_of(screw: TuningScrew, box: Array, depths_mm: Array, k2: float, height_mm: float) -> Array:
+    """As `pulls`, for a screw in that rectangle."""
     place = float((np.abs(screw.offset_mm) / spans_mm(box)).max())
     return pulls(screw.thread, place, depths_mm, k2, height_mm)
 
@@ -69,7 +70,7 @@ def lacking_pull(layout: Layout, sizes_mm: Array, moves_mm: Array, k2: float) ->
     lacking = []
     for screw, move_mm in zip(layout.screws, moves_mm, strict=True):
         depths_mm = drawn[screw.depth] + np.array([0, _SLOPE_STEP_MM])
-        pull, deeper = _pulls_of(screw, boxes[screw.owner], depths_mm, k2, layout.hardware.guide.b_mm)
+        pull, deeper = pulls_of(screw, boxes[screw.owner], depths_mm, k2, layout.hardware.guide.b_mm)
         needed = (deeper - pull) / _SLOPE_STEP_MM * move_mm
         if needed > pull:
             lacking.append(float(needed))
@@ -95,7 +96,7 @@ def with_cavity_screws(
         screws.append(screw)
         sizes[screw_in(cavity)] = middle_mm
         if length_of(cavity) in sizes:
-            (alpha,) = _pulls_of(screw, boxes[cavity], np.array([middle_mm]), k2, layout.hardware.guide.b_mm)
+            (alpha,) = pulls_of(screw, boxes[cavity], np.array([middle_mm]), k2, layout.hardware.guide.b_mm)
             # k^2 = (pi/L)^2 + (pi/W)^2 - 4 alpha / (L W) is kept by dL = -2 alpha L^2 / (pi^2 W).
             width_mm = sizes[width_of(cavity)]
             half_wave_mm = np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, LEAST_BETA2 * k2))

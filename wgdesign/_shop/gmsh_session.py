@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -102,9 +102,19 @@ def _own_gmsh(gmsh: Any) -> Iterator[None]:
         gmsh.finalize()
 
 
+def _set_bounds(gmsh: Any, bounds: Sequence[float]) -> None:
+    """gmsh sizes a mesh by the bounds of the last model that was built, whichever is current. So this builds one."""
+    gmsh.model.add(_MODEL)
+    gmsh.model.geo.addPoint(*bounds[:3])
+    gmsh.model.geo.addPoint(*bounds[3:])
+    gmsh.model.geo.synchronize()
+    gmsh.model.remove()
+
+
 @contextmanager
 def _callers_gmsh(gmsh: Any) -> Iterator[None]:
     current = gmsh.model.getCurrent()
+    bounds = gmsh.model.getBoundingBox(-1, -1) if gmsh.model.getEntities() else None
     unit = gmsh.option.getString(_STEP_UNIT)
     with _with_options(gmsh, _USUAL_OPTIONS):
         gmsh.option.setString(_STEP_UNIT, "")
@@ -113,6 +123,8 @@ def _callers_gmsh(gmsh: Any) -> Iterator[None]:
             yield
         finally:
             gmsh.model.remove()
+            if bounds:
+                _set_bounds(gmsh, bounds)
             gmsh.model.setCurrent(current)
             gmsh.option.setString(_STEP_UNIT, unit)
 
