@@ -3,9 +3,10 @@
     python benchmarks/blind_bench.py DIR... [--parts 20] [--adapters 1.25 [--standards]] [--in-air-at-c 26]
         [--forward-only] [--backwards] [--screws-mm 0.1]
 
-Every dimension is off by up to the spec's tolerance, and every screw by up to --screws-mm. The lines are unknown and
-change at every sweep, and each advised move is made with up to 10 % of error. The noise is -60 dB, or 15 dB below the
-deepest rejection if that is lower. With --adapters, each part has its own two, of any VSWR up to that one.
+Every dimension is off by up to the spec's tolerance: each on its own in half of the parts, and all by one common error
+in the others. Every screw is off by up to --screws-mm. The lines are unknown and change at every sweep, and each
+advised move is made with up to 10 % of error. The noise is -60 dB, or 15 dB below the deepest rejection if that is
+lower. With --adapters, each part has its own two, of any VSWR up to that one.
 
 Through adapters without standards, few parts can be shown to be in spec. That run checks instead that every false
 "done" names the adapters, that no part is called out of reach, and what `compare` says of each part as it was cut.
@@ -18,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from simulated_bench import Bench, as_built, is_in_spec, on_the_bench, random_errors_mm, turned
+from simulated_bench import Bench, as_built, common_errors_mm, is_in_spec, on_the_bench, random_errors_mm, turned
 
 import wgdesign
 from wgdesign._common.units import Medium
@@ -87,9 +88,19 @@ class Analyser:
         return replace(data, s=data.s * FORWARD, measured=FORWARD) if self.setup.forward_only else data
 
 
+def cut_part(design: wgdesign.Design, seed: int, rng: np.random.Generator, screws_mm: float) -> wgdesign.Design:
+    """Odd seeds come from the shop whose error is common to the whole pocket."""
+    tolerance_mm = design.spec.hardware.tolerance_mm
+    errors_mm = random_errors_mm(design, rng, tolerance_mm, screws_mm)
+    if seed % 2:
+        of_screws_mm = {name: errors_mm[name] for name in design.screws}
+        errors_mm = common_errors_mm(design, rng.uniform(-tolerance_mm, tolerance_mm)) | of_screws_mm
+    return as_built(design, errors_mm)
+
+
 def trial(design: wgdesign.Design, seed: int, setup: Setup) -> Trial:
     rng = np.random.default_rng(seed)
-    part = as_built(design, random_errors_mm(design, rng, design.spec.hardware.tolerance_mm, setup.screws_mm))
+    part = cut_part(design, seed, rng, setup.screws_mm)
     analyser = Analyser(design, setup, rng)
     advice = None
     out_of_reach = False
@@ -106,7 +117,7 @@ def trial(design: wgdesign.Design, seed: int, setup: Setup) -> Trial:
 def second_cut_error_mm(design: wgdesign.Design, seed: int, setup: Setup) -> float | None:
     """For a part within its tolerance: how far the adapters move its second cut, or None if it gets none."""
     rng = np.random.default_rng(seed)
-    part = as_built(design, random_errors_mm(design, rng, design.spec.hardware.tolerance_mm, screws_mm=0))
+    part = cut_part(design, seed, rng, screws_mm=0)
     analyser = Analyser(design, setup, rng)
     cut_mm = wgdesign.compare(design, analyser.sweep(part), **analyser.keywords).diagnosis.second_cut_mm
     if not cut_mm:

@@ -28,6 +28,12 @@ def random_errors_mm(
     return {name: float(rng.uniform(-1, 1) * (screws_mm if name in design.screws else limit_mm)) for name in names}
 
 
+def common_errors_mm(design: wgdesign.Design, error_mm: float) -> dict[str, float]:
+    """As from a worn cutter: every length and width grows by the error, and every iris thins by it."""
+    signs = {"length": 1, "width": 1, "thickness": -1}
+    return {name: error_mm * signs.get(name.rpartition(".")[2], 0) for name in design.dimensions_mm}
+
+
 def as_built(design: wgdesign.Design, errors_mm: Mapping[str, float]) -> wgdesign.Design:
     return design.with_dimensions({name: design.dimensions_mm[name] + error for name, error in errors_mm.items()})
 

@@ -1,36 +1,52 @@
-"""Each saved design's cavities, screws and yields, and the quick yield against full re-solves of the same parts.
+"""Each saved design's yield in the two shops, checked against full solves of the same parts.
 
 python benchmarks/yields.py DIR... [--samples 200]
+
+For a part without screws, the common error is also swept by editing its dimensions, apart from the sampler.
 """
 
 import argparse
 from pathlib import Path
+
+import numpy as np
+from simulated_bench import as_built, common_errors_mm, is_in_spec
 
 import wgdesign
 from wgdesign._design.design import part_of
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import share_passing
 
+HEADINGS = ("Spec", "Layout", "Screws", "As cut", "Independent", "Common", "Quick; exact", "Common, swept")
+
+
+def quick_and_exact(design: wgdesign.Design, samples: int) -> str:
+    sampler = Sampler.by_rule(design.spec, part_of(design))
+    errors_mm = design.spec.hardware.tolerance_mm * sampler.unit_errors(samples, 1).independent
+    both = (sampler.margins(errors_mm, exact) for exact in (False, True))
+    return "; ".join(f"{share_passing(one.as_cut_db):.1%} and {share_passing(one.tuned_db):.1%}" for one in both)
+
+
+def swept_yield(design: wgdesign.Design, steps: int = 101) -> float:
+    errors_mm = design.spec.hardware.tolerance_mm * np.linspace(-1, 1, steps)
+    return float(np.mean([is_in_spec(as_built(design, common_errors_mm(design, mm))) for mm in errors_mm]))
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--samples", type=int, default=200, help="for the full re-solves; 0 leaves them out")
+    parser.add_argument("--samples", type=int, default=200, help="for the full solves; 0 leaves them out")
     arguments = parser.parse_args()
-    print(
-        "| Spec | Layout | Screws | Yield as cut | Tuned | Quick; exact, of the same parts |\n|---|---|---|---|---|---|"
-    )
+    print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
     for folder in arguments.folders:
-        design, both = wgdesign.load_design(folder), []
-        sampler, found = Sampler.by_rule(design.spec, part_of(design)), design.verdict.yields
-        errors_mm = design.spec.hardware.tolerance_mm * sampler.unit_errors(arguments.samples, 1)
-        for exact in (False, True) if arguments.samples else ():
-            margins = sampler.margins(errors_mm, exact)
-            both.append(f"{share_passing(margins.as_cut_db):.1%} and {share_passing(margins.tuned_db):.1%}")
+        design = wgdesign.load_design(folder)
+        yields = design.verdict.yields
         threads = ", ".join({screw.thread: None for screw in design.screws.values()})
-        cells = [part_of(design).plan.arrangement, f"{len(design.screws)} {threads}".strip()]
-        cells += [f"{found.as_cut:.1%}", f"{found.tuned:.1%}"] if found else ["-", "-"]
-        print(f"| `{folder.name}` | {' | '.join(map(str, cells))} | {'; '.join(both)} |", flush=True)
+        shares = (yields.as_cut, yields.independent.tuned, yields.common.tuned) if yields else ()
+        cells = [f"`{folder.name}`", str(part_of(design).plan.arrangement), f"{len(design.screws)} {threads}".strip()]
+        cells += [f"{share:.1%}" for share in shares] or ["-"] * 3
+        cells.append(quick_and_exact(design, arguments.samples) if arguments.samples else "")
+        cells.append("" if design.screws else f"{swept_yield(design):.1%}")
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
