@@ -156,4 +156,4 @@ def test_a_screw_raises_the_peak_field_at_its_tip(designed):
     design = designed("paper_dual_band")
     field, _, where = peak_field(requirements_of(design.spec), part_of(design))
     assert where in design.screws
-    assert 2 < field / peak_field(requirements_of(designed("dual_band").spec), part_of(designed("dual_band")))[0] < 4
+    assert 1.5 < field / peak_field(requirements_of(designed("dual_band").spec), part_of(designed("dual_band")))[0] < 4

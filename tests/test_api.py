@@ -100,7 +100,7 @@ def results_of(value):
         annotations = [hint for key, hint in typing.get_type_hints(value, scope).items() if not key.startswith("_")]
     for key, member in vars(value).items():
         function = getattr(member, "fget", None) or getattr(member, "func", member)
-        if not key.startswith("_") and inspect.isfunction(function):
+        if not key.startswith(("_", "model_")) and inspect.isfunction(function):  # the latter are pydantic's
             annotations += results_of(function)
     return annotations
 

@@ -56,7 +56,7 @@ def test_a_screw_that_is_too_deep_is_backed_out_first(designed, saved, tmp_path)
     truth = as_built(part, record["screw_moves_mm"])
     worst = [found.worst for found in nominal_verdict(truth.spec, part_of(truth)).limits]
     assert [found["worst"] for found in record["expected"]] == pytest.approx(worst, abs=0.5)
-    assert re.search(r"R3.screw +out +(1|15/16|1 1/16) ", run("tune", folder, tmp_path / "a.s2p").out)
+    assert re.search(r"R3.screw +out +(1/2|7/16|9/16) ", run("tune", folder, tmp_path / "a.s2p").out)
     assert "R4.screw" in run("tune", folder, tmp_path / "a.s2p", "--backwards").out.split("Screws,")[1].splitlines()[2]
 
 
@@ -80,7 +80,7 @@ def test_coaxial_adapters_with_some_mismatch(designed):
     assert is_in_spec(part)
 
 
-@pytest.mark.parametrize(("name", "error_mm"), [("R1-R2.width", -0.9), ("R3.length", -0.7)])
+@pytest.mark.parametrize(("name", "error_mm"), [("R1-R2.width", -0.9), ("R3.length", 0.7)])
 def test_a_part_that_no_setting_can_save_names_its_fault(designed, name, error_mm):
     design = designed("paper_dual_band")
     advice = wgdesign.tune(design, swept(as_built(design, {name: error_mm}), np.random.default_rng(0)))

@@ -27,9 +27,12 @@ def assert_meets_its_mask(design):
 
 
 @pytest.mark.parametrize("name", DATASHEETS)
-def test_examples_meet_their_masks_with_the_yield(designed, name):
+def test_examples_meet_their_masks_in_both_shops_with_stock_screws_and_a_stiff_cutter(designed, name):
     assert_meets_its_mask(designed(name))
-    assert designed(name).verdict.yields.tuned >= 0.9
+    design = designed(name)
+    assert min(design.verdict.yields.independent.tuned, design.verdict.yields.common.tuned) >= 0.9
+    assert {screw.thread for screw in design.screws.values()} <= {"M2", "M2.5", "M3", "M4"}
+    assert 2 < design.ports[0].b_mm / (2 * design.dimensions_mm["corner.radius"]) <= 3
 
 
 def test_the_fewest_cavities_are_chosen_and_one_fewer_is_reported(designed, saved):

@@ -11,7 +11,7 @@ from wgdesign._common.units import Medium, loss_db
 from wgdesign._design.design import part_of
 from wgdesign._machining.sampling import Sampler
 from wgdesign._mapping.curve_files import load_curves
-from wgdesign._mapping.scatter import changes_per_mm
+from wgdesign._mapping.scatter import changes_at_the_limits
 from wgdesign._mapping.targets import ladder_targets
 from wgdesign._optimiser.ladder_mask import Mask
 from wgdesign._optimiser.ladders import balanced, roughed_out
@@ -106,19 +106,21 @@ def test_a_pole_fades_with_frequency_as_a_cavity_on_a_side_wall_does():
 
 
 def test_the_scatter_of_a_ladder_is_that_of_its_part():
-    spec = datasheet(order=4, zeros=[])
+    spec = datasheet(order=4, zeros=[], hardware={"tolerance_mm": 0.02})
     design = wgdesign.design(spec, tune=False)
     sampler = Sampler(part_of(design), requirements_of(spec))
     checks = sampler.checks
     edges_ghz = half_wave_edges(design)
     ladder = ladder_for(replace(aim_of(spec), passbands_ghz=(edges_ghz,), return_loss_db=26), (), A_MM, A_MM)
     response = LadderResponse(ladder, axis_of(ladder, checks.f_ghz))
-    per_mm = changes_per_mm(ladder, spec.hardware, load_curves(A_MM, None))
-    of_ladder = checks.usage(response.s, ds=response.derivatives()).dz @ per_mm
+    changes = changes_at_the_limits(ladder, spec.hardware, load_curves(A_MM, None))
+    of_ladder = checks.usage(response.s, ds=response.derivatives()).dz @ changes.of_values
     rows = checks.rows_of(Quantity.RETURN_LOSS)
-    expected = np.linalg.norm(sampler.linearised.dz[rows], axis=1)
+    expected = np.linalg.norm(sampler.scatter(0.02).independent[rows], axis=1)
     ratios = np.linalg.norm(of_ladder[rows], axis=1) / expected
     assert ratios.min() > 1 and ratios.max() < 1.15
+    common = np.abs(of_ladder[rows] @ changes.growths_with_the_pocket)
+    assert 1 < common.max() / np.abs(sampler.scatter(0.02).common[rows]).max() < 1.5
 
 
 def half_wave_edges(design):

@@ -25,7 +25,7 @@ from wgdesign._store.writing import design_text
 @pytest.mark.parametrize("name", ["dual_band", "ku_transmit", "paper_dual_band"])
 def test_quick_samples_agree_with_full_solves(designed, name):
     sampler = Sampler(part_of(designed(name)), requirements_of(designed(name).spec))
-    errors_mm = 0.02 * sampler.unit_errors(10, 1)
+    errors_mm = 0.02 * sampler.unit_errors(10, 1).independent
     quick, exact = (np.transpose(sampler.margins(errors_mm, exact)) for exact in (False, True))
     assert np.ptp(exact[:, 0]) > 1
     assert np.abs(quick - exact)[:, :2].max() < 0.2
@@ -99,7 +99,7 @@ def test_a_screw_beyond_its_travel_is_a_fault(designed):
     deepest_mm = designed("paper_dual_band").screws["R1.screw"].travel_mm[1]
     assert screw_faults(part_of(designed("paper_dual_band").with_dimensions({"R1.screw": deepest_mm}))) == []
     assert (
-        "beyond its travel" in screw_faults(part_of(designed("paper_dual_band").with_dimensions({"R1.screw": 2.5})))[0]
+        "beyond its travel" in screw_faults(part_of(designed("paper_dual_band").with_dimensions({"R1.screw": 3.5})))[0]
     )
 
 
@@ -127,13 +127,13 @@ def test_a_screws_share_of_the_scatter_is_half_a_step_either_way(designed):
     drawn, moved = (sampler.parts.at(np.r_[drawn_mm[1:], mm]).s(sampler.checks.f_ghz) for mm in (0, 1e-5))
     ports = sampler.checks.worse_ports(drawn)
     per_mm = (sampler.checks.usage(moved, ports)[0] - sampler.checks.usage(drawn, ports)[0]) / 1e-5
-    assert_allclose(sampler.scatter(0.02)[:, -1], per_mm * step_mm / 12**0.5, rtol=0.02, atol=1e-5)
+    assert_allclose(sampler.scatter(0.02).independent[:, -1], per_mm * step_mm / 2, rtol=0.02, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["single_band", "poles", "hot"])
 def test_the_sampling_grid_finds_the_judges_own_worst_margin(designed, name):
     sampler = Sampler(part_of(designed(name)), requirements_of(designed(name).spec))
-    errors_mm = np.r_[0.02 * sampler.unit_errors(4, 0)]
+    errors_mm = np.r_[0.02 * sampler.unit_errors(4, 0).independent]
     judged_db = [least_headroom_db(judge(sampler.requirements, sampler.parts.at(row))) for row in errors_mm]
     assert sampler.margins(errors_mm).as_cut_db == pytest.approx(judged_db, abs=0.03)
 

@@ -34,8 +34,8 @@ def test_released_designs_open_as_the_same_part(path, tmp_path):
     assert design.calibrated.dimensions_mm == record["calibrated"]["dimensions_mm"]
     centres_mm = np.array([port["centre_mm"] for port in record["ports"]])
     assert np.array([port.centre_mm for port in design.ports]) == pytest.approx(centres_mm)
-    assert {name: screw.thread for name, screw in design.screws.items()} == {
-        name: screw["thread"] for name, screw in record.get("screws", {}).items()
+    assert {name: (screw.thread, *screw.position_mm) for name, screw in design.screws.items()} == {
+        name: (screw["thread"], *screw["position_mm"]) for name, screw in record.get("screws", {}).items()
     }
     record["spec"].setdefault("environment", {"medium": "vacuum"})
     (tmp_path / "design.json").write_text(json.dumps(record))

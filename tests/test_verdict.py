@@ -15,8 +15,10 @@ from wgdesign._design.judging import full_verdict
 from wgdesign._design.sweeps import skirts_ghz
 from wgdesign._design.verdict import Passband, Verdict
 from wgdesign._diagnosis.coverage import coverage
+from wgdesign._machining.needed_tolerance import needed_tolerance_mm
 from wgdesign._machining.sampling import Sampler, sample_checks
-from wgdesign._machining.yields import Yield, estimate_yield
+from wgdesign._machining.shops import ByShop
+from wgdesign._machining.yields import ShopYield, Yield, estimate_yield, standard_error
 from wgdesign._requirements.judge import Finding
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import requirements_of
@@ -42,7 +44,7 @@ def test_any_one_limit_decides_it(quantity):
 
 def test_the_yield_decides_it_only_where_one_is_wanted():
     def met(tuned, wanted):
-        found = Yield(0.02, 1000, 0.1, tuned, 0.01, ())
+        found = Yield(0.02, 1000, 0.1, tuned, 0.01, (), ShopYield(0.1, tuned), ShopYield(0.1, tuned))
         return verdict(finding(Quantity.RETURN_LOSS, 1.0), yields=found, wanted_yield=wanted).met
 
     assert [met(0.9, 0.9), met(0.899, 0.9), met(0.0, None)] == [True, False, True]
@@ -52,27 +54,29 @@ def test_a_hopeless_yield_is_cut_short_and_any_other_is_sampled_in_full(designed
     sampler = Sampler(part_of(designed("hot")), requirements_of(designed("hot").spec))
     hopeless, fair = (estimate_yield(sampler, tolerance_mm, 230) for tolerance_mm in (1.0, 0.07))
     assert (hopeless.samples, fair.samples) == (200, 230)
-    passed = sampler.margins(0.07 * sampler.unit_errors(230, 0)).as_cut_db >= 0
-    assert 0.1 < fair.as_cut == fair.tuned == passed.mean() < 0.95
-    assert fair.standard_error == pytest.approx(np.sqrt(passed.var() / 230))
-    errors = sampler.unit_errors(2000, 0)
+    passed = sampler.margins(0.07 * sampler.unit_errors(230, 0).independent).as_cut_db >= 0
+    assert 0.1 < fair.independent.as_cut == fair.independent.tuned == passed.mean() < 0.95
+    assert standard_error(passed.mean(), 230) == pytest.approx(np.sqrt(passed.var() / 230))
+    errors = sampler.unit_errors(2000, 0).independent
     assert (errors.min(), errors.max(), errors.std()) == pytest.approx((-1, 1, 3**-0.5), abs=0.01)
 
 
 def test_the_scatter_is_that_of_sampled_parts_and_names_what_matters(designed):
     sampler = Sampler(part_of(designed("hot")), requirements_of(designed("hot").spec))
-    checks, scatter = sampler.checks, sampler.scatter(0.005)
-    responses = [sampler.parts.at(errors).s(checks.f_ghz) for errors in 0.005 * sampler.unit_errors(150, 0)]
+    checks, scatter = sampler.checks, sampler.scatter(0.005).independent / 3**0.5
+    responses = [sampler.parts.at(errors).s(checks.f_ghz) for errors in 0.005 * sampler.unit_errors(150, 0).independent]
     ports = checks.worse_ports(sampler.parts.at(sampler.parts.no_errors()).s(checks.f_ghz))
     spread = np.std([checks.usage(s, ports)[0] for s in responses], axis=0)
     assert spread == pytest.approx(np.linalg.norm(scatter, axis=1), rel=0.25, abs=3e-4)
     assert estimate_yield(sampler, 0.005, 1).critical[0] == "R2.length"
 
 
-def test_the_needed_tolerance_is_where_the_wanted_share_passes():
+@pytest.mark.parametrize("scales", [(1, 0.5), (0.5, 1)])
+def test_the_needed_tolerance_is_where_the_wanted_share_passes_in_the_worse_shop(scales):
     """Here a part passes while its one error is under 0.01 mm, so 80 % do at 0.0125 mm."""
     sampler = SimpleNamespace(margins=lambda errors_mm: SimpleNamespace(tuned_db=0.01 - np.abs(errors_mm[:, 0])))
-    needed_mm = Sampler.needed_tolerance_mm(sampler, np.linspace(-1, 1, 500)[:, None], 0.8, 0.2)
+    unit_errors = ByShop(*(scale * np.linspace(-1, 1, 500)[:, None] for scale in scales))
+    needed_mm = needed_tolerance_mm(sampler, unit_errors, 0.8, 0.2)
     assert 0.0125 / 1.04 < needed_mm <= 0.01252
 
 
@@ -141,9 +145,9 @@ def test_a_part_too_far_off_for_the_model_is_counted_as_lost(designed):
 def test_screws_take_out_all_that_a_cavitys_length_does_and_are_set_until_a_part_passes(designed):
     sampler = Sampler(part_of(designed("two_channel")), requirements_of(designed("two_channel").spec))
     column = [dimension.name for dimension in sampler.parts.dimensions].index("R6.length")
-    as_cut, tuned = np.abs(sampler.linearised[1][:, column]), np.abs(sampler.scatter(3**0.5)[:, column])
+    as_cut, tuned = np.abs(sampler.linearised[1][:, column]), np.abs(sampler.scatter(1.0).independent[:, column])
     assert tuned.max() < 0.05 * as_cut.max()
-    errors_mm = 0.04 * sampler.unit_errors(30, 0)
+    errors_mm = 0.04 * sampler.unit_errors(30, 0).independent
     first_setting = errors_mm.copy()
     first_setting[:, sampler.parts.screws] = errors_mm[:, ~sampler.parts.screws] @ sampler.first_moves.T
     at_first = sampler.margins(np.array([sampler.setter.rounded(row) for row in first_setting])).as_cut_db >= 0
