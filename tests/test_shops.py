@@ -14,8 +14,9 @@ from wgdesign._design.design import part_of
 from wgdesign._design.statements import statements
 from wgdesign._diagnosis.matrix_errors import cavity_detuning_mhz
 from wgdesign._layout.screw_choice import pulls
-from wgdesign._layout.screws import lacking_pull, with_cavity_screws
+from wgdesign._layout.screws import pulls_of, with_cavity_screws
 from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.screw_needs import unmet_needs
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._spec.catalogue import guides, threads
 from wgdesign._spec.model import bands_of
@@ -118,20 +119,37 @@ def test_a_screws_place_is_stored_and_is_part_of_the_revision(designed, tmp_path
             loaded(offset_mm)
 
 
-def test_screws_that_would_run_out_of_travel_are_chosen_again_with_more_reach(designed):
-    design = designed("paper_dual_band")
-    part, k2 = part_of(design), part_of(design).solution.response.centre_k2
-    moves_mm = Sampler.by_rule(design.spec, part).needed_moves_mm(0.02)
-    assert lacking_pull(part.layout, part.sizes_mm, moves_mm, k2) is None
-    pull = lacking_pull(part.layout, part.sizes_mm, 5 * moves_mm, k2)
+def chosen_again(design, needs):
+    """R3's new screw: its pull at the drawn depth, and what one turn adds to that."""
+    part = part_of(design)
     bare = replace(part.layout, screws=())
     bare_mm = bare.vector(part.layout.by_dimension(part.sizes_mm))
-    layout, sizes_mm = with_cavity_screws(bare, bare_mm, bands_of(design.spec), part.condition.medium, pull)
-    screw = layout.screws[2]
-    place = max(map(abs, screw.offset_mm)) / 22.86
-    assert pulls(screw.thread, place, sizes_mm[[layout.columns[screw.depth]]], k2, 10.16) == pytest.approx(
-        pull, rel=0.05
+    richer = part.rebuilt(*with_cavity_screws(bare, bare_mm, bands_of(design.spec), part.condition.medium, needs))
+    screw = richer.layout.screws[2]
+    depths_mm = richer.size_mm(screw.depth) + np.array([0, screw.thread.pitch_mm])
+    drawn, deeper = pulls_of(screw, richer.boxes_mm[screw.owner], depths_mm, part.solution.response.centre_k2, 10.16)
+    return drawn, deeper - drawn
+
+
+def test_screws_that_would_run_out_of_travel_are_chosen_again_with_more_reach(designed):
+    design = designed("paper_dual_band")
+    sampler = Sampler.by_rule(design.spec, part_of(design))
+    assert unmet_needs(sampler, 0.02) is None
+    needs = unmet_needs(sampler, 0.06)
+    pull = needs.pulls[part_of(design).layout.screws[2].owner]
+    assert not needs.finest and pull > 1.15 * chosen_again(design, None)[0]
+    assert chosen_again(design, needs)[0] == pytest.approx(pull, rel=0.05)
+
+
+def test_screws_whose_steps_cost_yield_are_chosen_again_as_fine_as_can_be(designed):
+    design = designed("paper_dual_band")
+    part = part_of(design)
+    screws = tuple(screw._replace(thread=screw.thread._replace(pitch_mm=2.0)) for screw in part.layout.screws)
+    needs = unmet_needs(
+        Sampler.by_rule(design.spec, part.rebuilt(replace(part.layout, screws=screws), part.sizes_mm)), 0.02
     )
+    assert needs.finest
+    assert chosen_again(design, needs)[1] < 0.8 * chosen_again(design, None)[1]
 
 
 def test_a_screws_first_move_follows_its_curved_pull(designed):

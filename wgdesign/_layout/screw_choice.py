@@ -4,12 +4,15 @@ A stock thread is coarse. Where it is too coarse at the centre of a cavity, the 
 field is weaker there, so the screw stands deeper and each turn does less.
 """
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.units import Array
 from wgdesign._layout.clearance import SCREW_DIAMETERS_ACROSS
+from wgdesign._layout.plan import Cavity, Owner
 from wgdesign._solver.posts import FIELD, GRADIENTS, STIFFNESS, Scatterers
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Thread, threads
@@ -47,12 +50,19 @@ class ScrewChoice(NamedTuple):
     coarseness: float  # 1 when its step is fine enough
 
 
+class Needs(NamedTuple):
+    """What a part is known to need of its screws, once it has been tried with the usual ones."""
+
+    pulls: Mapping[Owner, float]  # either way from the drawn depth, as the function `pulls` measures them
+    finest: bool  # whether their steps cost yield, so that none is fine enough
+
+
 class Room(NamedTuple):
-    """What the tightest of a part's cavities leaves for a screw."""
+    """What a part's cavities leave for their screws."""
 
     side_mm: float  # the shortest side of any cavity
-    width_mm: float  # the narrowest cavity
     spacing_mm: float  # between the nearest two centres
+    widths_mm: Mapping[Cavity, float]  # along which each one's screw may move; 0 if it must stay at the centre
 
 
 def _finest_step_ghz(bands: Bands) -> float:
@@ -109,39 +119,51 @@ def _has_room(thread: Thread, place: float, width_mm: float) -> bool:
     return place == 0 or width_mm * (1 - 2 * place) >= _CAVITY_ROOM * SCREW_DIAMETERS_ACROSS * thread.diameter_mm
 
 
-def _choice(
-    thread: Thread, place: float, bands: Bands, hardware: Hardware, k2: float, least_pull: float
-) -> ScrewChoice:
-    """A screw lowers k^2 by 4 alpha / A, and so the frequency by 2 alpha / (A k^2) of itself."""
-    area_mm2 = 2 * np.pi**2 / k2 * _NEARLY_SQUARE
-    ghz_per_pull = bands.centre_ghz * 2 / (area_mm2 * k2)
-    usual_reach_ghz = _TOLERANCES_OF_REACH * hardware.tolerance_mm / np.sqrt(area_mm2) * bands.centre_ghz
-    reach_ghz = max(usual_reach_ghz, ghz_per_pull * least_pull)
-    depths_mm = np.linspace(0, MOST_TRAVEL * hardware.guide.b_mm / 2, _DEPTH_SAMPLES)
-    shifts_ghz = ghz_per_pull * pulls(thread, place, depths_mm, k2, hardware.guide.b_mm)
-    shallowest_mm = min(_FEWEST_TURNS * thread.pitch_mm, depths_mm[-1])
-    middle_mm = max(float(np.interp(reach_ghz, shifts_ghz, depths_mm)), shallowest_mm)
-    ghz_per_mm = np.interp(middle_mm, depths_mm, np.gradient(shifts_ghz, depths_mm))
-    step_ghz = ghz_per_mm * thread.pitch_mm / STEPS_PER_TURN
-    return ScrewChoice(
-        thread,
-        place,
-        middle_mm,
-        lack_of_travel=max(reach_ghz / shifts_ghz[-1] - 1, 0),
-        coarseness=max(step_ghz / _finest_step_ghz(bands), 1),
-    )
+@dataclass(frozen=True, eq=False)
+class ScrewChooser:
+    """A part has one thread. Each of its screws has its own place and depth."""
+
+    bands: Bands
+    hardware: Hardware
+    room: Room
+    k2: float
+    needs: Needs | None = None
+
+    def _choice(self, thread: Thread, place: float, cavity: Cavity) -> ScrewChoice:
+        """A screw lowers k^2 by 4 alpha / A, and so the frequency by 2 alpha / (A k^2) of itself."""
+        centre_ghz = self.bands.centre_ghz
+        height_mm = self.hardware.guide.b_mm
+        area_mm2 = 2 * np.pi**2 / self.k2 * _NEARLY_SQUARE
+        ghz_per_pull = centre_ghz * 2 / (area_mm2 * self.k2)
+        usual_reach_ghz = _TOLERANCES_OF_REACH * self.hardware.tolerance_mm / np.sqrt(area_mm2) * centre_ghz
+        reach_ghz = ghz_per_pull * self.needs.pulls[cavity] if self.needs else usual_reach_ghz
+        depths_mm = np.linspace(0, MOST_TRAVEL * height_mm / 2, _DEPTH_SAMPLES)
+        shifts_ghz = ghz_per_pull * pulls(thread, place, depths_mm, self.k2, height_mm)
+        shallowest_mm = min(_FEWEST_TURNS * thread.pitch_mm, depths_mm[-1])
+        middle_mm = max(float(np.interp(reach_ghz, shifts_ghz, depths_mm)), shallowest_mm)
+        ghz_per_mm = np.interp(middle_mm, depths_mm, np.gradient(shifts_ghz, depths_mm))
+        coarseness = ghz_per_mm * thread.pitch_mm / STEPS_PER_TURN / _finest_step_ghz(self.bands)
+        return ScrewChoice(
+            thread,
+            place,
+            middle_mm,
+            lack_of_travel=max(reach_ghz / shifts_ghz[-1] - 1, 0),
+            coarseness=coarseness if self.needs and self.needs.finest else max(coarseness, 1),
+        )
+
+    def _placed(self, thread: Thread) -> dict[Cavity, ScrewChoice]:
+        """Each as near to the centre as will do, or else where it falls least short."""
+        placed = {}
+        for cavity, width_mm in self.room.widths_mm.items():
+            choices = [self._choice(thread, place, cavity) for place in _PLACES if _has_room(thread, place, width_mm)]
+            placed[cavity] = min(choices, key=_shortfall)
+        return placed
+
+    def choose(self) -> dict[Cavity, ScrewChoice] | None:
+        """The thread whose worst screw falls least short, and of equals the sturdiest. None if no thread fits."""
+        by_thread = [self._placed(thread) for thread in _cavity_threads(self.hardware, self.room)]
+        return min(by_thread, key=lambda placed: max(map(_shortfall, placed.values())), default=None)
 
 
-def choose_screw(bands: Bands, hardware: Hardware, room: Room, k2: float, least_pull: float) -> ScrewChoice | None:
-    """The nearest to the centre that will do, or else the one that falls least short. None if no thread fits.
-
-    `least_pull` is for a part whose screws are known to need more than the usual reach, as `pulls` measures it.
-    """
-    candidates = _cavity_threads(hardware, room)
-    choices = [
-        _choice(thread, place, bands, hardware, k2, least_pull)
-        for place in _PLACES
-        for thread in candidates
-        if _has_room(thread, place, room.width_mm)
-    ]
-    return min(choices, key=lambda choice: (choice.lack_of_travel, choice.coarseness), default=None)
+def _shortfall(choice: ScrewChoice) -> tuple[float, float, float]:
+    return choice.lack_of_travel, choice.coarseness, choice.place

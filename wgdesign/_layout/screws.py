@@ -5,19 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from wgdesign._common.units import Array, Medium, X, Y, wavenumber
+from wgdesign._common.units import Array, Medium, X, Y, rounded, wavenumber
 from wgdesign._layout.clearance import SCREW_DIAMETERS_ACROSS, made_machinable
 from wgdesign._layout.dimensions import length_of, screw_in, width_of
 from wgdesign._layout.layout import Layout, Sized, TuningScrew
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan
-from wgdesign._layout.screw_choice import MOST_TRAVEL, Room, choose_screw, fitting_threads, pulls, sturdy_if_any
+from wgdesign._layout.screw_choice import (
+    MOST_TRAVEL,
+    Needs,
+    Room,
+    ScrewChoice,
+    ScrewChooser,
+    fitting_threads,
+    pulls,
+    sturdy_if_any,
+)
 from wgdesign._solver.pocket import centres_mm, spans_mm
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Thread
 
 LEAST_BETA2 = 0.12  # of k^2: a cavity near cut-off is taken to be this far above it, so that its length stays finite
 
-_SLOPE_STEP_MM = 1e-3
 _IRIS_ROOM = 1.1
 _THINNEST_IRIS = 0.6  # of the diameter of its screw
 _BETWEEN_UNLIKE_NUTS_MM = 0.5
@@ -37,24 +45,27 @@ def _room(plan: Plan, boxes: dict[Cavity, Array]) -> Room:
     axes = {cavity: _axis_to_move_along(plan, cavity) for cavity in boxes}
     return Room(
         side_mm=min(spans_mm(box).min() for box in boxes.values()),
-        width_mm=min(spans_mm(boxes[cavity])[axis] for cavity, axis in axes.items() if axis is not None),
         spacing_mm=float(distances_mm.min()),
+        widths_mm={cavity: 0.0 if axis is None else spans_mm(boxes[cavity])[axis] for cavity, axis in axes.items()},
     )
 
 
-def _offsets_mm(plan: Plan, boxes: dict[Cavity, Array], place: float) -> dict[Cavity, tuple[float, float]]:
-    """Of each cavity's screw from its centre, to 0.1 mm. A twin gets the mirror image."""
-    offsets_mm: dict[Owner, Array] = {}
+def _cavity_screws(plan: Plan, room: Room, choices: dict[Cavity, ScrewChoice]) -> tuple[TuningScrew, ...]:
+    """Each is placed to 0.1 mm, and half of its travel is drawn to 0.01 mm. A twin gets the mirror image."""
+    screws: dict[Owner, TuningScrew] = {}
     mirror = np.array([-1 if axis in plan.symmetry else 1 for axis in (X, Y)])
-    for cavity, box in boxes.items():
+    for cavity, choice in choices.items():
+        twin = screws.get(plan.twin_of(cavity)) if plan.symmetry else None
         axis = _axis_to_move_along(plan, cavity)
         offset_mm = np.zeros(2)
-        if plan.symmetry and plan.twin_of(cavity) in offsets_mm:
-            offset_mm = mirror * offsets_mm[plan.twin_of(cavity)]
+        if twin:
+            offset_mm = mirror * twin.offset_mm
         elif axis is not None:
-            offset_mm[axis] = round(place * spans_mm(box)[axis], 1)
-        offsets_mm[cavity] = offset_mm + 0.0  # never -0.0
-    return {cavity: (float(offsets_mm[cavity][X]), float(offsets_mm[cavity][Y])) for cavity in boxes}
+            offset_mm[axis] = choice.place * room.widths_mm[cavity]
+        x_mm, y_mm = rounded(offset_mm, 1).tolist()
+        deepest_mm = twin.deepest_mm if twin else math.floor(100 * choice.middle_mm) / 50
+        screws[cavity] = TuningScrew(cavity, choice.thread, deepest_mm, (x_mm, y_mm))
+    return tuple(screws.values())
 
 
 def pulls_of(screw: TuningScrew, box: Array, depths_mm: Array, k2: float, height_mm: float) -> Array:
@@ -63,37 +74,22 @@ def pulls_of(screw: TuningScrew, box: Array, depths_mm: Array, k2: float, height
     return pulls(screw.thread, place, depths_mm, k2, height_mm)
 
 
-def lacking_pull(layout: Layout, sizes_mm: Array, moves_mm: Array, k2: float) -> float | None:
-    """The most pull that these first-order moves stand for; None if every screw can give up its own by going out."""
-    boxes = layout.boxes_mm(sizes_mm)
-    drawn = layout.by_dimension(sizes_mm)
-    lacking = []
-    for screw, move_mm in zip(layout.screws, moves_mm, strict=True):
-        depths_mm = drawn[screw.depth] + np.array([0, _SLOPE_STEP_MM])
-        pull, deeper = pulls_of(screw, boxes[screw.owner], depths_mm, k2, layout.hardware.guide.b_mm)
-        needed = (deeper - pull) / _SLOPE_STEP_MM * move_mm
-        if needed > pull:
-            lacking.append(float(needed))
-    return max(lacking, default=None)
-
-
 def with_cavity_screws(
-    layout: Layout, sizes_mm: Array, bands: Bands, medium: Medium, least_pull: float = 0.0
+    layout: Layout, sizes_mm: Array, bands: Bands, medium: Medium, needs: Needs | None = None
 ) -> Sized | None:
     """A screw at mid-travel in each cavity, which is cut shorter to make up for it; None if no thread fits."""
     plan = layout.plan
     all_boxes = layout.boxes_mm(sizes_mm)
     boxes = {cavity: all_boxes[cavity] for cavity in plan.cavities if cavity.resonates}
     k2 = float(wavenumber(bands.centre_ghz, medium.refractive_index)) ** 2
-    choice = choose_screw(bands, layout.hardware, _room(plan, boxes), k2, least_pull)
-    if choice is None:
+    room = _room(plan, boxes)
+    choices = ScrewChooser(bands, layout.hardware, room, k2, needs).choose()
+    if choices is None:
         return None
-    middle_mm = math.floor(100 * choice.middle_mm) / 100  # drawn to 0.01 mm
     sizes = layout.by_dimension(sizes_mm)
-    screws = []
-    for cavity, offset_mm in _offsets_mm(plan, boxes, choice.place).items():
-        screw = TuningScrew(cavity, choice.thread, round(2 * middle_mm, 2), offset_mm)
-        screws.append(screw)
+    screws = _cavity_screws(plan, room, choices)
+    for cavity, screw in zip(boxes, screws, strict=True):
+        middle_mm = screw.deepest_mm / 2
         sizes[screw_in(cavity)] = middle_mm
         if length_of(cavity) in sizes:
             (alpha,) = pulls_of(screw, boxes[cavity], np.array([middle_mm]), k2, layout.hardware.guide.b_mm)
@@ -101,7 +97,7 @@ def with_cavity_screws(
             width_mm = sizes[width_of(cavity)]
             half_wave_mm = np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, LEAST_BETA2 * k2))
             sizes[length_of(cavity)] -= 2 * alpha * half_wave_mm**2 / (np.pi**2 * width_mm)
-    richer = replace(layout, screws=tuple(screws))
+    richer = replace(layout, screws=screws)
     return made_machinable(richer, richer.vector(sizes))
 
 

@@ -13,7 +13,7 @@ from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
 from wgdesign._layout.validity import is_valid
 from wgdesign._machining.setting import ScrewSetter, compensation
-from wgdesign._machining.shops import UNIFORM_LIMIT_IN_SIGMA, ByShop, common_direction, unit_errors
+from wgdesign._machining.shops import ByShop, common_direction, unit_errors
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks, Usage
@@ -25,7 +25,6 @@ from wgdesign._spec.model import Spec
 CHUNK = 50  # parts to a task: enough to be worth sending to a worker
 _EXACT_CHUNK = 5
 _SETTING_STEPS = 5
-_MOVES_IN_SIGMA = 2  # a screw that reaches this far seldom stops so short that its neighbours cannot make up for it
 _SHARP = 2e-4  # a resonance this narrow, relative to its frequency, is moved by the tolerance off the points around it
 _SHARP_MOVES = np.array([-4e-4, 4e-4])
 
@@ -162,13 +161,6 @@ class Sampler:
         if not self.parts.screws.any():
             return np.zeros((0, len(self.parts.dimensions)))
         return compensation(self.checks, self.linearised.dz, self.parts.screws)
-
-    def needed_moves_mm(self, tolerance_mm: float) -> Array:
-        """To first order, how far each screw must be able to move either way, in the worse of the two shops."""
-        at_limits_mm = self.first_moves * tolerance_mm
-        independent_mm = _MOVES_IN_SIGMA * np.linalg.norm(at_limits_mm, axis=1) / UNIFORM_LIMIT_IN_SIGMA
-        common_mm = at_limits_mm @ common_direction(self.parts.dimensions)[~self.parts.screws]
-        return np.maximum(independent_mm, np.abs(common_mm))
 
     def scatter(self, tolerance_mm: float) -> ByShop[Array]:
         """What each cause adds to each check's z at its limit, once the screws are set.

@@ -11,8 +11,10 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
 from wgdesign._common.threads import one_thread
 from wgdesign._layout.layout import Sized
-from wgdesign._layout.screws import lacking_pull, with_cavity_screws, with_iris_screws
+from wgdesign._layout.screw_choice import Needs
+from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
 from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.screw_needs import unmet_needs
 from wgdesign._machining.yields import WANTED_YIELD, Yield, estimate_yield
 from wgdesign._mapping.mapper import Calibrated, Mapper, Started
 from wgdesign._optimiser.centring import centred, screwed
@@ -129,23 +131,22 @@ class _Work:
             if is_good(self.trial.spec, candidate):
                 return
 
-    def _with_cavity_screws(self, part: Part, least_pull: float = 0.0) -> Sized | None:
+    def _with_cavity_screws(self, part: Part, needs: Needs | None = None) -> Sized | None:
         bands = self.trial.mapper.bands
-        richer = with_cavity_screws(part.layout, part.sizes_mm, bands, part.condition.medium, least_pull)
+        richer = with_cavity_screws(part.layout, part.sizes_mm, bands, part.condition.medium, needs)
         if richer is None:
             self.notes.append(_NO_SCREW_FITS)
         return richer
 
     def _screwed_in_cavities(self, run: Optimisation, part: Part) -> Part | None:
-        """The usual screws show how far this part's own must reach. If that is further, they are chosen again."""
+        """The usual screws show what this part needs of them. If they fall short of that, they are chosen again."""
         usual = screwed(run, part, self._with_cavity_screws(part))
         if usual is None:
             return None
-        moves_mm = Sampler(usual, run.requirements).needed_moves_mm(part.hardware.tolerance_mm)
-        pull = lacking_pull(usual.layout, usual.sizes_mm, moves_mm, usual.solution.response.centre_k2)
-        if pull is None:
+        needs = unmet_needs(Sampler(usual, run.requirements), part.hardware.tolerance_mm)
+        if needs is None:
             return usual
-        return screwed(run, part, self._with_cavity_screws(part, pull)) or usual
+        return screwed(run, part, self._with_cavity_screws(part, needs)) or usual
 
     def _centre_if_any(self, run: Optimisation, with_screws: Part | None) -> None:
         if with_screws:
