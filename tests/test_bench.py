@@ -80,7 +80,7 @@ def test_coaxial_adapters_with_some_mismatch(designed):
     assert is_in_spec(part)
 
 
-@pytest.mark.parametrize(("name", "error_mm"), [("R1-R2.width", -0.9), ("R3.length", 0.7)])
+@pytest.mark.parametrize(("name", "error_mm"), [("R1-R2.width", -0.9), ("R3.length", -0.7)])
 def test_a_part_that_no_setting_can_save_names_its_fault(designed, name, error_mm):
     design = designed("paper_dual_band")
     advice = wgdesign.tune(design, swept(as_built(design, {name: error_mm}), np.random.default_rng(0)))
