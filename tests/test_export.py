@@ -8,6 +8,7 @@ import meshio
 import numpy as np
 import pytest
 import shapely
+from skrf.io.touchstone import Touchstone
 from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
@@ -120,9 +121,7 @@ def test_the_dxf_outline_has_true_arcs_and_the_pockets_area(designed, saved):
 
 
 def test_touchstone_files_read_back_in_scikit_rf(designed, saved):
-    import skrf
-
-    f_hz, s = skrf.io.Touchstone(saved("dual_band") / "predicted.s2p").get_sparameter_arrays()
+    f_hz, s = Touchstone(saved("dual_band") / "predicted.s2p").get_sparameter_arrays()
     assert s == pytest.approx(designed("dual_band").response(f_hz / 1e9).s, abs=1e-7)
     assert f_hz[0] < 8.55e9 < 8.95e9 < f_hz[-1]
 

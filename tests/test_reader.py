@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import skrf
 from numpy.testing import assert_allclose
+from skrf.io.touchstone import Touchstone
 from support import DATA, run
 
 import wgdesign
@@ -27,7 +28,7 @@ def rows(*columns, mark=" "):
 def test_every_form_converts_to_the_clean_file(path, tmp_path):
     stated = {"same_rs_zva": ["--unit", "Hz"], "same_librevna_db": ["--unit", "Hz", "--format", "DB"]}
     assert run("convert", path, tmp_path / "out.s2p", *stated.get(path.stem, [])).status == 0
-    f_hz, s = skrf.io.Touchstone(tmp_path / "out.s2p").get_sparameter_arrays()
+    f_hz, s = Touchstone(tmp_path / "out.s2p").get_sparameter_arrays()
     assert_allclose(f_hz, F_GHZ * 1e9)
     assert_allclose(s, CLEAN, atol=1e-6)
 
