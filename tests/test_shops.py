@@ -10,14 +10,21 @@ from support import EXAMPLES, datasheet, spec
 from yields import swept_yield
 
 import wgdesign
-from wgdesign._design.design import part_of
+from wgdesign._design.design import origin_of, part_of
 from wgdesign._design.statements import statements
 from wgdesign._diagnosis.matrix_errors import cavity_detuning_mhz
 from wgdesign._layout.screw_choice import pulls
 from wgdesign._layout.screws import pulls_of, with_cavity_screws
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.screw_needs import unmet_needs
+from wgdesign._mapping.mapper import Mapper
 from wgdesign._part.nearby import NearbyParts
+from wgdesign._requirements.judge import judge_part
+from wgdesign._requirements.rules import requirements_of
+from wgdesign._search.advice import explanation
+from wgdesign._search.candidates import Candidate
+from wgdesign._search.selection import Selection
+from wgdesign._search.trial import Outcome, Trial
 from wgdesign._spec.catalogue import guides, threads
 from wgdesign._spec.model import bands_of
 from wgdesign._store.writing import design_text, revision
@@ -37,6 +44,13 @@ def test_the_common_yield_is_that_of_a_plain_sweep_and_fails_a_part_that_the_oth
     assert not design.verdict.met and 0.02 < design.verdict.needed_tolerance_mm < 0.028
     line = statements(design)[2]
     assert f"{yields.independent.tuned:.1%} if every dimension" in line and f"{yields.tuned:.1%} if one error" in line
+
+
+def test_a_part_is_centred_for_the_second_shop_and_so_needs_no_further_cavity(designed):
+    """Centred for independent errors alone, these four cavities pass only three quarters of the common ones."""
+    design = designed("ku_transmit")
+    assert (part_of(design).plan.resonator_count, len(design.screws)) == (4, 0)
+    assert design.verdict.yields.common.tuned > 0.95
 
 
 def test_a_design_with_the_default_cutter_keeps_its_spec_as_given(designed):
@@ -69,6 +83,34 @@ def test_a_narrow_iris_gets_the_largest_cutter_that_passes_it_and_a_note(tmp_pat
     assert f"default cutter of diameter 4 mm, so the part takes one of {2 * radius_mm:g} mm" in design.notes[0]
     with pytest.raises(wgdesign.InputError, match="cutter_radius_mm"):
         wgdesign.design(datasheet(**keys, hardware=hardware | {"cutter_radius_mm": 2}), tune=False)
+
+
+def as_candidate(design):
+    part = part_of(design)
+    return Candidate(origin_of(design).aim, None, part, judge_part(requirements_of(design.spec), part))
+
+
+@pytest.mark.parametrize(("width_mm", "short_db", "radii_mm"), [(4.15, 1, [1.5, 0.85]), (4.15, 9, []), (8, 1, [])])
+def test_a_near_miss_with_an_iris_at_the_cutters_limit_is_tried_with_smaller_ones(
+    designed, monkeypatch, width_mm, short_db, radii_mm
+):
+    design = designed("ku_transmit")
+    tried_mm = []
+    monkeypatch.setattr(
+        Trial, "__call__", lambda trial, _: tried_mm.append(trial.mapper.hardware.radius_mm) or Outcome()
+    )
+    monkeypatch.setattr(Candidate, "headroom_db", -short_db)
+    mapper = Mapper(bands_of(design.spec), design.spec.hardware, part_of(design).condition, {})
+    selection = Selection(design.spec, mapper, np.inf, print)
+    selection.tried.append(as_candidate(design.with_dimensions({"R2-R3.width": width_mm})))
+    selection._try_smaller_cutters()
+    assert tried_mm == radii_mm
+
+
+@pytest.mark.parametrize(("name", "is_offered"), [("paper_dual_band", True), ("ku_transmit", False)])
+def test_a_finer_thread_is_offered_when_stock_screws_miss_only_the_yield(designed, name, is_offered):
+    said = explanation(SimpleNamespace(spec=designed(name).spec), [as_candidate(designed(name))])
+    assert ("screw_thread" in said) == is_offered
 
 
 def test_a_coarse_screw_stands_off_centre_where_it_pulls_as_the_closed_form_says(designed):

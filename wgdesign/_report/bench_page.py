@@ -16,6 +16,7 @@ from wgdesign._measurement.measurement import Measurement, reflection, transmiss
 from wgdesign._part.part import Part
 from wgdesign._report.bench import has_moves, tuning_headline, tuning_remarks, tuning_tables, turns_text, way_of
 from wgdesign._report.masks import floor_db, mask_lines
+from wgdesign._solver.pocket import centres_mm
 from wgdesign._store.writing import revision
 
 _Y_DOWN = np.array([1, -1])  # SVG's y runs the other way
@@ -69,8 +70,9 @@ def _svg_points(points: Array) -> str:
 
 
 def _arrows(part: Part, result: Tuning) -> Iterator[_Arrow]:
+    """Each is in the middle of its cavity or iris, where its words have room, even if the screw is off centre."""
     for screw in part.layout.screws:
-        x_mm, y_mm = part.screws[screw.name].position_mm
+        x_mm, y_mm = centres_mm(part.boxes_mm[screw.owner]).tolist()
         size = part.hardware.guide.scale * (_IRIS_ARROW_SIZE if isinstance(screw.owner, Iris) else 1)
         turns = result.screw_turns.get(screw.name, 0.0)
         yield _Arrow(screw.owner.name, (x_mm, -y_mm), size, way_of(turns), turns_text(turns))

@@ -15,7 +15,7 @@ from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._part.part import Part
 from wgdesign._report.charts import BLUE, ORANGE, RED, SKY_BLUE, hot_and_cold
 from wgdesign._report.masks import floor_db, mask_lines
-from wgdesign._shop.plan_view import cavity_heading, draw_pocket, plain_text
+from wgdesign._shop.plan_view import draw_pocket, plain_text
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.pocket import centres_mm, spans_mm
 
@@ -87,10 +87,13 @@ def _draw_layout(axes: Axes, part: Part, field: _FieldImage) -> None:
 
 def _draw_sizes(axes: Axes, part: Part, font_size: float) -> None:
     boxes_mm = part.boxes_mm
+    offsets_mm = {screw.owner: screw.offset_mm for screw in part.layout.screws}
     for cavity in part.plan.cavities:
         x_size, y_size = spans_mm(boxes_mm[cavity])
-        x, y = centres_mm(boxes_mm[cavity])
-        text = f"{cavity_heading(part, cavity)}\nx {x_size:.2f}\ny {y_size:.2f}"
+        # The words make way for a screw: they part round one at the centre, and move away from any other.
+        x, y = centres_mm(boxes_mm[cavity]) - np.array(offsets_mm.get(cavity, (0, 0))) / 2
+        heading = f"\n{cavity.name}\n\n" if offsets_mm.get(cavity) == (0, 0) else cavity.name
+        text = f"{heading}\nx {x_size:.2f}\ny {y_size:.2f}"
         axes.text(x, y, text, ha="center", va="center", fontsize=font_size)
     for iris in part.plan.irises:
         x, y = centres_mm(boxes_mm[iris])

@@ -58,8 +58,8 @@ def _holes_note(flange: Flange | None) -> str:
     if flange is None:
         return "The design has no flange pattern. Add the holes of the adapters' flange, centred on the opening."
     return (
-        f"Both mate with {flange.name}: {flange.holes} plain holes of Ø{flange.hole_mm:g} through. Their pitches "
-        f"are basic: position Ø{POSITION_MM:g} to the centre lines of the opening."
+        f"Both mate with {flange.name}: {flange.holes} plain holes of Ø{flange.hole_mm:g} +0.1/+0.05 through. Their "
+        f"pitches are basic: position Ø{POSITION_MM:g} to the centre lines of the opening."
     )
 
 

@@ -11,10 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from wgdesign._layout.dimensions import screw_in
 from wgdesign._layout.outline import outline, polyline
-from wgdesign._layout.plan import Cavity
-from wgdesign._part.part import Part
 from wgdesign._solver.pocket import Pocket
 
 
@@ -39,9 +36,3 @@ def draw_pocket(axes: Axes, pocket: Pocket, **style: Any) -> PathPatch:
     patch = PathPatch(Path.make_compound_path(*closed), **style)
     axes.add_artist(patch)
     return patch
-
-
-def cavity_heading(part: Part, cavity: Cavity) -> str:
-    """Its name, to go above its sizes. Blank lines leave the middle free for a screw."""
-    has_screw = screw_in(cavity) in part.layout.columns
-    return f"\n{cavity.name}\n\n" if has_screw else cavity.name
