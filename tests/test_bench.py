@@ -14,7 +14,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from blind_bench import Setup, trial
-from simulated_bench import as_built, is_in_spec, on_the_bench, random_errors_mm, swept, turned
+from simulated_bench import as_built, common_errors_mm, is_in_spec, on_the_bench, random_errors_mm, swept, turned
 from support import DATA, perfect_sweep, run
 
 import wgdesign
@@ -58,6 +58,18 @@ def test_a_screw_that_is_too_deep_is_backed_out_first(designed, saved, tmp_path)
     assert [found["worst"] for found in record["expected"]] == pytest.approx(worst, abs=0.5)
     assert re.search(r"R3.screw +out +(1/2|7/16|9/16) ", run("tune", folder, tmp_path / "a.s2p").out)
     assert "R4.screw" in run("tune", folder, tmp_path / "a.s2p", "--backwards").out.split("Screws,")[1].splitlines()[2]
+
+
+def test_moves_that_went_too_far_make_the_next_ones_smaller(designed):
+    """Every cavity is small, so the screws seem shallower than they are, and weaker."""
+    design = designed("paper_dual_band")
+    part = as_built(design, common_errors_mm(design, -0.02))
+    first = wgdesign.tune(design, part.response())
+    part = as_built(part, first.screw_moves_mm)
+    alone, informed = (wgdesign.tune(design, part.response(), previous=previous) for previous in (None, first))
+    assert 0.55 < informed.screw_turns["R3.screw"] / alone.screw_turns["R3.screw"] < 0.85
+    assert is_in_spec(as_built(part, informed.screw_moves_mm))
+    assert not is_in_spec(as_built(part, alone.screw_moves_mm))
 
 
 def test_a_lopsided_part_shows_in_one_sweep_that_it_is_backwards(designed):

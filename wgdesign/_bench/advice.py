@@ -9,8 +9,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from wgdesign._bench.blame import blame
+from wgdesign._bench.last_round import LastRound, screw_gain, was_backwards
 from wgdesign._bench.moves import best_setting, moves_to
-from wgdesign._bench.orientation import LastRound, was_backwards
 from wgdesign._bench.result import State, Tuning, without_moves
 from wgdesign._bench.state import beneath_the_noise, is_hidden, is_worth_turning, least_margin_db, state_of
 from wgdesign._bench.travel import travel_notes, within_travel
@@ -105,6 +105,8 @@ class Bench:
             return self._unfit(data, scale, fitted.objection)
         else:
             advice = self._matched(fitter, fitted, data, scale)
+        if last and as_connected_mm and not (oriented.backwards or mismatch):
+            advice = _eased(advice, screw_gain(self.part, last, as_connected_mm))
         return replace(advice, backwards=oriented.backwards, fitted_errors_mm=by_name(as_connected_mm))
 
     def _limits(self, observed: Observed) -> tuple[MeasuredLimit, ...]:
@@ -179,6 +181,17 @@ class Bench:
         )
 
 
+def _eased(advice: Tuning, gain: float) -> Tuning:
+    if gain == 1 or advice.state != State.TURN:
+        return advice
+    return replace(
+        advice,
+        screw_moves_mm={name: round(mm / gain, 4) for name, mm in advice.screw_moves_mm.items()},
+        screw_turns={name: round(turns / gain, 3) for name, turns in advice.screw_turns.items()},
+        notes=(*advice.notes, f"the last moves did {gain:.1f} times what was meant, so these are smaller by as much"),
+    )
+
+
 def _limit_notes(limits: Sequence[MeasuredLimit]) -> Iterator[str]:
     for limit in limits:
         if limit.status == Status.NOT_MEASURED and limit.reason:
@@ -208,7 +221,8 @@ def tune(
     """Say how far to turn each screw, from one sweep. The aim is the spec's best margin over temperature.
 
     A part that is its own mirror image looks the same from either port, so one sweep cannot show that it is
-    connected backwards. Two can: pass the advice that was followed as `previous`.
+    connected backwards. Two can: pass the advice that was followed as `previous`. That also corrects the moves
+    if the last ones went too far.
 
     Args:
         design: A design, or the folder of one. Passing the same Design again is quicker.

@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from wgdesign._bench.advice import bench_for
-from wgdesign._bench.orientation import LastRound
+from wgdesign._bench.last_round import LastRound
 from wgdesign._bench.result import Tuning
 from wgdesign._common.errors import InputError
 from wgdesign._common.threads import one_thread
@@ -48,7 +48,7 @@ def tuning_record(result: Tuning) -> dict[str, Any]:
 
 @dataclass(eq=False)
 class TuningSession:
-    """The last round is kept only to notice a symmetric part that is connected backwards."""
+    """The last round is kept to notice a part that is connected backwards, or moves that went too far."""
 
     design: Design
     folder: Path
