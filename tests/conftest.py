@@ -1,4 +1,7 @@
+import os
+import pickle
 import shutil
+from contextlib import suppress
 from functools import cache
 
 import pytest
@@ -21,9 +24,24 @@ def _single_threaded():
 
 
 @pytest.fixture(scope="session")
-def designed():
-    """An example's design by name, made once per run."""
-    return cache(lambda name: wgdesign.design(OWN_SPECS.get(name) or EXAMPLES / f"{name}.toml"))
+def designed(tmp_path_factory):
+    """An example's design by name. The workers of one run hand theirs to each other."""
+    own = tmp_path_factory.getbasetemp()
+    of_the_run = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+    @cache
+    def design(name):
+        shared = of_the_run / f"{name}.pickle"
+        if shared.exists():
+            return pickle.loads(shared.read_bytes())
+        made = wgdesign.design(OWN_SPECS.get(name) or EXAMPLES / f"{name}.toml")
+        unfinished = own / f"{name}.unfinished"
+        unfinished.write_bytes(pickle.dumps(made))
+        with suppress(PermissionError):  # on Windows, while another worker reads its own
+            unfinished.replace(shared)
+        return made
+
+    return design
 
 
 @pytest.fixture(scope="session")
