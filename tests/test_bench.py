@@ -42,6 +42,13 @@ def test_blind_parts_come_into_spec(designed, name, options):
         assert result.sweeps and not result.falsely_done
 
 
+@pytest.mark.slow
+def test_a_better_setting_half_a_travel_away_is_not_chased(designed):
+    for seed in (6, 12):  # two parts whose best setting has some screws almost flush
+        result = trial(designed("selective_two_bands"), seed, Setup())
+        assert result.sweeps and not result.falsely_done
+
+
 def test_a_screw_that_is_too_deep_is_backed_out_first(designed, saved, tmp_path):
     design, folder = designed("paper_dual_band"), shutil.copytree(saved("paper_dual_band"), tmp_path / "part")
     assert run("tune", folder, folder / "predicted.s2p").status == 0

@@ -5,23 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import rounded
+from wgdesign._common.units import Array, loss_db, rounded
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._layout.layout import TuningScrew
 from wgdesign._machining.sampling import Sampler
+from wgdesign._machining.setting import outward_sigma
 from wgdesign._part.nearby import NearbyResponse
+from wgdesign._requirements.checks import Checks
 
 _SETTING_STEPS = 8
 _NEAR_THE_BEST_DB = 0.6  # the last tenths of a dB of margin can cost whole turns
+_DOUBT_OF_A_MOVE = 0.5  # of its effect: a screw may be deeper or shallower than it seems, and pull more or less
 _AT_THE_END_MM = 1e-4
 _DECIMALS = 4  # of a move in mm: far finer than a hand can turn
 
 
 class _Setting(NamedTuple):
-    """The fitted part with its screws at some depths, and its least margin there."""
+    """The fitted part with its screws at some depths, its S at the checks, and its least margin there."""
 
     response: NearbyResponse
+    s: Array
     headroom_db: float
 
 
@@ -33,7 +37,8 @@ class Moves(NamedTuple):
 def best_setting(sampler: Sampler, fitted: PartFit, observed: Observed) -> NearbyResponse:
     """From the setting that best undoes the metal's errors, and if that ends in no pass, the screws' own.
 
-    The first setting that comes near the best is taken.
+    The first setting that comes near the best is taken. Among those that pass, the best is the one that is surest to
+    be reached. One with more margin may lie half a screw's travel away, and rounds that aimed there would swing about.
     """
     now = fitted.built
     if not now.family.screws.any():
@@ -45,12 +50,23 @@ def best_setting(sampler: Sampler, fitted: PartFit, observed: Observed) -> Nearb
     tried = []
     for start in filter(None, (undoing, now)):
         for response in (start, *setter.improving(start, _SETTING_STEPS, bias)):
-            tried.append(_Setting(response, checks.headroom_db(response.s(checks.f_ghz) + bias).min()))
-        best_db = max(setting.headroom_db for setting in tried)
-        if best_db > 0:
-            break
-    enough_db = best_db - np.clip(best_db / 2, 0, _NEAR_THE_BEST_DB)
-    return next(setting.response for setting in tried if setting.headroom_db >= enough_db)
+            s = response.s(checks.f_ghz) + bias
+            tried.append(_Setting(response, s, checks.headroom_db(s).min()))
+        passing = [setting for setting in tried if setting.headroom_db > 0]
+        if passing:
+            likely_db = np.array([_likely_headroom_db(setting, now, checks) for setting in passing])
+            first_near_the_best = np.argmax(likely_db >= likely_db.max() - _NEAR_THE_BEST_DB)
+            return passing[first_near_the_best].response
+    return max(tried, key=lambda setting: setting.headroom_db).response
+
+
+def _likely_headroom_db(setting: _Setting, now: NearbyResponse, checks: Checks) -> float:
+    """-20 log10(|z| + sigma) at the worst check, where sigma comes from the doubt in each move."""
+    moves_mm = (setting.response.errors_mm - now.errors_mm)[now.family.screws]
+    ds = setting.response.by_screws(checks.f_ghz) * moves_mm * _DOUBT_OF_A_MOVE
+    z, scatter = checks.usage(setting.s, ds=ds)
+    likely_usage = np.abs(z) + outward_sigma(checks, z, scatter)
+    return float(loss_db(likely_usage[checks.demanding]).min())
 
 
 def moves_to(sampler: Sampler, now: NearbyResponse, setting: NearbyResponse) -> Moves:
