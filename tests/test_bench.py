@@ -79,12 +79,14 @@ def test_moves_that_went_too_far_make_the_next_ones_smaller(designed):
     assert not is_in_spec(as_built(part, alone.screw_moves_mm))
 
 
-def test_a_lopsided_part_shows_in_one_sweep_that_it_is_backwards(designed):
+@pytest.mark.parametrize("too_deep_mm", [0.15, 0])
+def test_a_lopsided_part_shows_in_one_sweep_that_it_is_backwards(designed, too_deep_mm):
     design = designed("poles")
-    data = turned_round(swept(as_built(design, {"Z1.screw": 0.15}), np.random.default_rng(0)))
+    data = turned_round(swept(as_built(design, {"Z1.screw": too_deep_mm}), np.random.default_rng(0)))
     advice = wgdesign.tune(design, data.network)
     assert advice.backwards
-    assert advice.screw_moves_mm["Z1.screw"] == pytest.approx(-0.15, abs=0.05)
+    assert not advice.port_mismatch_suspected
+    assert advice.screw_moves_mm["Z1.screw"] == pytest.approx(-too_deep_mm, abs=0.05)
 
 
 @pytest.mark.slow

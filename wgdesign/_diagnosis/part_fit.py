@@ -44,7 +44,7 @@ _LINEAR_MM = 0.025  # in WR-90: beyond this error the part is solved again where
 _MOST_SOLVES = 3
 _MISFIT_FLOOR = 2e-4  # in S: differences below this say nothing about which way round a part is
 _CLEARLY_LIKELIER = 0.5  # of the other way's surprise
-_LIKELIER_THAN_A_GOOD_FIT = 0.85  # the same; two fits that both reach the noise differ by a few per cent
+_JUST_LIKELIER = 0.9  # the same, for a plausible fit: two that both reach the noise differ by a few per cent
 
 # A fit first smooths its misfit over one of these linewidths, in half spans. It then feels resonances that far away.
 _FINE = 0.04
@@ -263,18 +263,20 @@ class PartFitter:
 
     def fit_either_way(self, measurement: Measurement) -> Oriented:
         forward = self.fit(measurement)
-        is_plausible = forward.is_down_to_noise and self._off_drawing(forward) < 1
+        is_plausible = self._is_plausible(forward)
         if self.is_symmetric or (is_plausible and not self.part.layout.screws):
             return Oriented(forward, backwards=False)
         if is_plausible:  # screws can make each of two poles pass for the other, but not quite
             backward = replace(self, most_starts=1).fit(turned_round(measurement))
-            share = _LIKELIER_THAN_A_GOOD_FIT
         else:
             backward = self.fit(turned_round(measurement))
-            share = _CLEARLY_LIKELIER
+        share = _JUST_LIKELIER if self._is_plausible(backward) else _CLEARLY_LIKELIER
         if self._surprise(backward) < share * self._surprise(forward):
             return Oriented(backward, backwards=True)
         return Oriented(forward, backwards=False)
+
+    def _is_plausible(self, fitted: PartFit) -> bool:
+        return fitted.is_down_to_noise and self._off_drawing(fitted) < 1
 
     def _off_drawing(self, fitted: PartFit) -> float:
         """The metal's rms error over what the tolerance allows."""
