@@ -102,7 +102,8 @@ def test_a_near_miss_with_an_iris_at_the_cutters_limit_is_tried_with_smaller_one
     monkeypatch.setattr(Candidate, "headroom_db", -short_db)
     mapper = Mapper(bands_of(design.spec), design.spec.hardware, part_of(design).condition, {})
     selection = Selection(design.spec, mapper, np.inf, print)
-    selection.tried.append(as_candidate(design.with_dimensions({"R2-R3.width": width_mm})))
+    full_width_mm = {f"R{number}.width": design.spec.hardware.guide.a_mm for number in range(1, 5)}
+    selection.tried.append(as_candidate(design.with_dimensions(full_width_mm | {"R2-R3.width": width_mm})))
     selection._try_smaller_cutters()
     assert tried_mm == radii_mm
 
