@@ -112,8 +112,8 @@ def test_a_part_that_no_setting_can_save_names_its_fault(designed, name, error_m
 
 
 def test_no_advice_from_what_is_no_filter_and_no_pass_from_a_short_sweep(designed):
-    design = designed("two_channel")
-    short = wgdesign.tune(design, perfect_sweep(design, np.linspace(9.2, 9.9, 401)))
+    design = designed("hot")
+    short = wgdesign.tune(design, perfect_sweep(design, np.linspace(9.8, 10.2, 401)))
     assert (short.state, short.done, any(short.screw_moves_mm.values())) == ("incomplete", False, False)
     advice = wgdesign.tune(designed("paper_dual_band"), DATA / "not_filters" / "attenuator.s2p")
     assert (advice.state, advice.screw_moves_mm) == ("no fit", {})

@@ -84,6 +84,7 @@ def test_a_coarse_thread_costs_yield(designed):
     assert estimate_yield(Sampler(coarse, requirements_of(designed("paper_dual_band").spec)), 0.02, 60).tuned < 0.7
 
 
+@pytest.mark.slow
 def test_a_tolerance_that_no_design_survives_is_a_miss_that_names_one_which_would_do():
     design = wgdesign.design(datasheet(order=3, hardware={"tolerance_mm": 0.15, "screws": False}))
     verdict = design.verdict
