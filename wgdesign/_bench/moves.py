@@ -16,7 +16,9 @@ from wgdesign._requirements.checks import Checks
 
 _SETTING_STEPS = 8
 _NEAR_THE_BEST_DB = 0.6  # the last tenths of a dB of margin can cost whole turns
-_DOUBT_OF_A_MOVE = 0.5  # of its effect: a screw may be deeper or shallower than it seems, and pull more or less
+# Of a move's effect. A screw that seems 0.5 mm deep may be 0.9 mm deep, and then pulls far harder. On the blind bench,
+# 0.3 still left some parts swinging between two settings.
+_DOUBT_OF_A_MOVE = 0.5
 _AT_THE_END_MM = 1e-4
 _DECIMALS = 4  # of a move in mm: far finer than a hand can turn
 
@@ -35,10 +37,10 @@ class Moves(NamedTuple):
 
 
 def best_setting(sampler: Sampler, fitted: PartFit, observed: Observed) -> NearbyResponse:
-    """From the setting that best undoes the metal's errors, and if that ends in no pass, the screws' own.
+    """The fitted part with its screws where they should go. If no setting passes, the one that misses least.
 
-    The first setting that comes near the best is taken. Among those that pass, the best is the one that is surest to
-    be reached. One with more margin may lie half a screw's travel away, and rounds that aimed there would swing about.
+    The search starts from the setting that undoes the metal's errors. If that leads to no pass, it starts again from
+    where the screws are now.
     """
     now = fitted.built
     if not now.family.screws.any():
@@ -54,10 +56,18 @@ def best_setting(sampler: Sampler, fitted: PartFit, observed: Observed) -> Nearb
             tried.append(_Setting(response, s, checks.headroom_db(s).min()))
         passing = [setting for setting in tried if setting.headroom_db > 0]
         if passing:
-            likely_db = np.array([_likely_headroom_db(setting, now, checks) for setting in passing])
-            first_near_the_best = np.argmax(likely_db >= likely_db.max() - _NEAR_THE_BEST_DB)
-            return passing[first_near_the_best].response
+            return _surest(passing, now, checks).response
     return max(tried, key=lambda setting: setting.headroom_db).response
+
+
+def _surest(passing: list[_Setting], now: NearbyResponse, checks: Checks) -> _Setting:
+    """The first setting whose margin is near the best, once each is charged for the doubt in its moves.
+
+    One with more margin may lie half a screw's travel away, and rounds that aimed there would swing to and fro.
+    """
+    likely_db = [_likely_headroom_db(setting, now, checks) for setting in passing]
+    enough_db = max(likely_db) - _NEAR_THE_BEST_DB
+    return next(setting for setting, margin_db in zip(passing, likely_db, strict=True) if margin_db >= enough_db)
 
 
 def _likely_headroom_db(setting: _Setting, now: NearbyResponse, checks: Checks) -> float:
