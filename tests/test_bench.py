@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from blind_bench import Setup, trial
 from simulated_bench import as_built, common_errors_mm, is_in_spec, on_the_bench, random_errors_mm, swept, turned
-from support import DATA, perfect_sweep, run
+from support import DATA, perfect_sweep, run, spec
 
 import wgdesign
 from wgdesign._common.units import wavenumber
@@ -82,11 +82,19 @@ def test_moves_that_went_too_far_make_the_next_ones_smaller(designed):
 @pytest.mark.parametrize("too_deep_mm", [0.15, 0])
 def test_a_lopsided_part_shows_in_one_sweep_that_it_is_backwards(designed, too_deep_mm):
     design = designed("poles")
-    data = turned_round(swept(as_built(design, {"Z1.screw": too_deep_mm}), np.random.default_rng(0)))
-    advice = wgdesign.tune(design, data.network)
+    data = swept(as_built(design, {"Z1.screw": too_deep_mm}), np.random.default_rng(0))
+    assert not wgdesign.tune(design, data).backwards
+    advice = wgdesign.tune(design, turned_round(data).network)
     assert advice.backwards
     assert not advice.port_mismatch_suspected
     assert advice.screw_moves_mm["Z1.screw"] == pytest.approx(-too_deep_mm, abs=0.05)
+
+
+def test_a_lopsided_part_without_screws_shows_it_too():
+    design = wgdesign.design(spec(order=3, zeros=[1.8]))
+    data = swept(design, np.random.default_rng(0))
+    assert not wgdesign.tune(design, data).backwards
+    assert wgdesign.tune(design, turned_round(data)).backwards
 
 
 @pytest.mark.slow
