@@ -43,3 +43,19 @@ JUDGED_RANGE = ModeRange(0.0001, 0)
 FULL_SWEEP_RANGE = ModeRange(0.00005, -0.009)
 # What a user may ask the response for, which includes the whole of the full sweep.
 RESPONSE_RANGE = ModeRange(0, -0.01)
+
+# The rest are plain multiples of the TE10 cut-off.
+HIGHEST_STOPBAND = 4.0
+# Where each model above the single mode takes over, and where the last ends. The first starts above every passband, but
+# while TE20 still dies away. The last ends beyond the highest stopband of a hot part.
+ZONE_EDGES = (1.96, 3.0, 4.05)
+
+
+def seam_ghz(a_mm: float) -> float:
+    """Where the single mode's model hands over, in a part that is judged above that mode."""
+    return ZONE_EDGES[0] * cutoff_ghz(a_mm)
+
+
+def is_overmoded(f_ghz: float, a_mm: float) -> bool:
+    """Whether TE20 travels."""
+    return f_ghz >= SINGLE_MODE.top_ghz(a_mm)

@@ -14,6 +14,7 @@ from wgdesign._solver.rectangle import Blocks, Rectangle
 
 _SAME_PLACE_DECIMALS = 8  # of a mm: openings and sizes that agree this far are those of mirror twins
 _SAME_SIZE_DECIMALS = 9
+_SLOWEST_DECAY_K2 = 0.01  # of k^2: at a mode's cut-off, its decay rate has an infinite slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class System:
     coupling: sparse.csr_array
     detuning: Array
     condensed: sparse.csc_array  # the system at d = 0, with the modes eliminated
-    ports: Array  # the source that is each port's TE10 mode; TEm0 is the source m - 1 after it
+    terminals: Array  # the sources that waves leave by: every port's TE10, then every port's TE20, and so on
 
     @property
     def source_count(self) -> int:
@@ -158,17 +159,38 @@ def _coupling_matrix(placements: list[Placement], source_count: int) -> sparse.c
     return sparse.csr_array(entries, shape=(len(row_lengths), source_count))
 
 
-def assemble(pocket: Pocket, centre_k2: float, resolution: Resolution) -> System:
+def _port_sources(pocket: Pocket, resolution: Resolution) -> Array:
+    """The source that is TEm0 at each port: [m - 1, port]."""
+    functions = resolution.aperture_functions
+    return np.arange(functions)[:, None] + functions * np.arange(len(pocket.ports))
+
+
+def _decay_rates(pocket: Pocket, centre_k2: float, resolution: Resolution, port_modes: int) -> Array:
+    """kappa = sqrt((m pi / a)^2 - k^2) of the modes above `port_modes`, in 1/mm: (mode, port)."""
+    m = np.arange(port_modes, resolution.aperture_functions)[:, None] + 1
+    kappa2 = (m * np.pi / pocket.port_widths_mm) ** 2 - centre_k2
+    return np.sqrt(np.maximum(kappa2, _SLOWEST_DECAY_K2 * centre_k2))
+
+
+def assemble(pocket: Pocket, centre_k2: float, resolution: Resolution, port_modes: int = 1) -> System:
+    """The first `port_modes` modes of each port are terminals. The others die away in the guide beyond it.
+
+    That guide adds kappa to the stiffness of each, and minus its slope in k^2, 1 / (2 kappa), to the mass.
+    """
     placements = _place(pocket, centre_k2, resolution)
     source_count = 1 + max(int(placed.sources.max()) for placed in placements)
+    terminals, dying = (part.ravel() for part in np.split(_port_sources(pocket, resolution), [port_modes]))
+    decay_rates = _decay_rates(pocket, centre_k2, resolution, port_modes).ravel()
     detuning = np.concatenate([placed.blocks.eigenvalues for placed in placements]) - centre_k2
     rows = np.concatenate([placed.sources.repeat(len(placed.sources)) for placed in placements])
     columns = np.concatenate([np.tile(placed.sources, len(placed.sources)) for placed in placements])
     signs = np.concatenate([np.outer(placed.signs, placed.signs).ravel() for placed in placements])
 
-    def summed(blocks: list[Array]) -> sparse.coo_array:
+    places = (np.append(rows, dying), np.append(columns, dying))
+
+    def summed(blocks: list[Array], beyond_the_ports: Array) -> sparse.coo_array:
         values = np.concatenate([block.ravel() for block in blocks]) * signs
-        return sparse.coo_array((values, (rows, columns)), shape=(source_count, source_count))
+        return sparse.coo_array((np.append(values, beyond_the_ports), places), shape=(source_count, source_count))
 
     def without_modes(placed: Placement) -> Array:
         coupling = placed.blocks.coupling
@@ -176,10 +198,10 @@ def assemble(pocket: Pocket, centre_k2: float, resolution: Resolution) -> System
 
     return System(
         placements=tuple(placements),
-        stiffness=summed([placed.blocks.stiffness for placed in placements]).tocsr(),
-        mass=summed([placed.blocks.mass for placed in placements]).tocsr(),
+        stiffness=summed([placed.blocks.stiffness for placed in placements], decay_rates).tocsr(),
+        mass=summed([placed.blocks.mass for placed in placements], 1 / (2 * decay_rates)).tocsr(),
         coupling=_coupling_matrix(placements, source_count),
         detuning=detuning,
-        condensed=summed([without_modes(placed) for placed in placements]).tocsc(),
-        ports=np.arange(len(pocket.ports)) * resolution.aperture_functions,
+        condensed=summed([without_modes(placed) for placed in placements], decay_rates).tocsc(),
+        terminals=terminals,
     )

@@ -63,8 +63,7 @@ class LossyResponse:
         self._by_setback = by_setback
         self._metal = metal
         self._depth_mm = depth_mm
-        centre_ghz = np.sqrt(lossless.centre_k2) * C_MM_GHZ / (2 * np.pi * lossless.index)
-        self._centre_setback_mm = metal.setback_mm(centre_ghz)
+        self._centre_setback_mm = metal.setback_mm(lossless.centre_ghz)
         # The walls are set back by a complex distance, and the modes of that pocket are found again.
         stiffness = np.diag(lossless.poles - lossless.centre_k2) + self._centre_setback_mm * by_setback.stiffness[0]
         mass = np.eye(len(stiffness)) + self._centre_setback_mm * by_setback.mass[0]

@@ -23,6 +23,7 @@ _TABLE_NODES = 8
 _TABLE_DEGREE = 6
 _SHALLOWEST = 0.004  # of the pocket's depth: less is too thin a step for the series, and the curve is flat there
 _K2_STEP = 0.01  # relative, for the slope in k^2
+_LAST_K2 = 0.85  # of that at c / 2b: nearer to it, the strength is far from a straight line
 _ROD_FACTOR = 2.8  # fitted to 3-D solves of screws in irises
 _DEPTH_STEP = 1e-6  # of the pocket's depth, for a forward difference
 
@@ -87,7 +88,15 @@ def _table_place(depths_mm: Array, height_mm: float) -> Array:
 
 @lru_cache(maxsize=64)
 def _table(radius_mm: float, height_mm: float, k2: float) -> Array:
-    """Chebyshev series of depth / alpha, and of its slope in k^2."""
+    """Chebyshev series of depth / alpha, and of its slope in k^2.
+
+    Above c / 2b a post launches modes that vary with height, and its model ends. A straight line in k^2 stands in.
+    """
+    limit_k2 = (np.pi / height_mm) ** 2
+    if k2 >= limit_k2:
+        last_k2 = _LAST_K2 * limit_k2
+        at_last, slopes = _table(radius_mm, height_mm, last_k2).T
+        return np.column_stack([at_last + slopes * (k2 - last_k2), slopes])
     depths_mm = DEEPEST * height_mm * ((chebpts1(_TABLE_NODES) + 1) / 2) ** 2
     depths_mm = np.maximum(depths_mm, _SHALLOWEST * height_mm)
     both_k2 = k2 * np.array([1, 1 - _K2_STEP])

@@ -1,6 +1,7 @@
 """A network of any number of ports as poles and residues, which makes more frequencies cheap, real or complex.
 
 Z = j sqrt(beta) L' (poles - k^2)^-1 R sqrt(beta) and S = (Z + 1)^-1 (Z - 1), normalised to each port's TE10 mode.
+A higher mode is one more port: TEm0 in a guide of width a has the beta of TE10 in a width of a / m.
 """
 
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgdesign._common.units import C_MM_GHZ, Array, phase_constant, wavenumber
+from wgdesign._common.units import C_MM_GHZ, Array, wavenumber
 
 _ADJUGATE_SIGNS = np.array([1, -1, -1, 1])
 _DAMPING = 1e-12j  # so that a mode which no port reaches stays silent, even exactly at its frequency
@@ -67,11 +68,22 @@ class Response:
     def port_count(self) -> int:
         return len(self.port_widths_mm)
 
+    @property
+    def centre_ghz(self) -> float:
+        return self.centre_k2**0.5 * C_MM_GHZ / (2 * np.pi * self.index)
+
+    def _beta(self, k2: Array | float) -> Array:
+        """At each port. Below its cut-off it is -j kappa, which dies away."""
+        beta2 = k2 - (np.pi / self.port_widths_mm) ** 2
+        if beta2.real.min(initial=0) >= 0:
+            return np.sqrt(beta2)
+        return np.where(beta2.real >= 0, np.sqrt(beta2 + 0j), -1j * np.sqrt(0j - beta2))
+
     def _terms(self, f_ghz: ArrayLike, k2_scale: ArrayLike) -> _Terms:
         f_ghz = np.atleast_1d(f_ghz)
         ports = self.port_count
         k2 = wavenumber(f_ghz, self.index) ** 2 * np.asarray(k2_scale)
-        root_beta = np.sqrt(phase_constant(f_ghz[:, None], self.port_widths_mm, self.index))
+        root_beta = np.sqrt(self._beta(wavenumber(f_ghz[:, None], self.index) ** 2))
         resonance = np.reciprocal(self.poles + _DAMPING * self.centre_k2 - k2[:, None])
         residues = (self.left[:, :, None] * self.right[:, None, :]).reshape(-1, ports**2)
         modal_sum = (resonance @ residues).reshape(-1, ports, ports)
@@ -88,6 +100,13 @@ class Response:
         root_beta = terms.root_beta[0]
         port_currents = 2j * root_beta * terms.loaded[0, :, port] * root_beta[port]
         return terms.resonance[0] * (self.right @ port_currents) * np.sqrt(self.port_widths_mm[port] / 2)
+
+    def field_derivatives(self, f_ghz: float, probe: Array, amplitudes: Array, sensitivities: Sensitivities) -> Array:
+        """The change of probe . amplitudes along each direction. With A a = b, that is -(A^-1 probe) . dA a."""
+        k2 = float(wavenumber(f_ghz, self.index)) ** 2
+        loaded = np.diag(self.poles - k2) + 1j * (self.right * self._beta(k2)) @ self.left.T
+        change = sensitivities.stiffness - (k2 - self.centre_k2) * sensitivities.mass
+        return -(change @ amplitudes) @ np.linalg.solve(loaded, probe)
 
     def derivatives(self, f_ghz: ArrayLike, sensitivities: Sensitivities, k2_scale: ArrayLike = 1.0) -> Array:
         """dS per mm along each direction, (frequency, port, port, direction), by reciprocity: dZ = -j U' dA U."""
@@ -134,14 +153,13 @@ class Response:
 
     def natural_frequencies_ghz(self) -> Array:
         """Complex resonances with every port matched, from cut-off up. A narrow spike in S lies beside one of them."""
-        cutoffs_k2 = (np.pi / self.port_widths_mm) ** 2
-        centre_beta = np.sqrt(self.centre_k2 - cutoffs_k2)
+        centre_beta = self._beta(self.centre_k2)
         k2, shapes = np.linalg.eig(np.diag(self.poles) + 1j * (self.right * centre_beta) @ self.left.T)
-        travelling = k2.real > cutoffs_k2.max()
+        travelling = k2.real > (np.pi / self.port_widths_mm.max()) ** 2
         k2 = k2[travelling]
         shapes = shapes[:, travelling]
         # The ports' loading was taken at the centre frequency: correct each resonance to its own.
-        extra_beta = np.sqrt(k2[:, None] - cutoffs_k2) - centre_beta
+        extra_beta = self._beta(k2[:, None]) - centre_beta
         extra_loading = (extra_beta * (shapes.T @ self.left) * (shapes.T @ self.right)).sum(axis=1)
         k2 = k2 + 1j * extra_loading / (shapes**2).sum(axis=0)
         return np.sqrt(k2) * C_MM_GHZ / (2 * np.pi * self.index)

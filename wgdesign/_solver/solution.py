@@ -162,11 +162,11 @@ def _krylov_basis(system: System, moments: int, loads: Array) -> Array:
         modes = compliance * (mode_load + system.coupling @ sources)
         return np.concatenate([sources, modes]).T.copy()
 
-    port_count = len(system.ports)
+    port_count = len(system.terminals)
     size = moments * port_count
     basis = np.empty((size + len(loads), system.source_count + system.mode_count))
     source_load = np.zeros((system.source_count, port_count))
-    source_load[system.ports, np.arange(port_count)] = 1
+    source_load[system.terminals, np.arange(port_count)] = 1
     mode_load = np.zeros((system.mode_count, port_count))
     for done in range(0, size, port_count):
         block = response_to(source_load, mode_load)
@@ -193,8 +193,13 @@ def solve(pocket: Pocket, centre_ghz: float, resolution: Resolution = STANDARD, 
 
     reach_k2 = max(_NEARBY_K2 * centre_k2, _BEYOND_TOP_K2 * float(wavenumber(top_ghz)) ** 2 - centre_k2)
     nearby_modes = int((system.detuning < reach_k2).sum())
+    return reduced(pocket, system, centre_k2, moments=nearby_modes + resolution.aperture_functions)
+
+
+def reduced(pocket: Pocket, system: System, centre_k2: float, moments: int) -> Solution:
+    """The system in a space that matches so many derivatives in k^2 at each terminal, and in that space's modes."""
     probes = _probes(pocket, system)
-    basis = _krylov_basis(system, nearby_modes + resolution.aperture_functions, probes[_strong_probes(pocket)]).T
+    basis = _krylov_basis(system, moments, probes[_strong_probes(pocket)]).T
     sources, modes = np.split(basis, [system.source_count])
 
     scatterers = Scatterers(
@@ -213,7 +218,9 @@ def solve(pocket: Pocket, centre_ghz: float, resolution: Resolution = STANDARD, 
 
     detuning, shapes = eigh(stiffness, mass)
     source_shapes = sources @ shapes
-    at_ports = source_shapes[system.ports].T
-    response = Response(detuning + centre_k2, at_ports, at_ports, centre_k2, pocket.port_widths_mm, pocket.index)
+    at_ports = source_shapes[system.terminals].T
+    m = 1 + np.arange(len(system.terminals) // len(pocket.ports))
+    widths_mm = (pocket.port_widths_mm / m[:, None]).ravel()
+    response = Response(detuning + centre_k2, at_ports, at_ports, centre_k2, widths_mm, pocket.index)
     modal_scatterers = replace(scatterers, probes=scatterers.probes @ shapes)
     return Solution(pocket, system, response, source_shapes, modes @ shapes, modal_scatterers)
