@@ -13,6 +13,8 @@ DRAWN_AT_C = 20.0  # the temperature at which dimensions apply
 
 @dataclass(frozen=True)
 class Condition:
+    """`walls` are as they are at 20 C."""
+
     medium: Medium
     walls: Metal
     temperature_c: float = DRAWN_AT_C
@@ -26,10 +28,6 @@ class Condition:
 
     def at(self, temperature_c: float) -> "Condition":
         return replace(self, temperature_c=temperature_c)
-
-    def growth(self, expansion_ppm_per_k: float) -> float:
-        """A part's size over its drawn size, g = 1 + alpha (T - 20). At f it responds as the drawn part does at f g."""
-        return 1 + expansion_ppm_per_k * 1e-6 * (self.temperature_c - DRAWN_AT_C)
 
 
 @dataclass(frozen=True, eq=False)

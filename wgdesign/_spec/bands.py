@@ -54,3 +54,9 @@ class Bands:
             return self.near_ghz
         edges = [edge for band in (*self.passbands_ghz, *self.stopbands_ghz) for edge in band]
         return min(edges), max(edges)
+
+    def within(self, range_ghz: Band) -> "Bands":
+        """With each stopband cut to a range, or left out if it lies beyond it."""
+        bottom, top = range_ghz
+        cut = [(max(low, bottom), min(high, top)) for low, high in self.stopbands_ghz]
+        return Bands(self.passbands_ghz, tuple((low, high) for low, high in cut if low < high))

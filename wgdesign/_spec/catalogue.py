@@ -40,12 +40,16 @@ class Material(NamedTuple):
     Attributes:
         name, description: As a spec gives it, and as the drawing does.
         conductivity_s_per_m, expansion_ppm_per_k: At 20 C.
+        resistivity_per_k: By how much of its value at 20 C the surface's resistivity rises with each kelvin.
+        body: The metal under any plating, which sets the contraction when it is very cold.
     """
 
     name: str
     conductivity_s_per_m: float
     expansion_ppm_per_k: float
     description: str
+    resistivity_per_k: float
+    body: str
 
 
 class Flange(NamedTuple):

@@ -4,11 +4,14 @@ from dataclasses import replace
 from typing import Literal
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.units import Medium
+from wgdesign._common.modes import SINGLE_MODE, is_overmoded
+from wgdesign._common.units import HIGH, Medium, cutoff_ghz
 from wgdesign._solver.condition import Condition
 from wgdesign._solver.loss import Metal
 from wgdesign._spec.aim import Aim
-from wgdesign._spec.model import Spec
+from wgdesign._spec.bands import Bands
+from wgdesign._spec.model import Spec, bands_of
+from wgdesign._spec.thermal import warmed
 
 
 def aim_of(spec: Spec, order: int | None = None) -> Aim:
@@ -30,9 +33,30 @@ def condition_of(spec: Spec) -> Condition:
     return Condition(Medium(spec.environment.medium), walls)
 
 
+def resistance_of(spec: Spec, temperature_c: float) -> float:
+    """The walls' surface resistance in the passbands, over that at 20 C."""
+    walls = condition_of(spec).walls
+    warm_walls = warmed(walls, spec.hardware.metal, temperature_c)
+    return float(warm_walls.setback_mm(spec.centre_ghz).imag / walls.setback_mm(spec.centre_ghz).imag)
+
+
 def is_by_order(spec: Spec) -> bool:
     """Whether the spec is judged against its own ideal response, with perfect walls."""
     return not (spec.stopband or spec.part)
+
+
+def single_mode_bands(spec: Spec) -> Bands:
+    """As much of its bands as an ideal circuit, or an analyser's waveguide kit, can speak of."""
+    return bands_of(spec).within(SINGLE_MODE.ghz(spec.hardware.guide.a_mm))
+
+
+def has_overmoded_stopband(spec: Spec) -> bool:
+    return any(is_overmoded(table.ghz[HIGH], spec.hardware.guide.a_mm) for table in spec.stopband)
+
+
+def has_stopband_beyond_screws(spec: Spec) -> bool:
+    """Whether one reaches above c / 2b, where a screw launches modes that vary with height and that no model has."""
+    return any(table.ghz[HIGH] > cutoff_ghz(spec.hardware.guide.b_mm) for table in spec.stopband)
 
 
 def screw_policy(spec: Spec) -> bool | Literal["auto"]:
