@@ -3,9 +3,9 @@
 import numpy as np
 
 from wgdesign._common.modes import SKIRT_RANGE
-from wgdesign._common.units import HIGH, Array, rounded, wavenumber
+from wgdesign._common.units import HIGH, LOW, Array, X, rounded, wavenumber
 from wgdesign._layout.dimensions import length_of
-from wgdesign._layout.layout import Layout
+from wgdesign._layout.layout import Layout, evaluate
 from wgdesign._layout.plan import Plan
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
@@ -52,3 +52,31 @@ def with_room_for_flanges(layout: Layout, sizes_mm: Array) -> Array:
         length_mm = sizes_mm[column] + max(flange_standoff_mm(layout.hardware.guide) - standoff_mm, 0)
         sizes_mm[column] = np.ceil(_PORT_STEPS_PER_MM * length_mm - _ALREADY_ON_A_STEP) / _PORT_STEPS_PER_MM
     return rounded(sizes_mm, _DECIMALS)
+
+
+def shortest_length(layout: Layout, sizes_mm: Array) -> Array:
+    """The part's length along x with only the flanges' room at each end, as a linear form. It allows for rounding."""
+    inner_walls = np.delete(layout.forms, [face.rectangle for face in layout.plan.port_faces], axis=0)[:, X]
+    inner_mm = evaluate(inner_walls, sizes_mm)
+    lowest = inner_walls[inner_mm[:, LOW].argmin(), LOW]
+    highest = inner_walls[inner_mm[:, HIGH].argmax(), HIGH]
+    each_end_mm = flange_standoff_mm(layout.hardware.guide) + 1 / _PORT_STEPS_PER_MM
+    return highest - lowest + layout.constant(2 * each_end_mm)
+
+
+def trimmed(layout: Layout, sizes_mm: Array, most_mm: float) -> Array:
+    """With the port guides shortened until the part is no longer than `most_mm`, as far as the flanges allow.
+
+    Each gives up the same share of what it has to spare.
+    """
+    longest_mm = with_room_for_flanges(layout, sizes_mm)
+    are_ports = layout.where(lambda dimension: dimension.is_port_length)
+    shortest_mm = with_room_for_flanges(layout, np.where(are_ports, 0, longest_mm))
+    excess_mm = np.ptp(layout.rectangles_mm(longest_mm)[:, X]) - most_mm
+    spare_mm = longest_mm - shortest_mm
+    if excess_mm <= 0:
+        return longest_mm
+    if excess_mm >= spare_mm.sum():
+        return shortest_mm
+    cut_steps = np.ceil(_PORT_STEPS_PER_MM * spare_mm * excess_mm / spare_mm.sum())
+    return rounded(np.maximum(longest_mm - cut_steps / _PORT_STEPS_PER_MM, shortest_mm), _DECIMALS)

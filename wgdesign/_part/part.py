@@ -6,19 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgdesign._common.modes import is_overmoded, seam_ghz
 from wgdesign._common.units import HIGH, Array, X, rounded
 from wgdesign._layout.dimensions import Dimension, Kind, by_name
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.plan import Owner, Plan
-from wgdesign._layout.port_guides import with_room_for_flanges
+from wgdesign._layout.port_guides import trimmed
 from wgdesign._solver.condition import Condition, GrownResponse, SolvedResponse
 from wgdesign._solver.form import Resolution
-from wgdesign._solver.loss import LossyResponse, with_real_walls
+from wgdesign._solver.loss import LossyResponse, Metal, with_real_walls
 from wgdesign._solver.pocket import Pocket, Wall, centres_mm
 from wgdesign._solver.response import Response
 from wgdesign._solver.solution import FINE, Solution, solve
+from wgdesign._solver.zones import Zone, solve_zone
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.thermal import growth_of, warmed
 
 _DECIMALS = 7  # of a coordinate in mm: far below any tolerance, and above rounding
 
@@ -54,6 +57,13 @@ class Screw(NamedTuple):
     travel_mm: tuple[float, float]
 
 
+class _Solved(NamedTuple):
+    """What has been computed of a part, and holds at any temperature and with any walls."""
+
+    zones: dict[Zone, Solution]
+    lossy: dict[tuple[Zone | None, Metal], LossyResponse]
+
+
 @dataclass(frozen=True, eq=False)
 class Part:
     """`sizes_mm` is in the order of `layout.dimensions`. The solve is done on first use.
@@ -87,9 +97,12 @@ class Part:
         sizes_mm[screws] = np.maximum(sizes_mm[screws], 0)
         return self.resized(sizes_mm)
 
-    def finished(self) -> "Part":
-        """As it will be drawn and judged: with room for the flanges, rounded, and finely solved."""
-        sizes_mm = with_room_for_flanges(self.layout, self.sizes_mm)
+    def finished(self, most_length_mm: float | None = None) -> "Part":
+        """As it will be drawn and judged: with room for the flanges, rounded, and finely solved.
+
+        Its port guides are shortened if that brings it nearer to `most_length_mm`.
+        """
+        sizes_mm = trimmed(self.layout, self.sizes_mm, most_length_mm or np.inf)
         if self.resolution == FINE and np.array_equal(sizes_mm, self.sizes_mm):
             return self
         return replace(self, sizes_mm=sizes_mm, resolution=FINE)
@@ -99,9 +112,12 @@ class Part:
         if condition == self.condition:
             return self
         other = replace(self, condition=condition)
-        if condition.medium == self.condition.medium:
-            vars(other).update(pocket=self.pocket, solution=self.solution)  # fills its cached properties
+        if condition.medium == self.condition.medium:  # this fills its cached properties
+            vars(other).update(pocket=self.pocket, solution=self.solution, _solved=self._solved)
         return other
+
+    def with_perfect_walls(self) -> "Part":
+        return self.under(self.condition.with_perfect_walls())
 
     @property
     def plan(self) -> Plan:
@@ -118,7 +134,17 @@ class Part:
     @property
     def growth(self) -> float:
         """Its size at its temperature, over its drawn size."""
-        return self.condition.growth(self.hardware.metal.expansion_ppm_per_k)
+        return growth_of(self.hardware.metal, self.condition.temperature_c)
+
+    @property
+    def walls(self) -> Metal:
+        """At its temperature."""
+        return warmed(self.condition.walls, self.hardware.metal, self.condition.temperature_c)
+
+    @property
+    def is_overmoded(self) -> bool:
+        """Whether it is judged above the single mode, too."""
+        return is_overmoded(self.top_ghz, self.hardware.guide.a_mm)
 
     def size_mm(self, dimension: Dimension) -> float:
         return float(self.sizes_mm[self.layout.columns[dimension]])
@@ -159,20 +185,41 @@ class Part:
     @cached_property
     def solution(self) -> Solution:
         """Of the pocket as drawn, with perfect walls."""
-        return solve(self.pocket, self.centre_ghz, self.resolution, self.top_ghz)
+        top_ghz = seam_ghz(self.hardware.guide.a_mm) if self.is_overmoded else self.top_ghz
+        return solve(self.pocket, self.centre_ghz, self.resolution, top_ghz)
+
+    @cached_property
+    def _solved(self) -> _Solved:
+        return _Solved({}, {})
+
+    def solution_in(self, zone: Zone | None) -> Solution:
+        """The same, in a zone above the single mode if one is given."""
+        if zone is None:
+            return self.solution
+        if zone not in self._solved.zones:
+            self._solved.zones[zone] = solve_zone(self.pocket, zone, self.resolution)
+        return self._solved.zones[zone]
+
+    def response_in(self, zone: Zone | None) -> Response | LossyResponse:
+        """With its walls at their temperature, but at its drawn size. In a zone, it is between all the modes."""
+        solution = self.solution_in(zone)
+        if not self.condition.has_real_walls:
+            return solution.response
+        key = (zone, self.walls)
+        if key not in self._solved.lossy:
+            self._solved.lossy[key] = with_real_walls(solution, self.walls)
+        return self._solved.lossy[key]
 
     @cached_property
     def response(self) -> SolvedResponse:
-        """In its condition."""
-        drawn: Response | LossyResponse = self.solution.response
-        if self.condition.has_real_walls:
-            drawn = with_real_walls(self.solution, self.condition.walls)
+        """In its condition, within the single mode."""
+        drawn = self.response_in(None)
         return drawn if self.growth == 1 else GrownResponse(drawn, self.growth)
 
     @property
     def lossless(self) -> SolvedResponse:
         """The same, with perfect walls."""
-        return self.under(self.condition.with_perfect_walls()).response
+        return self.with_perfect_walls().response
 
     @property
     def dimensions_mm(self) -> dict[str, float]:
