@@ -37,7 +37,7 @@ def write_spec(folder, changes):
         ({"order": ""}, "order", "[[stopband]]"),
         ({"stopband": "[{ghz = [9.7, 9.8], rejection_db = 30}]"}, "stopband", "overlaps"),
         ({"stopband": "[{ghz = [11000, 12000], rejection_db = 30}]"}, "stopband 1.ghz", "MHz"),
-        ({"stopband": "[{ghz = [11, 14], rejection_db = 30}]"}, "stopband", "single mode"),
+        ({"stopband": "[{ghz = [11, 27], rejection_db = 30}]"}, "stopband", "beyond 26.228 GHz"),
         ({"stopband": "[{ghz = [11, 12], rejection = 30}]"}, "stopband 1.rejection", "did you mean rejection_db"),
         ({"environment.medium": '"water"'}, "environment.medium", "vacuum"),
         ({"hardware.screws": '"maybe"'}, "hardware.screws", "auto"),

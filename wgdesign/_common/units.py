@@ -14,7 +14,8 @@ LOW, HIGH = 0, 1  # the two ends of an extent along an axis
 C_MM_GHZ = 299.792458
 MU0_H_PER_M = 1.25663706127e-6
 ETA0_OHM = 376.730313412
-DB_PER_NEPER = 8.686
+MM_PER_INCH = 25.4
+DB_PER_NEPER = 8.685889638065037
 _SMALLEST_S = 1e-15  # about the rounding of a double, so that an exact zero has a finite loss
 
 
@@ -58,6 +59,16 @@ def loss_db(s: ArrayLike) -> Array:
 def magnitude_of(attenuation_db: float) -> float:
     """The |S| that has this return loss or attenuation: 10^(-dB / 20)."""
     return 10 ** (-attenuation_db / 20)
+
+
+def vswr_of(reflection: float) -> float:
+    """(1 + |S11|) / (1 - |S11|), which stays finite for a total reflection."""
+    return (1 + reflection) / max(1 - reflection, _SMALLEST_S)
+
+
+def return_loss_of(vswr: float) -> float:
+    """In dB: 20 log10((VSWR + 1) / (VSWR - 1))."""
+    return float(loss_db((vswr - 1) / (vswr + 1)))
 
 
 def rms(values: ArrayLike) -> float:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from wgdesign._spec.fields import Keys, Number, Positive
+from wgdesign._spec.other_units import in_own_units
 
 
 class ExistingPart(Keys):
@@ -29,6 +30,7 @@ class ExistingPart(Keys):
     def _one_thickness(cls, keys: Any) -> Any:
         if not isinstance(keys, Mapping):
             return keys
+        keys = in_own_units(keys, cls.model_fields)
         widths = keys.get("iris_widths_mm")
         thickness = keys.get("iris_thickness_mm")
         if isinstance(widths, list | tuple) and isinstance(thickness, int | float):

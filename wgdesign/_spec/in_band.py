@@ -1,8 +1,11 @@
 """Whether a spec's frequencies suit its guide."""
 
+import math
+from collections.abc import Iterator
+
 from wgdesign._common.errors import InputError
-from wgdesign._common.modes import PASSBAND_RANGE, SINGLE_MODE, SKIRT_RANGE
-from wgdesign._common.units import Band
+from wgdesign._common.modes import HIGHEST_STOPBAND, PASSBAND_RANGE, SKIRT_RANGE
+from wgdesign._common.units import Band, cutoff_ghz
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide, guides
 from wgdesign._spec.derived import is_by_order
@@ -14,14 +17,19 @@ def _covers(guide: Guide, band_ghz: Band) -> bool:
     return guide.low_ghz <= low and high <= guide.high_ghz
 
 
-def band_warnings(bands: Bands, guide: Guide) -> list[str]:
-    if _covers(guide, bands.outer_edges_ghz):
-        return []
+def band_warnings(bands: Bands, guide: Guide) -> Iterator[str]:
     low, high = bands.outer_edges_ghz
-    return [
-        f"{low:g} to {high:g} GHz is a little outside the nominal {guide.low_ghz:g} to {guide.high_ghz:g} GHz of "
-        f"{guide.name}; check that your adapters and calibration kit reach it"
-    ]
+    if not _covers(guide, (low, high)):
+        yield (
+            f"{low:g} to {high:g} GHz is a little outside the nominal {guide.low_ghz:g} to {guide.high_ghz:g} GHz of "
+            f"{guide.name}; check that your adapters and calibration kit reach it"
+        )
+    for low, high in bands.stopbands_ghz:
+        if high <= cutoff_ghz(guide.a_mm):
+            yield (
+                f"the stopband from {low:g} to {high:g} GHz lies wholly below the cut-off of {guide.name}, where "
+                "nothing travels, so it asks nothing of the filter; check its unit"
+            )
 
 
 def _require_passbands_in_band(bands: Bands, guide: Guide) -> None:
@@ -37,13 +45,12 @@ def _require_passbands_in_band(bands: Bands, guide: Guide) -> None:
 
 
 def _require_stopbands_in_band(bands: Bands, guide: Guide) -> None:
-    bottom, top = SINGLE_MODE.ghz(guide.a_mm)
+    top_ghz = HIGHEST_STOPBAND * cutoff_ghz(guide.a_mm)
     for low, high in bands.stopbands_ghz:
-        if low <= bottom or high >= top:
+        if high > top_ghz:
             raise InputError(
-                f"stopband: {[low, high]} GHz is beyond the single mode of {guide.name}, {bottom:.5g} to "
-                f"{top:.5g} GHz; nothing passes below that, and above it the rejection depends on the other "
-                "modes in your system. Shorten the stopband"
+                f"stopband: {[low, high]} GHz goes beyond {math.floor(1e3 * top_ghz) / 1e3:g} GHz, which is four times "
+                f"the cut-off of {guide.name} and as far as the model reaches. Shorten the stopband"
             )
 
 

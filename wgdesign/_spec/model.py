@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from itertools import pairwise, product
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from wgdesign._common.units import Band, Medium
+from wgdesign._common.modes import JUDGED_RANGE
+from wgdesign._common.units import Band, Medium, return_loss_of
 from wgdesign._solver.condition import DRAWN_AT_C
 from wgdesign._spec.aim import NEAREST_ZERO, ON_THE_AXIS, SectionChoice
 from wgdesign._spec.bands import Bands
@@ -20,6 +21,9 @@ MAX_DATASHEET_ORDER = 20
 MAX_STOPBANDS = 100
 _LARGEST_ZERO = 1e6  # in prototype frequency: further out, a zero is as good as none
 _MOST_MARGIN = 0.25  # of the narrowest band or gap, so that widening its neighbours leaves half of it
+_HIGHEST_M = 30_000  # higher up, the air is so thin that its breakdown field no longer follows its density
+_BEST_VSWR, _WORST_VSWR = 1.0064, 5.8  # return losses of 50 and 3 dB
+_SAME_DB = 1e-9  # a stored spec holds both its vswr and the return loss that follows from it
 
 COLDEST_C, HOTTEST_C = -273, 300
 Celsius = Annotated[Number, Field(ge=COLDEST_C, le=HOTTEST_C)]
@@ -29,11 +33,11 @@ class StopbandKeys(Keys):
     """One `[[stopband]]` table.
 
     Attributes:
-        ghz: Its low and high edges.
+        ghz: Its low and high edges, from 0 to four times the guide's cut-off.
         rejection_db: The least attenuation across it.
     """
 
-    ghz: tuple[Positive, Positive]
+    ghz: tuple[NotNegative, NotNegative]
     rejection_db: Annotated[Number, Field(ge=1, le=150)]
 
     @field_validator("ghz", mode="before")
@@ -55,10 +59,12 @@ class Environment(Keys):
     Attributes:
         temperature_c: The coldest and the hottest in service. Dimensions are drawn at 20 C.
         medium: "air" or "vacuum".
+        altitude_m: The highest in service, where the air is thinnest.
     """
 
     temperature_c: tuple[Celsius, Celsius] = (DRAWN_AT_C, DRAWN_AT_C)
     medium: Literal["air", "vacuum"] = "air"
+    altitude_m: Annotated[Number, Field(ge=0, le=_HIGHEST_M)] = 0.0
 
     @field_validator("temperature_c", mode="before")
     @classmethod
@@ -77,6 +83,12 @@ class Environment(Keys):
     @classmethod
     def _any_case(cls, typed: Any) -> Any:
         return typed.strip().lower() if isinstance(typed, str) else typed
+
+    @model_validator(mode="after")
+    def _has_air_to_thin(self) -> Self:
+        if self.altitude_m and self.medium == Medium.VACUUM:
+            raise ValueError('altitude_m means nothing with medium = "vacuum"; leave one of them out')
+        return self
 
     @property
     def refractive_index(self) -> float:
@@ -110,7 +122,8 @@ class Spec(Keys):
     """What a filter must do, with the keys of a spec file as attributes (docs/reference.md).
 
     With a `stopband` it is a datasheet spec, in which `order` and `zeros` are chosen unless given. Without one it is
-    a spec by order. `order` is per passband, and `zeros` are those of the low-pass prototype.
+    a spec by order. `order` is per passband, and `zeros` are those of the low-pass prototype. Where `vswr` is given,
+    `return_loss_db` follows from it. Values that were typed in MHz or inches are held in GHz and mm.
     """
 
     format_version: Literal[1] = 1
@@ -119,9 +132,13 @@ class Spec(Keys):
     stopband: Annotated[tuple[StopbandKeys, ...], Field(max_length=MAX_STOPBANDS)] = ()
     part: ExistingPart | None = None
     order: Annotated[int, Field(strict=True, ge=1)] | None = Field(default=None, validate_default=True)
-    return_loss_db: Annotated[Number, Field(ge=3, le=50)]
+    vswr: Number | None = None
+    return_loss_db: Annotated[Number, Field(ge=3, le=50)] = Field(default=None, validate_default=True)
     insertion_loss_db: Annotated[Positive, Field(le=30)] | None = None
+    ripple_db: Annotated[Positive, Field(le=30)] | None = None
     group_delay_variation_ns: Positive | None = None
+    max_length_mm: Positive | None = None
+    power_w: Positive | None = None
     zeros: tuple[Any, ...] = ()
     section: SectionChoice = "auto"
     environment: Environment = Environment()
@@ -171,6 +188,33 @@ class Spec(Keys):
         if order and order > most:
             raise ValueError(f"should be at most {most}, not {order}")
         return order
+
+    @field_validator("vswr")
+    @classmethod
+    def _a_mismatch(cls, vswr: float | None) -> float | None:
+        if vswr is not None and not _BEST_VSWR <= vswr <= _WORST_VSWR:
+            raise ValueError(f"should be from {_BEST_VSWR} to {_WORST_VSWR}, not {vswr:g}; for 1.3:1, write 1.3")
+        return vswr
+
+    @field_validator("return_loss_db", mode="before")
+    @classmethod
+    def _or_from_vswr(cls, typed: Any, info: ValidationInfo) -> Any:
+        vswr = info.data.get("vswr")
+        if vswr is None:
+            if typed is None:
+                raise ValueError("this key is required, or vswr in its place")
+            return typed
+        from_vswr_db = return_loss_of(vswr)
+        if typed is not None and not (isinstance(typed, float) and abs(typed - from_vswr_db) < _SAME_DB):
+            raise ValueError(f"vswr = {vswr:g} already sets it, to {from_vswr_db:.2f} dB; give only one of the two")
+        return from_vswr_db
+
+    @field_validator("max_length_mm")
+    @classmethod
+    def _of_a_new_part(cls, length_mm: float | None, info: ValidationInfo) -> float | None:
+        if length_mm and info.data.get("part"):
+            raise ValueError("cannot be judged for a [part], whose table does not give the length of its port guides")
+        return length_mm
 
     @field_validator("stopband", mode="before")
     @classmethod
@@ -241,8 +285,14 @@ class Spec(Keys):
 
     @property
     def judged_ghz(self) -> tuple[float, float]:
-        """The range that is judged: every band of a datasheet spec, or by order half the span beyond each edge."""
-        return bands_of(self).judged_ghz
+        """The range that is judged: every band of a datasheet spec, or by order half the span beyond each edge.
+
+        A stopband that starts below the guide's cut-off is judged from just above that.
+        """
+        bands = bands_of(self)
+        low, high = bands.judged_ghz
+        bottom_ghz = JUDGED_RANGE.bottom_ghz(self.hardware.guide.a_mm)
+        return (bottom_ghz if self.stopband and low < bottom_ghz < bands.edges_ghz[0] else low), high
 
 
 def bands_of(spec: Spec) -> Bands:

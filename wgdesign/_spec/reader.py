@@ -15,6 +15,7 @@ from wgdesign._common.files import PathLike, read_text
 from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.model import Environment, Margin, Spec, StopbandKeys
+from wgdesign._spec.other_units import other_keys
 
 _LIMIT_MB = 1
 _TABLES: dict[str, type[BaseModel]] = {
@@ -30,9 +31,9 @@ _TABLES: dict[str, type[BaseModel]] = {
 def _unknown_key(table: str, key: str) -> str:
     allowed = list(_TABLES[table].model_fields)
     for other, model in _TABLES.items():
-        if key in model.model_fields:
+        if key in model.model_fields or key in other_keys(model.model_fields):
             return f"belongs under [{other}]" if other else "belongs at the top of the file, before any [table]"
-    close = difflib.get_close_matches(key.lower(), allowed, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(key.lower(), [*allowed, *other_keys(allowed)], n=1, cutoff=0.5)
     return f"unknown key; did you mean {close[0]}?" if close else f"unknown key; the keys are {', '.join(allowed)}"
 
 
@@ -54,7 +55,20 @@ def _cause(problem: ErrorDetails, keys: list[str]) -> str:
     return f"{message.removeprefix('Input ')}, not {typed}"
 
 
-def _explain(error: ValidationError) -> str:
+def _as_typed(spec_keys: Any, location: tuple[int | str, ...]) -> str | None:
+    """The key at fault as the user typed it, if that was in another unit."""
+    table = spec_keys
+    for step in location:
+        if isinstance(step, int):  # a single [stopband] table stands for a list of one
+            table = table[step] if isinstance(table, list) and step < len(table) else table
+        elif isinstance(table, Mapping) and step in table:
+            table = table[step]
+        elif isinstance(table, Mapping):
+            return next((key for key in other_keys([step]) if key in table), None)
+    return None
+
+
+def _explain(error: ValidationError, spec_keys: Any) -> str:
     # A misspelt key also shows as a missing one, and the misspelling is the cause.
     misspelt = [problem for problem in error.errors() if problem["type"] == "extra_forbidden"]
     problem = (misspelt or error.errors())[0]
@@ -63,7 +77,11 @@ def _explain(error: ValidationError) -> str:
     match problem["loc"]:
         case ("stopband", int(index), *_):
             place = [f"stopband {index + 1}", *keys[1:]]
-    return f"{'.'.join(place) or 'spec'}: {_cause(problem, keys)}"
+    cause = _cause(problem, keys)
+    typed_key = _as_typed(spec_keys, problem["loc"])
+    if typed_key:
+        return f"{'.'.join([*place[:-1], typed_key])}, read as {keys[-1]}: {cause}"
+    return f"{'.'.join(place) or 'spec'}: {cause}"
 
 
 def parse_spec(keys: Mapping[str, Any], source: str = "spec") -> Spec:
@@ -82,10 +100,11 @@ def parse_spec(keys: Mapping[str, Any], source: str = "spec") -> Spec:
         >>> spec.hardware.guide.name
         'WR-90'
     """
+    keys = plain(keys)
     try:
-        return Spec.model_validate(plain(keys))
+        return Spec.model_validate(keys)
     except ValidationError as error:
-        raise InputError(f"{source}: {_explain(error)}") from None
+        raise InputError(f"{source}: {_explain(error, keys)}") from None
 
 
 def _quoted_line(text: str, error: Exception) -> str:
