@@ -9,7 +9,8 @@ from support import datasheet, spec
 
 from wgdesign._common.ports import SignalPath
 from wgdesign._requirements.checks import Checks
-from wgdesign._requirements.judge import judge, least_headroom_db
+from wgdesign._requirements.finding import least_headroom_db
+from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Limit, Quantity, crowded_at_the_ends
 from wgdesign._requirements.rules import requirements_of
 
@@ -23,15 +24,17 @@ def two_port(s11, s21, s22=None):
 
 
 def test_each_limit_is_found_at_its_widened_edge_with_its_margin():
-    wanted = datasheet(insertion_loss_db=1, group_delay_variation_ns=3, environment={"temperature_c": [-80, 220]})
-    low, high = 9.9 * (1 - 100 * 23.6e-6), 10.1 * (1 + 200 * 23.6e-6)
+    wanted = datasheet(insertion_loss_db=1, group_delay_variation_ns=3, environment={"temperature_c": [-30, 220]})
+    low, high = 9.9 * (1 - 50 * 23.6e-6), 10.1 * (1 + 200 * 23.6e-6)
 
     def s21(f):  # it loses 40 dB per GHz from 10 GHz, and its delay is 20 ns per GHz
         return 10 ** (-2 * np.abs(f - 10)) * np.exp(-20j * np.pi * (f - 10) ** 2)
 
     found = judge(requirements_of(wanted), two_port(lambda f: 0.01, s21, lambda f: (11 - f) / 10))
-    below, above = 9.4 * (1 + 200 * 23.6e-6), 10.7 * (1 - 100 * 23.6e-6)
-    worst = [-20 * np.log10((11 - low) / 10), 40 * (high - 10), 20 * (high - low), 40 * (10 - below), 40 * (above - 10)]
+    below, above = 9.4 * (1 + 200 * 23.6e-6), 10.7 * (1 - 50 * 23.6e-6)
+    mismatch_db = -10 * np.log10(1 - 0.01**2)
+    hot_db = mismatch_db + (40 * (high - 10) - mismatch_db) * (1 + 0.0029 * 200) ** 0.5
+    worst = [-20 * np.log10((11 - low) / 10), hot_db, 20 * (high - low), 40 * (10 - below), 40 * (above - 10)]
     assert [f.worst for f in found] == pytest.approx(worst, abs=1e-4)
     assert [f.worst_ghz for f in found] == pytest.approx([low, high, high, below, above])
     assert [f.margin for f in found] == pytest.approx(

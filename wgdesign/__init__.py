@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from wgdesign._pipeline.kitting import kit
     from wgdesign._pipeline.saving import save, simulate
     from wgdesign._pipeline.synthesising import synthesise
-    from wgdesign._requirements.judge import Finding
+    from wgdesign._requirements.finding import Finding
     from wgdesign._requirements.requirements import Quantity
     from wgdesign._shop.kit import Kit
     from wgdesign._spec.catalogue import Flange, Guide, Material
@@ -64,7 +64,7 @@ _HOMES = {
     "_synthesis.circuit": ("Synthesis",),
     "_part.part": ("Port", "Screw"),
     "_requirements.requirements": ("Quantity",),
-    "_requirements.judge": ("Finding",),
+    "_requirements.finding": ("Finding",),
     "_machining.yields": ("ShopYield", "Yield"),
     "_design.verdict": ("Passband", "Stopband", "Verdict"),
     "_design.design": ("Alternative", "Design"),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.minimax import excess
-from wgdesign._common.units import Array, loss_db
+from wgdesign._common.units import DB_PER_NEPER, Array, loss_db
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
 
 _AROUND_RESONANCE = np.array([-3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.4, 2, 3])  # in its half widths
@@ -48,6 +48,7 @@ class Checks:
     f_ghz: Array
     row_ghz: Array
     levels: Array
+    resistances: Array  # what heat multiplies the walls' loss by, in each row
     runs: tuple[Run, ...]
 
     @classmethod
@@ -56,7 +57,9 @@ class Checks:
         sweeps: list[Array] = []
         first_places: dict[tuple[int, bool], int] = {}
         levels: list[Array] = []
+        resistances = []
         runs = []
+        heat = requirements.heat
         for limit, grid in zip(requirements.limits, grids, strict=True):
             is_delay = limit.quantity == Quantity.DELAY_VARIATION
             key = (id(grid), is_delay)
@@ -68,7 +71,14 @@ class Checks:
             places = slice(first_places[key], first_places[key] + len(grid))
             runs.append(Run(limit, rows, places))
             levels.append(requirements.level(limit, grid))
-        return cls(np.concatenate(sweeps), np.concatenate(grids), np.concatenate(levels), tuple(runs))
+            resistances.append(heat.resistance_at(limit, grid) if heat else np.ones(len(grid)))
+        return cls(
+            f_ghz=np.concatenate(sweeps),
+            row_ghz=np.concatenate(grids),
+            levels=np.concatenate(levels),
+            resistances=np.concatenate(resistances),
+            runs=tuple(runs),
+        )
 
     @classmethod
     def across(cls, requirements: Requirements, points: int, resonances_ghz: Array) -> "Checks":
@@ -101,6 +111,27 @@ class Checks:
         """-d(phase)/d(omega), from the step in phase across the aperture, or from its derivatives."""
         return -(phase_step.T / (2 * np.pi * _DELAY_APERTURE * self.row_ghz[run.rows])).T
 
+    def _loss_db(self, run: Run, s: Array, ds: Array) -> Usage:
+        """The insertion loss, or for ripple its excess over its least, with the walls as hot as they may be.
+
+        Heat multiplies what the walls absorb, but not the loss by mismatch, -10 log10(1 - |S11|^2).
+        """
+        path = run.limit.path
+        s = s[run.places]
+        ds = ds[run.places]
+        passed = np.where(path.transmission(s) == 0, _NO_WAVE, path.transmission(s))
+        total = Usage(loss_db(passed), -DB_PER_NEPER * (path.transmission(ds) / passed[:, None]).real)
+        reflected = path.input_reflection(s)
+        entering = np.maximum(1 - np.abs(reflected) ** 2, np.abs(passed) ** 2)
+        d_entering = -2 * (reflected.conj()[:, None] * path.input_reflection(ds)).real
+        mismatch = Usage(loss_db(entering) / 2, -DB_PER_NEPER / 2 * d_entering / entering[:, None])
+        if run.limit.quantity == Quantity.RIPPLE:
+            least = total.z.argmin()
+            total = _less_row(total, least)
+            mismatch = _less_row(mismatch, least)
+        absorbed = _scaled(Usage(total.z - mismatch.z, total.dz - mismatch.dz), self.resistances[run.rows])
+        return Usage(mismatch.z + absorbed.z, mismatch.dz + absorbed.dz)
+
     def _values_of(self, run: Run, s: Array) -> Array:
         path = run.limit.path
         if run.limit.quantity == Quantity.RETURN_LOSS:
@@ -109,7 +140,9 @@ class Checks:
         if run.limit.quantity == Quantity.DELAY_VARIATION:
             delay_ns = self._delay_ns(run, np.angle(passed[run.just_above] * passed[run.places].conj()))
             return delay_ns - delay_ns.min()
-        return loss_db(passed[run.places])
+        if run.limit.quantity == Quantity.REJECTION:
+            return loss_db(passed[run.places])
+        return self._loss_db(run, s, np.zeros((*s.shape, 0))).z
 
     def values(self, s: Array) -> Array:
         """Each row's quantity, in dB or ns. Return loss is that of the worse end of the path."""
@@ -151,18 +184,19 @@ class Checks:
         return _scaled(ratio, np.sqrt(np.maximum(10 ** (self.levels[run.rows] / 10) - 1, 0)))
 
     def _ceiling_usage(self, run: Run, s: Array, ds: Array) -> Usage:
-        """The loss, or the delay above its least, over its limit."""
+        """The loss, the ripple, or the delay above its least, over its limit."""
+        is_delay = run.limit.quantity == Quantity.DELAY_VARIATION
+        value = self._delay_variation_ns(run, s, ds) if is_delay else self._loss_db(run, s, ds)
+        return _scaled(value, 1 / self.levels[run.rows])
+
+    def _delay_variation_ns(self, run: Run, s: Array, ds: Array) -> Usage:
         passed = run.limit.path.transmission(s)
         d_passed = run.limit.path.transmission(ds)
         d_log = d_passed[run.places] / passed[run.places, None]
-        if run.limit.quantity == Quantity.INSERTION_LOSS:
-            value = Usage(loss_db(passed[run.places]), -20 / np.log(10) * d_log.real)
-        else:
-            d_log_above = d_passed[run.just_above] / passed[run.just_above, None]
-            delay_ns = self._delay_ns(run, np.angle(passed[run.just_above] / passed[run.places]))
-            d_delay = self._delay_ns(run, (d_log_above - d_log).imag)
-            value = Usage(delay_ns - delay_ns.min(), d_delay - d_delay[delay_ns.argmin()])
-        return _scaled(value, 1 / self.levels[run.rows])
+        d_log_above = d_passed[run.just_above] / passed[run.just_above, None]
+        delay_ns = self._delay_ns(run, np.angle(passed[run.just_above] / passed[run.places]))
+        d_delay = self._delay_ns(run, (d_log_above - d_log).imag)
+        return _less_row(Usage(delay_ns, d_delay), delay_ns.argmin())
 
     def usage(self, s: Array, ports: Array | None = None, ds: Array | None = None) -> Usage:
         """The share of its limit that each row uses, with derivatives from `ds` (frequency, port, port, direction).
@@ -205,6 +239,10 @@ class Checks:
 
 def _scaled(usage: Usage, factors: Array) -> Usage:
     return Usage(factors * usage.z, factors[:, None] * usage.dz)
+
+
+def _less_row(usage: Usage, row: np.intp) -> Usage:
+    return Usage(usage.z - usage.z[row], usage.dz - usage.dz[row])
 
 
 def _characteristic(top: Usage, bottom: Usage) -> Usage:

@@ -21,21 +21,33 @@ _BISECTIONS = 20  # of one step of that grid, which leaves a few hertz
 
 
 class Quantity(StrEnum):
-    """What a limit is on: "return loss", "insertion loss", "rejection" or "group-delay variation"."""
+    """What a limit is on.
+
+    It is "return loss", "insertion loss", "rejection" or "ripple", in dB; "group-delay variation", in ns; "length", in
+    mm; or "power", in W.
+    """
 
     RETURN_LOSS = "return loss"
     INSERTION_LOSS = "insertion loss"
     REJECTION = "rejection"
     DELAY_VARIATION = "group-delay variation"
+    RIPPLE = "ripple"
+    LENGTH = "length"
+    POWER = "power"
 
     @property
     def unit(self) -> str:
-        return "ns" if self == Quantity.DELAY_VARIATION else "dB"
+        return {Quantity.DELAY_VARIATION: "ns", Quantity.LENGTH: "mm", Quantity.POWER: "W"}.get(self, "dB")
+
+    @property
+    def is_rating(self) -> bool:
+        """Whether it is of the part itself, so that no sweep shows it."""
+        return self in (Quantity.LENGTH, Quantity.POWER)
 
     @property
     def is_floor(self) -> bool:
         """Whether more is better."""
-        return self in (Quantity.RETURN_LOSS, Quantity.REJECTION)
+        return self in (Quantity.RETURN_LOSS, Quantity.REJECTION, Quantity.POWER)
 
 
 class Limit(NamedTuple):
@@ -46,6 +58,37 @@ class Limit(NamedTuple):
     stated_ghz: Band  # the user's band
     judged_ghz: Band  # that band, widened for temperature and any margin
     level: float | None  # None follows the skirts
+    as_vswr: bool = False  # whether the spec states a return loss so
+    is_overmoded: bool = False
+
+
+class Ratings(NamedTuple):
+    """The limits that are not on the response. None is no limit."""
+
+    most_length_mm: float | None = None
+    power_w: float | None = None
+    breakdown_share: float = 1.0  # the power that a part may take, over that which breaks it down at sea level and 20 C
+
+    @property
+    def are_asked(self) -> bool:
+        return self.most_length_mm is not None or self.power_w is not None
+
+
+NO_RATINGS = Ratings()
+
+
+class Heat(NamedTuple):
+    """The temperature range. Each field is for the coldest and then the hottest."""
+
+    temperatures_c: Band
+    growths: Band
+    resistances: Band  # of the walls' surface, over that in the response which is judged
+
+    def resistance_at(self, limit: Limit, f_ghz: Array) -> Array:
+        """That of the hottest part whose band holds each frequency. Only a cold part's reaches the low edge."""
+        cold, hot = self.growths
+        low_ghz, _ = limit.judged_ghz
+        return np.interp(f_ghz, [low_ghz, low_ghz * hot / cold], self.resistances)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +133,23 @@ def crowded_at_the_ends(band_ghz: Band, points: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Requirements:
-    """`condition` says which part they are about, such as one in air with its metal's loss."""
+    """`condition` says which part they are about, such as one in air with its metal's loss.
+
+    `limits` are those on the response within the single mode, and `overmoded` those above it. A stopband that reaches
+    into both ranges has a limit in each.
+    """
 
     limits: tuple[Limit, ...]
     condition: Condition
     skirts: Skirts | None = None
+    overmoded: tuple[Limit, ...] = ()
+    ratings: Ratings = NO_RATINGS
+    heat: Heat | None = None
+
+    @property
+    def coldest(self) -> Condition:
+        """In which the walls lose least, and so narrow peaks are highest."""
+        return self.condition.at(self.heat.temperatures_c[0]) if self.heat else self.condition
 
     def of(self, quantity: Quantity) -> list[Limit]:
         return [limit for limit in self.limits if limit.quantity == quantity]

@@ -7,21 +7,28 @@ A spec by order asks for its return loss, and for min(ideal, 20 dB) - 3 dB of at
 the span beyond each outer edge, with perfect walls.
 """
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from wgdesign._common.modes import JUDGED_RANGE
+from wgdesign._common.modes import JUDGED_RANGE, seam_ghz
 from wgdesign._common.ports import THROUGH
 from wgdesign._common.units import Band, Medium
-from wgdesign._requirements.requirements import Limit, Quantity, Requirements, Skirts
+from wgdesign._requirements.requirements import Heat, Limit, Quantity, Ratings, Requirements, Skirts
 from wgdesign._solver.condition import DRAWN_AT_C, Condition
 from wgdesign._solver.loss import PERFECT_WALLS
 from wgdesign._spec.aim import Aim
+from wgdesign._spec.air import density_ratio, index_ratio
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
-from wgdesign._spec.derived import aim_of, condition_of, is_by_order
+from wgdesign._spec.derived import aim_of, condition_of, has_overmoded_stopband, is_by_order, resistance_of
+from wgdesign._spec.fields import NARROWEST_BAND
 from wgdesign._spec.model import Spec, bands_of
+from wgdesign._spec.thermal import growth_of
 from wgdesign._synthesis.identical_sections import IdenticalSections
+
+BREAKDOWN_MARGIN = 4.0  # the air must hold this many times the stated power, which is twice its field
 
 
 class _Widening(NamedTuple):
@@ -36,8 +43,10 @@ class _Widening(NamedTuple):
         return low * self.low_factor, high * self.high_factor + self.extra_top_ghz
 
     def stopband(self, band_ghz: Band, guide: Guide) -> Band:
+        """Below cut-off the attenuation only grows, so the figure just above cut-off stands for it."""
         low, high = band_ghz
-        return max(low * self.low_factor, JUDGED_RANGE.bottom_ghz(guide.a_mm)), high * self.high_factor
+        bottom_ghz = JUDGED_RANGE.bottom_ghz(guide.a_mm)
+        return max(low * self.low_factor, bottom_ghz), max(high * self.high_factor, bottom_ghz * (1 + NARROWEST_BAND))
 
 
 def _passband_limits(bands: Bands, levels: Mapping[Quantity, float], widening: _Widening) -> list[Limit]:
@@ -70,25 +79,76 @@ def requirements_of_aim(aim: Aim, medium: Medium) -> Requirements:
     return _by_order(aim, {Quantity.RETURN_LOSS: aim.return_loss_db}, Condition(medium, PERFECT_WALLS), _Widening())
 
 
-def _requirements(spec: Spec, condition: Condition, margin_share: float, extra_top_ghz: float) -> Requirements:
+def _heat(spec: Spec, condition: Condition) -> Heat | None:
+    """None for a part that stays at 20 C, or whose walls are perfect."""
+    cold_c, hot_c = spec.environment.temperature_c
+    if not condition.has_real_walls or cold_c == hot_c == DRAWN_AT_C:
+        return None
+    metal = spec.hardware.metal
+    return Heat(
+        temperatures_c=(cold_c, hot_c),
+        growths=(growth_of(metal, cold_c), growth_of(metal, hot_c)),
+        resistances=(resistance_of(spec, cold_c), resistance_of(spec, hot_c)),
+    )
+
+
+def _ratings(spec: Spec) -> Ratings:
+    """The breakdown field goes as the air's density, and so the power as its square. A vacuum has no air to break."""
+    environment = spec.environment
+    _, hot_c = environment.temperature_c
+    return Ratings(
+        most_length_mm=spec.max_length_mm,
+        power_w=spec.power_w if environment.medium == Medium.AIR else None,
+        breakdown_share=density_ratio(environment.altitude_m, hot_c) ** 2 / BREAKDOWN_MARGIN,
+    )
+
+
+def _passband_levels(spec: Spec, condition: Condition, margin_share: float) -> dict[Quantity, float]:
     levels = {Quantity.RETURN_LOSS: spec.return_loss_db + margin_share * spec.margin.return_loss_db}
-    cold = hot = 1.0
-    if condition.has_real_walls:  # loss, delay and heat are only asked of the real part
-        expansion = spec.hardware.metal.expansion_ppm_per_k
-        cold, hot = (condition.at(celsius).growth(expansion) for celsius in spec.environment.temperature_c)
-        if spec.insertion_loss_db:
-            levels[Quantity.INSERTION_LOSS] = spec.insertion_loss_db
-        if spec.group_delay_variation_ns:
-            levels[Quantity.DELAY_VARIATION] = spec.group_delay_variation_ns
+    ceilings = {
+        Quantity.INSERTION_LOSS: spec.insertion_loss_db,
+        Quantity.RIPPLE: spec.ripple_db,
+        Quantity.DELAY_VARIATION: spec.group_delay_variation_ns,
+    }
+    if condition.has_real_walls:  # these are only asked of the real part
+        levels |= {quantity: level for quantity, level in ceilings.items() if level}
+    return levels
+
+
+def _with_stopbands(requirements: Requirements, spec: Spec, widening: _Widening) -> Requirements:
+    """If any reaches above the single mode, each is cut where the models of that range take over."""
+    guide = spec.hardware.guide
+    cut_ghz = seam_ghz(guide.a_mm) if has_overmoded_stopband(spec) else math.inf
+    within = list(requirements.limits)
+    above = []
+    for table in spec.stopband:
+        low, high = widening.stopband(table.ghz, guide)
+        limit = Limit(Quantity.REJECTION, THROUGH, table.ghz, (low, high), table.rejection_db)
+        if low < cut_ghz:
+            within.append(limit._replace(judged_ghz=(low, min(high, cut_ghz))))
+        if high > cut_ghz:
+            above.append(limit._replace(judged_ghz=(max(low, cut_ghz), high), is_overmoded=True))
+    return replace(requirements, limits=tuple(within), overmoded=tuple(above))
+
+
+def _requirements(spec: Spec, condition: Condition, margin_share: float, extra_top_ghz: float) -> Requirements:
+    levels = _passband_levels(spec, condition, margin_share)
+    heat = _heat(spec, condition)
+    cold, hot = heat.growths if heat else (1.0, 1.0)
+    if condition.has_real_walls:
+        cold *= index_ratio(spec.environment.altitude_m)  # thin air raises every frequency, as cold does
     drift = margin_share * spec.margin.frequency_mhz / 1e3 / spec.centre_ghz
     widening = _Widening(cold - drift, hot + drift, extra_top_ghz)
     if is_by_order(spec):
-        return _by_order(aim_of(spec), levels, condition, widening)
-    limits = _passband_limits(bands_of(spec), levels, widening)
-    for table in spec.stopband:
-        judged_ghz = widening.stopband(table.ghz, spec.hardware.guide)
-        limits.append(Limit(Quantity.REJECTION, THROUGH, table.ghz, judged_ghz, table.rejection_db))
-    return Requirements(tuple(limits), condition)
+        requirements = _by_order(aim_of(spec), levels, condition, widening)
+    else:
+        passbands = Requirements(tuple(_passband_limits(bands_of(spec), levels, widening)), condition)
+        requirements = _with_stopbands(passbands, spec, widening)
+    as_stated = tuple(
+        limit._replace(as_vswr=limit.quantity == Quantity.RETURN_LOSS and spec.vswr is not None)
+        for limit in requirements.limits
+    )
+    return replace(requirements, limits=as_stated, ratings=_ratings(spec), heat=heat)
 
 
 def requirements_of(spec: Spec, *, margin_share: float = 0.0, extra_top_ghz: float = 0.0) -> Requirements:
@@ -108,15 +168,15 @@ def real_requirements_of(spec: Spec) -> Requirements:
 
 
 def real_ceilings_of(spec: Spec) -> Requirements | None:
-    """What a spec by order asks beyond its own rule: limits on loss and delay, which mean nothing for perfect walls."""
+    """What a spec by order asks beyond its own rule: its ceilings, which mean nothing for perfect walls."""
     if not is_by_order(spec):
         return None
     real = real_requirements_of(spec)
     ceilings = tuple(limit for limit in real.limits if not limit.quantity.is_floor)
-    return Requirements(ceilings, real.condition) if ceilings else None
+    return Requirements(ceilings, real.condition, heat=real.heat) if ceilings else None
 
 
-def requirements_at_20_c(spec: Spec) -> Requirements:
-    """The spec's own rule, without its temperature range."""
-    environment = spec.environment.model_copy(update={"temperature_c": (DRAWN_AT_C, DRAWN_AT_C)})
+def requirements_at(spec: Spec, temperature_c: float) -> Requirements:
+    """The spec's own rule, at one temperature in place of its range."""
+    environment = spec.environment.model_copy(update={"temperature_c": (temperature_c, temperature_c)})
     return requirements_of(spec.model_copy(update={"environment": environment}))
