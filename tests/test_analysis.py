@@ -10,18 +10,19 @@ from support import run, spec
 
 import wgdesign
 from wgdesign._analysis.openems_run import find_python, run_script
-from wgdesign._analysis.power import peak_field
 from wgdesign._analysis.verification import compare_solvers
 from wgdesign._common.progress import silent
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
 from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._other_solvers.openems import pocket_script
+from wgdesign._requirements.ratings import passband_fields
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.pocket import Pocket, Post, Wall
 from wgdesign._solver.solution import solve
 from wgdesign._spec.model import Environment
+from wgdesign._spec.thermal import growth_of
 
 
 def test_a_margin_buys_yield_and_the_needed_tolerance_gives_the_wanted_one():
@@ -135,11 +136,14 @@ def test_the_nominal_part_holds_over_the_temperatures_that_its_margin_allows(des
 
 
 def grown_by(design, kelvin):
-    """The verdict at 20 C on a part whose every size, the guide's too, has really grown."""
-    size, part = 1 + 23.6e-6 * kelvin, part_of(design)
-    hardware = design.spec.hardware.model_copy(update={"a_mm": 22.86 * size, "b_mm": 10.16 * size})
+    """The verdict at 20 C on a part whose every size, the guide's too, has really grown, and its resistivity."""
+    size = growth_of(design.spec.hardware.metal, 20 + kelvin)
+    conductivity = 2.5e7 / (1 + 0.0029 * kelvin)
+    changes = {"a_mm": 22.86 * size, "b_mm": 10.16 * size, "conductivity_s_per_m": conductivity}
+    hardware = design.spec.hardware.model_copy(update=changes)
+    part = part_of(design)
     grown = part.rebuilt(replace(part.layout, hardware=hardware), part.sizes_mm * size)
-    return nominal_verdict(design.spec.model_copy(update={"environment": Environment()}), grown)
+    return nominal_verdict(design.spec.model_copy(update={"environment": Environment(), "hardware": hardware}), grown)
 
 
 def test_the_verdict_at_a_temperature_is_that_of_a_part_which_has_really_grown(designed):
@@ -154,6 +158,10 @@ def test_the_verdict_at_a_temperature_is_that_of_a_part_which_has_really_grown(d
 
 def test_a_screw_raises_the_peak_field_at_its_tip(designed):
     design = designed("paper_dual_band")
-    field, _, where = peak_field(requirements_of(design.spec), part_of(design))
+    field, _, where = passband_fields(requirements_of(design.spec), part_of(design)).peak
     assert where in design.screws
-    assert 1.5 < field / peak_field(requirements_of(designed("dual_band").spec), part_of(designed("dual_band")))[0] < 4
+    assert (
+        1.5
+        < field / passband_fields(requirements_of(designed("dual_band").spec), part_of(designed("dual_band"))).peak[0]
+        < 4
+    )

@@ -1,12 +1,17 @@
 """What heat does to a part."""
 
+from itertools import chain
+
 import numpy as np
 
 from wgdesign._common.modes import JUDGED_RANGE
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
-from wgdesign._requirements.requirements import Requirements
+from wgdesign._requirements.judge import overmoded_findings
+from wgdesign._requirements.ratings import rating_findings
+from wgdesign._requirements.rules import requirements_at
 from wgdesign._solver.condition import DRAWN_AT_C
+from wgdesign._spec.model import Spec
 
 _MOST_KELVIN = 200.0  # either way from 20 C
 _RESOLUTION_K = 0.05
@@ -18,8 +23,9 @@ def drift_mhz_per_k(part: Part) -> float:
     return -part.hardware.metal.expansion_ppm_per_k * part.centre_ghz * 1e-3
 
 
-def temperature_range_k(requirements: Requirements, part: Part) -> tuple[float, float] | None:
-    """How far below and above 20 C the nominal part meets limits that are not widened for heat; None if it misses."""
+def temperature_range_k(spec: Spec, part: Part) -> tuple[float, float] | None:
+    """How far below and above 20 C the nominal part meets its limits; None if it misses at 20 C."""
+    requirements = requirements_at(spec, DRAWN_AT_C)
     drawn = part.under(requirements.condition)
     checks = Checks.across(requirements, _POINTS, drawn.response.natural_frequencies_ghz())
     bottom_ghz = JUDGED_RANGE.bottom_ghz(part.hardware.guide.a_mm)
@@ -27,7 +33,12 @@ def temperature_range_k(requirements: Requirements, part: Part) -> tuple[float, 
     def meets(kelvin: float) -> bool:
         heated = drawn.under(requirements.condition.at(DRAWN_AT_C + kelvin))
         above_cutoff_ghz = np.maximum(checks.f_ghz, bottom_ghz / heated.growth)
-        return bool(checks.margins(heated.response.s(above_cutoff_ghz)).min() >= 0)
+        if checks.margins(heated.response.s(above_cutoff_ghz)).min() < 0:
+            return False
+        there = requirements_at(spec, DRAWN_AT_C + kelvin)
+        return all(
+            other.margin >= 0 for other in chain(rating_findings(there, drawn), overmoded_findings(there, drawn))
+        )
 
     def limit_k(failing_k: float) -> float:
         if meets(failing_k):

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from wgdesign._analysis.heat import drift_mhz_per_k, temperature_range_k
-from wgdesign._analysis.power import peak_field
 from wgdesign._common.arguments import as_integer, as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
@@ -18,7 +17,8 @@ from wgdesign._machining.needed_tolerance import needed_tolerance_mm
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.shops import ByShop
 from wgdesign._machining.yields import ShopYield, error_of_the_lower, share_passing, yield_of
-from wgdesign._requirements.rules import requirements_at_20_c, requirements_of
+from wgdesign._requirements.ratings import passband_fields
+from wgdesign._requirements.rules import requirements_of
 from wgdesign._store.reading import as_design
 
 MAX_SAMPLES = 100_000
@@ -44,7 +44,7 @@ class Tolerances:
         temperature_range_k: How far from 20 C the nominal part meets its limits; None if it misses there.
         peak_field_v_per_m_at_1_w, peak_field_ghz, peak_field_cavity: The highest passband field, and where. At a
             screw it is an estimate for a rounded tip.
-        breakdown_w: The power at which that reaches 3 MV/m, with no safety factor.
+        breakdown_w: The power at which that reaches 3 MV/m, as in air at sea level and 20 C, with no safety factor.
         tuned_yield_fraction, tuned_yield_standard_error: The share that pass once the screws are set to a sixteenth
             of a turn within their travel; the same as `yield_fraction` where there are none.
         independent: The yield where every dimension errs on its own, uniformly within +-`tolerance_mm`.
@@ -142,8 +142,8 @@ def tolerance(
             most = _SEARCH_SAMPLES_WITH_SCREWS if design.screws else _SEARCH_SAMPLES
             searched = unit_errors._replace(independent=unit_errors.independent[:most])
             needed_mm = needed_tolerance_mm(sampler, searched, wanted_yield, widest_mm, progress)
-        peak = peak_field(requirements, part)
-        range_k = temperature_range_k(requirements_at_20_c(design.spec), part)
+        peak = passband_fields(requirements, part).peak
+        range_k = temperature_range_k(design.spec, part)
 
     return_losses_db = np.maximum(independent.return_loss_db + design.spec.return_loss_db, 0)
     of_half_db, of_most_db = np.quantile(return_losses_db, [0.5, 0.05]).tolist()

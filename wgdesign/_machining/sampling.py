@@ -11,15 +11,17 @@ import numpy as np
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
-from wgdesign._layout.validity import is_valid
+from wgdesign._machining.judges import Judge, SingleModeJudge, ZoneJudge
 from wgdesign._machining.setting import ScrewSetter, compensation
 from wgdesign._machining.shops import ByShop, common_direction, unit_errors
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks, Usage
+from wgdesign._requirements.judge import allowing_for_the_walls
+from wgdesign._requirements.peaks import limits_by_zone
 from wgdesign._requirements.requirements import Quantity, Requirements
 from wgdesign._requirements.rules import real_ceilings_of, requirements_of
-from wgdesign._solver.response import Scattering
+from wgdesign._solver.zones import mode_cutoffs_ghz
 from wgdesign._spec.model import Spec
 
 CHUNK = 50  # parts to a task: enough to be worth sending to a worker
@@ -54,31 +56,13 @@ def sample_checks(requirements: Requirements, resonances_ghz: Array, order: int)
     return Checks.across(requirements, points=8 * order + 17, resonances_ghz=np.append(resonances_ghz, moved_ghz))
 
 
-class _Judge(NamedTuple):
-    """Judges parts by the nearby parts' model; or, given the drawn part as `exact`, by solving each in full."""
-
-    parts: NearbyParts
-    checks: Checks
-    exact: Part | None
-
-    def _response(self, errors_mm: Array) -> Scattering | None:
-        if self.exact is None:
-            return self.parts.at(errors_mm)
-        part = self.exact.miscut(errors_mm)
-        return part.response if is_valid(part.layout, part.sizes_mm) else None
-
-    def headroom_db(self, errors_mm: Array) -> Array | None:
-        response = self._response(errors_mm)
-        return None if response is None else self.checks.headroom_db(response.s(self.checks.f_ghz))
-
-
 @dataclass(frozen=True, eq=False)
 class _Trial:
     """`first_moves` sets the screws to first order, which is enough for most parts. The first judge is the setter's."""
 
     setter: ScrewSetter
     first_moves: Array
-    judges: tuple[_Judge, ...]
+    judges: tuple[Judge, ...]
 
     def _headroom_db(self, errors_mm: Array) -> Array | None:
         by_judge = [judge.headroom_db(errors_mm) for judge in self.judges]
@@ -121,7 +105,10 @@ class _Trial:
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """`ceilings` are further limits that a part must meet, in another condition. No screw is set for their sake."""
+    """`ceilings` are further limits that a part must meet, in another condition.
+
+    No screw is set for their sake, nor for that of a stopband above the single mode.
+    """
 
     part: Part
     requirements: Requirements
@@ -129,8 +116,8 @@ class Sampler:
 
     @classmethod
     def by_rule(cls, spec: Spec, part: Part) -> "Sampler":
-        """For every limit of the spec's verdict."""
-        return cls(part, requirements_of(spec), real_ceilings_of(spec))
+        """For every limit of the spec's verdict that is on the response."""
+        return cls(part, allowing_for_the_walls(requirements_of(spec), part), real_ceilings_of(spec))
 
     @cached_property
     def _judged_part(self) -> Part:
@@ -177,10 +164,21 @@ class Sampler:
     def _of_ceilings(self) -> "Sampler | None":
         return Sampler(self.part, self.ceilings) if self.ceilings else None
 
-    def _judges(self, exact: bool) -> tuple[_Judge, ...]:
+    @cached_property
+    def _zone_judges(self) -> list[ZoneJudge]:
+        cold = self._judged_part.under(self.requirements.coldest)
+        return [
+            ZoneJudge(NearbyParts.around(cold, zone), zone, limits, mode_cutoffs_ghz(cold.pocket, zone), exact=None)
+            for zone, limits in limits_by_zone(self.requirements, cold.hardware.guide.a_mm).items()
+        ]
+
+    def _judges(self, exact: bool) -> tuple[Judge, ...]:
         unsolved = replace(self.part, condition=self.requirements.condition)  # and so small enough to send to a worker
-        own = _Judge(self.parts, self.checks, unsolved if exact else None)
-        return (own, *self._of_ceilings._judges(exact)) if self._of_ceilings else (own,)
+        own = SingleModeJudge(self.parts, self.checks, unsolved if exact else None)
+        cold = replace(unsolved, condition=self.requirements.coldest)
+        above = [judge._replace(exact=cold if exact else None) for judge in self._zone_judges]
+        of_ceilings = self._of_ceilings._judges(exact) if self._of_ceilings else ()
+        return own, *above, *of_ceilings
 
     def margins(
         self, errors_mm: Array, exact: bool = False, executor: Executor | None = None, progress: Progress = silent
