@@ -5,7 +5,7 @@ screws take out. The part is moved to where the least of (1 - |z|) / sigma is gr
 spare rejection on it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from wgdesign._machining.shops import worse_sigma
 from wgdesign._optimiser.approach import imitation
 from wgdesign._optimiser.minimax import Climbed, Spread, climb
 from wgdesign._optimiser.optimisation import Optimisation
+from wgdesign._optimiser.workpiece import Workpiece
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.requirements import Requirements
@@ -30,6 +31,9 @@ _STEPS = 12  # in each round
 _PATIENCE = 3
 _LEAST_GAIN_SIGMA = 0.1  # of a round
 _LEAST_STEP_SIGMA = 0.03
+_LEAST_FREE_STEP_SIGMA = 0.015
+_SETBACK_SIGMA = 0.2  # a round that loses this much is done again,
+_SAFE_SIGMA = 2.5  # unless the part has this much already, for a yield of about 95 %
 _USEFUL_SIGMA = 2.0  # with less, no part has the wanted yield
 _LEAST_SPREAD = 0.08  # so that a check which machining hardly moves still keeps some margin
 
@@ -63,6 +67,16 @@ def _spread(part: Part, requirements: Requirements) -> Spread:
     return spread_of
 
 
+def _greatest(spreads: Sequence[Spread]) -> Spread:
+    return lambda checks: np.max([spread_of(checks) for spread_of in spreads], axis=0)
+
+
+def _steps(run: Optimisation, work: Workpiece, spread_of: Spread) -> Iterator[Climbed]:
+    """With every dimension free, the way up often starts along a gentle valley."""
+    least_sigma = _LEAST_STEP_SIGMA if work.classic else _LEAST_FREE_STEP_SIGMA
+    return climb(work, run.requirements, _STEPS, _PATIENCE, spread_of, least_sigma / _FULL_SCALE)
+
+
 def in_sigma(margin_db: float) -> float:
     return _FULL_SCALE * (1 - magnitude_of(margin_db))
 
@@ -80,13 +94,17 @@ def _end_of_round(part: Part, sigma: float, steps: Iterator[Climbed]) -> Part:
 
 
 def centred(run: Optimisation, part: Part, classic: bool) -> Centred:
-    """The scatter is taken afresh in each round."""
+    """The scatter is taken afresh in each round.
+
+    A round may gain by moving to where the scatter is greater, and so lose in truth. The next heeds both scatters.
+    """
     best = Centred(part, -np.inf)
+    scatters: list[Spread] = []
     enough_sigma = _ENOUGH_SIGMA_WITH_SCREWS if part.layout.screws else _ENOUGH_SIGMA
     for rounds_done in range(_ROUNDS + 1):
         work = run.work(part, classic)
         spread_of = _spread(work.part, run.requirements)
-        steps = climb(work, run.requirements, _STEPS, _PATIENCE, spread_of, _LEAST_STEP_SIGMA / _FULL_SCALE)
+        steps = _steps(run, work, spread_of)
         sigma = in_sigma(next(steps).margin_db)
         run.progress(f"centring {part.plan.arrangement} in its tolerance: {sigma:.1f} standard deviations of margin")
         gain = sigma - best.sigma
@@ -94,7 +112,14 @@ def centred(run: Optimisation, part: Part, classic: bool) -> Centred:
         hopeless = sigma + gain < _USEFUL_SIGMA  # as each round wins less than the last
         if sigma > best.sigma:
             best = Centred(part, sigma)
-        if settled or hopeless or sigma > enough_sigma or rounds_done == _ROUNDS:
+        scatters.append(spread_of)
+        if sigma > enough_sigma or rounds_done == _ROUNDS:
+            break
+        if gain < -_SETBACK_SIGMA and not classic and best.sigma < _SAFE_SIGMA:
+            part = best.part
+            steps = _steps(run, run.work(part, classic), _greatest(scatters[-2:]))
+            sigma = in_sigma(next(steps).margin_db)
+        elif settled or hopeless:
             break
         part = _end_of_round(part, sigma, steps)
     return best

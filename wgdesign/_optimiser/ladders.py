@@ -17,7 +17,8 @@ from wgdesign._mapping.scatter import ChangesByDimension
 from wgdesign._optimiser.centring import in_sigma, spread_from
 from wgdesign._optimiser.ladder_mask import Mask
 from wgdesign._requirements.checks import Usage
-from wgdesign._requirements.judge import Finding, findings_on, headroom_db
+from wgdesign._requirements.finding import Finding, headroom_db
+from wgdesign._requirements.judge import findings_on
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._spec.ladder import Ladder
 from wgdesign._synthesis.ladder_response import LadderResponse, axis_of

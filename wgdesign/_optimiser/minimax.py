@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.descent import Linearised, descend
-from wgdesign._common.minimax import ALL_ROUND, BOTH_WAYS, LEAST_EXCESS, SQUARE, near_peaks
+from wgdesign._common.minimax import ALL_ROUND, BOTH_WAYS, LEAST_EXCESS, SQUARE, excess, near_peaks
 from wgdesign._common.units import Array, loss_db
+from wgdesign._optimiser.further_rows import Rows, further_rows
 from wgdesign._optimiser.workpiece import LONGEST_MOVE, Workpiece
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks, Usage
@@ -27,6 +28,11 @@ _LEAST_SHARE_BY_DATASHEET = 0.3
 _FAR_OFF_DB = -2.0
 _PATIENCE_FAR_OFF = 4
 
+# Rejection to spare at a spurious peak that counts as the whole margin. A first part may miss by 30 dB, and must not
+# ruin its passband to make up for that. A part that is being centred needs about 3 dB, as machining moves its peaks.
+_PEAK_MARGIN_DB = 20.0
+_CENTRED_PEAK_MARGIN_DB = 5.0
+
 Spread = Callable[[Checks], Array]  # the scale on which each check's margin counts
 
 
@@ -39,14 +45,20 @@ class Climbed(NamedTuple):
     margin_db: float
 
 
+class _Step(NamedTuple):
+    move: Array
+    worst: float  # before it
+
+
 @dataclass(frozen=True, eq=False)
 class _Scan:
-    """A part against a grid that holds its own resonances."""
+    """A part against a grid that holds its own resonances, and against any further rows."""
 
     part: Part
     work: Workpiece
     requirements: Requirements
     spread_of: Spread
+    came_from: "_Step | None" = None
 
     @cached_property
     def response(self) -> SolvedResponse:
@@ -61,9 +73,18 @@ class _Scan:
         usage = self.checks.usage(self.response.s(self.checks.f_ghz))
         return self.checks.excess(usage.z, self.spread_of(self.checks))
 
-    @property
+    @cached_property
+    def _further(self) -> list[Rows]:
+        peak_margin_db = _PEAK_MARGIN_DB if self.spread_of is evenly else _CENTRED_PEAK_MARGIN_DB
+        return further_rows(self.work, self.part, self.requirements, peak_margin_db)
+
+    @cached_property
     def worst(self) -> float:
-        return max(float(self.excess.max()), LEAST_EXCESS)
+        """The further rows are slow to find, and are skipped for a step that has already failed without them."""
+        worst = max(float(self.excess.max()), LEAST_EXCESS)
+        if self.came_from and worst >= self.came_from.worst:
+            return worst
+        return max([worst, *(float(excess(rows.z, rows.spread).max()) for rows in self._further)])
 
     @property
     def margin_db(self) -> float:
@@ -112,16 +133,27 @@ class _Scan:
         if self._ends_differ:
             spread = spread[checks.rows_at_both_ends]
         limits = self.work.clearances.limits(self.part.sizes_mm, self.work.moves)
-        return Linearised(z, dz, spread, limits, self._turns)
+        further = self._further
+        return Linearised(
+            z=np.concatenate([z, *(rows.z for rows in further)]),
+            dz=np.vstack([dz, *(rows.dz() for rows in further)]),
+            spread=np.concatenate([spread, *(np.full(len(rows.z), rows.spread) for rows in further)]),
+            limits=limits,
+            turns=self._turns,
+        )
 
     def moved(self, move: Array) -> "_Scan | None":
         sizes_mm = self.part.sizes_mm + self.work.moves @ move
         if np.abs(move).max() > LONGEST_MOVE or not self.work.clearances.hold(sizes_mm):
             return None
-        return replace(self, part=self.work.at(sizes_mm))
+        return replace(self, part=self.work.at(sizes_mm), came_from=_Step(move, self.worst))
 
     def z_at(self, other: "_Scan") -> Array:
-        return self._usage(other.response.s(self._heeded.f_ghz)).z
+        """Peaks come and go, so the further rows are taken to have done what was expected of them."""
+        assert other.came_from is not None  # it is one step on from this one
+        z = self._usage(other.response.s(self._heeded.f_ghz)).z
+        further = slice(len(z), None)
+        return np.append(z, self.linearised.z[further] + self.linearised.dz[further] @ other.came_from.move)
 
 
 def _has_stalled(margins_db: list[float], patience: int, requirements: Requirements) -> bool:

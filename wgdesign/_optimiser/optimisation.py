@@ -8,8 +8,9 @@ from wgdesign._common.progress import Progress
 from wgdesign._optimiser.minimax import climb
 from wgdesign._optimiser.workpiece import OPTIMISING, Workpiece
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import headroom_db, judge_part, least_headroom_db
-from wgdesign._requirements.requirements import Requirements
+from wgdesign._requirements.finding import Finding, headroom_db
+from wgdesign._requirements.judge import allowing_for_the_walls, judge_part
+from wgdesign._requirements.requirements import Quantity, Requirements
 from wgdesign._solver.form import Resolution
 from wgdesign._solver.solution import FINE
 from wgdesign._spec.aim import Aim
@@ -19,6 +20,11 @@ _AIMED_DB = 0.2  # leaves that much after rounding and the finer solve
 _PATIENCE = 6
 _POLISHING_STEPS = 6
 _POLISHING_PATIENCE = 2
+
+
+def _is_sure(finding: Finding) -> bool:
+    """A length is exact, and needs no margin."""
+    return headroom_db(finding) >= (0 if finding.quantity == Quantity.LENGTH else ENOUGH_DB)
 
 
 @dataclass(eq=False)
@@ -44,12 +50,13 @@ class Optimisation:
 
     def meets(self, part: Part, classic: bool = False, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""
-        margin_db = self._climb(self.work(part, classic), steps, _PATIENCE)
+        margin_db = self._climb(self.work(part, classic), self.requirements, steps, _PATIENCE)
         if margin_db < (_AIMED_DB if classic else ENOUGH_DB):
             return False
         if self._confirmed():
             return True
-        self._climb(self.work(self.latest, classic, FINE), _POLISHING_STEPS, _POLISHING_PATIENCE)
+        exact = allowing_for_the_walls(self.requirements, self.latest)
+        self._climb(self.work(self.latest, classic, FINE), exact, _POLISHING_STEPS, _POLISHING_PATIENCE)
         return self._confirmed()
 
     def _score(self, part: Part) -> float:
@@ -62,9 +69,9 @@ class Optimisation:
             self._scores.append(self._score(part))
         return self.parts[self._scores.index(max(self._scores))]
 
-    def _climb(self, work: Workpiece, steps: int, patience: int) -> float:
+    def _climb(self, work: Workpiece, requirements: Requirements, steps: int, patience: int) -> float:
         self.parts.append(work.part)
-        for part, margin_db in climb(work, self.requirements, steps, patience):
+        for part, margin_db in climb(work, requirements, steps, patience):
             self.parts[-1] = part
             self.progress(f"optimising {part.plan.arrangement}: margin {margin_db:+.2f} dB")
             if margin_db >= _AIMED_DB:
@@ -72,5 +79,5 @@ class Optimisation:
         return margin_db
 
     def _confirmed(self) -> bool:
-        self.parts[-1] = self.latest.finished()
-        return least_headroom_db(judge_part(self.requirements, self.latest)) >= ENOUGH_DB
+        self.parts[-1] = self.latest.finished(self.requirements.ratings.most_length_mm)
+        return all(map(_is_sure, judge_part(self.requirements, self.latest)))
