@@ -114,6 +114,7 @@ class Arrangement:
     opened: bool = False  # no walls between the cavities that a bridge bypasses, for the strongest couplings
     side_cavities: tuple[SideCavity, ...] = ()
     hosts: tuple[int, ...] = ()  # the bandpass cavities that carry the branches, counted from 1; by default all
+    unlike_widths: bool = False  # each bandpass cavity has a width of its own, so that the part has no symmetry
 
     @property
     def branched_nodes(self) -> list[int]:
@@ -130,6 +131,8 @@ class Arrangement:
             features.append("series section" if len(self.branches) == 1 else f"section {list(self.branches)}")
         if self.bridged:
             features.append("bridge cavity, open joints" if self.opened else "bridge cavity")
+        if self.unlike_widths:
+            features.append("unlike widths")
         if self.leads:
             features.append(f"{counted(self.leads, 'matching lead')} per port")
         return ", ".join(features)

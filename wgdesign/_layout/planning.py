@@ -98,7 +98,7 @@ def _symmetry(arrangement: Arrangement) -> tuple[int, ...]:
     even = arrangement.order % 2 == 0
     nodes = arrangement.branched_nodes
     lopsided = nodes != [arrangement.order - 1 - node for node in reversed(nodes)]
-    if arrangement.side_cavities or lopsided or (arrangement.bridged and not even):
+    if arrangement.side_cavities or arrangement.unlike_widths or lopsided or (arrangement.bridged and not even):
         return ()
     if arrangement.branches and arrangement.alternate and even and not arrangement.bridged:
         return X, Y

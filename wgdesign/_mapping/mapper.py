@@ -1,5 +1,6 @@
 """Whole parts from the calibration curves alone."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -39,10 +40,10 @@ class Mapper:
     def part(self, layout: Layout, sizes_mm: Array) -> Part:
         return Part.for_bands(self.bands, layout, sizes_mm, self.condition)
 
-    def calibrated(self, aim: Aim, arrangement: Arrangement) -> Calibrated:
+    def calibrated(self, aim: Aim, arrangement: Arrangement, main_widths_mm: Sequence[float] = ()) -> Calibrated:
         """The part that should have the ideal response of `aim`."""
         layout = Layout(make_plan(arrangement), self.hardware)
-        start = map_to_dimensions(aim, self.bands, layout, self.condition.medium, self.curves)
+        start = map_to_dimensions(aim, self.bands, layout, self.condition.medium, self.curves, main_widths_mm)
         return Calibrated(self.part(layout, start.sizes_mm), start)
 
     def starts(self, aim: Aim) -> list[Calibrated]:

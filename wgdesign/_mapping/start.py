@@ -3,6 +3,7 @@
 Widths, lengths and clearances depend on each other, so they are settled by iteration.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +75,7 @@ def _weight(dimension: Dimension) -> float:
 class _Settling:
     """`wanted` holds the sizes that the curves and the nominal shape ask for, which the clearances may not allow."""
 
-    def __init__(self, bands: Bands, sizer: Sizer) -> None:
+    def __init__(self, bands: Bands, sizer: Sizer, main_widths_mm: Sequence[float]) -> None:
         self.bands = bands
         self.sizer = sizer
         self.layout = sizer.layout
@@ -86,6 +87,8 @@ class _Settling:
         self.weights = np.array([_weight(dimension) for dimension in self.layout.dimensions])
         nominal_mm = nominal_sizes(bands, self.layout, sizer.bridge.width_mm, sizer.targets.row_width_mm)
         self.wanted = self.layout.by_dimension(nominal_mm)
+        for cavity, width_mm in zip(self.layout.plan.with_role(Role.MAIN), main_widths_mm, strict=False):
+            self.wanted[width_of(cavity)] = width_mm
         self.loadings = self._no_loadings()
 
     def _no_loadings(self) -> Loadings:
@@ -204,8 +207,13 @@ class _Settling:
         return Start(sizes_mm, tuple(points.values()), self._squeezed(sizes_mm, points))
 
 
-def map_to_dimensions(aim: Aim, bands: Bands, layout: Layout, medium: Medium, curves: Curves) -> Start:
-    """A part for `bands` with the response of `aim`. Raises InputError where the curves do not reach."""
+def map_to_dimensions(
+    aim: Aim, bands: Bands, layout: Layout, medium: Medium, curves: Curves, main_widths_mm: Sequence[float] = ()
+) -> Start:
+    """A part for `bands` with the response of `aim`. Raises InputError where the curves do not reach.
+
+    `main_widths_mm` are for the bandpass cavities, in place of their usual width.
+    """
     targets = targets_for(aim, layout, row_width_mm(bands, layout.hardware.guide), medium)
     sizer = Sizer(layout, targets, curves, bands.centre_ghz * medium.refractive_index, Bridge.across(bands, medium))
-    return _Settling(bands, sizer).settle()
+    return _Settling(bands, sizer, main_widths_mm).settle()

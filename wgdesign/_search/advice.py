@@ -4,9 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wgdesign._common.modes import is_overmoded
 from wgdesign._common.progress import Progress
 from wgdesign._common.wording import counted
-from wgdesign._search.candidates import Candidate
+from wgdesign._requirements.finding import headroom_db
+from wgdesign._requirements.requirements import Quantity
+from wgdesign._search.candidates import Candidate, best_of
 from wgdesign._search.estimate import BOUNDING, HOPEFUL, UNFAVOURED, Estimate, Estimator, Optimism
 from wgdesign._search.family import Member, cavity_counts
 from wgdesign._search.shortlist import Shortlist
@@ -19,6 +22,10 @@ _SPARE_CAVITIES = 2
 _WORTH_PLATING = 0.9  # of silver's conductivity
 _WORTH_NAMING_DB = 0.05
 _MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
+_RATING_REMEDIES = {
+    Quantity.LENGTH: "less rejection or a wider transition, which need fewer cavities",
+    Quantity.POWER: "a wider transition, which lets the band widen and the field fall; or a lower altitude",
+}
 _FINER_THREAD = "Only stock screws were tried: a finer thread, named as screw_thread, may raise the yield"
 
 
@@ -108,6 +115,16 @@ def _what_was_tried(candidates: Sequence[Candidate]) -> str:
     return f"{counted(len(layouts), 'layout')} of {sizes} cavities"
 
 
+def _beyond_the_circuit(spec: Spec, nearest: Candidate) -> str | None:
+    """The remedies for a miss that no ideal circuit shows; None for any other."""
+    worst = min(nearest.findings, key=headroom_db)
+    if nearest.misses_only_ratings:
+        return _RATING_REMEDIES[worst.quantity]
+    if worst.quantity == Quantity.REJECTION and is_overmoded(worst.worst_ghz, spec.hardware.guide.a_mm):
+        return "less rejection or narrower stopbands above the single mode, or a separate low-pass filter"
+    return None
+
+
 def explanation(shortlist: Shortlist, candidates: Sequence[Candidate]) -> str:
     """It is "out of reach" only where the bound misses, and otherwise "not found"."""
     spec = shortlist.spec
@@ -119,6 +136,9 @@ def explanation(shortlist: Shortlist, candidates: Sequence[Candidate]) -> str:
         # Only the yield is missed, and the verdict gives the tolerance that would do.
         has_stock_screws = any(candidate.has_screws for candidate in candidates) and not spec.hardware.screw_thread
         return f"{not_found}. {_FINER_THREAD}" if has_stock_screws else not_found
+    beyond_circuits = _beyond_the_circuit(spec, best_of(spec, candidates))
+    if beyond_circuits:
+        return f"{not_found}. What would help: {beyond_circuits}"
     nearest = shortlist.nearest()
     remedies = _remedies(spec, nearest)
     if nearest.headroom_db >= 0:

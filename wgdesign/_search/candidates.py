@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from wgdesign._machining.yields import WANTED_YIELD, Yield
 from wgdesign._mapping.mapper import Calibrated
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import Finding, least_headroom_db
+from wgdesign._requirements.finding import Finding, least_headroom_db, of_the_response
 from wgdesign._spec.aim import Aim
-from wgdesign._spec.derived import screw_policy
+from wgdesign._spec.derived import has_stopband_beyond_screws, screw_policy
 from wgdesign._spec.model import Spec
 
 SURE_YIELD = 0.92  # two sampling errors above the wanted one, so that other samples would agree
@@ -17,10 +17,13 @@ SURE_YIELD = 0.92  # two sampling errors above the wanted one, so that other sam
 # seldom do without screws, so there they only decide between parts of one size.
 _SCREWS_WITH_ONE_BAND = 1.5
 _SCREWS_WITH_SEVERAL_BANDS = 0.5
+_SCREWS_BEYOND_THEIR_MODEL = 3.5  # with them, the rejection in some stopband is not known
 
 
 def cost(spec: Spec, cavities: int, has_screws: bool) -> float:
     of_screws = _SCREWS_WITH_ONE_BAND if len(spec.passbands_ghz) == 1 else _SCREWS_WITH_SEVERAL_BANDS
+    if has_stopband_beyond_screws(spec):
+        of_screws = _SCREWS_BEYOND_THEIR_MODEL
     return cavities + of_screws * has_screws
 
 
@@ -37,6 +40,11 @@ class Candidate:
     @property
     def headroom_db(self) -> float:
         return least_headroom_db(self.findings)
+
+    @property
+    def misses_only_ratings(self) -> bool:
+        """Whether it is too long or too weak, and otherwise sound."""
+        return self.headroom_db < 0 <= least_headroom_db(of_the_response(self.findings))
 
     @property
     def has_screws(self) -> bool:
@@ -65,6 +73,6 @@ def best_of(spec: Spec, candidates: Sequence[Candidate]) -> Candidate:
         if candidate.headroom_db >= 0:
             as_asked = screw_policy(spec) is not True or candidate.has_screws
             return 1, as_asked, tuned_yield, candidate.headroom_db
-        return 0, candidate.headroom_db
+        return 0, candidate.misses_only_ratings, candidate.headroom_db
 
     return max(reversed(candidates), key=rank)

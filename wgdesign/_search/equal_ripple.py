@@ -15,7 +15,8 @@ from wgdesign._common.modes import AIM_RANGE
 from wgdesign._common.units import Array, cutoff_ghz
 from wgdesign._mapping.targets import row_width_mm
 from wgdesign._requirements.checks import Checks
-from wgdesign._requirements.judge import Finding, findings_on, headroom_db
+from wgdesign._requirements.finding import Finding, headroom_db
+from wgdesign._requirements.judge import findings_on
 from wgdesign._requirements.requirements import Requirements, crowded_at_the_ends
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.bands import Bands
@@ -88,7 +89,8 @@ def _leeways_ghz(bands: Bands, guide: Guide) -> Array:
 
 def first_zeros(bands: Bands, sides: Sequence[int]) -> tuple[float, ...]:
     """In prototype frequency: just inside the nearest stopband below (-1) or above (1) the passbands, for each side."""
-    stopband_edges = normalised_frequency(np.ravel(bands.stopbands_ghz), bands.centre_ghz, bands.span_ghz)
+    edges_ghz = np.ravel(bands.stopbands_ghz)
+    stopband_edges = normalised_frequency(edges_ghz[edges_ghz > 0], bands.centre_ghz, bands.span_ghz)
     zeros = []
     for number, side in enumerate(sides):
         nearest = (side * stopband_edges)[side * stopband_edges > 1].min(initial=_FARTHEST_FIRST_ZERO)

@@ -17,7 +17,7 @@ from wgdesign._mapping.scatter import changes_at_the_limits
 from wgdesign._mapping.targets import row_width_mm
 from wgdesign._optimiser.ladder_mask import Mask
 from wgdesign._optimiser.ladders import CentredLadder, balanced, centred_ladder, roughed_out
-from wgdesign._requirements.judge import Finding, headroom_db
+from wgdesign._requirements.finding import Finding, headroom_db
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.equal_ripple import best_equal_ripple, first_zeros

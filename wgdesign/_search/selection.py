@@ -22,15 +22,18 @@ from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.advice import explanation, with_reachable_loss
 from wgdesign._search.candidates import Candidate, best_of, is_good
 from wgdesign._search.estimate import Estimator
-from wgdesign._search.family import cavity_counts
+from wgdesign._search.family import cavity_counts, may_add_poles
 from wgdesign._search.prospects import Prospect, nearest_prospect, prospect_of, prospects, screw_choices
 from wgdesign._search.shortlist import Shortlist
 from wgdesign._search.strategy import Effort
 from wgdesign._search.trial import Outcome, Stop, Trial, load_trials
-from wgdesign._spec.derived import aim_of, screw_policy
+from wgdesign._spec.derived import aim_of, has_overmoded_stopband, screw_policy
 from wgdesign._spec.model import Spec
 
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
+_SLOW_TRIAL = 2  # one with a stopband above the single mode counts as so many
+_FRUITLESS = 3  # and so does one that comes no nearer to a length or a power than an earlier one
+_RATING_GAIN_DB = 0.1
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
 
 
@@ -84,18 +87,38 @@ class Selection:
             effort = Effort.WITH_LEADS
         return Trial(self.spec, self.mapper, estimate.aim, prospect.screws, effort, self.deadline)
 
-    def _trials(self) -> Iterator[Trial | None]:
-        for batch in prospects(self._shortlist, self.mapper.curves):
-            yield from map(self._trial_of, batch)
+    def _trials(self, shortlist: Shortlist, fewest_poles: int = 0) -> Iterator[Trial | None]:
+        for batch in prospects(shortlist, self.mapper.curves):
+            wanted = [prospect for prospect in batch if len(prospect.estimate.member.pole_sides) >= fewest_poles]
+            yield from map(self._trial_of, wanted)
             yield None
+
+    def _failure_weight(self, outcome: Outcome) -> int:
+        """How many failed trials an outcome counts as, before it is kept."""
+        if not outcome.candidates:
+            return int(outcome.refusal is not None)
+        own = best_of(self.spec, outcome.candidates)
+        if own.misses_only_ratings and self.tried and self.best().misses_only_ratings:
+            return _FRUITLESS if own.headroom_db < self.best().headroom_db + _RATING_GAIN_DB else 1
+        return _SLOW_TRIAL if has_overmoded_stopband(self.spec) else 1
+
+    def _try_the_family(self) -> None:
+        """Poles do nothing against a harmonic, and turn TE10 into TE20, so such a spec tries them last."""
+        if not (has_overmoded_stopband(self.spec) and may_add_poles(self.spec)):
+            self._try_in_turn(self._trials(self._shortlist), self.cores)
+            return
+        without_poles = Shortlist(Estimator(self.spec.model_copy(update={"zeros": ()})), self._estimating)
+        self._try_in_turn(self._trials(without_poles), self.cores)
+        if not self._is_over():
+            self._try_in_turn(self._trials(self._shortlist, fewest_poles=1), self.cores)
 
     def _try_in_turn(self, trials: Iterator[Trial | None], cores: int) -> None:
         """The one rule for stopping: at the first good part, or when too many have failed."""
         failures = 0
         with closing(results_in_order(trials, cores, self.progress, load_trials)) as outcomes:
             for outcome in outcomes:
+                failures += self._failure_weight(outcome)
                 self._keep(outcome)
-                failures += bool(outcome.candidates or outcome.refusal)
                 if self._is_over() or failures >= _MOST_TRIALS:
                     return
 
@@ -154,7 +177,7 @@ class Selection:
     def _search(self) -> None:
         spec = self.spec
         if spec.stopband:
-            self._try_in_turn(self._trials(), self.cores)
+            self._try_the_family()
         else:
             choices = screw_choices(spec)
             trials = (

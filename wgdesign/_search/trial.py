@@ -21,10 +21,13 @@ from wgdesign._optimiser.centring import centred, screwed
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._optimiser.workpiece import OutOfTimeError
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import judge_part
+from wgdesign._requirements.judge import allowing_for_the_walls, judge_part
+from wgdesign._requirements.requirements import NO_RATINGS
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.candidates import SURE_YIELD, Candidate, is_good, needs_yield
 from wgdesign._search.strategy import Effort, beyond_the_rule, meets_nominally
+from wgdesign._search.tightening import tightened
+from wgdesign._search.widths import clearing_attempts
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.derived import screw_policy
 from wgdesign._spec.model import Spec
@@ -96,7 +99,7 @@ class _Work:
     notes: list[str] = field(default_factory=list)
 
     def _screened_yield(self, part: Part) -> Yield:
-        sampler = Sampler(part, self.run.requirements)
+        sampler = Sampler(part, allowing_for_the_walls(self.run.requirements, part))
         tolerance_mm = part.hardware.tolerance_mm
         for samples in _SCREENING_SAMPLES:
             yields = estimate_yield(sampler, tolerance_mm, samples, _SCREENING_SEED)
@@ -109,7 +112,7 @@ class _Work:
         return estimate_yield(sampler, tolerance_mm, progress=self.run.progress)
 
     def _record(self, part: Part, sample: bool = False) -> Candidate:
-        part = part.finished()
+        part = part.finished(self.trial.spec.max_length_mm)
         branches = part.plan.arrangement.branches
         start = next(start for start in self.starts if start.part.plan.arrangement.branches == branches)
         unsolved = replace(part)  # and so small enough to send back from a worker
@@ -121,7 +124,9 @@ class _Work:
 
     def _centre(self, run: Optimisation, part: Part) -> None:
         """With the standard sizes if they give the yield, and otherwise with every dimension free."""
-        for classic in (True, False):
+        # Standard sizes cannot move a spurious peak, nor keep to a length or a power.
+        is_constrained = bool(run.requirements.overmoded) or run.requirements.ratings.are_asked
+        for classic in (False,) if is_constrained else (True, False):
             part, sigma = centred(run, part, classic)
             if classic and sigma < _STANDARD_SIZES_SIGMA:
                 continue
@@ -152,15 +157,41 @@ class _Work:
         if with_screws:
             self._centre(run, with_screws)
 
+    def _ends(self, stage: Optimisation, is_met: bool) -> bool:
+        """Records the part that a stage has come to, and goes on from it."""
+        self.run.parts.append(stage.latest if is_met else stage.best())
+        self._record(self.run.latest)
+        return is_met
+
+    def _meets_within_the_single_mode(self) -> bool:
+        asked = replace(self.run.requirements, overmoded=(), ratings=NO_RATINGS)
+        stage = self.run.again(asked, self.run.latest)
+        try:
+            is_met = meets_nominally(stage, self.trial.mapper, self.starts, self.trial.effort)
+        except (OutOfTimeError, KeyboardInterrupt):
+            self._ends(stage, is_met=False)
+            raise
+        return self._ends(stage, is_met)
+
+    def _meets_above_it(self) -> bool:
+        if not self.run.requirements.overmoded:
+            return True
+        stage = self.run.again(replace(self.run.requirements, ratings=NO_RATINGS), self.run.latest)
+        return self._ends(stage, any(clearing_attempts(stage, self.trial.mapper)))
+
+    def _meets_its_ratings(self) -> bool:
+        if not self.run.requirements.ratings.are_asked:
+            return True
+        part, is_met = tightened(self.run, self.run.latest)
+        return self._ends(self.run.again(self.run.requirements, part), is_met)
+
     def _from_the_curves(self) -> None:
         trial = self.trial
         screws = trial.screws and self._with_cavity_screws(self.run.latest) is not None
         if trial.screws and not screws and screw_policy(trial.spec) is not True:
             return  # another trial does without them
-        if not meets_nominally(self.run, trial.mapper, self.starts, trial.effort):
-            self._record(self.run.best())
+        if not (self._meets_within_the_single_mode() and self._meets_above_it() and self._meets_its_ratings()):
             return
-        self._record(self.run.latest)
         met = self.run
         for met in beyond_the_rule(self.run, trial.spec):
             self._record(met.latest)
@@ -180,5 +211,5 @@ class _Work:
         except (OutOfTimeError, KeyboardInterrupt) as cause:
             stop = Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Stop.OUT_OF_TIME
             if not self.candidates:
-                self._record(self.run.best())
+                self._record(self.run.latest)
         return Outcome(tuple(self.candidates), notes=tuple(self.notes), stop=stop)

@@ -20,7 +20,8 @@ from wgdesign._layout.plan import Arrangement, Plan
 from wgdesign._layout.planning import make_plan
 from wgdesign._layout.topology import MAX_POLES, MAX_RESONATORS, arrangement_for
 from wgdesign._part.part import Screw
-from wgdesign._requirements.judge import judge_part, least_headroom_db
+from wgdesign._requirements.finding import least_headroom_db
+from wgdesign._requirements.judge import judge_part
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._solver.posts import DEEPEST
 from wgdesign._spec.aim import Aim
@@ -92,7 +93,8 @@ def _fits(stored: Arrangement, spec: Spec, aim: Aim) -> bool:
     if not sum(stored.branches) + 1 == len(spec.passbands_ghz) == len(aim.passbands_ghz):
         return False
     plain = Arrangement(aim.order) if spec.part else arrangement_for(aim, stored.branches, stored.bridged)
-    return stored == replace(plain, alternate=stored.alternate, leads=stored.leads, opened=stored.opened)
+    as_placed = replace(plain, alternate=stored.alternate, leads=stored.leads, opened=stored.opened)
+    return stored == replace(as_placed, unlike_widths=stored.unlike_widths)
 
 
 def _screws(plan: Plan, guide: Guide, record: Record) -> tuple[TuningScrew, ...]:
