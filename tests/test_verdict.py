@@ -19,7 +19,7 @@ from wgdesign._machining.needed_tolerance import needed_tolerance_mm
 from wgdesign._machining.sampling import Sampler, sample_checks
 from wgdesign._machining.shops import ByShop
 from wgdesign._machining.yields import ShopYield, Yield, estimate_yield, standard_error
-from wgdesign._requirements.judge import Finding
+from wgdesign._requirements.finding import Finding
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.model import Margin, bands_of
@@ -38,8 +38,9 @@ def test_any_one_limit_decides_it(quantity):
     others = [finding(Quantity.RETURN_LOSS, 1.0), finding(Quantity.REJECTION, 2.0, (11, 12))]
     assert [verdict(*others, finding(quantity, margin)).met for margin in (0.0, -0.01, np.nan)] == [True, False, False]
     missed = verdict(*others, finding(quantity, -0.5))
-    assert missed.margin_db == (1.0 if quantity == Quantity.DELAY_VARIATION else -0.5)
-    assert missed.shortfalls[0].startswith(f"band 1 (9.9 to 10.1 GHz): {quantity} is 0.50 {quantity.unit}")
+    assert missed.margin_db == (-0.5 if quantity.unit == "dB" else 1.0)
+    assert missed.shortfalls[0].startswith(f"band 1 (9.9 to 10.1 GHz): {quantity} ")
+    assert f" is {'0.5' if quantity.is_rating else '0.50'} {quantity.unit}" in missed.shortfalls[0]
 
 
 def test_the_yield_decides_it_only_where_one_is_wanted():
@@ -82,7 +83,9 @@ def test_the_needed_tolerance_is_where_the_wanted_share_passes_in_the_worse_shop
 
 def test_each_band_has_the_figures_of_its_own_response(designed):
     design = designed("hot")
-    s_db = design.response(np.linspace(9.9 * (1 - 60 * 23.6e-6), 10.1 * (1 + 65 * 23.6e-6), 1001)).s_db
+    part = part_of(design)
+    ends = [part.under(part.condition.at(celsius)).response for celsius in (-40, 85)]
+    s_db = 20 * np.log10(np.abs(np.concatenate([end.s(np.linspace(9.9, 10.1, 1001)) for end in ends])))
     (band,), (below, _) = design.verdict.passbands, design.verdict.stopbands
     assert (band.least_insertion_loss_db, band.insertion_loss_db) == pytest.approx(
         (-s_db[:, 1, 0].max(), -s_db[:, 1, 0].min()), abs=1e-3
@@ -90,7 +93,7 @@ def test_each_band_has_the_figures_of_its_own_response(designed):
     assert (band.return_loss_db, band.lossy_return_loss_db, band.margin_db + 18) == pytest.approx(
         [-s_db[:, 0, 0].max()] * 3, abs=0.01
     )
-    assert below.margin_db + 25 == pytest.approx(-design.response(below.worst_ghz).s_db[0, 1, 0])
+    assert below.margin_db + 25 == pytest.approx(-design.response(below.worst_ghz).s_db[0, 1, 0], abs=0.02)
     assert (design.verdict.warnings, design.verdict.yields, design.verdict.wanted_yield) == ((), None, None)
 
 

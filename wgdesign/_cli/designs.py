@@ -58,7 +58,7 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
 
 def _summarise(result: wgdesign.Design, folder: Path) -> None:
     from wgdesign._design.design import part_of
-    from wgdesign._design.statements import choice_line, statements
+    from wgdesign._design.statements import choice_line, spurious_line, statements
     from wgdesign._pipeline.saving import column_label
     from wgdesign._report.tables import verdict_tables
 
@@ -74,6 +74,7 @@ def _summarise(result: wgdesign.Design, folder: Path) -> None:
         say(f"  {shortfall}")
     for line in beside:
         say(line)
+    say(spurious_line(result))
     say(f"Open {folder / 'report.html'}")
     finish(result.verdict.met and not result.interrupted)
 

@@ -6,16 +6,17 @@ import numpy as np
 
 from wgdesign._common.ports import THROUGH
 from wgdesign._common.units import Array, loss_db
+from wgdesign._design.spurious import SPURIOUS_DB
 from wgdesign._design.sweeps import skirts_ghz
 from wgdesign._design.verdict import Verdict
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import Finding, judge
+from wgdesign._requirements.finding import Finding
+from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Quantity, Requirements
 from wgdesign._solver.response import Response
 from wgdesign._solver.solution import solve
 from wgdesign._spec.bands import Bands
 
-_SPURIOUS_DB = 15.0  # a peak of transmission within this of full is a spurious passband
 _SPURIOUS_POINTS = 400  # on each side of the passbands, as well as those across each resonance
 _ACROSS_RESONANCE = np.linspace(-2, 2, 17)  # in its half widths
 _NOTCH_POINTS = 2001
@@ -35,7 +36,7 @@ def _peaks_ghz(response: Response, inner_ghz: float, outer_ghz: float) -> list[f
         grid_ghz = grid_ghz[::-1]
     losses_db = np.append(loss_db(THROUGH.transmission(response.s(grid_ghz))), np.inf)
     is_peak = losses_db[1:-1] < np.minimum(losses_db[:-2], losses_db[2:])
-    return grid_ghz[1:][is_peak & (losses_db[1:-1] < _SPURIOUS_DB)].tolist()
+    return grid_ghz[1:][is_peak & (losses_db[1:-1] < SPURIOUS_DB)].tolist()
 
 
 def spurious_passbands_ghz(bands: Bands, part: Part) -> tuple[float, ...]:

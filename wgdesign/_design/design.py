@@ -16,8 +16,9 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE
 from wgdesign._common.network import as_network, condition_note
 from wgdesign._common.threads import one_thread
-from wgdesign._common.units import Array
+from wgdesign._common.units import HIGH, Array
 from wgdesign._design.judging import full_verdict
+from wgdesign._design.spurious import WideSweep, passbands_above, wide_sweep
 from wgdesign._design.sweeps import Sweeps, sweeps_for
 from wgdesign._design.verdict import Verdict
 from wgdesign._layout.layout import Layout
@@ -25,6 +26,8 @@ from wgdesign._layout.validity import require_valid
 from wgdesign._machining.yields import Yield
 from wgdesign._mapping.curves import CurvePoint
 from wgdesign._part.part import Part, Port, Screw
+from wgdesign._part.wide import WideResponse
+from wgdesign._solver.zones import zones_of
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.derived import condition_of
 from wgdesign._spec.model import Spec, bands_of
@@ -50,7 +53,7 @@ class Alternative:
         cavities, screws: How many it has.
         length_mm: From flange to flange.
         insertion_loss_db: The worst in any passband.
-        margin_db: Its worst margin, with that of a loss or delay counted as 20 log10(limit / value).
+        margin_db: The worst margin of its response, with that of a loss or delay counted as 20 log10(limit / value).
         shortfall: Its worst miss of a limit; None if the nominal part met them all.
         yield_fraction: Once its screws are set; None where it was not sampled.
         chosen: Whether it is the design.
@@ -136,6 +139,30 @@ class Design:
     def _sweeps(self) -> Sweeps:
         return sweeps_for(self.spec, self._part)
 
+    @cached_property
+    def _wide_sweep(self) -> WideSweep:
+        with one_thread():
+            return wide_sweep(self._part)
+
+    @property
+    def first_spurious_ghz(self) -> tuple[float, float] | None:
+        """The first band above the passbands in which the attenuation is under 15 dB again, counting every mode.
+
+        None if there is none up to four times the guide's cut-off. The first use solves the part that far.
+        """
+        bands_ghz = passbands_above(self._wide_sweep, self.spec.passbands_ghz[-1][HIGH])
+        return bands_ghz[0] if bands_ghz else None
+
+    def _require_modelled(self, f_ghz: Array) -> None:
+        a_mm = self.spec.hardware.guide.a_mm
+        bottom, top = SINGLE_MODE.ghz(a_mm)
+        if self._part.is_overmoded:
+            top = zones_of(a_mm)[-1].high_ghz
+            if f_ghz.min() <= bottom or f_ghz.max() > top:
+                raise InputError(f"f_ghz: the model holds from the guide's cut-off, {bottom:.4g} GHz, to {top:.4g} GHz")
+        elif f_ghz.min() <= bottom or f_ghz.max() >= RESPONSE_RANGE.top_ghz(a_mm):
+            raise InputError(f"f_ghz: the guide has a single mode only from {bottom:.4g} to {top:.4g} GHz")
+
     def response(self, f_ghz: ArrayLike | None = None, *, lossless: bool = False) -> Network:
         """The full-wave S-parameters at the flange faces at 20 C, normalised to the TE10 mode.
 
@@ -144,16 +171,14 @@ class Design:
             lossless: Perfect walls in place of real ones.
 
         Raises:
-            InputError: A frequency is outside the guide's single mode.
+            InputError: A frequency is below the guide's cut-off, or above its single mode. A design that has a
+                stopband above the single mode gives TE10 to TE10 up to four times cut-off.
         """
-        grid_ghz = self._sweeps.full_ghz if f_ghz is None else as_frequencies("f_ghz", f_ghz)
-        a_mm = self.spec.hardware.guide.a_mm
-        if grid_ghz.min() <= RESPONSE_RANGE.bottom_ghz(a_mm) or grid_ghz.max() >= RESPONSE_RANGE.top_ghz(a_mm):
-            bottom, top = SINGLE_MODE.ghz(a_mm)
-            raise InputError(f"f_ghz: the guide has a single mode only from {bottom:.4g} to {top:.4g} GHz")
-        response = self._part.lossless if lossless else self._part.response
+        grid_ghz = self._sweeps.whole_ghz if f_ghz is None else as_frequencies("f_ghz", f_ghz)
+        self._require_modelled(grid_ghz)
+        part = self._part.with_perfect_walls() if lossless else self._part
         note = condition_note(self._part.condition.medium, self._part.condition.temperature_c)
-        return as_network(grid_ghz, response.s(grid_ghz), "predicted", note)
+        return as_network(grid_ghz, WideResponse(part).s(grid_ghz).te10, "predicted", note)
 
     def with_dimensions(self, changes_mm: Mapping[str, float]) -> Design:
         """The same design with some dimensions changed, and the others as they were.
@@ -189,6 +214,10 @@ def origin_of(design: Design) -> Origin:
 
 def sweeps_of(design: Design) -> Sweeps:
     return design._sweeps
+
+
+def wide_sweep_of(design: Design) -> WideSweep:
+    return design._wide_sweep
 
 
 def part_for(spec: Spec, layout: Layout, sizes_mm: Array) -> Part:

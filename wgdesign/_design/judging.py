@@ -3,22 +3,23 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from wgdesign._common.units import loss_db
+from wgdesign._common.units import Band
 from wgdesign._design.cautions import spurious_passbands_ghz, wall_warnings
+from wgdesign._design.unknowns import unknowns
 from wgdesign._design.verdict import Passband, Stopband, Verdict
 from wgdesign._layout.validity import machining_faults
 from wgdesign._machining.needed_tolerance import needed_tolerance_mm
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import Finding, judge_part, least_headroom_db
-from wgdesign._requirements.requirements import Limit, Quantity, crowded_at_the_ends
+from wgdesign._requirements.finding import Finding, least_headroom_db, of_the_response
+from wgdesign._requirements.judge import judge_part, loss_range_db
+from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import real_requirements_of, requirements_of
 from wgdesign._spec.derived import condition_of, is_by_order
 from wgdesign._spec.in_band import band_warnings
 from wgdesign._spec.model import Margin, Spec, bands_of
 
-_LOSS_POINTS = 201
 _FAR_OFF_DB = -3  # a part with less margin than this has no yield worth sampling
 _TOLERANCE_SAMPLES = 300
 _TOLERANCE_SPARE = 0.02  # on the wanted yield, as the search for a tolerance has fewer samples
@@ -28,16 +29,15 @@ def _of(findings: Sequence[Finding], quantity: Quantity) -> list[Finding]:
     return [finding for finding in findings if finding.quantity == quantity]
 
 
-def _passband(limit: Limit, by_rule: Finding, with_real_walls: Finding, part: Part) -> Passband:
-    s = part.response.s(crowded_at_the_ends(limit.judged_ghz, _LOSS_POINTS))
-    losses_db = loss_db(limit.path.transmission(s))
+def _passband(by_rule: Finding, with_real_walls: Finding, losses_db: Band) -> Passband:
+    least_db, most_db = losses_db
     return Passband(
         low_ghz=by_rule.low_ghz,
         high_ghz=by_rule.high_ghz,
         return_loss_db=by_rule.worst,
         margin_db=by_rule.margin,
-        least_insertion_loss_db=float(losses_db.min()),
-        insertion_loss_db=float(losses_db.max()),
+        least_insertion_loss_db=least_db,
+        insertion_loss_db=most_db,
         lossy_return_loss_db=with_real_walls.worst,
     )
 
@@ -49,7 +49,7 @@ def nominal_verdict(spec: Spec, part: Part) -> Verdict:
     real_limits = limits = judge_part(real_rule, part)
     if is_by_order(spec):
         # A limit on loss or delay means nothing for perfect walls, so even by order it is judged with real ones.
-        ceilings = tuple(finding for finding in real_limits if not finding.quantity.is_floor)
+        ceilings = tuple(finding for finding in of_the_response(real_limits) if not finding.quantity.is_floor)
         limits = judge_part(requirements_of(spec), part) + ceilings
     by_band = zip(
         real_rule.of(Quantity.RETURN_LOSS),
@@ -58,7 +58,9 @@ def nominal_verdict(spec: Spec, part: Part) -> Verdict:
         strict=True,
     )
     return Verdict(
-        passbands=tuple(_passband(limit, by_rule, real, part) for limit, by_rule, real in by_band),
+        passbands=tuple(
+            _passband(by_rule, real, loss_range_db(real_rule, limit, part)) for limit, by_rule, real in by_band
+        ),
         stopbands=tuple(
             Stopband(finding.low_ghz, finding.high_ghz, finding.margin, finding.worst_ghz)
             for finding in _of(limits, Quantity.REJECTION)
@@ -81,12 +83,13 @@ def screw_faults(part: Part) -> list[str]:
 
 def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
     yield from band_warnings(bands_of(spec), spec.hardware.guide)
+    yield from (unknown.warning for unknown in unknowns(spec, part))
     if is_by_order(spec):
         yield from wall_warnings(requirements_of(spec), part, verdict)
     if verdict.spurious_ghz:
         yield f"spurious passbands at {', '.join(f'{f_ghz:.3f}' for f_ghz in verdict.spurious_ghz)} GHz"
     if spec.margin != Margin():
-        short_db = -least_headroom_db(judge_part(requirements_of(spec, margin_share=1.0), part))
+        short_db = -least_headroom_db(of_the_response(judge_part(requirements_of(spec, margin_share=1.0), part)))
         if short_db > 0:
             yield f"the design is {short_db:.2f} dB short of the [margin] that was asked for"
 

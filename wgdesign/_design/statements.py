@@ -2,9 +2,12 @@
 
 import math
 
-from wgdesign._design.design import Alternative, Design
+from wgdesign._common.units import HIGH, Band, cutoff_ghz, inside
+from wgdesign._design.design import Alternative, Design, part_of, wide_sweep_of
+from wgdesign._design.spurious import SPURIOUS_DB, passbands_above
+from wgdesign._design.unknowns import unknowns
 from wgdesign._machining.yields import WANTED_YIELD
-from wgdesign._requirements.judge import headroom_db
+from wgdesign._requirements.finding import headroom_db
 from wgdesign._search.family import cavity_counts
 from wgdesign._spec.derived import is_by_order, screw_policy
 from wgdesign._spec.hardware import Hardware
@@ -14,7 +17,8 @@ from wgdesign._spec.model import Environment
 def _conditions(environment: Environment) -> str:
     cold, hot = environment.temperature_c
     temperature = f"from {cold:g} to {hot:g} C" if hot > cold else f"at {cold:g} C"
-    return f"in {environment.medium} {temperature}"
+    altitude = f", up to {environment.altitude_m:g} m" if environment.altitude_m else ""
+    return f"in {environment.medium} {temperature}{altitude}"
 
 
 def _walls(hardware: Hardware) -> str:
@@ -79,6 +83,33 @@ def _screws_advice(design: Design) -> list[str]:
     return []
 
 
+def _band_text(band_ghz: Band) -> str:
+    low, high = (f"{edge:.2f}" for edge in band_ghz)
+    return low if low == high else f"{low} to {high}"
+
+
+def spurious_line(design: Design) -> str:
+    """Where the part passes again above its passbands."""
+    sweep = wide_sweep_of(design)
+    top_ghz = sweep.f_ghz[-1]
+    bands_ghz = passbands_above(sweep, design.spec.passbands_ghz[-1][HIGH])
+    if bands_ghz is None:
+        return f"The upper skirt runs into the spurious passbands: it never falls by {SPURIOUS_DB:g} dB."
+    if bands_ghz:
+        first, *others = bands_ghz
+        least_db = sweep.every_mode_db[inside(sweep.f_ghz, first)].min()
+        line = (
+            f"The first spurious passband is at {_band_text(first)} GHz, where as little as {least_db:.0f} dB is lost."
+        )
+        if others:
+            line += f" The next is at {_band_text(others[0])} GHz."
+    else:
+        line = f"There is no spurious passband up to {top_ghz:.2f} GHz: the attenuation stays over {SPURIOUS_DB:g} dB."
+    if design.screws:
+        line += f" Above {cutoff_ghz(design.spec.hardware.guide.b_mm):.2f} GHz the screws may add others."
+    return line
+
+
 def results(design: Design) -> list[str]:
     """The headline, and what must stand beside it."""
     real_walls = [_real_walls_line(design)] if is_by_order(design.spec) else []
@@ -86,8 +117,10 @@ def results(design: Design) -> list[str]:
 
 
 def statements(design: Design) -> list[str]:
-    """The results, and what the designer can do about them."""
-    return results(design) + _screws_advice(design)
+    """The results, what they rest on without knowing it, and what the designer can do about them."""
+    first, *rest = results(design)
+    provisos = [unknown.proviso for unknown in unknowns(design.spec, part_of(design))] if design.verdict.met else []
+    return [" ".join([first, *provisos]), *rest, *_screws_advice(design)]
 
 
 def _reason_not_to_cut(design: Design) -> str | None:

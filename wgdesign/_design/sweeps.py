@@ -1,5 +1,6 @@
 """The frequencies at which a design's response is written and drawn."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ _BLOCK_POINTS = 200
 _RIPPLES_PER_BLOCK = 10
 _WIDE_POINTS = 1201
 _SPARE_SHARE = 0.001  # of frequency, beyond the outermost stopband
+_STEP_ABOVE = 2e-4  # relative: about the width that wall loss gives the narrowest peak
 _DECIMALS = 9  # of a GHz, so that a file holds each frequency exactly
 
 
@@ -32,6 +34,11 @@ class Sweeps(NamedTuple):
     skirts_ghz: Band  # the passbands with their skirts
     near_ghz: Array  # even steps over a little more than that, with a few across the sharpest resonance
     full_ghz: Array  # the same, continued in wider steps across every stopband, hot and cold
+    above_ghz: Array  # and on above the single mode, if a stopband reaches there
+
+    @property
+    def whole_ghz(self) -> Array:
+        return np.concatenate([self.full_ghz, self.above_ghz])
 
 
 def _skirt_end_ghz(part: Part, inner_ghz: float, outer_ghz: float) -> float:
@@ -66,6 +73,14 @@ def _full_ghz(near_ghz: Array, limits: Sequence[Limit], guide: Guide) -> Array:
     return np.concatenate([wide_ghz[wide_ghz < near_ghz[0]], near_ghz, wide_ghz[wide_ghz > near_ghz[-1]]])
 
 
+def _above_ghz(start_ghz: float, limits: Sequence[Limit]) -> Array:
+    top_ghz = (1 + _SPARE_SHARE) * max((max(*limit.stated_ghz, *limit.judged_ghz) for limit in limits), default=0)
+    if top_ghz <= start_ghz:
+        return np.zeros(0)
+    steps = math.ceil(math.log(top_ghz / start_ghz) / _STEP_ABOVE)
+    return np.geomspace(start_ghz, top_ghz, steps + 1)[1:].round(_DECIMALS)
+
+
 def sweeps_for(spec: Spec, part: Part) -> Sweeps:
     bands = bands_of(spec)
     guide = spec.hardware.guide
@@ -74,5 +89,7 @@ def sweeps_for(spec: Spec, part: Part) -> Sweeps:
     if spec.zeros:
         ripple_ghz /= _SHARPER_WITH_ZEROS
     near_ghz = _near_ghz(bands, skirts, ripple_ghz, guide)
-    full_ghz = _full_ghz(near_ghz, requirements_of(spec).limits, guide) if spec.stopband else near_ghz
-    return Sweeps(skirts, near_ghz, full_ghz)
+    requirements = requirements_of(spec)
+    limits = (*requirements.limits, *requirements.overmoded)
+    full_ghz = _full_ghz(near_ghz, limits, guide) if spec.stopband else near_ghz
+    return Sweeps(skirts, near_ghz, full_ghz, _above_ghz(full_ghz[-1], requirements.overmoded))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from wgdesign._machining.yields import Yield
-from wgdesign._requirements.judge import Finding
+from wgdesign._requirements.finding import Finding
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Verdict:
 
     @property
     def margin_db(self) -> float:
-        """The worst margin of return loss, insertion loss and rejection, for the nominal part."""
+        """The worst margin of return loss, insertion loss, ripple and rejection, for the nominal part."""
         return min(limit.margin for limit in self.limits if limit.quantity.unit == "dB")
 
     @property

@@ -11,7 +11,6 @@ from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike, write_text
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
-from wgdesign._common.units import X, loss_db
 from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.nominal import existing_sizes
@@ -25,8 +24,10 @@ from wgdesign._mapping.curves import CurveKind, Curves
 from wgdesign._mapping.mapper import Calibrated, Mapper
 from wgdesign._mapping.reach import require_usable
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import headroom_db
-from wgdesign._requirements.requirements import Quantity, Requirements, crowded_at_the_ends
+from wgdesign._requirements.finding import headroom_db, least_headroom_db, of_the_response
+from wgdesign._requirements.judge import loss_range_db
+from wgdesign._requirements.ratings import length_mm
+from wgdesign._requirements.requirements import Quantity, Requirements
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.candidates import Candidate
 from wgdesign._search.estimate import Estimator
@@ -40,9 +41,15 @@ from wgdesign._spec.derived import aim_of, aim_of_existing_part, condition_of
 from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.reader import as_spec
+from wgdesign._spec.thermal import beyond_the_table
 
 _STORED_CURVE_STRIDE = 8  # design.json keeps one sample in so many of each iris's curve, which is enough to draw
-_LOSS_POINTS = 41
+
+
+def _require_known_metal(spec: Spec) -> None:
+    cause = beyond_the_table(spec.hardware.metal, spec.environment.temperature_c)
+    if cause:
+        raise InputError(f"environment.temperature_c: {cause}")
 
 
 def _as_cut(spec: Spec, part: Part) -> Spec:
@@ -67,7 +74,7 @@ def _from_curves(spec: Spec, aim: Aim, calibrated: Calibrated, curves: Curves) -
         curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
         samples = list(zip(curve.width_mm.tolist(), curve.coupling.tolist(), strict=True))
         on_curves.append(IrisOnCurve(point, tuple(samples[::_STORED_CURVE_STRIDE])))
-    part = calibrated.part.finished()
+    part = calibrated.part.finished(spec.max_length_mm)
     notes = _cutter_notes(spec, part)
     if calibrated.start.squeezed:
         names = ", ".join(dimension.name for dimension in calibrated.start.squeezed)
@@ -78,18 +85,15 @@ def _from_curves(spec: Spec, aim: Aim, calibrated: Calibrated, curves: Curves) -
 def _alternative(candidate: Candidate, requirements: Requirements, chosen: bool) -> Alternative:
     part = candidate.part
     worst = min(candidate.findings, key=headroom_db)
-    losses_db = [
-        loss_db(limit.path.transmission(part.response.s(crowded_at_the_ends(limit.judged_ghz, _LOSS_POINTS))))
-        for limit in requirements.of(Quantity.RETURN_LOSS)
-    ]
-    faces_x_mm = [port.centre_mm[X] for port in part.ports]
+    worst_db = least_headroom_db(of_the_response(candidate.findings))
+    losses_db = [loss_range_db(requirements, limit, part) for limit in requirements.of(Quantity.RETURN_LOSS)]
     return Alternative(
         description=str(part.plan.arrangement),
         cavities=part.plan.resonator_count,
         screws=len(part.layout.screws),
-        length_mm=round(max(faces_x_mm) - min(faces_x_mm), 1),
+        length_mm=round(length_mm(part), 1),
         insertion_loss_db=round(float(np.max(losses_db)), 3),
-        margin_db=round(candidate.headroom_db, 2),
+        margin_db=round(worst_db, 2),
         shortfall=worst.shortfall if worst.margin < 0 else None,
         yield_fraction=candidate.yields.tuned if candidate.yields else None,
         chosen=chosen,
@@ -172,6 +176,7 @@ def design(
     if spec.part:
         raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
     require_in_band(spec)
+    _require_known_metal(spec)
     if spec.stopband:
         smallest = aim_of(spec, math.ceil(cavity_counts(spec).start / len(spec.passbands_ghz)))
         require_buildable(smallest, smallest.branch_choices()[0])
@@ -206,6 +211,7 @@ def import_part(spec: Spec | PathLike) -> Design:
     if spec.part is None:
         raise InputError("part: this table is required, with iris_widths_mm, iris_thickness_mm and cavity_lengths_mm")
     require_in_band(spec)
+    _require_known_metal(spec)
     aim = aim_of_existing_part(spec)
     layout = Layout(make_plan(Arrangement(aim.order)), spec.hardware)
     sizes_mm = existing_sizes(spec.part, bands_of(spec), layout)

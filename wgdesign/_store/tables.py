@@ -9,6 +9,7 @@ from wgdesign._common.units import Array
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._layout.dimensions import describe
+from wgdesign._part.wide import WideResponse
 from wgdesign._synthesis.circuit import ideal_s
 
 
@@ -41,7 +42,7 @@ def dimensions_csv(design: Design) -> str:
 def touchstone_files(design: Design) -> dict[str, str]:
     part = part_of(design)
     hardware = design.spec.hardware
-    f_ghz = sweeps_of(design).full_ghz
+    f_ghz = sweeps_of(design).whole_ghz
     name = one_line(design.spec.name).encode("ascii", "backslashreplace").decode()
     finish = f"{hardware.roughness_um:g} um rough" if hardware.roughness_um else "polished"
     condition = condition_note(part.condition.medium, part.condition.temperature_c)
@@ -50,8 +51,10 @@ def touchstone_files(design: Design) -> dict[str, str]:
     def text(s: Array, what: str) -> str:
         return touchstone_text(f_ghz, s, [name, what])
 
+    real = WideResponse(part).s(f_ghz).te10
+    lossless = WideResponse(part.with_perfect_walls()).s(f_ghz).te10
     return {
         "ideal.s2p": text(ideal_s(design.synthesis, f_ghz), f"the synthesised circuit, for a part {condition}"),
-        "predicted.s2p": text(part.response.s(f_ghz), f"simulated with {finish} {hardware.material} walls, {planes}"),
-        "predicted_lossless.s2p": text(part.lossless.s(f_ghz), f"simulated with perfect walls, {planes}"),
+        "predicted.s2p": text(real, f"simulated with {finish} {hardware.material} walls, {planes}"),
+        "predicted_lossless.s2p": text(lossless, f"simulated with perfect walls, {planes}"),
     }
