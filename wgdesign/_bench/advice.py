@@ -12,25 +12,33 @@ from wgdesign._bench.blame import blame
 from wgdesign._bench.last_round import LastRound, screw_gain, was_backwards
 from wgdesign._bench.moves import best_setting, moves_to
 from wgdesign._bench.result import State, Tuning, without_moves
-from wgdesign._bench.state import beneath_the_noise, is_hidden, is_worth_turning, least_margin_db, state_of
+from wgdesign._bench.state import (
+    beneath_the_noise,
+    is_hidden,
+    is_worth_turning,
+    least_margin_db,
+    state_of,
+    with_unmodelled_failures,
+)
 from wgdesign._bench.travel import travel_notes, within_travel
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
+from wgdesign._common.modes import seam_ghz
 from wgdesign._common.ports import through_lines
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._diagnosis.adapters import Mismatch, suspected_mismatch
 from wgdesign._diagnosis.bench_condition import Moved, StatedCondition, as_drawn
+from wgdesign._diagnosis.beyond_the_fit import every_measured_limit, unseen_remarks
 from wgdesign._diagnosis.caveats import mismatch_remark, pass_caveats
 from wgdesign._diagnosis.fitters import diagnosing_fitter, tuning_fitter
 from wgdesign._diagnosis.measured_limits import (
     MeasuredLimit,
     Status,
     bench_requirements,
-    measured_limits,
     modelled_port_remarks,
 )
-from wgdesign._diagnosis.observed import Observed, usable
+from wgdesign._diagnosis.observed import Observed, OnTheBench, usable
 from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._diagnosis.readings import best_reading
@@ -40,10 +48,10 @@ from wgdesign._measurement.measurement import Measurement
 from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, corrected
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import Finding, judge
+from wgdesign._requirements.finding import Finding
+from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Requirements
 from wgdesign._requirements.rules import real_requirements_of
-from wgdesign._spec.model import bands_of
 from wgdesign._store.reading import as_design
 
 _SHOWN_POINTS = 601
@@ -79,12 +87,14 @@ class Bench:
                 f"{data.name}: the phase is missing, and without it a screw cannot be told from its mirror twin; save "
                 "complex S-parameters"
             )
-        return replace(self._advice(data, moved.scale, backwards, last), bench=moved.bench)
+        advice = self._advice(data, moved.taken, backwards, last)
+        notes = (*advice.notes, *unseen_remarks(self.design.spec, advice.limits))
+        return replace(advice, notes=notes, bench=moved.bench)
 
-    def _advice(self, data: Measurement, scale: float, backwards: bool | None, last: LastRound | None) -> Tuning:
+    def _advice(self, data: Measurement, taken: OnTheBench, backwards: bool | None, last: LastRound | None) -> Tuning:
         fitter = self.fitter
         if not fitter.has_enough(data):
-            return self._unfit(data, scale, "too few points cover the passbands; sweep across all of them")
+            return self._unfit(data, taken, "too few points cover the passbands; sweep across all of them")
         reading = best_reading(fitter, data, backwards)
         data = reading.of(data)
         oriented = reading.oriented
@@ -100,40 +110,40 @@ class Bench:
             fitted = fitter.fit(data)
         mismatch = suspected_mismatch(fitter, fitted, data)
         if mismatch:
-            advice = self._behind(mismatch, mismatch.fitted if fitted.objection else fitted, data, scale)
+            advice = self._behind(mismatch, mismatch.fitted if fitted.objection else fitted, data, taken)
         elif fitted.objection:
-            return self._unfit(data, scale, fitted.objection)
+            return self._unfit(data, taken, fitted.objection)
         else:
-            advice = self._matched(fitter, fitted, data, scale)
+            advice = self._matched(fitter, fitted, data, taken)
         if last and as_connected_mm and not (oriented.backwards or mismatch):
             advice = _eased(advice, screw_gain(self.part, last, as_connected_mm))
         return replace(advice, backwards=oriented.backwards, fitted_errors_mm=by_name(as_connected_mm))
 
     def _limits(self, observed: Observed) -> tuple[MeasuredLimit, ...]:
-        return measured_limits(self.requirements, observed, bands_of(self.design.spec))
+        return every_measured_limit(self.design.spec, self.requirements, observed)
 
-    def _unfit(self, data: Measurement, scale: float, reason: str) -> Tuning:
-        limits = self._limits(Observed(data, fitted=None, scale=scale))
+    def _unfit(self, data: Measurement, taken: OnTheBench, reason: str) -> Tuning:
+        limits = self._limits(Observed(data, fitted=None, bench=taken))
         return without_moves(State.NO_FIT, limits, (reason, *data.warnings), data)
 
-    def _matched(self, fitter: PartFitter, fitted: PartFit, data: Measurement, scale: float) -> Tuning:
+    def _matched(self, fitter: PartFitter, fitted: PartFit, data: Measurement, taken: OnTheBench) -> Tuning:
         fitter, fitted, screw_notes = within_travel(fitter, fitted, data, self.sampler.setter.travel_mm)
-        advice = self._from_fit(fitter, fitted, Observed(fitted.without_lines(data), fitted, scale=scale))
+        advice = self._from_fit(fitter, fitted, Observed(fitted.without_lines(data), fitted, bench=taken))
         caveats = pass_caveats(advice.limits, fitted, data) if advice.done else ()
         return replace(advice, notes=(*caveats, *screw_notes, *advice.notes, *data.warnings))
 
-    def _behind(self, mismatch: Mismatch, closest: PartFit, data: Measurement, scale: float) -> Tuning:
+    def _behind(self, mismatch: Mismatch, closest: PartFit, data: Measurement, taken: OnTheBench) -> Tuning:
         """The moves are for the best guess at the part alone. The verdict is only what no such mismatch could alter.
 
         `closest` is the fit that stands in for the sweep between its points.
         """
         bare = closest.without_lines(data)
-        limits = self._limits(Observed(bare, closest, scale=scale, doubt=mismatch.doubt))
+        limits = self._limits(Observed(bare, closest, bench=taken, doubt=mismatch.doubt))
         notes = (mismatch_remark(mismatch), *_limit_notes(limits), *data.warnings)
         fitted = mismatch.fitted
         guessed_s = through_lines(fitted.built.s(data.f_ghz), fitted.line_gains[None, :])
         without_mismatch = replace(data, s=guessed_s * data.measured)
-        guess = self._from_fit(mismatch.fitter, fitted, Observed(without_mismatch, fitted, scale=scale))
+        guess = self._from_fit(mismatch.fitter, fitted, Observed(without_mismatch, fitted, bench=taken))
         passes = all(limit.status == Status.PASSED for limit in limits)
         if guess.state == State.TURN and not passes:
             advice = replace(guess, limits=limits, notes=notes, measurement=bare, out_of_travel=())
@@ -146,10 +156,13 @@ class Bench:
     def _from_fit(self, fitter: PartFitter, fitted: PartFit, observed: Observed) -> Tuning:
         bare = observed.data
         limits = self._limits(observed)
+        seam = seam_ghz(self.part.hardware.guide.a_mm) if self.requirements.overmoded else np.inf
 
         def expected_with(setting: NearbyResponse) -> tuple[Finding, ...]:
-            findings = judge(self.requirements, observed.with_model(setting))
-            return beneath_the_noise(limits, findings, self.requirements, setting)
+            findings = judge(observed.bench.allowed_for(self.requirements), observed.with_model(setting))
+            return with_unmodelled_failures(
+                limits, beneath_the_noise(limits, findings, self.requirements, setting), seam
+            )
 
         now = beneath_the_noise(limits, [limit.finding for limit in limits], self.requirements, fitted.built)
         now_db = least_margin_db(now)

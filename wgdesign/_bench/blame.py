@@ -10,9 +10,10 @@ from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._layout.dimensions import Kind
 from wgdesign._machining.sampling import Sampler
-from wgdesign._requirements.judge import Finding
+from wgdesign._requirements.finding import Finding
 from wgdesign._requirements.requirements import Quantity
 
+_OF_THE_WALLS = (Quantity.INSERTION_LOSS, Quantity.RIPPLE)  # when nothing else is missed
 _SUSPECT_TOLERANCES = 1.5  # an error of more than this is no ordinary one
 _STUCK_TOLERANCES = 4  # a length shows this much only once its screw is out of travel, and then nothing undoes it
 
@@ -21,8 +22,8 @@ def blame(
     sampler: Sampler, fitter: PartFitter, fitted: PartFit, expected: Sequence[Finding]
 ) -> tuple[str, float] | None:
     """The dimension whose error does the most harm that no screw can undo, and that error, if it is beyond doubt."""
-    if all(finding.margin >= 0 for finding in expected if finding.quantity != Quantity.INSERTION_LOSS):
-        return None  # loss alone comes from the walls
+    if all(finding.margin >= 0 for finding in expected if finding.quantity not in _OF_THE_WALLS):
+        return None
     part = fitter.part
     if part.layout.screws:
         errors_mm = fitter.family.by_dimension(fitted.errors_mm)

@@ -7,7 +7,7 @@ from enum import StrEnum
 from wgdesign._diagnosis.bench_condition import BenchCondition
 from wgdesign._diagnosis.measured_limits import MeasuredLimit
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._requirements.judge import Finding
+from wgdesign._requirements.finding import Finding
 
 
 class State(StrEnum):

@@ -6,7 +6,8 @@ import numpy as np
 
 from wgdesign._bench.result import State
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
-from wgdesign._requirements.judge import Finding, judge, least_headroom_db
+from wgdesign._requirements.finding import Finding, least_headroom_db
+from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Requirements
 from wgdesign._solver.response import Scattering
 
@@ -21,14 +22,30 @@ def is_hidden(limit: MeasuredLimit) -> bool:
 def beneath_the_noise(
     limits: Sequence[MeasuredLimit], findings: Sequence[Finding | None], requirements: Requirements, model: Scattering
 ) -> tuple[Finding, ...]:
-    """The findings, with the model's own in place of each rejection that noise hides."""
-    hidden = [number for number, limit in enumerate(limits) if is_hidden(limit)]
-    chosen = list(findings)
+    """The findings, with the model's own in place of each rejection that noise hides.
+
+    The limits beyond those of `requirements` lie above the single mode. There is no model, so only a failure is kept.
+    """
+    count = len(requirements.limits)
+    hidden = [number for number, limit in enumerate(limits[:count]) if is_hidden(limit)]
+    chosen = [*findings[:count], *(limit.finding for limit in limits[count:] if limit.status == Status.FAILED)]
     if hidden:
         modelled = judge(requirements.only(requirements.limits[number] for number in hidden), model)
         for number, finding in zip(hidden, modelled, strict=True):
             chosen[number] = finding
     return tuple(filter(None, chosen))
+
+
+def with_unmodelled_failures(
+    limits: Sequence[MeasuredLimit], expected: Sequence[Finding], seam_ghz: float
+) -> tuple[Finding, ...]:
+    """No screw is set for a peak above the single mode, so a stopband that fails there is expected to go on failing."""
+    failures = {
+        (limit.low_ghz, limit.high_ghz): limit.finding
+        for limit in limits
+        if limit.finding and limit.status == Status.FAILED and limit.finding.worst_ghz > seam_ghz
+    }
+    return tuple(failures.get((finding.low_ghz, finding.high_ghz), finding) for finding in expected)
 
 
 def least_margin_db(findings: Sequence[Finding]) -> float:

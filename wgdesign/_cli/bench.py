@@ -41,10 +41,11 @@ def _watch(
 
     from wgdesign._bench.watching import sweeps
     from wgdesign._pipeline.bench_session import tuning_record
+    from wgdesign._spec.derived import single_mode_bands
 
     if not (path.exists() or path.parent.is_dir()):
         raise InputError(f"{path}: there is no such folder for the analyser to save into")
-    _, judged_top_ghz = session.design.spec.judged_ghz
+    _, judged_top_ghz = single_mode_bands(session.design.spec).judged_ghz
     ignored = list(_OWN_FILES)
     if session.standards:  # they may well have been saved into the same folder
         ignored += [standard.name for standard in session.standards.sweeps]

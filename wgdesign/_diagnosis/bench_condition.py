@@ -1,7 +1,7 @@
 """A sweep taken in one medium and at one temperature, as the part would show it in the design's own.
 
 A part that has grown by g, and is full of a medium of index n, responds at f as the drawn part in vacuum does at
-f g n. So only the frequency axis changes.
+f g n. So the frequency axis changes, and with the temperature so does the walls' loss.
 """
 
 from dataclasses import dataclass, replace
@@ -12,11 +12,14 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.network import condition_note
 from wgdesign._common.units import Medium
 from wgdesign._design.design import Design, part_of
+from wgdesign._diagnosis.observed import OnTheBench
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._solver.condition import DRAWN_AT_C, Condition
+from wgdesign._spec.derived import resistance_of
 from wgdesign._spec.model import COLDEST_C, HOTTEST_C
+from wgdesign._spec.thermal import growth_of
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,10 @@ class StatedCondition(NamedTuple):
 
 
 class Moved(NamedTuple):
-    """A sweep on the design's own frequency axis, which is `scale` times the analyser's."""
+    """A sweep on the design's own frequency axis."""
 
     data: Measurement
-    scale: float
+    taken: OnTheBench
     bench: BenchCondition
 
 
@@ -84,7 +87,7 @@ def _what_to_read(drawn: Condition, bench: BenchCondition) -> str:
 def as_drawn(design: Design, data: Measurement, stated: StatedCondition) -> Moved:
     drawn = part_of(design).condition
     measured = _on_the_bench(drawn, data, stated)
-    growth = measured.growth(design.spec.hardware.metal.expansion_ppm_per_k)
+    growth = growth_of(design.spec.hardware.metal, measured.temperature_c)
     scale = growth * measured.medium.refractive_index / drawn.medium.refractive_index
     judged_ghz = [limit.judged_ghz for limit in real_requirements_of(design.spec).of(Quantity.RETURN_LOSS)]
     bench = BenchCondition(
@@ -103,4 +106,4 @@ def as_drawn(design: Design, data: Measurement, stated: StatedCondition) -> Move
         medium=drawn.medium,
         temperature_c=drawn.temperature_c,
     )
-    return Moved(moved, scale, bench)
+    return Moved(moved, OnTheBench(scale, resistance_of(design.spec, measured.temperature_c), whole=moved), bench)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wgdesign._common.units import magnitude_of
+from wgdesign._common.units import magnitude_of, vswr_of
 from wgdesign._diagnosis.adapters import Mismatch, is_at_a_port
 from wgdesign._diagnosis.equivalent_errors import EquivalentErrors
 from wgdesign._diagnosis.fitters import shop_sigma_mm
@@ -20,15 +20,11 @@ _OF_THE_WHOLE = "this pass is of all that lies between the calibration planes"
 _STANDARDS = "measure a thru, a reflect and a line through them (`wgdesign kit`), for --thru, --reflect and --line"
 
 
-def _vswr(reflection: float) -> float:
-    return (1 + reflection) / (1 - reflection)
-
-
 def mismatch_remark(mismatch: Mismatch) -> str:
     return (
-        f"a port mismatch is suspected: a VSWR of about {_vswr(mismatch.reflections.max()):.2f} at the ports explains "
-        "this sweep better than errors in the part do, and one sweep cannot separate the two. Calibrate at the "
-        f"flanges; or, if there are adapters, {_STANDARDS}. From a solver, export without renormalising"
+        f"a port mismatch is suspected: a VSWR of about {vswr_of(mismatch.reflections.max()):.2f} at the ports "
+        "explains this sweep better than errors in the part do, and one sweep cannot separate the two. Calibrate at "
+        f"the flanges; or, if there are adapters, {_STANDARDS}. From a solver, export without renormalising"
     )
 
 
@@ -66,7 +62,7 @@ def pass_caveats(limits: Sequence[MeasuredLimit], fitted: PartFit, data: Measure
         return
     room = min(magnitude_of(finding.required) - magnitude_of(finding.worst) for finding in findings)
     room_at_each_port = room / 2
-    vswr = np.floor(100 * _vswr(room_at_each_port)) / 100  # rounded down, to the safe side
+    vswr = np.floor(100 * vswr_of(room_at_each_port)) / 100  # rounded down, to the safe side
     yield (
         f"{_OF_THE_WHOLE}, which were not shown to be the flanges. Adapters there with a VSWR above {vswr:.2f} could "
         f"hide a part that fails; if there are any, {_STANDARDS}"

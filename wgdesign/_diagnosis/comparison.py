@@ -16,6 +16,7 @@ from wgdesign._common.units import Array, Band, inside
 from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._diagnosis.adapters import suspected_mismatch
 from wgdesign._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn
+from wgdesign._diagnosis.beyond_the_fit import every_measured_limit, unseen_remarks
 from wgdesign._diagnosis.caveats import is_adapter_doubt, pass_caveats
 from wgdesign._diagnosis.diagnosis import Diagnosis, diagnose, diagnose_behind
 from wgdesign._diagnosis.fitters import diagnosing_fitter
@@ -23,7 +24,6 @@ from wgdesign._diagnosis.measured_limits import (
     MeasuredLimit,
     Status,
     bench_requirements,
-    measured_limits,
     modelled_port_remarks,
 )
 from wgdesign._diagnosis.observed import Observed, usable
@@ -223,9 +223,10 @@ def _compared(design: Design, moved: Moved, progress: Progress) -> Comparison:
         if reading.oriented.backwards:
             remarks.append("the part is connected backwards, so the file's ports were swapped")
     requirements = bench_requirements(real_requirements_of(design.spec), part_of(design))
-    observed = Observed(data, fitted, scale=moved.scale, doubt=doubt)
-    limits = measured_limits(requirements, observed, bands_of(design.spec))
+    observed = Observed(data, fitted, bench=moved.taken, doubt=doubt)
+    limits = every_measured_limit(design.spec, requirements, observed)
     remarks += modelled_port_remarks(limits)
+    remarks += unseen_remarks(design.spec, limits)
     if fitted and not doubt and all(limit.status == Status.PASSED for limit in limits):
         remarks += pass_caveats(limits, fitted, data)
         diagnosis = _for_a_part_that_passes(diagnosis, fitted)

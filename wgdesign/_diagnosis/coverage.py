@@ -17,6 +17,7 @@ _GAPS_PER_SPAN = 30  # or one of this many in the passbands' span, if that is mo
 # A spurious passband comes through the same irises as the wanted one, and so is about as wide, or wider.
 _POINTS_PER_SPURIOUS_BAND = 4
 _FINEST_STEP, _COARSEST_STEP = 0.001, 0.005  # of the frequency: 401 and 81 points across a guide's band
+_STEP_ABOVE_THE_SINGLE_MODE = 0.0005  # there, lone resonances are narrower still, and no model shows them
 _USUAL_STEPS = 2  # a gap wider than this many of its band's usual steps is a hole, and no sign of too few points
 
 
@@ -32,6 +33,8 @@ def _longest_step_ghz(limit: Limit, bands: Bands) -> float:
     step_ghz = max((high - low) / _GAPS_PER_BAND, bands.span_ghz / _GAPS_PER_SPAN)
     if limit.quantity != Quantity.REJECTION:
         return step_ghz
+    if limit.is_overmoded:
+        return _STEP_ABOVE_THE_SINGLE_MODE * high
     step_ghz = min(step_ghz, _COARSEST_STEP * high)
     if limit.level is None:  # a skirt lies among the resonances, where the fitted model shows what the points do not
         return step_ghz

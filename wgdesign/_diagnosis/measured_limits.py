@@ -14,7 +14,8 @@ from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.other_port import least_return_loss_db
 from wgdesign._measurement.measurement import has_reflection
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import Finding, judge
+from wgdesign._requirements.finding import Finding
+from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
 from wgdesign._spec.bands import Bands
 
@@ -45,6 +46,7 @@ class MeasuredLimit:
         swept: Whether the sweep covers the whole band, with points enough.
         modelled: Whether the return loss at one port is the fitted model's, since only the other was measured.
         cause: Why it is not measured, where that is neither noise nor a sweep that stops short.
+        as_vswr: Whether the spec states this return loss as a VSWR.
     """
 
     quantity: Quantity
@@ -56,11 +58,12 @@ class MeasuredLimit:
     swept: bool = True
     modelled: bool = False
     cause: str = ""
+    as_vswr: bool = False
 
     @property
     def reason(self) -> str | None:
         """Why it is no pass."""
-        band = f"{self.quantity} from {self.low_ghz:.5g} to {self.high_ghz:.5g} GHz"
+        band = f"{'VSWR' if self.as_vswr else self.quantity} from {self.low_ghz:.5g} to {self.high_ghz:.5g} GHz"
         if self.finding and self.status == Status.FAILED:
             return self.finding.shortfall
         if self.cause:
@@ -78,7 +81,7 @@ def _implied_loss_limit(return_loss: Limit, part: Part) -> Limit:
     s = part.response.s(crowded_at_the_ends(return_loss.judged_ghz, _PASSBAND_POINTS))
     drawn_db = float(loss_db(return_loss.path.transmission(s)).max())
     level_db = round(_SOUND_LOSS_FACTOR * drawn_db + _SOUND_LOSS_DB, 1)
-    return return_loss._replace(quantity=Quantity.INSERTION_LOSS, level=level_db)
+    return return_loss._replace(quantity=Quantity.INSERTION_LOSS, level=level_db, as_vswr=False)
 
 
 def bench_requirements(requirements: Requirements, part: Part) -> Requirements:
@@ -98,7 +101,7 @@ def bench_requirements(requirements: Requirements, part: Part) -> Requirements:
     limits = list(requirements.limits)
     if not requirements.of(Quantity.INSERTION_LOSS):
         limits += [_implied_loss_limit(limit, part) for limit in requirements.of(Quantity.RETURN_LOSS)]
-    return Requirements(tuple(limits), requirements.condition, replace(requirements.skirts, eased=eased))
+    return replace(requirements, limits=tuple(limits), skirts=replace(requirements.skirts, eased=eased))
 
 
 def _has_trace(observed: Observed, limit: Limit) -> bool:
@@ -113,7 +116,7 @@ def _shown_of(limit: Limit, observed: Observed, bands: Bands) -> Limit | None:
     """The limit over as much of its band as the sweep shows."""
     if not _has_trace(observed, limit):
         return None
-    if coverage(observed.data.f_ghz, limit, bands, observed.scale).is_whole:
+    if coverage(observed.data.f_ghz, limit, bands, observed.bench.scale).is_whole:
         return limit
     f_ghz = observed.data.f_ghz[inside(observed.data.f_ghz, limit.judged_ghz)]
     if len(f_ghz) <= 1:
@@ -130,8 +133,10 @@ def _is_within_doubt(finding: Finding, observed: Observed) -> bool:
         return abs(magnitude_of(finding.worst) - magnitude_of(finding.required)) < doubt
     if finding.quantity == Quantity.REJECTION:  # waves bounce between the mismatch and a part that reflects them all
         return abs(finding.margin) < DB_PER_NEPER * doubt
+    reflected_db = DB_PER_NEPER * doubt * (_USUAL_REFLECTION + doubt / 2)
+    if finding.quantity == Quantity.RIPPLE:  # both its most loss and its least may be that far out
+        return abs(finding.margin) < 2 * reflected_db
     if finding.quantity == Quantity.INSERTION_LOSS:
-        reflected_db = DB_PER_NEPER * doubt * (_USUAL_REFLECTION + doubt / 2)
         in_adapters_db = max(-observed.fitted.level_db, 0) if observed.fitted else 0
         return -reflected_db - in_adapters_db < finding.margin < reflected_db
     return True  # a mismatch ripples the delay by an amount that depends on how far off it is
@@ -153,11 +158,13 @@ def _other_port_passes(limit: Limit, finding: Finding, observed: Observed) -> bo
 
 def _as_covered(limit: Limit, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:
     """Not judged yet: only whether the sweep's points could show the limit."""
-    covered = coverage(observed.data.f_ghz, limit, bands, observed.scale)
+    covered = coverage(observed.data.f_ghz, limit, bands, observed.bench.scale)
     lacks_phase = limit.quantity == Quantity.DELAY_VARIATION and not observed.data.has_phase
     swept = covered.is_whole and not lacks_phase
     cause = f"has too few points; sweep in steps of {covered.needed_step_mhz:g} MHz" if covered.needed_step_mhz else ""
-    return MeasuredLimit(limit.quantity, *limit.stated_ghz, Status.NOT_MEASURED, finding, swept=swept, cause=cause)
+    return MeasuredLimit(
+        limit.quantity, *limit.stated_ghz, Status.NOT_MEASURED, finding, swept=swept, cause=cause, as_vswr=limit.as_vswr
+    )
 
 
 def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:

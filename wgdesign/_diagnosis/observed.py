@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,6 +14,8 @@ from wgdesign._design.sweeps import Sweeps
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._measurement.measurement import Measurement, at_points, has_reflection, mean_transmission
 from wgdesign._part.nearby import NearbyResponse
+from wgdesign._requirements.requirements import Heat, Requirements
+from wgdesign._solver.condition import DRAWN_AT_C
 
 _ROUNDING = 1e-9  # relative, of a frequency in a file
 _FEWEST_POINTS = 3
@@ -52,18 +55,37 @@ def _noise(values: Array) -> float:
     return float(np.median(np.abs(np.diff(values, 2))) / _MEDIAN_PER_SIGMA)
 
 
+class OnTheBench(NamedTuple):
+    """What a judged sweep keeps of the one that was taken."""
+
+    scale: float = 1.0  # its frequencies, over the analyser's
+    resistance: float = 1.0  # of the walls, over that at 20 C
+    whole: Measurement | None = None  # with its points above the single mode
+
+    def allowed_for(self, requirements: Requirements) -> Requirements:
+        """A part that was measured hot has some of its rise in loss already."""
+        if self.resistance == 1:
+            return requirements
+        heat = requirements.heat or Heat((DRAWN_AT_C, DRAWN_AT_C), growths=(1, 1), resistances=(1, 1))
+        cold, hot = heat.resistances
+        return replace(requirements, heat=heat._replace(resistances=(cold / self.resistance, hot / self.resistance)))
+
+
+_AS_DRAWN = OnTheBench()
+
+
 @dataclass(frozen=True, eq=False)
 class Observed:
     """The fitted part plus whatever the sweep shows beyond it, less noise; without a fit, the sweep's magnitudes.
 
-    So it follows the sweep at its points, and the model between them. `data` has its port lines removed, and its
-    frequencies are `scale` times the analyser's. `doubt` is how far a mismatch at the ports may move a reflection.
+    So it follows the sweep at its points, and the model between them. `data` has its port lines removed. `doubt`
+    is how far a mismatch at the ports may move a reflection.
     """
 
     data: Measurement
     fitted: PartFit | None
     retuned: NearbyResponse | None = None
-    scale: float = 1.0
+    bench: OnTheBench = _AS_DRAWN
     doubt: float = 0.0
 
     def with_model(self, retuned: NearbyResponse) -> "Observed":

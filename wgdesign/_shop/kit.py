@@ -10,6 +10,7 @@ from wgdesign._common.modes import JUDGED_RANGE, SINGLE_MODE
 from wgdesign._common.units import Band, Medium, cutoff_ghz, phase_constant
 from wgdesign._shop.gmsh_session import VOLUME, Entity, gmsh_model, write_model
 from wgdesign._spec.catalogue import Flange, Guide
+from wgdesign._spec.derived import single_mode_bands
 from wgdesign._spec.model import Spec
 
 _QUARTER_WAVE_DEG = 90
@@ -53,7 +54,7 @@ def _frequency_ghz(degrees: float, length_mm: float, guide: Guide) -> float:
 def _shim_mm(spec: Spec, usable_deg: Band) -> float:
     """A quarter wave at the passbands' centre, or as near to that as keeps every stopband usable too."""
     guide = spec.hardware.guide
-    low_ghz, high_ghz = spec.judged_ghz
+    low_ghz, high_ghz = single_mode_bands(spec).judged_ghz
     least_deg, most_deg = usable_deg
     low_ghz = max(low_ghz, JUDGED_RANGE.bottom_ghz(guide.a_mm))
     centre_deg_per_mm = _degrees_per_mm(spec.centre_ghz, guide)
