@@ -15,7 +15,7 @@ from wgdesign._mapping.scatter import changes_at_the_limits
 from wgdesign._mapping.targets import ladder_targets
 from wgdesign._optimiser.ladder_mask import Mask
 from wgdesign._optimiser.ladders import balanced, roughed_out
-from wgdesign._requirements.judge import headroom_db
+from wgdesign._requirements.finding import headroom_db
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._solver.pocket import Pocket, Wall

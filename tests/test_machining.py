@@ -16,7 +16,8 @@ from wgdesign._design.judging import screw_faults
 from wgdesign._layout.screws import with_cavity_screws
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield, standard_error
-from wgdesign._requirements.judge import judge, least_headroom_db
+from wgdesign._requirements.finding import least_headroom_db
+from wgdesign._requirements.judge import judge
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.model import bands_of
 from wgdesign._store.writing import design_text

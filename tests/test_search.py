@@ -14,7 +14,7 @@ from support import DATA, datasheet, run
 import wgdesign
 from wgdesign._design.design import part_of
 from wgdesign._design.statements import choice_line, statements
-from wgdesign._requirements.judge import Finding
+from wgdesign._requirements.finding import Finding
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._search.advice import explanation
 from wgdesign._search.candidates import Candidate, best_of, cost

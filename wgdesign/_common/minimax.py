@@ -14,7 +14,7 @@ SQUARE = np.pi * np.array([0, 0.25, -0.25, 0.6, -0.6, 1])
 LEAST_EXCESS = 0.01  # a step is scaled by the worst excess, which must therefore stay above zero
 
 
-def excess(z: Array, spread: Array) -> Array:
+def excess(z: Array, spread: Array | float) -> Array:
     """1 + (|z| - 1) / spread: |z| itself for a spread of 1, and for any spread 1 just where a limit is reached."""
     return 1 + (np.abs(z) - 1) / spread
 

@@ -8,7 +8,8 @@ from wgdesign._design.design import Design, part_of
 from wgdesign._diagnosis.caveats import is_pass_caveat
 from wgdesign._layout.screw_choice import STEPS_PER_TURN
 from wgdesign._report.measurement_tables import measured_limit_table
-from wgdesign._requirements.judge import headroom_db
+from wgdesign._report.tables import worst_text
+from wgdesign._requirements.finding import headroom_db
 from wgdesign._requirements.requirements import Quantity
 
 
@@ -34,7 +35,7 @@ def _out_of_reach_line(result: Tuning) -> str:
     if result.blame:
         name, error_mm = result.blame
         cause = f"{name} is to blame: it acts as if it were {error_mm:+.3f} mm off."
-    elif worst.quantity == Quantity.INSERTION_LOSS:
+    elif worst.quantity in (Quantity.INSERTION_LOSS, Quantity.RIPPLE):
         cause = "Look at the finish, the lid's joint and the adapters."
     else:
         cause = "No one dimension stands out as the cause."
@@ -78,11 +79,20 @@ def tuning_remarks(design: Design, result: Tuning) -> list[str]:
     return [*remarks, *result.notes]
 
 
+def _expected_text(result: Tuning, number: int) -> str:
+    """Nothing is expected of a stopband above the single mode."""
+    limit = result.limits[number]
+    for finding in result.expected:
+        if (finding.quantity, finding.low_ghz, finding.high_ghz) == (limit.quantity, limit.low_ghz, limit.high_ghz):
+            return worst_text(finding)
+    return "-"
+
+
 def tuning_tables(result: Tuning) -> list[Table]:
     limits = measured_limit_table(result.limits)
     if not has_moves(result):
         return [limits]
-    with_expected = [[*row, f"{finding.worst:.2f}"] for row, finding in zip(limits.rows, result.expected, strict=True)]
+    with_expected = [[*row, _expected_text(result, number)] for number, row in enumerate(limits.rows)]
     moves = [
         [name, way_of(result.screw_turns[name]), turns_text(result.screw_turns[name]), f"{move_mm:+.3f}"]
         for name, move_mm in result.screw_moves_mm.items()

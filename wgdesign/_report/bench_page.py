@@ -116,7 +116,7 @@ def _plot(design: Design, result: Tuning) -> dict[str, Any]:
     near_ghz = sweeps_of(design).near_ghz
     beyond_ghz = spec.span_ghz if spec.stopband else 0
     axes = _Axes((near_ghz[0] - beyond_ghz, near_ghz[-1] + beyond_ghz), floor_db(spec))
-    lines = [line for mask in mask_lines(spec).values() for line in axes.lines("mask", *mask)]
+    lines = [line for mask in mask_lines(spec, axes.band_ghz).values() for line in axes.lines("mask", *mask)]
     if result.expected_sweep and has_moves(result):
         lines += _traces(axes, "expected", result.expected_sweep)
     lines += _traces(axes, "measured", result.measurement)

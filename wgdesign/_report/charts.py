@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from wgdesign._common.ports import THROUGH, SignalPath
 from wgdesign._common.units import Array, loss_db
-from wgdesign._design.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of
+from wgdesign._design.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of, wide_sweep_of
 from wgdesign._layout.dimensions import width_of
 from wgdesign._measurement.figures import group_delay_ns
 from wgdesign._report.masks import floor_db, mask_lines
@@ -30,6 +30,7 @@ _MOST_POINTS = 5000
 _MOST_DELAY_POINTS = 1000  # closer points would show mostly noise
 _PASSING = 0.4  # of the largest |S21|: where less passes, the phase jumps at every notch
 _WINDOW_POINTS = 401
+_WIDE_FLOOR_DB = -80
 _WEAK_COUPLING = 1e-3
 
 
@@ -87,24 +88,36 @@ def magnitudes(name: str, f_ghz: Array, s: Array, colour: str, **more: Any) -> l
 
 
 def hot_and_cold(design: Design) -> list[AtTemperature]:
-    """The real part at each end of its temperature range, unless that is 20 C. It is the drawn one, rescaled."""
+    """The real part at each end of its temperature range, unless that is 20 C."""
     part = part_of(design)
     f_ghz = sweeps_of(design).full_ghz
-    s = part.response.s(f_ghz)
     ends = []
     for celsius in dict.fromkeys(design.spec.environment.temperature_c):
-        growth = part.under(part.condition.at(celsius)).growth
-        if growth != 1:
-            ends.append(AtTemperature(f"{celsius:g} C", f_ghz / growth, s))
+        heated = part.under(part.condition.at(celsius))
+        if heated.growth != 1:
+            ends.append(AtTemperature(f"{celsius:g} C", f_ghz / heated.growth, heated.response_in(None).s(f_ghz)))
     return ends
 
 
 def response_chart(spec: Spec, traces: list[Chart]) -> Chart:
+    f_ghz = [f for trace in traces for f in trace["x"]]
     limits = [
         line("mask", *mask, _BLACK, "dash", legendgroup="mask", showlegend=quantity == Quantity.RETURN_LOSS)
-        for quantity, mask in mask_lines(spec).items()
+        for quantity, mask in mask_lines(spec, (min(f_ghz), max(f_ghz))).items()
     ]
     return chart("Response: S21 solid, S11 dotted", traces + limits, "GHz", "dB", range=[floor_db(spec), 2])
+
+
+def wide_chart(design: Design) -> Chart:
+    sweep = wide_sweep_of(design)
+    mask = mask_lines(design.spec, (sweep.f_ghz[0], sweep.f_ghz[-1]))[Quantity.REJECTION]
+    traces = [
+        line("TE10 out", sweep.f_ghz, -sweep.te10_db, SKY_BLUE),
+        line("every mode out", sweep.f_ghz, -sweep.every_mode_db, BLUE),
+        line("mask", *mask, _BLACK, "dash"),
+    ]
+    title = "Wide sweep: transmission with TE10 going in, real walls at 20 C"
+    return chart(title, traces, "GHz", "dB", range=[min(floor_db(design.spec), _WIDE_FLOOR_DB), 2])
 
 
 def delay_windows(design: Design) -> list[Chart]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array
+from wgdesign._common.units import Array, Band
 from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.model import Spec
@@ -22,14 +22,19 @@ class MaskLine(NamedTuple):
     level_db: Array
 
 
-def mask_lines(spec: Spec) -> dict[Quantity, MaskLine]:
+def mask_lines(spec: Spec, range_ghz: Band) -> dict[Quantity, MaskLine]:
+    """As much of each band as lies in the range of a plot."""
     requirements = requirements_of(spec)
+    requirements = requirements.only([*requirements.limits, *requirements.overmoded])
     lines = {}
     for quantity in (Quantity.RETURN_LOSS, Quantity.INSERTION_LOSS, Quantity.REJECTION):
         f_ghz: list[float] = []
         level_db: list[float] = []
         for limit in requirements.of(quantity):
-            band_ghz = crowded_at_the_ends(limit.stated_ghz, _SKIRT_POINTS if limit.level is None else 2)
+            low, high = np.clip(limit.stated_ghz, *range_ghz)
+            if low == high:
+                continue
+            band_ghz = crowded_at_the_ends((low, high), _SKIRT_POINTS if limit.level is None else 2)
             demand_db = requirements.level(limit, band_ghz)
             f_ghz += [*band_ghz, np.nan]
             level_db += [*np.where(demand_db > 0, -demand_db, np.nan), np.nan]

@@ -11,7 +11,7 @@ from wgdesign._diagnosis.diagnosis import Diagnosis
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
 from wgdesign._extraction.extraction import Extraction
 from wgdesign._measurement.figures import BandFigures, Notch
-from wgdesign._report.tables import figure, mark, requirement_name
+from wgdesign._report.tables import figure, mark, required_text, requirement_name, worst_text
 
 _MHZ_FROM_GHZ = 0.02  # a fitted range wider than this gives detuning in MHz,
 _KHZ_FROM_GHZ = 5e-5  # and one wider than this in kHz
@@ -34,12 +34,12 @@ def _notch(notch: Notch | None) -> str:
 
 
 def _limit_row(limit: MeasuredLimit) -> list[str]:
-    name = requirement_name(limit.quantity, limit.low_ghz, limit.high_ghz)
+    name = requirement_name(limit.quantity, limit.low_ghz, limit.high_ghz, limit.as_vswr)
     finding = limit.finding
     if finding is None:
         return [name, "-", "-", limit.status]
-    required = f"{finding.required:.4g} {limit.quantity.unit}" if finding.required > 0 else "-"
-    worst = f"at least {finding.worst:.0f}" if limit.at_least else f"{finding.worst:.2f}"
+    required = required_text(finding) if finding.required > 0 else "-"
+    worst = f"at least {finding.worst:.0f}" if limit.at_least else worst_text(finding)
     if limit.modelled:
         name += ", one port modelled"
     return [name, required, worst, limit.status]

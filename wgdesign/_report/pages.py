@@ -6,14 +6,16 @@ from itertools import cycle
 from typing import Any, NamedTuple
 
 from wgdesign._analysis.verification import Verification
+from wgdesign._common.modes import SINGLE_MODE
 from wgdesign._common.ports import THROUGH
 from wgdesign._common.tables import Table
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array, inside
 from wgdesign._design.design import Design, part_of, sweeps_of
-from wgdesign._design.statements import choice_line, is_sound, statements
+from wgdesign._design.statements import choice_line, is_sound, spurious_line, statements
 from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._measurement.measurement import at_points, transmission
+from wgdesign._part.wide import WideResponse
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
 from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
@@ -98,6 +100,9 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         choice=choice_line(design) or "",
         verdict=tables.verdict_tables(design, label),
         response=charts.response_chart(design.spec, _response_traces(design, label)),
+        wide=charts.wide_chart(design),
+        spurious=spurious_line(design),
+        te20_ghz=f"{SINGLE_MODE.top_ghz(hardware.guide.a_mm):.2f}",
         delay=_delay_chart(design),
         topology=coupling_diagram(plan, design.synthesis),
         section=section_table(design.synthesis, f"The section at R{hosts[0]}" if hosts else "One section"),
@@ -112,8 +117,9 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
 
 def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
     f_ghz = sweeps_of(design).full_ghz
-    predicted = part_of(design).response.s(f_ghz)
     traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY)
+    f_ghz = sweeps_of(design).whole_ghz
+    predicted = WideResponse(part_of(design)).s(f_ghz).te10
     traces += charts.magnitudes("predicted", f_ghz, predicted, BLUE)
     delays = [charts.delay_line("predicted", f_ghz, THROUGH.transmission(predicted), BLUE)]
     sections = [_Section("All files", (), [units_table(results)])] if len(results) > 1 else []

@@ -13,6 +13,7 @@ from wgdesign._common.units import HIGH, LOW, Array, X, Y, loss_db
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._part.part import Part
+from wgdesign._part.wide import WideResponse
 from wgdesign._report.charts import BLUE, ORANGE, RED, SKY_BLUE, hot_and_cold
 from wgdesign._report.masks import floor_db, mask_lines
 from wgdesign._shop.plan_view import draw_pocket, plain_text
@@ -119,14 +120,14 @@ def _labelled_layout(part: Part, field: _FieldImage) -> Figure:
 
 
 def _draw_response(axes: Axes, design: Design) -> None:
-    f_ghz = sweeps_of(design).full_ghz
-    s = part_of(design).response.s(f_ghz)
+    f_ghz = sweeps_of(design).whole_ghz
+    s = WideResponse(part_of(design)).s(f_ghz).every_mode
     axes.plot(f_ghz, -loss_db(THROUGH.input_reflection(s)), color=BLUE, linewidth=1.2, label="S11")
     axes.plot(f_ghz, -loss_db(THROUGH.transmission(s)), color=RED, linewidth=1.2, label="S21")
     for end, colour in zip(hot_and_cold(design), (SKY_BLUE, ORANGE), strict=False):
         s21_db = -loss_db(THROUGH.transmission(end.s))
         axes.plot(end.f_ghz, s21_db, color=colour, linewidth=0.6, label=f"S21 at {end.label}")
-    mask_ghz, mask_db = np.concatenate(list(mask_lines(design.spec).values()), axis=1)
+    mask_ghz, mask_db = np.concatenate(list(mask_lines(design.spec, (f_ghz[0], f_ghz[-1])).values()), axis=1)
     axes.plot(mask_ghz, mask_db, "k--", linewidth=0.9, label="mask")
     axes.set(xlabel="GHz", ylabel="dB", xlim=f_ghz[[0, -1]], ylim=(floor_db(design.spec), 1))
     axes.set_title(f"Simulated with {design.spec.hardware.material} walls", fontsize=10)

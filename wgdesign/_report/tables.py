@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from wgdesign._analysis.tolerance import Tolerances
 from wgdesign._analysis.verification import Verification
 from wgdesign._common.tables import Table
+from wgdesign._common.units import MM_PER_INCH
 from wgdesign._design.design import Alternative, Design, part_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._design.verdict import Verdict
-from wgdesign._requirements.judge import Finding
+from wgdesign._requirements.finding import Finding, as_stated
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._spec.derived import is_by_order
+from wgdesign._spec.model import Spec
 
 
 def figure(value: float | None, form: str) -> str:
@@ -21,29 +23,49 @@ def mark(passed: bool) -> str:
     return "pass" if passed else "FAIL"
 
 
-def requirement_name(quantity: Quantity, low_ghz: float, high_ghz: float) -> str:
-    return f"{quantity.capitalize()}, {low_ghz:.5g} to {high_ghz:.5g} GHz"
+def requirement_name(quantity: Quantity, low_ghz: float, high_ghz: float, as_vswr: bool = False) -> str:
+    if quantity == Quantity.LENGTH:
+        return "Length"
+    name = "Power, with a fourfold margin" if quantity == Quantity.POWER else quantity.capitalize()
+    return f"{'VSWR' if as_vswr else name}, {low_ghz:.5g} to {high_ghz:.5g} GHz"
 
 
-def _limit_text(finding: Finding) -> str:
-    if finding.required <= 0:
-        return "none"
-    relation = ">=" if finding.quantity.is_floor else "<="
-    return f"{relation} {finding.required:.4g} {finding.quantity.unit}"
+def required_text(finding: Finding) -> str:
+    """In the spec's own terms."""
+    required, _ = as_stated(finding)
+    if finding.quantity == Quantity.LENGTH:
+        return f"{required:g} mm ({required / MM_PER_INCH:.4g} in)"
+    if finding.quantity == Quantity.POWER:
+        return f"{required:g} W"
+    return f"{required:.4g}" if finding.as_vswr else f"{required:.4g} {finding.quantity.unit}"
+
+
+def _form(finding: Finding) -> str:
+    """A VSWR needs a third decimal."""
+    return ".3f" if finding.as_vswr else ".2f"
+
+
+def worst_text(finding: Finding) -> str:
+    _, worst = as_stated(finding)
+    return format(worst, _form(finding))
+
+
+def _limit_row(finding: Finding) -> list[str]:
+    required, worst = as_stated(finding)
+    is_floor = finding.quantity.is_floor and not finding.as_vswr
+    margin = worst - required if is_floor else required - worst
+    return [
+        requirement_name(finding.quantity, finding.low_ghz, finding.high_ghz, finding.as_vswr),
+        f"{'>=' if is_floor else '<='} {required_text(finding)}" if finding.required > 0 else "none",
+        worst_text(finding),
+        figure(finding.worst_ghz or None, ".4f"),
+        format(margin, f"+{_form(finding)}"),
+        mark(finding.margin >= 0),
+    ]
 
 
 def limit_table(title: str, findings: Sequence[Finding]) -> Table:
-    rows = [
-        [
-            requirement_name(finding.quantity, finding.low_ghz, finding.high_ghz),
-            _limit_text(finding),
-            f"{finding.worst:.2f}",
-            f"{finding.worst_ghz:.4f}",
-            f"{finding.margin:+.2f}",
-            mark(finding.margin >= 0),
-        ]
-        for finding in findings
-    ]
+    rows = [_limit_row(finding) for finding in findings]
     return Table(title, ["Requirement", "Limit", "Worst", "At, GHz", "Margin", "Result"], rows)
 
 
@@ -64,7 +86,7 @@ def alternatives_table(alternatives: Sequence[Alternative]) -> Table:
     return Table("Parts that were tried", headings, rows)
 
 
-def _passband_table(verdict: Verdict, columns: Mapping[str, Verdict], return_loss_db: float) -> Table:
+def _passband_table(verdict: Verdict, columns: Mapping[str, Verdict], spec: Spec) -> Table:
     rows = [
         [
             f"{band.low_ghz:g} to {band.high_ghz:g}",
@@ -74,7 +96,8 @@ def _passband_table(verdict: Verdict, columns: Mapping[str, Verdict], return_los
         ]
         for number, band in enumerate(verdict.passbands)
     ]
-    title = f"Return loss in dB with perfect walls; the spec is {return_loss_db:g}"
+    asked = f"{spec.return_loss_db:.2f}, a VSWR of {spec.vswr:g}" if spec.vswr else f"{spec.return_loss_db:g}"
+    title = f"Return loss in dB with perfect walls; the spec is {asked}"
     return Table(title, ["Passband, GHz", *columns, "Insertion loss, dB", "Result"], rows)
 
 
@@ -99,7 +122,7 @@ def verdict_tables(design: Design, label: str) -> list[Table]:
         if design.calibrated:
             columns["Calibrated"] = nominal_verdict(design.spec, part_of(design.calibrated))
         columns[label] = verdict
-        return [_passband_table(verdict, columns, design.spec.return_loss_db), _stopband_table(verdict, columns), real]
+        return [_passband_table(verdict, columns, design.spec), _stopband_table(verdict, columns), real]
     if len(design.alternatives) > 1:
         return [alternatives_table(design.alternatives), real]
     return [real]
@@ -126,7 +149,7 @@ def _as_built_facts(result: Tolerances, has_screws: bool) -> dict[str, str]:
         "Thermal drift": f"{result.drift_mhz_per_k:.3f} MHz/K",
         "The nominal part passes, from 20 C": "{:+.1f} to {:+.1f} K".format(*range_k) if range_k else "-",
         f"Peak field at 1 W, in {result.peak_field_cavity}": peak_field,
-        "Air breaks down at (no safety factor)": f"{result.breakdown_w / 1e3:.3g} kW",
+        "Air breaks down at (sea level, 20 C, no safety factor)": f"{result.breakdown_w / 1e3:.3g} kW",
     }
 
 
