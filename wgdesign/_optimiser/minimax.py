@@ -157,7 +157,8 @@ class _Scan:
 
 
 def _has_stalled(margins_db: list[float], patience: int, requirements: Requirements) -> bool:
-    if not requirements.skirts and margins_db[-1] < _FAR_OFF_DB:
+    is_slow_going = bool(requirements.skirts or requirements.overmoded)
+    if not is_slow_going and margins_db[-1] < _FAR_OFF_DB:
         patience = min(patience, _PATIENCE_FAR_OFF)
     if len(margins_db) <= patience:
         return False

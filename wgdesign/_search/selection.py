@@ -31,7 +31,7 @@ from wgdesign._spec.derived import aim_of, has_overmoded_stopband, screw_policy
 from wgdesign._spec.model import Spec
 
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
-_SLOW_TRIAL = 2  # one with a stopband above the single mode counts as so many
+_SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
 _FRUITLESS = 3  # and so does one that comes no nearer to a length or a power than an earlier one
 _RATING_GAIN_DB = 0.1
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
@@ -93,7 +93,7 @@ class Selection:
             yield from map(self._trial_of, wanted)
             yield None
 
-    def _failure_weight(self, outcome: Outcome) -> int:
+    def _failure_weight(self, outcome: Outcome) -> float:
         """How many failed trials an outcome counts as, before it is kept."""
         if not outcome.candidates:
             return int(outcome.refusal is not None)
@@ -114,7 +114,7 @@ class Selection:
 
     def _try_in_turn(self, trials: Iterator[Trial | None], cores: int) -> None:
         """The one rule for stopping: at the first good part, or when too many have failed."""
-        failures = 0
+        failures = 0.0
         with closing(results_in_order(trials, cores, self.progress, load_trials)) as outcomes:
             for outcome in outcomes:
                 failures += self._failure_weight(outcome)

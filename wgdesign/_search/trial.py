@@ -177,7 +177,12 @@ class _Work:
         if not self.run.requirements.overmoded:
             return True
         stage = self.run.again(replace(self.run.requirements, ratings=NO_RATINGS), self.run.latest)
-        return self._ends(stage, any(clearing_attempts(stage, self.trial.mapper)))
+        if any(clearing_attempts(stage, self.trial.mapper)):
+            return self._ends(stage, is_met=True)
+        # Minimax has shared the miss among all the limits. The nearest miss is more use if it has only the one.
+        repair = stage.again(replace(stage.requirements, overmoded=()), stage.best())
+        repair.meets(repair.latest, steps=_REPAIR_STEPS)
+        return self._ends(repair, is_met=False)
 
     def _meets_its_ratings(self) -> bool:
         if not self.run.requirements.ratings.are_asked:

@@ -19,8 +19,10 @@ from wgdesign._optimiser.approach import fit_ideal
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._part.part import Part
 from wgdesign._requirements.peaks import Search, limits_by_zone, peaks_of
+from wgdesign._requirements.requirements import Quantity
 from wgdesign._solver.quick_loss import DampedResponse
 from wgdesign._solver.zones import EveryMode
+from wgdesign._spec.aim import Aim
 
 # In wavelengths at the centre. A narrower cavity is long and lossy. In a wider one, TE201 comes near to the passband.
 _WIDTHS = (0.64, 1.08)
@@ -30,12 +32,17 @@ _PARENTS = 3  # the best so many are changed
 _NUDGE = 0.04  # in wavelengths
 _SEED = 0  # fixed, so that a spec always gives the same part
 
+# What the aim has beyond the spec: a share of the band at each edge, and room for machining to shift the band.
+_SPARE_BAND = 0.05
+_SPARE_TOLERANCES = 2.0
+_SPARE_RETURN_LOSS_DB = 5.0
+
 _HIGH_PEAKS = Search(step=2e-3, within_db=15.0)
 _SOFTNESS_DB = 4.0  # a peak that is this much lower counts 1 / e as much, since many peaks are harder to cure than one
-_CURABLE_DB = 22.0  # minimax seldom wins more than this
+_CURABLE_DB = 18.0  # minimax seldom wins more than this
 _CURABLE_WITH_ONE_WIDTH_DB = 8.0
 _ATTEMPTS = 3
-_STEPS = 25
+_STEPS = 30
 
 
 class _Scored(NamedTuple):
@@ -57,6 +64,18 @@ def _short_db(run: Optimisation, part: Part) -> float:
     return float(_SOFTNESS_DB * logsumexp(np.concatenate(shorts_db) / _SOFTNESS_DB))
 
 
+def _narrow_aim(run: Optimisation, plan: Plan) -> Aim:
+    """A plain row aims at little more than its own band, since the narrower its irises are, the more they stop."""
+    if not plan.is_plain_row:
+        return run.aim
+    (passband,) = run.requirements.of(Quantity.RETURN_LOSS)
+    assert passband.level is not None
+    low, high = passband.judged_ghz
+    hardware = run.latest.hardware
+    spare_ghz = _SPARE_BAND * (high - low) + _SPARE_TOLERANCES * hardware.tolerance_mm / hardware.guide.a_mm * high
+    return Aim(((low - spare_ghz, high + spare_ghz),), run.aim.order, passband.level + _SPARE_RETURN_LOSS_DB)
+
+
 @dataclass(eq=False)
 class _Pool:
     """The sets of widths that have been scored and not yet tried, the best first."""
@@ -64,6 +83,7 @@ class _Pool:
     run: Optimisation
     mapper: Mapper
     plan: Plan
+    aim: Aim
     scored: list[_Scored] = field(default_factory=list)
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(_SEED))
 
@@ -72,7 +92,7 @@ class _Pool:
         self.run.progress(f"choosing the cavities' widths for {self.plan.arrangement}")
         widths_mm = wavelengths * C_MM_GHZ / self.mapper.bands.centre_ghz
         try:
-            part, _ = self.mapper.calibrated(self.run.aim, arrangement, widths_mm.tolist())
+            part, _ = self.mapper.calibrated(self.aim, arrangement, widths_mm.tolist())
         except InputError:  # the curves do not reach the couplings that these cavities need
             return
         self.scored.append(_Scored(_short_db(self.run, part), wavelengths, part))
@@ -105,7 +125,7 @@ def clearing_attempts(run: Optimisation, mapper: Mapper) -> Iterator[bool]:
     first = run.parts[0]
     if _short_db(run, first) < _CURABLE_WITH_ONE_WIDTH_DB:
         yield run.meets(first, steps=_STEPS)
-    pool = _Pool(run, mapper, first.plan)
+    pool = _Pool(run, mapper, first.plan, _narrow_aim(run, first.plan))
     pool.add_random()
     for attempt in range(_ATTEMPTS):
         pool.add_changed()
@@ -114,4 +134,4 @@ def clearing_attempts(run: Optimisation, mapper: Mapper) -> Iterator[bool]:
         best = pool.scored.pop(0)
         if attempt and best.short_db > _CURABLE_DB:
             return
-        yield run.meets(fit_ideal(run.work(best.part, classic=True), run.aim).part, steps=_STEPS)
+        yield run.meets(fit_ideal(run.work(best.part, classic=True), pool.aim).part, steps=_STEPS)
