@@ -26,6 +26,7 @@ _HIGH_PEAKS = Search(step=2e-3, within_db=30.0)
 # Machining moves a spurious resonance by about this many tolerances over the guide's width, as a share of its
 # frequency. Each stopband is widened by as much, so that no peak is left just outside it.
 _PEAK_SHIFT = 2.0
+_LEAST_PEAK_SHIFT = 2e-4  # for an exact part: the solvers themselves place a peak only to about this
 _DB_PER_USAGE = 1000.0  # a peak's usage is linear in dB, and this keeps it far from zero
 
 _LENGTH_SPREAD = 0.005
@@ -72,7 +73,7 @@ class _PeakRows:
     @cached_property
     def _peaks(self) -> list[Peaks]:
         hardware = self.part.hardware
-        shift = _PEAK_SHIFT * hardware.tolerance_mm / hardware.guide.a_mm
+        shift = max(_PEAK_SHIFT * hardware.tolerance_mm / hardware.guide.a_mm, _LEAST_PEAK_SHIFT)
         resonances_ghz = self._by_mode.closed_resonances_ghz()
         peaks = []
         for limit in self.limits:

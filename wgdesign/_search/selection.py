@@ -32,7 +32,7 @@ from wgdesign._spec.model import Spec
 
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
 _SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
-_FRUITLESS = 3  # and so does one that comes no nearer to a length or a power than an earlier one
+_FRUITLESS = 4  # and one that comes no nearer to a length or a power than an earlier one, as so many times more
 _RATING_GAIN_DB = 0.1
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
 
@@ -97,10 +97,12 @@ class Selection:
         """How many failed trials an outcome counts as, before it is kept."""
         if not outcome.candidates:
             return int(outcome.refusal is not None)
+        weight = _SLOW_TRIAL if has_overmoded_stopband(self.spec) else 1
         own = best_of(self.spec, outcome.candidates)
-        if own.misses_only_ratings and self.tried and self.best().misses_only_ratings:
-            return _FRUITLESS if own.headroom_db < self.best().headroom_db + _RATING_GAIN_DB else 1
-        return _SLOW_TRIAL if has_overmoded_stopband(self.spec) else 1
+        if not (own.misses_only_ratings and self.tried and self.best().misses_only_ratings):
+            return weight
+        is_nearer = own.headroom_db > self.best().headroom_db + _RATING_GAIN_DB
+        return weight if is_nearer else weight * _FRUITLESS
 
     def _try_the_family(self) -> None:
         """Poles do nothing against a harmonic, and turn TE10 into TE20, so such a spec tries them last."""
@@ -109,7 +111,7 @@ class Selection:
             return
         without_poles = Shortlist(Estimator(self.spec.model_copy(update={"zeros": ()})), self._estimating)
         self._try_in_turn(self._trials(without_poles), self.cores)
-        if not self._is_over():
+        if not self._is_over() and not (self.tried and self.best().misses_only_ratings):
             self._try_in_turn(self._trials(self._shortlist, fewest_poles=1), self.cores)
 
     def _try_in_turn(self, trials: Iterator[Trial | None], cores: int) -> None:

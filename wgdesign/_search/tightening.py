@@ -1,16 +1,16 @@
-"""Brings a part that meets its response limits to its length and its power.
+"""Brings a part that meets its response limits to its length, and then to its power.
 
 That goes in steps, each of which meets the response limits again. So a part that falls short misses nothing else.
 """
 
+import math
 from dataclasses import replace
-
-import numpy as np
+from typing import NamedTuple
 
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._part.part import Part
 from wgdesign._requirements.ratings import rating_findings
-from wgdesign._requirements.requirements import Quantity, Ratings, Requirements
+from wgdesign._requirements.requirements import Quantity, Ratings
 
 # The most that one step asks, as the logarithm of a ratio. Minimax takes a few moves for each.
 _LONGEST_STEP = {Quantity.LENGTH: 0.03, Quantity.POWER: 0.2}
@@ -19,31 +19,43 @@ _MOST_STEPS = 20
 _MOVES = 12
 
 
-def _one_step_on(requirements: Requirements, part: Part, share: float) -> Ratings:
-    """Each rating as it is asked, or else a `share` of the longest step from what the part has."""
-    ratings = requirements.ratings
-    for finding in rating_findings(requirements, part.finished(ratings.most_length_mm)):
-        factor = float(np.exp(share * _LONGEST_STEP[finding.quantity]))
-        if finding.quantity == Quantity.LENGTH:
-            ratings = ratings._replace(most_length_mm=max(finding.required, finding.worst / factor))
-        else:
-            ratings = ratings._replace(power_w=min(finding.required, finding.worst * factor))
-    return ratings
+class Tightened(NamedTuple):
+    """A part, and the ratings that it is known to have."""
+
+    part: Part
+    ratings: Ratings
 
 
-def tightened(run: Optimisation, part: Part) -> tuple[Part, bool]:
-    """The part that comes nearest to the run's ratings, and whether it has them."""
-    asked = run.requirements
+def _one_step_on(run: Optimisation, reached: Tightened, quantity: Quantity, share: float) -> Ratings:
+    """With one rating as it is asked, or else a `share` of the longest step beyond what the part has."""
+    findings = rating_findings(run.requirements, reached.part.finished(run.requirements.ratings.most_length_mm))
+    finding = next(finding for finding in findings if finding.quantity == quantity)
+    factor = math.exp(share * _LONGEST_STEP[quantity])
+    if quantity == Quantity.LENGTH:
+        return reached.ratings._replace(most_length_mm=max(finding.required, finding.worst / factor))
+    return reached.ratings._replace(power_w=min(finding.required, finding.worst * factor))
+
+
+def _towards(run: Optimisation, reached: Tightened, quantity: Quantity) -> Tightened:
     failures = 0
     for _ in range(_MOST_STEPS):
-        ratings = _one_step_on(asked, part, share=0.5**failures)
-        step = run.again(replace(asked, ratings=ratings), part)
-        if not step.meets(part, steps=_MOVES):
+        ratings = _one_step_on(run, reached, quantity, share=0.5**failures)
+        if ratings == reached.ratings or failures == _FAILURES:
+            break
+        step = run.again(replace(run.requirements, ratings=ratings), reached.part)
+        if step.meets(reached.part, steps=_MOVES):
+            reached = Tightened(step.latest, ratings)
+        else:
             failures += 1
-            if failures == _FAILURES:
-                break
-            continue
-        part = step.latest
-        if ratings == asked.ratings:
-            return part, True
-    return part, False
+    return reached
+
+
+def tightened(run: Optimisation, part: Part) -> Tightened:
+    """As near to the run's ratings as it will go. The power is not won at the cost of the length."""
+    asked = run.requirements.ratings
+    reached = Tightened(part, asked._replace(most_length_mm=None, power_w=None))
+    if asked.most_length_mm is not None:
+        reached = _towards(run, reached, Quantity.LENGTH)
+    if asked.power_w is not None:
+        reached = _towards(run, reached, Quantity.POWER)
+    return reached

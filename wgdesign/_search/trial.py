@@ -187,8 +187,8 @@ class _Work:
     def _meets_its_ratings(self) -> bool:
         if not self.run.requirements.ratings.are_asked:
             return True
-        part, is_met = tightened(self.run, self.run.latest)
-        return self._ends(self.run.again(self.run.requirements, part), is_met)
+        part, ratings = tightened(self.run, self.run.latest)
+        return self._ends(self.run.again(self.run.requirements, part), ratings == self.run.requirements.ratings)
 
     def _from_the_curves(self) -> None:
         trial = self.trial
