@@ -20,7 +20,7 @@ BENCH = DATA / "bench"
 STANDARD_OPTIONS = [word for name in ("thru", "reflect", "line") for word in (f"--{name}", BENCH / f"{name}.s2p")]
 FORWARD = np.array([[True, False], [True, False]])
 _SLOW = {"five_band_elliptic", "dual_band_order4", "c_band_uplink", "ku_receive", "paper_five_band", "satcom_receive"}
-_SLOW |= {"radar", "deep_space_receive", "e_band", "ku_two_bands", "selective_two_bands"}
+_SLOW |= {"radar", "radar_harmonic", "deep_space_receive", "e_band", "ku_two_bands", "selective_two_bands"}
 
 
 def _examples(datasheet):
@@ -54,6 +54,19 @@ def datasheet(**keys):
     stopbands = [{"ghz": [8.5, 9.4], "rejection_db": 25}, {"ghz": [10.7, 11.5], "rejection_db": 22}]
     plain = {"passbands_ghz": [[9.9, 10.1]], "return_loss_db": 18, "stopband": stopbands}
     return wgdesign.parse_spec(plain | {"hardware": {"tolerance_mm": 0}} | keys)
+
+
+def plain_row(**keys):
+    """Three cavities that pass 9.9 to 10.1 GHz, as a part that exists and so costs no search."""
+    part = {
+        "iris_widths_mm": [11.3536, 7.3478, 7.3478, 11.3536],
+        "iris_thickness_mm": 2.0,
+        "cavity_lengths_mm": [16.3127, 18.0107, 16.3127],
+    }
+    part |= {key: keys.pop(key) for key in ("iris_offsets_mm", "cavity_widths_mm") if key in keys}
+    hardware = {"tolerance_mm": 0} | keys.pop("hardware", {})
+    plain = {"passbands_ghz": [[9.95, 10.05]], "stopband": [{"ghz": [8.5, 9.4], "rejection_db": 25}]}
+    return wgdesign.import_part(datasheet(**plain | keys, part=part, hardware=hardware))
 
 
 def perfect_sweep(design, f_ghz=None):

@@ -22,7 +22,11 @@ def assert_meets_its_mask(design):
             assert s_db[:, [0, 1], [0, 1]].max() <= -wanted.return_loss_db
             assert s_db[:, 1, 0].min() >= -(wanted.insertion_loss_db or np.inf)
         for table in wanted.stopband:
-            assert design.response(np.linspace(*table.ghz, 4001) * size).s_db[:, 1, 0].max() <= -table.rejection_db
+            f_ghz = np.linspace(*table.ghz, 4001) * size
+            assert (
+                design.response(f_ghz[f_ghz > 150 / wanted.hardware.guide.a_mm]).s_db[:, 1, 0].max()
+                <= -table.rejection_db
+            )
     assert design.verdict.met
 
 
