@@ -25,10 +25,7 @@ from wgdesign._mapping.mapper import Calibrated, Mapper
 from wgdesign._mapping.reach import require_usable
 from wgdesign._part.part import Part
 from wgdesign._requirements.finding import headroom_db, least_headroom_db, of_the_response
-from wgdesign._requirements.judge import loss_range_db
 from wgdesign._requirements.ratings import length_mm
-from wgdesign._requirements.requirements import Quantity, Requirements
-from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.candidates import Candidate
 from wgdesign._search.estimate import Estimator
 from wgdesign._search.family import cavity_counts
@@ -82,17 +79,16 @@ def _from_curves(spec: Spec, aim: Aim, calibrated: Calibrated, curves: Curves) -
     return Design(_as_cut(spec, part), part, Origin(aim, tuple(on_curves)), notes=tuple(notes))
 
 
-def _alternative(candidate: Candidate, requirements: Requirements, chosen: bool) -> Alternative:
+def _alternative(candidate: Candidate, chosen: bool) -> Alternative:
     part = candidate.part
     worst = min(candidate.findings, key=headroom_db)
     worst_db = least_headroom_db(of_the_response(candidate.findings))
-    losses_db = [loss_range_db(requirements, limit, part) for limit in requirements.of(Quantity.RETURN_LOSS)]
     return Alternative(
         description=str(part.plan.arrangement),
         cavities=part.plan.resonator_count,
         screws=len(part.layout.screws),
         length_mm=round(length_mm(part), 1),
-        insertion_loss_db=round(float(np.max(losses_db)), 3),
+        insertion_loss_db=round(candidate.insertion_loss_db, 3),
         margin_db=round(worst_db, 2),
         shortfall=worst.shortfall if worst.margin < 0 else None,
         yield_fraction=candidate.yields.tuned if candidate.yields else None,
@@ -102,11 +98,10 @@ def _alternative(candidate: Candidate, requirements: Requirements, chosen: bool)
 
 def _alternatives(selection: Selection, chosen: Candidate) -> tuple[Alternative, ...]:
     """The last word on each kind of part that was tried."""
-    requirements = requirements_of(selection.spec)
     last_of_kind = {}
     for candidate in (*selection.tried, chosen):
         last_of_kind[str(candidate.part.plan.arrangement), len(candidate.part.layout.screws)] = candidate
-    alternatives = [_alternative(last, requirements, last is chosen) for last in last_of_kind.values()]
+    alternatives = [_alternative(last, last is chosen) for last in last_of_kind.values()]
     return tuple(sorted(alternatives, key=lambda alternative: (alternative.cavities, alternative.screws)))
 
 

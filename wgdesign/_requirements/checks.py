@@ -111,26 +111,30 @@ class Checks:
         """-d(phase)/d(omega), from the step in phase across the aperture, or from its derivatives."""
         return -(phase_step.T / (2 * np.pi * _DELAY_APERTURE * self.row_ghz[run.rows])).T
 
-    def _loss_db(self, run: Run, s: Array, ds: Array) -> Usage:
+    def _heated(self, run: Run, total: Array, mismatch: Array, least: np.intp) -> Array:
+        """Of losses, or of their derivatives, with the rows last. Ripple is measured from the row `least`."""
+        if run.limit.quantity == Quantity.RIPPLE:
+            total = total - total[..., least, None]
+            mismatch = mismatch - mismatch[..., least, None]
+        return mismatch + self.resistances[run.rows] * (total - mismatch)
+
+    def _loss_db(self, run: Run, s: Array) -> Array:
         """The insertion loss, or for ripple its excess over its least, with the walls as hot as they may be.
 
         Heat multiplies what the walls absorb, but not the loss by mismatch, -10 log10(1 - |S11|^2).
         """
+        total_db = loss_db(run.limit.path.transmission(s[run.places]))
+        mismatch_db = loss_db(_entering(run, s)) / 2
+        return self._heated(run, total_db, mismatch_db, total_db.argmin())
+
+    def _loss_changes_db(self, run: Run, s: Array, ds: Array) -> Array:
+        """The derivatives of `_loss_db`: (row, direction)."""
         path = run.limit.path
-        s = s[run.places]
-        ds = ds[run.places]
-        passed = np.where(path.transmission(s) == 0, _NO_WAVE, path.transmission(s))
-        total = Usage(loss_db(passed), -DB_PER_NEPER * (path.transmission(ds) / passed[:, None]).real)
-        reflected = path.input_reflection(s)
-        entering = np.maximum(1 - np.abs(reflected) ** 2, np.abs(passed) ** 2)
-        d_entering = -2 * (reflected.conj()[:, None] * path.input_reflection(ds)).real
-        mismatch = Usage(loss_db(entering) / 2, -DB_PER_NEPER / 2 * d_entering / entering[:, None])
-        if run.limit.quantity == Quantity.RIPPLE:
-            least = total.z.argmin()
-            total = _less_row(total, least)
-            mismatch = _less_row(mismatch, least)
-        absorbed = _scaled(Usage(total.z - mismatch.z, total.dz - mismatch.dz), self.resistances[run.rows])
-        return Usage(mismatch.z + absorbed.z, mismatch.dz + absorbed.dz)
+        passed = path.transmission(s[run.places])
+        reflected = path.input_reflection(s[run.places])
+        of_total = -(path.transmission(ds[run.places]).T / passed).real
+        of_mismatch = (path.input_reflection(ds[run.places]).T * reflected.conj()).real / _entering(run, s)
+        return DB_PER_NEPER * self._heated(run, of_total, of_mismatch, np.abs(passed).argmax()).T
 
     def _values_of(self, run: Run, s: Array) -> Array:
         path = run.limit.path
@@ -142,7 +146,7 @@ class Checks:
             return delay_ns - delay_ns.min()
         if run.limit.quantity == Quantity.REJECTION:
             return loss_db(passed[run.places])
-        return self._loss_db(run, s, np.zeros((*s.shape, 0))).z
+        return self._loss_db(run, s)
 
     def values(self, s: Array) -> Array:
         """Each row's quantity, in dB or ns. Return loss is that of the worse end of the path."""
@@ -185,8 +189,10 @@ class Checks:
 
     def _ceiling_usage(self, run: Run, s: Array, ds: Array) -> Usage:
         """The loss, the ripple, or the delay above its least, over its limit."""
-        is_delay = run.limit.quantity == Quantity.DELAY_VARIATION
-        value = self._delay_variation_ns(run, s, ds) if is_delay else self._loss_db(run, s, ds)
+        if run.limit.quantity == Quantity.DELAY_VARIATION:
+            value = self._delay_variation_ns(run, s, ds)
+        else:
+            value = Usage(self._loss_db(run, s), self._loss_changes_db(run, s, ds))
         return _scaled(value, 1 / self.levels[run.rows])
 
     def _delay_variation_ns(self, run: Run, s: Array, ds: Array) -> Usage:
@@ -196,7 +202,7 @@ class Checks:
         d_log_above = d_passed[run.just_above] / passed[run.just_above, None]
         delay_ns = self._delay_ns(run, np.angle(passed[run.just_above] / passed[run.places]))
         d_delay = self._delay_ns(run, (d_log_above - d_log).imag)
-        return _less_row(Usage(delay_ns, d_delay), delay_ns.argmin())
+        return Usage(delay_ns - delay_ns.min(), d_delay - d_delay[delay_ns.argmin()])
 
     def usage(self, s: Array, ports: Array | None = None, ds: Array | None = None) -> Usage:
         """The share of its limit that each row uses, with derivatives from `ds` (frequency, port, port, direction).
@@ -241,8 +247,11 @@ def _scaled(usage: Usage, factors: Array) -> Usage:
     return Usage(factors * usage.z, factors[:, None] * usage.dz)
 
 
-def _less_row(usage: Usage, row: np.intp) -> Usage:
-    return Usage(usage.z - usage.z[row], usage.dz - usage.dz[row])
+def _entering(run: Run, s: Array) -> Array:
+    """1 - |S11|^2, which noise must not take below what passes."""
+    path = run.limit.path
+    s = s[run.places]
+    return np.maximum(1 - np.abs(path.input_reflection(s)) ** 2, np.abs(path.transmission(s)) ** 2)
 
 
 def _characteristic(top: Usage, bottom: Usage) -> Usage:

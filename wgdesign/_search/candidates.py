@@ -1,5 +1,6 @@
 """The finished parts that a search has tried, what each costs, and which of them to cut."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -36,6 +37,7 @@ class Candidate:
     part: Part
     findings: tuple[Finding, ...]
     yields: Yield | None = None
+    insertion_loss_db: float = math.nan  # the worst in any passband
 
     @property
     def headroom_db(self) -> float:

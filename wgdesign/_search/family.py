@@ -22,6 +22,10 @@ class Member(NamedTuple):
     pole_sides: tuple[int, ...] = ()
 
     @property
+    def is_plain_row(self) -> bool:
+        return not (self.hosts or self.pole_sides)
+
+    @property
     def is_equal_ripple(self) -> bool:
         """Whether the paper's synthesis gives it: it has one band, or identical sections."""
         return not self.hosts or (len(self.hosts) == self.mains and not self.pole_sides)

@@ -77,7 +77,7 @@ def _best_few(promising: list[Prospect]) -> list[Prospect]:
 def prospects(shortlist: Shortlist, curves: Curves) -> Iterator[list[Prospect]]:
     """For each cost in turn, its best few; often none.
 
-    Ahead of the first comes one long shot. That is a layout of the same size without poles, if its circuit lacks only
+    Ahead of the first comes one long shot. That is a plain row of the same size, if its circuit lacks only
     the yield, since a real row can reshape itself. Or else it is the next smaller, to show what one cavity fewer gives.
     """
     sizes = cavity_counts(shortlist.spec)
@@ -86,7 +86,7 @@ def prospects(shortlist: Shortlist, curves: Curves) -> Iterator[list[Prospect]]:
         estimated = [prospect_of(shortlist, curves, estimate, screws) for estimate in shortlist.promising(cavities)]
         promising = [prospect for prospect in estimated if prospect.is_promising]
         best = _best_few(promising)
-        plain = [prospect for prospect in estimated if not prospect.estimate.member.pole_sides]
+        plain = [prospect for prospect in estimated if prospect.estimate.member.is_plain_row]
         if best and is_first and plain and not any(prospect.is_promising for prospect in plain):
             yield _best_few(plain)[:1]
         elif best and is_first and cavities - sizes.step in sizes:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
 from wgdesign._common.threads import one_thread
+from wgdesign._common.units import HIGH
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.screw_choice import Needs
 from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
@@ -21,8 +22,8 @@ from wgdesign._optimiser.centring import centred, screwed
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._optimiser.workpiece import OutOfTimeError
 from wgdesign._part.part import Part
-from wgdesign._requirements.judge import allowing_for_the_walls, judge_part
-from wgdesign._requirements.requirements import NO_RATINGS
+from wgdesign._requirements.judge import allowing_for_the_walls, judge_part, loss_range_db
+from wgdesign._requirements.requirements import NO_RATINGS, Quantity
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.candidates import SURE_YIELD, Candidate, is_good, needs_yield
 from wgdesign._search.strategy import Effort, beyond_the_rule, meets_nominally
@@ -116,7 +117,9 @@ class _Work:
         branches = part.plan.arrangement.branches
         start = next(start for start in self.starts if start.part.plan.arrangement.branches == branches)
         unsolved = replace(part)  # and so small enough to send back from a worker
-        candidate = Candidate(self.trial.aim, start, unsolved, judge_part(self.run.requirements, part))
+        asked = self.run.requirements
+        loss_db = max(loss_range_db(asked, passband, part)[HIGH] for passband in asked.of(Quantity.RETURN_LOSS))
+        candidate = Candidate(self.trial.aim, start, unsolved, judge_part(asked, part), insertion_loss_db=loss_db)
         self.candidates.append(candidate)
         if sample and candidate.headroom_db >= 0:
             self.candidates[-1] = replace(candidate, yields=self._screened_yield(part))

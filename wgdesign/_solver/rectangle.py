@@ -26,6 +26,7 @@ _STENCIL_STEP = 1e-3  # of the rectangle's smaller size
 _GREEN_TERMS = 120  # what is summed falls as the cube of the term's number
 _BASE_REACH = 64  # an opening that needs more than this doubles the resolution's reach, once or more
 _MOST_DOUBLINGS = 4
+_DIES_AWAY_NEPERS = 30  # which leaves only rounding
 
 
 class Blocks(NamedTuple):
@@ -275,11 +276,19 @@ class Rectangle:
         term_count = wall.p.shape[1]
         sines = np.sin(wall.p[..., None] * radius_mm * run) * np.sqrt(2 / sizes[:, along, None, None])
         near = np.exp(-gamma[..., None] * radius_mm * rise)
-        far = np.exp(-gamma[..., None] * (depth_mm - radius_mm * rise))
+        # Only the first few terms reach the far wall. Their number is fixed by the rectangle's own sizes.
+        across_mm = self.sizes_mm[1 - along] - self.sizes_mm[RADIUS]
+        fastest_p = _DIES_AWAY_NEPERS / across_mm + np.sqrt(self.centre_k2)
+        reaching = slice(0, int(fastest_p * self.sizes_mm[along] / np.pi) + 1)
+        decay = decay[:, reaching]
+        far = np.exp(-gamma[:, reaching, None] * (depth_mm - radius_mm * rise))
+        from_far_wall = (far - decay * near[:, reaching]) / (1 - decay**2)
+        near[:, reaching] -= decay * from_far_wall
         # The series sums to zero on the metal wall, so any multiple of that sum may go; this one takes its ripple.
         ripple = np.exp(-0.5 * np.pi * term_count / self.sizes_mm[along] * self.sizes_mm[RADIUS] * rise)
-        at_own_wall = (sines * ((near - decay * far) / (1 - decay**2) - ripple)) @ arc.tests
-        at_far_wall = (sines * ((far - decay * near) / (1 - decay**2))) @ arc.tests
+        at_own_wall = (sines * (near - ripple)) @ arc.tests
+        at_far_wall = np.zeros_like(at_own_wall)
+        at_far_wall[:, reaching] = (sines[:, reaching] * from_far_wall) @ arc.tests
         signs = _mirror_signs(np.arange(term_count))[..., None]
         for number, functions in wall.functions.items():
             fields = []

@@ -38,7 +38,7 @@ class Solution:
     source_shapes: Array
     mode_shapes: Array
     scatterers: Scatterers
-    _derivatives: dict[tuple[Rectangle, int], Blocks] = field(default_factory=dict, repr=False)
+    _derivatives: dict[tuple[Rectangle, tuple[float, ...]], Blocks] = field(default_factory=dict, repr=False)
 
     @property
     def depths_mm(self) -> Array:
@@ -62,11 +62,16 @@ class Solution:
             moving = np.flatnonzero(np.abs(motion).max(axis=0) > _MOTIONLESS)
             if len(moving) == 0:
                 continue
-            per_mm = self._block_derivatives(placed, moving)
+            steps = np.eye(motion.shape[1])[moving]
+            shares = motion[:, moving]
+            if len(directions) == 1:  # one step along it does the work of one for each size
+                steps = motion
+                shares = np.ones((1, 1))
+            per_mm = self._block_derivatives(placed, steps)
             change = self._project(placed, per_mm)
             if index in post_in:
                 change += self._post_change(post_in[index], placed, per_mm)
-            motions.append(motion[:, moving])
+            motions.append(shares)
             changes.append(change)
         size = len(self.response.poles)
         combined = np.concatenate(motions, axis=1) @ np.concatenate(changes).reshape(-1, 2 * size * size)
@@ -75,17 +80,18 @@ class Solution:
             mass = (mass + mass.mT) / 2
         return Sensitivities((stiffness + stiffness.mT) / 2, mass)
 
-    def _block_derivatives(self, placed: Placement, moving: Array) -> Blocks:
-        """By forward differences, once for each size of each distinct rectangle."""
+    def _block_derivatives(self, placed: Placement, steps: Array) -> Blocks:
+        """Along each row of `steps`, by forward differences, once for each distinct rectangle."""
         rectangle = placed.rectangle
-        missing = [size for size in moving.tolist() if (rectangle, size) not in self._derivatives]
+        wanted = [tuple(step) for step in steps.tolist()]
+        missing = [step for step in wanted if (rectangle, step) not in self._derivatives]
         if missing:
             step_mm = _STEP_MM * rectangle.sizes_mm[:2].max() / _TYPICAL_SIZE_MM
-            stepped = rectangle.blocks(rectangle.sizes_mm + step_mm * np.eye(len(rectangle.sizes_mm))[missing])
+            stepped = rectangle.blocks(rectangle.sizes_mm + step_mm * np.array(missing))
             slopes = Blocks(*((after - before) / step_mm for after, before in zip(stepped, placed.blocks, strict=True)))
-            for row, size in enumerate(missing):
-                self._derivatives[rectangle, size] = slopes.row(row)
-        return Blocks.stacked([self._derivatives[rectangle, size] for size in moving.tolist()])
+            for row, step in enumerate(missing):
+                self._derivatives[rectangle, step] = slopes.row(row)
+        return Blocks.stacked([self._derivatives[rectangle, step] for step in wanted])
 
     @cached_property
     def _post_weights(self) -> Array:
