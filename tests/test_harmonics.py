@@ -165,7 +165,7 @@ def test_the_search_gives_the_cavities_unlike_widths_and_the_design_opens_again(
 
 @pytest.mark.slow
 def test_a_harmonic_limit_that_is_missed_is_the_only_miss():
-    design = wgdesign.design(datasheet(order=3, stopband=stopbands((0, 9.3, 22), (11, 21, 60))))
+    design = wgdesign.design(datasheet(order=3, stopband=stopbands((0, 9.3, 22), (11, 13, 12), (13.2, 21, 60))))
     (shortfall,) = design.verdict.shortfalls
     assert shortfall.startswith("rejection is") and "low-pass" in design.notes[0]
 

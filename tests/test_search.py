@@ -146,6 +146,13 @@ def test_the_nearest_of_several_misses_is_handed_over(designed):
     assert best_of(datasheet(), [far, near, only_on_loss, farther]) is near
 
 
+def test_a_part_that_misses_only_its_ratings_is_handed_over_before_a_nearer_miss_of_the_response(designed):
+    near = missing_by(part_of(designed("hot")), -1)
+    sound = missing_by(near.part, 1)
+    too_long = replace(sound, findings=(*sound.findings, Finding(Quantity.LENGTH, 0, 0, 50, 100, -50, 0)))
+    assert best_of(datasheet(), [too_long, near]) is too_long
+
+
 @pytest.mark.parametrize(
     ("limit_db", "tried_db", "out_of_reach"),
     [(0.5, -20, False), (0.06, -20, False), (0.02, -20, True), (0.02, -0.1, False)],

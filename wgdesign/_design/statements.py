@@ -99,7 +99,7 @@ def spurious_line(design: Design) -> str:
         first, *others = bands_ghz
         least_db = sweep.every_mode_db[inside(sweep.f_ghz, first)].min()
         line = (
-            f"The first spurious passband is at {_band_text(first)} GHz, where as little as {least_db:.0f} dB is lost."
+            f"The first spurious passband is at {_band_text(first)} GHz, where as little as {least_db:.1f} dB is lost."
         )
         if others:
             line += f" The next is at {_band_text(others[0])} GHz."

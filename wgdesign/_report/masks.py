@@ -25,7 +25,12 @@ class MaskLine(NamedTuple):
 def mask_lines(spec: Spec, range_ghz: Band) -> dict[Quantity, MaskLine]:
     """As much of each band as lies in the range of a plot."""
     requirements = requirements_of(spec)
-    requirements = requirements.only([*requirements.limits, *requirements.overmoded])
+    # A stopband that was cut in two at the top of the single mode is drawn once.
+    once = {
+        (limit.quantity, limit.stated_ghz, limit.level): limit
+        for limit in (*requirements.limits, *requirements.overmoded)
+    }
+    requirements = requirements.only(once.values())
     lines = {}
     for quantity in (Quantity.RETURN_LOSS, Quantity.INSERTION_LOSS, Quantity.REJECTION):
         f_ghz: list[float] = []
