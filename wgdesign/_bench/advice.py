@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from wgdesign._bench.blame import blame
-from wgdesign._bench.last_round import LastRound, screw_gain, was_backwards
+from wgdesign._bench.last_round import LastRound, flush_screws, screw_gain, was_backwards
 from wgdesign._bench.moves import best_setting, moves_to
 from wgdesign._bench.result import State, Tuning, without_moves
 from wgdesign._bench.state import (
@@ -114,7 +114,8 @@ class Bench:
         elif fitted.objection:
             return self._unfit(data, taken, fitted.objection)
         else:
-            advice = self._matched(fitter, fitted, data, taken)
+            flush = flush_screws(self.part, last, as_connected_mm) if last and not oriented.backwards else ()
+            advice = self._matched(fitter, fitted, data, taken, flush)
         if last and as_connected_mm and not (oriented.backwards or mismatch):
             advice = _eased(advice, screw_gain(self.part, last, as_connected_mm))
         return replace(advice, backwards=oriented.backwards, fitted_errors_mm=by_name(as_connected_mm))
@@ -126,11 +127,14 @@ class Bench:
         limits = self._limits(Observed(data, fitted=None, bench=taken))
         return without_moves(State.NO_FIT, limits, (reason, *data.warnings), data)
 
-    def _matched(self, fitter: PartFitter, fitted: PartFit, data: Measurement, taken: OnTheBench) -> Tuning:
+    def _matched(
+        self, fitter: PartFitter, fitted: PartFit, data: Measurement, taken: OnTheBench, flush: Sequence[Dimension]
+    ) -> Tuning:
         fitter, fitted, screw_notes = within_travel(fitter, fitted, data, self.sampler.setter.travel_mm)
-        advice = self._from_fit(fitter, fitted, Observed(fitted.without_lines(data), fitted, bench=taken))
+        advice = self._from_fit(fitter, fitted, Observed(fitted.without_lines(data), fitted, bench=taken), flush)
         caveats = pass_caveats(advice.limits, fitted, data) if advice.done else ()
-        return replace(advice, notes=(*caveats, *screw_notes, *advice.notes, *data.warnings))
+        stayed = [f"{screw.name} did not come out as advised, and may be flush already" for screw in flush]
+        return replace(advice, notes=(*caveats, *stayed, *screw_notes, *advice.notes, *data.warnings))
 
     def _behind(self, mismatch: Mismatch, closest: PartFit, data: Measurement, taken: OnTheBench) -> Tuning:
         """The moves are for the best guess at the part alone. The verdict is only what no such mismatch could alter.
@@ -153,7 +157,9 @@ class Bench:
             advice = replace(advice, screw_moves_mm=unmoved, screw_turns=unmoved)
         return replace(advice, port_mismatch_suspected=True)
 
-    def _from_fit(self, fitter: PartFitter, fitted: PartFit, observed: Observed) -> Tuning:
+    def _from_fit(
+        self, fitter: PartFitter, fitted: PartFit, observed: Observed, flush: Sequence[Dimension] = ()
+    ) -> Tuning:
         bare = observed.data
         limits = self._limits(observed)
         seam = seam_ghz(self.part.hardware.guide.a_mm) if self.requirements.overmoded else np.inf
@@ -166,7 +172,7 @@ class Bench:
 
         now = beneath_the_noise(limits, [limit.finding for limit in limits], self.requirements, fitted.built)
         now_db = least_margin_db(now)
-        setting = best_setting(self.sampler, fitted, observed)
+        setting = best_setting(self.sampler, fitted, observed, flush)
         expected = expected_with(setting)
         best_db = least_margin_db(expected)
         state = state_of(limits, now_db, best_db)

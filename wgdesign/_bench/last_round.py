@@ -1,4 +1,4 @@
-"""What two sweeps show that one cannot: a part that is connected backwards, and moves that went too far."""
+"""What two sweeps show that one cannot: a part that is connected backwards, and moves that went amiss."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -15,6 +15,8 @@ _SAME_IRISES = 0.5  # of the shop's sigma: two sweeps of one part agree better t
 _CLEARLY_NEARER = 0.5
 _LEAST_GAIN, _MOST_GAIN = 1.2, 2.0  # a hand is good to a tenth; more than double is a slip, and no property of the part
 _ALIKE = 0.35  # what a gain leaves unexplained of the moves that were seen, if all the screws shared it
+_PLAIN_TURNS = 0.5  # a sweep shows a move of this much beyond doubt
+_HARDLY_MOVED = 0.3  # of the move that was advised
 
 
 class LastRound(NamedTuple):
@@ -63,6 +65,24 @@ def screw_gain(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]
     gain = float(seen_mm @ advised_mm / (advised_mm @ advised_mm))
     is_shared = rms(seen_mm - gain * advised_mm) < _ALIKE * rms(seen_mm)
     return gain if is_shared and _LEAST_GAIN < gain < _MOST_GAIN else 1.0
+
+
+def flush_screws(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]) -> tuple[Dimension, ...]:
+    """Those that were to come out and did not, though the others moved.
+
+    A sweep cannot tell a large cavity from a deep screw, so a screw that is already flush may still seem deep.
+    """
+    seen_mm = _seen_moves_mm(part, last, errors_mm)
+    if seen_mm is None or last.backwards:
+        return ()
+    screws = part.layout.screws
+    advised_mm = np.array([last.screw_moves_mm[screw.name] for screw in screws])
+    plain_move_mm = _PLAIN_TURNS * np.array([screw.thread.pitch_mm for screw in screws])
+    has_stayed = (advised_mm < -plain_move_mm) & (seen_mm > _HARDLY_MOVED * advised_mm)
+    others_mm = advised_mm[~has_stayed]
+    if seen_mm[~has_stayed] @ others_mm <= _HARDLY_MOVED * others_mm @ others_mm:
+        return ()
+    return tuple(screw.depth for screw, stayed in zip(screws, has_stayed, strict=True) if stayed)
 
 
 def was_backwards(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]) -> bool:

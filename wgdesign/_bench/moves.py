@@ -1,13 +1,15 @@
 """The best setting of a fitted part's screws, and the moves that lead to it."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array, loss_db, rounded
+from wgdesign._common.units import LOW, Array, loss_db, rounded
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.part_model import PartFit
+from wgdesign._layout.dimensions import Dimension
 from wgdesign._layout.layout import TuningScrew
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.setting import outward_sigma
@@ -36,16 +38,22 @@ class Moves(NamedTuple):
     stopped: list[TuningScrew]  # those that they leave at an end of their travel
 
 
-def best_setting(sampler: Sampler, fitted: PartFit, observed: Observed) -> NearbyResponse:
+def best_setting(
+    sampler: Sampler, fitted: PartFit, observed: Observed, flush: Collection[Dimension] = ()
+) -> NearbyResponse:
     """The fitted part with its screws where they should go. If no setting passes, the one that misses least.
 
     The search starts from the setting that undoes the metal's errors. If that leads to no pass, it starts again from
-    where the screws are now.
+    where the screws are now. The screws in `flush` come out no further, unless no setting then passes.
     """
     now = fitted.built
     if not now.family.screws.any():
         return now
     setter = replace(sampler.setter, parts=now.family, spread=np.ones_like(sampler.setter.spread))
+    is_flush = now.family.where(lambda dimension: dimension in flush)[now.family.screws]
+    travel_mm = setter.travel_mm.copy()
+    travel_mm[is_flush, LOW] = now.errors_mm[now.family.screws][is_flush]
+    setter = replace(setter, travel_mm=travel_mm)
     checks = setter.checks
     bias = 0.0 if fitted.is_down_to_noise else observed.beyond_model(checks.f_ghz)
     undoing = now.family.at(setter.with_first_order_moves(now.errors_mm, sampler.first_moves @ fitted.metal_errors_mm))
@@ -57,6 +65,8 @@ def best_setting(sampler: Sampler, fitted: PartFit, observed: Observed) -> Nearb
         passing = [setting for setting in tried if setting.headroom_db > 0]
         if passing:
             return _surest(passing, now, checks).response
+    if flush:
+        return best_setting(sampler, fitted, observed)
     return max(tried, key=lambda setting: setting.headroom_db).response
 
 
