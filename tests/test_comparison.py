@@ -36,7 +36,7 @@ def test_a_perfect_part_passes_with_its_designs_own_margins(designed, name):
     assert max(map(abs, result.diagnosis.dimension_errors_mm.values())) < 0.003
     if name != "dual_band":
         margins = [found.margin for found in designed(name).verdict.limits]
-        assert [limit.finding.margin for limit in result.limits] == pytest.approx(margins, abs=0.06)
+        assert [limit.finding.margin for limit in result.limits] == pytest.approx(margins, abs=0.02)
 
 
 @pytest.mark.parametrize("kept", [lambda f: f < 10.5, lambda f: f < 11.3, lambda f: np.abs(f - 11.1) > 0.25])

@@ -36,6 +36,7 @@ from wgdesign._diagnosis.measured_limits import (
     MeasuredLimit,
     Status,
     bench_requirements,
+    findings_in_service,
     modelled_port_remarks,
 )
 from wgdesign._diagnosis.observed import Observed, OnTheBench, usable
@@ -49,7 +50,6 @@ from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, co
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._part.part import Part
 from wgdesign._requirements.finding import Finding
-from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Requirements
 from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._store.reading import as_design
@@ -165,7 +165,7 @@ class Bench:
         seam = seam_ghz(self.part.hardware.guide.a_mm) if self.requirements.overmoded else np.inf
 
         def expected_with(setting: NearbyResponse) -> tuple[Finding, ...]:
-            findings = judge(observed.bench.allowed_for(self.requirements), observed.with_model(setting))
+            findings = findings_in_service(observed.bench.allowed_for(self.requirements), observed.with_model(setting))
             return with_unmodelled_failures(
                 limits, beneath_the_noise(limits, findings, self.requirements, setting), seam
             )

@@ -19,7 +19,7 @@ from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._solver.condition import DRAWN_AT_C, Condition
 from wgdesign._spec.derived import resistance_of
 from wgdesign._spec.model import COLDEST_C, HOTTEST_C
-from wgdesign._spec.thermal import growth_of
+from wgdesign._spec.thermal import growth_of, warmed
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,16 @@ def _what_to_read(drawn: Condition, bench: BenchCondition) -> str:
     )
 
 
+def _taken(design: Design, measured: Condition, scale: float, whole: Measurement) -> OnTheBench:
+    spec = design.spec
+    on_the_bench, cold, hot = (
+        warmed(measured.walls, spec.hardware.metal, temperature_c).conductivity_s_per_m
+        for temperature_c in (measured.temperature_c, *spec.environment.temperature_c)
+    )
+    resistivities = (on_the_bench / cold, on_the_bench / hot)
+    return OnTheBench(scale, resistance_of(spec, measured.temperature_c), whole, resistivities)
+
+
 def as_drawn(design: Design, data: Measurement, stated: StatedCondition) -> Moved:
     drawn = part_of(design).condition
     measured = _on_the_bench(drawn, data, stated)
@@ -106,4 +116,4 @@ def as_drawn(design: Design, data: Measurement, stated: StatedCondition) -> Move
         medium=drawn.medium,
         temperature_c=drawn.temperature_c,
     )
-    return Moved(moved, OnTheBench(scale, resistance_of(design.spec, measured.temperature_c), whole=moved), bench)
+    return Moved(moved, _taken(design, measured, scale, moved), bench)

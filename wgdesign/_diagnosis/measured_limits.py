@@ -15,7 +15,7 @@ from wgdesign._diagnosis.other_port import least_return_loss_db
 from wgdesign._measurement.measurement import has_reflection
 from wgdesign._part.part import Part
 from wgdesign._requirements.finding import Finding
-from wgdesign._requirements.judge import judge
+from wgdesign._requirements.judge import at_each_end, judge
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
 from wgdesign._spec.bands import Bands
 
@@ -190,13 +190,33 @@ def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: 
     return replace(unproven, status=Status.PASSED) if unproven.swept else unproven
 
 
+def findings_in_service(requirements: Requirements, observed: Observed) -> list[Finding]:
+    """Hot or cold walls change return loss and rejection a little, by as much as they do in the fitted part.
+
+    Loss and ripple need no model for that, as `Checks` scales what was measured.
+    """
+    resonances_ghz = observed.natural_frequencies_ghz()
+    findings = list(judge(requirements, observed, resonances_ghz))
+    floors = [place for place, limit in enumerate(requirements.limits) if limit.quantity.is_floor]
+    ends = observed.in_service()
+    if not (floors and ends and requirements.heat):
+        return findings
+    limits_by_end = zip(*(at_each_end(requirements.limits[place], requirements.heat) for place in floors), strict=True)
+    by_end = [
+        judge(requirements.only(limits), end, resonances_ghz) for limits, end in zip(limits_by_end, ends, strict=True)
+    ]
+    for place, cold, hot in zip(floors, *by_end, strict=True):
+        findings[place] = cold if cold.margin < hot.margin else hot
+    return findings
+
+
 def measured_limits(requirements: Requirements, observed: Observed, bands: Bands) -> tuple[MeasuredLimit, ...]:
     shown = {}
     for limit in requirements.limits:
         in_part = _shown_of(limit, observed, bands)
         if in_part:
             shown[limit] = in_part
-    findings = judge(requirements.only(shown.values()), observed) if shown else ()
+    findings = findings_in_service(requirements.only(shown.values()), observed) if shown else ()
     finding_of = dict(zip(shown, findings, strict=True))
     return tuple(_measured(limit, finding_of.get(limit), observed, bands) for limit in requirements.limits)
 

@@ -61,6 +61,7 @@ class OnTheBench(NamedTuple):
     scale: float = 1.0  # its frequencies, over the analyser's
     resistance: float = 1.0  # of the walls, over that at 20 C
     whole: Measurement | None = None  # with its points above the single mode
+    resistivities: Band = (1.0, 1.0)  # at the coldest and the hottest in service, over that on the bench
 
     def allowed_for(self, requirements: Requirements) -> Requirements:
         """A part that was measured hot has some of its rise in loss already."""
@@ -91,6 +92,18 @@ class Observed:
     def with_model(self, retuned: NearbyResponse) -> "Observed":
         """What the sweep should become when the fitted part is changed to another."""
         return replace(self, retuned=retuned)
+
+    def in_service(self) -> list["Observed"]:
+        """With the fitted part's walls at their coldest, and at their hottest. Empty if that changes nothing."""
+        model = self._model
+        if model is None or self.bench.resistivities == (1, 1):
+            return []
+        metal = model.family.walls.metal
+        ends = []
+        for resistivity in self.bench.resistivities:
+            walls = replace(metal, conductivity_s_per_m=metal.conductivity_s_per_m / resistivity)
+            ends.append(self.with_model(model.family.with_walls(walls).at(model.errors_mm) or model))
+        return ends
 
     @property
     def _model(self) -> NearbyResponse | None:

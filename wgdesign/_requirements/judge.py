@@ -72,7 +72,7 @@ def _worst(findings: Iterable[Finding]) -> Finding:
     return min(findings, key=lambda finding: finding.margin)
 
 
-def _at_each_end(limit: Limit, heat: Heat) -> tuple[Limit, Limit]:
+def at_each_end(limit: Limit, heat: Heat) -> tuple[Limit, Limit]:
     """As the coldest part has it, and the hottest. Where drift parts their bands, each goes on to the middle."""
     if limit.level is None:  # the skirts allow for the drift themselves
         return limit, limit
@@ -91,7 +91,7 @@ def _ends(requirements: Requirements, part: Part) -> Iterator[tuple[Requirements
     if heat is None:
         yield requirements, part.response
         return
-    cold_limits, hot_limits = zip(*(_at_each_end(limit, heat) for limit in requirements.limits), strict=True)
+    cold_limits, hot_limits = zip(*(at_each_end(limit, heat) for limit in requirements.limits), strict=True)
     for temperature_c, limits in dict(zip(heat.temperatures_c, (cold_limits, hot_limits), strict=True)).items():
         response = part.under(requirements.condition.at(temperature_c)).response_in(None)
         yield replace(requirements, limits=limits, heat=None), response
