@@ -157,7 +157,7 @@ def test_the_quick_checks_are_tightened_by_what_cold_walls_cost():
     ("material", "at_77_k", "at_4_k"), [("aluminium", 0.389, 0.414), ("copper", 0.302, 0.324), ("invar", 0.038, 0.040)]
 )
 def test_a_cold_metal_shrinks_by_its_handbook_percentage(material, at_77_k, at_4_k):
-    """The figures are those of Ekin, Experimental Techniques for Low-Temperature Measurements, appendix A6.4."""
+    """The usual handbook figures from 293 K, which were not computed from the fits."""
     shrunk = [100 * (1 - growth_of(materials()[material], celsius)) for celsius in range(-273, 21)]
     assert (shrunk[77], shrunk[4]) == pytest.approx((at_77_k, at_4_k), abs=0.004)
     assert -0.0024 < np.diff(shrunk).min() <= np.diff(shrunk).max() <= 0
