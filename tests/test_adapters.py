@@ -170,6 +170,16 @@ def test_the_doubt_covers_what_a_mismatch_of_any_phase_does_and_not_ten_times_th
     assert not all(is_in_doubt(worst_db, doubt=0.004) for worst_db in extremes_db)
 
 
+def test_the_doubt_covers_what_a_mismatch_does_to_the_ripple_and_not_ten_times_that(designed):
+    s = designed("hot").response(np.linspace(9.9, 10.1, 41)).s
+    true_db = np.ptp(loss_db(s[:, 1, 0]))
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).uniform(size=(50, 2)))
+    seen_db = [np.ptp(loss_db(through_adapters(s, np.tile(0.02 * pair, (41, 1)))[:, 1, 0])) for pair in phases]
+    findings = [wgdesign.Finding(Quantity.RIPPLE, 9.9, 10.1, true_db, db, true_db - db, 10) for db in seen_db]
+    assert all(_is_within_doubt(finding, SimpleNamespace(doubt=0.041)) for finding in findings)
+    assert not all(_is_within_doubt(finding, SimpleNamespace(doubt=0.004)) for finding in findings)
+
+
 def test_a_delay_is_not_judged_through_a_mismatch_and_a_wide_margin_is(designed):
     design = designed("hot")
     sweep = through(design, design, seed=0, step=0.02)
