@@ -166,9 +166,8 @@ class Bench:
 
         def expected_with(setting: NearbyResponse) -> tuple[Finding, ...]:
             findings = findings_in_service(observed.bench.allowed_for(self.requirements), observed.with_model(setting))
-            return with_unmodelled_failures(
-                limits, beneath_the_noise(limits, findings, self.requirements, setting), seam
-            )
+            modelled = beneath_the_noise(limits, findings, self.requirements, setting)
+            return with_unmodelled_failures(limits, modelled, seam)
 
         now = beneath_the_noise(limits, [limit.finding for limit in limits], self.requirements, fitted.built)
         now_db = least_margin_db(now)

@@ -33,7 +33,7 @@ from wgdesign._spec.model import Spec
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
 _SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
 _FRUITLESS = 4  # and one that comes no nearer to a length or a power than an earlier one, as so many times more
-_RATING_GAIN_DB = 0.1
+_RATING_GAIN_DB = 0.1  # what counts as nearer: 1 % of the length, or 2 % of the power
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
 
 
@@ -105,7 +105,7 @@ class Selection:
         return weight if is_nearer else weight * _FRUITLESS
 
     def _try_the_family(self) -> None:
-        """Poles do nothing against a harmonic, and turn TE10 into TE20, so such a spec tries them last."""
+        """Poles do little against a harmonic, and turn TE10 into TE20, so such a spec tries them last."""
         if not (has_overmoded_stopband(self.spec) and may_add_poles(self.spec)):
             self._try_in_turn(self._trials(self._shortlist), self.cores)
             return

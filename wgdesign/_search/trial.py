@@ -160,7 +160,7 @@ class _Work:
         if with_screws:
             self._centre(run, with_screws)
 
-    def _ends(self, stage: Optimisation, is_met: bool) -> bool:
+    def _close_stage(self, stage: Optimisation, is_met: bool) -> bool:
         """Records the part that a stage has come to, and goes on from it."""
         self.run.parts.append(stage.latest if is_met else stage.best())
         self._record(self.run.latest)
@@ -172,26 +172,26 @@ class _Work:
         try:
             is_met = meets_nominally(stage, self.trial.mapper, self.starts, self.trial.effort)
         except (OutOfTimeError, KeyboardInterrupt):
-            self._ends(stage, is_met=False)
+            self._close_stage(stage, is_met=False)
             raise
-        return self._ends(stage, is_met)
+        return self._close_stage(stage, is_met)
 
     def _meets_above_it(self) -> bool:
         if not self.run.requirements.overmoded:
             return True
         stage = self.run.again(replace(self.run.requirements, ratings=NO_RATINGS), self.run.latest)
         if any(clearing_attempts(stage, self.trial.mapper)):
-            return self._ends(stage, is_met=True)
+            return self._close_stage(stage, is_met=True)
         # Minimax has shared the miss among all the limits. The nearest miss is more use if it has only the one.
         repair = stage.again(replace(stage.requirements, overmoded=()), stage.best())
         repair.meets(repair.latest, steps=_REPAIR_STEPS)
-        return self._ends(repair, is_met=False)
+        return self._close_stage(repair, is_met=False)
 
     def _meets_its_ratings(self) -> bool:
         if not self.run.requirements.ratings.are_asked:
             return True
         part, ratings = tightened(self.run, self.run.latest)
-        return self._ends(self.run.again(self.run.requirements, part), ratings == self.run.requirements.ratings)
+        return self._close_stage(self.run.again(self.run.requirements, part), ratings == self.run.requirements.ratings)
 
     def _from_the_curves(self) -> None:
         trial = self.trial
