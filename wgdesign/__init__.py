@@ -39,14 +39,16 @@ if TYPE_CHECKING:
     from wgdesign._spec.catalogue import Flange, Guide, Material
     from wgdesign._spec.existing import ExistingPart
     from wgdesign._spec.hardware import Hardware
-    from wgdesign._spec.model import Environment, Margin, Spec, StopbandKeys
+    from wgdesign._spec.limits import ChannelKeys, StopbandKeys
+    from wgdesign._spec.model import Environment, Margin, Spec
     from wgdesign._spec.reader import load_spec, parse_spec
     from wgdesign._store.reading import load_design
     from wgdesign._synthesis.circuit import Synthesis
 
 __version__ = VERSION
 __all__ = [
-    "Alternative", "BandComparison", "BandFigures", "BenchCondition", "Comparison", "Design", "Diagnosis",
+    "Alternative", "BandComparison", "BandFigures", "BenchCondition", "ChannelKeys", "Comparison", "Design",
+    "Diagnosis",
     "Environment", "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware", "InputError",
     "Kit", "Margin", "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity", "Screw",
     "ShopYield", "Spec", "State", "Status", "Stopband", "StopbandComparison", "StopbandKeys", "Synthesis", "Tolerances",
@@ -59,7 +61,8 @@ _HOMES = {
     "_spec.catalogue": ("Flange", "Guide", "Material"),
     "_spec.hardware": ("Hardware",),
     "_spec.existing": ("ExistingPart",),
-    "_spec.model": ("Environment", "Margin", "Spec", "StopbandKeys"),
+    "_spec.limits": ("ChannelKeys", "StopbandKeys"),
+    "_spec.model": ("Environment", "Margin", "Spec"),
     "_spec.reader": ("load_spec", "parse_spec"),
     "_synthesis.circuit": ("Synthesis",),
     "_part.part": ("Port", "Screw"),

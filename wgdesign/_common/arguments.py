@@ -74,3 +74,15 @@ def loaded(name: str, value: Any, kind: type[Wanted], load: Callable[[Path], Wan
     if isinstance(value, str | bytes | os.PathLike):
         return load(as_path(value, name))
     raise _refusal(name, f"a {kind.__name__} or a path", value)
+
+
+def as_channel(value: object, channel_count: int) -> int | None:
+    """A channel's number, counted from 1. `channel_count` is 0 for a filter."""
+    if value is None:
+        return None
+    if not channel_count:
+        raise InputError("channel: is only for a diplexer, and this is a filter")
+    number = as_integer("channel", value)
+    if not 1 <= number <= channel_count:
+        raise InputError(f"channel: must be 1 or 2, not {number}; channel k is at port k + 1")
+    return number

@@ -28,10 +28,15 @@ def as_network(f_ghz: ArrayLike, s: Array, name: str, note: str = "") -> Network
 
 
 def touchstone_text(f_ghz: Array, s: Array, comments: Sequence[str], references_ohm: Sequence[float] = (50,)) -> str:
-    """Of a two-port. Comments are kept to one line each, with a label so that no reader takes one for a keyword."""
-    in_file_order = np.ascontiguousarray(s.mT, complex).reshape(-1, 4)  # S11, S21, S12, S22
+    """Comments are kept to one line each, with a label so that no reader takes one for a keyword.
+
+    A two-port has one line to a frequency, as S11, S21, S12, S22. A three-port has one for each row of its matrix.
+    """
+    port_count = s.shape[1]
+    in_file_order = np.ascontiguousarray(s.mT if port_count == 2 else s, complex).reshape(len(s), -1)
     table = np.column_stack([f_ghz, in_file_order.view(float)])
-    row_format = "%.12g" + " %.9g" * 8
+    matrix_rows = [" %.9g %.9g" * port_count] * port_count
+    row_format = "%.12g" + ("" if port_count == 2 else "\n").join(matrix_rows)
     lines = [f"! Note: {' '.join(comment.split())}" for comment in comments]
     lines.append("# GHz S RI R " + " ".join(f"{ohm:.9g}" for ohm in references_ohm))
     lines += [row_format % tuple(row) for row in table.tolist()]

@@ -35,6 +35,25 @@ class SignalPath(NamedTuple):
 
 
 THROUGH = SignalPath(source=0, load=1)  # a filter's one path, from port 1 to port 2
+COMMON_PORT = 0  # of a diplexer
+
+# The ports of a filter that its extracted poles take in turn. A diplexer's channel has a port guide only at its load.
+BOTH_PORTS = (THROUGH.source, THROUGH.load)
+OUTER_PORT = (THROUGH.load,)
+
+
+def path_of(channel: int) -> SignalPath:
+    """From the common port to that of a channel. Channels are counted from 1, and a filter is channel 1."""
+    return SignalPath(COMMON_PORT, channel)
+
+
+def channel_paths(port_count: int) -> list[SignalPath]:
+    return [path_of(channel) for channel in range(1, port_count)]
+
+
+def strongest_transmission(s: Array) -> Array:
+    """The magnitude of what passes from port 1 to whichever other port gets the most."""
+    return np.abs(s[:, 1:, COMMON_PORT]).max(axis=1)
 
 
 def passes(port_count: int) -> Array:

@@ -1,8 +1,10 @@
 """The aim: the ideal response that a part starts from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from wgdesign._common.ports import BOTH_PORTS
 from wgdesign._common.units import Array, Band
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.ladder import Ladder
@@ -22,6 +24,8 @@ class Aim:
 
     A layout with unlike sections has no equal-ripple response, and its `ladder` is the circuit to start from. Its
     `order` is then only the resonators per passband, rounded up.
+
+    A diplexer has no one ideal response. Its `channels` each have their own, and its other fields only sum those up.
     """
 
     passbands_ghz: tuple[Band, ...]
@@ -30,6 +34,21 @@ class Aim:
     zeros: tuple[Any, ...] = ()
     section: SectionChoice = "auto"
     ladder: Ladder | None = None
+    pole_ports: tuple[int, ...] = BOTH_PORTS
+    channels: tuple["Aim", ...] = ()
+
+    @classmethod
+    def joining(cls, aims: Sequence["Aim"]) -> "Aim":
+        """That of a part with a channel for each."""
+        if len(aims) == 1:
+            return aims[0]
+        passbands_ghz = tuple(sorted(band for aim in aims for band in aim.passbands_ghz))
+        return_loss_db = min(aim.return_loss_db for aim in aims)
+        return cls(passbands_ghz, max(aim.order for aim in aims), return_loss_db, channels=tuple(aims))
+
+    @property
+    def by_channel(self) -> tuple["Aim", ...]:
+        return self.channels or (self,)
 
     @property
     def bands(self) -> Bands:
@@ -37,6 +56,8 @@ class Aim:
 
     @property
     def resonator_count(self) -> int:
+        if self.channels:
+            return sum(aim.resonator_count for aim in self.channels)
         if self.ladder:
             return len(self.ladder.resonators)
         return self.order * len(self.passbands_ghz)

@@ -1,6 +1,6 @@
 """Where a filter passes and where it stops, without the levels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from wgdesign._common.units import Array, Band
 
 @dataclass(frozen=True)
 class Bands:
-    """Both are in rising order. Only a datasheet has stopbands."""
+    """Both are in rising order. Only a datasheet has stopbands, and only a diplexer has `by_channel`."""
 
     passbands_ghz: tuple[Band, ...]
     stopbands_ghz: tuple[Band, ...] = ()
+    by_channel: tuple["Bands", ...] = ()  # each one's passbands
 
     @property
     def edges_ghz(self) -> Array:
@@ -43,7 +44,10 @@ class Bands:
 
     @property
     def near_ghz(self) -> Band:
-        """The passbands and their skirts: half the span beyond each outer edge."""
+        """The passbands and their skirts: half the span beyond each outer edge, or half of each channel's."""
+        if self.by_channel:
+            edges = [edge for channel in self.by_channel for edge in channel.near_ghz]
+            return min(edges), max(edges)
         low, high = self.outer_edges_ghz
         return low - self.span_ghz / 2, high + self.span_ghz / 2
 
@@ -59,4 +63,4 @@ class Bands:
         """With each stopband cut to a range, or left out if it lies beyond it."""
         bottom, top = range_ghz
         cut = [(max(low, bottom), min(high, top)) for low, high in self.stopbands_ghz]
-        return Bands(self.passbands_ghz, tuple((low, high) for low, high in cut if low < high))
+        return replace(self, stopbands_ghz=tuple((low, high) for low, high in cut if low < high))

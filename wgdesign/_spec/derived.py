@@ -10,6 +10,7 @@ from wgdesign._solver.condition import Condition
 from wgdesign._solver.loss import Metal
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.bands import Bands
+from wgdesign._spec.channels import pole_ports_of, stopbands_of
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.thermal import warmed
 
@@ -19,7 +20,7 @@ def aim_of(spec: Spec, order: int | None = None) -> Aim:
     order = order or spec.order
     if order is None:
         raise InputError("order: a coupling matrix needs one; give it, or let `wgdesign design` choose it")
-    return Aim(spec.passbands_ghz, order, spec.return_loss_db, spec.zeros, spec.section)
+    return Aim(spec.passbands_ghz, order, spec.return_loss_db, spec.zeros, spec.section, pole_ports=pole_ports_of(spec))
 
 
 def aim_of_existing_part(spec: Spec) -> Aim:
@@ -40,9 +41,14 @@ def resistance_of(spec: Spec, temperature_c: float) -> float:
     return float(warm_walls.setback_mm(spec.centre_ghz).imag / walls.setback_mm(spec.centre_ghz).imag)
 
 
+def is_datasheet(spec: Spec) -> bool:
+    """Whether the spec states what must be stopped, so that a search can choose the layout."""
+    return bool(spec.stopband or spec.channel)
+
+
 def is_by_order(spec: Spec) -> bool:
     """Whether the spec is judged against its own ideal response, with perfect walls."""
-    return not (spec.stopband or spec.part)
+    return not (is_datasheet(spec) or spec.part)
 
 
 def single_mode_bands(spec: Spec) -> Bands:
@@ -51,12 +57,12 @@ def single_mode_bands(spec: Spec) -> Bands:
 
 
 def has_overmoded_stopband(spec: Spec) -> bool:
-    return any(is_overmoded(table.ghz[HIGH], spec.hardware.guide.a_mm) for table in spec.stopband)
+    return any(is_overmoded(table.ghz[HIGH], spec.hardware.guide.a_mm) for table in stopbands_of(spec))
 
 
 def has_stopband_beyond_screws(spec: Spec) -> bool:
     """Whether one reaches above c / 2b, where a screw launches modes that vary with height and that no model has."""
-    return any(table.ghz[HIGH] > cutoff_ghz(spec.hardware.guide.b_mm) for table in spec.stopband)
+    return any(table.ghz[HIGH] > cutoff_ghz(spec.hardware.guide.b_mm) for table in stopbands_of(spec))
 
 
 def screw_policy(spec: Spec) -> bool | Literal["auto"]:
@@ -64,5 +70,5 @@ def screw_policy(spec: Spec) -> bool | Literal["auto"]:
     if spec.hardware.tolerance_mm == 0:
         return False
     if spec.hardware.screws is None:
-        return "auto" if spec.stopband else False
+        return "auto" if is_datasheet(spec) else False
     return spec.hardware.screws

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgdesign._common.ports import BOTH_PORTS
 from wgdesign._common.units import Array, Band
 
 
@@ -35,7 +36,7 @@ class PortPole(NamedTuple):
 
 @dataclass(frozen=True)
 class Ladder:
-    """The poles take the two ports in turn, from the outside in. The widths set how the row and the ports disperse.
+    """The poles take `pole_ports` in turn, from the outside in. The widths set how the row and the ports disperse.
 
     Without `dispersive_poles`, their couplings and lines are constant, so that a coupling matrix can describe them.
     """
@@ -48,6 +49,7 @@ class Ladder:
     branches: tuple[Branch, ...] = ()
     poles: tuple[PortPole, ...] = ()
     dispersive_poles: bool = False
+    pole_ports: tuple[int, ...] = BOTH_PORTS
 
     @property
     def hosts(self) -> tuple[int, ...]:
@@ -82,7 +84,9 @@ class Ladder:
 
     def poles_at(self, port: int) -> range:
         """The numbers of one port's poles, the outermost first."""
-        return range(port, len(self.poles), 2)
+        if port not in self.pole_ports:
+            return range(0)
+        return range(self.pole_ports.index(port), len(self.poles), len(self.pole_ports))
 
     @property
     def values(self) -> Array:

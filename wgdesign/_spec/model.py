@@ -1,56 +1,47 @@
 """The spec's keys, their defaults and the checks that need no hardware."""
 
-from collections.abc import Mapping
-from itertools import pairwise, product
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from wgdesign._common.modes import JUDGED_RANGE
-from wgdesign._common.units import Band, Medium, return_loss_of
+from wgdesign._common.units import Band, Medium
 from wgdesign._solver.condition import DRAWN_AT_C
 from wgdesign._spec.aim import NEAREST_ZERO, ON_THE_AXIS, SectionChoice
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.existing import ExistingPart
-from wgdesign._spec.fields import NARROWEST_BAND, Keys, NotNegative, Number, Positive, checked_band, is_pair
+from wgdesign._spec.fields import Keys, NotNegative, Number, Positive
 from wgdesign._spec.hardware import Hardware, with_default_cutter
+from wgdesign._spec.limits import (
+    MAX_DATASHEET_ORDER,
+    Attenuation,
+    ChannelKeys,
+    Loss,
+    Order,
+    Passbands,
+    ReturnLoss,
+    Stopbands,
+    Vswr,
+    as_tables,
+    return_loss_or_vswr,
+    touching_pair,
+)
 
-MAX_BANDS = 10
 MAX_ORDER = 12
-MAX_DATASHEET_ORDER = 20
-MAX_STOPBANDS = 100
+_CHANNELS = 2
 _LARGEST_ZERO = 1e6  # in prototype frequency: further out, a zero is as good as none
 _MOST_MARGIN = 0.25  # of the narrowest band or gap, so that widening its neighbours leaves half of it
 _HIGHEST_M = 30_000  # higher up, the air is so thin that its breakdown field no longer follows its density
-_BEST_VSWR, _WORST_VSWR = 1.0064, 5.8  # return losses of 50 and 3 dB
-_SAME_DB = 1e-9  # a stored spec holds both its vswr and the return loss that follows from it
 
 COLDEST_C, HOTTEST_C = -273, 300
 Celsius = Annotated[Number, Field(ge=COLDEST_C, le=HOTTEST_C)]
-
-
-class StopbandKeys(Keys):
-    """One `[[stopband]]` table.
-
-    Attributes:
-        ghz: Its low and high edges, from 0 to four times the guide's cut-off.
-        rejection_db: The least attenuation across it.
-    """
-
-    ghz: tuple[NotNegative, NotNegative]
-    rejection_db: Annotated[Number, Field(ge=1, le=150)]
-
-    @field_validator("ghz", mode="before")
-    @classmethod
-    def _pair(cls, band: Any) -> Any:
-        if not is_pair(band):
-            raise ValueError("write the band as [low, high], such as [9.8, 12.0]")
-        return band
-
-    @field_validator("ghz")
-    @classmethod
-    def _band(cls, band: Band) -> Band:
-        return checked_band(band)
 
 
 class Environment(Keys):
@@ -119,23 +110,28 @@ class Margin(Keys):
 
 
 class Spec(Keys):
-    """What a filter must do, with the keys of a spec file as attributes (docs/reference.md).
+    """What a part must do, with the keys of a spec file as attributes (docs/reference.md).
 
     With a `stopband` it is a datasheet spec, in which `order` and `zeros` are chosen unless given. Without one it is
     a spec by order. `order` is per passband, and `zeros` are those of the low-pass prototype. Where `vswr` is given,
     `return_loss_db` follows from it. Values that were typed in MHz or inches are held in GHz and mm.
+
+    With a `channel` it is a diplexer's datasheet, and `passbands_ghz` holds those of both channels. If only the
+    channels state a return loss, `return_loss_db` is the lower of theirs.
     """
 
     format_version: Literal[1] = 1
     name: Annotated[str, Field(max_length=200)] = "Filter"
-    passbands_ghz: tuple[tuple[Positive, Positive], ...]
-    stopband: Annotated[tuple[StopbandKeys, ...], Field(max_length=MAX_STOPBANDS)] = ()
+    channel: tuple[ChannelKeys, ...] = ()
+    passbands_ghz: Passbands = Field(default=None, validate_default=True)
+    stopband: Stopbands = ()
     part: ExistingPart | None = None
-    order: Annotated[int, Field(strict=True, ge=1)] | None = Field(default=None, validate_default=True)
-    vswr: Number | None = None
-    return_loss_db: Annotated[Number, Field(ge=3, le=50)] = Field(default=None, validate_default=True)
-    insertion_loss_db: Annotated[Positive, Field(le=30)] | None = None
-    ripple_db: Annotated[Positive, Field(le=30)] | None = None
+    order: Order | None = Field(default=None, validate_default=True)
+    vswr: Vswr | None = None
+    return_loss_db: ReturnLoss = Field(default=None, validate_default=True)
+    isolation_db: Attenuation | None = Field(default=None, validate_default=True)
+    insertion_loss_db: Loss | None = None
+    ripple_db: Loss | None = None
     group_delay_variation_ns: Positive | None = None
     max_length_mm: Positive | None = None
     power_w: Positive | None = None
@@ -145,30 +141,44 @@ class Spec(Keys):
     hardware: Hardware = Field(default=Hardware(), validate_default=True)
     margin: Margin = Margin()
 
+    @field_validator("channel", mode="before")
+    @classmethod
+    def _two_tables(cls, typed: Any) -> Any:
+        tables = as_tables(typed)
+        if isinstance(tables, list | tuple) and len(tables) not in (0, _CHANNELS):
+            raise ValueError(
+                f"a diplexer has two [[channel]] tables, not {len(tables)}; a filter has none, and gives its "
+                "passbands_ghz at the top of the file"
+            )
+        return tables
+
+    @field_validator("channel")
+    @classmethod
+    def _apart(cls, channels: tuple[ChannelKeys, ...]) -> tuple[ChannelKeys, ...]:
+        touching = touching_pair(band for channel in channels for band in channel.passbands_ghz)
+        if touching:
+            first, second = touching
+            raise ValueError(f"the two channels overlap or touch, at {list(first)} and {list(second)}; leave a gap")
+        return channels
+
     @field_validator("passbands_ghz", mode="before")
     @classmethod
-    def _pairs(cls, bands: Any) -> Any:
-        if is_pair(bands) and all(isinstance(edge, int | float) for edge in bands):
-            return [bands]
-        if not isinstance(bands, list | tuple) or not all(map(is_pair, bands)):
-            raise ValueError("write each band as [low, high], such as [[8.65, 8.78], [8.82, 8.85]]")
-        if not 1 <= len(bands) <= MAX_BANDS:
-            raise ValueError(f"{len(bands)} bands were given; the limit is 1 to {MAX_BANDS}")
-        return bands
+    def _or_from_channels(cls, typed: Any, info: ValidationInfo) -> Any:
+        channels = info.data.get("channel")
+        if channels and typed is not None:
+            raise ValueError("is given both at the top of the file and in a [[channel]]; keep it only in the channels")
+        if channels:
+            return [band for channel in channels for band in channel.passbands_ghz]
+        if typed is None:
+            raise ValueError("this key is required")
+        return typed
 
-    @field_validator("passbands_ghz")
+    @field_validator("part", "zeros", "section")
     @classmethod
-    def _separate(cls, bands: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
-        ordered = tuple(sorted(map(checked_band, bands)))
-        for first, second in pairwise(ordered):
-            if second[0] - first[1] < NARROWEST_BAND * first[1]:
-                raise ValueError(f"{list(first)} and {list(second)} overlap or touch; leave a gap, or merge them")
-        return ordered
-
-    @field_validator("order", mode="before")
-    @classmethod
-    def _whole(cls, order: Any) -> Any:
-        return int(order) if isinstance(order, float) and order.is_integer() else order
+    def _of_a_filter(cls, value: Any, info: ValidationInfo) -> Any:
+        if info.data.get("channel") and value not in (None, (), "auto"):
+            raise ValueError("is only for a filter, and cannot be given with [[channel]] tables")
+        return value
 
     @field_validator("order")
     @classmethod
@@ -181,7 +191,7 @@ class Spec(Keys):
             if order not in (None, cavities):
                 raise ValueError(f"[part] has {cavities} cavities; leave order out")
             return cavities
-        is_datasheet = bool(info.data.get("stopband"))
+        is_datasheet = bool(info.data.get("stopband") or info.data.get("channel"))
         if order is None and not is_datasheet:
             raise ValueError("this key is required, unless a [[stopband]] lets wgdesign choose it")
         most = MAX_DATASHEET_ORDER if is_datasheet else MAX_ORDER
@@ -189,25 +199,28 @@ class Spec(Keys):
             raise ValueError(f"should be at most {most}, not {order}")
         return order
 
-    @field_validator("vswr")
-    @classmethod
-    def _a_mismatch(cls, vswr: float | None) -> float | None:
-        if vswr is not None and not _BEST_VSWR <= vswr <= _WORST_VSWR:
-            raise ValueError(f"should be from {_BEST_VSWR} to {_WORST_VSWR}, not {vswr:g}; for 1.3:1, write 1.3")
-        return vswr
-
     @field_validator("return_loss_db", mode="before")
     @classmethod
     def _or_from_vswr(cls, typed: Any, info: ValidationInfo) -> Any:
-        vswr = info.data.get("vswr")
-        if vswr is None:
-            if typed is None:
-                raise ValueError("this key is required, or vswr in its place")
-            return typed
-        from_vswr_db = return_loss_of(vswr)
-        if typed is not None and not (isinstance(typed, float) and abs(typed - from_vswr_db) < _SAME_DB):
-            raise ValueError(f"vswr = {vswr:g} already sets it, to {from_vswr_db:.2f} dB; give only one of the two")
-        return from_vswr_db
+        stated = return_loss_or_vswr(typed, info.data.get("vswr"))
+        if stated is not None:
+            return stated
+        of_channels_db = [channel.return_loss_db for channel in info.data.get("channel", ())]
+        if not of_channels_db:
+            raise ValueError("this key is required, or vswr in its place")
+        if None in of_channels_db:
+            raise ValueError("this key is required, or vswr in its place: at the top of the file, or in each channel")
+        return min(of_channels_db)
+
+    @field_validator("isolation_db")
+    @classmethod
+    def _of_a_diplexer(cls, isolation_db: float | None, info: ValidationInfo) -> float | None:
+        channels = info.data.get("channel", ())
+        if isolation_db and not channels:
+            raise ValueError("is only for a diplexer, with two [[channel]] tables; a filter has [[stopband]] tables")
+        if isolation_db is None and any(channel.isolation_db is None for channel in channels):
+            raise ValueError("a diplexer needs this key: at the top of the file, or in each [[channel]]")
+        return isolation_db
 
     @field_validator("max_length_mm")
     @classmethod
@@ -215,20 +228,6 @@ class Spec(Keys):
         if length_mm and info.data.get("part"):
             raise ValueError("cannot be judged for a [part], whose table does not give the length of its port guides")
         return length_mm
-
-    @field_validator("stopband", mode="before")
-    @classmethod
-    def _one_table(cls, tables: Any) -> Any:
-        return [tables] if isinstance(tables, Mapping) else tables
-
-    @field_validator("stopband")
-    @classmethod
-    def _clear_of_passbands(cls, tables: tuple[StopbandKeys, ...], info: ValidationInfo) -> tuple[StopbandKeys, ...]:
-        for table, (low, high) in product(tables, info.data.get("passbands_ghz", ())):
-            stop_low, stop_high = table.ghz
-            if stop_low <= high and stop_high >= low:
-                raise ValueError(f"{list(table.ghz)} overlaps or touches the passband {[low, high]}; leave a gap")
-        return tuple(sorted(tables, key=lambda table: table.ghz))
 
     @field_validator("zeros")
     @classmethod
@@ -261,7 +260,7 @@ class Spec(Keys):
     @classmethod
     def _default_cutter(cls, hardware: Hardware, info: ValidationInfo) -> Hardware:
         """A part that exists, and the paper's parts by order, keep the slender cutter that they have always had."""
-        is_datasheet = bool(info.data.get("stopband")) and not info.data.get("part")
+        is_datasheet = bool(info.data.get("stopband") or info.data.get("channel")) and not info.data.get("part")
         return with_default_cutter(hardware, stiff=is_datasheet)
 
     @field_validator("margin")
@@ -272,6 +271,12 @@ class Spec(Keys):
             if margin.frequency_mhz > most_mhz:
                 raise ValueError(f"frequency_mhz can be at most {most_mhz:.3g}, a quarter of the narrowest band or gap")
         return margin
+
+    @model_serializer(mode="wrap")
+    def _as_typed(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that the keys can be read as a spec again."""
+        unused = "passbands_ghz" if self.channel else "channel"
+        return {key: value for key, value in serialise(self).items() if key != unused}
 
     @property
     def span_ghz(self) -> float:
@@ -292,8 +297,13 @@ class Spec(Keys):
         bands = bands_of(self)
         low, high = bands.judged_ghz
         bottom_ghz = JUDGED_RANGE.bottom_ghz(self.hardware.guide.a_mm)
-        return (bottom_ghz if self.stopband and low < bottom_ghz < bands.edges_ghz[0] else low), high
+        return (bottom_ghz if bands.stopbands_ghz and low < bottom_ghz < bands.edges_ghz[0] else low), high
 
 
 def bands_of(spec: Spec) -> Bands:
-    return Bands(spec.passbands_ghz, tuple(table.ghz for table in spec.stopband))
+    """In a diplexer, each passband is also a stopband of the other channel."""
+    stopbands_ghz = [table.ghz for table in spec.stopband]
+    for channel in spec.channel:
+        stopbands_ghz += [*channel.passbands_ghz, *(table.ghz for table in channel.stopband)]
+    by_channel = tuple(Bands(channel.passbands_ghz) for channel in spec.channel)
+    return Bands(spec.passbands_ghz, tuple(sorted(stopbands_ghz)), by_channel)

@@ -14,7 +14,8 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike, read_text
 from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
-from wgdesign._spec.model import Environment, Margin, Spec, StopbandKeys
+from wgdesign._spec.limits import ChannelKeys, StopbandKeys
+from wgdesign._spec.model import Environment, Margin, Spec
 from wgdesign._spec.other_units import other_keys
 
 _LIMIT_MB = 1
@@ -25,6 +26,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "environment": Environment,
     "stopband": StopbandKeys,
     "part": ExistingPart,
+    "channel": ChannelKeys,
 }
 
 
@@ -41,7 +43,7 @@ def _cause(problem: ErrorDetails, keys: list[str]) -> str:
     typed = repr(problem["input"])[:60]
     message = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "extra_forbidden":
-        return _unknown_key("".join(keys[:-1]), keys[-1])
+        return _unknown_key("".join(keys[-2:-1]), keys[-1])
     if problem["type"] == "missing":
         return "this key is required"
     if keys == ["format_version"]:
@@ -68,15 +70,23 @@ def _as_typed(spec_keys: Any, location: tuple[int | str, ...]) -> str | None:
     return None
 
 
+def _place(location: tuple[int | str, ...]) -> list[str]:
+    """Its keys, with each of several like tables numbered from 1."""
+    place: list[str] = []
+    for step in location:
+        if isinstance(step, str):
+            place.append(step)
+        elif place[-1] in ("stopband", "channel"):
+            place[-1] += f" {step + 1}"
+    return place
+
+
 def _explain(error: ValidationError, spec_keys: Any) -> str:
     # A misspelt key also shows as a missing one, and the misspelling is the cause.
     misspelt = [problem for problem in error.errors() if problem["type"] == "extra_forbidden"]
     problem = (misspelt or error.errors())[0]
     keys = [step for step in problem["loc"] if isinstance(step, str)]
-    place = keys
-    match problem["loc"]:
-        case ("stopband", int(index), *_):
-            place = [f"stopband {index + 1}", *keys[1:]]
+    place = _place(problem["loc"])
     cause = _cause(problem, keys)
     typed_key = _as_typed(spec_keys, problem["loc"])
     if typed_key:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def _prototype(aim: Aim) -> Extracted:
     if not aim.zeros:
         return Extracted((), chebyshev_prototype(aim.order, aim.return_loss_db).matrix)
     zeros = sorted(aim.zeros, key=abs, reverse=True)
-    return extract_poles(aim.order, aim.return_loss_db, zeros, ports=[number % 2 for number in range(len(zeros))])
+    return extract_poles(aim.order, aim.return_loss_db, zeros, ports=list(islice(cycle(aim.pole_ports), len(zeros))))
 
 
 def ladder_for(aim: Aim, hosts: Sequence[int], row_width_mm: float, guide_width_mm: float) -> Ladder:
@@ -67,4 +68,4 @@ def ladder_for(aim: Aim, hosts: Sequence[int], row_width_mm: float, guide_width_
     for pole in poles:
         line_rad = shortest_rad + (pole.angle_rad - shortest_rad) % np.pi
         port_poles.append(PortPole(Resonator(min(abs(pole.residue) ** 0.5, strongest_pole(row)), pole.zero), line_rad))
-    return replace(row, poles=tuple(port_poles), dispersive_poles=True)
+    return replace(row, poles=tuple(port_poles), dispersive_poles=True, pole_ports=aim.pole_ports)
