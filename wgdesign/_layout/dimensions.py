@@ -12,7 +12,7 @@ class Kind(StrEnum):
     WIDTH = "width"
     THICKNESS = "thickness"
     OFFSET = "offset"  # an iris's centre less its parent's; or a cavity's centre less that of the iris that leads to it
-    POSITION = "position"  # of an iris in the side of a port guide, from that guide's inner end
+    POSITION = "position"  # of an iris in the side of a port guide or a manifold, from that guide's inner end
     SCREW = "screw"  # the depth below the lid
     RADIUS = "radius"
 
@@ -36,12 +36,17 @@ class Dimension(NamedTuple):
         return (self.owner,) if self.owner else ()
 
     @property
+    def channel(self) -> int | None:
+        """None for what a diplexer's channels share."""
+        return self.owner.channel if self.owner else None
+
+    @property
     def is_port_length(self) -> bool:
         return self.kind == Kind.LENGTH and self.cavities[0].role == Role.PORT
 
     @property
     def sets_coupling(self) -> bool:
-        """Whether it is an iris's width, or the place of a pole's iris along its guide."""
+        """Whether it is an iris's width, or the place of a side iris along its guide."""
         return isinstance(self.owner, Iris) and self.kind in (Kind.WIDTH, Kind.POSITION)
 
     @property
@@ -98,7 +103,8 @@ def describe(plan: Plan, dimension: Dimension) -> str:
             Kind.WIDTH: f"opening along {'xy'[owner.along]}",
             Kind.THICKNESS: f"wall along {'xy'[owner.normal]}",
             Kind.OFFSET: f"centre from that of {owner.parent.name} along {'xy'[owner.along]}",
-            Kind.POSITION: "centre from the inner end of its port guide",
+            Kind.POSITION: f"centre from the {'closed' if owner.parent.role == Role.MANIFOLD else 'inner'} end of "
+            f"{owner.parent.name}",
         }
         return f"iris: {meanings[kind]}"
     entry = plan.entry_of(owner)

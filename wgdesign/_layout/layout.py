@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from wgdesign._common.units import HIGH, LOW, Array
+from wgdesign._common.units import HIGH, LOW, Array, X
 from wgdesign._layout.dimensions import (
     CORNER_RADIUS,
     Dimension,
@@ -118,8 +118,8 @@ class Layout:
 
     @cached_property
     def primary(self) -> Array:
-        """Which dimensions are the classic ones: a length per resonator, a width per iris, and a pole's position."""
-        lengths = {length_of(cavity) for cavity in self.plan.cavities if cavity.resonates}
+        """Which dimensions are the classic ones: a resonator's or manifold's length, and an iris's width or place."""
+        lengths = {length_of(own) for own in self.plan.cavities if own.resonates or own.role == Role.MANIFOLD}
         return self.where(lambda dimension: dimension in lengths or dimension.sets_coupling)
 
     def vector(self, sizes_mm: Mapping[Dimension, float]) -> Array:
@@ -144,9 +144,9 @@ class Layout:
     def _centre_of(self, iris: Iris, parent: Array) -> Array:
         """Along its wall. A joint with no wall is placed from the middle of its parent."""
         if iris.joint == Joint.SIDE:
-            face = next(face for face in self.plan.port_faces if face.rectangle == self.plan.index(iris.parent))
-            outwards = 1 if face.side == HIGH else -1
-            return parent[iris.along, 1 - face.side] + outwards * self.form(position_of(iris))
+            inner_end = self.plan.inner_end(iris.parent)
+            outwards = -1 if inner_end == HIGH else 1
+            return parent[iris.along, inner_end] + outwards * self.form(position_of(iris))
         middle = parent[iris.along].mean(axis=0)
         if offset_of(iris) in self.columns:
             return middle + self.form(offset_of(iris))
@@ -185,8 +185,9 @@ class Layout:
         """Every wall as a linear form: (rectangle, axis, low or high, coefficient)."""
         first = self.plan.cavities[0]
         zero = self.constant(0)
-        first_walls = [[zero, self.form(length_of(first))], _about(zero, self.form(width_of(first)))]
-        walls: dict[Owner, Array] = {first: np.array(first_walls)}
+        along = [zero, self.form(length_of(first))]
+        across = _about(zero, self.form(width_of(first)))
+        walls: dict[Owner, Array] = {first: np.array([along, across] if first.axis == X else [across, along])}
         for iris in self.plan.irises:
             if iris.joint != Joint.LOOP:
                 walls[iris.child] = self._cavity_beyond(iris, walls[iris.parent])

@@ -1,6 +1,7 @@
 """Which cavities a part has, and which irises join them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -12,6 +13,8 @@ from wgdesign._common.units import HIGH, LOW, Array, X, Y
 from wgdesign._common.wording import counted
 from wgdesign._solver.pocket import Wall
 
+CHANNEL_LETTERS = {1: "A", 2: "B"}  # in a diplexer, these stand in place of the R of a filter's cavities
+
 
 class Role(StrEnum):
     PORT = "port guide"
@@ -21,11 +24,12 @@ class Role(StrEnum):
     BRIDGE = "bridge cavity"
     LEAD = "matching lead"
     POLE = "extracted-pole cavity"
+    MANIFOLD = "manifold"
 
 
 class Joint(StrEnum):
     IRIS = "iris"
-    SIDE = "iris in the side wall of a port guide: placed from the guide's inner end"
+    SIDE = "iris in the side wall of a port guide or a manifold: placed from the guide's inner end"
     LOOP = "iris that closes the loop through the bridge: its thickness follows from the other dimensions"
     STAGGERED = "no wall where two staggered cavities overlap: its width and offset follow from theirs"
     THROUGH = "no wall at all: the two cavities are one channel"
@@ -39,11 +43,12 @@ class Cavity(NamedTuple):
     twin: str
     resonator: int | None = None  # its row in the coupling matrix
     port: int | None = None  # the port that a port guide or a lead feeds, counted from 0
+    channel: int | None = 1  # counted from 1; None for a diplexer's manifold and common port
 
     @property
     def axis(self) -> int:
         """The axis of its length."""
-        return Y if self.role in (Role.FOLDED, Role.BRANCH, Role.POLE) else X
+        return Y if self.channel is None or self.role in (Role.FOLDED, Role.BRANCH, Role.POLE) else X
 
     @property
     def feeds(self) -> bool:
@@ -52,8 +57,8 @@ class Cavity(NamedTuple):
 
     @property
     def resonates(self) -> bool:
-        """In or beside the passbands, which port guides, leads and a bridge do not."""
-        return not self.feeds and self.role != Role.BRIDGE
+        """In or beside the passbands, which port guides, leads, a bridge and a manifold do not."""
+        return not self.feeds and self.role not in (Role.BRIDGE, Role.MANIFOLD)
 
 
 class Iris(NamedTuple):
@@ -77,6 +82,10 @@ class Iris(NamedTuple):
     def along(self) -> int:
         """The axis of its width."""
         return 1 - self.normal
+
+    @property
+    def channel(self) -> int | None:
+        return self.child.channel
 
     @property
     def is_step(self) -> bool:
@@ -115,6 +124,15 @@ class Arrangement:
     side_cavities: tuple[SideCavity, ...] = ()
     hosts: tuple[int, ...] = ()  # the bandpass cavities that carry the branches, counted from 1; by default all
     unlike_widths: bool = False  # each bandpass cavity has a width of its own, so that the part has no symmetry
+    channels: tuple["Arrangement", ...] = ()  # of a diplexer, whose own `order` is only the sum of theirs
+
+    @classmethod
+    def joining(cls, channels: Sequence["Arrangement"]) -> "Arrangement":
+        return cls(sum(channel.order for channel in channels), channels=tuple(channels))
+
+    @property
+    def by_channel(self) -> tuple["Arrangement", ...]:
+        return self.channels or (self,)
 
     @property
     def branched_nodes(self) -> list[int]:
@@ -122,9 +140,18 @@ class Arrangement:
         return [host - 1 for host in self.hosts] or list(range(self.order))
 
     def __str__(self) -> str:
+        if self.channels:
+            by_channel = enumerate(self.channels, start=1)
+            return "; ".join(
+                f"channel {number}: {own._in_words(CHANNEL_LETTERS[number])}" for number, own in by_channel
+            )
+        return self._in_words("R")
+
+    def _in_words(self, letter: str) -> str:
+        """`letter` starts the name of each cavity."""
         features = [f"{self.order} cavities in line" if self.side_cavities or self.hosts else f"order {self.order}"]
         if self.hosts:
-            features.append(f"branches on {' '.join(f'R{host}' for host in self.hosts)}")
+            features.append(f"branches on {' '.join(f'{letter}{host}' for host in self.hosts)}")
         if self.side_cavities:
             features.append(counted(len(self.side_cavities), "extracted pole"))
         if self.branches and not self.hosts:
@@ -175,14 +202,16 @@ class Plan:
         """In the order of their ports."""
         return self.with_role(Role.PORT)
 
+    def inner_end(self, guide: Cavity) -> int:
+        """LOW or HIGH: the end of a port guide that opens into the filter, or the end of a manifold that is closed."""
+        in_an_end = next(iris for iris in self.irises if guide in iris.ends and iris.joint != Joint.SIDE)
+        side = in_an_end.side_of(guide)
+        return 1 - side if guide.role == Role.MANIFOLD else side
+
     @cached_property
     def port_faces(self) -> tuple[Wall, ...]:
         """The open end of each port guide, which is the one away from the filter."""
-        faces = []
-        for guide in self.port_guides:
-            inwards = next(iris for iris in self.irises if guide in iris.ends and iris.joint != Joint.SIDE)
-            faces.append(Wall(self.index(guide), inwards.normal, 1 - inwards.side_of(guide)))
-        return tuple(faces)
+        return tuple(Wall(self.index(guide), guide.axis, 1 - self.inner_end(guide)) for guide in self.port_guides)
 
     def with_endless_ports(self, rectangles_mm: Array) -> Array:
         """With each port guide running out for ever, as the guide that is bolted to it does."""
@@ -191,14 +220,18 @@ class Plan:
             endless[face] = np.inf if face.side == HIGH else -np.inf
         return endless
 
+    def resonators_of(self, channel: int) -> list[Cavity]:
+        return [cavity for cavity in self.cavities if cavity.resonates and cavity.channel == channel]
+
     @property
     def resonator_count(self) -> int:
         return sum(cavity.resonates for cavity in self.cavities)
 
     @property
     def ripples_per_band(self) -> int:
-        """Rounded up."""
-        return math.ceil(self.resonator_count / (1 + sum(self.arrangement.branches)))
+        """Rounded up, and in the channel that has the most."""
+        by_channel = enumerate(self.arrangement.by_channel, start=1)
+        return max(math.ceil(len(self.resonators_of(number)) / (1 + sum(own.branches))) for number, own in by_channel)
 
     @property
     def is_row(self) -> bool:
@@ -212,7 +245,8 @@ class Plan:
     @property
     def neighbours_touch(self) -> bool:
         """Whether cavities lie side by side, so that one must slide when another grows."""
-        return self.has(Role.BRIDGE) or len(self.arrangement.branches) > 1 or not self.arrangement.alternate
+        is_crowded = any(len(own.branches) > 1 or not own.alternate for own in self.arrangement.by_channel)
+        return self.has(Role.BRIDGE) or is_crowded
 
     def twin_of(self, owner: Owner) -> Owner:
         """The cavity or iris that takes this one's place when a symmetric part is turned end for end."""

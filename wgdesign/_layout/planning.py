@@ -3,12 +3,22 @@
 The bandpass cavities run along x from port 1 to port 2, and bandstop branches leave their side walls along
 y. A negative cross coupling is a bridge cavity in the main row; the two cavities that it bypasses are folded below.
 Further cavities, such as extracted poles, are listed as data: each names its role and the cavity that it opens from.
+
+A diplexer's manifold runs along y, from the common port and its matching iris to a short. Each channel is a filter
+that starts from a side wall of the manifold in place of its own first port guide: channel 1 runs towards -x, and
+channel 2 towards +x. Each port is then on a face of its own.
 """
 
+from wgdesign._common.ports import COMMON_PORT, THROUGH
 from wgdesign._common.units import X, Y
-from wgdesign._layout.plan import Arrangement, Cavity, Iris, Joint, Plan, Role
+from wgdesign._layout.plan import CHANNEL_LETTERS, Arrangement, Cavity, Iris, Joint, Owner, Plan, Role
 
 _UP, _DOWN = 1, -1
+CHANNEL_WAYS = {1: _DOWN, 2: _UP}  # along x
+
+COMMON_GUIDE = Cavity("P1", Role.PORT, twin="P1", port=COMMON_PORT, channel=None)
+MANIFOLD = Cavity("M", Role.MANIFOLD, twin="M", channel=None)
+MATCHING_IRIS = Iris(COMMON_GUIDE, MANIFOLD, Y, _UP, Joint.IRIS)
 
 
 class _Builder:
@@ -105,7 +115,39 @@ def _symmetry(arrangement: Arrangement) -> tuple[int, ...]:
     return (X,)
 
 
+def in_diplexer(owner: Owner, channel: int) -> Owner:
+    """What a filter's cavity or iris becomes when that filter is a channel. Its R3 is A3 or B3, and its Z1 is AZ1."""
+    if isinstance(owner, Cavity):
+        return _cavity_in_diplexer(owner, channel)
+    parent, child = (_cavity_in_diplexer(end, channel) for end in owner.ends)
+    sign = owner.sign * CHANNEL_WAYS[channel] if owner.normal == X else owner.sign
+    return Iris(parent, child, owner.normal, sign, Joint.SIDE if parent == MANIFOLD else owner.joint)
+
+
+def _cavity_in_diplexer(cavity: Cavity, channel: int) -> Cavity:
+    if cavity.port == THROUGH.source:
+        return MANIFOLD
+    if cavity.port == THROUGH.load:
+        name = f"P{channel + 1}"
+        return cavity._replace(name=name, twin=name, port=channel, channel=channel)
+    name = CHANNEL_LETTERS[channel] + cavity.name.removeprefix("R")
+    return cavity._replace(name=name, twin=name, channel=channel)
+
+
+def _diplexer_plan(arrangement: Arrangement) -> Plan:
+    cavities = [COMMON_GUIDE, MANIFOLD]
+    irises = [MATCHING_IRIS]
+    for channel, own in enumerate(arrangement.channels, start=1):
+        _, *others = make_plan(own).owners
+        owners = [in_diplexer(owner, channel) for owner in others]
+        cavities += [owner for owner in owners if isinstance(owner, Cavity)]
+        irises += [owner for owner in owners if isinstance(owner, Iris)]
+    return Plan(arrangement, tuple(cavities), tuple(irises), symmetry=())
+
+
 def make_plan(arrangement: Arrangement) -> Plan:
+    if arrangement.channels:
+        return _diplexer_plan(arrangement)
     builder = _Builder(arrangement)
     bandpass = builder.add_main_path()
     if arrangement.bridged:

@@ -7,6 +7,7 @@ from wgdesign._common.units import HIGH, LOW, Array, X, rounded, wavenumber
 from wgdesign._layout.dimensions import length_of
 from wgdesign._layout.layout import Layout, evaluate
 from wgdesign._layout.plan import Plan
+from wgdesign._solver.pocket import Wall
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
 
@@ -39,8 +40,19 @@ def flange_standoff_mm(guide: Guide) -> float:
     return _FLANGE_STANDOFF_MM * max(guide.scale, _SMALLEST_FLANGE_SCALE)
 
 
+def flange_overhang_mm(layout: Layout, boxes: Array, face: Wall) -> float:
+    """How far beyond a port's face the flange of another port reaches, if that one is on a neighbouring face."""
+    flange = layout.hardware.flange_pattern
+    guide = layout.hardware.guide
+    half_face_mm = flange.side_mm / 2 if flange else guide.a_mm / 2 + flange_standoff_mm(guide)
+    outwards = 1 if face.side == HIGH else -1
+    neighbours = [other for other in layout.plan.port_faces if other.normal != face.normal]
+    centres_mm = boxes[[other.rectangle for other in neighbours], face.normal].mean(axis=1)
+    return float((half_face_mm - outwards * (boxes[face] - centres_mm)).max(initial=0))
+
+
 def with_room_for_flanges(layout: Layout, sizes_mm: Array) -> Array:
-    """Lengthen the port guides until the faces clear every cavity, and round the part as it will be drawn."""
+    """Lengthen the port guides until the faces clear every cavity and flange, and round the part for drawing."""
     plan = layout.plan
     boxes = layout.rectangles_mm(sizes_mm)
     others = np.delete(boxes, [face.rectangle for face in plan.port_faces], axis=0)
@@ -49,7 +61,8 @@ def with_room_for_flanges(layout: Layout, sizes_mm: Array) -> Array:
         outwards = 1 if face.side == HIGH else -1
         standoff_mm = (outwards * (boxes[face] - others[:, face.normal])).min()
         column = layout.columns[length_of(guide)]
-        length_mm = sizes_mm[column] + max(flange_standoff_mm(layout.hardware.guide) - standoff_mm, 0)
+        lacking_mm = flange_standoff_mm(layout.hardware.guide) - standoff_mm
+        length_mm = sizes_mm[column] + max(lacking_mm, flange_overhang_mm(layout, boxes, face))
         sizes_mm[column] = np.ceil(_PORT_STEPS_PER_MM * length_mm - _ALREADY_ON_A_STEP) / _PORT_STEPS_PER_MM
     return rounded(sizes_mm, _DECIMALS)
 
@@ -70,7 +83,7 @@ def trimmed(layout: Layout, sizes_mm: Array, most_mm: float) -> Array:
     Each gives up the same share of what it has to spare.
     """
     longest_mm = with_room_for_flanges(layout, sizes_mm)
-    are_ports = layout.where(lambda dimension: dimension.is_port_length)
+    are_ports = layout.where(lambda dimension: dimension.is_port_length and dimension.cavities[0].axis == X)
     shortest_mm = with_room_for_flanges(layout, np.where(are_ports, 0, longest_mm))
     excess_mm = np.ptp(layout.rectangles_mm(longest_mm)[:, X]) - most_mm
     spare_mm = longest_mm - shortest_mm

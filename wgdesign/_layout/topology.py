@@ -9,7 +9,8 @@ from wgdesign._spec.aim import Aim
 from wgdesign._spec.ladder import Ladder
 
 MAX_RESONATORS = 40
-MAX_POLES = 4  # one on each side wall of each port guide
+POLES_AT_A_PORT = 2  # one on each side wall of its guide
+MAX_POLES = 2 * POLES_AT_A_PORT
 _MOST_BRANCHES = 2  # a cavity in the main row has two side walls
 BRIDGED_ORDER = 4  # with several bands, only then do the branches leave a bridge its room
 _SYMMETRIC = 1e-9
@@ -32,8 +33,9 @@ def _require_zeros_buildable(aim: Aim, branches: tuple[int, ...]) -> None:
             "a coupling that bypasses the end resonators has no layout, though `synth` takes it"
         )
     if len(aim.passbands_ghz) == 1:
-        if len(zeros) > MAX_POLES:
-            raise InputError(f"zeros: {len(zeros)} have no layout; the port guides have room for {MAX_POLES}")
+        room = POLES_AT_A_PORT * len(aim.pole_ports)
+        if len(zeros) > room:
+            raise InputError(f"zeros: {len(zeros)} have no layout; the port guides have room for {room}")
         return
     if not _is_symmetric_pair(zeros):
         nearest = min(map(abs, zeros))
@@ -74,15 +76,15 @@ class PolePlace(NamedTuple):
     side: Literal[1, -1]
 
 
-def pole_places(zeros: Sequence[float]) -> list[PolePlace]:
+def pole_places(aim: Aim) -> list[PolePlace]:
     """Where each extracted pole goes, each port's outermost first. A port's second pole takes the opposite wall.
 
     A pole's coupling grows with its zero's distance, and more so behind another, so the farthest zeros go outside.
     """
     places = []
-    for number, zero in enumerate(sorted(zeros, key=abs, reverse=True)):
-        earlier_at_this_port, port = divmod(number, 2)
-        places.append(PolePlace(zero, port, side=-1 if earlier_at_this_port else 1))
+    for number, zero in enumerate(sorted(aim.zeros, key=abs, reverse=True)):
+        earlier_at_this_port, turn = divmod(number, len(aim.pole_ports))
+        places.append(PolePlace(zero, aim.pole_ports[turn], side=-1 if earlier_at_this_port else 1))
     return places
 
 
@@ -92,7 +94,8 @@ def _ladder_arrangement(ladder: Ladder) -> Arrangement:
     free_sides: tuple[Literal[1, -1], ...] = (-1, -1 if order % 2 else 1)
     poles = []
     for number in range(len(ladder.poles)):
-        earlier_at_this_port, port = divmod(number, 2)
+        earlier_at_this_port, turn = divmod(number, len(ladder.pole_ports))
+        port = ladder.pole_ports[turn]
         side = free_sides[port]
         if earlier_at_this_port:
             side = 1 if side == -1 else -1
@@ -110,6 +113,6 @@ def arrangement_for(aim: Aim, branches: tuple[int, ...], bridge: bool = True) ->
         return Arrangement(aim.order, branches, bridged=True)
     poles = tuple(
         SideCavity(f"Z{number}", Role.POLE, host=f"P{place.port + 1}", side=place.side)
-        for number, place in enumerate(pole_places(aim.zeros), start=1)
+        for number, place in enumerate(pole_places(aim), start=1)
     )
     return Arrangement(aim.order - len(poles), branches, side_cavities=poles)

@@ -9,7 +9,7 @@ from wgdesign._layout.dimensions import CORNER_RADIUS, Dimension, Kind, length_o
 from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.outline import SAME_PLACE_MM, corner_loops, sharp_outline
 from wgdesign._layout.plan import Iris, Owner, Plan, Role
-from wgdesign._layout.port_guides import flange_standoff_mm
+from wgdesign._layout.port_guides import flange_overhang_mm, flange_standoff_mm
 from wgdesign._solver.pocket import Pocket, spans_mm
 from wgdesign._solver.posts import DEEPEST
 from wgdesign._spec.catalogue import Guide
@@ -21,6 +21,7 @@ _LARGEST = 3
 _LARGEST_AT_A_PORT = 15
 
 _CLEAR_MM = 1e-3  # walls that are nearer than this touch
+_MOST_OVERHANG_MM = 0.5  # machining errors move the ports by less, and every flange has more metal beside its holes
 _FLUSH = 1e-9  # two walls whose forms agree this well are one
 _MODELLED_SCREW_DIAMETERS = 2  # across its cavity or iris; a design keeps more
 _ROUNDING_MM = 2e-4  # what rounding two dimensions to 0.1 um can take off a wall
@@ -78,8 +79,15 @@ def _require_cavities_apart(plan: Plan, rectangles_mm: Array) -> None:
         raise InputError(f"{first.name} and {second.name} run into each other; check their sizes and offsets")
 
 
-def _require_ports_outermost(plan: Plan, rectangles_mm: Array) -> None:
-    for face in plan.port_faces:
+def _require_ports_outermost(layout: Layout, rectangles_mm: Array) -> None:
+    plan = layout.plan
+    for port_guide, face in zip(plan.port_guides, plan.port_faces, strict=True):
+        overhang_mm = flange_overhang_mm(layout, rectangles_mm, face)
+        if overhang_mm > _MOST_OVERHANG_MM:
+            raise InputError(
+                f"{length_of(port_guide).name}: another port's flange sticks out {overhang_mm:.1f} mm beyond this "
+                "port's face; lengthen the guide"
+            )
         walls_mm = rectangles_mm[:, face.normal, face.side]
         outermost = walls_mm.argmax() if face.side == HIGH else walls_mm.argmin()
         if outermost != face.rectangle:
@@ -101,7 +109,7 @@ def require_valid(layout: Layout, sizes_mm: Array) -> None:
         if spans_mm(boxes[cavity]).min() <= 2 * size_of[CORNER_RADIUS] + _CLEAR_MM:
             raise InputError(f"{length_of(cavity).name}: the cutter does not fit inside {cavity.name}")
     _require_cavities_apart(layout.plan, layout.rectangles_mm(sizes_mm))
-    _require_ports_outermost(layout.plan, layout.rectangles_mm(sizes_mm))
+    _require_ports_outermost(layout, layout.rectangles_mm(sizes_mm))
 
 
 def is_valid(layout: Layout, sizes_mm: Array) -> bool:

@@ -83,7 +83,7 @@ def _half_wave_targets(aim: Aim, width_mm: float, medium: Medium) -> Targets:
 
 def _extracted_pole_targets(aim: Aim, width_mm: float, guide: Guide, medium: Medium) -> Targets:
     """A pole is a shunt admittance k^2 b / (j (f/fz - fz/f)) on the guide, where b is a half-wave cavity's slope."""
-    places = pole_places(aim.zeros)
+    places = pole_places(aim)
     zeros = [place.zero for place in places]
     poles, matrix = extract_poles(aim.order, aim.return_loss_db, zeros, [place.port for place in places])
     fraction = aim.bands.span_ghz / aim.bands.centre_ghz

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.modes import is_overmoded, seam_ghz
-from wgdesign._common.units import HIGH, Array, X, rounded
+from wgdesign._common.units import HIGH, Array, X, Y, rounded
 from wgdesign._layout.dimensions import Dimension, Kind, by_name
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.plan import Owner, Plan
@@ -39,6 +39,11 @@ class Port(NamedTuple):
     normal: tuple[int, int, int]
     a_mm: float
     b_mm: float
+
+
+def facing_axis(port: Port) -> int:
+    """X or Y. The guide's broad wall runs along the other."""
+    return X if port.normal[X] else Y
 
 
 class Screw(NamedTuple):

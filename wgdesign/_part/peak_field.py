@@ -37,7 +37,7 @@ def _incident_v_per_m(part: Part, f_ghz: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class HighestFields:
-    """With 1 W into port 1 and perfect walls, as wall loss only lowers the field.
+    """With 1 W into one port and perfect walls, as wall loss only lowers the field.
 
     Each place has a name, the rectangle that it is in, and a row of `probes`: Ez there of each of the solution's modes.
     """
@@ -49,9 +49,9 @@ class HighestFields:
     amplitudes: Array  # (mode, frequency)
 
     @classmethod
-    def of(cls, part: Part, f_ghz: Array) -> "HighestFields":
+    def of(cls, part: Part, f_ghz: Array, port: int = THROUGH.source) -> "HighestFields":
         solution = part.solution
-        per_unit_field = np.array([solution.response.amplitudes(f, THROUGH.source) for f in f_ghz]).T
+        per_unit_field = np.array([solution.response.amplitudes(f, port) for f in f_ghz]).T
         amplitudes = per_unit_field * _incident_v_per_m(part, f_ghz)
         probes = []
         for patch in field_patches(solution, part.hardware.guide.a_mm / _SAMPLES_PER_GUIDE_WIDTH):
