@@ -34,13 +34,14 @@ _SHARP_MOVES = np.array([-4e-4, 4e-4])
 class Margins(NamedTuple):
     """In dB, one for each sampled part. A part too far off to be modelled has minus infinity."""
 
-    return_loss_db: Array  # as cut
+    return_loss_margin_db: Array  # as cut
+    return_loss_db: Array  # the worst as cut, which is no margin
     as_cut_db: Array  # the worst of every limit
     tuned_db: Array  # the same once the screws are set; they are set only as well as passing needs
 
     @classmethod
     def of_failures(cls, count: int) -> "Margins":
-        return cls(np.full(count, -np.inf), np.full(count, -np.inf), np.full(count, -np.inf))
+        return cls(*np.full((len(cls._fields), count), -np.inf))
 
     @classmethod
     def joined(cls, batches: Sequence["Margins"]) -> "Margins":
@@ -93,11 +94,13 @@ class _Trial:
     def __call__(self, errors_mm: Array) -> Margins:
         margins = Margins.of_failures(len(errors_mm))
         reflections = np.flatnonzero(self.setter.checks.rows_of(Quantity.RETURN_LOSS))
+        asked_db = self.setter.checks.levels[reflections]
         with one_thread():
             for sample, own_errors_mm in enumerate(errors_mm):
                 headroom = self._headroom_db(own_errors_mm)
                 if headroom is not None:
-                    margins.return_loss_db[sample] = headroom[reflections].min()
+                    margins.return_loss_margin_db[sample] = headroom[reflections].min()
+                    margins.return_loss_db[sample] = (headroom[reflections] + asked_db).min()
                     margins.as_cut_db[sample] = headroom.min()
                     margins.tuned_db[sample] = self._tuned_db(own_errors_mm, headroom.min())
         return margins

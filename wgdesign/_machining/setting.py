@@ -13,7 +13,7 @@ from wgdesign._layout.layout import TuningScrew
 from wgdesign._layout.screw_choice import STEPS_PER_TURN
 from wgdesign._part.nearby import NearbyParts, NearbyResponse
 from wgdesign._requirements.checks import Checks, Usage
-from wgdesign._requirements.requirements import Quantity
+from wgdesign._requirements.requirements import ATTENUATIONS, Quantity
 from wgdesign._solver.posts import FIELD, STIFFNESS
 
 _MOST_MOVE = 0.35  # of a screw's travel, in one step: its pull is far from linear over more
@@ -133,7 +133,7 @@ def outward_sigma(checks: Checks, z: Array, scatter: Array) -> Array:
 
 def compensation(checks: Checks, dz: Array, screws: Array) -> Array:
     """The screw moves that best undo 1 mm of each other dimension's error, by least squares: (screw, dimension)."""
-    effects = dz[checks.rows_of(Quantity.RETURN_LOSS, Quantity.REJECTION)]
+    effects = dz[checks.rows_of(Quantity.RETURN_LOSS, *ATTENUATIONS)]
     rows = np.vstack([effects.real, effects.imag])
     equivalent_moves, *_ = np.linalg.lstsq(rows[:, screws], rows[:, ~screws], rcond=_BLIND_COMBINATION)
     return -equivalent_moves

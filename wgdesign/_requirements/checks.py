@@ -144,7 +144,7 @@ class Checks:
         if run.limit.quantity == Quantity.DELAY_VARIATION:
             delay_ns = self._delay_ns(run, np.angle(passed[run.just_above] * passed[run.places].conj()))
             return delay_ns - delay_ns.min()
-        if run.limit.quantity == Quantity.REJECTION:
+        if run.limit.quantity.is_attenuation:
             return loss_db(passed[run.places])
         return self._loss_db(run, s)
 
@@ -233,7 +233,7 @@ class Checks:
         With loss, the ends of a lopsided part reflect differently, and a step that heeds one alone spoils the other.
         """
         counts = [run.rows.stop - run.rows.start for run in self.runs]
-        at_sources = self.usage(s, np.repeat([run.limit.path.source for run in self.runs], counts), ds)
+        at_sources = self.usage(s, np.repeat([_first_end(run.limit) for run in self.runs], counts), ds)
         at_loads = self.usage(s, np.repeat([run.limit.path.load for run in self.runs], counts), ds)
         again = self.rows_at_both_ends[len(self.levels) :]
         return Usage(np.append(at_sources.z, at_loads.z[again]), np.vstack([at_sources.dz, at_loads.dz[again]]))
@@ -241,6 +241,11 @@ class Checks:
     def excess(self, z: Array, spread: Array) -> Array:
         """How far each row is towards breaking its limit, which it does at 1. A row that asks nothing is left out."""
         return np.where(self.demanding, excess(z, spread), -np.inf)
+
+
+def _first_end(limit: Limit) -> int:
+    """An attenuation is weighed against a strong reflection. In a diplexer, only the channel's own port has one."""
+    return limit.path.load if limit.channel and limit.quantity.is_attenuation else limit.path.source
 
 
 def _scaled(usage: Usage, factors: Array) -> Usage:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 from wgdesign._common.units import MM_PER_INCH, loss_db, magnitude_of, vswr_of
-from wgdesign._requirements.requirements import Quantity
+from wgdesign._requirements.requirements import Limit, Quantity
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Finding:
         margin: How far that is on the good side of the limit.
         worst_ghz: Where it is, on the part as drawn at 20 C; 0 for the length.
         as_vswr: Whether the spec states this return loss as a VSWR. The figures here are in dB all the same.
+        channel: Whose limit it is in a diplexer, 1 or 2; None in a filter, and for the length.
+        from_port: Where the wave goes in: port 1, or for an isolation perhaps the other channel's port.
     """
 
     quantity: Quantity
@@ -29,21 +32,68 @@ class Finding:
     margin: float
     worst_ghz: float
     as_vswr: bool = False
+    channel: int | None = None
+    from_port: int = 1
 
     @property
     def shortfall(self) -> str:
+        subject = subject_of(self)
         where = f"at {self.worst_ghz:.4f} GHz"
         if self.as_vswr:
             required, worst = as_stated(self)
-            return f"VSWR is {worst:.3f} {where}, which is {worst - required:.3f} over its limit of {required:.4g}"
+            return f"{subject} is {worst:.3f} {where}, which is {worst - required:.3f} over its limit of {required:.4g}"
         if self.quantity == Quantity.LENGTH:
             over = f"{-self.margin:.1f} mm ({-self.margin / MM_PER_INCH:.2f} in)"
             return f"length is {self.worst:.1f} mm, which is {over} over its limit"
         if self.quantity == Quantity.POWER:
             short = f"{watts(-self.margin)} ({-self.margin / self.required:.0%})"
-            return f"power rating is {watts(self.worst)} {where}, which is {short} short"
+            return f"{subject} is {watts(self.worst)} {where}, which is {short} short"
         way = "short" if self.quantity.is_floor else "over its limit"
-        return f"{self.quantity} is {-self.margin:.2f} {self.quantity.unit} {way} {where}"
+        return f"{subject} is {-self.margin:.2f} {self.quantity.unit} {way} {where}"
+
+
+class Asked(Protocol):
+    """A limit, or what has been found of one."""
+
+    @property
+    def quantity(self) -> Quantity: ...
+
+    @property
+    def low_ghz(self) -> float: ...
+
+    @property
+    def high_ghz(self) -> float: ...
+
+    @property
+    def as_vswr(self) -> bool: ...
+
+    @property
+    def channel(self) -> int | None: ...
+
+    @property
+    def from_port(self) -> int: ...
+
+
+def identity_of(asked: Asked) -> tuple[object, ...]:
+    """What is the same for a limit and its findings, and differs between limits."""
+    return asked.quantity, asked.low_ghz, asked.high_ghz, asked.channel, asked.from_port
+
+
+def subject_of(asked: Asked) -> str:
+    """Such as "return loss", "VSWR of channel 2" or "isolation of channel 1 from port 3"."""
+    subject = "power rating" if asked.quantity == Quantity.POWER else str(asked.quantity)
+    if asked.as_vswr:
+        subject = "VSWR"
+    if asked.channel:
+        subject += f" of channel {asked.channel}"
+    if asked.quantity == Quantity.ISOLATION:
+        subject += f" from port {asked.from_port}"
+    return subject
+
+
+def finding_of(limit: Limit, required: float, worst: float, margin: float, worst_ghz: float) -> Finding:
+    figures = (required, worst, margin, worst_ghz)
+    return Finding(limit.quantity, *limit.stated_ghz, *figures, limit.as_vswr, limit.channel, limit.from_port)
 
 
 def watts(power_w: float) -> str:

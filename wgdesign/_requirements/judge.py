@@ -8,7 +8,7 @@ import numpy as np
 from wgdesign._common.units import Array, Band, loss_db
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
-from wgdesign._requirements.finding import Finding
+from wgdesign._requirements.finding import Finding, finding_of, identity_of
 from wgdesign._requirements.peaks import Search, limits_by_zone, peaks_of
 from wgdesign._requirements.ratings import rating_findings
 from wgdesign._requirements.requirements import Heat, Limit, Requirements, crowded_at_the_ends
@@ -39,16 +39,12 @@ def findings_on(checks: Checks, s: Array) -> tuple[Finding, ...]:
     findings = []
     for run in checks.runs:
         worst_row = run.rows.start + margins[run.rows].argmin()
-        low_ghz, high_ghz = run.limit.stated_ghz
-        finding = Finding(
-            quantity=run.limit.quantity,
-            low_ghz=low_ghz,
-            high_ghz=high_ghz,
+        finding = finding_of(
+            run.limit,
             required=float(checks.levels[worst_row]),
             worst=float(values[worst_row]),
             margin=float(margins[worst_row]),
             worst_ghz=float(checks.row_ghz[worst_row]),
-            as_vswr=run.limit.as_vswr,
         )
         findings.append(finding)
     return tuple(findings)
@@ -124,15 +120,15 @@ def overmoded_findings(requirements: Requirements, part: Part) -> Iterator[Findi
             peaks = peaks_of(limit, response, resonances_ghz, _EVERY_PEAK)
             worst_db = float(peaks.attenuation_db.min())
             worst_ghz = float(peaks.f_ghz[peaks.attenuation_db.argmin()])
-            yield Finding(limit.quantity, *limit.stated_ghz, limit.level, worst_db, worst_db - limit.level, worst_ghz)
+            yield finding_of(limit, limit.level, worst_db, worst_db - limit.level, worst_ghz)
 
 
 def _joined(within: Sequence[Finding], above: Iterable[Finding]) -> list[Finding]:
     """With one finding for a stopband that was judged in pieces, and the stopbands still in rising order."""
     joined = list(within)
     for finding in above:
-        asked = [(other.quantity, other.low_ghz, other.high_ghz, other.required) for other in joined]
-        own = (finding.quantity, finding.low_ghz, finding.high_ghz, finding.required)
+        asked = [(identity_of(other), other.required) for other in joined]
+        own = (identity_of(finding), finding.required)
         if own in asked:
             joined[asked.index(own)] = _worst([joined[asked.index(own)], finding])
         else:

@@ -23,8 +23,8 @@ _BISECTIONS = 20  # of one step of that grid, which leaves a few hertz
 class Quantity(StrEnum):
     """What a limit is on.
 
-    It is "return loss", "insertion loss", "rejection" or "ripple", in dB; "group-delay variation", in ns; "length", in
-    mm; or "power", in W.
+    It is "return loss", "insertion loss", "rejection", "isolation" or "ripple", in dB; "group-delay variation", in ns;
+    "length", in mm; or "power", in W.
     """
 
     RETURN_LOSS = "return loss"
@@ -34,6 +34,7 @@ class Quantity(StrEnum):
     RIPPLE = "ripple"
     LENGTH = "length"
     POWER = "power"
+    ISOLATION = "isolation"
 
     @property
     def unit(self) -> str:
@@ -45,9 +46,17 @@ class Quantity(StrEnum):
         return self in (Quantity.LENGTH, Quantity.POWER)
 
     @property
+    def is_attenuation(self) -> bool:
+        """Whether it asks that little should pass."""
+        return self in ATTENUATIONS
+
+    @property
     def is_floor(self) -> bool:
         """Whether more is better."""
-        return self in (Quantity.RETURN_LOSS, Quantity.REJECTION, Quantity.POWER)
+        return self in (Quantity.RETURN_LOSS, *ATTENUATIONS, Quantity.POWER)
+
+
+ATTENUATIONS = (Quantity.REJECTION, Quantity.ISOLATION)
 
 
 class Limit(NamedTuple):
@@ -60,6 +69,12 @@ class Limit(NamedTuple):
     level: float | None  # None follows the skirts
     as_vswr: bool = False  # whether the spec states a return loss so
     is_overmoded: bool = False
+    channel: int | None = None  # of a diplexer, counted from 1. The path ends at its port
+
+    @property
+    def from_port(self) -> int:
+        """As users count ports, from 1."""
+        return self.path.source + 1
 
 
 class Ratings(NamedTuple):
@@ -68,10 +83,18 @@ class Ratings(NamedTuple):
     most_length_mm: float | None = None
     power_w: float | None = None
     breakdown_share: float = 1.0  # the power that a part may take, over that which breaks it down at sea level and 20 C
+    power_shares: tuple[float, ...] = (1.0,)  # what each channel must take, over `power_w`; 0 where nothing is asked
 
     @property
     def are_asked(self) -> bool:
         return self.most_length_mm is not None or self.power_w is not None
+
+    @property
+    def channel_powers_w(self) -> dict[int, float]:
+        """By the number of each channel that has one."""
+        if self.power_w is None:
+            return {}
+        return {number: share * self.power_w for number, share in enumerate(self.power_shares, start=1) if share}
 
 
 NO_RATINGS = Ratings()
@@ -151,8 +174,8 @@ class Requirements:
         """In which the walls lose least, and so narrow peaks are highest."""
         return self.condition.at(self.heat.temperatures_c[0]) if self.heat else self.condition
 
-    def of(self, quantity: Quantity) -> list[Limit]:
-        return [limit for limit in self.limits if limit.quantity == quantity]
+    def of(self, *quantities: Quantity) -> list[Limit]:
+        return [limit for limit in self.limits if limit.quantity in quantities]
 
     def only(self, limits: Iterable[Limit]) -> "Requirements":
         return replace(self, limits=tuple(limits))

@@ -8,12 +8,13 @@ the span beyond each outer edge, with perfect walls.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from wgdesign._common.modes import JUDGED_RANGE, seam_ghz
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.ports import COMMON_PORT, THROUGH, SignalPath, path_of
 from wgdesign._common.units import Band, Medium
 from wgdesign._requirements.requirements import Heat, Limit, Quantity, Ratings, Requirements, Skirts
 from wgdesign._solver.condition import DRAWN_AT_C, Condition
@@ -22,6 +23,7 @@ from wgdesign._spec.aim import Aim
 from wgdesign._spec.air import density_ratio, index_ratio
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
+from wgdesign._spec.channels import channels_of
 from wgdesign._spec.derived import aim_of, condition_of, has_overmoded_stopband, is_by_order, resistance_of
 from wgdesign._spec.fields import NARROWEST_BAND
 from wgdesign._spec.model import Spec, bands_of
@@ -96,9 +98,12 @@ def _ratings(spec: Spec) -> Ratings:
     """The breakdown field goes as the air's density, and so the power as its square. A vacuum has no air to break."""
     environment = spec.environment
     _, hot_c = environment.temperature_c
+    powers_w = [channel.power_w or 0.0 for channel in channels_of(spec)]
+    most_w = max(powers_w)
     return Ratings(
         most_length_mm=spec.max_length_mm,
-        power_w=spec.power_w if environment.medium == Medium.AIR else None,
+        power_w=most_w if most_w and environment.medium == Medium.AIR else None,
+        power_shares=tuple(power_w / most_w if most_w else 0.0 for power_w in powers_w),
         breakdown_share=density_ratio(environment.altitude_m, hot_c) ** 2 / BREAKDOWN_MARGIN,
     )
 
@@ -115,24 +120,51 @@ def _passband_levels(spec: Spec, condition: Condition, margin_share: float) -> d
     return levels
 
 
-def _with_stopbands(requirements: Requirements, spec: Spec, widening: _Widening) -> Requirements:
-    """If any reaches above the single mode, each is cut where the models of that range take over."""
-    guide = spec.hardware.guide
-    cut_ghz = seam_ghz(guide.a_mm) if has_overmoded_stopband(spec) else math.inf
-    within = list(requirements.limits)
+def _isolation_limits(channels: Sequence[Spec], number: int, widening: _Widening) -> Iterator[Limit]:
+    """Of one channel, over each other's passbands: from the common port, and from that other's port."""
+    level_db = channels[number - 1].isolation_db
+    for other_number, other in enumerate(channels, start=1):
+        if other_number == number:
+            continue
+        for band, source in product(other.passbands_ghz, (COMMON_PORT, path_of(other_number).load)):
+            path = SignalPath(source, path_of(number).load)
+            yield Limit(Quantity.ISOLATION, path, band, widening.stopband(band, other.hardware.guide), level_db)
+
+
+def _datasheet_limits(spec: Spec, condition: Condition, margin_share: float, widening: _Widening) -> Iterator[Limit]:
+    channels = channels_of(spec)
+    for number, channel in enumerate(channels, start=1):
+        limits = _passband_limits(bands_of(channel), _passband_levels(channel, condition, margin_share), widening)
+        for table in channel.stopband:
+            judged_ghz = widening.stopband(table.ghz, spec.hardware.guide)
+            limits.append(Limit(Quantity.REJECTION, THROUGH, table.ghz, judged_ghz, table.rejection_db))
+        limits = [_as_stated(limit, channel)._replace(path=path_of(number)) for limit in limits]
+        limits += _isolation_limits(channels, number, widening)
+        yield from (limit._replace(channel=number if spec.channel else None) for limit in limits)
+
+
+def _as_stated(limit: Limit, spec: Spec) -> Limit:
+    return limit._replace(as_vswr=limit.quantity == Quantity.RETURN_LOSS and spec.vswr is not None)
+
+
+def _cut_at_the_seam(limits: Iterable[Limit], spec: Spec, condition: Condition) -> Requirements:
+    """If any stopband reaches above the single mode, each is cut where the models of that range take over."""
+    cut_ghz = seam_ghz(spec.hardware.guide.a_mm) if has_overmoded_stopband(spec) else math.inf
+    within = []
     above = []
-    for table in spec.stopband:
-        low, high = widening.stopband(table.ghz, guide)
-        limit = Limit(Quantity.REJECTION, THROUGH, table.ghz, (low, high), table.rejection_db)
+    for limit in limits:
+        low, high = limit.judged_ghz
+        if limit.quantity != Quantity.REJECTION:
+            within.append(limit)
+            continue
         if low < cut_ghz:
             within.append(limit._replace(judged_ghz=(low, min(high, cut_ghz))))
         if high > cut_ghz:
             above.append(limit._replace(judged_ghz=(max(low, cut_ghz), high), is_overmoded=True))
-    return replace(requirements, limits=tuple(within), overmoded=tuple(above))
+    return Requirements(tuple(within), condition, overmoded=tuple(above))
 
 
 def _requirements(spec: Spec, condition: Condition, margin_share: float, extra_top_ghz: float) -> Requirements:
-    levels = _passband_levels(spec, condition, margin_share)
     heat = _heat(spec, condition)
     cold, hot = heat.growths if heat else (1.0, 1.0)
     if condition.has_real_walls:
@@ -140,15 +172,11 @@ def _requirements(spec: Spec, condition: Condition, margin_share: float, extra_t
     drift = margin_share * spec.margin.frequency_mhz / 1e3 / spec.centre_ghz
     widening = _Widening(cold - drift, hot + drift, extra_top_ghz)
     if is_by_order(spec):
-        requirements = _by_order(aim_of(spec), levels, condition, widening)
+        requirements = _by_order(aim_of(spec), _passband_levels(spec, condition, margin_share), condition, widening)
+        requirements = requirements.only(_as_stated(limit, spec) for limit in requirements.limits)
     else:
-        passbands = Requirements(tuple(_passband_limits(bands_of(spec), levels, widening)), condition)
-        requirements = _with_stopbands(passbands, spec, widening)
-    as_stated = tuple(
-        limit._replace(as_vswr=limit.quantity == Quantity.RETURN_LOSS and spec.vswr is not None)
-        for limit in requirements.limits
-    )
-    return replace(requirements, limits=as_stated, ratings=_ratings(spec), heat=heat)
+        requirements = _cut_at_the_seam(_datasheet_limits(spec, condition, margin_share, widening), spec, condition)
+    return replace(requirements, ratings=_ratings(spec), heat=heat)
 
 
 def requirements_of(spec: Spec, *, margin_share: float = 0.0, extra_top_ghz: float = 0.0) -> Requirements:
