@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
-from wgdesign._common.ports import THROUGH, passes
+from wgdesign._common.ports import THROUGH, channel_paths, passes
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.dimensions import Dimension, Kind, position_of
 from wgdesign._layout.plan import Joint, Role
@@ -50,7 +50,7 @@ def lead_phase(part: Part, f_ghz: Array) -> Array:
     boxes = part.layout.boxes_mm(part.sizes_mm)
     for cavity in part.plan.cavities:
         if cavity.feeds:
-            length_mm, width_mm = spans_mm(boxes[cavity])
+            length_mm, width_mm = spans_mm(boxes[cavity])[[cavity.axis, 1 - cavity.axis]]
             to_poles = [iris for iris in part.plan.irises if iris.joint == Joint.SIDE and iris.parent == cavity]
             length_mm -= max((part.size_mm(position_of(iris)) for iris in to_poles), default=0)
             one_way[:, cavity.port] += phase_constant(f_ghz + 0j, width_mm, part.refractive_index) * length_mm
@@ -58,7 +58,7 @@ def lead_phase(part: Part, f_ghz: Array) -> Array:
 
 
 def _entries(s: Array) -> Array:
-    """S11, S21 and S22, which are all that a reciprocal two-port has: (frequency, entry, ...)."""
+    """S11, S21, S22 and so on, which are all that a reciprocal part has: (frequency, entry, ...)."""
     rows, columns = np.tril_indices(s.shape[1])
     return s[:, rows, columns]
 
@@ -114,13 +114,15 @@ class _Target:
 
     def first_phases(self, solution: Solution) -> Array:
         """Each reflection gives its port's constant but for half a turn, which the transmission then settles."""
-        phases = np.zeros((2, _PHASE_TERMS))
-        of_s11, of_s21, of_s22 = (self.ideal * self.seen(solution, phases.ravel()).conj()).sum(axis=0)
-        first = np.angle(of_s11) / 2
-        second = np.angle(of_s22) / 2
-        if (of_s21 * np.exp(-1j * (first + second))).real < 0:
-            second += np.pi
-        phases[:, 0] = first, second
+        port_count = solution.response.port_count
+        phases = np.zeros((port_count, _PHASE_TERMS))
+        lags = np.zeros((port_count, port_count), complex)
+        lags[np.tril_indices(port_count)] = (self.ideal * self.seen(solution, phases.ravel()).conj()).sum(axis=0)
+        constants = np.angle(np.diag(lags)) / 2
+        for source, load in channel_paths(port_count):
+            if (lags[load, source] * np.exp(-1j * (constants[source] + constants[load]))).real < 0:
+                constants[load] += np.pi
+        phases[:, 0] = constants
         return phases.ravel()
 
     def residual(self, solution: Solution, phases: Array) -> Array:

@@ -166,12 +166,12 @@ class _FieldRows:
 def further_rows(work: Workpiece, part: Part, requirements: Requirements, peak_margin_db: float) -> list[Rows]:
     """`peak_margin_db` is the rejection to spare at a peak that counts as the whole margin."""
     rows: list[Rows] = []
-    most_mm, power_w, breakdown_share = requirements.ratings
-    if most_mm is not None:
-        rows.append(_LengthRow(work, part, most_mm))
-    if power_w is not None:
-        most_v_per_m = BREAKDOWN_V_PER_M * np.sqrt(breakdown_share / power_w)
-        rows.append(_FieldRows(work, part, passband_fields(requirements, part), most_v_per_m))
+    ratings = requirements.ratings
+    if ratings.most_length_mm is not None:
+        rows.append(_LengthRow(work, part, ratings.most_length_mm))
+    for channel, power_w in ratings.channel_powers_w.items():
+        most_v_per_m = BREAKDOWN_V_PER_M * np.sqrt(ratings.breakdown_share / power_w)
+        rows += [_FieldRows(work, part, own, most_v_per_m) for own in passband_fields(requirements, part, channel)]
     for zone, limits in limits_by_zone(requirements, part.hardware.guide.a_mm).items():
         rows.append(_PeakRows(work, part.under(requirements.coldest), zone, limits, peak_margin_db))
     return rows

@@ -11,6 +11,7 @@ from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import Kind
 from wgdesign._layout.layout import Layout
+from wgdesign._layout.plan import Role
 from wgdesign._part.part import Part
 from wgdesign._solver.form import Resolution
 from wgdesign._solver.response import Sensitivities
@@ -50,10 +51,12 @@ class Workpiece:
         freedom = np.where(layout.primary, 1.0, 0.0 if self.classic else _SHAPE_FREEDOM)
         freedom[~layout.machined | layout.of_kind(Kind.SCREW)] = 0
         offsets = layout.of_kind(Kind.OFFSET)
-        if layout.plan.is_row:  # an iris off its centre line would launch TE20
-            freedom[offsets] = 0
-        elif self.classic and layout.plan.neighbours_touch:
+        if self.classic and layout.plan.neighbours_touch:
             freedom[offsets] = _SLIDING_FREEDOM
+        # In a row, an iris off its centre line would launch TE20.
+        with_side_couplings = {cavity.channel for cavity in layout.plan.with_role(Role.BRANCH, Role.BRIDGE)}
+        in_a_row = layout.where(lambda dimension: dimension.channel not in (None, *with_side_couplings))
+        freedom[offsets & in_a_row] = 0
         return layout.symmetric_moves(freedom * layout.hardware.guide.scale)
 
     def at(self, sizes_mm: Array) -> Part:

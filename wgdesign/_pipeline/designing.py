@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from wgdesign._layout.validity import require_valid
 from wgdesign._mapping.calibrate import calibration_files
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._mapping.curves import CurveKind, Curves
+from wgdesign._mapping.joining import joined_start
 from wgdesign._mapping.mapper import Calibrated, Mapper
 from wgdesign._mapping.reach import require_usable
 from wgdesign._part.part import Part
@@ -29,12 +31,15 @@ from wgdesign._requirements.ratings import length_mm
 from wgdesign._search.candidates import Candidate
 from wgdesign._search.estimate import Estimator
 from wgdesign._search.family import cavity_counts
+from wgdesign._search.pairing import Pairing
+from wgdesign._search.search import Search
 from wgdesign._search.selection import Selection
 from wgdesign._search.shortlist import first_aim
 from wgdesign._search.trial import Stop
 from wgdesign._spec import catalogue
 from wgdesign._spec.aim import Aim
-from wgdesign._spec.derived import aim_of, aim_of_existing_part, condition_of
+from wgdesign._spec.channels import filters_of
+from wgdesign._spec.derived import aim_of, aim_of_existing_part, condition_of, is_datasheet
 from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.reader import as_spec
@@ -96,7 +101,7 @@ def _alternative(candidate: Candidate, chosen: bool) -> Alternative:
     )
 
 
-def _alternatives(selection: Selection, chosen: Candidate) -> tuple[Alternative, ...]:
+def _alternatives(selection: Search, chosen: Candidate) -> tuple[Alternative, ...]:
     """The last word on each kind of part that was tried."""
     last_of_kind = {}
     for candidate in (*selection.tried, chosen):
@@ -113,11 +118,12 @@ def _stop_note(stop: Stop, limit_s: float) -> str:
 
 
 def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress, cores: int) -> Design:
-    selection = Selection(spec, mapper, time.monotonic() + limit_s, progress, cores)
+    selection = (Pairing if spec.channel else Selection)(spec, mapper, time.monotonic() + limit_s, progress, cores)
     selection.run()
     stopped = selection.stop
     chosen = selection.best()
-    start = _from_curves(spec, Estimator(spec).as_kept(chosen.aim), chosen.calibrated, mapper.curves)
+    kept = [Estimator(own).as_kept(aim) for own, aim in zip(filters_of(spec), chosen.aim.by_channel, strict=True)]
+    start = _from_curves(spec, Aim.joining(kept), chosen.calibrated, mapper.curves)
     notes = (_stop_note(stopped, limit_s),) if stopped else tuple(selection.notes)
     return Design(
         _as_cut(spec, chosen.part),
@@ -126,9 +132,24 @@ def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress, co
         calibrated=start,
         notes=(*notes, *_cutter_notes(spec, chosen.part)),
         interrupted=stopped == Stop.INTERRUPTED,
-        alternatives=_alternatives(selection, chosen) if spec.stopband else (),
-        _searched=Searched(chosen.part, chosen.yields, cut_short=bool(stopped and spec.stopband)),
+        alternatives=_alternatives(selection, chosen) if is_datasheet(spec) else (),
+        _searched=Searched(chosen.part, chosen.yields, cut_short=bool(stopped and is_datasheet(spec))),
     )
+
+
+def _unoptimised(spec: Spec, mapper: Mapper) -> Design:
+    aims = []
+    starts = []
+    for own in filters_of(spec):
+        aims.append(first_aim(own))
+        starts.append(replace(mapper, bands=bands_of(own)).with_largest_cutter(aims[-1]).starts[0])
+    return _from_curves(spec, Aim.joining(aims), joined_start(mapper, starts), mapper.curves)
+
+
+def _require_a_layout(spec: Spec) -> None:
+    for own in filters_of(spec):
+        smallest = aim_of(own, math.ceil(cavity_counts(own).start / len(own.passbands_ghz)))
+        require_buildable(smallest, smallest.branch_choices()[0])
 
 
 def design(
@@ -172,9 +193,8 @@ def design(
         raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
     require_in_band(spec)
     _require_known_metal(spec)
-    if spec.stopband:
-        smallest = aim_of(spec, math.ceil(cavity_counts(spec).start / len(spec.passbands_ghz)))
-        require_buildable(smallest, smallest.branch_choices()[0])
+    if is_datasheet(spec):
+        _require_a_layout(spec)
     own_curves = None if calibration is None else as_path(calibration, "calibration")
     curves = load_curves(spec.hardware.guide.a_mm, own_curves)
     require_usable(spec.hardware, curves)
@@ -183,8 +203,7 @@ def design(
         progress("reading the calibration curves")
         if tune:
             return _searched(spec, mapper, limit_s, progress, cores)
-        aim = first_aim(spec)
-        return _from_curves(spec, aim, mapper.with_largest_cutter(aim).starts[0], curves)
+        return _unoptimised(spec, mapper)
 
 
 def import_part(spec: Spec | PathLike) -> Design:

@@ -14,7 +14,8 @@ from wgdesign._search.estimate import BOUNDING, HOPEFUL, UNFAVOURED, Estimate, E
 from wgdesign._search.family import Member, cavity_counts
 from wgdesign._search.shortlist import Shortlist
 from wgdesign._spec.catalogue import materials
-from wgdesign._spec.model import MAX_DATASHEET_ORDER, Spec, bands_of
+from wgdesign._spec.limits import MAX_DATASHEET_ORDER
+from wgdesign._spec.model import Spec, bands_of
 
 _EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
 _EASING_STEPS = 30
@@ -22,7 +23,7 @@ _SPARE_CAVITIES = 2
 _WORTH_PLATING = 0.9  # of silver's conductivity
 _WORTH_NAMING_DB = 0.05
 _MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
-_RATING_REMEDIES = {
+RATING_REMEDIES = {
     Quantity.LENGTH: "less rejection or a wider transition, which need fewer cavities",
     Quantity.POWER: "a wider transition, which lets the band widen and the field fall; or a lower altitude",
 }
@@ -108,18 +109,21 @@ def _missed_bound(spec: Spec, progress: Progress) -> Estimate | None:
     return shortlist.nearest()
 
 
-def _what_was_tried(candidates: Sequence[Candidate]) -> str:
+def not_found(candidates: Sequence[Candidate]) -> str:
     layouts = {candidate.part.plan.arrangement for candidate in candidates}
     counts = sorted({candidate.part.plan.resonator_count for candidate in candidates})
     sizes = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else f"{counts[0]}"
-    return f"{counted(len(layouts), 'layout')} of {sizes} cavities"
+    return (
+        "a part that meets the spec was not found, though one may exist: this is the nearest miss, after optimising "
+        f"{counted(len(layouts), 'layout')} of {sizes} cavities"
+    )
 
 
 def _beyond_the_circuit(spec: Spec, nearest: Candidate) -> str | None:
     """The remedies for a miss that no ideal circuit shows; None for any other."""
     worst = min(nearest.findings, key=headroom_db)
     if nearest.misses_only_ratings:
-        return _RATING_REMEDIES[worst.quantity]
+        return RATING_REMEDIES[worst.quantity]
     if worst.quantity == Quantity.REJECTION and is_overmoded(worst.worst_ghz, spec.hardware.guide.a_mm):
         return "less rejection or narrower stopbands above the single mode, or a separate low-pass filter"
     return None
@@ -128,26 +132,23 @@ def _beyond_the_circuit(spec: Spec, nearest: Candidate) -> str | None:
 def explanation(shortlist: Shortlist, candidates: Sequence[Candidate]) -> str:
     """It is "out of reach" only where the bound misses, and otherwise "not found"."""
     spec = shortlist.spec
-    not_found = (
-        "a part that meets the spec was not found, though one may exist: this is the nearest miss, after optimising "
-        f"{_what_was_tried(candidates)}"
-    )
+    missed = not_found(candidates)
     if any(candidate.headroom_db >= 0 for candidate in candidates):
         # Only the yield is missed, and the verdict gives the tolerance that would do.
         has_stock_screws = any(candidate.has_screws for candidate in candidates) and not spec.hardware.screw_thread
-        return f"{not_found}. {_FINER_THREAD}" if has_stock_screws else not_found
+        return f"{missed}. {_FINER_THREAD}" if has_stock_screws else missed
     beyond_circuits = _beyond_the_circuit(spec, best_of(spec, candidates))
     if beyond_circuits:
-        return f"{not_found}. What would help: {beyond_circuits}"
+        return f"{missed}. What would help: {beyond_circuits}"
     nearest = shortlist.nearest()
     remedies = _remedies(spec, nearest)
     if nearest.headroom_db >= 0:
-        return f"{not_found}. {remedies}"
+        return f"{missed}. {remedies}"
     bound = _missed_bound(spec, shortlist.progress)
     # A real part that has done better than the bound shows that it is none for this spec.
     if bound is None or any(candidate.headroom_db > bound.headroom_db for candidate in candidates):
         circuit = f"the best ideal circuit, of {nearest.aim.resonator_count} cavities"
-        return f"{not_found}. In {circuit}, the {nearest.worst.shortfall}. {remedies}"
+        return f"{missed}. In {circuit}, the {nearest.worst.shortfall}. {remedies}"
     layouts = f"at order {spec.order}" if spec.order else "for the layouts that wgdesign makes"
     return (
         f"the spec is out of reach {layouts}: even an ideal circuit with no loss in its side walls misses it. The "

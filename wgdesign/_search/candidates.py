@@ -9,7 +9,8 @@ from wgdesign._mapping.mapper import Calibrated
 from wgdesign._part.part import Part
 from wgdesign._requirements.finding import Finding, least_headroom_db, of_the_response
 from wgdesign._spec.aim import Aim
-from wgdesign._spec.derived import has_stopband_beyond_screws, screw_policy
+from wgdesign._spec.channels import is_channel
+from wgdesign._spec.derived import has_stopband_beyond_screws, is_datasheet, screw_policy
 from wgdesign._spec.model import Spec
 
 SURE_YIELD = 0.92  # two sampling errors above the wanted one, so that other samples would agree
@@ -56,12 +57,18 @@ class Candidate:
         return self.yields is not None and self.yields.tuned >= wanted
 
 
+def cost_of(spec: Spec, candidate: Candidate) -> float:
+    return cost(spec, candidate.part.plan.resonator_count, candidate.has_screws)
+
+
 def needs_yield(spec: Spec) -> bool:
-    return spec.hardware.tolerance_mm > 0 and bool(spec.stopband or screw_policy(spec))
+    return spec.hardware.tolerance_mm > 0 and bool(is_datasheet(spec) or screw_policy(spec))
 
 
 def is_good(spec: Spec, candidate: Candidate, wanted: float = SURE_YIELD) -> bool:
-    return candidate.headroom_db >= 0 and (not needs_yield(spec) or candidate.has_yield(wanted))
+    """A diplexer's yield is about the product of its two channels'."""
+    own_share = math.sqrt(wanted) if is_channel(spec) else wanted
+    return candidate.headroom_db >= 0 and (not needs_yield(spec) or candidate.has_yield(own_share))
 
 
 def best_of(spec: Spec, candidates: Sequence[Candidate]) -> Candidate:
@@ -70,8 +77,7 @@ def best_of(spec: Spec, candidates: Sequence[Candidate]) -> Candidate:
     def rank(candidate: Candidate) -> tuple[float, ...]:
         tuned_yield = candidate.yields.tuned if candidate.yields else 0.0
         if is_good(spec, candidate, WANTED_YIELD):
-            cavities = candidate.part.plan.resonator_count
-            return 2, is_good(spec, candidate), -cost(spec, cavities, candidate.has_screws), tuned_yield
+            return 2, is_good(spec, candidate), -cost_of(spec, candidate), tuned_yield
         if candidate.headroom_db >= 0:
             as_asked = screw_policy(spec) is not True or candidate.has_screws
             return 1, as_asked, tuned_yield, candidate.headroom_db

@@ -132,10 +132,12 @@ class Estimator:
             return self._equal_ripple_sketch(member)
         spec = self.spec
         zeros = first_zeros(bands_of(spec), member.pole_sides)
-        prototype = Aim(spec.passbands_ghz, member.mains + len(zeros), spec.return_loss_db + _FIRST_SPARE_DB, zeros)
+        prototype = replace(
+            aim_of(spec, member.mains + len(zeros)), return_loss_db=spec.return_loss_db + _FIRST_SPARE_DB, zeros=zeros
+        )
         ladder, ceiling_db = roughed_out(self._mask(self._ladder(prototype, member)))
         per_band = math.ceil(len(ladder.resonators) / len(spec.passbands_ghz))
-        aim = Aim(spec.passbands_ghz, per_band, spec.return_loss_db, ladder=ladder)
+        aim = Aim(spec.passbands_ghz, per_band, spec.return_loss_db, ladder=ladder, pole_ports=ladder.pole_ports)
         return Sketch(member, aim, ceiling_db - _CREST_DB)
 
     def _with_the_aims_ripple(self, ladder: Ladder, aim: Aim) -> Ladder:

@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from wgdesign._layout.topology import BRIDGED_ORDER, MAX_POLES, MAX_RESONATORS
-from wgdesign._spec.model import MAX_DATASHEET_ORDER, Spec
+from wgdesign._layout.topology import BRIDGED_ORDER, MAX_RESONATORS, POLES_AT_A_PORT
+from wgdesign._spec.channels import pole_ports_of
+from wgdesign._spec.limits import MAX_DATASHEET_ORDER
+from wgdesign._spec.model import Spec
 
 BELOW, ABOVE = -1, 1  # the side of the passbands on which a pole puts its zero
 _FEWEST_MAINS = 2
 _MOST_CAVITIES_PER_BAND = 10  # with several bands
-_MOST_POLES_WITH_BRANCHES = 2  # one on each port guide, on the wall that the nearest branch leaves free
+_POLES_AT_A_PORT_WITH_BRANCHES = 1  # on the wall that the nearest branch leaves free
 # In a gap the main cavities are quarter-wave inverters. Branches an even number apart then act as one, and add little.
 _HOST_PITCHES = (1, 3)
 
@@ -84,7 +86,8 @@ def may_add_poles(spec: Spec) -> bool:
 
 def with_another_pole(spec: Spec, member: Member) -> Iterator[Member]:
     """On each side that has a stopband. Poles do nothing far from the band, so they never outnumber the row."""
-    most = min(_MOST_POLES_WITH_BRANCHES if member.hosts else MAX_POLES, member.mains)
+    at_each_port = _POLES_AT_A_PORT_WITH_BRANCHES if member.hosts else POLES_AT_A_PORT
+    most = min(at_each_port * len(pole_ports_of(spec)), member.mains)
     if not may_add_poles(spec) or len(member.pole_sides) >= most:
         return
     if min(table.ghz[0] for table in spec.stopband) < spec.passbands_ghz[0][0]:

@@ -9,6 +9,7 @@ from wgdesign._search.candidates import cost, needs_yield
 from wgdesign._search.estimate import Estimate
 from wgdesign._search.family import cavity_counts
 from wgdesign._search.shortlist import Shortlist
+from wgdesign._spec.channels import is_channel
 from wgdesign._spec.derived import screw_policy
 from wgdesign._spec.model import Spec
 
@@ -74,15 +75,18 @@ def _best_few(promising: list[Prospect]) -> list[Prospect]:
     return (plain + [prospect for prospect in ranked if prospect not in plain])[:_TRIED_AT_ONE_COST]
 
 
-def prospects(shortlist: Shortlist, curves: Curves) -> Iterator[list[Prospect]]:
+def prospects(shortlist: Shortlist, curves: Curves, dearer_than: float = 0.0) -> Iterator[list[Prospect]]:
     """For each cost in turn, its best few; often none.
 
     Ahead of the first comes one long shot. That is a plain row of the same size, if its circuit lacks only
     the yield, since a real row can reshape itself. Or else it is the next smaller, to show what one cavity fewer gives.
+    A diplexer's channel gets none, as it must have some margin to spare for the manifold.
     """
     sizes = cavity_counts(shortlist.spec)
-    is_first = True
+    is_first = not is_channel(shortlist.spec)
     for cavities, screws in _by_cost(shortlist):
+        if cost(shortlist.spec, cavities, screws) <= dearer_than:
+            continue
         estimated = [prospect_of(shortlist, curves, estimate, screws) for estimate in shortlist.promising(cavities)]
         promising = [prospect for prospect in estimated if prospect.is_promising]
         best = _best_few(promising)

@@ -1,4 +1,4 @@
-"""The search for a part.
+"""The search for a filter.
 
 Each layout in a family has a cost and an optimistic estimate. Those whose estimate meets the spec are tried as
 full-wave parts, the cheapest first, and the search stops at the first part that meets it too, yield included.
@@ -6,50 +6,33 @@ full-wave parts, the cheapest first, and the search stops at the first part that
 
 import time
 from collections.abc import Iterator
-from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from wgdesign._common.errors import InputError
-from wgdesign._common.progress import Progress
-from wgdesign._common.workers import results_in_order
 from wgdesign._layout.clearance import is_held_by_cutter
-from wgdesign._machining.yields import WANTED_YIELD
-from wgdesign._mapping.mapper import Mapper
 from wgdesign._optimiser.workpiece import OutOfTimeError
 from wgdesign._requirements.judge import judge_part
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.advice import explanation, with_reachable_loss
-from wgdesign._search.candidates import Candidate, best_of, is_good
+from wgdesign._search.candidates import is_good
 from wgdesign._search.estimate import Estimator
 from wgdesign._search.family import cavity_counts, may_add_poles
 from wgdesign._search.prospects import Prospect, nearest_prospect, prospect_of, prospects, screw_choices
+from wgdesign._search.search import Search
 from wgdesign._search.shortlist import Shortlist
 from wgdesign._search.strategy import Effort
-from wgdesign._search.trial import Outcome, Stop, Trial, load_trials
+from wgdesign._search.trial import Trial
+from wgdesign._spec.channels import is_channel
 from wgdesign._spec.derived import aim_of, has_overmoded_stopband, screw_policy
-from wgdesign._spec.model import Spec
 
-_MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
-_SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
-_FRUITLESS = 4  # and one that comes no nearer to a length or a power than an earlier one, as so many times more
-_RATING_GAIN_DB = 0.1  # what counts as nearer: 1 % of the length, or 2 % of the power
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
 
 
 @dataclass(eq=False)
-class Selection:
-    """The result does not depend on `cores`. If the time limit or Ctrl-C cuts it short, the best so far is kept."""
+class Selection(Search):
+    """With `dearer_than`, it only goes on through the family from that cost, and may end with no part."""
 
-    spec: Spec
-    mapper: Mapper
-    deadline: float
-    progress: Progress
-    cores: int = 1
-    tried: list[Candidate] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    stop: Stop | None = None
-    _refusals: list[InputError] = field(default_factory=list)
+    dearer_than: float = 0.0
 
     @cached_property
     def _shortlist(self) -> Shortlist:
@@ -60,22 +43,6 @@ class Selection:
         if self.tried and time.monotonic() > self.deadline:
             raise OutOfTimeError
         self.progress(message)
-
-    def best(self) -> Candidate:
-        return best_of(self.spec, self.tried)
-
-    def _is_met(self) -> bool:
-        return any(is_good(self.spec, candidate, WANTED_YIELD) for candidate in self.tried)
-
-    def _is_over(self) -> bool:
-        return self.stop is not None or any(is_good(self.spec, candidate) for candidate in self.tried)
-
-    def _keep(self, outcome: Outcome) -> None:
-        self.tried += outcome.candidates
-        self.notes += [note for note in outcome.notes if note not in self.notes]
-        self.stop = self.stop or outcome.stop
-        if outcome.refusal:
-            self._refusals.append(outcome.refusal)
 
     def _trial_of(self, prospect: Prospect) -> Trial:
         """A spec that gives its order has no other layout to fall back on, so that one gets every effort."""
@@ -88,21 +55,10 @@ class Selection:
         return Trial(self.spec, self.mapper, estimate.aim, prospect.screws, effort, self.deadline)
 
     def _trials(self, shortlist: Shortlist, fewest_poles: int = 0) -> Iterator[Trial | None]:
-        for batch in prospects(shortlist, self.mapper.curves):
+        for batch in prospects(shortlist, self.mapper.curves, self.dearer_than):
             wanted = [prospect for prospect in batch if len(prospect.estimate.member.pole_sides) >= fewest_poles]
             yield from map(self._trial_of, wanted)
             yield None
-
-    def _failure_weight(self, outcome: Outcome) -> float:
-        """How many failed trials an outcome counts as, before it is kept."""
-        if not outcome.candidates:
-            return int(outcome.refusal is not None)
-        weight = _SLOW_TRIAL if has_overmoded_stopband(self.spec) else 1
-        own = best_of(self.spec, outcome.candidates)
-        if not (own.misses_only_ratings and self.tried and self.best().misses_only_ratings):
-            return weight
-        is_nearer = own.headroom_db > self.best().headroom_db + _RATING_GAIN_DB
-        return weight if is_nearer else weight * _FRUITLESS
 
     def _try_the_family(self) -> None:
         """Poles do little against a harmonic, and turn TE10 into TE20, so such a spec tries them last."""
@@ -113,16 +69,6 @@ class Selection:
         self._try_in_turn(self._trials(without_poles), self.cores)
         if not self._is_over() and not (self.tried and self.best().misses_only_ratings):
             self._try_in_turn(self._trials(self._shortlist, fewest_poles=1), self.cores)
-
-    def _try_in_turn(self, trials: Iterator[Trial | None], cores: int) -> None:
-        """The one rule for stopping: at the first good part, or when too many have failed."""
-        failures = 0.0
-        with closing(results_in_order(trials, cores, self.progress, load_trials)) as outcomes:
-            for outcome in outcomes:
-                failures += self._failure_weight(outcome)
-                self._keep(outcome)
-                if self._is_over() or failures >= _MOST_TRIALS:
-                    return
 
     def _try_the_nearest(self) -> None:
         """No layout was promising, so there is no part yet. One that misses only on loss is the most use."""
@@ -155,12 +101,6 @@ class Selection:
             if not outcome.candidates:
                 return
 
-    def _try_iris_screws(self) -> None:
-        """The last resort of a part that misses only its yield: they double the work at the bench."""
-        best = self.best()
-        if best.has_screws and best.headroom_db >= 0:
-            self._keep(Trial(self.spec, self.mapper, best.aim, True, Effort.PLAIN, self.deadline, best)(self.progress))
-
     def _try_smaller_cutters(self) -> None:
         """For a nearest miss that has an iris at the limit which its cutter sets."""
         for mapper in self.mapper.with_smaller_cutters():
@@ -186,6 +126,8 @@ class Selection:
                 Trial(spec, self.mapper, aim_of(spec), screws, Effort.EVERYTHING, self.deadline) for screws in choices
             )
             self._try_in_turn(trials, cores=1)
+        if self.dearer_than:
+            return
         if not self.tried and spec.stopband and not self.stop:
             self._try_the_nearest()
         if not self.tried:
@@ -194,17 +136,10 @@ class Selection:
             self._try_iris_screws()
         if spec.stopband:
             self._try_smaller_cutters()
+        if spec.stopband and not is_channel(spec):
             self._try_fewer_cavities()
         if self._is_met() and screw_policy(spec) is not True:
             self.notes.clear()  # they say why screws could not be had
         elif spec.stopband and not self.stop and not self._is_met():
             self.notes.append(explanation(self._shortlist, self.tried))
             self.notes += [f"another layout could not be built: {refusal}" for refusal in self._refusals[:1]]
-
-    def run(self) -> None:
-        try:
-            self._search()
-        except (OutOfTimeError, KeyboardInterrupt) as cause:
-            if not self.tried:
-                raise
-            self.stop = Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Stop.OUT_OF_TIME

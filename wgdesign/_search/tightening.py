@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._part.part import Part
+from wgdesign._requirements.finding import headroom_db
 from wgdesign._requirements.ratings import rating_findings
 from wgdesign._requirements.requirements import Quantity, Ratings
 
@@ -29,11 +30,13 @@ class Tightened(NamedTuple):
 def _one_step_on(run: Optimisation, reached: Tightened, quantity: Quantity, share: float) -> Ratings:
     """With one rating as it is asked, or else a `share` of the longest step beyond what the part has."""
     findings = rating_findings(run.requirements, reached.part.finished(run.requirements.ratings.most_length_mm))
-    finding = next(finding for finding in findings if finding.quantity == quantity)
+    finding = min((finding for finding in findings if finding.quantity == quantity), key=headroom_db)
     factor = math.exp(share * _LONGEST_STEP[quantity])
     if quantity == Quantity.LENGTH:
         return reached.ratings._replace(most_length_mm=max(finding.required, finding.worst / factor))
-    return reached.ratings._replace(power_w=min(finding.required, finding.worst * factor))
+    asked_w = run.requirements.ratings.power_w
+    assert asked_w is not None  # or there would be no such finding
+    return reached.ratings._replace(power_w=asked_w * min(1, factor * finding.worst / finding.required))
 
 
 def _towards(run: Optimisation, reached: Tightened, quantity: Quantity) -> Tightened:

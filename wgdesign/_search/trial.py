@@ -3,6 +3,7 @@
 A trial depends on no other, so any core may run it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple
@@ -17,8 +18,10 @@ from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.screw_needs import unmet_needs
 from wgdesign._machining.yields import WANTED_YIELD, Yield, estimate_yield
+from wgdesign._mapping.joining import joined_part, joined_start
 from wgdesign._mapping.mapper import Calibrated, Mapper, Started
 from wgdesign._optimiser.centring import centred, screwed
+from wgdesign._optimiser.matching import best_matched
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._optimiser.workpiece import OutOfTimeError
 from wgdesign._part.part import Part
@@ -30,6 +33,7 @@ from wgdesign._search.strategy import Effort, beyond_the_rule, meets_nominally
 from wgdesign._search.tightening import tightened
 from wgdesign._search.widths import clearing_attempts
 from wgdesign._spec.aim import Aim
+from wgdesign._spec.channels import is_channel
 from wgdesign._spec.derived import screw_policy
 from wgdesign._spec.model import Spec
 
@@ -61,7 +65,10 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """With `earlier`, it goes on from that part, which has a screw in each cavity, and adds screws to its irises."""
+    """With `earlier`, it goes on from that part, which has a screw in each cavity, and adds screws to its irises.
+
+    With `filters`, it starts from those as a diplexer's channels, and `seed` draws the manifolds that it scores.
+    """
 
     spec: Spec
     mapper: Mapper
@@ -70,21 +77,30 @@ class Trial:
     effort: Effort
     deadline: float
     earlier: Candidate | None = None
+    filters: tuple[Candidate, ...] = ()
+    seed: int = 0
 
     def __call__(self, progress: Progress) -> Outcome:
         with one_thread():
             try:
                 mapper, starts = self._starts()
+                first = self._first_part(starts)
             except InputError as refusal:
                 return Outcome(refusal=refusal)
-            first = self.earlier.part if self.earlier else starts[0].part
             run = Optimisation(self.aim, requirements_of(self.spec), [first], self.deadline, progress)
             return _Work(replace(self, mapper=mapper), starts, run).outcome()
 
     def _starts(self) -> Started:
         if self.earlier:
             return Started(self.mapper, [self.earlier.calibrated])
+        if self.filters:
+            return Started(self.mapper, [joined_start(self.mapper, [own.calibrated for own in self.filters])])
         return self.mapper.with_largest_cutter(self.aim)
+
+    def _first_part(self, starts: Sequence[Calibrated]) -> Part:
+        if self.filters:
+            return joined_part(self.mapper, [own.part for own in self.filters])
+        return self.earlier.part if self.earlier else starts[0].part
 
 
 def load_trials() -> None:
@@ -127,9 +143,9 @@ class _Work:
 
     def _centre(self, run: Optimisation, part: Part) -> None:
         """With the standard sizes if they give the yield, and otherwise with every dimension free."""
-        # Standard sizes cannot move a spurious peak, nor keep to a length or a power.
+        # Standard sizes cannot move a spurious peak, nor keep to a length or a power. A diplexer has left them.
         is_constrained = bool(run.requirements.overmoded) or run.requirements.ratings.are_asked
-        for classic in (False,) if is_constrained else (True, False):
+        for classic in (False,) if is_constrained or self.trial.filters else (True, False):
             part, sigma = centred(run, part, classic)
             if classic and sigma < _STANDARD_SIZES_SIGMA:
                 continue
@@ -166,11 +182,20 @@ class _Work:
         self._record(self.run.latest)
         return is_met
 
+    def _meets_nominally(self, stage: Optimisation) -> bool:
+        trial = self.trial
+        if not trial.filters:
+            effort = Effort.PLAIN if is_channel(trial.spec) else trial.effort  # a manifold has no room for leads
+            return meets_nominally(stage, trial.mapper, self.starts, effort)
+        filters = [own.part for own in trial.filters]
+        work = stage.work(stage.latest)
+        return stage.meets(best_matched(work, filters, stage.requirements, trial.mapper.bands, trial.seed))
+
     def _meets_within_the_single_mode(self) -> bool:
         asked = replace(self.run.requirements, overmoded=(), ratings=NO_RATINGS)
         stage = self.run.again(asked, self.run.latest)
         try:
-            is_met = meets_nominally(stage, self.trial.mapper, self.starts, self.trial.effort)
+            is_met = self._meets_nominally(stage)
         except (OutOfTimeError, KeyboardInterrupt):
             self._close_stage(stage, is_met=False)
             raise
@@ -193,10 +218,11 @@ class _Work:
         part, ratings = tightened(self.run, self.run.latest)
         return self._close_stage(self.run.again(self.run.requirements, part), ratings == self.run.requirements.ratings)
 
-    def _from_the_curves(self) -> None:
+    def _from_the_start(self) -> None:
         trial = self.trial
-        screws = trial.screws and self._with_cavity_screws(self.run.latest) is not None
-        if trial.screws and not screws and screw_policy(trial.spec) is not True:
+        lacks_screws = trial.screws and not trial.filters  # a diplexer's filters come with theirs
+        screws = lacks_screws and self._with_cavity_screws(self.run.latest) is not None
+        if lacks_screws and not screws and screw_policy(trial.spec) is not True:
             return  # another trial does without them
         if not (self._meets_within_the_single_mode() and self._meets_above_it() and self._meets_its_ratings()):
             return
@@ -215,7 +241,7 @@ class _Work:
                 part = self.run.latest
                 self._centre_if_any(self.run, screwed(self.run, part, with_iris_screws(part.layout, part.sizes_mm)))
             else:
-                self._from_the_curves()
+                self._from_the_start()
         except (OutOfTimeError, KeyboardInterrupt) as cause:
             stop = Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Stop.OUT_OF_TIME
             if not self.candidates:

@@ -123,6 +123,9 @@ class _Pool:
 def clearing_attempts(run: Optimisation, mapper: Mapper) -> Iterator[bool]:
     """Each attempt's outcome. The run's first part meets every limit within the single mode."""
     first = run.parts[0]
+    if first.plan.arrangement.channels:  # each channel was given its widths as a filter
+        yield run.meets(first, steps=_STEPS)
+        return
     if _short_db(run, first) < _CURABLE_WITH_ONE_WIDTH_DB:
         yield run.meets(first, steps=_STEPS)
     pool = _Pool(run, mapper, first.plan, _narrow_aim(run, first.plan))

@@ -1,0 +1,136 @@
+"""The search for a diplexer.
+
+Each channel is first found as a filter on its own, by the usual search. The two are then tried on a manifold, as one
+part. If that part misses, each channel that may be to blame gives way to the next dearer filter.
+"""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from wgdesign._common.errors import naming
+from wgdesign._common.progress import Progress
+from wgdesign._common.threads import one_thread
+from wgdesign._common.workers import results_in_order
+from wgdesign._mapping.mapper import Mapper
+from wgdesign._requirements.finding import headroom_db
+from wgdesign._search.advice import RATING_REMEDIES, not_found
+from wgdesign._search.candidates import Candidate, best_of, cost_of, is_good
+from wgdesign._search.search import Search
+from wgdesign._search.selection import Selection
+from wgdesign._search.strategy import Effort
+from wgdesign._search.trial import Stop, Trial, load_trials
+from wgdesign._spec.aim import Aim
+from wgdesign._spec.channels import filters_of
+from wgdesign._spec.model import Spec, bands_of
+
+_MOST_PAIRS = 4  # by then each channel may have three cavities to spare, and it is the manifold that fails
+_MANIFOLD_SEEDS = (0, 1)  # each pair is tried on so many manifolds
+_AS_BAD_DB = 1.0  # a channel whose worst limit is this near to the part's worst shares the blame
+_AMPLE_YIELD = 0.995  # a filter that has this much is not why a diplexer lacks its yield
+
+
+class _Chosen(NamedTuple):
+    """The best filter for one channel; None if no dearer one is left."""
+
+    candidate: Candidate | None
+    notes: tuple[str, ...]
+    stop: Stop | None
+
+
+@dataclass(frozen=True, eq=False)
+class _ChannelSearch:
+    """It depends on no other, so any core may run it."""
+
+    channel: int
+    spec: Spec
+    mapper: Mapper
+    deadline: float
+    dearer_than: float
+
+    def __call__(self, progress: Progress) -> _Chosen:
+        def report(message: str) -> None:
+            progress(f"channel {self.channel}: {message}")
+
+        selection = Selection(self.spec, self.mapper, self.deadline, report, dearer_than=self.dearer_than)
+        with one_thread(), naming(f"channel {self.channel}"):
+            selection.run()
+        return _Chosen(selection.best() if selection.tried else None, tuple(selection.notes), selection.stop)
+
+
+@dataclass(eq=False)
+class Pairing(Search):
+    """`mapper` is the whole part's."""
+
+    _filters: dict[int, Candidate] = field(default_factory=dict)
+    _channel_notes: list[str] = field(default_factory=list)
+
+    def _channel_search(self, channel: int) -> _ChannelSearch:
+        spec = filters_of(self.spec)[channel - 1]
+        dearer_than = cost_of(spec, self._filters[channel]) if channel in self._filters else 0.0
+        return _ChannelSearch(channel, spec, replace(self.mapper, bands=bands_of(spec)), self.deadline, dearer_than)
+
+    def _choose_filters(self, channels: Sequence[int]) -> bool:
+        """Whether any channel has a new filter. One that misses its own limits is taken only for want of any other."""
+        searches = [self._channel_search(channel) for channel in channels]
+        has_changed = False
+        cores = min(self.cores, len(searches))
+        with closing(results_in_order(iter(searches), cores, self.progress, load_trials)) as results:
+            for search, (candidate, notes, stop) in zip(searches, results, strict=True):
+                if stop == Stop.INTERRUPTED:
+                    raise KeyboardInterrupt
+                self.stop = self.stop or stop
+                is_first = search.channel not in self._filters
+                if candidate and (is_first or is_good(search.spec, candidate)):
+                    self._filters[search.channel] = candidate
+                    has_changed = True
+                if is_first:
+                    self._channel_notes += [
+                        f"channel {search.channel} as a filter on its own: {note}" for note in notes
+                    ]
+        return has_changed
+
+    def _try_on_manifolds(self) -> Candidate:
+        """Gives the best of these trials."""
+        filters = tuple(self._filters.values())
+        aim = Aim.joining([own.aim for own in filters])
+        screws = any(own.has_screws for own in filters)
+        trials = (
+            Trial(self.spec, self.mapper, aim, screws, Effort.PLAIN, self.deadline, filters=filters, seed=seed)
+            for seed in _MANIFOLD_SEEDS
+        )
+        earlier = len(self.tried)
+        self._try_in_turn(trials, min(self.cores, len(_MANIFOLD_SEEDS)))
+        if not self.tried[earlier:]:
+            raise self._refusals[-1]
+        return best_of(self.spec, self.tried[earlier:])
+
+    def _to_blame(self, miss: Candidate) -> list[int]:
+        if miss.headroom_db >= 0:
+            scarce = [channel for channel, own in self._filters.items() if not own.has_yield(_AMPLE_YIELD)]
+            return scarce or list(self._filters)
+        worst = [finding for finding in miss.findings if headroom_db(finding) < miss.headroom_db + _AS_BAD_DB]
+        return sorted({finding.channel for finding in worst if finding.channel})
+
+    def _explanation(self) -> str:
+        best = self.best()
+        if not best.misses_only_ratings:
+            return not_found(self.tried)
+        return (
+            f"{not_found(self.tried)}. What would help: {RATING_REMEDIES[min(best.findings, key=headroom_db).quantity]}"
+        )
+
+    def _search(self) -> None:
+        channels = list(range(1, len(self.spec.channel) + 1))
+        for _ in range(_MOST_PAIRS):
+            if not (channels and self._choose_filters(channels)):
+                break
+            latest = self._try_on_manifolds()
+            if self._is_over():
+                break
+            channels = self._to_blame(latest)
+        if not self._is_over() and not self._is_met():
+            self._try_iris_screws()
+        if not self.stop and not self._is_met():
+            self.notes += [self._explanation(), *self._channel_notes]

@@ -1,0 +1,92 @@
+"""What the search for a filter and that for a diplexer share: the parts that were tried, and when to stop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.progress import Progress
+from wgdesign._common.workers import results_in_order
+from wgdesign._machining.yields import WANTED_YIELD
+from wgdesign._mapping.mapper import Mapper
+from wgdesign._optimiser.workpiece import OutOfTimeError
+from wgdesign._search.candidates import Candidate, best_of, is_good
+from wgdesign._search.strategy import Effort
+from wgdesign._search.trial import Outcome, Stop, Trial, load_trials
+from wgdesign._spec.derived import has_overmoded_stopband
+from wgdesign._spec.model import Spec
+
+_MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
+_SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
+_FRUITLESS = 4  # and one that comes no nearer to a length or a power than an earlier one, as so many times more
+_RATING_GAIN_DB = 0.1  # what counts as nearer: 1 % of the length, or 2 % of the power
+
+
+@dataclass(eq=False)
+class Search(ABC):
+    """The result does not depend on `cores`. If the time limit or Ctrl-C cuts it short, the best so far is kept."""
+
+    spec: Spec
+    mapper: Mapper
+    deadline: float
+    progress: Progress
+    cores: int = 1
+    tried: list[Candidate] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    stop: Stop | None = None
+    _refusals: list[InputError] = field(default_factory=list)
+
+    def best(self) -> Candidate:
+        return best_of(self.spec, self.tried)
+
+    def _is_met(self) -> bool:
+        return any(is_good(self.spec, candidate, WANTED_YIELD) for candidate in self.tried)
+
+    def _is_over(self) -> bool:
+        return self.stop is not None or any(is_good(self.spec, candidate) for candidate in self.tried)
+
+    def _keep(self, outcome: Outcome) -> None:
+        self.tried += outcome.candidates
+        self.notes += [note for note in outcome.notes if note not in self.notes]
+        self.stop = self.stop or outcome.stop
+        if outcome.refusal:
+            self._refusals.append(outcome.refusal)
+
+    def _failure_weight(self, outcome: Outcome) -> float:
+        """How many failed trials an outcome counts as, before it is kept."""
+        if not outcome.candidates:
+            return int(outcome.refusal is not None)
+        weight = _SLOW_TRIAL if has_overmoded_stopband(self.spec) else 1
+        own = best_of(self.spec, outcome.candidates)
+        if not (own.misses_only_ratings and self.tried and self.best().misses_only_ratings):
+            return weight
+        is_nearer = own.headroom_db > self.best().headroom_db + _RATING_GAIN_DB
+        return weight if is_nearer else weight * _FRUITLESS
+
+    def _try_in_turn(self, trials: Iterator[Trial | None], cores: int) -> None:
+        """The one rule for stopping: at the first good part, or when too many have failed."""
+        failures = 0.0
+        with closing(results_in_order(trials, cores, self.progress, load_trials)) as outcomes:
+            for outcome in outcomes:
+                failures += self._failure_weight(outcome)
+                self._keep(outcome)
+                if self._is_over() or failures >= _MOST_TRIALS:
+                    return
+
+    def _try_iris_screws(self) -> None:
+        """The last resort of a part that misses only its yield: they double the work at the bench."""
+        best = self.best()
+        if best.has_screws and best.headroom_db >= 0:
+            self._keep(Trial(self.spec, self.mapper, best.aim, True, Effort.PLAIN, self.deadline, best)(self.progress))
+
+    @abstractmethod
+    def _search(self) -> None: ...
+
+    def run(self) -> None:
+        try:
+            self._search()
+        except (OutOfTimeError, KeyboardInterrupt) as cause:
+            if not self.tried:
+                raise
+            self.stop = Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Stop.OUT_OF_TIME
