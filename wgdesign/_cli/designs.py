@@ -26,6 +26,7 @@ from wgdesign._common.files import packaged_text, write_text
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
 
 _UNFINISHED = "unfinished"
+_SYNTHESIS_KEYS = ("centre_ghz", "span_ghz", "branches", "resonators_ghz", "slopes", "k_matrix", "qe", "matrix")
 
 
 def init(
@@ -39,7 +40,7 @@ def init(
 
 
 def synth(spec: SpecFile, as_json: AsJson = False) -> None:
-    """Resonator frequencies, couplings and Qe for a spec."""
+    """Resonator frequencies, couplings and Qe for a spec, or for each channel of a diplexer."""
     from wgdesign._spec.in_band import require_in_band
     from wgdesign._synthesis.summary import couplings_table, section_table
 
@@ -47,13 +48,16 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
     with naming(spec):
         if loaded.hardware.waveguide or loaded.hardware.a_mm:
             require_in_band(loaded)
-        result = wgdesign.synthesise(loaded)
+        channels = (1, 2) if loaded.channel else (None,)
+        circuits = {channel: wgdesign.synthesise(loaded, channel=channel) for channel in channels}
     if as_json:
-        keys = ("centre_ghz", "span_ghz", "branches", "resonators_ghz", "slopes", "k_matrix", "qe", "matrix")
-        print_json({key: getattr(result, key) for key in keys})
-    else:
-        say(f"{loaded.name}, centred on {result.centre_ghz:.6g} GHz")
-        print_tables([section_table(result), couplings_table(result)])
+        records = [{key: getattr(circuit, key) for key in _SYNTHESIS_KEYS} for circuit in circuits.values()]
+        print_json({"channels": records} if loaded.channel else records[0])
+        return
+    for channel, circuit in circuits.items():
+        name = f"{loaded.name}, channel {channel} as a filter on its own" if channel else loaded.name
+        say(f"{name}, centred on {circuit.centre_ghz:.6g} GHz")
+        print_tables([section_table(circuit), couplings_table(circuit)])
 
 
 def _summarise(result: wgdesign.Design, folder: Path) -> None:
@@ -99,7 +103,7 @@ def design(
         from wgdesign._store.record import DESIGN_FILE
 
         extras = Extras(stl, mesh_format)
-        require_saveable(out, force, extras)
+        require_saveable(loaded, out, force, extras)
         with showing_progress() as progress:
             with naming(spec):
                 result = wgdesign.design(

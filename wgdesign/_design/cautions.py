@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.ports import THROUGH, strongest_transmission
 from wgdesign._common.units import Array, loss_db
 from wgdesign._design.spurious import SPURIOUS_DB
 from wgdesign._design.sweeps import skirts_ghz
@@ -34,7 +34,7 @@ def _peaks_ghz(response: Response, inner_ghz: float, outer_ghz: float) -> list[f
     grid_ghz = np.union1d(np.linspace(inner_ghz, outer_ghz, _SPURIOUS_POINTS), between)
     if outer_ghz < inner_ghz:
         grid_ghz = grid_ghz[::-1]
-    losses_db = np.append(loss_db(THROUGH.transmission(response.s(grid_ghz))), np.inf)
+    losses_db = np.append(loss_db(strongest_transmission(response.s(grid_ghz))), np.inf)
     is_peak = losses_db[1:-1] < np.minimum(losses_db[:-2], losses_db[2:])
     return grid_ghz[1:][is_peak & (losses_db[1:-1] < SPURIOUS_DB)].tolist()
 

@@ -113,7 +113,7 @@ class Design:
 
     @property
     def ports(self) -> tuple[Port, ...]:
-        """The flange faces, port 1 first."""
+        """The flange faces, port 1 first. In a diplexer that is the common port, and channel k is at port k + 1."""
         return self._part.ports
 
     @property
@@ -122,9 +122,21 @@ class Design:
         return MappingProxyType(self._part.screws)
 
     @cached_property
+    def syntheses(self) -> tuple[Synthesis, ...]:
+        """The ideal circuit of each channel, as a filter on its own. A filter has one."""
+        by_channel = zip(self._origin.aim.by_channel, self._part.plan.arrangement.by_channel, strict=True)
+        return tuple(synthesis_of(aim, arrangement.branches) for aim, arrangement in by_channel)
+
+    @property
     def synthesis(self) -> Synthesis:
-        """The ideal circuit. For a datasheet spec, it is the one that optimising started from."""
-        return synthesis_of(self._origin.aim, self._part.plan.arrangement.branches)
+        """The ideal circuit of a filter. For a datasheet spec, it is the one that optimising started from.
+
+        Raises:
+            InputError: It is a diplexer, whose two circuits are in `syntheses`.
+        """
+        if self.spec.channel:
+            raise InputError("synthesis: a diplexer has one for each channel; use syntheses")
+        return self.syntheses[0]
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -167,7 +179,7 @@ class Design:
         """The full-wave S-parameters at the flange faces at 20 C, normalised to the TE10 mode.
 
         Args:
-            f_ghz: One or more frequencies; by default those of predicted.s2p.
+            f_ghz: One or more frequencies; by default those of predicted.s2p, or a diplexer's predicted.s3p.
             lossless: Perfect walls in place of real ones.
 
         Raises:

@@ -39,6 +39,7 @@ def _passband(by_rule: Finding, with_real_walls: Finding, losses_db: Band) -> Pa
         least_insertion_loss_db=least_db,
         insertion_loss_db=most_db,
         lossy_return_loss_db=with_real_walls.worst,
+        channel=by_rule.channel,
     )
 
 
@@ -62,7 +63,7 @@ def nominal_verdict(spec: Spec, part: Part) -> Verdict:
             _passband(by_rule, real, loss_range_db(real_rule, limit, part)) for limit, by_rule, real in by_band
         ),
         stopbands=tuple(
-            Stopband(finding.low_ghz, finding.high_ghz, finding.margin, finding.worst_ghz)
+            Stopband(finding.low_ghz, finding.high_ghz, finding.margin, finding.worst_ghz, finding.channel)
             for finding in _of(limits, Quantity.REJECTION)
         ),
         spurious_ghz=(),

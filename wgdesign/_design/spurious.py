@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.modes import HIGHEST_STOPBAND, NEAR_SWEEP_RANGE
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.ports import strongest_transmission
 from wgdesign._common.units import Array, Band, cutoff_ghz, loss_db
 from wgdesign._optimiser.workpiece import OPTIMISING
 from wgdesign._part.part import Part
@@ -19,7 +19,7 @@ _ONE_BAND = 0.025  # peaks that are nearer together than this share of their fre
 
 
 class WideSweep(NamedTuple):
-    """The attenuation with TE10 going in at port 1, with real walls at 20 C."""
+    """The attenuation with TE10 going in at port 1, with real walls at 20 C; in a diplexer, the lesser of two."""
 
     f_ghz: Array
     te10_db: Array
@@ -36,7 +36,7 @@ def wide_sweep(part: Part) -> WideSweep:
         response = WideResponse(replace(part, top_ghz=band_ghz[1], resolution=OPTIMISING), rough=True)
     f_ghz = grid_ghz(band_ghz, _STEP, response.natural_frequencies_ghz(band_ghz))
     te10, every_mode = response.s(f_ghz)
-    return WideSweep(f_ghz, loss_db(THROUGH.transmission(te10)), loss_db(THROUGH.transmission(every_mode)))
+    return WideSweep(f_ghz, loss_db(strongest_transmission(te10)), loss_db(strongest_transmission(every_mode)))
 
 
 def passbands_above(sweep: WideSweep, top_edge_ghz: float) -> list[Band] | None:

@@ -9,6 +9,7 @@ from wgdesign._design.unknowns import unknowns
 from wgdesign._machining.yields import WANTED_YIELD
 from wgdesign._requirements.finding import headroom_db
 from wgdesign._search.family import cavity_counts
+from wgdesign._spec.channels import channels_of
 from wgdesign._spec.derived import is_by_order, screw_policy
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.model import Environment
@@ -151,8 +152,10 @@ def shop_warning(design: Design) -> str | None:
 
 
 def _why_none_smaller(design: Design, chosen: Alternative) -> str:
-    if design.spec.order:
+    if all(channel.order for channel in channels_of(design.spec)):
         return "The spec gives the order."
+    if design.spec.channel:
+        return "Each channel was first chosen as a filter on its own."
     if chosen.cavities == cavity_counts(design.spec).start:
         return "No smaller part has a layout."
     return "No smaller part was tried."

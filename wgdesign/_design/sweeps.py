@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.modes import FULL_SWEEP_RANGE, NEAR_SWEEP_RANGE
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.ports import strongest_transmission
 from wgdesign._common.units import HIGH, LOW, Array, Band, loss_db
 from wgdesign._part.part import Part
 from wgdesign._requirements.requirements import Limit
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
+from wgdesign._spec.derived import is_datasheet
 from wgdesign._spec.model import Spec, bands_of
 
 _SKIRT_DB = 15.0  # a skirt is followed down to this
@@ -43,7 +44,7 @@ class Sweeps(NamedTuple):
 
 def _skirt_end_ghz(part: Part, inner_ghz: float, outer_ghz: float) -> float:
     outwards_ghz = inner_ghz + (outer_ghz - inner_ghz) * np.linspace(0, 1, _SKIRT_POINTS) ** 2
-    rejected_ghz = outwards_ghz[loss_db(THROUGH.transmission(part.lossless.s(outwards_ghz))) >= _SKIRT_DB]
+    rejected_ghz = outwards_ghz[loss_db(strongest_transmission(part.lossless.s(outwards_ghz))) >= _SKIRT_DB]
     return float(rejected_ghz[0]) if len(rejected_ghz) else outer_ghz
 
 
@@ -91,5 +92,5 @@ def sweeps_for(spec: Spec, part: Part) -> Sweeps:
     near_ghz = _near_ghz(bands, skirts, ripple_ghz, guide)
     requirements = requirements_of(spec)
     limits = (*requirements.limits, *requirements.overmoded)
-    full_ghz = _full_ghz(near_ghz, limits, guide) if spec.stopband else near_ghz
+    full_ghz = _full_ghz(near_ghz, limits, guide) if is_datasheet(spec) else near_ghz
     return Sweeps(skirts, near_ghz, full_ghz, _above_ghz(full_ghz[-1], requirements.overmoded))

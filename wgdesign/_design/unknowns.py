@@ -6,6 +6,7 @@ from typing import NamedTuple
 from wgdesign._common.modes import SINGLE_MODE
 from wgdesign._common.units import Medium, cutoff_ghz
 from wgdesign._part.part import Part
+from wgdesign._spec.channels import channels_of
 from wgdesign._spec.derived import has_overmoded_stopband, has_stopband_beyond_screws
 from wgdesign._spec.model import Spec
 from wgdesign._spec.thermal import LEAST_RESISTIVITY_C, beyond_the_table
@@ -35,7 +36,14 @@ def unknowns(spec: Spec, part: Part) -> Iterator[Unknown]:
             "none of those, so the rejection there is not known, and is only an estimate: measure it, or set "
             "screws = false",
         )
-    if spec.power_w and environment.medium == Medium.VACUUM:
+    powered = [channel for channel in channels_of(spec) if channel.power_w]
+    if len(powered) > 1 and environment.medium == Medium.AIR:
+        yield Unknown(
+            "The power is judged for one channel at a time.",
+            "each channel's power is judged with the other off. With both on, their fields add in the manifold and "
+            "the cavities beside it",
+        )
+    if powered and environment.medium == Medium.VACUUM:
         yield Unknown(
             "The power is not judged.",
             "in vacuum there is no air to break down, and multipaction is not checked, so power_w is not judged",

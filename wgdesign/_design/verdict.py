@@ -16,6 +16,7 @@ class Passband:
         margin_db: That less the spec's.
         least_insertion_loss_db, insertion_loss_db: The best and the worst, with real walls over temperature.
         lossy_return_loss_db: The worst return loss, with real walls over temperature.
+        channel: Whose it is in a diplexer, 1 or 2; None in a filter.
     """
 
     low_ghz: float
@@ -25,6 +26,7 @@ class Passband:
     least_insertion_loss_db: float
     insertion_loss_db: float
     lossy_return_loss_db: float
+    channel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,14 @@ class Stopband:
     Attributes:
         low_ghz, high_ghz: The band.
         margin_db, worst_ghz: The attenuation's worst margin over the spec's rule, and where that is.
+        channel: Whose it is in a diplexer, 1 or 2; None in a filter.
     """
 
     low_ghz: float
     high_ghz: float
     margin_db: float
     worst_ghz: float
+    channel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class Verdict:
     """Whether a design meets its spec, in simulation.
 
     Attributes:
-        passbands, stopbands: The figures of each band.
+        passbands, stopbands: The figures of each band. A diplexer's isolation is only in `limits`.
         spurious_ghz: Peaks of transmission in the guide's band, away from the passbands.
         faults: Reasons that the part cannot be machined.
         warnings: What does not affect `met`.
@@ -73,7 +77,7 @@ class Verdict:
 
     @property
     def margin_db(self) -> float:
-        """The worst margin of return loss, insertion loss, ripple and rejection, for the nominal part."""
+        """The worst margin of return loss, insertion loss, ripple, rejection and isolation, for the nominal part."""
         return min(limit.margin for limit in self.limits if limit.quantity.unit == "dB")
 
     @property
@@ -82,7 +86,7 @@ class Verdict:
 
     def _missed_limit(self, finding: Finding) -> str:
         for number, band in enumerate(self.passbands, start=1):
-            if (band.low_ghz, band.high_ghz) == (finding.low_ghz, finding.high_ghz):
+            if (band.low_ghz, band.high_ghz, band.channel) == (finding.low_ghz, finding.high_ghz, finding.channel):
                 return f"band {number} ({band.low_ghz:g} to {band.high_ghz:g} GHz): {finding.shortfall}"
         return finding.shortfall
 

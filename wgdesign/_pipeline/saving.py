@@ -28,10 +28,11 @@ from wgdesign._report.pages import report_page
 from wgdesign._shop.block import Block, make_block
 from wgdesign._shop.gmsh_session import load_gmsh
 from wgdesign._shop.solids import write_metal
+from wgdesign._spec.model import Spec
 from wgdesign._store.folder import MANIFEST, Replacing, checksum, is_untouched, publishing, require_writable
 from wgdesign._store.reading import as_design, load_design
 from wgdesign._store.record import DESIGN_FILE, design_path, read_record
-from wgdesign._store.tables import dimensions_csv, touchstone_files
+from wgdesign._store.tables import TouchstoneNames, dimensions_csv, touchstone_files
 from wgdesign._store.writing import design_text
 
 _FILES = {
@@ -44,10 +45,7 @@ _FILES = {
     "lid.step": "For the shop: the flat lid, with any holes for tuning screws.",
     "profile.dxf": "For CAM: the pocket's outline with true arcs, and the holes.",
     "air.step": "For any 3-D solver: the air as one solid.",
-    "air.msh": "The air as tetrahedra, with the groups air, port1, port2 and walls.",
-    "ideal.s2p": "The synthesised circuit.",
-    "predicted.s2p": "The part as machined, with wall loss, in the spec's medium at 20 C.",
-    "predicted_lossless.s2p": "The same part with perfect walls.",
+    "air.msh": "The air as tetrahedra, with the groups air, walls, and port1 onwards.",
     "openems/model.py": "A self-contained openEMS model. `wgdesign verify` runs it.",
     "cst/build_model.bas": "A VBA macro that sets the model up in CST. It has not been run in CST.",
 }
@@ -62,9 +60,12 @@ class Extras(NamedTuple):
     stl: bool = False
     mesh_format: str | None = None
 
-    def contents(self) -> dict[str, str]:
+    def contents(self, spec: Spec) -> dict[str, str]:
         """Every file of a folder, with what it is for."""
-        contents = dict(_FILES)
+        names = TouchstoneNames.of(spec)
+        contents = _FILES | dict.fromkeys(names.ideals, "The synthesised circuit.")
+        contents[names.predicted] = "The part as machined, with wall loss, in the spec's medium at 20 C."
+        contents[names.lossless] = "The same part with perfect walls."
         if self.stl:
             contents |= {f"{name}.stl": f"{name}.step as triangles." for name in ("air", "body", "lid")}
         if self.mesh_format is not None:
@@ -75,9 +76,11 @@ class Extras(NamedTuple):
         return contents
 
 
-def require_saveable(folder: PathLike, force: bool, extras: Extras, users_files: Collection[str] = ()) -> None:
+def require_saveable(
+    spec: Spec, folder: PathLike, force: bool, extras: Extras, users_files: Collection[str] = ()
+) -> None:
     """Whatever would stop `save`, found before the work that leads up to it."""
-    require_writable(Path(folder), [name for name in extras.contents() if name not in users_files], force)
+    require_writable(Path(folder), [name for name in extras.contents(spec) if name not in users_files], force)
     load_gmsh()
 
 
@@ -111,7 +114,9 @@ def _texts(design: Design, earlier: dict[str, Any]) -> dict[str, str]:
 def _write(design: Design, stage: Path, extras: Extras, earlier: dict[str, Any], helper: Executor | None) -> None:
     """gmsh works in a thread, as it frees the interpreter, and the figures are made by `helper` if there is one."""
     block = make_block(part_of(design))
-    listed = extras.contents() | {MANIFEST: "Checksums, by which wgdesign tells its own files from your edits."}
+    listed = extras.contents(design.spec) | {
+        MANIFEST: "Checksums, by which wgdesign tells its own files from your edits."
+    }
 
     def start(make: Callable[[Design, Block], Files]) -> Callable[[], Files]:
         # A copy, as the helper is sent its work while this thread is still adding to the design's caches.
@@ -137,7 +142,7 @@ def _write(design: Design, stage: Path, extras: Extras, earlier: dict[str, Any],
 def save_with(
     helper: Executor | None, design: Design, folder: Path, force: bool, extras: Extras, progress: Progress
 ) -> None:
-    require_saveable(folder, force, extras)
+    require_saveable(design.spec, folder, force, extras)
     progress("writing solids, drawing and report")
     with publishing(folder, force=force, replacing=Replacing(everything=True)) as stage:
         _write(design, stage, extras, earlier={}, helper=helper)
@@ -217,7 +222,7 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
         message = f"{path}: corner.radius, {radius_mm:g} mm, is what counts, and not the spec's cutter_radius_mm"
         warnings.warn(message, stacklevel=2)
     extras = _extras_in(folder)
-    require_saveable(folder, force, extras, users_files=[DESIGN_FILE])
+    require_saveable(design.spec, folder, force, extras, users_files=[DESIGN_FILE])
     progress("solving, and writing solids, drawing and report")
     replacing = Replacing(
         everything=is_another_part or earlier["format_version"] == 1,  # which was solved in vacuum

@@ -18,7 +18,7 @@ from wgdesign._layout.dimensions import screw_in
 from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.plan import Arrangement, Plan
 from wgdesign._layout.planning import make_plan
-from wgdesign._layout.topology import MAX_POLES, MAX_RESONATORS, arrangement_for
+from wgdesign._layout.topology import MAX_RESONATORS, POLES_AT_A_PORT, arrangement_for
 from wgdesign._part.part import Screw
 from wgdesign._requirements.finding import least_headroom_db
 from wgdesign._requirements.judge import judge_part
@@ -26,11 +26,13 @@ from wgdesign._requirements.rules import requirements_of
 from wgdesign._solver.posts import DEEPEST
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.catalogue import Guide, threads
-from wgdesign._spec.derived import aim_of, aim_of_existing_part
+from wgdesign._spec.channels import filters_of, pole_ports_of
+from wgdesign._spec.derived import aim_of, aim_of_existing_part, is_datasheet
 from wgdesign._spec.fields import Number
 from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.ladder import Ladder
-from wgdesign._spec.model import MAX_DATASHEET_ORDER, MAX_ORDER, Spec
+from wgdesign._spec.limits import MAX_DATASHEET_ORDER
+from wgdesign._spec.model import MAX_ORDER, Spec
 from wgdesign._spec.reader import parse_spec
 from wgdesign._store.record import AIM_KEYS, Record, design_path, read_record
 
@@ -57,7 +59,9 @@ def _is_sound(ladder: Ladder, spec: Spec) -> bool:
     chain_lengths = {len(branch.chain) for branch in ladder.branches}
     if not ladder.has_unlike_sections or chain_lengths != {len(spec.passbands_ghz) - 1}:
         return False
-    if len(ladder.resonators) > MAX_RESONATORS or len(ladder.poles) > MAX_POLES:
+    if ladder.pole_ports != pole_ports_of(spec):
+        return False
+    if len(ladder.resonators) > MAX_RESONATORS or len(ladder.poles) > POLES_AT_A_PORT * len(ladder.pole_ports):
         return False
     hosts_in_the_row = [host for host in range(1, len(ladder.mains) + 1) if host in ladder.hosts]
     couplings = ladder.values[[*ladder.columns.couplings, ladder.columns.load]]
@@ -73,9 +77,16 @@ def _is_sound(ladder: Ladder, spec: Spec) -> bool:
 def _aim(spec: Spec, record: Record) -> Aim:
     if spec.part:
         return aim_of_existing_part(spec)
-    if not spec.stopband:
+    if not is_datasheet(spec):
         return aim_of(spec)
     keys = _field(record, "aim", Record)
+    if not spec.channel:
+        return _filter_aim(spec, keys)
+    by_channel = _checked(keys.get("channels"), tuple[Record, Record], "aim.channels")
+    return Aim.joining([_filter_aim(own, own_keys) for own, own_keys in zip(filters_of(spec), by_channel, strict=True)])
+
+
+def _filter_aim(spec: Spec, keys: Record) -> Aim:
     # Its keys are checked as those of a spec by order are, but for the order, which may be higher.
     stored = parse_spec({key: keys.get(key) for key in AIM_KEYS} | {"order": MAX_ORDER}, "aim")
     order = keys.get("order")
@@ -84,10 +95,20 @@ def _aim(spec: Spec, record: Record) -> Aim:
     ladder = _checked(keys.get("ladder"), Ladder | None, "aim.ladder")
     if ladder and not _is_sound(ladder, spec):
         raise InputError("aim: ladder: is no circuit for this spec; put back the one that `wgdesign design` wrote")
-    return replace(aim_of(stored, order), section=spec.section, ladder=ladder)
+    return replace(aim_of(stored, order), section=spec.section, ladder=ladder, pole_ports=pole_ports_of(spec))
+
+
+def _fits_a_diplexer(stored: Arrangement, spec: Spec, aim: Aim) -> bool:
+    if len(stored.channels) != len(spec.channel) or stored != Arrangement.joining(stored.channels):
+        return False
+    if any(own.leads or own.bridged for own in stored.channels):
+        return False
+    return all(map(_fits, stored.channels, filters_of(spec), aim.channels))
 
 
 def _fits(stored: Arrangement, spec: Spec, aim: Aim) -> bool:
+    if spec.channel:
+        return _fits_a_diplexer(stored, spec, aim)
     if not 0 <= stored.leads <= _MOST_STORED_LEADS or any(length <= 0 for length in stored.branches):
         return False
     if not sum(stored.branches) + 1 == len(spec.passbands_ghz) == len(aim.passbands_ghz):

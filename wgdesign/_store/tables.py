@@ -10,6 +10,7 @@ from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._layout.dimensions import describe
 from wgdesign._part.wide import WideResponse
+from wgdesign._spec.model import Spec
 from wgdesign._synthesis.circuit import ideal_s
 
 
@@ -39,6 +40,20 @@ def dimensions_csv(design: Design) -> str:
     return text.getvalue()
 
 
+class TouchstoneNames(NamedTuple):
+    """Of a design's files. Each channel has an ideal circuit of its own."""
+
+    ideals: tuple[str, ...]
+    predicted: str
+    lossless: str
+
+    @classmethod
+    def of(cls, spec: Spec) -> "TouchstoneNames":
+        if spec.channel:
+            return cls(("ideal_channel1.s2p", "ideal_channel2.s2p"), "predicted.s3p", "predicted_lossless.s3p")
+        return cls(("ideal.s2p",), "predicted.s2p", "predicted_lossless.s2p")
+
+
 def touchstone_files(design: Design) -> dict[str, str]:
     part = part_of(design)
     hardware = design.spec.hardware
@@ -53,8 +68,12 @@ def touchstone_files(design: Design) -> dict[str, str]:
 
     real = WideResponse(part).s(f_ghz).te10
     lossless = WideResponse(part.with_perfect_walls()).s(f_ghz).te10
-    return {
-        "ideal.s2p": text(ideal_s(design.synthesis, f_ghz), f"the synthesised circuit, for a part {condition}"),
-        "predicted.s2p": text(real, f"simulated with {finish} {hardware.material} walls, {planes}"),
-        "predicted_lossless.s2p": text(lossless, f"simulated with perfect walls, {planes}"),
+    names = TouchstoneNames.of(design.spec)
+    ideals = {
+        file_name: text(ideal_s(circuit, f_ghz), f"the synthesised circuit, for a part {condition}")
+        for file_name, circuit in zip(names.ideals, design.syntheses, strict=True)
+    }
+    return ideals | {
+        names.predicted: text(real, f"simulated with {finish} {hardware.material} walls, {planes}"),
+        names.lossless: text(lossless, f"simulated with perfect walls, {planes}"),
     }

@@ -6,8 +6,10 @@ from dataclasses import asdict
 
 from wgdesign._common.version import VERSION
 from wgdesign._design.design import Design, origin_of, part_of
+from wgdesign._layout.plan import Arrangement
 from wgdesign._part.part import Part
 from wgdesign._spec.aim import Aim
+from wgdesign._spec.derived import is_datasheet
 from wgdesign._spec.model import Spec
 from wgdesign._store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record
 
@@ -27,7 +29,7 @@ def _spec_record(spec: Spec) -> Record:
     }
     if hardware.a_mm is None:
         record["hardware"]["waveguide"] = hardware.guide.name
-    if spec.stopband and "zeros" not in spec.model_fields_set:
+    if is_datasheet(spec) and "zeros" not in spec.model_fields_set:
         del record["zeros"]  # an empty list would forbid them
     return record
 
@@ -37,9 +39,15 @@ def _screw_records(part: Part) -> Record:
     return {screw.name: screws[screw.name]._asdict() | {"offset_mm": screw.offset_mm} for screw in part.layout.screws}
 
 
+def _layout_record(arrangement: Arrangement) -> Record:
+    if arrangement.channels:
+        return {"order": arrangement.order, "channels": [_layout_record(own) for own in arrangement.channels]}
+    return {key: value for key, value in asdict(arrangement).items() if key != "channels"}
+
+
 def _part_record(design: Design) -> Record:
     return {
-        "layout": asdict(part_of(design).plan.arrangement),
+        "layout": _layout_record(part_of(design).plan.arrangement),
         "dimensions_mm": dict(design.dimensions_mm),
         "screws": _screw_records(part_of(design)),
     }
@@ -49,7 +57,7 @@ def revision(design: Design) -> str:
     """A short code that changes with the spec, the layout, any dimension, and any screw's thread, travel or place."""
     identity = {
         "spec": _spec_record(design.spec),
-        "layout": asdict(part_of(design).plan.arrangement),
+        "layout": _layout_record(part_of(design).plan.arrangement),
         "dimensions_mm": {name: round(mm, _REVISION_DECIMALS) + 0.0 for name, mm in design.dimensions_mm.items()},
         "screws": {
             screw.name: (screw.thread.name, screw.deepest_mm, screw.offset_mm)
@@ -60,6 +68,8 @@ def revision(design: Design) -> str:
 
 
 def _aim_record(aim: Aim) -> Record:
+    if aim.channels:
+        return {"channels": [_aim_record(own) for own in aim.channels]}
     record = {key: getattr(aim, key) for key in AIM_KEYS}
     return record | {"ladder": asdict(aim.ladder)} if aim.ladder else record
 
@@ -75,7 +85,7 @@ def design_text(design: Design, earlier: Record | None = None) -> str:
         "ports": [port._asdict() for port in design.ports],
         "verdict": {"met": design.verdict.met, "margin_db": design.verdict.margin_db, **asdict(design.verdict)},
         "notes": design.notes,
-        "aim": _aim_record(origin.aim) if design.spec.stopband else None,
+        "aim": _aim_record(origin.aim) if is_datasheet(design.spec) else None,
         "alternatives": [asdict(alternative) for alternative in design.alternatives],
         "calibrated": _part_record(design.calibrated) if design.calibrated else None,
     }
