@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import shapely
 
-from wgdesign._common.units import HIGH, LOW, Y
+from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._layout.outline import Point, sharp_outline
-from wgdesign._part.part import Part
+from wgdesign._part.part import Part, facing_axis
 from wgdesign._shop.fasteners import Blind, CapScrew, Seated, cap_screw_for, seated_lid_screw, seated_tuning_screw
 from wgdesign._shop.flange_holes import FlangeHole, Lug, flange_holes, lugs, recess_for, tapping
 from wgdesign._shop.lid_screws import Spacing, lid_screws
@@ -86,7 +86,7 @@ class Block:
 
     @property
     def lugs(self) -> tuple[Lug, ...]:
-        return lugs(self.flange_holes, self.flange, self.z_mm.joint, self.y_mm)
+        return lugs(self.flange_holes, self.flange, self.z_mm.joint, (self.x_mm, self.y_mm))
 
     @property
     def recesses(self) -> tuple[Lug, ...]:
@@ -122,15 +122,19 @@ def _tuning_holes(part: Part, lid_mm: float) -> tuple[TappedHole, ...]:
 
 
 def _room_for_screws(block: Block) -> shapely.Geometry:
-    """Where a lid screw clears the port faces, the flanges' holes and lugs, and the tuning screws' nuts."""
+    """Where a lid screw clears the faces, the dowels, the flanges' holes and lugs, and the tuning screws' nuts."""
     screw = block.screw
     inset_mm = screw.head_mm / 2 + _METAL_BESIDE_HOLE_MM
-    free = shapely.box(block.x_mm[LOW] + inset_mm, block.y_mm[LOW], block.x_mm[HIGH] - inset_mm, block.y_mm[HIGH])
+    left_mm, right_mm = block.x_mm
+    front_mm, back_mm = block.y_mm
+    free = shapely.box(left_mm + inset_mm, front_mm + inset_mm, right_mm - inset_mm, back_mm - inset_mm)
+    for centre in block.dowels:
+        free = free.difference(shapely.Point(centre).buffer(screw.dowel_mm / 2 + inset_mm))
     beside_screw_mm = max(screw.clearance_mm, block.seated.counterbore_mm) / 2 + _METAL_BESIDE_HOLE_MM
     if block.flange:
         depth_mm = tapping(block.flange).drill_mm
         for hole in block.flange_holes:
-            axis = shapely.LineString([(hole.x_mm, hole.y_mm), (hole.x_mm + hole.inward * depth_mm, hole.y_mm)])
+            axis = shapely.LineString([hole.at_depth(0), hole.at_depth(depth_mm)])
             free = free.difference(axis.buffer(block.flange.hole_mm / 2 + beside_screw_mm))
     for recess in block.recesses:
         free = free.difference(recess.plan.buffer(beside_screw_mm))
@@ -144,7 +148,9 @@ def _dowels(block: Block) -> tuple[Point, Point]:
     """At opposite corners, and at unequal distances from the ends, so that the lid fits one way only."""
     diameter_mm = block.screw.diameter_mm
     from_side_mm = 1.25 * diameter_mm
-    taken_mm = [recess.x_mm[HIGH] - recess.x_mm[LOW] for recess in block.recesses]
+    taken_mm = [
+        recess.x_mm[HIGH] - recess.x_mm[LOW] for recess in block.recesses if recess.x_mm[LOW] == block.x_mm[LOW]
+    ]
     taken_mm.append(tapping(block.flange).drill_mm if block.flange else 0)
     from_end_mm = max(taken_mm) + 2 * diameter_mm
     first = (block.x_mm[LOW] + from_end_mm, block.y_mm[LOW] + from_side_mm)
@@ -174,8 +180,10 @@ def make_block(part: Part) -> Block:
     half_width_mm, half_height_mm = _half_face_mm(hardware, screw)
 
     left_mm, air_front_mm, right_mm, air_back_mm = air.bounds
-    ports_y_mm = [port.centre_mm[Y] for port in part.ports]
+    ports_y_mm = [port.centre_mm[Y] for port in part.ports if facing_axis(port) == X]
     front_mm = float(math.floor(min(air_front_mm - rim_mm, min(ports_y_mm) - half_width_mm)))
+    if part.plan.arrangement.channels:  # the common port's face is the front
+        front_mm = air_front_mm
     back_mm = float(math.ceil(max(air_back_mm + rim_mm, max(ports_y_mm) + half_width_mm)))
     unfastened = Block(
         x_mm=(left_mm, right_mm),
@@ -190,5 +198,6 @@ def make_block(part: Part) -> Block:
     )
     pitch_mm = max(_SCREW_PITCH_WIDTHS * guide.a_mm, 2 * screw.head_mm)
     apart_mm = screw.head_mm + _METAL_BESIDE_HOLE_MM
-    screws = lid_screws(part, _room_for_screws(unfastened), Spacing(standoff_mm, pitch_mm, apart_mm))
-    return replace(unfastened, screws=screws, dowels=_dowels(unfastened))
+    dowelled = replace(unfastened, dowels=_dowels(unfastened))
+    screws = lid_screws(part, _room_for_screws(dowelled), Spacing(standoff_mm, pitch_mm, apart_mm))
+    return replace(dowelled, screws=screws)

@@ -9,7 +9,7 @@ from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.statements import results
 from wgdesign._layout.outline import Point
-from wgdesign._part.part import Part, Port
+from wgdesign._part.part import Part, Port, facing_axis
 from wgdesign._shop.block import Block
 from wgdesign._shop.drawing_notes import PLACE_OF_POCKET_MM, body_notes, profile_mm
 from wgdesign._shop.flange_holes import Lug
@@ -25,8 +25,9 @@ _NOTES_TOP_MM = 192
 
 
 def _opening_mm(port: Port) -> Point:
-    """Along y."""
-    return port.centre_mm[Y] - port.a_mm / 2, port.centre_mm[Y] + port.a_mm / 2
+    """Along its face."""
+    middle_mm = port.centre_mm[1 - facing_axis(port)]
+    return middle_mm - port.a_mm / 2, middle_mm + port.a_mm / 2
 
 
 def _profile(view: View, part: Part) -> None:
@@ -61,13 +62,17 @@ def _plan(figure: Figure, part: Part, block: Block) -> None:
     view.dimension(X, block.x_mm, edge=back, away_mm=6)
     view.dimension(Y, block.y_mm, edge=right, away_mm=15)
     for port in part.ports:
-        outwards = port.normal[X]
-        face = right if outwards > 0 else left
-        view.dimension(Y, (front, _opening_mm(port)[LOW]), edge=face, away_mm=6 * outwards)
-        view.dimension(Y, _opening_mm(port), edge=face, away_mm=6 * outwards)
+        normal = facing_axis(port)
+        along = 1 - normal
+        for ends_mm in ((block.datum_mm[along], _opening_mm(port)[LOW]), _opening_mm(port)):
+            view.dimension(along, ends_mm, edge=port.centre_mm[normal], away_mm=6 * port.normal[normal])
+    side_ports = [port for port in part.ports if facing_axis(port) == Y]
     view.datum("B", (left, back - view.paper(5)), away_mm=(-12, 0))
-    view.datum("C", ((left + right) / 2, front), away_mm=(0, -10))
-    view.label(left + view.paper(14), front - view.paper(5), "X = 0, Y = 0 at this corner", size=7)
+    beside_any_port_mm = max([(left + right) / 2, *(_opening_mm(port)[HIGH] + view.paper(8) for port in side_ports)])
+    view.datum("C", (beside_any_port_mm, front), away_mm=(0, -10))
+    view.label(
+        left + view.paper(14), front - view.paper(13 if side_ports else 5), "X = 0, Y = 0 at this corner", size=7
+    )
     _profile(view, part)
     view.title("BODY from above, lid removed")
 
@@ -106,12 +111,12 @@ def _port_face(figure: Figure, port: Port, block: Block) -> None:
     view.datum("A", (left, joint), away_mm=(-17, 0))
     view.label(middle, (joint + top) / 2, "LID")
     view.label(middle, bottom + view.paper(4), "BODY")
-    view.title("PORT FACE, both ends (detail)")
+    view.title("PORT FACE, all alike (detail)")
 
 
 def draw_body_sheet(figure: Figure, design: Design, block: Block) -> None:
     _plan(figure, part_of(design), block)
-    _port_face(figure, design.ports[0], block)
+    _port_face(figure, next(port for port in design.ports if port.normal[X] < 0), block)
     write_notes(figure, _NOTES_TOP_MM, body_notes(design, block))
     verdict = [textwrap.fill(line, 165) for line in results(design)]
     write_at(figure, (14, 13), verdict, va="bottom", fontsize=9.5, linespacing=1.4)

@@ -23,7 +23,7 @@ _COLUMN_LEFTS_MM = (18, 222)
 def _sheet(design: Design, number: int, count: int) -> Figure:
     hardware = design.spec.hardware
     facts = [
-        f"{hardware.guide.name} filter, simulated as stated on sheet 1",
+        f"{hardware.guide.name} {'diplexer' if design.spec.channel else 'filter'}, simulated as stated on sheet 1",
         hardware.metal.description,
         f"Revision {revision(design)}.  All dimensions in mm.  Sheet {number} of {count}, A3.",
     ]

@@ -73,11 +73,12 @@ def _faces_notes(block: Block) -> list[str]:
 def body_notes(design: Design, block: Block) -> list[str]:
     spec = design.spec
     screw = block.screw
+    datum_b, datum_c = ("port 2", "that of port 1") if spec.channel else ("port 1", "the side shown")
     return [
         material_note(spec),
         plating_note(spec),
         roughness_note(spec),
-        "Datum A is the top of the body, B the face of port 1 (X=0), C the side shown (Y=0). In the STEP and DXF "
+        f"Datum A is the top of the body, B the face of {datum_b} (X=0), C {datum_c} (Y=0). In the STEP and DXF "
         f"files that corner is at x = {block.datum_mm[X]:.3f}, y = {block.datum_mm[Y]:.3f}.",
         f"One pocket, {spec.hardware.guide.b_mm:g} deep from A throughout, with vertical walls. The tables from sheet "
         "3 on give every wall and every hole.",
@@ -116,7 +117,7 @@ def lid_notes(block: Block) -> list[str]:
     screw = block.screw
     notes = [
         f"The lid is a flat plate, {block.lid_mm:.2f} thick, with the body's outline. Its material, plating, finish "
-        "and flange holes are as on sheet 1. Mark the end of port 1 on its top.",
+        "and flange holes are as on sheet 1. Mark each port's number on its top.",
         f"Lid screws, {len(block.screws)} (open circles): Ø{screw.clearance_mm:g} through.{_counterbore(block.seated)}",
         f"Dowels, 2 (filled circles): Ø{screw.dowel_mm:g} through, reamed with the body and then eased to F8.",
         *_tuning_notes(block),

@@ -7,7 +7,7 @@ import shapely
 
 from wgdesign._common.units import HIGH, LOW, X
 from wgdesign._layout.outline import Point
-from wgdesign._part.part import Port
+from wgdesign._part.part import Port, facing_axis
 from wgdesign._shop.fasteners import Blind, blind_hole, engagement_mm
 from wgdesign._spec.catalogue import Flange, threads
 
@@ -25,12 +25,18 @@ _LUG_TOP_PLAY_MM = 0.5
 
 
 class FlangeHole(NamedTuple):
-    """Drilled along x from the face at `x_mm`, in the direction of `inward`."""
+    """Drilled from a port's face along the axis `normal`, in the direction of `inward`."""
 
     x_mm: float
     y_mm: float
     z_mm: float
     inward: int
+    normal: int
+
+    def at_depth(self, depth_mm: float) -> Point:
+        """The (x, y) of its axis, that far into the block."""
+        step_mm = self.inward * depth_mm
+        return (self.x_mm + step_mm, self.y_mm) if self.normal == X else (self.x_mm, self.y_mm + step_mm)
 
 
 class Lug(NamedTuple):
@@ -56,31 +62,44 @@ def flange_holes(ports: Sequence[Port], flange: Flange | None) -> tuple[FlangeHo
     holes = []
     for port in ports:
         x, y, z = port.centre_mm
-        holes += [FlangeHole(x, y + across, z + up, inward=-port.normal[X]) for across, up in flange.hole_centres_mm]
+        normal = facing_axis(port)
+        for across, up in flange.hole_centres_mm:
+            place = (x, y + across) if normal == X else (x + across, y)
+            holes.append(FlangeHole(*place, z + up, inward=-port.normal[normal], normal=normal))
     return tuple(holes)
 
 
 def _lug(hole: FlangeHole, flange: Flange, sides_mm: Point) -> Lug:
     """It runs out to the side of the block if it would leave only a sliver of the lid there."""
     half_mm = flange.hole_mm / 2 + _LUG_WALL_MM
-    inner_end_mm = hole.x_mm + hole.inward * (tapping(flange).drill_mm + _BEHIND_THE_HOLE_MM)
-    front_mm = hole.y_mm - half_mm
-    back_mm = hole.y_mm + half_mm
+    mouth = hole.at_depth(0)
+    inner_end = hole.at_depth(tapping(flange).drill_mm + _BEHIND_THE_HOLE_MM)
+    low_mm = mouth[1 - hole.normal] - half_mm
+    high_mm = mouth[1 - hole.normal] + half_mm
     sliver_mm = _LUG_SIDE_PLAY_MM + _LUG_WALL_MM
-    if front_mm - sides_mm[LOW] < sliver_mm:
-        front_mm = sides_mm[LOW]
-    if sides_mm[HIGH] - back_mm < sliver_mm:
-        back_mm = sides_mm[HIGH]
-    x_mm = (min(hole.x_mm, inner_end_mm), max(hole.x_mm, inner_end_mm))
-    return Lug(x_mm, (front_mm, back_mm), hole.z_mm + half_mm)
+    if low_mm - sides_mm[LOW] < sliver_mm:
+        low_mm = sides_mm[LOW]
+    if sides_mm[HIGH] - high_mm < sliver_mm:
+        high_mm = sides_mm[HIGH]
+    ends_mm = (mouth[hole.normal], inner_end[hole.normal])
+    along_mm = (min(ends_mm), max(ends_mm))
+    across_mm = (low_mm, high_mm)
+    x_mm, y_mm = (along_mm, across_mm) if hole.normal == X else (across_mm, along_mm)
+    return Lug(x_mm, y_mm, hole.z_mm + half_mm)
 
 
-def lugs(holes: Sequence[FlangeHole], flange: Flange | None, joint_mm: float, sides_mm: Point) -> tuple[Lug, ...]:
-    """The body rises round each hole that lies on the joint or near it, so that the whole thread is in one piece."""
+def lugs(
+    holes: Sequence[FlangeHole], flange: Flange | None, joint_mm: float, block_mm: Sequence[Point]
+) -> tuple[Lug, ...]:
+    """The body rises round each hole that lies on the joint or near it, so that the whole thread is in one piece.
+
+    `block_mm` is the block's extent along x and along y.
+    """
     if flange is None:
         return ()
     clear_mm = flange.hole_mm / 2 + _LEAST_TO_THE_JOINT_MM
-    return tuple(_lug(hole, flange, sides_mm) for hole in holes if abs(hole.z_mm - joint_mm) < clear_mm)
+    near_the_joint = [hole for hole in holes if abs(hole.z_mm - joint_mm) < clear_mm]
+    return tuple(_lug(hole, flange, sides_mm=block_mm[1 - hole.normal]) for hole in near_the_joint)
 
 
 def recess_for(lug: Lug, block_x_mm: Point, block_y_mm: Point) -> Lug:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wgdesign._common.units import HIGH, LOW, X, Y
-from wgdesign._part.part import Part
+from wgdesign._part.part import Part, facing_axis
 from wgdesign._shop.block import Block
 from wgdesign._shop.drawing_notes import lid_notes
 from wgdesign._shop.plan_view import draw_pocket
@@ -41,7 +41,7 @@ def _holes(view: View, block: Block) -> None:
 
 
 def _cutting_line(view: View, block: Block, cut: Cut) -> None:
-    """Out to both sides of the lid, where arrows show that it is seen from port 2."""
+    """Out to both sides of the lid, where arrows show that it is seen from +x."""
     corners = np.array(cut.corners)
     first_side, last_side = (HIGH, LOW) if cut.lid_screw[Y] < cut.far_end_mm else (LOW, HIGH)
     beyond_mm = (block.y_mm[LOW] - view.paper(3), block.y_mm[HIGH] + view.paper(3))
@@ -51,6 +51,13 @@ def _cutting_line(view: View, block: Block, cut: Cut) -> None:
     arrow = {"arrowstyle": "-|>", "color": "k", "linewidth": 0.6, "shrinkB": 0}
     for x_mm, y_mm in ends:
         view.axes.annotate("E", (x_mm, y_mm), (x_mm + view.paper(8), y_mm), arrowprops=arrow, va="center", fontsize=9)
+
+
+def _port_names(view: View, part: Part) -> None:
+    """Each stands just outside its face."""
+    for number, port in enumerate(part.ports, start=1):
+        x, y, _ = np.array(port.centre_mm) + view.paper(3) * np.array(port.normal)
+        view.label(x, y, f"PORT {number}", upright=facing_axis(port) == X)
 
 
 def draw_lid_sheet(figure: Figure, part: Part, block: Block) -> None:
@@ -63,8 +70,8 @@ def draw_lid_sheet(figure: Figure, part: Part, block: Block) -> None:
     _holes(view, block)
     _cutting_line(view, block, cut)
     view.dimension(X, block.x_mm, edge=block.y_mm[HIGH], away_mm=8)
-    view.dimension(Y, block.y_mm, edge=block.x_mm[HIGH], away_mm=6)
-    view.label(block.x_mm[LOW] - view.paper(4), sum(block.y_mm) / 2, "PORT 1", upright=True)
+    view.dimension(Y, block.y_mm, edge=block.x_mm[HIGH], away_mm=8)
+    _port_names(view, part)
     view.label(block.x_mm[LOW] + view.paper(14), block.y_mm[LOW] - view.paper(8), "X = 0, Y = 0 at this corner", size=7)
     view.title("LID from above, with the body's pocket dotted", rise_mm=17)
     draw_section(figure, _SECTION, part, block, cut)

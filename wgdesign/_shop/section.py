@@ -100,7 +100,7 @@ def _tuning_screw(view: View, block: Block, hole: TappedHole, depth_mm: float) -
 
 
 def draw_section(figure: Figure, frame: Frame, part: Part, block: Block, cut: Cut) -> None:
-    """The view's x and y are the part's y and z, so it is seen from port 2."""
+    """The view's x and y are the part's y and z, so it is seen from +x."""
     bottom_mm, joint_mm, top_mm = block.z_mm
     screw_y_mm = cut.lid_screw[Y]
     near_end_mm = screw_y_mm + np.sign(screw_y_mm - cut.far_end_mm) * block.screw.head_mm

@@ -56,8 +56,9 @@ def _flange_bores(occ: Any, block: Block, in_lid: bool) -> list[Entity]:
         if _is_in_lid(hole, block) != in_lid:
             continue
         for from_mm, to_mm, diameter_mm in (relief, drilled):
-            start = (hole.x_mm + hole.inward * from_mm, hole.y_mm, hole.z_mm)
-            axis = (hole.inward * (to_mm - from_mm), 0, 0)
+            start = (*hole.at_depth(from_mm), hole.z_mm)
+            axis = [0.0, 0.0, 0.0]
+            axis[hole.normal] = hole.inward * (to_mm - from_mm)
             bores.append((VOLUME, occ.addCylinder(*start, *axis, diameter_mm / 2)))
     return bores
 
