@@ -72,14 +72,19 @@ def _follow(output: Iterable[str], progress: Progress) -> str:
     return " ".join(recent)
 
 
-def _s_in(touchstone: str) -> Array:
-    """The script writes a frequency, and then S11, S21, S12 and S22 as real and imaginary parts."""
-    table = np.loadtxt(touchstone.splitlines(), comments=("!", "#"))
-    in_file_order = table[:, 1:].copy().view(complex)
-    return in_file_order.reshape(-1, 2, 2).mT
+def _s_in(touchstone: str, port_count: int) -> Array:
+    """The script writes each frequency, and then real and imaginary parts: a two-port's by columns, others by rows."""
+    data = " ".join(line for line in touchstone.splitlines() if not line.startswith(("!", "#")))
+    table = np.array(data.split(), float).reshape(-1, 1 + 2 * port_count**2)
+    matrices = table[:, 1:].copy().view(complex).reshape(-1, port_count, port_count)
+    return matrices.mT if port_count == 2 else matrices
 
 
-def run_script(python: str, script: str, refine: float, progress: Progress) -> OpenemsRun:
+def result_name(port_count: int) -> str:
+    return f"openems.s{port_count}p"
+
+
+def run_script(python: str, script: str, refine: float, progress: Progress, port_count: int = 2) -> OpenemsRun:
     with tempfile.TemporaryDirectory(prefix="wgdesign-", ignore_cleanup_errors=True) as folder:
         Path(folder, "model.py").write_text(script, encoding="utf-8")
         command = [python, "-u", "model.py", "--refine", str(refine)]
@@ -94,5 +99,5 @@ def run_script(python: str, script: str, refine: float, progress: Progress) -> O
                 raise
         if child.returncode:
             raise InputError(f"openEMS failed under {python}: {last_output}")
-        touchstone = Path(folder, "openems.s2p").read_text(encoding="utf-8")
-    return OpenemsRun(touchstone, _s_in(touchstone))
+        touchstone = Path(folder, result_name(port_count)).read_text(encoding="utf-8")
+    return OpenemsRun(touchstone, _s_in(touchstone, port_count))

@@ -10,6 +10,7 @@ from wgdesign._analysis.heat import drift_mhz_per_k, temperature_range_k
 from wgdesign._common.arguments import as_integer, as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
+from wgdesign._common.ports import channel_paths
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
@@ -17,7 +18,7 @@ from wgdesign._machining.needed_tolerance import needed_tolerance_mm
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.shops import ByShop
 from wgdesign._machining.yields import ShopYield, error_of_the_lower, share_passing, yield_of
-from wgdesign._requirements.ratings import passband_fields
+from wgdesign._requirements.ratings import peak_field
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._store.reading import as_design
 
@@ -142,17 +143,17 @@ def tolerance(
             most = _SEARCH_SAMPLES_WITH_SCREWS if design.screws else _SEARCH_SAMPLES
             searched = unit_errors._replace(independent=unit_errors.independent[:most])
             needed_mm = needed_tolerance_mm(sampler, searched, wanted_yield, widest_mm, progress)
-        peak = passband_fields(requirements, part).peak
+        peak = max(peak_field(requirements, part, path.load) for path in channel_paths(len(part.ports)))
         range_k = temperature_range_k(design.spec, part)
 
-    return_losses_db = np.maximum(independent.return_loss_db + design.spec.return_loss_db, 0)
+    return_losses_db = np.maximum(independent.return_loss_db, 0)
     of_half_db, of_most_db = np.quantile(return_losses_db, [0.5, 0.05]).tolist()
     return Tolerances(
         tolerance_mm=tolerance_mm,
         samples=samples,
         yield_fraction=yields.as_cut,
         yield_standard_error=error_of_the_lower(ByShop(independent.as_cut_db, common.as_cut_db)),
-        return_loss_yield_fraction=min(share_passing(independent.return_loss_db), share_passing(common.return_loss_db)),
+        return_loss_yield_fraction=min(share_passing(shop.return_loss_margin_db) for shop in (independent, common)),
         return_loss_db=(of_half_db, of_most_db),
         wanted_yield=wanted_yield,
         needed_tolerance_mm=needed_mm,

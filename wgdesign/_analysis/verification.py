@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.ports import SignalPath, channel_paths
 from wgdesign._common.units import Array, loss_db, rms
 
 _NOTCH_DB = 10
@@ -21,11 +21,13 @@ class Feature:
     Attributes:
         kind: "3 dB, rising", "3 dB, falling" or "notch".
         predicted_ghz, openems_ghz: Where each has it; None if openEMS shows no such feature.
+        channel: Whose it is in a diplexer, 1 or 2; None in a filter.
     """
 
     kind: str
     predicted_ghz: float
     openems_ghz: float | None
+    channel: int | None = None
 
     @property
     def difference_mhz(self) -> float | None:
@@ -68,8 +70,7 @@ def _notches_ghz(f_ghz: Array, s21: Array) -> Array:
     return np.array(notches_ghz)
 
 
-def _landmarks_ghz(f_ghz: Array, s: Array) -> dict[str, Array]:
-    s21 = THROUGH.transmission(s)
+def _landmarks_ghz(f_ghz: Array, s21: Array) -> dict[str, Array]:
     return {
         "3 dB, rising": _half_power_ghz(f_ghz, s21, rising=True),
         "3 dB, falling": _half_power_ghz(f_ghz, s21, rising=False),
@@ -77,18 +78,21 @@ def _landmarks_ghz(f_ghz: Array, s: Array) -> dict[str, Array]:
     }
 
 
-def _features(f_ghz: Array, predicted: Array, openems: Array) -> Iterator[Feature]:
-    """Each of the prediction's, with the nearest of its kind in openEMS."""
-    in_openems = _landmarks_ghz(f_ghz, openems)
-    for kind, ours_ghz in _landmarks_ghz(f_ghz, predicted).items():
+def _features(f_ghz: Array, predicted: Array, openems: Array, path: SignalPath) -> Iterator[Feature]:
+    """Each of the prediction's along one path, with the nearest of its kind in openEMS."""
+    channel = path.load if predicted.shape[1] > 2 else None
+    in_openems = _landmarks_ghz(f_ghz, path.transmission(openems))
+    for kind, ours_ghz in _landmarks_ghz(f_ghz, path.transmission(predicted)).items():
         theirs_ghz = in_openems[kind]
         for predicted_ghz in ours_ghz.tolist():
             nearest_ghz = float(theirs_ghz[np.abs(theirs_ghz - predicted_ghz).argmin()]) if len(theirs_ghz) else None
-            yield Feature(kind, predicted_ghz, nearest_ghz)
+            yield Feature(kind, predicted_ghz, nearest_ghz, channel)
 
 
 def compare_solvers(f_ghz: Array, predicted: Array, openems: Array) -> Verification:
-    features = sorted(_features(f_ghz, predicted, openems), key=lambda feature: feature.predicted_ghz)
+    paths = channel_paths(predicted.shape[1])
+    features = [feature for path in paths for feature in _features(f_ghz, predicted, openems, path)]
+    features.sort(key=lambda feature: feature.predicted_ghz)
     rms_difference = rms(np.abs(predicted) - np.abs(openems))
     allowed_mhz = 1e3 * _SAME_FREQUENCY * f_ghz.mean()
     differences_mhz = [feature.difference_mhz for feature in features]

@@ -7,7 +7,7 @@ from wgdesign._common.templates import render
 from wgdesign._common.units import Array, X
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
-from wgdesign._part.part import Port
+from wgdesign._part.part import Port, facing_axis
 
 _SIDES = ("Xmin", "Xmax", "Ymin", "Ymax", "Zmin", "Zmax")
 
@@ -42,6 +42,8 @@ def _with(target: str, *calls: tuple[object, ...]) -> list[str]:
 
 def _port(number: int, port: Port) -> _HistoryStep:
     x, y, _ = port.centre_mm
+    normal = facing_axis(port)
+    half_x_mm, half_y_mm = (0, port.a_mm / 2) if normal == X else (port.a_mm / 2, 0)
     lines = _with(
         "Port",
         ("Reset",),
@@ -49,10 +51,10 @@ def _port(number: int, port: Port) -> _HistoryStep:
         ("NumberOfModes", 1),
         ("ReferencePlaneDistance", 0),
         ("Coordinates", "Free"),
-        ("Orientation", "xmin" if port.normal[X] < 0 else "xmax"),
+        ("Orientation", "xy"[normal] + ("min" if port.normal[normal] < 0 else "max")),
         ("PortOnBound", "True"),
-        ("Xrange", f"{x:.6f}", f"{x:.6f}"),
-        ("Yrange", f"{y - port.a_mm / 2:.6f}", f"{y + port.a_mm / 2:.6f}"),
+        ("Xrange", f"{x - half_x_mm:.6f}", f"{x + half_x_mm:.6f}"),
+        ("Yrange", f"{y - half_y_mm:.6f}", f"{y + half_y_mm:.6f}"),
         ("Zrange", 0, port.b_mm),
         ("Create",),
     )

@@ -12,7 +12,7 @@ _NASTRAN_DECIMALS = 6  # so that a coordinate fits its field
 
 
 def convert_mesh(folder: Path, suffix: str) -> None:
-    """Abaqus gets named element sets. The others get each group's number: air 1, port1 2, port2 3 and walls 4."""
+    """Abaqus gets named element sets. The others get each group's number: air is 1, then each port, then walls."""
     import meshio
 
     mesh = meshio.read(folder / "air.msh", file_format="gmsh")

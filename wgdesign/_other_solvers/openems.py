@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.templates import render
-from wgdesign._common.units import Array, Y
+from wgdesign._common.units import HIGH, Array, X, Y
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._layout.outline import Corners, Point, corner_loops
@@ -59,11 +59,13 @@ def _corner_rows(loop: Corners) -> list[tuple[float, float, int]]:
 
 
 def _face_centre(pocket: Pocket, face: Wall) -> Point:
-    return _short(pocket.rectangles_mm[face]), _short(centres_mm(pocket.rectangles_mm[face.rectangle])[Y])
+    centre_mm = centres_mm(pocket.rectangles_mm[face.rectangle])
+    centre_mm[face.normal] = pocket.rectangles_mm[face]
+    return _short(centre_mm[X]), _short(centre_mm[Y])
 
 
 def pocket_script(pocket: Pocket, name: str, f_ghz: Array, duration_ns: float) -> str:
-    """The port guides must run along x and have the same width, and `f_ghz` must have even steps."""
+    """The port guides must have the same width, and `f_ghz` must have even steps."""
     loops = corner_loops(pocket)
     screws = _screws(pocket)
     return render(
@@ -76,10 +78,11 @@ def pocket_script(pocket: Pocket, name: str, f_ghz: Array, duration_ns: float) -
         high_ghz=float(f_ghz[-1]),
         samples=len(f_ghz),
         duration_ns=round(duration_ns, 2),
-        symmetric=_is_symmetric(loops, screws),
+        symmetric=len(pocket.ports) == 2 and _is_symmetric(loops, screws),
         index=pocket.index,
         screws=[tuple(np.round(screw, _DECIMALS).tolist()) for screw in screws],
         ports=[_face_centre(pocket, face) for face in pocket.ports],
+        facing=[(face.normal, 1 if face.side == HIGH else -1) for face in pocket.ports],
         radius_mm=pocket.radius_mm,
         loops=[_corner_rows(loop) for loop in loops],
     )
@@ -88,6 +91,7 @@ def pocket_script(pocket: Pocket, name: str, f_ghz: Array, duration_ns: float) -
 def openems_script(design: Design) -> str:
     """It runs for long enough to tell the design's closest resonances apart."""
     bands = bands_of(design.spec)
-    spacing_ghz = bands.narrowest_ghz / origin_of(design).aim.order
+    by_channel = zip(bands.by_channel or (bands,), origin_of(design).aim.by_channel, strict=True)
+    spacing_ghz = min(own.narrowest_ghz / aim.order for own, aim in by_channel)
     duration_ns = max(_RUN_PER_RESONANCE / spacing_ghz, _FEWEST_CYCLES / bands.centre_ghz)
     return pocket_script(part_of(design).pocket, design.spec.name, sweeps_of(design).near_ghz, duration_ns)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from wgdesign._analysis.openems_run import find_python, run_script
+from wgdesign._analysis.openems_run import find_python, result_name, run_script
 from wgdesign._analysis.verification import Verification, compare_solvers
 from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.errors import InputError
@@ -18,7 +18,6 @@ from wgdesign._store.folder import publishing, require_writable
 from wgdesign._store.reading import load_design
 from wgdesign._store.record import design_path
 
-_OPENEMS_RESULT = "openems/openems.s2p"
 _COARSEST, _FINEST = 0.2, 4
 
 
@@ -30,7 +29,7 @@ def verify(
     force: bool = False,
     progress: Progress = silent,
 ) -> Verification:
-    """Solve a saved design in openEMS, with perfect walls. Writes openems/openems.s2p and verify.html.
+    """Solve a saved design in openEMS, with perfect walls. Writes openems/openems.s2p or .s3p, and verify.html.
 
     Args:
         folder: One that `save` wrote.
@@ -50,13 +49,14 @@ def verify(
     if not _COARSEST <= refine <= _FINEST:
         raise InputError(f"refine: must be from {_COARSEST} to {_FINEST}; the run time grows as its cube")
     python = find_python(python)
-    require_writable(folder, [VERIFICATION_PAGE, _OPENEMS_RESULT], force)
-    run = run_script(python, openems_script(design), refine, progress)
+    result_file = f"openems/{result_name(len(design.ports))}"
+    require_writable(folder, [VERIFICATION_PAGE, result_file], force)
+    run = run_script(python, openems_script(design), refine, progress, len(design.ports))
     f_ghz = sweeps_of(design).near_ghz
     result = compare_solvers(f_ghz, part_of(design).lossless.s(f_ghz), run.s)
     with publishing(folder, force=force) as stage:
-        (stage / _OPENEMS_RESULT).parent.mkdir()
-        (stage / _OPENEMS_RESULT).write_text(run.touchstone, encoding="utf-8")
+        (stage / result_file).parent.mkdir()
+        (stage / result_file).write_text(run.touchstone, encoding="utf-8")
         (stage / VERIFICATION_PAGE).write_text(verification_page(design, result, run.s), encoding="utf-8")
     return result
 
