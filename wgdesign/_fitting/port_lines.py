@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH, passes
+from wgdesign._common.ports import passes
 from wgdesign._common.units import Array
-from wgdesign._measurement.measurement import Measurement, has_reflection
+from wgdesign._measurement.measurement import Measurement, has_reflection, measured_paths, measured_ports
 
 PHASE, DELAY = 0, 1  # the first two parameters of any port's line
 
@@ -74,7 +74,7 @@ class PortLines:
         return -float(np.angle(excess @ np.exp(1j * self._rate * delay))), delay
 
     def first_guess(self, measurement: Measurement, s: Array, reach: float, extra_turns: int = 0) -> Array:
-        """The phase and delay at each end of the path that best turn `s` into the measurement: (port, parameter).
+        """The phase and delay at each measured port that best turn `s` into the measurement: (port, parameter).
 
         Reflection is strong only at the two ends of a sweep, which alone would allow whole turns more or less between
         them, and a detuned passband points to the wrong number. `extra_turns` gives one of those other guesses.
@@ -84,18 +84,19 @@ class PortLines:
             return guess
         excess = measurement.s * s.conj()  # its phase is what the lines add
         excess /= np.abs(excess) + _WEAK_WAVES
-        reflecting = [port for port in THROUGH if has_reflection(measurement, port)]
+        reflecting = [port for port in measured_ports(measurement) if has_reflection(measurement, port)]
         for port in reflecting:
             guess[port, [PHASE, DELAY]] = self._from_reflection(excess[:, port, port], reach, extra_turns)
 
-        near, far = THROUGH if THROUGH.source in reflecting else THROUGH.reversed
-        both_ways = THROUGH.reversed.transmission(excess) + THROUGH.transmission(excess)
-        beyond_near = both_ways * np.exp(-self.shapes @ guess[near])
-        if near in reflecting and far in reflecting and not extra_turns:
-            # A reflection fixes a line's phase only to within half a turn, which the sign of S21 settles.
-            agreement = beyond_near @ np.exp(-self.shapes @ guess[far])
-            if agreement.real < 0:
-                guess[far, PHASE] += np.pi
-        else:
-            guess[far, [PHASE, DELAY]] = self._from_transmission(beyond_near, reach)
+        for path in measured_paths(measurement):
+            near, far = path if path.source in reflecting else path.reversed
+            both_ways = path.reversed.transmission(excess) + path.transmission(excess)
+            beyond_near = both_ways * np.exp(-self.shapes @ guess[near])
+            if near in reflecting and far in reflecting and not extra_turns:
+                # A reflection fixes a line's phase only to within half a turn, which the sign of S21 settles.
+                agreement = beyond_near @ np.exp(-self.shapes @ guess[far])
+                if agreement.real < 0:
+                    guess[far, PHASE] += np.pi
+            else:
+                guess[far, [PHASE, DELAY]] = self._from_transmission(beyond_near, reach)
         return guess

@@ -1,4 +1,4 @@
-"""From the traces that a parser gives to one checked two-port."""
+"""From the traces that a parser gives to one checked sweep."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -51,20 +51,25 @@ def _likeliest_ports(parsed: Parsed) -> list[int]:
     return sorted(max(passing, key=passing.__getitem__, default=(1, 2)))
 
 
-def _chosen_ports(parsed: Parsed, asked: tuple[int, int] | None) -> tuple[int, int]:
+def _listed(ports: Sequence[int]) -> str:
+    return f"{', '.join(map(str, ports[:-1]))} and {ports[-1]}"
+
+
+def _chosen_ports(parsed: Parsed, asked: Sequence[int] | None, most_ports: int) -> Sequence[int]:
     """As the file numbers them, from 1."""
     present = sorted({port for pair in parsed.traces for port in pair})
     if len(present) <= 1:
         raise InputError("this is one-port data, with no transmission; save the sweep as a two-port")
-    if asked is None and len(present) > 2:
+    if asked is None and len(present) > most_ports:
         first, second = _likeliest_ports(parsed)
+        or_three = ", or three with --three-ports, the common port first" if most_ports > 2 else ""
         raise InputError(
-            f"the file has {len(present)} ports; choose two with --ports, such as --ports {first} {second}"
+            f"the file has {len(present)} ports; choose two with --ports, such as --ports {first} {second}{or_three}"
         )
-    first, second = asked or present
-    if first == second or not {first, second} <= set(present):
-        raise InputError(f"ports {first} and {second} were asked for, but the file has {', '.join(map(str, present))}")
-    return first, second
+    ports = asked or present
+    if len(set(ports)) < len(ports) or not set(ports) <= set(present):
+        raise InputError(f"ports {_listed(ports)} were asked for, but the file has {', '.join(map(str, present))}")
+    return ports
 
 
 def _driven_traces(parsed: Parsed, ports: Sequence[int]) -> dict[Entry, Trace]:
@@ -72,7 +77,10 @@ def _driven_traces(parsed: Parsed, ports: Sequence[int]) -> dict[Entry, Trace]:
     for (i, load), (j, source) in product(enumerate(ports), repeat=2):
         if (load, source) in parsed.traces:
             traces[i, j] = parsed.traces[load, source]
-    driven = {source for (_, source), trace in traces.items() if not np.abs(trace.values).max() < _NOT_DRIVEN}
+    filled = {entry: trace for entry, trace in traces.items() if not np.abs(trace.values).max() < _NOT_DRIVEN}
+    if len(ports) > 2:  # a file that is put together from two-port sweeps has zeros between the channels' ports
+        return filled
+    driven = {source for _, source in filled}
     return {(load, source): trace for (load, source), trace in traces.items() if source in driven}
 
 
@@ -93,13 +101,15 @@ def _warnings(data: Measurement, as_saved: Iterable[Trace]) -> Iterator[str]:
         )
 
 
-def two_port(parsed: Parsed, asked_ports: tuple[int, int] | None, name: str, *, is_reflect: bool) -> Measurement:
-    """Only a reflect standard may have no transmission."""
-    ports = _chosen_ports(parsed, asked_ports)
+def checked_sweep(
+    parsed: Parsed, asked_ports: Sequence[int] | None, name: str, *, is_reflect: bool, most_ports: int = 2
+) -> Measurement:
+    """A file of up to `most_ports` is taken whole. Only a reflect standard may have no transmission."""
+    ports = _chosen_ports(parsed, asked_ports, most_ports)
     as_saved = _driven_traces(parsed, ports)
     passes = any(load != source and trace.values.any() for (load, source), trace in as_saved.items())
     if not (passes or (is_reflect and as_saved)):
-        raise InputError(f"there is no transmission between ports {ports[0]} and {ports[1]}: this is one-port data")
+        raise InputError(f"there is no transmission between ports {_listed(ports)}: this is one-port data")
     traces = {(i, j): _in_order(f"S{ports[i]}{ports[j]}", trace) for (i, j), trace in as_saved.items()}
 
     f_ghz = next(iter(traces.values())).f_ghz
@@ -114,7 +124,9 @@ def two_port(parsed: Parsed, asked_ports: tuple[int, int] | None, name: str, *, 
     # Magnitudes that were saved as complex numbers have every phase at zero.
     all_complex = all(np.iscomplexobj(trace.values) for trace in traces.values())
     has_phase = all_complex and bool(s.imag.any() or (s.real < 0).any())
-    first_ohm, second_ohm = map(parsed.reference_ohm, ports)
+    first_ohm, second_ohm, *others_ohm = map(parsed.reference_ohm, ports)
+    if set(others_ohm) - {second_ohm}:
+        raise InputError("the two channels' ports have different references; export the sweep without renormalising")
     data = Measurement(
         name,
         f_ghz,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import ETA0_OHM, phase_constant, wavenumber
-from wgdesign._measurement.measurement import Measurement, at_points, transmission
+from wgdesign._measurement.measurement import Measurement, at_points, measured_paths, transmission
 
 CONJUGATED = (
     "the file's delay is negative, as from a solver whose time goes as exp(-jwt), so its complex conjugate was used"
@@ -23,8 +23,8 @@ class GuideImpedance(NamedTuple):
 
 def has_negative_delay(data: Measurement) -> bool:
     """Whether the phase of the transmission rises with frequency where most passes."""
-    s21 = transmission(data)
-    return bool(np.vdot(s21[:-1], s21[1:]).imag > 0)
+    passing = np.column_stack([transmission(data, path) for path in measured_paths(data)])
+    return bool(np.vdot(passing[:-1], passing[1:]).imag > 0)
 
 
 def conjugated(data: Measurement) -> Measurement:

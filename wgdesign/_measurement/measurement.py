@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wgdesign._common.network import as_network, condition_note, touchstone_text
-from wgdesign._common.ports import THROUGH, SignalPath, parameter_name
+from wgdesign._common.ports import THROUGH, SignalPath, channel_paths, parameter_name
 from wgdesign._common.units import Array, Band, inside
 
 if TYPE_CHECKING:
@@ -20,13 +21,13 @@ _SMOOTH_RUN = 0.03  # in S: over a run of points that changes by less than this,
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A two-port sweep. Reading it never renormalises it.
+    """A sweep of two ports, or of a diplexer's three. Reading it never renormalises it.
 
     Attributes:
         name: What to call it in messages.
         f_ghz: Its frequencies, rising.
-        s: (frequency, 2, 2), and zero where `measured` is false. Without phase it holds magnitudes.
-        measured: (2, 2): which parameters are data.
+        s: (frequency, port, port), and zero where `measured` is false. Without phase it holds magnitudes.
+        measured: (port, port): which parameters are data.
         has_phase: Whether `s` is complex.
         warnings: What the user should know of the file.
         reference_ohm: The reference impedance that the file states; port 1's, if the ports differ.
@@ -50,7 +51,8 @@ class Measurement:
     def network(self) -> Network:
         """The same as a scikit-rf Network."""
         network = as_network(self.f_ghz, self.s, self.name, _condition_note(self))
-        references_ohm = [self.reference_ohm, self.port_2_reference_ohm or self.reference_ohm]
+        of_others_ohm = [self.port_2_reference_ohm or self.reference_ohm] * (len(self.measured) - 1)
+        references_ohm = [self.reference_ohm, *of_others_ohm]
         network.z0 = np.tile(references_ohm, (len(self.f_ghz), 1))
         return network
 
@@ -67,6 +69,26 @@ def has_reflection(data: Measurement, port: int) -> bool:
 
 def has_transmission(data: Measurement, path: SignalPath) -> bool:
     return bool(data.measured[path.load, path.source])
+
+
+def shows(data: Measurement, path: SignalPath) -> bool:
+    """Whether what passes between two ports was measured, in either direction."""
+    return has_transmission(data, path) or has_transmission(data, path.reversed)
+
+
+def measured_paths(data: Measurement) -> list[SignalPath]:
+    """From port 1 to each channel that the sweep shows."""
+    return [path for path in channel_paths(len(data.measured)) if shows(data, path)]
+
+
+def only_channel(data: Measurement) -> int | None:
+    """The number of the one channel that a diplexer's sweep shows; None if it shows the whole part."""
+    paths = measured_paths(data)
+    return paths[0].load if len(paths) < len(data.measured) - 1 else None
+
+
+def measured_ports(data: Measurement) -> list[int]:
+    return sorted({port for path in measured_paths(data) for port in path})
 
 
 def transmission(data: Measurement, path: SignalPath = THROUGH) -> Array:
@@ -92,7 +114,16 @@ def at_points(data: Measurement, chosen: Array) -> Measurement:
 
 
 def turned_round(data: Measurement) -> Measurement:
-    return replace(data, s=data.s[:, ::-1, ::-1], measured=data.measured[::-1, ::-1])
+    """With the two ends of its one path exchanged; or, if it shows both of a diplexer's channels, their two ports."""
+    exchanged = measured_ports(data)[-2:]
+    order = np.arange(len(data.measured))
+    order[exchanged] = exchanged[::-1]
+    return replace(data, s=data.s[:, order[:, None], order], measured=data.measured[order[:, None], order])
+
+
+def turned_round_words(data: Measurement) -> str:
+    """What a user has done, if a sweep had to be `turned_round`."""
+    return "ports 2 and 3 are exchanged" if len(measured_paths(data)) > 1 else "the part is connected backwards"
 
 
 def thinned(data: Measurement, most_points: int) -> Measurement:
@@ -114,6 +145,13 @@ def thinned(data: Measurement, most_points: int) -> Measurement:
 
 def within(data: Measurement, band_ghz: Band, most_points: int) -> Measurement:
     return thinned(at_points(data, inside(data.f_ghz, band_ghz)), most_points)
+
+
+def around(data: Measurement, bands_ghz: Sequence[Band], most_points: int) -> Measurement:
+    """Within some bands, each with up to so many points, so that a narrow one is not thinned for a wide one's sake."""
+    pieces = [within(data, band_ghz, most_points) for band_ghz in bands_ghz]
+    f_ghz, firsts = np.unique(np.concatenate([piece.f_ghz for piece in pieces]), return_index=True)
+    return replace(data, f_ghz=f_ghz, s=np.concatenate([piece.s for piece in pieces])[firsts])
 
 
 def unmeasured_names(measured: Array) -> list[str]:

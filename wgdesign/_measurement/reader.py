@@ -1,4 +1,4 @@
-"""Any supported file as one checked two-port. Files are only ever read as text, and never renormalised."""
+"""Any supported file as one checked sweep. Files are only ever read as text, and never renormalised."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import numpy as np
 from wgdesign._common.arguments import as_integer, as_path, loaded, plain
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike, read_text, writable
-from wgdesign._measurement.checking import two_port
+from wgdesign._measurement.checking import checked_sweep
 from wgdesign._measurement.formats.citi import parse_citi
 from wgdesign._measurement.formats.mdif import is_mdif, parse_mdif
 from wgdesign._measurement.formats.table import parse_table
@@ -54,32 +54,34 @@ def _stated(unit: str | None, data_format: str | None) -> Stated:
     return stated
 
 
-def _port_pair(ports: object) -> tuple[int, int] | None:
+def _port_numbers(ports: object) -> list[int] | None:
     match plain(ports):
         case None:
             return None
-        case list([first, second]):
-            return as_integer("ports", first), as_integer("ports", second)
-    raise InputError("ports: must be two port numbers, such as (1, 2)")
+        case list([_, _] | [_, _, _] as numbers):
+            return [as_integer("ports", number) for number in numbers]
+    raise InputError("ports: must be two port numbers, such as (1, 2), or a diplexer's three")
 
 
 class FileOptions(NamedTuple):
-    """What the user says of files that do not say it themselves."""
+    """What the user says of files that do not say it themselves. A file of up to `most_ports` is taken whole."""
 
-    ports: tuple[int, int] | None = None
+    ports: tuple[int, ...] | None = None
     unit: str | None = None
     data_format: str | None = None
+    most_ports: int = 2
 
     def read(self, path: PathLike, *, is_reflect: bool = False) -> Measurement:
         path = as_path(path)
         stated = _stated(self.unit, self.data_format)
-        ports = _port_pair(self.ports)
+        ports = _port_numbers(self.ports)
         text = read_text(path, LIMIT_MB)
         head = text[:_HEAD_CHARACTERS]
         with naming(path):
             parsed = _parse(text, path.suffix, stated)
             del text  # the largest thing in memory
-            return with_noted_condition(two_port(parsed, ports, writable(path.name), is_reflect=is_reflect), head)
+            data = checked_sweep(parsed, ports, writable(path.name), is_reflect=is_reflect, most_ports=self.most_ports)
+            return with_noted_condition(data, head)
 
 
 _AS_THEY_SAY = FileOptions()
@@ -88,7 +90,7 @@ _AS_THEY_SAY = FileOptions()
 def read_measurement(
     path: PathLike,
     *,
-    ports: tuple[int, int] | None = None,
+    ports: tuple[int, ...] | None = None,
     unit: str | None = None,
     data_format: str | None = None,
     thru: Sweep | None = None,
@@ -99,7 +101,7 @@ def read_measurement(
 
     Args:
         path: A text file of at most 100 MB.
-        ports: Which two ports of a larger file, counting from 1.
+        ports: Which two ports of a larger file, counting from 1; or a diplexer's three, the common port first.
         unit: "Hz", "kHz", "MHz" or "GHz", for a file that does not say.
         data_format: "RI", "MA" or "DB", for a file that does not say.
         thru, reflect, line: Three sweeps through the same adapters, which move the planes to the flanges: flange to
@@ -119,15 +121,16 @@ def read_measurement(
     return corrected(options.read(path), as_standards(thru, reflect, line, options))
 
 
-def _from_network(network: Network, is_reflect: bool) -> Measurement:
+def _from_network(network: Network, is_reflect: bool, most_ports: int) -> Measurement:
     name = str(network.name or "network")
     port_count = network.nports if len(network.f) else 0
-    if port_count != 2:
+    if not 2 <= port_count <= most_ports:
         raise InputError(f"{name}: has {port_count} ports; pass a two-port, such as network.subnetwork([0, 1])")
     references_ohm = tuple(np.abs(network.z0).mean(axis=0).round(6).tolist())
     parsed = Parsed(traces_of(network.f / 1e9, network.s), (), references_ohm)
     with naming(name):
-        return with_noted_condition(two_port(parsed, None, name, is_reflect=is_reflect), network.comments or "")
+        data = checked_sweep(parsed, None, name, is_reflect=is_reflect, most_ports=most_ports)
+        return with_noted_condition(data, network.comments or "")
 
 
 def _checked(given: Measurement, is_reflect: bool) -> Measurement:
@@ -138,8 +141,9 @@ def _checked(given: Measurement, is_reflect: bool) -> Measurement:
         measured = np.asarray(given.measured, bool)
     except (TypeError, ValueError):
         raise InputError(f"{given.name}: f_ghz, s and measured must be arrays of numbers") from None
-    if f_ghz.ndim != 1 or s.shape != (len(f_ghz), 2, 2) or measured.shape != (2, 2) or len(f_ghz) == 0:
-        raise InputError(f"{given.name}: s must be (frequency, 2, 2) and measured (2, 2)")
+    is_square = measured.shape in ((2, 2), (3, 3))
+    if f_ghz.ndim != 1 or not is_square or s.shape != (len(f_ghz), *measured.shape) or len(f_ghz) == 0:
+        raise InputError(f"{given.name}: s must be (frequency, 2, 2) and measured (2, 2), or both have three ports")
     transmissions = measured[~np.eye(len(measured), dtype=bool)]
     if not (np.isfinite(s).all() and np.isfinite(f_ghz).all() and (is_reflect or transmissions.any())):
         raise InputError(f"{given.name}: needs a measured transmission, and finite values throughout")
@@ -152,7 +156,7 @@ def as_measurement(given: Sweep, options: FileOptions = _AS_THEY_SAY, name: str 
     is_reflect = name == "reflect"
     skrf = sys.modules.get("skrf")  # slow to load, and there can be no Network until it has been
     if skrf and isinstance(given, skrf.Network):
-        return _from_network(given, is_reflect)
+        return _from_network(given, is_reflect, options.most_ports)
     return _checked(loaded(name, given, Measurement, partial(options.read, is_reflect=is_reflect)), is_reflect)
 
 

@@ -36,6 +36,8 @@ class _Calibration(NamedTuple):
 
 
 def _require_whole(data: Measurement) -> None:
+    if len(data.measured) > 2:
+        raise InputError(f"{data.name}: has three ports, and the standards apply to a two-port sweep of one channel")
     if not data.has_phase:
         raise InputError(f"{data.name}: the phase is missing, and TRL needs it; save complex S-parameters")
     if not data.measured.all():
