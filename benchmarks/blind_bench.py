@@ -1,12 +1,16 @@
 """Tunes simulated parts by the advice of `tune` alone, and counts the sweeps until each is truly in spec.
 
     python benchmarks/blind_bench.py DIR... [--parts 20] [--adapters 1.25 [--standards]] [--in-air-at-c 26]
-        [--forward-only] [--backwards] [--screws-mm 0.1]
+        [--forward-only] [--backwards] [--screws-mm 0.1] [--by-channel]
 
 Every dimension is off by up to the spec's tolerance: each on its own in half of the parts, and all by one common error
 in the others. Every screw is off by up to --screws-mm. The lines are unknown and change at every sweep, and each
 advised move is made with up to 10 % of error. The noise is -60 dB, or 15 dB below the deepest rejection if that is
 lower. With --adapters, each part has its own two, of any VSWR up to that one.
+
+A diplexer is swept at all three ports. With --by-channel, a round is a two-port sweep of each channel in turn, with a
+load of VSWR up to 1.02 on the other port. No such sweep shows every limit, so the part counts as done when neither
+channel fails a limit or has a screw to turn.
 
 Through adapters without standards, few parts can be shown to be in spec. That run checks instead that every false
 "done" names the adapters, that no part is called out of reach, and what `compare` says of each part as it was cut.
@@ -28,10 +32,11 @@ from wgdesign._measurement.measurement import turned_round
 from wgdesign._measurement.standards import USABLE_LINE_DEG
 from wgdesign._report.bench import tuning_headline
 from wgdesign._shop.kit import kit_for
+from wgdesign._spec.channels import filters_of
 
 MOST_SWEEPS = 4
 WANTED_SHARE = 0.9
-FORWARD = np.array([[True, False], [True, False]])
+_WORST_LOAD = 0.01  # its reflection
 _NOISIEST_DB = -60
 _BELOW_THE_REJECTION_DB = 15
 
@@ -45,6 +50,7 @@ class Setup(NamedTuple):
     adapters: float | None = None
     standards: bool = False
     in_air_at_c: float | None = None
+    by_channel: bool = False
 
 
 class Trial(NamedTuple):
@@ -64,7 +70,7 @@ class Analyser:
         self.setup = setup
         self.rng = rng
         self.f_ghz = sweeps_of(design).full_ghz
-        deepest_db = max((table.rejection_db for table in design.spec.stopband), default=0)
+        deepest_db = max((table.rejection_db for own in filters_of(design.spec) for table in own.stopband), default=0)
         self.noise_db = min(_NOISIEST_DB, -deepest_db - _BELOW_THE_REJECTION_DB)
         self.condition = part_of(design).condition
         if setup.in_air_at_c is not None:
@@ -75,17 +81,31 @@ class Analyser:
             shim_mm = kit_for(design.spec, USABLE_LINE_DEG).shim_mm
             self.keywords |= self.bench.standards(self.f_ghz, shim_mm, rng, self.noise_db)
 
-    def sweep(self, part: wgdesign.Design) -> wgdesign.Measurement:
+    def _one_channel(self, s: np.ndarray, channel: int) -> np.ndarray:
+        """The two-port that is left when the other channel's port has a slightly mismatched load."""
+        own = [0, channel]
+        other = 3 - channel
+        load = _WORST_LOAD * self.rng.uniform() * np.exp(2j * np.pi * self.rng.uniform())
+        bounced = (
+            s[:, own, other, None] * s[:, None, other, own] * (load / (1 - load * s[:, other, other]))[:, None, None]
+        )
+        return s[:, own][:, :, own] + bounced
+
+    def sweep(self, part: wgdesign.Design, channel: int | None = None) -> wgdesign.Measurement:
         s = part_of(part).under(self.condition).response.s(self.f_ghz)
+        if channel:
+            s = self._one_channel(s, channel)
         if self.bench:
             data = self.bench.sweep(
                 self.f_ghz, s[:, ::-1, ::-1] if self.setup.backwards else s, self.rng, self.noise_db
             )
         else:
-            lines_mm = self.rng.uniform(0, 200, 2)
+            lines_mm = self.rng.uniform(0, 200, s.shape[1])
             data = on_the_bench(self.f_ghz, s, lines_mm, self.rng, part.spec.hardware.guide.a_mm, self.noise_db)
             data = turned_round(data) if self.setup.backwards else data
-        return replace(data, s=data.s * FORWARD, measured=FORWARD) if self.setup.forward_only else data
+        forward = np.zeros_like(data.measured)
+        forward[:, 0] = True
+        return replace(data, s=data.s * forward, measured=forward) if self.setup.forward_only else data
 
 
 def cut_part(design: wgdesign.Design, seed: int, rng: np.random.Generator, screws_mm: float) -> wgdesign.Design:
@@ -98,10 +118,32 @@ def cut_part(design: wgdesign.Design, seed: int, rng: np.random.Generator, screw
     return as_built(design, errors_mm)
 
 
+def _has_nothing_left(advice: wgdesign.Tuning) -> bool:
+    return tuning_headline(advice).startswith(f"Nothing to turn in channel {advice.channel}:")
+
+
+def _a_channel_at_a_time(design: wgdesign.Design, part: wgdesign.Design, analyser: Analyser) -> Trial:
+    advices: dict[int, wgdesign.Tuning] = {}
+    out_of_reach = False
+    for rounds in range(1, MOST_SWEEPS + 1):
+        for channel in (1, 2):
+            sweep = analyser.sweep(part, channel)
+            advice = wgdesign.tune(design, sweep, channel=channel, previous=advices.get(channel), **analyser.keywords)
+            advices[channel] = advice
+            out_of_reach |= advice.state == "out of reach"
+            part = turned(part, advice.screw_moves_mm, analyser.rng)
+        if all(map(_has_nothing_left, advices.values())):
+            in_spec = is_in_spec(part)
+            return Trial(rounds, not in_spec, ever_out_of_reach=out_of_reach, ends_in_spec=in_spec)
+    return Trial(None, False, ever_out_of_reach=out_of_reach, ends_in_spec=is_in_spec(part))
+
+
 def trial(design: wgdesign.Design, seed: int, setup: Setup) -> Trial:
     rng = np.random.default_rng(seed)
     part = cut_part(design, seed, rng, setup.screws_mm)
     analyser = Analyser(design, setup, rng)
+    if setup.by_channel:
+        return _a_channel_at_a_time(design, part, analyser)
     advice = None
     out_of_reach = False
     for sweeps in range(1, MOST_SWEEPS + 1 + setup.backwards):
@@ -160,6 +202,7 @@ def main() -> int:
     parser.add_argument("--backwards", action="store_true", help="allows one more sweep, to notice it")
     parser.add_argument("--screws-mm", type=float, default=0.1)
     parser.add_argument("--adapters", type=float, metavar="VSWR")
+    parser.add_argument("--by-channel", action="store_true", help="for a diplexer on a two-port analyser")
     parser.add_argument("--standards", action="store_true")
     parser.add_argument("--in-air-at-c", type=float)
     arguments = parser.parse_args()

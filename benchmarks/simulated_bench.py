@@ -116,13 +116,13 @@ def on_the_bench(
     delay = np.exp(-1j * np.outer(phase_constant(f_ghz, a_mm, Medium.AIR.refractive_index), lines_mm))
     noise = 10 ** (noise_db / 20) / np.sqrt(2) * (rng.standard_normal(s.shape) + 1j * rng.standard_normal(s.shape))
     seen = s * delay[:, :, None] * delay[:, None, :] + noise
-    return wgdesign.Measurement("simulated", f_ghz, seen, np.ones((2, 2), bool), has_phase=True)
+    return wgdesign.Measurement("simulated", f_ghz, seen, np.ones(s.shape[1:], bool), has_phase=True)
 
 
 def swept(part: wgdesign.Design, rng: np.random.Generator, noise_db: float = -60) -> wgdesign.Measurement:
     """A sweep of a built part across all its bands, through unknown lines."""
     f_ghz = sweeps_of(part).full_ghz
-    lines_mm = rng.uniform(0, 200, 2)
+    lines_mm = rng.uniform(0, 200, len(part.ports))
     return on_the_bench(f_ghz, part_of(part).response.s(f_ghz), lines_mm, rng, part.spec.hardware.guide.a_mm, noise_db)
 
 

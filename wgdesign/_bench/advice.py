@@ -10,13 +10,15 @@ import numpy as np
 
 from wgdesign._bench.blame import blame
 from wgdesign._bench.last_round import LastRound, flush_screws, screw_gain, was_backwards
-from wgdesign._bench.moves import best_setting, moves_to
+from wgdesign._bench.moves import best_setting, moves_to, screws_of
 from wgdesign._bench.result import State, Tuning, without_moves
 from wgdesign._bench.state import (
     beneath_the_noise,
+    between_other_ports,
     is_hidden,
     is_worth_turning,
     least_margin_db,
+    of_channel,
     state_of,
     with_unmodelled_failures,
 )
@@ -28,7 +30,7 @@ from wgdesign._common.ports import through_lines
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._diagnosis.adapters import Mismatch, suspected_mismatch
-from wgdesign._diagnosis.bench_condition import Moved, StatedCondition, as_drawn
+from wgdesign._diagnosis.bench_condition import Moved, StatedCondition, as_drawn, sweep_for
 from wgdesign._diagnosis.beyond_the_fit import every_measured_limit, unseen_remarks
 from wgdesign._diagnosis.caveats import mismatch_remark, pass_caveats
 from wgdesign._diagnosis.fitters import diagnosing_fitter, tuning_fitter
@@ -37,7 +39,9 @@ from wgdesign._diagnosis.measured_limits import (
     Status,
     bench_requirements,
     findings_in_service,
+    is_on_its_ports,
     modelled_port_remarks,
+    other_ports_remarks,
 )
 from wgdesign._diagnosis.observed import Observed, OnTheBench, usable
 from wgdesign._diagnosis.part_fit import PartFitter
@@ -45,8 +49,8 @@ from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._diagnosis.readings import best_reading
 from wgdesign._layout.dimensions import Dimension, by_name
 from wgdesign._machining.sampling import Sampler
-from wgdesign._measurement.measurement import Measurement
-from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, corrected
+from wgdesign._measurement.measurement import Measurement, only_channel
+from wgdesign._measurement.reader import Sweep, as_standards
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._part.part import Part
 from wgdesign._requirements.finding import Finding
@@ -87,9 +91,12 @@ class Bench:
                 f"{data.name}: the phase is missing, and without it a screw cannot be told from its mirror twin; save "
                 "complex S-parameters"
             )
+        channel = only_channel(data)
+        if last and set(last.screw_moves_mm) != {screw.name for screw in screws_of(self.part, channel)}:
+            last = None  # it was of other screws
         advice = self._advice(data, moved.taken, backwards, last)
         notes = (*advice.notes, *unseen_remarks(self.design.spec, advice.limits))
-        return replace(advice, notes=notes, bench=moved.bench)
+        return replace(advice, notes=notes, bench=moved.bench, channel=channel)
 
     def _advice(self, data: Measurement, taken: OnTheBench, backwards: bool | None, last: LastRound | None) -> Tuning:
         fitter = self.fitter
@@ -143,7 +150,7 @@ class Bench:
         """
         bare = closest.without_lines(data)
         limits = self._limits(Observed(bare, closest, bench=taken, doubt=mismatch.doubt))
-        notes = (mismatch_remark(mismatch), *_limit_notes(limits), *data.warnings)
+        notes = (mismatch_remark(mismatch), *_limit_notes(limits, bare), *data.warnings)
         fitted = mismatch.fitted
         guessed_s = through_lines(fitted.built.s(data.f_ghz), fitted.line_gains[None, :])
         without_mismatch = replace(data, s=guessed_s * data.measured)
@@ -162,15 +169,16 @@ class Bench:
     ) -> Tuning:
         bare = observed.data
         limits = self._limits(observed)
+        channel = only_channel(bare)
         seam = seam_ghz(self.part.hardware.guide.a_mm) if self.requirements.overmoded else np.inf
 
         def expected_with(setting: NearbyResponse) -> tuple[Finding, ...]:
             findings = findings_in_service(observed.bench.allowed_for(self.requirements), observed.with_model(setting))
             modelled = beneath_the_noise(limits, findings, self.requirements, setting)
-            return with_unmodelled_failures(limits, modelled, seam)
+            return of_channel(with_unmodelled_failures(limits, modelled, seam), channel)
 
         now = beneath_the_noise(limits, [limit.finding for limit in limits], self.requirements, fitted.built)
-        now_db = least_margin_db(now)
+        now_db = least_margin_db([*now, *between_other_ports(bare, self.requirements, fitted.built)])
         setting = best_setting(self.sampler, fitted, observed, flush)
         expected = expected_with(setting)
         best_db = least_margin_db(expected)
@@ -179,7 +187,7 @@ class Bench:
             setting = fitted.built
             expected = expected_with(setting)
 
-        moves = moves_to(self.sampler, fitted.built, setting)
+        moves = moves_to(self.sampler, fitted.built, setting, channel)
         free_moves_mm = {screw: mm for screw, mm in moves.by_screw_mm.items() if screw not in moves.stopped}
         f_ghz = np.union1d(np.linspace(bare.f_ghz[0], bare.f_ghz[-1], _SHOWN_POINTS), fitter.near(bare).f_ghz)
         expected_s = observed.with_model(setting).s(f_ghz)
@@ -192,7 +200,7 @@ class Bench:
             out_of_travel=tuple(screw.name for screw in moves.stopped),
             blame=blame(self.sampler, fitter, fitted, expected) if state == State.OUT_OF_REACH else None,
             backwards=False,
-            notes=(*_limit_notes(limits), *travel_notes(self.part, free_moves_mm)),
+            notes=(*_limit_notes(limits, bare), *travel_notes(self.part, free_moves_mm)),
             fitted_errors_mm={},
             measurement=bare,
             expected_sweep=Measurement("expected", f_ghz, expected_s, bare.measured, bare.has_phase),
@@ -210,10 +218,11 @@ def _eased(advice: Tuning, gain: float) -> Tuning:
     )
 
 
-def _limit_notes(limits: Sequence[MeasuredLimit]) -> Iterator[str]:
+def _limit_notes(limits: Sequence[MeasuredLimit], data: Measurement) -> Iterator[str]:
     for limit in limits:
-        if limit.status == Status.NOT_MEASURED and limit.reason:
+        if limit.status == Status.NOT_MEASURED and limit.reason and is_on_its_ports(data, limit):
             yield limit.reason
+    yield from other_ports_remarks(data, limits)
     if any(map(is_hidden, limits)):
         yield "where noise hides the rejection, the screws are set by the fitted model's, but that is no pass"
     yield from modelled_port_remarks(limits)
@@ -235,6 +244,7 @@ def tune(
     line: Sweep | None = None,
     measured_in: str | None = None,
     measured_at_c: float | None = None,
+    channel: int | None = None,
 ) -> Tuning:
     """Say how far to turn each screw, from one sweep. The aim is the spec's best margin over temperature.
 
@@ -250,6 +260,8 @@ def tune(
         thru, reflect, line: Sweeps of three standards through the same adapters, as for `read_measurement`.
         measured_in, measured_at_c: "air" or "vacuum", and the part's temperature on the bench. By default they are
             what a file of wgdesign's own says, or else air and 20. The verdict is for the spec's medium and range.
+        channel: For a two-port sweep of a diplexer, which channel it is of. Only that channel's screws get moves, and
+            `previous` is the advice from that channel's last sweep.
 
     Raises:
         InputError: A file or a standard cannot be used, the phase is missing, or the sweep lies at other frequencies.
@@ -270,6 +282,6 @@ def tune(
     last = LastRound.of(previous) if previous else None
     design = as_design(design)
     stated = StatedCondition.of(measured_in, measured_at_c)
-    data = corrected(as_measurement(measurement), as_standards(thru, reflect, line))
+    data = sweep_for(design, measurement, as_standards(thru, reflect, line), channel)
     with one_thread():
         return bench_for(design).advise(as_drawn(design, data, stated), backwards, last)

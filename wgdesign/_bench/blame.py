@@ -30,10 +30,13 @@ def blame(
     else:
         errors_mm = equivalent_errors(fitter, fitted).by_dimension
     tolerance_mm = 3**0.5 * shop_sigma_mm(part.hardware)
+    at_fault = {None, *(finding.channel or 1 for finding in expected if finding.margin < 0)}
     suspects = [
         dimension
         for dimension in fitted_dimensions(part.layout)
-        if dimension.kind != Kind.SCREW and abs(errors_mm[dimension]) > _SUSPECT_TOLERANCES * tolerance_mm
+        if dimension.kind != Kind.SCREW
+        and dimension.channel in at_fault
+        and abs(errors_mm[dimension]) > _SUSPECT_TOLERANCES * tolerance_mm
     ]
     if not suspects:
         return None

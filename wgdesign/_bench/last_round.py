@@ -9,6 +9,7 @@ from wgdesign._bench.result import Tuning
 from wgdesign._common.units import Array, rms
 from wgdesign._diagnosis.fitters import shop_sigma_mm
 from wgdesign._layout.dimensions import Dimension, Kind, by_name
+from wgdesign._layout.layout import TuningScrew
 from wgdesign._part.part import Part
 
 _SAME_IRISES = 0.5  # of the shop's sigma: two sweeps of one part agree better than this, and two parts do not
@@ -31,12 +32,18 @@ class LastRound(NamedTuple):
         return cls(dict(advice.fitted_errors_mm), dict(advice.screw_moves_mm), advice.backwards)
 
 
-def _is_same_part(part: Part, changes_mm: Mapping[Dimension, float]) -> bool:
+def _advised(part: Part, last: LastRound) -> list[TuningScrew]:
+    """All the screws, or those of the one channel that was swept."""
+    return [screw for screw in part.layout.screws if screw.name in last.screw_moves_mm]
+
+
+def _is_same_part(part: Part, last: LastRound, changes_mm: Mapping[Dimension, float]) -> bool:
     """No screw changes an iris's width."""
+    channels = {screw.depth.channel for screw in _advised(part, last)}
     irises_mm = [
         change_mm
         for dimension, change_mm in changes_mm.items()
-        if dimension.sets_coupling and dimension.kind == Kind.WIDTH
+        if dimension.sets_coupling and dimension.kind == Kind.WIDTH and dimension.channel in channels
     ]
     return rms(irises_mm) <= _SAME_IRISES * shop_sigma_mm(part.hardware)
 
@@ -44,12 +51,12 @@ def _is_same_part(part: Part, changes_mm: Mapping[Dimension, float]) -> bool:
 def _seen_moves_mm(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]) -> Array | None:
     """How far each screw seems to have moved; None unless the two sweeps are plainly of one part."""
     has_same_dimensions = set(by_name(errors_mm)) == set(last.fitted_errors_mm)
-    if not (part.screws and has_same_dimensions and set(part.screws) == set(last.screw_moves_mm)):
+    if not (_advised(part, last) and has_same_dimensions):
         return None
     changes_mm = {dimension: now_mm - last.fitted_errors_mm[dimension.name] for dimension, now_mm in errors_mm.items()}
-    if not _is_same_part(part, changes_mm):
+    if not _is_same_part(part, last, changes_mm):
         return None
-    return np.array([changes_mm[screw.depth] for screw in part.layout.screws])
+    return np.array([changes_mm[screw.depth] for screw in _advised(part, last)])
 
 
 def screw_gain(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]) -> float:
@@ -61,7 +68,7 @@ def screw_gain(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]
     seen_mm = _seen_moves_mm(part, last, errors_mm)
     if seen_mm is None or last.backwards or not any(last.screw_moves_mm.values()):
         return 1.0
-    advised_mm = np.array([last.screw_moves_mm[screw.name] for screw in part.layout.screws])
+    advised_mm = np.array([last.screw_moves_mm[screw.name] for screw in _advised(part, last)])
     gain = float(seen_mm @ advised_mm / (advised_mm @ advised_mm))
     is_shared = rms(seen_mm - gain * advised_mm) < _ALIKE * rms(seen_mm)
     return gain if is_shared and _LEAST_GAIN < gain < _MOST_GAIN else 1.0
@@ -75,7 +82,7 @@ def flush_screws(part: Part, last: LastRound, errors_mm: Mapping[Dimension, floa
     seen_mm = _seen_moves_mm(part, last, errors_mm)
     if seen_mm is None or last.backwards:
         return ()
-    screws = part.layout.screws
+    screws = _advised(part, last)
     advised_mm = np.array([last.screw_moves_mm[screw.name] for screw in screws])
     plain_move_mm = _PLAIN_TURNS * np.array([screw.thread.pitch_mm for screw in screws])
     has_stayed = (advised_mm < -plain_move_mm) & (seen_mm > _HARDLY_MOVED * advised_mm)
@@ -90,7 +97,7 @@ def was_backwards(part: Part, last: LastRound, errors_mm: Mapping[Dimension, flo
     seen_mm = _seen_moves_mm(part, last, errors_mm)
     if seen_mm is None:
         return False
-    screws = [screw.depth for screw in part.layout.screws]
+    screws = [screw.depth for screw in _advised(part, last)]
     advised_mm = np.array([last.screw_moves_mm[screw.name] for screw in screws])
     mirrored_mm = np.array([last.screw_moves_mm.get(screw.twin_in(part.plan).name, 0.0) for screw in screws])
     miss_if_forward = np.linalg.norm(seen_mm - advised_mm)

@@ -14,6 +14,7 @@ from wgdesign._layout.layout import TuningScrew
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.setting import outward_sigma
 from wgdesign._part.nearby import NearbyResponse
+from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
 
 _SETTING_STEPS = 8
@@ -89,15 +90,22 @@ def _likely_headroom_db(setting: _Setting, now: NearbyResponse, checks: Checks) 
     return float(loss_db(likely_usage[checks.demanding]).min())
 
 
-def moves_to(sampler: Sampler, now: NearbyResponse, setting: NearbyResponse) -> Moves:
+def screws_of(part: Part, channel: int | None) -> list[TuningScrew]:
+    """Those that a sweep gives moves for: all of them, unless it is of one channel."""
+    return [screw for screw in part.layout.screws if channel in (None, screw.depth.channel)]
+
+
+def moves_to(sampler: Sampler, now: NearbyResponse, setting: NearbyResponse, channel: int | None) -> Moves:
+    """The other channel's screws get their share of the same setting from that channel's own sweep."""
     screws = sampler.part.layout.screws
+    own = screws_of(sampler.part, channel)
     is_screw = now.family.screws
     moves_mm = (setting.errors_mm - now.errors_mm)[is_screw]
     effects = np.abs(moves_mm) * np.abs(sampler.linearised.dz[:, is_screw]).max(axis=0)
-    by_effect = np.argsort(-effects, kind="stable")
+    by_effect = [number for number in np.argsort(-effects, kind="stable") if screws[number] in own]
     by_screw_mm = {screws[number]: float(rounded(moves_mm[number], _DECIMALS)) for number in by_effect}
     if setting is now:
         return Moves(by_screw_mm, stopped=[])
     from_ends_mm = np.abs(setting.errors_mm[is_screw, None] - sampler.setter.travel_mm)
     at_an_end = (from_ends_mm < _AT_THE_END_MM).any(axis=1)
-    return Moves(by_screw_mm, stopped=[screws[number] for number in np.flatnonzero(at_an_end)])
+    return Moves(by_screw_mm, stopped=[screws[number] for number in np.flatnonzero(at_an_end) if screws[number] in own])

@@ -42,6 +42,8 @@ class Tuning:
         port_mismatch_suspected: Whether a mismatch at the ports explains the sweep better than the part's errors do.
             Any moves are then a best guess, and no part is called out of reach.
         bench: What the part was measured in, and what the analyser should read there.
+        channel: The one channel of a diplexer that was swept; None if the whole part was. Only its screws have moves,
+            and `expected` holds once the other channel is tuned too.
     """
 
     state: State
@@ -58,6 +60,7 @@ class Tuning:
     expected_sweep: Measurement | None = field(repr=False)
     port_mismatch_suspected: bool = False
     bench: BenchCondition | None = None
+    channel: int | None = None
 
     @property
     def done(self) -> bool:

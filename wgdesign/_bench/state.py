@@ -6,7 +6,8 @@ import numpy as np
 
 from wgdesign._bench.result import State
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
-from wgdesign._requirements.finding import Finding, least_headroom_db
+from wgdesign._measurement.measurement import Measurement, measured_paths, shows
+from wgdesign._requirements.finding import Finding, identity_of, least_headroom_db
 from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Requirements
 from wgdesign._solver.response import Scattering
@@ -41,11 +42,23 @@ def with_unmodelled_failures(
 ) -> tuple[Finding, ...]:
     """No screw is set for a peak above the single mode, so a stopband that fails there is expected to go on failing."""
     failures = {
-        (limit.low_ghz, limit.high_ghz): limit.finding
+        identity_of(limit): limit.finding
         for limit in limits
         if limit.finding and limit.status == Status.FAILED and limit.finding.worst_ghz > seam_ghz
     }
-    return tuple(failures.get((finding.low_ghz, finding.high_ghz), finding) for finding in expected)
+    return tuple(failures.get(identity_of(finding), finding) for finding in expected)
+
+
+def of_channel(findings: Sequence[Finding], channel: int | None) -> tuple[Finding, ...]:
+    """All of them, unless the sweep is of one channel."""
+    return tuple(finding for finding in findings if channel in (None, finding.channel))
+
+
+def between_other_ports(data: Measurement, requirements: Requirements, model: Scattering) -> tuple[Finding, ...]:
+    """The model's isolation of a swept channel from the other's port, if not measured. The screws must heed it."""
+    swept = {path.load for path in measured_paths(data)}
+    unseen = [limit for limit in requirements.limits if limit.path.load in swept and not shows(data, limit.path)]
+    return judge(requirements.only(unseen), model) if unseen else ()
 
 
 def least_margin_db(findings: Sequence[Finding]) -> float:

@@ -11,14 +11,25 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import wgdesign
-from wgdesign._cli.measurements import Format, Line, MeasuredAt, MeasuredIn, Ports, Reflect, Thru, Unit
+from wgdesign._cli.measurements import (
+    Channel,
+    Format,
+    Line,
+    MeasuredAt,
+    MeasuredIn,
+    Ports,
+    Reflect,
+    ThreePorts,
+    Thru,
+    Unit,
+    chosen_ports,
+)
 from wgdesign._cli.terminal import AsJson, Folder, Force, finish, folder_of, print_json, print_tables, say, warn
 from wgdesign._common.errors import InputError
 
 if TYPE_CHECKING:
     from wgdesign._pipeline.bench_session import TuningSession
 
-_OWN_FILES = ("ideal.s2p", "predicted.s2p", "predicted_lossless.s2p", "dimensions.csv")
 _ROUNDING = 1e-6  # relative, of a frequency in a file
 
 
@@ -42,11 +53,13 @@ def _watch(
     from wgdesign._bench.watching import sweeps
     from wgdesign._pipeline.bench_session import tuning_record
     from wgdesign._spec.derived import single_mode_bands
+    from wgdesign._store.tables import TouchstoneNames
 
     if not (path.exists() or path.parent.is_dir()):
         raise InputError(f"{path}: there is no such folder for the analyser to save into")
     _, judged_top_ghz = single_mode_bands(session.design.spec).judged_ghz
-    ignored = list(_OWN_FILES)
+    names = TouchstoneNames.of(session.design.spec)
+    ignored = [*names.ideals, names.predicted, names.lossless, "dimensions.csv"]
     if session.standards:  # they may well have been saved into the same folder
         ignored += [standard.name for standard in session.standards.sweeps]
     result = None
@@ -96,10 +109,13 @@ def tune(
     line: Line = None,
     measured_in: MeasuredIn = None,
     measured_at_c: MeasuredAt = None,
+    channel: Channel = None,
+    three_ports: ThreePorts = None,
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:
     """Which screw to turn, and how far, from one sweep."""
+    from wgdesign._common.arguments import as_channel
     from wgdesign._diagnosis.bench_condition import StatedCondition
     from wgdesign._measurement.reader import FileOptions, as_standards
     from wgdesign._pipeline.bench_session import TuningSession, tuning_record
@@ -108,9 +124,11 @@ def tune(
         raise InputError("name one sweep, or give --watch PATH, but not both")
     condition = StatedCondition.of(measured_in, measured_at_c)
     design = wgdesign.load_design(folder)
-    options = FileOptions(ports, unit, data_format)
+    options = FileOptions(chosen_ports(ports, three_ports), unit, data_format, most_ports=len(design.ports))
     standards = as_standards(thru, reflect, line, options)
-    session = TuningSession(design, folder_of(folder), backwards, force, standards, condition)
+    session = TuningSession(
+        design, folder_of(folder), backwards, force, standards, condition, as_channel(channel, len(design.spec.channel))
+    )
     if file:
         result = session.advise(options.read(file))
         page = session.show(result, live=False)

@@ -35,6 +35,19 @@ MeasuredIn = Annotated[
 MeasuredAt = Annotated[
     float | None, typer.Option(metavar="T", help="The part's temperature in C; 20, unless the file says.")
 ]
+Channel = Annotated[
+    int | None, typer.Option(metavar="K", help="Which channel of a diplexer a two-port sweep is of: 1 or 2.")
+]
+ThreePorts = Annotated[
+    tuple[int, int, int] | None,
+    typer.Option(metavar="COMMON FIRST SECOND", help="Which ports of a larger file are a diplexer's three."),
+]
+
+
+def chosen_ports(ports: tuple[int, int] | None, three_ports: tuple[int, int, int] | None) -> tuple[int, ...] | None:
+    if ports and three_ports:
+        raise InputError("give --ports or --three-ports, but not both")
+    return ports or three_ports
 
 
 def convert(
@@ -89,11 +102,14 @@ def compare(
     line: Line = None,
     measured_in: MeasuredIn = None,
     measured_at_c: MeasuredAt = None,
+    channel: Channel = None,
+    three_ports: ThreePorts = None,
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:
     """A measurement against its design: what is wrong with the part, in MHz and mm."""
-    from wgdesign._measurement.reader import FileOptions, as_standards, corrected
+    from wgdesign._diagnosis.bench_condition import sweep_for
+    from wgdesign._measurement.reader import FileOptions, as_standards
     from wgdesign._pipeline.checking import save_comparison
     from wgdesign._pipeline.stale_pages import COMPARISON_PAGE
     from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
@@ -101,9 +117,9 @@ def compare(
 
     design = wgdesign.load_design(folder)
     folder = folder_of(folder)
-    options = FileOptions(ports, unit, data_format)
+    options = FileOptions(chosen_ports(ports, three_ports), unit, data_format, most_ports=len(design.ports))
     standards = as_standards(thru, reflect, line, options)
-    measurements = [corrected(options.read(file), standards) for file in files]
+    measurements = [sweep_for(design, options.read(file), standards, channel) for file in files]
     require_writable(folder, [COMPARISON_PAGE], force)
     with showing_progress() as progress:
         results = [

@@ -4,6 +4,8 @@ A part that has grown by g, and is full of a medium of index n, responds at f as
 f g n. So the frequency axis changes, and with the temperature so does the walls' loss.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,7 +15,10 @@ from wgdesign._common.network import condition_note
 from wgdesign._common.units import Medium
 from wgdesign._design.design import Design, part_of
 from wgdesign._diagnosis.observed import OnTheBench
+from wgdesign._measurement.channels import on_the_ports
 from wgdesign._measurement.measurement import Measurement
+from wgdesign._measurement.reader import FileOptions, Sweep, as_measurement, corrected
+from wgdesign._measurement.standards import Standards
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._solver.condition import DRAWN_AT_C, Condition
@@ -46,7 +51,7 @@ class StatedCondition(NamedTuple):
     temperature_c: float | None = None
 
     @classmethod
-    def of(cls, measured_in: object, measured_at_c: object) -> "StatedCondition":
+    def of(cls, measured_in: object, measured_at_c: object) -> StatedCondition:
         medium = temperature_c = None
         if measured_in is not None:
             if str(measured_in).lower() not in list(Medium):
@@ -92,6 +97,13 @@ def _taken(design: Design, measured: Condition, scale: float, whole: Measurement
     )
     resistivities = (on_the_bench / cold, on_the_bench / hot)
     return OnTheBench(scale, resistance_of(spec, measured.temperature_c), whole, resistivities)
+
+
+def sweep_for(design: Design, given: Sweep, standards: Standards | None, channel: int | None) -> Measurement:
+    """At the flanges, and on the design's own ports."""
+    port_count = len(design.ports)
+    data = corrected(as_measurement(given, FileOptions(most_ports=port_count)), standards)
+    return on_the_ports(data, port_count, channel)
 
 
 def as_drawn(design: Design, data: Measurement, stated: StatedCondition) -> Moved:

@@ -8,6 +8,7 @@ from wgdesign._common.units import Band
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status, measured_limits
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements
+from wgdesign._spec.channels import channels_of
 from wgdesign._spec.model import Spec, bands_of
 
 _WORST_FIRST = (Status.FAILED, Status.NOT_MEASURED, Status.PASSED)
@@ -66,9 +67,9 @@ def every_measured_limit(spec: Spec, requirements: Requirements, observed: Obser
     limits = list(_within(spec, requirements, observed))
     if not requirements.overmoded:
         return tuple(limits)
-    places = {(limit.stated_ghz, limit.level): place for place, limit in enumerate(requirements.limits)}
+    places = {(limit.stated_ghz, limit.level, limit.path): place for place, limit in enumerate(requirements.limits)}
     for limit, above in zip(requirements.overmoded, _above(spec, requirements, observed), strict=True):
-        place = places.get((limit.stated_ghz, limit.level))
+        place = places.get((limit.stated_ghz, limit.level, limit.path))
         if place is None:
             limits.append(above)
         else:
@@ -84,6 +85,7 @@ def unseen_remarks(spec: Spec, limits: Sequence[MeasuredLimit]) -> Iterator[str]
             f"above {te20_ghz:.2f} GHz a pass is of the one mode that the analyser's transitions receive, at its own "
             "points; power that leaves in other modes, or in a narrower peak, is not measured"
         )
-    ratings = [name for name, value in (("length", spec.max_length_mm), ("power", spec.power_w)) if value]
+    has_power = any(channel.power_w for channel in channels_of(spec))
+    ratings = [name for name, value in (("length", spec.max_length_mm), ("power", has_power)) if value]
     if ratings:
         yield f"a sweep cannot show the {' or the '.join(ratings)}, so this verdict is on the response alone"

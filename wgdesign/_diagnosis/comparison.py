@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.files import PathLike
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.ports import THROUGH, SignalPath, path_of
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array, Band, inside
 from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._diagnosis.adapters import suspected_mismatch
-from wgdesign._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn
+from wgdesign._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn, sweep_for
 from wgdesign._diagnosis.beyond_the_fit import every_measured_limit, unseen_remarks
 from wgdesign._diagnosis.caveats import is_adapter_doubt, pass_caveats
 from wgdesign._diagnosis.diagnosis import Diagnosis, diagnose, diagnose_behind
@@ -24,17 +24,20 @@ from wgdesign._diagnosis.measured_limits import (
     MeasuredLimit,
     Status,
     bench_requirements,
+    is_on_its_ports,
     modelled_port_remarks,
+    other_ports_remarks,
 )
 from wgdesign._diagnosis.observed import Observed, usable
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._diagnosis.readings import Reading, best_reading
 from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch
-from wgdesign._measurement.measurement import Measurement, reflection, transmission
-from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, corrected
+from wgdesign._measurement.measurement import Measurement, reflection, shows, transmission, turned_round_words
+from wgdesign._measurement.reader import Sweep, as_standards
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.bands import Bands
+from wgdesign._spec.channels import channels_of
 from wgdesign._spec.model import bands_of
 from wgdesign._store.reading import as_design
 from wgdesign._synthesis.circuit import ideal_s
@@ -51,6 +54,7 @@ class BandComparison:
         measured, predicted, ideal: Its figures in the sweep, in the full-wave model and in the ideal circuit.
         shift_mhz: How far the middle of the measured 3 dB edges lies above the predicted one.
         passed: Whether the sweep shows every limit on this band to be met.
+        channel: Whose it is in a diplexer, 1 or 2; None in a filter.
     """
 
     low_ghz: float
@@ -60,6 +64,7 @@ class BandComparison:
     ideal: BandFigures
     shift_mhz: float | None
     passed: bool
+    channel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class StopbandComparison:
         margin_db: The rejection beyond its limit, at the worst point; None where the file has no points.
         measured_notch, predicted_notch: The deepest point of a gap between passbands; None for any other stopband.
         passed: Whether the sweep shows the rejection to be met.
+        channel: Whose it is in a diplexer, 1 or 2; None in a filter.
     """
 
     low_ghz: float
@@ -79,6 +85,7 @@ class StopbandComparison:
     measured_notch: Notch | None
     predicted_notch: Notch | None
     passed: bool
+    channel: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +114,8 @@ class Comparison:
     def reasons(self) -> tuple[str, ...]:
         """Why it is no pass, a sentence each."""
         unfit = () if self.diagnosis.fits else self.diagnosis.notes[:1]
-        of_limits = tuple(filter(None, (limit.reason for limit in self.limits)))
+        own = (limit.reason for limit in self.limits if is_on_its_ports(self.measurement, limit))
+        of_limits = (*filter(None, own), *other_ports_remarks(self.measurement, self.limits))
         if of_limits and self.diagnosis.port_mismatch_suspected:
             return ("a port mismatch is suspected", *of_limits)
         return (*unfit, *of_limits)
@@ -124,25 +132,32 @@ def _shift_mhz(measured: BandFigures, predicted: BandFigures) -> float | None:
     return 1e3 * float(np.mean(shifts_ghz)) if shifts_ghz else None
 
 
-def _modelled_figures(f_ghz: Array, s: Array, band_ghz: Band) -> BandFigures:
-    return band_figures(f_ghz, THROUGH.input_reflection(s), THROUGH.transmission(s), band_ghz, has_phase=True)
+def _modelled_figures(f_ghz: Array, s: Array, band_ghz: Band, path: SignalPath) -> BandFigures:
+    return band_figures(f_ghz, path.input_reflection(s), path.transmission(s), band_ghz, has_phase=True)
 
 
 def _bands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[BandComparison]:
     predicted_s = part_of(design).response.s(data.f_ghz)
-    circuit_s = ideal_s(design.synthesis, data.f_ghz)
-    for band in design.spec.passbands_ghz:
-        measured = band_figures(data.f_ghz, reflection(data), transmission(data), band, data.has_phase)
-        predicted = _modelled_figures(data.f_ghz, predicted_s, band)
-        on_this_band = [limit for limit in limits if (limit.low_ghz, limit.high_ghz) == band]
-        yield BandComparison(
-            *band,
-            measured=measured,
-            predicted=predicted,
-            ideal=_modelled_figures(data.f_ghz, circuit_s, band),
-            shift_mhz=_shift_mhz(measured, predicted),
-            passed=all(limit.status == Status.PASSED for limit in on_this_band),
-        )
+    for number, (own, circuit) in enumerate(zip(channels_of(design.spec), design.syntheses, strict=True), start=1):
+        path = path_of(number)
+        channel = number if design.spec.channel else None
+        circuit_s = ideal_s(circuit, data.f_ghz)
+        for band in own.passbands_ghz:
+            measured = BandFigures()
+            if shows(data, path):
+                passing = transmission(data, path)
+                measured = band_figures(data.f_ghz, reflection(data, path), passing, band, data.has_phase)
+            predicted = _modelled_figures(data.f_ghz, predicted_s, band, path)
+            on_it = [limit for limit in limits if (limit.low_ghz, limit.high_ghz, limit.channel) == (*band, channel)]
+            yield BandComparison(
+                *band,
+                measured=measured,
+                predicted=predicted,
+                ideal=_modelled_figures(data.f_ghz, circuit_s, band, THROUGH),
+                shift_mhz=_shift_mhz(measured, predicted),
+                passed=all(limit.status == Status.PASSED for limit in on_it),
+                channel=channel,
+            )
 
 
 def _gap_around(limit: MeasuredLimit, bands: Bands) -> Band | None:
@@ -153,18 +168,23 @@ def _gap_around(limit: MeasuredLimit, bands: Bands) -> Band | None:
 
 
 def _stopbands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[StopbandComparison]:
-    predicted_s21 = THROUGH.transmission(part_of(design).response.s(data.f_ghz))
+    predicted_s = part_of(design).response.s(data.f_ghz)
     for limit in limits:
         if limit.quantity != Quantity.REJECTION:
             continue
-        gap_ghz = _gap_around(limit, bands_of(design.spec))
+        path = path_of(limit.channel or 1)
+        gap_ghz = _gap_around(limit, bands_of(channels_of(design.spec)[path.load - 1]))
+        is_shown = shows(data, path)
         yield StopbandComparison(
             low_ghz=limit.low_ghz,
             high_ghz=limit.high_ghz,
             margin_db=limit.finding.margin if limit.finding else None,
-            measured_notch=deepest_notch(data.f_ghz, transmission(data), gap_ghz) if gap_ghz else None,
-            predicted_notch=deepest_notch(data.f_ghz, predicted_s21, gap_ghz) if gap_ghz else None,
+            measured_notch=deepest_notch(data.f_ghz, transmission(data, path), gap_ghz)
+            if gap_ghz and is_shown
+            else None,
+            predicted_notch=deepest_notch(data.f_ghz, path.transmission(predicted_s), gap_ghz) if gap_ghz else None,
             passed=limit.status == Status.PASSED,
+            channel=limit.channel,
         )
 
 
@@ -195,7 +215,7 @@ def _explain(design: Design, data: Measurement, progress: Progress) -> _Explanat
     mismatch = suspected_mismatch(fitter, fitted, oriented.facing_forwards(data))
     if mismatch:
         closest = oriented._replace(fitted=mismatch.fitted) if fitted.objection else oriented
-        return _Explanation(diagnose_behind(mismatch), reading._replace(oriented=closest), mismatch.doubt)
+        return _Explanation(diagnose_behind(mismatch, data), reading._replace(oriented=closest), mismatch.doubt)
     if fitted.objection:
         return _Explanation(Diagnosis(fits=False, rms_error=fitted.fit.rms, notes=(fitted.objection,)))
     return _Explanation(diagnose(design, fitter, fitted, oriented.at_flanges(data)), reading)
@@ -221,7 +241,7 @@ def _compared(design: Design, moved: Moved, progress: Progress) -> Comparison:
         data = reading.oriented.at_flanges(reading.of(data))
         whole = reading.oriented.at_flanges(reading.of(whole))
         if reading.oriented.backwards:
-            remarks.append("the part is connected backwards, so the file's ports were swapped")
+            remarks.append(f"{turned_round_words(data)}, so the file's ports were swapped")
     requirements = bench_requirements(real_requirements_of(design.spec), part_of(design))
     observed = Observed(data, fitted, bench=moved.taken, doubt=doubt)
     limits = every_measured_limit(design.spec, requirements, observed)
@@ -251,6 +271,7 @@ def compare(
     line: Sweep | None = None,
     measured_in: str | None = None,
     measured_at_c: float | None = None,
+    channel: int | None = None,
 ) -> Comparison:
     """Judge a sweep by its design's own requirements, and diagnose the part.
 
@@ -261,6 +282,8 @@ def compare(
         thru, reflect, line: Sweeps of three standards through the same adapters, as for `read_measurement`.
         measured_in, measured_at_c: "air" or "vacuum", and the part's temperature on the bench. By default they are
             what a file of wgdesign's own says, or else air and 20. The verdict is for the spec's medium and range.
+        channel: For a two-port sweep of a diplexer, which channel it is of: from the common port to that channel's,
+            with the other port matched.
 
     Raises:
         InputError: A file or a standard cannot be used, or the sweep lies at other frequencies than the design.
@@ -277,6 +300,6 @@ def compare(
     """
     design = as_design(design)
     stated = StatedCondition.of(measured_in, measured_at_c)
-    data = corrected(as_measurement(measurement), as_standards(thru, reflect, line))
+    data = sweep_for(design, measurement, as_standards(thru, reflect, line), channel)
     with one_thread():
         return _compared(design, as_drawn(design, data, stated), progress)

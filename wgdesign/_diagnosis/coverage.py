@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array
-from wgdesign._requirements.requirements import Limit, Quantity
+from wgdesign._requirements.requirements import Limit
 from wgdesign._spec.bands import Bands
 
 _ROUNDING = 1e-7  # relative, of a frequency in a file
@@ -30,8 +30,9 @@ class Coverage(NamedTuple):
 
 def _longest_step_ghz(limit: Limit, bands: Bands) -> float:
     low, high = limit.stated_ghz
+    bands = bands.by_channel[limit.channel - 1] if limit.channel else bands
     step_ghz = max((high - low) / _GAPS_PER_BAND, bands.span_ghz / _GAPS_PER_SPAN)
-    if limit.quantity != Quantity.REJECTION:
+    if not limit.quantity.is_attenuation:
         return step_ghz
     if limit.is_overmoded:
         return _STEP_ABOVE_THE_SINGLE_MODE * high

@@ -16,8 +16,9 @@ from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._layout.dimensions import by_name
 from wgdesign._layout.plan import Plan, Role
-from wgdesign._measurement.measurement import Measurement
+from wgdesign._measurement.measurement import Measurement, measured_paths, measured_ports, only_channel
 from wgdesign._part.part import Part
+from wgdesign._spec.channels import channels_of
 
 _SOLVER_MM = 0.0005  # in WR-90: the solver's own share of an uncertainty
 _VAGUE_MM = 0.005  # in WR-90: a correction that is less sure than this is remarked on
@@ -37,7 +38,7 @@ class Diagnosis:
 
     Attributes:
         fits, rms_error: Whether the design's model explains the sweep, and its misfit in S.
-        port_lines_mm: The length of guide found at each port.
+        port_lines_mm: The length of guide found at each port that was measured.
         unloaded_q, conductivity_s_per_m: The loss, as a Q and as the walls' effective conductivity.
         dimension_errors_mm: The errors in lengths, iris widths and screws that are equivalent to all the part's own.
         uncertainties_mm: One standard deviation of each about the true error of that dimension, given that all the
@@ -55,7 +56,7 @@ class Diagnosis:
 
     fits: bool
     rms_error: float | None = None
-    port_lines_mm: tuple[float, float] | None = None
+    port_lines_mm: tuple[float, ...] | None = None
     unloaded_q: float | None = None
     conductivity_s_per_m: float | None = None
     dimension_errors_mm: Mapping[str, float] = field(default_factory=dict)
@@ -135,14 +136,17 @@ def _with_unloaded_q(diagnosis: Diagnosis, drawn_q: float, fitted: PartFit) -> D
     return replace(diagnosis, unloaded_q=drawn_q / fitted.resistance)
 
 
-def _with_cavities(diagnosis: Diagnosis, data: Measurement, fitted: PartFit) -> Diagnosis:
-    """For a part with extracted poles, which no matrix of its topology describes."""
+def _with_cavities(diagnosis: Diagnosis, design: Design, data: Measurement, fitted: PartFit) -> Diagnosis:
+    """For a diplexer, or a filter with extracted poles, which no matrix of its topology describes."""
     part = fitted.part
     relative_shift = part.condition.walls.cavity_shift(part.centre_ghz, part.pocket.depth_mm)
     diagnosis = _with_unloaded_q(diagnosis, -0.5 / float(relative_shift.imag), fitted)
     if not data.has_phase:
         return diagnosis
-    return replace(diagnosis, detuning_mhz=cavity_detuning_mhz(fitted))
+    detunings_mhz: dict[str, float] = {}
+    for path in measured_paths(data):
+        detunings_mhz |= cavity_detuning_mhz(fitted, path.load, channels_of(design.spec)[path.load - 1].centre_ghz)
+    return replace(diagnosis, detuning_mhz=detunings_mhz)
 
 
 def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, fitted: PartFit) -> Diagnosis:
@@ -166,11 +170,16 @@ def _with_circuit(diagnosis: Diagnosis, design: Design, data: Measurement, fitte
     )
 
 
-def diagnose_behind(mismatch: Mismatch) -> Diagnosis:
+def _lines_mm(fitted: PartFit, data: Measurement) -> tuple[float, ...]:
+    return tuple(fitted.port_lines_mm[port] for port in measured_ports(data))
+
+
+def diagnose_behind(mismatch: Mismatch, data: Measurement) -> Diagnosis:
     """Only the errors that a mismatch cannot pass for. A part with screws gets none."""
     fitted = mismatch.fitted
     part = fitted.part
-    diagnosis = _with_dimensions(Diagnosis(fits=True), part, equivalent_errors(mismatch.fitter, fitted))
+    errors = equivalent_errors(mismatch.fitter, fitted).seen_from(only_channel(data))
+    diagnosis = _with_dimensions(Diagnosis(fits=True), part, errors)
     trusted = {dimension.name for dimension in part.layout.dimensions if not is_at_a_port(part.plan, dimension)}
     if part.layout.screws:
         trusted = set()
@@ -181,7 +190,7 @@ def diagnose_behind(mismatch: Mismatch) -> Diagnosis:
     return Diagnosis(
         fits=True,
         rms_error=fitted.fit.rms,
-        port_lines_mm=fitted.port_lines_mm,
+        port_lines_mm=_lines_mm(fitted, data),
         dimension_errors_mm=inner(diagnosis.dimension_errors_mm),
         uncertainties_mm=inner(diagnosis.uncertainties_mm),
         equivalent_uncertainties_mm=inner(diagnosis.equivalent_uncertainties_mm),
@@ -197,15 +206,15 @@ def diagnose(design: Design, fitter: PartFitter, fitted: PartFit, bare: Measurem
     if fitted.resistance > _LEAST_RESISTANCE:
         conductivity = part.condition.walls.conductivity_s_per_m / fitted.resistance**2
         diagnosis = replace(diagnosis, conductivity_s_per_m=conductivity)
-    errors = equivalent_errors(fitter, fitted)
+    errors = equivalent_errors(fitter, fitted).seen_from(only_channel(bare))
     if bare.has_phase:
-        diagnosis = replace(diagnosis, port_lines_mm=fitted.port_lines_mm)
+        diagnosis = replace(diagnosis, port_lines_mm=_lines_mm(fitted, bare))
         diagnosis = _with_dimensions(diagnosis, part, errors)
         diagnosis = _with_doubts(diagnosis, part, errors)
     else:
         diagnosis = _with_twin_means(diagnosis, part.plan, errors)
     diagnosis = _with_notes(diagnosis, *adapter_doubts(fitted, bare, errors))
     fitter.progress(f"{bare.name}: fitting the coupling matrix")
-    if part.plan.has(Role.POLE):
-        return _with_cavities(diagnosis, fitter.near(bare), fitted)
+    if part.plan.has(Role.POLE, Role.MANIFOLD):
+        return _with_cavities(diagnosis, design, fitter.near(bare), fitted)
     return _with_circuit(diagnosis, design, fitter.near(bare), fitted)

@@ -29,6 +29,15 @@ class EquivalentErrors(NamedTuple):
     def by_dimension(self) -> dict[Dimension, float]:
         return dict(zip(self.dimensions, self.errors_mm.tolist(), strict=True))
 
+    def seen_from(self, channel: int | None) -> "EquivalentErrors":
+        """Without those of a diplexer's other channel, if the sweep is of only one."""
+        if channel is None:
+            return self
+        kept = [number for number, dimension in enumerate(self.dimensions) if dimension.channel in (None, channel)]
+        dimensions = [self.dimensions[number] for number in kept]
+        covariance = self.covariance[np.ix_(kept, kept)]
+        return EquivalentErrors(dimensions, self.errors_mm[kept], covariance, self.about_truth_mm[kept])
+
 
 def fitted_dimensions(layout: Layout) -> list[Dimension]:
     """As many unknowns as the response has features: a length per cavity, a width per iris, and each pole's place."""

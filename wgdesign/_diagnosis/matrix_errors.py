@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wgdesign._common.units import Array
+from wgdesign._common.units import Array, wavenumber
 from wgdesign._design.design import Design, origin_of
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
@@ -45,7 +45,7 @@ def coupling_errors_percent(built: Array, drawn: Array) -> dict[str, float]:
     return {f"{names[i]}-{names[j]}": float(100 * (abs(built[i, j] / drawn[i, j]) - 1)) for i, j in coupled_pairs}
 
 
-def cavity_detuning_mhz(fitted: PartFit) -> dict[str, float]:
+def cavity_detuning_mhz(fitted: PartFit, channel: int, centre_ghz: float) -> dict[str, float]:
     """To first order, from each cavity's own sizes and screw: for a layout that no folded matrix describes.
 
     A cavity resonates at k^2 = (pi / length)^2 + (pi / width)^2 - 4 alpha / area, with alpha its screw's pull.
@@ -53,19 +53,17 @@ def cavity_detuning_mhz(fitted: PartFit) -> dict[str, float]:
     part = fitted.part
     family = fitted.built.family
     errors_mm = family.by_dimension(fitted.errors_mm)
-    k2 = part.solution.response.centre_k2
+    k2 = float(wavenumber(centre_ghz, part.refractive_index)) ** 2
     alpha_errors = {}
     for screw in part.layout.screws:
         depths_mm = part.size_mm(screw.depth) + np.array([0, errors_mm[screw.depth]])
         drawn, built = pulls_of(screw, part.boxes_mm[screw.owner], depths_mm, k2, part.pocket.depth_mm)
         alpha_errors[screw.owner] = built - drawn
     shifts_mhz = {}
-    for cavity in part.plan.cavities:
-        if cavity.feeds:
-            continue
+    for cavity in part.plan.resonators_of(channel):
         width_mm = part.size_mm(width_of(cavity))
         length_mm = np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, _LEAST_ALONG_LENGTH * k2))
         by_sizes = errors_mm[length_of(cavity)] / length_mm**3 + errors_mm[width_of(cavity)] / width_mm**3
         k2_error = -2 * np.pi**2 * by_sizes - 4 * alpha_errors.get(cavity, 0) / (length_mm * width_mm)
-        shifts_mhz[cavity.name] = float(1e3 / 2 * part.centre_ghz * k2_error / k2)
+        shifts_mhz[cavity.name] = float(1e3 / 2 * centre_ghz * k2_error / k2)
     return shifts_mhz

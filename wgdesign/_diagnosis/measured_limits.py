@@ -7,14 +7,14 @@ from enum import StrEnum
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.ports import THROUGH, SignalPath
 from wgdesign._common.units import DB_PER_NEPER, Array, inside, loss_db, magnitude_of
-from wgdesign._diagnosis.coverage import coverage
+from wgdesign._diagnosis.coverage import Coverage, coverage
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.other_port import least_return_loss_db
-from wgdesign._measurement.measurement import has_reflection
+from wgdesign._measurement.measurement import Measurement, has_reflection, shows
 from wgdesign._part.part import Part
-from wgdesign._requirements.finding import Finding
+from wgdesign._requirements.finding import Asked, Finding, subject_of
 from wgdesign._requirements.judge import at_each_end, judge
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
 from wgdesign._spec.bands import Bands
@@ -47,6 +47,7 @@ class MeasuredLimit:
         modelled: Whether the return loss at one port is the fitted model's, since only the other was measured.
         cause: Why it is not measured, where that is neither noise nor a sweep that stops short.
         as_vswr: Whether the spec states this return loss as a VSWR.
+        channel, from_port: Whose limit it is in a diplexer, and where the wave goes in, as in a finding.
     """
 
     quantity: Quantity
@@ -59,11 +60,14 @@ class MeasuredLimit:
     modelled: bool = False
     cause: str = ""
     as_vswr: bool = False
+    channel: int | None = None
+    from_port: int = 1
 
     @property
     def reason(self) -> str | None:
         """Why it is no pass."""
-        band = f"{'VSWR' if self.as_vswr else self.quantity} from {self.low_ghz:.5g} to {self.high_ghz:.5g} GHz"
+        over = "over" if self.quantity == Quantity.ISOLATION else "from"
+        band = f"{subject_of(self)} {over} {self.low_ghz:.5g} to {self.high_ghz:.5g} GHz"
         if self.finding and self.status == Status.FAILED:
             return self.finding.shortfall
         if self.cause:
@@ -104,7 +108,25 @@ def bench_requirements(requirements: Requirements, part: Part) -> Requirements:
     return replace(requirements, limits=tuple(limits), skirts=replace(requirements.skirts, eased=eased))
 
 
+def is_on_its_ports(data: Measurement, asked: Asked) -> bool:
+    """Whether a sweep is between the two ports that a limit is about."""
+    return shows(data, SignalPath(asked.from_port - 1, asked.channel or THROUGH.load))
+
+
+def other_ports_remarks(data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[str]:
+    """One sentence for all the limits that are between other ports than the sweep's."""
+    unseen = [limit for limit in limits if not is_on_its_ports(data, limit)]
+    channels = {limit.channel for limit in unseen if limit.from_port == 1}
+    subjects = [f"channel {channel}" for channel in channels]
+    if any(limit.from_port != 1 for limit in unseen):
+        subjects.append("the isolation between ports 2 and 3")
+    if subjects:
+        yield f"{' and '.join(subjects)} {'were' if len(subjects) > 1 else 'was'} not measured"
+
+
 def _has_trace(observed: Observed, limit: Limit) -> bool:
+    if not shows(observed.data, limit.path):
+        return False
     if limit.quantity == Quantity.RETURN_LOSS:
         return any(has_reflection(observed.data, port) for port in limit.path)
     if limit.quantity == Quantity.DELAY_VARIATION:
@@ -131,7 +153,7 @@ def _is_within_doubt(finding: Finding, observed: Observed) -> bool:
         return False
     if finding.quantity == Quantity.RETURN_LOSS:
         return abs(magnitude_of(finding.worst) - magnitude_of(finding.required)) < doubt
-    if finding.quantity == Quantity.REJECTION:  # waves bounce between the mismatch and a part that reflects them all
+    if finding.quantity.is_attenuation:  # waves bounce between the mismatch and a part that reflects them all
         return abs(finding.margin) < DB_PER_NEPER * doubt
     reflected_db = DB_PER_NEPER * doubt * (_USUAL_REFLECTION + doubt / 2)
     if finding.quantity == Quantity.RIPPLE:  # both its most loss and its least may be that far out
@@ -160,10 +182,20 @@ def _as_covered(limit: Limit, finding: Finding | None, observed: Observed, bands
     """Not judged yet: only whether the sweep's points could show the limit."""
     covered = coverage(observed.data.f_ghz, limit, bands, observed.bench.scale)
     lacks_phase = limit.quantity == Quantity.DELAY_VARIATION and not observed.data.has_phase
+    if not shows(observed.data, limit.path):
+        covered = Coverage(is_whole=False)
     swept = covered.is_whole and not lacks_phase
     cause = f"has too few points; sweep in steps of {covered.needed_step_mhz:g} MHz" if covered.needed_step_mhz else ""
     return MeasuredLimit(
-        limit.quantity, *limit.stated_ghz, Status.NOT_MEASURED, finding, swept=swept, cause=cause, as_vswr=limit.as_vswr
+        limit.quantity,
+        *limit.stated_ghz,
+        Status.NOT_MEASURED,
+        finding,
+        swept=swept,
+        cause=cause,
+        as_vswr=limit.as_vswr,
+        channel=limit.channel,
+        from_port=limit.from_port,
     )
 
 
@@ -173,7 +205,7 @@ def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: 
     if finding is None:
         return unproven
     is_in_doubt = _is_within_doubt(finding, observed)
-    if limit.quantity == Quantity.REJECTION:
+    if limit.quantity.is_attenuation:
         floor_db = observed.floor_db(limit.judged_ghz, limit.path)
         fails_by_noise = not is_in_doubt and _may_fail_by_noise(finding, floor_db, observed.doubt)
         unproven = replace(unproven, at_least=finding.worst > floor_db or fails_by_noise)

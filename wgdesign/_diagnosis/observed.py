@@ -2,17 +2,25 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.ports import THROUGH, SignalPath
+from wgdesign._common.ports import THROUGH, SignalPath, parameter_name
 from wgdesign._common.units import Array, Band, inside, loss_db
 from wgdesign._design.sweeps import Sweeps
 from wgdesign._diagnosis.part_model import PartFit
-from wgdesign._measurement.measurement import Measurement, at_points, has_reflection, mean_transmission
+from wgdesign._measurement.measurement import (
+    Measurement,
+    at_points,
+    has_reflection,
+    mean_transmission,
+    measured_paths,
+    shows,
+)
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._requirements.requirements import Heat, Requirements
 from wgdesign._solver.condition import DRAWN_AT_C
@@ -39,12 +47,17 @@ def usable(measurement: Measurement, sweeps: Sweeps) -> Measurement:
             f"{measurement.f_ghz[-1]:g} GHz, with under {_FEWEST_POINTS} points in the design's "
             f"{low:.5g} to {high:.5g} GHz"
         )
-    difference = THROUGH.reversed.transmission(data.s) - THROUGH.transmission(data.s)
-    if not data.measured.all() or np.abs(difference).mean() < _RECIPROCAL:
+    both_ways = data.measured & data.measured.T
+    differences = np.abs(data.s - data.s.mT).mean(axis=0) * both_ways
+    if differences.max() < _RECIPROCAL:
         return data
+    first, second = np.argwhere(differences == differences.max())[0]
     forward = np.zeros_like(data.measured)
-    forward[:, THROUGH.source] = True
-    warning = "S12 differs from S21, so only the forward direction was used; check the calibration"
+    forward[:, THROUGH.source] = data.measured[:, THROUGH.source]
+    warning = (
+        f"{parameter_name(first, second)} differs from {parameter_name(second, first)}, so only the forward direction "
+        "was used; check the calibration"
+    )
     return replace(data, s=data.s * forward, measured=forward, warnings=(*data.warnings, warning))
 
 
@@ -134,9 +147,9 @@ class Observed:
             modelled = self.fitted.built.s(data.f_ghz)
             seen = data.s if data.has_phase else np.abs(data.s) * np.exp(1j * np.angle(modelled))
             beyond = (seen / self._gains - modelled) * data.measured
-        both_ways = mean_transmission(replace(data, s=beyond))
-        for path in (THROUGH, THROUGH.reversed):
-            beyond[:, path.load, path.source] = both_ways
+        for first, second in combinations(range(len(data.measured)), 2):
+            both_ways = mean_transmission(replace(data, s=beyond), SignalPath(first, second))
+            beyond[:, first, second] = beyond[:, second, first] = both_ways
         return beyond
 
     @cached_property
@@ -159,11 +172,13 @@ class Observed:
         """
         beyond = self.beyond_model(f_ghz)
         s = beyond + self._model.s(f_ghz) if self._model else beyond
-        for port, other in (THROUGH, THROUGH.reversed):
+        forward = measured_paths(self.data)
+        for path in (*forward, *(own.reversed for own in forward)):
+            port, other = path
             if self._model is None or has_reflection(self.data, port):
                 continue
             if self.data.has_phase:
-                s[:, port, port] += THROUGH.worse_reflection(beyond) * np.exp(1j * np.angle(s[:, port, port]))
+                s[:, port, port] += path.worse_reflection(beyond) * np.exp(1j * np.angle(s[:, port, port]))
             else:
                 s[:, port, port] = s[:, other, other]
         is_reflection = np.eye(len(self._gains), dtype=bool)
@@ -171,10 +186,14 @@ class Observed:
 
     def natural_frequencies_ghz(self) -> Array:
         """The model's, and the sweep's own highest and lowest points, which any grid must then hold."""
-        passed = np.abs(THROUGH.transmission(self._smoothed))
-        reflected = THROUGH.worse_reflection(self._smoothed)
-        runs = np.array_split(np.arange(len(passed)), min(len(passed), _RUNS))
-        extremes = [run[trace[run].argmax()] for run in runs for trace in (passed, -passed, reflected)]
+        traces = []
+        for path in map(SignalPath._make, combinations(range(len(self.data.measured)), 2)):
+            if shows(self.data, path):
+                passed = np.abs(path.transmission(self._smoothed))
+                traces += [passed, -passed, path.worse_reflection(self._smoothed)]
+        count = len(self.data.f_ghz)
+        runs = np.array_split(np.arange(count), min(count, _RUNS))
+        extremes = [run[trace[run].argmax()] for run in runs for trace in traces]
         own_ghz = self.data.f_ghz[np.unique(extremes)] + 0j
         if self._model is None:
             return own_ghz

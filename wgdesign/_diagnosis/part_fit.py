@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.progress import Progress, silent
-from wgdesign._common.units import Array, rms
+from wgdesign._common.units import Array, Band, rms
 from wgdesign._design.sweeps import Sweeps
 from wgdesign._diagnosis.part_model import (
     FAR_OFF_MM,
@@ -24,7 +24,7 @@ from wgdesign._fitting.mismatch import PortMismatch
 from wgdesign._layout.dimensions import length_of
 from wgdesign._layout.plan import Role
 from wgdesign._layout.validity import is_valid
-from wgdesign._measurement.measurement import Measurement, turned_round, within
+from wgdesign._measurement.measurement import Measurement, around, only_channel, turned_round, within
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
 from wgdesign._spec.bands import Bands
@@ -107,14 +107,19 @@ class PartFitter:
 
     def near(self, measurement: Measurement) -> Measurement:
         """The passbands and their skirts, with no more points than a fit needs."""
-        return within(measurement, (self.sweeps.near_ghz[0], self.sweeps.near_ghz[-1]), self.most_points)
+        whole_ghz = (self.sweeps.near_ghz[0], self.sweeps.near_ghz[-1])
+        if not self.bands.by_channel:
+            return within(measurement, whole_ghz, self.most_points)
+        return around(measurement, _around_channels_ghz(self.bands, whole_ghz), self.most_points)
 
     def has_enough(self, measurement: Measurement) -> bool:
-        """Whether the sweep reaches every passband, with more points than the response has features."""
+        """Whether the sweep reaches every passband of its channels, with more points than the response has features."""
         f_ghz = self.near(measurement).f_ghz
         if len(f_ghz) < _POINTS_PER_CAVITY * len(self.part.plan.cavities) + _POINTS_FOR_THE_REST:
             return False
-        middles_ghz = np.mean(self.bands.passbands_ghz, axis=1)
+        channel = only_channel(measurement)
+        bands = self.bands.by_channel[channel - 1] if channel else self.bands
+        middles_ghz = np.mean(bands.passbands_ghz, axis=1)
         return bool(f_ghz[0] <= middles_ghz[0] and f_ghz[-1] >= middles_ghz[-1])
 
     def _linewidths_ghz(self, widest: float | None) -> list[float]:
@@ -264,7 +269,8 @@ class PartFitter:
     def fit_either_way(self, measurement: Measurement) -> Oriented:
         forward = self.fit(measurement)
         is_plausible = self._is_plausible(forward)
-        if self.is_symmetric or (is_plausible and not self.part.layout.screws):
+        has_unlike_ports = bool(self.bands.by_channel) or not self.part.layout.screws
+        if self.is_symmetric or (is_plausible and has_unlike_ports):
             return Oriented(forward, backwards=False)
         if is_plausible:  # screws can make each of two poles pass for the other, but not quite
             backward = replace(self, most_starts=1).fit(turned_round(measurement))
@@ -285,6 +291,14 @@ class PartFitter:
 
     def _surprise(self, fitted: PartFit) -> float:
         return (fitted.fit.rms + _MISFIT_FLOOR) * max(self._off_drawing(fitted), 1)
+
+
+def _around_channels_ghz(bands: Bands, whole_ghz: Band) -> list[Band]:
+    """Each channel with its skirts, rising. Two that overlap are cut in the middle of what they share."""
+    (low, below_gap), (above_gap, high) = sorted(own.near_ghz for own in bands.by_channel)
+    middle = (below_gap + above_gap) / 2
+    ranges_ghz = [(low, min(below_gap, middle)), (max(above_gap, middle), max(high, below_gap))]
+    return [(start, stop) for start, stop in np.clip(ranges_ghz, *whole_ghz).tolist()]
 
 
 def _repeats(attempt: PartFit, earlier: Sequence[PartFit]) -> bool:

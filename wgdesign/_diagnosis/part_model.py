@@ -87,7 +87,7 @@ class PartFit:
 
     @property
     def level_db(self) -> float:
-        """The gain of both lines together."""
+        """The gain of all the lines together."""
         return DB_PER_NEPER * self.fit.ports[:, _GAIN].sum()
 
     @property
@@ -106,11 +106,10 @@ class PartFit:
         return np.abs(self._left_over_rad) < _PLAIN_GUIDE_RAD
 
     @property
-    def port_lines_mm(self) -> tuple[float, float]:
+    def port_lines_mm(self) -> tuple[float, ...]:
         """The constant phase sharpens each length when it agrees with a plain guide."""
         sharpening_mm = np.where(self.is_plain_guide, self._left_over_rad / self._centre_beta, 0)
-        first_mm, second_mm = self.fit.ports[:, DELAY] + sharpening_mm
-        return float(first_mm), float(second_mm)
+        return tuple((self.fit.ports[:, DELAY] + sharpening_mm).tolist())
 
     @property
     def as_start(self) -> Unknowns:

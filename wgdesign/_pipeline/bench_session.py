@@ -16,15 +16,13 @@ from wgdesign._bench.result import Tuning
 from wgdesign._common.errors import InputError
 from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design
-from wgdesign._diagnosis.bench_condition import StatedCondition, as_drawn
+from wgdesign._diagnosis.bench_condition import StatedCondition, as_drawn, sweep_for
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._measurement.reader import corrected
 from wgdesign._measurement.standards import Standards
 from wgdesign._pipeline.stale_pages import TUNING_PAGE
 from wgdesign._report.bench_page import bench_page
 from wgdesign._store.folder import Replacing, publishing
 
-_LAST_ROUND = "tune.json"
 _REMEMBERED_S = 3600  # after this, the part may well have been taken off the bench
 
 
@@ -43,6 +41,7 @@ def tuning_record(result: Tuning) -> dict[str, Any]:
         "notes": result.notes,
         "port_mismatch_suspected": result.port_mismatch_suspected,
         "bench": asdict(result.bench) if result.bench else None,
+        "channel": result.channel,
     }
 
 
@@ -56,16 +55,23 @@ class TuningSession:
     force: bool
     standards: Standards | None
     condition: StatedCondition
+    channel: int | None = None
+
+    @property
+    def _record_name(self) -> str:
+        """A diplexer's channels are swept in turn, so each has its own last round."""
+        return f"tune_channel{self.channel}.json" if self.channel else "tune.json"
 
     def _last_round(self) -> LastRound | None:
-        path = self.folder / _LAST_ROUND
+        path = self.folder / self._record_name
         with suppress(OSError, ValidationError):
             if time.time() - path.stat().st_mtime < _REMEMBERED_S:
                 return TypeAdapter(LastRound).validate_json(path.read_bytes())
         return None
 
     def advise(self, measurement: Measurement) -> Tuning:
-        moved = as_drawn(self.design, corrected(measurement, self.standards), self.condition)
+        data = sweep_for(self.design, measurement, self.standards, self.channel)
+        moved = as_drawn(self.design, data, self.condition)
         with one_thread():
             return bench_for(self.design).advise(moved, self.backwards, self._last_round())
 
@@ -76,7 +82,9 @@ class TuningSession:
                 (stage / TUNING_PAGE).write_text(bench_page(self.design, result, live, waiting), encoding="utf-8")
                 if result and result.fitted_errors_mm:
                     last = LastRound.of(result)
-                    (stage / _LAST_ROUND).write_text(json.dumps(last._asdict(), indent=1) + "\n", encoding="utf-8")
+                    (stage / self._record_name).write_text(
+                        json.dumps(last._asdict(), indent=1) + "\n", encoding="utf-8"
+                    )
         except InputError as error:
             warnings.warn(str(error), stacklevel=2)
             return None
