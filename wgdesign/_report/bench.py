@@ -6,10 +6,12 @@ from wgdesign._bench.result import State, Tuning
 from wgdesign._common.tables import Table
 from wgdesign._design.design import Design, part_of
 from wgdesign._diagnosis.caveats import is_pass_caveat
+from wgdesign._diagnosis.measured_limits import Status
 from wgdesign._layout.screw_choice import STEPS_PER_TURN
+from wgdesign._measurement.measurement import turned_round_words
 from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._report.tables import worst_text
-from wgdesign._requirements.finding import headroom_db
+from wgdesign._requirements.finding import headroom_db, identity_of
 from wgdesign._requirements.requirements import Quantity
 
 
@@ -31,7 +33,8 @@ def has_moves(result: Tuning) -> bool:
 
 def _out_of_reach_line(result: Tuning) -> str:
     worst = min(result.expected, key=headroom_db)
-    start = "No setting meets the spec: at best" if result.screw_moves_mm else "The part has no screws, and its"
+    whole = f"Channel {result.channel}" if result.channel else "The part"
+    start = "No setting meets the spec: at best" if result.screw_moves_mm else f"{whole} has no screws, and its"
     if result.blame:
         name, error_mm = result.blame
         cause = f"{name} is to blame: it acts as if it were {error_mm:+.3f} mm off."
@@ -50,6 +53,16 @@ def _mismatch_line(result: Tuning) -> str:
     return "A port mismatch is suspected, so the part cannot be judged. Measure the standards."
 
 
+def _channel_line(result: Tuning) -> str:
+    from_common_port = [limit for limit in result.limits if limit.channel == result.channel and limit.from_port == 1]
+    if not all(limit.status == Status.PASSED for limit in from_common_port):
+        return f"Nothing to turn in channel {result.channel}, but this sweep does not show every one of its limits."
+    return (
+        f"Nothing to turn in channel {result.channel}: it meets its limits from the common port. The other channel, "
+        "and the isolation between their ports, are not measured."
+    )
+
+
 def tuning_headline(result: Tuning) -> str:
     if result.port_mismatch_suspected:
         return _mismatch_line(result)
@@ -59,6 +72,8 @@ def tuning_headline(result: Tuning) -> str:
         return f"Done: the part meets its spec{proviso}.{optional}"
     if result.state == State.TURN:
         return "Not in spec yet. Turn the screws, and sweep again."
+    if result.state == State.INCOMPLETE and result.channel:
+        return _channel_line(result)
     if result.state == State.INCOMPLETE:
         return "Nothing to turn, but this sweep does not show every limit."
     if result.state == State.NO_FIT:
@@ -69,7 +84,9 @@ def tuning_headline(result: Tuning) -> str:
 def tuning_remarks(design: Design, result: Tuning) -> list[str]:
     remarks = [f"{name} would be at the end of its travel" for name in result.out_of_travel]
     if result.backwards:
-        remarks.append("the part is connected backwards; the advice allows for that, and names the screws as drawn")
+        remarks.append(
+            f"{turned_round_words(result.measurement)}; the advice allows for that, and names the screws as drawn"
+        )
     elif result.state == State.TURN and part_of(design).plan.symmetry:
         remarks.append("R1 is taken to be nearest the analyser's port 1; if it is not, use --backwards")
     if result.state == State.NO_FIT:
@@ -83,7 +100,7 @@ def _expected_text(result: Tuning, number: int) -> str:
     """Nothing is expected of a stopband above the single mode."""
     limit = result.limits[number]
     for finding in result.expected:
-        if (finding.quantity, finding.low_ghz, finding.high_ghz) == (limit.quantity, limit.low_ghz, limit.high_ghz):
+        if identity_of(finding) == identity_of(limit):
             return worst_text(finding)
     return "-"
 

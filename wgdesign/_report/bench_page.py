@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgdesign._bench.result import Tuning
+from wgdesign._common.ports import COMMON_PORT, THROUGH
 from wgdesign._common.templates import render
-from wgdesign._common.units import Array, Band, X, Y, loss_db
+from wgdesign._common.units import Array, Band, Y, loss_db
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._layout.outline import Point, outline, polyline
 from wgdesign._layout.plan import Iris
-from wgdesign._measurement.measurement import Measurement, reflection, transmission
-from wgdesign._part.part import Part
+from wgdesign._measurement.measurement import Measurement, has_reflection, measured_paths, reflection, transmission
+from wgdesign._part.part import Part, Port
 from wgdesign._report.bench import has_moves, tuning_headline, tuning_remarks, tuning_tables, turns_text, way_of
 from wgdesign._report.masks import floor_db, mask_lines
 from wgdesign._solver.pocket import centres_mm
@@ -78,6 +79,11 @@ def _arrows(part: Part, result: Tuning) -> Iterator[_Arrow]:
         yield _Arrow(screw.owner.name, (x_mm, -y_mm), size, way_of(turns), turns_text(turns))
 
 
+def _port_label_place(port: Port, inset_mm: float) -> Point:
+    x_mm, y_mm, _ = np.array(port.centre_mm) - inset_mm * np.array(port.normal)
+    return x_mm, -y_mm
+
+
 def _plan(part: Part, result: Tuning) -> dict[str, Any]:
     """The pocket from above, with an arrow at each screw."""
     scale = part.hardware.guide.scale
@@ -89,7 +95,7 @@ def _plan(part: Part, result: Tuning) -> dict[str, Any]:
         "box": (*low, *(high - low)),
         "path": " ".join(f"M{_svg_points(loop)}Z" for loop in loops),
         "screws": list(_arrows(part, result)),
-        "ports": [(port.centre_mm[X] - inset_mm * port.normal[X], -port.centre_mm[Y]) for port in part.ports],
+        "ports": [_port_label_place(port, inset_mm) for port in part.ports],
         "unit": scale,
     }
 
@@ -105,7 +111,13 @@ def _round_ticks(low: float, high: float) -> list[float]:
 
 def _traces(axes: _Axes, style: str, data: Measurement) -> Iterator[_Line]:
     step = max(len(data.f_ghz) // _MOST_POINTS, 1)
-    for name, trace in (("s21", transmission(data)), ("s11", reflection(data))):
+    paths = measured_paths(data)
+    traces: list[tuple[str, Array | None]] = [("s21", transmission(data, path)) for path in paths]
+    if len(paths) == 1:
+        traces.append(("s11", reflection(data, paths[0])))
+    else:  # a channel's own port reflects everything in the other's band, and would cover the match there
+        traces.append(("s11", THROUGH.input_reflection(data.s) if has_reflection(data, COMMON_PORT) else None))
+    for name, trace in traces:
         if trace is not None:
             yield from axes.lines(f"{style} {name}", data.f_ghz[::step], -loss_db(trace[::step]))
 
@@ -116,7 +128,8 @@ def _plot(design: Design, result: Tuning) -> dict[str, Any]:
     near_ghz = sweeps_of(design).near_ghz
     beyond_ghz = spec.span_ghz if spec.stopband else 0
     axes = _Axes((near_ghz[0] - beyond_ghz, near_ghz[-1] + beyond_ghz), floor_db(spec))
-    lines = [line for mask in mask_lines(spec, axes.band_ghz).values() for line in axes.lines("mask", *mask)]
+    masks = mask_lines(spec, axes.band_ghz, result.channel)
+    lines = [line for mask in masks.values() for line in axes.lines("mask", *mask)]
     if result.expected_sweep and has_moves(result):
         lines += _traces(axes, "expected", result.expected_sweep)
     lines += _traces(axes, "measured", result.measurement)

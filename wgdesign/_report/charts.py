@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgdesign._common.ports import THROUGH, SignalPath
+from wgdesign._common.ports import COMMON_PORT, THROUGH, SignalPath, parameter_name
 from wgdesign._common.units import Array, loss_db
 from wgdesign._design.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of, wide_sweep_of
 from wgdesign._layout.dimensions import width_of
 from wgdesign._measurement.figures import group_delay_ns
-from wgdesign._report.masks import floor_db, mask_lines
+from wgdesign._report.masks import MaskLine, floor_db, mask_lines
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.model import Spec
@@ -74,13 +74,16 @@ def chart(title: str, traces: list[Chart], x_title: str, y_title: str, **y_axis:
     return {"title": title, "data": traces, "layout": layout}
 
 
-def magnitudes(name: str, f_ghz: Array, s: Array, colour: str, **more: Any) -> list[Chart]:
-    """|S21| solid and |S11| dotted, under one legend entry. A trace that is all zero was not measured."""
+def magnitudes(name: str, f_ghz: Array, s: Array, colour: str, path: SignalPath = THROUGH, **more: Any) -> list[Chart]:
+    """The path's transmission solid and its input reflection dotted, under one legend entry.
+
+    A trace that is all zero was not measured, and that of the other direction takes its place.
+    """
     lines = []
     for element, dash in ((SignalPath.transmission, "solid"), (SignalPath.input_reflection, "dot")):
-        trace = element(THROUGH, s)
+        trace = element(path, s)
         if not trace.any():
-            trace = element(THROUGH.reversed, s)
+            trace = element(path.reversed, s)
         if trace.any():
             legend = {"legendgroup": html.escape(name), "showlegend": dash == "solid"}
             lines.append(line(name, f_ghz, -loss_db(trace), colour, dash, **legend, **more))
@@ -99,13 +102,34 @@ def hot_and_cold(design: Design) -> list[AtTemperature]:
     return ends
 
 
-def response_chart(spec: Spec, traces: list[Chart]) -> Chart:
+def on_masks(title: str, spec: Spec, traces: list[Chart], masks: Iterable[MaskLine]) -> Chart:
+    drawn = [mask for mask in masks if len(mask.f_ghz)]
+    limits = [line("mask", *mask, _BLACK, "dash", legendgroup="mask", showlegend=mask is drawn[0]) for mask in drawn]
+    return chart(title, traces + limits, "GHz", "dB", range=[floor_db(spec), 2])
+
+
+def response_chart(spec: Spec, traces: list[Chart], channel: int = 1) -> Chart:
+    """Of one channel. A filter is channel 1."""
     f_ghz = [f for trace in traces for f in trace["x"]]
-    limits = [
-        line("mask", *mask, _BLACK, "dash", legendgroup="mask", showlegend=quantity == Quantity.RETURN_LOSS)
-        for quantity, mask in mask_lines(spec, (min(f_ghz), max(f_ghz))).items()
+    masks = mask_lines(spec, (min(f_ghz), max(f_ghz)), channel if spec.channel else None)
+    heading = f"Channel {channel}" if spec.channel else "Response"
+    title = f"{heading}: {parameter_name(channel, COMMON_PORT)} solid, S11 dotted"
+    return on_masks(title, spec, traces, masks.values())
+
+
+def ports_chart(design: Design) -> Chart:
+    """What a diplexer's two channels' own charts leave out."""
+    f_ghz = sweeps_of(design).full_ghz
+    levels_db = -loss_db(part_of(design).response.s(f_ghz))
+    traces = [
+        line("S11, common port", f_ghz, levels_db[:, 0, 0], BLUE),
+        line("S22, channel 1", f_ghz, levels_db[:, 1, 1], RED, "dot"),
+        line("S33, channel 2", f_ghz, levels_db[:, 2, 2], GREEN, "dot"),
+        line("S32, isolation", f_ghz, levels_db[:, 2, 1], PINK),
     ]
-    return chart("Response: S21 solid, S11 dotted", traces + limits, "GHz", "dB", range=[floor_db(spec), 2])
+    masks = mask_lines(design.spec, (f_ghz[0], f_ghz[-1]))
+    title = "The match at each port, and the isolation between the channels' ports, with real walls at 20 C"
+    return on_masks(title, design.spec, traces, [masks[Quantity.RETURN_LOSS], masks[Quantity.ISOLATION]])
 
 
 def wide_chart(design: Design) -> Chart:
@@ -116,7 +140,8 @@ def wide_chart(design: Design) -> Chart:
         line("every mode out", sweep.f_ghz, -sweep.every_mode_db, BLUE),
         line("mask", *mask, _BLACK, "dash"),
     ]
-    title = "Wide sweep: transmission with TE10 going in, real walls at 20 C"
+    passing = "the stronger channel's transmission" if design.spec.channel else "transmission"
+    title = f"Wide sweep: {passing} with TE10 going in, real walls at 20 C"
     return chart(title, traces, "GHz", "dB", range=[min(floor_db(design.spec), _WIDE_FLOOR_DB), 2])
 
 

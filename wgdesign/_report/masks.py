@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array, Band
-from wgdesign._requirements.requirements import Quantity, crowded_at_the_ends
+from wgdesign._requirements.requirements import ATTENUATIONS, Quantity, crowded_at_the_ends
 from wgdesign._requirements.rules import requirements_of
+from wgdesign._spec.channels import filters_of
 from wgdesign._spec.model import Spec
 
 _SKIRT_POINTS = 101
@@ -22,17 +23,18 @@ class MaskLine(NamedTuple):
     level_db: Array
 
 
-def mask_lines(spec: Spec, range_ghz: Band) -> dict[Quantity, MaskLine]:
-    """As much of each band as lies in the range of a plot."""
+def mask_lines(spec: Spec, range_ghz: Band, channel: int | None = None) -> dict[Quantity, MaskLine]:
+    """As much of each band as lies in the range of a plot; of one of a diplexer's channels, or of the whole part."""
     requirements = requirements_of(spec)
     # A stopband that was cut in two at the top of the single mode is drawn once.
     once = {
         (limit.quantity, limit.stated_ghz, limit.level): limit
         for limit in (*requirements.limits, *requirements.overmoded)
+        if channel in (None, limit.channel)
     }
     requirements = requirements.only(once.values())
     lines = {}
-    for quantity in (Quantity.RETURN_LOSS, Quantity.INSERTION_LOSS, Quantity.REJECTION):
+    for quantity in (Quantity.RETURN_LOSS, Quantity.INSERTION_LOSS, *ATTENUATIONS):
         f_ghz: list[float] = []
         level_db: list[float] = []
         for limit in requirements.of(quantity):
@@ -49,5 +51,7 @@ def mask_lines(spec: Spec, range_ghz: Band) -> dict[Quantity, MaskLine]:
 
 def floor_db(spec: Spec) -> float:
     """The bottom of a plot: below the deepest limit."""
-    below_rejections_db = [table.rejection_db + _BELOW_REJECTION_DB for table in spec.stopband]
-    return -max(_LEAST_DEPTH_DB, spec.return_loss_db + _BELOW_RETURN_LOSS_DB, *below_rejections_db)
+    filters = filters_of(spec)
+    below_rejections_db = [table.rejection_db + _BELOW_REJECTION_DB for own in filters for table in own.stopband]
+    below_return_losses_db = [own.return_loss_db + _BELOW_RETURN_LOSS_DB for own in filters]
+    return -max(_LEAST_DEPTH_DB, *below_return_losses_db, *below_rejections_db)

@@ -34,7 +34,7 @@ def _notch(notch: Notch | None) -> str:
 
 
 def _limit_row(limit: MeasuredLimit) -> list[str]:
-    name = requirement_name(limit.quantity, limit.low_ghz, limit.high_ghz, limit.as_vswr)
+    name = requirement_name(limit)
     finding = limit.finding
     if finding is None:
         return [name, "-", "-", limit.status]
@@ -58,7 +58,8 @@ def _outcome(passed: bool, limits: Iterable[MeasuredLimit]) -> str:
 
 
 def _band_outcome(band: BandComparison | StopbandComparison, result: Comparison) -> str:
-    on_band = (limit for limit in result.limits if (limit.low_ghz, limit.high_ghz) == (band.low_ghz, band.high_ghz))
+    own = (band.low_ghz, band.high_ghz, band.channel)
+    on_band = (limit for limit in result.limits if (limit.low_ghz, limit.high_ghz, limit.channel) == own)
     return _outcome(band.passed, on_band)
 
 
@@ -73,7 +74,7 @@ def _band_tables(result: Comparison) -> list[Table]:
         figures.append([f"{number} ideal", *_figures(band.ideal)])
     stopbands = [
         [
-            f"{band.low_ghz:.5g} to {band.high_ghz:.5g}",
+            f"{band.low_ghz:.5g} to {band.high_ghz:.5g}" + (f", channel {band.channel}" if band.channel else ""),
             _notch(band.measured_notch),
             _notch(band.predicted_notch),
             figure(band.margin_db, "+.1f"),
@@ -82,12 +83,13 @@ def _band_tables(result: Comparison) -> list[Table]:
         for band in result.stopbands
     ]
     figure_headings = ["Band", "Low, GHz", "High, GHz", "MHz", "IL, dB", "RL, dB", "ns"]
-    return [
+    tables = [
         measured_limit_table(result.limits),
         Table("Passbands", ["GHz", "Shift, MHz", "Result"], verdicts),
         Table("3 dB edges, worst losses and mid-band delay", figure_headings, figures),
         Table("Stopbands", ["GHz", "Notch", "Predicted notch", "Margin, dB", "Result"], stopbands),
     ]
+    return [table for table in tables if table.rows]
 
 
 def _named_rows(values: Mapping[str, float], form: str) -> list[list[str]]:
@@ -98,7 +100,7 @@ def _diagnosis_tables(diagnosis: Diagnosis) -> list[Table]:
     lines_mm = diagnosis.port_lines_mm
     facts = [
         ["Misfit of the full-wave model, rms", figure(diagnosis.rms_error, ".4f")],
-        ["Port lines removed, mm", "{:.2f} and {:.2f}".format(*lines_mm) if lines_mm else "-"],
+        ["Port lines removed, mm", " and ".join(f"{line_mm:.2f}" for line_mm in lines_mm) if lines_mm else "-"],
         ["Unloaded Q", figure(diagnosis.unloaded_q, ".0f")],
         ["Effective conductivity, S/m", figure(diagnosis.conductivity_s_per_m, ".3g")],
     ]

@@ -1,25 +1,27 @@
 """The HTML pages. Each is one file that works offline."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import cycle
 from typing import Any, NamedTuple
 
 from wgdesign._analysis.verification import Verification
 from wgdesign._common.modes import SINGLE_MODE
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.ports import THROUGH, path_of
 from wgdesign._common.tables import Table
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array, inside
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._design.statements import choice_line, is_sound, spurious_line, statements
 from wgdesign._diagnosis.comparison import Comparison
-from wgdesign._measurement.measurement import at_points, transmission
+from wgdesign._layout.planning import make_plan
+from wgdesign._measurement.measurement import at_points, shows, transmission
 from wgdesign._part.wide import WideResponse
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
 from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
-from wgdesign._report.topology import coupling_diagram
+from wgdesign._report.topology import Diagram, coupling_diagram
 from wgdesign._spec.derived import is_by_order
 from wgdesign._store.tables import dimension_rows
 from wgdesign._store.writing import revision
@@ -40,31 +42,76 @@ class _Section(NamedTuple):
     tables: Sequence[Table]
 
 
-def _response_traces(design: Design, label: str) -> list[charts.Chart]:
+class _Circuit(NamedTuple):
+    """One channel's ideal circuit."""
+
+    title: str
+    topology: Diagram
+    section: Table
+    matrix: Table
+
+
+def _channels(design: Design) -> range:
+    return range(1, len(design.ports))
+
+
+def _ideal_traces(design: Design, channel: int, **style: Any) -> list[charts.Chart]:
+    f_ghz = sweeps_of(design).full_ghz
+    name = "ideal, as a filter on its own" if design.spec.channel else "ideal"
+    return charts.magnitudes(name, f_ghz, ideal_s(design.syntheses[channel - 1], f_ghz), GREY, **style)
+
+
+def _response_charts(design: Design, label: str) -> list[charts.Chart]:
     part = part_of(design)
     f_ghz = sweeps_of(design).full_ghz
+    start = part_of(design.calibrated).lossless.s(f_ghz) if design.calibrated else None
+    lossless = part.lossless.s(f_ghz)
+    real = part.response.s(f_ghz)
+    ends = charts.hot_and_cold(design)
     # What the verdict does not rest on starts hidden, so that it does not cover what it does.
     lossless_shown = True if is_by_order(design.spec) else _HIDDEN
-    traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY, visible=lossless_shown)
-    if design.calibrated:
-        start = part_of(design.calibrated).lossless.s(f_ghz)
-        traces += charts.magnitudes("calibrated", f_ghz, start, PINK, opacity=0.6, visible=_HIDDEN)
-    lossless_name = f"{label.lower()}, perfect walls"
-    traces += charts.magnitudes(lossless_name, f_ghz, part.lossless.s(f_ghz), GREEN, visible=lossless_shown)
-    traces += charts.magnitudes("real walls, 20 C", f_ghz, part.response.s(f_ghz), BLUE)
-    for end, colour in zip(charts.hot_and_cold(design), (SKY_BLUE, RED), strict=False):
-        traces += charts.magnitudes(f"real walls, {end.label}", end.f_ghz, end.s, colour)
-    return traces
+    responses = []
+    for channel in _channels(design):
+        magnitudes = partial(charts.magnitudes, path=path_of(channel))
+        traces = _ideal_traces(design, channel, visible=lossless_shown)
+        if start is not None:
+            traces += magnitudes("calibrated", f_ghz, start, PINK, opacity=0.6, visible=_HIDDEN)
+        traces += magnitudes(f"{label.lower()}, perfect walls", f_ghz, lossless, GREEN, visible=lossless_shown)
+        traces += magnitudes("real walls, 20 C", f_ghz, real, BLUE)
+        for end, colour in zip(ends, (SKY_BLUE, RED), strict=False):
+            traces += magnitudes(f"real walls, {end.label}", end.f_ghz, end.s, colour)
+        responses.append(charts.response_chart(design.spec, traces, channel))
+    return [*responses, charts.ports_chart(design)] if design.spec.channel else responses
+
+
+def _of_channel(design: Design, name: str, channel: int) -> str:
+    return f"{name}, channel {channel}" if design.spec.channel else name
 
 
 def _delay_chart(design: Design) -> charts.Chart:
     f_ghz = sweeps_of(design).near_ghz
-    delays = [
-        charts.delay_line("ideal", f_ghz, THROUGH.transmission(ideal_s(design.synthesis, f_ghz)), GREY),
-        charts.delay_line("real walls", f_ghz, THROUGH.transmission(part_of(design).response.s(f_ghz)), BLUE),
-        *charts.delay_windows(design),
-    ]
+    real = part_of(design).response.s(f_ghz)
+    delays = []
+    for channel, circuit in enumerate(design.syntheses, start=1):
+        ideal_s21 = THROUGH.transmission(ideal_s(circuit, f_ghz))
+        real_s21 = path_of(channel).transmission(real)
+        delays.append(charts.delay_line(_of_channel(design, "ideal", channel), f_ghz, ideal_s21, GREY))
+        delays.append(charts.delay_line(_of_channel(design, "real walls", channel), f_ghz, real_s21, BLUE))
+    delays += charts.delay_windows(design)
     return charts.chart("Group delay, flange to flange", delays, "GHz", "ns", rangemode="tozero")
+
+
+def _circuits(design: Design) -> Iterator[_Circuit]:
+    arrangements = part_of(design).plan.arrangement.by_channel
+    for channel, (arrangement, synthesis) in enumerate(zip(arrangements, design.syntheses, strict=True), start=1):
+        hosts = arrangement.hosts
+        title = "Topology, and the ideal circuit that optimising starts from"
+        yield _Circuit(
+            title=f"Channel {channel}: {title.lower()}" if design.spec.channel else title,
+            topology=coupling_diagram(make_plan(arrangement), synthesis, channel if design.spec.channel else None),
+            section=section_table(synthesis, f"The section at resonator {hosts[0]}" if hosts else "One section"),
+            matrix=k_matrix_table(synthesis),
+        )
 
 
 def _dimensions_table(design: Design) -> Table:
@@ -89,7 +136,6 @@ def _flange_line(design: Design) -> str:
 def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
     hardware = design.spec.hardware
     plan = part_of(design).plan
-    hosts = plan.arrangement.hosts
     return _page(
         "report",
         design,
@@ -99,14 +145,12 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         summary=f"{hardware.guide.name}, {hardware.material}; {plan.arrangement}.",
         choice=choice_line(design) or "",
         verdict=tables.verdict_tables(design, label),
-        response=charts.response_chart(design.spec, _response_traces(design, label)),
+        responses=_response_charts(design, label),
         wide=charts.wide_chart(design),
         spurious=spurious_line(design),
         te20_ghz=f"{SINGLE_MODE.top_ghz(hardware.guide.a_mm):.2f}",
         delay=_delay_chart(design),
-        topology=coupling_diagram(plan, design.synthesis),
-        section=section_table(design.synthesis, f"The section at R{hosts[0]}" if hosts else "One section"),
-        matrix=k_matrix_table(design.synthesis),
+        circuits=list(_circuits(design)),
         layout=base64.b64encode(layout_png).decode(),
         flange=_flange_line(design),
         dimensions=_dimensions_table(design),
@@ -115,40 +159,56 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
     )
 
 
-def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
-    f_ghz = sweeps_of(design).full_ghz
-    traces = charts.magnitudes("ideal", f_ghz, ideal_s(design.synthesis, f_ghz), GREY)
+def _comparison_charts(design: Design, results: Sequence[Comparison]) -> list[charts.Chart]:
     f_ghz = sweeps_of(design).whole_ghz
     predicted = WideResponse(part_of(design)).s(f_ghz).te10
-    traces += charts.magnitudes("predicted", f_ghz, predicted, BLUE)
-    delays = [charts.delay_line("predicted", f_ghz, THROUGH.transmission(predicted), BLUE)]
+    responses = []
+    delays = []
+    for channel in _channels(design):
+        path = path_of(channel)
+        traces = _ideal_traces(design, channel) + charts.magnitudes("predicted", f_ghz, predicted, BLUE, path)
+        predicted_name = _of_channel(design, "predicted", channel)
+        delays.append(charts.delay_line(predicted_name, f_ghz, path.transmission(predicted), BLUE))
+        other_colours = cycle(colour for colour in COLOURS if colour != BLUE)
+        for result, colour in zip(results, other_colours, strict=False):
+            data = at_points(result.measurement, inside(result.measurement.f_ghz, (f_ghz[0], f_ghz[-1])))
+            if not shows(data, path):
+                continue
+            traces += charts.magnitudes(data.name, data.f_ghz, data.s, colour, path)
+            if data.has_phase:
+                name = _of_channel(design, data.name, channel)
+                delays.append(charts.delay_line(name, data.f_ghz, transmission(data, path), colour))
+        responses.append(charts.response_chart(design.spec, traces, channel))
+    return [*responses, charts.chart("Group delay", delays, "GHz", "ns")]
+
+
+def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
     sections = [_Section("All files", (), [units_table(results)])] if len(results) > 1 else []
-    other_colours = cycle(colour for colour in COLOURS if colour != BLUE)
-    for result, colour in zip(results, other_colours, strict=False):
-        data = at_points(result.measurement, inside(result.measurement.f_ghz, (f_ghz[0], f_ghz[-1])))
-        traces += charts.magnitudes(data.name, data.f_ghz, data.s, colour)
-        if data.has_phase:
-            delays.append(charts.delay_line(data.name, data.f_ghz, transmission(data), colour))
-        sections.append(_Section(data.name, comparison_remarks(result), comparison_tables(result)))
+    for result in results:
+        sections.append(_Section(result.measurement.name, comparison_remarks(result), comparison_tables(result)))
     return _page(
         "overlay",
         design,
         passed=all(result.passed for result in results),
         headline=" ".join(map(comparison_line, results)),
-        charts=[charts.response_chart(design.spec, traces), charts.chart("Group delay", delays, "GHz", "ns")],
+        charts=_comparison_charts(design, results),
         sections=sections,
     )
 
 
 def verification_page(design: Design, result: Verification, openems: Array) -> str:
     f_ghz = sweeps_of(design).near_ghz
-    traces = charts.magnitudes("predicted", f_ghz, part_of(design).lossless.s(f_ghz), BLUE)
-    traces += charts.magnitudes("openEMS", f_ghz, openems, RED)
+    predicted = part_of(design).lossless.s(f_ghz)
+    responses = []
+    for channel in _channels(design):
+        traces = charts.magnitudes("predicted", f_ghz, predicted, BLUE, path_of(channel))
+        traces += charts.magnitudes("openEMS", f_ghz, openems, RED, path_of(channel))
+        responses.append(charts.response_chart(design.spec, traces, channel))
     return _page(
         "overlay",
         design,
         passed=result.agrees,
         headline=tables.verification_line(result),
-        charts=[charts.response_chart(design.spec, traces)],
+        charts=responses,
         sections=[_Section("Differences, with perfect walls in both", (), [tables.verification_table(result)])],
     )

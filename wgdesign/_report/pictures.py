@@ -1,6 +1,7 @@
 """Still pictures of a design: its layout with the field, and its response."""
 
 import io
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.ports import THROUGH, channel_paths, parameter_name
 from wgdesign._common.units import HIGH, LOW, Array, X, Y, loss_db
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._part.part import Part
 from wgdesign._part.wide import WideResponse
-from wgdesign._report.charts import BLUE, ORANGE, RED, SKY_BLUE, hot_and_cold
+from wgdesign._report.charts import BLUE, GREEN, ORANGE, PINK, RED, SKY_BLUE, hot_and_cold
 from wgdesign._report.masks import floor_db, mask_lines
 from wgdesign._shop.plan_view import draw_pocket, plain_text
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.pocket import centres_mm, spans_mm
+from wgdesign._spec.channels import channels_of
 
 _MARGIN_MM = 3
 _PIXELS = 500  # along the part's longer side
@@ -103,7 +105,8 @@ def _draw_sizes(axes: Axes, part: Part, font_size: float) -> None:
         axes.text(x, y, text, ha="center", va="center", fontsize=font_size - 1, rotation=rotation, color="#003f6b")
 
 
-def _labelled_layout(part: Part, field: _FieldImage) -> Figure:
+def _labelled_layout(part: Part, fields: Sequence[_FieldImage]) -> Figure:
+    """Once for each field, one above the other."""
     a_mm = part.hardware.guide.a_mm
     low_mm, high_mm = _corners_mm(part)
     extent_mm = high_mm - low_mm + 2 * _MARGIN_MM
@@ -111,22 +114,35 @@ def _labelled_layout(part: Part, field: _FieldImage) -> Figure:
     inches_per_mm = min(_INCHES_PER_WIDTH / a_mm * enlargement, _MOST_INCHES / extent_mm.max())
     width, height = extent_mm * inches_per_mm
     whole_width = width + 1  # an inch for the axes' labels
-    whole_height = height + 1
+    row_height = height + 1
+    whole_height = len(fields) * row_height
     figure = Figure(figsize=(whole_width, whole_height))
-    axes = figure.add_axes((0.8 / whole_width, 0.6 / whole_height, width / whole_width, height / whole_height))
-    _draw_layout(axes, part, field)
-    _draw_sizes(axes, part, font_size=float(np.clip(6 * inches_per_mm * a_mm, 4, 9)))
+    for row, field in enumerate(reversed(fields)):
+        bottom = row * row_height + 0.6
+        axes = figure.add_axes((0.8 / whole_width, bottom / whole_height, width / whole_width, height / whole_height))
+        _draw_layout(axes, part, field)
+        _draw_sizes(axes, part, font_size=float(np.clip(6 * inches_per_mm * a_mm, 4, 9)))
     return figure
+
+
+def _draw_traces(axes: Axes, design: Design, f_ghz: Array) -> None:
+    levels_db = -loss_db(WideResponse(part_of(design)).s(f_ghz).every_mode)
+    paths = channel_paths(len(design.ports))
+    axes.plot(f_ghz, THROUGH.input_reflection(levels_db), color=BLUE, linewidth=1.2, label="S11")
+    for path, colour in zip(paths, (RED, GREEN), strict=False):
+        name = parameter_name(path.load, path.source)
+        axes.plot(f_ghz, path.transmission(levels_db), color=colour, linewidth=1.2, label=name)
+    if design.spec.channel:
+        axes.plot(f_ghz, levels_db[:, 2, 1], color=PINK, linewidth=0.8, label="S32")
+        return
+    for end, colour in zip(hot_and_cold(design), (SKY_BLUE, ORANGE), strict=False):
+        s21_db = -loss_db(THROUGH.transmission(end.s))
+        axes.plot(end.f_ghz, s21_db, color=colour, linewidth=0.6, label=f"S21 at {end.label}")
 
 
 def _draw_response(axes: Axes, design: Design) -> None:
     f_ghz = sweeps_of(design).whole_ghz
-    s = WideResponse(part_of(design)).s(f_ghz).every_mode
-    axes.plot(f_ghz, -loss_db(THROUGH.input_reflection(s)), color=BLUE, linewidth=1.2, label="S11")
-    axes.plot(f_ghz, -loss_db(THROUGH.transmission(s)), color=RED, linewidth=1.2, label="S21")
-    for end, colour in zip(hot_and_cold(design), (SKY_BLUE, ORANGE), strict=False):
-        s21_db = -loss_db(THROUGH.transmission(end.s))
-        axes.plot(end.f_ghz, s21_db, color=colour, linewidth=0.6, label=f"S21 at {end.label}")
+    _draw_traces(axes, design, f_ghz)
     mask_ghz, mask_db = np.concatenate(list(mask_lines(design.spec, (f_ghz[0], f_ghz[-1])).values()), axis=1)
     axes.plot(mask_ghz, mask_db, "k--", linewidth=0.9, label="mask")
     axes.set(xlabel="GHz", ylabel="dB", xlim=f_ghz[[0, -1]], ylim=(floor_db(design.spec), 1))
@@ -135,9 +151,11 @@ def _draw_response(axes: Axes, design: Design) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=5, fontsize=8, frameon=False)
 
 
-def _overview(design: Design, field: _FieldImage) -> Figure:
+def _overview(design: Design, fields: Sequence[_FieldImage]) -> Figure:
     figure = Figure(figsize=(11, 4.4))
-    _draw_layout(figure.add_axes((0.06, 0.17, 0.34, 0.69)), part_of(design), field)
+    rows = figure.add_gridspec(len(fields), 1, left=0.06, right=0.40, bottom=0.17, top=0.86, hspace=0.6)
+    for row, field in enumerate(fields):
+        _draw_layout(figure.add_subplot(rows[row]), part_of(design), field)
     _draw_response(figure.add_axes((0.47, 0.17, 0.51, 0.69)), design)
     figure.suptitle(one_line(design.spec.name)[:_LONGEST_TITLE])
     return figure
@@ -150,8 +168,15 @@ def _png(figure: Figure) -> bytes:
 
 
 def pictures(design: Design) -> Pictures:
-    """The field is that in the narrowest band, where the branches take the most part."""
-    low_ghz, high_ghz = min(design.spec.passbands_ghz, key=lambda band: band[HIGH] - band[LOW])
-    field = _field_image(part_of(design), (low_ghz + high_ghz) / 2)
+    """A channel's field is that in its narrowest band, where the branches take the most part.
+
+    A diplexer's layout is shown with the field in every band.
+    """
+    part = part_of(design)
+    channels = channels_of(design.spec)
+    narrowest_ghz = [min(own.passbands_ghz, key=lambda band: band[HIGH] - band[LOW]) for own in channels]
+    shown_ghz = design.spec.passbands_ghz if design.spec.channel else narrowest_ghz
+    fields = {band: _field_image(part, sum(band) / 2) for band in shown_ghz}
     with plain_text():
-        return Pictures(_png(_overview(design, field)), _png(_labelled_layout(part_of(design), field)))
+        overview = _overview(design, [fields[band] for band in narrowest_ghz])
+        return Pictures(_png(overview), _png(_labelled_layout(part, list(fields.values()))))

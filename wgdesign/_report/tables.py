@@ -9,7 +9,7 @@ from wgdesign._common.units import MM_PER_INCH
 from wgdesign._design.design import Alternative, Design, part_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._design.verdict import Verdict
-from wgdesign._requirements.finding import Finding, as_stated
+from wgdesign._requirements.finding import Asked, Finding, as_stated
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._spec.derived import is_by_order
 from wgdesign._spec.model import Spec
@@ -23,11 +23,16 @@ def mark(passed: bool) -> str:
     return "pass" if passed else "FAIL"
 
 
-def requirement_name(quantity: Quantity, low_ghz: float, high_ghz: float, as_vswr: bool = False) -> str:
-    if quantity == Quantity.LENGTH:
+def requirement_name(asked: Asked) -> str:
+    if asked.quantity == Quantity.LENGTH:
         return "Length"
-    name = "Power, with a fourfold margin" if quantity == Quantity.POWER else quantity.capitalize()
-    return f"{'VSWR' if as_vswr else name}, {low_ghz:.5g} to {high_ghz:.5g} GHz"
+    name = "VSWR" if asked.as_vswr else asked.quantity.capitalize()
+    if asked.quantity == Quantity.POWER:
+        name += ", with a fourfold margin"
+    if asked.quantity == Quantity.ISOLATION:
+        name += f" from port {asked.from_port}"
+    of_channel = f"Channel {asked.channel}: " if asked.channel else ""
+    return f"{of_channel}{name}, {asked.low_ghz:.5g} to {asked.high_ghz:.5g} GHz"
 
 
 def required_text(finding: Finding) -> str:
@@ -55,7 +60,7 @@ def _limit_row(finding: Finding) -> list[str]:
     is_floor = finding.quantity.is_floor and not finding.as_vswr
     margin = worst - required if is_floor else required - worst
     return [
-        requirement_name(finding.quantity, finding.low_ghz, finding.high_ghz, finding.as_vswr),
+        requirement_name(finding),
         f"{'>=' if is_floor else '<='} {required_text(finding)}" if finding.required > 0 else "none",
         worst_text(finding),
         figure(finding.worst_ghz or None, ".4f"),
@@ -164,7 +169,7 @@ def tolerance_tables(result: Tolerances, has_screws: bool) -> list[Table]:
 def verification_table(result: Verification) -> Table:
     rows = [
         [
-            feature.kind,
+            f"Channel {feature.channel}: {feature.kind}" if feature.channel else feature.kind,
             f"{feature.predicted_ghz:.4f}",
             figure(feature.openems_ghz, ".4f"),
             figure(feature.difference_mhz, "+.1f"),

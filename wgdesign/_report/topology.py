@@ -7,6 +7,7 @@ import numpy as np
 
 from wgdesign._common.units import Array
 from wgdesign._layout.plan import Cavity, Plan, Role
+from wgdesign._layout.planning import in_diplexer
 from wgdesign._synthesis.circuit import Synthesis
 
 _STEP = np.array([115, -70])  # between neighbours along x and y, in pixels, which run downwards
@@ -65,12 +66,14 @@ def _couplings(plan: Plan, synthesis: Synthesis) -> Iterator[_Coupling]:
         yield _Coupling(guide, end, f"Qe {qe:.4g}")
 
 
-def coupling_diagram(plan: Plan, synthesis: Synthesis) -> Diagram:
+def coupling_diagram(plan: Plan, synthesis: Synthesis, channel: int | None = None) -> Diagram:
+    """Of a filter's plan. With `channel`, its nodes have the names that they have in a diplexer."""
     places = _places(plan)
+    names = {cavity: in_diplexer(cavity, channel).name if channel else cavity.name for cavity in places}
     corner = np.min(list(places.values()), axis=0) - _MARGIN
     size = np.max(list(places.values()), axis=0) + _MARGIN - corner
     nodes = [
-        Node(cavity.name, x, y, is_bandstop=cavity.role in (Role.BRANCH, Role.POLE), is_port=cavity.feeds)
+        Node(names[cavity], x, y, is_bandstop=cavity.role in (Role.BRANCH, Role.POLE), is_port=cavity.feeds)
         for cavity, (x, y) in places.items()
     ]
     links = []
