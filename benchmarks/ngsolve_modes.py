@@ -37,25 +37,32 @@ def mesh() -> ng.Mesh:
     return meshed
 
 
-def from_te10(space: ng.FESpace, f_ghz: float) -> np.ndarray:
-    """With G the field of each mode that a unit slope of each drives, Z = j sqrt(beta) G sqrt(beta)."""
+def mode_scattering(space: ng.FESpace, f_ghz: float, across: dict) -> np.ndarray:
+    """S between every port's TE10, then every port's TE20, and so on. `across` is the coordinate across each port.
+
+    With G the field of each mode that a unit slope of each drives, Z = j sqrt(beta) G sqrt(beta).
+    """
     u, v = space.TnT()
     k = 2 * np.pi * f_ghz / C_MM_GHZ
     system = ng.BilinearForm((ng.grad(u) * ng.grad(v) - k**2 * u * v) * ng.dx).Assemble().mat
     inverse = system.Inverse(space.FreeDofs())
     loads = [
-        ng.LinearForm(np.sqrt(2 / A_MM) * ng.sin(m * np.pi * ng.y / A_MM) * v * ng.ds(port, bonus_intorder=12))
+        ng.LinearForm(np.sqrt(2 / A_MM) * ng.sin(m * np.pi * place / A_MM) * v * ng.ds(port, bonus_intorder=12))
         for m in range(1, MODES + 1)
-        for port in ("port1", "port2")
+        for port, place in across.items()
     ]
     vectors = [load.Assemble().vec for load in loads]
     fields = [(inverse * vector).Evaluate() for vector in vectors]
     green = np.array([[ng.InnerProduct(vector, field) for field in fields] for vector in vectors])
-    beta2 = k**2 - (np.arange(1, MODES + 1).repeat(2) * np.pi / A_MM) ** 2
+    beta2 = k**2 - (np.arange(1, MODES + 1).repeat(len(across)) * np.pi / A_MM) ** 2
     root_beta = np.sqrt(np.sqrt(beta2 + 0j).conj())
     z = 1j * green * np.outer(root_beta, root_beta)
     s = np.linalg.solve(z + np.eye(len(z)), z - np.eye(len(z)))
-    return (s[:, 0] * (beta2 > 0))[: 2 * WRITTEN_MODES]
+    return s * (beta2 > 0)[:, None]
+
+
+def from_te10(space: ng.FESpace, f_ghz: float) -> np.ndarray:
+    return mode_scattering(space, f_ghz, {"port1": ng.y, "port2": ng.y})[: 2 * WRITTEN_MODES, 0].copy()
 
 
 def main() -> None:
