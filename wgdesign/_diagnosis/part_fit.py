@@ -266,7 +266,20 @@ class PartFitter:
     def fit_as_connected(self, measurement: Measurement, backwards: bool) -> Oriented:
         return Oriented(self.fit(turned_round(measurement) if backwards else measurement), backwards)
 
+    def magnitude_misfit(self, measurement: Measurement) -> float:
+        """Against the drawn part: a quick guide to which reading of a file is worth a fit."""
+        near = self.near(measurement)
+        return rms((np.abs(near.s) - np.abs(self.part.response.s(near.f_ghz)))[:, near.measured])
+
+    def _is_plainly_backwards(self, measurement: Measurement) -> bool:
+        """A diplexer's ports differ so much that the magnitudes alone can show it."""
+        if not self.bands.by_channel:
+            return False
+        return self.magnitude_misfit(turned_round(measurement)) < _CLEARLY_LIKELIER * self.magnitude_misfit(measurement)
+
     def fit_either_way(self, measurement: Measurement) -> Oriented:
+        if self._is_plainly_backwards(measurement):
+            return self.fit_as_connected(measurement, backwards=True)
         forward = self.fit(measurement)
         is_plausible = self._is_plausible(forward)
         has_unlike_ports = bool(self.bands.by_channel) or not self.part.layout.screws

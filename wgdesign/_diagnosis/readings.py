@@ -5,9 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
-from wgdesign._common.units import rms
 from wgdesign._diagnosis.adapters import is_plain
 from wgdesign._diagnosis.part_fit import Oriented, PartFitter
 from wgdesign._measurement.conventions import (
@@ -46,22 +43,16 @@ def _after(steps: tuple[Step, ...], data: Measurement) -> Measurement:
     return data
 
 
-def _magnitude_misfit(fitter: PartFitter, data: Measurement) -> float:
-    """Against the drawn part: a quick guide to which reading is worth a fit."""
-    near = fitter.near(data)
-    return rms(np.abs(near.s) - np.abs(fitter.part.response.s(near.f_ghz)))
-
-
 def _renormalisations(fitter: PartFitter, data: Measurement) -> list[_Candidate]:
     """The likeliest first."""
     if not data.measured.all():
         return []
     guide = fitter.part.hardware.guide
-    as_saved = _magnitude_misfit(fitter, data)
+    as_saved = fitter.magnitude_misfit(data)
     candidates = []
     for impedance in guide_impedances(guide.a_mm, guide.b_mm):
         undo = partial(normalised_to_the_guide, a_mm=guide.a_mm, impedance=impedance)
-        candidates.append(_Candidate(undo, _magnitude_misfit(fitter, undo(data)) / as_saved))
+        candidates.append(_Candidate(undo, fitter.magnitude_misfit(undo(data)) / as_saved))
     return sorted(candidates, key=lambda candidate: candidate.relative_misfit)
 
 

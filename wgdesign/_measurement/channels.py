@@ -29,8 +29,6 @@ def on_the_ports(data: Measurement, port_count: int, channel: object = None) -> 
         data = _of_one_channel(data, number, port_count)
         if not shows(data, path_of(number)):
             raise InputError(f"{data.name}: has no transmission between the common port and channel {number}")
-    if len(data.measured) > port_count:
-        raise InputError(f"{data.name}: has three ports, and this design is a filter; choose two of them")
     if len(data.measured) < port_count:
         raise InputError(
             f"{data.name}: has two ports, and this design is a diplexer; say which channel it is a sweep of, with "

@@ -133,7 +133,7 @@ def _from_network(network: Network, is_reflect: bool, most_ports: int) -> Measur
         return with_noted_condition(data, network.comments or "")
 
 
-def _checked(given: Measurement, is_reflect: bool) -> Measurement:
+def _checked(given: Measurement, is_reflect: bool, most_ports: int) -> Measurement:
     """A Measurement that a script made itself may hold lists, or anything."""
     try:
         f_ghz = np.asarray(given.f_ghz, float)
@@ -141,9 +141,11 @@ def _checked(given: Measurement, is_reflect: bool) -> Measurement:
         measured = np.asarray(given.measured, bool)
     except (TypeError, ValueError):
         raise InputError(f"{given.name}: f_ghz, s and measured must be arrays of numbers") from None
-    is_square = measured.shape in ((2, 2), (3, 3))
+    is_square = measured.shape in ((2, 2), (most_ports, most_ports))
     if f_ghz.ndim != 1 or not is_square or s.shape != (len(f_ghz), *measured.shape) or len(f_ghz) == 0:
-        raise InputError(f"{given.name}: s must be (frequency, 2, 2) and measured (2, 2), or both have three ports")
+        raise InputError(
+            f"{given.name}: s must be (frequency, 2, 2) and measured (2, 2); only a diplexer's have three ports"
+        )
     transmissions = measured[~np.eye(len(measured), dtype=bool)]
     if not (np.isfinite(s).all() and np.isfinite(f_ghz).all() and (is_reflect or transmissions.any())):
         raise InputError(f"{given.name}: needs a measured transmission, and finite values throughout")
@@ -157,7 +159,8 @@ def as_measurement(given: Sweep, options: FileOptions = _AS_THEY_SAY, name: str 
     skrf = sys.modules.get("skrf")  # slow to load, and there can be no Network until it has been
     if skrf and isinstance(given, skrf.Network):
         return _from_network(given, is_reflect, options.most_ports)
-    return _checked(loaded(name, given, Measurement, partial(options.read, is_reflect=is_reflect)), is_reflect)
+    data = loaded(name, given, Measurement, partial(options.read, is_reflect=is_reflect))
+    return _checked(data, is_reflect, options.most_ports)
 
 
 def as_standards(
