@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache
 
 import pytest
-from support import BENCH, EXAMPLES, datasheet, spec
+from support import BENCH, DIPLEXER, EXAMPLES, datasheet, spec
 
 import wgdesign
 from wgdesign._common.threads import one_thread
@@ -31,6 +31,8 @@ def designed(tmp_path_factory):
 
     @cache
     def design(name):
+        if name == "diplexer":
+            return wgdesign.load_design(DIPLEXER)
         shared = of_the_run / f"{name}.pickle"
         if shared.exists():
             return pickle.loads(shared.read_bytes())

@@ -12,11 +12,13 @@ import pytest
 
 import wgdesign
 from wgdesign._cli import main
+from wgdesign._spec.catalogue import guides
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 DATA = ROOT / "tests" / "data"
 BENCH = DATA / "bench"
+DIPLEXER = DATA / "diplexer"
 STANDARD_OPTIONS = [word for name in ("thru", "reflect", "line") for word in (f"--{name}", BENCH / f"{name}.s2p")]
 FORWARD = np.array([[True, False], [True, False]])
 _SLOW = {"five_band_elliptic", "dual_band_order4", "c_band_uplink", "ku_receive", "paper_five_band", "satcom_receive"}
@@ -25,7 +27,9 @@ _SLOW |= {"radar", "radar_harmonic", "deep_space_receive", "e_band", "ku_two_ban
 
 def _examples(datasheet):
     specs = {path.stem: wgdesign.load_spec(path) for path in sorted(EXAMPLES.glob("*.toml"))}
-    names = [name for name, found in specs.items() if bool(found.stopband) == datasheet and not found.part]
+    names = [
+        name for name, found in specs.items() if bool(found.stopband) == datasheet and not (found.part or found.channel)
+    ]
     return [pytest.param(name, marks=[pytest.mark.slow] * (name in _SLOW)) for name in names]
 
 
@@ -56,6 +60,14 @@ def datasheet(**keys):
     return wgdesign.parse_spec(plain | {"hardware": {"tolerance_mm": 0}} | keys)
 
 
+def diplexer(guide="WR-90", **hardware):
+    """A small one in the middle of a guide's band, with its orders given so that it costs little search."""
+    centre_ghz = (guides()[guide].low_ghz + guides()[guide].high_ghz) / 2
+    channels = [{"passbands_ghz": [centre_ghz * low, centre_ghz * (low + 0.015)]} for low in (0.95, 1.035)]
+    keys = {"channel": channels, "order": 2, "return_loss_db": 15, "isolation_db": 15}
+    return wgdesign.parse_spec(keys | {"hardware": {"waveguide": guide, **hardware}})
+
+
 def plain_row(**keys):
     """Three cavities that pass 9.9 to 10.1 GHz, as a part that exists and so costs no search."""
     part = {
@@ -71,7 +83,7 @@ def plain_row(**keys):
 
 def perfect_sweep(design, f_ghz=None):
     network = design.response(f_ghz)
-    return wgdesign.Measurement("perfect", network.f / 1e9, network.s, np.ones((2, 2), bool), True)
+    return wgdesign.Measurement("perfect", network.f / 1e9, network.s, np.ones(network.s.shape[1:], bool), True)
 
 
 def contents(folder):

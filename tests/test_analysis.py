@@ -16,7 +16,7 @@ from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenu
 from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._other_solvers.openems import pocket_script
-from wgdesign._requirements.ratings import passband_fields
+from wgdesign._requirements.ratings import peak_field
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.pocket import Pocket, Post, Wall
@@ -158,10 +158,8 @@ def test_the_verdict_at_a_temperature_is_that_of_a_part_which_has_really_grown(d
 
 def test_a_screw_raises_the_peak_field_at_its_tip(designed):
     design = designed("paper_dual_band")
-    field, _, where = passband_fields(requirements_of(design.spec), part_of(design)).peak
+    field, _, where = peak_field(requirements_of(design.spec), part_of(design), 1)
     assert where in design.screws
     assert (
-        1.5
-        < field / passband_fields(requirements_of(designed("dual_band").spec), part_of(designed("dual_band"))).peak[0]
-        < 4
+        1.5 < field / peak_field(requirements_of(designed("dual_band").spec), part_of(designed("dual_band")), 1)[0] < 4
     )

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import shapely
-from support import BY_ORDER, DATASHEETS, spec
+from support import BY_ORDER, DATASHEETS, diplexer, spec
 
 import wgdesign
 from wgdesign._design.design import Design, part_of
@@ -36,10 +36,13 @@ def upright_bores(block):
 def flange_bores(block):
     """Each as the box round it."""
     bores = []
-    for x, y, z, inward in block.flange_holes:
+    for x, y, z, inward, normal in block.flange_holes:
         radius = max(block.flange.hole_mm, threads()[block.flange.thread].diameter_mm) / 2
-        end = x + inward * (tapping(block.flange).drill_mm + DRILL_POINT * block.flange.tap_drill_mm)
-        bores.append(("flange", shapely.box(min(x, end), y - radius, max(x, end), y + radius), z - radius, z + radius))
+        end = [x, y]
+        end[normal] += inward * (tapping(block.flange).drill_mm + DRILL_POINT * block.flange.tap_drill_mm)
+        bores.append(
+            ("flange", shapely.LineString([(x, y), end]).buffer(radius, cap_style="flat"), z - radius, z + radius)
+        )
     return bores
 
 
@@ -91,6 +94,20 @@ def test_no_flanges_thread_crosses_the_joint_or_breaks_into_the_pocket_or_anothe
     assert 0 <= flange.hole_mm - bolt.diameter_mm < 0.4  # so that the bolt passes, and still locates the flange
     assert flange.tap_drill_mm == pytest.approx(bolt.tap_drill_mm, abs=0.07)
     assert 1 + 1.5 * bolt.diameter_mm <= tapping(flange).thread_mm <= tapping(flange).drill_mm - 2 * bolt.pitch_mm
+
+
+@pytest.mark.parametrize("guide", ["WR-137", "WR-112", "WR-75", "WR-62", "WR-42", "WR-22"])
+def test_a_diplexers_three_faces_each_hold_a_whole_flange(guide):
+    part = part_of(wgdesign.design(diplexer(guide), tune=False))
+    block = assert_every_hole_is_in_solid_metal(part)
+    half_side_mm = (block.flange.side_mm if block.flange else 2 * part.hardware.guide.a_mm) / 2
+    for port, normal in zip(part.ports, (1, 0, 0), strict=True):
+        faces_mm, sides_mm = (block.x_mm, block.y_mm)[normal], (block.y_mm, block.x_mm)[normal]
+        assert port.centre_mm[normal] == pytest.approx(faces_mm[port.normal[normal] > 0], abs=1e-5)
+        assert sides_mm[0] - 1e-3 <= port.centre_mm[1 - normal] - half_side_mm
+        assert port.centre_mm[1 - normal] + half_side_mm <= sides_mm[1]
+    assert len(block.flange_holes) == 3 * (block.flange.holes if block.flange else 0)
+    assert len(block.lugs) == (6 if guide == "WR-137" else 0)
 
 
 @pytest.mark.parametrize("guide", ["WR-650", "WR-284", "WR-159", "WR-22", "WR-10"])

@@ -11,7 +11,8 @@ import wgdesign
 from wgdesign._cli import app
 from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
-from wgdesign._spec.model import Environment, Margin, StopbandKeys
+from wgdesign._spec.limits import StopbandKeys
+from wgdesign._spec.model import Environment, Margin
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
@@ -72,7 +73,7 @@ def test_the_reference_names_every_key_command_and_function():
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     keys = {*wgdesign.Spec.model_fields, *Hardware.model_fields, *Margin.model_fields} - {"hardware", "margin"}
     keys = {*keys, *Environment.model_fields, *StopbandKeys.model_fields, *ExistingPart.model_fields}
-    keys -= {"environment", "stopband", "part"}
+    keys -= {"environment", "stopband", "part", "channel"}
     commands = [command.name for command in app.registered_commands]
     assert [name for name in (*keys, *commands, *wgdesign.__all__) if f"`{name}" not in text] == []
 

@@ -33,7 +33,7 @@ def air_volume_mm3(design):
     return area * pocket.depth_mm - sum(np.pi * post.radius_mm**2 * post.depth_mm for post in pocket.posts)
 
 
-@pytest.mark.parametrize("name", ALL_EXAMPLES)
+@pytest.mark.parametrize("name", [*ALL_EXAMPLES, "diplexer"])
 def test_body_and_lid_enclose_the_air_but_for_the_ports(designed, saved, name):
     design, folder = designed(name), saved(name)
     with gmsh_model() as gmsh:

@@ -142,7 +142,9 @@ def test_the_detuning_by_a_screw_allows_for_its_place(designed):
     drawn, built = family.at(family.no_errors()), family.at(errors_mm)
     resonances_ghz = [one.natural_frequencies_ghz().real for one in (drawn, built)]
     drawn_ghz, built_ghz = (f_ghz[np.abs(f_ghz - 8.75) < 0.3].sum() for f_ghz in resonances_ghz)
-    shifts_mhz = cavity_detuning_mhz(SimpleNamespace(part=part_of(design), built=built, errors_mm=errors_mm))
+    shifts_mhz = cavity_detuning_mhz(
+        SimpleNamespace(part=part_of(design), built=built, errors_mm=errors_mm), 1, design.spec.centre_ghz
+    )
     assert shifts_mhz["R3"] == pytest.approx(1e3 * (built_ghz - drawn_ghz), rel=0.15)
 
 
