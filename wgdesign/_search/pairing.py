@@ -1,7 +1,8 @@
 """The search for a diplexer.
 
 Each channel is first found as a filter on its own, by the usual search. The two are then tried on a manifold, as one
-part. If that part misses, each channel that may be to blame gives way to the next dearer filter.
+part. If that part misses, each channel that may be to blame gives way to the next dearer filter. A part that is only
+too long has its length shared out between the channels, which are then chosen again.
 """
 
 from collections.abc import Sequence
@@ -13,8 +14,11 @@ from wgdesign._common.errors import naming
 from wgdesign._common.progress import Progress
 from wgdesign._common.threads import one_thread
 from wgdesign._common.workers import results_in_order
+from wgdesign._layout.layout import evaluate
+from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length
 from wgdesign._mapping.mapper import Mapper
 from wgdesign._requirements.finding import headroom_db
+from wgdesign._requirements.requirements import Quantity
 from wgdesign._search.advice import RATING_REMEDIES, not_found
 from wgdesign._search.candidates import Candidate, best_of, cost_of, is_good
 from wgdesign._search.search import Search
@@ -64,16 +68,18 @@ class Pairing(Search):
     """`mapper` is the whole part's."""
 
     _filters: dict[int, Candidate] = field(default_factory=dict)
+    _most_lengths_mm: dict[int, float] = field(default_factory=dict)
     _channel_notes: list[str] = field(default_factory=list)
 
-    def _channel_search(self, channel: int) -> _ChannelSearch:
+    def _channel_search(self, channel: int, from_the_cheapest: bool) -> _ChannelSearch:
         spec = filters_of(self.spec)[channel - 1]
-        dearer_than = cost_of(spec, self._filters[channel]) if channel in self._filters else 0.0
+        spec = spec.model_copy(update={"max_length_mm": self._most_lengths_mm.get(channel)})
+        dearer_than = 0.0 if from_the_cheapest else cost_of(spec, self._filters[channel])
         return _ChannelSearch(channel, spec, replace(self.mapper, bands=bands_of(spec)), self.deadline, dearer_than)
 
-    def _choose_filters(self, channels: Sequence[int]) -> bool:
+    def _choose_filters(self, channels: Sequence[int], from_the_cheapest: bool) -> bool:
         """Whether any channel has a new filter. One that misses its own limits is taken only for want of any other."""
-        searches = [self._channel_search(channel) for channel in channels]
+        searches = [self._channel_search(channel, from_the_cheapest) for channel in channels]
         has_changed = False
         cores = min(self.cores, len(searches))
         with closing(results_in_order(iter(searches), cores, self.progress, load_trials)) as results:
@@ -82,7 +88,7 @@ class Pairing(Search):
                     raise KeyboardInterrupt
                 self.stop = self.stop or stop
                 is_first = search.channel not in self._filters
-                if candidate and (is_first or is_good(search.spec, candidate)):
+                if candidate and (is_first or is_good(search.spec, candidate) or candidate.misses_only_ratings):
                     self._filters[search.channel] = candidate
                     has_changed = True
                 if is_first:
@@ -113,6 +119,27 @@ class Pairing(Search):
         worst = [finding for finding in miss.findings if headroom_db(finding) < miss.headroom_db + _AS_BAD_DB]
         return sorted({finding.channel for finding in worst if finding.channel})
 
+    def _share_out_the_length(self, most_mm: float) -> None:
+        """In proportion to what each has. The manifold takes the place of the flange's room at each one's source."""
+        guide = self.spec.hardware.guide
+        for_both_mm = most_mm - guide.a_mm + 2 * flange_standoff_mm(guide)
+        lengths_mm = {}
+        for channel, own in self._filters.items():
+            sizes_mm = own.part.sizes_mm
+            lengths_mm[channel] = float(evaluate(shortest_length(own.part.layout, sizes_mm), sizes_mm))
+        share = for_both_mm / sum(lengths_mm.values())
+        self._most_lengths_mm = {channel: share * own_mm for channel, own_mm in lengths_mm.items()}
+
+    def _choose_again(self, miss: Candidate) -> bool:
+        """Whether there is another pair to try."""
+        too_long = [finding for finding in miss.findings if finding.quantity == Quantity.LENGTH and finding.margin < 0]
+        if not (too_long and miss.misses_only_ratings):
+            return self._choose_filters(self._to_blame(miss), from_the_cheapest=False)
+        if self._most_lengths_mm:
+            return False
+        self._share_out_the_length(too_long[0].required)
+        return self._choose_filters(list(self._filters), from_the_cheapest=True)
+
     def _explanation(self) -> str:
         best = self.best()
         if not best.misses_only_ratings:
@@ -122,14 +149,12 @@ class Pairing(Search):
         )
 
     def _search(self) -> None:
-        channels = list(range(1, len(self.spec.channel) + 1))
-        for _ in range(_MOST_PAIRS):
-            if not (channels and self._choose_filters(channels)):
+        self._choose_filters(range(1, len(self.spec.channel) + 1), from_the_cheapest=True)
+        latest = self._try_on_manifolds()
+        for _ in range(_MOST_PAIRS - 1):
+            if self._is_over() or not self._choose_again(latest) or self.stop:
                 break
             latest = self._try_on_manifolds()
-            if self._is_over():
-                break
-            channels = self._to_blame(latest)
         if not self._is_over() and not self._is_met():
             self._try_iris_screws()
         if not self.stop and not self._is_met():
