@@ -65,10 +65,13 @@ def needs_yield(spec: Spec) -> bool:
     return spec.hardware.tolerance_mm > 0 and bool(is_datasheet(spec) or screw_policy(spec))
 
 
+def own_share_of(spec: Spec, wanted_yield: float) -> float:
+    """What a part must have. A diplexer's yield is about the product of its two channels'."""
+    return math.sqrt(wanted_yield) if is_channel(spec) else wanted_yield
+
+
 def is_good(spec: Spec, candidate: Candidate, wanted: float = SURE_YIELD) -> bool:
-    """A diplexer's yield is about the product of its two channels'."""
-    own_share = math.sqrt(wanted) if is_channel(spec) else wanted
-    return candidate.headroom_db >= 0 and (not needs_yield(spec) or candidate.has_yield(own_share))
+    return candidate.headroom_db >= 0 and (not needs_yield(spec) or candidate.has_yield(own_share_of(spec, wanted)))
 
 
 def best_of(spec: Spec, candidates: Sequence[Candidate]) -> Candidate:

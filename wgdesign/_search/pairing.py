@@ -29,6 +29,9 @@ from wgdesign._spec.aim import Aim
 from wgdesign._spec.channels import filters_of
 from wgdesign._spec.model import Spec, bands_of
 
+# A filter that reflects a wave doubles the field at its own first iris. On a manifold the other channel takes that wave
+# instead, which adds about 6 dB of isolation. Half of that is counted on, and half is left for matching the two.
+_MANIFOLD_DB = 3.0
 _MOST_PAIRS = 4  # by then each channel may have three cavities to spare, and it is the manifold that fails
 _MANIFOLD_SEEDS = (0, 1)  # each pair is tried on so many manifolds
 _AS_BAD_DB = 1.0  # a channel whose worst limit is this near to the part's worst shares the blame
@@ -72,7 +75,7 @@ class Pairing(Search):
     _channel_notes: list[str] = field(default_factory=list)
 
     def _channel_search(self, channel: int, from_the_cheapest: bool) -> _ChannelSearch:
-        spec = filters_of(self.spec)[channel - 1]
+        spec = filters_of(self.spec, _MANIFOLD_DB)[channel - 1]
         spec = spec.model_copy(update={"max_length_mm": self._most_lengths_mm.get(channel)})
         dearer_than = 0.0 if from_the_cheapest else cost_of(spec, self._filters[channel])
         return _ChannelSearch(channel, spec, replace(self.mapper, bands=bands_of(spec)), self.deadline, dearer_than)

@@ -28,7 +28,7 @@ from wgdesign._part.part import Part
 from wgdesign._requirements.judge import allowing_for_the_walls, judge_part, loss_range_db
 from wgdesign._requirements.requirements import NO_RATINGS, Quantity
 from wgdesign._requirements.rules import requirements_of
-from wgdesign._search.candidates import SURE_YIELD, Candidate, is_good, needs_yield
+from wgdesign._search.candidates import SURE_YIELD, Candidate, is_good, needs_yield, own_share_of
 from wgdesign._search.strategy import Effort, beyond_the_rule, meets_nominally
 from wgdesign._search.tightening import tightened
 from wgdesign._search.widths import clearing_attempts
@@ -122,10 +122,12 @@ class _Work:
             yields = estimate_yield(sampler, tolerance_mm, samples, _SCREENING_SEED)
             self.run.progress(f"yield: {samples} samples of {part.plan.arrangement}")
             doubt = _DECISIVE_ERRORS * yields.standard_error
-            if yields.tuned + doubt < SURE_YIELD:
+            if yields.tuned + doubt < own_share_of(self.trial.spec, SURE_YIELD):
                 return yields
-            if yields.tuned - doubt > WANTED_YIELD:
+            if yields.tuned - doubt > own_share_of(self.trial.spec, WANTED_YIELD):
                 break
+        if is_channel(self.trial.spec):  # only the whole part's yield is reported
+            return yields
         return estimate_yield(sampler, tolerance_mm, progress=self.run.progress)
 
     def _record(self, part: Part, sample: bool = False) -> Candidate:

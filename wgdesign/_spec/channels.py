@@ -1,7 +1,7 @@
 """A spec as its channels. A filter is the case of one, and each of a diplexer's two is a filter's spec too."""
 
 from wgdesign._common.ports import BOTH_PORTS, OUTER_PORT
-from wgdesign._spec.limits import ChannelKeys, StopbandKeys
+from wgdesign._spec.limits import LEAST_ATTENUATION_DB, ChannelKeys, StopbandKeys
 from wgdesign._spec.model import Spec
 
 
@@ -18,10 +18,10 @@ def channels_of(spec: Spec) -> tuple[Spec, ...]:
     return tuple(_with_own_keys(spec, own) for own in spec.channel) or (spec,)
 
 
-def filters_of(spec: Spec) -> tuple[Spec, ...]:
+def filters_of(spec: Spec, manifold_db: float = 0.0) -> tuple[Spec, ...]:
     """What each channel must do as a filter on its own: for a diplexer's, the isolation is one more stopband.
 
-    A length is asked only of the whole part.
+    `manifold_db` of the isolation is left to the manifold. A length is asked only of the whole part.
     """
     if not spec.channel:
         return (spec,)
@@ -29,7 +29,8 @@ def filters_of(spec: Spec) -> tuple[Spec, ...]:
     for channel in channels_of(spec):
         assert channel.isolation_db is not None  # a diplexer's spec is refused without it
         others_ghz = [band for band in spec.passbands_ghz if band not in channel.passbands_ghz]
-        isolated = [StopbandKeys(ghz=band, rejection_db=channel.isolation_db) for band in others_ghz]
+        level_db = max(channel.isolation_db - manifold_db, LEAST_ATTENUATION_DB)
+        isolated = [StopbandKeys(ghz=band, rejection_db=level_db) for band in others_ghz]
         stopbands = tuple(sorted((*channel.stopband, *isolated), key=lambda table: table.ghz))
         filters.append(channel.model_copy(update={"stopband": stopbands, "max_length_mm": None}))
     return tuple(filters)

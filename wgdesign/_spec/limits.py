@@ -12,10 +12,11 @@ from wgdesign._spec.fields import NARROWEST_BAND, Keys, NotNegative, Number, Pos
 MAX_BANDS = 10
 MAX_DATASHEET_ORDER = 20
 MAX_STOPBANDS = 100
+LEAST_ATTENUATION_DB = 1
 _BEST_VSWR, _WORST_VSWR = 1.0064, 5.8  # return losses of 50 and 3 dB
 _SAME_DB = 1e-9  # a stored spec holds both its vswr and the return loss that follows from it
 
-Attenuation = Annotated[Number, Field(ge=1, le=150)]
+Attenuation = Annotated[Number, Field(ge=LEAST_ATTENUATION_DB, le=150)]
 Loss = Annotated[Positive, Field(le=30)]
 ReturnLoss = Annotated[Number, Field(ge=3, le=50)]
 
