@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -187,7 +187,7 @@ class Observed:
     def natural_frequencies_ghz(self) -> Array:
         """The model's, and the sweep's own highest and lowest points, which any grid must then hold."""
         traces = []
-        for path in map(SignalPath._make, combinations(range(len(self.data.measured)), 2)):
+        for path in starmap(SignalPath, combinations(range(len(self.data.measured)), 2)):
             if shows(self.data, path):
                 passed = np.abs(path.transmission(self._smoothed))
                 traces += [passed, -passed, path.worse_reflection(self._smoothed)]
