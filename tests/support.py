@@ -12,6 +12,8 @@ import pytest
 
 import wgdesign
 from wgdesign._cli import main
+from wgdesign._common.units import HIGH, LOW, X, Y
+from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._spec.catalogue import guides
 
 ROOT = Path(__file__).parent.parent
@@ -66,6 +68,13 @@ def diplexer(guide="WR-90", **hardware):
     channels = [{"passbands_ghz": [centre_ghz * low, centre_ghz * (low + 0.015)]} for low in (0.95, 1.035)]
     keys = {"channel": channels, "order": 2, "return_loss_db": 15, "isolation_db": 15}
     return wgdesign.parse_spec(keys | {"hardware": {"waveguide": guide, **hardware}})
+
+
+def plain_tee():
+    """With the sizes of benchmarks/ngsolve_tee.py."""
+    bar, stem = [[-15, 22.86 + 25], [0, 22.86]], [[0, 22.86], [-20, 0]]
+    ports = (Wall(1, Y, LOW), Wall(0, X, LOW), Wall(0, X, HIGH))
+    return Pocket(np.array([bar, stem]), ports, radius_mm=0, depth_mm=10.16)
 
 
 def plain_row(**keys):

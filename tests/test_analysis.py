@@ -6,7 +6,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from support import run, spec
+from support import DIPLEXER, plain_tee, run, spec
 
 import wgdesign
 from wgdesign._analysis.openems_run import find_python, run_script
@@ -99,6 +99,14 @@ def test_openems_sees_the_air_and_a_screw(openems_python):
     added_rad = -40 * (phase_constant(f_ghz, 22.86, 1.00032) - phase_constant(f_ghz, 22.86))
     assert np.angle(air[:, 1, 0] / vacuum[:, 1, 0]) == pytest.approx(added_rad, rel=0.1)
     assert np.abs(screw[:, 0, 0]) == pytest.approx(np.abs(solve(pockets[2], 10).response.s(f_ghz)[:, 0, 0]), rel=0.25)
+
+
+@pytest.mark.slow
+def test_openems_has_a_tees_three_ports_in_order_and_in_phase(openems_python):
+    """Against NGSolve, in complex S, so that a side port with its field upside down would show."""
+    table = np.loadtxt(DIPLEXER / "plain_tee.csv", delimiter=",")[4:9]
+    result = run_script(openems_python, pocket_script(plain_tee(), "", table[:, 0], 2), 0.5, silent, port_count=3)
+    assert np.abs(result.s - table[:, 1:].copy().view(complex).reshape(-1, 3, 3)).max() < 0.05
 
 
 def test_the_openems_script_says_when_its_run_was_cut_short(openems_python):

@@ -204,7 +204,7 @@ def test_each_guide_gets_its_flanges_holes(guide, count, some_holes_mm, face_mm)
     bands = [[0.99 * centre_ghz, 1.01 * centre_ghz]]
     design = wgdesign.design(spec(passbands_ghz=bands, order=2, hardware={"waveguide": guide}), tune=False)
     block, port = make_block(part_of(design)), design.ports[0]
-    holes = {(round(y - port.centre_mm[1], 3), round(z - port.centre_mm[2], 3)) for _, y, z, _ in block.flange_holes}
+    holes = {(round(y - port.centre_mm[1], 3), round(z - port.centre_mm[2], 3)) for _, y, z, *_ in block.flange_holes}
     assert holes == {(i * y, j * z) for y, z in some_holes_mm for i in (-1, 1) for j in (-1, 1)}
     assert len(block.flange_holes) == 2 * count
     assert np.ptp(block.y_mm) >= face_mm[0]

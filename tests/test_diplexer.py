@@ -9,10 +9,10 @@ import meshio
 import numpy as np
 import pytest
 import skrf
-from support import DIPLEXER, EXAMPLES, diplexer, run
+from support import DIPLEXER, EXAMPLES, diplexer, plain_tee, run
 
 import wgdesign
-from wgdesign._common.units import HIGH, LOW, X, Y
+from wgdesign._common.units import X, Y
 from wgdesign._design.design import part_of
 from wgdesign._design.statements import statements
 from wgdesign._design.unknowns import unknowns
@@ -20,7 +20,6 @@ from wgdesign._layout.planning import make_plan
 from wgdesign._layout.topology import arrangement_for
 from wgdesign._requirements.judge import judge_part
 from wgdesign._requirements.rules import requirements_of
-from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.solution import FINE, solve
 from wgdesign._spec.channels import channels_of, filters_of
 from wgdesign._spec.derived import aim_of
@@ -111,14 +110,9 @@ def test_a_channels_poles_all_go_on_its_own_port_guide():
 
 
 def test_a_plain_tee_agrees_with_ngsolve():
-    """The sizes are those of benchmarks/ngsolve_tee.py."""
-    a_mm = 22.86
-    bar, stem = [[-15, a_mm + 25], [0, a_mm]], [[0, a_mm], [-20, 0]]
-    ports = (Wall(1, Y, LOW), Wall(0, X, LOW), Wall(0, X, HIGH))
-    tee = Pocket(np.array([bar, stem]), ports, radius_mm=0, depth_mm=10.16)
     table = np.loadtxt(DIPLEXER / "plain_tee.csv", delimiter=",")
     by_ngsolve = table[:, 1:].copy().view(complex).reshape(-1, 3, 3)
-    assert np.abs(solve(tee, 10.3, FINE).response.s(table[:, 0]) - by_ngsolve).max() < 0.005
+    assert np.abs(solve(plain_tee(), 10.3, FINE).response.s(table[:, 0]) - by_ngsolve).max() < 0.005
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -240,6 +234,13 @@ def test_a_damaged_diplexer_is_refused(tmp_path, key, change, words):
     (tmp_path / "design.json").write_text(json.dumps(record))
     with pytest.raises(wgdesign.InputError, match=words):
         wgdesign.load_design(tmp_path)
+
+
+def test_the_search_matches_two_filters_that_the_usual_manifold_does_not():
+    design = wgdesign.design(diplexer(tolerance_mm=0))
+    assert design.verdict.met and not design.calibrated.verdict.met
+    assert [part.cavities for part in design.alternatives] == [4]
+    assert design.verdict.faults == ()
 
 
 def test_with_no_time_the_part_is_handed_over_as_unfinished():

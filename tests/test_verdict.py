@@ -142,7 +142,7 @@ def test_a_passband_that_is_wider_than_asked_for_is_swept_whole_and_is_not_spuri
 
 def test_a_part_too_far_off_for_the_model_is_counted_as_lost(designed):
     sampler = Sampler(part_of(designed("paper_dual_band")), requirements_of(designed("paper_dual_band").spec))
-    assert np.transpose(sampler.margins(np.where(sampler.parts.screws, 9.0, 0)[None])).tolist() == [[-np.inf] * 3]
+    assert np.transpose(sampler.margins(np.where(sampler.parts.screws, 9.0, 0)[None])).tolist() == [[-np.inf] * 4]
 
 
 def test_screws_take_out_all_that_a_cavitys_length_does_and_are_set_until_a_part_passes(designed):
