@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tomllib
 
 import pytest
 from support import EXAMPLES, ROOT, run, spec
@@ -15,12 +16,13 @@ from wgdesign._spec.limits import StopbandKeys
 from wgdesign._spec.model import Environment, Margin
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+OF_A_FILTER, OF_A_DIPLEXER = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").split("## A diplexer")
 NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 FREQUENCY_DECIMALS = 4  # such a number gets no share of itself, which would be a whole passband
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+def blocks_in(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
 def assert_shown_in(printed, shown):
@@ -46,25 +48,35 @@ def test_a_wrong_number_in_the_manual_is_noticed():
             assert_shown_in(printed, wrong)
 
 
-def test_the_tutorial(tmp_path, monkeypatch):
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
+def follow(text, example):
+    """Runs a part of the tutorial in the working folder. Its spec is that of an example."""
+    shutil.copytree(EXAMPLES, "examples")
     printed = ""
-    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+    for line in "".join(blocks_in(text, "sh")).splitlines():
         if "--watch" in line:
             continue  # it runs until Ctrl-C, and has a test of its own
         result = run(*shlex.split(line, comments=True)[1:])
         assert result.status == (3 if "exits with 3" in line else 0), line
         printed += result.out
-    for shown in blocks("tutorial.md", "text"):
+    for shown in blocks_in(text, "text"):
         assert_shown_in(printed, shown)
-    exec(blocks("tutorial.md", "python")[0], {})
-    (tmp_path / "shown.toml").write_text(blocks("tutorial.md", "toml")[0])
-    assert wgdesign.load_spec("shown.toml") == wgdesign.load_spec("examples/two_channel.toml")
+    assert wgdesign.parse_spec(tomllib.loads(blocks_in(text, "toml")[0])) == wgdesign.load_spec(EXAMPLES / example)
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(OF_A_FILTER, "two_channel.toml")
+    exec(blocks_in(OF_A_FILTER, "python")[0], {})
+
+
+@pytest.mark.slow
+def test_the_tutorials_diplexer(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(OF_A_DIPLEXER, "radio_diplexer.toml")
 
 
 def test_the_example_of_own_curves(tmp_path):
-    (tmp_path / "end_wall.csv").write_text(blocks("calibration.md", "csv")[0])
+    (tmp_path / "end_wall.csv").write_text(blocks_in((ROOT / "docs" / "calibration.md").read_text("utf-8"), "csv")[0])
     own, stored = (wgdesign.design(spec(), tune=False, calibration=folder).dimensions_mm for folder in (tmp_path, None))
     assert 0 < abs(own["R1-R2.width"] - stored["R1-R2.width"]) < 0.3
 
