@@ -18,8 +18,10 @@ from wgdesign._design.statements import statements
 from wgdesign._design.unknowns import unknowns
 from wgdesign._layout.planning import make_plan
 from wgdesign._layout.topology import arrangement_for
+from wgdesign._part.peak_field import HighestFields
 from wgdesign._requirements.judge import judge_part
 from wgdesign._requirements.rules import requirements_of
+from wgdesign._search.candidates import own_share_of
 from wgdesign._solver.solution import FINE, solve
 from wgdesign._spec.channels import channels_of, filters_of
 from wgdesign._spec.derived import aim_of
@@ -167,6 +169,26 @@ def test_each_channel_is_judged_at_its_own_power_and_the_length_is_along_x(desig
     assert only == second
 
 
+def test_a_channels_power_is_that_of_its_weaker_direction(designed):
+    """With its first iris too narrow, channel 1 is the weaker when driven from its own port."""
+    design = designed("diplexer")
+    narrowed = design.with_dimensions({"M-A1.width": design.dimensions_mm["M-A1.width"] - 1})
+    rated = with_keys(narrowed, power_w=100)
+    part = part_of(rated)
+    drift = 20 * ALUMINIUM_PER_K
+    for finding in findings(rated)[-2:]:
+        f_ghz = np.linspace(finding.low_ghz * (1 - drift), finding.high_ghz * (1 + drift), 41)
+        inwards_w, outwards_w = (HighestFields.of(part, f_ghz, port).peak.breakdown_w for port in (0, finding.channel))
+        share = (293.15 / 313.15) ** 2 / 4
+        assert finding.worst == pytest.approx(share * min(inwards_w, outwards_w), rel=0.002)
+
+
+def test_the_channels_yields_multiply_to_that_of_the_whole_part():
+    whole = wgdesign.parse_spec(KEYS)
+    assert np.prod([own_share_of(own, 0.9) for own in filters_of(whole)]) == pytest.approx(0.9)
+    assert own_share_of(whole, 0.9) == 0.9
+
+
 def test_the_ports_are_on_three_faces_with_the_common_one_first(designed):
     design = designed("diplexer")
     assert [port.normal for port in design.ports] == [(0, -1, 0), (-1, 0, 0), (1, 0, 0)]
@@ -206,6 +228,8 @@ def test_the_folder_has_three_ports_throughout(designed, saved):
     x, y, _ = design.ports[0].centre_mm
     assert sides == ("ymin", "xmin", "xmax")
     assert [float(walls[0]) for walls in ranges_mm] == pytest.approx([x - 11.43, x + 11.43, y, y], abs=1e-5)
+
+    assert "FACING = [(1, -1), (0, -1), (0, 1)]" in (folder / "openems" / "model.py").read_text(encoding="utf-8")
 
     report = (folder / "report.html").read_text(encoding="utf-8")
     for words in ("Channel 1: S21 solid", "Channel 2: S31 solid", "S32, isolation", "S11, common port", ">B3<"):

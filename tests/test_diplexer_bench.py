@@ -73,6 +73,7 @@ def test_zeros_between_the_channels_ports_are_no_measurement_of_their_isolation(
     assembled[:, 1, 2] = assembled[:, 2, 1] = 0
     result = wgdesign.compare(design, written(folder / "assembled.s3p", assembled))
     assert result.reasons == ("the isolation between ports 2 and 3 was not measured",)
+    assert [limit.swept for limit in result.limits] == [limit.from_port == 1 for limit in result.limits]
 
 
 def test_a_leak_between_the_channels_ports_fails_that_isolation_alone(design):

@@ -68,7 +68,7 @@ def test_the_mesh_fills_the_solid_and_names_its_faces(designed, saved, name):
 
 def cylinders(path):
     """(diameter, centre) of every round face of a solid, by the axis that it runs along."""
-    found = {0: [], 2: []}
+    found = {0: [], 1: [], 2: []}
     with gmsh_model() as gmsh:
         gmsh.model.occ.importShapes(str(path))
         gmsh.model.occ.synchronize()
@@ -93,6 +93,15 @@ def test_the_solids_have_their_flange_and_tuning_holes_where_the_tables_say(desi
     assert tapped == pytest.approx(np.array(sorted(screw.position_mm for screw in design.screws.values())), abs=2e-3)
     circles = ezdxf.readfile(saved("paper_dual_band") / "profile.dxf").modelspace().query('CIRCLE[layer=="TUNING"]')
     assert sorted(tuple(circle.dxf.center.vec2) for circle in circles) == pytest.approx(np.array(tapped), abs=2e-3)
+
+
+def test_a_diplexers_common_flange_is_drilled_along_y(designed, saved):
+    x_mm, y_mm, _ = designed("diplexer").ports[0].centre_mm
+    for name, z_mm in (("body", 5.08 - 16.26), ("lid", 5.08 + 16.26)):
+        holes = cylinders(saved("diplexer") / f"{name}.step")
+        expected = [(x_mm + across, y_mm + 5, z_mm) for across in (-15.49, 15.49)]
+        assert sorted(hole[1:] for hole in holes[1] if hole[0] == 3.3) == pytest.approx(np.array(expected), abs=2e-3)
+        assert len([hole for hole in holes[0] if hole[0] == 3.3]) == 4
 
 
 @pytest.mark.parametrize("suffix", MESH_FORMATS)
