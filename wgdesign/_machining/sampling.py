@@ -41,7 +41,8 @@ class Margins(NamedTuple):
 
     @classmethod
     def of_failures(cls, count: int) -> "Margins":
-        return cls(*np.full((len(cls._fields), count), -np.inf))
+        lost_db = np.full(count, -np.inf)
+        return cls(lost_db.copy(), lost_db.copy(), lost_db.copy(), lost_db.copy())
 
     @classmethod
     def joined(cls, batches: Sequence["Margins"]) -> "Margins":
