@@ -63,6 +63,7 @@ def follow(text, example):
     assert wgdesign.parse_spec(tomllib.loads(blocks_in(text, "toml")[0])) == wgdesign.load_spec(EXAMPLES / example)
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow(OF_A_FILTER, "two_channel.toml")
