@@ -22,6 +22,14 @@ WRITTEN_MODES = 4
 ORDER = 7
 
 
+def graded_mesh(air: occ.TopoDS_Shape) -> ng.Mesh:
+    """Refined towards every corner, where the field is singular."""
+    air.vertices.hpref = 1
+    meshed = ng.Mesh(occ.OCCGeometry(air, dim=2).GenerateMesh(maxh=A_MM / 8))
+    meshed.RefineHP(5, 0.2)
+    return meshed
+
+
 def mesh() -> ng.Mesh:
     def box(x_mm: float, y_mm: float, length_mm: float, width_mm: float):
         return occ.WorkPlane().MoveTo(x_mm, y_mm).Rectangle(length_mm, width_mm).Face()
@@ -31,10 +39,7 @@ def mesh() -> ng.Mesh:
     air.edges.name = "metal"
     air.edges.Min(occ.X).name = "port1"
     air.edges.Max(occ.X).name = "port2"
-    air.vertices.hpref = 1
-    meshed = ng.Mesh(occ.OCCGeometry(air, dim=2).GenerateMesh(maxh=A_MM / 8))
-    meshed.RefineHP(5, 0.2)
-    return meshed
+    return graded_mesh(air)
 
 
 def mode_scattering(space: ng.FESpace, f_ghz: float, across: dict) -> np.ndarray:

@@ -11,7 +11,7 @@ import argparse
 import ngsolve as ng
 import numpy as np
 from netgen import occ
-from ngsolve_modes import A_MM, ORDER, mode_scattering
+from ngsolve_modes import A_MM, ORDER, graded_mesh, mode_scattering
 
 ARMS_MM = {"port1": 20.0, "port2": 15.0, "port3": 25.0}  # unlike, so that no port can pass for another
 
@@ -25,10 +25,7 @@ def mesh() -> ng.Mesh:
     air.edges.Min(occ.Y).name = "port1"
     air.edges.Min(occ.X).name = "port2"
     air.edges.Max(occ.X).name = "port3"
-    air.vertices.hpref = 1
-    meshed = ng.Mesh(occ.OCCGeometry(air, dim=2).GenerateMesh(maxh=A_MM / 8))
-    meshed.RefineHP(5, 0.2)
-    return meshed
+    return graded_mesh(air)
 
 
 def main() -> None:
