@@ -4,14 +4,16 @@ import json
 import re
 import shutil
 import tomllib
+from types import SimpleNamespace
 
 import meshio
 import numpy as np
 import pytest
 import skrf
-from support import DIPLEXER, EXAMPLES, diplexer, plain_tee, run
+from support import DIPLEXER, EXAMPLES, diplexer, plain_tee, run, spec
 
 import wgdesign
+from wgdesign._common.progress import silent
 from wgdesign._common.units import X, Y
 from wgdesign._design.design import part_of
 from wgdesign._design.statements import statements
@@ -19,9 +21,13 @@ from wgdesign._design.unknowns import unknowns
 from wgdesign._layout.planning import make_plan
 from wgdesign._layout.topology import arrangement_for
 from wgdesign._part.peak_field import HighestFields
+from wgdesign._requirements.finding import Finding
 from wgdesign._requirements.judge import judge_part
+from wgdesign._requirements.ratings import length_mm
+from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.candidates import own_share_of
+from wgdesign._search.pairing import Pairing
 from wgdesign._solver.solution import FINE, solve
 from wgdesign._spec.channels import channels_of, filters_of
 from wgdesign._spec.derived import aim_of
@@ -183,6 +189,17 @@ def test_a_channels_power_is_that_of_its_weaker_direction(designed):
         assert finding.worst == pytest.approx(share * min(inwards_w, outwards_w), rel=0.002)
 
 
+@pytest.mark.parametrize(("isolation_db", "asked_db"), [(30, 27), (2, 1)])
+def test_a_channel_on_its_own_leaves_some_isolation_to_the_manifold(isolation_db, asked_db):
+    whole = wgdesign.parse_spec(KEYS | {"isolation_db": isolation_db})
+    first, second = filters_of(whole, manifold_db=3)
+    assert [(table.ghz, table.rejection_db) for table in first.stopband] == [
+        ((8.8, 9.1), 20),
+        ((10.35, 10.5), asked_db),
+    ]
+    assert [(table.ghz, table.rejection_db) for table in second.stopband] == [((9.8, 9.95), asked_db)]
+
+
 def test_the_channels_yields_multiply_to_that_of_the_whole_part():
     whole = wgdesign.parse_spec(KEYS)
     assert np.prod([own_share_of(own, 0.9) for own in filters_of(whole)]) == pytest.approx(0.9)
@@ -265,6 +282,23 @@ def test_the_search_matches_two_filters_that_the_usual_manifold_does_not():
     assert design.verdict.met and not design.calibrated.verdict.met
     assert [part.cavities for part in design.alternatives] == [4]
     assert design.verdict.faults == ()
+
+
+def test_a_part_that_is_only_too_long_has_its_length_shared_out_once(monkeypatch):
+    """In WR-90, two rows need their own spans, a manifold of 22.86 mm, and 12 mm for each of two flanges."""
+    parts = [part_of(wgdesign.design(spec(order=order), tune=False)) for order in (2, 4)]
+    spans_mm = [length_mm(part) - sum(part.dimensions_mm[f"P{port}.length"] for port in (1, 2)) for part in parts]
+    joined_mm = sum(spans_mm) + 22.86 + 2 * 12
+    too_long = Finding(Quantity.LENGTH, 0, 0, joined_mm - 20, joined_mm, -20, 0)
+    miss = SimpleNamespace(findings=[too_long], misses_only_ratings=True)
+    filters = {channel: SimpleNamespace(part=part) for channel, part in enumerate(parts, start=1)}
+    pairing = Pairing(wgdesign.parse_spec(KEYS), None, 0, silent, _filters=filters)
+    monkeypatch.setattr(pairing, "_choose_filters", lambda channels, from_the_cheapest: from_the_cheapest)
+
+    assert pairing._choose_again(miss)
+    alone_mm = np.array(spans_mm) + 2 * 12
+    assert list(pairing._most_lengths_mm.values()) == pytest.approx(alone_mm * (1 - 20 / alone_mm.sum()), abs=0.1)
+    assert not pairing._choose_again(miss)
 
 
 def test_with_no_time_the_part_is_handed_over_as_unfinished():

@@ -272,7 +272,7 @@ class PartFitter:
         return rms((np.abs(near.s) - np.abs(self.part.response.s(near.f_ghz)))[:, near.measured])
 
     def _is_plainly_backwards(self, measurement: Measurement) -> bool:
-        """A diplexer's ports differ so much that the magnitudes alone can show it."""
+        """A diplexer's ports differ so much that the magnitudes alone can show it, which saves a fit that must fail."""
         if not self.bands.by_channel:
             return False
         return self.magnitude_misfit(turned_round(measurement)) < _CLEARLY_LIKELIER * self.magnitude_misfit(measurement)

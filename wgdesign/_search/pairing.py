@@ -123,9 +123,14 @@ class Pairing(Search):
         return sorted({finding.channel for finding in worst if finding.channel})
 
     def _share_out_the_length(self, most_mm: float) -> None:
-        """In proportion to what each has. The manifold takes the place of the flange's room at each one's source."""
+        """In proportion to each channel's present length.
+
+        A filter on its own has room for a flange at its source end too. In the diplexer, the manifold is there instead.
+        """
         guide = self.spec.hardware.guide
-        for_both_mm = most_mm - guide.a_mm + 2 * flange_standoff_mm(guide)
+        manifold_mm = guide.a_mm
+        unneeded_flanges_mm = 2 * flange_standoff_mm(guide)
+        for_both_mm = most_mm - manifold_mm + unneeded_flanges_mm
         lengths_mm = {}
         for channel, own in self._filters.items():
             sizes_mm = own.part.sizes_mm
