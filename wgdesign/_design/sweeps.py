@@ -36,6 +36,7 @@ class Sweeps(NamedTuple):
     near_ghz: Array  # even steps over a little more than that, with a few across the sharpest resonance
     full_ghz: Array  # the same, continued in wider steps across every stopband, hot and cold
     above_ghz: Array  # and on above the single mode, if a stopband reaches there
+    other_solvers_ghz: Array  # the full sweep, less what is too near either cut-off for CST and openEMS
 
     @property
     def whole_ghz(self) -> Array:
@@ -82,6 +83,11 @@ def _above_ghz(start_ghz: float, limits: Sequence[Limit]) -> Array:
     return np.geomspace(start_ghz, top_ghz, steps + 1)[1:].round(_DECIMALS)
 
 
+def _clear_of_the_cutoffs(full_ghz: Array, near_ghz: Array, guide: Guide) -> Array:
+    bottom, top = NEAR_SWEEP_RANGE.ghz(guide.a_mm)
+    return full_ghz[(full_ghz >= min(bottom, near_ghz[0])) & (full_ghz <= max(top, near_ghz[-1]))]
+
+
 def sweeps_for(spec: Spec, part: Part) -> Sweeps:
     bands = bands_of(spec)
     guide = spec.hardware.guide
@@ -93,4 +99,5 @@ def sweeps_for(spec: Spec, part: Part) -> Sweeps:
     requirements = requirements_of(spec)
     limits = (*requirements.limits, *requirements.overmoded)
     full_ghz = _full_ghz(near_ghz, limits, guide) if is_datasheet(spec) else near_ghz
-    return Sweeps(skirts, near_ghz, full_ghz, _above_ghz(full_ghz[-1], requirements.overmoded))
+    above_ghz = _above_ghz(full_ghz[-1], requirements.overmoded)
+    return Sweeps(skirts, near_ghz, full_ghz, above_ghz, _clear_of_the_cutoffs(full_ghz, near_ghz, guide))
