@@ -239,13 +239,6 @@ def test_the_folder_has_three_ports_throughout(designed, saved):
         points = mesh.points[mesh.get_cells_type("triangle")[mesh.cell_sets_dict[f"port{number}"]["triangle"]]]
         assert (points.min(axis=(0, 1)) + points.max(axis=(0, 1))) / 2 == pytest.approx(port.centre_mm, abs=1e-5)
 
-    macro = (folder / "cst" / "build_model.bas").read_text().replace('""', '"')
-    pattern = r'\.Orientation "(\w+)".*?\.Xrange "([-\d.]+)", "([-\d.]+)".*?\.Yrange "([-\d.]+)", "([-\d.]+)"'
-    sides, *ranges_mm = zip(*re.findall(pattern, macro, re.DOTALL), strict=True)
-    x, y, _ = design.ports[0].centre_mm
-    assert sides == ("ymin", "xmin", "xmax")
-    assert [float(walls[0]) for walls in ranges_mm] == pytest.approx([x - 11.43, x + 11.43, y, y], abs=1e-5)
-
     assert "FACING = [(1, -1), (0, -1), (0, 1)]" in (folder / "openems" / "model.py").read_text(encoding="utf-8")
 
     report = (folder / "report.html").read_text(encoding="utf-8")

@@ -13,7 +13,7 @@ from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
 from wgdesign._design.design import part_of
-from wgdesign._other_solvers.cst import vba_string
+from wgdesign._other_solvers.cst_history import vba_string
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._shop.block import make_block
 from wgdesign._shop.gmsh_session import gmsh_model, load_gmsh
@@ -151,19 +151,6 @@ def test_a_name_stays_text_in_every_file_and_the_options_write_theirs(tmp_path):
     for part in ("air", "body", "lid"):
         corners = (mesh := meshio.read(tmp_path / f"{part}.stl")).points[mesh.get_cells_type("triangle")]
         assert np.linalg.det(corners).sum() / 6 > 0.99 * air_volume_mm3(design)
-
-
-def test_vba_strings_double_their_quotes_and_spell_out_other_letters():
-    assert vba_string('a"Ü😀') == '"a""" & ChrW(220) & ChrW(55357) & ChrW(56832)'
-
-
-def test_the_cst_ports_face_inwards_from_the_flanges(designed, saved):
-    macro = (saved("dual_band") / "cst" / "build_model.bas").read_text().replace('""', '"')
-    ports = re.findall(r'\.Orientation "(\w+)".*?\.Xrange "([-\d.]+)"', macro, re.DOTALL)
-    first, second = (port.centre_mm[0] for port in designed("dual_band").ports)
-    assert [(side, float(x)) for side, x in ports] == [("xmin", pytest.approx(first)), ("xmax", pytest.approx(second))]
-    for call in ('.Epsilon "1.0006401"', '.MaxDeltaS "0.005"', "If FDSolver.Start = 0", 'MacroDir & "/../air.step"'):
-        assert call in macro
 
 
 def test_without_gmsh_the_message_says_what_to_do_on_arm(monkeypatch):

@@ -9,7 +9,7 @@ from wgdesign._shop.gmsh_session import SURFACE, VOLUME, Entity, gmsh_model, wri
 from wgdesign._shop.solids import pocket_solid
 from wgdesign._solver.pocket import Pocket
 
-_THROUGH_LID_MM = 1  # a screw that ended flush with the lid would leave a face of no thickness
+THROUGH_LID_MM = 1  # a screw that ended flush with the lid would leave a face of no thickness
 _CELLS_PER_WIDTH = 7
 _POINTS_PER_CIRCLE = 13  # three chords to a corner's radius
 
@@ -21,7 +21,7 @@ def _air_solid(occ: Any, pocket: Pocket) -> Entity:
     for post, (x, y) in zip(pocket.posts, pocket.post_centres_mm.tolist(), strict=True):
         if post.protrudes:
             tip = (x, y, pocket.depth_mm - post.depth_mm)
-            screws.append((VOLUME, occ.addCylinder(*tip, 0, 0, post.depth_mm + _THROUGH_LID_MM, post.radius_mm)))
+            screws.append((VOLUME, occ.addCylinder(*tip, 0, 0, post.depth_mm + THROUGH_LID_MM, post.radius_mm)))
     if not screws:
         return solid
     remaining, _ = occ.cut([solid], screws)

@@ -1,98 +1,88 @@
-"""A VBA macro that sets the design up in CST Studio Suite."""
+"""The VBA macros that set a design up in CST Studio Suite: one from parameters, and one from air.step."""
 
-import re
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
 
 from wgdesign._common.templates import render
-from wgdesign._common.units import Array, X
+from wgdesign._common.units import HIGH, LOW, Array, X, Y
 from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
-from wgdesign._part.part import Port, facing_axis
+from wgdesign._layout.layout import Layout, evaluate
+from wgdesign._other_solvers.cst_history import HistoryStep, call, vba_string, with_block
+from wgdesign._other_solvers.cst_solid import FILLING, expression, number, parameters, solid_steps
+from wgdesign._spec.model import bands_of
+
+PARAMETRIC_MACRO = "cst/build_model.bas"
+STEP_MACRO = "cst/import_step.bas"
 
 _SIDES = ("Xmin", "Xmax", "Ymin", "Ymax", "Zmin", "Zmax")
+_MOST_SAMPLES = 20001  # of CST's even steps, which would otherwise be as fine everywhere as in the passbands
 
 
-class _HistoryStep(NamedTuple):
-    """One entry of CST's history list. Its lines are VBA expressions for the lines of its script."""
-
-    title: str
-    lines: list[str]
-
-
-def vba_string(text: str) -> str:
-    """A VBA expression for any text, in ASCII, since macros are read in the system's code page."""
-    pieces = []
-    for ascii_run, other_letter in re.findall(r"([ -~]+)|(.)", text, re.DOTALL):
-        if ascii_run:
-            pieces.append('"' + ascii_run.replace('"', '""') + '"')
-        else:
-            utf16_units = memoryview(other_letter.encode("utf-16-le")).cast("H")
-            pieces += [f"ChrW({unit})" for unit in utf16_units]
-    return " & ".join(pieces) or '""'
-
-
-def _with(target: str, *calls: tuple[object, ...]) -> list[str]:
-    """A With block. Each call is a method's name and its arguments."""
-    lines = [f"With {target}"]
-    for method, *arguments in calls:
-        quoted = ", ".join(f'"{argument}"' for argument in arguments)
-        lines.append(f".{method} {quoted}".strip())
-    return [vba_string(line) for line in (*lines, "End With")]
+def _ports(layout: Layout, as_text: Callable[[Array], str]) -> list[HistoryStep]:
+    """`as_text` writes a linear form as an expression, or as its value."""
+    steps = []
+    for port_number, face in enumerate(layout.plan.port_faces, start=1):
+        walls = layout.forms[face.rectangle].copy()
+        walls[face.normal] = layout.forms[face]
+        lines = with_block(
+            "Port",
+            ("Reset",),
+            ("PortNumber", port_number),
+            ("NumberOfModes", 1),
+            ("ReferencePlaneDistance", 0),
+            ("Coordinates", "Free"),
+            ("Orientation", "xy"[face.normal] + ("min" if face.side == LOW else "max")),
+            ("PortOnBound", "True"),
+            ("Xrange", as_text(walls[X, LOW]), as_text(walls[X, HIGH])),
+            ("Yrange", as_text(walls[Y, LOW]), as_text(walls[Y, HIGH])),
+            ("Zrange", 0, number(layout.hardware.guide.b_mm)),
+            ("Create",),
+        )
+        steps.append(HistoryStep(f"define port: {port_number}", lines))
+    return steps
 
 
-def _port(number: int, port: Port) -> _HistoryStep:
-    x, y, _ = port.centre_mm
-    normal = facing_axis(port)
-    half_x_mm, half_y_mm = (0, port.a_mm / 2) if normal == X else (port.a_mm / 2, 0)
-    lines = _with(
-        "Port",
-        ("Reset",),
-        ("PortNumber", number),
-        ("NumberOfModes", 1),
-        ("ReferencePlaneDistance", 0),
-        ("Coordinates", "Free"),
-        ("Orientation", "xy"[normal] + ("min" if port.normal[normal] < 0 else "max")),
-        ("PortOnBound", "True"),
-        ("Xrange", f"{x - half_x_mm:.6f}", f"{x + half_x_mm:.6f}"),
-        ("Yrange", f"{y - half_y_mm:.6f}", f"{y + half_y_mm:.6f}"),
-        ("Zrange", 0, port.b_mm),
-        ("Create",),
-    )
-    return _HistoryStep(f"define port: {number}", lines)
-
-
-def _surroundings(f_ghz: Array, refractive_index: float) -> list[_HistoryStep]:
+def _surroundings(f_ghz: Array, refractive_index: float) -> list[HistoryStep]:
     """Metal all round, and the medium that the air's solid is made of."""
-    background = _with("Background", ("Type", "pec"), *((f"{side}Space", 0) for side in _SIDES))
-    boundaries = _with("Boundary", *((side, "electric") for side in _SIDES))
-    frequencies = _with("Solver", ("FrequencyRange", f"{f_ghz[0]:.6f}", f"{f_ghz[-1]:.6f}"))
-    filling = _with(
+    background = with_block("Background", ("Type", "pec"), *((f"{side}Space", 0) for side in _SIDES))
+    boundaries = with_block("Boundary", *((side, "electric") for side in _SIDES))
+    frequencies = with_block("Solver", ("FrequencyRange", f"{f_ghz[0]:.6f}", f"{f_ghz[-1]:.6f}"))
+    filling = with_block(
         "Material",
         ("Reset",),
-        ("Name", "Filling"),
+        ("Name", FILLING),
         ("Type", "Normal"),
         ("Epsilon", f"{refractive_index**2:.7f}"),
         ("Mu", 1),
         ("Create",),
     )
     return [
-        _HistoryStep("define background", background),
-        _HistoryStep("define boundaries", boundaries),
-        _HistoryStep("define frequency range", frequencies),
-        _HistoryStep("define material: Filling", filling),
+        HistoryStep("define background", background),
+        HistoryStep("define boundaries", boundaries),
+        HistoryStep("define frequency range", frequencies),
+        HistoryStep(f"define material: {FILLING}", filling),
     ]
 
 
-def _solver() -> list[_HistoryStep]:
-    method = _with(
+def _solver(centres_ghz: Array, samples: int) -> list[HistoryStep]:
+    """The mesh is adapted in each passband. In a stopband no field reaches the inner cavities, which stay coarse."""
+    adaptations = [("AddSampleInterval", f"{f:.6f}", f"{f:.6f}", 1, "Single", "True") for f in centres_ghz]
+    method = with_block(
         "FDSolver",
         ("SetMethod", "Tetrahedral", "General purpose"),
         ("OrderTet", "Third"),
         ("Stimulation", "All", "All"),
         ("AutoNormImpedance", "False"),
         ("MeshAdaptionTet", "True"),
+        ("SetNumberOfResultDataSamples", samples),
+        ("ResetSampleIntervals", "all"),
+        *adaptations,
+        ("AddSampleInterval", "", "", "", "Automatic", "False"),
     )
-    convergence = _with(
+    convergence = with_block(
         "MeshAdaption3D",
         ("SetType", "HighFrequencyTet"),
         ("MinPasses", 3),
@@ -101,20 +91,33 @@ def _solver() -> list[_HistoryStep]:
         ("NumberOfDeltaSChecks", 2),
     )
     return [
-        _HistoryStep("change solver type", [vba_string('ChangeSolverType "HF Frequency Domain"')]),
-        _HistoryStep("define frequency domain solver parameters", method),
-        _HistoryStep("set 3d mesh adaptation properties", convergence),
+        HistoryStep("change solver type", [call("ChangeSolverType", "HF Frequency Domain")]),
+        HistoryStep("define frequency domain solver parameters", method),
+        HistoryStep("set 3d mesh adaptation properties", convergence),
     ]
 
 
-def cst_macro(design: Design) -> str:
-    f_ghz = sweeps_of(design).near_ghz
-    ports = [_port(number, port) for number, port in enumerate(design.ports, start=1)]
-    return render(
+def cst_macros(design: Design) -> dict[str, str]:
+    """By their files' names, with the line ends of Windows."""
+    part = part_of(design)
+    sweeps = sweeps_of(design)
+    f_ghz = sweeps.other_solvers_ghz
+    near_step_ghz = sweeps.near_ghz[1] - sweeps.near_ghz[0]
+    samples = min(round(np.ptp(f_ghz) / near_step_ghz) + 1, _MOST_SAMPLES)
+    solver = _solver(np.mean(bands_of(design.spec).passbands_ghz, axis=1), samples)
+    macro = partial(
+        render,
         "geometry",
         "cst_macro.bas.jinja",
         name=vba_string(one_line(design.spec.name)),
-        before_import=_surroundings(f_ghz, part_of(design).refractive_index),
-        after_import=[*ports, *_solver()],
-        samples=len(f_ghz),
+        port_count=len(design.ports),
+        surroundings=_surroundings(f_ghz, part.refractive_index),
+        samples=samples,
     )
+    moving_ports = _ports(part.layout, partial(expression, part.layout))
+    fixed_ports = _ports(part.layout, lambda form: number(float(evaluate(form, part.sizes_mm))))
+    texts = {
+        PARAMETRIC_MACRO: macro(parameters=parameters(part), model=[*solid_steps(part), *moving_ports, *solver]),
+        STEP_MACRO: macro(parameters=(), model=[*fixed_ports, *solver]),
+    }
+    return {name: text.replace("\n", "\r\n") for name, text in texts.items()}

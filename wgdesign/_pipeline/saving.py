@@ -18,7 +18,7 @@ from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._other_solvers.air import write_air
-from wgdesign._other_solvers.cst import cst_macro
+from wgdesign._other_solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
 from wgdesign._other_solvers.openems import openems_script
 from wgdesign._part.part import Part
@@ -47,7 +47,8 @@ _FILES = {
     "air.step": "For any 3-D solver: the air as one solid.",
     "air.msh": "The air as tetrahedra, with the groups air, walls, and port1 onwards.",
     "openems/model.py": "A self-contained openEMS model. `wgdesign verify` runs it.",
-    "cst/build_model.bas": "A VBA macro that sets the model up in CST. It has not been run in CST.",
+    PARAMETRIC_MACRO: "A CST macro that builds the part, with a parameter for each dimension. Not yet run in CST.",
+    STEP_MACRO: "The same model from air.step, for use if that macro fails. Not yet run in CST.",
 }
 _EDITED = "the dimensions were edited after optimising"
 _EDITED_IN_OLDER_FILES = "the dimensions were edited after tuning"
@@ -103,11 +104,12 @@ def _write_solids(part: Part, block: Block, stage: Path, stl: bool) -> None:
 
 
 def _texts(design: Design, earlier: dict[str, Any]) -> dict[str, str]:
-    return touchstone_files(design) | {
+    return {
+        **touchstone_files(design),
+        **cst_macros(design),
         DESIGN_FILE: design_text(design, earlier),
         "dimensions.csv": dimensions_csv(design),
         "openems/model.py": openems_script(design),
-        "cst/build_model.bas": cst_macro(design).replace("\n", "\r\n"),
     }
 
 
