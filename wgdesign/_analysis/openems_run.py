@@ -30,6 +30,7 @@ _LINES_QUOTED = 3  # of the output of a run that fails
 class OpenemsRun(NamedTuple):
     touchstone: str  # as the script wrote it
     s: Array
+    noise: Array  # in each |S|, from cutting the run short
 
 
 def _has_openems(python: str) -> bool:
@@ -100,4 +101,5 @@ def run_script(python: str, script: str, refine: float, progress: Progress, port
         if child.returncode:
             raise InputError(f"openEMS failed under {python}: {last_output}")
         touchstone = Path(folder, result_name(port_count)).read_text(encoding="utf-8")
-    return OpenemsRun(touchstone, _s_in(touchstone, port_count))
+        noise = np.loadtxt(Path(folder, "openems_noise.csv"), delimiter=",", skiprows=1, ndmin=2)[:, 1:]
+    return OpenemsRun(touchstone, _s_in(touchstone, port_count), noise.reshape(-1, port_count, port_count))

@@ -64,8 +64,14 @@ def _face_centre(pocket: Pocket, face: Wall) -> Point:
     return _short(centre_mm[X]), _short(centre_mm[Y])
 
 
-def pocket_script(pocket: Pocket, name: str, f_ghz: Array, duration_ns: float) -> str:
-    """The port guides must have the same width, and `f_ghz` must have even steps."""
+def _as_stretch(f_ghz: Array) -> tuple[float, float, int]:
+    return float(f_ghz[0]), float(f_ghz[-1]), len(f_ghz)
+
+
+def pocket_script(
+    pocket: Pocket, name: str, near_ghz: Array, duration_ns: float, beyond_ghz: Sequence[Array] = ()
+) -> str:
+    """The port guides must have the same width. `near_ghz`, and each sweep beyond it, must have even steps."""
     loops = corner_loops(pocket)
     screws = _screws(pocket)
     return render(
@@ -74,9 +80,8 @@ def pocket_script(pocket: Pocket, name: str, f_ghz: Array, duration_ns: float) -
         name=ascii(one_line(name)),
         a_mm=_short(pocket.port_widths_mm[0]),
         b_mm=pocket.depth_mm,
-        low_ghz=float(f_ghz[0]),
-        high_ghz=float(f_ghz[-1]),
-        samples=len(f_ghz),
+        near=_as_stretch(near_ghz),
+        beyond=[_as_stretch(f_ghz) for f_ghz in beyond_ghz if len(f_ghz)],
         duration_ns=round(duration_ns, 2),
         symmetric=len(pocket.ports) == 2 and _is_symmetric(loops, screws),
         index=pocket.index,
@@ -94,4 +99,7 @@ def openems_script(design: Design) -> str:
     by_channel = zip(bands.by_channel or (bands,), origin_of(design).aim.by_channel, strict=True)
     spacing_ghz = min(own.narrowest_ghz / aim.order for own, aim in by_channel)
     duration_ns = max(_RUN_PER_RESONANCE / spacing_ghz, _FEWEST_CYCLES / bands.centre_ghz)
-    return pocket_script(part_of(design).pocket, design.spec.name, sweeps_of(design).near_ghz, duration_ns)
+    near_ghz = sweeps_of(design).near_ghz
+    f_ghz = sweeps_of(design).other_solvers_ghz
+    beyond_ghz = (f_ghz[f_ghz < near_ghz[0]], f_ghz[f_ghz > near_ghz[-1]])
+    return pocket_script(part_of(design).pocket, design.spec.name, near_ghz, duration_ns, beyond_ghz)
