@@ -11,6 +11,7 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.version import VERSION
 
 if TYPE_CHECKING:
+    from wgdesign._analysis.stopband_checks import StopbandCheck, StopbandOutcome
     from wgdesign._analysis.tolerance import Tolerances, tolerance
     from wgdesign._analysis.verification import Feature, Verification
     from wgdesign._bench.advice import tune
@@ -48,13 +49,12 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "Alternative", "BandComparison", "BandFigures", "BenchCondition", "ChannelKeys", "Comparison", "Design",
-    "Diagnosis",
-    "Environment", "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware", "InputError",
-    "Kit", "Margin", "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity", "Screw",
-    "ShopYield", "Spec", "State", "Status", "Stopband", "StopbandComparison", "StopbandKeys", "Synthesis", "Tolerances",
-    "Tuning", "Verdict", "Verification", "Yield", "calibrate", "compare", "design", "extract", "import_part", "kit",
-    "line_length_mm", "load_design", "load_spec", "parse_spec", "read_measurement", "save", "simulate", "synthesise",
-    "tolerance", "tune", "verify",
+    "Diagnosis", "Environment", "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware",
+    "InputError", "Kit", "Margin", "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity",
+    "Screw", "ShopYield", "Spec", "State", "Status", "Stopband", "StopbandCheck", "StopbandComparison", "StopbandKeys",
+    "StopbandOutcome", "Synthesis", "Tolerances", "Tuning", "Verdict", "Verification", "Yield", "calibrate", "compare",
+    "design", "extract", "import_part", "kit", "line_length_mm", "load_design", "load_spec", "parse_spec",
+    "read_measurement", "save", "simulate", "synthesise", "tolerance", "tune", "verify",
 ]  # fmt: skip
 
 _HOMES = {
@@ -74,6 +74,7 @@ _HOMES = {
     "_store.reading": ("load_design",),
     "_shop.kit": ("Kit",),
     "_analysis.tolerance": ("Tolerances", "tolerance"),
+    "_analysis.stopband_checks": ("StopbandCheck", "StopbandOutcome"),
     "_analysis.verification": ("Feature", "Verification"),
     "_measurement.measurement": ("Measurement",),
     "_measurement.reader": ("read_measurement",),

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wgdesign._analysis.stopband_checks import SAME_FREQUENCY, StopbandCheck, StopbandOutcome
 from wgdesign._common.ports import SignalPath, channel_paths
 from wgdesign._common.units import Array, loss_db, rms
 
 _NOTCH_DB = 10
-# What openEMS itself may be off by at its default mesh.
-_SAME_FREQUENCY = 0.0012  # relative
-_SAME_MAGNITUDE = 0.15  # rms
+_SAME_MAGNITUDE = 0.15  # rms: what openEMS itself may be off by at its default mesh
 
 
 @dataclass(frozen=True)
@@ -41,13 +40,16 @@ class Verification:
 
     Attributes:
         features: Each 3 dB point and notch, in both.
-        rms_difference: Of |S| over the sweep.
-        agrees: Whether every feature is within 0.12 % of the centre frequency, and |S| within 0.15 rms.
+        rms_difference: Of |S| over the passbands and their skirts.
+        agrees: Whether every feature is within 0.12 % of the centre frequency, |S| is within 0.15 rms, and no stopband
+            differs.
+        stopbands: Each stopband and isolation of a datasheet.
     """
 
     features: tuple[Feature, ...]
     rms_difference: float
     agrees: bool
+    stopbands: tuple[StopbandCheck, ...] = ()
 
 
 def _half_power_ghz(f_ghz: Array, s21: Array, rising: bool) -> Array:
@@ -89,12 +91,17 @@ def _features(f_ghz: Array, predicted: Array, openems: Array, path: SignalPath) 
             yield Feature(kind, predicted_ghz, nearest_ghz, channel)
 
 
-def compare_solvers(f_ghz: Array, predicted: Array, openems: Array) -> Verification:
+def compare_solvers(
+    f_ghz: Array, predicted: Array, openems: Array, stopbands: tuple[StopbandCheck, ...] = ()
+) -> Verification:
+    """The sweep is that of the passbands and their skirts."""
     paths = channel_paths(predicted.shape[1])
     features = [feature for path in paths for feature in _features(f_ghz, predicted, openems, path)]
     features.sort(key=lambda feature: feature.predicted_ghz)
     rms_difference = rms(np.abs(predicted) - np.abs(openems))
-    allowed_mhz = 1e3 * _SAME_FREQUENCY * f_ghz.mean()
+    allowed_mhz = 1e3 * SAME_FREQUENCY * f_ghz.mean()
     differences_mhz = [feature.difference_mhz for feature in features]
     are_close = all(mhz is not None and abs(mhz) <= allowed_mhz for mhz in differences_mhz)
-    return Verification(tuple(features), rms_difference, agrees=are_close and rms_difference < _SAME_MAGNITUDE)
+    rejects_alike = all(check.outcome != StopbandOutcome.DIFFERS for check in stopbands)
+    agrees = are_close and rms_difference < _SAME_MAGNITUDE and rejects_alike
+    return Verification(tuple(features), rms_difference, agrees, stopbands)

@@ -18,14 +18,14 @@ def verify(
 ) -> None:
     """Solve the design in openEMS, and compare with the prediction."""
     from wgdesign._pipeline.stale_pages import VERIFICATION_PAGE
-    from wgdesign._report.tables import verification_line, verification_table
+    from wgdesign._report.verification_tables import verification_line, verification_tables
 
     with showing_progress() as progress:
         result = wgdesign.verify(folder, refine=refine, python=python, force=force, progress=progress)
     if as_json:
         print_json(asdict(result))
     else:
-        print_tables([verification_table(result)])
+        print_tables(verification_tables(result))
         say(verification_line(result))
         say(f"Open {folder / VERIFICATION_PAGE}")
     finish(result.agrees)

@@ -3,22 +3,34 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from wgdesign._analysis.openems_run import find_python, result_name, run_script
+from wgdesign._analysis.openems_run import OpenemsRun, find_python, result_name, run_script
+from wgdesign._analysis.stopband_checks import check_stopbands
 from wgdesign._analysis.verification import Verification, compare_solvers
 from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
+from wgdesign._common.units import inside
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._other_solvers.openems import openems_script
 from wgdesign._pipeline.stale_pages import COMPARISON_PAGE, VERIFICATION_PAGE
 from wgdesign._report.pages import comparison_page, verification_page
+from wgdesign._requirements.rules import requirements_of
 from wgdesign._store.folder import publishing, require_writable
 from wgdesign._store.reading import load_design
 from wgdesign._store.record import design_path
 
 _COARSEST, _FINEST = 0.2, 4
+
+
+def against_the_prediction(design: Design, run: OpenemsRun) -> Verification:
+    sweeps = sweeps_of(design)
+    f_ghz = sweeps.other_solvers_ghz
+    predicted = part_of(design).lossless.s(f_ghz)
+    stopbands = check_stopbands(requirements_of(design.spec), f_ghz, predicted, run.s, run.noise)
+    near = inside(f_ghz, (sweeps.near_ghz[0], sweeps.near_ghz[-1]))
+    return compare_solvers(f_ghz[near], predicted[near], run.s[near], stopbands)
 
 
 def verify(
@@ -30,6 +42,8 @@ def verify(
     progress: Progress = silent,
 ) -> Verification:
     """Solve a saved design in openEMS, with perfect walls. Writes openems/openems.s2p or .s3p, and verify.html.
+
+    It covers the passbands, and every stopband as far as the guide has a single mode.
 
     Args:
         folder: One that `save` wrote.
@@ -52,12 +66,11 @@ def verify(
     result_file = f"openems/{result_name(len(design.ports))}"
     require_writable(folder, [VERIFICATION_PAGE, result_file], force)
     run = run_script(python, openems_script(design), refine, progress, len(design.ports))
-    f_ghz = sweeps_of(design).near_ghz
-    result = compare_solvers(f_ghz, part_of(design).lossless.s(f_ghz), run.s)
+    result = against_the_prediction(design, run)
     with publishing(folder, force=force) as stage:
         (stage / result_file).parent.mkdir()
         (stage / result_file).write_text(run.touchstone, encoding="utf-8")
-        (stage / VERIFICATION_PAGE).write_text(verification_page(design, result, run.s), encoding="utf-8")
+        (stage / VERIFICATION_PAGE).write_text(verification_page(design, result, run), encoding="utf-8")
     return result
 
 

@@ -6,12 +6,14 @@ from functools import partial
 from itertools import cycle
 from typing import Any, NamedTuple
 
+from wgdesign._analysis.openems_run import OpenemsRun
+from wgdesign._analysis.stopband_checks import noise_floor
 from wgdesign._analysis.verification import Verification
 from wgdesign._common.modes import SINGLE_MODE
 from wgdesign._common.ports import THROUGH, path_of
 from wgdesign._common.tables import Table
 from wgdesign._common.templates import render
-from wgdesign._common.units import Array, inside
+from wgdesign._common.units import inside, loss_db
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._design.statements import choice_line, is_sound, spurious_line, statements
 from wgdesign._diagnosis.comparison import Comparison
@@ -22,6 +24,7 @@ from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
 from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
 from wgdesign._report.topology import Diagram, coupling_diagram
+from wgdesign._report.verification_tables import verification_line, verification_tables
 from wgdesign._spec.derived import is_by_order
 from wgdesign._store.tables import dimension_rows
 from wgdesign._store.writing import revision
@@ -196,19 +199,23 @@ def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
     )
 
 
-def verification_page(design: Design, result: Verification, openems: Array) -> str:
-    f_ghz = sweeps_of(design).near_ghz
+def verification_page(design: Design, result: Verification, run: OpenemsRun) -> str:
+    f_ghz = sweeps_of(design).other_solvers_ghz
     predicted = part_of(design).lossless.s(f_ghz)
     responses = []
     for channel in _channels(design):
-        traces = charts.magnitudes("predicted", f_ghz, predicted, BLUE, path_of(channel))
-        traces += charts.magnitudes("openEMS", f_ghz, openems, RED, path_of(channel))
+        path = path_of(channel)
+        traces = charts.magnitudes("predicted", f_ghz, predicted, BLUE, path)
+        traces += charts.magnitudes("openEMS", f_ghz, run.s, RED, path)
+        if result.stopbands:
+            floor_db = -loss_db(path.transmission(noise_floor(run.noise)))
+            traces.append(charts.line("noise floor of openEMS", f_ghz, floor_db, GREY, dash="dot"))
         responses.append(charts.response_chart(design.spec, traces, channel))
     return _page(
         "overlay",
         design,
         passed=result.agrees,
-        headline=tables.verification_line(result),
+        headline=verification_line(result),
         charts=responses,
-        sections=[_Section("Differences, with perfect walls in both", (), [tables.verification_table(result)])],
+        sections=[_Section("Differences, with perfect walls in both", (), verification_tables(result))],
     )

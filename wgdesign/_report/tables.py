@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 from wgdesign._analysis.tolerance import Tolerances
-from wgdesign._analysis.verification import Verification
 from wgdesign._common.tables import Table
 from wgdesign._common.units import MM_PER_INCH
 from wgdesign._design.design import Alternative, Design, part_of
@@ -164,24 +163,3 @@ def tolerance_tables(result: Tolerances, has_screws: bool) -> list[Table]:
         Table("Margin that each dimension costs at its limit", ["Dimension", "dB"], costs),
         Table("As built", ["Figure", "Value"], list(_as_built_facts(result, has_screws).items())),
     ]
-
-
-def verification_table(result: Verification) -> Table:
-    rows = [
-        [
-            f"Channel {feature.channel}: {feature.kind}" if feature.channel else feature.kind,
-            f"{feature.predicted_ghz:.4f}",
-            figure(feature.openems_ghz, ".4f"),
-            figure(feature.difference_mhz, "+.1f"),
-        ]
-        for feature in result.features
-    ]
-    headings = ["Feature", "Predicted, GHz", "openEMS, GHz", "Difference, MHz"]
-    return Table("openEMS against the prediction", headings, rows)
-
-
-def verification_line(result: Verification) -> str:
-    difference = f"The rms difference in |S| is {result.rms_difference:.3f}."
-    if result.agrees:
-        return f"openEMS agrees with the prediction. {difference}"
-    return f"openEMS does NOT agree with the prediction; try a finer mesh with --refine. {difference}"
