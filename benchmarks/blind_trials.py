@@ -35,7 +35,7 @@ def other_solvers_response(part: wgdesign.Design, command: str | None) -> tuple[
     with tempfile.TemporaryDirectory() as scratch:
         wgdesign.save(part, scratch)
         if not command:
-            return run_peer("ngsolve", Path(scratch), "--points", 801)[:2]
+            return run_peer(Path(scratch), "--points", 801)[:2]
         s2p = Path(scratch, "other.s2p")
         subprocess.run([word.format(out=scratch, s2p=s2p) for word in shlex.split(command)], capture_output=True)
         data = wgdesign.read_measurement(s2p)

@@ -1,4 +1,4 @@
-"""Runs a peer solver in a process of its own, under whichever Python has it."""
+"""Runs NGSolve in a process of its own, under whichever Python has it."""
 
 import os
 import subprocess
@@ -15,26 +15,25 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 class PeerResult(NamedTuple):
+    """`ngsolve_peer.py` describes each."""
+
     f_ghz: Array
     s: Array
-    seconds: float
+    seconds: Array
+    poles: Array
+    seen: Array
+    currents: Array
 
 
-def run_peer(peer: str, folder: Path, *options: object) -> PeerResult:
-    """`peer` names a script here, such as "ngsolve". NGSOLVE_PYTHON names its Python, if not this one."""
-    python, script = (
-        os.environ.get(f"{peer.upper()}_PYTHON", sys.executable),
-        Path(__file__).with_name(f"{peer}_peer.py"),
-    )
+def run_peer(folder: Path, *options: object) -> PeerResult:
+    """NGSOLVE_PYTHON names the Python that has NGSolve, if this one does not."""
+    python = os.environ.get("NGSOLVE_PYTHON", sys.executable)
+    script = Path(__file__).with_name("ngsolve_peer.py")
+    # NGSolve's plane solves are quickest on one thread; its volume solves bring threads of their own.
+    threads = {} if "--volume" in options else {"OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "result.npz")
-        # NGSolve's plane solves are quickest on one thread; its volume solves bring threads of their own.
-        threads = {"OPENBLAS_NUM_THREADS": "1"} if peer == "ngsolve" and "--volume" not in options else {}
-        subprocess.run(
-            [python, script, folder, out, *map(str, options)],
-            check=True,
-            stdout=subprocess.DEVNULL,
-            env=os.environ | threads,
-        )
+        command = [python, script, folder, out, *map(str, options)]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=os.environ | threads)
         with np.load(out) as result:
-            return PeerResult(result["f_ghz"], result["s"], float(result["seconds"]))
+            return PeerResult(**result)

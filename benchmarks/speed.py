@@ -85,12 +85,12 @@ def chain(count: int) -> Pocket:
 
 
 def against_plane_elements(folder: Path) -> None:
-    design, truth = wgdesign.load_design(folder), run_peer("ngsolve", folder, "--order", 8, "--layers", 6)
+    design, truth = wgdesign.load_design(folder), run_peer(folder, "--order", 8, "--layers", 6)
     ours = best_seconds(lambda: sweep(part_of(design).pocket, truth.f_ghz))
     error = np.abs(sweep(part_of(design).pocket, truth.f_ghz).s(truth.f_ghz) - truth.s).max()
     accurate = []
     for order, layers in product(range(4, 7), range(2, 5)):
-        result = run_peer("ngsolve", folder, "--order", order, "--layers", layers, "--pairs", 18)
+        result = run_peer(folder, "--order", order, "--layers", layers, "--moments", 18)
         accurate += [(result.seconds, order, layers)] * bool(np.abs(result.s - truth.s).max() < ACCURACY)
     theirs, order, layers = min(accurate)
     measured = f"{ours:.3f} s (error {error:.4f}); NGSolve 2-D {theirs:.2f} s (order {order}, {layers} corner layers)"
@@ -143,7 +143,7 @@ def with_screws(folder: Path) -> None:
 
 
 def against_volume_elements(folder: Path, seconds: float) -> None:
-    limit, peer = 0.1 if folder.name in BY_ORDER else 0.25, run_peer("ngsolve", folder, "--volume", "--order", 3)
+    limit, peer = 0.1 if folder.name in BY_ORDER else 0.25, run_peer(folder, "--volume", "--order", 3)
     measured, ratio = f"{seconds:.1f} s; NGSolve 3-D {peer.seconds:.0f} s", seconds / peer.seconds
     row(f"`design`, `{folder.name}`", measured, f"{ratio:.3f}", f"{limit:g}", ratio <= limit)
 

@@ -69,7 +69,7 @@ def judged(design: wgdesign.Design, folder: Path, command: str | None) -> tuple[
         words = [word.format(out=folder, spec=folder / "spec.toml") for word in shlex.split(command)]
         result = subprocess.run(words, capture_output=True, text=True)
         return result.returncode == 0, (result.stdout or result.stderr).strip().splitlines()[-1]
-    peer = run_peer("ngsolve", folder, "--order", 6, "--points", 2001)
+    peer = run_peer(folder, "--order", 6, "--points", 2001)
     difference = np.abs(design.response(peer.f_ghz, lossless=True).s - peer.s).max()
     return bool(difference < 0.01), f"NGSolve differs by {difference:.4f}"
 
