@@ -1,5 +1,6 @@
 """Joins the rectangles of a pocket into one system. Mirror twins are computed once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -8,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from wgdesign._common.units import Array, X, Y, rounded
+from wgdesign._solver.blocks import Blocks, blocks_of
 from wgdesign._solver.form import RADIUS, Form, OpeningPlace, Resolution, offset_index, size_count, width_index
 from wgdesign._solver.pocket import Opening, Pocket, centres_mm
-from wgdesign._solver.rectangle import Blocks, Rectangle
+from wgdesign._solver.rectangle import Rectangle
 
 _SAME_PLACE_DECIMALS = 8  # of a mm: openings and sizes that agree this far are those of mirror twins
 _SAME_SIZE_DECIMALS = 9
@@ -111,14 +113,18 @@ def _size_map(pocket: Pocket, index: int, view: _View, is_rounded: bool) -> Arra
     return matrix
 
 
-def _place(pocket: Pocket, centre_k2: float, resolution: Resolution) -> list[Placement]:
-    functions = resolution.aperture_functions
+class _Seen(NamedTuple):
+    """One of the pocket's rectangles. Mirror twins have the very same `rectangle`."""
+
+    rectangle: Rectangle
+    view: _View
+    size_map: Array
+
+
+def _seen(pocket: Pocket, centre_k2: float, resolution: Resolution) -> Iterator[_Seen]:
     coordinates = pocket.coordinates
     centres = centres_mm(pocket.rectangles_mm).tolist()
-    next_source = pocket.aperture_count * functions  # the corners' currents follow all the apertures' fields
-    next_mode = 0
-    computed: dict[tuple[Form, bytes], tuple[Rectangle, Blocks]] = {}
-    placements = []
+    distinct: dict[tuple[Form, bytes], Rectangle] = {}
     for index in range(len(pocket.rectangles_mm)):
         # The least of the four views is the same for a rectangle and all its mirror images.
         view = min(_view(pocket, index, flips, centres) for flips in product((0, 1), repeat=2))
@@ -126,15 +132,23 @@ def _place(pocket: Pocket, centre_k2: float, resolution: Resolution) -> list[Pla
         size_map = _size_map(pocket, index, view, is_rounded=bool(form.corners))
         sizes_mm = size_map @ coordinates
         shape = (form, rounded(sizes_mm, _SAME_SIZE_DECIMALS).tobytes())
-        if shape not in computed:
-            rectangle = Rectangle(form, sizes_mm, centre_k2, resolution)
-            computed[shape] = rectangle, rectangle.blocks(sizes_mm[None]).row(0)
-        rectangle, blocks = computed[shape]
+        yield _Seen(distinct.setdefault(shape, Rectangle(form, sizes_mm, centre_k2, resolution)), view, size_map)
 
+
+def _place(pocket: Pocket, centre_k2: float, resolution: Resolution) -> list[Placement]:
+    seen = list(_seen(pocket, centre_k2, resolution))
+    distinct = list(dict.fromkeys(one.rectangle for one in seen))
+    computed = dict(zip(distinct, blocks_of(distinct, [rectangle.sizes_mm for rectangle in distinct]), strict=True))
+    functions = resolution.aperture_functions
+    next_source = pocket.aperture_count * functions  # the corners' currents follow all the apertures' fields
+    next_mode = 0
+    placements = []
+    for rectangle, view, size_map in seen:
+        blocks = computed[rectangle]
         sources = [opening.aperture * functions + j for opening in view.openings for j in range(functions)]
         # Flipping a wall changes the sign of its odd functions.
         signs = [(-1.0) ** (j * view.flips[opening.along]) for opening in view.openings for j in range(functions)]
-        currents = len(form.corners) * resolution.corner_functions
+        currents = len(rectangle.form.corners) * resolution.corner_functions
         sources += range(next_source, next_source + currents)
         signs += [1.0] * currents
         modes = slice(next_mode, next_mode + len(blocks.eigenvalues))

@@ -6,8 +6,8 @@ import numpy as np
 
 from wgdesign._common.units import LOW, Array, X, Y
 from wgdesign._solver.assembly import Placement
+from wgdesign._solver.blocks import Batch, wall_profile
 from wgdesign._solver.pocket import spans_mm
-from wgdesign._solver.rectangle import wall_profile
 from wgdesign._solver.solution import Solution
 
 
@@ -26,7 +26,7 @@ def _local_shapes(solution: Solution, placed: Placement, points: list[Array]) ->
     sources = solution.sources_of(placed)
     shapes = np.zeros((len(points[X]), len(points[Y]), sources.shape[1]))
     for along in (X, Y):
-        wall = rectangle.wall_series(sizes_mm[None], along)
+        wall = Batch([rectangle], sizes_mm[None]).wall_series(along)
         p = wall.p[0]
         gamma = np.sqrt(p**2 - rectangle.shifted_k2)
         depth_mm = sizes_mm[1 - along]

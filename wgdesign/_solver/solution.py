@@ -1,7 +1,9 @@
 """Solves a pocket: one sparse factorisation, a block Krylov space from the ports, and its eigenmodes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -9,10 +11,11 @@ from scipy.sparse.linalg import splu
 
 from wgdesign._common.units import Array, wavenumber
 from wgdesign._solver.assembly import Placement, System, assemble
+from wgdesign._solver.blocks import Blocks, blocks_of
 from wgdesign._solver.form import Resolution
 from wgdesign._solver.pocket import Pocket, spans_mm
 from wgdesign._solver.posts import FIELD, GRADIENTS, MASS, STIFFNESS, Scatterers
-from wgdesign._solver.rectangle import Blocks, Rectangle
+from wgdesign._solver.rectangle import Rectangle
 from wgdesign._solver.response import Response, Sensitivities
 
 STANDARD = Resolution()
@@ -28,6 +31,24 @@ _TYPICAL_SIZE_MM = 20
 _MOTIONLESS = 1e-12  # a size that a direction moves by less than this is only rounding
 
 
+Step = tuple[float, ...]  # a direction in one rectangle's sizes
+
+
+class _Motion(NamedTuple):
+    """How one rectangle moves: each direction is a sum of `steps`, with `shares[direction, step]` of each."""
+
+    steps: list[Step]
+    shares: Array
+
+
+def _motion(placed: Placement, directions: Array) -> _Motion:
+    motion = directions @ placed.sizes_from_coordinates.T
+    moving = np.flatnonzero(np.abs(motion).max(axis=0) > _MOTIONLESS)
+    if len(directions) == 1 and len(moving):  # one step along it does the work of one for each size
+        return _Motion([tuple(motion[0].tolist())], np.ones((1, 1)))
+    return _Motion(list(map(tuple, np.eye(motion.shape[1])[moving].tolist())), motion[:, moving])
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """The lossless response, and the shape of each of its modes as sources and rectangle-mode amplitudes."""
@@ -38,7 +59,7 @@ class Solution:
     source_shapes: Array
     mode_shapes: Array
     scatterers: Scatterers
-    _derivatives: dict[tuple[Rectangle, tuple[float, ...]], Blocks] = field(default_factory=dict, repr=False)
+    _derivatives: dict[tuple[Rectangle, Step], Blocks] = field(default_factory=dict, repr=False)
 
     @property
     def depths_mm(self) -> Array:
@@ -55,43 +76,40 @@ class Solution:
         """
         posts = self.pocket.posts
         post_in = {post.rectangle: number for number, post in enumerate(posts)}
-        motions = [directions[:, directions.shape[1] - len(posts) :]]
+        shares = [directions[:, directions.shape[1] - len(posts) :]]
         changes = [self.scatterers.each(self.scatterers.per_mm(self.depths_mm))]
-        for index, placed in enumerate(self.system.placements):
-            motion = directions @ placed.sizes_from_coordinates.T
-            moving = np.flatnonzero(np.abs(motion).max(axis=0) > _MOTIONLESS)
-            if len(moving) == 0:
+        motions = [_motion(placed, directions) for placed in self.system.placements]
+        self._differentiate(motions)
+        for index, (placed, motion) in enumerate(zip(self.system.placements, motions, strict=True)):
+            if not motion.steps:
                 continue
-            steps = np.eye(motion.shape[1])[moving]
-            shares = motion[:, moving]
-            if len(directions) == 1:  # one step along it does the work of one for each size
-                steps = motion
-                shares = np.ones((1, 1))
-            per_mm = self._block_derivatives(placed, steps)
+            per_mm = Blocks.stacked([self._derivatives[placed.rectangle, step] for step in motion.steps])
             change = self._project(placed, per_mm)
             if index in post_in:
                 change += self._post_change(post_in[index], placed, per_mm)
-            motions.append(shares)
+            shares.append(motion.shares)
             changes.append(change)
         size = len(self.response.poles)
-        combined = np.concatenate(motions, axis=1) @ np.concatenate(changes).reshape(-1, 2 * size * size)
+        combined = np.concatenate(shares, axis=1) @ np.concatenate(changes).reshape(-1, 2 * size * size)
         stiffness, mass = combined.reshape(-1, 2, size, size).swapaxes(0, 1)
         if posts:  # only a post's share of the mass is lopsided
             mass = (mass + mass.mT) / 2
         return Sensitivities((stiffness + stiffness.mT) / 2, mass)
 
-    def _block_derivatives(self, placed: Placement, steps: Array) -> Blocks:
-        """Along each row of `steps`, by forward differences, once for each distinct rectangle."""
-        rectangle = placed.rectangle
-        wanted = [tuple(step) for step in steps.tolist()]
-        missing = [step for step in wanted if (rectangle, step) not in self._derivatives]
-        if missing:
-            step_mm = _STEP_MM * rectangle.sizes_mm[:2].max() / _TYPICAL_SIZE_MM
-            stepped = rectangle.blocks(rectangle.sizes_mm + step_mm * np.array(missing))
-            slopes = Blocks(*((after - before) / step_mm for after, before in zip(stepped, placed.blocks, strict=True)))
-            for row, step in enumerate(missing):
-                self._derivatives[rectangle, step] = slopes.row(row)
-        return Blocks.stacked([self._derivatives[rectangle, step] for step in wanted])
+    def _differentiate(self, motions: Sequence[_Motion]) -> None:
+        """Finds the blocks' derivative along each step by a forward difference, once for each distinct rectangle."""
+        missing = {
+            (placed.rectangle, step): placed.blocks
+            for placed, motion in zip(self.system.placements, motions, strict=True)
+            for step in motion.steps
+            if (placed.rectangle, step) not in self._derivatives
+        }
+        steps_mm = {rectangle: _STEP_MM * rectangle.sizes_mm[:2].max() / _TYPICAL_SIZE_MM for rectangle, _ in missing}
+        sizes_mm = [rectangle.sizes_mm + steps_mm[rectangle] * np.array(step) for rectangle, step in missing]
+        stepped = blocks_of([rectangle for rectangle, _ in missing], sizes_mm)
+        for ((rectangle, step), before), after in zip(missing.items(), stepped, strict=True):
+            slopes = ((new - old) / steps_mm[rectangle] for new, old in zip(after, before, strict=True))
+            self._derivatives[rectangle, step] = Blocks(*slopes)
 
     @cached_property
     def _post_weights(self) -> Array:
