@@ -77,7 +77,7 @@ class Bench:
 
     @cached_property
     def sampler(self) -> Sampler:
-        return Sampler(self.part, self.requirements)
+        return Sampler(self.part, self.requirements, far_off=True)
 
     @cached_property
     def fitter(self) -> PartFitter:

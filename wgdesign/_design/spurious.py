@@ -14,6 +14,7 @@ from wgdesign._part.wide import WideResponse
 from wgdesign._requirements.peaks import grid_ghz
 
 SPURIOUS_DB = 15.0  # wherever the attenuation is less than this, the part passes
+_ROUGH = replace(OPTIMISING, lean=False)
 _STEP = 5e-4  # of the top frequency; a narrower resonance gets points of its own
 _ONE_BAND = 0.025  # peaks that are nearer together than this share of their frequency are one passband
 
@@ -33,7 +34,7 @@ def wide_sweep(part: Part) -> WideSweep:
     if part.is_overmoded:
         response = WideResponse(part)
     else:
-        response = WideResponse(replace(part, top_ghz=band_ghz[1], resolution=OPTIMISING), rough=True)
+        response = WideResponse(replace(part, top_ghz=band_ghz[1], resolution=_ROUGH), rough=True)
     f_ghz = grid_ghz(band_ghz, _STEP, response.natural_frequencies_ghz(band_ghz))
     te10, every_mode = response.s(f_ghz)
     return WideSweep(f_ghz, loss_db(strongest_transmission(te10)), loss_db(strongest_transmission(every_mode)))

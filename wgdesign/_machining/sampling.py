@@ -28,6 +28,8 @@ CHUNK = 50  # parts to a task: enough to be worth sending to a worker
 _EXACT_CHUNK = 5
 _SETTING_STEPS = 5
 _SHARP = 2e-4  # a resonance this narrow, relative to its frequency, is moved by the tolerance off the points around it
+_SAME_S = 2e-3  # relative: 0.017 dB, which is less than a sample differs from its full solve
+_NEGLIGIBLE_S = 1e-8  # -160 dB
 _SHARP_MOVES = np.array([-4e-4, 4e-4])
 
 
@@ -56,6 +58,10 @@ def sample_checks(requirements: Requirements, resonances_ghz: Array, order: int)
     sharp_ghz = resonances_ghz[np.abs(resonances_ghz.imag) < _SHARP * resonances_ghz.real]
     moved_ghz = np.outer(sharp_ghz, 1 + _SHARP_MOVES)
     return Checks.across(requirements, points=8 * order + 17, resonances_ghz=np.append(resonances_ghz, moved_ghz))
+
+
+def _respond_alike(one: Part, other: Part, f_ghz: Array) -> bool:
+    return np.allclose(one.lossless.s(f_ghz), other.lossless.s(f_ghz), rtol=_SAME_S, atol=_NEGLIGIBLE_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +118,15 @@ class Sampler:
     """`ceilings` are further limits that a part must meet, in another condition.
 
     No screw is set for their sake, nor for that of a stopband above the single mode.
+
+    The parts come from a lean model, which is several times quicker, wherever that gives the drawn part's response at
+    every check. `far_off` keeps the full one, for parts whose screws may be anywhere in their travel.
     """
 
     part: Part
     requirements: Requirements
     ceilings: Requirements | None = None
+    far_off: bool = False
 
     @classmethod
     def by_rule(cls, spec: Spec, part: Part) -> "Sampler":
@@ -129,7 +139,12 @@ class Sampler:
 
     @cached_property
     def parts(self) -> NearbyParts:
-        return NearbyParts.around(self._judged_part)
+        part = self._judged_part
+        if not (self.far_off or part.resolution.lean):
+            lean = replace(part, resolution=replace(part.resolution, lean=True))
+            if _respond_alike(lean, part, self.checks.f_ghz):
+                part = lean
+        return NearbyParts.around(part)
 
     @cached_property
     def checks(self) -> Checks:

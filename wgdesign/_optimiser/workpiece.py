@@ -17,7 +17,7 @@ from wgdesign._solver.form import Resolution
 from wgdesign._solver.response import Sensitivities
 from wgdesign._solver.solution import Solution
 
-OPTIMISING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0)
+OPTIMISING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0, lean=True)
 LONGEST_MOVE = 3  # in units of a move: beyond this, no linear model of a part holds
 _SHAPE_FREEDOM = 0.8  # of the other dimensions, relative to the classic ones
 _SLIDING_FREEDOM = 0.1  # of the offsets, where cavities that only grow must still make way for each other

@@ -1,7 +1,8 @@
 """Joins the rectangles of a pocket into one system. Mirror twins are computed once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -69,16 +70,29 @@ class _View(NamedTuple):
     openings: list[Opening]
 
 
-def _view(pocket: Pocket, index: int, flips: tuple[int, ...], centres: list[list[float]]) -> _View:
-    pairs = []
+def _plain_view(pocket: Pocket, index: int, centres: list[list[float]]) -> list[_SeenOpening]:
+    seen = []
     for opening in pocket.openings[index]:
-        along = opening.along
-        offset_mm = (centres[opening.owner][along] - centres[index][along]) * (-1) ** flips[along]
-        low, high = pocket.rectangles_mm[opening.owner, along].tolist()
-        span = opening.span.mirrored() if flips[along] else opening.span
-        place = OpeningPlace(opening.normal, opening.side ^ flips[opening.normal], span)
-        seen = _SeenOpening(place, round(high - low, _SAME_PLACE_DECIMALS), round(offset_mm, _SAME_PLACE_DECIMALS))
-        pairs.append((seen, opening))
+        offset_mm = centres[opening.owner][opening.along] - centres[index][opening.along]
+        low, high = pocket.rectangles_mm[opening.owner, opening.along].tolist()
+        place = OpeningPlace(opening.normal, opening.side, opening.span)
+        seen.append(
+            _SeenOpening(place, round(high - low, _SAME_PLACE_DECIMALS), round(offset_mm, _SAME_PLACE_DECIMALS))
+        )
+    return seen
+
+
+@cache
+def _flipped_place(place: OpeningPlace, flips: tuple[int, ...]) -> OpeningPlace:
+    span = place.span.mirrored() if flips[1 - place.normal] else place.span
+    return OpeningPlace(place.normal, place.side ^ flips[place.normal], span)
+
+
+def _view(plain: list[_SeenOpening], openings: Sequence[Opening], flips: tuple[int, ...]) -> _View:
+    pairs = []
+    for (place, width_mm, offset_mm), opening in zip(plain, openings, strict=True):
+        flipped_mm = -offset_mm if flips[1 - place.normal] else offset_mm
+        pairs.append((_SeenOpening(_flipped_place(place, flips), width_mm, flipped_mm), opening))
     pairs.sort()
     return _View([seen for seen, _ in pairs], flips, [opening for _, opening in pairs])
 
@@ -127,7 +141,8 @@ def _seen(pocket: Pocket, centre_k2: float, resolution: Resolution) -> Iterator[
     distinct: dict[tuple[Form, bytes], Rectangle] = {}
     for index in range(len(pocket.rectangles_mm)):
         # The least of the four views is the same for a rectangle and all its mirror images.
-        view = min(_view(pocket, index, flips, centres) for flips in product((0, 1), repeat=2))
+        plain = _plain_view(pocket, index, centres)
+        view = min(_view(plain, pocket.openings[index], flips) for flips in product((0, 1), repeat=2))
         form = _form(pocket, index, view)
         size_map = _size_map(pocket, index, view, is_rounded=bool(form.corners))
         sizes_mm = size_map @ coordinates

@@ -23,12 +23,16 @@ def size_count(openings: int) -> int:
 
 @dataclass(frozen=True)
 class Resolution:
-    """Functions per aperture and per corner, least reach of the series, and modes kept (k_mn over k)."""
+    """Functions per aperture and per corner, least reach of the series, and modes kept (k_mn over k).
+
+    A `lean` reduced model holds the passbands and their skirts, but may misplace a spurious passband.
+    """
 
     aperture_functions: int = 8
     corner_functions: int = 4
     reach: int = 64
     mode_ratio: float = 10.0
+    lean: bool = False
 
 
 class OpeningPlace(NamedTuple):

@@ -24,6 +24,10 @@ FINE = Resolution(aperture_functions=12, corner_functions=5, reach=128, mode_rat
 _OFF_ROUND = 1.37e-4  # keeps round sizes at round frequencies from landing exactly on a rectangle's resonance
 _NEARBY_K2 = 0.8  # rectangle modes up to this share above the centre's k^2 each get a place in the reduced model
 _BEYOND_TOP_K2 = 1.35  # irises lower a rectangle's modes, so some that lie above `top_ghz` count too
+# A lean model has a moment for each rectangle that resonates nearby, the port guides included, and these few more.
+# With two fewer, the examples' S was still within 0.0001.
+_LATER_MODES_PER_MOMENT = 3
+_SPARE_LEAN_MOMENTS = 2
 _NEAR_WALL_RADII = 3.5  # within this many of its own radii from a wall, a post stands in a strong magnetic field
 _PIVOT_THRESHOLD = 0.01  # the system is nearly definite, and fewer pivots keep its factors sparse
 _STEP_MM = 2e-6  # of a forward difference, for a rectangle of the size below
@@ -216,8 +220,12 @@ def solve(pocket: Pocket, centre_ghz: float, resolution: Resolution = STANDARD, 
     system = assemble(pocket, centre_k2, resolution)
 
     reach_k2 = max(_NEARBY_K2 * centre_k2, _BEYOND_TOP_K2 * float(wavenumber(top_ghz)) ** 2 - centre_k2)
-    nearby_modes = int((system.detuning < reach_k2).sum())
-    return reduced(pocket, system, centre_k2, moments=nearby_modes + resolution.aperture_functions)
+    is_nearby = system.detuning < reach_k2
+    moments = int(is_nearby.sum()) + resolution.aperture_functions
+    if resolution.lean:
+        resonating = sum(bool(is_nearby[placed.modes].any()) for placed in system.placements)
+        moments = resonating + int(is_nearby.sum() - resonating) // _LATER_MODES_PER_MOMENT + _SPARE_LEAN_MOMENTS
+    return reduced(pocket, system, centre_k2, moments)
 
 
 def reduced(pocket: Pocket, system: System, centre_k2: float, moments: int) -> Solution:
