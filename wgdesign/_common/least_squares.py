@@ -16,6 +16,7 @@ from wgdesign._common.units import Array
 _SHORTEST_ROW = 1e-9  # a row of zeros is not scaled up without end
 _INFEASIBLE = 1e-12  # the dual's residual vanishes when the inequalities contradict each other
 _NNLS_STEPS_PER_ROW = 30
+_ROWS_PER_UNKNOWN = 4  # that are added at a time. From 2 to 6 are about as quick
 
 # A step is judged by its gain as a share of what the linear model promised.
 _ACCEPTED_SHARE = 0.1
@@ -33,11 +34,7 @@ class Inequalities(NamedTuple):
     floors: Array
 
 
-def shortest_vector(limits: Inequalities) -> Array | None:
-    """The x of least norm that keeps the limits, or None when there is none."""
-    norms = np.maximum(np.linalg.norm(limits.rows, axis=1), _SHORTEST_ROW)
-    rows = limits.rows / norms[:, None]
-    floors = limits.floors / norms
+def _shortest_by_the_dual(rows: Array, floors: Array) -> Array | None:
     highest_floor = floors.max(initial=0)
     if highest_floor <= 0:
         return np.zeros(rows.shape[1])
@@ -51,6 +48,27 @@ def shortest_vector(limits: Inequalities) -> Array | None:
     if residual[-1] > -_INFEASIBLE:
         return None
     return -highest_floor * residual[:-1] / residual[-1]
+
+
+def shortest_vector(limits: Inequalities) -> Array | None:
+    """The x of least norm that keeps the limits, or None when there is none.
+
+    Few limits bind, so it heeds only the most violated ones, and adds more until x keeps them all.
+    """
+    norms = np.maximum(np.linalg.norm(limits.rows, axis=1), _SHORTEST_ROW)
+    rows = limits.rows / norms[:, None]
+    floors = limits.floors / norms
+    at_a_time = _ROWS_PER_UNKNOWN * rows.shape[1]
+    is_heeded = np.zeros(len(floors), bool)
+    violations = floors
+    while True:
+        is_heeded[np.argsort(-violations)[:at_a_time]] = True
+        x = _shortest_by_the_dual(rows[is_heeded], floors[is_heeded])
+        if x is None:
+            return None
+        violations = np.where(is_heeded, -np.inf, floors - rows @ x)
+        if violations.max(initial=0) <= 0:
+            return x
 
 
 def least_squares_within(matrix: Array, target: Array, limits: Inequalities) -> Array | None:

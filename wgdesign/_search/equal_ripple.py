@@ -6,6 +6,7 @@ Its band edges, ripple and zeros are chosen for the best worst margin.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from wgdesign._synthesis.matrix import normalised_frequency
 from wgdesign._synthesis.prototype import inverse_zeros
 
 _DB_PER_UNIT = 10  # return loss and headroom are optimised in tens of dB, so that every variable is near 1
+_REMEMBERED = 16  # polynomials, which a step in a band edge leaves as they were
 _MOST_HEADROOM_DB = 60  # at a zero there is no end to it, which would spoil the slopes
 _LOWEST_RETURN_LOSS = -0.3  # from the spec's, in tens of dB: wall loss improves the match
 _HIGHEST_RETURN_LOSS = 1.0
@@ -54,23 +56,42 @@ class _Shape(NamedTuple):
     zeros: Array
 
 
-def _chebyshev_s(omega: Array, order: int, return_loss_db: float, zeros: Array) -> Array:
-    """S11 = F / E and S21 = P / E, with F by Cameron's recursion. Far quicker than through a matrix."""
+class _Polynomials(NamedTuple):
+    f: Array
+    p: Array
+    poles: Array  # the roots of E
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _characteristic_polynomials(order: int, zeros: tuple[float, ...]) -> tuple[Array, Array]:
+    """F for a ripple constant of 1, by Cameron's recursion, and P."""
     u = np.ones(1)
     v = np.zeros(1)
-    for inverse in inverse_zeros(order, zeros).tolist():
+    for inverse in inverse_zeros(order, np.array(zeros)).tolist():
         root = math.sqrt(1 - inverse**2)
         next_u = np.convolve(u, [1, -inverse]) + root * np.convolve(v, [1, 0, -1])[1:]
-        v = np.convolve(v, [1, -inverse]) + root * np.append(0, u)
+        v = np.convolve(v, [1, -inverse])
+        v[1:] += root * u
         u = next_u
+    return u, np.atleast_1d(np.poly(zeros)) / np.prod(np.negative(zeros))
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _polynomials(order: int, return_loss_db: float, zeros: tuple[float, ...]) -> _Polynomials:
+    u, p = _characteristic_polynomials(order, zeros)
     f = u / math.sqrt(10 ** (return_loss_db / 10) - 1)
-    p = np.atleast_1d(np.poly(zeros)) / np.prod(-zeros)
     roots = np.roots(np.polyadd(f, 1j * p))
-    poles = roots.real + 1j * np.abs(roots.imag)
+    return _Polynomials(f, p, poles=roots.real + 1j * np.abs(roots.imag))
+
+
+def _chebyshev_s(omega: Array, order: int, return_loss_db: float, zeros: Array) -> Array:
+    """S11 = F / E and S21 = P / E. Far quicker than through a matrix."""
+    f, p, poles = _polynomials(order, return_loss_db, tuple(zeros.tolist()))
     e = f[0] * np.prod(omega[:, None] - poles, axis=1)
-    reflected = np.polyval(f, omega) / e
-    passed = np.polyval(p, omega) / e
-    return np.stack([reflected, passed, passed, reflected], axis=1).reshape(-1, 2, 2)
+    s = np.empty((len(omega), 2, 2), complex)
+    s[:, 0, 0] = s[:, 1, 1] = np.polyval(f, omega) / e
+    s[:, 1, 0] = s[:, 0, 1] = np.polyval(p, omega) / e
+    return s
 
 
 def _leeways_ghz(bands: Bands, guide: Guide) -> Array:
@@ -169,16 +190,17 @@ class _Circuit:
     def best(self) -> Array:
         """Minimax, as the highest floor under every row's headroom. That floor is a last variable."""
         start = self.start()
+        headroom_db = cache(lambda *x: self.headroom_db(np.array(x)))  # a step in the floor changes no row
         result = minimize(
             lambda x: -x[-1],
-            np.append(start, self.headroom_db(start).min() / _DB_PER_UNIT),
+            np.append(start, headroom_db(*start).min() / _DB_PER_UNIT),
             jac=lambda x: -np.eye(len(x))[-1],
             method="SLSQP",
             bounds=[*self.bounds(), (None, None)],
-            constraints={"type": "ineq", "fun": lambda x: self.headroom_db(x[:-1]) / _DB_PER_UNIT - x[-1]},
+            constraints={"type": "ineq", "fun": lambda x: headroom_db(*x[:-1]) / _DB_PER_UNIT - x[-1]},
             options={"maxiter": 25, "ftol": 2e-3, "eps": 1e-5},
         )
-        return max(self.within_bounds(result.x[:-1]), start, key=lambda x: self.headroom_db(x).min())
+        return max(self.within_bounds(result.x[:-1]), start, key=lambda x: headroom_db(*x).min())
 
 
 def best_equal_ripple(

@@ -118,6 +118,7 @@ class _Work:
     def _screened_yield(self, part: Part) -> Yield:
         sampler = Sampler(part, allowing_for_the_walls(self.run.requirements, part))
         tolerance_mm = part.hardware.tolerance_mm
+        is_reported = not is_channel(self.trial.spec)  # of a diplexer, only the whole part's yield is
         for samples in _SCREENING_SAMPLES:
             yields = estimate_yield(sampler, tolerance_mm, samples, _SCREENING_SEED)
             self.run.progress(f"yield: {samples} samples of {part.plan.arrangement}")
@@ -126,9 +127,9 @@ class _Work:
                 return yields
             if yields.tuned - doubt > own_share_of(self.trial.spec, WANTED_YIELD):
                 break
-        if is_channel(self.trial.spec):  # only the whole part's yield is reported
-            return yields
-        return estimate_yield(sampler, tolerance_mm, progress=self.run.progress)
+            if is_reported and yields.tuned == 1:
+                break  # the full sample will almost surely be needed
+        return estimate_yield(sampler, tolerance_mm, progress=self.run.progress) if is_reported else yields
 
     def _record(self, part: Part, sample: bool = False) -> Candidate:
         part = part.finished(self.trial.spec.max_length_mm)
