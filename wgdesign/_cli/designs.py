@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -95,9 +96,13 @@ def design(
 ) -> None:
     """From a spec to an optimised part, with its CAD files, drawing and report."""
     loaded = wgdesign.load_spec(spec)
+    from wgdesign._common.processes import share_imports
     from wgdesign._common.workers import usable_cores
     from wgdesign._pipeline.figures import helper_process
 
+    if (loaded.stopband or loaded.channel) and tune and usable_cores() > 1:
+        share_imports("wgdesign._search.pairing")
+        import_module("wgdesign._pipeline.saving")  # meanwhile, as starting the helper waits for that
     with helper_process() as helper:
         from wgdesign._pipeline.saving import Extras, require_saveable, save_with
         from wgdesign._store.record import DESIGN_FILE

@@ -1,6 +1,5 @@
 """Runs jobs ahead on other cores, and gives their results in order, so that the outcome is that of one core."""
 
-import multiprocessing
 import os
 import queue
 import signal
@@ -12,6 +11,7 @@ from multiprocessing.queues import Queue
 from multiprocessing.synchronize import Event
 from typing import Generic, TypeVar
 
+from wgdesign._common.processes import process_context
 from wgdesign._common.progress import Progress
 
 MOST_WORKERS = 4  # each takes some 200 MB, and more would only run jobs that are never needed
@@ -46,7 +46,7 @@ def _report(message: str) -> None:
 
 class _Pool(Generic[R]):
     def __init__(self, size: int, progress: Progress, preload: Callable[[], object]) -> None:
-        context = multiprocessing.get_context("spawn")  # forking is unsafe beside threads, and Windows has none
+        context = process_context()
         self.size = size
         self.progress = progress
         self.messages: Queue[str] = context.Queue()

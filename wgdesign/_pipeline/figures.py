@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from wgdesign._common.processes import process_context
 from wgdesign._common.workers import usable_cores
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def _start_helper() -> Executor | None:
     if usable_cores() == 1:
         return None
     try:
-        helper = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+        helper = ProcessPoolExecutor(1, process_context())
         helper.submit(_get_ready)
     except (OSError, NotImplementedError):
         return None
