@@ -1,5 +1,6 @@
 """The `wgdesign` command: a thin shell on the API. Each command imports its own stages, to start quickly."""
 
+import atexit
 import gc
 import io
 import os
@@ -44,6 +45,7 @@ def _options(
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, and take the core that gmsh could use
     gc.set_threshold(100_000)  # loading the libraries otherwise spends a fifth of its time looking for garbage
+    atexit.register(gc.freeze)  # and so does ending, for a quarter of a second
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # as under pythonw
             setattr(sys, name, io.StringIO())
