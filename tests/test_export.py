@@ -13,12 +13,15 @@ from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
 from wgdesign._design.design import part_of
+from wgdesign._layout.plan import Role
 from wgdesign._other_solvers.cst_history import vba_string
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
+from wgdesign._report.pages import report_page
 from wgdesign._shop.block import make_block
 from wgdesign._shop.gmsh_session import gmsh_model, load_gmsh
 from wgdesign._shop.solids import write_metal
 from wgdesign._spec.catalogue import threads
+from wgdesign._store.tables import dimensions_csv
 
 QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
 OTHERS = [pytest.param(*p.values, marks=pytest.mark.slow) for p in BY_ORDER + DATASHEETS if p.values[0] not in QUICK]
@@ -151,6 +154,22 @@ def test_a_name_stays_text_in_every_file_and_the_options_write_theirs(tmp_path):
     for part in ("air", "body", "lid"):
         corners = (mesh := meshio.read(tmp_path / f"{part}.stl")).points[mesh.get_cells_type("triangle")]
         assert np.linalg.det(corners).sum() / 6 > 0.99 * air_volume_mm3(design)
+
+
+@pytest.mark.parametrize("name", ["dual_band", "poles", "paper_dual_band", "diplexer"])
+def test_the_report_and_the_table_are_written_for_people(saved, name):
+    page = (saved(name) / "report.html").read_text(encoding="utf-8")
+    words = re.sub(r"(?s)<script.*?</script>|<style.*?</style>|<[^>]*>", " ", page)
+    assert "Yield at ±" in words or name == "diplexer"
+    assert ("not those of this layout" in words) == part_of(wgdesign.load_design(saved(name))).plan.has(Role.POLE)
+    for text in (words, (saved(name) / "dimensions.csv").read_text(encoding="utf-8")):
+        assert not re.findall(r"-0\.000+\b|\+-|\[\d*\]|\bum\b|&[lg]t;=", text)
+
+
+def test_a_size_that_rounds_to_zero_has_no_sign(designed):
+    design = designed("dual_band").with_dimensions({"R1.offset": -1e-6})
+    assert "R1.offset,0.0000," in dimensions_csv(design)
+    assert "-0.0000" not in report_page(design, "Edited", b"", {}).split("<script>")[0].split("<h2>Layout")[1][:20000]
 
 
 def test_without_gmsh_the_message_says_what_to_do_on_arm(monkeypatch):

@@ -34,7 +34,7 @@ def test_design_writes_the_whole_contract_and_can_be_run_again(folder):
     assert re.search(r"Calibrated +Optimised", result.out)
     assert "The spec is met in simulation by an exact part with perfect walls" in result.out
     assert "MISSES the rule" in result.out
-    assert "Yield at +-0.02 mm: 0." in result.out
+    assert "Yield at ±0.02 mm: 0." in result.out
     assert "screws = true" in result.out
     names = "design.json air.step air.msh ideal.s2p predicted.s2p predicted_lossless.s2p dimensions.csv body.step"
     names += " lid.step profile.dxf drawing.pdf report.html openems cst overview.png manifest.json unit1.s2p"

@@ -90,7 +90,7 @@ def test_a_tolerance_that_no_design_survives_is_a_miss_that_names_one_which_woul
     design = wgdesign.design(datasheet(order=3, hardware={"tolerance_mm": 0.15, "screws": False}))
     verdict = design.verdict
     assert verdict.margin_db > 0 and not verdict.met
-    assert f"+-{verdict.needed_tolerance_mm:.2g} mm would do" in verdict.shortfalls[0]
+    assert f"±{verdict.needed_tolerance_mm:.2g} mm would do" in verdict.shortfalls[0]
     again = wgdesign.tolerance(design, tolerance_mm=verdict.needed_tolerance_mm, samples=1000, seed=0)
     assert 0.9 <= again.yield_fraction < 0.97
     unseen = wgdesign.tolerance(design, tolerance_mm=verdict.needed_tolerance_mm, samples=400, seed=3)

@@ -92,7 +92,7 @@ def test_a_vswr_is_judged_and_shown_as_one(tmp_path):
     passing, failing = (plain_row(vswr=round(vswr + more, 2), return_loss_db=None) for more in (0.02, -0.02))
     assert passing.verdict.met and f"VSWR is {vswr:.3f} at" in failing.verdict.shortfalls[0]
     name, limit, worst, _, margin, result = limit_table("", failing.verdict.limits).rows[0]
-    assert (name[:4], limit, worst, result) == ("VSWR", f"<= {failing.spec.vswr}", f"{vswr:.3f}", "FAIL")
+    assert (name[:4], limit, worst, result) == ("VSWR", f"at most {failing.spec.vswr}", f"{vswr:.3f}", "FAIL")
     assert float(margin) == pytest.approx(failing.spec.vswr - vswr, abs=1e-3)
     compared = wgdesign.compare(failing, perfect_sweep(failing))
     assert compared.reasons[0].startswith("VSWR is") and measured_limit_table(compared.limits).rows[0][2] == worst

@@ -23,7 +23,7 @@ def _conditions(environment: Environment) -> str:
 
 
 def _walls(hardware: Hardware) -> str:
-    finish = f"{hardware.roughness_um:g} um rms rough" if hardware.roughness_um else "polished"
+    finish = f"{hardware.roughness_um:g} µm rms rough" if hardware.roughness_um else "polished"
     return f"real walls ({hardware.material}, {finish})"
 
 
@@ -58,7 +58,7 @@ def _yield_line(design: Design) -> str:
         return "No yield is given, as the part is unfinished."
     if yields is None:
         return "No yield is given, as the nominal part is far from its spec."
-    line = f"Yield at +-{yields.tolerance_mm:g} mm: {yields.tuned:.1%} +- {yields.standard_error:.1%}"
+    line = f"Yield at ±{yields.tolerance_mm:g} mm: {yields.tuned:.1%} ± {yields.standard_error:.1%}"
     if design.screws:
         return f"{line} once its {len(design.screws)} screws are set, and {yields.as_cut:.1%} as cut."
     if yields.tuned >= WANTED_YIELD or design.spec.part:

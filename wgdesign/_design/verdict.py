@@ -93,9 +93,9 @@ class Verdict:
     def _missed_yield(self) -> list[str]:
         if not (self.wanted_yield and self.yields and self.yields.tuned < self.wanted_yield):
             return []
-        remedy = f"; +-{self.needed_tolerance_mm:.2g} mm would do" if self.needed_tolerance_mm else ""
+        remedy = f"; ±{self.needed_tolerance_mm:.2g} mm would do" if self.needed_tolerance_mm else ""
         return [
-            f"the yield at +-{self.yields.tolerance_mm:g} mm is {self.yields.tuned:.1%}, where "
+            f"the yield at ±{self.yields.tolerance_mm:g} mm is {self.yields.tuned:.1%}, where "
             f"{self.wanted_yield:.0%} is wanted{remedy}"
         ]
 

@@ -37,7 +37,7 @@ def _out_of_reach_line(result: Tuning) -> str:
     start = "No setting meets the spec: at best" if result.screw_moves_mm else f"{whole} has no screws, and its"
     if result.blame:
         name, error_mm = result.blame
-        cause = f"{name} is to blame: it acts as if it were {error_mm:+.3f} mm off."
+        cause = f"{name} is to blame: it acts as if it were {error_mm:+z.3f} mm off."
     elif worst.quantity in (Quantity.INSERTION_LOSS, Quantity.RIPPLE):
         cause = "Look at the finish, the lid's joint and the adapters."
     else:
@@ -111,7 +111,7 @@ def tuning_tables(result: Tuning) -> list[Table]:
         return [limits]
     with_expected = [[*row, _expected_text(result, number)] for number, row in enumerate(limits.rows)]
     moves = [
-        [name, way_of(result.screw_turns[name]), turns_text(result.screw_turns[name]), f"{move_mm:+.3f}"]
+        [name, way_of(result.screw_turns[name]), turns_text(result.screw_turns[name]), f"{move_mm:+z.3f}"]
         for name, move_mm in result.screw_moves_mm.items()
     ]
     return [

@@ -68,7 +68,7 @@ def _band_tables(result: Comparison) -> list[Table]:
     figures = []
     for number, band in enumerate(result.bands, start=1):
         outcome = _band_outcome(band, result)
-        verdicts.append([f"{band.low_ghz:g} to {band.high_ghz:g}", figure(band.shift_mhz, "+.1f"), outcome])
+        verdicts.append([f"{band.low_ghz:g} to {band.high_ghz:g}", figure(band.shift_mhz, "+z.1f"), outcome])
         figures.append([f"{number} measured", *_figures(band.measured)])
         figures.append([f"{number} predicted", *_figures(band.predicted)])
         figures.append([f"{number} ideal", *_figures(band.ideal)])
@@ -82,7 +82,15 @@ def _band_tables(result: Comparison) -> list[Table]:
         ]
         for band in result.stopbands
     ]
-    figure_headings = ["Band", "Low, GHz", "High, GHz", "MHz", "IL, dB", "RL, dB", "ns"]
+    figure_headings = [
+        "Band",
+        "Low, GHz",
+        "High, GHz",
+        "Width, MHz",
+        "Insertion loss, dB",
+        "Return loss, dB",
+        "Delay, ns",
+    ]
     tables = [
         measured_limit_table(result.limits),
         Table("Passbands", ["GHz", "Shift, MHz", "Result"], verdicts),
@@ -100,27 +108,33 @@ def _diagnosis_tables(diagnosis: Diagnosis) -> list[Table]:
     lines_mm = diagnosis.port_lines_mm
     facts = [
         ["Misfit of the full-wave model, rms", figure(diagnosis.rms_error, ".4f")],
-        ["Port lines removed, mm", " and ".join(f"{line_mm:.2f}" for line_mm in lines_mm) if lines_mm else "-"],
+        ["Port lines removed, mm", " and ".join(f"{line_mm:z.2f}" for line_mm in lines_mm) if lines_mm else "-"],
         ["Unloaded Q", figure(diagnosis.unloaded_q, ".0f")],
         ["Effective conductivity, S/m", figure(diagnosis.conductivity_s_per_m, ".3g")],
     ]
     errors = [
         [
             name,
-            f"{error_mm:+.4f}",
+            f"{error_mm:+z.4f}",
             f"{diagnosis.equivalent_uncertainties_mm[name]:.4f}",
             f"{diagnosis.uncertainties_mm[name]:.4f}",
-            figure(diagnosis.second_cut_mm.get(name), ".4f"),
+            figure(diagnosis.second_cut_mm.get(name), "z.4f"),
         ]
         for name, error_mm in diagnosis.dimension_errors_mm.items()
     ]
-    error_headings = ["Name", "Built - drawn", "+-", "+- as this dimension's own", "Ask for in a second cut"]
+    error_headings = [
+        "Name",
+        "Built less drawn",
+        "Uncertainty",
+        "Uncertainty of its true error",
+        "Ask for in a second cut",
+    ]
     tables = [
         Table("Diagnosis", ["Figure", "Value"], facts),
-        Table("Detuning from the prediction", ["Resonator", "MHz"], _named_rows(diagnosis.detuning_mhz, "+.2f")),
-        Table("Coupling errors", ["Between", "%"], _named_rows(diagnosis.coupling_errors_percent, "+.2f")),
-        Table("Equivalent errors, mm: they have the effect of all the part's own", error_headings, errors),
-        Table("Mean error of mirror twins", ["Name", "mm"], _named_rows(diagnosis.twin_mean_errors_mm, "+.3f")),
+        Table("Detuning from the prediction", ["Resonator", "MHz"], _named_rows(diagnosis.detuning_mhz, "+z.2f")),
+        Table("Coupling errors", ["Between", "%"], _named_rows(diagnosis.coupling_errors_percent, "+z.2f")),
+        Table("Equivalent errors, mm: these few would change the response as the real ones do", error_headings, errors),
+        Table("Mean error of mirror twins", ["Name", "mm"], _named_rows(diagnosis.twin_mean_errors_mm, "+z.3f")),
     ]
     return [table for table in tables if table.rows]
 
@@ -151,12 +165,12 @@ def units_table(results: Sequence[Comparison]) -> Table:
     rows = [["Result", *(_outcome(result.passed, result.limits) for result in results)]]
     for number, bands in enumerate(zip(*(result.bands for result in results), strict=True), start=1):
         return_losses = [figure(band.measured.return_loss_db, ".2f") for band in bands]
-        shifts = [figure(band.shift_mhz, "+.1f") for band in bands]
+        shifts = [figure(band.shift_mhz, "+z.1f") for band in bands]
         rows.append([f"Band {number} return loss, dB", *return_losses])
         rows.append([f"Band {number} shift, MHz", *shifts])
     errors_by_unit = [result.diagnosis.dimension_errors_mm for result in results]
     for name in max(errors_by_unit, key=len):
-        rows.append([f"{name}, mm", *(figure(errors_mm.get(name), "+.4f") for errors_mm in errors_by_unit)])
+        rows.append([f"{name}, mm", *(figure(errors_mm.get(name), "+z.4f") for errors_mm in errors_by_unit)])
     return Table("Side by side", ["", *(result.measurement.name for result in results)], rows)
 
 
@@ -181,12 +195,12 @@ def _matrix_table(result: Extraction) -> Table:
     rows = []
     for i, j in np.argwhere(is_shown).tolist():
         entry = f"{names[i]}-{names[j]}"
-        target = f"{result.target_matrix[i, j]:+.4f}"
+        target = f"{result.target_matrix[i, j]:+z.4f}"
         if i in unseen or j in unseen:
             rows.append([entry, "not seen", target, "-", ""])
             continue
-        detuning = f"{per_mhz * (detuning_mhz.get(i) or 0):+.2f}" if i == j else ""
-        rows.append([entry, f"{result.matrix[i, j]:+.4f}", target, f"{result.offsets[i, j]:+.4f}", detuning])
+        detuning = f"{per_mhz * (detuning_mhz.get(i) or 0):+z.2f}" if i == j else ""
+        rows.append([entry, f"{result.matrix[i, j]:+z.4f}", target, f"{result.offsets[i, j]:+z.4f}", detuning])
     return Table("Folded coupling matrix", ["Entry", "Found", "Target", "Offset", f"Detuning, {unit}"], rows)
 
 

@@ -6,6 +6,8 @@ from functools import partial
 from itertools import cycle
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from wgdesign._analysis.openems_run import OpenemsRun
 from wgdesign._analysis.stopband_checks import noise_floor
 from wgdesign._analysis.verification import Verification
@@ -17,6 +19,7 @@ from wgdesign._common.units import inside, loss_db
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._design.statements import choice_line, is_sound, spurious_line, statements
 from wgdesign._diagnosis.comparison import Comparison
+from wgdesign._layout.plan import Role
 from wgdesign._layout.planning import make_plan
 from wgdesign._measurement.measurement import at_points, shows, transmission
 from wgdesign._part.wide import WideResponse
@@ -25,6 +28,7 @@ from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_B
 from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
 from wgdesign._report.topology import Diagram, coupling_diagram
 from wgdesign._report.verification_tables import verification_line, verification_tables
+from wgdesign._solver.condition import DRAWN_AT_C
 from wgdesign._spec.derived import is_by_order
 from wgdesign._store.tables import dimension_rows
 from wgdesign._store.writing import revision
@@ -32,6 +36,9 @@ from wgdesign._synthesis.circuit import ideal_s
 from wgdesign._synthesis.summary import k_matrix_table, section_table
 
 _HIDDEN = "legendonly"  # until its name is clicked
+_FOLDED_MATRIX = "A coupling matrix k with the same response. Its couplings are not those of this layout"
+_STOPPED_DB = 20  # a noise floor is drawn only where the part stops at least this much
+_OPENEMS_FLOOR_DB = -120  # the bottom of its chart, which leaves that floor in view
 
 
 def _page(template: str, design: Design, **values: Any) -> str:
@@ -99,7 +106,8 @@ def _delay_chart(design: Design) -> charts.Chart:
         ideal_s21 = THROUGH.transmission(ideal_s(circuit, f_ghz))
         real_s21 = path_of(channel).transmission(real)
         delays.append(charts.delay_line(_of_channel(design, "ideal", channel), f_ghz, ideal_s21, GREY))
-        delays.append(charts.delay_line(_of_channel(design, "real walls", channel), f_ghz, real_s21, BLUE))
+        colour = COLOURS[channel - 1]
+        delays.append(charts.delay_line(_of_channel(design, "real walls", channel), f_ghz, real_s21, colour))
     delays += charts.delay_windows(design)
     return charts.chart("Group delay, flange to flange", delays, "GHz", "ns", rangemode="tozero")
 
@@ -108,18 +116,19 @@ def _circuits(design: Design) -> Iterator[_Circuit]:
     arrangements = part_of(design).plan.arrangement.by_channel
     for channel, (arrangement, synthesis) in enumerate(zip(arrangements, design.syntheses, strict=True), start=1):
         hosts = arrangement.hosts
+        plan = make_plan(arrangement)
         title = "Topology, and the ideal circuit that optimising starts from"
         yield _Circuit(
             title=f"Channel {channel}: {title.lower()}" if design.spec.channel else title,
-            topology=coupling_diagram(make_plan(arrangement), synthesis, channel if design.spec.channel else None),
+            topology=coupling_diagram(plan, synthesis, channel if design.spec.channel else None),
             section=section_table(synthesis, f"The section at resonator {hosts[0]}" if hosts else "One section"),
-            matrix=k_matrix_table(synthesis),
+            matrix=k_matrix_table(synthesis, _FOLDED_MATRIX if plan.has(Role.POLE) else "Coupling matrix k"),
         )
 
 
 def _dimensions_table(design: Design) -> Table:
     rows = [
-        [name, f"{size_mm:.4f}", tables.figure(calibrated_mm, ".4f"), meaning]
+        [name, f"{size_mm:z.4f}", tables.figure(calibrated_mm, "z.4f"), meaning]
         for name, size_mm, calibrated_mm, meaning in dimension_rows(design)
     ]
     return Table("Dimensions", ["Name", "mm", "Calibrated, mm", "Meaning"], rows)
@@ -148,6 +157,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         summary=f"{hardware.guide.name}, {hardware.material}; {plan.arrangement}.",
         choice=choice_line(design) or "",
         verdict=tables.verdict_tables(design, label),
+        drifts=design.spec.environment.temperature_c != (DRAWN_AT_C, DRAWN_AT_C),
         responses=_response_charts(design, label),
         wide=charts.wide_chart(design),
         spurious=spurious_line(design),
@@ -209,8 +219,12 @@ def verification_page(design: Design, result: Verification, run: OpenemsRun) -> 
         traces += charts.magnitudes("openEMS", f_ghz, run.s, RED, path)
         if result.stopbands:
             floor_db = -loss_db(path.transmission(noise_floor(run.noise)))
-            traces.append(charts.line("noise floor of openEMS", f_ghz, floor_db, GREY, dash="dot"))
-        responses.append(charts.response_chart(design.spec, traces, channel))
+            floor_db[loss_db(path.transmission(predicted)) < _STOPPED_DB] = np.nan
+            traces.append(charts.line("noise floor of openEMS", f_ghz, floor_db, GREY, dash="dashdot"))
+        chart = charts.response_chart(design.spec, traces, channel)
+        if result.stopbands:
+            chart["layout"]["yaxis"]["range"][0] = _OPENEMS_FLOOR_DB
+        responses.append(chart)
     return _page(
         "overlay",
         design,

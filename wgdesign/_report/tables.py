@@ -60,7 +60,7 @@ def _limit_row(finding: Finding) -> list[str]:
     margin = worst - required if is_floor else required - worst
     return [
         requirement_name(finding),
-        f"{'>=' if is_floor else '<='} {required_text(finding)}" if finding.required > 0 else "none",
+        f"{'at least' if is_floor else 'at most'} {required_text(finding)}" if finding.required > 0 else "none",
         worst_text(finding),
         figure(finding.worst_ghz or None, ".4f"),
         format(margin, f"+{_form(finding)}"),
@@ -133,17 +133,17 @@ def verdict_tables(design: Design, label: str) -> list[Table]:
 
 
 def _as_built_facts(result: Tolerances, has_screws: bool) -> dict[str, str]:
-    as_cut = f"Yield as cut at +-{result.tolerance_mm:g} mm, {result.samples} samples"
-    facts = {as_cut: f"{result.yield_fraction:.1%} +- {result.yield_standard_error:.1%}"}
+    as_cut = f"Yield as cut at ±{result.tolerance_mm:g} mm, {result.samples} samples"
+    facts = {as_cut: f"{result.yield_fraction:.1%} ± {result.yield_standard_error:.1%}"}
     if has_screws:
-        tuned = f"{result.tuned_yield_fraction:.1%} +- {result.tuned_yield_standard_error:.1%}"
+        tuned = f"{result.tuned_yield_fraction:.1%} ± {result.tuned_yield_standard_error:.1%}"
         facts["Yield with the screws set"] = tuned
     once_set = ", screws set" if has_screws else ""
     facts[f"Where every dimension errs on its own{once_set}"] = f"{result.independent.tuned:.1%}"
     facts[f"Where one error is common to the pocket{once_set}"] = f"{result.common.tuned:.1%}"
     needed = "none: the drawn part misses"
     if result.needed_tolerance_mm is not None:
-        needed = f"+-{result.needed_tolerance_mm:.2g} mm"
+        needed = f"±{result.needed_tolerance_mm:.2g} mm"
     range_k = result.temperature_range_k
     peak_field = f"{result.peak_field_v_per_m_at_1_w / 1e3:.1f} kV/m at {result.peak_field_ghz:.4f} GHz"
     return facts | {

@@ -60,7 +60,7 @@ def _couplings(plan: Plan, synthesis: Synthesis) -> Iterator[_Coupling]:
     resonators = {cavity.resonator: cavity for cavity in plan.cavities}
     k = synthesis.k_matrix
     for i, j in np.argwhere(np.triu(k, 1)):
-        yield _Coupling(resonators[i], resonators[j], f"{k[i, j]:.4f}")
+        yield _Coupling(resonators[i], resonators[j], f"{k[i, j]:z.4f}")
     ends = (resonators[0], resonators[plan.arrangement.order - 1])
     for guide, end, qe in zip(plan.port_guides, ends, synthesis.qe, strict=True):
         yield _Coupling(guide, end, f"Qe {qe:.4g}")

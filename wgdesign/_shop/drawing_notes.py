@@ -79,7 +79,7 @@ def body_notes(design: Design, block: Block) -> list[str]:
         plating_note(spec),
         roughness_note(spec),
         f"Datum A is the top of the body, B the face of {datum_b} (X=0), C {datum_c} (Y=0). In the STEP and DXF "
-        f"files that corner is at x = {block.datum_mm[X]:.3f}, y = {block.datum_mm[Y]:.3f}.",
+        f"files that corner is at x = {block.datum_mm[X]:z.3f}, y = {block.datum_mm[Y]:z.3f}.",
         f"One pocket, {spec.hardware.guide.b_mm:g} deep from A throughout, with vertical walls. The tables from sheet "
         "3 on give every wall and every hole.",
         *_tolerance_notes(design),

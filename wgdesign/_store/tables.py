@@ -35,8 +35,8 @@ def dimensions_csv(design: Design) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["name", "mm", "calibrated_mm", "meaning"])
     for row in dimension_rows(design):
-        calibrated = "" if row.calibrated_mm is None else f"{row.calibrated_mm:.4f}"
-        writer.writerow([row.name, f"{row.size_mm:.4f}", calibrated, row.meaning])
+        calibrated = "" if row.calibrated_mm is None else f"{row.calibrated_mm:z.4f}"
+        writer.writerow([row.name, f"{row.size_mm:z.4f}", calibrated, row.meaning])
     return text.getvalue()
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from wgdesign._common.tables import Table
+from wgdesign._common.wording import counted
 from wgdesign._synthesis.circuit import Synthesis
 from wgdesign._synthesis.matrix import LOAD, SOURCE
 
@@ -12,7 +13,14 @@ def section_table(synthesis: Synthesis, title: str = "One section") -> Table:
     for number, (f_ghz, slope) in enumerate(zip(synthesis.resonators_ghz, synthesis.slopes, strict=True), start=1):
         kind = "bandpass" if number == 1 else "bandstop"
         rows.append([str(number), kind, f"{f_ghz:.5f}", f"{slope:.5g}"])
-    return Table(f"{title}, branches {list(synthesis.branches)}", ["Resonator", "Kind", "GHz", "Slope b"], rows)
+    lengths = " and ".join(map(str, synthesis.branches))
+    if len(synthesis.branches) == 1:
+        title += f", with a branch of {counted(synthesis.branches[0], 'resonator')}"
+    elif synthesis.branches:
+        title += f", with branches of {lengths} resonators"
+    else:
+        title = "Each resonator of the row, on its own"
+    return Table(title, ["Resonator", "Kind", "GHz", "Slope b"], rows)
 
 
 def couplings_table(synthesis: Synthesis) -> Table:
@@ -31,9 +39,9 @@ def couplings_table(synthesis: Synthesis) -> Table:
     return Table("Couplings", ["Between", "k or Qe"], rows)
 
 
-def k_matrix_table(synthesis: Synthesis) -> Table:
+def k_matrix_table(synthesis: Synthesis, title: str) -> Table:
     rows = [
-        [str(number), *(f"{k:.4f}" if k else "0" for k in row)]
+        [str(number), *(f"{k:.4f}" if round(k, 4) else "0" for k in row)]
         for number, row in enumerate(synthesis.k_matrix, start=1)
     ]
-    return Table("Coupling matrix k", ["", *(row[0] for row in rows)], rows)
+    return Table(title, ["", *(row[0] for row in rows)], rows)
