@@ -24,10 +24,16 @@ def _single_threaded():
 
 
 @pytest.fixture(scope="session")
-def designed(tmp_path_factory):
+def of_the_run(tmp_path_factory):
+    """A folder that all the workers of one run share."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture(scope="session")
+def designed(tmp_path_factory, of_the_run):
     """An example's design by name. The workers of one run hand theirs to each other."""
     own = tmp_path_factory.getbasetemp()
-    of_the_run = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
 
     @cache
     def design(name):
@@ -47,14 +53,18 @@ def designed(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def saved(designed, tmp_path_factory):
+def saved(designed, tmp_path_factory, of_the_run):
     """An example's output folder by name. Tests that change it take `folder` instead."""
 
     @cache
     def save(name):
-        path = tmp_path_factory.mktemp(name)
-        wgdesign.save(designed(name), path)
-        return path
+        shared = of_the_run / f"saved_{name}"
+        if not shared.exists():
+            own = tmp_path_factory.mktemp(name)
+            wgdesign.save(designed(name), own)
+            with suppress(OSError):  # another worker was quicker
+                own.rename(shared)
+        return shared
 
     return save
 

@@ -36,12 +36,12 @@ def at_tolerance(design, tolerance_mm):
 
 
 def test_the_common_yield_is_that_of_a_plain_sweep_and_fails_a_part_that_the_other_shop_passes(designed):
-    design = at_tolerance(designed("ku_transmit"), 0.028)
+    design = at_tolerance(designed("ku_transmit"), 0.026)
     yields = design.verdict.yields
     assert yields.common.tuned == pytest.approx(swept_yield(design, steps=41), abs=0.03)
     assert yields.tuned == yields.as_cut == yields.common.tuned < 0.9 <= yields.independent.tuned
     assert yields.standard_error == pytest.approx(0.01, abs=1e-3)
-    assert not design.verdict.met and 0.02 < design.verdict.needed_tolerance_mm < 0.028
+    assert not design.verdict.met and 0.02 < design.verdict.needed_tolerance_mm < 0.026
     line = statements(design)[2]
     assert f"{yields.independent.tuned:.1%} if every dimension" in line and f"{yields.tuned:.1%} if one error" in line
 
