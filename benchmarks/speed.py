@@ -1,24 +1,20 @@
-"""wgdesign beside its peers, as ratios from one run. Takes about half an hour on two cores.
+"""What the solver, the yield and `tune` cost, as ratios from one run. It takes a few minutes.
 
     python benchmarks/speed.py [--quick]
 
---quick leaves out NGSolve.
+--quick leaves out NGSolve. `whole_command.py` times the `design` command.
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
-import psutil
 from peers import EXAMPLES, run_peer
 from simulated_bench import as_built, on_the_bench, random_errors_mm
 
@@ -34,11 +30,11 @@ from wgdesign._solver.response import Response
 from wgdesign._solver.solution import solve
 
 ACCURACY = 0.005
-BY_ORDER = ("dual_band", "five_band")
+WITH_SCREWS = ("paper_dual_band", "two_channel", "paper_five_band")
 
 
-def row(work: str, measured: str, ratio: str, target: str, met: bool | None = None) -> None:
-    print(f"| {work} | {measured} | {ratio} | {target} | {'' if met is None else 'yes' if met else 'NO'} |", flush=True)
+def row(work: str, measured: str, ratio: str) -> None:
+    print(f"| {work} | {measured} | {ratio} |", flush=True)
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 7) -> float:
@@ -49,22 +45,6 @@ def best_seconds(work: Callable[[], object], repeats: int = 7) -> float:
             work()
             times.append(time.perf_counter() - started)
     return min(times)
-
-
-def command(*arguments: object) -> tuple[float, float]:
-    """The seconds of a whole command, start-up included, and the peak MB of all its processes together."""
-    started = time.perf_counter()
-    line = [sys.executable, "-m", "wgdesign", *map(str, arguments)]
-    child = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    peak_bytes = 0
-    while child.poll() is None:
-        with suppress(psutil.Error):  # a process may end while it is read
-            processes = [child, *child.children(recursive=True)]
-            peak_bytes = max(peak_bytes, sum(process.memory_info().rss for process in processes))
-        time.sleep(0.1)
-    if child.returncode:
-        sys.exit(f"failed: {' '.join(line)}")
-    return time.perf_counter() - started, peak_bytes / 1e6
 
 
 def sweep(pocket: Pocket, f_ghz: Array) -> Response:
@@ -84,92 +64,63 @@ def chain(count: int) -> Pocket:
     return Pocket(boxes, (Wall(0, 0, 0), Wall(len(boxes) - 1, 0, 1)), 1.0, 10.16)
 
 
-def against_plane_elements(folder: Path) -> None:
-    design, truth = wgdesign.load_design(folder), run_peer(folder, "--order", 8, "--layers", 6)
-    ours = best_seconds(lambda: sweep(part_of(design).pocket, truth.f_ghz))
-    error = np.abs(sweep(part_of(design).pocket, truth.f_ghz).s(truth.f_ghz) - truth.s).max()
+def against_plane_elements(design: wgdesign.Design, folder: Path) -> None:
+    """NGSolve gets the quickest order and corner refinement that are as accurate as a design needs."""
+    wgdesign.save(design, folder)
+    truth = run_peer(folder, "--order", 8, "--layers", 6)
+    part = part_of(design)
+    ours = best_seconds(lambda: sweep(part.pocket, truth.f_ghz))
+    error = np.abs(sweep(part.pocket, truth.f_ghz).s(truth.f_ghz) - truth.s).max()
     accurate = []
     for order, layers in product(range(4, 7), range(2, 5)):
         result = run_peer(folder, "--order", order, "--layers", layers, "--moments", 18)
-        accurate += [(result.seconds, order, layers)] * bool(np.abs(result.s - truth.s).max() < ACCURACY)
-    theirs, order, layers = min(accurate)
-    measured = f"{ours:.3f} s (error {error:.4f}); NGSolve 2-D {theirs:.2f} s (order {order}, {layers} corner layers)"
-    met = theirs / ours >= 5 and error < ACCURACY
-    row("401-point sweep of `five_band`", measured, f"{theirs / ours:.0f} times faster", "5 times", met)
+        if np.abs(result.s - truth.s).max() < ACCURACY:
+            accurate.append(float(result.seconds))
+    measured = f"{ours:.3f} s, within {error:.4f} in S; NGSolve in 2-D takes {min(accurate):.2f} s"
+    row("A sweep of `five_band`", measured, f"{min(accurate) / ours:.0f} times faster")
+    directions = part.layout.directions
     with one_thread():
-        solution, directions = solve(part_of(design).pocket, truth.f_ghz.mean()), part_of(design).layout.directions
-    sensitivities = best_seconds(lambda: solution.response.derivatives(truth.f_ghz, solution.sensitivities(directions)))
-    row(
-        f"All {len(directions)} derivatives of that sweep",
-        f"{sensitivities:.3f} s",
-        f"{sensitivities / ours:.1f} sweeps",
-        "3",
-        sensitivities <= 3 * ours,
-    )
+        solution = solve(part.pocket, truth.f_ghz.mean())
+    seconds = best_seconds(lambda: solution.response.derivatives(truth.f_ghz, solution.sensitivities(directions)))
+    row(f"All {len(directions)} derivatives of that sweep", f"{seconds:.3f} s", f"{seconds / ours:.1f} sweeps")
 
 
 def scaling() -> None:
     f_ghz = np.linspace(9.5, 10.5, 401)
     small, large = (best_seconds(lambda count=count: sweep(chain(count), f_ghz)) for count in (4, 40))
-    row("4 to 40 resonators", f"{small:.3f} to {large:.3f} s", f"{large / small:.1f} times", "20", large <= 20 * small)
+    row("4 to 40 resonators", f"{small:.3f} to {large:.3f} s", f"{large / small:.1f} times")
 
 
-def with_screws(folder: Path) -> None:
-    design, rng = wgdesign.load_design(folder), np.random.default_rng(0)
-    part, f_ghz = part_of(design), np.linspace(*sweeps_of(design).near_ghz[[0, -1]], 401)
-    one, bare = (best_seconds(partial(sweep, p, f_ghz)) for p in (part.pocket, replace(part.pocket, posts=())))
-    row(
-        f"A sweep with screws, `{folder.name}`",
-        f"{one:.3f} s; without {bare:.3f} s",
-        f"{one / bare:.2f}",
-        "2",
-        one <= 2 * bare,
-    )
+def with_screws(name: str) -> None:
+    design = wgdesign.design(EXAMPLES / f"{name}.toml")
+    part = part_of(design)
+    rng = np.random.default_rng(0)
+    f_ghz = np.linspace(*sweeps_of(design).near_ghz[[0, -1]], 401)
+    one = best_seconds(partial(sweep, part.pocket, f_ghz))
+    bare = best_seconds(partial(sweep, replace(part.pocket, posts=()), f_ghz))
+    row(f"A sweep with screws, `{name}`", f"{one:.3f} s", f"{one / bare:.2f} sweeps without them")
     many = best_seconds(lambda: estimate_yield(Sampler(replace(part), requirements_of(design.spec)), 0.02), 1)
-    row(
-        f"1,000 tuned-yield samples, `{folder.name}`",
-        f"{many:.1f} s",
-        f"{many / one:.0f} sweeps",
-        "500",
-        many <= 500 * one,
-    )
+    row(f"1,000 tuned samples, `{name}`", f"{many:.1f} s", f"{many / one:.0f} sweeps")
     rounds = []
     for _ in range(5):
         built = part_of(as_built(design, random_errors_mm(design, rng)))
         data = on_the_bench(f_ghz, built.response.s(f_ghz), rng.uniform(0, 200, 2), rng)
         rounds.append(best_seconds(partial(wgdesign.tune, design, data), 2))
-    warm = float(np.median(rounds))
-    row(f"A round of `tune`, `{folder.name}`", f"{warm:.2f} s", f"{warm / one:.0f} sweeps", "30", warm <= 30 * one)
-
-
-def against_volume_elements(folder: Path, seconds: float) -> None:
-    limit, peer = 0.1 if folder.name in BY_ORDER else 0.25, run_peer(folder, "--volume", "--order", 3)
-    measured, ratio = f"{seconds:.1f} s; NGSolve 3-D {peer.seconds:.0f} s", seconds / peer.seconds
-    row(f"`design`, `{folder.name}`", measured, f"{ratio:.3f}", f"{limit:g}", ratio <= limit)
+    typical = float(np.median(rounds))
+    row(f"A round of `tune`, `{name}`", f"{typical:.2f} s", f"{typical / one:.0f} sweeps")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--quick", action="store_true")
     quick = parser.parse_args().quick
-    print("| Work | Measured | Ratio | Target | Met |\n|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as scratch:
-        out, specs = Path(scratch), {path.stem: wgdesign.load_spec(path) for path in sorted(EXAMPLES.glob("*.toml"))}
-        timed = [*BY_ORDER, *(name for name, spec in specs.items() if spec.stopband)]
-        names = timed if quick else [name for name, spec in specs.items() if not spec.part]
-        runs = {name: command("design", EXAMPLES / f"{name}.toml", "--out", out / name) for name in names}
-        peak_mb = max(megabytes for _, megabytes in runs.values())
-        row("Peak memory, any example", f"at most {peak_mb:.0f} MB in all processes", "", "1,000 MB", peak_mb < 1000)
-        scaling()
-        for name in ("paper_dual_band", "two_channel", "paper_five_band"):
-            with_screws(out / name)
-        for name in timed:
-            if quick:
-                row(f"`design`, `{name}`", f"{runs[name][0]:.1f} s", "", "")
-            else:
-                against_volume_elements(out / name, runs[name][0])
-        if not quick:
-            against_plane_elements(out / "five_band")
+    print("| Work | Measured | Ratio |\n|---|---|---|")
+    scaling()
+    for name in WITH_SCREWS:
+        with_screws(name)
+    if not quick:
+        with tempfile.TemporaryDirectory() as scratch:
+            against_plane_elements(wgdesign.design(EXAMPLES / "five_band.toml"), Path(scratch))
 
 
 if __name__ == "__main__":

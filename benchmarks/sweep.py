@@ -4,8 +4,9 @@
                                [--judge "python judge.py {out} --spec {spec}"]
 
 A datasheet has a real tolerance unless `--exact` is given, and its yield is sampled again with another seed.
-By default NGSolve solves each exported air.step in 2-D, and must agree with the prediction within 0.01 in S; a part
-with screws is solved without them. `--judge` names any other command, which passes a design by exiting with 0.
+By default `ngsolve_judge.py` judges each part in 2-D. That cannot hold screws, so a part with screws is solved without
+them, and must only agree with the prediction for that pocket. `--judge` names any other command, which passes a design
+by exiting with 0.
 """
 
 import argparse
@@ -20,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from peers import run_peer
+from ngsolve_judge import IN_THE_PLANE, judge
 from random_specs import lopsided_datasheet, narrow_datasheet, random_datasheet, random_spec, with_a_real_tolerance
 
 import wgdesign
@@ -62,16 +63,17 @@ def resampled_yield(design: wgdesign.Design) -> float:
 
 
 def judged(design: wgdesign.Design, folder: Path, command: str | None) -> tuple[bool, str]:
-    if design.screws and not command:
+    has_screws = bool(design.screws)
+    if has_screws and not command:
         design = without_screws(design)
     wgdesign.save(design, folder)
     if command:
         words = [word.format(out=folder, spec=folder / "spec.toml") for word in shlex.split(command)]
         result = subprocess.run(words, capture_output=True, text=True)
         return result.returncode == 0, (result.stdout or result.stderr).strip().splitlines()[-1]
-    peer = run_peer(folder, "--order", 6, "--points", 2001)
-    difference = np.abs(design.response(peer.f_ghz, lossless=True).s - peer.s).max()
-    return bool(difference < 0.01), f"NGSolve differs by {difference:.4f}"
+    judgement = judge(folder)
+    passed = judgement.difference <= IN_THE_PLANE.magnitude if has_screws else not judgement.misses
+    return passed, f"NGSolve differs by {judgement.difference:.4f}"
 
 
 def main() -> int:
