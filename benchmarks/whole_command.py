@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -28,7 +29,7 @@ HEADINGS = (
     *("Spec", "Cavities", "Screws", "Yield as cut", "Yield", "Time, s", "NGSolve, s", "Ratio", "Memory, MB"),
     *("Return loss, dB", "Insertion loss, dB", "Margin of rejection, dB", "Difference in S", "Result"),
 )
-_POLL_S = 0.05
+_POLL_S = 0.25  # reading the memory more often would take time from the command
 
 
 class Cost(NamedTuple):
@@ -39,16 +40,19 @@ class Cost(NamedTuple):
 def run_command(*arguments: object) -> Cost:
     started = time.perf_counter()
     line = [sys.executable, "-m", "wgdesign", *map(str, arguments)]
-    child = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    child = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     peak_bytes = 0
-    while child.poll() is None:
+    waiter = ThreadPoolExecutor(1)
+    ended = waiter.submit(lambda: (child.wait(), time.perf_counter()))
+    while not wait([ended], _POLL_S).done:
         with suppress(psutil.Error):  # a process may end while it is read
-            processes = [child, *child.children(recursive=True)]
+            parent = psutil.Process(child.pid)
+            processes = [parent, *parent.children(recursive=True)]
             peak_bytes = max(peak_bytes, sum(process.memory_info().rss for process in processes))
-        time.sleep(_POLL_S)
-    if child.returncode:
+    status, ended_at = ended.result()
+    if status:
         sys.exit(f"failed: {' '.join(line)}")
-    return Cost(time.perf_counter() - started, peak_bytes / 1e6)
+    return Cost(ended_at - started, peak_bytes / 1e6)
 
 
 def usual_specs() -> list[Path]:

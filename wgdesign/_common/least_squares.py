@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads its optimize package only when that is used
 from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
 
 from wgdesign._common.units import Array
 
@@ -41,7 +41,7 @@ def _shortest_by_the_dual(rows: Array, floors: Array) -> Array | None:
     dual = np.vstack([rows.T, floors / highest_floor])
     target = np.eye(len(dual))[-1]
     try:
-        multipliers, _ = nnls(dual, target, maxiter=_NNLS_STEPS_PER_ROW * len(floors))
+        multipliers, _ = scipy.optimize.nnls(dual, target, maxiter=_NNLS_STEPS_PER_ROW * len(floors))
     except RuntimeError:
         return None
     residual = dual @ multipliers - target

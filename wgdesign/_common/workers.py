@@ -1,5 +1,6 @@
 """Runs jobs ahead on other cores, and gives their results in order, so that the outcome is that of one core."""
 
+import gc
 import os
 import queue
 import signal
@@ -32,6 +33,7 @@ def usable_cores() -> int:
 def _join(messages: "Queue[str]", stop: Event) -> None:
     global _line
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    gc.freeze()  # the libraries are no garbage, and searching them for it would slow every job
     messages.cancel_join_thread()  # progress that nobody reads must not keep a worker alive
     _line = messages, stop
 

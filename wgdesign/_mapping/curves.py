@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
@@ -96,7 +96,8 @@ class CurveFamily:
             raise InputError(f"{place} must have each width once, and couple more strongly as the width grows")
         logs = np.log(rows[:, WIDTH:])
         log_widths = logs[:, 0]
-        return PchipInterpolator(log_widths, logs)(np.linspace(log_widths[0], log_widths[-1], _SAMPLES))
+        smooth = scipy.interpolate.PchipInterpolator(log_widths, logs)
+        return smooth(np.linspace(log_widths[0], log_widths[-1], _SAMPLES))
 
     @cached_property
     def _grid(self) -> Array:

@@ -15,7 +15,7 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.threads import one_thread
-from wgdesign._design.design import Design, part_of
+from wgdesign._design.design import Design, part_of, wide_sweep_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._other_solvers.air import write_air
 from wgdesign._other_solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
@@ -129,6 +129,7 @@ def _write(design: Design, stage: Path, extras: Extras, earlier: dict[str, Any],
         solids = beside.submit(_write_solids, part_of(design), block, stage, extras.stl)
         texts = _texts(design, earlier)
         wait_for_drawing = start(drawing_files)  # only now, when the verdict is known
+        wide_sweep_of(design)  # the report needs it, and it can be solved while the pictures are drawn
         files = wait_for_pictures()
         texts["report.html"] = report_page(design, column_label(design), files.pop(LAYOUT_PICTURE), listed)
         files |= wait_for_drawing()

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.polynomial import Chebyshev
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from wgdesign._common.units import Array
 from wgdesign._synthesis.matrix import LOAD, SOURCE, fold, transversal
@@ -43,7 +43,9 @@ def _reflection_zeros(order: int, zeros: Array) -> Array:
     def angle_less(omega: float, wanted: float) -> float:
         return float(np.arccos((omega - inverses) / (1 - omega * inverses) + 0j).real.sum()) - wanted
 
-    return np.array([brentq(angle_less, -1, 1, args=((k - 0.5) * np.pi,), xtol=1e-15) for k in range(order, 0, -1)])
+    return np.array(
+        [scipy.optimize.brentq(angle_less, -1, 1, args=((k - 0.5) * np.pi,), xtol=1e-15) for k in range(order, 0, -1)]
+    )
 
 
 def _one_port(poles: Array, phase: float) -> tuple[Array, Array]:

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space
-from scipy.optimize import brentq
 
 from wgdesign._common.units import Array
 
@@ -59,7 +59,7 @@ def _notches(low: Array, high: Array) -> tuple[Array, Array]:
         return float(np.log(np.abs((f + low) * (f - high) / ((f - low) * (f + high)))).sum())
 
     gaps = zip(np.nextafter(high[:-1], np.inf), np.nextafter(low[1:], 0), strict=True)
-    poles = np.array([brentq(log_ratio, start, end, xtol=1e-15) for start, end in gaps])
+    poles = np.array([scipy.optimize.brentq(log_ratio, start, end, xtol=1e-15) for start, end in gaps])
     f = poles[:, None]
     log_ratio_slope = (1 / (f + low) + 1 / (f - high) - 1 / (f - low) - 1 / (f + high)).sum(axis=1)
     return poles, 4 / log_ratio_slope
