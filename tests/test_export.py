@@ -2,6 +2,7 @@ import ast
 import json
 import re
 import sys
+from types import SimpleNamespace
 
 import ezdxf
 import meshio
@@ -12,16 +13,16 @@ from skrf.io.touchstone import Touchstone
 from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
+from wgdesign._cli.terminal import SPELL_OUT
 from wgdesign._design.design import part_of
 from wgdesign._layout.plan import Role
 from wgdesign._other_solvers.cst_history import vba_string
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh
-from wgdesign._report.pages import report_page
 from wgdesign._shop.block import make_block
 from wgdesign._shop.gmsh_session import gmsh_model, load_gmsh
 from wgdesign._shop.solids import write_metal
 from wgdesign._spec.catalogue import threads
-from wgdesign._store.tables import dimensions_csv
+from wgdesign._synthesis.summary import k_matrix_table
 
 QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
 OTHERS = [pytest.param(*p.values, marks=pytest.mark.slow) for p in BY_ORDER + DATASHEETS if p.values[0] not in QUICK]
@@ -166,10 +167,13 @@ def test_the_report_and_the_table_are_written_for_people(saved, name):
         assert not re.findall(r"-0\.000+\b|\+-|\[\d*\]|\bum\b|&[lg]t;=", text)
 
 
-def test_a_size_that_rounds_to_zero_has_no_sign(designed):
-    design = designed("dual_band").with_dimensions({"R1.offset": -1e-6})
-    assert "R1.offset,0.0000," in dimensions_csv(design)
-    assert "-0.0000" not in report_page(design, "Edited", b"", {}).split("<script>")[0].split("<h2>Layout")[1][:20000]
+def test_a_coupling_that_rounds_to_zero_has_no_sign():
+    circuit = SimpleNamespace(k_matrix=np.array([[-1e-9, 0.02], [0.02, -3e-4]]))
+    assert k_matrix_table(circuit, "").rows == [["1", "0", "0.0200"], ["2", "0.0200", "-0.0003"]]
+
+
+def test_a_terminal_without_the_signs_gets_them_spelled_out():
+    assert "±0.02 mm, 0.8 µm, Zoë".encode("ascii", SPELL_OUT) == b"+-0.02 mm, 0.8 um, Zo\\xeb"
 
 
 def test_without_gmsh_the_message_says_what_to_do_on_arm(monkeypatch):

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from wgdesign._cli import bench, checks, designs, measurements
-from wgdesign._cli.terminal import BAD_INPUT
+from wgdesign._cli.terminal import BAD_INPUT, SPELL_OUT
 from wgdesign._common.errors import InputError
 from wgdesign._common.version import VERSION
 
@@ -51,7 +51,7 @@ def main() -> None:
             setattr(sys, name, io.StringIO())
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELL_OUT)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="wgdesign")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 import sys
 import time
@@ -24,6 +25,17 @@ Force = Annotated[bool, typer.Option("--force", help="Replace files that you mad
 
 _LOG_EVERY_S = 2.0
 BAD_INPUT, SPEC_MISSED = 2, 3  # exit statuses
+SPELL_OUT = "wgdesign-spell-out"  # what a stream does with letters that it cannot encode
+_IN_ASCII = str.maketrans({"±": "+-", "µ": "u"})
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)  # the streams are only written to
+    letters = error.object[error.start : error.end].translate(_IN_ASCII)
+    return letters.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error(SPELL_OUT, _spelled_out)
 
 
 def folder_of(path: Path) -> Path:
