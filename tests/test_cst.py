@@ -117,7 +117,7 @@ def test_the_fallback_imports_air_step_and_has_the_same_ports(designed):
 
 
 def test_the_sweep_covers_the_stopbands_and_the_mesh_is_adapted_in_the_passbands(designed):
-    design = designed("paper_dual_band")
+    design = designed("two_channel")
     script = "".join(script for _, script in read_macro(cst_macros(design)[PARAMETRIC_MACRO]).history)
     low_ghz, high_ghz = map(float, re.search(r'\.FrequencyRange "(.*)", "(.*)"', script).groups())
     edges_ghz = np.ravel([stopband.ghz for stopband in design.spec.stopband])

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from support import BY_ORDER, EXAMPLES, run, spec
 
 import wgdesign
+from wgdesign._common.least_squares import Inequalities, shortest_vector
 from wgdesign._design.design import part_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._layout.validity import machining_faults
@@ -108,3 +110,13 @@ def test_too_much_margin_never_costs_the_spec():
     design = wgdesign.design(spec(order=2, margin={"return_loss_db": 10, "frequency_mhz": 45}))
     assert design.verdict.met
     assert any("[margin]" in warning for warning in design.verdict.warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_shortest_vector_keeps_limits_that_it_did_not_start_with(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.normal(size=(400, 5))
+    floors = rows @ rng.normal(size=5) - rng.uniform(0, 0.5, 400)
+    keeps = {"type": "ineq", "fun": lambda x: rows @ x - floors}
+    expected = minimize(lambda x: x @ x, np.zeros(5), method="SLSQP", constraints=keeps, tol=1e-12).x
+    assert shortest_vector(Inequalities(rows, floors)) == pytest.approx(expected, abs=1e-6)

@@ -7,12 +7,15 @@ from numpy.testing import assert_allclose
 from support import DATA, spec
 
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
+from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.nominal import opened
 from wgdesign._layout.plan import Arrangement
+from wgdesign._machining.sampling import Sampler
 from wgdesign._mapping.calibrate import iris_pocket
 from wgdesign._mapping.curve_files import load_curves
 from wgdesign._mapping.mapper import Mapper
+from wgdesign._solver.blocks import blocks_of
 from wgdesign._solver.field import field_patches
 from wgdesign._solver.form import Resolution
 from wgdesign._solver.loss import Metal, with_real_walls
@@ -201,3 +204,32 @@ def test_a_longer_third_arm_only_delays_and_its_derivative_says_so():
     longer = (tee(31).coordinates - tee(30).coordinates)[None]
     per_mm = solution.response.derivatives(f_ghz, solution.sensitivities(longer))[..., 0]
     assert_allclose(per_mm, -1j * beta * passes_of_the_arm * s, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["dual_band", "poles", "diplexer"])
+def test_a_lean_model_is_smaller_and_has_the_same_passbands(designed, name):
+    full = part_of(designed(name))
+    lean = replace(full, resolution=replace(full.resolution, lean=True))
+    f_ghz = sweeps_of(designed(name)).near_ghz
+    assert len(lean.solution.response.poles) < 0.7 * len(full.solution.response.poles)
+    assert np.abs(lean.lossless.s(f_ghz) - full.lossless.s(f_ghz)).max() < 1e-3
+
+
+def test_the_sampler_keeps_the_full_model_where_the_lean_one_differs(designed, monkeypatch):
+    design = designed("dual_band")
+    full_size = len(part_of(design).solution.response.poles)
+    assert len(Sampler.by_rule(design.spec, part_of(design)).parts.walls.nominal.poles) < full_size
+    monkeypatch.setattr("wgdesign._solver.solution._SPARE_LEAN_MOMENTS", -4)
+    assert len(Sampler.by_rule(design.spec, part_of(design)).parts.walls.nominal.poles) == full_size
+
+
+def test_rectangles_of_unlike_sizes_give_the_same_blocks_together_as_alone(designed):
+    """They keep different modes and numbers of terms, and some have a screw."""
+    placements = part_of(designed("paper_dual_band")).solution.system.placements
+    rectangles = [placed.rectangle for placed in placements]
+    rectangles += [replace(one, sizes_mm=np.append(1.2 * one.sizes_mm[:2], one.sizes_mm[2:])) for one in rectangles]
+    together = blocks_of(rectangles, [one.sizes_mm for one in rectangles])
+    for rectangle, blocks in zip(rectangles, together, strict=True):
+        (alone,) = blocks_of([rectangle], [rectangle.sizes_mm])
+        for ours, theirs in zip(blocks, alone, strict=True):
+            assert ours == pytest.approx(theirs, abs=1e-9)
