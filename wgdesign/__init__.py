@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from wgdesign._common.errors import InputError
+from wgdesign._common.lazy import on_first_use
 from wgdesign._common.version import VERSION
 
 if TYPE_CHECKING:
@@ -56,50 +57,7 @@ __all__ = [
     "calibrate", "compare", "design", "extract", "import_part", "kit", "line_length_mm", "load_design", "load_spec",
     "parse_spec", "read_measurement", "save", "simulate", "synthesise", "tolerance", "tune", "verify",
 ]  # fmt: skip
-
-_HOMES = {
-    "_spec.catalogue": ("Flange", "Guide", "Material"),
-    "_spec.hardware": ("Hardware",),
-    "_spec.existing": ("ExistingPart",),
-    "_spec.limits": ("ChannelKeys", "StopbandKeys", "SubbandKeys"),
-    "_spec.model": ("Environment", "Margin", "Spec"),
-    "_spec.reader": ("load_spec", "parse_spec"),
-    "_synthesis.circuit": ("Synthesis",),
-    "_part.part": ("Port", "Screw"),
-    "_requirements.requirements": ("Quantity",),
-    "_requirements.finding": ("Finding",),
-    "_machining.yields": ("ShopYield", "Yield"),
-    "_design.verdict": ("Passband", "Stopband", "Verdict"),
-    "_design.design": ("Alternative", "Design"),
-    "_store.reading": ("load_design",),
-    "_shop.kit": ("Kit",),
-    "_analysis.tolerance": ("Tolerances", "tolerance"),
-    "_analysis.stopband_checks": ("StopbandCheck", "StopbandOutcome"),
-    "_analysis.verification": ("Feature", "Verification"),
-    "_measurement.measurement": ("Measurement",),
-    "_measurement.reader": ("read_measurement",),
-    "_measurement.figures": ("BandFigures", "Notch"),
-    "_measurement.line": ("line_length_mm",),
-    "_extraction.extraction": ("Extraction", "extract"),
-    "_diagnosis.measured_limits": ("MeasuredLimit", "Status"),
-    "_diagnosis.bench_condition": ("BenchCondition",),
-    "_diagnosis.diagnosis": ("Diagnosis",),
-    "_diagnosis.comparison": ("BandComparison", "Comparison", "StopbandComparison", "compare"),
-    "_bench.result": ("State", "Tuning"),
-    "_bench.advice": ("tune",),
-    "_pipeline.synthesising": ("synthesise",),
-    "_pipeline.designing": ("calibrate", "design", "import_part"),
-    "_pipeline.saving": ("save", "simulate"),
-    "_pipeline.checking": ("verify",),
-    "_pipeline.kitting": ("kit",),
-}
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = on_first_use(__name__, __file__)
 
 
 def __dir__() -> list[str]:

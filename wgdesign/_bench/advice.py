@@ -12,10 +12,7 @@ from wgdesign._bench.blame import blame
 from wgdesign._bench.last_round import LastRound, flush_screws, screw_gain, was_backwards
 from wgdesign._bench.moves import best_settings, moves_to, screws_of
 from wgdesign._bench.result import State, Tuning, without_moves
-from wgdesign._bench.state import (
-    Outlook,
-    is_hidden,
-)
+from wgdesign._bench.state import Outlook, is_hidden
 from wgdesign._bench.travel import travel_notes, within_travel
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike

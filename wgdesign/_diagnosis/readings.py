@@ -7,12 +7,7 @@ from typing import NamedTuple
 
 from wgdesign._diagnosis.adapters import is_plain
 from wgdesign._diagnosis.part_fit import Oriented, PartFitter
-from wgdesign._measurement.conventions import (
-    conjugated,
-    guide_impedances,
-    has_negative_delay,
-    normalised_to_the_guide,
-)
+from wgdesign._measurement.conventions import conjugated, guide_impedances, has_negative_delay, normalised_to_the_guide
 from wgdesign._measurement.measurement import Measurement
 
 Step = Callable[[Measurement], Measurement]
