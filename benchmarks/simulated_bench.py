@@ -12,7 +12,7 @@ import numpy as np
 from skrf import Network
 
 import wgdesign
-from wgdesign._common.network import as_network, touchstone_text
+from wgdesign._common.sparameters import as_network, touchstone_text
 from wgdesign._common.units import Array, Medium, phase_constant, wavenumber
 from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._design.judging import nominal_verdict

@@ -19,11 +19,11 @@ from peers import EXAMPLES, run_peer
 from simulated_bench import as_built, on_the_bench, random_errors_mm
 
 import wgdesign
-from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
 from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield
+from wgdesign._numerics.threads import one_thread
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._solver.response import Response

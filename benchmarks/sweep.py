@@ -25,10 +25,10 @@ from ngsolve_judge import IN_THE_PLANE, judge
 from random_specs import lopsided_datasheet, narrow_datasheet, random_datasheet, random_spec, with_a_real_tolerance
 
 import wgdesign
-from wgdesign._common.workers import usable_cores
 from wgdesign._design.design import origin_of, part_of
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield
+from wgdesign._processes import usable_cores
 
 KINDS = {
     "order": random_spec,

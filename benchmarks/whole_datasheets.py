@@ -15,7 +15,7 @@ import numpy as np
 
 import wgdesign
 from wgdesign._common.units import cutoff_ghz
-from wgdesign._common.workers import usable_cores
+from wgdesign._processes import usable_cores
 from wgdesign._spec.catalogue import guides
 
 EXAMPLES = Path(__file__).parent.parent / "examples"

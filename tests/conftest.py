@@ -8,7 +8,7 @@ import pytest
 from support import BENCH, DIPLEXER, EXAMPLES, datasheet, spec
 
 import wgdesign
-from wgdesign._common.threads import one_thread
+from wgdesign._numerics.threads import one_thread
 from wgdesign._store.writing import design_text
 
 OWN_SPECS = {

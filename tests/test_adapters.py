@@ -11,7 +11,7 @@ from simulated_bench import Adapter, Bench, as_built, is_in_spec, random_errors_
 from support import perfect_sweep
 
 import wgdesign
-from wgdesign._common.network import as_network
+from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import loss_db
 from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._design.judging import nominal_verdict

@@ -16,7 +16,7 @@ from support import EXAMPLES, ROOT, contents, run
 
 import wgdesign
 from wgdesign._common.signals import interrupted_at_most
-from wgdesign._common.workers import usable_cores
+from wgdesign._processes import usable_cores
 from wgdesign._store.folder import locked, publishing
 
 DATASHEET = """

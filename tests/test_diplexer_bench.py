@@ -11,7 +11,7 @@ from simulated_bench import Bench, as_built, is_in_spec, on_the_bench, random_er
 from support import DIPLEXER, STANDARD_OPTIONS, perfect_sweep, plain_row, run
 
 import wgdesign
-from wgdesign._common.network import touchstone_text
+from wgdesign._common.sparameters import touchstone_text
 from wgdesign._report.bench import tuning_headline
 
 F_GHZ = np.linspace(8.75, 10.75, 401)

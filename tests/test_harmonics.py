@@ -9,7 +9,7 @@ import pytest
 from support import EXAMPLES, datasheet, perfect_sweep, plain_row
 
 import wgdesign
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import loss_db
 from wgdesign._design.design import part_of, wide_sweep_of
 from wgdesign._design.statements import spurious_line, statements

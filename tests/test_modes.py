@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import DATA, plain_row
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import loss_db
 from wgdesign._design.design import part_of
 from wgdesign._part.wide import WideResponse

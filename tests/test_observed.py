@@ -7,7 +7,7 @@ import pytest
 from support import datasheet, perfect_sweep
 
 import wgdesign
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._design.design import sweeps_of
 from wgdesign._diagnosis.coverage import coverage
 from wgdesign._diagnosis.measured_limits import measured_limits

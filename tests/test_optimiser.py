@@ -4,10 +4,10 @@ from scipy.optimize import minimize
 from support import BY_ORDER, EXAMPLES, run, spec
 
 import wgdesign
-from wgdesign._common.least_squares import Inequalities, shortest_vector
 from wgdesign._design.design import part_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._layout.validity import machining_faults
+from wgdesign._numerics.least_squares import Inequalities, shortest_vector
 from wgdesign._requirements.judge import judge
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._solver.pocket import Pocket, Wall

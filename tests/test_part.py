@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Medium
 from wgdesign._design.design import part_of
 from wgdesign._layout.dimensions import CORNER_RADIUS, Kind

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import datasheet, spec
 
-from wgdesign._common.ports import SignalPath
+from wgdesign._common.sparameters import SignalPath
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.finding import least_headroom_db
 from wgdesign._requirements.judge import judge

@@ -7,7 +7,7 @@ from scipy.signal import argrelmax
 from support import EXAMPLES, run, spec
 
 import wgdesign
-from wgdesign._common.network import as_network
+from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import phase_constant
 from wgdesign._synthesis.extracted_poles import extract_poles
 from wgdesign._synthesis.half_wave import HalfWave

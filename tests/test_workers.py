@@ -8,7 +8,7 @@ from functools import partial
 
 import pytest
 
-from wgdesign._common.workers import results_in_order
+from wgdesign._processes import results_in_order
 
 
 def after(seconds, result, progress):

@@ -10,14 +10,14 @@ from wgdesign._analysis.heat import drift_mhz_per_k, temperature_range_k
 from wgdesign._common.arguments import as_integer, as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._common.ports import channel_paths
 from wgdesign._common.progress import Progress, silent
-from wgdesign._common.threads import one_thread
+from wgdesign._common.sparameters import channel_paths
 from wgdesign._design.design import Design, part_of
 from wgdesign._machining.needed_tolerance import needed_tolerance_mm
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.shops import ByShop
 from wgdesign._machining.yields import ShopYield, error_of_the_lower, share_passing, yield_of
+from wgdesign._numerics.threads import one_thread
 from wgdesign._requirements.ratings import peak_field
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._store.reading import as_design

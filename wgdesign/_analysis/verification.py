@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wgdesign._analysis.stopband_checks import SAME_FREQUENCY, StopbandCheck, StopbandOutcome
-from wgdesign._common.ports import SignalPath, channel_paths
+from wgdesign._common.sparameters import SignalPath, channel_paths
 from wgdesign._common.units import Array, loss_db, rms
 
 _NOTCH_DB = 10

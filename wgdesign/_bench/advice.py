@@ -16,7 +16,6 @@ from wgdesign._bench.state import Outlook, is_hidden
 from wgdesign._bench.travel import travel_notes, within_travel
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._diagnosis.adapters import Mismatch, suspected_mismatch
 from wgdesign._diagnosis.bench_condition import Moved, StatedCondition, as_drawn, sweep_for
@@ -40,6 +39,7 @@ from wgdesign._layout.dimensions import Dimension, by_name, length_of
 from wgdesign._machining.sampling import Sampler
 from wgdesign._measurement.measurement import Measurement, only_channel
 from wgdesign._measurement.reader import Sweep, as_standards
+from wgdesign._numerics.threads import one_thread
 from wgdesign._part.part import Part
 from wgdesign._requirements.requirements import Requirements
 from wgdesign._requirements.rules import real_requirements_of

@@ -108,9 +108,8 @@ def design(
 ) -> None:
     """From a spec to an optimised part, with its CAD files, drawing and report."""
     loaded = wgdesign.load_spec(spec)
-    from wgdesign._common.processes import share_imports
-    from wgdesign._common.workers import usable_cores
     from wgdesign._pipeline.figures import helper_process
+    from wgdesign._processes import share_imports, usable_cores
 
     if (loaded.stopband or loaded.channel) and tune and usable_cores() > 1:
         share_imports("wgdesign._search.pairing")

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wgdesign._common.progress import Notice, Progress
-from wgdesign._common.wording import printable
+from wgdesign._common.text import printable
 
 if TYPE_CHECKING:
-    from wgdesign._common.tables import Table
+    from wgdesign._common.text import Table
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `design` wrote.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]

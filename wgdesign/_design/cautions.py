@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH, strongest_transmission
+from wgdesign._common.sparameters import THROUGH, strongest_transmission
 from wgdesign._common.units import Array, loss_db
 from wgdesign._design.spurious import SPURIOUS_DB
 from wgdesign._design.sweeps import skirts_ghz

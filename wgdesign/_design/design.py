@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from wgdesign._common.arguments import as_frequencies, as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE
-from wgdesign._common.network import as_network
-from wgdesign._common.threads import one_thread
+from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import HIGH, Array
 from wgdesign._design.judging import full_verdict
 from wgdesign._design.spurious import WideSweep, passbands_above, wide_sweep
@@ -25,6 +24,7 @@ from wgdesign._layout.layout import Layout
 from wgdesign._layout.validity import require_valid
 from wgdesign._machining.yields import Yield
 from wgdesign._mapping.curves import CurvePoint
+from wgdesign._numerics.threads import one_thread
 from wgdesign._part.part import Part, Port, Screw
 from wgdesign._part.wide import WideResponse
 from wgdesign._solver.zones import zones_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.modes import HIGHEST_STOPBAND, NEAR_SWEEP_RANGE
-from wgdesign._common.ports import strongest_transmission
+from wgdesign._common.sparameters import strongest_transmission
 from wgdesign._common.units import Array, Band, cutoff_ghz, loss_db
 from wgdesign._optimiser.workpiece import OPTIMISING
 from wgdesign._part.part import Part

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from wgdesign._common.ports import COMMON_PORT
+from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.units import Array
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield

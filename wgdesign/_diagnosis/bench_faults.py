@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wgdesign._common.ports import path_of
+from wgdesign._common.sparameters import path_of
 from wgdesign._common.units import DB_PER_NEPER, inside, loss_db, magnitude_of, rms
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.part_model import PartFit

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.files import PathLike
-from wgdesign._common.ports import THROUGH, SignalPath, path_of
 from wgdesign._common.progress import Progress, silent
-from wgdesign._common.threads import one_thread
+from wgdesign._common.sparameters import THROUGH, SignalPath, path_of
 from wgdesign._common.units import Array, Band, inside
 from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._diagnosis.adapters import suspected_mismatch
@@ -35,6 +34,7 @@ from wgdesign._diagnosis.readings import Reading, best_reading
 from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deepest_notch
 from wgdesign._measurement.measurement import Measurement, reflection, shows, transmission, turned_round_words
 from wgdesign._measurement.reader import Sweep, as_standards
+from wgdesign._numerics.threads import one_thread
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.bands import Bands

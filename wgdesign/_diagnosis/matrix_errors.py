@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wgdesign._common.ports import through_lines
+from wgdesign._common.sparameters import through_lines
 from wgdesign._common.units import Array, wavenumber
 from wgdesign._design.design import Design, origin_of
 from wgdesign._diagnosis.part_model import PartFit

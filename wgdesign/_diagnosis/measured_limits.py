@@ -7,7 +7,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH, SignalPath
+from wgdesign._common.sparameters import THROUGH, SignalPath
 from wgdesign._common.units import DB_PER_NEPER, Array, inside, loss_db, magnitude_of
 from wgdesign._diagnosis.coverage import Coverage, coverage
 from wgdesign._diagnosis.observed import Observed

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.ports import THROUGH, SignalPath, parameter_name
+from wgdesign._common.sparameters import THROUGH, SignalPath, parameter_name
 from wgdesign._common.units import Array, Band, inside, loss_db
 from wgdesign._design.sweeps import Sweeps
 from wgdesign._diagnosis.noise import CLEAR_SIGMAS, averaged, noise_of

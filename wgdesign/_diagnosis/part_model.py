@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wgdesign._common.ports import through_lines
+from wgdesign._common.sparameters import through_lines
 from wgdesign._common.units import Array, loss_db, magnitude_of, phase_constant, wavenumber
 from wgdesign._fitting.fit import Fit, Model, Modelled, Unknowns
 from wgdesign._fitting.mismatch import PortMismatch

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._extraction.poles import circuit_from_poles

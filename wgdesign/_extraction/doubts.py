@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array
 from wgdesign._extraction.circuit_fit import Circuit
 from wgdesign._extraction.circuit_search import DISTINCT, BestCircuits, best_circuits, difference, quick_misfit

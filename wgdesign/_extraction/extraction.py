@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_frequencies, as_integer, as_number
 from wgdesign._common.errors import InputError
-from wgdesign._common.ports import THROUGH
-from wgdesign._common.threads import one_thread
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array, rms
 from wgdesign._extraction.circuit_search import BestCircuits, best_circuits
 from wgdesign._extraction.doubts import doubt, false_detuning_warnings, skirt_warnings, unseen
@@ -19,6 +18,7 @@ from wgdesign._extraction.zeros import OUTSIDE_PASSBAND, finite_zeros, intended_
 from wgdesign._measurement.conventions import conjugated, has_negative_delay
 from wgdesign._measurement.measurement import Measurement, has_reflection, thinned, within
 from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, corrected
+from wgdesign._numerics.threads import one_thread
 from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency, resonances_ghz
 from wgdesign._synthesis.prototype import chebyshev_prototype
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array
 from wgdesign._extraction.circuit_fit import Circuit
 from wgdesign._fitting.port_lines import aligning_delay

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH, through_lines
+from wgdesign._common.sparameters import THROUGH, through_lines
 from wgdesign._common.units import Array, loss_db, rms
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._measurement.measurement import Measurement, transmission

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.least_squares import Damping, as_real_rows, levenberg_marquardt
 from wgdesign._common.units import Array, rms
 from wgdesign._fitting.evidence import Misfit
 from wgdesign._fitting.port_lines import PortLines
 from wgdesign._measurement.measurement import Measurement
+from wgdesign._numerics.least_squares import Damping, as_real_rows, levenberg_marquardt
 
 _MOST_STEPS = 30
 _SAMPLES_PER_LINEWIDTH = 2  # a smoothed misfit has no finer detail than that

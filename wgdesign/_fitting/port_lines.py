@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wgdesign._common.ports import passes
+from wgdesign._common.sparameters import passes
 from wgdesign._common.units import Array
 from wgdesign._measurement.measurement import Measurement, has_reflection, measured_paths, measured_ports
 

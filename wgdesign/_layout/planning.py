@@ -9,7 +9,7 @@ that starts from a side wall of the manifold in place of its own first port guid
 channel 2 towards +x. Each port is then on a face of its own.
 """
 
-from wgdesign._common.ports import COMMON_PORT, THROUGH
+from wgdesign._common.sparameters import COMMON_PORT, THROUGH
 from wgdesign._common.units import X, Y
 from wgdesign._layout.plan import CHANNEL_LETTERS, Arrangement, Cavity, Iris, Joint, Owner, Plan, Role
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.progress import Progress, silent
-from wgdesign._common.threads import one_thread
 from wgdesign._common.units import Array
 from wgdesign._machining.judges import Judge, SingleModeJudge, ZoneJudge
 from wgdesign._machining.setting import ScrewSetter, compensation
 from wgdesign._machining.shops import ByShop, common_direction, unit_errors
+from wgdesign._numerics.threads import one_thread
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks, Usage

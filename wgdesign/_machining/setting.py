@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from wgdesign._common.least_squares import Inequalities
-from wgdesign._common.minimax import LEAST_EXCESS, SQUARE, minimax_step, near_peaks
 from wgdesign._common.units import Array
 from wgdesign._layout.layout import TuningScrew
 from wgdesign._layout.screw_choice import STEPS_PER_TURN
+from wgdesign._numerics.least_squares import Inequalities
+from wgdesign._numerics.minimax import LEAST_EXCESS, SQUARE, minimax_step, near_peaks
 from wgdesign._part.nearby import NearbyParts, NearbyResponse
 from wgdesign._requirements.checks import Checks, Usage
 from wgdesign._requirements.requirements import ATTENUATIONS, Quantity

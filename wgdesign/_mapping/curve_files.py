@@ -10,7 +10,7 @@ import numpy as np
 
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import numbered_lines, packaged_text, read_text
-from wgdesign._common.tables import SPREADSHEET_ERROR, cells, number, separator
+from wgdesign._common.text import SPREADSHEET_ERROR, cells, number, separator
 from wgdesign._common.units import Medium
 from wgdesign._mapping.curves import COUPLING, FREQUENCY, THICKNESS, CurveFamily, CurveKind, Curves
 

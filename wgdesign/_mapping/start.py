@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.least_squares import Inequalities, least_squares_within
 from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import Dimension, Kind, length_of, position_of, thickness_of, width_of
@@ -21,6 +20,7 @@ from wgdesign._mapping.curves import CurvePoint, Curves
 from wgdesign._mapping.reach import Reach, reach_of, require_reachable
 from wgdesign._mapping.sizing import Bridge, Loadings, Sizer, curve_for
 from wgdesign._mapping.targets import row_width_mm, targets_for
+from wgdesign._numerics.least_squares import Inequalities, least_squares_within
 from wgdesign._spec.aim import Aim
 from wgdesign._spec.bands import Bands
 

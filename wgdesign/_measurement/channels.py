@@ -6,7 +6,7 @@ import numpy as np
 
 from wgdesign._common.arguments import as_channel
 from wgdesign._common.errors import InputError
-from wgdesign._common.ports import THROUGH, path_of
+from wgdesign._common.sparameters import THROUGH, path_of
 from wgdesign._measurement.measurement import Measurement, measured_paths, shows
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wgdesign._common.network import as_network
+from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import Array, Band, inside, loss_db
 
 _EDGE_DB = 3  # below the band's best

@@ -9,7 +9,7 @@ import numpy as np
 from wgdesign._common.arguments import as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Medium, cutoff_ghz, phase_constant
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._measurement.reader import as_measurement

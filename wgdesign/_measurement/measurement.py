@@ -9,8 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wgdesign._common.network import as_network, condition_note, touchstone_text
-from wgdesign._common.ports import THROUGH, SignalPath, channel_paths, parameter_name
+from wgdesign._common.sparameters import (
+    THROUGH,
+    SignalPath,
+    as_network,
+    channel_paths,
+    condition_note,
+    parameter_name,
+    touchstone_text,
+)
 from wgdesign._common.units import Array, Band, inside
 
 if TYPE_CHECKING:

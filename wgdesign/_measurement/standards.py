@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.network import as_network
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH, as_network
 from wgdesign._common.units import Array, inside
 from wgdesign._measurement.interpolation import curve_at, error_at_half_the_points
 from wgdesign._measurement.measurement import Measurement, at_points, has_reflection, unmeasured_names

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
-from wgdesign._common.ports import THROUGH, channel_paths, passes
+from wgdesign._common.sparameters import THROUGH, channel_paths, passes
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.dimensions import Dimension, Kind, position_of
 from wgdesign._layout.plan import Joint, Role
+from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
 from wgdesign._optimiser.workpiece import LONGEST_MOVE, Workpiece
 from wgdesign._part.part import Part
 from wgdesign._solver.pocket import spans_mm

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.least_squares import Inequalities
 from wgdesign._common.units import Array
+from wgdesign._numerics.least_squares import Inequalities
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.requirements import Requirements, crowded_at_the_ends
 from wgdesign._spec.ladder import Ladder

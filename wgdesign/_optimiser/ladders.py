@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.descent import Linearised, descend
-from wgdesign._common.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
-from wgdesign._common.minimax import LEAST_EXCESS, SQUARE, excess, near_peaks
 from wgdesign._common.units import Array, loss_db, rms
 from wgdesign._machining.setting import compensation
 from wgdesign._machining.shops import ByShop, worse_sigma
 from wgdesign._mapping.scatter import ChangesByDimension
+from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
+from wgdesign._numerics.minimax import LEAST_EXCESS, SQUARE, Linearised, descend, excess, near_peaks
 from wgdesign._optimiser.centring import in_sigma, spread_from
 from wgdesign._optimiser.ladder_mask import Mask
 from wgdesign._requirements.checks import Usage

@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from wgdesign._common.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
-from wgdesign._common.ports import COMMON_PORT
+from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.units import Array, X, rms
 from wgdesign._layout.dimensions import length_of, position_of, width_of
 from wgdesign._layout.junction import Junction, first_irises, on_manifold
 from wgdesign._layout.layout import Layout, Sized
 from wgdesign._layout.planning import MANIFOLD, MATCHING_IRIS
 from wgdesign._mapping.joining import guide_wavelengths_mm
+from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
 from wgdesign._optimiser.workpiece import Workpiece
 from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks, Usage

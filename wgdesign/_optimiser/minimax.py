@@ -7,9 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.descent import Linearised, descend
-from wgdesign._common.minimax import ALL_ROUND, BOTH_WAYS, LEAST_EXCESS, SQUARE, excess, near_peaks
 from wgdesign._common.units import Array, loss_db
+from wgdesign._numerics.minimax import (
+    ALL_ROUND,
+    BOTH_WAYS,
+    LEAST_EXCESS,
+    SQUARE,
+    Linearised,
+    descend,
+    excess,
+    near_peaks,
+)
 from wgdesign._optimiser.further_rows import Rows, further_rows
 from wgdesign._optimiser.workpiece import LONGEST_MOVE, Workpiece
 from wgdesign._part.part import Part

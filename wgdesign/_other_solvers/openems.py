@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.templates import render
+from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, Array, X, Y
-from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._layout.outline import Corners, Point, corner_loops
 from wgdesign._solver.pocket import Pocket, Wall, centres_mm

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.ports import THROUGH
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import ETA0_OHM, Array, phase_constant, wavenumber
 from wgdesign._part.part import Part
 from wgdesign._solver.field import field_patches

@@ -14,11 +14,11 @@ from wgdesign._bench.advice import bench_for
 from wgdesign._bench.last_round import LastRound
 from wgdesign._bench.result import Tuning
 from wgdesign._common.errors import InputError
-from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design
 from wgdesign._diagnosis.bench_condition import StatedCondition, as_drawn, sweep_for
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._measurement.standards import Standards
+from wgdesign._numerics.threads import one_thread
 from wgdesign._pipeline.stale_pages import TUNING_PAGE
 from wgdesign._report.bench_page import bench_page
 from wgdesign._store.folder import Replacing, publishing

@@ -11,7 +11,6 @@ from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike, write_text
 from wgdesign._common.progress import Notice, Progress, silent
-from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.nominal import existing_sizes
@@ -27,6 +26,7 @@ from wgdesign._mapping.curves import CurveKind, Curves
 from wgdesign._mapping.joining import joined_start
 from wgdesign._mapping.mapper import Calibrated, Mapper
 from wgdesign._mapping.reach import require_usable
+from wgdesign._numerics.threads import one_thread
 from wgdesign._part.part import Part
 from wgdesign._requirements.finding import headroom_db, least_headroom_db, of_the_response
 from wgdesign._requirements.ratings import length_mm

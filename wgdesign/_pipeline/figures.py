@@ -13,8 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wgdesign._common.processes import end_with_the_parent, importing_as_here, process_context
-from wgdesign._common.workers import usable_cores
+from wgdesign._processes import end_with_the_parent, importing_as_here, process_context, usable_cores
 from wgdesign._store.folder import tidy
 
 if TYPE_CHECKING:
@@ -27,8 +26,8 @@ LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder
 
 def picture_files(design: "Design", block: "Block") -> Files:
     """These need no verdict, so they can be made while it is found."""
-    from wgdesign._common.threads import one_thread
     from wgdesign._design.design import part_of
+    from wgdesign._numerics.threads import one_thread
     from wgdesign._report.pictures import pictures
     from wgdesign._shop.dxf import dxf_bytes
 

@@ -14,9 +14,9 @@ from wgdesign._common.arguments import as_path
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
-from wgdesign._common.threads import one_thread
 from wgdesign._design.design import Design, part_of, wide_sweep_of
 from wgdesign._design.judging import nominal_verdict
+from wgdesign._numerics.threads import one_thread
 from wgdesign._other_solvers.air import write_air
 from wgdesign._other_solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh, mesh_name

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from wgdesign._bench.result import State, Tuning
-from wgdesign._common.tables import Table
+from wgdesign._common.text import Table
 from wgdesign._design.design import Design, part_of
 from wgdesign._diagnosis.measured_limits import Status
 from wgdesign._layout.screw_choice import STEPS_PER_TURN

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgdesign._bench.result import Tuning
-from wgdesign._common.ports import COMMON_PORT, THROUGH
+from wgdesign._common.sparameters import COMMON_PORT, THROUGH
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array, Band, Y, loss_db
 from wgdesign._design.design import Design, part_of, sweeps_of

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgdesign._common.ports import COMMON_PORT, THROUGH, SignalPath, parameter_name
+from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, parameter_name
 from wgdesign._common.units import Array, loss_db
 from wgdesign._design.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of, wide_sweep_of
 from wgdesign._layout.dimensions import width_of

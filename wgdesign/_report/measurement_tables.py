@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from wgdesign._common.tables import Table
+from wgdesign._common.text import Table
 from wgdesign._diagnosis.comparison import BandComparison, Comparison, StopbandComparison, limits_on
 from wgdesign._diagnosis.diagnosis import Diagnosis
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status

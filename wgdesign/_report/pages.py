@@ -12,9 +12,9 @@ from wgdesign._analysis.openems_run import OpenemsRun
 from wgdesign._analysis.stopband_checks import noise_floor
 from wgdesign._analysis.verification import Verification
 from wgdesign._common.modes import SINGLE_MODE
-from wgdesign._common.ports import THROUGH, path_of
-from wgdesign._common.tables import Table
+from wgdesign._common.sparameters import THROUGH, path_of
 from wgdesign._common.templates import render
+from wgdesign._common.text import Table
 from wgdesign._common.units import inside, loss_db
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._design.statements import choice_line, is_sound, spurious_line, statements

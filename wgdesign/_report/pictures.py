@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from wgdesign._common.ports import THROUGH, channel_paths, parameter_name
+from wgdesign._common.sparameters import THROUGH, channel_paths, parameter_name
+from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, LOW, Array, X, Y, loss_db
-from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._part.part import Part
 from wgdesign._part.wide import WideResponse

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from wgdesign._analysis.tolerance import Tolerances
-from wgdesign._common.tables import Table
+from wgdesign._common.text import Table
 from wgdesign._common.units import MM_PER_INCH
 from wgdesign._design.design import Alternative, Design, part_of
 from wgdesign._design.judging import nominal_verdict

@@ -2,7 +2,7 @@
 
 from wgdesign._analysis.stopband_checks import StopbandCheck, StopbandOutcome
 from wgdesign._analysis.verification import Feature, Verification
-from wgdesign._common.tables import Table
+from wgdesign._common.text import Table
 from wgdesign._report.tables import figure, requirement_name
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.minimax import excess
 from wgdesign._common.units import DB_PER_NEPER, Array, loss_db
+from wgdesign._numerics.minimax import excess
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
 
 _AROUND_RESONANCE = np.array([-3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.4, 2, 3])  # in its half widths

@@ -1,6 +1,6 @@
 """Judges the two limits that are not on the response: a part's length, and the power that it can take."""
 
-from wgdesign._common.ports import path_of
+from wgdesign._common.sparameters import path_of
 from wgdesign._common.units import X
 from wgdesign._part.part import Part
 from wgdesign._part.peak_field import HighestFields, PeakField

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.ports import SignalPath
+from wgdesign._common.sparameters import SignalPath
 from wgdesign._common.units import Array, Band
 from wgdesign._solver.condition import Condition
 from wgdesign._synthesis.identical_sections import IdenticalSections

@@ -14,7 +14,7 @@ from itertools import product
 from typing import NamedTuple
 
 from wgdesign._common.modes import JUDGED_RANGE, seam_ghz
-from wgdesign._common.ports import COMMON_PORT, THROUGH, SignalPath, path_of
+from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, path_of
 from wgdesign._common.units import Band, Medium
 from wgdesign._requirements.requirements import Heat, Limit, Quantity, Ratings, Requirements, Skirts
 from wgdesign._solver.condition import DRAWN_AT_C, Condition

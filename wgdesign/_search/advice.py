@@ -6,7 +6,7 @@ import numpy as np
 
 from wgdesign._common.modes import is_overmoded
 from wgdesign._common.progress import Progress
-from wgdesign._common.wording import counted
+from wgdesign._common.text import counted
 from wgdesign._requirements.finding import headroom_db, least_headroom_db
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._search.candidates import Candidate, best_of

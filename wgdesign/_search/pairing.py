@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 from wgdesign._common.errors import naming
 from wgdesign._common.progress import Progress
-from wgdesign._common.threads import one_thread
-from wgdesign._common.workers import results_in_order
 from wgdesign._layout.layout import evaluate
 from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length
 from wgdesign._mapping.mapper import Mapper
+from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import results_in_order
 from wgdesign._requirements.finding import headroom_db
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._search.advice import RATING_REMEDIES, not_found

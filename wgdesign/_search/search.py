@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
-from wgdesign._common.workers import results_in_order
 from wgdesign._machining.yields import WANTED_YIELD
 from wgdesign._mapping.mapper import Mapper
 from wgdesign._optimiser.workpiece import OutOfTimeError
+from wgdesign._processes import results_in_order
 from wgdesign._search.candidates import Candidate, best_of, is_good
 from wgdesign._search.strategy import Effort
 from wgdesign._search.trial import Outcome, Stop, Trial, load_trials

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
-from wgdesign._common.threads import one_thread
 from wgdesign._common.units import HIGH
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.screw_choice import Needs
@@ -20,6 +19,7 @@ from wgdesign._machining.screw_needs import unmet_needs
 from wgdesign._machining.yields import WANTED_YIELD, Yield, estimate_yield
 from wgdesign._mapping.joining import joined_part, joined_start
 from wgdesign._mapping.mapper import Calibrated, Mapper, Started
+from wgdesign._numerics.threads import one_thread
 from wgdesign._optimiser.centring import centred, screwed
 from wgdesign._optimiser.matching import best_matched
 from wgdesign._optimiser.optimisation import Optimisation

@@ -10,8 +10,8 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from wgdesign._common.text import one_line
 from wgdesign._common.units import X, Y
-from wgdesign._common.wording import one_line
 from wgdesign._layout.outline import Point
 from wgdesign._shop.plan_view import plain_text
 from wgdesign._shop.view import SHEET_HEIGHT_MM, SHEET_WIDTH_MM, Frame

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wgdesign._common.network import condition_note
+from wgdesign._common.sparameters import condition_note
 from wgdesign._common.units import Array, Medium
 from wgdesign._solver.loss import PERFECT_WALLS, LossyResponse, Metal
 from wgdesign._solver.response import Response, Sensitivities

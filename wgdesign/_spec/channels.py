@@ -1,6 +1,6 @@
 """A spec as its channels. A filter is the case of one, and each of a diplexer's two is a filter's spec too."""
 
-from wgdesign._common.ports import BOTH_PORTS, OUTER_PORT
+from wgdesign._common.sparameters import BOTH_PORTS, OUTER_PORT
 from wgdesign._spec.limits import LEAST_ATTENUATION_DB, ChannelKeys, StopbandKeys, lies_within
 from wgdesign._spec.model import Spec
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.ports import BOTH_PORTS
+from wgdesign._common.sparameters import BOTH_PORTS
 from wgdesign._common.units import Array, Band
 
 

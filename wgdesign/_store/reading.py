@@ -11,7 +11,6 @@ from pydantic import TypeAdapter, ValidationError
 from wgdesign._common.arguments import loaded
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike
-from wgdesign._common.threads import one_thread
 from wgdesign._common.units import cutoff_ghz
 from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, part_for, part_of
 from wgdesign._design.wall_loss import meets_with_its_walls
@@ -20,6 +19,7 @@ from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.plan import Arrangement, Plan
 from wgdesign._layout.planning import make_plan
 from wgdesign._layout.topology import MAX_RESONATORS, POLES_AT_A_PORT, arrangement_for
+from wgdesign._numerics.threads import one_thread
 from wgdesign._part.part import Screw
 from wgdesign._requirements.finding import least_headroom_db
 from wgdesign._requirements.judge import judge_part

@@ -4,9 +4,9 @@ import csv
 import io
 from typing import NamedTuple
 
-from wgdesign._common.network import touchstone_text
+from wgdesign._common.sparameters import touchstone_text
+from wgdesign._common.text import one_line
 from wgdesign._common.units import Array
-from wgdesign._common.wording import one_line
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._layout.dimensions import describe
 from wgdesign._part.wide import WideResponse

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_frequencies, as_number
-from wgdesign._common.network import as_network
+from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import Array
 from wgdesign._spec.aim import Aim
 from wgdesign._synthesis.identical_sections import IdenticalSections

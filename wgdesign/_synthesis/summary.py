@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from wgdesign._common.tables import Table
-from wgdesign._common.wording import counted
+from wgdesign._common.text import Table, counted
 from wgdesign._synthesis.circuit import Synthesis
 from wgdesign._synthesis.matrix import LOAD, SOURCE
 

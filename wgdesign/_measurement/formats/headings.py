@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from wgdesign._common.tables import cells, separator
+from wgdesign._common.text import cells, separator
 
 S_NAME = re.compile(
     r"St?\s?\(\s*(?:port_?|p)?(\d+)(?::\d+|_T\d)?\s*,\s*(?:port_?|p)?(\d+)(?::\d+|_T\d)?\s*\)"

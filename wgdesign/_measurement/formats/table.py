@@ -9,7 +9,7 @@ import numpy as np
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import numbered_lines
-from wgdesign._common.tables import SPREADSHEET_ERROR, cells, number
+from wgdesign._common.text import SPREADSHEET_ERROR, cells, number
 from wgdesign._common.units import Array
 from wgdesign._measurement.formats import headings
 from wgdesign._measurement.formats.port_names import with_port_numbers

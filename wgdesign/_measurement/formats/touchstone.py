@@ -11,7 +11,7 @@ import numpy as np
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import numbered_lines
-from wgdesign._common.tables import SPREADSHEET_ERROR, number
+from wgdesign._common.text import SPREADSHEET_ERROR, number
 from wgdesign._common.units import Array
 from wgdesign._measurement.formats.traces import (
     BATCH_LINES,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.errors import InputError
-from wgdesign._common.tables import number
+from wgdesign._common.text import number
 from wgdesign._common.units import Array
 
 GHZ_PER_UNIT = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0, "thz": 1e3}

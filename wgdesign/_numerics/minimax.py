@@ -1,12 +1,19 @@
-"""Lowers the worst of many excesses by damped minimax steps, for a full-wave part or a circuit alike."""
+"""Minimax: lowers the worst of many complex residuals by damped steps, for a full-wave part or a circuit alike."""
 
 import math
 from collections.abc import Iterator
 from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
-from wgdesign._common.least_squares import Inequalities
-from wgdesign._common.minimax import MinimaxStep, minimax_step
+import numpy as np
+
 from wgdesign._common.units import Array
+from wgdesign._numerics.least_squares import Inequalities, shortest_vector
+
+# The circle |z| = t is cut by tangents at these angles from each residual's own.
+BOTH_WAYS = np.pi * np.array([0, 1])  # exact when z keeps its phase, as in a symmetric part without loss
+ALL_ROUND = np.pi * np.array([0, 0.12, -0.12, 0.35, -0.35, 0.65, -0.65, 1])
+SQUARE = np.pi * np.array([0, 0.25, -0.25, 0.6, -0.6, 1])
+LEAST_EXCESS = 0.01  # a step is scaled by the worst excess, which must therefore stay above zero
 
 _CORRECTIONS = 2  # second-order corrections of one step
 _TRIES = 10  # at one step, each with more damping
@@ -20,6 +27,47 @@ _DAMPING_AFTER_FAILED = 2.2
 _DAMPING_WHEN_TOO_SHORT = 0.5
 _LEAST_DAMPING = 0.01
 _NO_PROMISE = 1e-12
+
+
+def excess(z: Array, spread: Array | float) -> Array:
+    """1 + (|z| - 1) / spread: |z| itself for a spread of 1, and for any spread 1 just where a limit is reached."""
+    return 1 + (np.abs(z) - 1) / spread
+
+
+def near_peaks(values: Array, stride: int) -> Array:
+    """Which samples a step must heed: every local peak with its neighbours, and a coarse grid between them."""
+    padded = np.pad(values, 1, constant_values=-np.inf)
+    is_peak = (values >= padded[:-2]) & (values >= padded[2:])
+    chosen = np.convolve(is_peak, np.ones(3), "same") > 0
+    chosen[::stride] = True
+    return chosen
+
+
+class MinimaxStep(NamedTuple):
+    """`remaining` is the worst excess that the linear model expects after the move, as a share of the present one."""
+
+    move: Array
+    remaining: float
+
+
+def minimax_step(
+    z: Array, dz: Array, spread: Array, limits: Inequalities, damping: float, turns: Array, worst: float
+) -> MinimaxStep | None:
+    """The move y and share t that minimise t^2 + |damping y|^2, with excess(z + dz y) <= t worst and y within limits.
+
+    In the unknowns (damping y, t) that is a shortest vector, once each circle is replaced by its tangents at `turns`.
+    """
+    facing = np.exp(-1j * (np.angle(z) + turns[:, None]))
+    gradients = (facing[..., None] * dz).real / (spread[:, None] * worst)
+    gradients = gradients.reshape(-1, dz.shape[1])
+    excess_now = (1 + ((facing * z).real - 1) / spread) / worst
+    tangent_rows = np.column_stack([-gradients / damping, np.ones(len(gradients))])
+    limit_rows = np.column_stack([limits.rows / damping, np.zeros(len(limits.rows))])
+    floors = np.concatenate([excess_now.ravel(), limits.floors])
+    unknowns = shortest_vector(Inequalities(np.vstack([tangent_rows, limit_rows]), floors))
+    if unknowns is None:
+        return None
+    return MinimaxStep(move=unknowns[:-1] / damping, remaining=float(unknowns[-1]))
 
 
 class Linearised(NamedTuple):

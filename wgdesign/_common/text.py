@@ -1,4 +1,4 @@
-"""Tables of text: to show, and as people and spreadsheets save them, with any separator and decimal commas."""
+"""Sentences and tables of text: to show, and as people and spreadsheets save them, with any separator and decimal mark."""
 
 import csv
 import re
@@ -10,6 +10,21 @@ SPREADSHEET_ERROR = re.compile(r"#(DIV/0|N/A|VALUE|REF|NUM|NAME|NULL)\b")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,.\s'])\d{3}(\1\d{3})+")  # two or more groups cannot be a decimal mark
 # Quotes, brackets, and the comma of a name such as S2,1.
 _NO_SEPARATOR = re.compile(r'"[^"]*"|\([^)]*\)|\[[^]]*\]|(?<=[Ss]\d),(?=\d)')
+
+
+def printable(text: str) -> str:
+    """A user's text with a space for each control character, so that it cannot steer a terminal or end a line."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def one_line(text: str) -> str:
+    """A user's text without line breaks or control characters."""
+    return " ".join(printable(text).split())
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 matching lead" or "2 matching leads"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 class Table(NamedTuple):
