@@ -35,8 +35,7 @@ from wgdesign._measurement.measurement import turned_round
 from wgdesign._measurement.standards import USABLE_LINE_DEG
 from wgdesign._report.bench import tuning_headline
 from wgdesign._shop.kit import kit_for
-from wgdesign._spec.channels import filters_of
-from wgdesign._spec.derived import condition_of, with_hardware
+from wgdesign._spec.derived import condition_of, filters_of, with_hardware
 
 MOST_SWEEPS = 4
 WANTED_SHARE = 0.9

@@ -4,9 +4,9 @@ import numpy as np
 
 from wgdesign._analysis.openems_run import find_python, run_script
 from wgdesign._common.progress import silent
-from wgdesign._mapping.calibrate import iris_figures, iris_pocket
-from wgdesign._mapping.curve_files import stored_family
 from wgdesign._other_solvers.openems import pocket_script
+from wgdesign.mapping._calibrate import iris_figures, iris_pocket
+from wgdesign.mapping._curve_files import stored_family
 
 GUIDES_MM = (22.86, 22.86)
 # At this frequency a cavity is square, so the side-wall curve's two guides are equal too.

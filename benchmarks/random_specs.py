@@ -6,9 +6,9 @@ import numpy as np
 
 import wgdesign
 from wgdesign._common.units import Array, cutoff_ghz, loss_db
-from wgdesign._solver.loss import Metal
 from wgdesign._spec.catalogue import guides
-from wgdesign._synthesis.circuit import ideal_s
+from wgdesign.solver._loss import Metal
+from wgdesign.synthesis._synthesis import ideal_s
 
 _GUIDES = {"WR-90": (8.2, 12.4), "WR-62": (12.4, 18.0), "WR-137": (5.85, 8.2), "WR-28": (26.5, 40.0), "WR-75": (10, 15)}
 

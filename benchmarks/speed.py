@@ -25,9 +25,9 @@ from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield
 from wgdesign._numerics.threads import one_thread
 from wgdesign._requirements.rules import requirements_of
-from wgdesign._solver.pocket import Pocket, Wall
-from wgdesign._solver.response import Response
-from wgdesign._solver.solution import solve
+from wgdesign.solver._pocket import Pocket, Wall
+from wgdesign.solver._response import Response
+from wgdesign.solver._solution import solve
 
 ACCURACY = 0.005
 WITH_SCREWS = ("paper_dual_band", "two_channel", "paper_five_band")

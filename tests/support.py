@@ -13,8 +13,8 @@ import pytest
 import wgdesign
 from wgdesign._cli import main
 from wgdesign._common.units import HIGH, LOW, X, Y
-from wgdesign._solver.pocket import Pocket, Wall
 from wgdesign._spec.catalogue import guides
+from wgdesign.solver._pocket import Pocket, Wall
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

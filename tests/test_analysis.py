@@ -13,9 +13,9 @@ from wgdesign._design.design import part_of
 from wgdesign._design.judging import nominal_verdict
 from wgdesign._requirements.ratings import peak_field
 from wgdesign._requirements.rules import requirements_of
-from wgdesign._solver.field import field_patches
+from wgdesign._spec.environment import growth_of
 from wgdesign._spec.model import Environment
-from wgdesign._spec.thermal import growth_of
+from wgdesign.solver._field import field_patches
 
 
 def test_a_margin_buys_yield_and_the_needed_tolerance_gives_the_wanted_one():

@@ -5,11 +5,11 @@ from support import ROOT, run, spec
 
 import wgdesign
 from wgdesign._diagnosis.matrix_errors import design_circuit, resonator_frequencies_ghz
-from wgdesign._mapping.calibrate import interpolation_error, solve_iris
-from wgdesign._mapping.curve_files import curve_text, load_curves, parse_curves, stored_family
-from wgdesign._mapping.curves import CurveFamily, CurveKind
-from wgdesign._solver.pocket import Pocket, Wall
-from wgdesign._solver.solution import solve
+from wgdesign.mapping._calibrate import interpolation_error, solve_iris
+from wgdesign.mapping._curve_files import curve_text, load_curves, parse_curves, stored_family
+from wgdesign.mapping._curves import CurveFamily, CurveKind
+from wgdesign.solver._pocket import Pocket, Wall
+from wgdesign.solver._solution import solve
 
 
 @pytest.mark.parametrize("kind", CurveKind)

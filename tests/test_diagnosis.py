@@ -11,8 +11,8 @@ import wgdesign
 from wgdesign._common.units import phase_constant
 from wgdesign._design.design import part_of
 from wgdesign._diagnosis.equivalent_errors import fitted_dimensions
-from wgdesign._mapping.curve_files import stored_family
 from wgdesign._measurement.measurement import measurement_text, turned_round
+from wgdesign.mapping._curve_files import stored_family
 
 FORWARD = np.array([[True, False], [True, False]])
 

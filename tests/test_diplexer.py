@@ -28,10 +28,10 @@ from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.candidates import own_share_of
 from wgdesign._search.pairing import Pairing
-from wgdesign._solver.solution import FINE, solve
-from wgdesign._spec.channels import channels_of, filters_of
-from wgdesign._spec.derived import aim_of
+from wgdesign._spec.derived import channels_of, filters_of
 from wgdesign._store.writing import design_text
+from wgdesign.solver._solution import FINE, solve
+from wgdesign.synthesis._aim import aim_of
 
 KEYS = tomllib.loads((DIPLEXER / "spec.toml").read_text(encoding="utf-8"))
 FIRST, SECOND = KEYS["channel"]

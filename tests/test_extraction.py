@@ -8,8 +8,8 @@ from simulated_bench import on_the_bench
 from support import BENCH, DATA, FORWARD, run
 
 import wgdesign
-from wgdesign._synthesis.matrix import folded_pattern, matrix_response, normalised_frequency
-from wgdesign._synthesis.prototype import chebyshev_prototype
+from wgdesign.synthesis._matrix import folded_pattern, matrix_response, normalised_frequency
+from wgdesign.synthesis._prototype import chebyshev_prototype
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 9, 10])

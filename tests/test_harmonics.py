@@ -25,10 +25,10 @@ from wgdesign._requirements.peaks import Search, peaks_of
 from wgdesign._requirements.requirements import Limit, Quantity
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.candidates import cost
-from wgdesign._solver.solution import STANDARD
 from wgdesign._spec.model import bands_of
 from wgdesign._store.tables import touchstone_files
 from wgdesign._store.writing import design_text
+from wgdesign.solver._solution import STANDARD
 
 
 def stopbands(*bands):

@@ -9,25 +9,23 @@ from support import datasheet
 import wgdesign
 from wgdesign._common.units import loss_db
 from wgdesign._design.design import part_of
+from wgdesign._design.ladder.ideal import coupling_matrix
+from wgdesign._design.ladder.ladder import Branch, Ladder, PortPole, Resonator
+from wgdesign._design.ladder.optimiser import Mask, balanced, roughed_out
+from wgdesign._design.ladder.response import LadderResponse, axis_of, half_wave_of_ladder, ladder_s
+from wgdesign._design.ladder.scatter import changes_at_the_limits
+from wgdesign._design.ladder.starts import ladder_for
 from wgdesign._machining.sampling import Sampler
-from wgdesign._mapping.curve_files import load_curves
-from wgdesign._mapping.scatter import changes_at_the_limits
-from wgdesign._mapping.targets import ladder_targets
-from wgdesign._optimiser.ladder_mask import Mask
-from wgdesign._optimiser.ladders import balanced, roughed_out
 from wgdesign._requirements.finding import headroom_db
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import requirements_of
-from wgdesign._solver.pocket import Pocket, Wall
-from wgdesign._solver.solution import solve
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.derived import aim_of
-from wgdesign._spec.ladder import Branch, Ladder, PortPole, Resonator
-from wgdesign._synthesis.circuit import ideal_s, synthesis_of
-from wgdesign._synthesis.ladder_response import LadderResponse, axis_of, half_wave_of_ladder, ladder_s
-from wgdesign._synthesis.ladder_starts import ladder_for
-from wgdesign._synthesis.ladder_values import coupling_matrix
-from wgdesign._synthesis.matrix import matrix_response, normalised_frequency
+from wgdesign.mapping._curve_files import load_curves
+from wgdesign.mapping._targets import ladder_targets
+from wgdesign.solver._pocket import Pocket, Wall
+from wgdesign.solver._solution import solve
+from wgdesign.synthesis._aim import Aim, aim_of
+from wgdesign.synthesis._matrix import matrix_response, normalised_frequency
+from wgdesign.synthesis._synthesis import ideal_s, synthesis_of
 
 A_MM = 22.86
 F_GHZ = np.linspace(9.3, 10.2, 31)

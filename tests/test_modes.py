@@ -13,11 +13,11 @@ from wgdesign._design.design import part_of
 from wgdesign._part.wide import WideResponse
 from wgdesign._requirements.peaks import Search, peaks_of
 from wgdesign._requirements.requirements import Limit, Quantity
-from wgdesign._solver.loss import Metal, with_real_walls
-from wgdesign._solver.pocket import Pocket, Wall
-from wgdesign._solver.quick_loss import DampedResponse
-from wgdesign._solver.solution import FINE, STANDARD, solve
-from wgdesign._solver.zones import EveryMode, solve_zone, zones_of
+from wgdesign.solver._loss import Metal, with_real_walls
+from wgdesign.solver._pocket import Pocket, Wall
+from wgdesign.solver._quick_loss import DampedResponse
+from wgdesign.solver._solution import FINE, STANDARD, solve
+from wgdesign.solver._zones import EveryMode, solve_zone, zones_of
 
 A_MM, B_MM = 22.86, 10.16
 ZONES = zones_of(A_MM)

@@ -10,8 +10,8 @@ from wgdesign._layout.validity import machining_faults
 from wgdesign._numerics.least_squares import Inequalities, shortest_vector
 from wgdesign._requirements.judge import judge
 from wgdesign._requirements.rules import requirements_of
-from wgdesign._solver.pocket import Pocket, Wall
-from wgdesign._solver.solution import solve
+from wgdesign.solver._pocket import Pocket, Wall
+from wgdesign.solver._solution import solve
 
 
 def assert_meets_the_rule(design):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from support import DATA
 
-from wgdesign._solver.loss import Metal, with_real_walls
-from wgdesign._solver.pocket import Pocket, Post, Wall
-from wgdesign._solver.solution import solve
+from wgdesign.solver._loss import Metal, with_real_walls
+from wgdesign.solver._pocket import Pocket, Post, Wall
+from wgdesign.solver._solution import solve
 
 A_MM, B_MM = 22.86, 10.16
 

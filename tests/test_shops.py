@@ -17,7 +17,6 @@ from wgdesign._layout.screw_choice import pulls
 from wgdesign._layout.screws import pulls_of, with_cavity_screws
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.screw_needs import unmet_needs
-from wgdesign._mapping.mapper import Mapper
 from wgdesign._part.nearby import NearbyParts
 from wgdesign._requirements.judge import judge_part
 from wgdesign._requirements.rules import requirements_of
@@ -28,6 +27,7 @@ from wgdesign._search.trial import Outcome, Trial
 from wgdesign._spec.catalogue import guides, threads
 from wgdesign._spec.model import bands_of
 from wgdesign._store.writing import design_text, revision
+from wgdesign.mapping._mapper import Mapper
 
 
 def at_tolerance(design, tolerance_mm):

@@ -13,19 +13,19 @@ from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.nominal import opened
 from wgdesign._layout.plan import Arrangement
 from wgdesign._machining.sampling import Sampler
-from wgdesign._mapping.calibrate import iris_pocket
-from wgdesign._mapping.curve_files import load_curves
-from wgdesign._mapping.mapper import Mapper
-from wgdesign._solver.blocks import blocks_of
-from wgdesign._solver.field import field_patches
-from wgdesign._solver.form import Resolution
-from wgdesign._solver.loss import Metal, with_real_walls
-from wgdesign._solver.pocket import Pocket, Wall
-from wgdesign._solver.roughness import roughness_factor
-from wgdesign._solver.solution import FINE, STANDARD, solve
 from wgdesign._spec.catalogue import threads
-from wgdesign._spec.derived import aim_of, condition_of
+from wgdesign._spec.derived import condition_of
 from wgdesign._spec.model import bands_of
+from wgdesign.mapping._calibrate import iris_pocket
+from wgdesign.mapping._curve_files import load_curves
+from wgdesign.mapping._mapper import Mapper
+from wgdesign.solver._blocks import blocks_of
+from wgdesign.solver._field import field_patches
+from wgdesign.solver._loss import Metal, roughness_factor, with_real_walls
+from wgdesign.solver._pocket import Pocket, Wall
+from wgdesign.solver._rectangle import Resolution
+from wgdesign.solver._solution import FINE, STANDARD, solve
+from wgdesign.synthesis._aim import aim_of
 
 A_MM, B_MM = 22.86, 10.16
 STRAIGHT = Pocket(np.array([[[0, 40.0], [0, A_MM]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, B_MM)
@@ -239,7 +239,7 @@ def test_the_sampler_keeps_the_full_model_where_the_lean_one_differs(designed, m
     design = designed("dual_band")
     full_size = len(part_of(design).solution.response.poles)
     assert len(Sampler.by_rule(design.spec, part_of(design)).parts.walls.nominal.poles) < full_size
-    monkeypatch.setattr("wgdesign._solver.solution._SPARE_LEAN_MOMENTS", -4)
+    monkeypatch.setattr("wgdesign.solver._solution._SPARE_LEAN_MOMENTS", -4)
     assert len(Sampler.by_rule(design.spec, part_of(design)).parts.walls.nominal.poles) == full_size
 
 

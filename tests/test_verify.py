@@ -16,8 +16,8 @@ from wgdesign._design.design import part_of, sweeps_of
 from wgdesign._other_solvers.openems import pocket_script
 from wgdesign._pipeline.checking import against_the_prediction
 from wgdesign._report.verification_tables import verification_line
-from wgdesign._solver.pocket import Pocket, Post, Wall
-from wgdesign._solver.solution import solve
+from wgdesign.solver._pocket import Pocket, Post, Wall
+from wgdesign.solver._solution import solve
 
 
 def test_a_shifted_response_does_not_agree(designed):

@@ -18,9 +18,8 @@ from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.judge import allowing_for_the_walls, judge, judge_part
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._shop.block import make_block
-from wgdesign._spec.air import pressure_ratio
 from wgdesign._spec.catalogue import materials
-from wgdesign._spec.thermal import growth_of
+from wgdesign._spec.environment import growth_of, pressure_ratio
 from wgdesign._store.writing import design_text
 
 

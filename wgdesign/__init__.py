@@ -24,12 +24,12 @@ if TYPE_CHECKING:
     from wgdesign._diagnosis.diagnosis import Diagnosis
     from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
     from wgdesign._extraction.extraction import Extraction, extract
+    from wgdesign._layout.part import Port, Screw
     from wgdesign._machining.yields import ShopYield, Yield
     from wgdesign._measurement.figures import BandFigures, Notch
     from wgdesign._measurement.line import line_length_mm
     from wgdesign._measurement.measurement import Measurement
     from wgdesign._measurement.reader import read_measurement
-    from wgdesign._part.part import Port, Screw
     from wgdesign._pipeline.checking import verify
     from wgdesign._pipeline.designing import calibrate, design, import_part
     from wgdesign._pipeline.kitting import kit
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from wgdesign._spec.model import Environment, Margin, Spec
     from wgdesign._spec.reader import load_spec, parse_spec
     from wgdesign._store.reading import load_design
-    from wgdesign._synthesis.circuit import Synthesis
+    from wgdesign.synthesis._synthesis import Synthesis
 
 __version__ = VERSION
 __all__ = [

@@ -5,13 +5,13 @@ from itertools import chain
 import numpy as np
 
 from wgdesign._common.modes import JUDGED_RANGE
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.judge import overmoded_findings
 from wgdesign._requirements.ratings import rating_findings
 from wgdesign._requirements.rules import requirements_at
-from wgdesign._solver.condition import DRAWN_AT_C
 from wgdesign._spec.model import Spec
+from wgdesign.solver._condition import DRAWN_AT_C
 
 _MOST_KELVIN = 200.0  # either way from 20 C
 _RESOLUTION_K = 0.05

@@ -36,11 +36,11 @@ from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._diagnosis.readings import best_reading
 from wgdesign._layout.dimensions import Dimension, by_name, length_of
+from wgdesign._layout.part import Part
 from wgdesign._machining.sampling import Sampler
 from wgdesign._measurement.measurement import Measurement, only_channel
 from wgdesign._measurement.reader import Sweep, as_standards
 from wgdesign._numerics.threads import one_thread
-from wgdesign._part.part import Part
 from wgdesign._requirements.requirements import Requirements
 from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._store.reading import as_design

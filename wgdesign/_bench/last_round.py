@@ -10,7 +10,7 @@ from wgdesign._common.units import Array, rms
 from wgdesign._diagnosis.fitters import shop_sigma_mm
 from wgdesign._layout.dimensions import Dimension, Kind, by_name
 from wgdesign._layout.layout import TuningScrew
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 
 _SAME_IRISES = 0.5  # of the shop's sigma: two sweeps of one part agree better than this, and two parts do not
 _CLEARLY_NEARER = 0.5

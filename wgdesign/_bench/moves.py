@@ -11,10 +11,10 @@ from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._layout.dimensions import Dimension
 from wgdesign._layout.layout import TuningScrew
+from wgdesign._layout.part import Part
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.setting import outward_sigma
 from wgdesign._part.nearby import NearbyResponse
-from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
 
 _SETTING_STEPS = 8

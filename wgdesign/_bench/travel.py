@@ -11,8 +11,8 @@ from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._layout.dimensions import length_of
 from wgdesign._layout.layout import TuningScrew
+from wgdesign._layout.part import Part
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._part.part import Part
 
 _SLACK = 0.1  # of a screw's travel: this far beyond it may be the cavity's ordinary error
 _HELD_MM = 1e-3  # the prior of a screw that is held at the end of its travel

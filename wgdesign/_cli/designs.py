@@ -51,8 +51,8 @@ def init(
 
 def synth(spec: SpecFile, as_json: AsJson = False) -> None:
     """Resonator frequencies, couplings and Qe for a spec, or for each channel of a diplexer."""
+    from wgdesign._report.circuit_tables import couplings_table, resonator_tables
     from wgdesign._spec.in_band import require_in_band
-    from wgdesign._synthesis.summary import couplings_table, resonator_tables
 
     loaded = wgdesign.load_spec(spec)
     with naming(spec):

@@ -9,13 +9,13 @@ from wgdesign._common.units import Array, loss_db
 from wgdesign._design.spurious import SPURIOUS_DB
 from wgdesign._design.sweeps import skirts_ghz
 from wgdesign._design.verdict import Verdict
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._requirements.finding import Finding
 from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Quantity, Requirements
-from wgdesign._solver.response import Response
-from wgdesign._solver.solution import solve
 from wgdesign._spec.bands import Bands
+from wgdesign.solver._response import Response
+from wgdesign.solver._solution import solve
 
 _SPURIOUS_POINTS = 400  # on each side of the passbands, as well as those across each resonance
 _ACROSS_RESONANCE = np.linspace(-2, 2, 17)  # in its half widths

@@ -21,17 +21,17 @@ from wgdesign._design.spurious import WideSweep, passbands_above, wide_sweep
 from wgdesign._design.sweeps import Sweeps, sweeps_for
 from wgdesign._design.verdict import Verdict
 from wgdesign._layout.layout import Layout
+from wgdesign._layout.part import Part, Port, Screw
 from wgdesign._layout.validity import require_valid
 from wgdesign._machining.yields import Yield
-from wgdesign._mapping.curves import CurvePoint
 from wgdesign._numerics.threads import one_thread
-from wgdesign._part.part import Part, Port, Screw
 from wgdesign._part.wide import WideResponse
-from wgdesign._solver.zones import zones_of
-from wgdesign._spec.aim import Aim
 from wgdesign._spec.derived import condition_of, is_datasheet
 from wgdesign._spec.model import Spec, bands_of
-from wgdesign._synthesis.circuit import Synthesis, synthesis_of
+from wgdesign.mapping._curves import CurvePoint
+from wgdesign.solver._zones import zones_of
+from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._synthesis import Synthesis, synthesis_of
 
 if TYPE_CHECKING:
     from skrf import Network

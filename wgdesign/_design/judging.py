@@ -8,11 +8,11 @@ from wgdesign._design.cautions import spurious_passbands_ghz, wall_warnings
 from wgdesign._design.unknowns import unknowns
 from wgdesign._design.verdict import Passband, Stopband, Verdict
 from wgdesign._design.wall_loss import least_q_fraction, needed_roughness_um, q_warnings, unloaded_q
+from wgdesign._layout.part import Part
 from wgdesign._layout.validity import machining_faults
 from wgdesign._machining.needed_tolerance import needed_tolerance_mm
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield
-from wgdesign._part.part import Part
 from wgdesign._requirements.finding import Finding, headroom_db, least_headroom_db, of_the_response
 from wgdesign._requirements.judge import judge_part, loss_range_db
 from wgdesign._requirements.requirements import Quantity

@@ -8,8 +8,8 @@ import numpy as np
 from wgdesign._common.modes import HIGHEST_STOPBAND, NEAR_SWEEP_RANGE
 from wgdesign._common.sparameters import strongest_transmission
 from wgdesign._common.units import Array, Band, cutoff_ghz, loss_db
+from wgdesign._layout.part import Part
 from wgdesign._optimiser.workpiece import OPTIMISING
-from wgdesign._part.part import Part
 from wgdesign._part.wide import WideResponse
 from wgdesign._requirements.peaks import grid_ghz
 

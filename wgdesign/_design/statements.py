@@ -9,11 +9,10 @@ from wgdesign._design.unknowns import unknowns
 from wgdesign._machining.yields import WANTED_YIELD
 from wgdesign._requirements.finding import headroom_db, least_headroom_db
 from wgdesign._search.family import cavity_counts
-from wgdesign._solver.roughness import roughness_factor
-from wgdesign._spec.channels import channels_of
-from wgdesign._spec.derived import is_by_order, screw_policy
+from wgdesign._spec.derived import channels_of, is_by_order, screw_policy
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION, Hardware
 from wgdesign._spec.model import Environment, Spec
+from wgdesign.solver._loss import roughness_factor
 
 _HUMIDITY_SHIFT = 2e-4  # in the refractive index, from dry air to saturated air at about 35 C
 

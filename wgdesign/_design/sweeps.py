@@ -9,7 +9,7 @@ import numpy as np
 from wgdesign._common.modes import FULL_SWEEP_RANGE, NEAR_SWEEP_RANGE
 from wgdesign._common.sparameters import strongest_transmission
 from wgdesign._common.units import HIGH, LOW, Array, Band, loss_db
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._requirements.requirements import Limit
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.bands import Bands

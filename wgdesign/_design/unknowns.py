@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from wgdesign._common.modes import SINGLE_MODE
 from wgdesign._common.units import SEA_LEVEL_KPA, Medium, cutoff_ghz
-from wgdesign._part.part import Part
-from wgdesign._spec.channels import channels_of
-from wgdesign._spec.derived import has_overmoded_stopband, has_stopband_beyond_screws
+from wgdesign._layout.part import Part
+from wgdesign._spec.derived import channels_of, has_overmoded_stopband, has_stopband_beyond_screws
+from wgdesign._spec.environment import LEAST_RESISTIVITY_C, beyond_the_table
 from wgdesign._spec.model import Spec
-from wgdesign._spec.thermal import LEAST_RESISTIVITY_C, beyond_the_table
 
 
 class Unknown(NamedTuple):

@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 
 from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.units import Array
+from wgdesign._layout.part import Part
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import estimate_yield
-from wgdesign._part.part import Part
 from wgdesign._requirements.finding import least_headroom_db
 from wgdesign._requirements.judge import judge_part
 from wgdesign._requirements.requirements import NO_RATINGS

@@ -19,10 +19,10 @@ from wgdesign._measurement.measurement import Measurement
 from wgdesign._measurement.reader import FileOptions, Sweep, as_measurement, corrected
 from wgdesign._measurement.standards import Standards
 from wgdesign._requirements.rules import real_requirements_of
-from wgdesign._solver.condition import DRAWN_AT_C, Condition
 from wgdesign._spec.derived import resistance_of
+from wgdesign._spec.environment import growth_of, warmed
 from wgdesign._spec.model import COLDEST_C, HOTTEST_C
-from wgdesign._spec.thermal import growth_of, warmed
+from wgdesign.solver._condition import DRAWN_AT_C, Condition
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from wgdesign._common.units import Band
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status, measured_limits
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements
-from wgdesign._spec.channels import channels_of
+from wgdesign._spec.derived import channels_of
 from wgdesign._spec.model import Spec, bands_of
 
 _WORST_FIRST = (Status.FAILED, Status.NOT_MEASURED, Status.PASSED)

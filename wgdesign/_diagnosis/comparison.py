@@ -38,11 +38,11 @@ from wgdesign._numerics.threads import one_thread
 from wgdesign._requirements.requirements import Quantity
 from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.bands import Bands
-from wgdesign._spec.channels import channels_of
+from wgdesign._spec.derived import channels_of
 from wgdesign._spec.limits import lies_within
 from wgdesign._spec.model import bands_of
 from wgdesign._store.reading import as_design
-from wgdesign._synthesis.circuit import ideal_s
+from wgdesign.synthesis._synthesis import ideal_s
 
 _POINTS_PER_RIPPLE = 4  # with fewer, a ripple's top may lie between two points
 

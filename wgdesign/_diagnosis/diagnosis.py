@@ -23,10 +23,10 @@ from wgdesign._diagnosis.observed import OnTheBench
 from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._layout.dimensions import Kind, by_name
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan, Role
 from wgdesign._measurement.measurement import Measurement, measured_paths, measured_ports, only_channel
-from wgdesign._part.part import Part
-from wgdesign._spec.channels import channels_of
+from wgdesign._spec.derived import channels_of
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION
 
 _SOLVER_MM = 0.0005  # in WR-90: the solver's own share of an uncertainty

@@ -10,7 +10,7 @@ from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._layout.dimensions import length_of, width_of
 from wgdesign._layout.screws import pulls_of
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._synthesis.matrix import matrix_response, normalised_frequency, resonances_ghz
+from wgdesign.synthesis._matrix import matrix_response, normalised_frequency, resonances_ghz
 
 _OFF_AXIS = 1e-3  # keeps the first guess clear of the ideal circuit's zeros
 _LINEWIDTHS = np.geomspace(0.1, 0.01, 4)  # in spans

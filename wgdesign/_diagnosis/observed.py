@@ -25,7 +25,7 @@ from wgdesign._measurement.measurement import (
 )
 from wgdesign._part.nearby import NearbyResponse
 from wgdesign._requirements.requirements import Heat, Requirements
-from wgdesign._solver.condition import DRAWN_AT_C
+from wgdesign.solver._condition import DRAWN_AT_C
 
 _ROUNDING = 1e-9  # relative, of a frequency in a file
 _FEWEST_POINTS = 3

@@ -9,7 +9,7 @@ import numpy as np
 from wgdesign._common.units import loss_db
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._requirements.requirements import Limit, crowded_at_the_ends
-from wgdesign._solver.response import Scattering
+from wgdesign.solver._response import Scattering
 
 _POINTS = 401
 _STEP = 1e-6  # relative, of frequency: far less than any resonance's width

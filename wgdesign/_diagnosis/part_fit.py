@@ -23,12 +23,12 @@ from wgdesign._diagnosis.part_model import (
 from wgdesign._fitting.fit import Unknowns, fit
 from wgdesign._fitting.mismatch import PortMismatch
 from wgdesign._layout.dimensions import length_of
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Role
 from wgdesign._layout.validity import is_valid
 from wgdesign._measurement.measurement import Measurement, around, measured_ports, only_channel, turned_round, within
 from wgdesign._measurement.standards import FLANGE_REFLECTION
 from wgdesign._part.nearby import NearbyParts
-from wgdesign._part.part import Part
 from wgdesign._spec.bands import Bands
 
 USUAL_TOLERANCE_MM = 0.02  # in WR-90: even a part that is drawn as exact is cut to some

@@ -9,7 +9,7 @@ from wgdesign._common.units import Array
 from wgdesign._fitting.fit import Modelled, Unknowns, fit
 from wgdesign._fitting.port_lines import PortLines
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._synthesis.matrix import port_solutions, response_of
+from wgdesign.synthesis._matrix import port_solutions, response_of
 
 _LINE_SPREAD_RAD = np.array([3.0, 1.0, 0.3])  # of a line's constant, linear and quadratic phase at the sweep's end
 _ENTRY_SPREAD = 0.3  # how far an entry may move from its start: a main coupling is about 1

@@ -13,8 +13,8 @@ from wgdesign._extraction.poles import circuit_from_poles
 from wgdesign._extraction.skirts import with_deep_zeros
 from wgdesign._fitting.port_lines import PHASE
 from wgdesign._measurement.measurement import Measurement, at_points, has_reflection
-from wgdesign._synthesis.matrix import fold, folded_pattern, matrix_response
-from wgdesign._synthesis.prototype import chebyshev_prototype
+from wgdesign.synthesis._matrix import fold, folded_pattern, matrix_response
+from wgdesign.synthesis._prototype import chebyshev_prototype
 
 DISTINCT = 0.05  # two matrices that differ by more in any entry are different answers
 

@@ -19,8 +19,8 @@ from wgdesign._measurement.conventions import conjugated, has_negative_delay
 from wgdesign._measurement.measurement import Measurement, has_reflection, thinned, within
 from wgdesign._measurement.reader import Sweep, as_measurement, as_standards, corrected
 from wgdesign._numerics.threads import one_thread
-from wgdesign._synthesis.matrix import frequency_ghz, matrix_response, normalised_frequency, resonances_ghz
-from wgdesign._synthesis.prototype import chebyshev_prototype
+from wgdesign.synthesis._matrix import frequency_ghz, matrix_response, normalised_frequency, resonances_ghz
+from wgdesign.synthesis._prototype import chebyshev_prototype
 
 _MAX_ORDER = 20
 _WINDOW = 10.0  # in half bandwidths from the centre; a coupling matrix says little further out

@@ -13,7 +13,7 @@ from wgdesign._common.units import Array
 from wgdesign._extraction.circuit_fit import Circuit
 from wgdesign._fitting.port_lines import aligning_delay
 from wgdesign._measurement.measurement import Measurement, has_reflection, mean_transmission
-from wgdesign._synthesis.matrix import transversal
+from wgdesign.synthesis._matrix import transversal
 
 _S11, _S21, _S22 = 0, 1, 2
 _FIRST_DAMPING = 0.2  # of the starting poles, which are spread evenly across the band

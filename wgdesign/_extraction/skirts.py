@@ -6,7 +6,7 @@ from wgdesign._common.sparameters import THROUGH, through_lines
 from wgdesign._common.units import Array, loss_db, rms
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._measurement.measurement import Measurement, transmission
-from wgdesign._synthesis.matrix import matrix_response
+from wgdesign.synthesis._matrix import matrix_response
 
 _WEAKEST_SHARE = 0.25  # of the points: those that show the analyser's noise
 _FLOOR_OVER_JITTER = 10

@@ -7,7 +7,7 @@ from scipy.linalg import eigvals
 from scipy.optimize import least_squares
 
 from wgdesign._common.units import Array
-from wgdesign._synthesis.prototype import chebyshev_prototype
+from wgdesign.synthesis._prototype import chebyshev_prototype
 
 OUTSIDE_PASSBAND = 1.001  # in Omega: an equal-ripple filter can have no zero on the axis nearer than this
 _AT_INFINITY = 1e3

@@ -25,9 +25,9 @@ from wgdesign._layout.dimensions import (
     width_of,
 )
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan, Role
-from wgdesign._solver.pocket import Pocket, Post
 from wgdesign._spec.catalogue import Thread
 from wgdesign._spec.hardware import Hardware
+from wgdesign.solver._pocket import Pocket, Post
 
 _IRIS_KINDS = {
     Joint.IRIS: (Kind.WIDTH, Kind.OFFSET, Kind.THICKNESS),

@@ -9,7 +9,7 @@ import shapely
 from shapely.geometry.polygon import orient
 
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
-from wgdesign._solver.pocket import Pocket
+from wgdesign.solver._pocket import Pocket
 
 Point = tuple[float, float]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from wgdesign._common.text import counted
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
-from wgdesign._solver.pocket import Wall
+from wgdesign.solver._pocket import Wall
 
 CHANNEL_LETTERS = {1: "A", 2: "B"}  # in a diplexer, these stand in place of the R of a filter's cavities
 

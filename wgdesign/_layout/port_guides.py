@@ -7,9 +7,9 @@ from wgdesign._common.units import HIGH, LOW, Array, X, rounded, wavenumber
 from wgdesign._layout.dimensions import length_of
 from wgdesign._layout.layout import Layout, evaluate
 from wgdesign._layout.plan import Plan
-from wgdesign._solver.pocket import Wall
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
+from wgdesign.solver._pocket import Wall
 
 _DECAY_NEPERS = 3.5  # 30 dB
 _LONGEST_IN_GUIDE_WIDTHS = 4

@@ -13,10 +13,10 @@ import numpy as np
 from wgdesign._common.units import Array
 from wgdesign._layout.clearance import SCREW_DIAMETERS_ACROSS
 from wgdesign._layout.plan import Cavity, Owner
-from wgdesign._solver.posts import FIELD, GRADIENTS, STIFFNESS, Scatterers
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Thread, threads
 from wgdesign._spec.hardware import Hardware
+from wgdesign.solver._posts import FIELD, GRADIENTS, STIFFNESS, Scatterers
 
 STEPS_PER_TURN = 16  # the least that a hand turns a screw by
 MOST_TRAVEL = 0.36  # of the pocket's depth, within the range of the screw's model

@@ -20,9 +20,9 @@ from wgdesign._layout.screw_choice import (
     pulls,
     sturdy_if_any,
 )
-from wgdesign._solver.pocket import centres_mm, spans_mm
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Thread
+from wgdesign.solver._pocket import centres_mm, spans_mm
 
 LEAST_BETA2 = 0.12  # of k^2: a cavity near cut-off is taken to be this far above it, so that its length stays finite
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from wgdesign._common.errors import InputError
+from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._layout.plan import Arrangement, Role, SideCavity
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.ladder import Ladder
+from wgdesign.synthesis._aim import Aim
 
 MAX_RESONATORS = 40
 POLES_AT_A_PORT = 2  # one on each side wall of its guide

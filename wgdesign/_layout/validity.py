@@ -10,9 +10,9 @@ from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.outline import SAME_PLACE_MM, corner_loops, sharp_outline
 from wgdesign._layout.plan import Iris, Owner, Plan, Role
 from wgdesign._layout.port_guides import flange_overhang_mm, flange_standoff_mm
-from wgdesign._solver.pocket import Pocket, spans_mm
-from wgdesign._solver.posts import DEEPEST
 from wgdesign._spec.catalogue import Guide
+from wgdesign.solver._pocket import Pocket, spans_mm
+from wgdesign.solver._posts import DEEPEST
 
 # As shares of the guide's width. Beyond these the solver's series grow too long, or a size is a slip of the pen.
 _SMALLEST = 0.004

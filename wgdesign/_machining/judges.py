@@ -5,15 +5,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from wgdesign._common.units import Array
+from wgdesign._layout.part import Part
 from wgdesign._layout.validity import is_valid
 from wgdesign._part.nearby import NearbyParts
-from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.peaks import Search, peaks_of
 from wgdesign._requirements.requirements import Limit
-from wgdesign._solver.quick_loss import DampedResponse
-from wgdesign._solver.response import Scattering
-from wgdesign._solver.zones import EveryMode, Zone
+from wgdesign.solver._quick_loss import DampedResponse
+from wgdesign.solver._response import Scattering
+from wgdesign.solver._zones import EveryMode, Zone
 
 _HIGHEST_PEAKS = Search(step=3e-3, within_db=6.0)
 

@@ -10,19 +10,19 @@ import numpy as np
 
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array
+from wgdesign._layout.part import Part
 from wgdesign._machining.judges import Judge, SingleModeJudge, ZoneJudge
 from wgdesign._machining.setting import ScrewSetter, compensation
 from wgdesign._machining.shops import ByShop, common_direction, unit_errors
 from wgdesign._numerics.threads import one_thread
 from wgdesign._part.nearby import NearbyParts
-from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks, Usage
 from wgdesign._requirements.judge import allowing_for_the_walls
 from wgdesign._requirements.peaks import limits_by_zone
 from wgdesign._requirements.requirements import Quantity, Requirements
 from wgdesign._requirements.rules import real_ceilings_of, requirements_of
-from wgdesign._solver.zones import mode_cutoffs_ghz
 from wgdesign._spec.model import Spec
+from wgdesign.solver._zones import mode_cutoffs_ghz
 
 CHUNK = 50  # parts to a task: enough to be worth sending to a worker
 _EXACT_CHUNK = 5

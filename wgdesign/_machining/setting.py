@@ -14,7 +14,7 @@ from wgdesign._numerics.minimax import LEAST_EXCESS, SQUARE, minimax_step, near_
 from wgdesign._part.nearby import NearbyParts, NearbyResponse
 from wgdesign._requirements.checks import Checks, Usage
 from wgdesign._requirements.requirements import ATTENUATIONS, Quantity
-from wgdesign._solver.posts import FIELD, STIFFNESS
+from wgdesign.solver._posts import FIELD, STIFFNESS
 
 _MOST_MOVE = 0.35  # of a screw's travel, in one step: its pull is far from linear over more
 _LEAST_SPREAD = 0.15  # of the largest, so that a check which the screws hardly move cannot rule the rest

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from wgdesign._common.units import Medium
 from wgdesign._measurement.measurement import BY_STANDARDS, Measurement
-from wgdesign._solver.condition import DRAWN_AT_C
+from wgdesign.solver._condition import DRAWN_AT_C
 
 _NOTE = re.compile(r"(?m)^[! ]*Note: (.*)$")  # scikit-rf drops the mark from a comment
 _CONDITION = re.compile(r"\bin (air|vacuum) at (-?\d{1,3}(?:\.\d+)?) C\b(?: and (\d{1,3}(?:\.\d+)?) kPa)?")

@@ -7,23 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array
+from wgdesign._design.ladder.ideal import resonator_frequencies_ghz
+from wgdesign._design.ladder.response import ladder_s
 from wgdesign._layout.dimensions import width_of
 from wgdesign._layout.nominal import opened
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Arrangement, Role
-from wgdesign._mapping.mapper import Mapper
-from wgdesign._mapping.targets import half_wave_of
 from wgdesign._optimiser.complex_fit import Goal, fit_to_goal, lead_phase
 from wgdesign._optimiser.minimax import climb
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._optimiser.workpiece import Workpiece
-from wgdesign._part.part import Part
 from wgdesign._requirements.rules import requirements_of_aim
-from wgdesign._spec.aim import Aim
-from wgdesign._synthesis.circuit import ideal_s, synthesis_of
-from wgdesign._synthesis.ladder_response import ladder_s
-from wgdesign._synthesis.ladder_values import resonator_frequencies_ghz
-from wgdesign._synthesis.matrix import matrix_response
-from wgdesign._synthesis.prototype import chebyshev_prototype
+from wgdesign.mapping._mapper import Mapper
+from wgdesign.mapping._targets import half_wave_of
+from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._matrix import matrix_response
+from wgdesign.synthesis._prototype import chebyshev_prototype
+from wgdesign.synthesis._synthesis import ideal_s, synthesis_of
 
 _LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
 _WIDEST_FROM_CURVES = 0.25  # the first linewidth, over the span

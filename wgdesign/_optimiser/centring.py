@@ -12,13 +12,13 @@ import numpy as np
 
 from wgdesign._common.units import Array, magnitude_of
 from wgdesign._layout.layout import Sized
+from wgdesign._layout.part import Part
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.shops import worse_sigma
 from wgdesign._optimiser.approach import imitation
 from wgdesign._optimiser.minimax import Climbed, Spread, climb
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._optimiser.workpiece import Workpiece
-from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.requirements import Requirements
 

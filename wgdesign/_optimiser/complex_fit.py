@@ -13,14 +13,14 @@ import numpy as np
 from wgdesign._common.sparameters import THROUGH, channel_paths, passes
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.dimensions import Dimension, Kind, position_of
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Joint, Role
 from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
 from wgdesign._optimiser.workpiece import LONGEST_MOVE, Workpiece
-from wgdesign._part.part import Part
-from wgdesign._solver.pocket import spans_mm
-from wgdesign._solver.solution import Solution
-from wgdesign._spec.aim import Aim
 from wgdesign._spec.bands import Bands
+from wgdesign.solver._pocket import spans_mm
+from wgdesign.solver._solution import Solution
+from wgdesign.synthesis._aim import Aim
 
 _PHASE_TERMS = 3  # at each port: a constant, a slope and a curvature
 _PHASE_PULLS = [1e-6, 0.01, 0.03]  # towards zero: the constant is free, and the others are to stay small

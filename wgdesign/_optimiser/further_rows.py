@@ -11,16 +11,16 @@ import numpy as np
 
 from wgdesign._common.units import DB_PER_NEPER, Array
 from wgdesign._layout.layout import evaluate
+from wgdesign._layout.part import Part
 from wgdesign._layout.port_guides import shortest_length
 from wgdesign._optimiser.workpiece import Workpiece
-from wgdesign._part.part import Part
 from wgdesign._part.peak_field import BREAKDOWN_V_PER_M, HighestFields
 from wgdesign._requirements.peaks import Peaks, Search, limits_by_zone, peaks_of
 from wgdesign._requirements.ratings import passband_fields
 from wgdesign._requirements.requirements import Limit, Requirements
-from wgdesign._solver.pocket import spans_mm
-from wgdesign._solver.quick_loss import DampedResponse
-from wgdesign._solver.zones import EveryMode, Zone
+from wgdesign.solver._pocket import spans_mm
+from wgdesign.solver._quick_loss import DampedResponse
+from wgdesign.solver._zones import EveryMode, Zone
 
 _HIGH_PEAKS = Search(step=2e-3, within_db=30.0)
 # Machining moves a spurious resonance by about this many tolerances over the guide's width, as a share of its

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array, loss_db
+from wgdesign._layout.part import Part
 from wgdesign._numerics.minimax import (
     ALL_ROUND,
     BOTH_WAYS,
@@ -20,10 +21,9 @@ from wgdesign._numerics.minimax import (
 )
 from wgdesign._optimiser.further_rows import Rows, further_rows
 from wgdesign._optimiser.workpiece import LONGEST_MOVE, Workpiece
-from wgdesign._part.part import Part
 from wgdesign._requirements.checks import Checks, Usage
 from wgdesign._requirements.requirements import Requirements
-from wgdesign._solver.condition import SolvedResponse
+from wgdesign.solver._condition import SolvedResponse
 
 _POINTS = 121  # in each band
 _STRIDE = 5  # between the checks that a step heeds away from the peaks

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from wgdesign._common.progress import Progress
+from wgdesign._layout.part import Part
 from wgdesign._optimiser.minimax import climb
 from wgdesign._optimiser.workpiece import OPTIMISING, Workpiece
-from wgdesign._part.part import Part
 from wgdesign._requirements.finding import Finding, headroom_db
 from wgdesign._requirements.judge import allowing_for_the_walls, judge_part
 from wgdesign._requirements.requirements import Quantity, Requirements
-from wgdesign._solver.form import Resolution
-from wgdesign._solver.solution import FINE
-from wgdesign._spec.aim import Aim
+from wgdesign.solver._rectangle import Resolution
+from wgdesign.solver._solution import FINE
+from wgdesign.synthesis._aim import Aim
 
 ENOUGH_DB = 0.03  # a margin that the grid and the solver's own error cannot have made
 _AIMED_DB = 0.2  # leaves that much after rounding and the finer solve

@@ -11,11 +11,11 @@ from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import Kind
 from wgdesign._layout.layout import Layout
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Role
-from wgdesign._part.part import Part
-from wgdesign._solver.form import Resolution
-from wgdesign._solver.response import Sensitivities
-from wgdesign._solver.solution import Solution
+from wgdesign.solver._rectangle import Resolution
+from wgdesign.solver._response import Sensitivities
+from wgdesign.solver._solution import Solution
 
 OPTIMISING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0, lean=True)
 LONGEST_MOVE = 3  # in units of a move: beyond this, no linear model of a part holds

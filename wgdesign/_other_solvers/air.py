@@ -4,10 +4,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._shop.gmsh_session import SURFACE, VOLUME, Entity, gmsh_model, write_mesh, write_model, write_stl
 from wgdesign._shop.solids import pocket_solid
-from wgdesign._solver.pocket import Pocket
+from wgdesign.solver._pocket import Pocket
 
 THROUGH_LID_MM = 1  # a screw that ended flush with the lid would leave a face of no thickness
 _CELLS_PER_WIDTH = 7

@@ -8,10 +8,10 @@ import numpy as np
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
 from wgdesign._layout.dimensions import CORNER_RADIUS, describe
 from wgdesign._layout.layout import Layout, TuningScrew
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Joint, Owner
 from wgdesign._other_solvers.air import THROUGH_LID_MM
 from wgdesign._other_solvers.cst_history import HistoryStep, call, with_block
-from wgdesign._part.part import Part
 
 FILLING = "Filling"  # the material of the air
 _COMPONENT = "air"

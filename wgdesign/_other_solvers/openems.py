@@ -10,8 +10,8 @@ from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, Array, X, Y
 from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._layout.outline import Corners, Point, corner_loops
-from wgdesign._solver.pocket import Pocket, Wall, centres_mm
 from wgdesign._spec.model import bands_of
+from wgdesign.solver._pocket import Pocket, Wall, centres_mm
 
 _DECIMALS = 6  # of a mm
 _SAME_MM = 1e-3  # far less than a cell of the mesh

@@ -11,12 +11,12 @@ import numpy as np
 
 from wgdesign._common.units import Array
 from wgdesign._layout.dimensions import Dimension, Kind
-from wgdesign._part.part import Part
-from wgdesign._solver.loss import Metal
-from wgdesign._solver.posts import DEEPEST, Scatterers
-from wgdesign._solver.quick_loss import DampedResponse, QuickWalls, modal_system
-from wgdesign._solver.response import Sensitivities
-from wgdesign._solver.zones import Zone
+from wgdesign._layout.part import Part
+from wgdesign.solver._loss import Metal
+from wgdesign.solver._posts import DEEPEST, Scatterers
+from wgdesign.solver._quick_loss import DampedResponse, QuickWalls, modal_system
+from wgdesign.solver._response import Sensitivities
+from wgdesign.solver._zones import Zone
 
 _BEYOND_THE_TABLE = 1.2  # how far past its deepest sample the screw's model still holds
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import ETA0_OHM, Array, phase_constant, wavenumber
-from wgdesign._part.part import Part
-from wgdesign._solver.field import field_patches
-from wgdesign._solver.posts import FIELD, tip_enhancement
+from wgdesign._layout.part import Part
+from wgdesign.solver._field import field_patches
+from wgdesign.solver._posts import FIELD, tip_enhancement
 
 BREAKDOWN_V_PER_M = 3e6  # peak, in dry air at sea level and 20 C
 _SAMPLES_PER_GUIDE_WIDTH = 25

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array, Band, inside
-from wgdesign._part.part import Part
-from wgdesign._solver.quick_loss import DampedResponse
-from wgdesign._solver.response import Scattering
-from wgdesign._solver.zones import EveryMode, Zone, zones_of
+from wgdesign._layout.part import Part
+from wgdesign.solver._quick_loss import DampedResponse
+from wgdesign.solver._response import Scattering
+from wgdesign.solver._zones import EveryMode, Zone, zones_of
 
 
 class WideS(NamedTuple):

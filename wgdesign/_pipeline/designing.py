@@ -14,20 +14,14 @@ from wgdesign._common.progress import Notice, Progress, silent
 from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.nominal import existing_sizes
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Arrangement
 from wgdesign._layout.planning import make_plan
 from wgdesign._layout.topology import require_buildable
 from wgdesign._layout.validity import require_valid
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.yields import SAMPLES, estimate_yield
-from wgdesign._mapping.calibrate import calibration_files
-from wgdesign._mapping.curve_files import load_curves
-from wgdesign._mapping.curves import CurveKind, Curves
-from wgdesign._mapping.joining import joined_start
-from wgdesign._mapping.mapper import Calibrated, Mapper
-from wgdesign._mapping.reach import require_usable
 from wgdesign._numerics.threads import one_thread
-from wgdesign._part.part import Part
 from wgdesign._requirements.finding import headroom_db, least_headroom_db, of_the_response
 from wgdesign._requirements.ratings import length_mm
 from wgdesign._search.advice import finishes_worth_a_search
@@ -40,13 +34,17 @@ from wgdesign._search.selection import Selection
 from wgdesign._search.shortlist import first_aim
 from wgdesign._search.trial import Stop
 from wgdesign._spec import catalogue
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.channels import filters_of
-from wgdesign._spec.derived import aim_of_existing_part, condition_of, is_datasheet, with_hardware
+from wgdesign._spec.derived import condition_of, filters_of, is_datasheet, with_hardware
+from wgdesign._spec.environment import beyond_the_table
 from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.reader import as_spec
-from wgdesign._spec.thermal import beyond_the_table
+from wgdesign.mapping._calibrate import calibration_files
+from wgdesign.mapping._curve_files import load_curves
+from wgdesign.mapping._curves import CurveKind, Curves, require_usable
+from wgdesign.mapping._joining import joined_start
+from wgdesign.mapping._mapper import Calibrated, Mapper
+from wgdesign.synthesis._aim import Aim, aim_of_existing_part
 
 _STORED_CURVE_STRIDE = 8  # design.json keeps one sample in so many of each iris's curve, which is enough to draw
 

@@ -16,12 +16,12 @@ from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._design.design import Design, part_of, wide_sweep_of
 from wgdesign._design.judging import nominal_verdict
+from wgdesign._layout.part import Part
 from wgdesign._numerics.threads import one_thread
 from wgdesign._other_solvers.air import write_air
 from wgdesign._other_solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh, mesh_name
 from wgdesign._other_solvers.openems import openems_script
-from wgdesign._part.part import Part
 from wgdesign._pipeline.figures import LAYOUT_PICTURE, Files, drawing_files, picture_files, started
 from wgdesign._pipeline.stale_pages import stale_pages
 from wgdesign._report.pages import report_page

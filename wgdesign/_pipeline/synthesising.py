@@ -3,12 +3,12 @@
 from wgdesign._common.arguments import as_channel
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._spec.channels import filters_of
-from wgdesign._spec.derived import aim_of
+from wgdesign._spec.derived import filters_of
 from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec
 from wgdesign._spec.reader import as_spec
-from wgdesign._synthesis.circuit import Synthesis, synthesis_of
+from wgdesign.synthesis._aim import aim_of
+from wgdesign.synthesis._synthesis import Synthesis, synthesis_of
 
 
 def synthesise(spec: Spec | PathLike, *, channel: int | None = None) -> Synthesis:

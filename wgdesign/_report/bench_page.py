@@ -12,13 +12,13 @@ from wgdesign._common.templates import render
 from wgdesign._common.units import Array, Band, Y, loss_db
 from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._layout.outline import Point, outline, polyline
+from wgdesign._layout.part import Part, Port
 from wgdesign._layout.plan import Iris
 from wgdesign._measurement.measurement import Measurement, has_reflection, measured_paths, reflection, transmission
-from wgdesign._part.part import Part, Port
 from wgdesign._report.bench import has_moves, tuning_headline, tuning_remarks, tuning_tables, turns_text, way_of
 from wgdesign._report.masks import floor_db, mask_lines
-from wgdesign._solver.pocket import centres_mm
 from wgdesign._store.writing import revision
+from wgdesign.solver._pocket import centres_mm
 
 _Y_DOWN = np.array([1, -1])  # SVG's y runs the other way
 _MARGIN_MM = 3  # in WR-90, as are the next

@@ -25,15 +25,15 @@ from wgdesign._measurement.measurement import at_points, shows, transmission
 from wgdesign._part.wide import WideResponse
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
+from wgdesign._report.circuit_tables import k_matrix_table, resonator_tables
 from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
 from wgdesign._report.topology import Diagram, coupling_diagram
 from wgdesign._report.verification_tables import verification_line, verification_tables
-from wgdesign._solver.condition import DRAWN_AT_C
 from wgdesign._spec.derived import is_by_order
 from wgdesign._store.tables import dimension_rows
 from wgdesign._store.writing import revision
-from wgdesign._synthesis.circuit import ideal_s
-from wgdesign._synthesis.summary import k_matrix_table, resonator_tables
+from wgdesign.solver._condition import DRAWN_AT_C
+from wgdesign.synthesis._synthesis import ideal_s
 
 _HIDDEN = "legendonly"  # until its name is clicked
 _FOLDED_MATRIX = "A coupling matrix k with the same response. Its couplings are not those of this layout"

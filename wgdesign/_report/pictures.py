@@ -13,14 +13,14 @@ from wgdesign._common.sparameters import THROUGH, channel_paths, parameter_name
 from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, LOW, Array, X, Y, loss_db
 from wgdesign._design.design import Design, part_of, sweeps_of
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._part.wide import WideResponse
 from wgdesign._report.charts import BLUE, GREEN, ORANGE, PINK, RED, SKY_BLUE, hot_and_cold
 from wgdesign._report.masks import floor_db, mask_lines
 from wgdesign._shop.plan_view import draw_pocket, plain_text
-from wgdesign._solver.field import field_patches
-from wgdesign._solver.pocket import centres_mm, spans_mm
-from wgdesign._spec.channels import channels_of
+from wgdesign._spec.derived import channels_of
+from wgdesign.solver._field import field_patches
+from wgdesign.solver._pocket import centres_mm, spans_mm
 
 _MARGIN_MM = 3
 _PIXELS = 500  # along the part's longer side

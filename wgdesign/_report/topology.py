@@ -8,7 +8,7 @@ import numpy as np
 from wgdesign._common.units import Array
 from wgdesign._layout.plan import Cavity, Plan, Role
 from wgdesign._layout.planning import in_diplexer
-from wgdesign._synthesis.circuit import Synthesis
+from wgdesign.synthesis._synthesis import Synthesis
 
 _STEP = np.array([115, -70])  # between neighbours along x and y, in pixels, which run downwards
 _MARGIN = 45

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from wgdesign._common.units import Array, Band, loss_db
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.finding import Finding, finding_of, identity_of
 from wgdesign._requirements.peaks import Search, limits_by_zone, peaks_of
 from wgdesign._requirements.ratings import rating_findings
 from wgdesign._requirements.requirements import Heat, Limit, Requirements, crowded_at_the_ends
-from wgdesign._solver.response import Scattering
-from wgdesign._solver.zones import EveryMode
+from wgdesign.solver._response import Scattering
+from wgdesign.solver._zones import EveryMode
 
 _COARSE_POINTS = 601  # in each band: some thirty to a ripple at the highest order
 _DIPS_TO_ZOOM = 24  # more than a band has ripples

@@ -11,7 +11,7 @@ import numpy as np
 
 from wgdesign._common.units import Array, Band, loss_db
 from wgdesign._requirements.requirements import Limit, Requirements
-from wgdesign._solver.zones import EveryMode, Zone, zones_of
+from wgdesign.solver._zones import EveryMode, Zone, zones_of
 
 _AROUND_RESONANCE = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])  # in its half widths
 _SHARP_STEPS = 2  # a resonance narrower than this many steps of the grid gets points of its own

@@ -2,7 +2,7 @@
 
 from wgdesign._common.sparameters import path_of
 from wgdesign._common.units import X
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._part.peak_field import HighestFields, PeakField
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.finding import Finding

@@ -10,8 +10,8 @@ import numpy as np
 
 from wgdesign._common.sparameters import SignalPath
 from wgdesign._common.units import Array, Band
-from wgdesign._solver.condition import Condition
-from wgdesign._synthesis.identical_sections import IdenticalSections
+from wgdesign.solver._condition import Condition
+from wgdesign.synthesis._identical_sections import IdenticalSections
 
 # A spec by order asks for its ideal attenuation up to this much, less the allowance.
 _ENOUGH_DB = 20.0

@@ -17,17 +17,15 @@ from wgdesign._common.modes import JUDGED_RANGE, seam_ghz
 from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, path_of
 from wgdesign._common.units import Band, Medium
 from wgdesign._requirements.requirements import Heat, Limit, Quantity, Ratings, Requirements, Skirts
-from wgdesign._solver.condition import DRAWN_AT_C, Condition
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.air import density_ratio, index_ratio
 from wgdesign._spec.catalogue import Guide
-from wgdesign._spec.channels import channels_of
-from wgdesign._spec.derived import aim_of, condition_of, has_overmoded_stopband, is_by_order, resistance_of
-from wgdesign._spec.fields import NARROWEST_BAND
+from wgdesign._spec.derived import channels_of, condition_of, has_overmoded_stopband, is_by_order, resistance_of
+from wgdesign._spec.environment import density_ratio, growth_of, index_ratio
+from wgdesign._spec.keys import NARROWEST_BAND
 from wgdesign._spec.limits import SubbandKeys
 from wgdesign._spec.model import Margin, Spec
-from wgdesign._spec.thermal import growth_of
-from wgdesign._synthesis.identical_sections import IdenticalSections
+from wgdesign.solver._condition import DRAWN_AT_C, Condition
+from wgdesign.synthesis._aim import Aim, aim_of
+from wgdesign.synthesis._identical_sections import IdenticalSections
 
 BREAKDOWN_MARGIN = 4.0  # the air must hold this many times the stated power, which is twice its field
 

@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from wgdesign._layout.part import Part
 from wgdesign._machining.yields import WANTED_YIELD, Yield
-from wgdesign._mapping.mapper import Calibrated
-from wgdesign._part.part import Part
 from wgdesign._requirements.finding import Finding, least_headroom_db, of_the_response
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.channels import is_channel
-from wgdesign._spec.derived import has_stopband_beyond_screws, is_datasheet, screw_policy
+from wgdesign._spec.derived import has_stopband_beyond_screws, is_channel, is_datasheet, screw_policy
 from wgdesign._spec.model import Spec
+from wgdesign.mapping._mapper import Calibrated
+from wgdesign.synthesis._aim import Aim
 
 SURE_YIELD = 0.92  # two sampling errors above the wanted one, so that other samples would agree
 

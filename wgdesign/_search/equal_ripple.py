@@ -14,17 +14,17 @@ from scipy.optimize import minimize
 
 from wgdesign._common.modes import AIM_RANGE
 from wgdesign._common.units import Array, cutoff_ghz
-from wgdesign._mapping.targets import row_width_mm
 from wgdesign._requirements.checks import Checks
 from wgdesign._requirements.finding import Finding, headroom_db
 from wgdesign._requirements.judge import findings_on
 from wgdesign._requirements.requirements import Requirements, crowded_at_the_ends
-from wgdesign._spec.aim import Aim
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
-from wgdesign._synthesis.half_wave import HalfWave
-from wgdesign._synthesis.matrix import normalised_frequency
-from wgdesign._synthesis.prototype import inverse_zeros
+from wgdesign.mapping._targets import row_width_mm
+from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._half_wave import HalfWave
+from wgdesign.synthesis._matrix import normalised_frequency
+from wgdesign.synthesis._prototype import inverse_zeros
 
 _DB_PER_UNIT = 10  # return loss and headroom are optimised in tens of dB, so that every variable is near 1
 _REMEMBERED = 16  # polynomials, which a step in a band edge leaves as they were

@@ -12,21 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import C_MM_GHZ
-from wgdesign._mapping.curves import Curves
-from wgdesign._mapping.scatter import changes_at_the_limits
-from wgdesign._mapping.targets import row_width_mm
-from wgdesign._optimiser.ladder_mask import Mask
-from wgdesign._optimiser.ladders import CentredLadder, balanced, centred_ladder, roughed_out
+from wgdesign._design.ladder.ladder import Ladder
+from wgdesign._design.ladder.optimiser import CentredLadder, Mask, balanced, centred_ladder, roughed_out
+from wgdesign._design.ladder.scatter import changes_at_the_limits
+from wgdesign._design.ladder.starts import ladder_for
 from wgdesign._requirements.finding import Finding, headroom_db
 from wgdesign._requirements.requirements import Limit, Quantity, Requirements
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._search.equal_ripple import best_equal_ripple, first_zeros
 from wgdesign._search.family import Member
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.derived import aim_of
-from wgdesign._spec.ladder import Ladder
 from wgdesign._spec.model import Spec, bands_of
-from wgdesign._synthesis.ladder_starts import ladder_for
+from wgdesign.mapping._curves import Curves
+from wgdesign.mapping._targets import row_width_mm
+from wgdesign.synthesis._aim import Aim, aim_of
 
 _FREEING_GAIN_DB = 5.0  # the most that freeing every coupling has been seen to win over equal ripple
 _CREST_DB = 3.0  # ripples peak at least this far above their rms

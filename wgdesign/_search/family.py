@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from wgdesign._layout.topology import BRIDGED_ORDER, MAX_RESONATORS, POLES_AT_A_PORT
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.channels import pole_ports_of
-from wgdesign._spec.derived import aim_of
+from wgdesign._spec.derived import pole_ports_of
 from wgdesign._spec.limits import MAX_DATASHEET_ORDER
 from wgdesign._spec.model import Spec
+from wgdesign.synthesis._aim import Aim, aim_of
 
 BELOW, ABOVE = -1, 1  # the side of the passbands on which a pole puts its zero
 _FEWEST_MAINS = 2

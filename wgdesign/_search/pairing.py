@@ -14,7 +14,6 @@ from wgdesign._common.errors import naming
 from wgdesign._common.progress import Progress
 from wgdesign._layout.layout import evaluate
 from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length
-from wgdesign._mapping.mapper import Mapper
 from wgdesign._numerics.threads import one_thread
 from wgdesign._processes import results_in_order
 from wgdesign._requirements.finding import headroom_db
@@ -25,9 +24,10 @@ from wgdesign._search.search import Search
 from wgdesign._search.selection import Selection
 from wgdesign._search.strategy import Effort
 from wgdesign._search.trial import Stop, Trial, load_trials
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.channels import filters_of
+from wgdesign._spec.derived import filters_of
 from wgdesign._spec.model import Spec, bands_of
+from wgdesign.mapping._mapper import Mapper
+from wgdesign.synthesis._aim import Aim
 
 # A filter that reflects a wave doubles the field at its own first iris. On a manifold the other channel takes that wave
 # instead, which adds about 6 dB of isolation. Half of that is counted on, and half is left for matching the two.

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from wgdesign._mapping.curves import Curves
 from wgdesign._search.candidates import cost, needs_yield
 from wgdesign._search.estimate import Estimate
 from wgdesign._search.family import cavity_counts
 from wgdesign._search.shortlist import Shortlist
-from wgdesign._spec.channels import is_channel
-from wgdesign._spec.derived import screw_policy
+from wgdesign._spec.derived import is_channel, screw_policy
 from wgdesign._spec.model import Spec
+from wgdesign.mapping._curves import Curves
 
 _LEAST_SIGMA = 2.1  # a real part needs about 2.3 standard deviations of margin for its yield
 _TRIED_AT_ONE_COST = 2

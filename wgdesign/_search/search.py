@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
 from wgdesign._machining.yields import WANTED_YIELD
-from wgdesign._mapping.mapper import Mapper
 from wgdesign._optimiser.workpiece import OutOfTimeError
 from wgdesign._processes import results_in_order
 from wgdesign._search.candidates import Candidate, best_of, is_good
@@ -16,6 +15,7 @@ from wgdesign._search.strategy import Effort
 from wgdesign._search.trial import Outcome, Stop, Trial, load_trials
 from wgdesign._spec.derived import has_overmoded_stopband
 from wgdesign._spec.model import Spec
+from wgdesign.mapping._mapper import Mapper
 
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
 _SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many

@@ -24,8 +24,8 @@ from wgdesign._search.search import Search
 from wgdesign._search.shortlist import Shortlist
 from wgdesign._search.strategy import Effort
 from wgdesign._search.trial import Trial
-from wgdesign._spec.channels import is_channel
-from wgdesign._spec.derived import aim_of, has_overmoded_stopband, screw_policy, with_hardware
+from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_policy, with_hardware
+from wgdesign.synthesis._aim import aim_of
 
 _GRACE_S = 2.0  # most specs have their first layout by then
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all

@@ -8,9 +8,8 @@ import numpy as np
 from wgdesign._common.progress import Progress, silent
 from wgdesign._search.estimate import UNFAVOURED, Estimate, Estimator, Sketch
 from wgdesign._search.family import Member, cavity_counts, may_add_poles, with_another_pole, without_chosen_poles
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.derived import aim_of
 from wgdesign._spec.model import Spec
+from wgdesign.synthesis._aim import Aim, aim_of
 
 _LEAST_GAIN_DB = 0.1
 _PATIENCE = 2  # in cavities per band: when so many more have won nothing, loss has overtaken what they add

@@ -16,16 +16,16 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.units import C_MM_GHZ
 from wgdesign._layout.dimensions import Kind
 from wgdesign._layout.nominal import with_another_lead
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Arrangement, Role
-from wgdesign._mapping.mapper import Calibrated, Mapper
 from wgdesign._optimiser.approach import fit_ideal, grown, opened_up
 from wgdesign._optimiser.optimisation import ENOUGH_DB, Optimisation
-from wgdesign._part.part import Part
 from wgdesign._requirements.judge import judge
 from wgdesign._requirements.requirements import Quantity, Requirements
 from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.derived import is_by_order
 from wgdesign._spec.model import Margin, Spec
+from wgdesign.mapping._mapper import Calibrated, Mapper
 
 _MOST_LEADS = 2
 _LEAD_WAVELENGTHS = (0.42, 0.62)  # a new lead is tried shorter than resonant, and then about resonant

@@ -7,8 +7,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from wgdesign._layout.part import Part
 from wgdesign._optimiser.optimisation import Optimisation
-from wgdesign._part.part import Part
 from wgdesign._requirements.finding import headroom_db
 from wgdesign._requirements.ratings import rating_findings
 from wgdesign._requirements.requirements import Quantity, Ratings

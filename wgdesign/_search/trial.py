@@ -12,19 +12,17 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
 from wgdesign._common.units import HIGH
 from wgdesign._layout.layout import Sized
+from wgdesign._layout.part import Part
 from wgdesign._layout.screw_choice import Needs
 from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
 from wgdesign._machining.sampling import Sampler
 from wgdesign._machining.screw_needs import unmet_needs
 from wgdesign._machining.yields import WANTED_YIELD, Yield, estimate_yield
-from wgdesign._mapping.joining import joined_part, joined_start
-from wgdesign._mapping.mapper import Calibrated, Mapper, Started
 from wgdesign._numerics.threads import one_thread
 from wgdesign._optimiser.centring import centred, screwed
 from wgdesign._optimiser.matching import best_matched
 from wgdesign._optimiser.optimisation import Optimisation
 from wgdesign._optimiser.workpiece import OutOfTimeError
-from wgdesign._part.part import Part
 from wgdesign._requirements.judge import allowing_for_the_walls, judge_part, loss_range_db
 from wgdesign._requirements.requirements import NO_RATINGS
 from wgdesign._requirements.rules import requirements_of
@@ -32,10 +30,11 @@ from wgdesign._search.candidates import SURE_YIELD, Candidate, is_good, needs_yi
 from wgdesign._search.strategy import Effort, beyond_the_rule, meets_nominally
 from wgdesign._search.tightening import tightened
 from wgdesign._search.widths import clearing_attempts
-from wgdesign._spec.aim import Aim
-from wgdesign._spec.channels import is_channel
-from wgdesign._spec.derived import screw_policy
+from wgdesign._spec.derived import is_channel, screw_policy
 from wgdesign._spec.model import Spec
+from wgdesign.mapping._joining import joined_part, joined_start
+from wgdesign.mapping._mapper import Calibrated, Mapper, Started
+from wgdesign.synthesis._aim import Aim
 
 _NO_SCREW_FITS = "no screw in the table fits these cavities, with room for its lock nut"
 

@@ -13,15 +13,15 @@ from scipy.special import logsumexp
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import C_MM_GHZ, Array
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan, Role
-from wgdesign._mapping.mapper import Mapper
 from wgdesign._optimiser.approach import fit_ideal
 from wgdesign._optimiser.optimisation import Optimisation
-from wgdesign._part.part import Part
 from wgdesign._requirements.peaks import Search, limits_by_zone, peaks_of
-from wgdesign._solver.quick_loss import DampedResponse
-from wgdesign._solver.zones import EveryMode
-from wgdesign._spec.aim import Aim
+from wgdesign.mapping._mapper import Mapper
+from wgdesign.solver._quick_loss import DampedResponse
+from wgdesign.solver._zones import EveryMode
+from wgdesign.synthesis._aim import Aim
 
 # In wavelengths at the centre. A narrower cavity is long and lossy. In a wider one, TE201 comes near to the passband.
 _WIDTHS = (0.64, 1.08)

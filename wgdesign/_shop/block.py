@@ -8,7 +8,7 @@ import shapely
 
 from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._layout.outline import Point, sharp_outline
-from wgdesign._part.part import Part, facing_axis
+from wgdesign._layout.part import Part, facing_axis
 from wgdesign._shop.fasteners import Blind, CapScrew, Seated, cap_screw_for, seated_lid_screw, seated_tuning_screw
 from wgdesign._shop.flange_holes import FlangeHole, Lug, flange_holes, lugs, recess_for, tapping
 from wgdesign._shop.lid_screws import Spacing, lid_screws

@@ -9,7 +9,7 @@ from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._design.design import Design, part_of
 from wgdesign._design.statements import results
 from wgdesign._layout.outline import Point
-from wgdesign._part.part import Part, Port, facing_axis
+from wgdesign._layout.part import Part, Port, facing_axis
 from wgdesign._shop.block import Block
 from wgdesign._shop.drawing_notes import PLACE_OF_POCKET_MM, body_notes, profile_mm
 from wgdesign._shop.flange_holes import Lug
@@ -17,7 +17,7 @@ from wgdesign._shop.flange_view import draw_flange_holes
 from wgdesign._shop.plan_view import draw_pocket
 from wgdesign._shop.sheet import write_at, write_notes
 from wgdesign._shop.view import Frame, View
-from wgdesign._solver.pocket import centres_mm, spans_mm
+from wgdesign.solver._pocket import centres_mm, spans_mm
 
 _PLAN = Frame(12, 32, 268, 253)
 _PORT_FACE = Frame(282, 182, 126, 103)

@@ -2,12 +2,12 @@
 
 from wgdesign._common.units import X, Y
 from wgdesign._design.design import Design, part_of
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._shop.block import Block
 from wgdesign._shop.fasteners import Seated
 from wgdesign._shop.finish import material_note, plating_note, roughness_note
 from wgdesign._shop.flange_holes import POSITION_MM, RELIEF_MM, tapping
-from wgdesign._solver.pocket import spans_mm
+from wgdesign.solver._pocket import spans_mm
 
 PLACE_OF_POCKET_MM = 0.2  # a profile zone: the response does not depend on where the pocket lies in its block
 

@@ -8,11 +8,11 @@ from wgdesign._common.units import X, rounded
 from wgdesign._design.design import Design, part_of
 from wgdesign._layout.dimensions import Dimension, Kind
 from wgdesign._layout.outline import Point
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Iris, Owner
-from wgdesign._part.part import Part
 from wgdesign._shop.block import Block
 from wgdesign._shop.fasteners import lock_nut_name, tuning_screw_name
-from wgdesign._solver.pocket import spans_mm
+from wgdesign.solver._pocket import spans_mm
 
 
 def _as_size(dimension: Dimension) -> tuple[Owner | None, int]:

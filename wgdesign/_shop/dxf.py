@@ -7,7 +7,7 @@ import ezdxf
 
 from wgdesign._layout.outline import outline
 from wgdesign._shop.block import Block
-from wgdesign._solver.pocket import Pocket
+from wgdesign.solver._pocket import Pocket
 
 _QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
 _LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6, "LUGS": 2}

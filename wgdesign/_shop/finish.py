@@ -5,8 +5,8 @@ from functools import cache
 from typing import NamedTuple
 
 from wgdesign._common.files import packaged_table
-from wgdesign._solver.loss import Metal
 from wgdesign._spec.model import Spec
+from wgdesign.solver._loss import Metal
 
 _SKIN_DEPTHS = 5  # of plating: under 1 % of the current flows below that
 _PLATING_RANGE = 1.5  # the thickest over the thinnest, which a plater can hold in a pocket

@@ -7,7 +7,7 @@ import shapely
 
 from wgdesign._common.units import HIGH, LOW, X
 from wgdesign._layout.outline import Point
-from wgdesign._part.part import Port, facing_axis
+from wgdesign._layout.part import Port, facing_axis
 from wgdesign._shop.fasteners import Blind, blind_hole, engagement_mm
 from wgdesign._spec.catalogue import Flange, threads
 

@@ -14,8 +14,8 @@ from shapely.ops import nearest_points
 
 from wgdesign._common.units import HIGH, LOW
 from wgdesign._layout.outline import Point, sharp_outline
-from wgdesign._part.part import Part
-from wgdesign._solver.pocket import centres_mm, spans_mm
+from wgdesign._layout.part import Part
+from wgdesign.solver._pocket import centres_mm, spans_mm
 
 _ON_THE_LINE_MM = 0.1  # screws are placed to this
 _FAR_MM = 1e4  # beyond any part

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wgdesign._common.units import HIGH, LOW, X, Y
-from wgdesign._part.part import Part, facing_axis
+from wgdesign._layout.part import Part, facing_axis
 from wgdesign._shop.block import Block
 from wgdesign._shop.drawing_notes import lid_notes
 from wgdesign._shop.plan_view import draw_pocket

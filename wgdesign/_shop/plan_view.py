@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from wgdesign._layout.outline import outline, polyline
-from wgdesign._solver.pocket import Pocket
+from wgdesign.solver._pocket import Pocket
 
 
 @contextmanager

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._layout.outline import Point, sharp_outline
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._shop.block import Block, TappedHole
 from wgdesign._shop.fasteners import Seated, nut_height_mm
 from wgdesign._shop.view import Frame, View
-from wgdesign._solver.pocket import centres_mm
+from wgdesign.solver._pocket import centres_mm
 
 _BEYOND_THE_WALL_MM = 1.0  # at the far side from the lid screw, where the section is broken off
 _SLOTTED_HEAD = (1.8, 0.65)  # its diameter and height, in the screw's diameters

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from wgdesign._layout.outline import Edge, Point, outline
-from wgdesign._part.part import Part
+from wgdesign._layout.part import Part
 from wgdesign._shop.block import Block
 from wgdesign._shop.fasteners import Seated
 from wgdesign._shop.flange_holes import RELIEF_MM, FlangeHole, Lug, tapping
 from wgdesign._shop.gmsh_session import POINT, SURFACE, VOLUME, Entity, gmsh_model, write_model, write_stl
-from wgdesign._solver.pocket import Pocket
+from wgdesign.solver._pocket import Pocket
 
 _THINNEST_MM = 1e-3  # a shallower bore would only leave a sliver
 

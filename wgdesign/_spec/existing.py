@@ -5,8 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from wgdesign._spec.fields import Keys, Number, Positive
-from wgdesign._spec.other_units import in_own_units
+from wgdesign._spec.keys import Keys, Number, Positive, in_own_units
 
 
 class ExistingPart(Keys):

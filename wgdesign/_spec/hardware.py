@@ -6,7 +6,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 
 from wgdesign._spec import catalogue
 from wgdesign._spec.catalogue import Flange, Guide, Material
-from wgdesign._spec.fields import Keys, NotNegative, Number, Positive
+from wgdesign._spec.keys import Keys, NotNegative, Number, Positive
 
 # The default sizes in WR-90. They scale with the guide, in steps that a shop's cutters and gauges come in.
 _WALL_MM = 1.0

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from wgdesign._common.units import Band, return_loss_of
-from wgdesign._spec.fields import NARROWEST_BAND, Keys, NotNegative, Number, Positive, checked_band, is_pair
+from wgdesign._spec.keys import NARROWEST_BAND, Keys, NotNegative, Number, Positive, checked_band, is_pair
 
 MAX_BANDS = 10
 MAX_DATASHEET_ORDER = 20

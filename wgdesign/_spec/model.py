@@ -13,12 +13,10 @@ from pydantic import (
 
 from wgdesign._common.modes import JUDGED_RANGE
 from wgdesign._common.units import Band, Medium
-from wgdesign._solver.condition import DRAWN_AT_C
-from wgdesign._spec.aim import NEAREST_ZERO, ON_THE_AXIS, SectionChoice
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.existing import ExistingPart
-from wgdesign._spec.fields import Keys, NotNegative, Number, Positive
 from wgdesign._spec.hardware import Hardware, with_default_cutter
+from wgdesign._spec.keys import Keys, NotNegative, Number, Positive
 from wgdesign._spec.limits import (
     MAX_DATASHEET_ORDER,
     Attenuation,
@@ -34,6 +32,11 @@ from wgdesign._spec.limits import (
     return_loss_or_vswr,
     touching_pair,
 )
+from wgdesign.solver._condition import DRAWN_AT_C
+
+ON_THE_AXIS = 1e-3  # a zero with a smaller imaginary part is a notch at a real frequency
+NEAREST_ZERO = 1.001  # such a zero must lie beyond the prototype's band edge, which is 1
+SectionChoice = Literal["auto", "series", "parallel"] | tuple[int, ...]
 
 MAX_ORDER = 12
 _CHANNELS = 2

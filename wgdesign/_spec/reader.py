@@ -14,9 +14,9 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike, read_text
 from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.keys import other_keys
 from wgdesign._spec.limits import ChannelKeys, StopbandKeys, SubbandKeys
 from wgdesign._spec.model import Environment, Margin, Spec
-from wgdesign._spec.other_units import other_keys
 
 _LIMIT_MB = 1
 _TABLES: dict[str, type[BaseModel]] = {

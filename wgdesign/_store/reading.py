@@ -13,29 +13,28 @@ from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike
 from wgdesign._common.units import cutoff_ghz
 from wgdesign._design.design import Alternative, Design, IrisOnCurve, Origin, part_for, part_of
+from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.wall_loss import meets_with_its_walls
 from wgdesign._layout.dimensions import screw_in
 from wgdesign._layout.layout import Layout, TuningScrew
+from wgdesign._layout.part import Screw
 from wgdesign._layout.plan import Arrangement, Plan
 from wgdesign._layout.planning import make_plan
 from wgdesign._layout.topology import MAX_RESONATORS, POLES_AT_A_PORT, arrangement_for
 from wgdesign._numerics.threads import one_thread
-from wgdesign._part.part import Screw
 from wgdesign._requirements.finding import least_headroom_db
 from wgdesign._requirements.judge import judge_part
 from wgdesign._requirements.rules import requirements_of
-from wgdesign._solver.posts import DEEPEST
-from wgdesign._spec.aim import Aim
 from wgdesign._spec.catalogue import Guide, threads
-from wgdesign._spec.channels import filters_of, pole_ports_of
-from wgdesign._spec.derived import aim_of, aim_of_existing_part, is_datasheet, with_hardware
-from wgdesign._spec.fields import Number
+from wgdesign._spec.derived import filters_of, is_datasheet, pole_ports_of, with_hardware
 from wgdesign._spec.in_band import require_in_band
-from wgdesign._spec.ladder import Ladder
+from wgdesign._spec.keys import Number
 from wgdesign._spec.limits import MAX_DATASHEET_ORDER
 from wgdesign._spec.model import MAX_ORDER, Spec
 from wgdesign._spec.reader import parse_spec
 from wgdesign._store.record import AIM_KEYS, Record, design_path, read_record
+from wgdesign.solver._posts import DEEPEST
+from wgdesign.synthesis._aim import Aim, aim_of, aim_of_existing_part
 
 _MOST_STORED_LEADS = 4  # more than any release has made, and few enough to refuse a slip quickly
 _OPTIONAL_KEYS: Record = {"notes": [], "curve_points": [], "calibrated": None, "alternatives": []}

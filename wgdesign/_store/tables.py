@@ -11,7 +11,7 @@ from wgdesign._design.design import Design, part_of, sweeps_of
 from wgdesign._layout.dimensions import describe
 from wgdesign._part.wide import WideResponse
 from wgdesign._spec.model import Spec
-from wgdesign._synthesis.circuit import ideal_s
+from wgdesign.synthesis._synthesis import ideal_s
 
 
 class DimensionRow(NamedTuple):

@@ -6,12 +6,12 @@ from dataclasses import asdict
 
 from wgdesign._common.version import VERSION
 from wgdesign._design.design import Design, origin_of, part_of
+from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Arrangement
-from wgdesign._part.part import Part
-from wgdesign._spec.aim import Aim
 from wgdesign._spec.derived import is_datasheet
 from wgdesign._spec.model import Spec
 from wgdesign._store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record
+from wgdesign.synthesis._aim import Aim
 
 _REVISION_DIGITS = 8
 _REVISION_DECIMALS = 6  # of a mm: rounding that differs between machines must not make another revision

@@ -1,0 +1,1 @@
+"""The ladder: a circuit without loops, whose response is quick enough to estimate many layouts by."""

@@ -1,0 +1,276 @@
+"""Optimises a ladder against the same requirements as a part, but far more quickly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.units import Array, loss_db, rms
+from wgdesign._design.ladder.ideal import fractional_bandwidth
+from wgdesign._design.ladder.ladder import Ladder
+from wgdesign._design.ladder.response import Axis, LadderResponse, axis_of, half_wave_of_ladder
+from wgdesign._design.ladder.scatter import ChangesByDimension
+from wgdesign._design.ladder.starts import shortest_line_rad, strongest_pole
+from wgdesign._machining.setting import compensation
+from wgdesign._machining.shops import ByShop, worse_sigma
+from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
+from wgdesign._numerics.minimax import LEAST_EXCESS, SQUARE, Linearised, descend, excess, near_peaks
+from wgdesign._optimiser.centring import in_sigma, spread_from
+from wgdesign._requirements.checks import Checks, Usage
+from wgdesign._requirements.finding import Finding, headroom_db
+from wgdesign._requirements.judge import findings_on
+from wgdesign._requirements.requirements import Quantity, Requirements, crowded_at_the_ends
+
+_POINTS_PER_RIPPLE = 4
+_FEWEST_POINTS = 13  # in a band
+_LOWEST_QE = 4.0  # near the end of the port's calibration curve
+_FARTHEST_POLE = 0.6  # as a share of beta, from the centre: further off, its model does not hold
+_WEAKEST_COUPLING = 0.02  # normalised: below this a resonator does nothing, and its iris passes no cutter
+
+_STRIDE = 4  # between the checks that a step heeds away from the peaks
+
+_FIRST_DAMPING = Damping(weight=0.1, least=1e-4, relative=True)
+_FIT_TOLERANCE = 0.02
+_FIT_STEPS = 30
+_PULL = 0.02  # towards the start, so that a value which the mask does not fix stays sensible
+
+_STEPS = 30
+_PATIENCE = 3
+_LEAST_GAIN = 0.01  # of the worst excess, in that many steps
+_LEAST_STEP = 5e-4  # the same, of what one step promises
+_CENTRING_ROUNDS = 3
+_HOPELESS_SIGMA = 1.2  # later rounds do not double it
+_AMPLE_SIGMA = 4.0  # more would change no choice
+
+Scatter = Callable[[Ladder], ChangesByDimension]  # with each dimension at its limit
+
+
+def _symmetric_moves(ladder: Ladder) -> Array:
+    """Columns that span the changes of the values which keep any symmetry of the layout."""
+    columns = ladder.columns
+    each = np.eye(columns.lines.stop)
+    count = len(ladder.mains)
+    if not ladder.is_symmetric:
+        return each
+    twin_rows = np.arange(len(columns.omegas))
+    twin_rows[:count] = twin_rows[:count][::-1]
+    for number in range(len(ladder.branches)):
+        twin_rows[ladder.rows_of_branch(number)] = ladder.rows_of_branch(len(ladder.branches) - 1 - number)
+    twins = np.concatenate([twin_rows, [0], columns.omegas.start + twin_rows])
+    along_the_row = [*columns.couplings[:count], columns.load]
+    twins[along_the_row] = along_the_row[::-1]
+    return np.maximum(each, each[twins])[:, twins >= np.arange(len(twins))]
+
+
+class _Bounds(NamedTuple):
+    lowest: Array
+    highest: Array
+
+
+def _bounds(ladder: Ladder) -> _Bounds:
+    """Of the values: every resonator stays coupled, and no port or pole asks more than an iris and a line can give."""
+    columns = ladder.columns
+    lowest = np.full(columns.lines.stop, -np.inf)
+    highest = np.full(columns.lines.stop, np.inf)
+    lowest[[*columns.couplings, columns.load]] = _WEAKEST_COUPLING
+    highest[[columns.couplings[0], columns.load]] = 1 / np.sqrt(_LOWEST_QE * fractional_bandwidth(ladder))
+    if ladder.dispersive_poles:
+        lowest[columns.lines] = shortest_line_rad(ladder)
+        highest[ladder.rows_of_poles] = strongest_pole(ladder)
+        farthest = _FARTHEST_POLE * np.pi * half_wave_of_ladder(ladder).alpha
+        of_zeros = [columns.omegas[row] for row in ladder.rows_of_poles]
+        lowest[of_zeros] = -farthest
+        highest[of_zeros] = farthest
+    return _Bounds(lowest, highest)
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """The requirements on a grid that suits one ladder, which also stands for any with other values."""
+
+    ladder: Ladder
+    requirements: Requirements
+    unloaded_q: float
+    holds_zeros: bool = False  # whether the poles stay at the frequencies that they have
+
+    @cached_property
+    def checks(self) -> Checks:
+        passbands_ghz = {limit.judged_ghz for limit in self.requirements.limits if not limit.quantity.is_attenuation}
+        ripples = len(self.ladder.resonators) // len(self.requirements.passbands) + 1
+        grids = {}
+        for band_ghz in {limit.judged_ghz for limit in self.requirements.limits}:
+            points = _POINTS_PER_RIPPLE * (ripples if band_ghz in passbands_ghz else 1 + 2 * len(self.ladder.poles))
+            grids[band_ghz] = crowded_at_the_ends(band_ghz, max(points + 1, _FEWEST_POINTS))
+        return Checks.on(self.requirements, [grids[limit.judged_ghz] for limit in self.requirements.limits])
+
+    @cached_property
+    def rows(self) -> Array:
+        """The checks' rows that count. One end of a symmetric ladder stands for both."""
+        return np.arange(len(self.checks.levels)) if self.ladder.is_symmetric else self.checks.rows_at_both_ends
+
+    @cached_property
+    def axis(self) -> Axis:
+        return axis_of(self.ladder, self.checks.f_ghz, self.unloaded_q)
+
+    @cached_property
+    def moves(self) -> Array:
+        moves = _symmetric_moves(self.ladder)
+        held = [self.ladder.columns.omegas[row] for row in self.ladder.rows_of_poles] if self.holds_zeros else []
+        return moves[:, ~moves[held].any(axis=0)]
+
+    @cached_property
+    def bounds(self) -> _Bounds:
+        return _bounds(self.ladder)
+
+    def limits(self, values: Array) -> Inequalities:
+        """On a move from these values."""
+        floors = np.concatenate([self.bounds.lowest - values, values - self.bounds.highest])
+        bounded = np.isfinite(floors)
+        return Inequalities(np.vstack([self.moves, -self.moves])[bounded], np.minimum(floors[bounded], 0))
+
+
+class Rough(NamedTuple):
+    """`ceiling_db` is the headroom of the rms usage, which the worst usage cannot beat."""
+
+    ladder: Ladder
+    ceiling_db: float
+
+
+def roughed_out(mask: Mask) -> Rough:
+    """Least squares on every usage of return loss and rejection, without loss. It finds its way from a poor start."""
+    start = mask.ladder.values
+    floors = mask.checks.rows_of(Quantity.RETURN_LOSS, Quantity.REJECTION)
+    at_source = np.zeros(len(floors), int)
+    axis = axis_of(mask.ladder, mask.checks.f_ghz)
+    responses = {}  # the slopes are always asked at a point whose residual is known
+
+    def ladder_at(moved: Array) -> Ladder:
+        return mask.ladder.with_values(start + mask.moves @ moved)
+
+    def residual(moved: Array) -> Array:
+        response = LadderResponse(ladder_at(moved), axis)
+        responses[moved.tobytes()] = response
+        z = mask.checks.usage(response.s, at_source).z
+        return np.append(as_real_rows(z[floors, None]), _PULL * moved)
+
+    def jacobian(moved: Array) -> Array:
+        response = responses[moved.tobytes()]
+        dz = mask.checks.usage(response.s, at_source, response.derivatives() @ mask.moves).dz
+        return np.vstack([as_real_rows(dz[floors, None]), _PULL * np.eye(len(moved))])
+
+    def limits(moved: Array) -> Inequalities:
+        return mask.limits(start + mask.moves @ moved)
+
+    unmoved = np.zeros(mask.moves.shape[1])
+    settled = levenberg_marquardt(residual, jacobian, unmoved, _FIRST_DAMPING, _FIT_TOLERANCE, _FIT_STEPS, limits)
+    rms_usage = np.sqrt(2) * rms(settled.residual[: -len(unmoved)])  # each usage is two rows, real and imaginary
+    return Rough(ladder_at(settled.x), float(loss_db(rms_usage)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Scan:
+    ladder: Ladder
+    mask: Mask
+    spread: Array
+
+    @cached_property
+    def response(self) -> LadderResponse:
+        return LadderResponse(self.ladder, self.mask.axis)
+
+    def _usage(self, s: Array, ds: Array | None = None) -> Usage:
+        """Of the mask's `rows`."""
+        checks = self.mask.checks
+        if self.ladder.is_symmetric:
+            return checks.usage(s, np.zeros(len(checks.levels), int), ds)
+        return checks.usage_at_both_ends(s, ds)
+
+    @cached_property
+    def _z(self) -> Array:
+        return self._usage(self.response.s).z
+
+    @cached_property
+    def _excess(self) -> Array:
+        return excess(self._z, self.spread[self.mask.rows])
+
+    @cached_property
+    def worst(self) -> float:
+        return max(float(self._excess.max()), LEAST_EXCESS)
+
+    @cached_property
+    def _heeded(self) -> Array:
+        ends = [end for run in self.mask.checks.runs for end in (run.rows.start, run.rows.stop - 1)]
+        return near_peaks(self._excess, _STRIDE) | np.isin(self.mask.rows, ends)
+
+    @cached_property
+    def linearised(self) -> Linearised:
+        z, dz = self._usage(self.response.s, self.response.derivatives() @ self.mask.moves)
+        spread = self.spread[self.mask.rows]
+        heeded = self._heeded
+        return Linearised(z[heeded], dz[heeded], spread[heeded], self.mask.limits(self.ladder.values), SQUARE)
+
+    def moved(self, move: Array) -> "_Scan":
+        return replace(self, ladder=self.ladder.with_values(self.ladder.values + self.mask.moves @ move))
+
+    def z_at(self, other: "_Scan") -> Array:
+        return other._z[self._heeded]
+
+
+def _settled(start: _Scan) -> _Scan:
+    worsts = []
+    for scan in descend(start, _STEPS, _LEAST_STEP):
+        worsts.append(scan.worst)
+        if len(worsts) > _PATIENCE and worsts[-1] > (1 - _LEAST_GAIN) * worsts[-1 - _PATIENCE]:
+            break
+    return scan
+
+
+class Balanced(NamedTuple):
+    """`worst` is the limit with the least headroom."""
+
+    ladder: Ladder
+    worst: Finding
+
+
+def balanced(mask: Mask) -> Balanced:
+    """With the greatest worst margin."""
+    scan = _settled(_Scan(mask.ladder, mask, np.ones(len(mask.checks.levels))))
+    return Balanced(scan.ladder, min(findings_on(mask.checks, scan.response.s), key=headroom_db))
+
+
+class CentredLadder(NamedTuple):
+    """`sigma` is its least margin, in standard deviations."""
+
+    ladder: Ladder
+    sigma: float
+
+
+def _with_own_spread(scan: _Scan, scatter: Scatter, screws: bool) -> _Scan:
+    """Screws move every resonance, and are set to undo as much of each cause as they can."""
+    z, dz = scan.mask.checks.usage(scan.response.s, ds=scan.response.derivatives())
+    changes = scatter(scan.ladder)
+    by_causes = dz @ changes.of_values
+    if screws:
+        by_screws = dz[:, scan.ladder.columns.omegas]
+        both = np.hstack([by_causes, by_screws])
+        is_screw = np.arange(both.shape[1]) >= by_causes.shape[1]
+        by_causes = by_causes + by_screws @ compensation(scan.mask.checks, both, is_screw)
+    at_limits = ByShop(independent=by_causes, common=by_causes @ changes.growths_with_the_pocket)
+    return replace(scan, spread=spread_from(worse_sigma(scan.mask.checks, z, at_limits, screws)))
+
+
+def _sigma(scan: _Scan) -> float:
+    return in_sigma(float(loss_db(scan.worst)))
+
+
+def centred_ladder(mask: Mask, scatter: Scatter, screws: bool) -> CentredLadder:
+    """As a part is centred in its tolerance."""
+    scan = _with_own_spread(_Scan(mask.ladder, mask, np.ones(len(mask.checks.levels))), scatter, screws)
+    best = scan
+    for _ in range(_CENTRING_ROUNDS):
+        scan = _with_own_spread(_settled(scan), scatter, screws)
+        best = min(best, scan, key=lambda known: known.worst)
+        if not _HOPELESS_SIGMA < _sigma(best) < _AMPLE_SIGMA:
+            break
+    return CentredLadder(best.ladder, _sigma(best))

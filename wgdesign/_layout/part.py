@@ -1,0 +1,236 @@
+"""A part, whatever it was made for. Everything about it follows from its layout, its dimensions and its condition."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.modes import is_overmoded, seam_ghz
+from wgdesign._common.units import HIGH, Array, X, Y, rounded
+from wgdesign._layout.dimensions import Dimension, Kind, by_name
+from wgdesign._layout.layout import Layout
+from wgdesign._layout.plan import Owner, Plan
+from wgdesign._layout.port_guides import trimmed
+from wgdesign._spec.bands import Bands
+from wgdesign._spec.environment import growth_of, warmed
+from wgdesign._spec.hardware import Hardware
+from wgdesign.solver._condition import Condition, GrownResponse, SolvedResponse
+from wgdesign.solver._loss import LossyResponse, Metal, wall_sensitivities
+from wgdesign.solver._pocket import Pocket, Wall, centres_mm
+from wgdesign.solver._rectangle import Resolution
+from wgdesign.solver._response import Response, Sensitivities
+from wgdesign.solver._solution import FINE, Solution, solve
+from wgdesign.solver._zones import Zone, solve_zone
+
+_DECIMALS = 7  # of a coordinate in mm: far below any tolerance, and above rounding
+
+
+class Port(NamedTuple):
+    """A flange face, which is also a reference plane.
+
+    Attributes:
+        centre_mm: Its (x, y, z).
+        normal: A unit vector that points out of the part.
+        a_mm, b_mm: The guide's broad and narrow walls.
+    """
+
+    centre_mm: tuple[float, float, float]
+    normal: tuple[int, int, int]
+    a_mm: float
+    b_mm: float
+
+
+def facing_axis(port: Port) -> int:
+    """X or Y. The guide's broad wall runs along the other."""
+    return X if port.normal[X] else Y
+
+
+class Screw(NamedTuple):
+    """A flat-ended tuning screw through the lid.
+
+    Attributes:
+        position_mm: The (x, y) of its axis.
+        diameter_mm, thread, pitch_mm: Its size, and the name of its thread.
+        travel_mm: Its least and its most depth below the lid.
+    """
+
+    position_mm: tuple[float, float]
+    diameter_mm: float
+    thread: str
+    pitch_mm: float
+    travel_mm: tuple[float, float]
+
+
+class _Solved(NamedTuple):
+    """What has been computed of a part, and holds at any temperature and with any walls."""
+
+    zones: dict[Zone, Solution]
+    by_setback: dict[Zone | None, Sensitivities]
+    lossy: dict[tuple[Zone | None, Metal], LossyResponse]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """`sizes_mm` is in the order of `layout.dimensions`. The solve is done on first use.
+
+    It is expanded about `centre_ghz`, and resolves the spurious passbands up to `top_ghz`.
+    """
+
+    layout: Layout
+    sizes_mm: Array
+    condition: Condition
+    centre_ghz: float
+    top_ghz: float = 0.0
+    resolution: Resolution = FINE
+
+    @classmethod
+    def for_bands(cls, bands: Bands, layout: Layout, sizes_mm: Array, condition: Condition) -> "Part":
+        _, top_ghz = bands.judged_ghz
+        return cls(layout, sizes_mm, condition, bands.centre_ghz, top_ghz if bands.stopbands_ghz else 0.0)
+
+    def resized(self, sizes_mm: Array) -> "Part":
+        return replace(self, sizes_mm=sizes_mm)
+
+    def rebuilt(self, layout: Layout, sizes_mm: Array) -> "Part":
+        return replace(self, layout=layout, sizes_mm=sizes_mm)
+
+    def miscut(self, errors_mm: Array) -> "Part":
+        """With an error in each machined dimension. A screw cannot go out past flush."""
+        sizes_mm = self.sizes_mm.copy()
+        sizes_mm[self.layout.machined] += errors_mm
+        screws = self.layout.of_kind(Kind.SCREW)
+        sizes_mm[screws] = np.maximum(sizes_mm[screws], 0)
+        return self.resized(sizes_mm)
+
+    def finished(self, most_length_mm: float | None = None) -> "Part":
+        """As it will be drawn and judged: with room for the flanges, rounded, and finely solved.
+
+        Its port guides are shortened if that brings it nearer to `most_length_mm`.
+        """
+        sizes_mm = trimmed(self.layout, self.sizes_mm, most_length_mm or np.inf)
+        if self.resolution == FINE and np.array_equal(sizes_mm, self.sizes_mm):
+            return self
+        return replace(self, sizes_mm=sizes_mm, resolution=FINE)
+
+    def under(self, condition: Condition) -> "Part":
+        """The same part in another condition. Only another medium needs another solve."""
+        if condition == self.condition:
+            return self
+        other = replace(self, condition=condition)
+        if condition.refractive_index == self.refractive_index:  # this fills its cached properties
+            vars(other).update(pocket=self.pocket, solution=self.solution, _solved=self._solved)
+        return other
+
+    def with_perfect_walls(self) -> "Part":
+        return self.under(self.condition.with_perfect_walls())
+
+    @property
+    def plan(self) -> Plan:
+        return self.layout.plan
+
+    @property
+    def hardware(self) -> Hardware:
+        return self.layout.hardware
+
+    @property
+    def refractive_index(self) -> float:
+        return self.condition.refractive_index
+
+    @property
+    def growth(self) -> float:
+        """Its size at its temperature, over its drawn size."""
+        return growth_of(self.hardware.metal, self.condition.temperature_c)
+
+    @property
+    def walls(self) -> Metal:
+        """At its temperature."""
+        return warmed(self.condition.walls, self.hardware.metal, self.condition.temperature_c)
+
+    @property
+    def is_overmoded(self) -> bool:
+        """Whether it is judged above the single mode, too."""
+        return is_overmoded(self.top_ghz, self.hardware.guide.a_mm)
+
+    def size_mm(self, dimension: Dimension) -> float:
+        return float(self.sizes_mm[self.layout.columns[dimension]])
+
+    @property
+    def boxes_mm(self) -> dict[Owner, Array]:
+        return dict(zip(self.plan.owners, self.pocket.rectangles_mm, strict=True))
+
+    @cached_property
+    def pocket(self) -> Pocket:
+        """As drawn, and filled with the medium."""
+        return replace(self.layout.pocket(self.sizes_mm), index=self.refractive_index)
+
+    def _port(self, face: Wall) -> Port:
+        guide = self.hardware.guide
+        centre_mm = centres_mm(self.pocket.rectangles_mm[face.rectangle])
+        centre_mm[face.normal] = self.pocket.rectangles_mm[face]
+        x_mm, y_mm = (round(mm, _DECIMALS) + 0.0 for mm in centre_mm.tolist())
+        outwards = 1 if face.side == HIGH else -1
+        normal = (outwards, 0, 0) if face.normal == X else (0, outwards, 0)
+        return Port((x_mm, y_mm, guide.b_mm / 2), normal, guide.a_mm, guide.b_mm)
+
+    @property
+    def ports(self) -> tuple[Port, ...]:
+        return tuple(map(self._port, self.pocket.ports))
+
+    @property
+    def screws(self) -> dict[str, Screw]:
+        """As a user sees them."""
+        screws = {}
+        axes_mm = rounded(self.pocket.post_centres_mm, _DECIMALS).tolist()
+        for screw, (x_mm, y_mm) in zip(self.layout.screws, axes_mm, strict=True):
+            thread = screw.thread
+            travel_mm = (0.0, screw.deepest_mm)
+            screws[screw.name] = Screw((x_mm, y_mm), thread.diameter_mm, thread.name, thread.pitch_mm, travel_mm)
+        return screws
+
+    @cached_property
+    def solution(self) -> Solution:
+        """Of the pocket as drawn, with perfect walls."""
+        top_ghz = seam_ghz(self.hardware.guide.a_mm) if self.is_overmoded else self.top_ghz
+        return solve(self.pocket, self.centre_ghz, self.resolution, top_ghz)
+
+    @cached_property
+    def _solved(self) -> _Solved:
+        return _Solved({}, {}, {})
+
+    def solution_in(self, zone: Zone | None) -> Solution:
+        """The same, in a zone above the single mode if one is given."""
+        if zone is None:
+            return self.solution
+        if zone not in self._solved.zones:
+            self._solved.zones[zone] = solve_zone(self.pocket, zone, self.resolution)
+        return self._solved.zones[zone]
+
+    def response_in(self, zone: Zone | None) -> Response | LossyResponse:
+        """With its walls at their temperature, but at its drawn size. In a zone, it is between all the modes."""
+        solution = self.solution_in(zone)
+        if not self.condition.has_real_walls:
+            return solution.response
+        _, by_setback, lossy = self._solved
+        if zone not in by_setback:
+            by_setback[zone] = wall_sensitivities(solution)
+        key = (zone, self.walls)
+        if key not in lossy:
+            lossy[key] = LossyResponse(solution.response, by_setback[zone], self.walls, self.pocket.depth_mm)
+        return lossy[key]
+
+    @cached_property
+    def response(self) -> SolvedResponse:
+        """In its condition, within the single mode."""
+        drawn = self.response_in(None)
+        return drawn if self.growth == 1 else GrownResponse(drawn, self.growth)
+
+    @property
+    def lossless(self) -> SolvedResponse:
+        """The same, with perfect walls."""
+        return self.with_perfect_walls().response
+
+    @property
+    def dimensions_mm(self) -> dict[str, float]:
+        """By name, for files and users."""
+        return by_name(self.layout.by_dimension(self.sizes_mm))

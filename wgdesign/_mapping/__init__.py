@@ -1,1 +1,0 @@
-"""From couplings to dimensions, through calibration curves."""

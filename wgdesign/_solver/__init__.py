@@ -1,1 +1,0 @@
-"""The full-wave solver for a pocket of constant depth. It knows shapes, not filters."""

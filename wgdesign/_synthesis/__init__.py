@@ -1,1 +1,0 @@
-"""From an aim to resonators, couplings and the ideal response."""

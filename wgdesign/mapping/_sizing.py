@@ -1,0 +1,192 @@
+"""The iris widths and cavity lengths that the curves ask for, given the rest of the part as it stands.
+
+Every iris pushes its wall outwards by its loading, and a cavity resonates when those effective sizes give
+(pi/X)^2 + (pi/Y)^2 = k^2. Where a cavity is not the calibration's, or an iris is off centre, couplings and
+loadings are scaled by the cavity's own field at the iris (Bethe).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.units import C_MM_GHZ, Array, half_wave_slope, phase_constant, wavenumber
+from wgdesign._layout.layout import Layout
+from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Role
+from wgdesign._layout.screws import LEAST_BETA2
+from wgdesign._spec.bands import Bands
+from wgdesign.mapping._curves import CurveKind, CurvePoint, Curves
+from wgdesign.mapping._targets import PoleTarget, Targets
+from wgdesign.solver._pocket import spans_mm
+
+Loadings = dict[Cavity, Array]  # how far each wall seems to lie beyond its place, in mm: (axis, low or high)
+
+_CORNER_SHIFT = 0.0575  # a radius r raises k^2 by this times r^4 (d2u/dxdy)^2, for a mode u of unit norm
+_WEAKEST_FIELD = 0.3  # of the peak: an iris near a corner still spans some field
+_MOST_OPENING = 1.15  # an iris that its wall cannot hold loads the cavity only as much as the wall lets it open
+
+# The bridge's first resonance lies below the judged range, and its next two above. Its sizes are in wavelengths, and
+# grow for a wide span.
+_BRIDGE_LENGTH = 0.78
+_BRIDGE_WIDTH = 0.9
+_BRIDGE_RESONANCE = 0.9  # of the centre frequency, at those sizes
+_BRIDGE_SPANS_BELOW = 1.5
+_MOST_BRIDGE_GROWTH = 1.15
+
+
+class Bridge(NamedTuple):
+    length_mm: float
+    width_mm: float
+    beta: float
+    slope: float
+
+    @classmethod
+    def across(cls, bands: Bands, refractive_index: float) -> "Bridge":
+        wanted_resonance = 1 - _BRIDGE_SPANS_BELOW * bands.span_ghz / bands.centre_ghz
+        growth = np.clip(_BRIDGE_RESONANCE / wanted_resonance, 1, _MOST_BRIDGE_GROWTH)
+        length_mm = _BRIDGE_LENGTH * C_MM_GHZ / bands.centre_ghz * growth
+        width_mm = _BRIDGE_WIDTH * C_MM_GHZ / bands.centre_ghz * growth
+        centre_ghz = bands.centre_ghz * refractive_index
+        beta = float(phase_constant(centre_ghz, width_mm))
+        return cls(length_mm, width_mm, beta, float(half_wave_slope(centre_ghz, width_mm)))
+
+    @property
+    def angle_rad(self) -> float:
+        return self.beta * self.length_mm
+
+
+class CurveChoice(NamedTuple):
+    """The curve that fits an iris, and its two cavities in that curve's order."""
+
+    kind: CurveKind
+    cavities: tuple[Cavity, Cavity]
+
+
+def curve_for(iris: Iris) -> CurveChoice:
+    """A port curve has its guide first, and a side-wall curve the cavity whose side wall it is."""
+    as_planned = (iris.parent, iris.child)
+    swapped = (iris.child, iris.parent)
+    if iris.joint == Joint.SIDE:
+        return CurveChoice(CurveKind.SIDE_WALL, as_planned)
+    if iris.parent.feeds or iris.child.feeds:
+        return CurveChoice(CurveKind.PORT, swapped if iris.child.feeds else as_planned)
+    parent_sideways = iris.parent.axis != iris.normal
+    child_sideways = iris.child.axis != iris.normal
+    if parent_sideways != child_sideways:
+        return CurveChoice(CurveKind.SIDE_WALL, swapped if child_sideways else as_planned)
+    return CurveChoice(CurveKind.END_WALL, as_planned)
+
+
+class SizedIris(NamedTuple):
+    point: CurvePoint
+    loadings_mm: dict[Cavity, float]  # of the wall that it is in
+
+
+class _Scaling(NamedTuple):
+    """What an iris does in a cavity, over what it does in the calibration's."""
+
+    coupling: float
+    loading: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sizer:
+    """`centre_ghz` is as in vacuum."""
+
+    layout: Layout
+    targets: Targets
+    curves: Curves
+    centre_ghz: float
+    bridge: Bridge
+
+    @cached_property
+    def poles(self) -> dict[Cavity, PoleTarget]:
+        return dict(zip(self.layout.plan.with_role(Role.POLE), self.targets.poles, strict=True))
+
+    @cached_property
+    def _bridged(self) -> list[Cavity]:
+        """The two cavities that the bridge couples; none without one."""
+        irises = [iris for iris in self.layout.plan.irises if Role.BRIDGE in (iris.parent.role, iris.child.role)]
+        return [end for iris in irises for end in iris.ends if end.role != Role.BRIDGE]
+
+    def _k(self, first: Cavity, second: Cavity) -> float:
+        return float(abs(self.targets.k[first.resonator, second.resonator]))
+
+    def frequency_ghz(self, cavity: Cavity) -> float:
+        if cavity.role == Role.POLE:
+            return self.poles[cavity].frequency_ghz
+        if cavity.resonator is None:
+            return self.centre_ghz
+        f_ghz = float(self.targets.resonators_ghz[cavity.resonator])
+        if cavity in self._bridged:  # the bridge's line also detunes the cavities at its ends
+            f_ghz *= 1 + self._k(*self._bridged) * np.cos(self.bridge.angle_rad) / 2
+        return f_ghz
+
+    def coupling(self, iris: Iris) -> float:
+        """What the circuit asks of an iris: k, or 1/Qe at a port."""
+        kind, (first, second) = curve_for(iris)
+        if kind == CurveKind.PORT and first.port is not None:
+            return 1 / self.targets.qe[first.port]
+        if second.role == Role.POLE:
+            return self.poles[second].k
+        if Role.BRIDGE not in (first.role, second.role):
+            return self._k(first, second)
+        # Two equal irises k_i and a line of angle theta give k = k_i^2 b / sin(theta), negative past half a wave.
+        return float(np.sqrt(abs(self._k(*self._bridged) * np.sin(self.bridge.angle_rad)) / self.bridge.slope))
+
+    def _calibration_cavity_mm(self, f_ghz: float, sideways: bool) -> tuple[float, float]:
+        """The size of the wall that holds the iris, and the depth behind it."""
+        a_mm = self.layout.hardware.guide.a_mm
+        half_wave_mm = float(np.pi / phase_constant(f_ghz, a_mm))
+        return (half_wave_mm, a_mm) if sideways else (a_mm, half_wave_mm)
+
+    def _scaling(
+        self, iris: Iris, cavity: Cavity, opening: Array, effective: Array, f_ghz: float, sideways: bool
+    ) -> _Scaling:
+        """The mode's slope at a wall goes as cos(pi offset / wall) / sqrt(wall depth^3)."""
+        wall_mm = spans_mm(effective)[iris.along]
+        depth_mm = np.pi / self.bridge.beta if cavity.role == Role.BRIDGE else spans_mm(effective)[iris.normal]
+        offset_mm = (opening - effective)[iris.along].mean()
+        at_iris = max(np.cos(np.pi * offset_mm / wall_mm), _WEAKEST_FIELD)
+        usual_wall_mm, usual_depth_mm = self._calibration_cavity_mm(f_ghz, sideways)
+        own_usual_wall_mm, _ = self._calibration_cavity_mm(self.frequency_ghz(cavity), sideways)
+        return _Scaling(
+            coupling=at_iris * np.sqrt(usual_wall_mm * usual_depth_mm**3 / (wall_mm * depth_mm**3)),
+            loading=at_iris**2 * own_usual_wall_mm / wall_mm,
+        )
+
+    def size_iris(self, iris: Iris, boxes: dict[Owner, Array], loadings: Loadings) -> SizedIris:
+        kind, cavities = curve_for(iris)
+        first_ghz, second_ghz = map(self.frequency_ghz, cavities)
+        f_ghz = second_ghz if cavities[0].feeds else float(np.sqrt(first_ghz * second_ghz))
+        coupling = self.coupling(iris)
+        scalings = {}
+        for cavity in cavities:
+            if cavity.feeds:
+                continue
+            effective = boxes[cavity] + loadings[cavity] * [-1, 1]
+            sideways = kind == CurveKind.SIDE_WALL and cavity == cavities[0]
+            scalings[cavity] = self._scaling(iris, cavity, boxes[iris], effective, f_ghz, sideways)
+            # 1/Qe goes as the square of the field, and k as the field on each side.
+            coupling /= scalings[cavity].coupling ** 2 if kind == CurveKind.PORT else scalings[cavity].coupling
+
+        family = self.curves[kind]
+        thickness_mm = float(np.clip(spans_mm(boxes[iris])[iris.normal], *family.thickness_range_mm))
+        width_mm = family.at(f_ghz, thickness_mm).width_for(coupling)
+        opened_mm = min(width_mm, _MOST_OPENING * spans_mm(boxes[iris])[iris.along])
+        loadings_mm = {}
+        for cavity, scaling in scalings.items():
+            curve = family.at(self.frequency_ghz(cavity), thickness_mm)
+            loadings_mm[cavity] = scaling.loading * curve.loading_at(opened_mm, cavities.index(cavity))
+        return SizedIris(CurvePoint(iris.name, kind.value, f_ghz, thickness_mm, width_mm, float(coupling)), loadings_mm)
+
+    def length_mm(self, cavity: Cavity, box: Array, loading_mm: Array) -> float:
+        """At which a cavity resonates where it should, between its irises and with its rounded corners."""
+        if cavity.role == Role.BRIDGE:
+            return float(self.bridge.length_mm - loading_mm[cavity.axis].sum())
+        effective_mm = spans_mm(box) + loading_mm.sum(axis=1)
+        corners_k2 = 16 * _CORNER_SHIFT * (np.pi * self.layout.hardware.radius_mm) ** 4 / effective_mm.prod() ** 3
+        k2 = wavenumber(self.frequency_ghz(cavity)) ** 2 - corners_k2
+        half_wave_mm = np.pi / np.sqrt(max(k2 - (np.pi / effective_mm[1 - cavity.axis]) ** 2, LEAST_BETA2 * k2))
+        return float(half_wave_mm - loading_mm[cavity.axis].sum())

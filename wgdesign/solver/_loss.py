@@ -1,0 +1,136 @@
+"""Wall loss to first order in the skin depth.
+
+The conductivity rises across the surface as the normal distribution Phi does: sigma(x) = sigma_0 Phi(x / Rq) (Gold and
+Helmreich, "A physical surface roughness model and its applications", IEEE T-MTT 65(10), 2017). With x in skin depths,
+the surface impedance over a smooth wall's resistance then obeys dz/dx = Phi z^2 - 2j, and is 1 + j deep in the metal.
+Its real part outside the metal is the factor, which depends on Rq / skin depth alone.
+
+A good conductor acts as a perfect one set back by d = (1 - jR) delta / 2, where delta is the skin depth and
+R is its resistance over a smooth wall's (Wheeler). Setting back the floor and lid multiplies k^2 by 1 + 2d/b;
+setting back the side walls is a derivative that the solver already has.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from wgdesign._common.units import C_MM_GHZ, MU0_H_PER_M, Array
+from wgdesign.solver._response import Response, Sensitivities
+from wgdesign.solver._solution import Solution
+
+_RATIOS = np.append(0, np.geomspace(0.01, 2000, 200))  # Rq / skin depth, close enough to interpolate to 0.05 %
+_REACH = 6  # in Rq, either side of the mean surface: beyond this, Phi is 0 or 1 to nine digits
+_LAYERS = 300
+
+
+@cache
+def _factors() -> Array:
+    """One for each of `_RATIOS`. Each thin layer is a uniform transmission line, which carries z outwards."""
+    faces = np.linspace(_REACH, -_REACH, _LAYERS + 1)
+    thickness = _RATIOS * 2 * _REACH / _LAYERS
+    z = np.full(len(_RATIOS), 1 + 1j)
+    for propagation in np.sqrt(2j * ndtr((faces[:-1] + faces[1:]) / 2)):
+        z_layer = 2j / propagation
+        tanh = np.tanh(propagation * thickness)
+        z = z_layer * (z + z_layer * tanh) / (z_layer + z * tanh)
+    return z.real
+
+
+def roughness_factor(rq_in_skin_depths: ArrayLike) -> Array:
+    """A rough wall's resistance over a smooth one's."""
+    return np.interp(np.real(rq_in_skin_depths), _RATIOS, _factors())
+
+
+@dataclass(frozen=True)
+class Metal:
+    """A part's walls. Their resistance is divided by `q_fraction`, which stands for the lid's joint and the like."""
+
+    conductivity_s_per_m: float
+    roughness_um: float = 0.0
+    q_fraction: float = 1.0
+
+    @property
+    def is_perfect(self) -> bool:
+        return self.conductivity_s_per_m == np.inf
+
+    def skin_depth_mm(self, f_ghz: ArrayLike) -> Array:
+        """delta = 1 / sqrt(pi f mu0 sigma)."""
+        return 1e3 / np.sqrt(np.pi * np.asarray(f_ghz) * 1e9 * MU0_H_PER_M * self.conductivity_s_per_m)
+
+    def setback_mm(self, f_ghz: ArrayLike) -> Array:
+        """The complex distance d. Roughness and joints add resistance, and leave the reactance of a smooth wall."""
+        if self.is_perfect:
+            return np.zeros(np.shape(f_ghz), complex)
+        skin_mm = self.skin_depth_mm(f_ghz)
+        resistance = roughness_factor(1e-3 * self.roughness_um / skin_mm) / self.q_fraction
+        return (1 - 1j * resistance) * skin_mm / 2
+
+    def cavity_shift(self, f_ghz: ArrayLike, depth_mm: float) -> Array:
+        """The fraction by which a cavity's complex frequency falls, for a square one with some iris loss.
+
+        The floor and lid give d / b, and the side walls and irises about 4 d / wavelength. The imaginary part is -1/2Q.
+        """
+        return self.setback_mm(f_ghz) * (1 / depth_mm + 4 * np.asarray(f_ghz) / C_MM_GHZ)
+
+
+PERFECT_WALLS = Metal(conductivity_s_per_m=np.inf)
+
+
+def wall_sensitivities(solution: Solution) -> Sensitivities:
+    """The modal system's change per mm of setback of the side walls and the posts."""
+    of_walls = solution.sensitivities(solution.pocket.recession()[None])
+    posts = solution.scatterers
+    post_stiffness, _ = posts.matrices(posts.surface_currents(solution.depths_mm))
+    return Sensitivities(of_walls.stiffness + post_stiffness, of_walls.mass)
+
+
+class LossyResponse:
+    """A solution with metal walls. The side walls' setback is exact at the centre and first-order away from it."""
+
+    def __init__(self, lossless: Response, by_setback: Sensitivities, metal: Metal, depth_mm: float) -> None:
+        self._lossless = lossless
+        self._by_setback = by_setback
+        self._metal = metal
+        self._depth_mm = depth_mm
+        self._centre_setback_mm = metal.setback_mm(lossless.centre_ghz)
+        # The walls are set back by a complex distance, and the modes of that pocket are found again.
+        stiffness = np.diag(lossless.poles - lossless.centre_k2) + self._centre_setback_mm * by_setback.stiffness[0]
+        mass = np.eye(len(stiffness)) + self._centre_setback_mm * by_setback.mass[0]
+        detuning, self._to_modes = np.linalg.eig(np.linalg.solve(mass, stiffness))
+        self._from_modes = np.linalg.inv(mass @ self._to_modes)
+        self._response = replace(
+            lossless,
+            poles=detuning + lossless.centre_k2,
+            left=self._to_modes.T @ lossless.left,
+            right=self._from_modes @ lossless.right,
+        )
+
+    def _k2_scale(self, f_ghz: Array) -> Array:
+        """What the floor and the lid do."""
+        return 1 + 2 * self._metal.setback_mm(f_ghz) / self._depth_mm
+
+    def s(self, f_ghz: Array) -> Array:
+        f_ghz = np.atleast_1d(f_ghz)
+        further_setback_mm = (self._metal.setback_mm(f_ghz) - self._centre_setback_mm)[:, None, None]
+        per_mm = self.derivatives(f_ghz, self._by_setback)[..., 0]
+        return self._response.s(f_ghz, self._k2_scale(f_ghz)) + further_setback_mm * per_mm
+
+    def derivatives(self, f_ghz: Array, sensitivities: Sensitivities) -> Array:
+        """dS per mm along the directions of the lossless solution's `sensitivities`."""
+        in_lossy_modes = Sensitivities(
+            stiffness=self._from_modes @ sensitivities.stiffness @ self._to_modes,
+            mass=self._from_modes @ sensitivities.mass @ self._to_modes,
+        )
+        return self._response.derivatives(f_ghz, in_lossy_modes, self._k2_scale(f_ghz))
+
+    def natural_frequencies_ghz(self) -> Array:
+        """Near enough to find every spike by: each lossless resonance, lowered and broadened as a cavity's is."""
+        lossless = self._lossless.natural_frequencies_ghz()
+        return lossless * (1 - self._metal.cavity_shift(lossless.real, self._depth_mm))
+
+
+def with_real_walls(solution: Solution, metal: Metal) -> LossyResponse:
+    return LossyResponse(solution.response, wall_sensitivities(solution), metal, solution.pocket.depth_mm)
