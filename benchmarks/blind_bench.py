@@ -30,7 +30,7 @@ from simulated_bench import Bench, as_built, common_errors_mm, is_in_spec, on_th
 
 import wgdesign
 from wgdesign._common.units import Medium
-from wgdesign._design.design import part_of, sweeps_of
+from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._measurement.measurement import turned_round
 from wgdesign._measurement.standards import USABLE_LINE_DEG
 from wgdesign._report.bench import tuning_headline

@@ -19,8 +19,8 @@ from simulated_bench import as_built, lossy_s, on_the_bench, random_errors_mm
 
 import wgdesign
 from wgdesign._common.units import Array
-from wgdesign._design.design import part_of
-from wgdesign._design.judging import nominal_verdict
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.judging import nominal_verdict
 
 
 class Trial(NamedTuple):

@@ -20,7 +20,7 @@ import numpy as np
 from random_specs import narrow_datasheet, narrowed, random_datasheet, with_a_real_tolerance
 
 import wgdesign
-from wgdesign._design.design import part_of
+from wgdesign._design.result.design import part_of
 
 Keys = dict[str, Any]
 

@@ -14,8 +14,8 @@ from skrf import Network
 import wgdesign
 from wgdesign._common.sparameters import as_network, touchstone_text
 from wgdesign._common.units import Array, Medium, phase_constant, wavenumber
-from wgdesign._design.design import part_of, sweeps_of
-from wgdesign._design.judging import nominal_verdict
+from wgdesign._design.result.design import part_of, sweeps_of
+from wgdesign._design.result.judging import nominal_verdict
 from wgdesign.solver._loss import Metal, with_real_walls
 
 

@@ -20,11 +20,11 @@ from simulated_bench import as_built, on_the_bench, random_errors_mm
 
 import wgdesign
 from wgdesign._common.units import Array
-from wgdesign._design.design import part_of, sweeps_of
-from wgdesign._machining.sampling import Sampler
-from wgdesign._machining.yields import estimate_yield
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.machining.yields import estimate_yield
+from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._numerics.threads import one_thread
-from wgdesign._requirements.rules import requirements_of
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._response import Response
 from wgdesign.solver._solution import solve

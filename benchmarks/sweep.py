@@ -25,9 +25,9 @@ from ngsolve_judge import IN_THE_PLANE, judge
 from random_specs import lopsided_datasheet, narrow_datasheet, random_datasheet, random_spec, with_a_real_tolerance
 
 import wgdesign
-from wgdesign._design.design import origin_of, part_of
-from wgdesign._machining.sampling import Sampler
-from wgdesign._machining.yields import estimate_yield
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.machining.yields import estimate_yield
+from wgdesign._design.result.design import origin_of, part_of
 from wgdesign._processes import usable_cores
 
 KINDS = {

@@ -23,7 +23,7 @@ from ngsolve_judge import VOLUME_OPTIONS, judge
 from peers import EXAMPLES, PeerResult, run_peer
 
 import wgdesign
-from wgdesign._design.design import part_of
+from wgdesign._design.result.design import part_of
 
 HEADINGS = (
     *("Spec", "Cavities", "Screws", "Yield as cut", "Yield", "Time, s", "NGSolve, s", "Ratio", "Memory, MB"),

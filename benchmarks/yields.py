@@ -12,9 +12,9 @@ import numpy as np
 from simulated_bench import as_built, common_errors_mm, is_in_spec
 
 import wgdesign
-from wgdesign._design.design import part_of
-from wgdesign._machining.sampling import Sampler
-from wgdesign._machining.yields import share_passing
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.machining.yields import share_passing
+from wgdesign._design.result.design import part_of
 
 HEADINGS = ("Spec", "Layout", "Screws", "As cut", "Independent", "Common", "Quick; exact", "Common, swept")
 

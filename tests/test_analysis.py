@@ -9,10 +9,10 @@ from support import run, spec
 
 import wgdesign
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
-from wgdesign._design.design import part_of
-from wgdesign._design.judging import nominal_verdict
-from wgdesign._requirements.ratings import peak_field
-from wgdesign._requirements.rules import requirements_of
+from wgdesign._design.judge.ratings import peak_field
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._spec.environment import growth_of
 from wgdesign._spec.model import Environment
 from wgdesign.solver._field import field_patches

@@ -7,7 +7,7 @@ import sys
 import meshio
 import pytest
 
-from wgdesign._design.design import part_of
+from wgdesign._design.result.design import part_of
 from wgdesign._other_solvers.air import write_air
 from wgdesign._shop.gmsh_session import load_gmsh
 

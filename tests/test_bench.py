@@ -19,8 +19,8 @@ from support import DATA, perfect_sweep, run, spec
 
 import wgdesign
 from wgdesign._common.units import wavenumber
-from wgdesign._design.design import part_of
-from wgdesign._design.judging import nominal_verdict
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._measurement.measurement import measurement_text, turned_round
 from wgdesign._report.bench import tuning_headline, turns_text
 from wgdesign._report.bench_page import _round_ticks, bench_page

@@ -9,7 +9,7 @@ from support import perfect_sweep, run, spec
 
 import wgdesign
 from wgdesign._common.units import Medium
-from wgdesign._design.design import part_of
+from wgdesign._design.result.design import part_of
 from wgdesign._measurement.measurement import measurement_text
 
 AIR_INDEX = 1.00032

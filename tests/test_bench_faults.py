@@ -12,10 +12,10 @@ from support import DATA, FORWARD, perfect_sweep, plain_row, run
 
 import wgdesign
 from wgdesign._bench.advice import bench_for
-from wgdesign._design.design import part_of
-from wgdesign._design.judging import nominal_verdict
+from wgdesign._design.machining.nearby import NearbyParts
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._diagnosis.noise import averaged, noise_of
-from wgdesign._part.nearby import NearbyParts
 from wgdesign._report.bench import tuning_headline
 
 FAULTS = DATA / "faults"

@@ -10,7 +10,7 @@ import shapely
 from support import BY_ORDER, DATASHEETS, diplexer, spec
 
 import wgdesign
-from wgdesign._design.design import Design, part_of
+from wgdesign._design.result.design import Design, part_of
 from wgdesign._layout.outline import sharp_outline
 from wgdesign._shop.block import make_block
 from wgdesign._shop.fasteners import cap_screw_for, seated_lid_screw, seated_tuning_screw, tuning_screw_name

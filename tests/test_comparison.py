@@ -8,13 +8,13 @@ from simulated_bench import as_built, random_errors_mm, swept
 from support import DATA, FORWARD, perfect_sweep, run
 
 import wgdesign
-from wgdesign._design.design import part_of, sweeps_of
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.rules import real_requirements_of
+from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._diagnosis.fitters import diagnosing_fitter
 from wgdesign._diagnosis.measured_limits import bench_requirements
 from wgdesign._diagnosis.observed import Observed, usable
 from wgdesign._diagnosis.other_port import least_return_loss_db
-from wgdesign._requirements.requirements import Quantity
-from wgdesign._requirements.rules import real_requirements_of
 
 
 def statuses(result):

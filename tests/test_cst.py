@@ -8,7 +8,7 @@ from cst_stand_in import StandIn, read_macro
 from support import spec
 
 import wgdesign
-from wgdesign._design.design import part_of
+from wgdesign._design.result.design import part_of
 from wgdesign._other_solvers.air import write_air
 from wgdesign._other_solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
 from wgdesign._other_solvers.cst_history import vba_string

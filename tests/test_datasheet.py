@@ -5,11 +5,11 @@ import pytest
 from support import DATASHEETS, EXAMPLES, datasheet, run
 
 import wgdesign
-from wgdesign._design.design import part_of
-from wgdesign._design.judging import nominal_verdict
-from wgdesign._design.statements import choice_line
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.judging import nominal_verdict
+from wgdesign._design.result.statements import choice_line
 from wgdesign._report.charts import delay_windows
-from wgdesign._requirements.requirements import Quantity
 
 
 def assert_meets_its_mask(design):

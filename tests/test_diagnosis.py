@@ -9,7 +9,7 @@ from support import DATA, run, spec
 
 import wgdesign
 from wgdesign._common.units import phase_constant
-from wgdesign._design.design import part_of
+from wgdesign._design.result.design import part_of
 from wgdesign._diagnosis.equivalent_errors import fitted_dimensions
 from wgdesign._measurement.measurement import measurement_text, turned_round
 from wgdesign.mapping._curve_files import stored_family

@@ -15,21 +15,20 @@ from support import DIPLEXER, EXAMPLES, diplexer, plain_tee, run, spec
 import wgdesign
 from wgdesign._common.progress import silent
 from wgdesign._common.units import X, Y
-from wgdesign._design.design import part_of
-from wgdesign._design.statements import statements
-from wgdesign._design.unknowns import unknowns
+from wgdesign._design.judge.finding import Finding
+from wgdesign._design.judge.judge import judge_part
+from wgdesign._design.judge.ratings import HighestFields, length_mm
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.result.cautions import unknowns
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.statements import statements
+from wgdesign._design.search.candidates import own_share_of
+from wgdesign._design.search.pairing import Pairing
+from wgdesign._design.store.writing import design_text
 from wgdesign._layout.planning import make_plan
 from wgdesign._layout.topology import arrangement_for
-from wgdesign._part.peak_field import HighestFields
-from wgdesign._requirements.finding import Finding
-from wgdesign._requirements.judge import judge_part
-from wgdesign._requirements.ratings import length_mm
-from wgdesign._requirements.requirements import Quantity
-from wgdesign._requirements.rules import requirements_of
-from wgdesign._search.candidates import own_share_of
-from wgdesign._search.pairing import Pairing
 from wgdesign._spec.derived import channels_of, filters_of
-from wgdesign._store.writing import design_text
 from wgdesign.solver._solution import FINE, solve
 from wgdesign.synthesis._aim import aim_of
 

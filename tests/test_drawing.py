@@ -9,13 +9,13 @@ from matplotlib.text import Text
 from simulated_bench import is_in_spec
 from support import datasheet, spec
 
-from wgdesign._design.design import part_of
+from wgdesign._design.result.design import part_of
+from wgdesign._design.store.writing import revision
 from wgdesign._shop.block import make_block
 from wgdesign._shop.drawing import drawing_sheets
 from wgdesign._shop.drawing_notes import body_notes
 from wgdesign._shop.drawing_tables import table_lines
 from wgdesign._shop.finish import plating_note, roughness_note
-from wgdesign._store.writing import revision
 
 
 def words_by_sheet(design):

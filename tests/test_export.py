@@ -14,7 +14,7 @@ from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
 from wgdesign._cli.terminal import SPELL_OUT
-from wgdesign._design.design import part_of
+from wgdesign._design.result.design import part_of
 from wgdesign._layout.plan import Role
 from wgdesign._other_solvers.cst_history import vba_string
 from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh, mesh_name

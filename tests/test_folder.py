@@ -10,8 +10,8 @@ import pytest
 from support import EXAMPLES, contents, run, spec
 
 import wgdesign
+from wgdesign._design.store.writing import design_text, revision
 from wgdesign._pipeline.stale_pages import stale_pages
-from wgdesign._store.writing import design_text, revision
 
 SPEC = EXAMPLES / "dual_band.toml"
 

@@ -11,23 +11,23 @@ from support import EXAMPLES, datasheet, perfect_sweep, plain_row
 import wgdesign
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import loss_db
-from wgdesign._design.design import part_of, wide_sweep_of
-from wgdesign._design.statements import spurious_line, statements
-from wgdesign._design.unknowns import unknowns
+from wgdesign._design.judge.judge import judge_part
+from wgdesign._design.judge.peaks import Search, peaks_of
+from wgdesign._design.judge.requirements import Limit, Quantity
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.judge.wide import WideResponse
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.optimiser.further_rows import further_rows
+from wgdesign._design.optimiser.workpiece import Workpiece
+from wgdesign._design.result.cautions import unknowns
+from wgdesign._design.result.design import part_of, wide_sweep_of
+from wgdesign._design.result.statements import spurious_line, statements
+from wgdesign._design.search.candidates import cost
+from wgdesign._design.store.writing import design_text
 from wgdesign._layout.screws import with_cavity_screws
-from wgdesign._machining.sampling import Sampler
-from wgdesign._optimiser.further_rows import further_rows
-from wgdesign._optimiser.workpiece import Workpiece
-from wgdesign._part.wide import WideResponse
 from wgdesign._report.bench import tuning_tables
-from wgdesign._requirements.judge import judge_part
-from wgdesign._requirements.peaks import Search, peaks_of
-from wgdesign._requirements.requirements import Limit, Quantity
-from wgdesign._requirements.rules import requirements_of
-from wgdesign._search.candidates import cost
 from wgdesign._spec.model import bands_of
 from wgdesign._store.tables import touchstone_files
-from wgdesign._store.writing import design_text
 from wgdesign.solver._solution import STANDARD
 
 

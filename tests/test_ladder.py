@@ -8,17 +8,17 @@ from support import datasheet
 
 import wgdesign
 from wgdesign._common.units import loss_db
-from wgdesign._design.design import part_of
+from wgdesign._design.judge.finding import headroom_db
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.ladder.ideal import coupling_matrix
 from wgdesign._design.ladder.ladder import Branch, Ladder, PortPole, Resonator
 from wgdesign._design.ladder.optimiser import Mask, balanced, roughed_out
 from wgdesign._design.ladder.response import LadderResponse, axis_of, half_wave_of_ladder, ladder_s
 from wgdesign._design.ladder.scatter import changes_at_the_limits
 from wgdesign._design.ladder.starts import ladder_for
-from wgdesign._machining.sampling import Sampler
-from wgdesign._requirements.finding import headroom_db
-from wgdesign._requirements.requirements import Quantity
-from wgdesign._requirements.rules import requirements_of
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.result.design import part_of
 from wgdesign.mapping._curve_files import load_curves
 from wgdesign.mapping._targets import ladder_targets
 from wgdesign.solver._pocket import Pocket, Wall

@@ -11,16 +11,16 @@ from simulated_bench import as_built, random_errors_mm
 from support import datasheet, spec
 
 import wgdesign
-from wgdesign._design.design import part_of
-from wgdesign._design.judging import screw_faults
+from wgdesign._design.judge.finding import least_headroom_db
+from wgdesign._design.judge.judge import judge
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.machining.yields import estimate_yield, standard_error
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.judging import screw_faults
+from wgdesign._design.store.writing import design_text
 from wgdesign._layout.screws import with_cavity_screws
-from wgdesign._machining.sampling import Sampler
-from wgdesign._machining.yields import estimate_yield, standard_error
-from wgdesign._requirements.finding import least_headroom_db
-from wgdesign._requirements.judge import judge
-from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.model import bands_of
-from wgdesign._store.writing import design_text
 
 
 @pytest.mark.parametrize("name", ["dual_band", "ku_transmit", "paper_dual_band"])

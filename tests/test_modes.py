@@ -9,10 +9,10 @@ from support import DATA, plain_row
 
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import loss_db
-from wgdesign._design.design import part_of
-from wgdesign._part.wide import WideResponse
-from wgdesign._requirements.peaks import Search, peaks_of
-from wgdesign._requirements.requirements import Limit, Quantity
+from wgdesign._design.judge.peaks import Search, peaks_of
+from wgdesign._design.judge.requirements import Limit, Quantity
+from wgdesign._design.judge.wide import WideResponse
+from wgdesign._design.result.design import part_of
 from wgdesign.solver._loss import Metal, with_real_walls
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._quick_loss import DampedResponse

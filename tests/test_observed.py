@@ -8,13 +8,13 @@ from support import datasheet, perfect_sweep
 
 import wgdesign
 from wgdesign._common.sparameters import THROUGH
-from wgdesign._design.design import sweeps_of
+from wgdesign._design.judge.requirements import Limit, Quantity
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.result.design import sweeps_of
 from wgdesign._diagnosis.coverage import coverage
 from wgdesign._diagnosis.measured_limits import measured_limits
 from wgdesign._diagnosis.noise import noise_of
 from wgdesign._diagnosis.observed import Observed, usable
-from wgdesign._requirements.requirements import Limit, Quantity
-from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.model import bands_of
 
 F_GHZ = np.linspace(8, 12, 4001)

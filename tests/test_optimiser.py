@@ -4,12 +4,12 @@ from scipy.optimize import minimize
 from support import BY_ORDER, EXAMPLES, run, spec
 
 import wgdesign
-from wgdesign._design.design import part_of
-from wgdesign._design.judging import nominal_verdict
+from wgdesign._design.judge.judge import judge
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._layout.validity import machining_faults
 from wgdesign._numerics.least_squares import Inequalities, shortest_vector
-from wgdesign._requirements.judge import judge
-from wgdesign._requirements.rules import requirements_of
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._solution import solve
 

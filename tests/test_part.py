@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Medium
-from wgdesign._design.design import part_of
+from wgdesign._design.machining.nearby import NearbyParts
+from wgdesign._design.result.design import part_of
 from wgdesign._layout.dimensions import CORNER_RADIUS, Kind
-from wgdesign._part.nearby import NearbyParts
 
 F_GHZ = np.linspace(9.7, 10.3, 61)
 GROWTH_AT_220_C = 1 + 200 * 23.6e-6  # of aluminium

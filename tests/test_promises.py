@@ -12,10 +12,10 @@ import pytest
 from support import DATA, EXAMPLES, ROOT, spec
 
 import wgdesign
-from wgdesign._design.design import part_of
-from wgdesign._design.judging import nominal_verdict
-from wgdesign._store.record import read_record
-from wgdesign._store.writing import design_text, revision
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.judging import nominal_verdict
+from wgdesign._design.store.record import read_record
+from wgdesign._design.store.writing import design_text, revision
 
 RELEASED = DATA / "released"
 STAGES = re.findall(r"^\| `(_\w+)` \|", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), re.MULTILINE)

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from support import datasheet, spec
 
 from wgdesign._common.sparameters import SignalPath
-from wgdesign._requirements.checks import Checks
-from wgdesign._requirements.finding import least_headroom_db
-from wgdesign._requirements.judge import judge
-from wgdesign._requirements.requirements import Limit, Quantity, crowded_at_the_ends
-from wgdesign._requirements.rules import requirements_of
+from wgdesign._design.judge.checks import Checks
+from wgdesign._design.judge.finding import least_headroom_db
+from wgdesign._design.judge.judge import judge
+from wgdesign._design.judge.requirements import Limit, Quantity, crowded_at_the_ends
+from wgdesign._design.judge.rules import requirements_of
 
 
 def two_port(s11, s21, s22=None):

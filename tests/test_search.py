@@ -13,16 +13,16 @@ from simulated_bench import as_built, swept
 from support import DATA, datasheet, run
 
 import wgdesign
-from wgdesign._design.design import part_of
-from wgdesign._design.statements import choice_line, statements
-from wgdesign._pipeline.designing import _alternatives
-from wgdesign._requirements.finding import Finding
-from wgdesign._requirements.requirements import Quantity
-from wgdesign._search.advice import explanation
-from wgdesign._search.candidates import Candidate, best_of, cost
-from wgdesign._search.estimate import Estimator
-from wgdesign._search.family import Member, cavity_counts, with_another_pole, without_chosen_poles
-from wgdesign._search.shortlist import Shortlist
+from wgdesign._design.designing import _alternatives
+from wgdesign._design.judge.finding import Finding
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.statements import choice_line, statements
+from wgdesign._design.search.advice import explanation
+from wgdesign._design.search.candidates import Candidate, best_of, cost
+from wgdesign._design.search.estimate import Estimator
+from wgdesign._design.search.family import Member, cavity_counts, with_another_pole, without_chosen_poles
+from wgdesign._design.search.shortlist import Shortlist
 
 BRANCHES_AND_A_POLE = DATA / "released" / "v3" / "branches_and_pole.json"
 TWO_BANDS = [[9.8, 9.93], [10.07, 10.2]]

@@ -8,11 +8,11 @@ from rough_wall import resistance_factor
 from support import DATA, spec
 
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
-from wgdesign._design.design import part_of, sweeps_of
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.nominal import opened
 from wgdesign._layout.plan import Arrangement
-from wgdesign._machining.sampling import Sampler
 from wgdesign._spec.catalogue import threads
 from wgdesign._spec.derived import condition_of
 from wgdesign._spec.model import bands_of

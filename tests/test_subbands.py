@@ -7,7 +7,7 @@ import pytest
 from support import datasheet, diplexer, perfect_sweep, plain_row, spec
 
 import wgdesign
-from wgdesign._requirements.rules import requirements_of
+from wgdesign._design.judge.rules import requirements_of
 
 MIDDLE = [9.98, 10.02]
 

@@ -9,19 +9,18 @@ from support import datasheet
 
 import wgdesign
 from wgdesign._common.units import loss_db
-from wgdesign._design.cautions import notch_warning, spurious_passbands_ghz
-from wgdesign._design.design import part_of
-from wgdesign._design.judging import full_verdict
-from wgdesign._design.sweeps import skirts_ghz
-from wgdesign._design.verdict import Passband, Verdict
+from wgdesign._design.judge.finding import Finding
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.machining.sampling import Sampler, sample_checks
+from wgdesign._design.machining.shops import ByShop
+from wgdesign._design.machining.yields import ShopYield, Yield, estimate_yield, needed_tolerance_mm, standard_error
+from wgdesign._design.result.cautions import notch_warning, spurious_passbands_ghz
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.judging import full_verdict
+from wgdesign._design.result.sweeps import skirts_ghz
+from wgdesign._design.result.verdict import Passband, Verdict
 from wgdesign._diagnosis.coverage import coverage
-from wgdesign._machining.needed_tolerance import needed_tolerance_mm
-from wgdesign._machining.sampling import Sampler, sample_checks
-from wgdesign._machining.shops import ByShop
-from wgdesign._machining.yields import ShopYield, Yield, estimate_yield, standard_error
-from wgdesign._requirements.finding import Finding
-from wgdesign._requirements.requirements import Quantity
-from wgdesign._requirements.rules import requirements_of
 from wgdesign._spec.model import Margin, bands_of
 
 

@@ -12,7 +12,7 @@ from wgdesign._analysis.openems_run import OpenemsRun, find_python, run_script
 from wgdesign._analysis.verification import compare_solvers
 from wgdesign._common.progress import silent
 from wgdesign._common.units import phase_constant
-from wgdesign._design.design import part_of, sweeps_of
+from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._other_solvers.openems import pocket_script
 from wgdesign._pipeline.checking import against_the_prediction
 from wgdesign._report.verification_tables import verification_line

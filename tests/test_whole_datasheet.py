@@ -10,17 +10,17 @@ import pytest
 from support import EXAMPLES, datasheet, perfect_sweep, plain_row, run, spec
 
 import wgdesign
-from wgdesign._design.design import part_of
-from wgdesign._design.statements import statements
+from wgdesign._design.judge.checks import Checks
+from wgdesign._design.judge.judge import allowing_for_the_walls, judge, judge_part
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.result.design import part_of
+from wgdesign._design.result.statements import statements
+from wgdesign._design.store.writing import design_text
 from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._report.tables import limit_table
-from wgdesign._requirements.checks import Checks
-from wgdesign._requirements.judge import allowing_for_the_walls, judge, judge_part
-from wgdesign._requirements.rules import requirements_of
 from wgdesign._shop.block import make_block
 from wgdesign._spec.catalogue import materials
 from wgdesign._spec.environment import growth_of, pressure_ratio
-from wgdesign._store.writing import design_text
 
 
 def finding(design, quantity):

@@ -13,30 +13,31 @@ from wgdesign._common.version import VERSION
 
 if TYPE_CHECKING:
     from wgdesign._analysis.stopband_checks import StopbandCheck, StopbandOutcome
-    from wgdesign._analysis.tolerance import Tolerances, tolerance
     from wgdesign._analysis.verification import Feature, Verification
     from wgdesign._bench.advice import tune
     from wgdesign._bench.result import State, Tuning
-    from wgdesign._design.design import Alternative, Design
-    from wgdesign._design.verdict import Passband, Stopband, Verdict
+    from wgdesign._design.designing import calibrate, design, import_part
+    from wgdesign._design.judge.finding import Finding
+    from wgdesign._design.judge.requirements import Quantity
+    from wgdesign._design.machining.yields import ShopYield, Yield
+    from wgdesign._design.result.design import Alternative, Design
+    from wgdesign._design.result.verdict import Passband, Stopband, Verdict
+    from wgdesign._design.store.reading import load_design
+    from wgdesign._design.synthesising import synthesise
+    from wgdesign._design.tolerance import Tolerances, tolerance
     from wgdesign._diagnosis.bench_condition import BenchCondition
     from wgdesign._diagnosis.comparison import BandComparison, Comparison, StopbandComparison, compare
     from wgdesign._diagnosis.diagnosis import Diagnosis
     from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
     from wgdesign._extraction.extraction import Extraction, extract
     from wgdesign._layout.part import Port, Screw
-    from wgdesign._machining.yields import ShopYield, Yield
     from wgdesign._measurement.figures import BandFigures, Notch
     from wgdesign._measurement.line import line_length_mm
     from wgdesign._measurement.measurement import Measurement
     from wgdesign._measurement.reader import read_measurement
     from wgdesign._pipeline.checking import verify
-    from wgdesign._pipeline.designing import calibrate, design, import_part
     from wgdesign._pipeline.kitting import kit
     from wgdesign._pipeline.saving import save, simulate
-    from wgdesign._pipeline.synthesising import synthesise
-    from wgdesign._requirements.finding import Finding
-    from wgdesign._requirements.requirements import Quantity
     from wgdesign._shop.kit import Kit
     from wgdesign._spec.catalogue import Flange, Guide, Material
     from wgdesign._spec.existing import ExistingPart
@@ -44,7 +45,6 @@ if TYPE_CHECKING:
     from wgdesign._spec.limits import ChannelKeys, StopbandKeys, SubbandKeys
     from wgdesign._spec.model import Environment, Margin, Spec
     from wgdesign._spec.reader import load_spec, parse_spec
-    from wgdesign._store.reading import load_design
     from wgdesign.synthesis._synthesis import Synthesis
 
 __version__ = VERSION

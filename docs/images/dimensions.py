@@ -11,7 +11,7 @@ from matplotlib.patches import Circle
 
 import wgdesign
 from wgdesign._common.units import HIGH, LOW, X, Y
-from wgdesign._design.design import part_of
+from wgdesign._design.result.design import part_of
 from wgdesign._shop.plan_view import draw_pocket
 
 INK = "#003f6b"

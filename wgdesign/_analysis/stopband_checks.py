@@ -6,7 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from wgdesign._common.units import Array, Band, inside, loss_db, magnitude_of
-from wgdesign._requirements.requirements import Limit, Quantity, Requirements
+from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
 
 SAME_FREQUENCY = 0.0012  # relative: what openEMS itself may be off by at its default mesh
 _SAME_REJECTION_DB = 2.0  # that mesh also weakens each coupling by about 1 %, and a long row has twenty

@@ -16,7 +16,11 @@ from wgdesign._bench.state import Outlook, is_hidden
 from wgdesign._bench.travel import travel_notes, within_travel
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._design.design import Design, part_of, sweeps_of
+from wgdesign._design.judge.requirements import Requirements
+from wgdesign._design.judge.rules import real_requirements_of
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.result.design import Design, part_of, sweeps_of
+from wgdesign._design.store.reading import as_design
 from wgdesign._diagnosis.adapters import Mismatch, suspected_mismatch
 from wgdesign._diagnosis.bench_condition import Moved, StatedCondition, as_drawn, sweep_for
 from wgdesign._diagnosis.bench_faults import bench_remarks, leak_db
@@ -37,13 +41,9 @@ from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._diagnosis.readings import best_reading
 from wgdesign._layout.dimensions import Dimension, by_name, length_of
 from wgdesign._layout.part import Part
-from wgdesign._machining.sampling import Sampler
 from wgdesign._measurement.measurement import Measurement, only_channel
 from wgdesign._measurement.reader import Sweep, as_standards
 from wgdesign._numerics.threads import one_thread
-from wgdesign._requirements.requirements import Requirements
-from wgdesign._requirements.rules import real_requirements_of
-from wgdesign._store.reading import as_design
 
 _SHOWN_POINTS = 601
 

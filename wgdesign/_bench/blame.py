@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wgdesign._design.judge.finding import Finding
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.machining.sampling import Sampler
 from wgdesign._diagnosis.equivalent_errors import equivalent_errors, fitted_dimensions
 from wgdesign._diagnosis.fitters import shop_sigma_mm
 from wgdesign._diagnosis.part_fit import PartFitter
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._layout.dimensions import Kind
-from wgdesign._machining.sampling import Sampler
-from wgdesign._requirements.finding import Finding
-from wgdesign._requirements.requirements import Quantity
 
 _OF_THE_WALLS = (Quantity.INSERTION_LOSS, Quantity.RIPPLE)  # when nothing else is missed
 _SUSPECT_TOLERANCES = 1.5  # an error of more than this is no ordinary one

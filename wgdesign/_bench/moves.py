@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import LOW, Array, loss_db, rounded
+from wgdesign._design.judge.checks import Checks
+from wgdesign._design.machining.nearby import NearbyResponse
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.machining.setting import outward_sigma
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._layout.dimensions import Dimension
 from wgdesign._layout.layout import TuningScrew
 from wgdesign._layout.part import Part
-from wgdesign._machining.sampling import Sampler
-from wgdesign._machining.setting import outward_sigma
-from wgdesign._part.nearby import NearbyResponse
-from wgdesign._requirements.checks import Checks
 
 _SETTING_STEPS = 8
 _NEAR_THE_BEST_DB = 0.6  # the last tenths of a dB of margin can cost whole turns

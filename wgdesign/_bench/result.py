@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from wgdesign._design.judge.finding import Finding
 from wgdesign._diagnosis.bench_condition import BenchCondition
 from wgdesign._diagnosis.measured_limits import MeasuredLimit
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._requirements.finding import Finding
 
 
 class State(StrEnum):

@@ -8,14 +8,14 @@ import numpy as np
 
 from wgdesign._bench.result import State
 from wgdesign._common.modes import seam_ghz
+from wgdesign._design.judge.finding import Finding, identity_of, least_headroom_db
+from wgdesign._design.judge.judge import judge
+from wgdesign._design.judge.requirements import Requirements
+from wgdesign._design.machining.nearby import NearbyResponse
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status, findings_in_service, less_a_flange
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._measurement.measurement import measured_paths, only_channel, shows
-from wgdesign._part.nearby import NearbyResponse
-from wgdesign._requirements.finding import Finding, identity_of, least_headroom_db
-from wgdesign._requirements.judge import judge
-from wgdesign._requirements.requirements import Requirements
 
 _WORTH_A_TURN_DB = 1.0
 

@@ -71,8 +71,8 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
 
 
 def _summarise(result: wgdesign.Design, folder: Path) -> None:
-    from wgdesign._design.design import part_of
-    from wgdesign._design.statements import choice_line, spurious_line, statements
+    from wgdesign._design.result.design import part_of
+    from wgdesign._design.result.statements import choice_line, spurious_line, statements
     from wgdesign._pipeline.saving import column_label
     from wgdesign._report.tables import verdict_tables
 
@@ -112,13 +112,13 @@ def design(
     from wgdesign._processes import share_imports, usable_cores
 
     if (loaded.stopband or loaded.channel) and tune and usable_cores() > 1:
-        share_imports("wgdesign._search.pairing")
+        share_imports("wgdesign._design.search.pairing")
         import_module("wgdesign._pipeline.saving")  # meanwhile, as starting the helper waits for that
     with helper_process(out) as helper:
-        from wgdesign._design.design import was_stopped
+        from wgdesign._design.result.design import was_stopped
+        from wgdesign._design.store.record import DESIGN_FILE
         from wgdesign._pipeline.saving import Extras, require_saveable, save_with
         from wgdesign._store.folder import UNFINISHED, locked
-        from wgdesign._store.record import DESIGN_FILE
 
         extras = Extras(stl, mesh_format)
         require_saveable(loaded, out, force, extras)

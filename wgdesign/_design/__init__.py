@@ -1,1 +1,1 @@
-"""The public face of a finished part: `Design` and its `Verdict`."""
+"""The design loop: judge a part, sample its yield, optimise it, and search for the cheapest that meets a spec."""

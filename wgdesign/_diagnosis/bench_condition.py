@@ -12,13 +12,13 @@ from typing import NamedTuple
 from wgdesign._common.arguments import as_number
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import Medium
-from wgdesign._design.design import Design, part_of
+from wgdesign._design.judge.rules import real_requirements_of
+from wgdesign._design.result.design import Design, part_of
 from wgdesign._diagnosis.observed import OnTheBench
 from wgdesign._measurement.channels import on_the_ports
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._measurement.reader import FileOptions, Sweep, as_measurement, corrected
 from wgdesign._measurement.standards import Standards
-from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.derived import resistance_of
 from wgdesign._spec.environment import growth_of, warmed
 from wgdesign._spec.model import COLDEST_C, HOTTEST_C

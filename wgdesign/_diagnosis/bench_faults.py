@@ -6,10 +6,10 @@ import numpy as np
 
 from wgdesign._common.sparameters import path_of
 from wgdesign._common.units import DB_PER_NEPER, inside, loss_db, magnitude_of, rms
+from wgdesign._design.judge.requirements import ATTENUATIONS, Requirements
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._measurement.measurement import Measurement, measured_ports, only_channel, shows, transmission
-from wgdesign._requirements.requirements import ATTENUATIONS, Requirements
 from wgdesign._spec.bands import Bands
 
 _NOTICED_GAIN_DB = 0.05

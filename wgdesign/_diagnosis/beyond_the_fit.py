@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from wgdesign._common.modes import NEAR_SWEEP_RANGE, SINGLE_MODE, seam_ghz
 from wgdesign._common.units import Band
+from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
 from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status, measured_limits
 from wgdesign._diagnosis.observed import Observed
-from wgdesign._requirements.requirements import Limit, Quantity, Requirements
 from wgdesign._spec.derived import channels_of
 from wgdesign._spec.model import Spec, bands_of
 

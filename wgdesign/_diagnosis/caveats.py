@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wgdesign._common.units import magnitude_of, vswr_of
+from wgdesign._design.judge.requirements import Quantity
 from wgdesign._diagnosis.adapters import Mismatch, is_at_a_port
 from wgdesign._diagnosis.equivalent_errors import EquivalentErrors
 from wgdesign._diagnosis.fitters import shop_sigma_mm
 from wgdesign._diagnosis.measured_limits import MeasuredLimit
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._requirements.requirements import Quantity
 
 _AT_THE_FLANGE = 0.05  # in guide widths: a shorter line leaves no room for an adapter
 _BEYOND_TOLERANCE = 3  # in the shop's standard deviations

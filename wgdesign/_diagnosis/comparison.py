@@ -12,7 +12,10 @@ from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.sparameters import THROUGH, SignalPath, path_of
 from wgdesign._common.units import Array, Band, inside
-from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.rules import real_requirements_of
+from wgdesign._design.result.design import Design, origin_of, part_of, sweeps_of
+from wgdesign._design.store.reading import as_design
 from wgdesign._diagnosis.adapters import suspected_mismatch
 from wgdesign._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn, sweep_for
 from wgdesign._diagnosis.bench_faults import bench_remarks, leak_db
@@ -35,13 +38,10 @@ from wgdesign._measurement.figures import BandFigures, Notch, band_figures, deep
 from wgdesign._measurement.measurement import Measurement, reflection, shows, transmission, turned_round_words
 from wgdesign._measurement.reader import Sweep, as_standards
 from wgdesign._numerics.threads import one_thread
-from wgdesign._requirements.requirements import Quantity
-from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.derived import channels_of
 from wgdesign._spec.limits import lies_within
 from wgdesign._spec.model import bands_of
-from wgdesign._store.reading import as_design
 from wgdesign.synthesis._synthesis import ideal_s
 
 _POINTS_PER_RIPPLE = 4  # with fewer, a ripple's top may lie between two points

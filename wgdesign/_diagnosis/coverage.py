@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array
-from wgdesign._requirements.requirements import Limit
+from wgdesign._design.judge.requirements import Limit
 from wgdesign._spec.bands import Bands
 
 _ROUNDING = 1e-7  # relative, of a frequency in a file

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from wgdesign._common.units import Array, phase_constant, rounded, wavenumber
-from wgdesign._design.design import Design
-from wgdesign._design.wall_loss import unloaded_q
+from wgdesign._design.result.design import Design
+from wgdesign._design.result.wall_loss import unloaded_q
 from wgdesign._diagnosis.adapters import Mismatch, is_at_a_port
 from wgdesign._diagnosis.caveats import adapter_suspects, mismatch_remark
 from wgdesign._diagnosis.equivalent_errors import EquivalentErrors, equivalent_errors

@@ -6,10 +6,10 @@ import numpy as np
 
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array
-from wgdesign._design.design import Design, part_of, sweeps_of
+from wgdesign._design.machining.nearby import NearbyParts
+from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._diagnosis.equivalent_errors import fitted_dimensions
 from wgdesign._diagnosis.part_fit import USUAL_TOLERANCE_MM, PartFitter
-from wgdesign._part.nearby import NearbyParts
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.model import bands_of
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from wgdesign._common.sparameters import through_lines
 from wgdesign._common.units import Array, wavenumber
-from wgdesign._design.design import Design, origin_of
+from wgdesign._design.result.design import Design, origin_of
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
 from wgdesign._layout.dimensions import length_of, width_of

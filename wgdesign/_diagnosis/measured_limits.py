@@ -9,15 +9,15 @@ import numpy as np
 
 from wgdesign._common.sparameters import THROUGH, SignalPath
 from wgdesign._common.units import DB_PER_NEPER, Array, inside, loss_db, magnitude_of
+from wgdesign._design.judge.finding import Asked, Finding, subject_of
+from wgdesign._design.judge.judge import at_each_end, judge
+from wgdesign._design.judge.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
 from wgdesign._diagnosis.coverage import Coverage, coverage
 from wgdesign._diagnosis.observed import Observed
 from wgdesign._diagnosis.other_port import least_return_loss_db
 from wgdesign._layout.part import Part
 from wgdesign._measurement.measurement import Measurement, has_reflection, shows
 from wgdesign._measurement.standards import FLANGE_REFLECTION
-from wgdesign._requirements.finding import Asked, Finding, subject_of
-from wgdesign._requirements.judge import at_each_end, judge
-from wgdesign._requirements.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
 from wgdesign._spec.bands import Bands
 
 _BELOW_PREDICTION_DB = 0.5

@@ -10,7 +10,9 @@ import numpy as np
 from wgdesign._common.errors import InputError
 from wgdesign._common.sparameters import THROUGH, SignalPath, parameter_name
 from wgdesign._common.units import Array, Band, inside, loss_db
-from wgdesign._design.sweeps import Sweeps
+from wgdesign._design.judge.requirements import Heat, Requirements
+from wgdesign._design.machining.nearby import NearbyResponse
+from wgdesign._design.result.sweeps import Sweeps
 from wgdesign._diagnosis.noise import CLEAR_SIGMAS, averaged, noise_of
 from wgdesign._diagnosis.part_model import PartFit
 from wgdesign._measurement.measurement import (
@@ -23,8 +25,6 @@ from wgdesign._measurement.measurement import (
     shows,
     transmission,
 )
-from wgdesign._part.nearby import NearbyResponse
-from wgdesign._requirements.requirements import Heat, Requirements
 from wgdesign.solver._condition import DRAWN_AT_C
 
 _ROUNDING = 1e-9  # relative, of a frequency in a file

@@ -7,8 +7,8 @@ is the insertion loss in nepers, and it may move one towards zero and the other 
 import numpy as np
 
 from wgdesign._common.units import loss_db
+from wgdesign._design.judge.requirements import Limit, crowded_at_the_ends
 from wgdesign._diagnosis.observed import Observed
-from wgdesign._requirements.requirements import Limit, crowded_at_the_ends
 from wgdesign.solver._response import Scattering
 
 _POINTS = 401

@@ -9,7 +9,8 @@ import numpy as np
 
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array, Band, rms
-from wgdesign._design.sweeps import Sweeps
+from wgdesign._design.machining.nearby import NearbyParts
+from wgdesign._design.result.sweeps import Sweeps
 from wgdesign._diagnosis.bench_faults import other_channel_remark
 from wgdesign._diagnosis.part_model import (
     FAR_OFF_MM,
@@ -28,7 +29,6 @@ from wgdesign._layout.plan import Role
 from wgdesign._layout.validity import is_valid
 from wgdesign._measurement.measurement import Measurement, around, measured_ports, only_channel, turned_round, within
 from wgdesign._measurement.standards import FLANGE_REFLECTION
-from wgdesign._part.nearby import NearbyParts
 from wgdesign._spec.bands import Bands
 
 USUAL_TOLERANCE_MM = 0.02  # in WR-90: even a part that is drawn as exact is cut to some

@@ -11,12 +11,12 @@ import numpy as np
 
 from wgdesign._common.sparameters import through_lines
 from wgdesign._common.units import Array, loss_db, magnitude_of, phase_constant, wavenumber
+from wgdesign._design.machining.nearby import NearbyParts, NearbyResponse
 from wgdesign._fitting.fit import Fit, Model, Modelled, Unknowns
 from wgdesign._fitting.mismatch import PortMismatch
 from wgdesign._fitting.port_lines import DELAY, PHASE, PortLines
 from wgdesign._layout.part import Part
 from wgdesign._measurement.measurement import Measurement
-from wgdesign._part.nearby import NearbyParts, NearbyResponse
 
 LOG_RESISTANCE_SPREAD = 1  # real walls are often a factor of e from their stated resistance
 MODEL_ERROR = 3e-4  # in S: about what the solver differs by from finite elements

@@ -8,7 +8,7 @@ import numpy as np
 from wgdesign._common.templates import render
 from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
-from wgdesign._design.design import Design, part_of, sweeps_of
+from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._layout.layout import Layout, evaluate
 from wgdesign._other_solvers.cst_history import HistoryStep, call, vba_string, with_block
 from wgdesign._other_solvers.cst_solid import FILLING, expression, number, parameters, solid_steps

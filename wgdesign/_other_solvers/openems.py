@@ -8,7 +8,7 @@ import numpy as np
 from wgdesign._common.templates import render
 from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, Array, X, Y
-from wgdesign._design.design import Design, origin_of, part_of, sweeps_of
+from wgdesign._design.result.design import Design, origin_of, part_of, sweeps_of
 from wgdesign._layout.outline import Corners, Point, corner_loops
 from wgdesign._spec.model import bands_of
 from wgdesign.solver._pocket import Pocket, Wall, centres_mm

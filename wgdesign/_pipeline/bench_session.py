@@ -14,7 +14,7 @@ from wgdesign._bench.advice import bench_for
 from wgdesign._bench.last_round import LastRound
 from wgdesign._bench.result import Tuning
 from wgdesign._common.errors import InputError
-from wgdesign._design.design import Design
+from wgdesign._design.result.design import Design
 from wgdesign._diagnosis.bench_condition import StatedCondition, as_drawn, sweep_for
 from wgdesign._measurement.measurement import Measurement
 from wgdesign._measurement.standards import Standards

@@ -11,15 +11,15 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import inside
-from wgdesign._design.design import Design, part_of, sweeps_of
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.result.design import Design, part_of, sweeps_of
+from wgdesign._design.store.reading import load_design
+from wgdesign._design.store.record import design_path
 from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._other_solvers.openems import openems_script
 from wgdesign._pipeline.stale_pages import COMPARISON_PAGE, VERIFICATION_PAGE
 from wgdesign._report.pages import comparison_page, verification_page
-from wgdesign._requirements.rules import requirements_of
 from wgdesign._store.folder import publishing, require_writable
-from wgdesign._store.reading import load_design
-from wgdesign._store.record import design_path
 
 _COARSEST, _FINEST = 0.2, 4
 

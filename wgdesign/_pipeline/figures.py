@@ -17,7 +17,7 @@ from wgdesign._processes import end_with_the_parent, importing_as_here, process_
 from wgdesign._store.folder import tidy
 
 if TYPE_CHECKING:
-    from wgdesign._design.design import Design
+    from wgdesign._design.result.design import Design
     from wgdesign._shop.block import Block
 
 Files = dict[str, bytes]
@@ -26,7 +26,7 @@ LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder
 
 def picture_files(design: "Design", block: "Block") -> Files:
     """These need no verdict, so they can be made while it is found."""
-    from wgdesign._design.design import part_of
+    from wgdesign._design.result.design import part_of
     from wgdesign._numerics.threads import one_thread
     from wgdesign._report.pictures import pictures
     from wgdesign._shop.dxf import dxf_bytes

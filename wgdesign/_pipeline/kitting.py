@@ -1,12 +1,12 @@
 """The files from which a shop makes a design's calibration standards."""
 
 from wgdesign._common.files import PathLike
+from wgdesign._design.store.reading import load_design
+from wgdesign._design.store.record import design_path
 from wgdesign._measurement.standards import USABLE_LINE_DEG
 from wgdesign._shop.kit import Kit, kit_for, write_solids
 from wgdesign._shop.kit_drawing import kit_pdf
 from wgdesign._store.folder import publishing
-from wgdesign._store.reading import load_design
-from wgdesign._store.record import design_path
 
 KIT_FOLDER = "kit"
 

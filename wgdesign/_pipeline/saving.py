@@ -14,8 +14,11 @@ from wgdesign._common.arguments import as_path
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.progress import Progress, silent
-from wgdesign._design.design import Design, part_of, wide_sweep_of
-from wgdesign._design.judging import nominal_verdict
+from wgdesign._design.result.design import Design, part_of, wide_sweep_of
+from wgdesign._design.result.judging import nominal_verdict
+from wgdesign._design.store.reading import as_design, load_design
+from wgdesign._design.store.record import DESIGN_FILE, design_path, read_record
+from wgdesign._design.store.writing import design_text
 from wgdesign._layout.part import Part
 from wgdesign._numerics.threads import one_thread
 from wgdesign._other_solvers.air import write_air
@@ -30,10 +33,7 @@ from wgdesign._shop.gmsh_session import load_gmsh
 from wgdesign._shop.solids import write_metal
 from wgdesign._spec.model import Spec
 from wgdesign._store.folder import MANIFEST, Replacing, checksum, is_untouched, publishing, require_writable
-from wgdesign._store.reading import as_design, load_design
-from wgdesign._store.record import DESIGN_FILE, design_path, read_record
 from wgdesign._store.tables import TouchstoneNames, dimensions_csv, touchstone_files
-from wgdesign._store.writing import design_text
 
 _FILES = {
     "report.html": "This page.",

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from wgdesign._design.design import Design
-from wgdesign._store.writing import revision
+from wgdesign._design.result.design import Design
+from wgdesign._design.store.writing import revision
 
 VERIFICATION_PAGE = "verify.html"
 COMPARISON_PAGE = "compare.html"

@@ -10,14 +10,14 @@ from wgdesign._bench.result import Tuning
 from wgdesign._common.sparameters import COMMON_PORT, THROUGH
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array, Band, Y, loss_db
-from wgdesign._design.design import Design, part_of, sweeps_of
+from wgdesign._design.result.design import Design, part_of, sweeps_of
+from wgdesign._design.store.writing import revision
 from wgdesign._layout.outline import Point, outline, polyline
 from wgdesign._layout.part import Part, Port
 from wgdesign._layout.plan import Iris
 from wgdesign._measurement.measurement import Measurement, has_reflection, measured_paths, reflection, transmission
 from wgdesign._report.bench import has_moves, tuning_headline, tuning_remarks, tuning_tables, turns_text, way_of
 from wgdesign._report.masks import floor_db, mask_lines
-from wgdesign._store.writing import revision
 from wgdesign.solver._pocket import centres_mm
 
 _Y_DOWN = np.array([1, -1])  # SVG's y runs the other way

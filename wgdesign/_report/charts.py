@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 
 from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, parameter_name
 from wgdesign._common.units import Array, loss_db
-from wgdesign._design.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of, wide_sweep_of
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.rules import real_requirements_of
+from wgdesign._design.result.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of, wide_sweep_of
 from wgdesign._layout.dimensions import width_of
 from wgdesign._measurement.figures import group_delay_ns
 from wgdesign._report.masks import MaskLine, floor_db, mask_lines
-from wgdesign._requirements.requirements import Quantity
-from wgdesign._requirements.rules import real_requirements_of
 from wgdesign._spec.model import Spec
 
 Chart = dict[str, Any]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array, Band
-from wgdesign._requirements.requirements import ATTENUATIONS, Quantity, crowded_at_the_ends
-from wgdesign._requirements.rules import requirements_of
+from wgdesign._design.judge.requirements import ATTENUATIONS, Quantity, crowded_at_the_ends
+from wgdesign._design.judge.rules import requirements_of
 from wgdesign._spec.derived import filters_of
 from wgdesign._spec.model import Spec
 

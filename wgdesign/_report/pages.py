@@ -16,13 +16,14 @@ from wgdesign._common.sparameters import THROUGH, path_of
 from wgdesign._common.templates import render
 from wgdesign._common.text import Table
 from wgdesign._common.units import inside, loss_db
-from wgdesign._design.design import Design, part_of, sweeps_of
-from wgdesign._design.statements import choice_line, is_sound, spurious_line, statements
+from wgdesign._design.judge.wide import WideResponse
+from wgdesign._design.result.design import Design, part_of, sweeps_of
+from wgdesign._design.result.statements import choice_line, is_sound, spurious_line, statements
+from wgdesign._design.store.writing import revision
 from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._layout.plan import Role
 from wgdesign._layout.planning import make_plan
 from wgdesign._measurement.measurement import at_points, shows, transmission
-from wgdesign._part.wide import WideResponse
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
 from wgdesign._report.circuit_tables import k_matrix_table, resonator_tables
@@ -31,7 +32,6 @@ from wgdesign._report.topology import Diagram, coupling_diagram
 from wgdesign._report.verification_tables import verification_line, verification_tables
 from wgdesign._spec.derived import is_by_order
 from wgdesign._store.tables import dimension_rows
-from wgdesign._store.writing import revision
 from wgdesign.solver._condition import DRAWN_AT_C
 from wgdesign.synthesis._synthesis import ideal_s
 

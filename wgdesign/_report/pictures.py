@@ -12,9 +12,9 @@ from matplotlib.patches import Circle
 from wgdesign._common.sparameters import THROUGH, channel_paths, parameter_name
 from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, LOW, Array, X, Y, loss_db
-from wgdesign._design.design import Design, part_of, sweeps_of
+from wgdesign._design.judge.wide import WideResponse
+from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._layout.part import Part
-from wgdesign._part.wide import WideResponse
 from wgdesign._report.charts import BLUE, GREEN, ORANGE, PINK, RED, SKY_BLUE, hot_and_cold
 from wgdesign._report.masks import floor_db, mask_lines
 from wgdesign._shop.plan_view import draw_pocket, plain_text

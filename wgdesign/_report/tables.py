@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from wgdesign._analysis.tolerance import Tolerances
 from wgdesign._common.text import Table
 from wgdesign._common.units import MM_PER_INCH
-from wgdesign._design.design import Alternative, Design, part_of
-from wgdesign._design.judging import nominal_verdict
-from wgdesign._design.verdict import Verdict
-from wgdesign._requirements.finding import Asked, Finding, as_stated
-from wgdesign._requirements.requirements import Quantity
+from wgdesign._design.judge.finding import Asked, Finding, as_stated
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.result.design import Alternative, Design, part_of
+from wgdesign._design.result.judging import nominal_verdict
+from wgdesign._design.result.verdict import Verdict
+from wgdesign._design.tolerance import Tolerances
 from wgdesign._spec.derived import is_by_order
 from wgdesign._spec.model import Spec
 

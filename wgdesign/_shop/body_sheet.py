@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wgdesign._common.units import HIGH, LOW, X, Y
-from wgdesign._design.design import Design, part_of
-from wgdesign._design.statements import results
+from wgdesign._design.result.design import Design, part_of
+from wgdesign._design.result.statements import results
 from wgdesign._layout.outline import Point
 from wgdesign._layout.part import Part, Port, facing_axis
 from wgdesign._shop.block import Block

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
 
-from wgdesign._design.design import Design, part_of
-from wgdesign._design.statements import shop_warning
+from wgdesign._design.result.design import Design, part_of
+from wgdesign._design.result.statements import shop_warning
+from wgdesign._design.store.writing import revision
 from wgdesign._shop.block import Block
 from wgdesign._shop.body_sheet import draw_body_sheet
 from wgdesign._shop.drawing_tables import table_lines
 from wgdesign._shop.lid_sheet import draw_lid_sheet
 from wgdesign._shop.sheet import new_sheet, pdf_of, write_at
-from wgdesign._store.writing import revision
 
 _SHEETS_OF_VIEWS = 2
 _LINES_PER_COLUMN = 64

@@ -1,7 +1,7 @@
 """The notes of the shop drawing, for the body's sheet and for the lid's. They speak to a machinist and a buyer."""
 
 from wgdesign._common.units import X, Y
-from wgdesign._design.design import Design, part_of
+from wgdesign._design.result.design import Design, part_of
 from wgdesign._layout.part import Part
 from wgdesign._shop.block import Block
 from wgdesign._shop.fasteners import Seated

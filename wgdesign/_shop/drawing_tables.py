@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 import numpy as np
 
 from wgdesign._common.units import X, rounded
-from wgdesign._design.design import Design, part_of
+from wgdesign._design.result.design import Design, part_of
 from wgdesign._layout.dimensions import Dimension, Kind
 from wgdesign._layout.outline import Point
 from wgdesign._layout.part import Part

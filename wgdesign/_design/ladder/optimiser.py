@@ -8,20 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array, loss_db, rms
+from wgdesign._design.judge.checks import Checks, Usage
+from wgdesign._design.judge.finding import Finding, headroom_db
+from wgdesign._design.judge.judge import findings_on
+from wgdesign._design.judge.requirements import Quantity, Requirements, crowded_at_the_ends
 from wgdesign._design.ladder.ideal import fractional_bandwidth
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.ladder.response import Axis, LadderResponse, axis_of, half_wave_of_ladder
 from wgdesign._design.ladder.scatter import ChangesByDimension
 from wgdesign._design.ladder.starts import shortest_line_rad, strongest_pole
-from wgdesign._machining.setting import compensation
-from wgdesign._machining.shops import ByShop, worse_sigma
+from wgdesign._design.machining.setting import compensation
+from wgdesign._design.machining.shops import ByShop, worse_sigma
+from wgdesign._design.optimiser.centring import in_sigma, spread_from
 from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
 from wgdesign._numerics.minimax import LEAST_EXCESS, SQUARE, Linearised, descend, excess, near_peaks
-from wgdesign._optimiser.centring import in_sigma, spread_from
-from wgdesign._requirements.checks import Checks, Usage
-from wgdesign._requirements.finding import Finding, headroom_db
-from wgdesign._requirements.judge import findings_on
-from wgdesign._requirements.requirements import Quantity, Requirements, crowded_at_the_ends
 
 _POINTS_PER_RIPPLE = 4
 _FEWEST_POINTS = 13  # in a band

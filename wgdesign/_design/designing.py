@@ -1,0 +1,291 @@
+"""From a spec to a design, and the calibration that it starts from."""
+
+import time
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from wgdesign._common.arguments import as_number, as_path
+from wgdesign._common.errors import InputError, naming
+from wgdesign._common.files import PathLike, write_text
+from wgdesign._common.progress import Notice, Progress, silent
+from wgdesign._design.judge.finding import headroom_db, least_headroom_db, of_the_response
+from wgdesign._design.judge.ratings import length_mm
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.machining.yields import SAMPLES, estimate_yield
+from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
+from wgdesign._design.search.advice import finishes_worth_a_search
+from wgdesign._design.search.candidates import Candidate, best_of
+from wgdesign._design.search.estimate import Estimator
+from wgdesign._design.search.family import smallest_aim
+from wgdesign._design.search.pairing import Pairing
+from wgdesign._design.search.selection import Search, Selection
+from wgdesign._design.search.shortlist import first_aim
+from wgdesign._design.search.trial import Stop
+from wgdesign._layout.layout import Layout
+from wgdesign._layout.nominal import existing_sizes
+from wgdesign._layout.part import Part
+from wgdesign._layout.plan import Arrangement
+from wgdesign._layout.planning import make_plan
+from wgdesign._layout.topology import require_buildable
+from wgdesign._layout.validity import require_valid
+from wgdesign._numerics.threads import one_thread
+from wgdesign._spec import catalogue
+from wgdesign._spec.derived import condition_of, filters_of, is_datasheet, with_hardware
+from wgdesign._spec.environment import beyond_the_table
+from wgdesign._spec.in_band import require_in_band
+from wgdesign._spec.model import Spec, bands_of
+from wgdesign._spec.reader import as_spec
+from wgdesign.mapping._calibrate import calibration_files
+from wgdesign.mapping._curve_files import load_curves
+from wgdesign.mapping._curves import CurveKind, Curves, require_usable
+from wgdesign.mapping._joining import joined_start
+from wgdesign.mapping._mapper import Calibrated, Mapper
+from wgdesign.synthesis._aim import Aim, aim_of_existing_part
+
+_STORED_CURVE_STRIDE = 8  # design.json keeps one sample in so many of each iris's curve, which is enough to draw
+
+
+def _require_known_metal(spec: Spec) -> None:
+    cause = beyond_the_table(spec.hardware.metal, spec.environment.temperature_c)
+    if cause:
+        raise InputError(f"environment.temperature_c: {cause}")
+
+
+def _as_cut(spec: Spec, part: Part) -> Spec:
+    """With the part's own cutter, which may be smaller than the default."""
+    return spec.model_copy(update={"hardware": part.hardware})
+
+
+def _cutter_notes(spec: Spec, part: Part) -> list[str]:
+    diameter_mm = 2 * part.pocket.radius_mm
+    default_mm = 2 * spec.hardware.radius_mm
+    if diameter_mm >= default_mm:
+        return []
+    return [
+        f"an iris leaves no room for the default cutter of diameter {default_mm:g} mm, so the part takes one of "
+        f"{diameter_mm:g} mm, which works {part.pocket.depth_mm / diameter_mm:.1f} diameters deep"
+    ]
+
+
+def _from_curves(spec: Spec, aim: Aim, calibrated: Calibrated, curves: Curves) -> Design:
+    on_curves = []
+    for point in calibrated.start.points:
+        curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
+        samples = list(zip(curve.width_mm.tolist(), curve.coupling.tolist(), strict=True))
+        on_curves.append(IrisOnCurve(point, tuple(samples[::_STORED_CURVE_STRIDE])))
+    part = calibrated.part.finished(spec.max_length_mm)
+    notes = _cutter_notes(spec, part)
+    if calibrated.start.squeezed:
+        names = ", ".join(dimension.name for dimension in calibrated.start.squeezed)
+        notes.append(f"the curves ask for more than the walls leave room for, so these were limited: {names}")
+    return Design(_as_cut(spec, part), part, Origin(aim, tuple(on_curves)), notes=tuple(notes))
+
+
+def _alternative(candidate: Candidate, chosen: bool) -> Alternative:
+    part = candidate.part
+    worst = min(candidate.findings, key=headroom_db)
+    worst_db = least_headroom_db(of_the_response(candidate.findings))
+    return Alternative(
+        description=str(part.plan.arrangement),
+        cavities=part.plan.resonator_count,
+        screws=len(part.layout.screws),
+        length_mm=round(length_mm(part), 1),
+        insertion_loss_db=round(candidate.insertion_loss_db, 3),
+        margin_db=round(worst_db, 2),
+        shortfall=worst.shortfall if worst.margin < 0 else None,
+        yield_fraction=candidate.yields.tuned if candidate.yields else None,
+        chosen=chosen,
+    )
+
+
+def _alternatives(selection: Search, chosen: Candidate) -> tuple[Alternative, ...]:
+    """The best of each kind of part that was tried. Several layouts may be of one kind."""
+
+    def kind_of(candidate: Candidate) -> tuple[str, int]:
+        return str(candidate.part.plan.arrangement), len(candidate.part.layout.screws)
+
+    by_kind = defaultdict(list)
+    for candidate in selection.tried:
+        by_kind[kind_of(candidate)].append(candidate)
+    best = {kind: best_of(selection.spec, candidates) for kind, candidates in by_kind.items()}
+    best[kind_of(chosen)] = chosen
+    alternatives = [_alternative(candidate, candidate is chosen) for candidate in best.values()]
+    return tuple(sorted(alternatives, key=lambda alternative: (alternative.cavities, alternative.screws)))
+
+
+def _stop_note(stop: Stop, limit_s: float) -> str:
+    note = f"optimising stopped early ({stop}); this is the best design found until then"
+    if stop == Stop.OUT_OF_TIME:
+        return f"{note}. It had {limit_s:g} s: give it longer with --time-limit, or time_limit_s in Python"
+    return note
+
+
+def _finish_notes(missed: Search) -> list[str]:
+    """The finish that would do, where loss is why a datasheet was missed. A search with that finish proves it."""
+    for roughness_um in finishes_worth_a_search(missed.spec, missed.best()):
+        missed.progress(Notice(f"the spec is missed: seeing whether roughness_um = {roughness_um:g} would do"))
+        spec = with_hardware(missed.spec, roughness_um=roughness_um)
+        mapper = replace(missed.mapper, hardware=spec.hardware, condition=condition_of(spec))
+        search = type(missed)(spec, mapper, missed.deadline, missed.progress, missed.cores)
+        try:
+            search.run()
+        except (InputError, KeyboardInterrupt):  # the miss itself is finished, and must still be handed over
+            break
+        if search.stop:
+            break
+        if search.is_met():
+            found = f"a part of {search.best().part.plan.resonator_count} cavities meets the spec"
+            return [f"the finish stands in the way: with roughness_um = {roughness_um:g}, {found}"]
+    return []
+
+
+def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress, cores: int) -> Design:
+    selection = (Pairing if spec.channel else Selection)(spec, mapper, time.monotonic() + limit_s, progress, cores)
+    selection.run()
+    stopped = selection.stop
+    chosen = selection.best()
+    if chosen.yields and chosen.yields.samples < SAMPLES and not stopped:  # the search gave up on it after a few
+        sampler = Sampler.by_rule(spec, chosen.part)
+        chosen = replace(chosen, yields=estimate_yield(sampler, spec.hardware.tolerance_mm, progress=progress))
+    kept = [Estimator(own).as_kept(aim) for own, aim in zip(filters_of(spec), chosen.aim.by_channel, strict=True)]
+    start = _from_curves(spec, Aim.joining(kept), chosen.calibrated, mapper.curves)
+    notes = (_stop_note(stopped, limit_s),) if stopped else tuple(selection.notes)
+    if is_datasheet(spec) and not (stopped or selection.is_met()):
+        notes += tuple(_finish_notes(selection))
+    return Design(
+        _as_cut(spec, chosen.part),
+        chosen.part,
+        origin_of(start),
+        calibrated=start,
+        notes=(*notes, *_cutter_notes(spec, chosen.part)),
+        interrupted=stopped == Stop.INTERRUPTED,
+        alternatives=_alternatives(selection, chosen) if is_datasheet(spec) else (),
+        _searched=Searched(chosen.part, chosen.yields, stopped=bool(stopped)),
+    )
+
+
+def _unoptimised(spec: Spec, mapper: Mapper) -> Design:
+    aims = []
+    starts = []
+    for own in filters_of(spec):
+        aims.append(first_aim(own))
+        starts.append(replace(mapper, bands=bands_of(own)).with_largest_cutter(aims[-1]).starts[0])
+    return _from_curves(spec, Aim.joining(aims), joined_start(mapper, starts), mapper.curves)
+
+
+def _require_a_layout(spec: Spec) -> None:
+    for own in filters_of(spec):
+        smallest = smallest_aim(own)
+        require_buildable(smallest, smallest.branch_choices()[0])
+
+
+def design(
+    spec: Spec | PathLike,
+    *,
+    tune: bool = True,
+    time_limit_s: float = 300.0,
+    calibration: PathLike | None = None,
+    progress: Progress = silent,
+    cores: int = 1,
+) -> Design:
+    """Design a part. Check `verdict.met`: a miss, the time limit and Ctrl-C all return the best design found.
+
+    Args:
+        spec: A spec, or its file.
+        tune: False stops at the dimensions that the calibration curves give, without optimising them.
+        time_limit_s: Seconds of optimising.
+        calibration: A folder of curves to use in place of the stored ones.
+        progress: Receives one line of text at a time.
+        cores: How many layouts of a datasheet to try at once, which changes only the time. More than one starts
+            processes, so the calling script needs the usual `if __name__ == "__main__":`.
+
+    Raises:
+        InputError: The spec cannot be built; the message says what could.
+
+    Example:
+        >>> import wgdesign
+        >>> design = wgdesign.design("examples/dual_band.toml")
+        >>> design.verdict.met
+        True
+        >>> design.with_dimensions({"R3.length": design.dimensions_mm["R3.length"] + 0.2}).verdict.met
+        False
+    """
+    spec = as_spec(spec)
+    limit_s = np.inf if time_limit_s == np.inf else as_number("time_limit_s", time_limit_s)
+    if limit_s < 0:
+        raise InputError("time_limit_s: must be a number of seconds, zero or more")
+    if type(cores) is not int or cores < 1:
+        raise InputError("cores: must be a whole number, 1 or more")
+    if spec.part:
+        raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
+    require_in_band(spec)
+    _require_known_metal(spec)
+    if is_datasheet(spec):
+        _require_a_layout(spec)
+    own_curves = None if calibration is None else as_path(calibration, "calibration")
+    curves = load_curves(spec.hardware.guide.a_mm, own_curves)
+    require_usable(spec.hardware, curves)
+    mapper = Mapper(bands_of(spec), spec.hardware, condition_of(spec), curves)
+    with one_thread():
+        progress("reading the calibration curves")
+        if tune:
+            return _searched(spec, mapper, limit_s, progress, cores)
+        return _unoptimised(spec, mapper)
+
+
+def import_part(spec: Spec | PathLike) -> Design:
+    """The design of an inline iris filter that exists already, with its dimensions as they are given.
+
+    Args:
+        spec: A spec with a `[part]` table, or its file.
+
+    Raises:
+        InputError: There is no `[part]`, or its dimensions make no pocket.
+
+    Example:
+        >>> import wgdesign
+        >>> part = wgdesign.import_part("examples/existing_part.toml")
+        >>> part.dimensions_mm["R1-R2.width"], part.verdict.met
+        (6.65, True)
+    """
+    spec = as_spec(spec)
+    if spec.part is None:
+        raise InputError("part: this table is required, with iris_widths_mm, iris_thickness_mm and cavity_lengths_mm")
+    require_in_band(spec)
+    _require_known_metal(spec)
+    aim = aim_of_existing_part(spec)
+    layout = Layout(make_plan(Arrangement(aim.order)), spec.hardware)
+    sizes_mm = existing_sizes(spec.part, bands_of(spec), layout)
+    with naming("part"):
+        require_valid(layout, sizes_mm)
+    return Design(spec, part_for(spec, layout, sizes_mm), Origin(aim))
+
+
+def calibrate(folder: PathLike, *, waveguide: str = "WR-90", force: bool = False, progress: Progress = silent) -> None:
+    """Compute the calibration curves of a standard guide, in vacuum.
+
+    Args:
+        folder: Where to write end_wall.csv, side_wall.csv and port.csv.
+        waveguide: A standard size, such as "WR-90".
+        force: Replace curves that are already there.
+        progress: Receives one line of text at a time.
+
+    Raises:
+        InputError: The guide is unknown, or the files cannot be written.
+    """
+    folder = as_path(folder, "folder")
+    try:
+        guide = catalogue.guides()[catalogue.standard_name(str(waveguide), catalogue.guides())]
+    except ValueError as error:
+        raise InputError(f"waveguide: {error}") from None
+    for kind in CurveKind:
+        path = folder / f"{kind}.csv"
+        if path.exists() and not force:
+            raise InputError(f"{path}: already exists; choose another folder, or replace it with --force")
+    with one_thread():
+        texts = calibration_files(guide, progress)
+    for name, text in texts.items():
+        write_text(Path(folder, name), text)

@@ -1,0 +1,283 @@
+"""The margins of a part under many sets of dimension errors, as cut and with its screws set."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from wgdesign._common.progress import Progress, silent
+from wgdesign._common.units import Array
+from wgdesign._design.judge.checks import Checks, Usage
+from wgdesign._design.judge.judge import allowing_for_the_walls
+from wgdesign._design.judge.peaks import Search, limits_by_zone, peaks_of
+from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
+from wgdesign._design.judge.rules import real_ceilings_of, requirements_of
+from wgdesign._design.machining.nearby import NearbyParts
+from wgdesign._design.machining.setting import ScrewSetter, compensation
+from wgdesign._design.machining.shops import ByShop, common_direction, unit_errors
+from wgdesign._layout.part import Part
+from wgdesign._layout.validity import is_valid
+from wgdesign._numerics.threads import one_thread
+from wgdesign._spec.model import Spec
+from wgdesign.solver._quick_loss import DampedResponse
+from wgdesign.solver._response import Scattering
+from wgdesign.solver._zones import EveryMode, Zone, mode_cutoffs_ghz
+
+_HIGHEST_PEAKS = Search(step=3e-3, within_db=6.0)
+
+CHUNK = 50  # parts to a task: enough to be worth sending to a worker
+_EXACT_CHUNK = 5
+_SETTING_STEPS = 5
+_SHARP = 2e-4  # a resonance this narrow, relative to its frequency, is moved by the tolerance off the points around it
+_SAME_S = 2e-3  # relative: 0.017 dB, which is less than a sample differs from its full solve
+_NEGLIGIBLE_S = 1e-8  # -160 dB
+_SHARP_MOVES = np.array([-4e-4, 4e-4])
+
+
+class Judge(Protocol):
+    """By the nearby parts' model; or, given the drawn part as `exact`, by solving each part in full."""
+
+    def headroom_db(self, errors_mm: Array) -> Array | None:
+        """Of each check; None for a part too far off to be modelled."""
+
+
+def _miscut(drawn: Part, errors_mm: Array) -> Part | None:
+    part = drawn.miscut(errors_mm)
+    return part if is_valid(part.layout, part.sizes_mm) else None
+
+
+class SingleModeJudge(NamedTuple):
+    parts: NearbyParts
+    checks: Checks
+    exact: Part | None
+
+    def _response(self, errors_mm: Array) -> Scattering | None:
+        if self.exact is None:
+            return self.parts.at(errors_mm)
+        part = _miscut(self.exact, errors_mm)
+        return part.response if part else None
+
+    def headroom_db(self, errors_mm: Array) -> Array | None:
+        response = self._response(errors_mm)
+        return None if response is None else self.checks.headroom_db(response.s(self.checks.f_ghz))
+
+
+class ZoneJudge(NamedTuple):
+    """Errors move a narrow peak by many times its width, so each part's peaks are found afresh."""
+
+    parts: NearbyParts
+    zone: Zone
+    limits: list[Limit]
+    cutoffs_ghz: Array
+    exact: Part | None
+
+    def _response(self, errors_mm: Array) -> DampedResponse | None:
+        if self.exact is None:
+            nearby = self.parts.at(errors_mm)
+            return nearby.drawn_size if nearby else None
+        part = _miscut(self.exact, errors_mm)
+        return DampedResponse.of(part.solution_in(self.zone), part.walls) if part else None
+
+    def headroom_db(self, errors_mm: Array) -> Array | None:
+        by_mode = self._response(errors_mm)
+        if by_mode is None:
+            return None
+        response = EveryMode(by_mode, self.cutoffs_ghz)
+        resonances_ghz = by_mode.closed_resonances_ghz()
+        return np.array(
+            [
+                peaks_of(limit, response, resonances_ghz, _HIGHEST_PEAKS).attenuation_db.min() - limit.level
+                for limit in self.limits
+            ]
+        )
+
+
+class Margins(NamedTuple):
+    """In dB, one for each sampled part. A part too far off to be modelled has minus infinity."""
+
+    return_loss_margin_db: Array  # as cut
+    return_loss_db: Array  # the worst as cut, which is no margin
+    as_cut_db: Array  # the worst of every limit
+    tuned_db: Array  # the same once the screws are set; they are set only as well as passing needs
+
+    @classmethod
+    def of_failures(cls, count: int) -> "Margins":
+        lost_db = np.full(count, -np.inf)
+        return cls(lost_db.copy(), lost_db.copy(), lost_db.copy(), lost_db.copy())
+
+    @classmethod
+    def joined(cls, batches: Sequence["Margins"]) -> "Margins":
+        return cls(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def sample_checks(requirements: Requirements, resonances_ghz: Array, order: int) -> Checks:
+    """A grid that is fine enough for every ripple, and for any sharp resonance wherever the tolerance moves it."""
+    if requirements.skirts:  # their demand changes from point to point
+        return Checks.across(requirements, points=24 * order + 25, resonances_ghz=resonances_ghz)
+    sharp_ghz = resonances_ghz[np.abs(resonances_ghz.imag) < _SHARP * resonances_ghz.real]
+    moved_ghz = np.outer(sharp_ghz, 1 + _SHARP_MOVES)
+    return Checks.across(requirements, points=8 * order + 17, resonances_ghz=np.append(resonances_ghz, moved_ghz))
+
+
+def _respond_alike(one: Part, other: Part, f_ghz: Array) -> bool:
+    return np.allclose(one.lossless.s(f_ghz), other.lossless.s(f_ghz), rtol=_SAME_S, atol=_NEGLIGIBLE_S)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """`first_moves` sets the screws to first order, which is enough for most parts. The first judge is the setter's."""
+
+    setter: ScrewSetter
+    first_moves: Array
+    judges: tuple[Judge, ...]
+
+    def _headroom_db(self, errors_mm: Array) -> Array | None:
+        by_judge = [judge.headroom_db(errors_mm) for judge in self.judges]
+        known = [headroom for headroom in by_judge if headroom is not None]
+        return np.concatenate(known) if len(known) == len(by_judge) else None
+
+    def _settings(self, errors_mm: Array) -> Iterator[Array]:
+        """The part with its screws set ever better, always to whole steps."""
+        setter = self.setter
+        first_mm = setter.with_first_order_moves(errors_mm, self.first_moves @ errors_mm[~setter.parts.screws])
+        yield setter.rounded(first_mm)
+        start = setter.parts.at(first_mm)
+        if start:
+            for better in setter.improving(start, _SETTING_STEPS):
+                yield setter.rounded(better.errors_mm)
+
+    def _tuned_db(self, errors_mm: Array, as_cut_db: float) -> float:
+        best_db = as_cut_db
+        if best_db < 0 and self.setter.parts.screws.any():
+            for setting_mm in self._settings(errors_mm):
+                headroom = self._headroom_db(setting_mm)
+                if headroom is not None:
+                    best_db = max(best_db, headroom.min())
+                if best_db >= 0:
+                    break
+        return best_db
+
+    def __call__(self, errors_mm: Array) -> Margins:
+        margins = Margins.of_failures(len(errors_mm))
+        reflections = np.flatnonzero(self.setter.checks.rows_of(Quantity.RETURN_LOSS))
+        asked_db = self.setter.checks.levels[reflections]
+        with one_thread():
+            for sample, own_errors_mm in enumerate(errors_mm):
+                headroom = self._headroom_db(own_errors_mm)
+                if headroom is not None:
+                    margins.return_loss_margin_db[sample] = headroom[reflections].min()
+                    margins.return_loss_db[sample] = (headroom[reflections] + asked_db).min()
+                    margins.as_cut_db[sample] = headroom.min()
+                    margins.tuned_db[sample] = self._tuned_db(own_errors_mm, headroom.min())
+        return margins
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """`ceilings` are further limits that a part must meet, in another condition.
+
+    No screw is set for their sake, nor for that of a stopband above the single mode.
+
+    The parts come from a lean model, which is several times quicker, wherever that gives the drawn part's response at
+    every check. `far_off` keeps the full one, for parts whose screws may be anywhere in their travel.
+    """
+
+    part: Part
+    requirements: Requirements
+    ceilings: Requirements | None = None
+    far_off: bool = False
+
+    @classmethod
+    def by_rule(cls, spec: Spec, part: Part) -> "Sampler":
+        """For every limit of the spec's verdict that is on the response."""
+        return cls(part, allowing_for_the_walls(requirements_of(spec), part), real_ceilings_of(spec))
+
+    @cached_property
+    def _judged_part(self) -> Part:
+        return self.part.under(self.requirements.condition)
+
+    @cached_property
+    def parts(self) -> NearbyParts:
+        part = self._judged_part
+        if not (self.far_off or part.resolution.lean):
+            lean = replace(part, resolution=replace(part.resolution, lean=True))
+            if _respond_alike(lean, part, self.checks.f_ghz):
+                part = lean
+        return NearbyParts.around(part)
+
+    @cached_property
+    def checks(self) -> Checks:
+        order = self.part.plan.ripples_per_band
+        return sample_checks(self.requirements, self._judged_part.response.natural_frequencies_ghz(), order)
+
+    @cached_property
+    def linearised(self) -> Usage:
+        """Each check's usage for the drawn part, and its change per mm of each dimension."""
+        drawn = self.parts.at(self.parts.no_errors())
+        assert drawn is not None  # with no errors the model is the solved part's own
+        return self.checks.usage(drawn.s(self.checks.f_ghz), ds=drawn.by_dimensions(self.checks.f_ghz))
+
+    @cached_property
+    def setter(self) -> ScrewSetter:
+        return ScrewSetter.of(self.part.layout.screws, self.parts, self.checks, self.linearised)
+
+    @cached_property
+    def first_moves(self) -> Array:
+        if not self.parts.screws.any():
+            return np.zeros((0, len(self.parts.dimensions)))
+        return compensation(self.checks, self.linearised.dz, self.parts.screws)
+
+    def scatter(self, tolerance_mm: float) -> ByShop[Array]:
+        """What each cause adds to each check's z at its limit, once the screws are set.
+
+        In the first shop the causes are the parts' dimensions, as (row, cause). A screw's limit is half a step.
+        """
+        by_metal = self.linearised.dz[:, ~self.parts.screws]
+        by_screws = self.linearised.dz[:, self.parts.screws]
+        not_undone = by_metal + by_screws @ self.first_moves
+        independent = np.hstack([not_undone * tolerance_mm, by_screws * self.setter.step_mm / 2])
+        return ByShop(independent, common=independent @ common_direction(self.parts.dimensions))
+
+    @cached_property
+    def _of_ceilings(self) -> "Sampler | None":
+        return Sampler(self.part, self.ceilings) if self.ceilings else None
+
+    @cached_property
+    def _zone_judges(self) -> list[ZoneJudge]:
+        cold = self._judged_part.under(self.requirements.coldest)
+        return [
+            ZoneJudge(NearbyParts.around(cold, zone), zone, limits, mode_cutoffs_ghz(cold.pocket, zone), exact=None)
+            for zone, limits in limits_by_zone(self.requirements, cold.hardware.guide.a_mm).items()
+        ]
+
+    def _judges(self, exact: bool) -> tuple[Judge, ...]:
+        unsolved = replace(self.part, condition=self.requirements.condition)  # and so small enough to send to a worker
+        own = SingleModeJudge(self.parts, self.checks, unsolved if exact else None)
+        cold = replace(unsolved, condition=self.requirements.coldest)
+        above = [judge._replace(exact=cold if exact else None) for judge in self._zone_judges]
+        of_ceilings = self._of_ceilings._judges(exact) if self._of_ceilings else ()
+        return own, *above, *of_ceilings
+
+    def margins(
+        self, errors_mm: Array, exact: bool = False, executor: Executor | None = None, progress: Progress = silent
+    ) -> Margins:
+        """Of the parts with these errors: (sample, dimension)."""
+        trial = _Trial(self.setter, self.first_moves, self._judges(exact))
+        size = _EXACT_CHUNK if exact else CHUNK
+        chunks = [errors_mm[start : start + size] for start in range(0, len(errors_mm), size)]
+        futures = [executor.submit(trial, chunk) for chunk in chunks] if executor else []
+        batches = []
+        try:
+            for number, chunk in enumerate(chunks):
+                batches.append(futures[number].result() if futures else trial(chunk))
+                progress(f"yield: sample {number * size + len(chunk)} of {len(errors_mm)}")
+        finally:
+            for future in futures:
+                future.cancel()
+        return Margins.joined(batches)
+
+    def unit_errors(self, samples: int, seed: int) -> ByShop[Array]:
+        return unit_errors(self.parts.dimensions, samples, seed)

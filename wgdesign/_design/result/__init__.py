@@ -1,0 +1,1 @@
+"""A finished part as a user sees it: `Design` and its `Verdict`."""

@@ -1,0 +1,243 @@
+"""A finished design: a spec and the dimensions of the part. Everything else is computed from those."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from wgdesign._common.arguments import as_frequencies, as_number
+from wgdesign._common.errors import InputError
+from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE
+from wgdesign._common.sparameters import as_network
+from wgdesign._common.units import HIGH, Array
+from wgdesign._design.judge.wide import WideResponse
+from wgdesign._design.machining.yields import Yield
+from wgdesign._design.result.cautions import WideSweep, passbands_above, wide_sweep
+from wgdesign._design.result.judging import full_verdict
+from wgdesign._design.result.sweeps import Sweeps, sweeps_for
+from wgdesign._design.result.verdict import Verdict
+from wgdesign._layout.layout import Layout
+from wgdesign._layout.part import Part, Port, Screw
+from wgdesign._layout.validity import require_valid
+from wgdesign._numerics.threads import one_thread
+from wgdesign._spec.derived import condition_of, is_datasheet
+from wgdesign._spec.model import Spec, bands_of
+from wgdesign.mapping._curves import CurvePoint
+from wgdesign.solver._zones import zones_of
+from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._synthesis import Synthesis, synthesis_of
+
+if TYPE_CHECKING:
+    from skrf import Network
+
+
+class IrisOnCurve(NamedTuple):
+    """An iris's place on its calibration curve, with that curve as (width_mm, coupling) pairs."""
+
+    point: CurvePoint
+    curve: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """A part that was optimised on the way to a datasheet design.
+
+    Attributes:
+        description: Its arrangement.
+        cavities, screws: How many it has.
+        length_mm: From flange to flange.
+        insertion_loss_db: The worst in any passband.
+        margin_db: The worst margin of its response, with that of a loss or delay counted as 20 log10(limit / value).
+        shortfall: Its worst miss of a limit; None if the nominal part met them all.
+        yield_fraction: Once its screws are set; None where it was not sampled.
+        chosen: Whether it is the design.
+    """
+
+    description: str
+    cavities: int
+    screws: int
+    length_mm: float
+    insertion_loss_db: float
+    margin_db: float
+    shortfall: str | None
+    yield_fraction: float | None
+    chosen: bool
+
+
+class Origin(NamedTuple):
+    """How a design came about. `aim` is the ideal response that it started from."""
+
+    aim: Aim
+    curve_points: tuple[IrisOnCurve, ...] = ()
+
+
+class Searched(NamedTuple):
+    """What the search knows already, and the very part that it is true of."""
+
+    part: Part
+    yields: Yield | None
+    stopped: bool  # by Ctrl-C or the time limit
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A spec and a part for it. Made by `design`, `import_part` or `load_design`.
+
+    Attributes:
+        spec: What it is for.
+        calibrated: The start from the curves alone, before optimising; None if this is that start, or imported.
+        notes: What the user should know of how it was made.
+        interrupted: Whether Ctrl-C ended its optimising.
+        alternatives: The parts that were tried for a datasheet spec.
+    """
+
+    spec: Spec
+    _part: Part = field(repr=False)
+    _origin: Origin = field(repr=False)
+    calibrated: Design | None = None
+    notes: tuple[str, ...] = ()
+    interrupted: bool = False
+    alternatives: tuple[Alternative, ...] = ()
+    _searched: Searched | None = field(default=None, repr=False)
+
+    @property
+    def dimensions_mm(self) -> Mapping[str, float]:
+        """Every dimension of the pocket by name, mirror twins separately, and each screw's depth."""
+        return MappingProxyType(self._part.dimensions_mm)
+
+    @property
+    def ports(self) -> tuple[Port, ...]:
+        """The flange faces, port 1 first. In a diplexer that is the common port, and channel k is at port k + 1."""
+        return self._part.ports
+
+    @property
+    def screws(self) -> Mapping[str, Screw]:
+        """The tuning screws, by the names of their depths in `dimensions_mm`."""
+        return MappingProxyType(self._part.screws)
+
+    @cached_property
+    def syntheses(self) -> tuple[Synthesis, ...]:
+        """The ideal circuit of each channel, as a filter on its own. A filter has one."""
+        by_channel = zip(self._origin.aim.by_channel, self._part.plan.arrangement.by_channel, strict=True)
+        return tuple(synthesis_of(aim, arrangement.branches) for aim, arrangement in by_channel)
+
+    @property
+    def synthesis(self) -> Synthesis:
+        """The ideal circuit of a filter. For a datasheet spec, it is the one that optimising started from.
+
+        Raises:
+            InputError: It is a diplexer, whose two circuits are in `syntheses`.
+        """
+        if self.spec.channel:
+            raise InputError("synthesis: a diplexer has one for each channel; use syntheses")
+        return self.syntheses[0]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Whether the part meets the spec. The first use solves it and samples its yield."""
+        searched = self._searched
+        with one_thread():
+            if searched and searched.part is self._part:
+                return full_verdict(
+                    self.spec, self._part, searched.yields, searched.stopped and is_datasheet(self.spec)
+                )
+            return full_verdict(self.spec, self._part)
+
+    @cached_property
+    def _sweeps(self) -> Sweeps:
+        return sweeps_for(self.spec, self._part)
+
+    @cached_property
+    def _wide_sweep(self) -> WideSweep:
+        with one_thread():
+            return wide_sweep(self._part)
+
+    @property
+    def first_spurious_ghz(self) -> tuple[float, float] | None:
+        """The first band above the passbands in which the attenuation is under 15 dB again, counting every mode.
+
+        None if there is none up to four times the guide's cut-off. The first use solves the part that far.
+        """
+        bands_ghz = passbands_above(self._wide_sweep, self.spec.passbands_ghz[-1][HIGH])
+        return bands_ghz[0] if bands_ghz else None
+
+    def _require_modelled(self, f_ghz: Array) -> None:
+        a_mm = self.spec.hardware.guide.a_mm
+        bottom, top = SINGLE_MODE.ghz(a_mm)
+        if self._part.is_overmoded:
+            top = zones_of(a_mm)[-1].high_ghz
+            if f_ghz.min() <= bottom or f_ghz.max() > top:
+                raise InputError(f"f_ghz: the model holds from the guide's cut-off, {bottom:.4g} GHz, to {top:.4g} GHz")
+        elif f_ghz.min() <= bottom or f_ghz.max() >= RESPONSE_RANGE.top_ghz(a_mm):
+            raise InputError(f"f_ghz: the guide has a single mode only from {bottom:.4g} to {top:.4g} GHz")
+
+    def response(self, f_ghz: ArrayLike | None = None, *, lossless: bool = False) -> Network:
+        """The full-wave S-parameters at the flange faces at 20 C, normalised to the TE10 mode.
+
+        Args:
+            f_ghz: One or more frequencies; by default those of predicted.s2p, or a diplexer's predicted.s3p.
+            lossless: Perfect walls in place of real ones.
+
+        Raises:
+            InputError: A frequency is below the guide's cut-off, or above its single mode. A design that has a
+                stopband above the single mode gives TE10 to TE10 up to four times cut-off.
+        """
+        grid_ghz = self._sweeps.whole_ghz if f_ghz is None else as_frequencies("f_ghz", f_ghz)
+        self._require_modelled(grid_ghz)
+        part = self._part.with_perfect_walls() if lossless else self._part
+        return as_network(grid_ghz, WideResponse(part).s(grid_ghz).te10, "predicted", part.condition.note)
+
+    def with_dimensions(self, changes_mm: Mapping[str, float]) -> Design:
+        """The same design with some dimensions changed, and the others as they were.
+
+        Args:
+            changes_mm: New sizes, by their names in `dimensions_mm`.
+
+        Raises:
+            InputError: A name is unknown, or the sizes make no pocket.
+        """
+        if not isinstance(changes_mm, Mapping):
+            raise InputError("changes_mm: must be a mapping from dimensions' names to mm")
+        layout = self._part.layout
+        sizes_mm = self._part.sizes_mm.copy()
+        for name, size_mm in changes_mm.items():
+            if name not in layout.names:
+                close = difflib.get_close_matches(str(name), layout.names, n=1)
+                hint = f"; did you mean {close[0]}?" if close else ""
+                raise InputError(f"{name}: no such dimension{hint}")
+            sizes_mm[layout.names.index(name)] = as_number(name, size_mm, "a number of mm")
+        require_valid(layout, sizes_mm)
+        return replace(self, _part=self._part.resized(sizes_mm))
+
+
+def part_of(design: Design) -> Part:
+    """The other stages' way to the part, which is no part of the public API."""
+    return design._part
+
+
+def was_stopped(design: Design) -> bool:
+    """Whether Ctrl-C or the time limit ended the search that has just made it."""
+    return design._searched is not None and design._searched.stopped
+
+
+def origin_of(design: Design) -> Origin:
+    return design._origin
+
+
+def sweeps_of(design: Design) -> Sweeps:
+    return design._sweeps
+
+
+def wide_sweep_of(design: Design) -> WideSweep:
+    return design._wide_sweep
+
+
+def part_for(spec: Spec, layout: Layout, sizes_mm: Array) -> Part:
+    """A design's part is in the spec's medium, with real walls, at 20 C."""
+    return Part.for_bands(bands_of(spec), layout, sizes_mm, condition_of(spec))

@@ -1,0 +1,155 @@
+"""Finds the verdict on a part for a spec."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from wgdesign._common.units import Band
+from wgdesign._design.judge.finding import Finding, headroom_db, least_headroom_db, of_the_response
+from wgdesign._design.judge.judge import judge_part, loss_range_db
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.rules import real_ceilings_of, real_requirements_of, requirements_of
+from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield, needed_tolerance_mm
+from wgdesign._design.result.cautions import spurious_passbands_ghz, unknowns, wall_warnings
+from wgdesign._design.result.verdict import Passband, Stopband, Verdict
+from wgdesign._design.result.wall_loss import least_q_fraction, needed_roughness_um, q_warnings, unloaded_q
+from wgdesign._layout.part import Part
+from wgdesign._layout.validity import machining_faults
+from wgdesign._spec.derived import condition_of, is_by_order
+from wgdesign._spec.in_band import band_warnings
+from wgdesign._spec.model import Margin, Spec, bands_of
+
+_FAR_OFF_DB = -3  # a part with less margin than this has no yield worth sampling
+_TOLERANCE_SAMPLES = 300
+_TOLERANCE_SPARE = 0.02  # on the wanted yield, as the search for a tolerance has fewer samples
+
+
+def _of(findings: Sequence[Finding], quantity: Quantity) -> list[Finding]:
+    return [finding for finding in findings if finding.quantity == quantity and not finding.is_subband]
+
+
+def _passband(by_rule: Finding, with_real_walls: Finding, losses_db: Band) -> Passband:
+    least_db, most_db = losses_db
+    return Passband(
+        low_ghz=by_rule.low_ghz,
+        high_ghz=by_rule.high_ghz,
+        return_loss_db=by_rule.worst,
+        margin_db=by_rule.margin,
+        least_insertion_loss_db=least_db,
+        insertion_loss_db=most_db,
+        lossy_return_loss_db=with_real_walls.worst,
+        channel=by_rule.channel,
+    )
+
+
+def nominal_verdict(spec: Spec, part: Part) -> Verdict:
+    """The limits alone: no yield, no faults and no warnings."""
+    real_rule = real_requirements_of(spec)
+    part = part.under(real_rule.condition)
+    real_limits = limits = judge_part(real_rule, part)
+    if is_by_order(spec):
+        # A limit on loss or delay means nothing for perfect walls, so even by order it is judged with real ones.
+        ceilings = tuple(finding for finding in of_the_response(real_limits) if not finding.quantity.is_floor)
+        limits = judge_part(requirements_of(spec), part) + ceilings
+    by_band = zip(
+        real_rule.passbands,
+        _of(limits, Quantity.RETURN_LOSS),
+        _of(real_limits, Quantity.RETURN_LOSS),
+        strict=True,
+    )
+    return Verdict(
+        passbands=tuple(
+            _passband(by_rule, real, loss_range_db(real_rule, limit, part)) for limit, by_rule, real in by_band
+        ),
+        stopbands=tuple(
+            Stopband(finding.low_ghz, finding.high_ghz, finding.margin, finding.worst_ghz, finding.channel)
+            for finding in _of(limits, Quantity.REJECTION)
+        ),
+        spurious_ghz=(),
+        faults=(),
+        warnings=(),
+        limits=limits,
+        real_limits=real_limits,
+    )
+
+
+def screw_faults(part: Part) -> list[str]:
+    return [
+        f"{screw.name} is {part.size_mm(screw.depth):g} mm deep, beyond its travel of {screw.deepest_mm:g} mm"
+        for screw in part.layout.screws
+        if round(part.size_mm(screw.depth) - screw.deepest_mm, 9) > 0
+    ]
+
+
+def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
+    yield from band_warnings(bands_of(spec), spec.hardware.guide)
+    yield from (unknown.warning for unknown in unknowns(spec, part))
+    yield from q_warnings(spec, part, verdict.least_q_fraction)
+    if is_by_order(spec):
+        yield from wall_warnings(requirements_of(spec), part, verdict)
+    if verdict.spurious_ghz:
+        yield f"spurious passbands at {', '.join(f'{f_ghz:.3f}' for f_ghz in verdict.spurious_ghz)} GHz"
+    if spec.margin != Margin():
+        rules = filter(None, (requirements_of(spec, margin_share=1.0), real_ceilings_of(spec, margin_share=1.0)))
+        worst = min(of_the_response(finding for rule in rules for finding in judge_part(rule, part)), key=headroom_db)
+        if worst.margin < 0:
+            yield f"the design is short of the [margin] that was asked for: with that, its {worst.shortfall}"
+
+
+def _wanted_yield(spec: Spec) -> float | None:
+    is_asked = spec.hardware.tolerance_mm > 0 and not (is_by_order(spec) or spec.part)
+    return WANTED_YIELD if is_asked else None
+
+
+def _with_yield(verdict: Verdict, spec: Spec, sampler: Sampler, known: Yield | None) -> Verdict:
+    if known and known.samples == SAMPLES and sampler.ceilings is None:  # the search samples the spec's own rule alone
+        yields = known
+    else:
+        yields = estimate_yield(sampler, spec.hardware.tolerance_mm)
+    return replace(verdict, yields=yields, wanted_yield=_wanted_yield(spec))
+
+
+def _with_needed_tolerance(verdict: Verdict, sampler: Sampler) -> Verdict:
+    yields = verdict.yields
+    if not (yields and verdict.wanted_yield and yields.tuned < verdict.wanted_yield and verdict.margin_db >= 0):
+        return verdict
+    unit_errors = sampler.unit_errors(_TOLERANCE_SAMPLES, seed=0)
+    needed_mm = needed_tolerance_mm(sampler, unit_errors, WANTED_YIELD + _TOLERANCE_SPARE, yields.tolerance_mm)
+    return replace(verdict, needed_tolerance_mm=needed_mm)
+
+
+def _misses_whatever_its_walls(spec: Spec, verdict: Verdict) -> bool:
+    """Its length, its power, or the rule of a spec by order, which is for perfect walls."""
+    missed = [finding.quantity for finding in verdict.limits if not finding.margin >= 0]
+    return any(quantity.is_rating or (quantity.is_floor and is_by_order(spec)) for quantity in missed)
+
+
+def _with_needed_finish(verdict: Verdict, spec: Spec, part: Part) -> Verdict:
+    """One that gives the yield too, if any does. A part that misses a limit may have no yield with any finish."""
+    if verdict.met or verdict.faults or _misses_whatever_its_walls(spec, verdict):
+        return verdict
+    needed_um = needed_roughness_um(spec, part, _wanted_yield(spec))
+    if needed_um is None and least_headroom_db(verdict.limits) < 0:
+        needed_um = needed_roughness_um(spec, part, wanted_yield=None)
+    return replace(verdict, needed_roughness_um=needed_um)
+
+
+def full_verdict(spec: Spec, part: Part, known: Yield | None = None, cut_short: bool = False) -> Verdict:
+    """`known` is this part's yield, if it has been sampled already. `cut_short` is said of the search that made it."""
+    part = part.under(condition_of(spec))
+    verdict = replace(nominal_verdict(spec, part), spurious_ghz=spurious_passbands_ghz(bands_of(spec), part))
+    if not spec.part:  # one that exists has been machined
+        verdict = replace(verdict, faults=(*machining_faults(part.pocket, spec.hardware.wall_mm), *screw_faults(part)))
+    verdict = replace(verdict, unloaded_q=unloaded_q(spec, part))
+    if not _misses_whatever_its_walls(spec, verdict):
+        verdict = replace(verdict, least_q_fraction=least_q_fraction(spec, part))
+    verdict = replace(verdict, warnings=tuple(_warnings(spec, part, verdict)))
+    has_tolerance = spec.hardware.tolerance_mm > 0
+    if cut_short and has_tolerance and known is None:  # the part was not centred yet, so its yield would mislead
+        return replace(verdict, cut_short=True)
+    sampler = Sampler.by_rule(spec, part)
+    if has_tolerance and verdict.margin_db >= _FAR_OFF_DB:
+        verdict = _with_yield(verdict, spec, sampler, known)
+    if cut_short and not verdict.met:
+        return replace(verdict, yields=None, cut_short=True)
+    return _with_needed_finish(_with_needed_tolerance(verdict, sampler), spec, part)

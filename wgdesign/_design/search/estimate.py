@@ -1,0 +1,174 @@
+"""What a layout could do at best, from its ideal circuit.
+
+The circuit is optimistic on purpose. It has the Q of a square cavity without irises, which no real one beats, and it is
+asked for a little less rejection, since a real part can reshape its cavities and irises to steepen a skirt.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from wgdesign._common.units import C_MM_GHZ
+from wgdesign._design.judge.finding import Finding, headroom_db
+from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.ladder.ladder import Ladder
+from wgdesign._design.ladder.optimiser import CentredLadder, Mask, balanced, centred_ladder, roughed_out
+from wgdesign._design.ladder.scatter import changes_at_the_limits
+from wgdesign._design.ladder.starts import ladder_for
+from wgdesign._design.optimiser.equal_ripple import best_equal_ripple, first_zeros
+from wgdesign._design.search.family import Member
+from wgdesign._spec.model import Spec, bands_of
+from wgdesign.mapping._curves import Curves
+from wgdesign.mapping._targets import row_width_mm
+from wgdesign.synthesis._aim import Aim, aim_of
+
+_FREEING_GAIN_DB = 5.0  # the most that freeing every coupling has been seen to win over equal ripple
+_CREST_DB = 3.0  # ripples peak at least this far above their rms
+_FIRST_SPARE_DB = 4.0  # of return loss, in the start of a layout with unlike sections
+_LEAST_REJECTION_DB = 0.5  # what is left of a tiny limit, so that it still asks something
+
+
+class Optimism(NamedTuple):
+    """How the circuit is favoured.
+
+    Side walls that are set back by d lower a resonance by `side_walls` d / wavelength. Each rejection is eased by
+    `rejection_db`, and by `reshaping_db` for each main cavity times the stopband's relative distance from the centre.
+    Above the passbands, `pole_db` of that is taken back for each extracted pole, which fades faster than its circuit.
+    """
+
+    side_walls: float
+    rejection_db: float
+    reshaping_db: float
+    pole_db: float
+
+
+# The examples' cavities have `side_walls` of 3.0 to 4.2, and their plain rows a `reshaping_db` of up to about 8.
+UNFAVOURED = Optimism(side_walls=4.0, rejection_db=0.0, reshaping_db=0.0, pole_db=2.5)
+HOPEFUL = Optimism(side_walls=8**0.5, rejection_db=1.5, reshaping_db=8.0, pole_db=2.5)  # a square cavity, no irises
+BOUNDING = Optimism(side_walls=0.0, rejection_db=6.0, reshaping_db=16.0, pole_db=0.0)  # only a floor and a lid
+
+
+class Sketch(NamedTuple):
+    """A first look at a member. Its estimate is not expected to have more headroom than `ceiling_db`."""
+
+    member: Member
+    aim: Aim
+    ceiling_db: float
+    worst: Finding | None = None  # of a circuit that has no ladder, and so is optimised already
+
+
+class Estimate(NamedTuple):
+    """`aim` is the member's best circuit, and `worst` the limit that has the least headroom there."""
+
+    member: Member
+    aim: Aim
+    worst: Finding
+
+    @property
+    def headroom_db(self) -> float:
+        return headroom_db(self.worst)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """With `equal_ripple_only`, a circuit keeps the paper's response, and gets no ladder."""
+
+    spec: Spec
+    optimism: Optimism = HOPEFUL
+    equal_ripple_only: bool = False
+
+    @cached_property
+    def _asked(self) -> Requirements:
+        return requirements_of(self.spec, margin_share=1.0)
+
+    def _eased(self, limit: Limit, mains: int, poles: int) -> Limit:
+        if limit.quantity != Quantity.REJECTION or limit.level is None:
+            return limit
+        distances = np.array(limit.stated_ghz) / self.spec.centre_ghz - 1
+        eased_db = self.optimism.rejection_db + self.optimism.reshaping_db * mains * float(np.abs(distances).min())
+        if min(limit.stated_ghz) > max(self.spec.passbands_ghz[-1]):
+            eased_db -= self.optimism.pole_db * poles
+        return limit._replace(level=max(limit.level - eased_db, _LEAST_REJECTION_DB))
+
+    def _requirements(self, mains: int, poles: int) -> Requirements:
+        return self._asked.only(self._eased(limit, mains, poles) for limit in self._asked.limits)
+
+    @cached_property
+    def unloaded_q(self) -> float:
+        """1 / 2Q is the walls' lossy setback d times 1 / b for the floor and lid, and a share for the side walls."""
+        centre_ghz = self.spec.centre_ghz
+        setback_mm = -float(self._asked.condition.walls.setback_mm(centre_ghz).imag)
+        per_mm = 1 / self.spec.hardware.guide.b_mm + self.optimism.side_walls * centre_ghz / C_MM_GHZ
+        return 1 / (2 * setback_mm * per_mm)
+
+    def _ladder(self, aim: Aim, member: Member) -> Ladder:
+        guide = self.spec.hardware.guide
+        return ladder_for(aim, member.hosts, row_width_mm(bands_of(self.spec), guide), guide.a_mm)
+
+    def _mask(self, ladder: Ladder) -> Mask:
+        requirements = self._requirements(len(ladder.mains), len(ladder.poles))
+        return Mask(ladder, requirements, self.unloaded_q, holds_zeros=bool(self.spec.zeros))
+
+    def _equal_ripple_sketch(self, member: Member) -> Sketch:
+        spec = self.spec
+        asked = aim_of(spec, member.mains + len(member.pole_sides))
+        sides = () if spec.zeros else member.pole_sides
+        bands = bands_of(spec)
+        requirements = self._requirements(member.mains, len(member.pole_sides))
+        aim, worst = best_equal_ripple(asked, sides, bands, spec.hardware.guide, requirements, self.unloaded_q)
+        needs_a_bridge = bool(member.hosts and aim.zeros)  # which no ladder has
+        if self.equal_ripple_only or needs_a_bridge:
+            return Sketch(member, aim, headroom_db(worst), worst)
+        return Sketch(member, replace(aim, ladder=self._ladder(aim, member)), headroom_db(worst) + _FREEING_GAIN_DB)
+
+    def sketch(self, member: Member) -> Sketch:
+        if member.is_equal_ripple:
+            return self._equal_ripple_sketch(member)
+        spec = self.spec
+        zeros = first_zeros(bands_of(spec), member.pole_sides)
+        prototype = replace(
+            aim_of(spec, member.mains + len(zeros)), return_loss_db=spec.return_loss_db + _FIRST_SPARE_DB, zeros=zeros
+        )
+        ladder, ceiling_db = roughed_out(self._mask(self._ladder(prototype, member)))
+        per_band = math.ceil(len(ladder.resonators) / len(spec.passbands_ghz))
+        aim = Aim(spec.passbands_ghz, per_band, spec.return_loss_db, ladder=ladder, pole_ports=ladder.pole_ports)
+        return Sketch(member, aim, ceiling_db - _CREST_DB)
+
+    def _with_the_aims_ripple(self, ladder: Ladder, aim: Aim) -> Ladder:
+        """Poles and their lines disperse, which spoils the match that synthesis gave. This wins it back."""
+        (band_ghz,) = aim.passbands_ghz
+        mask = self._mask(ladder)
+        (asked,) = mask.requirements.passbands
+        matched = asked._replace(judged_ghz=band_ghz, level=aim.return_loss_db)
+        requirements = mask.requirements.only([matched, *mask.requirements.of(Quantity.REJECTION)])
+        return roughed_out(replace(mask, requirements=requirements)).ladder
+
+    def estimate(self, sketch: Sketch) -> Estimate:
+        """With every coupling and resonance free."""
+        if sketch.worst:
+            return Estimate(sketch.member, sketch.aim, sketch.worst)
+        assert sketch.aim.ladder is not None  # a sketch has one or the other
+        ladder = sketch.aim.ladder
+        if sketch.member.is_equal_ripple and ladder.poles:
+            ladder = self._with_the_aims_ripple(ladder, sketch.aim)
+        ladder, worst = balanced(self._mask(ladder))
+        return Estimate(sketch.member, replace(sketch.aim, ladder=ladder), worst)
+
+    def as_kept(self, aim: Aim) -> Aim:
+        """For a design, whose circuit must be one that a coupling matrix describes: the paper's, where that fits."""
+        ladder = aim.ladder
+        if ladder is None or not ladder.has_unlike_sections:
+            return replace(aim, ladder=None)
+        if ladder.poles:
+            rough = roughed_out(self._mask(replace(ladder, dispersive_poles=False))).ladder
+            ladder = balanced(self._mask(rough)).ladder
+        return replace(aim, ladder=ladder)
+
+    def centred(self, ladder: Ladder, curves: Curves, screws: bool) -> CentredLadder:
+        """In the spec's tolerance, with or without a screw in each cavity."""
+        scatter = partial(changes_at_the_limits, hardware=self.spec.hardware, curves=curves)
+        return centred_ladder(self._mask(ladder), scatter, screws)

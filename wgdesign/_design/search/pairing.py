@@ -1,0 +1,168 @@
+"""The search for a diplexer.
+
+Each channel is first found as a filter on its own, by the usual search. The two are then tried on a manifold, as one
+part. If that part misses, each channel that may be to blame gives way to the next dearer filter. A part that is only
+too long has its length shared out between the channels, which are then chosen again.
+"""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from wgdesign._common.errors import naming
+from wgdesign._common.progress import Progress
+from wgdesign._design.judge.finding import headroom_db
+from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.optimiser.strategy import Effort
+from wgdesign._design.search.advice import RATING_REMEDIES, not_found
+from wgdesign._design.search.candidates import Candidate, best_of, cost_of, is_good
+from wgdesign._design.search.selection import Search, Selection
+from wgdesign._design.search.trial import Stop, Trial, load_trials
+from wgdesign._layout.layout import evaluate
+from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length
+from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import results_in_order
+from wgdesign._spec.derived import filters_of
+from wgdesign._spec.model import Spec, bands_of
+from wgdesign.mapping._mapper import Mapper
+from wgdesign.synthesis._aim import Aim
+
+# A filter that reflects a wave doubles the field at its own first iris. On a manifold the other channel takes that wave
+# instead, which adds about 6 dB of isolation. Half of that is counted on, and half is left for matching the two.
+_MANIFOLD_DB = 3.0
+_MOST_PAIRS = 4  # by then each channel may have three cavities to spare, and it is the manifold that fails
+_MANIFOLD_SEEDS = (0, 1)  # each pair is tried on so many manifolds
+_AS_BAD_DB = 1.0  # a channel whose worst limit is this near to the part's worst shares the blame
+_AMPLE_YIELD = 0.995  # a filter that has this much is not why a diplexer lacks its yield
+
+
+class _Chosen(NamedTuple):
+    """The best filter for one channel; None if no dearer one is left."""
+
+    candidate: Candidate | None
+    notes: tuple[str, ...]
+    stop: Stop | None
+
+
+@dataclass(frozen=True, eq=False)
+class _ChannelSearch:
+    """It depends on no other, so any core may run it."""
+
+    channel: int
+    spec: Spec
+    mapper: Mapper
+    deadline: float
+    dearer_than: float
+
+    def __call__(self, progress: Progress) -> _Chosen:
+        def report(message: str) -> None:
+            progress(f"channel {self.channel}: {message}")
+
+        selection = Selection(self.spec, self.mapper, self.deadline, report, dearer_than=self.dearer_than)
+        with one_thread(), naming(f"channel {self.channel}"):
+            selection.run()
+        return _Chosen(selection.best() if selection.tried else None, tuple(selection.notes), selection.stop)
+
+
+@dataclass(eq=False)
+class Pairing(Search):
+    """`mapper` is the whole part's."""
+
+    _filters: dict[int, Candidate] = field(default_factory=dict)
+    _most_lengths_mm: dict[int, float] = field(default_factory=dict)
+    _channel_notes: list[str] = field(default_factory=list)
+
+    def _channel_search(self, channel: int, from_the_cheapest: bool) -> _ChannelSearch:
+        spec = filters_of(self.spec, _MANIFOLD_DB)[channel - 1]
+        spec = spec.model_copy(update={"max_length_mm": self._most_lengths_mm.get(channel)})
+        dearer_than = 0.0 if from_the_cheapest else cost_of(spec, self._filters[channel])
+        return _ChannelSearch(channel, spec, replace(self.mapper, bands=bands_of(spec)), self.deadline, dearer_than)
+
+    def _choose_filters(self, channels: Sequence[int], from_the_cheapest: bool) -> bool:
+        """Whether any channel has a new filter. One that misses its own limits is taken only for want of any other."""
+        searches = [self._channel_search(channel, from_the_cheapest) for channel in channels]
+        has_changed = False
+        cores = min(self.cores, len(searches))
+        with closing(results_in_order(iter(searches), cores, self.progress, load_trials)) as results:
+            for search, (candidate, notes, stop) in zip(searches, results, strict=True):
+                if stop == Stop.INTERRUPTED:
+                    raise KeyboardInterrupt
+                self.stop = self.stop or stop
+                is_first = search.channel not in self._filters
+                if candidate and (is_first or is_good(search.spec, candidate) or candidate.misses_only_ratings):
+                    self._filters[search.channel] = candidate
+                    has_changed = True
+                if is_first:
+                    self._channel_notes += [
+                        f"channel {search.channel} as a filter on its own: {note}" for note in notes
+                    ]
+        return has_changed
+
+    def _try_on_manifolds(self) -> Candidate:
+        """Gives the best of these trials."""
+        filters = tuple(self._filters.values())
+        aim = Aim.joining([own.aim for own in filters])
+        screws = any(own.has_screws for own in filters)
+        trials = (
+            Trial(self.spec, self.mapper, aim, screws, Effort.PLAIN, self.deadline, filters=filters, seed=seed)
+            for seed in _MANIFOLD_SEEDS
+        )
+        earlier = len(self.tried)
+        self._try_in_turn(trials, min(self.cores, len(_MANIFOLD_SEEDS)))
+        if not self.tried[earlier:]:
+            raise self._refusals[-1]
+        return best_of(self.spec, self.tried[earlier:])
+
+    def _to_blame(self, miss: Candidate) -> list[int]:
+        if miss.headroom_db >= 0:
+            scarce = [channel for channel, own in self._filters.items() if not own.has_yield(_AMPLE_YIELD)]
+            return scarce or list(self._filters)
+        worst = [finding for finding in miss.findings if headroom_db(finding) < miss.headroom_db + _AS_BAD_DB]
+        return sorted({finding.channel for finding in worst if finding.channel})
+
+    def _share_out_the_length(self, most_mm: float) -> None:
+        """In proportion to each channel's present length.
+
+        A filter on its own has room for a flange at its source end too. In the diplexer, the manifold is there instead.
+        """
+        guide = self.spec.hardware.guide
+        manifold_mm = guide.a_mm
+        unneeded_flanges_mm = 2 * flange_standoff_mm(guide)
+        for_both_mm = most_mm - manifold_mm + unneeded_flanges_mm
+        lengths_mm = {}
+        for channel, own in self._filters.items():
+            sizes_mm = own.part.sizes_mm
+            lengths_mm[channel] = float(evaluate(shortest_length(own.part.layout, sizes_mm), sizes_mm))
+        share = for_both_mm / sum(lengths_mm.values())
+        self._most_lengths_mm = {channel: share * own_mm for channel, own_mm in lengths_mm.items()}
+
+    def _choose_again(self, miss: Candidate) -> bool:
+        """Whether there is another pair to try."""
+        too_long = [finding for finding in miss.findings if finding.quantity == Quantity.LENGTH and finding.margin < 0]
+        if not (too_long and miss.misses_only_ratings):
+            return self._choose_filters(self._to_blame(miss), from_the_cheapest=False)
+        if self._most_lengths_mm:
+            return False
+        self._share_out_the_length(too_long[0].required)
+        return self._choose_filters(list(self._filters), from_the_cheapest=True)
+
+    def _explanation(self) -> str:
+        best = self.best()
+        if not best.misses_only_ratings:
+            return not_found(self.tried)
+        return (
+            f"{not_found(self.tried)}. What would help: {RATING_REMEDIES[min(best.findings, key=headroom_db).quantity]}"
+        )
+
+    def _search(self) -> None:
+        self._choose_filters(range(1, len(self.spec.channel) + 1), from_the_cheapest=True)
+        latest = self._try_on_manifolds()
+        for _ in range(_MOST_PAIRS - 1):
+            if self._is_over() or not self._choose_again(latest) or self.stop:
+                break
+            latest = self._try_on_manifolds()
+        if not self._is_over() and not self.is_met():
+            self._try_iris_screws()
+        if not self.stop and not self.is_met():
+            self.notes += [self._explanation(), *self._channel_notes]

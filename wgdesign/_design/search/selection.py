@@ -1,0 +1,244 @@
+"""The search for a filter.
+
+Each layout in a family has a cost and an optimistic estimate. Those whose estimate meets the spec are tried as
+full-wave parts, the cheapest first, and the search stops at the first part that meets it too, yield included.
+"""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.progress import Progress, silent
+from wgdesign._design.judge.judge import judge_part
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.machining.yields import WANTED_YIELD
+from wgdesign._design.optimiser.strategy import Effort
+from wgdesign._design.optimiser.workpiece import OutOfTimeError
+from wgdesign._design.search.advice import explanation, with_reachable_loss
+from wgdesign._design.search.candidates import Candidate, best_of, is_good
+from wgdesign._design.search.estimate import Estimator
+from wgdesign._design.search.family import cavity_counts, may_add_poles, smallest_aim
+from wgdesign._design.search.shortlist import (
+    Prospect,
+    Shortlist,
+    nearest_prospect,
+    prospect_of,
+    prospects,
+    screw_choices,
+)
+from wgdesign._design.search.trial import Outcome, Stop, Trial, load_trials
+from wgdesign._layout.clearance import is_held_by_cutter
+from wgdesign._processes import results_in_order
+from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_policy, with_hardware
+from wgdesign._spec.model import Spec
+from wgdesign.mapping._mapper import Mapper
+from wgdesign.synthesis._aim import aim_of
+
+_MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
+_SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
+_FRUITLESS = 4  # and one that comes no nearer to a length or a power than an earlier one, as so many times more
+_RATING_GAIN_DB = 0.1  # what counts as nearer: 1 % of the length, or 2 % of the power
+
+_GRACE_S = 2.0  # most specs have their first layout by then
+_FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
+
+
+@dataclass(eq=False)
+class Search(ABC):
+    """The result does not depend on `cores`. If the time limit or Ctrl-C cuts it short, the best so far is kept."""
+
+    spec: Spec
+    mapper: Mapper
+    deadline: float
+    progress: Progress
+    cores: int = 1
+    tried: list[Candidate] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    stop: Stop | None = None
+    _refusals: list[InputError] = field(default_factory=list)
+
+    def best(self) -> Candidate:
+        return best_of(self.spec, self.tried)
+
+    def is_met(self) -> bool:
+        return any(is_good(self.spec, candidate, WANTED_YIELD) for candidate in self.tried)
+
+    def _is_over(self) -> bool:
+        return self.stop is not None or any(is_good(self.spec, candidate) for candidate in self.tried)
+
+    def _keep(self, outcome: Outcome) -> None:
+        self.tried += outcome.candidates
+        self.notes += [note for note in outcome.notes if note not in self.notes]
+        self.stop = self.stop or outcome.stop
+        if outcome.refusal:
+            self._refusals.append(outcome.refusal)
+
+    def _failure_weight(self, outcome: Outcome) -> float:
+        """How many failed trials an outcome counts as, before it is kept."""
+        if not outcome.candidates:
+            return int(outcome.refusal is not None)
+        weight = _SLOW_TRIAL if has_overmoded_stopband(self.spec) else 1
+        own = best_of(self.spec, outcome.candidates)
+        if not (own.misses_only_ratings and self.tried and self.best().misses_only_ratings):
+            return weight
+        is_nearer = own.headroom_db > self.best().headroom_db + _RATING_GAIN_DB
+        return weight if is_nearer else weight * _FRUITLESS
+
+    def _try_in_turn(self, trials: Iterator[Trial | None], cores: int) -> None:
+        """The one rule for stopping: at the first good part, or when too many have failed."""
+        failures = 0.0
+        with closing(results_in_order(trials, cores, self.progress, load_trials)) as outcomes:
+            for outcome in outcomes:
+                failures += self._failure_weight(outcome)
+                self._keep(outcome)
+                if self._is_over() or failures >= _MOST_TRIALS:
+                    return
+
+    def _try_iris_screws(self) -> None:
+        """The last resort of a part that misses only its yield: they double the work at the bench."""
+        best = self.best()
+        if best.has_screws and best.headroom_db >= 0:
+            self._keep(Trial(self.spec, self.mapper, best.aim, True, Effort.PLAIN, self.deadline, best)(self.progress))
+
+    @abstractmethod
+    def _search(self) -> None: ...
+
+    def run(self) -> None:
+        try:
+            self._search()
+        except OutOfTimeError:
+            self.stop = Stop.OUT_OF_TIME
+        except KeyboardInterrupt:
+            if not self.tried:
+                raise
+            self.stop = Stop.INTERRUPTED
+
+
+@dataclass(eq=False)
+class Selection(Search):
+    """With `dearer_than`, it only goes on through the family from that cost, and may end with no part."""
+
+    dearer_than: float = 0.0
+
+    @cached_property
+    def _shortlist(self) -> Shortlist:
+        return Shortlist(Estimator(self.spec), self._estimating)
+
+    def _estimating(self, message: str) -> None:
+        """Until there is a part to hand over, estimates go on a little past the time limit."""
+        if time.monotonic() > self.deadline + (0 if self.tried or self.dearer_than else _GRACE_S):
+            raise OutOfTimeError
+        self.progress(message)
+
+    def _trial_of(self, prospect: Prospect) -> Trial:
+        """A spec that gives its order has no other layout to fall back on, so that one gets every effort."""
+        estimate = prospect.estimate
+        effort = Effort.PLAIN
+        if prospect.is_promising and self.spec.order:
+            effort = Effort.EVERYTHING
+        elif prospect.is_promising and estimate.member.hosts and estimate.member.is_equal_ripple:
+            effort = Effort.WITH_LEADS
+        return Trial(self.spec, self.mapper, estimate.aim, prospect.screws, effort, self.deadline)
+
+    def _trials(self, shortlist: Shortlist, fewest_poles: int = 0) -> Iterator[Trial | None]:
+        for batch in prospects(shortlist, self.mapper.curves, self.dearer_than):
+            wanted = [prospect for prospect in batch if len(prospect.estimate.member.pole_sides) >= fewest_poles]
+            yield from map(self._trial_of, wanted)
+            yield None
+
+    def _try_the_family(self) -> None:
+        """Poles do little against a harmonic, and turn TE10 into TE20, so such a spec tries them last."""
+        if not (has_overmoded_stopband(self.spec) and may_add_poles(self.spec)):
+            self._try_in_turn(self._trials(self._shortlist), self.cores)
+            return
+        without_poles = Shortlist(Estimator(self.spec.model_copy(update={"zeros": ()})), self._estimating)
+        self._try_in_turn(self._trials(without_poles), self.cores)
+        if not self._is_over() and not (self.tried and self.best().misses_only_ratings):
+            self._try_in_turn(self._trials(self._shortlist, fewest_poles=1), self.cores)
+
+    def _try_the_nearest(self) -> None:
+        """No layout was promising, so there is no part yet. One that misses only on loss is the most use."""
+        for screws in reversed(screw_choices(self.spec)):
+            prospect = nearest_prospect(self._shortlist, self.mapper.curves, screws)
+            if prospect.estimate.headroom_db < 0:
+                break
+            self._keep(self._trial_of(prospect)(self.progress))
+            if self.tried:
+                return
+        eased_spec, estimate = with_reachable_loss(self.spec) or (self.spec, prospect.estimate)
+        exact = with_hardware(eased_spec, tolerance_mm=0.0)
+        outcome = Trial(exact, self.mapper, estimate.aim, False, Effort.PLAIN, self.deadline)(self.progress)
+        requirements = requirements_of(self.spec)
+        judged = [replace(new, findings=judge_part(requirements, new.part)) for new in outcome.candidates]
+        self._keep(outcome._replace(candidates=tuple(judged)))
+
+    def _try_fewer_cavities(self) -> None:
+        """Where even the smallest part that was tried is good, the estimates were too gloomy to rule out the next."""
+        sizes = cavity_counts(self.spec)
+        while not self.stop:
+            best = self.best()
+            cavities = min(candidate.part.plan.resonator_count for candidate in self.tried)
+            if best.part.plan.resonator_count > cavities or not is_good(self.spec, best) or cavities == sizes.start:
+                return
+            estimate = self._shortlist.best_at(cavities - sizes.step)
+            prospect = prospect_of(self._shortlist, self.mapper.curves, estimate, best.has_screws)
+            outcome = self._trial_of(prospect)(self.progress)
+            self._keep(outcome)
+            if not outcome.candidates:
+                return
+
+    def _try_smaller_cutters(self) -> None:
+        """For a nearest miss that has an iris at the limit which its cutter sets."""
+        for mapper in self.mapper.with_smaller_cutters():
+            best = self.best()
+            if self.stop or self.is_met() or best.headroom_db < _FAR_MISS_DB:
+                return
+            if not is_held_by_cutter(best.part.layout, best.part.sizes_mm):
+                return
+            if mapper.hardware.radius_mm < best.part.pocket.radius_mm:
+                screws = best.has_screws or (best.headroom_db < 0 and max(screw_choices(self.spec)))
+                effort = Effort.EVERYTHING if self.spec.order else Effort.WITH_LEADS
+                self._keep(Trial(self.spec, mapper, best.aim, screws, effort, self.deadline)(self.progress))
+                if not self._is_over() and self.best() is not best:
+                    self._try_iris_screws()
+
+    def _search(self) -> None:
+        spec = self.spec
+        if spec.stopband:
+            self._try_the_family()
+        else:
+            choices = screw_choices(spec)
+            trials = (
+                Trial(spec, self.mapper, aim_of(spec), screws, Effort.EVERYTHING, self.deadline) for screws in choices
+            )
+            self._try_in_turn(trials, cores=1)
+        if self.dearer_than:
+            return
+        if not self.tried and spec.stopband and not self.stop:
+            self._try_the_nearest()
+        if not self.tried:
+            raise self._refusals[0]
+        if not self._is_over():
+            self._try_iris_screws()
+        if spec.stopband:
+            self._try_smaller_cutters()
+        if spec.stopband and not is_channel(spec):
+            self._try_fewer_cavities()
+        if self.is_met() and screw_policy(spec) is not True:
+            self.notes.clear()  # they say why screws could not be had
+        elif spec.stopband and not self.stop and not self.is_met():
+            self.notes.append(explanation(self._shortlist, self.tried))
+            self.notes += [f"another layout could not be built: {refusal}" for refusal in self._refusals[:1]]
+
+    def run(self) -> None:
+        """If time runs out before any layout is chosen, the smallest one is all that there is to hand over."""
+        super().run()
+        if self.tried or self.dearer_than:
+            return
+        self._keep(Trial(self.spec, self.mapper, smallest_aim(self.spec), False, Effort.PLAIN, self.deadline)(silent))
+        if not self.tried:
+            raise InputError("the time limit ran out before any layout was chosen; give it longer with --time-limit")

@@ -1,0 +1,1 @@
+"""The stored design: writing and reading design.json."""
