@@ -31,11 +31,11 @@ from simulated_bench import Bench, as_built, common_errors_mm, is_in_spec, on_th
 import wgdesign
 from wgdesign._common.units import Medium
 from wgdesign._design.result.design import part_of, sweeps_of
-from wgdesign._measurement.measurement import turned_round
-from wgdesign._measurement.standards import USABLE_LINE_DEG
 from wgdesign._report.bench import tuning_headline
-from wgdesign._shop.kit import kit_for
 from wgdesign._spec.derived import condition_of, filters_of, with_hardware
+from wgdesign.export._shop.kit import kit_for
+from wgdesign.measurement._sweeps.measurement import turned_round
+from wgdesign.measurement._sweeps.standards import USABLE_LINE_DEG
 
 MOST_SWEEPS = 4
 WANTED_SHARE = 0.9

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from wgdesign._analysis.openems_run import find_python, run_script
 from wgdesign._common.progress import silent
-from wgdesign._other_solvers.openems import pocket_script
+from wgdesign.export._solvers.openems import find_python, pocket_script, run_script
 from wgdesign.mapping._calibrate import iris_figures, iris_pocket
 from wgdesign.mapping._curve_files import stored_family
 

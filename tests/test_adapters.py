@@ -16,12 +16,11 @@ from wgdesign._common.units import loss_db
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._design.result.judging import nominal_verdict
-from wgdesign._diagnosis.measured_limits import _is_within_doubt
-from wgdesign._fitting.evidence import Misfit, gain_from_scaling
-from wgdesign._fitting.fit import Modelled
-from wgdesign._fitting.mismatch import PortMismatch, through_adapters
 from wgdesign._report.bench import tuning_headline
 from wgdesign._report.measurement_tables import comparison_tables
+from wgdesign.measurement._diagnosis.measured_limits import _is_within_doubt
+from wgdesign.measurement._fitting.fit import Misfit, Modelled, gain_from_scaling
+from wgdesign.measurement._fitting.mismatch import PortMismatch, through_adapters
 
 
 def test_the_evidence_of_a_linear_model_is_its_closed_form():

@@ -8,14 +8,14 @@ import meshio
 import pytest
 
 from wgdesign._design.result.design import part_of
-from wgdesign._other_solvers.air import write_air
-from wgdesign._shop.gmsh_session import load_gmsh
+from wgdesign.export._gmsh import load_gmsh
+from wgdesign.export._solvers.air import write_air
 
 STATISTICS = {"Mesh.AvgQuality", "Mesh.MinQuality", "Mesh.CpuTime"}  # of the last mesh: read-only, and no settings
 CALLER = """
 import locale, os, signal, subprocess, sys
 from concurrent.futures import ThreadPoolExecutor
-from wgdesign._shop.gmsh_session import gmsh_model
+from wgdesign.export._gmsh import gmsh_model
 
 def state():
     return subprocess.check_output(["sh", "-c", "echo $PATH $PYTHONPATH"]), locale.setlocale(locale.LC_NUMERIC)

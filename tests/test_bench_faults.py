@@ -11,12 +11,12 @@ from simulated_bench import as_built, is_in_spec, on_the_bench, swept
 from support import DATA, FORWARD, perfect_sweep, plain_row, run
 
 import wgdesign
-from wgdesign._bench.advice import bench_for
 from wgdesign._design.machining.nearby import NearbyParts
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.judging import nominal_verdict
-from wgdesign._diagnosis.noise import averaged, noise_of
 from wgdesign._report.bench import tuning_headline
+from wgdesign.measurement._diagnosis.observed import averaged, noise_of
+from wgdesign.measurement._tuning.advice import bench_for
 
 FAULTS = DATA / "faults"
 STANDARDS = {"thru": FAULTS / "thru_shifted.s2p", "reflect": FAULTS / "reflect.s2p", "line": FAULTS / "line.s2p"}
@@ -244,7 +244,7 @@ def test_the_load_on_a_diplexers_third_port_is_allowed_for(name, is_named):
 @pytest.mark.parametrize("command", ["compare", "tune"])
 def test_a_sweep_of_the_other_channel_suggests_that_one_without_a_fit(tmp_path, monkeypatch, command):
     folder = shutil.copytree(FAULTS / "diplexer", tmp_path / "diplexer")
-    monkeypatch.delattr("wgdesign._diagnosis.part_fit.PartFitter.fit")
+    monkeypatch.delattr("wgdesign.measurement._diagnosis.part_fit.PartFitter.fit")
     result = run(command, folder, FAULTS / "load_good.s2p", "--channel", 2)
     assert result.status == 3 and "try --channel 1" in result.out
 

@@ -11,10 +11,9 @@ import wgdesign
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.judge.rules import real_requirements_of
 from wgdesign._design.result.design import part_of, sweeps_of
-from wgdesign._diagnosis.fitters import diagnosing_fitter
-from wgdesign._diagnosis.measured_limits import bench_requirements
-from wgdesign._diagnosis.observed import Observed, usable
-from wgdesign._diagnosis.other_port import least_return_loss_db
+from wgdesign.measurement._diagnosis.fitters import diagnosing_fitter
+from wgdesign.measurement._diagnosis.measured_limits import bench_requirements, least_return_loss_db
+from wgdesign.measurement._diagnosis.observed import Observed, usable
 
 
 def statuses(result):

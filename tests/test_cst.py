@@ -9,10 +9,9 @@ from support import spec
 
 import wgdesign
 from wgdesign._design.result.design import part_of
-from wgdesign._other_solvers.air import write_air
-from wgdesign._other_solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
-from wgdesign._other_solvers.cst_history import vba_string
-from wgdesign._shop.gmsh_session import gmsh_model
+from wgdesign.export._gmsh import gmsh_model
+from wgdesign.export._solvers.air import write_air
+from wgdesign.export._solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros, vba_string
 
 SLIVER_MM3 = 1e-3  # a wall that was 0.1 um out would leave ten times this
 SAME_FACE = 1e-5  # mm, which is a tenth of what dimensions are rounded to

@@ -11,11 +11,9 @@ from support import datasheet, spec
 
 from wgdesign._design.result.design import part_of
 from wgdesign._design.store.writing import revision
-from wgdesign._shop.block import make_block
-from wgdesign._shop.drawing import drawing_sheets
-from wgdesign._shop.drawing_notes import body_notes
-from wgdesign._shop.drawing_tables import table_lines
-from wgdesign._shop.finish import plating_note, roughness_note
+from wgdesign.export._shop.block import make_block
+from wgdesign.export._shop.drawing import drawing_sheets, table_lines
+from wgdesign.export._shop.drawing_notes import body_notes, plating_note, roughness_note
 
 
 def words_by_sheet(design):

@@ -16,14 +16,14 @@ import wgdesign
 from wgdesign._cli.terminal import SPELL_OUT
 from wgdesign._design.result.design import part_of
 from wgdesign._layout.plan import Role
-from wgdesign._other_solvers.cst_history import vba_string
-from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh, mesh_name
 from wgdesign._report.circuit_tables import k_matrix_table
-from wgdesign._shop.block import make_block
-from wgdesign._shop.gmsh_session import gmsh_model, load_gmsh
-from wgdesign._shop.solids import write_metal
 from wgdesign._spec.catalogue import threads
-from wgdesign._store.tables import dimensions_csv
+from wgdesign.export._gmsh import gmsh_model, load_gmsh
+from wgdesign.export._shop.block import make_block
+from wgdesign.export._shop.solids import write_metal
+from wgdesign.export._solvers.air import MESH_FORMATS, convert_mesh, mesh_name
+from wgdesign.export._solvers.cst import vba_string
+from wgdesign.export._tables import dimensions_csv
 
 QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
 OTHERS = [pytest.param(*p.values, marks=pytest.mark.slow) for p in BY_ORDER + DATASHEETS if p.values[0] not in QUICK]

@@ -27,7 +27,7 @@ from wgdesign._design.store.writing import design_text
 from wgdesign._layout.screws import with_cavity_screws
 from wgdesign._report.bench import tuning_tables
 from wgdesign._spec.model import bands_of
-from wgdesign._store.tables import touchstone_files
+from wgdesign.export._tables import touchstone_files
 from wgdesign.solver._solution import STANDARD
 
 

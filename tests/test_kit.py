@@ -5,10 +5,10 @@ import pytest
 from support import contents, datasheet, run, spec
 
 import wgdesign
-from wgdesign._shop.gmsh_session import gmsh_model
-from wgdesign._shop.kit import kit_for
-from wgdesign._shop.kit_drawing import kit_notes
 from wgdesign._spec.catalogue import guides
+from wgdesign.export._gmsh import gmsh_model
+from wgdesign.export._shop.kit import kit_for
+from wgdesign.export._shop.kit_drawing import kit_notes
 
 
 def phase_deg(f_ghz, length_mm, a_mm):

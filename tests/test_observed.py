@@ -11,11 +11,9 @@ from wgdesign._common.sparameters import THROUGH
 from wgdesign._design.judge.requirements import Limit, Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.result.design import sweeps_of
-from wgdesign._diagnosis.coverage import coverage
-from wgdesign._diagnosis.measured_limits import measured_limits
-from wgdesign._diagnosis.noise import noise_of
-from wgdesign._diagnosis.observed import Observed, usable
 from wgdesign._spec.model import bands_of
+from wgdesign.measurement._diagnosis.measured_limits import coverage, measured_limits
+from wgdesign.measurement._diagnosis.observed import Observed, noise_of, usable
 
 F_GHZ = np.linspace(8, 12, 4001)
 

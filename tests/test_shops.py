@@ -22,12 +22,12 @@ from wgdesign._design.search.candidates import Candidate
 from wgdesign._design.search.selection import Selection
 from wgdesign._design.search.trial import Outcome, Trial
 from wgdesign._design.store.writing import design_text, revision
-from wgdesign._diagnosis.matrix_errors import cavity_detuning_mhz
 from wgdesign._layout.screw_choice import pulls
 from wgdesign._layout.screws import pulls_of, with_cavity_screws
 from wgdesign._spec.catalogue import guides, threads
 from wgdesign._spec.model import bands_of
 from wgdesign.mapping._mapper import Mapper
+from wgdesign.measurement._diagnosis.diagnosis import cavity_detuning_mhz
 
 
 def at_tolerance(design, tolerance_mm):

@@ -9,8 +9,8 @@ from simulated_bench import Bench
 from support import BENCH, FORWARD, STANDARD_OPTIONS, run
 
 import wgdesign
-from wgdesign._measurement import reader
-from wgdesign._measurement.measurement import at_points
+from wgdesign.measurement._sweeps import reader
+from wgdesign.measurement._sweeps.measurement import at_points
 
 F_GHZ = np.linspace(8.4, 11.6, 161)
 QUARTER_WAVE_MM = 9.93  # at 10 GHz in WR-90
@@ -118,7 +118,7 @@ def test_watching_corrects_each_sweep_and_passes_over_the_standards(bench_part, 
         yield read(path / "adapters.s2p")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("wgdesign._bench.watching.sweeps", one_sweep)
+    monkeypatch.setattr("wgdesign._commands.watching.sweeps", one_sweep)
     result = run("tune", bench_part, "--watch", BENCH, *STANDARD_OPTIONS)
     assert result.status == 0
     assert "Done: the part meets its spec.\n" in result.out

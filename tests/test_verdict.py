@@ -20,8 +20,8 @@ from wgdesign._design.result.design import part_of
 from wgdesign._design.result.judging import full_verdict
 from wgdesign._design.result.sweeps import skirts_ghz
 from wgdesign._design.result.verdict import Passband, Verdict
-from wgdesign._diagnosis.coverage import coverage
 from wgdesign._spec.model import Margin, bands_of
+from wgdesign.measurement._diagnosis.measured_limits import coverage
 
 
 def finding(quantity, margin, band=(9.9, 10.1)):

@@ -18,9 +18,9 @@ from wgdesign._design.result.statements import statements
 from wgdesign._design.store.writing import design_text
 from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._report.tables import limit_table
-from wgdesign._shop.block import make_block
 from wgdesign._spec.catalogue import materials
 from wgdesign._spec.environment import growth_of, pressure_ratio
+from wgdesign.export._shop.block import make_block
 
 
 def finding(design, quantity):

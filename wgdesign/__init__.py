@@ -4,18 +4,16 @@ The names in `__all__` are the whole public API, and are kept working from relea
 starts with an underscore is private. Each name loads on first use, so that importing the package is quick.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.lazy import on_first_use
 from wgdesign._common.version import VERSION
 
 if TYPE_CHECKING:
-    from wgdesign._analysis.stopband_checks import StopbandCheck, StopbandOutcome
-    from wgdesign._analysis.verification import Feature, Verification
-    from wgdesign._bench.advice import tune
-    from wgdesign._bench.result import State, Tuning
+    from wgdesign._commands.checking import verify
+    from wgdesign._commands.kitting import kit
+    from wgdesign._commands.saving import save, simulate
     from wgdesign._design.designing import calibrate, design, import_part
     from wgdesign._design.judge.finding import Finding
     from wgdesign._design.judge.requirements import Quantity
@@ -25,26 +23,26 @@ if TYPE_CHECKING:
     from wgdesign._design.store.reading import load_design
     from wgdesign._design.synthesising import synthesise
     from wgdesign._design.tolerance import Tolerances, tolerance
-    from wgdesign._diagnosis.bench_condition import BenchCondition
-    from wgdesign._diagnosis.comparison import BandComparison, Comparison, StopbandComparison, compare
-    from wgdesign._diagnosis.diagnosis import Diagnosis
-    from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
-    from wgdesign._extraction.extraction import Extraction, extract
     from wgdesign._layout.part import Port, Screw
-    from wgdesign._measurement.figures import BandFigures, Notch
-    from wgdesign._measurement.line import line_length_mm
-    from wgdesign._measurement.measurement import Measurement
-    from wgdesign._measurement.reader import read_measurement
-    from wgdesign._pipeline.checking import verify
-    from wgdesign._pipeline.kitting import kit
-    from wgdesign._pipeline.saving import save, simulate
-    from wgdesign._shop.kit import Kit
     from wgdesign._spec.catalogue import Flange, Guide, Material
     from wgdesign._spec.existing import ExistingPart
     from wgdesign._spec.hardware import Hardware
     from wgdesign._spec.limits import ChannelKeys, StopbandKeys, SubbandKeys
     from wgdesign._spec.model import Environment, Margin, Spec
     from wgdesign._spec.reader import load_spec, parse_spec
+    from wgdesign.export._shop.kit import Kit
+    from wgdesign.export._solvers.verification import Feature, StopbandCheck, StopbandOutcome, Verification
+    from wgdesign.measurement._diagnosis.bench_condition import BenchCondition
+    from wgdesign.measurement._diagnosis.comparison import BandComparison, Comparison, StopbandComparison, compare
+    from wgdesign.measurement._diagnosis.diagnosis import Diagnosis
+    from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status
+    from wgdesign.measurement._extraction.extraction import Extraction, extract
+    from wgdesign.measurement._sweeps.figures import BandFigures, Notch
+    from wgdesign.measurement._sweeps.line import line_length_mm
+    from wgdesign.measurement._sweeps.measurement import Measurement
+    from wgdesign.measurement._sweeps.reader import read_measurement
+    from wgdesign.measurement._tuning.advice import tune
+    from wgdesign.measurement._tuning.state import State, Tuning
     from wgdesign.synthesis._synthesis import Synthesis
 
 __version__ = VERSION

@@ -12,7 +12,7 @@ from matplotlib.patches import Circle
 import wgdesign
 from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._design.result.design import part_of
-from wgdesign._shop.plan_view import draw_pocket
+from wgdesign.export._shop.sheet import draw_pocket
 
 INK = "#003f6b"
 SPEC = {"passbands_ghz": [[9.8, 10.2]], "order": 3, "zeros": [2.0], "return_loss_db": 20}

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from wgdesign._common.errors import InputError
-from wgdesign._measurement.measurement import Measurement
+from wgdesign.measurement._sweeps.measurement import Measurement
 
 _POLL_S = 0.1
 _QUIET_S = 0.3

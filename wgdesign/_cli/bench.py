@@ -53,7 +53,7 @@ def _watch(
     from wgdesign._bench.watching import sweeps
     from wgdesign._pipeline.bench_session import tuning_record
     from wgdesign._spec.derived import single_mode_bands
-    from wgdesign._store.tables import TouchstoneNames
+    from wgdesign.export._tables import TouchstoneNames
 
     if not (path.exists() or path.parent.is_dir()):
         raise InputError(f"{path}: there is no such folder for the analyser to save into")
@@ -116,9 +116,9 @@ def tune(
 ) -> None:
     """Which screw to turn, and how far, from one sweep."""
     from wgdesign._common.arguments import as_channel
-    from wgdesign._diagnosis.bench_condition import StatedCondition
-    from wgdesign._measurement.reader import FileOptions, as_standards
     from wgdesign._pipeline.bench_session import TuningSession, tuning_record
+    from wgdesign.measurement._diagnosis.bench_condition import StatedCondition
+    from wgdesign.measurement._sweeps.reader import FileOptions, as_standards
 
     if (file is None) == (watch is None):
         raise InputError("name one sweep, or give --watch PATH, but not both")

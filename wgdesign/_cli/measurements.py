@@ -62,7 +62,7 @@ def convert(
     force: Force = False,
 ) -> None:
     """Any measurement file to clean Touchstone 1."""
-    from wgdesign._measurement.measurement import measurement_text
+    from wgdesign.measurement._sweeps.measurement import measurement_text
 
     measurement = wgdesign.read_measurement(
         file, ports=ports, unit=unit, data_format=data_format, thru=thru, reflect=reflect, line=line
@@ -108,12 +108,12 @@ def compare(
     force: Force = False,
 ) -> None:
     """A measurement against its design: what is wrong with the part, in MHz and mm."""
-    from wgdesign._diagnosis.bench_condition import sweep_for
-    from wgdesign._measurement.reader import FileOptions, as_standards
     from wgdesign._pipeline.checking import save_comparison
     from wgdesign._pipeline.stale_pages import COMPARISON_PAGE
     from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
     from wgdesign._store.folder import require_writable
+    from wgdesign.measurement._diagnosis.bench_condition import sweep_for
+    from wgdesign.measurement._sweeps.reader import FileOptions, as_standards
 
     design = wgdesign.load_design(folder)
     folder = folder_of(folder)

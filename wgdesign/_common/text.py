@@ -1,4 +1,4 @@
-"""Sentences and tables of text: to show, and as people and spreadsheets save them, with any separator and decimal mark."""
+"""Sentences and tables of text: to show, and as people and spreadsheets save them, with any separator."""
 
 import csv
 import re

@@ -10,18 +10,18 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from wgdesign._bench.advice import bench_for
-from wgdesign._bench.last_round import LastRound
-from wgdesign._bench.result import Tuning
 from wgdesign._common.errors import InputError
 from wgdesign._design.result.design import Design
-from wgdesign._diagnosis.bench_condition import StatedCondition, as_drawn, sweep_for
-from wgdesign._measurement.measurement import Measurement
-from wgdesign._measurement.standards import Standards
 from wgdesign._numerics.threads import one_thread
 from wgdesign._pipeline.stale_pages import TUNING_PAGE
 from wgdesign._report.bench_page import bench_page
 from wgdesign._store.folder import Replacing, publishing
+from wgdesign.measurement._diagnosis.bench_condition import StatedCondition, as_drawn, sweep_for
+from wgdesign.measurement._sweeps.measurement import Measurement
+from wgdesign.measurement._sweeps.standards import Standards
+from wgdesign.measurement._tuning.advice import bench_for
+from wgdesign.measurement._tuning.last_round import LastRound
+from wgdesign.measurement._tuning.state import Tuning
 
 _REMEMBERED_S = 3600  # after this, the part may well have been taken off the bench
 

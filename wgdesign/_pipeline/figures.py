@@ -18,7 +18,7 @@ from wgdesign._store.folder import tidy
 
 if TYPE_CHECKING:
     from wgdesign._design.result.design import Design
-    from wgdesign._shop.block import Block
+    from wgdesign.export._shop.block import Block
 
 Files = dict[str, bytes]
 LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder
@@ -29,7 +29,7 @@ def picture_files(design: "Design", block: "Block") -> Files:
     from wgdesign._design.result.design import part_of
     from wgdesign._numerics.threads import one_thread
     from wgdesign._report.pictures import pictures
-    from wgdesign._shop.dxf import dxf_bytes
+    from wgdesign.export._shop.dxf import dxf_bytes
 
     with one_thread():
         drawn = pictures(design)
@@ -41,7 +41,7 @@ def picture_files(design: "Design", block: "Block") -> Files:
 
 
 def drawing_files(design: "Design", block: "Block") -> Files:
-    from wgdesign._shop.drawing import drawing_pdf
+    from wgdesign.export._shop.drawing import drawing_pdf
 
     return {"drawing.pdf": drawing_pdf(design, block)}
 

@@ -3,10 +3,10 @@
 from wgdesign._common.files import PathLike
 from wgdesign._design.store.reading import load_design
 from wgdesign._design.store.record import design_path
-from wgdesign._measurement.standards import USABLE_LINE_DEG
-from wgdesign._shop.kit import Kit, kit_for, write_solids
-from wgdesign._shop.kit_drawing import kit_pdf
 from wgdesign._store.folder import publishing
+from wgdesign.export._shop.kit import Kit, kit_for, write_solids
+from wgdesign.export._shop.kit_drawing import kit_pdf
+from wgdesign.measurement._sweeps.standards import USABLE_LINE_DEG
 
 KIT_FOLDER = "kit"
 

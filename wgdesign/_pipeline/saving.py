@@ -21,19 +21,18 @@ from wgdesign._design.store.record import DESIGN_FILE, design_path, read_record
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.part import Part
 from wgdesign._numerics.threads import one_thread
-from wgdesign._other_solvers.air import write_air
-from wgdesign._other_solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
-from wgdesign._other_solvers.meshes import MESH_FORMATS, convert_mesh, mesh_name
-from wgdesign._other_solvers.openems import openems_script
 from wgdesign._pipeline.figures import LAYOUT_PICTURE, Files, drawing_files, picture_files, started
 from wgdesign._pipeline.stale_pages import stale_pages
 from wgdesign._report.pages import report_page
-from wgdesign._shop.block import Block, make_block
-from wgdesign._shop.gmsh_session import load_gmsh
-from wgdesign._shop.solids import write_metal
 from wgdesign._spec.model import Spec
 from wgdesign._store.folder import MANIFEST, Replacing, checksum, is_untouched, publishing, require_writable
-from wgdesign._store.tables import TouchstoneNames, dimensions_csv, touchstone_files
+from wgdesign.export._gmsh import load_gmsh
+from wgdesign.export._shop.block import Block, make_block
+from wgdesign.export._shop.solids import write_metal
+from wgdesign.export._solvers.air import MESH_FORMATS, convert_mesh, mesh_name, write_air
+from wgdesign.export._solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
+from wgdesign.export._solvers.openems import openems_script
+from wgdesign.export._tables import TouchstoneNames, dimensions_csv, touchstone_files
 
 _FILES = {
     "report.html": "This page.",

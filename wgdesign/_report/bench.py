@@ -2,16 +2,16 @@
 
 from fractions import Fraction
 
-from wgdesign._bench.result import State, Tuning
 from wgdesign._common.text import Table
 from wgdesign._design.judge.finding import headroom_db, identity_of
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.result.design import Design, part_of
-from wgdesign._diagnosis.measured_limits import Status
 from wgdesign._layout.screw_choice import STEPS_PER_TURN
-from wgdesign._measurement.measurement import turned_round_words
 from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._report.tables import worst_text
+from wgdesign.measurement._diagnosis.measured_limits import Status
+from wgdesign.measurement._sweeps.measurement import turned_round_words
+from wgdesign.measurement._tuning.state import State, Tuning
 
 
 def turns_text(turns: float) -> str:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgdesign._bench.result import Tuning
 from wgdesign._common.sparameters import COMMON_PORT, THROUGH
 from wgdesign._common.templates import render
 from wgdesign._common.units import Array, Band, Y, loss_db
@@ -15,9 +14,16 @@ from wgdesign._design.store.writing import revision
 from wgdesign._layout.outline import Point, outline, polyline
 from wgdesign._layout.part import Part, Port
 from wgdesign._layout.plan import Iris
-from wgdesign._measurement.measurement import Measurement, has_reflection, measured_paths, reflection, transmission
 from wgdesign._report.bench import has_moves, tuning_headline, tuning_remarks, tuning_tables, turns_text, way_of
 from wgdesign._report.masks import floor_db, mask_lines
+from wgdesign.measurement._sweeps.measurement import (
+    Measurement,
+    has_reflection,
+    measured_paths,
+    reflection,
+    transmission,
+)
+from wgdesign.measurement._tuning.state import Tuning
 from wgdesign.solver._pocket import centres_mm
 
 _Y_DOWN = np.array([1, -1])  # SVG's y runs the other way

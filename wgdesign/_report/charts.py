@@ -17,9 +17,9 @@ from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.judge.rules import real_requirements_of
 from wgdesign._design.result.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of, wide_sweep_of
 from wgdesign._layout.dimensions import width_of
-from wgdesign._measurement.figures import group_delay_ns
 from wgdesign._report.masks import MaskLine, floor_db, mask_lines
 from wgdesign._spec.model import Spec
+from wgdesign.measurement._sweeps.figures import group_delay_ns
 
 Chart = dict[str, Any]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")  # safe for colour-blind eyes

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from wgdesign._common.text import Table
-from wgdesign._diagnosis.comparison import BandComparison, Comparison, StopbandComparison, limits_on
-from wgdesign._diagnosis.diagnosis import Diagnosis
-from wgdesign._diagnosis.measured_limits import MeasuredLimit, Status
-from wgdesign._extraction.extraction import Extraction
-from wgdesign._measurement.figures import BandFigures, Notch
 from wgdesign._report.tables import figure, mark, required_text, requirement_name, worst_text
+from wgdesign.measurement._diagnosis.comparison import BandComparison, Comparison, StopbandComparison, limits_on
+from wgdesign.measurement._diagnosis.diagnosis import Diagnosis
+from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status
+from wgdesign.measurement._extraction.extraction import Extraction
+from wgdesign.measurement._sweeps.figures import BandFigures, Notch
 
 _MHZ_FROM_GHZ = 0.02  # a fitted range wider than this gives detuning in MHz,
 _KHZ_FROM_GHZ = 5e-5  # and one wider than this in kHz

@@ -8,9 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgdesign._analysis.openems_run import OpenemsRun
-from wgdesign._analysis.stopband_checks import noise_floor
-from wgdesign._analysis.verification import Verification
 from wgdesign._common.modes import SINGLE_MODE
 from wgdesign._common.sparameters import THROUGH, path_of
 from wgdesign._common.templates import render
@@ -20,10 +17,8 @@ from wgdesign._design.judge.wide import WideResponse
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.result.statements import choice_line, is_sound, spurious_line, statements
 from wgdesign._design.store.writing import revision
-from wgdesign._diagnosis.comparison import Comparison
 from wgdesign._layout.plan import Role
 from wgdesign._layout.planning import make_plan
-from wgdesign._measurement.measurement import at_points, shows, transmission
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
 from wgdesign._report.circuit_tables import k_matrix_table, resonator_tables
@@ -31,7 +26,11 @@ from wgdesign._report.measurement_tables import comparison_line, comparison_rema
 from wgdesign._report.topology import Diagram, coupling_diagram
 from wgdesign._report.verification_tables import verification_line, verification_tables
 from wgdesign._spec.derived import is_by_order
-from wgdesign._store.tables import dimension_rows
+from wgdesign.export._solvers.openems import OpenemsRun
+from wgdesign.export._solvers.verification import Verification, noise_floor
+from wgdesign.export._tables import dimension_rows
+from wgdesign.measurement._diagnosis.comparison import Comparison
+from wgdesign.measurement._sweeps.measurement import at_points, shows, transmission
 from wgdesign.solver._condition import DRAWN_AT_C
 from wgdesign.synthesis._synthesis import ideal_s
 

@@ -17,8 +17,8 @@ from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._layout.part import Part
 from wgdesign._report.charts import BLUE, GREEN, ORANGE, PINK, RED, SKY_BLUE, hot_and_cold
 from wgdesign._report.masks import floor_db, mask_lines
-from wgdesign._shop.plan_view import draw_pocket, plain_text
 from wgdesign._spec.derived import channels_of
+from wgdesign.export._shop.sheet import draw_pocket, plain_text
 from wgdesign.solver._field import field_patches
 from wgdesign.solver._pocket import centres_mm, spans_mm
 

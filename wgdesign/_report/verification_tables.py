@@ -1,9 +1,8 @@
 """openEMS against the prediction, as text for the terminal and for verify.html."""
 
-from wgdesign._analysis.stopband_checks import StopbandCheck, StopbandOutcome
-from wgdesign._analysis.verification import Feature, Verification
 from wgdesign._common.text import Table
 from wgdesign._report.tables import figure, requirement_name
+from wgdesign.export._solvers.verification import Feature, StopbandCheck, StopbandOutcome, Verification
 
 
 def _feature_row(feature: Feature) -> list[str]:

@@ -1,4 +1,4 @@
-"""One rectangle of a pocket as the solver sees it: its form, its sizes, the modes that are kept and the series' lengths."""
+"""One rectangle of a pocket as the solver sees it: its form, its sizes, its modes and the lengths of its series."""
 
 import math
 from dataclasses import dataclass

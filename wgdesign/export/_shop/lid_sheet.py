@@ -1,0 +1,188 @@
+"""The drawing's second sheet: the lid from above, and a section of the assembled part."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from matplotlib.figure import Figure
+
+from wgdesign._common.units import HIGH, LOW, X, Y
+from wgdesign._layout.outline import Point, sharp_outline
+from wgdesign._layout.part import Part, facing_axis
+from wgdesign.export._shop.block import Block, TappedHole
+from wgdesign.export._shop.drawing_notes import lid_notes
+from wgdesign.export._shop.fasteners import Seated, nut_height_mm
+from wgdesign.export._shop.sheet import Frame, View, draw_pocket, write_notes
+from wgdesign.solver._pocket import centres_mm
+
+_BEYOND_THE_WALL_MM = 1.0  # at the far side from the lid screw, where the section is broken off
+_SLOTTED_HEAD = (1.8, 0.65)  # its diameter and height, in the screw's diameters
+_BOUGHT = "0.6"  # the grey of a part that is not cut through
+
+_LID = Frame(12, 32, 268, 253)
+_SECTION = Frame(282, 130, 126, 155)
+_NOTES_TOP_MM = 130
+_NAME_SIZE = 6
+
+
+class Cut(NamedTuple):
+    """It runs along y through `centre`, and steps aside in the metal to pass through `lid_screw` too."""
+
+    name: str
+    centre: Point
+    air_mm: list[Point]  # the stretches of y that are in the pocket
+    step_mm: float  # the y at which it steps
+    far_end_mm: float
+    lid_screw: Point
+    tuning_hole: TappedHole | None
+
+    @property
+    def corners(self) -> list[Point]:
+        x_mm = self.centre[X]
+        return [(x_mm, self.far_end_mm), (x_mm, self.step_mm), (self.lid_screw[X], self.step_mm), self.lid_screw]
+
+
+def cut_through(part: Part, block: Block) -> Cut:
+    """The first cavity, at its screw if it has one."""
+    cavity = part.layout.screws[0].owner if part.layout.screws else next(c for c in part.plan.cavities if c.resonates)
+    box = part.boxes_mm[cavity]
+    tuning_hole = block.tuning_holes[0] if block.tuning_holes else None
+    x_mm, y_mm = tuning_hole.centre if tuning_hole else centres_mm(box).tolist()
+    across = shapely.LineString([(x_mm, block.y_mm[LOW]), (x_mm, block.y_mm[HIGH])])
+    pieces = shapely.get_parts(sharp_outline(part.pocket).intersection(across))
+    air_mm = [(piece.bounds[1], piece.bounds[3]) for piece in pieces]
+    low_mm, high_mm = next(stretch for stretch in air_mm if stretch[LOW] < y_mm < stretch[HIGH])
+    half_hole_mm = block.screw.clearance_mm / 2
+    beside = [screw for screw in block.screws if not low_mm - half_hole_mm < screw[Y] < high_mm + half_hole_mm]
+    lid_screw = min(beside or block.screws, key=lambda screw: np.hypot(screw[X] - x_mm, screw[Y] - y_mm))
+    if lid_screw[Y] < y_mm:
+        step_mm = (low_mm + lid_screw[Y] + half_hole_mm) / 2
+        far_end_mm = box[Y, HIGH] + _BEYOND_THE_WALL_MM
+    else:
+        step_mm = (high_mm + lid_screw[Y] - half_hole_mm) / 2
+        far_end_mm = box[Y, LOW] - _BEYOND_THE_WALL_MM
+    shown_mm = sorted((step_mm, far_end_mm))
+    shown_air_mm = [(max(low, shown_mm[LOW]), min(high, shown_mm[HIGH])) for low, high in air_mm]
+    shown_air_mm = [(low, high) for low, high in shown_air_mm if low < high]
+    return Cut(cavity.name, (x_mm, y_mm), shown_air_mm, step_mm, float(far_end_mm), lid_screw, tuning_hole)
+
+
+def _about(centre_mm: float, size_mm: float) -> Point:
+    return centre_mm - size_mm / 2, centre_mm + size_mm / 2
+
+
+def _seat_mm(view: View, y_mm: float, top_mm: float, seated: Seated) -> float:
+    """Draws any counterbore, and gives the height of its floor."""
+    if seated.sunk_mm:
+        view.box(_about(y_mm, seated.counterbore_mm), (top_mm - seated.sunk_mm, top_mm), fill="w")
+    return top_mm - seated.sunk_mm
+
+
+def _lid_screw(view: View, block: Block, y_mm: float) -> None:
+    screw = block.screw
+    _, joint_mm, top_mm = block.z_mm
+    view.box(_about(y_mm, screw.tap_drill_mm), (joint_mm - block.screw_hole.drill_mm, joint_mm), fill="w")
+    view.box(_about(y_mm, screw.clearance_mm), (joint_mm, top_mm), fill="w")
+    seat_mm = _seat_mm(view, y_mm, top_mm, block.seated)
+    view.box(_about(y_mm, screw.diameter_mm), (seat_mm - block.seated.length_mm, seat_mm), fill=_BOUGHT)
+    view.box(_about(y_mm, screw.head_mm), (seat_mm, seat_mm + screw.diameter_mm), fill=_BOUGHT)
+
+
+def _tuning_screw(view: View, block: Block, hole: TappedHole, depth_mm: float) -> None:
+    y_mm = hole.centre[Y]
+    diameter_mm = hole.thread.diameter_mm
+    _, joint_mm, top_mm = block.z_mm
+    view.box(_about(y_mm, hole.clearance_mm), (joint_mm + hole.threaded_mm, top_mm), fill="w")
+    seat_mm = _seat_mm(view, y_mm, top_mm, hole.seated)
+    tip_mm = joint_mm - depth_mm
+    head_mm = tip_mm + hole.seated.length_mm
+    head_diameter_mm, head_height_mm = np.multiply(_SLOTTED_HEAD, diameter_mm)
+    view.box(_about(y_mm, diameter_mm), (tip_mm, head_mm), fill=_BOUGHT)
+    view.box(_about(y_mm, head_diameter_mm), (head_mm, head_mm + head_height_mm), fill=_BOUGHT)
+    view.box(_about(y_mm, hole.thread.nut_mm), (seat_mm, seat_mm + nut_height_mm(hole.thread)), fill=_BOUGHT)
+    beside_mm = y_mm + diameter_mm / 2
+    view.dimension(Y, (joint_mm, joint_mm + hole.threaded_mm), view.x_mm[LOW], away_mm=-6, source=y_mm)
+    view.dimension(Y, (tip_mm, joint_mm), view.x_mm[LOW], away_mm=-13, source=beside_mm)
+
+
+def draw_section(figure: Figure, frame: Frame, part: Part, block: Block, cut: Cut) -> None:
+    """The view's x and y are the part's y and z, so it is seen from +x."""
+    bottom_mm, joint_mm, top_mm = block.z_mm
+    screw_y_mm = cut.lid_screw[Y]
+    near_end_mm = screw_y_mm + np.sign(screw_y_mm - cut.far_end_mm) * block.screw.head_mm
+    low_mm, high_mm = sorted((near_end_mm, cut.far_end_mm))
+    tallest_mm = top_mm + block.screw.diameter_mm
+    if cut.tuning_hole:
+        tallest_mm = max(tallest_mm, joint_mm + cut.tuning_hole.seated.length_mm + cut.tuning_hole.thread.diameter_mm)
+    view = View(figure, frame, (low_mm, high_mm), (bottom_mm, tallest_mm))
+    view.box(view.x_mm, (bottom_mm, joint_mm), fill="w", hatch="///")
+    view.box(view.x_mm, (joint_mm, top_mm), fill="w", hatch="\\\\\\")
+    for air_mm in cut.air_mm:
+        view.box(air_mm, (0, joint_mm), fill="w")
+    _lid_screw(view, block, screw_y_mm)
+    if cut.tuning_hole:
+        _tuning_screw(view, block, cut.tuning_hole, part.pocket.posts[0].depth_mm)
+    view.dimension(Y, (0, joint_mm), high_mm, away_mm=6, source=cut.centre[Y])
+    view.dimension(Y, (bottom_mm, joint_mm), high_mm, away_mm=14)
+    view.dimension(Y, (joint_mm, top_mm), high_mm, away_mm=14)
+    view.title(f"SECTION E-E through {cut.name}, assembled (detail)", rise_mm=8)
+
+
+def _holes(view: View, block: Block) -> None:
+    """Each with its name in the tables."""
+
+    def name(centre: tuple[float, float], diameter_mm: float, text: str) -> None:
+        view.label(centre[X], centre[Y] + diameter_mm / 2 + view.paper(1.6), text, _NAME_SIZE)
+
+    screw_mm = max(block.screw.clearance_mm, block.seated.counterbore_mm)
+    for number, centre in enumerate(block.screws, start=1):
+        view.hole(centre, screw_mm)
+        view.hole(centre, block.screw.clearance_mm)
+        name(centre, screw_mm, f"S{number}")
+    for number, centre in enumerate(block.dowels, start=1):
+        view.hole(centre, block.screw.dowel_mm, fill="k")
+        name(centre, block.screw.dowel_mm, f"D{number}")
+    for hole in block.tuning_holes:
+        widest_mm = max(hole.clearance_mm, hole.seated.counterbore_mm)
+        view.hole(hole.centre, widest_mm)
+        view.hole(hole.centre, hole.thread.tap_drill_mm)
+        view.axes.plot(*hole.centre, "k+", markersize=7, markeredgewidth=0.5)
+        name(hole.centre, widest_mm, hole.name.removesuffix(".screw"))
+
+
+def _cutting_line(view: View, block: Block, cut: Cut) -> None:
+    """Out to both sides of the lid, where arrows show that it is seen from +x."""
+    corners = np.array(cut.corners)
+    first_side, last_side = (HIGH, LOW) if cut.lid_screw[Y] < cut.far_end_mm else (LOW, HIGH)
+    beyond_mm = (block.y_mm[LOW] - view.paper(3), block.y_mm[HIGH] + view.paper(3))
+    ends = [(corners[0, X], beyond_mm[first_side]), (corners[-1, X], beyond_mm[last_side])]
+    line = np.vstack([ends[0], corners, ends[1]])
+    view.axes.plot(*line.T, color="k", linewidth=0.5, linestyle="-.")
+    arrow = {"arrowstyle": "-|>", "color": "k", "linewidth": 0.6, "shrinkB": 0}
+    for x_mm, y_mm in ends:
+        view.axes.annotate("E", (x_mm, y_mm), (x_mm + view.paper(8), y_mm), arrowprops=arrow, va="center", fontsize=9)
+
+
+def _port_names(view: View, part: Part) -> None:
+    """Each stands just outside its face."""
+    for number, port in enumerate(part.ports, start=1):
+        x, y, _ = np.array(port.centre_mm) + view.paper(3) * np.array(port.normal)
+        view.label(x, y, f"PORT {number}", upright=facing_axis(port) == X)
+
+
+def draw_lid_sheet(figure: Figure, part: Part, block: Block) -> None:
+    cut = cut_through(part, block)
+    view = View(figure, _LID, block.x_mm, block.y_mm)
+    view.box(block.x_mm, block.y_mm, fill="0.92")
+    draw_pocket(view.axes, part.pocket, fill=False, edgecolor="0.55", linewidth=0.4, linestyle=":")
+    for recess in block.recesses:
+        view.box(recess.x_mm, recess.y_mm, fill="none", linestyle="--")
+    _holes(view, block)
+    _cutting_line(view, block, cut)
+    view.dimension(X, block.x_mm, edge=block.y_mm[HIGH], away_mm=8)
+    view.dimension(Y, block.y_mm, edge=block.x_mm[HIGH], away_mm=8)
+    _port_names(view, part)
+    view.label(block.x_mm[LOW] + view.paper(14), block.y_mm[LOW] - view.paper(8), "X = 0, Y = 0 at this corner", size=7)
+    view.title("LID from above, with the body's pocket dotted", rise_mm=17)
+    draw_section(figure, _SECTION, part, block, cut)
+    write_notes(figure, _NOTES_TOP_MM, lid_notes(block))

@@ -1,0 +1,270 @@
+"""A sweep as a response that the design's own requirements can judge."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations, starmap
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from wgdesign._common.errors import InputError
+from wgdesign._common.sparameters import THROUGH, SignalPath, parameter_name
+from wgdesign._common.units import Array, Band, inside, loss_db
+from wgdesign._design.judge.requirements import Heat, Requirements
+from wgdesign._design.machining.nearby import NearbyResponse
+from wgdesign._design.result.sweeps import Sweeps
+from wgdesign.measurement._diagnosis.part_model import PartFit
+from wgdesign.measurement._sweeps.measurement import (
+    Measurement,
+    at_points,
+    has_reflection,
+    has_transmission,
+    mean_transmission,
+    measured_paths,
+    shows,
+    transmission,
+)
+from wgdesign.solver._condition import DRAWN_AT_C
+
+CLEAR_SIGMAS = 4.5  # noise alone goes this far once in a thousand million points
+_FEWEST_POINTS_FOR_NOISE = 9
+_MEDIAN_PER_SIGMA = 2.04  # of the size of white noise's second difference: sqrt(6 ln 2)
+_PHASE_STEPS = 41  # over which a steady turning is looked for
+_STEADY = 0.6  # the size of their mean as unit phasors, which noise alone reaches once in a million
+
+
+def _turning(trace: Array) -> Array:
+    """Unit phasors that turn with the trace wherever its phase advances steadily, and stand still elsewhere.
+
+    A signal with a long delay turns far between two points. Like noise, it then averages to nothing.
+    """
+    if len(trace) <= _PHASE_STEPS:
+        return np.ones(len(trace))
+    steps = np.exp(1j * np.angle(trace[1:] * trace[:-1].conj()))
+    mean_steps = uniform_filter1d(steps, _PHASE_STEPS, mode="mirror")
+    steps_rad = np.where(np.abs(mean_steps) > _STEADY, np.angle(mean_steps), 0)
+    return np.exp(1j * np.append(0, np.cumsum(steps_rad)))
+
+
+def noise_of(trace: Array) -> float:
+    """The rms of what changes at random from point to point, from the median so that a sharp feature does not count."""
+    if len(trace) < _FEWEST_POINTS_FOR_NOISE:
+        return 0.0
+    return float(np.median(np.abs(np.diff(trace / _turning(trace), 2))) / _MEDIAN_PER_SIGMA)
+
+
+def averaged(trace: Array, window: int, noise: float) -> Array:
+    """The running mean over so many points. One that stands clear of the noise is kept as it is: it may be a spike."""
+    turning = _turning(trace)
+    means = turning * uniform_filter1d(trace / turning, window, mode="mirror")
+    return np.where(np.abs(trace - means) > CLEAR_SIGMAS * noise, trace, means)
+
+
+_ROUNDING = 1e-9  # relative, of a frequency in a file
+_FEWEST_POINTS = 3
+_RECIPROCAL = 0.05  # the most by which S12 and S21 differ, on average, in a calibrated sweep
+_POINTS_PER_NEIGHBOUR = 60  # a longer sweep is averaged over more points on each side
+_WIDEST_WINDOW = 15
+_CLEAR_OF_MAGNITUDES = 8  # noise does not average out of a magnitude, and its scatter there understates it
+_COPIED = 1e-6  # relative: two directions that agree so closely have the same noise
+_BY_CHANCE = 1.3  # how far two estimates of one noise may differ
+_PASSING = 0.3  # in |S|: a transmission above this is judged for its loss, and one below it for its rejection
+_MOST_POWER_OUT = 1.03  # over that which goes in: 0.13 dB is more than a sound calibration drifts
+_LEAST_ABSORBED_SLACK = 0.005  # in power: 0.02 dB, for walls that are not alike everywhere
+_ALL_POINTS = slice(None)
+_RUNS = 24  # the sweep is cut into this many, and each one's extremes are judged
+
+
+def usable(measurement: Measurement, sweeps: Sweeps) -> Measurement:
+    """The part of a sweep that bears on a design. Where S12 and S21 differ, the two directions cannot both be right."""
+    low, high = sweeps.full_ghz[[0, -1]]
+    data = at_points(measurement, inside(measurement.f_ghz, (low * (1 - _ROUNDING), high * (1 + _ROUNDING))))
+    if len(data.f_ghz) < _FEWEST_POINTS:
+        raise InputError(
+            f"{measurement.name}: does not fit this design: it runs from {measurement.f_ghz[0]:g} to "
+            f"{measurement.f_ghz[-1]:g} GHz, with under {_FEWEST_POINTS} points in the design's "
+            f"{low:.5g} to {high:.5g} GHz"
+        )
+    both_ways = data.measured & data.measured.T
+    differences = np.abs(data.s - data.s.mT).mean(axis=0) * both_ways
+    if differences.max() < _RECIPROCAL:
+        return data
+    first, second = np.argwhere(differences == differences.max())[0]
+    forward = np.zeros_like(data.measured)
+    forward[:, THROUGH.source] = data.measured[:, THROUGH.source]
+    warning = (
+        f"{parameter_name(first, second)} differs from {parameter_name(second, first)}, so only the forward direction "
+        "was used; check the calibration"
+    )
+    return replace(data, s=data.s * forward, measured=forward, warnings=(*data.warnings, warning))
+
+
+def _no_less_lossy(beyond: Array, modelled: Array) -> Array:
+    """Their sum, with what passes turned down wherever it would absorb less than the fitted walls do."""
+    s = modelled + beyond
+    power = np.abs(s) ** 2
+    passes = (power > _PASSING**2) & ~np.eye(s.shape[1], dtype=bool)
+    excess = (power - np.abs(modelled) ** 2).sum(axis=1, keepdims=True) - _LEAST_ABSORBED_SLACK
+    passed = np.maximum((power * passes).sum(axis=1, keepdims=True), _PASSING**2)
+    return np.where(passes, s * np.sqrt(np.clip(1 - excess / passed, 0, 1)), s)
+
+
+class OnTheBench(NamedTuple):
+    """What a judged sweep keeps of the one that was taken."""
+
+    scale: float = 1.0  # its frequencies, over the analyser's
+    resistance: float = 1.0  # of the walls, over that at 20 C
+    whole: Measurement | None = None  # with its points above the single mode
+    resistivities: Band = (1.0, 1.0)  # at the coldest and the hottest in service, over that on the bench
+
+    def allowed_for(self, requirements: Requirements) -> Requirements:
+        """A part that was measured hot has some of its rise in loss already."""
+        if self.resistance == 1:
+            return requirements
+        heat = requirements.heat or Heat((DRAWN_AT_C, DRAWN_AT_C), growths=(1, 1), resistances=(1, 1))
+        cold, hot = heat.resistances
+        return replace(requirements, heat=heat._replace(resistances=(cold / self.resistance, hot / self.resistance)))
+
+
+_AS_DRAWN = OnTheBench()
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """The fitted part plus whatever the sweep shows beyond it, less noise; without a fit, the sweep's magnitudes.
+
+    So it follows the sweep at its points, and the model between them. `data` has its port lines removed. `doubt`
+    is how far a mismatch at the ports may move a reflection.
+    """
+
+    data: Measurement
+    fitted: PartFit | None
+    retuned: NearbyResponse | None = None
+    bench: OnTheBench = _AS_DRAWN
+    doubt: float = 0.0
+
+    def with_model(self, retuned: NearbyResponse) -> "Observed":
+        """What the sweep should become when the fitted part is changed to another."""
+        return replace(self, retuned=retuned)
+
+    def in_service(self) -> list["Observed"]:
+        """With the fitted part's walls at their coldest, and at their hottest. Empty if that changes nothing."""
+        model = self._model
+        if model is None or self.bench.resistivities == (1, 1):
+            return []
+        metal = model.family.walls.metal
+        ends = []
+        for resistivity in self.bench.resistivities:
+            walls = replace(metal, conductivity_s_per_m=metal.conductivity_s_per_m / resistivity)
+            ends.append(self.with_model(model.family.with_walls(walls).at(model.errors_mm) or model))
+        return ends
+
+    @property
+    def _model(self) -> NearbyResponse | None:
+        return self.retuned or (self.fitted.built if self.fitted else None)
+
+    @cached_property
+    def window(self) -> int:
+        """How many points are averaged."""
+        if self.fitted is None:
+            return 1
+        each_side = len(self.data.f_ghz) // _POINTS_PER_NEIGHBOUR
+        return min(2 * each_side + 1, _WIDEST_WINDOW)
+
+    @cached_property
+    def _each_way(self) -> Array:
+        """The sweep less the fitted part."""
+        data = self.data
+        if self.fitted is None:
+            return np.abs(data.s) + 0j
+        modelled = self.fitted.built.s(data.f_ghz)
+        seen = data.s if data.has_phase else np.abs(data.s) * np.exp(1j * np.angle(modelled))
+        return (seen / self.fitted.gains - modelled) * data.measured
+
+    @cached_property
+    def _raw(self) -> Array:
+        """The same, made reciprocal."""
+        beyond = self._each_way.copy()
+        for first, second in combinations(range(len(self.data.measured)), 2):
+            both_ways = mean_transmission(replace(self.data, s=beyond), SignalPath(first, second))
+            beyond[:, first, second] = beyond[:, second, first] = both_ways
+        return beyond
+
+    def _noise(self, path: SignalPath, points: Array | slice = _ALL_POINTS) -> float:
+        """What is the same in both directions is no noise, however it changes from point to point.
+
+        A file that copies one direction into the other does not show that.
+        """
+        noise = noise_of(path.transmission(self._raw)[points])
+        both_measured = has_transmission(self.data, path) and has_transmission(self.data, path.reversed)
+        forwards, backwards = (way.transmission(self.data.s) for way in (path, path.reversed))
+        if not both_measured or np.allclose(forwards, backwards, rtol=_COPIED, atol=0):
+            return noise
+        half_difference = (path.transmission(self._each_way) - path.reversed.transmission(self._each_way)) / 2
+        return min(noise, _BY_CHANCE * noise_of(half_difference[points]))
+
+    @cached_property
+    def _smoothed(self) -> Array:
+        smoothed = np.empty_like(self._raw)
+        for load, source in np.ndindex(self.data.measured.shape):
+            noise = self._noise(SignalPath(source, load))
+            smoothed[:, load, source] = averaged(self._raw[:, load, source], self.window, noise)
+        return smoothed
+
+    @cached_property
+    def gives_out_power(self) -> bool:
+        """Whether more comes out of the passbands than goes in, which only a wrong calibration can show."""
+        power = np.abs(self.data.s) ** 2
+        out = power.sum(axis=1)
+        passes = out - np.diagonal(power, axis1=1, axis2=2) > _PASSING**2
+        by_port = (own[is_passing] for own, is_passing in zip(out.T, passes.T, strict=True))
+        return any(len(own) and np.median(own) > _MOST_POWER_OUT for own in by_port)
+
+    def beyond_model(self, f_ghz: Array) -> Array:
+        return np.apply_along_axis(lambda trace: np.interp(f_ghz, self.data.f_ghz, trace), 0, self._smoothed)
+
+    def s(self, f_ghz: Array) -> Array:
+        """Loss in the lines is given no benefit of the doubt: it counts as insertion loss, and flatters no other limit.
+
+        A reflection that was not measured is the model's, made worse by all that the model misses of the other.
+        Magnitudes do not show which way round a part is lopsided, so then it is taken to be the other.
+        """
+        beyond = self.beyond_model(f_ghz)
+        s = _no_less_lossy(beyond, self._model.s(f_ghz)) if self._model else beyond
+        forward = measured_paths(self.data)
+        for path in (*forward, *(own.reversed for own in forward)):
+            port, other = path
+            if self._model is None or has_reflection(self.data, port):
+                continue
+            if self.data.has_phase:
+                s[:, port, port] += path.worse_reflection(beyond) * np.exp(1j * np.angle(s[:, port, port]))
+            else:
+                s[:, port, port] = s[:, other, other]
+        if self.fitted is None:
+            return s
+        is_stopped = (np.abs(s) < _PASSING) & ~np.eye(s.shape[1], dtype=bool)
+        return s * np.where(is_stopped, 1, self.fitted.counted_gains)
+
+    def natural_frequencies_ghz(self) -> Array:
+        """The model's, and the sweep's own highest and lowest points, which any grid must then hold."""
+        traces = []
+        for path in starmap(SignalPath, combinations(range(len(self.data.measured)), 2)):
+            if shows(self.data, path):
+                passed = np.abs(path.transmission(self._smoothed))
+                traces += [passed, -passed, path.worse_reflection(self._smoothed)]
+                traces.append(np.abs(transmission(self.data, path)))
+        count = len(self.data.f_ghz)
+        runs = np.array_split(np.arange(count), min(count, _RUNS))
+        extremes = [run[trace[run].argmax()] for run in runs for trace in traces]
+        own_ghz = self.data.f_ghz[np.unique(extremes)] + 0j
+        if self._model is None:
+            return own_ghz
+        return np.concatenate([self._model.natural_frequencies_ghz(), own_ghz])
+
+    def floor_db(self, band_ghz: Band, path: SignalPath = THROUGH) -> float:
+        """The attenuation beyond which the noise in a band hides the transmission."""
+        noise = self._noise(path, inside(self.data.f_ghz, band_ghz))
+        if self.fitted and self.data.has_phase:
+            return float(loss_db(CLEAR_SIGMAS * noise / np.sqrt(self.window)))
+        return float(loss_db(_CLEAR_OF_MAGNITUDES * noise))

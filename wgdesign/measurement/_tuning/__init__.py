@@ -1,0 +1,1 @@
+"""On the bench: from a sweep to the turn of each screw."""
