@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import wgdesign
-from wgdesign._cli import main
+from wgdesign._commands.cli import main
 from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._spec.catalogue import guides
 from wgdesign.solver._pocket import Pocket, Wall

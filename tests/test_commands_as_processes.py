@@ -15,9 +15,9 @@ import pytest
 from support import EXAMPLES, ROOT, contents, run
 
 import wgdesign
+from wgdesign._commands.folder import locked, publishing
 from wgdesign._common.signals import interrupted_at_most
 from wgdesign._processes import usable_cores
-from wgdesign._store.folder import locked, publishing
 
 DATASHEET = """
 passbands_ghz = [[9.9, 10.1]]
@@ -124,7 +124,7 @@ def test_only_the_first_interrupt_is_raised_while_results_are_published(tmp_path
 
 
 def test_a_second_run_into_one_folder_is_refused_and_changes_nothing(folder, designed, monkeypatch):
-    monkeypatch.setattr("wgdesign._store.folder._LOCK_WAIT_S", 0.05)
+    monkeypatch.setattr("wgdesign._commands.folder._LOCK_WAIT_S", 0.05)
     before = contents(folder)
     with ThreadPoolExecutor(1) as other_run:
         lock = locked(folder)

@@ -9,7 +9,7 @@ import pytest
 from support import EXAMPLES, ROOT, run, spec
 
 import wgdesign
-from wgdesign._cli import app
+from wgdesign._commands.cli import app
 from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.limits import StopbandKeys

@@ -13,10 +13,10 @@ from skrf.io.touchstone import Touchstone
 from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
-from wgdesign._cli.terminal import SPELL_OUT
+from wgdesign._commands.cli.terminal import SPELL_OUT
 from wgdesign._design.result.design import part_of
 from wgdesign._layout.plan import Role
-from wgdesign._report.circuit_tables import k_matrix_table
+from wgdesign._report.circuits import k_matrix_table
 from wgdesign._spec.catalogue import threads
 from wgdesign.export._gmsh import gmsh_model, load_gmsh
 from wgdesign.export._shop.block import make_block

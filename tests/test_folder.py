@@ -10,8 +10,8 @@ import pytest
 from support import EXAMPLES, contents, run, spec
 
 import wgdesign
+from wgdesign._commands.stale_pages import stale_pages
 from wgdesign._design.store.writing import design_text, revision
-from wgdesign._pipeline.stale_pages import stale_pages
 
 SPEC = EXAMPLES / "dual_band.toml"
 
@@ -102,7 +102,7 @@ def test_an_interrupt_while_writing_leaves_the_old_results(designed, folder, mon
         raise KeyboardInterrupt
 
     before = contents(folder)
-    monkeypatch.setattr("wgdesign._pipeline.saving.dimensions_csv", interrupt)
+    monkeypatch.setattr("wgdesign._commands.saving.dimensions_csv", interrupt)
     with pytest.raises(KeyboardInterrupt):
         wgdesign.save(designed("single_band"), folder)
     assert contents(folder) == before

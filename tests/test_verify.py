@@ -8,11 +8,11 @@ import pytest
 from support import DIPLEXER, datasheet, plain_tee, run, spec
 
 import wgdesign
+from wgdesign._commands.checking import against_the_prediction
 from wgdesign._common.progress import silent
 from wgdesign._common.units import phase_constant
 from wgdesign._design.result.design import part_of, sweeps_of
-from wgdesign._pipeline.checking import against_the_prediction
-from wgdesign._report.verification_tables import verification_line
+from wgdesign._report.tables import verification_line
 from wgdesign.export._solvers.openems import OpenemsRun, find_python, pocket_script, run_script
 from wgdesign.export._solvers.verification import compare_solvers
 from wgdesign.solver._pocket import Pocket, Post, Wall

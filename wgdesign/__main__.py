@@ -8,6 +8,6 @@ if __name__ == "__main__":
     if Path(sys.path[0]) == Path.cwd() != Path(__file__).parent.parent:
         del sys.path[0]
 
-    from wgdesign._cli import main
+    from wgdesign._commands.cli import main
 
     main()

@@ -21,10 +21,9 @@ from wgdesign._layout.plan import Role
 from wgdesign._layout.planning import make_plan
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
-from wgdesign._report.circuit_tables import k_matrix_table, resonator_tables
+from wgdesign._report.circuits import Diagram, coupling_diagram, k_matrix_table, resonator_tables
 from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
-from wgdesign._report.topology import Diagram, coupling_diagram
-from wgdesign._report.verification_tables import verification_line, verification_tables
+from wgdesign._report.tables import verification_line, verification_tables
 from wgdesign._spec.derived import is_by_order
 from wgdesign.export._solvers.openems import OpenemsRun
 from wgdesign.export._solvers.verification import Verification, noise_floor

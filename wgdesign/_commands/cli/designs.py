@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import wgdesign
-from wgdesign._cli.terminal import (
+from wgdesign._commands.cli.terminal import (
     AsJson,
     Folder,
     Force,
@@ -51,7 +51,7 @@ def init(
 
 def synth(spec: SpecFile, as_json: AsJson = False) -> None:
     """Resonator frequencies, couplings and Qe for a spec, or for each channel of a diplexer."""
-    from wgdesign._report.circuit_tables import couplings_table, resonator_tables
+    from wgdesign._report.circuits import couplings_table, resonator_tables
     from wgdesign._spec.in_band import require_in_band
 
     loaded = wgdesign.load_spec(spec)
@@ -71,9 +71,9 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
 
 
 def _summarise(result: wgdesign.Design, folder: Path) -> None:
+    from wgdesign._commands.saving import column_label
     from wgdesign._design.result.design import part_of
     from wgdesign._design.result.statements import choice_line, spurious_line, statements
-    from wgdesign._pipeline.saving import column_label
     from wgdesign._report.tables import verdict_tables
 
     say(f"{result.spec.name}: {result.spec.hardware.guide.name}, {part_of(result).plan.arrangement}")
@@ -108,17 +108,17 @@ def design(
 ) -> None:
     """From a spec to an optimised part, with its CAD files, drawing and report."""
     loaded = wgdesign.load_spec(spec)
-    from wgdesign._pipeline.figures import helper_process
+    from wgdesign._commands.figures import helper_process
     from wgdesign._processes import share_imports, usable_cores
 
     if (loaded.stopband or loaded.channel) and tune and usable_cores() > 1:
         share_imports("wgdesign._design.search.pairing")
-        import_module("wgdesign._pipeline.saving")  # meanwhile, as starting the helper waits for that
+        import_module("wgdesign._commands.saving")  # meanwhile, as starting the helper waits for that
     with helper_process(out) as helper:
+        from wgdesign._commands.folder import UNFINISHED, locked
+        from wgdesign._commands.saving import Extras, require_saveable, save_with
         from wgdesign._design.result.design import was_stopped
         from wgdesign._design.store.record import DESIGN_FILE
-        from wgdesign._pipeline.saving import Extras, require_saveable, save_with
-        from wgdesign._store.folder import UNFINISHED, locked
 
         extras = Extras(stl, mesh_format)
         require_saveable(loaded, out, force, extras)

@@ -10,6 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from wgdesign._commands.figures import LAYOUT_PICTURE, Files, drawing_files, picture_files, started
+from wgdesign._commands.folder import MANIFEST, Replacing, checksum, is_untouched, publishing, require_writable
+from wgdesign._commands.stale_pages import stale_pages
 from wgdesign._common.arguments import as_path
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
@@ -21,11 +24,8 @@ from wgdesign._design.store.record import DESIGN_FILE, design_path, read_record
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.part import Part
 from wgdesign._numerics.threads import one_thread
-from wgdesign._pipeline.figures import LAYOUT_PICTURE, Files, drawing_files, picture_files, started
-from wgdesign._pipeline.stale_pages import stale_pages
 from wgdesign._report.pages import report_page
 from wgdesign._spec.model import Spec
-from wgdesign._store.folder import MANIFEST, Replacing, checksum, is_untouched, publishing, require_writable
 from wgdesign.export._gmsh import load_gmsh
 from wgdesign.export._shop.block import Block, make_block
 from wgdesign.export._shop.solids import write_metal

@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 import wgdesign
-from wgdesign._cli.terminal import AsJson, Folder, Force, finish, print_json, print_tables, say, showing_progress
+from wgdesign._commands.cli.terminal import (
+    AsJson,
+    Folder,
+    Force,
+    finish,
+    print_json,
+    print_tables,
+    say,
+    showing_progress,
+)
 
 
 def verify(
@@ -17,8 +26,8 @@ def verify(
     force: Force = False,
 ) -> None:
     """Solve the design in openEMS, and compare with the prediction."""
-    from wgdesign._pipeline.stale_pages import VERIFICATION_PAGE
-    from wgdesign._report.verification_tables import verification_line, verification_tables
+    from wgdesign._commands.stale_pages import VERIFICATION_PAGE
+    from wgdesign._report.tables import verification_line, verification_tables
 
     with showing_progress() as progress:
         result = wgdesign.verify(folder, refine=refine, python=python, force=force, progress=progress)

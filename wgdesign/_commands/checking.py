@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from wgdesign._commands.folder import publishing, require_writable
+from wgdesign._commands.stale_pages import COMPARISON_PAGE, VERIFICATION_PAGE
 from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
@@ -12,9 +14,7 @@ from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.store.reading import load_design
 from wgdesign._design.store.record import design_path
-from wgdesign._pipeline.stale_pages import COMPARISON_PAGE, VERIFICATION_PAGE
 from wgdesign._report.pages import comparison_page, verification_page
-from wgdesign._store.folder import publishing, require_writable
 from wgdesign.export._solvers.openems import OpenemsRun, find_python, openems_script, result_name, run_script
 from wgdesign.export._solvers.verification import Verification, check_stopbands, compare_solvers
 from wgdesign.measurement._diagnosis.comparison import Comparison

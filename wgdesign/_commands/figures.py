@@ -13,8 +13,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from wgdesign._commands.folder import tidy
 from wgdesign._processes import end_with_the_parent, importing_as_here, process_context, usable_cores
-from wgdesign._store.folder import tidy
 
 if TYPE_CHECKING:
     from wgdesign._design.result.design import Design
@@ -48,7 +48,7 @@ def drawing_files(design: "Design", block: "Block") -> Files:
 
 def _get_ready() -> None:
     gc.disable()
-    for module in ("_shop.drawing", "_shop.dxf", "_report.pictures"):
+    for module in ("export._shop.drawing", "export._shop.dxf", "_report.pictures"):
         import_module(f"wgdesign.{module}")
 
 

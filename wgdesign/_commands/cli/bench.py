@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import wgdesign
-from wgdesign._cli.measurements import (
+from wgdesign._commands.cli.measurements import (
     Channel,
     Format,
     Line,
@@ -24,11 +24,21 @@ from wgdesign._cli.measurements import (
     Unit,
     chosen_ports,
 )
-from wgdesign._cli.terminal import AsJson, Folder, Force, finish, folder_of, print_json, print_tables, say, warn
+from wgdesign._commands.cli.terminal import (
+    AsJson,
+    Folder,
+    Force,
+    finish,
+    folder_of,
+    print_json,
+    print_tables,
+    say,
+    warn,
+)
 from wgdesign._common.errors import InputError
 
 if TYPE_CHECKING:
-    from wgdesign._pipeline.bench_session import TuningSession
+    from wgdesign._commands.bench_session import TuningSession
 
 _ROUNDING = 1e-6  # relative, of a frequency in a file
 
@@ -50,8 +60,8 @@ def _watch(
     """Until Ctrl-C. Gives whether the last sweep met the spec."""
     import webbrowser
 
-    from wgdesign._bench.watching import sweeps
-    from wgdesign._pipeline.bench_session import tuning_record
+    from wgdesign._commands.bench_session import tuning_record
+    from wgdesign._commands.watching import sweeps
     from wgdesign._spec.derived import single_mode_bands
     from wgdesign.export._tables import TouchstoneNames
 
@@ -115,8 +125,8 @@ def tune(
     force: Force = False,
 ) -> None:
     """Which screw to turn, and how far, from one sweep."""
+    from wgdesign._commands.bench_session import TuningSession, tuning_record
     from wgdesign._common.arguments import as_channel
-    from wgdesign._pipeline.bench_session import TuningSession, tuning_record
     from wgdesign.measurement._diagnosis.bench_condition import StatedCondition
     from wgdesign.measurement._sweeps.reader import FileOptions, as_standards
 
@@ -145,7 +155,7 @@ def tune(
 
 def kit(folder: Folder, force: Force = False) -> None:
     """STEP files and a drawing of the shim and the plate, for a bench with adapters."""
-    from wgdesign._pipeline.kitting import KIT_FOLDER
+    from wgdesign._commands.kitting import KIT_FOLDER
 
     standards = wgdesign.kit(folder, force=force)
     low_ghz, high_ghz = standards.usable_ghz

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from wgdesign._cli import bench, checks, designs, measurements
-from wgdesign._cli.terminal import BAD_INPUT, SPELL_OUT
+from wgdesign._commands.cli import bench, checks, designs, measurements
+from wgdesign._commands.cli.terminal import BAD_INPUT, SPELL_OUT
 from wgdesign._common.errors import InputError
 from wgdesign._common.signals import exiting_when_terminated
 from wgdesign._common.version import VERSION

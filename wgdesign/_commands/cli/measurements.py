@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import wgdesign
-from wgdesign._cli.terminal import (
+from wgdesign._commands.cli.terminal import (
     AsJson,
     Folder,
     Force,
@@ -108,10 +108,10 @@ def compare(
     force: Force = False,
 ) -> None:
     """A measurement against its design: what is wrong with the part, in MHz and mm."""
-    from wgdesign._pipeline.checking import save_comparison
-    from wgdesign._pipeline.stale_pages import COMPARISON_PAGE
+    from wgdesign._commands.checking import save_comparison
+    from wgdesign._commands.folder import require_writable
+    from wgdesign._commands.stale_pages import COMPARISON_PAGE
     from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
-    from wgdesign._store.folder import require_writable
     from wgdesign.measurement._diagnosis.bench_condition import sweep_for
     from wgdesign.measurement._sweeps.reader import FileOptions, as_standards
 

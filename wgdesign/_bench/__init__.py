@@ -1,1 +1,0 @@
-"""On the bench: from a sweep to the turn of each screw."""

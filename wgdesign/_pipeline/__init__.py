@@ -1,1 +1,0 @@
-"""The stages joined into the jobs that the public API and the commands offer."""
