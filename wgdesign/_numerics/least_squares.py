@@ -15,6 +15,7 @@ from wgdesign._common.units import Array
 
 _SHORTEST_ROW = 1e-9  # a row of zeros is not scaled up without end
 _INFEASIBLE = 1e-12  # the dual's residual vanishes when the inequalities contradict each other
+_ROUNDING = 1e-9  # of the highest floor
 _NNLS_STEPS_PER_ROW = 30
 _ROWS_PER_UNKNOWN = 4  # that are added at a time. From 2 to 6 are about as quick
 
@@ -64,6 +65,8 @@ def shortest_vector(limits: Inequalities) -> Array | None:
     while True:
         is_heeded[np.argsort(-violations)[:at_a_time]] = True
         x = _shortest_by_the_dual(rows[is_heeded], floors[is_heeded])
+        if x is None:  # two opposite limits that are both just reached may contradict each other by rounding alone
+            x = _shortest_by_the_dual(rows[is_heeded], floors[is_heeded] - _ROUNDING * floors.max())
         if x is None:
             return None
         violations = np.where(is_heeded, -np.inf, floors - rows @ x)
