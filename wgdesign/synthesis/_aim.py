@@ -2,28 +2,43 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.sparameters import BOTH_PORTS
 from wgdesign._common.units import Array, Band
-from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.derived import pole_ports_of
 from wgdesign._spec.model import SectionChoice, Spec
+from wgdesign.synthesis._circuit import Circuit
+from wgdesign.synthesis._section import Section
+
+
+class IdealFilter(Protocol):
+    """A synthesised filter: its circuit, its exact response, and the figures that `Synthesis` shows of it."""
+
+    @property
+    def section(self) -> Section: ...
+    @property
+    def qe(self) -> tuple[float, float]: ...
+    @property
+    def k_matrix(self) -> Array: ...
+    @property
+    def matrix(self) -> Array: ...
+    def s(self, f_ghz: Array, unloaded_q: float = ...) -> Array: ...
+    def circuit(self, refractive_index: float = ...) -> Circuit: ...
 
 
 @dataclass(frozen=True)
 class Aim:
-    """A spec by order states its aim. For a datasheet the search chooses one, with wider bands than were asked for.
+    """The ideal response that a part starts from.
 
+    A spec by order states its aim. For a datasheet the search chooses one, with wider bands than were asked for.
     `order` is per passband, and `zeros` are those of the low-pass prototype, in rising order. `section` says which
-    arrangements of branches may give the response.
+    branches may give the response. The zeros come from cross couplings, or else from extracted poles at `pole_ports`.
 
-    A layout with unlike sections has no equal-ripple response, and its `ladder` is the circuit to start from. Its
-    `order` is then only the resonators per passband, rounded up.
-
-    A diplexer has no one ideal response. Its `channels` each have their own, and its other fields only sum those up.
+    `optimised` is a filter whose values have been freed from equal ripple. Where only some of its resonators have a
+    branch, `order` is the resonators per passband, rounded up.
     """
 
     passbands_ghz: tuple[Band, ...]
@@ -31,22 +46,17 @@ class Aim:
     return_loss_db: float
     zeros: tuple[Any, ...] = ()
     section: SectionChoice = "auto"
-    ladder: Ladder | None = None
+    optimised: IdealFilter | None = None
     pole_ports: tuple[int, ...] = BOTH_PORTS
-    channels: tuple["Aim", ...] = ()
+    is_cross_coupled: bool = True
 
     @classmethod
-    def joining(cls, aims: Sequence["Aim"]) -> "Aim":
-        """That of a part with a channel for each."""
+    def spanning(cls, aims: Sequence["Aim"]) -> "Aim":
+        """One aim for a part with a channel for each of these. For several it has only their bands and order."""
         if len(aims) == 1:
             return aims[0]
         passbands_ghz = tuple(sorted(band for aim in aims for band in aim.passbands_ghz))
-        return_loss_db = min(aim.return_loss_db for aim in aims)
-        return cls(passbands_ghz, max(aim.order for aim in aims), return_loss_db, channels=tuple(aims))
-
-    @property
-    def by_channel(self) -> tuple["Aim", ...]:
-        return self.channels or (self,)
+        return cls(passbands_ghz, max(aim.order for aim in aims), min(aim.return_loss_db for aim in aims))
 
     @property
     def bands(self) -> Bands:
@@ -54,22 +64,23 @@ class Aim:
 
     @property
     def resonator_count(self) -> int:
-        if self.channels:
-            return sum(aim.resonator_count for aim in self.channels)
-        if self.ladder:
-            return len(self.ladder.resonators)
-        return self.order * len(self.passbands_ghz)
+        return len(self.optimised.circuit().resonators) if self.optimised else self.order * len(self.passbands_ghz)
+
+    @property
+    def is_plain_row(self) -> bool:
+        """Whether directly coupled resonators give it: one band, and no zeros."""
+        return len(self.passbands_ghz) == 1 and not self.zeros
 
     def with_edges(self, edges_ghz: Array) -> "Aim":
-        """The same with other passbands, from all their edges in rising order."""
+        """The same aim with other passbands, from all their edges in rising order."""
         return replace(self, passbands_ghz=tuple((low, high) for low, high in edges_ghz.reshape(-1, 2).tolist()))
 
     def narrowed(self, fraction: float) -> "Aim":
-        """With every band edge drawn towards the centre, to that fraction of its distance. No ladder fits that."""
+        """The equal-ripple aim with every band edge drawn towards the centre, to that fraction of its distance."""
         if fraction == 1:
             return self
         centre_ghz = self.bands.centre_ghz
-        return replace(self, ladder=None).with_edges(centre_ghz + fraction * (self.bands.edges_ghz - centre_ghz))
+        return replace(self, optimised=None).with_edges(centre_ghz + fraction * (self.bands.edges_ghz - centre_ghz))
 
     def branch_choices(self) -> list[tuple[int, ...]]:
         """The branch lengths that a section may have, the likeliest to build well first."""
@@ -80,10 +91,15 @@ class Aim:
             return [self.section]
         if self.section == "parallel":
             return [(1,) * notches]
-        if self.section == "series" or notches == 1 or self.zeros or (self.ladder and self.ladder.has_unlike_sections):
+        if self.section == "series" or notches == 1 or self.zeros:
             return [(notches,)]
         # One branch leaves the bandpass cavity a free wall; two need weaker couplings.
         return [(notches,), (notches // 2, notches - notches // 2)]
+
+    @property
+    def branches(self) -> tuple[int, ...]:
+        """The first of those choices."""
+        return self.branch_choices()[0]
 
 
 def aim_of(spec: Spec, order: int | None = None) -> Aim:

@@ -5,7 +5,9 @@ shunt resonator Y = residue / (j (Omega - zero)), whose residue follows from the
 resonator taken off, what is left has no finite zeros, and so is a row of directly coupled resonators.
 """
 
+import math
 from collections.abc import Sequence
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,9 @@ from numpy.polynomial.chebyshev import chebpts1, chebroots, chebvander
 from scipy.linalg import hessenberg
 
 from wgdesign._common.units import Array
-from wgdesign.synthesis._matrix import matrix_response, transversal
+from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._circuit import Circuit, ExtractedPole, circuit_of_matrix, with_extracted_poles
+from wgdesign.synthesis._matrix import LOAD, SOURCE, frequency_ghz, matrix_response, resonances_ghz, transversal
 from wgdesign.synthesis._prototype import chebyshev_prototype
 
 _STEP = 1e-5  # either side of a zero, for the slope of the phase
@@ -116,3 +120,30 @@ def extract_poles(order: int, return_loss_db: float, zeros: Sequence[float], por
         for port, zero, residue in zip(ports, zeros, residues, strict=True)
     )
     return Extracted(poles, _inline_matrix(in_band, s[at_infinity + 1 :], order - len(zeros)))
+
+
+def poles_of(aim: Aim) -> Extracted:
+    """Every zero of an aim as a pole, at its ports in turn.
+
+    A pole's coupling grows with its zero's distance, and more so behind another, so the farthest zeros go outside.
+    """
+    if not aim.zeros:
+        return Extracted((), chebyshev_prototype(aim.order, aim.return_loss_db).matrix)
+    zeros = sorted(aim.zeros, key=abs, reverse=True)
+    return extract_poles(aim.order, aim.return_loss_db, zeros, ports=list(islice(cycle(aim.pole_ports), len(zeros))))
+
+
+def extracted_pole_circuit(aim: Aim) -> Circuit:
+    """A row behind its poles. With the fractional bandwidth w, k = M w in the row, and k^2 = residue w at a pole."""
+    poles, matrix = poles_of(aim)
+    centre_ghz = aim.bands.centre_ghz
+    bandwidth_ghz = aim.bands.span_ghz
+    fraction = bandwidth_ghz / centre_ghz
+    k = fraction * matrix
+    k[[SOURCE, -2], [1, LOAD]] /= np.sqrt(fraction)
+    row = circuit_of_matrix(centre_ghz, resonances_ghz(matrix, centre_ghz, bandwidth_ghz), k)
+    on_the_guides = []
+    for pole in poles:
+        zero_ghz = float(frequency_ghz(np.array(pole.zero), centre_ghz, bandwidth_ghz))
+        on_the_guides.append(ExtractedPole(pole.port, zero_ghz, math.sqrt(pole.residue * fraction), pole.angle_rad))
+    return with_extracted_poles(row, on_the_guides)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import C_MM_GHZ, Array, half_wave_slope, phase_constant
+from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._circuit import Circuit, circuit_of_matrix
 
 _NEWTON_STEPS = 4  # the mean of the edges' beta is so near that these reach rounding
 _LEAST_IMPEDANCE = 0.7  # of its first-order value: the series in bandwidth overshoots on the widest bands
@@ -81,3 +83,18 @@ class HalfWave(NamedTuple):
         of_lines = np.maximum(first_order - correction, _LEAST_IMPEDANCE * first_order)
         impedances = np.pad(of_lines, 1, constant_values=1)  # the port guides at both ends
         return np.sqrt(squares) / y / np.sqrt(impedances[:-1] * impedances[1:])
+
+
+def half_wave_of(aim: Aim, width_mm: float, refractive_index: float) -> HalfWave:
+    low_ghz, high_ghz = aim.bands.outer_edges_ghz
+    return HalfWave.across(low_ghz * refractive_index, high_ghz * refractive_index, width_mm)
+
+
+def half_wave_circuit(aim: Aim, width_mm: float, refractive_index: float) -> Circuit:
+    """A plain row: k = K / b and Qe = b / K^2, from each inverter K and the cavities' slope b."""
+    line = half_wave_of(aim, width_mm, refractive_index)
+    slope = float(half_wave_slope(line.resonance_ghz, width_mm))
+    k = line.inverters(aim.order, aim.return_loss_db) / slope
+    k[[0, -1]] *= np.sqrt(slope)
+    resonance_ghz = line.resonance_ghz / refractive_index
+    return circuit_of_matrix(resonance_ghz, np.full(aim.order, resonance_ghz), np.diag(k, 1))

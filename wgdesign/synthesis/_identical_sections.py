@@ -7,9 +7,12 @@ from numpy.typing import ArrayLike
 
 from wgdesign._common.units import Array
 from wgdesign.synthesis._aim import Aim
-from wgdesign.synthesis._matrix import LOAD, SOURCE, matrix_response
+from wgdesign.synthesis._circuit import Circuit, circuit_of_matrix
+from wgdesign.synthesis._matrix import LOAD, SOURCE, matrix_response, resonances_ghz
 from wgdesign.synthesis._prototype import Prototype, chebyshev_prototype
 from wgdesign.synthesis._section import Section, synthesise_section
+
+_ROUNDING = 1e-7  # what the synthesis of a high order leaves of an entry that is zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +23,8 @@ class IdenticalSections:
     prototype: Prototype
 
     @classmethod
-    def of(cls, aim: Aim, branches: tuple[int, ...] | None = None) -> "IdenticalSections":
-        """With these branches; by default with those that `design` tries first."""
-        section = synthesise_section(aim.passbands_ghz, aim.branch_choices()[0] if branches is None else branches)
+    def of(cls, aim: Aim) -> "IdenticalSections":
+        section = synthesise_section(aim.passbands_ghz, aim.branches)
         prototype = chebyshev_prototype(aim.order, aim.return_loss_db, aim.zeros)
         return cls(aim.bands.centre_ghz, aim.bands.span_ghz, section, prototype)
 
@@ -65,8 +67,22 @@ class IdenticalSections:
         matrix[SOURCE, LOAD] = matrix[LOAD, SOURCE] = prototype[SOURCE, LOAD]
         return matrix
 
-    def s(self, f_ghz: Array, unloaded_q: float) -> Array:
+    def s(self, f_ghz: Array, unloaded_q: float = np.inf) -> Array:
         return matrix_response(self.prototype.matrix, self.section.transform(f_ghz, unloaded_q))
+
+    def circuit(self, refractive_index: float = 1.0) -> Circuit:
+        """The prototype's nodes become bandpass resonators, which its diagonal detunes. The medium plays no part."""
+        order = self._order
+        first_ghz = self.section.resonators_ghz[0]
+        slope = self.section.slopes[0]
+        prototype = np.where(np.abs(self.prototype.matrix) < _ROUNDING, 0, self.prototype.matrix)
+        resonators_ghz = np.repeat(self.section.resonators_ghz, order)
+        resonators_ghz[:order] = resonances_ghz(prototype, first_ghz, first_ghz / slope)
+        k = np.pad(self.k_matrix, 1)
+        rows = [*range(order + 1), LOAD]
+        scales = np.pad(np.full(order, slope**-0.5), 1, constant_values=1)
+        k[np.ix_(rows, rows)] = _swap_convention(prototype, order + 2) * np.outer(scales, scales)
+        return circuit_of_matrix(self.centre_ghz, resonators_ghz, k)
 
     def attenuation_db(self, f_ghz: ArrayLike) -> Array:
         return self.prototype.attenuation_db(self.section.transform(f_ghz).real)

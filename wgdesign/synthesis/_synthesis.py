@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from wgdesign._common.arguments import as_frequencies, as_number
 from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import Array
-from wgdesign._design.ladder.ideal import UnlikeSections
-from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._aim import Aim, IdealFilter
+from wgdesign.synthesis._circuit import Circuit
+from wgdesign.synthesis._extracted_poles import extracted_pole_circuit
+from wgdesign.synthesis._half_wave import half_wave_circuit
 from wgdesign.synthesis._identical_sections import IdenticalSections
 
 if TYPE_CHECKING:
@@ -33,12 +35,12 @@ class Synthesis:
 
     centre_ghz: float
     span_ghz: float
-    _circuit: IdenticalSections | UnlikeSections
+    _ideal: IdealFilter
 
     @property
     def resonators_ghz(self) -> tuple[float, ...]:
         """The resonant frequencies of one section, without the offsets that unsymmetrical zeros give its copies."""
-        return self._circuit.section.resonators_ghz
+        return self._ideal.section.resonators_ghz
 
     @property
     def all_resonators_ghz(self) -> tuple[float, ...]:
@@ -49,27 +51,32 @@ class Synthesis:
     @property
     def slopes(self) -> tuple[float, ...]:
         """The susceptance slope parameters b of one section."""
-        return self._circuit.section.slopes
+        return self._ideal.section.slopes
 
     @property
     def branches(self) -> tuple[int, ...]:
         """How many bandstop resonators each branch of a section has."""
-        return self._circuit.section.branches
+        return self._ideal.section.branches
 
     @property
     def qe(self) -> tuple[float, float]:
         """External Q of the first bandpass resonator and of the last."""
-        return self._circuit.qe
+        return self._ideal.qe
 
     @property
     def k_matrix(self) -> Array:
         """The couplings k_ij, and k_ii = f_i/f0 - f0/f_i, which is positive for a resonator above the centre."""
-        return self._circuit.k_matrix
+        return self._ideal.k_matrix
 
     @property
     def matrix(self) -> Array:
         """The N+2 matrix for A = M + Omega I - jR, with Omega = (f/f0 - f0/f) f0 / span: a narrow-band form."""
-        return self._circuit.matrix
+        return self._ideal.matrix
+
+    @property
+    def circuit(self) -> Circuit:
+        """The same filter as a graph, which is what mapping takes."""
+        return self._ideal.circuit()
 
     def response(self, f_ghz: ArrayLike, unloaded_q: float | None = None) -> Network:
         """The exact circuit's response. With identical sections, each resonator has its own f/f_i - f_i/f.
@@ -87,12 +94,22 @@ class Synthesis:
 
 def ideal_s(synthesis: Synthesis, f_ghz: ArrayLike, unloaded_q: float = np.inf) -> Array:
     """S-parameters (frequency, 2, 2), at real or complex frequencies."""
-    return synthesis._circuit.s(np.atleast_1d(f_ghz), unloaded_q)
+    return synthesis._ideal.s(np.atleast_1d(f_ghz), unloaded_q)
 
 
-def synthesis_of(aim: Aim, branches: tuple[int, ...] | None = None) -> Synthesis:
-    """The circuit with these branches; by default with those that `design` tries first."""
-    bands = aim.bands
-    if aim.ladder and aim.ladder.has_unlike_sections:
-        return Synthesis(bands.centre_ghz, bands.span_ghz, UnlikeSections(bands.centre_ghz, bands.span_ghz, aim.ladder))
-    return Synthesis(bands.centre_ghz, bands.span_ghz, IdenticalSections.of(aim, branches))
+def _ideal_of(aim: Aim) -> IdealFilter:
+    """An optimised filter has one branch to a section, so two branches keep the paper's values."""
+    return aim.optimised if aim.optimised and len(aim.branches) < 2 else IdenticalSections.of(aim)
+
+
+def synthesis_of(aim: Aim) -> Synthesis:
+    return Synthesis(aim.bands.centre_ghz, aim.bands.span_ghz, _ideal_of(aim))
+
+
+def circuit_of(aim: Aim, row_width_mm: float, refractive_index: float) -> Circuit:
+    """The circuit to build an aim from, by the synthesis that suits it. A plain row's cavities have that width."""
+    if aim.is_plain_row:
+        return half_wave_circuit(aim, row_width_mm, refractive_index)
+    if aim.zeros and not (aim.is_cross_coupled or aim.optimised):
+        return extracted_pole_circuit(aim)
+    return _ideal_of(aim).circuit(refractive_index)

@@ -1,12 +1,16 @@
-"""A ladder with branches on only some main resonators, or with extracted poles, in the paper's terms."""
+"""A ladder in a filter engineer's terms: frequencies, coupling coefficients, an N+2 matrix and a circuit."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 
-from wgdesign._common.units import Array
+from wgdesign._common.units import HIGH, LOW, Array
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.ladder.response import half_wave_of_ladder, ladder_s
+from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._circuit import Circuit, ExtractedPole, circuit_of_matrix, with_extracted_poles
 from wgdesign.synthesis._matrix import LOAD, SOURCE, normalised_frequency
 from wgdesign.synthesis._section import Section
 
@@ -44,12 +48,6 @@ def coupling_coefficients(ladder: Ladder) -> Array:
     return k
 
 
-def external_q(ladder: Ladder) -> tuple[float, float]:
-    """Of the row's first and last resonators."""
-    fraction = fractional_bandwidth(ladder)
-    return 1 / (fraction * ladder.mains[0].coupling ** 2), 1 / (fraction * ladder.load_coupling**2)
-
-
 def _add_port(matrix: Array, ladder: Ladder, port: int) -> None:
     """A matrix has no lines, so each pole is seen from the row's end, through the angle t that lies between.
 
@@ -83,15 +81,23 @@ def coupling_matrix(ladder: Ladder) -> Array:
     return matrix
 
 
-@dataclass(frozen=True, eq=False)
-class UnlikeSections:
-    centre_ghz: float
-    span_ghz: float
+@dataclass(frozen=True)
+class IdealLadder:
+    """A ladder as an `IdealFilter`. Its section and its matrices are for several bands, about the middle of them."""
+
     ladder: Ladder
 
     @property
+    def _centre_ghz(self) -> float:
+        return sum(self.ladder.edges_ghz) / 2
+
+    @property
+    def _span_ghz(self) -> float:
+        return self.ladder.edges_ghz[HIGH] - self.ladder.edges_ghz[LOW]
+
+    @property
     def section(self) -> Section:
-        """The first that has a branch. Its first slope is that of the row, and k = 1 / sqrt(b b') gives the others."""
+        """The first section with a branch. Its first slope is the row's, and k = 1 / sqrt(b b') gives the others."""
         ladder = self.ladder
         first = ladder.branches[0]
         fraction = fractional_bandwidth(ladder)
@@ -103,24 +109,54 @@ class UnlikeSections:
 
     @property
     def qe(self) -> tuple[float, float]:
-        return external_q(self.ladder)
+        """Qe = 1 / (M^2 w) of the row's first and last resonators, with w the fractional bandwidth."""
+        fraction = fractional_bandwidth(self.ladder)
+        return 1 / (fraction * self.ladder.mains[0].coupling ** 2), 1 / (fraction * self.ladder.load_coupling**2)
 
     @property
     def k_matrix(self) -> Array:
-        """Negated, and with every other resonator flipped, so that the coupling of each iris stays positive."""
+        """Each iris between two resonators has the k of the circuit. The other entries follow from `matrix`."""
         signs = np.ones(len(self.ladder.resonators))
         for row, parent in parents(self.ladder).items():
             signs[row] = -signs[parent]
-        return -self.matrix[1:-1, 1:-1] * np.outer(signs, signs) * self.span_ghz / self.centre_ghz + 0.0
+        from_matrix = -self.matrix[1:-1, 1:-1] * np.outer(signs, signs) * self._span_ghz / self._centre_ghz + 0.0
+        of_irises = coupling_coefficients(self.ladder)
+        return np.where(of_irises != 0, of_irises, from_matrix)
 
     @property
     def matrix(self) -> Array:
-        """The ladder's own, moved to the lumped frequency. The two axes are made to agree at the outer band edges."""
+        """The ladder's matrix, moved to the lumped frequency. The two axes agree at the outer band edges."""
         matrix = coupling_matrix(self.ladder)
-        low, high = normalised_frequency(np.array(self.ladder.edges_ghz), self.centre_ghz, self.span_ghz)
+        low, high = normalised_frequency(np.array(self.ladder.edges_ghz), self._centre_ghz, self._span_ghz)
         is_resonator = np.pad(np.ones(len(matrix) - 2), 1)
         scales = np.where(is_resonator, np.sqrt((high - low) / 2), 1)
         return matrix * np.outer(scales, scales) - np.diag(is_resonator) * (high + low) / 2
 
-    def s(self, f_ghz: Array, unloaded_q: float) -> Array:
+    def s(self, f_ghz: Array, unloaded_q: float = np.inf) -> Array:
         return ladder_s(self.ladder, f_ghz, unloaded_q)
+
+    def circuit(self, refractive_index: float = 1.0) -> Circuit:
+        """A ladder's lines are in vacuum, so in a medium they have their angles at a lower frequency."""
+        ladder = self.ladder
+        count = ladder.rows_of_poles.start
+        root_fraction = math.sqrt(fractional_bandwidth(ladder))
+        resonators_ghz = resonator_frequencies_ghz(ladder)
+        k = np.pad(coupling_coefficients(ladder)[:count, :count], 1)
+        k[SOURCE, 1] = root_fraction * ladder.mains[0].coupling
+        k[len(ladder.mains), LOAD] = root_fraction * ladder.load_coupling
+        poles = [
+            ExtractedPole(port, zero_ghz, root_fraction * pole.resonator.coupling, pole.line_rad)
+            for pole, zero_ghz, port in zip(ladder.poles, resonators_ghz[count:].tolist(), cycle(ladder.pole_ports))
+        ]
+        centre_ghz = half_wave_of_ladder(ladder).resonance_ghz / refractive_index
+        return with_extracted_poles(circuit_of_matrix(centre_ghz, resonators_ghz[:count], k), poles)
+
+
+def ladder_of(aim: Aim) -> Ladder | None:
+    return aim.optimised.ladder if isinstance(aim.optimised, IdealLadder) else None
+
+
+def with_ladder(aim: Aim, ladder: Ladder) -> Aim:
+    """The aim with that ladder as its optimised filter. Unlike sections have no second branch to choose."""
+    section = (len(ladder.branches[0].chain),) if ladder.has_unlike_sections else aim.section
+    return replace(aim, optimised=IdealLadder(ladder), section=section)

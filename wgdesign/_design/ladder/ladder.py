@@ -13,7 +13,7 @@ from wgdesign._common.sparameters import BOTH_PORTS
 from wgdesign._common.units import Array, Band
 
 
-class Resonator(NamedTuple):
+class LadderResonator(NamedTuple):
     """`coupling` joins it to what lies before it: the source, its neighbour, its host or its port guide."""
 
     coupling: float
@@ -24,13 +24,13 @@ class Branch(NamedTuple):
     """A chain of bandstop resonators from the inside out, on the main resonator `host`, counted from 1."""
 
     host: int
-    chain: tuple[Resonator, ...]
+    chain: tuple[LadderResonator, ...]
 
 
 class PortPole(NamedTuple):
     """A bandstop resonator on a port guide. `line_rad` leads from it towards the filter, at the centre frequency."""
 
-    resonator: Resonator
+    resonator: LadderResonator
     line_rad: float
 
 
@@ -44,7 +44,7 @@ class Ladder:
     edges_ghz: Band
     row_width_mm: float
     guide_width_mm: float
-    mains: tuple[Resonator, ...]
+    mains: tuple[LadderResonator, ...]
     load_coupling: float
     branches: tuple[Branch, ...] = ()
     poles: tuple[PortPole, ...] = ()
@@ -67,7 +67,7 @@ class Ladder:
         return not self.poles and self.hosts == mirrored_hosts
 
     @property
-    def resonators(self) -> tuple[Resonator, ...]:
+    def resonators(self) -> tuple[LadderResonator, ...]:
         """Numbered as in the paper: the main ones, and then each tier of the branches. The poles come last."""
         tiers = zip(*(branch.chain for branch in self.branches), strict=True)
         in_branches = [resonator for tier in tiers for resonator in tier]
@@ -105,7 +105,9 @@ class Ladder:
     def with_values(self, values: Array) -> "Ladder":
         listed = values.tolist()
         columns = self.columns
-        resonators = [Resonator(listed[i], listed[j]) for i, j in zip(columns.couplings, columns.omegas, strict=True)]
+        resonators = [
+            LadderResonator(listed[i], listed[j]) for i, j in zip(columns.couplings, columns.omegas, strict=True)
+        ]
         branches = [
             Branch(branch.host, tuple(resonators[row] for row in self.rows_of_branch(number)))
             for number, branch in enumerate(self.branches)

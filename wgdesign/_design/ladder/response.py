@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array, phase_constant
-from wgdesign._design.ladder.ladder import Ladder, Resonator
+from wgdesign._design.ladder.ladder import Ladder, LadderResonator
 from wgdesign.synthesis._half_wave import HalfWave
 from wgdesign.synthesis._section import AT_RESONANCE
 
@@ -102,7 +102,7 @@ class _Line(NamedTuple):
 _Element = _Inverter | _Shunt | _Line
 
 
-def _chain(ladder: Ladder, chain: Sequence[Resonator], rows: Sequence[int], omega: Array) -> _Shunt:
+def _chain(ladder: Ladder, chain: Sequence[LadderResonator], rows: Sequence[int], omega: Array) -> _Shunt:
     """What bandstop resonators add to their host: each is Omega less its own, less coupling^2 / the next one."""
     columns = ladder.columns
     susceptance = np.zeros_like(omega)

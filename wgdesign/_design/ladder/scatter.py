@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array, phase_constant, wavenumber
+from wgdesign._common.units import Array, half_wave_slope, phase_constant, wavenumber
 from wgdesign._design.ladder.ideal import fractional_bandwidth, parents
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.ladder.response import centre_beta, half_wave_of_ladder
 from wgdesign._spec.hardware import Hardware
 from wgdesign.mapping._curves import Curve, CurveKind, Curves
-from wgdesign.mapping._targets import ladder_targets
 
 _STEP = 0.02  # of an iris's width or thickness, for a slope
 
@@ -30,18 +29,21 @@ class ChangesByDimension(NamedTuple):
 
 
 def _irises(ladder: Ladder) -> list[_Iris]:
-    targets = ladder_targets(ladder, refractive_index=1.0)
     columns = ladder.columns
     main_count = len(ladder.mains)
+    fraction = fractional_bandwidth(ladder)
+    couplings = np.abs(ladder.values)
     irises = [
-        _Iris(CurveKind.PORT, 1 / targets.qe[0], columns.couplings[0], (None, 0)),
-        _Iris(CurveKind.PORT, 1 / targets.qe[1], columns.load, (None, main_count - 1)),
+        _Iris(CurveKind.PORT, fraction * couplings[column] ** 2, column, (None, row))
+        for column, row in ((columns.couplings[0], 0), (columns.load, main_count - 1))
     ]
     for row, parent in parents(ladder).items():
         kind = CurveKind.SIDE_WALL if parent < main_count <= row else CurveKind.END_WALL
-        irises.append(_Iris(kind, abs(targets.k[row, parent]), columns.couplings[row], (parent, row)))
-    for row, pole in zip(ladder.rows_of_poles, targets.poles, strict=True):
-        irises.append(_Iris(CurveKind.SIDE_WALL, pole.k, columns.couplings[row], (None, row)))
+        irises.append(_Iris(kind, fraction * couplings[row], columns.couplings[row], (parent, row)))
+    guide_slope = half_wave_slope(half_wave_of_ladder(ladder).resonance_ghz, ladder.guide_width_mm)
+    for row in ladder.rows_of_poles:
+        k = couplings[row] * np.sqrt(fraction / guide_slope)
+        irises.append(_Iris(CurveKind.SIDE_WALL, k, columns.couplings[row], (None, row)))
     return irises
 
 

@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import cycle, islice
 
 import numpy as np
 
 from wgdesign._common.units import Array
-from wgdesign._design.ladder.ladder import Branch, Ladder, PortPole, Resonator
+from wgdesign._design.ladder.ladder import Branch, Ladder, LadderResonator, PortPole
 from wgdesign._design.ladder.response import centre_beta, half_wave_of_ladder
 from wgdesign.synthesis._aim import Aim
-from wgdesign.synthesis._extracted_poles import Extracted, extract_poles
+from wgdesign.synthesis._extracted_poles import poles_of
 from wgdesign.synthesis._half_wave import HalfWave
-from wgdesign.synthesis._prototype import chebyshev_prototype
 from wgdesign.synthesis._section import synthesise_section
 
 _NARROW = 1e-4  # a fractional bandwidth so small that the paper's section is linear in frequency
@@ -40,26 +38,19 @@ def _section(edges: Array) -> tuple[Array, Array]:
     return _NARROW * np.array(section.slopes), 2 * (np.array(section.resonators_ghz) - 1) / _NARROW
 
 
-def _prototype(aim: Aim) -> Extracted:
-    if not aim.zeros:
-        return Extracted((), chebyshev_prototype(aim.order, aim.return_loss_db).matrix)
-    zeros = sorted(aim.zeros, key=abs, reverse=True)
-    return extract_poles(aim.order, aim.return_loss_db, zeros, ports=list(islice(cycle(aim.pole_ports), len(zeros))))
-
-
 def ladder_for(aim: Aim, hosts: Sequence[int], row_width_mm: float, guide_width_mm: float) -> Ladder:
     """The aim's prototype, with a section in place of each host. Its zeros become poles, the farthest outermost."""
-    poles, matrix = _prototype(aim)
+    poles, matrix = poles_of(aim)
     half_wave = HalfWave.across(*aim.bands.outer_edges_ghz, row_width_mm)
     slopes, resonances = _section(half_wave.omega(aim.bands.edges_ghz).real)
     in_chain = 1 / np.sqrt(slopes[1:] * slopes[:-1])
-    chain = tuple(map(Resonator, in_chain.tolist(), resonances[1:].tolist()))
+    chain = tuple(map(LadderResonator, in_chain.tolist(), resonances[1:].tolist()))
 
     is_host = np.isin(np.arange(len(matrix)), hosts)
     node_slopes = np.where(is_host, slopes[0], 1)
     couplings = np.abs(np.diag(matrix, 1)) / np.sqrt(node_slopes[1:] * node_slopes[:-1])
     omegas = is_host * resonances[0] - np.diag(matrix) / node_slopes
-    mains = tuple(map(Resonator, couplings[:-1].tolist(), omegas[1:-1].tolist()))
+    mains = tuple(map(LadderResonator, couplings[:-1].tolist(), omegas[1:-1].tolist()))
     branches = tuple(Branch(host, chain) for host in hosts)
     row = Ladder(aim.bands.outer_edges_ghz, row_width_mm, guide_width_mm, mains, float(couplings[-1]), branches)
 
@@ -67,5 +58,7 @@ def ladder_for(aim: Aim, hosts: Sequence[int], row_width_mm: float, guide_width_
     port_poles = []
     for pole in poles:
         line_rad = shortest_rad + (pole.angle_rad - shortest_rad) % np.pi
-        port_poles.append(PortPole(Resonator(min(abs(pole.residue) ** 0.5, strongest_pole(row)), pole.zero), line_rad))
+        port_poles.append(
+            PortPole(LadderResonator(min(abs(pole.residue) ** 0.5, strongest_pole(row)), pole.zero), line_rad)
+        )
     return replace(row, poles=tuple(port_poles), dispersive_poles=True, pole_ports=aim.pole_ports)

@@ -31,7 +31,7 @@ _SKIRTS_BETTER = 0.7
 _MISFIT_FACTOR, _MISFIT_FLOOR = 1.3, 2e-3
 
 
-class Circuit(NamedTuple):
+class FittedMatrix(NamedTuple):
     """An N+2 matrix. Each resonator sees Omega - j loss, so Q = f0 / (bandwidth loss). `ports` holds phase terms."""
 
     matrix: Array
@@ -70,11 +70,11 @@ def _derivatives(solutions: Array, rows: Array, columns: Array) -> Array:
 def fit_circuit(
     data: Measurement,
     omega: Array,
-    start: Circuit,
+    start: FittedMatrix,
     pattern: Array,
     linewidths_ghz: Sequence[float] = (),
     weights: Array | None = None,
-) -> Circuit:
+) -> FittedMatrix:
     """Only the entries in `pattern` move, and the others are zero. The parameters are those entries, and the loss."""
     rows, columns = np.nonzero(np.triu(pattern))
 
@@ -92,7 +92,7 @@ def fit_circuit(
     first = Unknowns(np.append(start.matrix[rows, columns], start.loss), start.ports)
     spread = np.full(len(first.parameters), _ENTRY_SPREAD)
     best = fit(model, data, phase_lines(omega), first, spread, linewidths_ghz, weights=weights)
-    return Circuit(
+    return FittedMatrix(
         matrix=as_matrix(best.parameters),
         loss=float(best.parameters[-1]),
         ports=best.ports,
@@ -102,7 +102,7 @@ def fit_circuit(
     )
 
 
-def _as_seen(circuit: Circuit, omega: Array) -> Array:
+def _as_seen(circuit: FittedMatrix, omega: Array) -> Array:
     """S with the circuit's loss, through its port lines."""
     line_factors = np.exp(phase_lines(omega).log_factors(circuit.ports))
     return through_lines(matrix_response(circuit.matrix, omega - 1j * circuit.loss), line_factors)
@@ -117,7 +117,7 @@ def _noise_floor(s21: Array) -> float:
     return float(_FLOOR_OVER_JITTER * jitter + _LOWEST_FLOOR)
 
 
-def skirt_error_db(data: Measurement, omega: Array, circuit: Circuit) -> float:
+def skirt_error_db(data: Measurement, omega: Array, circuit: FittedMatrix) -> float:
     """The rms error of S21 in dB, where that stands clear of the noise."""
     measured = transmission(data)
     modelled = THROUGH.transmission(_as_seen(circuit, omega))
@@ -125,7 +125,7 @@ def skirt_error_db(data: Measurement, omega: Array, circuit: Circuit) -> float:
     return rms(loss_db((np.abs(modelled) + floor) / (np.abs(measured) + floor)))
 
 
-def with_deep_zeros(data: Measurement, omega: Array, circuit: Circuit, pattern: Array) -> Circuit:
+def with_deep_zeros(data: Measurement, omega: Array, circuit: FittedMatrix, pattern: Array) -> FittedMatrix:
     """A zero far down the skirt hardly shows in S itself, so S21 is weighed by its own size too."""
     s21 = transmission(data)
     size = np.abs(s21) + _CLEAR_OF_FLOOR * _noise_floor(s21)

@@ -8,7 +8,7 @@ import numpy as np
 
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array
-from wgdesign.measurement._extraction.circuit_fit import Circuit, fit_circuit, phase_lines, with_deep_zeros
+from wgdesign.measurement._extraction.circuit_fit import FittedMatrix, fit_circuit, phase_lines, with_deep_zeros
 from wgdesign.measurement._extraction.poles import circuit_from_poles
 from wgdesign.measurement._fitting.port_lines import PHASE
 from wgdesign.measurement._sweeps.measurement import Measurement, at_points, has_reflection
@@ -46,20 +46,20 @@ _RIVAL_FACTOR, _RIVAL_FLOOR = 1.02, 1e-7
 
 
 class BestCircuits(NamedTuple):
-    best: Circuit
-    rival: Circuit | None  # another matrix that fits about as well, if one was met
+    best: FittedMatrix
+    rival: FittedMatrix | None  # another matrix that fits about as well, if one was met
 
 
-def difference(first: Circuit, second: Circuit) -> float:
+def difference(first: FittedMatrix, second: FittedMatrix) -> float:
     """The largest in any entry."""
     return np.abs(first.matrix - second.matrix).max()
 
 
-def _by_misfit(circuits: Iterable[Circuit]) -> list[Circuit]:
+def _by_misfit(circuits: Iterable[FittedMatrix]) -> list[FittedMatrix]:
     return sorted(circuits, key=lambda circuit: circuit.rms)
 
 
-def _folded(circuit: Circuit, omega: Array) -> Circuit:
+def _folded(circuit: FittedMatrix, omega: Array) -> FittedMatrix:
     """Folding may flip the sign of S21, which is half a turn at port 2."""
     matrix = fold(circuit.matrix)
     samples = omega[::_SIGN_STRIDE] - 1j * _OFF_AXIS
@@ -71,7 +71,7 @@ def _folded(circuit: Circuit, omega: Array) -> Circuit:
     return circuit._replace(matrix=matrix, ports=ports)
 
 
-def _from_poles(data: Measurement, omega: Array, order: int, pattern: Array) -> Iterator[Circuit]:
+def _from_poles(data: Measurement, omega: Array, order: int, pattern: Array) -> Iterator[FittedMatrix]:
     least_reach = np.sort(np.abs(omega))[_POINTS_PER_POLE * order]
     for window in _WINDOWS:
         is_near = np.abs(omega) <= max(window.reach, least_reach)
@@ -85,14 +85,16 @@ def _from_poles(data: Measurement, omega: Array, order: int, pattern: Array) -> 
             yield fit_circuit(data, omega, _folded(transversal, omega), pattern)
 
 
-def _from_a_tuned_filter(data: Measurement, omega: Array, order: int, pattern: Array) -> Circuit:
+def _from_a_tuned_filter(data: Measurement, omega: Array, order: int, pattern: Array) -> FittedMatrix:
     tuned = chebyshev_prototype(order, _USUAL_RETURN_LOSS_DB).matrix
     ports = phase_lines(omega).first_guess(data, matrix_response(tuned, omega), _LONGEST_DELAY)
     bandwidth_ghz = 2 * np.ptp(data.f_ghz) / np.ptp(omega)
-    return fit_circuit(data, omega, Circuit(tuned, _USUAL_LOSS, ports), pattern, (bandwidth_ghz * _LINEWIDTHS).tolist())
+    return fit_circuit(
+        data, omega, FittedMatrix(tuned, _USUAL_LOSS, ports), pattern, (bandwidth_ghz * _LINEWIDTHS).tolist()
+    )
 
 
-def _with_far_end_moved(data: Measurement, omega: Array, best: Circuit, pattern: Array) -> Iterator[Circuit]:
+def _with_far_end_moved(data: Measurement, omega: Array, best: FittedMatrix, pattern: Array) -> Iterator[FittedMatrix]:
     """Without S22 the far resonators are seen only through the others, and may sit in a false minimum."""
     last = best.order
     for swap_last_two, sign in product((False, True), (1, -1)):
@@ -104,7 +106,7 @@ def _with_far_end_moved(data: Measurement, omega: Array, best: Circuit, pattern:
         yield fit_circuit(data, omega, best._replace(matrix=matrix), pattern)
 
 
-def _from_every_start(data: Measurement, omega: Array, order: int, pattern: Array) -> list[Circuit]:
+def _from_every_start(data: Measurement, omega: Array, order: int, pattern: Array) -> list[FittedMatrix]:
     circuits = []
     for circuit in _from_poles(data, omega, order, pattern):
         circuits.append(circuit)
@@ -119,7 +121,7 @@ def _from_every_start(data: Measurement, omega: Array, order: int, pattern: Arra
     return circuits
 
 
-def _settled(data: Measurement, omega: Array, circuit: Circuit, pattern: Array) -> Circuit:
+def _settled(data: Measurement, omega: Array, circuit: FittedMatrix, pattern: Array) -> FittedMatrix:
     """Each fit is drawn weakly towards its start, so a poorly seen entry needs a few."""
     for _ in range(_MOST_REFITS):
         before = circuit

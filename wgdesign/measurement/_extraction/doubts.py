@@ -6,7 +6,7 @@ import numpy as np
 
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array
-from wgdesign.measurement._extraction.circuit_fit import Circuit, skirt_error_db
+from wgdesign.measurement._extraction.circuit_fit import FittedMatrix, skirt_error_db
 from wgdesign.measurement._extraction.circuit_search import (
     DISTINCT,
     BestCircuits,
@@ -30,12 +30,12 @@ _SEEMING_PER_MISFIT = 2.2  # and per unit of the rms misfit in |S|
 _WORTH_A_WARNING = 0.004  # of the band: a smaller detuning hardly shows in the return loss
 
 
-def _nothing_passes(data: Measurement, circuit: Circuit) -> bool:
+def _nothing_passes(data: Measurement, circuit: FittedMatrix) -> bool:
     level = max(_PASSES_OVER_MISFIT * circuit.rms, _LEAST_TRANSMISSION)
     return np.abs(transmission(data)).max() < level and circuit.rms < _POOR
 
 
-def unseen(data: Measurement, circuit: Circuit) -> Array:
+def unseen(data: Measurement, circuit: FittedMatrix) -> Array:
     """Which resonators the sweep leaves undetermined. If nothing passes, it shows only those at measured ports."""
     is_unseen = np.zeros(circuit.order, bool)
     if circuit.sigma is not None:
@@ -46,7 +46,7 @@ def unseen(data: Measurement, circuit: Circuit) -> Array:
     return is_unseen
 
 
-def _lower_order(data: Measurement, omega: Array, circuit: Circuit, zeros: int) -> int | None:
+def _lower_order(data: Measurement, omega: Array, circuit: FittedMatrix, zeros: int) -> int | None:
     """The lowest order below the circuit's that explains the sweep, if any does."""
     if _nothing_passes(data, circuit):
         return None  # the resonators at the ports would then do, whatever lies between them
@@ -95,14 +95,14 @@ def doubt(data: Measurement, omega: Array, circuits: BestCircuits, rms_error: fl
     )
 
 
-def skirt_warnings(data: Measurement, omega: Array, circuit: Circuit) -> Iterator[str]:
+def skirt_warnings(data: Measurement, omega: Array, circuit: FittedMatrix) -> Iterator[str]:
     error_db = skirt_error_db(data, omega, circuit)
     if error_db > _POOR_SKIRT_DB:
         yield f"the skirts are {error_db:.0f} dB off, so the zeros are in doubt; the filter may have more"
 
 
 def false_detuning_warnings(
-    circuit: Circuit, rms_error: float, centre_ghz: float, bandwidth_ghz: float
+    circuit: FittedMatrix, rms_error: float, centre_ghz: float, bandwidth_ghz: float
 ) -> Iterator[str]:
     """A real filter's couplings change with frequency. A matrix cannot follow that, and shifts its resonators."""
     fraction = bandwidth_ghz / centre_ghz

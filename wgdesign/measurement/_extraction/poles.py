@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array
-from wgdesign.measurement._extraction.circuit_fit import Circuit
+from wgdesign.measurement._extraction.circuit_fit import FittedMatrix
 from wgdesign.measurement._fitting.port_lines import aligning_delay
 from wgdesign.measurement._sweeps.measurement import Measurement, has_reflection, mean_transmission
 from wgdesign.synthesis._matrix import transversal
@@ -124,7 +124,7 @@ def _mode_couplings(products: Array) -> tuple[Array, Array]:
     return source, load
 
 
-def circuit_from_poles(data: Measurement, omega: Array, order: int, background: int) -> Circuit:
+def circuit_from_poles(data: Measurement, omega: Array, order: int, background: int) -> FittedMatrix:
     """A transversal circuit. It needs S11; `background` is the degree that absorbs early delay errors."""
     has_s22 = has_reflection(data, THROUGH.load)
     columns = [THROUGH.input_reflection(data.s), mean_transmission(data)]
@@ -147,7 +147,7 @@ def circuit_from_poles(data: Measurement, omega: Array, order: int, background: 
     unit_shapes = shapes / np.sqrt((shapes**2).sum(axis=0))
     to_source, to_load = (unit_shapes.T @ couplings).real.T
     source_delay = delays[_S11] / 2
-    return Circuit(
+    return FittedMatrix(
         matrix=transversal(self_couplings.real, to_source, to_load),
         loss=max(float(np.median(-self_couplings.imag)), 0),
         ports=np.array([[source_phase, source_delay, 0], [load_phase, delays[_S21] - source_delay, 0]]),
