@@ -28,6 +28,7 @@ import wgdesign
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import estimate_yield
 from wgdesign._design.result.design import origin_of, part_of
+from wgdesign._layout.arrangement import in_words
 from wgdesign._processes import usable_cores
 
 KINDS = {
@@ -112,7 +113,7 @@ def main() -> int:
             remark += f" Saves {saved} cavities." if inline.verdict.met else " No inline part meets it."
         state = "met" if design.verdict.met else "MISSED"
         print(
-            f"{seed:3} {state} in {seconds[-1]:.1f} s: {kind}, {part_of(design).plan.arrangement}. {remark}", flush=True
+            f"{seed:3} {state} in {seconds[-1]:.1f} s: {kind}, {in_words(part_of(design).plan)}. {remark}", flush=True
         )
     print(f"{met} of {arguments.count} met and confirmed; {falsely} reported as met but not confirmed.")
     print(f"Designing took a median of {np.median(seconds):.1f} s, and at most {max(seconds):.0f} s.")

@@ -15,6 +15,7 @@ import wgdesign
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import share_passing
 from wgdesign._design.result.design import part_of
+from wgdesign._layout.arrangement import in_words
 
 HEADINGS = ("Spec", "Layout", "Screws", "As cut", "Independent", "Common", "Quick; exact", "Common, swept")
 
@@ -42,7 +43,7 @@ def main() -> None:
         yields = design.verdict.yields
         threads = ", ".join({screw.thread: None for screw in design.screws.values()})
         shares = (yields.as_cut, yields.independent.tuned, yields.common.tuned) if yields else ()
-        cells = [f"`{folder.name}`", str(part_of(design).plan.arrangement), f"{len(design.screws)} {threads}".strip()]
+        cells = [f"`{folder.name}`", in_words(part_of(design).plan), f"{len(design.screws)} {threads}".strip()]
         cells += [f"{share:.1%}" for share in shares] or ["-"] * 3
         cells.append(quick_and_exact(design, arguments.samples) if arguments.samples else "")
         cells.append("" if design.screws else f"{swept_yield(design):.1%}")

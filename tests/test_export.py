@@ -15,7 +15,6 @@ from support import BY_ORDER, DATASHEETS, spec
 import wgdesign
 from wgdesign._commands.cli.terminal import SPELL_OUT
 from wgdesign._design.result.design import part_of
-from wgdesign._layout.plan import Role
 from wgdesign._report.circuits import k_matrix_table
 from wgdesign._spec.catalogue import threads
 from wgdesign.export._gmsh import gmsh_model, load_gmsh
@@ -166,7 +165,8 @@ def test_the_report_and_the_table_are_written_for_people(saved, name):
     page = (saved(name) / "report.html").read_text(encoding="utf-8")
     words = re.sub(r"(?s)<script.*?</script>|<style.*?</style>|<[^>]*>", " ", page)
     assert "Yield at ±" in words or name == "diplexer"
-    assert ("not those of this layout" in words) == part_of(wgdesign.load_design(saved(name))).plan.has(Role.POLE)
+    assert ("The circuit that was mapped" in words) == (name != "diplexer")  # whose file is of version 3
+    assert ("Lines on the port guides" in words) == (name == "poles")
     for text in (words, (saved(name) / "dimensions.csv").read_text(encoding="utf-8")):
         assert not re.findall(r"-0\.000+\b|\+-|\[\d*\]|\bum\b|&[lg]t;=", text)
 

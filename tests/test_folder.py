@@ -72,7 +72,7 @@ def test_simulate_solves_the_edit_and_keeps_it_safe(designed, folder):
         (lambda record: record["dimensions_mm"].update({"R1-R2.width": 0.1}), "too small"),
         (lambda record: record["screws"].update({"R9.screw": {}}), "screws"),
         (lambda record: record["spec"].update(order=3), "layout: does not fit"),
-        (lambda record: record.update(format_version=4), "upgrade"),
+        (lambda record: record.update(format_version=5), "upgrade"),
     ],
 )
 def test_a_bad_edit_is_refused_and_changes_nothing(folder, change, message):

@@ -11,8 +11,8 @@ from wgdesign._common.units import loss_db
 from wgdesign._design.judge.finding import headroom_db
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.ladder.ideal import coupling_matrix
-from wgdesign._design.ladder.ladder import Branch, Ladder, PortPole, Resonator
+from wgdesign._design.ladder.ideal import coupling_matrix, with_ladder
+from wgdesign._design.ladder.ladder import Branch, Ladder, LadderResonator, PortPole
 from wgdesign._design.ladder.optimiser import Mask, balanced, roughed_out
 from wgdesign._design.ladder.response import LadderResponse, axis_of, half_wave_of_ladder, ladder_s
 from wgdesign._design.ladder.scatter import changes_at_the_limits
@@ -20,7 +20,6 @@ from wgdesign._design.ladder.starts import ladder_for
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.result.design import part_of
 from wgdesign.mapping._curve_files import load_curves
-from wgdesign.mapping._targets import ladder_targets
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._solution import solve
 from wgdesign.synthesis._aim import Aim, aim_of
@@ -35,7 +34,7 @@ def random_ladder(seed, dispersive_poles=True):
     rng = np.random.default_rng(seed)
 
     def resonators(count):
-        return tuple(Resonator(rng.uniform(0.4, 1), rng.uniform(-1, 1)) for _ in range(count))
+        return tuple(LadderResonator(rng.uniform(0.4, 1), rng.uniform(-1, 1)) for _ in range(count))
 
     branches = tuple(Branch(host, resonators(1 + seed % 3)) for host in (1, 4))
     poles = tuple(PortPole(resonator, rng.uniform(1, 4)) for resonator in resonators(seed % 5))
@@ -95,9 +94,9 @@ def test_a_pole_fades_with_frequency_as_a_cavity_on_a_side_wall_does():
     real = np.abs(s[:, 0, 0] / s[:, 1, 0])
 
     # With so strong a coupling to the ports, the row is transparent.
-    row = Ladder((10, 10.2), A_MM, A_MM, (Resonator(1e4, 0),), 1e4, dispersive_poles=True)
+    row = Ladder((10, 10.2), A_MM, A_MM, (LadderResonator(1e4, 0),), 1e4, dispersive_poles=True)
     zero = float(half_wave_of_ladder(row).straight_omega(zero_ghz).real)
-    s = ladder_s(replace(row, poles=(PortPole(Resonator(1, zero), 1),)), f_ghz)
+    s = ladder_s(replace(row, poles=(PortPole(LadderResonator(1, zero), 1),)), f_ghz)
     ratios = real / np.abs(s[:, 0, 0] / s[:, 1, 0])
     assert real[0] > 2.5 * real[-1]
     assert ratios.max() < 1.25 * ratios.min()
@@ -147,7 +146,7 @@ def test_branches_an_odd_number_apart_add_up_and_least_squares_is_a_ceiling():
 
 def test_a_ladder_reads_in_the_papers_terms():
     ladder = two_band_ladder((2, 5, 8))[1].ladder
-    circuit = synthesis_of(Aim(((9.3, 9.42), (9.6, 9.72)), 6, 18, ladder=ladder))
+    circuit = synthesis_of(with_ladder(Aim(((9.3, 9.42), (9.6, 9.72)), 6, 18), ladder))
     f_ghz = np.linspace(9.3, 9.72, 85)
     omega = normalised_frequency(f_ghz, circuit.centre_ghz, circuit.span_ghz)
     exact = np.abs(circuit.response(f_ghz).s[:, 1, 0])
@@ -156,10 +155,12 @@ def test_a_ladder_reads_in_the_papers_terms():
     k = circuit.k_matrix
     coupled = [(i + 1, j + 1) for i, j in np.argwhere(np.triu(k, 1) > 0)]
     assert coupled == sorted([(n, n + 1) for n in range(1, 9)] + [(2, 10), (5, 11), (8, 12)])
-    targets = ladder_targets(ladder, refractive_index=1.0)
-    assert k - np.diag(np.diag(k)) == pytest.approx(targets.k, rel=0.02)
-    assert circuit.qe == targets.qe
-    assert circuit.resonators_ghz == tuple(targets.resonators_ghz[[1, 9]])
+    graph = circuit.circuit
+    names, resonators_ghz = map(np.array, zip(*graph.resonators, strict=True))
+    assert (k - np.diag(np.diag(k))).tolist() == [[graph.k(first, second) for second in names] for first in names]
+    assert circuit.qe == pytest.approx((graph.k("P1", "R1") ** -2, graph.k("R9", "P2") ** -2))
+    assert circuit.resonators_ghz == tuple(resonators_ghz[[1, 9]])
+    assert np.median(np.abs(np.abs(graph.response(f_ghz).s[:, 1, 0]) - exact)) < 0.02
     assert k[1, 9] == pytest.approx(1 / np.sqrt(np.prod(circuit.slopes)), rel=0.02)
-    above_the_centre = targets.resonators_ghz / circuit.centre_ghz - circuit.centre_ghz / targets.resonators_ghz
+    above_the_centre = resonators_ghz / circuit.centre_ghz - circuit.centre_ghz / resonators_ghz
     assert np.diag(k) == pytest.approx(above_the_centre, abs=2e-3)

@@ -23,6 +23,7 @@ from wgdesign._design.search.candidates import Candidate, best_of, cost
 from wgdesign._design.search.estimate import Estimator
 from wgdesign._design.search.family import Member, cavity_counts, with_another_pole, without_chosen_poles
 from wgdesign._design.search.shortlist import Shortlist
+from wgdesign._layout.plan import Role
 
 BRANCHES_AND_A_POLE = DATA / "released" / "v3" / "branches_and_pole.json"
 TWO_BANDS = [[9.8, 9.93], [10.07, 10.2]]
@@ -60,7 +61,7 @@ def test_an_order_or_a_section_asks_for_the_papers_layout(keys):
 def test_a_shallow_gap_gets_fewer_branches_than_main_cavities(one_branch, tmp_path):
     plan = part_of(one_branch).plan
     assert one_branch.verdict.met
-    assert 0 < len(plan.arrangement.hosts) < plan.arrangement.order
+    assert 0 < len(plan.branches_of(1)) < len(plan.with_role(Role.MAIN))
     assert plan.resonator_count < part_of(wgdesign.design(two_bands(section="series"), tune=False)).plan.resonator_count
     wgdesign.save(one_branch, tmp_path)
     reopened = wgdesign.load_design(tmp_path)
@@ -69,7 +70,7 @@ def test_a_shallow_gap_gets_fewer_branches_than_main_cavities(one_branch, tmp_pa
 
 
 def test_compare_finds_a_miscut_branch_and_its_detuning(one_branch):
-    branch = f"R{part_of(one_branch).plan.arrangement.order + 1}"
+    branch = f"R{len(part_of(one_branch).plan.with_role(Role.MAIN)) + 1}"
     data = swept(as_built(one_branch, {f"{branch}.length": 0.1}), np.random.default_rng(0))
     diagnosis = wgdesign.compare(one_branch, data).diagnosis
     assert diagnosis.dimension_errors_mm[f"{branch}.length"] == pytest.approx(0.1, abs=0.02)

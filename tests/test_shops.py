@@ -87,7 +87,7 @@ def test_a_narrow_iris_gets_the_largest_cutter_that_passes_it_and_a_note(tmp_pat
 
 def as_candidate(design):
     part = part_of(design)
-    return Candidate(origin_of(design).aim, None, part, judge_part(requirements_of(design.spec), part))
+    return Candidate(origin_of(design).aims, None, part, judge_part(requirements_of(design.spec), part))
 
 
 @pytest.mark.parametrize(("width_mm", "short_db", "radii_mm"), [(4.15, 1, [1.5, 0.85]), (4.15, 9, []), (8, 1, [])])

@@ -7,12 +7,14 @@ from numpy.testing import assert_allclose
 from rough_wall import resistance_factor
 from support import DATA, spec
 
+import wgdesign
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.result.design import part_of, sweeps_of
+from wgdesign._layout.builders import with_leads
 from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.nominal import opened
-from wgdesign._layout.plan import Arrangement
+from wgdesign._layout.planner import plan_for
 from wgdesign._spec.catalogue import threads
 from wgdesign._spec.derived import condition_of
 from wgdesign._spec.model import bands_of
@@ -25,7 +27,6 @@ from wgdesign.solver._loss import Metal, roughness_factor, with_real_walls
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._rectangle import Resolution
 from wgdesign.solver._solution import FINE, STANDARD, solve
-from wgdesign.synthesis._aim import aim_of
 
 A_MM, B_MM = 22.86, 10.16
 STRAIGHT = Pocket(np.array([[[0, 40.0], [0, A_MM]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, B_MM)
@@ -46,8 +47,9 @@ def lopsided_part(seed, open_joints=False, screwed=False) -> tuple[Layout, np.nd
     """Every kind of cavity and iris, with no symmetry left."""
     wanted = spec(passbands_ghz=[[9.7, 9.9], [10.1, 10.3]], order=4, zeros=[-2, 2])
     mapper = Mapper(bands_of(wanted), wanted.hardware, condition_of(wanted), load_curves(A_MM))
-    part, start = mapper.calibrated(aim_of(wanted), Arrangement(4, (1,), bridged=True, leads=1))
-    layout, sizes_mm = opened(part.layout, start.sizes_mm) if open_joints else (part.layout, start.sizes_mm)
+    circuit = wgdesign.synthesise(wanted).circuit
+    part = mapper.calibrated(circuit, with_leads(plan_for(circuit))).part
+    layout, sizes_mm = opened(part.layout, part.sizes_mm) if open_joints else (part.layout, part.sizes_mm)
     if screwed:
         owners = {owner.name: owner for owner in layout.plan.owners}
         screws = [TuningScrew(owners[name], threads()["M2"], 2.0) for name in ("R1", "R6", "R1-R5")]

@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from wgdesign._design.judge.finding import headroom_db, least_headroom_db, of_th
 from wgdesign._design.judge.ratings import length_mm
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import SAMPLES, estimate_yield
+from wgdesign._design.optimiser.approach import starts_with_largest_cutter
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
 from wgdesign._design.search.advice import finishes_worth_a_search
 from wgdesign._design.search.candidates import Candidate, best_of
@@ -24,12 +26,12 @@ from wgdesign._design.search.pairing import Pairing
 from wgdesign._design.search.selection import Search, Selection
 from wgdesign._design.search.shortlist import first_aim
 from wgdesign._design.search.trial import Stop
+from wgdesign._layout.arrangement import in_words
+from wgdesign._layout.builders import Topology
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.nominal import existing_sizes
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Arrangement
-from wgdesign._layout.planning import make_plan
-from wgdesign._layout.topology import require_buildable
+from wgdesign._layout.planner import as_built, require_buildable
 from wgdesign._layout.validity import require_valid
 from wgdesign._numerics.threads import one_thread
 from wgdesign._spec import catalogue
@@ -39,10 +41,8 @@ from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.reader import as_spec
 from wgdesign.mapping._calibrate import calibration_files
-from wgdesign.mapping._curve_files import load_curves
-from wgdesign.mapping._curves import CurveKind, Curves, require_usable
-from wgdesign.mapping._joining import joined_start
-from wgdesign.mapping._mapper import Calibrated, Mapper
+from wgdesign.mapping._curves import CurveKind, Curves
+from wgdesign.mapping._mapper import Calibrated, Mapper, joined_start
 from wgdesign.synthesis._aim import Aim, aim_of_existing_part
 
 _STORED_CURVE_STRIDE = 8  # design.json keeps one sample in so many of each iris's curve, which is enough to draw
@@ -70,18 +70,20 @@ def _cutter_notes(spec: Spec, part: Part) -> list[str]:
     ]
 
 
-def _from_curves(spec: Spec, aim: Aim, calibrated: Calibrated, curves: Curves) -> Design:
+def _from_curves(spec: Spec, aims: Sequence[Aim], calibrated: Calibrated, curves: Curves) -> Design:
     on_curves = []
-    for point in calibrated.start.points:
+    for point in calibrated.points:
         curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
         samples = list(zip(curve.width_mm.tolist(), curve.coupling.tolist(), strict=True))
         on_curves.append(IrisOnCurve(point, tuple(samples[::_STORED_CURVE_STRIDE])))
     part = calibrated.part.finished(spec.max_length_mm)
     notes = _cutter_notes(spec, part)
-    if calibrated.start.squeezed:
-        names = ", ".join(dimension.name for dimension in calibrated.start.squeezed)
+    if calibrated.squeezed:
+        names = ", ".join(dimension.name for dimension in calibrated.squeezed)
         notes.append(f"the curves ask for more than the walls leave room for, so these were limited: {names}")
-    return Design(_as_cut(spec, part), part, Origin(aim, tuple(on_curves)), notes=tuple(notes))
+    return Design(
+        _as_cut(spec, part), part, Origin(tuple(aims), calibrated.circuits, tuple(on_curves)), notes=tuple(notes)
+    )
 
 
 def _alternative(candidate: Candidate, chosen: bool) -> Alternative:
@@ -89,7 +91,7 @@ def _alternative(candidate: Candidate, chosen: bool) -> Alternative:
     worst = min(candidate.findings, key=headroom_db)
     worst_db = least_headroom_db(of_the_response(candidate.findings))
     return Alternative(
-        description=str(part.plan.arrangement),
+        description=in_words(part.plan),
         cavities=part.plan.resonator_count,
         screws=len(part.layout.screws),
         length_mm=round(length_mm(part), 1),
@@ -105,7 +107,7 @@ def _alternatives(selection: Search, chosen: Candidate) -> tuple[Alternative, ..
     """The best of each kind of part that was tried. Several layouts may be of one kind."""
 
     def kind_of(candidate: Candidate) -> tuple[str, int]:
-        return str(candidate.part.plan.arrangement), len(candidate.part.layout.screws)
+        return in_words(candidate.part.plan), len(candidate.part.layout.screws)
 
     by_kind = defaultdict(list)
     for candidate in selection.tried:
@@ -150,8 +152,9 @@ def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress, co
     if chosen.yields and chosen.yields.samples < SAMPLES and not stopped:  # the search gave up on it after a few
         sampler = Sampler.by_rule(spec, chosen.part)
         chosen = replace(chosen, yields=estimate_yield(sampler, spec.hardware.tolerance_mm, progress=progress))
-    kept = [Estimator(own).as_kept(aim) for own, aim in zip(filters_of(spec), chosen.aim.by_channel, strict=True)]
-    start = _from_curves(spec, Aim.joining(kept), chosen.calibrated, mapper.curves)
+    aims = [as_built(aim, chosen.part.plan, channel) for channel, aim in enumerate(chosen.aims, start=1)]
+    kept = [Estimator(own).with_a_matrix(aim) for own, aim in zip(filters_of(spec), aims, strict=True)]
+    start = _from_curves(spec, kept, chosen.calibrated, mapper.curves)
     notes = (_stop_note(stopped, limit_s),) if stopped else tuple(selection.notes)
     if is_datasheet(spec) and not (stopped or selection.is_met()):
         notes += tuple(_finish_notes(selection))
@@ -172,14 +175,8 @@ def _unoptimised(spec: Spec, mapper: Mapper) -> Design:
     starts = []
     for own in filters_of(spec):
         aims.append(first_aim(own))
-        starts.append(replace(mapper, bands=bands_of(own)).with_largest_cutter(aims[-1]).starts[0])
-    return _from_curves(spec, Aim.joining(aims), joined_start(mapper, starts), mapper.curves)
-
-
-def _require_a_layout(spec: Spec) -> None:
-    for own in filters_of(spec):
-        smallest = smallest_aim(own)
-        require_buildable(smallest, smallest.branch_choices()[0])
+        starts.append(starts_with_largest_cutter(replace(mapper, bands=bands_of(own)), aims[-1])[0])
+    return _from_curves(spec, aims, joined_start(mapper, starts), mapper.curves)
 
 
 def design(
@@ -224,11 +221,9 @@ def design(
     require_in_band(spec)
     _require_known_metal(spec)
     if is_datasheet(spec):
-        _require_a_layout(spec)
-    own_curves = None if calibration is None else as_path(calibration, "calibration")
-    curves = load_curves(spec.hardware.guide.a_mm, own_curves)
-    require_usable(spec.hardware, curves)
-    mapper = Mapper(bands_of(spec), spec.hardware, condition_of(spec), curves)
+        for own in filters_of(spec):
+            require_buildable(smallest_aim(own))
+    mapper = Mapper.of(spec, calibration)
     with one_thread():
         progress("reading the calibration curves")
         if tune:
@@ -257,11 +252,12 @@ def import_part(spec: Spec | PathLike) -> Design:
     require_in_band(spec)
     _require_known_metal(spec)
     aim = aim_of_existing_part(spec)
-    layout = Layout(make_plan(Arrangement(aim.order)), spec.hardware)
+    names = tuple(f"R{number}" for number in range(1, aim.order + 1))
+    layout = Layout(Topology(names, branches={}, poles={}).plan(), spec.hardware)
     sizes_mm = existing_sizes(spec.part, bands_of(spec), layout)
     with naming("part"):
         require_valid(layout, sizes_mm)
-    return Design(spec, part_for(spec, layout, sizes_mm), Origin(aim))
+    return Design(spec, part_for(spec, layout, sizes_mm), Origin((aim,)))
 
 
 def calibrate(folder: PathLike, *, waveguide: str = "WR-90", force: bool = False, progress: Progress = silent) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from wgdesign._layout.builders import CHANNEL_WAYS, COMMON_GUIDE, MANIFOLD, MATCHING_IRIS, diplexer_of, in_diplexer
 from wgdesign._layout.clearance import made_machinable
 from wgdesign._layout.dimensions import (
     CORNER_RADIUS,
@@ -14,8 +15,7 @@ from wgdesign._layout.dimensions import (
     width_of,
 )
 from wgdesign._layout.layout import Layout, Sized, TuningScrew
-from wgdesign._layout.plan import Arrangement, Iris, Plan
-from wgdesign._layout.planning import CHANNEL_WAYS, COMMON_GUIDE, MANIFOLD, MATCHING_IRIS, in_diplexer, make_plan
+from wgdesign._layout.plan import Iris, Plan
 from wgdesign._layout.port_guides import te20_decay_length_mm
 from wgdesign._spec.bands import Bands
 
@@ -45,7 +45,7 @@ def _screw_in_diplexer(screw: TuningScrew, channel: int) -> TuningScrew:
 
 def joined_layout(layouts: Sequence[Layout]) -> Layout:
     """Each filter keeps its screws. One cutter makes the whole pocket, so that is the smaller of theirs."""
-    plan = make_plan(Arrangement.joining([own.plan.arrangement for own in layouts]))
+    plan = diplexer_of([own.plan for own in layouts])
     hardware = min((own.hardware for own in layouts), key=lambda own: own.radius_mm)
     by_channel = enumerate(layouts, start=1)
     screws = [_screw_in_diplexer(screw, channel) for channel, own in by_channel for screw in own.screws]

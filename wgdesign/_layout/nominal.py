@@ -1,10 +1,11 @@
-"""The sizes that no coupling dictates, and how a part is carried over to a richer arrangement."""
+"""The sizes that no coupling dictates, and how a part is carried over to a richer plan."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant
+from wgdesign._layout.builders import with_leads, with_open_joints
 from wgdesign._layout.clearance import made_machinable
 from wgdesign._layout.dimensions import (
     CORNER_RADIUS,
@@ -17,9 +18,9 @@ from wgdesign._layout.dimensions import (
 )
 from wgdesign._layout.layout import Layout, Sized
 from wgdesign._layout.plan import Iris, Joint, Role
-from wgdesign._layout.planning import make_plan
 from wgdesign._layout.port_guides import flange_standoff_mm, port_length_mm, te20_decay_length_mm
 from wgdesign._spec.bands import Bands
+from wgdesign._spec.catalogue import Guide
 from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
 
@@ -35,6 +36,11 @@ _LEAD_HALF_WAVES = 0.8  # short of resonating in the band
 _STEP_LAND = 0.02  # of the guide's width: what a step keeps of its wall beyond the cutter's radii
 
 
+# A row's second passband is to start this far above the highest stopband: a share of that, and some bandwidths.
+_SECOND_BAND_CLEARANCE = 1.04
+_SECOND_BAND_WIDTHS = 1.2
+
+
 def _step_sizes(step: Iris, guide_mm: float, hardware: Hardware) -> dict[Dimension, float]:
     """The least obstruction that the cutter leaves between two guides."""
     width_mm = guide_mm - 2 * hardware.radius_mm - _STEP_LAND * hardware.guide.a_mm
@@ -43,12 +49,14 @@ def _step_sizes(step: Iris, guide_mm: float, hardware: Hardware) -> dict[Dimensi
 
 def _cavity_widths_mm(layout: Layout, wavelength_mm: float, bridge_mm: float, row_mm: float) -> dict[Role, float]:
     a_mm = layout.hardware.guide.a_mm
-    arrangement = layout.plan.arrangement
+    plan = layout.plan
+    mains = plan.with_role(Role.MAIN, Role.FOLDED)
     square_mm = min(a_mm, _SQUARE_WIDTH * wavelength_mm)
-    crowded = len(arrangement.branches) > 1 and arrangement.order > 2
-    if layout.plan.is_row or arrangement.hosts:
+    is_crowded = len(plan.section_of(1)) > 1 and len(mains) > 2
+    # Without a side iris in every cavity, the row's second passband matters more than room on its walls.
+    if not plan.has_loop and (len(plan.branches_of(1)) < len(mains) or plan.with_role(Role.POLE)):
         main_mm = row_mm
-    elif arrangement.leads or crowded:
+    elif plan.with_role(Role.LEAD) or is_crowded:
         main_mm = min(a_mm, _NARROW_WIDTH * wavelength_mm)
     else:
         main_mm = square_mm
@@ -63,12 +71,12 @@ def _cavity_widths_mm(layout: Layout, wavelength_mm: float, bridge_mm: float, ro
     }
 
 
-def nominal_sizes(bands: Bands, layout: Layout, bridge_width_mm: float, row_width_mm: float) -> Array:
+def nominal_sizes(bands: Bands, layout: Layout, bridge_width_mm: float) -> Array:
     """Centred irises, and cavity widths that leave room for whatever else a cavity must carry."""
     hardware = layout.hardware
     a_mm = hardware.guide.a_mm
     wavelength_mm = C_MM_GHZ / bands.centre_ghz
-    widths_mm = _cavity_widths_mm(layout, wavelength_mm, bridge_width_mm, row_width_mm)
+    widths_mm = _cavity_widths_mm(layout, wavelength_mm, bridge_width_mm, row_width_mm(bands, hardware.guide))
     lengths_mm = {
         Role.PORT: port_length_mm(bands, hardware.guide, layout.plan),
         Role.LEAD: _LEAD_HALF_WAVES * np.pi / float(phase_constant(bands.centre_ghz, widths_mm[Role.LEAD])),
@@ -76,7 +84,7 @@ def nominal_sizes(bands: Bands, layout: Layout, bridge_width_mm: float, row_widt
     sizes = dict.fromkeys(layout.dimensions, 0.0)
     sizes[CORNER_RADIUS] = hardware.radius_mm
     for cavity in layout.plan.cavities:
-        sizes[length_of(cavity)] = lengths_mm.get(cavity.role, _FIRST_LENGTH * wavelength_mm)
+        sizes[length_of(cavity)] = lengths_mm.get(cavity.role, _FIRST_LENGTH * wavelength_mm * cavity.mode.half_waves)
         sizes[width_of(cavity)] = widths_mm[cavity.role]
     for iris in layout.plan.irises:
         sizes[width_of(iris)] = a_mm / 3
@@ -91,15 +99,14 @@ def nominal_sizes(bands: Bands, layout: Layout, bridge_width_mm: float, row_widt
 
 def opened(layout: Layout, sizes_mm: Array) -> Sized | None:
     """The same cavities without the walls between those that the bridge bypasses; None if there is no room."""
-    richer = replace(layout, plan=make_plan(replace(layout.plan.arrangement, opened=True)))
+    richer = replace(layout, plan=with_open_joints(layout.plan))
     return made_machinable(richer, richer.nearest(layout.rectangles_mm(sizes_mm)))
 
 
 def with_another_lead(layout: Layout, sizes_mm: Array, length_mm: float) -> Sized | None:
     """The same part with a nearly transparent section of guide inside each port; None if there is no room."""
-    arrangement = layout.plan.arrangement
     a_mm = layout.hardware.guide.a_mm
-    richer = replace(layout, plan=make_plan(replace(arrangement, leads=arrangement.leads + 1)))
+    richer = replace(layout, plan=with_leads(layout.plan))
     first_port, second_port = richer.plan.port_guides
     first_lead, second_lead = (cavity for cavity in richer.plan.cavities if cavity not in layout.plan.cavities)
     in_place_of = {first_port: first_lead, second_port: second_lead}
@@ -140,3 +147,18 @@ def existing_sizes(given: ExistingPart, bands: Bands, layout: Layout) -> Array:
         sizes[length_of(cavity)] = given.cavity_lengths_mm[number]
         sizes[width_of(cavity)] = given.cavity_widths_mm[number] if given.cavity_widths_mm else guide.a_mm
     return layout.vector(sizes)
+
+
+def row_width_mm(bands: Bands, guide: Guide) -> float:
+    """The guide's own width, or as much more as lifts the cavities' second resonance clear of every stopband.
+
+    TE102 lies at f^2 = 4 f0^2 - 3 fc^2, so it rises as the cavity widens. It stops a little short of meeting TE301.
+    TE201 comes lower still, but centred irises do not couple to it.
+    """
+    centre_ghz = bands.centre_ghz
+    second_ghz = 0.0
+    if bands.stopbands_ghz:
+        _, top_ghz = bands.judged_ghz
+        second_ghz = top_ghz * (_SECOND_BAND_CLEARANCE + _SECOND_BAND_WIDTHS * bands.span_ghz / centre_ghz)
+    cavity_cutoff_ghz = np.sqrt(max((4 * centre_ghz**2 - second_ghz**2) / 3, centre_ghz**2 / 3))
+    return max(guide.a_mm, round(float(C_MM_GHZ / (2 * cavity_cutoff_ghz)), 2))

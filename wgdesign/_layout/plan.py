@@ -1,19 +1,22 @@
-"""Which cavities a part has, and which irises join them."""
+"""A plan: the cavities of a part, each with its mode, the irises that join them, and its ports. It has no sizes."""
 
 import math
-from collections.abc import Sequence
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.text import counted
+from wgdesign._common.errors import InputError
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
 from wgdesign.solver._pocket import Wall
+from wgdesign.synthesis._circuit import Pair
 
-CHANNEL_LETTERS = {1: "A", 2: "B"}  # in a diplexer, these stand in place of the R of a filter's cavities
+_NAME = re.compile(r"[A-Z][A-Z0-9]{0,7}")  # so that it is a name in CST, and only text in a table or a page
+_MOST_CAVITIES = 100
+_REFLECTIONS = ((X,), (X, Y), (Y,))  # the axes that a mirror or a half turn reverses
 
 
 class Role(StrEnum):
@@ -27,38 +30,51 @@ class Role(StrEnum):
     MANIFOLD = "manifold"
 
 
+class Mode(StrEnum):
+    """The field in a cavity near the passbands. In a guide, TE10 travels and does not resonate."""
+
+    TE10 = "TE10"
+    TE101 = "TE101"
+    TE102 = "TE102"
+    TE103 = "TE103"
+
+    @property
+    def half_waves(self) -> int:
+        """The p of TE10p, which counts along the cavity's length. A guide is taken one half wave at a time."""
+        return int(self.removeprefix("TE10") or 1)
+
+
 class Joint(StrEnum):
     IRIS = "iris"
     SIDE = "iris in the side wall of a port guide or a manifold: placed from the guide's inner end"
-    LOOP = "iris that closes the loop through the bridge: its thickness follows from the other dimensions"
+    LOOP = "iris that closes a loop: its thickness follows from the other dimensions"
     STAGGERED = "no wall where two staggered cavities overlap: its width and offset follow from theirs"
     THROUGH = "no wall at all: the two cavities are one channel"
 
 
 class Cavity(NamedTuple):
-    """A cavity or a port guide. `twin` names its mirror image."""
+    """A cavity or a guide, whose length runs along `axis`."""
 
     name: str
-    role: Role
-    twin: str
-    resonator: int | None = None  # its row in the coupling matrix
+    role: Role = Role.MAIN
+    axis: int = X
+    mode: Mode = Mode.TE101
     port: int | None = None  # the port that a port guide or a lead feeds, counted from 0
-    channel: int | None = 1  # counted from 1; None for a diplexer's manifold and common port
-
-    @property
-    def axis(self) -> int:
-        """The axis of its length."""
-        return Y if self.channel is None or self.role in (Role.FOLDED, Role.BRANCH, Role.POLE) else X
+    channel: int | None = 1  # counted from 1; None for what a diplexer's channels share
+    has_own_width: bool = False  # chosen to part its higher resonances from those of the others
 
     @property
     def feeds(self) -> bool:
-        """Whether it is a guide that leads to the filter, and no resonator."""
+        """Whether it is a guide that leads from a port to the filter."""
         return self.port is not None
 
     @property
     def resonates(self) -> bool:
-        """In or beside the passbands, which port guides, leads, a bridge and a manifold do not."""
-        return not self.feeds and self.role not in (Role.BRIDGE, Role.MANIFOLD)
+        return self.mode != Mode.TE10
+
+
+def port_guide(port: int, axis: int = X, channel: int | None = 1) -> Cavity:
+    return Cavity(f"P{port + 1}", Role.PORT, axis, Mode.TE10, port, channel)
 
 
 class Iris(NamedTuple):
@@ -68,7 +84,7 @@ class Iris(NamedTuple):
     child: Cavity
     normal: int
     sign: int
-    joint: Joint
+    joint: Joint = Joint.IRIS
 
     @property
     def name(self) -> str:
@@ -102,77 +118,21 @@ Owner = Cavity | Iris  # one rectangle of the pocket, which owns some dimensions
 
 
 @dataclass(frozen=True)
-class SideCavity:
-    """A cavity on a side wall of `host`, towards +y if `side` is 1 and -y if it is -1."""
-
-    name: str
-    role: Role
-    host: str
-    side: Literal[1, -1]
-
-
-@dataclass(frozen=True)
-class Arrangement:
-    """The choices that fix a plan. Stored in design.json, so the meaning of each must never change."""
-
-    order: int
-    branches: tuple[int, ...] = ()
-    bridged: bool = False
-    alternate: bool = True  # neighbouring sections put their branches on opposite sides
-    leads: int = 0  # stepped sections between each port guide and the filter
-    opened: bool = False  # no walls between the cavities that a bridge bypasses, for the strongest couplings
-    side_cavities: tuple[SideCavity, ...] = ()
-    hosts: tuple[int, ...] = ()  # the bandpass cavities that carry the branches, counted from 1; by default all
-    unlike_widths: bool = False  # each bandpass cavity has a width of its own, so that the part has no symmetry
-    channels: tuple["Arrangement", ...] = ()  # of a diplexer, whose own `order` is only the sum of theirs
-
-    @classmethod
-    def joining(cls, channels: Sequence["Arrangement"]) -> "Arrangement":
-        return cls(sum(channel.order for channel in channels), channels=tuple(channels))
-
-    @property
-    def by_channel(self) -> tuple["Arrangement", ...]:
-        return self.channels or (self,)
-
-    @property
-    def branched_nodes(self) -> list[int]:
-        """The bandpass cavities that carry the branches, counted from 0."""
-        return [host - 1 for host in self.hosts] or list(range(self.order))
-
-    def __str__(self) -> str:
-        if self.channels:
-            by_channel = enumerate(self.channels, start=1)
-            return "; ".join(
-                f"channel {number}: {own._in_words(CHANNEL_LETTERS[number])}" for number, own in by_channel
-            )
-        return self._in_words("R")
-
-    def _in_words(self, letter: str) -> str:
-        """`letter` starts the name of each cavity."""
-        features = [f"{self.order} cavities in line" if self.side_cavities or self.hosts else f"order {self.order}"]
-        if self.hosts:
-            features.append(f"branches on {' '.join(f'{letter}{host}' for host in self.hosts)}")
-        if self.side_cavities:
-            features.append(counted(len(self.side_cavities), "extracted pole"))
-        if self.branches and not self.hosts:
-            features.append("series section" if len(self.branches) == 1 else f"section {list(self.branches)}")
-        if self.bridged:
-            features.append("bridge cavity, open joints" if self.opened else "bridge cavity")
-        if self.unlike_widths:
-            features.append("unlike widths")
-        if self.leads:
-            features.append(f"{counted(self.leads, 'matching lead')} per port")
-        return ", ".join(features)
-
-
-@dataclass(frozen=True)
 class Plan:
-    """Each cavity follows the one that it opens from. `symmetry` lists the axes whose reversal swaps the ports."""
+    """The cavities start with the guide of port 1, and each iris leads on from one that an earlier iris has reached.
 
-    arrangement: Arrangement
+    Each port is the open end of its guide, on whichever face that is. `twins` are the pairs of cavities that change
+    places when a symmetric part is turned end for end. Any other cavity is its own twin.
+    """
+
     cavities: tuple[Cavity, ...]
     irises: tuple[Iris, ...]
-    symmetry: tuple[int, ...]
+    twins: frozenset[Pair] = frozenset()
+
+    def __post_init__(self) -> None:
+        _require_named(self)
+        _require_connected(self)
+        _require_ports(self)
 
     @property
     def owners(self) -> tuple[Owner, ...]:
@@ -190,9 +150,6 @@ class Plan:
     def with_role(self, *roles: Role) -> list[Cavity]:
         return [cavity for cavity in self.cavities if cavity.role in roles]
 
-    def has(self, *roles: Role) -> bool:
-        return bool(self.with_role(*roles))
-
     def entry_of(self, cavity: Cavity) -> Iris | None:
         """The iris that a cavity is placed from; None for the first port guide."""
         return next((iris for iris in self.irises if iris.child == cavity), None)
@@ -204,7 +161,7 @@ class Plan:
 
     def inner_end(self, guide: Cavity) -> int:
         """LOW or HIGH: the end of a port guide that opens into the filter, or the end of a manifold that is closed."""
-        in_an_end = next(iris for iris in self.irises if guide in iris.ends and iris.joint != Joint.SIDE)
+        in_an_end = next(iris for iris in self.irises_of(guide) if iris.joint != Joint.SIDE)
         side = in_an_end.side_of(guide)
         return 1 - side if guide.role == Role.MANIFOLD else side
 
@@ -227,30 +184,149 @@ class Plan:
     def resonator_count(self) -> int:
         return sum(cavity.resonates for cavity in self.cavities)
 
+    def named(self, name: str) -> Cavity:
+        return next(cavity for cavity in self.cavities if cavity.name == name)
+
+    def irises_of(self, cavity: Cavity) -> list[Iris]:
+        return [iris for iris in self.irises if cavity in iris.ends]
+
     @property
+    def channels(self) -> range:
+        """The channels' numbers. Channel k leads from port 1 to port k + 1, and a filter has one."""
+        return range(1, len(self.port_guides))
+
+    def branches_of(self, channel: int) -> dict[Cavity, list[list[Iris]]]:
+        """For each cavity that carries branches, the irises along each of them, from the inside out."""
+        branches: dict[Cavity, list[list[Iris]]] = {}
+        chain_to: dict[Cavity, list[Iris]] = {}
+        for iris in self.irises:
+            if iris.child.role == Role.BRANCH and iris.channel == channel:
+                if iris.parent not in chain_to:
+                    branches.setdefault(iris.parent, []).append([])
+                chain_to[iris.child] = chain_to[iris.parent] if iris.parent in chain_to else branches[iris.parent][-1]
+                chain_to[iris.child].append(iris)
+        return branches
+
+    def section_of(self, channel: int) -> tuple[int, ...]:
+        """The length of each branch of the first cavity that has any."""
+        return tuple(map(len, next(iter(self.branches_of(channel).values()), [])))
+
+    @cached_property
     def ripples_per_band(self) -> int:
-        """Rounded up, and in the channel that has the most."""
-        by_channel = enumerate(self.arrangement.by_channel, start=1)
-        return max(math.ceil(len(self.resonators_of(number)) / (1 + sum(own.branches))) for number, own in by_channel)
+        """The resonators to a passband, rounded up, in the channel that has the most."""
+        return max(math.ceil(len(self.resonators_of(own)) / (1 + sum(self.section_of(own)))) for own in self.channels)
+
+    def is_in_line(self, channel: int | None) -> bool:
+        """Whether each of a channel's resonators is coupled through its end walls alone."""
+        resonators = [cavity for cavity in self.cavities if cavity.resonates and cavity.channel == channel]
+        return bool(resonators) and all(iris.normal == own.axis for own in resonators for iris in self.irises_of(own))
 
     @property
-    def is_row(self) -> bool:
-        """Whether every resonator is in one line, but for any extracted poles."""
-        return not self.has(Role.BRANCH, Role.BRIDGE)
+    def is_straight(self) -> bool:
+        """Whether every iris stands across one axis."""
+        return len({iris.normal for iris in self.irises}) == 1
 
     @property
-    def is_plain_row(self) -> bool:
-        return self.is_row and not self.has(Role.POLE)
+    def has_loop(self) -> bool:
+        return any(iris.joint == Joint.LOOP for iris in self.irises)
 
     @property
     def neighbours_touch(self) -> bool:
         """Whether cavities lie side by side, so that one must slide when another grows."""
-        is_crowded = any(len(own.branches) > 1 or not own.alternate for own in self.arrangement.by_channel)
-        return self.has(Role.BRIDGE) or is_crowded
+        walls = {(iris.parent, iris.normal, iris.sign) for iris in self.irises if iris.child.role == Role.BRANCH}
+        return self.has_loop or any(
+            (iris.child, normal, sign) in walls
+            for host, normal, sign in walls
+            for iris in self.irises
+            if iris.parent == host and iris.normal != normal
+        )
+
+    def coupled_pairs(self, channel: int) -> set[Pair]:
+        """The resonators and ports of a channel that its irises couple, directly or through a guide."""
+        stands_for = {cavity: {cavity.name} for cavity in self.cavities if cavity.resonates}
+        stands_for |= {cavity: {f"P{cavity.port + 1}"} for cavity in self.cavities if cavity.port is not None}
+        pairs = set()
+        for iris in self.irises:
+            first, second = (stands_for.setdefault(end, set()) for end in iris.ends)
+            if iris.channel == channel:
+                pairs |= {frozenset((one, other)) for one in first for other in second if one != other}
+            if not (iris.child.resonates or iris.child.feeds):
+                second |= first
+        return pairs
 
     def twin_of(self, owner: Owner) -> Owner:
         """The cavity or iris that takes this one's place when a symmetric part is turned end for end."""
         if isinstance(owner, Cavity):
-            return next(cavity for cavity in self.cavities if cavity.name == owner.twin)
+            names = [name for pair in self.twins if owner.name in pair for name in pair - {owner.name}]
+            return self.named(names[0]) if names else owner
         twin_ends = {self.twin_of(end) for end in owner.ends}
-        return next(iris for iris in self.irises if set(iris.ends) == twin_ends)
+        return next((iris for iris in self.irises if set(iris.ends) == twin_ends), owner)
+
+    def _is_mirrored(self, iris: Iris, axes: tuple[int, ...]) -> bool:
+        twin = self.twin_of(iris)
+        assert isinstance(twin, Iris)
+        for cavity in iris.ends:
+            image = self.twin_of(cavity)
+            assert isinstance(image, Cavity)
+            is_alike = (image.role, image.axis, image.mode) == (cavity.role, cavity.axis, cavity.mode)
+            if not is_alike or image not in twin.ends or twin.normal != iris.normal:
+                return False
+            if (twin.side_of(image) != iris.side_of(cavity)) != (iris.normal in axes):
+                return False
+        return True
+
+    @cached_property
+    def symmetry(self) -> tuple[int, ...]:
+        """The axes whose reversal swaps the ports and leaves the plan as it was; none if there is no such reversal."""
+        if frozenset(guide.name for guide in self.port_guides) not in self.twins:
+            return ()
+        return next((axes for axes in _REFLECTIONS if all(self._is_mirrored(own, axes) for own in self.irises)), ())
+
+
+def _require_named(plan: Plan) -> None:
+    names = [cavity.name for cavity in plan.cavities]
+    if not 0 < len(names) <= _MOST_CAVITIES:
+        raise InputError(f"there are {len(names)} cavities and guides; a plan has up to {_MOST_CAVITIES}")
+    for name in names:
+        if not _NAME.fullmatch(name) or names.count(name) > 1:
+            raise InputError(f"{name[:20]!r}: each cavity needs its own name, of up to 8 capitals and digits")
+    paired = [name for pair in plan.twins for name in pair]
+    if len(set(paired) & set(names)) != 2 * len(plan.twins):
+        raise InputError("twins: each pair must name two cavities that are in no other pair")
+
+
+def _require_connected(plan: Plan) -> None:
+    reached = {plan.cavities[0]}
+    joined: set[frozenset[Cavity]] = set()
+    for iris in plan.irises:
+        if iris.parent not in reached or iris.parent == iris.child or frozenset(iris.ends) in joined:
+            raise InputError(f"{iris.name}: must lead from a cavity that an earlier iris reaches to another, and once")
+        if (iris.child in reached) != (iris.joint == Joint.LOOP):
+            raise InputError(f"{iris.name}: is a loop iris if, and only if, an earlier iris reaches {iris.child.name}")
+        is_beside_a_guide = iris.parent.role in (Role.PORT, Role.MANIFOLD) and iris.normal != iris.parent.axis
+        if is_beside_a_guide != (iris.joint == Joint.SIDE):
+            raise InputError(f"{iris.name}: is a side iris if, and only if, it leads out of the side of a guide")
+        reached.add(iris.child)
+        joined.add(frozenset(iris.ends))
+    for cavity in reached ^ set(plan.cavities):
+        raise InputError(f"{cavity.name}: must be among the cavities, and be reached by an iris")
+
+
+def _require_ports(plan: Plan) -> None:
+    guides = plan.port_guides
+    in_order = [(f"P{port + 1}", port) for port in range(len(guides))]
+    if len(guides) < 2 or guides[0] != plan.cavities[0] or [(guide.name, guide.port) for guide in guides] != in_order:
+        raise InputError("the port guides must be P1, P2 and so on, in that order, and P1 the first cavity")
+    for guide in plan.with_role(Role.PORT, Role.MANIFOLD):
+        own = [iris for iris in plan.irises_of(guide) if iris.joint != Joint.SIDE or iris.child == guide]
+        if len(own) != 1 or own[0].normal != guide.axis or own[0].joint != Joint.IRIS:
+            raise InputError(f"{guide.name}: must have one plain iris, in an end wall")
+    for cavity in plan.cavities:
+        is_guide = cavity.role in (Role.PORT, Role.LEAD, Role.BRIDGE, Role.MANIFOLD)
+        if cavity.resonates == is_guide or cavity.feeds != (cavity.role in (Role.PORT, Role.LEAD)):
+            raise InputError(f"{cavity.name}: its mode or its port does not suit a {cavity.role}")
+        if cavity.channel not in (*plan.channels, None if is_guide else 1) or (cavity.port or 0) >= len(guides):
+            raise InputError(f"{cavity.name}: is in a channel, or at a port, that the plan does not have")
+    for channel in plan.channels:
+        if not plan.resonators_of(channel):
+            raise InputError(f"channel {channel} has no resonator")

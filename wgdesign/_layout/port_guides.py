@@ -30,7 +30,7 @@ def te20_decay_length_mm(bands: Bands, guide: Guide) -> float:
 
 def port_length_mm(bands: Bands, guide: Guide, plan: Plan) -> float:
     """The centred irises of a datasheet's plain row do not launch TE20, so one guide width is enough for it."""
-    if bands.stopbands_ghz and plan.is_plain_row:
+    if bands.stopbands_ghz and plan.is_straight:
         return guide.a_mm
     return te20_decay_length_mm(bands, guide)
 

@@ -1,22 +1,26 @@
 """A circuit as a coupling diagram and as tables of text."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Collection, Mapping, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.text import Table, counted
-from wgdesign._common.units import Array
-from wgdesign._layout.plan import Cavity, Plan, Role
-from wgdesign._layout.planning import in_diplexer
+from wgdesign._common.units import Array, rounded
+from wgdesign._layout.part import Part
+from wgdesign._layout.plan import Role
+from wgdesign.solver._pocket import centres_mm
+from wgdesign.synthesis._circuit import Circuit, Pair, couplings_by_pair
 from wgdesign.synthesis._matrix import LOAD, SOURCE
 from wgdesign.synthesis._synthesis import Synthesis
 
-_STEP = np.array([115, -70])  # between neighbours along x and y, in pixels, which run downwards
+_PITCH = 105  # between the nearest two nodes, in pixels
 _MARGIN = 45
 
 
-class Node(NamedTuple):
+class _Node(NamedTuple):
     label: str
     x: float
     y: float
@@ -24,7 +28,7 @@ class Node(NamedTuple):
     is_port: bool
 
 
-class Link(NamedTuple):
+class _Link(NamedTuple):
     x1: float
     y1: float
     x2: float
@@ -34,59 +38,68 @@ class Link(NamedTuple):
 
 class Diagram(NamedTuple):
     box: tuple[float, ...]  # left, top, width and height
-    nodes: list[Node]
-    links: list[Link]
+    nodes: list[_Node]
+    links: list[_Link]
 
 
-class _Coupling(NamedTuple):
-    first: Cavity
-    second: Cavity
-    label: str
+def _label(pair: Pair, couplings: Mapping[Pair, float], ports: Collection[str]) -> str:
+    if pair not in couplings:
+        return " "
+    return f"Qe {couplings[pair] ** -2:.4g}" if pair & set(ports) else f"{couplings[pair]:z.4f}"
 
 
-def _places(plan: Plan) -> dict[Cavity, Array]:
-    """Leads and a bridge are no part of the circuit, and get no node."""
-    places = {plan.cavities[0]: np.zeros(2)}
-    for iris in plan.irises:
-        step = np.zeros(2)
-        if iris.child.role != Role.LEAD:
-            step[iris.normal] = iris.sign * _STEP[iris.normal]
-        places.setdefault(iris.child, places[iris.parent] + step)
-    return {cavity: places[cavity] for cavity in plan.cavities if cavity.role not in (Role.LEAD, Role.BRIDGE)}
-
-
-def _couplings(plan: Plan, synthesis: Synthesis) -> Iterator[_Coupling]:
-    if plan.has(Role.POLE):  # the folded matrix has the same response, but other couplings, so none is labelled
-        yield from (_Coupling(iris.parent, iris.child, " ") for iris in plan.irises)
-        return
-    resonators = {cavity.resonator: cavity for cavity in plan.cavities}
-    k = synthesis.k_matrix
-    for i, j in np.argwhere(np.triu(k, 1)):
-        yield _Coupling(resonators[i], resonators[j], f"{k[i, j]:z.4f}")
-    ends = (resonators[0], resonators[plan.arrangement.order - 1])
-    for guide, end, qe in zip(plan.port_guides, ends, synthesis.qe, strict=True):
-        yield _Coupling(guide, end, f"Qe {qe:.4g}")
-
-
-def coupling_diagram(plan: Plan, synthesis: Synthesis, channel: int | None = None) -> Diagram:
-    """Of a filter's plan. With `channel`, its nodes have the names that they have in a diplexer."""
-    places = _places(plan)
-    names = {cavity: in_diplexer(cavity, channel).name if channel else cavity.name for cavity in places}
-    corner = np.min(list(places.values()), axis=0) - _MARGIN
-    size = np.max(list(places.values()), axis=0) + _MARGIN - corner
+def coupling_diagram(part: Part, channel: int, circuit: Circuit | None) -> Diagram:
+    """A channel's resonators and ports, placed as their cavities are. A circuit gives the links their values."""
+    pairs = sorted(part.plan.coupled_pairs(channel), key=sorted)
+    cavities = [cavity for cavity in part.plan.cavities if any(cavity.name in pair for pair in pairs)]
+    places_mm = np.array([centres_mm(part.boxes_mm[cavity]) for cavity in cavities])
+    nearest_mm = min(math.dist(first, second) for first, second in combinations(places_mm, 2))
+    pixels = rounded(places_mm * [1, -1] * _PITCH / nearest_mm, 0)
+    places = {cavity.name: place for cavity, place in zip(cavities, pixels.tolist(), strict=True)}
     nodes = [
-        Node(names[cavity], x, y, is_bandstop=cavity.role in (Role.BRANCH, Role.POLE), is_port=cavity.feeds)
-        for cavity, (x, y) in places.items()
+        _Node(cavity.name, x, y, is_bandstop=cavity.role in (Role.BRANCH, Role.POLE), is_port=cavity.feeds)
+        for cavity, (x, y) in zip(cavities, places.values(), strict=True)
     ]
+    couplings = couplings_by_pair(circuit) if circuit else {}
+    ports = [cavity.name for cavity in cavities if cavity.feeds]
     links = []
-    for coupling in _couplings(plan, synthesis):
-        x1, y1 = places[coupling.first]
-        x2, y2 = places[coupling.second]
-        links.append(Link(x1, y1, x2, y2, coupling.label))
-    return Diagram((*corner, *size), nodes, links)
+    for pair in pairs:
+        (x1, y1), (x2, y2) = (places[name] for name in sorted(pair))
+        links.append(_Link(x1, y1, x2, y2, _label(pair, couplings, ports)))
+    corner = pixels.min(axis=0) - _MARGIN
+    return Diagram((*corner, *(pixels.max(axis=0) + _MARGIN - corner)), nodes, links)
 
 
-def _section_table(synthesis: Synthesis, title: str) -> Table:
+def circuit_tables(circuit: Circuit) -> list[Table]:
+    """A circuit's resonators, its couplings, and any lines."""
+    resonators = dict(circuit.resonators)
+    couplings = [
+        [f"{first}-{second}", f"{k:.5f}", ""]
+        if {first, second} <= set(resonators)
+        else [f"{first}-{second}", "", f"{k**-2:.4f}"]
+        for first, second, k in circuit.couplings
+    ]
+    lines = [[f"{first}-{second}", f"{math.degrees(angle_rad):.2f}"] for first, second, angle_rad in circuit.lines]
+    tables = [
+        Table(
+            "Each resonator, on its own", ["Resonator", "GHz"], [[name, f"{f:.5f}"] for name, f in resonators.items()]
+        ),
+        Table("Couplings", ["Between", "k", "Qe"], couplings),
+        Table(f"Lines on the port guides, at {circuit.centre_ghz:.5g} GHz", ["Between", "Degrees"], lines),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def circuit_matrix_table(circuit: Circuit, centre_ghz: float) -> Table:
+    """The couplings between resonators, with k_ii = f_i/f0 - f0/f_i."""
+    names = [resonator.name for resonator in circuit.resonators]
+    k = np.array([[circuit.k(first, second) for second in names] for first in names])
+    ratios = np.array([resonator.frequency_ghz for resonator in circuit.resonators]) / centre_ghz
+    return k_matrix_table(k + np.diag(ratios - 1 / ratios), names, f"Coupling matrix k, about {centre_ghz:.5g} GHz")
+
+
+def _section_table(synthesis: Synthesis) -> Table:
+    title = "One section"
     rows = []
     for number, (f_ghz, slope) in enumerate(zip(synthesis.resonators_ghz, synthesis.slopes, strict=True), start=1):
         kind = "bandpass" if number == 1 else "bandstop"
@@ -98,11 +111,11 @@ def _section_table(synthesis: Synthesis, title: str) -> Table:
     return Table(title, ["Resonator", "Kind", "GHz", "Slope b"], rows)
 
 
-def resonator_tables(synthesis: Synthesis, section_title: str = "One section") -> list[Table]:
+def resonator_tables(synthesis: Synthesis) -> list[Table]:
     """With several bands, the paper's section. Then every resonator, since zeros may tune each one differently."""
     rows = [[f"R{number}", f"{f_ghz:.5f}"] for number, f_ghz in enumerate(synthesis.all_resonators_ghz, start=1)]
     each = Table("Each resonator of the coupling matrix, on its own", ["Resonator", "GHz"], rows)
-    return [_section_table(synthesis, section_title), each] if synthesis.branches else [each]
+    return [_section_table(synthesis), each] if synthesis.branches else [each]
 
 
 def couplings_table(synthesis: Synthesis) -> Table:
@@ -121,9 +134,8 @@ def couplings_table(synthesis: Synthesis) -> Table:
     return Table("Couplings", ["Between", "k or Qe"], rows)
 
 
-def k_matrix_table(synthesis: Synthesis, title: str) -> Table:
+def k_matrix_table(k_matrix: Array, names: Sequence[str], title: str) -> Table:
     rows = [
-        [str(number), *(f"{k:.4f}" if round(k, 4) else "0" for k in row)]
-        for number, row in enumerate(synthesis.k_matrix, start=1)
+        [name, *(f"{k:.4f}" if round(k, 4) else "0" for k in row)] for name, row in zip(names, k_matrix, strict=True)
     ]
-    return Table(title, ["", *(row[0] for row in rows)], rows)
+    return Table(title, ["", *names], rows)

@@ -17,11 +17,18 @@ from wgdesign._design.judge.wide import WideResponse
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.result.statements import choice_line, is_sound, spurious_line, statements
 from wgdesign._design.store.writing import revision
-from wgdesign._layout.plan import Role
-from wgdesign._layout.planning import make_plan
+from wgdesign._layout.arrangement import in_words
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
-from wgdesign._report.circuits import Diagram, coupling_diagram, k_matrix_table, resonator_tables
+from wgdesign._report.circuits import (
+    Diagram,
+    circuit_matrix_table,
+    circuit_tables,
+    coupling_diagram,
+    couplings_table,
+    k_matrix_table,
+    resonator_tables,
+)
 from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
 from wgdesign._report.tables import verification_line, verification_tables
 from wgdesign._spec.derived import is_by_order
@@ -34,7 +41,7 @@ from wgdesign.solver._condition import DRAWN_AT_C
 from wgdesign.synthesis._synthesis import ideal_s
 
 _HIDDEN = "legendonly"  # until its name is clicked
-_FOLDED_MATRIX = "A coupling matrix k with the same response. Its couplings are not those of this layout"
+_IDEAL_MATRIX = "The ideal coupling matrix k. The part was not mapped from it, so its couplings may be others"
 _STOPPED_DB = 20  # a noise floor is drawn only where the part stops at least this much
 _OPENEMS_FLOOR_DB = -120  # the bottom of its chart, which leaves that floor in view
 
@@ -111,17 +118,18 @@ def _delay_chart(design: Design) -> charts.Chart:
 
 
 def _circuits(design: Design) -> Iterator[_Circuit]:
-    arrangements = part_of(design).plan.arrangement.by_channel
-    for channel, (arrangement, synthesis) in enumerate(zip(arrangements, design.syntheses, strict=True), start=1):
-        hosts = arrangement.hosts
-        plan = make_plan(arrangement)
-        title = "Topology, and the ideal circuit that optimising starts from"
-        yield _Circuit(
-            title=f"Channel {channel}: {title.lower()}" if design.spec.channel else title,
-            topology=coupling_diagram(plan, synthesis, channel if design.spec.channel else None),
-            resonators=resonator_tables(synthesis, f"The section at resonator {hosts[0]}" if hosts else "One section"),
-            matrix=k_matrix_table(synthesis, _FOLDED_MATRIX if plan.has(Role.POLE) else "Coupling matrix k"),
-        )
+    """The circuits that were mapped. Where they are not known, the ideal filters stand in for them."""
+    for channel, synthesis in enumerate(design.syntheses, start=1):
+        circuit = design.circuits[channel - 1] if design.circuits else None
+        diagram = coupling_diagram(part_of(design), channel, circuit)
+        if circuit:
+            title = _of_channel(design, "The circuit that was mapped to the calibrated part", channel)
+            yield _Circuit(title, diagram, circuit_tables(circuit), circuit_matrix_table(circuit, synthesis.centre_ghz))
+            continue
+        title = _of_channel(design, "Topology, and an ideal filter for the spec", channel)
+        names = [f"R{number}" for number in range(1, len(synthesis.k_matrix) + 1)]
+        matrix = k_matrix_table(synthesis.k_matrix, names, _IDEAL_MATRIX)
+        yield _Circuit(title, diagram, [*resonator_tables(synthesis), couplings_table(synthesis)], matrix)
 
 
 def _dimensions_table(design: Design) -> Table:
@@ -152,7 +160,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         passed=is_sound(design),
         headline=" ".join(statements(design)),
         remarks=(*design.verdict.shortfalls, *design.notes, *design.verdict.warnings),
-        summary=f"{hardware.guide.name}, {hardware.material}; {plan.arrangement}.",
+        summary=f"{hardware.guide.name}, {hardware.material}; {in_words(plan)}.",
         choice=choice_line(design) or "",
         verdict=tables.verdict_tables(design, label),
         drifts=design.spec.environment.temperature_c != (DRAWN_AT_C, DRAWN_AT_C),

@@ -1,83 +1,121 @@
-"""Whole parts from the calibration curves alone."""
+"""Whole parts from the calibration curves alone: a filter from its circuit, and a diplexer from two filters."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from wgdesign._common.arguments import as_path
 from wgdesign._common.errors import InputError
-from wgdesign._common.units import Array
-from wgdesign._layout.clearance import narrowest_iris_mm
-from wgdesign._layout.layout import Layout
+from wgdesign._common.files import PathLike
+from wgdesign._common.units import Array, phase_constant
+from wgdesign._layout.builders import in_diplexer, name_in_diplexer
+from wgdesign._layout.dimensions import Dimension
+from wgdesign._layout.junction import Junction, dimension_in_diplexer, joined_layout, on_manifold
+from wgdesign._layout.layout import Layout, Sized
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Arrangement
-from wgdesign._layout.planning import make_plan
-from wgdesign._layout.topology import arrangement_for
+from wgdesign._layout.plan import Plan
+from wgdesign._layout.planner import plan_for, require_fit
 from wgdesign._spec.bands import Bands
+from wgdesign._spec.derived import condition_of
 from wgdesign._spec.hardware import Hardware, cutter_radii_mm
-from wgdesign.mapping._curves import Curves
-from wgdesign.mapping._start import Start, map_to_dimensions
+from wgdesign._spec.model import Spec, bands_of
+from wgdesign.mapping._curve_files import load_curves
+from wgdesign.mapping._curves import CurvePoint, Curves, require_usable
+from wgdesign.mapping._sizing import Sizer
+from wgdesign.mapping._start import map_to_dimensions
 from wgdesign.solver._condition import Condition
-from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._circuit import Circuit, renamed
+
+# A manifold has no curve, so its first sizes are a guess, in guide wavelengths. A side iris couples most where the
+# standing wave before the short peaks.
+_USUAL_POSITIONS = (0.25, 0.75)
+_USUAL_LEAD_IN = 0.35  # from the further channel to the matching iris
+_USUAL_MATCHING_IRIS = 0.78  # of the guide's width: it has only a little to match
 
 
 class Calibrated(NamedTuple):
-    """A part from the curves alone, and how they gave it."""
+    """A part from the curves alone, with its channels' circuits, its irises' curve points, and what was limited."""
 
     part: Part
-    start: Start
+    circuits: tuple[Circuit, ...]
+    points: tuple[CurvePoint, ...]
+    squeezed: tuple[Dimension, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Mapper:
-    """All that a part's first dimensions depend on, apart from its aim and its arrangement."""
+    """All that a part's first dimensions depend on, apart from its circuit and its plan."""
 
     bands: Bands
     hardware: Hardware
     condition: Condition
     curves: Curves
 
+    @classmethod
+    def of(cls, spec: Spec, calibration: PathLike | None = None) -> "Mapper":
+        """The mapper for a spec, with the stored curves or with those in a folder."""
+        folder = None if calibration is None else as_path(calibration, "calibration")
+        curves = load_curves(spec.hardware.guide.a_mm, folder)
+        require_usable(spec.hardware, curves)
+        return cls(bands_of(spec), spec.hardware, condition_of(spec), curves)
+
     def part(self, layout: Layout, sizes_mm: Array) -> Part:
         return Part.for_bands(self.bands, layout, sizes_mm, self.condition)
 
-    def calibrated(self, aim: Aim, arrangement: Arrangement, main_widths_mm: Sequence[float] = ()) -> Calibrated:
-        """The part that should have the ideal response of `aim`."""
-        layout = Layout(make_plan(arrangement), self.hardware)
-        start = map_to_dimensions(aim, self.bands, layout, self.condition.refractive_index, self.curves, main_widths_mm)
-        return Calibrated(self.part(layout, start.sizes_mm), start)
-
-    def starts(self, aim: Aim) -> list[Calibrated]:
-        """One for each section that can be built. If none can, the first one's reason is raised."""
-        starts = []
-        refusals = []
-        for branches in aim.branch_choices():
-            try:
-                # A bridge has a spurious passband of its own, which could land in a stopband.
-                arrangement = arrangement_for(aim, branches, bridge=not self.bands.stopbands_ghz)
-                starts.append(self.calibrated(aim, arrangement))
-            except InputError as refusal:
-                refusals.append(refusal)
-        if not starts:
-            raise refusals[0]
-        return starts
+    def calibrated(
+        self, circuit: Circuit, plan: Plan | None = None, main_widths_mm: Sequence[float] = ()
+    ) -> Calibrated:
+        """The part that builds a circuit: in the planner's plan, or in any other that has the circuit's couplings."""
+        if plan:
+            require_fit(circuit, plan)
+        layout = Layout(plan or plan_for(circuit), self.hardware)
+        sizer = Sizer(layout, circuit, self.curves, self.bands, self.condition.refractive_index)
+        sizes_mm, points, squeezed = map_to_dimensions(sizer, main_widths_mm)
+        return Calibrated(self.part(layout, sizes_mm), (circuit,), points, squeezed)
 
     def with_smaller_cutters(self) -> list["Mapper"]:
-        """One for each that the part may take in place of this one's, the largest first."""
+        """A mapper for each smaller cutter that the part may take, the largest first."""
         _, *smaller_mm = cutter_radii_mm(self.hardware)
         others = (self.hardware.model_copy(update={"cutter_radius_mm": radius_mm}) for radius_mm in smaller_mm)
         return [replace(self, hardware=hardware) for hardware in others]
 
-    def with_largest_cutter(self, aim: Aim) -> "Started":
-        """The largest that passes through the irises which the curves ask for."""
-        *larger, smallest = self, *self.with_smaller_cutters()
-        for mapper in larger:
-            with suppress(InputError):
-                starts = mapper.starts(aim)
-                if min(point.width_mm for point in starts[0].start.points) >= narrowest_iris_mm(mapper.hardware):
-                    return Started(mapper, starts)
-        return Started(smallest, smallest.starts(aim))
+
+def guide_wavelengths_mm(filters: Sequence[Part]) -> Array:
+    """In the manifold, at the centre of each channel."""
+    return np.array([2 * np.pi / phase_constant(own.centre_ghz, own.hardware.guide.a_mm) for own in filters])
 
 
-class Started(NamedTuple):
-    mapper: Mapper
-    starts: list[Calibrated]
+def _usual_junction(filters: Sequence[Part]) -> Junction:
+    wavelengths_mm = guide_wavelengths_mm(filters)
+    positions_mm = wavelengths_mm * _USUAL_POSITIONS
+    length_mm = positions_mm.max() + _USUAL_LEAD_IN * wavelengths_mm.mean()
+    return Junction(tuple(positions_mm), length_mm, _USUAL_MATCHING_IRIS * filters[0].hardware.guide.a_mm)
+
+
+def joined_part(mapper: Mapper, filters: Sequence[Part]) -> Part:
+    """On the usual junction. `mapper` is the whole diplexer's."""
+    layout = joined_layout([own.layout for own in filters])
+    sized = [Sized(own.layout, own.sizes_mm) for own in filters]
+    whole = on_manifold(layout, sized, _usual_junction(filters), mapper.bands)
+    if whole is None:
+        raise InputError("hardware.min_wall_mm: the channels cannot be placed with this wall and cutter; lessen them")
+    return mapper.part(*whole)
+
+
+def joined_start(mapper: Mapper, filters: Sequence[Calibrated]) -> Calibrated:
+    """The calibrated part with these filters as its channels. One filter is the whole."""
+    if len(filters) == 1:
+        return filters[0]
+    circuits = []
+    points = []
+    squeezed = []
+    for channel, own in enumerate(filters, start=1):
+        names = {iris.name: in_diplexer(iris, channel).name for iris in own.part.plan.irises}
+        circuits += [renamed(circuit, partial(name_in_diplexer, channel=channel)) for circuit in own.circuits]
+        points += [point._replace(iris=names[point.iris]) for point in own.points]
+        squeezed += [dimension_in_diplexer(dimension, channel) for dimension in own.squeezed]
+    part = joined_part(mapper, [own.part for own in filters])
+    return Calibrated(part, tuple(circuits), tuple(points), tuple(squeezed))

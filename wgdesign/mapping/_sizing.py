@@ -17,8 +17,8 @@ from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Role
 from wgdesign._layout.screws import LEAST_BETA2
 from wgdesign._spec.bands import Bands
 from wgdesign.mapping._curves import CurveKind, CurvePoint, Curves
-from wgdesign.mapping._targets import PoleTarget, Targets
 from wgdesign.solver._pocket import spans_mm
+from wgdesign.synthesis._circuit import IRIS_TO_INVERTER_RAD, PORTS, Circuit, Pair, couplings_by_pair, lines_from
 
 Loadings = dict[Cavity, Array]  # how far each wall seems to lie beyond its place, in mm: (axis, low or high)
 
@@ -92,48 +92,61 @@ class _Scaling(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sizer:
-    """`centre_ghz` is as in vacuum."""
+    """Reads the curves for one circuit in one layout. Its frequencies are as in vacuum, as the curves' are."""
 
     layout: Layout
-    targets: Targets
+    circuit: Circuit
     curves: Curves
-    centre_ghz: float
-    bridge: Bridge
+    bands: Bands
+    refractive_index: float
 
     @cached_property
-    def poles(self) -> dict[Cavity, PoleTarget]:
-        return dict(zip(self.layout.plan.with_role(Role.POLE), self.targets.poles, strict=True))
+    def bridge(self) -> Bridge:
+        return Bridge.across(self.bands, self.refractive_index)
 
     @cached_property
-    def _bridged(self) -> list[Cavity]:
-        """The two cavities that the bridge couples; none without one."""
-        irises = [iris for iris in self.layout.plan.irises if Role.BRIDGE in (iris.parent.role, iris.child.role)]
-        return [end for iris in irises for end in iris.ends if end.role != Role.BRIDGE]
+    def _couplings(self) -> dict[Pair, float]:
+        return couplings_by_pair(self.circuit)
 
-    def _k(self, first: Cavity, second: Cavity) -> float:
-        return float(abs(self.targets.k[first.resonator, second.resonator]))
+    @property
+    def _guide_ghz(self) -> float:
+        """The frequency at which the circuit's lines have their angles."""
+        return self.circuit.centre_ghz * self.refractive_index
+
+    def _ends_of(self, bridge: Cavity) -> list[Cavity]:
+        """The two cavities that a bridge couples."""
+        return [end for iris in self.layout.plan.irises_of(bridge) for end in iris.ends if end != bridge]
+
+    def _k(self, *ends: Cavity) -> float:
+        return abs(self._couplings[frozenset(end.name if end.port is None else PORTS[end.port] for end in ends)])
 
     def frequency_ghz(self, cavity: Cavity) -> float:
-        if cavity.role == Role.POLE:
-            return self.poles[cavity].frequency_ghz
-        if cavity.resonator is None:
-            return self.centre_ghz
-        f_ghz = float(self.targets.resonators_ghz[cavity.resonator])
-        if cavity in self._bridged:  # the bridge's line also detunes the cavities at its ends
-            f_ghz *= 1 + self._k(*self._bridged) * np.cos(self.bridge.angle_rad) / 2
+        """The frequency that a cavity is sized for. A bridge's line also detunes the cavities at its ends."""
+        if not cavity.resonates:
+            return self.bands.centre_ghz * self.refractive_index
+        f_ghz = dict(self.circuit.resonators)[cavity.name] * self.refractive_index
+        for ends in map(self._ends_of, self.layout.plan.with_role(Role.BRIDGE)):
+            if cavity in ends:
+                f_ghz *= 1 + self._k(*ends) * np.cos(self.bridge.angle_rad) / 2
         return f_ghz
 
     def coupling(self, iris: Iris) -> float:
-        """What the circuit asks of an iris: k, or 1/Qe at a port."""
-        kind, (first, second) = curve_for(iris)
-        if kind == CurveKind.PORT and first.port is not None:
-            return 1 / self.targets.qe[first.port]
-        if second.role == Role.POLE:
-            return self.poles[second].k
-        if Role.BRIDGE not in (first.role, second.role):
-            return self._k(first, second)
-        # Two equal irises k_i and a line of angle theta give k = k_i^2 b / sin(theta), negative past half a wave.
-        return float(np.sqrt(abs(self._k(*self._bridged) * np.sin(self.bridge.angle_rad)) / self.bridge.slope))
+        """The coupling that the circuit asks of an iris, in its curve's terms: k, or 1/Qe at a port."""
+        kind, ends = curve_for(iris)
+        for bridge in (end for end in ends if end.role == Role.BRIDGE):
+            # Two equal irises k_i and a line of angle theta give k = k_i^2 b / sin(theta), negative past half a wave.
+            k = self._k(*self._ends_of(bridge))
+            return float(np.sqrt(abs(k * np.sin(self.bridge.angle_rad)) / self.bridge.slope))
+        if iris.joint == Joint.SIDE:  # the curve's first cavity is half a wave of the guide, with its slope b
+            return self._k(*ends) / float(np.sqrt(half_wave_slope(self._guide_ghz, self.layout.hardware.guide.a_mm)))
+        return self._k(*ends) ** 2 if kind == CurveKind.PORT else self._k(*ends)
+
+    def lines_mm(self, guide: Cavity) -> tuple[list[float], float]:
+        """A port guide's lines, from the filter's iris outwards to each pole, and the half wave that they repeat in."""
+        beta = float(phase_constant(self._guide_ghz, self.layout.hardware.guide.a_mm))
+        angles_rad = [line.angle_rad for line in reversed(lines_from(self.circuit, guide.name))]
+        angles_rad[0] -= IRIS_TO_INVERTER_RAD
+        return [angle_rad / beta for angle_rad in angles_rad], np.pi / beta
 
     def _calibration_cavity_mm(self, f_ghz: float, sideways: bool) -> tuple[float, float]:
         """The size of the wall that holds the iris, and the depth behind it."""
@@ -144,15 +157,19 @@ class Sizer:
     def _scaling(
         self, iris: Iris, cavity: Cavity, opening: Array, effective: Array, f_ghz: float, sideways: bool
     ) -> _Scaling:
-        """The mode's slope at a wall goes as cos(pi offset / wall) / sqrt(wall depth^3)."""
+        """The mode's slope at a wall goes as p sin(m pi x / wall) / sqrt(wall depth^3).
+
+        It has m half waves along the wall and p behind it, and the iris is x from the wall's end.
+        """
+        along, behind = (cavity.mode.half_waves, 1) if cavity.axis == iris.along else (1, cavity.mode.half_waves)
         wall_mm = spans_mm(effective)[iris.along]
         depth_mm = np.pi / self.bridge.beta if cavity.role == Role.BRIDGE else spans_mm(effective)[iris.normal]
         offset_mm = (opening - effective)[iris.along].mean()
-        at_iris = max(np.cos(np.pi * offset_mm / wall_mm), _WEAKEST_FIELD)
+        at_iris = max(abs(np.sin(along * np.pi * (0.5 + offset_mm / wall_mm))), _WEAKEST_FIELD)
         usual_wall_mm, usual_depth_mm = self._calibration_cavity_mm(f_ghz, sideways)
         own_usual_wall_mm, _ = self._calibration_cavity_mm(self.frequency_ghz(cavity), sideways)
         return _Scaling(
-            coupling=at_iris * np.sqrt(usual_wall_mm * usual_depth_mm**3 / (wall_mm * depth_mm**3)),
+            coupling=behind * at_iris * np.sqrt(usual_wall_mm * usual_depth_mm**3 / (wall_mm * depth_mm**3)),
             loading=at_iris**2 * own_usual_wall_mm / wall_mm,
         )
 
@@ -189,4 +206,4 @@ class Sizer:
         corners_k2 = 16 * _CORNER_SHIFT * (np.pi * self.layout.hardware.radius_mm) ** 4 / effective_mm.prod() ** 3
         k2 = wavenumber(self.frequency_ghz(cavity)) ** 2 - corners_k2
         half_wave_mm = np.pi / np.sqrt(max(k2 - (np.pi / effective_mm[1 - cavity.axis]) ** 2, LEAST_BETA2 * k2))
-        return float(half_wave_mm - loading_mm[cavity.axis].sum())
+        return float(cavity.mode.half_waves * half_wave_mm - loading_mm[cavity.axis].sum())

@@ -4,7 +4,7 @@ Widths, lengths and clearances depend on each other, so they are settled by iter
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,13 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import Dimension, Kind, length_of, position_of, thickness_of, width_of
-from wgdesign._layout.layout import Layout, evaluate
+from wgdesign._layout.layout import evaluate
 from wgdesign._layout.nominal import nominal_sizes
 from wgdesign._layout.plan import Cavity, Iris, Joint, Role
 from wgdesign._layout.port_guides import flange_standoff_mm, port_length_mm
 from wgdesign._numerics.least_squares import Inequalities, least_squares_within
-from wgdesign._spec.bands import Bands
-from wgdesign.mapping._curves import CurvePoint, Curves, Reach, reach_of, require_reachable
-from wgdesign.mapping._sizing import Bridge, Loadings, Sizer, curve_for
-from wgdesign.mapping._targets import row_width_mm, targets_for
-from wgdesign.synthesis._aim import Aim
+from wgdesign.mapping._curves import CurvePoint, Reach, reach_of, require_reachable
+from wgdesign.mapping._sizing import Loadings, Sizer, curve_for
 
 _ROUNDS = 24
 _ROUNDS_WITHOUT_WALLS = 2  # until the cavities have roughly their sizes, they may overlap
@@ -48,9 +45,8 @@ _WEIGHT_OF_CAVITY_WIDTH = 1.5
 _WEIGHT_OF_SLIDING = 0.7  # an offset by which a cavity makes way for its neighbour
 
 
-@dataclass(frozen=True, eq=False)
-class Start:
-    """`squeezed` are the dimensions that had to leave their calibrated values to keep the part machinable."""
+class Mapped(NamedTuple):
+    """A layout's first dimensions. Those that are `squeezed` had to leave the curves' values to stay machinable."""
 
     sizes_mm: Array
     points: tuple[CurvePoint, ...]
@@ -74,8 +70,8 @@ def _weight(dimension: Dimension) -> float:
 class _Settling:
     """`wanted` holds the sizes that the curves and the nominal shape ask for, which the clearances may not allow."""
 
-    def __init__(self, bands: Bands, sizer: Sizer, main_widths_mm: Sequence[float]) -> None:
-        self.bands = bands
+    def __init__(self, sizer: Sizer, main_widths_mm: Sequence[float]) -> None:
+        self.bands = sizer.bands
         self.sizer = sizer
         self.layout = sizer.layout
         self.curves = sizer.curves
@@ -84,7 +80,7 @@ class _Settling:
         self.clearances = Clearances(self.layout)
         self.moves = self.layout.symmetric_moves((~self.layout.of_kind(Kind.RADIUS)).astype(float))
         self.weights = np.array([_weight(dimension) for dimension in self.layout.dimensions])
-        nominal_mm = nominal_sizes(bands, self.layout, sizer.bridge.width_mm, sizer.targets.row_width_mm)
+        nominal_mm = nominal_sizes(self.bands, self.layout, sizer.bridge.width_mm)
         self.wanted = self.layout.by_dimension(nominal_mm)
         for cavity, width_mm in zip(self.layout.plan.with_role(Role.MAIN), main_widths_mm, strict=False):
             self.wanted[width_of(cavity)] = width_mm
@@ -114,7 +110,7 @@ class _Settling:
 
     def _place_poles(self, guide: Cavity) -> None:
         """Outwards from the filter, each at its line's length, plus the half waves that give its iris room."""
-        own_irises = [iris for iris in self.layout.plan.irises if guide in iris.ends]
+        own_irises = self.layout.plan.irises_of(guide)
         to_poles = [iris for iris in own_irises if iris.joint == Joint.SIDE]
         if not to_poles:
             return
@@ -124,11 +120,10 @@ class _Settling:
         # The filter's first iris reflects from behind its face, by its loading.
         position_mm = -self.loadings[nearest][to_filter.normal, to_filter.side_of(nearest)]
         clear_from_mm = _FIRST_POLE_CLEARANCE * a_mm
-        for iris in reversed(to_poles):
-            pole = self.sizer.poles[iris.child]
-            position_mm += pole.line_mm
-            half_waves = max(np.ceil((clear_from_mm - position_mm) / pole.half_wave_mm), 0)
-            position_mm += pole.half_wave_mm * half_waves
+        lines_mm, half_wave_mm = self.sizer.lines_mm(guide)
+        for iris, line_mm in zip(reversed(to_poles), lines_mm, strict=True):
+            position_mm += line_mm
+            position_mm += half_wave_mm * max(np.ceil((clear_from_mm - position_mm) / half_wave_mm), 0)
             self.wanted[position_of(iris)] = position_mm
             clear_from_mm = position_mm + _BETWEEN_POLES * a_mm
         for_modes_mm = port_length_mm(self.bands, self.hardware.guide, self.layout.plan)
@@ -185,7 +180,7 @@ class _Settling:
                 squeezed[self.layout.columns[width_of(iris)]] = True
         return tuple(self.layout.dimensions[column] for column in np.flatnonzero(squeezed))
 
-    def settle(self) -> Start:
+    def settle(self) -> Mapped:
         # All-zero dimensions are symmetric, so any symmetric move from them is too.
         radius_alone_mm = self.layout.of_kind(Kind.RADIUS) * self.hardware.radius_mm
         sizes_mm = self._nearest_allowed(radius_alone_mm, walls=False)
@@ -203,21 +198,12 @@ class _Settling:
         for iris, point in points.items():
             self._require_reachable(iris, point)
         sizes_mm = self._nearest_allowed(allowed_mm, walls=True)
-        return Start(sizes_mm, tuple(points.values()), self._squeezed(sizes_mm, points))
+        return Mapped(sizes_mm, tuple(points.values()), self._squeezed(sizes_mm, points))
 
 
-def map_to_dimensions(
-    aim: Aim,
-    bands: Bands,
-    layout: Layout,
-    refractive_index: float,
-    curves: Curves,
-    main_widths_mm: Sequence[float] = (),
-) -> Start:
-    """A part for `bands` with the response of `aim`. Raises InputError where the curves do not reach.
+def map_to_dimensions(sizer: Sizer, main_widths_mm: Sequence[float] = ()) -> Mapped:
+    """The dimensions that build the sizer's circuit. Raises InputError where the curves do not reach.
 
     `main_widths_mm` are for the bandpass cavities, in place of their usual width.
     """
-    targets = targets_for(aim, layout, row_width_mm(bands, layout.hardware.guide), refractive_index)
-    sizer = Sizer(layout, targets, curves, bands.centre_ghz * refractive_index, Bridge.across(bands, refractive_index))
-    return _Settling(bands, sizer, main_widths_mm).settle()
+    return _Settling(sizer, main_widths_mm).settle()

@@ -98,7 +98,7 @@ def passband_fields(requirements: Requirements, part: Part, channel: int) -> lis
     passbands = _passbands(requirements, channel)
     checks = Checks.across(passbands, points, part.solution.response.natural_frequencies_ghz())
     path = path_of(channel)
-    driven_ports = path if part.plan.arrangement.channels else [path.source]
+    driven_ports = path if len(part.plan.channels) > 1 else [path.source]
     return [HighestFields.of(part, checks.f_ghz, port) for port in driven_ports]
 
 

@@ -1,29 +1,35 @@
-"""Brings a part near its aim, ready for minimax: directly, or by growing a narrower filter."""
+"""Brings a part near its aim, ready for minimax: from the curves and a fit, or by widening a narrower filter."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from wgdesign._common.errors import InputError
 from wgdesign._common.units import Array
 from wgdesign._design.judge.rules import requirements_of_aim
-from wgdesign._design.ladder.ideal import resonator_frequencies_ghz
-from wgdesign._design.ladder.response import ladder_s
+from wgdesign._design.ladder.ideal import ladder_of, resonator_frequencies_ghz
 from wgdesign._design.optimiser.complex_fit import Goal, fit_to_goal, lead_phase
 from wgdesign._design.optimiser.minimax import climb
 from wgdesign._design.optimiser.optimisation import Optimisation
 from wgdesign._design.optimiser.workpiece import Workpiece
+from wgdesign._layout.arrangement import in_words
+from wgdesign._layout.builders import with_open_joints
+from wgdesign._layout.clearance import narrowest_iris_mm
 from wgdesign._layout.dimensions import width_of
-from wgdesign._layout.nominal import opened
+from wgdesign._layout.nominal import opened, row_width_mm
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Arrangement, Role
-from wgdesign.mapping._mapper import Mapper
-from wgdesign.mapping._targets import half_wave_of
+from wgdesign._layout.plan import Plan, Role
+from wgdesign._layout.planner import as_built, realisation
+from wgdesign.mapping._mapper import Calibrated, Mapper
 from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._half_wave import half_wave_of
+from wgdesign.synthesis._identical_sections import IdenticalSections
 from wgdesign.synthesis._matrix import matrix_response
 from wgdesign.synthesis._prototype import chebyshev_prototype
-from wgdesign.synthesis._synthesis import ideal_s, synthesis_of
+from wgdesign.synthesis._synthesis import circuit_of
 
 _LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
 _WIDEST_FROM_CURVES = 0.25  # the first linewidth, over the span
@@ -44,22 +50,61 @@ class Approach(NamedTuple):
     placed: bool
 
 
+def start_for(mapper: Mapper, aim: Aim, plan: Plan | None = None, main_widths_mm: Sequence[float] = ()) -> Calibrated:
+    """The part that the curves give for an aim's circuit, in the planner's plan or in a given one."""
+    realised = as_built(aim, plan) if plan else aim
+    width_mm = row_width_mm(mapper.bands, mapper.hardware.guide)
+    return mapper.calibrated(circuit_of(realised, width_mm, mapper.condition.refractive_index), plan, main_widths_mm)
+
+
+def _starts(mapper: Mapper, aim: Aim) -> list[Calibrated]:
+    """A start for each section that can be built. If none can, the first one's reason is raised."""
+    starts = []
+    refusals = []
+    for section in aim.branch_choices():
+        try:
+            # A bridge has a spurious passband of its own, which could land in a stopband.
+            starts.append(start_for(mapper, realisation(aim, section, may_bridge=not mapper.bands.stopbands_ghz)))
+        except InputError as refusal:
+            refusals.append(refusal)
+    if not starts:
+        raise refusals[0]
+    return starts
+
+
+def starts_with_largest_cutter(mapper: Mapper, aim: Aim) -> list[Calibrated]:
+    """The starts for the largest cutter that passes through the irises which the curves ask for."""
+    *larger, smallest = mapper, *mapper.with_smaller_cutters()
+    for own in larger:
+        with suppress(InputError):
+            starts = _starts(own, aim)
+            if min(point.width_mm for point in starts[0].points) >= narrowest_iris_mm(own.hardware):
+                return starts
+    return _starts(smallest, aim)
+
+
+def _notches_ghz(aim: Aim) -> list[float]:
+    """The zeros of an aim's ladder that extracted poles give."""
+    ladder = ladder_of(aim)
+    return resonator_frequencies_ghz(ladder)[ladder.rows_of_poles].tolist() if ladder else []
+
+
 def _linewidths(aim: Aim, widest: float) -> list[float]:
     """Down to about the width of the sharpest feature, as fractions of the span."""
     features_per_resonator = 4 if len(aim.passbands_ghz) > 1 else 2
     finest = aim.bands.narrowest_ghz / aim.bands.span_ghz / features_per_resonator / aim.order
-    if aim.zeros or (aim.ladder and aim.ladder.poles):  # they crowd the ripples at the band's edges
+    if aim.zeros or _notches_ghz(aim):  # they crowd the ripples at the band's edges
         finest /= 3
     count = 2 + int(np.log(max(widest / finest, 1)) / np.log(_LINEWIDTH_RATIO))
     return np.geomspace(widest, min(finest, widest / 3), count).tolist()
 
 
 def _ideal(aim: Aim, part: Part) -> Goal:
-    """Without a ladder, a plain row has the half-wave prototype's response, and any other part the lumped circuit's."""
-    if aim.ladder:
-        return partial(ladder_s, aim.ladder)
-    if not part.plan.is_plain_row:
-        return partial(ideal_s, synthesis_of(aim, part.plan.arrangement.branches))
+    """The response to fit to: an optimised filter's, or the half-wave prototype's for a plain row, or the paper's."""
+    if aim.optimised:
+        return aim.optimised.s
+    if not aim.is_plain_row:
+        return IdenticalSections.of(as_built(aim, part.plan)).s
     first_cavity = part.plan.with_role(Role.MAIN)[0]
     line = half_wave_of(aim, part.size_mm(width_of(first_cavity)), part.refractive_index)
     matrix = chebyshev_prototype(aim.order, aim.return_loss_db).matrix
@@ -67,8 +112,7 @@ def _ideal(aim: Aim, part: Part) -> Goal:
 
 
 def fit_ideal(work: Workpiece, aim: Aim) -> Approach:
-    zeros_ghz = resonator_frequencies_ghz(aim.ladder)[aim.ladder.rows_of_poles].tolist() if aim.ladder else []
-    fitted = fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, _WIDEST_FROM_CURVES), zeros_ghz)
+    fitted = fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, _WIDEST_FROM_CURVES), _notches_ghz(aim))
     return Approach(fitted.part, placed=fitted.rms_misfit < _LOST)
 
 
@@ -86,7 +130,7 @@ def imitation(work: Workpiece, model: Part, aim: Aim, stretch: float = 1.0) -> P
 
 def opened_up(run: Optimisation, part: Part, aim: Aim) -> Part | None:
     """The same response from open joints; None if there are none to open, or the response is lost."""
-    if not part.plan.has(Role.BRIDGE) or part.plan.arrangement.opened:
+    if with_open_joints(part.plan) == part.plan:
         return None
     richer = opened(part.layout, part.sizes_mm)
     if richer is None:
@@ -101,16 +145,16 @@ class _Narrowed(NamedTuple):
     fraction: float
 
 
-def _widest_start(run: Optimisation, mapper: Mapper, arrangement: Arrangement) -> _Narrowed:
+def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> _Narrowed:
     """At the widest fraction of the bandwidth that the curves get right, or else at the narrowest."""
     for fraction in _START_FRACTIONS:
         aim = run.aim.narrowed(fraction)
         # A datasheet's stopbands stay where they are, and the sizes that they dictate with them.
         narrowed_mapper = mapper if mapper.bands.stopbands_ghz else replace(mapper, bands=aim.bands)
-        part, start = narrowed_mapper.calibrated(aim, arrangement)
-        if arrangement.bridged and fraction == 1 and start.squeezed:
+        start = start_for(narrowed_mapper, aim, plan)
+        if plan.has_loop and fraction == 1 and start.squeezed:
             continue
-        approach = fit_ideal(run.work(mapper.part(part.layout, part.sizes_mm)), aim)
+        approach = fit_ideal(run.work(mapper.part(start.part.layout, start.part.sizes_mm)), aim)
         if approach.placed:
             break
     return _Narrowed(approach.part, fraction)
@@ -134,11 +178,11 @@ def _widened(run: Optimisation, part: Part, fraction: float) -> _Narrowed | None
     return None
 
 
-def grown(run: Optimisation, mapper: Mapper, arrangement: Arrangement) -> Part | None:
+def grown(run: Optimisation, mapper: Mapper, plan: Plan) -> Part | None:
     """A narrower filter, widened in steps to the aim's bandwidth; None if the response is lost on the way."""
-    part, fraction = _widest_start(run, mapper, arrangement)
+    part, fraction = _widest_start(run, mapper, plan)
     while fraction < 1:
-        run.progress(f"optimising {part.plan.arrangement} at {fraction:.0%} of the bandwidth")
+        run.progress(f"optimising {in_words(part.plan)} at {fraction:.0%} of the bandwidth")
         wider = _widened(run, _with_margin(run, part, run.aim.narrowed(fraction)), fraction)
         if wider is None:
             return None

@@ -19,6 +19,7 @@ from wgdesign._design.optimiser.approach import imitation
 from wgdesign._design.optimiser.minimax import Climbed, Spread, climb
 from wgdesign._design.optimiser.optimisation import Optimisation
 from wgdesign._design.optimiser.workpiece import Workpiece
+from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.part import Part
 
@@ -106,7 +107,7 @@ def centred(run: Optimisation, part: Part, classic: bool) -> Centred:
         spread_of = _spread(work.part, run.requirements)
         steps = _steps(run, work, spread_of)
         sigma = in_sigma(next(steps).margin_db)
-        run.progress(f"centring {part.plan.arrangement} in its tolerance: {sigma:.1f} standard deviations of margin")
+        run.progress(f"centring {in_words(part.plan)} in its tolerance: {sigma:.1f} standard deviations of margin")
         gain = sigma - best.sigma
         settled = gain < _LEAST_GAIN_SIGMA
         hopeless = sigma + gain < _USEFUL_SIGMA  # as each round wins less than the last
@@ -129,7 +130,7 @@ def screwed(run: Optimisation, part: Part, richer: Sized | None) -> Part | None:
     """The part with further screws, fitted to the response that it had; None if they do not fit."""
     if richer is None:
         return None
-    run.progress(f"adding screws to {part.plan.arrangement}")
+    run.progress(f"adding screws to {in_words(part.plan)}")
     with_screws = part.rebuilt(*richer)
     with_standard_sizes = imitation(run.work(with_screws, classic=True), part, run.aim)
     return with_standard_sizes or imitation(run.work(with_screws), part, run.aim)

@@ -13,6 +13,7 @@ import numpy as np
 from wgdesign._common.sparameters import THROUGH, channel_paths, passes
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._design.optimiser.workpiece import LONGEST_MOVE, Workpiece
+from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.dimensions import Dimension, Kind, position_of
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Joint, Role
@@ -63,14 +64,14 @@ def _entries(s: Array) -> Array:
     return s[:, rows, columns]
 
 
-def _places(aim: Aim, goal: Goal, linewidth: float) -> Array:
+def _places(aim: Aim, goal: Goal, linewidth: float, resonator_count: int) -> Array:
     """Frequencies in spans from the centre, evenly spaced along the ideal response, so a narrow notch counts fully."""
     fine_count = int(np.clip(4 / linewidth, 200, 4000))  # a few to each linewidth
     fine = np.linspace(-_REACH, _REACH, fine_count) - 1j * linewidth
     from_source = goal(aim.bands.centre_ghz + aim.bands.span_ghz * fine)[:, :, THROUGH.source]
     steps = np.linalg.norm(np.diff(from_source, axis=0), axis=1)
     travelled = np.append(0, np.cumsum(steps + _EVEN_SHARE * steps.mean()))
-    count = 30 + 8 * aim.resonator_count
+    count = 30 + 8 * resonator_count
     return np.interp(np.linspace(0, travelled[-1], count), travelled, fine)
 
 
@@ -97,7 +98,7 @@ class _Target:
     """The goal at one linewidth. `phases` are each port's terms in turn."""
 
     def __init__(self, start: Part, aim: Aim, goal: Goal, linewidth: float) -> None:
-        places = _places(aim, goal, linewidth)
+        places = _places(aim, goal, linewidth, start.plan.resonator_count)
         self.f_ghz = aim.bands.centre_ghz + aim.bands.span_ghz * places
         self.ideal = _entries(goal(self.f_ghz))
         self.lead_phase = _entries(lead_phase(start, self.f_ghz))
@@ -188,7 +189,7 @@ class _Problem:
 
     def jacobian(self, target: _Target, pull: Array, state: Array) -> Array:
         self.stand_at(state)
-        self.work.progress(f"fitting {self.part.plan.arrangement} to its ideal response")
+        self.work.progress(f"fitting {in_words(self.part.plan)} to its ideal response")
         solution = self.part.solution
         phases = state[self.phases]
         sensitivities = self.work.sensitivities(solution)

@@ -18,9 +18,9 @@ from wgdesign._design.judge.checks import Checks
 from wgdesign._design.judge.finding import Finding, headroom_db
 from wgdesign._design.judge.judge import findings_on
 from wgdesign._design.judge.requirements import Requirements, crowded_at_the_ends
+from wgdesign._layout.nominal import row_width_mm
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
-from wgdesign.mapping._targets import row_width_mm
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._half_wave import HalfWave
 from wgdesign.synthesis._matrix import normalised_frequency

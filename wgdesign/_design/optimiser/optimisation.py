@@ -10,6 +10,7 @@ from wgdesign._design.judge.judge import allowing_for_the_walls, judge_part
 from wgdesign._design.judge.requirements import Quantity, Requirements
 from wgdesign._design.optimiser.minimax import climb
 from wgdesign._design.optimiser.workpiece import OPTIMISING, Workpiece
+from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.part import Part
 from wgdesign.solver._rectangle import Resolution
 from wgdesign.solver._solution import FINE
@@ -73,7 +74,7 @@ class Optimisation:
         self.parts.append(work.part)
         for part, margin_db in climb(work, requirements, steps, patience):
             self.parts[-1] = part
-            self.progress(f"optimising {part.plan.arrangement}: margin {margin_db:+.2f} dB")
+            self.progress(f"optimising {in_words(part.plan)}: margin {margin_db:+.2f} dB")
             if margin_db >= _AIMED_DB:
                 break
         return margin_db

@@ -9,7 +9,6 @@ Room for the skin depth's shift, and any [margin], are then won in steps, so tha
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from enum import IntEnum
 
 from wgdesign._common.errors import InputError
@@ -19,10 +18,11 @@ from wgdesign._design.judge.requirements import Quantity, Requirements
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.optimiser.approach import fit_ideal, grown, opened_up
 from wgdesign._design.optimiser.optimisation import ENOUGH_DB, Optimisation
+from wgdesign._layout.builders import with_branches_alike, with_leads
 from wgdesign._layout.dimensions import Kind
 from wgdesign._layout.nominal import with_another_lead
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Arrangement, Role
+from wgdesign._layout.plan import Joint, Plan, Role
 from wgdesign._spec.derived import is_by_order
 from wgdesign._spec.model import Margin, Spec
 from wgdesign.mapping._mapper import Calibrated, Mapper
@@ -43,9 +43,18 @@ class Effort(IntEnum):
     EVERYTHING = 3
 
 
+def _has_room_for_leads(plan: Plan) -> bool:
+    """Whether no cavity stands on a port guide itself."""
+    return all(iris.joint != Joint.SIDE for iris in plan.irises)
+
+
+def _leads_per_port(part: Part) -> int:
+    return len(part.plan.with_role(Role.LEAD)) // 2
+
+
 def _plain_attempts(run: Optimisation, starts: Sequence[Calibrated]) -> Attempts:
-    for part, start in starts:
-        if not start.squeezed:
+    for part, _, _, squeezed in starts:
+        if not squeezed:
             approach = fit_ideal(run.work(part, classic=True), run.aim)
             if approach.placed:
                 steps = 10 if run.requirements.condition.has_real_walls else 6
@@ -54,47 +63,46 @@ def _plain_attempts(run: Optimisation, starts: Sequence[Calibrated]) -> Attempts
                 continue
         approach = fit_ideal(run.work(part), run.aim)
         # The ideal is only a rough guide to a row of cavities, so minimax may succeed where the fit did not.
-        yield run.meets(approach.part, steps=60 if approach.placed or part.plan.is_row else 0)
+        yield run.meets(approach.part, steps=60 if approach.placed or part.plan.is_in_line(1) else 0)
 
 
-def _with_leads(run: Optimisation, mapper: Mapper, arrangement: Arrangement) -> Attempts:
+def _widening_attempts(run: Optimisation, mapper: Mapper, plan: Plan) -> Attempts:
     with suppress(InputError):  # the curves need not reach a narrowed aim, nor a variant of the layout
-        leads = 0 if arrangement.side_cavities else 1
-        part = grown(run, mapper, replace(arrangement, leads=leads))
+        part = grown(run, mapper, with_leads(plan) if _has_room_for_leads(plan) else plan)
         if part:
             yield run.meets(part, steps=25)
 
 
 def _enriched(run: Optimisation) -> Attempts:
-    if run.best().plan.has(Role.POLE):
-        return  # poles sit on the port guides themselves
+    if not _has_room_for_leads(run.best().plan):
+        return
     open_part = opened_up(run, run.best(), run.aim)
     if open_part:
         yield run.meets(open_part, steps=25)
     for _ in range(_MOST_LEADS):
         part = run.best()
-        if part.plan.arrangement.leads >= _MOST_LEADS:
+        if _leads_per_port(part) >= _MOST_LEADS:
             break
         for wavelengths in _LEAD_WAVELENGTHS:
             richer = with_another_lead(part.layout, part.sizes_mm, wavelengths * C_MM_GHZ / part.centre_ghz)
             if richer:
                 yield run.meets(part.rebuilt(*richer))
-        if run.best().plan.arrangement.leads <= part.plan.arrangement.leads:
+        if _leads_per_port(run.best()) <= _leads_per_port(part):
             break  # another lead did not help
 
 
 def _lead_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated]) -> Attempts:
-    for part, _ in starts:
-        yield from _with_leads(run, mapper, part.plan.arrangement)
+    for start in starts:
+        yield from _widening_attempts(run, mapper, start.part.plan)
 
 
 def _last_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated]) -> Attempts:
     yield from _enriched(run)
-    for part, _ in starts:
-        arrangement = part.plan.arrangement
-        has_other_sides = arrangement.order == 2 or len(arrangement.branches) > 1
-        if arrangement.branches and not arrangement.bridged and has_other_sides:
-            yield from _with_leads(run, mapper, replace(arrangement, alternate=False))
+    for start in starts:
+        plan = start.part.plan
+        has_room = len(plan.with_role(Role.MAIN)) == 2 or len(plan.section_of(1)) > 1
+        if has_room and with_branches_alike(plan) != plan:
+            yield from _widening_attempts(run, mapper, with_branches_alike(plan))
     yield run.meets(run.best(), steps=150)
 
 

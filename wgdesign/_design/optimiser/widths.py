@@ -5,7 +5,7 @@ passes. Minimax only finds the nearest good set of widths, so many sets are scor
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,10 @@ from scipy.special import logsumexp
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import C_MM_GHZ, Array
 from wgdesign._design.judge.peaks import Search, limits_by_zone, peaks_of
-from wgdesign._design.optimiser.approach import fit_ideal
+from wgdesign._design.optimiser.approach import fit_ideal, start_for
 from wgdesign._design.optimiser.optimisation import Optimisation
+from wgdesign._layout.arrangement import in_words
+from wgdesign._layout.builders import with_own_widths
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan, Role
 from wgdesign.mapping._mapper import Mapper
@@ -65,7 +67,7 @@ def _short_db(run: Optimisation, part: Part) -> float:
 
 def _narrow_aim(run: Optimisation, plan: Plan) -> Aim:
     """A plain row aims at little more than its own band, since the narrower its irises are, the more they stop."""
-    if not plan.is_plain_row:
+    if not plan.is_straight:
         return run.aim
     (passband,) = run.requirements.passbands
     assert passband.level is not None
@@ -87,11 +89,10 @@ class _Pool:
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(_SEED))
 
     def _add(self, wavelengths: Array) -> None:
-        arrangement = replace(self.plan.arrangement, unlike_widths=True)
-        self.run.progress(f"choosing the cavities' widths for {self.plan.arrangement}")
+        self.run.progress(f"choosing the cavities' widths for {in_words(self.plan)}")
         widths_mm = wavelengths * C_MM_GHZ / self.mapper.bands.centre_ghz
         try:
-            part, _ = self.mapper.calibrated(self.aim, arrangement, widths_mm.tolist())
+            part = start_for(self.mapper, self.aim, with_own_widths(self.plan), widths_mm.tolist()).part
         except InputError:  # the curves do not reach the couplings that these cavities need
             return
         self.scored.append(_Scored(_short_db(self.run, part), wavelengths, part))
@@ -122,7 +123,7 @@ class _Pool:
 def clearing_attempts(run: Optimisation, mapper: Mapper) -> Iterator[bool]:
     """Each attempt's outcome. The run's first part meets every limit within the single mode."""
     first = run.parts[0]
-    if first.plan.arrangement.channels:  # each channel was given its widths as a filter
+    if len(first.plan.channels) > 1:  # each channel was given its widths as a filter
         yield run.meets(first, steps=_STEPS)
         return
     if _short_db(run, first) < _CURABLE_WITH_ONE_WIDTH_DB:

@@ -12,7 +12,6 @@ from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.dimensions import Kind
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Role
 from wgdesign.solver._rectangle import Resolution
 from wgdesign.solver._response import Sensitivities
 from wgdesign.solver._solution import Solution
@@ -54,8 +53,8 @@ class Workpiece:
         if self.classic and layout.plan.neighbours_touch:
             freedom[offsets] = _SLIDING_FREEDOM
         # In a row, an iris off its centre line would launch TE20.
-        with_side_couplings = {cavity.channel for cavity in layout.plan.with_role(Role.BRANCH, Role.BRIDGE)}
-        in_a_row = layout.where(lambda dimension: dimension.channel not in (None, *with_side_couplings))
+        in_line = list(filter(layout.plan.is_in_line, layout.plan.channels))
+        in_a_row = layout.where(lambda dimension: dimension.channel in in_line)
         freedom[offsets & in_a_row] = 0
         return layout.symmetric_moves(freedom * layout.hardware.guide.scale)
 

@@ -24,6 +24,7 @@ from wgdesign._design.result.sweeps import Sweeps, sweeps_for
 from wgdesign._design.result.verdict import Verdict
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.part import Part, Port, Screw
+from wgdesign._layout.planner import as_built
 from wgdesign._layout.validity import require_valid
 from wgdesign._numerics.threads import one_thread
 from wgdesign._spec.derived import condition_of, is_datasheet
@@ -31,6 +32,7 @@ from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._curves import CurvePoint
 from wgdesign.solver._zones import zones_of
 from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._circuit import Circuit
 from wgdesign.synthesis._synthesis import Synthesis, synthesis_of
 
 if TYPE_CHECKING:
@@ -49,7 +51,7 @@ class Alternative:
     """A part that was optimised on the way to a datasheet design.
 
     Attributes:
-        description: Its arrangement.
+        description: Its layout, in words.
         cavities, screws: How many it has.
         length_mm: From flange to flange.
         insertion_loss_db: The worst in any passband.
@@ -71,9 +73,10 @@ class Alternative:
 
 
 class Origin(NamedTuple):
-    """How a design came about. `aim` is the ideal response that it started from."""
+    """How a design came about: each channel's aim, the circuit that was mapped for it, and each iris's curve."""
 
-    aim: Aim
+    aims: tuple[Aim, ...]
+    circuits: tuple[Circuit, ...] = ()
     curve_points: tuple[IrisOnCurve, ...] = ()
 
 
@@ -121,15 +124,25 @@ class Design:
         """The tuning screws, by the names of their depths in `dimensions_mm`."""
         return MappingProxyType(self._part.screws)
 
+    @property
+    def circuits(self) -> tuple[Circuit, ...]:
+        """The circuit that was mapped for each channel, with a resonator for each cavity of the same name.
+
+        There are none for an imported part, or for one that was stored before format version 4.
+        """
+        return self._origin.circuits
+
     @cached_property
     def syntheses(self) -> tuple[Synthesis, ...]:
-        """The ideal circuit of each channel, as a filter on its own. A filter has one."""
-        by_channel = zip(self._origin.aim.by_channel, self._part.plan.arrangement.by_channel, strict=True)
-        return tuple(synthesis_of(aim, arrangement.branches) for aim, arrangement in by_channel)
+        """The ideal filter of each channel, on its own. A filter has one."""
+        by_channel = enumerate(self._origin.aims, start=1)
+        return tuple(synthesis_of(as_built(aim, self._part.plan, channel)) for channel, aim in by_channel)
 
     @property
     def synthesis(self) -> Synthesis:
-        """The ideal circuit of a filter. For a datasheet spec, it is the one that optimising started from.
+        """The ideal filter, as a coupling matrix. For a datasheet spec, it has the bands and ripple that were chosen.
+
+        With one band it is a lumped, folded matrix, and `circuits` has the half-wave cavities and poles that build it.
 
         Raises:
             InputError: It is a diplexer, whose two circuits are in `syntheses`.

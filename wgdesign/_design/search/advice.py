@@ -131,7 +131,7 @@ def finishes_worth_a_search(spec: Spec, nearest: Candidate) -> list[float]:
 
 
 def not_found(candidates: Sequence[Candidate]) -> str:
-    layouts = {candidate.part.plan.arrangement for candidate in candidates}
+    layouts = {candidate.part.plan for candidate in candidates}
     counts = sorted({candidate.part.plan.resonator_count for candidate in candidates})
     sizes = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else f"{counts[0]}"
     return (

@@ -32,7 +32,7 @@ def cost(spec: Spec, cavities: int, has_screws: bool) -> float:
 class Candidate:
     """A finished part that was tried. `yields` is None where the part was not worth sampling."""
 
-    aim: Aim
+    aims: tuple[Aim, ...]  # of its channels
     calibrated: Calibrated
     part: Part
     findings: tuple[Finding, ...]

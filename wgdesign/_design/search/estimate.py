@@ -15,15 +15,16 @@ from wgdesign._common.units import C_MM_GHZ
 from wgdesign._design.judge.finding import Finding, headroom_db
 from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
 from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.ladder.ideal import ladder_of, with_ladder
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.ladder.optimiser import CentredLadder, Mask, balanced, centred_ladder, roughed_out
 from wgdesign._design.ladder.scatter import changes_at_the_limits
 from wgdesign._design.ladder.starts import ladder_for
 from wgdesign._design.optimiser.equal_ripple import best_equal_ripple, first_zeros
 from wgdesign._design.search.family import Member
+from wgdesign._layout.nominal import row_width_mm
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._curves import Curves
-from wgdesign.mapping._targets import row_width_mm
 from wgdesign.synthesis._aim import Aim, aim_of
 
 _FREEING_GAIN_DB = 5.0  # the most that freeing every coupling has been seen to win over equal ripple
@@ -123,7 +124,7 @@ class Estimator:
         needs_a_bridge = bool(member.hosts and aim.zeros)  # which no ladder has
         if self.equal_ripple_only or needs_a_bridge:
             return Sketch(member, aim, headroom_db(worst), worst)
-        return Sketch(member, replace(aim, ladder=self._ladder(aim, member)), headroom_db(worst) + _FREEING_GAIN_DB)
+        return Sketch(member, with_ladder(aim, self._ladder(aim, member)), headroom_db(worst) + _FREEING_GAIN_DB)
 
     def sketch(self, member: Member) -> Sketch:
         if member.is_equal_ripple:
@@ -135,8 +136,8 @@ class Estimator:
         )
         ladder, ceiling_db = roughed_out(self._mask(self._ladder(prototype, member)))
         per_band = math.ceil(len(ladder.resonators) / len(spec.passbands_ghz))
-        aim = Aim(spec.passbands_ghz, per_band, spec.return_loss_db, ladder=ladder, pole_ports=ladder.pole_ports)
-        return Sketch(member, aim, ceiling_db - _CREST_DB)
+        aim = Aim(spec.passbands_ghz, per_band, spec.return_loss_db, pole_ports=ladder.pole_ports)
+        return Sketch(member, with_ladder(aim, ladder), ceiling_db - _CREST_DB)
 
     def _with_the_aims_ripple(self, ladder: Ladder, aim: Aim) -> Ladder:
         """Poles and their lines disperse, which spoils the match that synthesis gave. This wins it back."""
@@ -151,22 +152,25 @@ class Estimator:
         """With every coupling and resonance free."""
         if sketch.worst:
             return Estimate(sketch.member, sketch.aim, sketch.worst)
-        assert sketch.aim.ladder is not None  # a sketch has one or the other
-        ladder = sketch.aim.ladder
+        ladder = ladder_of(sketch.aim)
+        assert ladder is not None  # a sketch has one or the other
         if sketch.member.is_equal_ripple and ladder.poles:
             ladder = self._with_the_aims_ripple(ladder, sketch.aim)
         ladder, worst = balanced(self._mask(ladder))
-        return Estimate(sketch.member, replace(sketch.aim, ladder=ladder), worst)
+        return Estimate(sketch.member, with_ladder(sketch.aim, ladder), worst)
 
-    def as_kept(self, aim: Aim) -> Aim:
-        """For a design, whose circuit must be one that a coupling matrix describes: the paper's, where that fits."""
-        ladder = aim.ladder
-        if ladder is None or not ladder.has_unlike_sections:
-            return replace(aim, ladder=None)
+    def with_a_matrix(self, aim: Aim) -> Aim:
+        """The aim as a design keeps it, with an ideal response that a coupling matrix describes.
+
+        That is the ladder of several bands, once any poles have been made not to disperse. One band keeps equal ripple.
+        """
+        ladder = ladder_of(aim)
+        if ladder is None or len(aim.branches) != 1:
+            return replace(aim, optimised=None)
         if ladder.poles:
             rough = roughed_out(self._mask(replace(ladder, dispersive_poles=False))).ladder
             ladder = balanced(self._mask(rough)).ladder
-        return replace(aim, ladder=ladder)
+        return with_ladder(aim, ladder)
 
     def centred(self, ladder: Ladder, curves: Curves, screws: bool) -> CentredLadder:
         """In the spec's tolerance, with or without a screw in each cavity."""

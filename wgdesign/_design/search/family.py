@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from wgdesign._layout.topology import BRIDGED_ORDER, MAX_RESONATORS, POLES_AT_A_PORT
+from wgdesign._layout.planner import BRIDGED_ORDER, MAX_RESONATORS, POLES_AT_A_PORT
 from wgdesign._spec.derived import pole_ports_of
 from wgdesign._spec.limits import MAX_DATASHEET_ORDER
 from wgdesign._spec.model import Spec

@@ -14,11 +14,10 @@ from wgdesign._common.errors import naming
 from wgdesign._common.progress import Progress
 from wgdesign._design.judge.finding import headroom_db
 from wgdesign._design.judge.requirements import Quantity
-from wgdesign._design.optimiser.strategy import Effort
 from wgdesign._design.search.advice import RATING_REMEDIES, not_found
 from wgdesign._design.search.candidates import Candidate, best_of, cost_of, is_good
 from wgdesign._design.search.selection import Search, Selection
-from wgdesign._design.search.trial import Stop, Trial, load_trials
+from wgdesign._design.search.trial import DiplexerTrial, Stop, load_trials
 from wgdesign._layout.layout import evaluate
 from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length
 from wgdesign._numerics.threads import one_thread
@@ -26,7 +25,6 @@ from wgdesign._processes import results_in_order
 from wgdesign._spec.derived import filters_of
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._mapper import Mapper
-from wgdesign.synthesis._aim import Aim
 
 # A filter that reflects a wave doubles the field at its own first iris. On a manifold the other channel takes that wave
 # instead, which adds about 6 dB of isolation. Half of that is counted on, and half is left for matching the two.
@@ -102,12 +100,7 @@ class Pairing(Search):
     def _try_on_manifolds(self) -> Candidate:
         """Gives the best of these trials."""
         filters = tuple(self._filters.values())
-        aim = Aim.joining([own.aim for own in filters])
-        screws = any(own.has_screws for own in filters)
-        trials = (
-            Trial(self.spec, self.mapper, aim, screws, Effort.PLAIN, self.deadline, filters=filters, seed=seed)
-            for seed in _MANIFOLD_SEEDS
-        )
+        trials = (DiplexerTrial(self.spec, self.mapper, self.deadline, filters, seed) for seed in _MANIFOLD_SEEDS)
         earlier = len(self.tried)
         self._try_in_turn(trials, min(self.cores, len(_MANIFOLD_SEEDS)))
         if not self.tried[earlier:]:

@@ -30,7 +30,7 @@ from wgdesign._design.search.shortlist import (
     prospects,
     screw_choices,
 )
-from wgdesign._design.search.trial import Outcome, Stop, Trial, load_trials
+from wgdesign._design.search.trial import FilterTrial, IrisScrewTrial, Outcome, Stop, Trial, load_trials
 from wgdesign._layout.clearance import is_held_by_cutter
 from wgdesign._processes import results_in_order
 from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_policy, with_hardware
@@ -102,7 +102,7 @@ class Search(ABC):
         """The last resort of a part that misses only its yield: they double the work at the bench."""
         best = self.best()
         if best.has_screws and best.headroom_db >= 0:
-            self._keep(Trial(self.spec, self.mapper, best.aim, True, Effort.PLAIN, self.deadline, best)(self.progress))
+            self._keep(IrisScrewTrial(self.spec, self.mapper, self.deadline, best)(self.progress))
 
     @abstractmethod
     def _search(self) -> None: ...
@@ -142,7 +142,7 @@ class Selection(Search):
             effort = Effort.EVERYTHING
         elif prospect.is_promising and estimate.member.hosts and estimate.member.is_equal_ripple:
             effort = Effort.WITH_LEADS
-        return Trial(self.spec, self.mapper, estimate.aim, prospect.screws, effort, self.deadline)
+        return FilterTrial(self.spec, self.mapper, self.deadline, estimate.aim, prospect.screws, effort)
 
     def _trials(self, shortlist: Shortlist, fewest_poles: int = 0) -> Iterator[Trial | None]:
         for batch in prospects(shortlist, self.mapper.curves, self.dearer_than):
@@ -171,7 +171,7 @@ class Selection(Search):
                 return
         eased_spec, estimate = with_reachable_loss(self.spec) or (self.spec, prospect.estimate)
         exact = with_hardware(eased_spec, tolerance_mm=0.0)
-        outcome = Trial(exact, self.mapper, estimate.aim, False, Effort.PLAIN, self.deadline)(self.progress)
+        outcome = FilterTrial(exact, self.mapper, self.deadline, estimate.aim, False, Effort.PLAIN)(self.progress)
         requirements = requirements_of(self.spec)
         judged = [replace(new, findings=judge_part(requirements, new.part)) for new in outcome.candidates]
         self._keep(outcome._replace(candidates=tuple(judged)))
@@ -202,7 +202,7 @@ class Selection(Search):
             if mapper.hardware.radius_mm < best.part.pocket.radius_mm:
                 screws = best.has_screws or (best.headroom_db < 0 and max(screw_choices(self.spec)))
                 effort = Effort.EVERYTHING if self.spec.order else Effort.WITH_LEADS
-                self._keep(Trial(self.spec, mapper, best.aim, screws, effort, self.deadline)(self.progress))
+                self._keep(FilterTrial(self.spec, mapper, self.deadline, best.aims[0], screws, effort)(self.progress))
                 if not self._is_over() and self.best() is not best:
                     self._try_iris_screws()
 
@@ -213,7 +213,8 @@ class Selection(Search):
         else:
             choices = screw_choices(spec)
             trials = (
-                Trial(spec, self.mapper, aim_of(spec), screws, Effort.EVERYTHING, self.deadline) for screws in choices
+                FilterTrial(spec, self.mapper, self.deadline, aim_of(spec), screws, Effort.EVERYTHING)
+                for screws in choices
             )
             self._try_in_turn(trials, cores=1)
         if self.dearer_than:
@@ -239,6 +240,8 @@ class Selection(Search):
         super().run()
         if self.tried or self.dearer_than:
             return
-        self._keep(Trial(self.spec, self.mapper, smallest_aim(self.spec), False, Effort.PLAIN, self.deadline)(silent))
+        self._keep(
+            FilterTrial(self.spec, self.mapper, self.deadline, smallest_aim(self.spec), False, Effort.PLAIN)(silent)
+        )
         if not self.tried:
             raise InputError("the time limit ran out before any layout was chosen; give it longer with --time-limit")

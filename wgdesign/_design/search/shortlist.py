@@ -1,12 +1,13 @@
 """The best estimates of each size, and those of them that are worth a full-wave trial, the cheapest first."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.progress import Progress, silent
+from wgdesign._design.ladder.ideal import ladder_of, with_ladder
 from wgdesign._design.search.candidates import cost, needs_yield
 from wgdesign._design.search.estimate import UNFAVOURED, Estimate, Estimator, Sketch
 from wgdesign._design.search.family import Member, cavity_counts, may_add_poles, with_another_pole, without_chosen_poles
@@ -151,12 +152,12 @@ def screw_choices(spec: Spec) -> list[bool]:
 
 def prospect_of(shortlist: Shortlist, curves: Curves, estimate: Estimate, screws: bool) -> Prospect:
     """Its circuit is centred in the tolerance, which also gives the trial a better start."""
-    ladder = estimate.aim.ladder
+    ladder = ladder_of(estimate.aim)
     if ladder is None or estimate.headroom_db < 0 or not needs_yield(shortlist.spec):
         return Prospect(estimate, screws)
     shortlist.progress(f"estimating the yield of {estimate.aim.resonator_count} cavities")
     ladder, sigma = shortlist.estimator.centred(ladder, curves, screws)
-    return Prospect(estimate._replace(aim=replace(estimate.aim, ladder=ladder)), screws, sigma)
+    return Prospect(estimate._replace(aim=with_ladder(estimate.aim, ladder)), screws, sigma)
 
 
 def _by_cost(shortlist: Shortlist) -> Iterator[tuple[int, bool]]:

@@ -1,9 +1,7 @@
-"""One full-wave trial of one layout: meet the limits, add any screws, centre the part, and sample its yield.
+"""One full-wave trial of one layout: meet the limits, add any screws, centre the part, and sample its yield."""
 
-A trial depends on no other, so any core may run it.
-"""
-
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple
@@ -17,6 +15,7 @@ from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.screw_needs import unmet_needs
 from wgdesign._design.machining.yields import WANTED_YIELD, Yield, estimate_yield
+from wgdesign._design.optimiser.approach import starts_with_largest_cutter
 from wgdesign._design.optimiser.centring import centred, screwed
 from wgdesign._design.optimiser.matching import best_matched
 from wgdesign._design.optimiser.optimisation import Optimisation
@@ -25,6 +24,7 @@ from wgdesign._design.optimiser.tightening import tightened
 from wgdesign._design.optimiser.widths import clearing_attempts
 from wgdesign._design.optimiser.workpiece import OutOfTimeError
 from wgdesign._design.search.candidates import SURE_YIELD, Candidate, is_good, needs_yield, own_share_of
+from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.part import Part
 from wgdesign._layout.screw_choice import Needs
@@ -32,8 +32,7 @@ from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
 from wgdesign._numerics.threads import one_thread
 from wgdesign._spec.derived import is_channel, screw_policy
 from wgdesign._spec.model import Spec
-from wgdesign.mapping._joining import joined_part, joined_start
-from wgdesign.mapping._mapper import Calibrated, Mapper, Started
+from wgdesign.mapping._mapper import Calibrated, Mapper, joined_part, joined_start
 from wgdesign.synthesis._aim import Aim
 
 _NO_SCREW_FITS = "no screw in the table fits these cavities, with room for its lock nut"
@@ -63,43 +62,102 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """With `earlier`, it goes on from that part, which has a screw in each cavity, and adds screws to its irises.
-
-    With `filters`, it starts from those as a diplexer's channels, and `seed` draws the manifolds that it scores.
-    """
+class Trial(ABC):
+    """A job that makes one layout into finished parts. It depends on no other, so any core may run it."""
 
     spec: Spec
     mapper: Mapper
-    aim: Aim
-    screws: bool
-    effort: Effort
     deadline: float
-    earlier: Candidate | None = None
-    filters: tuple[Candidate, ...] = ()
-    seed: int = 0
+
+    @abstractmethod
+    def _begin(self, progress: Progress) -> "_Work":
+        """Raises InputError if the layout cannot be built."""
+
+    @abstractmethod
+    def _carry_out(self, work: "_Work") -> None: ...
 
     def __call__(self, progress: Progress) -> Outcome:
         with one_thread():
             try:
-                mapper, starts = self._starts()
-                first = self._first_part(starts)
+                work = self._begin(progress)
             except InputError as refusal:
                 return Outcome(refusal=refusal)
-            run = Optimisation(self.aim, requirements_of(self.spec), [first], self.deadline, progress)
-            return _Work(replace(self, mapper=mapper), starts, run).outcome()
+            stop = None
+            try:
+                self._carry_out(work)
+            except (OutOfTimeError, KeyboardInterrupt) as cause:
+                stop = Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Stop.OUT_OF_TIME
+                if not work.candidates:
+                    work.record(work.run.latest)
+            return Outcome(tuple(work.candidates), notes=tuple(work.notes), stop=stop)
 
-    def _starts(self) -> Started:
-        if self.earlier:
-            return Started(self.mapper, [self.earlier.calibrated])
-        if self.filters:
-            return Started(self.mapper, [joined_start(self.mapper, [own.calibrated for own in self.filters])])
-        return self.mapper.with_largest_cutter(self.aim)
+    def _work(self, aims: tuple[Aim, ...], starts: list[Calibrated], first: Part, progress: Progress) -> "_Work":
+        run = Optimisation(Aim.spanning(aims), requirements_of(self.spec), [first], self.deadline, progress)
+        return _Work(self.spec, replace(self.mapper, hardware=first.hardware), aims, starts, run)
 
-    def _first_part(self, starts: Sequence[Calibrated]) -> Part:
-        if self.filters:
-            return joined_part(self.mapper, [own.part for own in self.filters])
-        return self.earlier.part if self.earlier else starts[0].part
+
+@dataclass(frozen=True, eq=False)
+class FilterTrial(Trial):
+    """The trial of a filter from the curves, with or without a screw in each cavity."""
+
+    aim: Aim
+    screws: bool
+    effort: Effort
+
+    def _begin(self, progress: Progress) -> "_Work":
+        starts = starts_with_largest_cutter(self.mapper, self.aim)
+        return self._work((self.aim,), starts, starts[0].part, progress)
+
+    def _carry_out(self, work: "_Work") -> None:
+        screws = self.screws and work.with_cavity_screws(work.run.latest) is not None
+        if self.screws and not screws and screw_policy(self.spec) is not True:
+            return  # another trial does without them
+        effort = Effort.PLAIN if is_channel(self.spec) else self.effort  # a manifold has no room for leads
+        met = work.meet_the_limits(lambda stage: meets_nominally(stage, work.mapper, work.starts, effort))
+        if met and screws:
+            work.centre(met, work.with_best_cavity_screws(met, met.latest))
+        elif met and needs_yield(self.spec):
+            work.centre(met, met.latest)
+
+
+@dataclass(frozen=True, eq=False)
+class DiplexerTrial(Trial):
+    """The trial of two finished filters, with any screws, on the best of the manifolds that `seed` draws."""
+
+    filters: tuple[Candidate, ...]
+    seed: int
+
+    @property
+    def _parts(self) -> list[Part]:
+        return [own.part for own in self.filters]
+
+    def _begin(self, progress: Progress) -> "_Work":
+        aims = tuple(aim for own in self.filters for aim in own.aims)
+        start = joined_start(self.mapper, [own.calibrated for own in self.filters])
+        return self._work(aims, [start], joined_part(self.mapper, self._parts), progress)
+
+    def _meets_when_matched(self, stage: Optimisation) -> bool:
+        first = stage.work(stage.latest)
+        return stage.meets(best_matched(first, self._parts, stage.requirements, self.mapper.bands, self.seed))
+
+    def _carry_out(self, work: "_Work") -> None:
+        met = work.meet_the_limits(self._meets_when_matched)
+        if met and needs_yield(self.spec):
+            work.centre(met, met.latest, has_standard_sizes=False)
+
+
+@dataclass(frozen=True, eq=False)
+class IrisScrewTrial(Trial):
+    """The trial of an earlier part, which has a screw in each cavity, with screws in its irises too."""
+
+    earlier: Candidate
+
+    def _begin(self, progress: Progress) -> "_Work":
+        return self._work(self.earlier.aims, [self.earlier.calibrated], self.earlier.part, progress)
+
+    def _carry_out(self, work: "_Work") -> None:
+        part = work.run.latest
+        work.centre(work.run, screwed(work.run, part, with_iris_screws(part.layout, part.sizes_mm)))
 
 
 def load_trials() -> None:
@@ -108,7 +166,11 @@ def load_trials() -> None:
 
 @dataclass(eq=False)
 class _Work:
-    trial: Trial
+    """The steps that the kinds of trial share, and the parts that one trial has finished."""
+
+    spec: Spec
+    mapper: Mapper
+    aims: tuple[Aim, ...]
     starts: list[Calibrated]
     run: Optimisation
     candidates: list[Candidate] = field(default_factory=list)
@@ -117,87 +179,75 @@ class _Work:
     def _screened_yield(self, part: Part) -> Yield:
         sampler = Sampler(part, allowing_for_the_walls(self.run.requirements, part))
         tolerance_mm = part.hardware.tolerance_mm
-        is_reported = not is_channel(self.trial.spec)  # of a diplexer, only the whole part's yield is
+        is_reported = not is_channel(self.spec)  # of a diplexer, only the whole part's yield is
         for samples in _SCREENING_SAMPLES:
             yields = estimate_yield(sampler, tolerance_mm, samples, _SCREENING_SEED)
-            self.run.progress(f"yield: {samples} samples of {part.plan.arrangement}")
+            self.run.progress(f"yield: {samples} samples of {in_words(part.plan)}")
             doubt = _DECISIVE_ERRORS * yields.standard_error
-            if yields.tuned + doubt < own_share_of(self.trial.spec, SURE_YIELD):
+            if yields.tuned + doubt < own_share_of(self.spec, SURE_YIELD):
                 return yields
-            if yields.tuned - doubt > own_share_of(self.trial.spec, WANTED_YIELD):
+            if yields.tuned - doubt > own_share_of(self.spec, WANTED_YIELD):
                 break
             if is_reported and yields.tuned == 1:
                 break  # the full sample will almost surely be needed
         return estimate_yield(sampler, tolerance_mm, progress=self.run.progress) if is_reported else yields
 
-    def _record(self, part: Part, sample: bool = False) -> Candidate:
-        part = part.finished(self.trial.spec.max_length_mm)
-        branches = part.plan.arrangement.branches
-        start = next(start for start in self.starts if start.part.plan.arrangement.branches == branches)
+    def record(self, part: Part, sample: bool = False) -> Candidate:
+        part = part.finished(self.spec.max_length_mm)
+        start = next(own for own in self.starts if own.part.plan.coupled_pairs(1) == part.plan.coupled_pairs(1))
         unsolved = replace(part)  # and so small enough to send back from a worker
         asked = self.run.requirements
         loss_db = max(loss_range_db(asked, passband, part)[HIGH] for passband in asked.passbands)
-        candidate = Candidate(self.trial.aim, start, unsolved, judge_part(asked, part), insertion_loss_db=loss_db)
+        candidate = Candidate(self.aims, start, unsolved, judge_part(asked, part), insertion_loss_db=loss_db)
         self.candidates.append(candidate)
         if sample and candidate.headroom_db >= 0:
             self.candidates[-1] = replace(candidate, yields=self._screened_yield(part))
         return self.candidates[-1]
 
-    def _centre(self, run: Optimisation, part: Part) -> None:
-        """With the standard sizes if they give the yield, and otherwise with every dimension free."""
-        # Standard sizes cannot move a spurious peak, nor keep to a length or a power. A diplexer has left them.
+    def centre(self, run: Optimisation, part: Part | None, has_standard_sizes: bool = True) -> None:
+        """Centres any part with its standard sizes if they give the yield, and otherwise with every dimension free."""
+        if part is None:
+            return
+        # Standard sizes cannot move a spurious peak, nor keep to a length or a power.
         is_constrained = bool(run.requirements.overmoded) or run.requirements.ratings.are_asked
-        for classic in (False,) if is_constrained or self.trial.filters else (True, False):
+        for classic in (True, False) if has_standard_sizes and not is_constrained else (False,):
             part, sigma = centred(run, part, classic)
             if classic and sigma < _STANDARD_SIZES_SIGMA:
                 continue
-            candidate = self._record(part, sample=sigma > _WORTH_SAMPLING_SIGMA)
+            candidate = self.record(part, sample=sigma > _WORTH_SAMPLING_SIGMA)
             if candidate.headroom_db < 0 <= sigma and run.meets(candidate.part, classic, _REPAIR_STEPS):
-                candidate = self._record(run.latest, sample=sigma > _WORTH_SAMPLING_SIGMA)
-            if is_good(self.trial.spec, candidate):
+                candidate = self.record(run.latest, sample=sigma > _WORTH_SAMPLING_SIGMA)
+            if is_good(self.spec, candidate):
                 return
 
-    def _with_cavity_screws(self, part: Part, needs: Needs | None = None) -> Sized | None:
-        bands = self.trial.mapper.bands
+    def with_cavity_screws(self, part: Part, needs: Needs | None = None) -> Sized | None:
+        bands = self.mapper.bands
         richer = with_cavity_screws(part.layout, part.sizes_mm, bands, part.refractive_index, needs)
         if richer is None:
             self.notes.append(_NO_SCREW_FITS)
         return richer
 
-    def _screwed_in_cavities(self, run: Optimisation, part: Part) -> Part | None:
+    def with_best_cavity_screws(self, run: Optimisation, part: Part) -> Part | None:
         """The usual screws show what this part needs of them. If they fall short of that, they are chosen again."""
-        usual = screwed(run, part, self._with_cavity_screws(part))
+        usual = screwed(run, part, self.with_cavity_screws(part))
         if usual is None:
             return None
         needs = unmet_needs(Sampler(usual, run.requirements), part.hardware.tolerance_mm)
         if needs is None:
             return usual
-        return screwed(run, part, self._with_cavity_screws(part, needs)) or usual
-
-    def _centre_if_any(self, run: Optimisation, with_screws: Part | None) -> None:
-        if with_screws:
-            self._centre(run, with_screws)
+        return screwed(run, part, self.with_cavity_screws(part, needs)) or usual
 
     def _close_stage(self, stage: Optimisation, is_met: bool) -> bool:
         """Records the part that a stage has come to, and goes on from it."""
         self.run.parts.append(stage.latest if is_met else stage.best())
-        self._record(self.run.latest)
+        self.record(self.run.latest)
         return is_met
 
-    def _meets_nominally(self, stage: Optimisation) -> bool:
-        trial = self.trial
-        if not trial.filters:
-            effort = Effort.PLAIN if is_channel(trial.spec) else trial.effort  # a manifold has no room for leads
-            return meets_nominally(stage, trial.mapper, self.starts, effort)
-        filters = [own.part for own in trial.filters]
-        work = stage.work(stage.latest)
-        return stage.meets(best_matched(work, filters, stage.requirements, trial.mapper.bands, trial.seed))
-
-    def _meets_within_the_single_mode(self) -> bool:
+    def _meets_within_the_single_mode(self, meets: Callable[[Optimisation], bool]) -> bool:
         asked = replace(self.run.requirements, overmoded=(), ratings=NO_RATINGS)
         stage = self.run.again(asked, self.run.latest)
         try:
-            is_met = self._meets_nominally(stage)
+            is_met = meets(stage)
         except (OutOfTimeError, KeyboardInterrupt):
             self._close_stage(stage, is_met=False)
             raise
@@ -207,7 +257,7 @@ class _Work:
         if not self.run.requirements.overmoded:
             return True
         stage = self.run.again(replace(self.run.requirements, ratings=NO_RATINGS), self.run.latest)
-        if any(clearing_attempts(stage, self.trial.mapper)):
+        if any(clearing_attempts(stage, self.mapper)):
             return self._close_stage(stage, is_met=True)
         # Minimax has shared the miss among all the limits. The nearest miss is more use if it has only the one.
         repair = stage.again(replace(stage.requirements, overmoded=()), stage.best())
@@ -220,32 +270,13 @@ class _Work:
         part, ratings = tightened(self.run, self.run.latest)
         return self._close_stage(self.run.again(self.run.requirements, part), ratings == self.run.requirements.ratings)
 
-    def _from_the_start(self) -> None:
-        trial = self.trial
-        lacks_screws = trial.screws and not trial.filters  # a diplexer's filters come with theirs
-        screws = lacks_screws and self._with_cavity_screws(self.run.latest) is not None
-        if lacks_screws and not screws and screw_policy(trial.spec) is not True:
-            return  # another trial does without them
-        if not (self._meets_within_the_single_mode() and self._meets_above_it() and self._meets_its_ratings()):
-            return
+    def meet_the_limits(self, first_stage: Callable[[Optimisation], bool]) -> Optimisation | None:
+        """The optimisation that has met every limit, and the most of any margin; None if a limit is missed."""
+        if not (
+            self._meets_within_the_single_mode(first_stage) and self._meets_above_it() and self._meets_its_ratings()
+        ):
+            return None
         met = self.run
-        for met in beyond_the_rule(self.run, trial.spec):
-            self._record(met.latest)
-        if screws:
-            self._centre_if_any(met, self._screwed_in_cavities(met, met.latest))
-        elif needs_yield(trial.spec):
-            self._centre(met, met.latest)
-
-    def outcome(self) -> Outcome:
-        stop = None
-        try:
-            if self.trial.earlier:
-                part = self.run.latest
-                self._centre_if_any(self.run, screwed(self.run, part, with_iris_screws(part.layout, part.sizes_mm)))
-            else:
-                self._from_the_start()
-        except (OutOfTimeError, KeyboardInterrupt) as cause:
-            stop = Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else Stop.OUT_OF_TIME
-            if not self.candidates:
-                self._record(self.run.latest)
-        return Outcome(tuple(self.candidates), notes=tuple(self.notes), stop=stop)
+        for met in beyond_the_rule(self.run, self.spec):
+            self.record(met.latest)
+        return met

@@ -1,6 +1,7 @@
 """A design from its design.json, with any edits that its user has made."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,18 @@ from wgdesign._common.units import cutoff_ghz
 from wgdesign._design.judge.finding import least_headroom_db
 from wgdesign._design.judge.judge import judge_part
 from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.ladder.ideal import with_ladder
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, part_for, part_of
 from wgdesign._design.result.wall_loss import meets_with_its_walls
+from wgdesign._design.store.plans import StoredPlan, plan_from
 from wgdesign._design.store.record import AIM_KEYS, Record, design_path, read_record
+from wgdesign._layout.arrangement import Arrangement, arrangement_of, plan_of
 from wgdesign._layout.dimensions import screw_in
 from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.part import Screw
-from wgdesign._layout.plan import Arrangement, Plan
-from wgdesign._layout.planning import make_plan
-from wgdesign._layout.topology import MAX_RESONATORS, POLES_AT_A_PORT, arrangement_for
+from wgdesign._layout.plan import Plan
+from wgdesign._layout.planner import MAX_RESONATORS, POLES_AT_A_PORT
 from wgdesign._numerics.threads import one_thread
 from wgdesign._spec.catalogue import Guide, threads
 from wgdesign._spec.derived import filters_of, is_datasheet, pole_ports_of, with_hardware
@@ -35,9 +38,9 @@ from wgdesign._spec.model import MAX_ORDER, Spec
 from wgdesign._spec.reader import parse_spec
 from wgdesign.solver._posts import DEEPEST
 from wgdesign.synthesis._aim import Aim, aim_of, aim_of_existing_part
+from wgdesign.synthesis._circuit import Circuit, couplings_by_pair
 
-_MOST_STORED_LEADS = 4  # more than any release has made, and few enough to refuse a slip quickly
-_OPTIONAL_KEYS: Record = {"notes": [], "curve_points": [], "calibrated": None, "alternatives": []}
+_OPTIONAL_KEYS: Record = {"notes": [], "circuits": [], "curve_points": [], "calibrated": None, "alternatives": []}
 
 
 def _checked(value: Any, kind: Any, key: str) -> Any:
@@ -57,7 +60,7 @@ def _field(record: Record, key: str, kind: Any) -> Any:
 
 def _is_sound(ladder: Ladder, spec: Spec) -> bool:
     chain_lengths = {len(branch.chain) for branch in ladder.branches}
-    if not ladder.has_unlike_sections or chain_lengths != {len(spec.passbands_ghz) - 1}:
+    if chain_lengths != {len(spec.passbands_ghz) - 1}:
         return False
     if ladder.pole_ports != pole_ports_of(spec):
         return False
@@ -74,16 +77,14 @@ def _is_sound(ladder: Ladder, spec: Spec) -> bool:
     )
 
 
-def _aim(spec: Spec, record: Record) -> Aim:
+def _aims(spec: Spec, record: Record) -> tuple[Aim, ...]:
     if spec.part:
-        return aim_of_existing_part(spec)
+        return (aim_of_existing_part(spec),)
     if not is_datasheet(spec):
-        return aim_of(spec)
+        return (aim_of(spec),)
     keys = _field(record, "aim", Record)
-    if not spec.channel:
-        return _filter_aim(spec, keys)
-    by_channel = _checked(keys.get("channels"), tuple[Record, Record], "aim.channels")
-    return Aim.joining([_filter_aim(own, own_keys) for own, own_keys in zip(filters_of(spec), by_channel, strict=True)])
+    by_channel = _checked(keys.get("channels"), tuple[Record, Record], "aim.channels") if spec.channel else [keys]
+    return tuple(map(_filter_aim, filters_of(spec), by_channel))
 
 
 def _filter_aim(spec: Spec, keys: Record) -> Aim:
@@ -95,27 +96,38 @@ def _filter_aim(spec: Spec, keys: Record) -> Aim:
     ladder = _checked(keys.get("ladder"), Ladder | None, "aim.ladder")
     if ladder and not _is_sound(ladder, spec):
         raise InputError("aim: ladder: is no circuit for this spec; put back the one that `wgdesign design` wrote")
-    return replace(aim_of(stored, order), section=spec.section, ladder=ladder, pole_ports=pole_ports_of(spec))
+    if len(stored.passbands_ghz) != len(spec.passbands_ghz):
+        raise InputError("aim: does not fit the spec's bands; for a new spec, run `wgdesign design`")
+    aim = replace(aim_of(stored, order), section=spec.section, pole_ports=pole_ports_of(spec))
+    return with_ladder(aim, ladder) if ladder else aim
 
 
-def _fits_a_diplexer(stored: Arrangement, spec: Spec, aim: Aim) -> bool:
-    if len(stored.channels) != len(spec.channel) or stored != Arrangement.joining(stored.channels):
-        return False
-    if any(own.leads or own.bridged for own in stored.channels):
-        return False
-    return all(map(_fits, stored.channels, filters_of(spec), aim.channels))
+def _plan(spec: Spec, aims: Sequence[Aim], record: Record) -> Plan:
+    """The stored plan, of which `layout` is a summary. Without one, as before version 4, the layout gives the plan."""
+    if "plan" in record:
+        stored = _field(record, "plan", StoredPlan)
+        with naming("plan"):
+            plan: Plan | None = plan_from(stored)
+    else:
+        plan = plan_of(_field(record, "layout", Arrangement))
+    counts = [len(plan.resonators_of(channel)) for channel in plan.channels] if plan else None
+    if plan is None or counts != [aim.resonator_count for aim in aims]:
+        raise InputError(
+            "layout: does not fit the spec's order, bands and zeros; for a new spec, run `wgdesign design`"
+        )
+    if "layout" in record and _field(record, "layout", Arrangement) != arrangement_of(plan):
+        raise InputError(
+            "layout: does not fit the plan, which it only sums up; delete whichever of the two is out of date"
+        )
+    return plan
 
 
-def _fits(stored: Arrangement, spec: Spec, aim: Aim) -> bool:
-    if spec.channel:
-        return _fits_a_diplexer(stored, spec, aim)
-    if not 0 <= stored.leads <= _MOST_STORED_LEADS or any(length <= 0 for length in stored.branches):
-        return False
-    if not sum(stored.branches) + 1 == len(spec.passbands_ghz) == len(aim.passbands_ghz):
-        return False
-    plain = Arrangement(aim.order) if spec.part else arrangement_for(aim, stored.branches, stored.bridged)
-    as_placed = replace(plain, alternate=stored.alternate, leads=stored.leads, opened=stored.opened)
-    return stored == replace(as_placed, unlike_widths=stored.unlike_widths)
+def _circuits(plan: Plan, record: Record) -> tuple[Circuit, ...]:
+    circuits: tuple[Circuit, ...] = _field(record, "circuits", tuple[Circuit, ...])
+    coupled = [set(couplings_by_pair(circuit)) for circuit in circuits]
+    if circuits and coupled != [plan.coupled_pairs(channel) for channel in plan.channels]:
+        raise InputError("circuits: do not have the couplings of the plan; if you have changed that, delete this key")
+    return circuits
 
 
 def _screws(plan: Plan, guide: Guide, record: Record) -> tuple[TuningScrew, ...]:
@@ -139,12 +151,7 @@ def _screws(plan: Plan, guide: Guide, record: Record) -> tuple[TuningScrew, ...]
 
 def _bare_design(spec: Spec, origin: Origin, record: Record) -> Design:
     """The part alone, from the keys that the design and its calibrated start both have."""
-    arrangement = _field(record, "layout", Arrangement)
-    if not _fits(arrangement, spec, origin.aim):
-        raise InputError(
-            "layout: does not fit the spec's order, bands and zeros; for a new spec, run `wgdesign design`"
-        )
-    plan = make_plan(arrangement)
+    plan = _plan(spec, origin.aims, record)
     layout = Layout(plan, spec.hardware, _screws(plan, spec.hardware.guide, record))
     sizes_mm = _field(record, "dimensions_mm", Record)
     missing = [name for name in layout.names if name not in sizes_mm]
@@ -210,7 +217,9 @@ def load_design(path: PathLike) -> Design:
     with naming(path):
         spec = parse_spec(_field(record, "spec", Record))
         require_in_band(spec)
-        origin = Origin(_aim(spec, record), _field(record, "curve_points", tuple[IrisOnCurve, ...]))
+        aims = _aims(spec, record)
+        circuits = _circuits(_plan(spec, aims, record), record)
+        origin = Origin(aims, circuits, _field(record, "curve_points", tuple[IrisOnCurve, ...]))
         calibrated = _field(record, "calibrated", dict | None)
         design = replace(
             _bare_design(spec, origin, record),

@@ -11,9 +11,11 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike, read_text
 
 DESIGN_FILE = "design.json"
-DESIGN_FORMAT_VERSION = 3
+DESIGN_FORMAT_VERSION = 4
 AIM_KEYS = ("passbands_ghz", "order", "return_loss_db", "zeros")
 _LIMIT_MB = 5
+# The version that added each key. In an older file such a key is the user's own, and moves aside.
+_KEYS_SINCE = {"screws": 2, "aim": 2, "alternatives": 2, "plan": 4, "circuits": 4}
 
 Record = dict[str, Any]
 
@@ -37,9 +39,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Record:
 
 
 def _from_version_1(record: Record) -> Record:
-    """Only WR-90 had a flange by default. A user's own key that version 2 has since taken moves aside."""
-    taken = {key: f"user_{key}" for key in ("screws", "aim", "alternatives")}
-    record = {taken.get(key, key): value for key, value in record.items()}
+    """In version 1, only WR-90 had a flange by default."""
     spec = record.get("spec")
     if not isinstance(spec, dict):
         return record
@@ -68,4 +68,6 @@ def read_record(path: Path) -> Record:
             f"{path}: format_version: {repr(version)[:20]} is not 1 to {DESIGN_FORMAT_VERSION}, which this release "
             "reads; upgrade wgdesign"
         )
+    taken = {key: f"user_{key}" for key, since in _KEYS_SINCE.items() if version < since}
+    record = {taken.get(key, key): value for key, value in record.items()}
     return _from_version_1(record) if version == 1 else record

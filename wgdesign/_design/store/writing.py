@@ -2,16 +2,20 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 
 from wgdesign._common.version import VERSION
+from wgdesign._design.ladder.ideal import ladder_of
 from wgdesign._design.result.design import Design, origin_of, part_of
+from wgdesign._design.store.plans import layout_record, plan_record
 from wgdesign._design.store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record
+from wgdesign._layout.arrangement import arrangement_of, plan_of
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Arrangement
 from wgdesign._spec.derived import is_datasheet
 from wgdesign._spec.model import Spec
 from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._circuit import Circuit
 
 _REVISION_DIGITS = 8
 _REVISION_DECIMALS = 6  # of a mm: rounding that differs between machines must not make another revision
@@ -51,39 +55,44 @@ def _screw_records(part: Part) -> Record:
     return {screw.name: screws[screw.name]._asdict() | {"offset_mm": screw.offset_mm} for screw in part.layout.screws}
 
 
-def _layout_record(arrangement: Arrangement) -> Record:
-    if arrangement.channels:
-        return {"order": arrangement.order, "channels": [_layout_record(own) for own in arrangement.channels]}
-    return {key: value for key, value in asdict(arrangement).items() if key != "channels"}
-
-
 def _part_record(design: Design) -> Record:
     return {
-        "layout": _layout_record(part_of(design).plan.arrangement),
+        "layout": layout_record(arrangement_of(part_of(design).plan)),
         "dimensions_mm": dict(design.dimensions_mm),
         "screws": _screw_records(part_of(design)),
+        "plan": plan_record(part_of(design).plan),
     }
 
 
 def revision(design: Design) -> str:
     """A short code that changes with the spec, the layout, any dimension, and any screw's thread, travel or place."""
+    plan = part_of(design).plan
+    arrangement = arrangement_of(plan)
     identity = {
         "spec": _spec_record(design.spec),
-        "layout": _layout_record(part_of(design).plan.arrangement),
+        "layout": layout_record(arrangement),
         "dimensions_mm": {name: round(mm, _REVISION_DECIMALS) + 0.0 for name, mm in design.dimensions_mm.items()},
         "screws": {
             screw.name: (screw.thread.name, screw.deepest_mm, screw.offset_mm)
             for screw in part_of(design).layout.screws
         },
     }
+    if plan_of(arrangement) != plan:  # or else the layout says it all, and a drawing of version 3 keeps its code
+        identity["plan"] = plan_record(plan)
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:_REVISION_DIGITS].upper()
 
 
-def _aim_record(aim: Aim) -> Record:
-    if aim.channels:
-        return {"channels": [_aim_record(own) for own in aim.channels]}
-    record = {key: getattr(aim, key) for key in AIM_KEYS}
-    return record | {"ladder": asdict(aim.ladder)} if aim.ladder else record
+def _aims_record(aims: Sequence[Aim]) -> Record:
+    records = []
+    for aim in aims:
+        ladder = ladder_of(aim)
+        records.append({key: getattr(aim, key) for key in AIM_KEYS} | ({"ladder": asdict(ladder)} if ladder else {}))
+    return records[0] if len(records) == 1 else {"channels": records}
+
+
+def _circuit_record(circuit: Circuit) -> Record:
+    tables = {key: [row._asdict() for row in getattr(circuit, key)] for key in ("resonators", "couplings", "lines")}
+    return asdict(circuit) | tables
 
 
 def design_text(design: Design, earlier: Record | None = None) -> str:
@@ -97,7 +106,8 @@ def design_text(design: Design, earlier: Record | None = None) -> str:
         "ports": [port._asdict() for port in design.ports],
         "verdict": {"met": design.verdict.met, "margin_db": design.verdict.margin_db, **asdict(design.verdict)},
         "notes": design.notes,
-        "aim": _aim_record(origin.aim) if is_datasheet(design.spec) else None,
+        "aim": _aims_record(origin.aims) if is_datasheet(design.spec) else None,
+        "circuits": [_circuit_record(circuit) for circuit in origin.circuits],
         "alternatives": [asdict(alternative) for alternative in design.alternatives],
         "calibrated": _part_record(design.calibrated) if design.calibrated else None,
     }

@@ -238,25 +238,28 @@ def _half_face_mm(hardware: Hardware, screw: CapScrew) -> tuple[float, float]:
     return plain_mm, plain_mm
 
 
+def _extent_mm(part: Part, axis: int, rim_mm: float, half_face_mm: float) -> Point:
+    """The block's two faces across an axis. One with no port leaves a rim, and room for the other ports' flanges."""
+    air_mm = sharp_outline(part.pocket).bounds[axis::2]
+    flanges_mm = [port.centre_mm[axis] for port in part.ports if facing_axis(port) != axis]
+    low_mm = math.floor(min([air_mm[LOW] - rim_mm, *(centre_mm - half_face_mm for centre_mm in flanges_mm)]))
+    high_mm = math.ceil(max([air_mm[HIGH] + rim_mm, *(centre_mm + half_face_mm for centre_mm in flanges_mm)]))
+    facing = [port.normal[axis] for port in part.ports]
+    return air_mm[LOW] if -1 in facing else float(low_mm), air_mm[HIGH] if 1 in facing else float(high_mm)
+
+
 def make_block(part: Part) -> Block:
     hardware = part.hardware
     guide = hardware.guide
-    air = sharp_outline(part.pocket)
     screw = cap_screw_for(guide)
     standoff_mm = screw.clearance_mm / 2 + max(hardware.wall_mm, screw.diameter_mm / 2) + _PLACING_MM
     dowel_strip_mm = 2.5 * screw.diameter_mm
     rim_mm = standoff_mm + screw.head_mm / 2 + dowel_strip_mm
     half_width_mm, half_height_mm = _half_face_mm(hardware, screw)
 
-    left_mm, air_front_mm, right_mm, air_back_mm = air.bounds
-    ports_y_mm = [port.centre_mm[Y] for port in part.ports if facing_axis(port) == X]
-    front_mm = float(math.floor(min(air_front_mm - rim_mm, min(ports_y_mm) - half_width_mm)))
-    if part.plan.arrangement.channels:  # the common port's face is the front
-        front_mm = air_front_mm
-    back_mm = float(math.ceil(max(air_back_mm + rim_mm, max(ports_y_mm) + half_width_mm)))
     unfastened = Block(
-        x_mm=(left_mm, right_mm),
-        y_mm=(front_mm, back_mm),
+        x_mm=_extent_mm(part, X, rim_mm, half_width_mm),
+        y_mm=_extent_mm(part, Y, rim_mm, half_width_mm),
         z_mm=Heights(guide.b_mm / 2 - half_height_mm, guide.b_mm, guide.b_mm / 2 + half_height_mm),
         screw=screw,
         screws=(),

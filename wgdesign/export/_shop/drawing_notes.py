@@ -144,15 +144,21 @@ def _faces_notes(block: Block) -> list[str]:
     return notes
 
 
+def _face_name(design: Design, axis: int) -> str:
+    """The block's lower face across an axis, by its port if it has one."""
+    numbers = [number for number, port in enumerate(design.ports, start=1) if port.normal[axis] < 0]
+    return f"the face of port {numbers[0]}" if numbers else "the side shown"
+
+
 def body_notes(design: Design, block: Block) -> list[str]:
     spec = design.spec
     screw = block.screw
-    datum_b, datum_c = ("port 2", "that of port 1") if spec.channel else ("port 1", "the side shown")
+    datum_b, datum_c = (_face_name(design, axis) for axis in (X, Y))
     return [
         material_note(spec),
         plating_note(spec),
         roughness_note(spec),
-        f"Datum A is the top of the body, B the face of {datum_b} (X=0), C {datum_c} (Y=0). In the STEP and DXF "
+        f"Datum A is the top of the body, B {datum_b} (X=0), C {datum_c} (Y=0). In the STEP and DXF "
         f"files that corner is at x = {block.datum_mm[X]:z.3f}, y = {block.datum_mm[Y]:z.3f}.",
         f"One pocket, {spec.hardware.guide.b_mm:g} deep from A throughout, with vertical walls. The tables from sheet "
         "3 on give every wall and every hole.",

@@ -14,7 +14,7 @@ from wgdesign._common.sparameters import THROUGH, SignalPath, path_of
 from wgdesign._common.units import Array, Band, inside
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.judge.rules import real_requirements_of
-from wgdesign._design.result.design import Design, origin_of, part_of, sweeps_of
+from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.store.reading import as_design
 from wgdesign._numerics.threads import one_thread
 from wgdesign._spec.bands import Bands
@@ -200,7 +200,7 @@ def _stopbands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit
 def _sparse_bands(design: Design, f_ghz: Array) -> Iterator[str]:
     for number, band in enumerate(design.spec.passbands_ghz, start=1):
         count = int(inside(f_ghz, band).sum())
-        if 0 < count < _POINTS_PER_RIPPLE * origin_of(design).aim.order:
+        if 0 < count < _POINTS_PER_RIPPLE * part_of(design).plan.ripples_per_band:
             yield f"band {number} has only {count} points, so between them it is judged by the fitted model"
 
 

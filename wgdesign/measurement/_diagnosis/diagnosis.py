@@ -8,11 +8,11 @@ import numpy as np
 
 from wgdesign._common.sparameters import through_lines
 from wgdesign._common.units import Array, phase_constant, rounded, wavenumber
-from wgdesign._design.result.design import Design, origin_of
+from wgdesign._design.result.design import Design, origin_of, part_of
 from wgdesign._design.result.wall_loss import unloaded_q
 from wgdesign._layout.dimensions import Kind, by_name, length_of, width_of
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Plan, Role
+from wgdesign._layout.plan import Plan
 from wgdesign._layout.screws import pulls_of
 from wgdesign._spec.derived import channels_of
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION
@@ -21,7 +21,7 @@ from wgdesign.measurement._diagnosis.fitters import EquivalentErrors, equivalent
 from wgdesign.measurement._diagnosis.observed import OnTheBench
 from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
-from wgdesign.measurement._extraction.circuit_fit import Circuit, fit_circuit, phase_lines
+from wgdesign.measurement._extraction.circuit_fit import FittedMatrix, fit_circuit, phase_lines
 from wgdesign.measurement._sweeps.measurement import Measurement, measured_paths, measured_ports, only_channel
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency, resonances_ghz
 
@@ -41,9 +41,21 @@ _CIRCUIT_FACTOR, _CIRCUIT_FLOOR = 2, 0.01  # the same for a circuit, against the
 _NO_CIRCUIT = 0.15  # the misfit of a circuit that does not describe even the drawn part
 
 
-def design_circuit(design: Design, data: Measurement, start: Circuit | None = None) -> Circuit:
+def _node_names(matrix: Array) -> list[str]:
+    return ["P1", *(f"R{number}" for number in range(1, len(matrix) - 1)), "P2"]
+
+
+def _matrix_has_the_plan(design: Design) -> bool:
+    """Whether each entry of the design's ideal matrix is a coupling of its part, by the same names."""
+    matrix = design.syntheses[0].matrix
+    names = _node_names(matrix)
+    pairs = {frozenset((names[i], names[j])) for i, j in np.argwhere(np.triu(matrix, 1))}
+    return pairs == part_of(design).plan.coupled_pairs(1)
+
+
+def design_circuit(design: Design, data: Measurement, start: FittedMatrix | None = None) -> FittedMatrix:
     """The coupling matrix, in the design's own topology, that best explains `data`."""
-    aim = origin_of(design).aim
+    (aim,) = origin_of(design).aims
     ideal = design.synthesis.matrix
     omega = normalised_frequency(data.f_ghz, aim.bands.centre_ghz, aim.bands.span_ghz)
     matrix = start.matrix if start else ideal
@@ -51,13 +63,13 @@ def design_circuit(design: Design, data: Measurement, start: Circuit | None = No
     ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1j * _OFF_AXIS), longest_delay)
     resonators = np.diag(np.pad(np.ones(len(ideal) - 2, bool), 1))
     pattern = (ideal != 0) | resonators
-    first = Circuit(matrix, start.loss if start else 0.0, ports)
+    first = FittedMatrix(matrix, start.loss if start else 0.0, ports)
     return fit_circuit(data, omega, first, pattern, (aim.bands.span_ghz * _LINEWIDTHS).tolist())
 
 
-def circuit_s(design: Design, circuit: Circuit, f_ghz: Array) -> Array:
+def circuit_s(design: Design, circuit: FittedMatrix, f_ghz: Array) -> Array:
     """The response of a circuit that `design_circuit` has fitted at these frequencies, with its port lines."""
-    bands = origin_of(design).aim.bands
+    bands = origin_of(design).aims[0].bands
     omega = normalised_frequency(f_ghz, bands.centre_ghz, bands.span_ghz)
     lines = np.exp(phase_lines(omega).log_factors(circuit.ports))
     return through_lines(matrix_response(circuit.matrix, omega - 1j * circuit.loss), lines)
@@ -73,7 +85,7 @@ def detuning_mhz(design: Design, built: Array, drawn: Array) -> dict[str, float]
 
 
 def coupling_errors_percent(built: Array, drawn: Array) -> dict[str, float]:
-    names = ["P1", *(f"R{number}" for number in range(1, len(built) - 1)), "P2"]
+    names = _node_names(built)
     coupled_pairs = np.argwhere(np.triu(drawn, 1))
     return {f"{names[i]}-{names[j]}": float(100 * (abs(built[i, j] / drawn[i, j]) - 1)) for i, j in coupled_pairs}
 
@@ -81,7 +93,7 @@ def coupling_errors_percent(built: Array, drawn: Array) -> dict[str, float]:
 def cavity_detuning_mhz(fitted: PartFit, channel: int, centre_ghz: float) -> dict[str, float]:
     """To first order, from each cavity's own sizes and screw: for a layout that no folded matrix describes.
 
-    A cavity resonates at k^2 = (pi / length)^2 + (pi / width)^2 - 4 alpha / area, with alpha its screw's pull.
+    A cavity resonates at k^2 = (p pi / length)^2 + (pi / width)^2 - 4 alpha / area, with alpha its screw's pull.
     """
     part = fitted.part
     family = fitted.built.family
@@ -95,8 +107,11 @@ def cavity_detuning_mhz(fitted: PartFit, channel: int, centre_ghz: float) -> dic
     shifts_mhz = {}
     for cavity in part.plan.resonators_of(channel):
         width_mm = part.size_mm(width_of(cavity))
-        length_mm = np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, _LEAST_ALONG_LENGTH * k2))
-        by_sizes = errors_mm[length_of(cavity)] / length_mm**3 + errors_mm[width_of(cavity)] / width_mm**3
+        half_waves = cavity.mode.half_waves
+        length_mm = half_waves * np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, _LEAST_ALONG_LENGTH * k2))
+        by_sizes = (
+            half_waves**2 * errors_mm[length_of(cavity)] / length_mm**3 + errors_mm[width_of(cavity)] / width_mm**3
+        )
         k2_error = -2 * np.pi**2 * by_sizes - 4 * alpha_errors.get(cavity, 0) / (length_mm * width_mm)
         shifts_mhz[cavity.name] = float(1e3 / 2 * centre_ghz * k2_error / k2)
     return shifts_mhz
@@ -304,6 +319,6 @@ def diagnose(design: Design, fitter: PartFitter, fitted: PartFit, bare: Measurem
     if not bare.has_phase:
         return diagnosis
     fitter.progress(f"{bare.name}: fitting the coupling matrix")
-    if part.plan.has(Role.POLE, Role.MANIFOLD):
+    if not _matrix_has_the_plan(design):
         return _with_cavities(diagnosis, design, fitter.near(bare), fitted)
     return _with_circuit(diagnosis, design, fitter.near(bare), fitted)
