@@ -62,3 +62,8 @@ def number(cell: str) -> float | None:
     if not NUMBER.fullmatch(cell):
         return None
     return float(cell.lower().replace(",", ".").replace("d", "e"))
+
+
+def of_channel(text: str, label: int | None) -> str:
+    """A heading or a name, with its channel if that is named."""
+    return f"{text}, channel {label}" if label else text

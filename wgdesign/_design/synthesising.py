@@ -33,8 +33,7 @@ def synthesise(spec: Spec | PathLike, *, channel: int | None = None) -> Synthesi
     number = as_channel(channel, len(spec.channel))
     if spec.channel and number is None:
         raise InputError("channel: a diplexer has a circuit for each; give channel=1 or channel=2")
-    if number:
-        spec = filters_of(spec)[number - 1]
+    spec = filters_of(spec)[(number or 1) - 1]
     if spec.order is not None:
         return synthesis_of(aim_of(spec))
     from wgdesign._design.search.shortlist import first_aim  # slow to load, and only a datasheet needs it

@@ -18,6 +18,7 @@ from wgdesign._design.judge.rules import real_requirements_of
 from wgdesign._design.result.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of, wide_sweep_of
 from wgdesign._layout.dimensions import width_of
 from wgdesign._report.masks import MaskLine, floor_db, mask_lines
+from wgdesign._spec.derived import channel_labels
 from wgdesign._spec.model import Spec
 from wgdesign.measurement._sweeps.figures import group_delay_ns
 
@@ -111,8 +112,9 @@ def on_masks(title: str, spec: Spec, traces: list[Chart], masks: Iterable[MaskLi
 def response_chart(spec: Spec, traces: list[Chart], channel: int = 1) -> Chart:
     """Of one channel. A filter is channel 1."""
     f_ghz = [f for trace in traces for f in trace["x"]]
-    masks = mask_lines(spec, (min(f_ghz), max(f_ghz)), channel if spec.channel else None)
-    heading = f"Channel {channel}" if spec.channel else "Response"
+    label = channel_labels(spec)[channel]
+    masks = mask_lines(spec, (min(f_ghz), max(f_ghz)), label)
+    heading = f"Channel {label}" if label else "Response"
     title = f"{heading}: {parameter_name(channel, COMMON_PORT)} solid, S11 dotted"
     return on_masks(title, spec, traces, masks.values())
 

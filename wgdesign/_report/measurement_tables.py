@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from wgdesign._common.text import Table
+from wgdesign._common.text import Table, of_channel
 from wgdesign._report.tables import figure, mark, required_text, requirement_name, worst_text
 from wgdesign.measurement._diagnosis.comparison import BandComparison, Comparison, StopbandComparison, limits_on
 from wgdesign.measurement._diagnosis.diagnosis import Diagnosis
@@ -72,7 +72,7 @@ def _band_tables(result: Comparison) -> list[Table]:
         figures.append([f"{number} ideal", *_figures(band.ideal)])
     stopbands = [
         [
-            f"{band.low_ghz:.5g} to {band.high_ghz:.5g}" + (f", channel {band.channel}" if band.channel else ""),
+            of_channel(f"{band.low_ghz:.5g} to {band.high_ghz:.5g}", band.channel),
             _notch(band.measured_notch),
             _notch(band.predicted_notch),
             figure(band.margin_db, "+.1f"),

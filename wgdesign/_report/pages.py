@@ -11,7 +11,7 @@ import numpy as np
 from wgdesign._common.modes import SINGLE_MODE
 from wgdesign._common.sparameters import THROUGH, path_of
 from wgdesign._common.templates import render
-from wgdesign._common.text import Table
+from wgdesign._common.text import Table, of_channel
 from wgdesign._common.units import inside, loss_db
 from wgdesign._design.judge.wide import WideResponse
 from wgdesign._design.result.design import Design, part_of, sweeps_of
@@ -31,7 +31,7 @@ from wgdesign._report.circuits import (
 )
 from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
 from wgdesign._report.tables import verification_line, verification_tables
-from wgdesign._spec.derived import is_by_order
+from wgdesign._spec.derived import channel_labels, is_by_order
 from wgdesign.export._solvers.openems import OpenemsRun
 from wgdesign.export._solvers.verification import Verification, noise_floor
 from wgdesign.export._tables import dimension_rows
@@ -66,10 +66,6 @@ class _Circuit(NamedTuple):
     matrix: Table
 
 
-def _channels(design: Design) -> range:
-    return range(1, len(design.ports))
-
-
 def _ideal_traces(design: Design, channel: int, **style: Any) -> list[charts.Chart]:
     f_ghz = sweeps_of(design).full_ghz
     name = "ideal, as a filter on its own" if design.spec.channel else "ideal"
@@ -86,7 +82,7 @@ def _response_charts(design: Design, label: str) -> list[charts.Chart]:
     # What the verdict does not rest on starts hidden, so that it does not cover what it does.
     lossless_shown = True if is_by_order(design.spec) else _HIDDEN
     responses = []
-    for channel in _channels(design):
+    for channel in channel_labels(design.spec):
         magnitudes = partial(charts.magnitudes, path=path_of(channel))
         traces = _ideal_traces(design, channel, visible=lossless_shown)
         if start is not None:
@@ -100,7 +96,7 @@ def _response_charts(design: Design, label: str) -> list[charts.Chart]:
 
 
 def _of_channel(design: Design, name: str, channel: int) -> str:
-    return f"{name}, channel {channel}" if design.spec.channel else name
+    return of_channel(name, channel_labels(design.spec)[channel])
 
 
 def _delay_chart(design: Design) -> charts.Chart:
@@ -183,7 +179,7 @@ def _comparison_charts(design: Design, results: Sequence[Comparison]) -> list[ch
     predicted = WideResponse(part_of(design)).s(f_ghz).te10
     responses = []
     delays = []
-    for channel in _channels(design):
+    for channel in channel_labels(design.spec):
         path = path_of(channel)
         traces = _ideal_traces(design, channel) + charts.magnitudes("predicted", f_ghz, predicted, BLUE, path)
         predicted_name = _of_channel(design, "predicted", channel)
@@ -219,7 +215,7 @@ def verification_page(design: Design, result: Verification, run: OpenemsRun) -> 
     f_ghz = sweeps_of(design).other_solvers_ghz
     predicted = part_of(design).lossless.s(f_ghz)
     responses = []
-    for channel in _channels(design):
+    for channel in channel_labels(design.spec):
         path = path_of(channel)
         traces = charts.magnitudes("predicted", f_ghz, predicted, BLUE, path)
         traces += charts.magnitudes("openEMS", f_ghz, run.s, RED, path)

@@ -4,16 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wgdesign._common.units import Array, Band
+from wgdesign._common.units import HIGH, LOW, Array, Band
 
 
 @dataclass(frozen=True)
 class Bands:
-    """Both are in rising order. Only a datasheet has stopbands, and only a diplexer has `by_channel`."""
+    """A part's passbands and stopbands, each in rising order. Only a datasheet has stopbands."""
 
     passbands_ghz: tuple[Band, ...]
     stopbands_ghz: tuple[Band, ...] = ()
-    by_channel: tuple["Bands", ...] = ()  # each one's passbands
+    split_ghz: tuple[tuple[Band, ...], ...] = ()  # the passbands of each channel, where there are several
+
+    @property
+    def channels(self) -> list["Bands"]:
+        """The passbands of each channel. A filter has one."""
+        return [Bands(own_ghz) for own_ghz in self.split_ghz or (self.passbands_ghz,)]
+
+    def of(self, channel: int | None) -> "Bands":
+        """The passbands of one channel, counted from 1, or for None of the whole part."""
+        return self.channels[channel - 1] if channel else self
 
     @property
     def edges_ghz(self) -> Array:
@@ -44,12 +53,10 @@ class Bands:
 
     @property
     def near_ghz(self) -> Band:
-        """The passbands and their skirts: half the span beyond each outer edge, or half of each channel's."""
-        if self.by_channel:
-            edges = [edge for channel in self.by_channel for edge in channel.near_ghz]
-            return min(edges), max(edges)
-        low, high = self.outer_edges_ghz
-        return low - self.span_ghz / 2, high + self.span_ghz / 2
+        """The passbands and their skirts, which reach half of a channel's span beyond each of its outer edges."""
+        low = min(own.outer_edges_ghz[LOW] - own.span_ghz / 2 for own in self.channels)
+        high = max(own.outer_edges_ghz[HIGH] + own.span_ghz / 2 for own in self.channels)
+        return low, high
 
     @property
     def judged_ghz(self) -> Band:

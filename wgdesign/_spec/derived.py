@@ -28,6 +28,11 @@ def channels_of(spec: Spec) -> tuple[Spec, ...]:
     return tuple(_with_own_keys(spec, own) for own in spec.channel) or (spec,)
 
 
+def channel_labels(spec: Spec) -> dict[int, int | None]:
+    """Each channel's number, with what results call it. They leave a filter's one channel unnamed."""
+    return {number: number for number in range(1, len(spec.channel) + 1)} or {1: None}
+
+
 def filters_of(spec: Spec, manifold_db: float = 0.0) -> tuple[Spec, ...]:
     """What each channel must do as a filter on its own: for a diplexer's, the isolation is one more stopband.
 

@@ -335,5 +335,4 @@ def bands_of(spec: Spec) -> Bands:
     stopbands_ghz = [table.ghz for table in spec.stopband]
     for channel in spec.channel:
         stopbands_ghz += [*channel.passbands_ghz, *(table.ghz for table in channel.stopband)]
-    by_channel = tuple(Bands(channel.passbands_ghz) for channel in spec.channel)
-    return Bands(spec.passbands_ghz, tuple(sorted(stopbands_ghz)), by_channel)
+    return Bands(spec.passbands_ghz, tuple(sorted(stopbands_ghz)), tuple(own.passbands_ghz for own in spec.channel))

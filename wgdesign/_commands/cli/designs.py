@@ -53,14 +53,14 @@ def init(
 def synth(spec: SpecFile, as_json: AsJson = False) -> None:
     """Resonator frequencies, couplings and Qe for a spec, or for each channel of a diplexer."""
     from wgdesign._report.circuits import couplings_table, resonator_tables
+    from wgdesign._spec.derived import channel_labels
     from wgdesign._spec.in_band import require_in_band
 
     loaded = wgdesign.load_spec(spec)
     with naming(spec):
         if loaded.hardware.waveguide or loaded.hardware.a_mm:
             require_in_band(loaded)
-        channels = (1, 2) if loaded.channel else (None,)
-        circuits = {channel: wgdesign.synthesise(loaded, channel=channel) for channel in channels}
+        circuits = {label: wgdesign.synthesise(loaded, channel=label) for label in channel_labels(loaded).values()}
     if as_json:
         records = [{key: getattr(circuit, key) for key in _SYNTHESIS_KEYS} for circuit in circuits.values()]
         print_json({"channels": records} if loaded.channel else records[0])

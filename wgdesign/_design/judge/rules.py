@@ -18,7 +18,14 @@ from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, path_
 from wgdesign._common.units import Band, Medium
 from wgdesign._design.judge.requirements import Heat, Limit, Quantity, Ratings, Requirements, Skirts
 from wgdesign._spec.catalogue import Guide
-from wgdesign._spec.derived import channels_of, condition_of, has_overmoded_stopband, is_by_order, resistance_of
+from wgdesign._spec.derived import (
+    channel_labels,
+    channels_of,
+    condition_of,
+    has_overmoded_stopband,
+    is_by_order,
+    resistance_of,
+)
 from wgdesign._spec.environment import density_ratio, growth_of, index_ratio
 from wgdesign._spec.keys import NARROWEST_BAND
 from wgdesign._spec.limits import SubbandKeys
@@ -133,14 +140,14 @@ def _isolation_limits(channels: Sequence[Spec], number: int, widening: _Widening
 
 def _datasheet_limits(spec: Spec, condition: Condition, widening: _Widening) -> Iterator[Limit]:
     channels = channels_of(spec)
-    for number, channel in enumerate(channels, start=1):
+    for (number, label), channel in zip(channel_labels(spec).items(), channels, strict=True):
         limits = _passband_limits(channel, condition, widening)
         for table in channel.stopband:
             judged_ghz = widening.stopband(table.ghz, spec.hardware.guide)
             limits.append(Limit(Quantity.REJECTION, THROUGH, table.ghz, judged_ghz, table.rejection_db))
         limits = [limit._replace(path=path_of(number)) for limit in limits]
         limits += _isolation_limits(channels, number, widening)
-        yield from (limit._replace(channel=number if spec.channel else None) for limit in limits)
+        yield from (limit._replace(channel=label) for limit in limits)
 
 
 def _with_margin(requirements: Requirements, margin: Margin, share: float) -> Requirements:

@@ -22,7 +22,7 @@ from wgdesign._layout.layout import evaluate
 from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length
 from wgdesign._numerics.threads import one_thread
 from wgdesign._processes import results_in_order
-from wgdesign._spec.derived import filters_of
+from wgdesign._spec.derived import channel_labels, filters_of
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._mapper import Mapper
 
@@ -149,7 +149,7 @@ class Pairing(Search):
         )
 
     def _search(self) -> None:
-        self._choose_filters(range(1, len(self.spec.channel) + 1), from_the_cheapest=True)
+        self._choose_filters(list(channel_labels(self.spec)), from_the_cheapest=True)
         latest = self._try_on_manifolds()
         for _ in range(_MOST_PAIRS - 1):
             if self._is_over() or not self._choose_again(latest) or self.stop:

@@ -124,7 +124,7 @@ def pocket_script(
 def openems_script(design: Design) -> str:
     """It runs for long enough to tell the design's closest resonances apart."""
     bands = bands_of(design.spec)
-    by_channel = zip(bands.by_channel or (bands,), origin_of(design).aims, strict=True)
+    by_channel = zip(bands.channels, origin_of(design).aims, strict=True)
     spacing_ghz = min(own.narrowest_ghz / aim.order for own, aim in by_channel)
     duration_ns = max(_RUN_PER_RESONANCE / spacing_ghz, _FEWEST_CYCLES / bands.centre_ghz)
     near_ghz = sweeps_of(design).near_ghz

@@ -27,7 +27,7 @@ def other_channel_remark(data: Measurement, bands: Bands) -> str | None:
         return None
     power = np.abs(transmission(data, path_of(channel))) ** 2
     passed = {}
-    for number, own in enumerate(bands.by_channel, start=1):
+    for number, own in enumerate(bands.channels, start=1):
         in_band = np.any([inside(data.f_ghz, band) for band in own.passbands_ghz], axis=0)
         passed[number] = power[in_band].mean() if in_band.any() else 0.0
     likeliest = max(passed, key=passed.__getitem__)

@@ -18,7 +18,7 @@ from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.store.reading import as_design
 from wgdesign._numerics.threads import one_thread
 from wgdesign._spec.bands import Bands
-from wgdesign._spec.derived import channels_of
+from wgdesign._spec.derived import channel_labels, channels_of
 from wgdesign._spec.limits import lies_within
 from wgdesign._spec.model import bands_of
 from wgdesign.measurement._diagnosis.adapters import pass_caveats, suspected_mismatch
@@ -148,9 +148,9 @@ def limits_on(band_ghz: Band, channel: int | None, limits: Sequence[MeasuredLimi
 
 def _bands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[BandComparison]:
     predicted_s = part_of(design).response.s(data.f_ghz)
-    for number, (own, circuit) in enumerate(zip(channels_of(design.spec), design.syntheses, strict=True), start=1):
+    by_channel = zip(channel_labels(design.spec).items(), channels_of(design.spec), design.syntheses, strict=True)
+    for (number, channel), own, circuit in by_channel:
         path = path_of(number)
-        channel = number if design.spec.channel else None
         circuit_s = ideal_s(circuit, data.f_ghz)
         for band in own.passbands_ghz:
             measured = BandFigures()

@@ -54,7 +54,7 @@ class Coverage(NamedTuple):
 
 def _longest_step_ghz(limit: Limit, bands: Bands) -> float:
     low, high = limit.stated_ghz
-    bands = bands.by_channel[limit.channel - 1] if limit.channel else bands
+    bands = bands.of(limit.channel)
     step_ghz = max((high - low) / _GAPS_PER_BAND, bands.span_ghz / _GAPS_PER_SPAN)
     if not limit.quantity.is_attenuation:
         return step_ghz

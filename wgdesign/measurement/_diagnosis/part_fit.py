@@ -119,7 +119,7 @@ class PartFitter:
     def near(self, measurement: Measurement) -> Measurement:
         """The passbands and their skirts, with no more points than a fit needs."""
         whole_ghz = (self.sweeps.near_ghz[0], self.sweeps.near_ghz[-1])
-        if not self.bands.by_channel:
+        if len(self.bands.channels) == 1:
             return within(measurement, whole_ghz, self.most_points)
         return around(measurement, _around_channels_ghz(self.bands, whole_ghz), self.most_points)
 
@@ -135,9 +135,7 @@ class PartFitter:
         f_ghz = self.near(measurement).f_ghz
         if len(f_ghz) < _POINTS_PER_CAVITY * len(self.part.plan.cavities) + _POINTS_FOR_THE_REST:
             return False
-        channel = only_channel(measurement)
-        bands = self.bands.by_channel[channel - 1] if channel else self.bands
-        middles_ghz = np.mean(bands.passbands_ghz, axis=1)
+        middles_ghz = np.mean(self.bands.of(only_channel(measurement)).passbands_ghz, axis=1)
         return bool(f_ghz[0] <= middles_ghz[0] and f_ghz[-1] >= middles_ghz[-1])
 
     def _linewidths_ghz(self, widest: float | None) -> list[float]:
@@ -304,7 +302,7 @@ class PartFitter:
 
     def _is_plainly_backwards(self, measurement: Measurement) -> bool:
         """A diplexer's ports differ so much that the magnitudes alone can show it, which saves a fit that must fail."""
-        if not self.bands.by_channel:
+        if len(self.bands.channels) == 1:
             return False
         return self.magnitude_misfit(turned_round(measurement)) < _CLEARLY_LIKELIER * self.magnitude_misfit(measurement)
 
@@ -313,7 +311,7 @@ class PartFitter:
             return self.fit_as_connected(measurement, backwards=True)
         forward = self.fit(measurement)
         is_plausible = self._is_plausible(forward)
-        has_unlike_ports = bool(self.bands.by_channel) or not self.part.layout.screws
+        has_unlike_ports = len(self.bands.channels) > 1 or not self.part.layout.screws
         if self.is_symmetric or (is_plausible and has_unlike_ports):
             return Oriented(forward, backwards=False)
         if is_plausible:  # screws can make each of two poles pass for the other, but not quite
@@ -339,7 +337,7 @@ class PartFitter:
 
 def _around_channels_ghz(bands: Bands, whole_ghz: Band) -> list[Band]:
     """Each channel with its skirts, rising. Two that overlap are cut in the middle of what they share."""
-    (low, below_gap), (above_gap, high) = sorted(own.near_ghz for own in bands.by_channel)
+    (low, below_gap), (above_gap, high) = sorted(own.near_ghz for own in bands.channels)
     middle = (below_gap + above_gap) / 2
     ranges_ghz = [(low, min(below_gap, middle)), (max(above_gap, middle), max(high, below_gap))]
     return [(start, stop) for start, stop in np.clip(ranges_ghz, *whole_ghz).tolist()]
