@@ -21,7 +21,7 @@ from wgdesign._design.result.statements import choice_line, statements
 from wgdesign._design.search.advice import explanation
 from wgdesign._design.search.candidates import Candidate, best_of, cost
 from wgdesign._design.search.estimate import Estimator
-from wgdesign._design.search.family import Member, cavity_counts, with_another_pole, without_chosen_poles
+from wgdesign._design.search.family import Member, cavity_counts, may_add_poles, with_another_pole, without_chosen_poles
 from wgdesign._design.search.shortlist import Shortlist
 from wgdesign._layout.plan import Role
 
@@ -215,3 +215,12 @@ def test_a_part_that_misses_its_yield_has_the_same_one_in_the_table_and_the_summ
     (chosen,) = [part for part in design.alternatives if part.chosen]
     assert not design.verdict.met and chosen.yield_fraction == design.verdict.yields.tuned
     assert design.verdict.yields.samples == 1000
+
+
+@pytest.mark.parametrize("mode", ["python", "json"])
+@pytest.mark.parametrize(("keys", "may_add"), [({}, True), ({"zeros": []}, False), ({"zeros": [2.0]}, False)])
+def test_a_spec_that_is_dumped_and_parsed_again_allows_the_same_poles(keys, may_add, mode):
+    given = datasheet(**keys)
+    again = wgdesign.parse_spec(given.model_dump(mode=mode))
+    assert again == given and may_add_poles(again) == may_add_poles(given) == may_add
+    assert (again == datasheet()) == (not keys)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wgdesign._commands.checking import verify
     from wgdesign._commands.kitting import kit
     from wgdesign._commands.saving import save, simulate
+    from wgdesign._common.units import Medium
     from wgdesign._design.designing import calibrate, design, import_part
     from wgdesign._design.judge.finding import Finding
     from wgdesign._design.judge.requirements import Quantity
@@ -49,7 +50,8 @@ __version__ = VERSION
 __all__ = [
     "Alternative", "BandComparison", "BandFigures", "BenchCondition", "ChannelKeys", "Comparison", "Design",
     "Diagnosis", "Environment", "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware",
-    "InputError", "Kit", "Margin", "Material", "MeasuredLimit", "Measurement", "Notch", "Passband", "Port", "Quantity",
+    "InputError", "Kit", "Margin", "Material", "MeasuredLimit", "Measurement", "Medium",
+    "Notch", "Passband", "Port", "Quantity",
     "Screw", "ShopYield", "Spec", "State", "Status", "Stopband", "StopbandCheck", "StopbandComparison", "StopbandKeys",
     "StopbandOutcome", "SubbandKeys", "Synthesis", "Tolerances", "Tuning", "Verdict", "Verification", "Yield",
     "calibrate", "compare", "design", "extract", "import_part", "kit", "line_length_mm", "load_design", "load_spec",

@@ -21,7 +21,7 @@ _SMALLEST_S = 1e-15  # about the rounding of a double, so that an exact zero has
 
 
 class Medium(StrEnum):
-    """What fills the part."""
+    """What fills the part: "air" or "vacuum"."""
 
     AIR = "air"
     VACUUM = "vacuum"

@@ -1,10 +1,12 @@
 """The spec's keys, their defaults and the checks that need no hardware."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
     SerializerFunctionWrapHandler,
+    StrictBool,
     ValidationInfo,
     field_validator,
     model_serializer,
@@ -126,9 +128,10 @@ class Margin(Keys):
 class Spec(Keys):
     """What a part must do, with the keys of a spec file as attributes (docs/reference.md).
 
-    With a `stopband` it is a datasheet spec, in which `order` and `zeros` are chosen unless given. Without one it is
-    a spec by order. `order` is per passband, and `zeros` are those of the low-pass prototype. Where `vswr` is given,
-    `return_loss_db` follows from it. Values that were typed in MHz or inches are held in GHz and mm.
+    With a `stopband` it is a datasheet spec, in which `order` and `zeros` are chosen unless given, and `all_pole`
+    says that `zeros = []` was given. Without one it is a spec by order. `order` is per passband, and `zeros` are those
+    of the low-pass prototype. Where `vswr` is given, `return_loss_db` follows from it. Values that were typed in MHz or
+    inches are held in GHz and mm.
 
     With a `channel` it is a diplexer's datasheet, and `passbands_ghz` holds those of both channels. If only the
     channels state a return loss, `return_loss_db` is the lower of theirs.
@@ -151,10 +154,23 @@ class Spec(Keys):
     max_length_mm: Positive | None = None
     power_w: Positive | None = None
     zeros: tuple[Any, ...] = ()
+    all_pole: StrictBool = False
     section: SectionChoice = "auto"
     environment: Environment = Environment()
     hardware: Hardware = Field(default=Hardware(), validate_default=True)
     margin: Margin = Margin()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_zeros_means_all_pole(cls, keys: Any) -> Any:
+        is_empty = isinstance(keys, Mapping) and isinstance(keys.get("zeros"), list | tuple) and not keys["zeros"]
+        return {"all_pole": True, **keys} if is_empty else keys
+
+    @field_validator("all_pole")
+    @classmethod
+    def _only_where_zeros_are_chosen(cls, all_pole: bool, info: ValidationInfo) -> bool:
+        is_datasheet = bool(info.data.get("stopband") or info.data.get("channel"))
+        return all_pole and is_datasheet and not info.data.get("zeros")
 
     @field_validator("channel", mode="before")
     @classmethod

@@ -35,10 +35,6 @@ class Member(NamedTuple):
         return not self.hosts or (len(self.hosts) == self.mains and not self.pole_sides)
 
 
-def _chooses_zeros(spec: Spec) -> bool:
-    return "zeros" not in spec.model_fields_set
-
-
 def _sections_are_identical(spec: Spec) -> bool:
     """A spec that gives the paper's order, section or zeros gets the paper's layout."""
     return bool(spec.order or spec.zeros or spec.section != "auto")
@@ -88,7 +84,7 @@ def without_chosen_poles(spec: Spec, cavities: int) -> Iterator[Member]:
 
 
 def may_add_poles(spec: Spec) -> bool:
-    return _chooses_zeros(spec) and (len(spec.passbands_ghz) == 1 or not _sections_are_identical(spec))
+    return not (spec.zeros or spec.all_pole) and (len(spec.passbands_ghz) == 1 or not _sections_are_identical(spec))
 
 
 def with_another_pole(spec: Spec, member: Member) -> Iterator[Member]:

@@ -155,7 +155,7 @@ class Selection(Search):
         if not (has_overmoded_stopband(self.spec) and may_add_poles(self.spec)):
             self._try_in_turn(self._trials(self._shortlist), self.cores)
             return
-        without_poles = Shortlist(Estimator(self.spec.model_copy(update={"zeros": ()})), self._estimating)
+        without_poles = Shortlist(Estimator(self.spec.model_copy(update={"all_pole": True})), self._estimating)
         self._try_in_turn(self._trials(without_poles), self.cores)
         if not self._is_over() and not (self.tried and self.best().misses_only_ratings):
             self._try_in_turn(self._trials(self._shortlist, fewest_poles=1), self.cores)

@@ -45,7 +45,7 @@ def _spec_record(spec: Spec) -> Record:
     }
     if hardware.a_mm is None:
         record["hardware"]["waveguide"] = hardware.guide.name
-    if is_datasheet(spec) and "zeros" not in spec.model_fields_set:
+    if not record.pop("all_pole") and is_datasheet(spec) and not spec.zeros:
         del record["zeros"]  # an empty list would forbid them
     return record
 
