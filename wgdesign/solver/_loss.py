@@ -44,6 +44,17 @@ def roughness_factor(rq_in_skin_depths: ArrayLike) -> Array:
     return np.interp(np.real(rq_in_skin_depths), _RATIOS, _factors())
 
 
+# Side walls that stand back by d lower a resonance by about one of these times d / wavelength of itself.
+SQUARE_CAVITY_WALLS = 8**0.5  # exact for TE101 in a square cavity with no irises
+TYPICAL_CAVITY_WALLS = 4.0  # with irises: the examples' cavities have 3.0 to 4.2
+TYPICAL_MODE_WALLS = 3.0  # for any of a pocket's modes, of which the higher ones care less for the irises
+
+
+def side_wall_shift(f_ghz: ArrayLike, side_walls: float) -> Array:
+    """The fraction by which a resonance falls per mm that its side walls stand back."""
+    return side_walls * np.asarray(f_ghz) / C_MM_GHZ
+
+
 @dataclass(frozen=True)
 class Metal:
     """A part's walls. Their resistance is divided by `q_fraction`, which stands for the lid's joint and the like."""
@@ -68,12 +79,12 @@ class Metal:
         resistance = roughness_factor(1e-3 * self.roughness_um / skin_mm) / self.q_fraction
         return (1 - 1j * resistance) * skin_mm / 2
 
-    def cavity_shift(self, f_ghz: ArrayLike, depth_mm: float) -> Array:
-        """The fraction by which a cavity's complex frequency falls, for a square one with some iris loss.
+    def cavity_shift(self, f_ghz: ArrayLike, depth_mm: float, side_walls: float = TYPICAL_CAVITY_WALLS) -> Array:
+        """The fraction by which a cavity's complex frequency falls. Its imaginary part is -1/2Q.
 
-        The floor and lid give d / b, and the side walls and irises about 4 d / wavelength. The imaginary part is -1/2Q.
+        The floor and lid give d / b, and the side walls their own share.
         """
-        return self.setback_mm(f_ghz) * (1 / depth_mm + 4 * np.asarray(f_ghz) / C_MM_GHZ)
+        return self.setback_mm(f_ghz) * (1 / depth_mm + side_wall_shift(f_ghz, side_walls))
 
 
 PERFECT_WALLS = Metal(conductivity_s_per_m=np.inf)

@@ -7,11 +7,10 @@ import numpy as np
 from scipy.linalg import eigh
 
 from wgdesign._common.units import C_MM_GHZ, Array
-from wgdesign.solver._loss import Metal, wall_sensitivities
+from wgdesign.solver._loss import TYPICAL_MODE_WALLS, Metal, side_wall_shift, wall_sensitivities
 from wgdesign.solver._response import Response, Sensitivities
 from wgdesign.solver._solution import Solution
 
-_SIDE_WALLS_PER_WAVELENGTH = 6  # a setback d of a typical cavity's side walls adds 6 d / wavelength to its k^2
 _NEVER_ZERO = 1e-300
 
 
@@ -45,7 +44,7 @@ class QuickWalls:
         centre_ghz = self.nominal.centre_ghz
         setback_mm = self.metal.setback_mm(f_ghz)
         further_mm = setback_mm - self.metal.setback_mm(centre_ghz)
-        of_side_walls = further_mm * _SIDE_WALLS_PER_WAVELENGTH * centre_ghz / C_MM_GHZ
+        of_side_walls = 2 * further_mm * side_wall_shift(centre_ghz, TYPICAL_MODE_WALLS)
         return 1 + 2 * setback_mm / self.depth_mm + of_side_walls
 
     def _damped(self, modes: _Modes, lossy_setback_mm: float) -> _Modes:
@@ -90,7 +89,7 @@ class DampedResponse:
     def roughly(cls, solution: Solution, metal: Metal) -> "DampedResponse":
         """With the side walls of a typical cavity for every mode, which halves the work."""
         nominal = solution.response
-        per_mm = _SIDE_WALLS_PER_WAVELENGTH * nominal.centre_ghz / C_MM_GHZ
+        per_mm = 2 * side_wall_shift(nominal.centre_ghz, TYPICAL_MODE_WALLS)  # of k^2
         each_mode = np.eye(len(nominal.poles))[None]
         by_setback = Sensitivities(stiffness=-per_mm * nominal.centre_k2 * each_mode, mass=per_mm * each_mode)
         return QuickWalls(metal, nominal, by_setback, solution.pocket.depth_mm).around(modal_system(nominal))

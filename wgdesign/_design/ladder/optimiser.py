@@ -1,6 +1,5 @@
 """Optimises a ladder against the same requirements as a part, but far more quickly."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,13 +14,15 @@ from wgdesign._design.judge.requirements import Quantity, Requirements, crowded_
 from wgdesign._design.ladder.ideal import fractional_bandwidth
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.ladder.response import Axis, LadderResponse, axis_of, half_wave_of_ladder
-from wgdesign._design.ladder.scatter import ChangesByDimension
+from wgdesign._design.ladder.scatter import changes_at_the_limits
 from wgdesign._design.ladder.starts import shortest_line_rad, strongest_pole
+from wgdesign._design.machining.centring import Round, best_round, centre, in_sigma, spread_from
 from wgdesign._design.machining.setting import compensation
 from wgdesign._design.machining.shops import ByShop, worse_sigma
-from wgdesign._design.optimiser.centring import in_sigma, spread_from
 from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
 from wgdesign._numerics.minimax import LEAST_EXCESS, SQUARE, Linearised, descend, excess, near_peaks
+from wgdesign._spec.hardware import Hardware
+from wgdesign.mapping._curves import Curves
 
 _POINTS_PER_RIPPLE = 4
 _FEWEST_POINTS = 13  # in a band
@@ -43,8 +44,6 @@ _LEAST_STEP = 5e-4  # the same, of what one step promises
 _CENTRING_ROUNDS = 3
 _HOPELESS_SIGMA = 1.2  # later rounds do not double it
 _AMPLE_SIGMA = 4.0  # more would change no choice
-
-Scatter = Callable[[Ladder], ChangesByDimension]  # with each dimension at its limit
 
 
 def _symmetric_moves(ladder: Ladder) -> Array:
@@ -239,17 +238,10 @@ def balanced(mask: Mask) -> Balanced:
     return Balanced(scan.ladder, min(findings_on(mask.checks, scan.response.s), key=headroom_db))
 
 
-class CentredLadder(NamedTuple):
-    """`sigma` is its least margin, in standard deviations."""
-
-    ladder: Ladder
-    sigma: float
-
-
-def _with_own_spread(scan: _Scan, scatter: Scatter, screws: bool) -> _Scan:
+def _with_own_spread(scan: _Scan, hardware: Hardware, curves: Curves, screws: bool) -> Round[_Scan]:
     """Screws move every resonance, and are set to undo as much of each cause as they can."""
     z, dz = scan.mask.checks.usage(scan.response.s, ds=scan.response.derivatives())
-    changes = scatter(scan.ladder)
+    changes = changes_at_the_limits(scan.ladder, hardware, curves)
     by_causes = dz @ changes.of_values
     if screws:
         by_screws = dz[:, scan.ladder.columns.omegas]
@@ -257,20 +249,18 @@ def _with_own_spread(scan: _Scan, scatter: Scatter, screws: bool) -> _Scan:
         is_screw = np.arange(both.shape[1]) >= by_causes.shape[1]
         by_causes = by_causes + by_screws @ compensation(scan.mask.checks, both, is_screw)
     at_limits = ByShop(independent=by_causes, common=by_causes @ changes.growths_with_the_pocket)
-    return replace(scan, spread=spread_from(worse_sigma(scan.mask.checks, z, at_limits, screws)))
+    scattered = replace(scan, spread=spread_from(worse_sigma(scan.mask.checks, z, at_limits, screws)))
+    return Round(scattered, in_sigma(float(loss_db(scattered.worst))))
 
 
-def _sigma(scan: _Scan) -> float:
-    return in_sigma(float(loss_db(scan.worst)))
+def centred_ladder(mask: Mask, hardware: Hardware, curves: Curves, screws: bool) -> Round[Ladder]:
+    """The ladder centred in the hardware's tolerance, with or without a screw in each cavity."""
 
+    def another(rounds: list[Round[_Scan]]) -> Round[_Scan] | None:
+        if len(rounds) > 1 and not _HOPELESS_SIGMA < best_round(rounds).sigma < _AMPLE_SIGMA:
+            return None
+        return _with_own_spread(_settled(rounds[-1].subject), hardware, curves, screws)
 
-def centred_ladder(mask: Mask, scatter: Scatter, screws: bool) -> CentredLadder:
-    """As a part is centred in its tolerance."""
-    scan = _with_own_spread(_Scan(mask.ladder, mask, np.ones(len(mask.checks.levels))), scatter, screws)
-    best = scan
-    for _ in range(_CENTRING_ROUNDS):
-        scan = _with_own_spread(_settled(scan), scatter, screws)
-        best = min(best, scan, key=lambda known: known.worst)
-        if not _HOPELESS_SIGMA < _sigma(best) < _AMPLE_SIGMA:
-            break
-    return CentredLadder(best.ladder, _sigma(best))
+    start = _Scan(mask.ladder, mask, np.ones(len(mask.checks.levels)))
+    best = centre(_with_own_spread(start, hardware, curves, screws), another, _CENTRING_ROUNDS)
+    return Round(best.subject.ladder, best.sigma)

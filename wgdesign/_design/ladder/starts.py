@@ -16,7 +16,7 @@ from wgdesign.synthesis._section import synthesise_section
 _NARROW = 1e-4  # a fractional bandwidth so small that the paper's section is linear in frequency
 _SHORTEST_LINE = 0.58  # of the guide's width: a pole's iris needs this much room from its neighbour
 
-_STRONGEST_POLE = 0.4  # the square of the inverter of a thin side iris that is almost as wide as its cavity
+STRONGEST_POLE = 0.4  # the square of the inverter of a thin side iris that is almost as wide as its cavity
 # A stronger pole shuts its line off as a cavity, which the curves cannot place well enough to start from.
 _STRONGEST_ON_A_NARROW_BAND = 3.3
 
@@ -28,7 +28,7 @@ def shortest_line_rad(ladder: Ladder) -> float:
 
 def strongest_pole(ladder: Ladder) -> float:
     """As a normalised coupling, whose square is alpha times that of the inverter."""
-    return min(float(np.sqrt(_STRONGEST_POLE * half_wave_of_ladder(ladder).alpha)), _STRONGEST_ON_A_NARROW_BAND)
+    return min(float(np.sqrt(STRONGEST_POLE * half_wave_of_ladder(ladder).alpha)), _STRONGEST_ON_A_NARROW_BAND)
 
 
 def _section(edges: Array) -> tuple[Array, Array]:

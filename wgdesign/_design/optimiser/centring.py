@@ -1,18 +1,14 @@
-"""Centres a part in its tolerance, and gives it screws.
-
-Machining scatters each check's usage z by a standard deviation sigma in the worse of the two shops, less whatever the
-screws take out. The part is moved to where the least of (1 - |z|) / sigma is greatest: that widens the band, and spends
-spare rejection on it.
-"""
+"""Centres a part in its tolerance, and fits it again when it is given screws."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array, magnitude_of
+from wgdesign._common.units import Array
 from wgdesign._design.judge.checks import Checks
 from wgdesign._design.judge.requirements import Requirements
+from wgdesign._design.machining.centring import FULL_SCALE_SIGMA, Round, best_round, centre, in_sigma, spread_from
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.shops import worse_sigma
 from wgdesign._design.optimiser.approach import imitation
@@ -23,7 +19,6 @@ from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.part import Part
 
-_FULL_SCALE = 5.0  # standard deviations that count as a margin of the whole limit
 _ENOUGH_SIGMA = 3.0  # for a yield of about 99 %
 _ENOUGH_SIGMA_WITH_SCREWS = 2.6  # the same, as minimax sets them better than the scatter's least squares assumes
 _AIMED_SIGMA = 3.6  # by a round's steps, as the scatter changes under them
@@ -36,19 +31,6 @@ _LEAST_FREE_STEP_SIGMA = 0.015
 _SETBACK_SIGMA = 0.2  # a round that loses this much is done again,
 _SAFE_SIGMA = 2.5  # unless the part has this much already, for a yield of about 95 %
 _USEFUL_SIGMA = 2.0  # with less, no part has the wanted yield
-_LEAST_SPREAD = 0.08  # so that a check which machining hardly moves still keeps some margin
-
-
-class Centred(NamedTuple):
-    """`sigma` is the part's least margin, in standard deviations."""
-
-    part: Part
-    sigma: float
-
-
-def spread_from(sigma: Array) -> Array:
-    """The scale on which each check's margin counts, from the standard deviation of its usage."""
-    return np.maximum(_FULL_SCALE * sigma, _LEAST_SPREAD)
 
 
 def _spread(part: Part, requirements: Requirements) -> Spread:
@@ -75,11 +57,7 @@ def _greatest(spreads: Sequence[Spread]) -> Spread:
 def _steps(run: Optimisation, work: Workpiece, spread_of: Spread) -> Iterator[Climbed]:
     """With every dimension free, the way up often starts along a gentle valley."""
     least_sigma = _LEAST_STEP_SIGMA if work.classic else _LEAST_FREE_STEP_SIGMA
-    return climb(work, run.requirements, _STEPS, _PATIENCE, spread_of, least_sigma / _FULL_SCALE)
-
-
-def in_sigma(margin_db: float) -> float:
-    return _FULL_SCALE * (1 - magnitude_of(margin_db))
+    return climb(work, run.requirements, _STEPS, _PATIENCE, spread_of, least_sigma / FULL_SCALE_SIGMA)
 
 
 def _end_of_round(part: Part, sigma: float, steps: Iterator[Climbed]) -> Part:
@@ -94,36 +72,45 @@ def _end_of_round(part: Part, sigma: float, steps: Iterator[Climbed]) -> Part:
     return part
 
 
-def centred(run: Optimisation, part: Part, classic: bool) -> Centred:
-    """The scatter is taken afresh in each round.
+class _Scattered(NamedTuple):
+    """A part with its own scatter, and the minimax steps that lead on from it."""
+
+    part: Part
+    spread_of: Spread
+    steps: Iterator[Climbed]
+
+
+def centred(run: Optimisation, part: Part, classic: bool) -> Round[Part]:
+    """The part with the most margin in standard deviations that a few rounds reach.
 
     A round may gain by moving to where the scatter is greater, and so lose in truth. The next heeds both scatters.
     """
-    best = Centred(part, -np.inf)
-    scatters: list[Spread] = []
     enough_sigma = _ENOUGH_SIGMA_WITH_SCREWS if part.layout.screws else _ENOUGH_SIGMA
-    for rounds_done in range(_ROUNDS + 1):
+
+    def assessed(part: Part) -> Round[_Scattered]:
         work = run.work(part, classic)
         spread_of = _spread(work.part, run.requirements)
         steps = _steps(run, work, spread_of)
         sigma = in_sigma(next(steps).margin_db)
         run.progress(f"centring {in_words(part.plan)} in its tolerance: {sigma:.1f} standard deviations of margin")
-        gain = sigma - best.sigma
-        settled = gain < _LEAST_GAIN_SIGMA
-        hopeless = sigma + gain < _USEFUL_SIGMA  # as each round wins less than the last
-        if sigma > best.sigma:
-            best = Centred(part, sigma)
-        scatters.append(spread_of)
-        if sigma > enough_sigma or rounds_done == _ROUNDS:
-            break
+        return Round(_Scattered(part, spread_of, steps), sigma)
+
+    def another(rounds: list[Round[_Scattered]]) -> Round[_Scattered] | None:
+        *earlier, (latest, sigma) = rounds
+        best = best_round(rounds)
+        gain = sigma - max((own.sigma for own in earlier), default=-np.inf)
+        if sigma > enough_sigma:
+            return None
         if gain < -_SETBACK_SIGMA and not classic and best.sigma < _SAFE_SIGMA:
-            part = best.part
-            steps = _steps(run, run.work(part, classic), _greatest(scatters[-2:]))
-            sigma = in_sigma(next(steps).margin_db)
-        elif settled or hopeless:
-            break
-        part = _end_of_round(part, sigma, steps)
-    return best
+            both = _greatest([own.subject.spread_of for own in rounds[-2:]])
+            steps = _steps(run, run.work(best.subject.part, classic), both)
+            return assessed(_end_of_round(best.subject.part, in_sigma(next(steps).margin_db), steps))
+        if gain < _LEAST_GAIN_SIGMA or sigma + gain < _USEFUL_SIGMA:  # each round wins less than the last
+            return None
+        return assessed(_end_of_round(latest.part, sigma, latest.steps))
+
+    best = centre(assessed(part), another, _ROUNDS)
+    return Round(best.subject.part, best.sigma)
 
 
 def screwed(run: Optimisation, part: Part, richer: Sized | None) -> Part | None:

@@ -18,6 +18,7 @@ from wgdesign._design.judge.checks import Checks
 from wgdesign._design.judge.finding import Finding, headroom_db
 from wgdesign._design.judge.judge import findings_on
 from wgdesign._design.judge.requirements import Requirements, crowded_at_the_ends
+from wgdesign._design.ladder.starts import STRONGEST_POLE
 from wgdesign._layout.nominal import row_width_mm
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
@@ -41,7 +42,7 @@ _OF_OWN_WIDTH = 0.15
 _OF_FREQUENCY = 0.04
 _FIRST_SHARE_OF_LEEWAY = 0.08
 
-_STRONGEST_POLE = 0.3  # the largest zero^2 * fraction / b for which a side iris couples enough
+_POLE_COUPLING_PER_ZERO = 2  # a pole's normalised coupling is about this many times its zero
 _NEAREST_FARTHEST_ZERO = 1.3  # even on a wide band, a zero may go this far out
 _MOST_INVERSE_ZERO = 0.97  # nearer to the band's edge, wall loss fills a zero in
 _FIRST_ZERO = 1.02  # of the nearest stopband's prototype frequency; each further zero on that side starts further out
@@ -148,7 +149,9 @@ class _Circuit:
     def bounds(self) -> list[tuple[float, float]]:
         return_loss = self.asked.return_loss_db / _DB_PER_UNIT
         slope = np.pi / 2 / (1 - (cutoff_ghz(self.guide.a_mm) / self.bands.centre_ghz) ** 2)
-        farthest_zero = np.sqrt(_STRONGEST_POLE * slope * self.bands.centre_ghz / self.bands.span_ghz / 3)
+        farthest_zero = (
+            np.sqrt(STRONGEST_POLE * slope * self.bands.centre_ghz / self.bands.span_ghz) / _POLE_COUPLING_PER_ZERO
+        )
         of_edges = [(0.0, 1.0)] * len(self.leeways_ghz)
         least, most = _RETURN_LOSS_RANGE
         of_ripple = (max(return_loss + _LOWEST_RETURN_LOSS, least), min(return_loss + _HIGHEST_RETURN_LOSS, most))

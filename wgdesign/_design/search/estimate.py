@@ -6,25 +6,25 @@ asked for a little less rejection, since a real part can reshape its cavities an
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import C_MM_GHZ
 from wgdesign._design.judge.finding import Finding, headroom_db
 from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.ladder.ideal import ladder_of, with_ladder
 from wgdesign._design.ladder.ladder import Ladder
-from wgdesign._design.ladder.optimiser import CentredLadder, Mask, balanced, centred_ladder, roughed_out
-from wgdesign._design.ladder.scatter import changes_at_the_limits
+from wgdesign._design.ladder.optimiser import Mask, balanced, centred_ladder, roughed_out
 from wgdesign._design.ladder.starts import ladder_for
+from wgdesign._design.machining.centring import Round
 from wgdesign._design.optimiser.equal_ripple import best_equal_ripple, first_zeros
 from wgdesign._design.search.family import Member
 from wgdesign._layout.nominal import row_width_mm
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._curves import Curves
+from wgdesign.solver._loss import SQUARE_CAVITY_WALLS, TYPICAL_CAVITY_WALLS
 from wgdesign.synthesis._aim import Aim, aim_of
 
 _FREEING_GAIN_DB = 5.0  # the most that freeing every coupling has been seen to win over equal ripple
@@ -36,7 +36,7 @@ _LEAST_REJECTION_DB = 0.5  # what is left of a tiny limit, so that it still asks
 class Optimism(NamedTuple):
     """How the circuit is favoured.
 
-    Side walls that are set back by d lower a resonance by `side_walls` d / wavelength. Each rejection is eased by
+    `side_walls` is their share of the loss, as `Metal.cavity_shift` takes it. Each rejection is eased by
     `rejection_db`, and by `reshaping_db` for each main cavity times the stopband's relative distance from the centre.
     Above the passbands, `pole_db` of that is taken back for each extracted pole, which fades faster than its circuit.
     """
@@ -47,9 +47,9 @@ class Optimism(NamedTuple):
     pole_db: float
 
 
-# The examples' cavities have `side_walls` of 3.0 to 4.2, and their plain rows a `reshaping_db` of up to about 8.
-UNFAVOURED = Optimism(side_walls=4.0, rejection_db=0.0, reshaping_db=0.0, pole_db=2.5)
-HOPEFUL = Optimism(side_walls=8**0.5, rejection_db=1.5, reshaping_db=8.0, pole_db=2.5)  # a square cavity, no irises
+# Tuned on the examples, whose plain rows have a `reshaping_db` of up to about 8.
+UNFAVOURED = Optimism(TYPICAL_CAVITY_WALLS, rejection_db=0.0, reshaping_db=0.0, pole_db=2.5)
+HOPEFUL = Optimism(SQUARE_CAVITY_WALLS, rejection_db=1.5, reshaping_db=8.0, pole_db=2.5)
 BOUNDING = Optimism(side_walls=0.0, rejection_db=6.0, reshaping_db=16.0, pole_db=0.0)  # only a floor and a lid
 
 
@@ -100,11 +100,9 @@ class Estimator:
 
     @cached_property
     def unloaded_q(self) -> float:
-        """1 / 2Q is the walls' lossy setback d times 1 / b for the floor and lid, and a share for the side walls."""
-        centre_ghz = self.spec.centre_ghz
-        setback_mm = -float(self._asked.condition.walls.setback_mm(centre_ghz).imag)
-        per_mm = 1 / self.spec.hardware.guide.b_mm + self.optimism.side_walls * centre_ghz / C_MM_GHZ
-        return 1 / (2 * setback_mm * per_mm)
+        walls = self._asked.condition.walls
+        shift = walls.cavity_shift(self.spec.centre_ghz, self.spec.hardware.guide.b_mm, self.optimism.side_walls)
+        return -0.5 / float(shift.imag)
 
     def _ladder(self, aim: Aim, member: Member) -> Ladder:
         guide = self.spec.hardware.guide
@@ -172,7 +170,5 @@ class Estimator:
             ladder = balanced(self._mask(rough)).ladder
         return with_ladder(aim, ladder)
 
-    def centred(self, ladder: Ladder, curves: Curves, screws: bool) -> CentredLadder:
-        """In the spec's tolerance, with or without a screw in each cavity."""
-        scatter = partial(changes_at_the_limits, hardware=self.spec.hardware, curves=curves)
-        return centred_ladder(self._mask(ladder), scatter, screws)
+    def centred(self, ladder: Ladder, curves: Curves, screws: bool) -> Round[Ladder]:
+        return centred_ladder(self._mask(ladder), self.spec.hardware, curves, screws)
