@@ -17,7 +17,7 @@ from wgdesign._spec.environment import growth_of, warmed
 from wgdesign._spec.hardware import Hardware
 from wgdesign.solver._condition import Condition, GrownResponse, SolvedResponse
 from wgdesign.solver._loss import LossyResponse, Metal, wall_sensitivities
-from wgdesign.solver._pocket import Pocket, Wall, centres_mm
+from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._rectangle import Resolution
 from wgdesign.solver._response import Response, Sensitivities
 from wgdesign.solver._solution import FINE, Solution, solve
@@ -164,10 +164,8 @@ class Part:
         """As drawn, and filled with the medium."""
         return replace(self.layout.pocket(self.sizes_mm), index=self.refractive_index)
 
-    def _port(self, face: Wall) -> Port:
+    def _port(self, face: Wall, centre_mm: Array) -> Port:
         guide = self.hardware.guide
-        centre_mm = centres_mm(self.pocket.rectangles_mm[face.rectangle])
-        centre_mm[face.normal] = self.pocket.rectangles_mm[face]
         x_mm, y_mm = (round(mm, _DECIMALS) + 0.0 for mm in centre_mm.tolist())
         outwards = 1 if face.side == HIGH else -1
         normal = (outwards, 0, 0) if face.normal == X else (0, outwards, 0)
@@ -175,7 +173,7 @@ class Part:
 
     @property
     def ports(self) -> tuple[Port, ...]:
-        return tuple(map(self._port, self.pocket.ports))
+        return tuple(map(self._port, self.pocket.ports, self.pocket.port_centres_mm))
 
     @property
     def screws(self) -> dict[str, Screw]:

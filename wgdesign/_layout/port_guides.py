@@ -9,6 +9,7 @@ from wgdesign._layout.layout import Layout, evaluate
 from wgdesign._layout.plan import Plan
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
+from wgdesign._spec.hardware import Hardware
 from wgdesign.solver._pocket import Wall
 
 _DECAY_NEPERS = 3.5  # 30 dB
@@ -40,11 +41,15 @@ def flange_standoff_mm(guide: Guide) -> float:
     return _FLANGE_STANDOFF_MM * max(guide.scale, _SMALLEST_FLANGE_SCALE)
 
 
+def flange_width_mm(hardware: Hardware) -> float:
+    """The room that a port's mating flange takes along its face."""
+    flange = hardware.flange_pattern
+    return flange.side_mm if flange else hardware.guide.a_mm + 2 * flange_standoff_mm(hardware.guide)
+
+
 def flange_overhang_mm(layout: Layout, boxes: Array, face: Wall) -> float:
     """How far beyond a port's face the flange of another port reaches, if that one is on a neighbouring face."""
-    flange = layout.hardware.flange_pattern
-    guide = layout.hardware.guide
-    half_face_mm = flange.side_mm / 2 if flange else guide.a_mm / 2 + flange_standoff_mm(guide)
+    half_face_mm = flange_width_mm(layout.hardware) / 2
     outwards = 1 if face.side == HIGH else -1
     neighbours = [other for other in layout.plan.port_faces if other.normal != face.normal]
     centres_mm = boxes[[other.rectangle for other in neighbours], face.normal].mean(axis=1)

@@ -9,9 +9,9 @@ from wgdesign._layout.dimensions import CORNER_RADIUS, Dimension, Kind, length_o
 from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.outline import SAME_PLACE_MM, corner_loops, sharp_outline
 from wgdesign._layout.plan import Iris, Owner, Plan, Role
-from wgdesign._layout.port_guides import flange_overhang_mm, flange_standoff_mm
+from wgdesign._layout.port_guides import flange_overhang_mm, flange_standoff_mm, flange_width_mm
 from wgdesign._spec.catalogue import Guide
-from wgdesign.solver._pocket import Pocket, spans_mm
+from wgdesign.solver._pocket import Pocket, centres_mm, spans_mm
 from wgdesign.solver._posts import DEEPEST
 
 # As shares of the guide's width. Beyond these the solver's series grow too long, or a size is a slip of the pen.
@@ -89,10 +89,14 @@ def _require_ports_outermost(layout: Layout, rectangles_mm: Array) -> None:
                 "port's face; lengthen the guide"
             )
         walls_mm = rectangles_mm[:, face.normal, face.side]
-        outermost = walls_mm.argmax() if face.side == HIGH else walls_mm.argmin()
-        if outermost != face.rectangle:
+        outermost_mm = walls_mm.max() if face.side == HIGH else walls_mm.min()
+        level = set(np.flatnonzero(np.abs(walls_mm - outermost_mm) < SAME_PLACE_MM).tolist())
+        if level != {own.rectangle for own in plan.port_faces if (own.normal, own.side) == (face.normal, face.side)}:
             lengths = ", ".join(length_of(guide).name for guide in plan.port_guides)
             raise InputError(f"{lengths}: a cavity sticks out beyond a port face; lengthen the port guides")
+        centres = np.sort(centres_mm(rectangles_mm[list(level)])[:, 1 - face.normal])
+        if (np.diff(centres) < flange_width_mm(layout.hardware)).any():
+            raise InputError(f"{port_guide.name}: its flange runs into that of another port on the same face")
 
 
 def require_valid(layout: Layout, sizes_mm: Array) -> None:

@@ -144,6 +144,14 @@ class Pocket:
         return 1 + max(opening.aperture for row in self.openings for opening in row)
 
     @property
+    def port_centres_mm(self) -> Array:
+        """The middle of each port's face: (port, x or y)."""
+        centres = centres_mm(self.rectangles_mm[[port.rectangle for port in self.ports]])
+        for centre, port in zip(centres, self.ports, strict=True):
+            centre[port.normal] = self.rectangles_mm[port]
+        return centres
+
+    @property
     def port_widths_mm(self) -> Array:
         return np.array([np.ptp(self.rectangles_mm[port.rectangle, 1 - port.normal]) for port in self.ports])
 

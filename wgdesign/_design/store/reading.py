@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from wgdesign._common.arguments import loaded
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike
-from wgdesign._common.units import cutoff_ghz
+from wgdesign._common.units import HIGH, LOW, X, cutoff_ghz
 from wgdesign._design.judge.finding import least_headroom_db
 from wgdesign._design.judge.judge import judge_part
 from wgdesign._design.judge.rules import requirements_of
@@ -119,6 +119,8 @@ def _plan(spec: Spec, aims: Sequence[Aim], record: Record) -> Plan:
         raise InputError(
             "layout: does not fit the plan, which it only sums up; delete whichever of the two is out of date"
         )
+    if spec.max_length_mm and {face.side for face in plan.port_faces if face.normal == X} != {LOW, HIGH}:
+        raise InputError("spec: max_length_mm: is judged from flange to flange, and this plan lacks a port at one end")
     return plan
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import shapely
 from shapely.ops import nearest_points
 
+from wgdesign._common.errors import InputError
 from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._layout.outline import Point, sharp_outline
 from wgdesign._layout.part import Part, facing_axis
@@ -33,6 +34,7 @@ _ON_THE_LINE_MM = 0.1  # screws are placed to this
 _FAR_MM = 1e4  # beyond any part
 
 _METAL_BESIDE_HOLE_MM = 1.0  # the least between a hole and another, or a head and a face
+_BESIDE_DOWEL_MM = 0.5
 _PLACING_MM = 0.1  # holes are placed to this
 _NUT_TO_HEAD_MM = 0.6
 _SCREW_PITCH_WIDTHS = 0.6  # of the guide: under half a guide wavelength, so that no gap in the joint resonates
@@ -190,6 +192,16 @@ def _tuning_holes(part: Part, lid_mm: float) -> tuple[TappedHole, ...]:
     return tuple(holes)
 
 
+def _around_flange_holes(block: Block, distance_mm: float) -> Iterator[shapely.Geometry]:
+    """The areas that lie within a distance of each flange hole, and of each lug's recess, as seen from above."""
+    if block.flange:
+        depth_mm = tapping(block.flange).drill_mm
+        for hole in block.flange_holes:
+            axis = shapely.LineString([hole.at_depth(0), hole.at_depth(depth_mm)])
+            yield axis.buffer(block.flange.hole_mm / 2 + distance_mm)
+    yield from (recess.plan.buffer(distance_mm) for recess in block.recesses)
+
+
 def _room_for_screws(block: Block) -> shapely.Geometry:
     """Where a lid screw clears the faces, the dowels, the flanges' holes and lugs, and the tuning screws' nuts."""
     screw = block.screw
@@ -200,21 +212,19 @@ def _room_for_screws(block: Block) -> shapely.Geometry:
     for centre in block.dowels:
         free = free.difference(shapely.Point(centre).buffer(screw.dowel_mm / 2 + inset_mm))
     beside_screw_mm = max(screw.clearance_mm, block.seated.counterbore_mm) / 2 + _METAL_BESIDE_HOLE_MM
-    if block.flange:
-        depth_mm = tapping(block.flange).drill_mm
-        for hole in block.flange_holes:
-            axis = shapely.LineString([hole.at_depth(0), hole.at_depth(depth_mm)])
-            free = free.difference(axis.buffer(block.flange.hole_mm / 2 + beside_screw_mm))
-    for recess in block.recesses:
-        free = free.difference(recess.plan.buffer(beside_screw_mm))
+    for taken in _around_flange_holes(block, beside_screw_mm):
+        free = free.difference(taken)
     for tapped in block.tuning_holes:
         clear_mm = (max(tapped.thread.nut_mm, tapped.seated.counterbore_mm) + screw.head_mm) / 2 + _NUT_TO_HEAD_MM
         free = free.difference(shapely.Point(tapped.centre).buffer(clear_mm))
     return free
 
 
-def _dowels(block: Block) -> tuple[Point, Point]:
-    """At opposite corners, and at unequal distances from the ends, so that the lid fits one way only."""
+def _dowels(block: Block, air: shapely.Geometry) -> tuple[Point, ...]:
+    """Two places near opposite corners, at unequal distances from the ends, so that the lid fits one way only.
+
+    Each moves along a side of the block until it is clear of the pocket and of the flanges' holes.
+    """
     diameter_mm = block.screw.diameter_mm
     from_side_mm = 1.25 * diameter_mm
     taken_mm = [
@@ -222,9 +232,18 @@ def _dowels(block: Block) -> tuple[Point, Point]:
     ]
     taken_mm.append(tapping(block.flange).drill_mm if block.flange else 0)
     from_end_mm = max(taken_mm) + 2 * diameter_mm
-    first = (block.x_mm[LOW] + from_end_mm, block.y_mm[LOW] + from_side_mm)
-    second = (block.x_mm[HIGH] - from_end_mm - diameter_mm, block.y_mm[HIGH] - from_side_mm)
-    return first, second
+    taken = shapely.union_all([air, *_around_flange_holes(block, 0)])
+    faces_mm = np.array([block.x_mm, block.y_mm])
+    dowels = []
+    for side, inwards, start_mm in ((LOW, 1, from_end_mm), (HIGH, -1, from_end_mm + diameter_mm)):
+        along_x = [(along_mm, from_side_mm) for along_mm in np.arange(start_mm, np.ptp(block.x_mm) - from_side_mm)]
+        along_y = [(from_side_mm, along_mm) for along_mm in np.arange(start_mm, np.ptp(block.y_mm) - from_side_mm)]
+        places = faces_mm[:, side] + inwards * np.array([*along_x, *along_y])
+        clear = places[shapely.distance(taken, shapely.points(places)) > block.screw.dowel_mm / 2 + _BESIDE_DOWEL_MM]
+        if not len(clear):
+            raise InputError("the block has no room for its dowels; lengthen the port guides")
+        dowels.append((float(clear[0, X]), float(clear[0, Y])))
+    return tuple(dowels)
 
 
 def _half_face_mm(hardware: Hardware, screw: CapScrew) -> tuple[float, float]:
@@ -270,6 +289,6 @@ def make_block(part: Part) -> Block:
     )
     pitch_mm = max(_SCREW_PITCH_WIDTHS * guide.a_mm, 2 * screw.head_mm)
     apart_mm = screw.head_mm + _METAL_BESIDE_HOLE_MM
-    dowelled = replace(unfastened, dowels=_dowels(unfastened))
+    dowelled = replace(unfastened, dowels=_dowels(unfastened, sharp_outline(part.pocket)))
     screws = lid_screws(part, _room_for_screws(dowelled), Spacing(standoff_mm, pitch_mm, apart_mm))
     return replace(dowelled, screws=screws)

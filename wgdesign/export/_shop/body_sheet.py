@@ -30,8 +30,9 @@ def _opening_mm(port: Port) -> Point:
 def _profile(view: View, part: Part) -> None:
     """It points at the wall of the last port guide."""
     if part.hardware.tolerance_mm:
-        guide_mm = part.boxes_mm[part.plan.port_guides[-1]]
-        wall = (guide_mm[X].mean(), guide_mm[Y, LOW])
+        guide = part.plan.port_guides[-1]
+        box_mm = part.boxes_mm[guide]
+        wall = (box_mm[X].mean(), box_mm[Y, LOW]) if guide.axis == X else (box_mm[X, HIGH], box_mm[Y].mean())
         corner = (view.x_mm[HIGH] - view.paper(34), view.y_mm[LOW] - view.paper(6))
         rows = [[f"{PLACE_OF_POCKET_MM:g}", "A", "B", "C"], [f"{profile_mm(part.hardware.tolerance_mm):g}", "A"]]
         view.profile_frame(rows, wall, corner)
@@ -74,10 +75,10 @@ def _plan(figure: Figure, part: Part, block: Block) -> None:
     view.title("BODY from above, lid removed")
 
 
-def _lug_from_its_face(view: View, lug: Lug, recess: Lug, joint_mm: float) -> None:
+def _lug_from_its_face(view: View, lug: Lug, recess: Lug, along: int, joint_mm: float) -> None:
     """It hides the line of the joint, as it is one piece with the body."""
-    view.box(np.clip(recess.y_mm, *view.x_mm).tolist(), (joint_mm, recess.top_mm), fill="w")
-    left, right = np.clip(lug.y_mm, *view.x_mm)
+    view.box(np.clip(recess.plan_mm[along], *view.x_mm).tolist(), (joint_mm, recess.top_mm), fill="w")
+    left, right = np.clip(lug.plan_mm[along], *view.x_mm)
     below_joint_mm = joint_mm - view.paper(0.5)
     outline = np.array([(left, below_joint_mm), (left, lug.top_mm), (right, lug.top_mm), (right, below_joint_mm)])
     view.axes.fill(*outline.T, color="0.92", linewidth=0)
@@ -85,9 +86,10 @@ def _lug_from_its_face(view: View, lug: Lug, recess: Lug, joint_mm: float) -> No
 
 
 def _port_face(figure: Figure, port: Port, block: Block) -> None:
-    """Seen along x, so that the view's x and y are the part's y and z."""
+    """One port's face, with the part's z upwards."""
     bottom, joint, top = block.z_mm
-    middle = port.centre_mm[Y]
+    normal = facing_axis(port)
+    middle = port.centre_mm[1 - normal]
     half_mm = max((top - bottom) / 2, 0.8 * port.a_mm, block.flange.side_mm / 2 if block.flange else 0)
     left = middle - half_mm
     right = middle + half_mm
@@ -95,8 +97,9 @@ def _port_face(figure: Figure, port: Port, block: Block) -> None:
     view.box((left, right), (bottom, joint), fill="0.92")
     view.box((left, right), (joint, top), fill="0.8")
     for lug, recess in zip(block.lugs, block.recesses, strict=True):
-        if lug.x_mm[LOW] == block.x_mm[LOW]:
-            _lug_from_its_face(view, lug, recess, joint)
+        is_on_the_face = np.isclose(lug.plan_mm[normal], port.centre_mm[normal]).any()
+        if is_on_the_face and left < np.mean(lug.plan_mm[1 - normal]) < right:
+            _lug_from_its_face(view, lug, recess, 1 - normal, joint)
     view.box(_opening_mm(port), (0, port.b_mm), fill="w")
     if block.flange:
         diameters_mm = (block.flange.hole_mm, block.flange.tap_drill_mm)
@@ -113,7 +116,7 @@ def _port_face(figure: Figure, port: Port, block: Block) -> None:
 
 def draw_body_sheet(figure: Figure, design: Design, block: Block) -> None:
     _plan(figure, part_of(design), block)
-    _port_face(figure, next(port for port in design.ports if port.normal[X] < 0), block)
+    _port_face(figure, min(design.ports, key=lambda port: port.normal), block)
     write_notes(figure, _NOTES_TOP_MM, body_notes(design, block))
     verdict = [textwrap.fill(line, 165) for line in results(design)]
     write_at(figure, (14, 13), verdict, va="bottom", fontsize=9.5, linespacing=1.4)

@@ -47,6 +47,10 @@ class Lug(NamedTuple):
     top_mm: float
 
     @property
+    def plan_mm(self) -> tuple[Point, Point]:
+        return self.x_mm, self.y_mm
+
+    @property
     def plan(self) -> shapely.Polygon:
         return shapely.box(self.x_mm[LOW], self.y_mm[LOW], self.x_mm[HIGH], self.y_mm[HIGH])
 

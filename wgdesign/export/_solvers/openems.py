@@ -1,5 +1,6 @@
 """A self-contained openEMS script for a pocket, and finding openEMS to run it."""
 
+import math
 import os
 import re
 import shutil
@@ -17,11 +18,11 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.progress import Progress
 from wgdesign._common.templates import render
 from wgdesign._common.text import one_line
-from wgdesign._common.units import HIGH, Array, X, Y
+from wgdesign._common.units import HIGH, Array
 from wgdesign._design.result.design import Design, origin_of, part_of, sweeps_of
-from wgdesign._layout.outline import Corners, Point, corner_loops
+from wgdesign._layout.outline import Corners, corner_loops
 from wgdesign._spec.model import bands_of
-from wgdesign.solver._pocket import Pocket, Wall, centres_mm
+from wgdesign.solver._pocket import Pocket
 
 _DECIMALS = 6  # of a mm
 _SAME_MM = 1e-3  # far less than a cell of the mesh
@@ -56,15 +57,19 @@ def _screws(pocket: Pocket) -> list[_Screw]:
     ]
 
 
-def _is_symmetric(loops: Sequence[Corners], screws: Sequence[_Screw]) -> bool:
+def _is_symmetric(loops: Sequence[Corners], screws: Sequence[_Screw], ports_mm: Array) -> bool:
     """Whether a mirror or a half turn swaps the ports. A corner counts as a screw of no size."""
     corners = [_Screw(x, y, 0, 0) for loop in loops for x, y in loop.points_mm]
     places_mm, sizes_mm = np.hsplit(np.array([*corners, *screws]), 2)
-    places_mm = places_mm - (places_mm.min(axis=0) + places_mm.max(axis=0)) / 2
+    if len(ports_mm) != 2:
+        return False
+    middle_mm = (places_mm.min(axis=0) + places_mm.max(axis=0)) / 2
+    places_mm = places_mm - middle_mm
+    source_mm, load_mm = ports_mm - middle_mm
     unlike_mm = np.abs(sizes_mm[:, None] - sizes_mm).sum(axis=2)
     for flip in (_MIRROR, _HALF_TURN):
         apart_mm = np.abs((places_mm * flip)[:, None] - places_mm).sum(axis=2)
-        if (apart_mm + unlike_mm).min(axis=1).max() < _SAME_MM:
+        if max((apart_mm + unlike_mm).min(axis=1).max(), math.dist(source_mm * flip, load_mm)) < _SAME_MM:
             return True
     return False
 
@@ -75,12 +80,6 @@ def _short(value_mm: float) -> float:
 
 def _corner_rows(loop: Corners) -> list[tuple[float, float, int]]:
     return [(_short(x), _short(y), int(turn)) for (x, y), turn in zip(loop.points_mm, loop.turns, strict=True)]
-
-
-def _face_centre(pocket: Pocket, face: Wall) -> Point:
-    centre_mm = centres_mm(pocket.rectangles_mm[face.rectangle])
-    centre_mm[face.normal] = pocket.rectangles_mm[face]
-    return _short(centre_mm[X]), _short(centre_mm[Y])
 
 
 def _as_stretch(f_ghz: Array) -> tuple[float, float, int]:
@@ -110,11 +109,11 @@ def pocket_script(
         near=_as_stretch(near_ghz),
         beyond=[_as_stretch(f_ghz) for f_ghz in beyond_ghz if len(f_ghz)],
         duration_ns=round(duration_ns, 2),
-        symmetric=len(pocket.ports) == 2 and _is_symmetric(loops, screws),
+        symmetric=_is_symmetric(loops, screws, pocket.port_centres_mm),
         index=pocket.index,
         condition=condition,
         screws=[tuple(np.round(screw, _DECIMALS).tolist()) for screw in screws],
-        ports=[_face_centre(pocket, face) for face in pocket.ports],
+        ports=[(_short(x), _short(y)) for x, y in pocket.port_centres_mm],
         facing=[(face.normal, 1 if face.side == HIGH else -1) for face in pocket.ports],
         radius_mm=pocket.radius_mm,
         loops=[_corner_rows(loop) for loop in loops],
