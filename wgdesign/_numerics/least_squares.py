@@ -15,7 +15,7 @@ from wgdesign._common.units import Array
 
 _SHORTEST_ROW = 1e-9  # a row of zeros is not scaled up without end
 _INFEASIBLE = 1e-12  # the dual's residual vanishes when the inequalities contradict each other
-_ROUNDING = 1e-9  # of the highest floor
+_ROUNDING, _BROKEN = 1e-9, 1e-4  # of the highest floor: limits that are missed by as much
 _NNLS_STEPS_PER_ROW = 30
 _ROWS_PER_UNKNOWN = 4  # that are added at a time. From 2 to 6 are about as quick
 
@@ -48,7 +48,9 @@ def _shortest_by_the_dual(rows: Array, floors: Array) -> Array | None:
     residual = dual @ multipliers - target
     if residual[-1] > -_INFEASIBLE:
         return None
-    return -highest_floor * residual[:-1] / residual[-1]
+    x = -highest_floor * residual[:-1] / residual[-1]
+    # On limits that contradict each other, nnls may stop short of that residual, with an x that breaks them.
+    return x if (floors - rows @ x).max() < _BROKEN * highest_floor else None
 
 
 def shortest_vector(limits: Inequalities) -> Array | None:
@@ -148,7 +150,7 @@ def levenberg_marquardt(
             if step is None:
                 break
             promised = cost - ((jacobian @ step + residual) ** 2).sum()
-            if promised < tolerance * cost:
+            if promised <= tolerance * cost:
                 break
             trial = residual_at(x + step)
             if trial is not None:
@@ -161,6 +163,6 @@ def levenberg_marquardt(
                     weight = max(weight, damping.least)
                     break
             weight *= _DAMPING_FACTOR
-        if gain < _SETTLED_GAIN * tolerance * cost:
+        if gain <= _SETTLED_GAIN * tolerance * cost:
             break
     return Settled(x, residual, jacobian, damping._replace(weight=weight))
