@@ -29,7 +29,7 @@ import numpy as np
 from simulated_bench import Bench, as_built, common_errors_mm, is_in_spec, on_the_bench, random_errors_mm, turned
 
 import wgdesign
-from wgdesign._common.units import Medium
+from wgdesign import Medium
 from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._report.bench import tuning_headline
 from wgdesign._spec.derived import condition_of, filters_of, with_hardware

@@ -8,7 +8,6 @@ import wgdesign
 from wgdesign._common.units import Array, cutoff_ghz, loss_db
 from wgdesign._spec.catalogue import guides
 from wgdesign.solver._loss import Metal
-from wgdesign.synthesis._synthesis import ideal_s
 
 _GUIDES = {"WR-90": (8.2, 12.4), "WR-62": (12.4, 18.0), "WR-137": (5.85, 8.2), "WR-28": (26.5, 40.0), "WR-75": (10, 15)}
 
@@ -46,13 +45,13 @@ def _from_an_ideal_filter(
     keys = {"passbands_ghz": bands.tolist(), "order": order, "return_loss_db": return_loss_db + 3, "zeros": zeros}
     q = -0.5 / Metal(2.5e7, 0.8).cavity_shift(edges_ghz.mean(), guides()[guide].b_mm).imag
     ideal = wgdesign.synthesise(wgdesign.parse_spec(keys))
-    worst_loss_db = max(loss_db(ideal_s(ideal, np.linspace(*band, 101), q)[:, 1, 0]).max() for band in bands)
+    worst_loss_db = max(loss_db(ideal.response(np.linspace(*band, 101), q).s[:, 1, 0]).max() for band in bands)
     span, stopbands = np.ptp(edges_ghz), []
     reach = span * rng.uniform(1.5, 4, 2)
     outer = max(edges_ghz[0] - reach[0], 1.03 * cutoff), min(edges_ghz[-1] + reach[1], 1.97 * cutoff)
     for number, (low, high) in enumerate(np.r_[outer[0], edges_ghz, outer[1]].reshape(-1, 2)):
         f_ghz = np.linspace(low, high, 2001)
-        loss = loss_db(ideal_s(ideal, f_ghz, q)[:, 1, 0])
+        loss = loss_db(ideal.response(f_ghz, q).s[:, 1, 0])
         far = loss[:600].min() if number == 0 else loss[-600:].min() if number == len(bands) else loss.max() - 6
         level_db = np.floor(min(far - 4, rng.uniform(25, 70) if len(bands) == 1 else rng.uniform(12, 35)))
         deep = np.flatnonzero(loss >= level_db + 3)

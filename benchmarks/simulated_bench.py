@@ -12,11 +12,12 @@ import numpy as np
 from skrf import Network
 
 import wgdesign
+from wgdesign import Medium
 from wgdesign._common.sparameters import as_network, touchstone_text
-from wgdesign._common.units import Array, Medium, phase_constant, wavenumber
+from wgdesign._common.units import Array, phase_constant, wavenumber
 from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._design.result.judging import nominal_verdict
-from wgdesign.solver._loss import Metal, with_real_walls
+from wgdesign.solver import solve_pocket
 
 
 def random_errors_mm(
@@ -39,7 +40,7 @@ def as_built(design: wgdesign.Design, errors_mm: Mapping[str, float]) -> wgdesig
 
 
 def lossy_s(part: wgdesign.Design, f_ghz: Array, conductivity_s_per_m: float) -> Array:
-    return with_real_walls(part_of(part).solution, Metal(conductivity_s_per_m)).s(f_ghz)
+    return solve_pocket(part.pocket, part.spec.centre_ghz, conductivity_s_per_m).response(f_ghz).s
 
 
 class Adapter(NamedTuple):

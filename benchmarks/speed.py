@@ -25,9 +25,8 @@ from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import estimate_yield
 from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._numerics.threads import one_thread
-from wgdesign.solver._pocket import Pocket, Wall
-from wgdesign.solver._response import Response
-from wgdesign.solver._solution import solve
+from wgdesign.mapping import map_circuit
+from wgdesign.solver import Pocket, make_pocket, solve_pocket
 
 ACCURACY = 0.005
 WITH_SCREWS = ("paper_dual_band", "two_channel", "paper_five_band")
@@ -47,11 +46,9 @@ def best_seconds(work: Callable[[], object], repeats: int = 7) -> float:
     return min(times)
 
 
-def sweep(pocket: Pocket, f_ghz: Array) -> Response:
+def sweep(pocket: Pocket, f_ghz: Array) -> Array:
     """From bare coordinates, so that nothing about the shape is reused."""
-    response = solve(replace(pocket), f_ghz.mean()).response
-    response.s(f_ghz)
-    return response
+    return solve_pocket(replace(pocket), f_ghz.mean(), fine=False).response(f_ghz).s
 
 
 def chain(count: int) -> Pocket:
@@ -61,16 +58,15 @@ def chain(count: int) -> Pocket:
     widths = np.r_[22.86, np.c_[rng.uniform(8, 10, count + 1), np.full(count + 1, 22.86)].ravel()]
     ends = np.r_[0, np.cumsum(lengths)]
     boxes = np.stack([np.c_[ends[:-1], ends[1:]], np.c_[-widths, widths] / 2], axis=1)
-    return Pocket(boxes, (Wall(0, 0, 0), Wall(len(boxes) - 1, 0, 1)), 1.0, 10.16)
+    return make_pocket(boxes, [(0, "-x"), (len(boxes) - 1, "+x")], depth_mm=10.16, radius_mm=1.0)
 
 
 def against_plane_elements(design: wgdesign.Design, folder: Path) -> None:
     """NGSolve gets the quickest order and corner refinement that are as accurate as a design needs."""
     wgdesign.save(design, folder)
     truth = run_peer(folder, "--order", 8, "--layers", 6)
-    part = part_of(design)
-    ours = best_seconds(lambda: sweep(part.pocket, truth.f_ghz))
-    error = np.abs(sweep(part.pocket, truth.f_ghz).s(truth.f_ghz) - truth.s).max()
+    ours = best_seconds(lambda: sweep(design.pocket, truth.f_ghz))
+    error = np.abs(sweep(design.pocket, truth.f_ghz) - truth.s).max()
     accurate = []
     for order, layers in product(range(4, 7), range(2, 5)):
         result = run_peer(folder, "--order", order, "--layers", layers, "--moments", 18)
@@ -78,11 +74,11 @@ def against_plane_elements(design: wgdesign.Design, folder: Path) -> None:
             accurate.append(float(result.seconds))
     measured = f"{ours:.3f} s, within {error:.4f} in S; NGSolve in 2-D takes {min(accurate):.2f} s"
     row("A sweep of `five_band`", measured, f"{min(accurate) / ours:.0f} times faster")
-    directions = part.layout.directions
-    with one_thread():
-        solution = solve(part.pocket, truth.f_ghz.mean())
-    seconds = best_seconds(lambda: solution.response.derivatives(truth.f_ghz, solution.sensitivities(directions)))
-    row(f"All {len(directions)} derivatives of that sweep", f"{seconds:.3f} s", f"{seconds / ours:.1f} sweeps")
+    mapped = map_circuit(design.circuits[0], design.spec)
+    motions = [mapped.motion(name) for name in mapped.dimensions_mm if name != "corner.radius"]
+    solved = solve_pocket(mapped.pocket, truth.f_ghz.mean(), fine=False)
+    seconds = best_seconds(lambda: solved.derivatives(truth.f_ghz, motions))
+    row(f"All {len(motions)} derivatives of that sweep", f"{seconds:.3f} s", f"{seconds / ours:.1f} sweeps")
 
 
 def scaling() -> None:
@@ -96,8 +92,8 @@ def with_screws(name: str) -> None:
     part = part_of(design)
     rng = np.random.default_rng(0)
     f_ghz = np.linspace(*sweeps_of(design).near_ghz[[0, -1]], 401)
-    one = best_seconds(partial(sweep, part.pocket, f_ghz))
-    bare = best_seconds(partial(sweep, replace(part.pocket, posts=()), f_ghz))
+    one = best_seconds(partial(sweep, design.pocket, f_ghz))
+    bare = best_seconds(partial(sweep, replace(design.pocket, posts=()), f_ghz))
     row(f"A sweep with screws, `{name}`", f"{one:.3f} s", f"{one / bare:.2f} sweeps without them")
     many = best_seconds(lambda: estimate_yield(Sampler(replace(part), requirements_of(design.spec)), 0.02), 1)
     row(f"1,000 tuned samples, `{name}`", f"{many:.1f} s", f"{many / one:.0f} sweeps")

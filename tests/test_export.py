@@ -2,7 +2,6 @@ import ast
 import json
 import re
 import sys
-from types import SimpleNamespace
 
 import ezdxf
 import meshio
@@ -172,8 +171,8 @@ def test_the_report_and_the_table_are_written_for_people(saved, name):
 
 
 def test_a_coupling_that_rounds_to_zero_has_no_sign():
-    circuit = SimpleNamespace(k_matrix=np.array([[-1e-9, 0.02], [0.02, -3e-4]]))
-    assert k_matrix_table(circuit, "").rows == [["1", "0", "0.0200"], ["2", "0.0200", "-0.0003"]]
+    k = np.array([[-1e-9, 0.02], [0.02, -3e-4]])
+    assert k_matrix_table(k, ["1", "2"], "").rows == [["1", "0", "0.0200"], ["2", "0.0200", "-0.0003"]]
 
 
 def test_a_terminal_without_the_signs_gets_them_spelled_out():

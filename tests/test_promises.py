@@ -18,7 +18,7 @@ from wgdesign._design.store.record import read_record
 from wgdesign._design.store.writing import design_text, revision
 
 RELEASED = DATA / "released"
-STAGES = re.findall(r"^\| `(_\w+)` \|", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), re.MULTILINE)
+STAGES = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), re.MULTILINE)
 
 
 def test_the_public_names_all_load():
@@ -78,6 +78,11 @@ def test_a_script_for_the_second_release_runs_unchanged(tmp_path):
     assert (tmp_path / "screws" / "tune.html").exists()
 
 
+def test_a_script_for_the_third_release_runs_unchanged(tmp_path):
+    subprocess.run([sys.executable, ROOT / "tests" / "third_release_script.py", DATA], cwd=tmp_path, check=True)
+    assert (tmp_path / "row" / "kit" / "kit.pdf").exists()
+
+
 def test_no_module_reads_the_private_fields_of_another():
     allowed = {"_replace", "_asdict", "_exit"}  # public in a NamedTuple and in os
     for path in (ROOT / "wgdesign").rglob("*.py"):
@@ -100,17 +105,13 @@ def test_released_specs_and_curves_open():
 
 def test_the_manual_the_import_linter_and_the_package_list_name_the_same_stages():
     tools = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]
-    assert tools["importlinter"]["contracts"][0]["layers"] == STAGES[::-1]
-    assert set(STAGES) == {path.parent.name for path in (ROOT / "wgdesign").glob("_*/__init__.py")}
-    assert {f"wgdesign.{stage}" for stage in STAGES} <= set(tools["setuptools"]["packages"])
-
-
-def test_imports_point_only_to_earlier_stages():
-    for path in (ROOT / "wgdesign").glob("_*/**/*.py"):
-        stage = path.relative_to(ROOT / "wgdesign").parts[0]
-        modules = [node.module for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
-        used = {module.split(".")[1] for module in modules if module.startswith("wgdesign.")}
-        assert used <= set(STAGES[: STAGES.index(stage) + 1]), path
+    for contract in tools["importlinter"]["contracts"]:
+        (container,) = contract["containers"]
+        layers = [name for layer in reversed(contract["layers"]) for name in layer.split(" | ")]
+        named = [f"wgdesign.{stage}".rpartition(".") for stage in STAGES]
+        assert layers == [name for parent, _, name in named if parent == container]
+    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "wgdesign").rglob("__init__.py")}
+    assert folders | {"wgdesign.calibration", "wgdesign.geometry"} == set(tools["setuptools"]["packages"])
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["synth", EXAMPLES / "five_band.toml"]])

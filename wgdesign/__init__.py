@@ -1,7 +1,8 @@
 """Waveguide filters, from a datasheet to a machined part, and from its VNA sweep to the turn of each screw.
 
-The names in `__all__` are the whole public API, and are kept working from release to release. Anything that
-starts with an underscore is private. Each name loads on first use, so that importing the package is quick.
+The public API is the names in `__all__`, here and in the stages `synthesis`, `mapping`, `solver`, `export` and
+`measurement`. They are kept working from release to release. Anything that starts with an underscore is private.
+Each name loads on first use, so that importing the package is quick.
 """
 
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from wgdesign._common.lazy import on_first_use
 from wgdesign._common.version import VERSION
 
 if TYPE_CHECKING:
+    from wgdesign import export, mapping, measurement, solver, synthesis  # noqa: F401
     from wgdesign._commands.checking import verify
     from wgdesign._commands.kitting import kit
     from wgdesign._commands.saving import save, simulate

@@ -29,7 +29,7 @@ from wgdesign._spec.model import Spec
 from wgdesign.export._gmsh import load_gmsh
 from wgdesign.export._shop.block import Block, make_block
 from wgdesign.export._shop.solids import write_metal
-from wgdesign.export._solvers.air import MESH_FORMATS, convert_mesh, mesh_name, write_air
+from wgdesign.export._solvers.air import MESH_FORMATS, convert_mesh, mesh_name, write_air_files
 from wgdesign.export._solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
 from wgdesign.export._solvers.openems import openems_script
 from wgdesign.export._tables import TouchstoneNames, dimensions_csv, touchstone_files
@@ -98,7 +98,7 @@ def column_label(design: Design) -> str:
 
 
 def _write_solids(part: Part, block: Block, stage: Path, stl: bool) -> None:
-    write_air(part, stage, stl)
+    write_air_files(part.pocket, stage, stl)
     write_metal(part, block, stage, stl)
 
 

@@ -86,3 +86,16 @@ def as_channel(value: object, channel_count: int) -> int | None:
     if not 1 <= number <= channel_count:
         raise InputError(f"channel: must be 1 or 2, not {number}; channel k is at port k + 1")
     return number
+
+
+def as_positive(name: str, value: Any) -> float:
+    number = as_number(name, value, "a positive number")
+    if number <= 0:
+        raise _refusal(name, "a positive number", value)
+    return number
+
+
+def as_instance(name: str, value: Any, kind: type[Wanted]) -> Wanted:
+    if not isinstance(value, kind):
+        raise _refusal(name, f"a {kind.__name__}", value)
+    return value

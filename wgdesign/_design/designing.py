@@ -34,7 +34,7 @@ from wgdesign._layout.part import Part
 from wgdesign._layout.planner import as_built, require_buildable
 from wgdesign._layout.validity import require_valid
 from wgdesign._numerics.threads import one_thread
-from wgdesign._spec import catalogue
+from wgdesign._spec.catalogue import guide_named
 from wgdesign._spec.derived import condition_of, filters_of, is_datasheet, with_hardware
 from wgdesign._spec.environment import beyond_the_table
 from wgdesign._spec.in_band import require_in_band
@@ -273,10 +273,7 @@ def calibrate(folder: PathLike, *, waveguide: str = "WR-90", force: bool = False
         InputError: The guide is unknown, or the files cannot be written.
     """
     folder = as_path(folder, "folder")
-    try:
-        guide = catalogue.guides()[catalogue.standard_name(str(waveguide), catalogue.guides())]
-    except ValueError as error:
-        raise InputError(f"waveguide: {error}") from None
+    guide = guide_named(waveguide)
     for kind in CurveKind:
         path = folder / f"{kind}.csv"
         if path.exists() and not force:

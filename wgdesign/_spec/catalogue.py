@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple, TypeVar
 
+from wgdesign._common.errors import InputError
 from wgdesign._common.files import packaged_table
 from wgdesign._common.units import cutoff_ghz
 
@@ -153,3 +154,10 @@ def standard_name(typed: str, names: Iterable[str]) -> str:
     if meant not in known:
         raise ValueError(f"{typed!r} is not known; use one of {', '.join(known.values())}")
     return known[meant]
+
+
+def guide_named(waveguide: object) -> Guide:
+    try:
+        return guides()[standard_name(str(waveguide), guides())]
+    except ValueError as error:
+        raise InputError(f"waveguide: {error}") from None

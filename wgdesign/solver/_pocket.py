@@ -85,6 +85,8 @@ class Post(NamedTuple):
 class Pocket:
     """Air of constant depth. `rectangles_mm[i, axis]` is the (low, high) extent of rectangle i along x or y.
 
+    Users get one from `make_pocket`. Only `rectangles_mm`, `radius_mm` and `depth_mm` are public.
+
     The rectangles listed in `sharp` keep square corners, as a drawn guide does. A rectangle holds at most one post.
     `index` is the refractive index of what fills the pocket.
     """

@@ -26,14 +26,22 @@ Pair = frozenset[str]
 
 
 class Resonator(NamedTuple):
-    """A node that resonates alone at `frequency_ghz`."""
+    """A node that resonates.
+
+    Attributes:
+        name, frequency_ghz: Its name, of capitals and digits such as "R1", and where it resonates alone.
+    """
 
     name: str
     frequency_ghz: float
 
 
 class Coupling(NamedTuple):
-    """A signed coupling coefficient `k` between the nodes `first` and `second`. At a port, k = 1 / sqrt(Qe)."""
+    """A coupling between two nodes.
+
+    Attributes:
+        first, second, k: The nodes' names, and the signed coupling coefficient. At a port, k = 1 / sqrt(Qe).
+    """
 
     first: str
     second: str
@@ -41,7 +49,11 @@ class Coupling(NamedTuple):
 
 
 class Line(NamedTuple):
-    """A matched line of `angle_rad` from the node `first` to the node `second`, which is further from the port."""
+    """A matched line between two nodes.
+
+    Attributes:
+        first, second, angle_rad: The nodes' names, with the one nearer the port first, and its electrical length.
+    """
 
     first: str
     second: str

@@ -133,7 +133,7 @@ def poles_of(aim: Aim) -> Extracted:
     return extract_poles(aim.order, aim.return_loss_db, zeros, ports=list(islice(cycle(aim.pole_ports), len(zeros))))
 
 
-def extracted_pole_circuit(aim: Aim) -> Circuit:
+def circuit_with_poles(aim: Aim) -> Circuit:
     """A row behind its poles. With the fractional bandwidth w, k = M w in the row, and k^2 = residue w at a pole."""
     poles, matrix = poles_of(aim)
     centre_ghz = aim.bands.centre_ghz

@@ -13,7 +13,7 @@ from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import Array
 from wgdesign.synthesis._aim import Aim, IdealFilter
 from wgdesign.synthesis._circuit import Circuit
-from wgdesign.synthesis._extracted_poles import extracted_pole_circuit
+from wgdesign.synthesis._extracted_poles import circuit_with_poles
 from wgdesign.synthesis._half_wave import half_wave_circuit
 from wgdesign.synthesis._identical_sections import IdenticalSections
 
@@ -111,5 +111,5 @@ def circuit_of(aim: Aim, row_width_mm: float, refractive_index: float) -> Circui
     if aim.is_plain_row:
         return half_wave_circuit(aim, row_width_mm, refractive_index)
     if aim.zeros and not (aim.is_cross_coupled or aim.optimised):
-        return extracted_pole_circuit(aim)
+        return circuit_with_poles(aim)
     return _ideal_of(aim).circuit(refractive_index)

@@ -30,6 +30,7 @@ from wgdesign._numerics.threads import one_thread
 from wgdesign._spec.derived import condition_of, is_datasheet
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._curves import CurvePoint
+from wgdesign.solver._pocket import Pocket
 from wgdesign.solver._zones import zones_of
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._circuit import Circuit
@@ -118,6 +119,11 @@ class Design:
     def ports(self) -> tuple[Port, ...]:
         """The flange faces, port 1 first. In a diplexer that is the common port, and channel k is at port k + 1."""
         return self._part.ports
+
+    @property
+    def pocket(self) -> Pocket:
+        """The shape of its air, with any screws, for `wgdesign.solver` and `wgdesign.export`."""
+        return replace(self._part.pocket, rectangles_mm=self._part.pocket.rectangles_mm.copy())
 
     @property
     def screws(self) -> Mapping[str, Screw]:

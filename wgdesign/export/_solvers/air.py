@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from wgdesign._common.units import rounded
-from wgdesign._layout.part import Part
 from wgdesign.export._gmsh import SURFACE, VOLUME, Entity, gmsh_model, write_mesh, write_model, write_stl
 from wgdesign.export._shop.solids import pocket_solid
 from wgdesign.solver._pocket import Pocket
@@ -35,29 +34,29 @@ def _air_solid(occ: Any, pocket: Pocket) -> Entity:
     return remaining[0]
 
 
-def _name_faces(model: Any, part: Part) -> None:
+def _name_faces(model: Any, pocket: Pocket) -> None:
     """A port is the face whose centre is nearest to its own."""
     centres = {tag: model.occ.getCenterOfMass(SURFACE, tag) for _, tag in model.getEntities(SURFACE)}
     walls = set(centres)
-    for number, port in enumerate(part.ports, start=1):
-        distances_mm = {tag: math.dist(centre, port.centre_mm) for tag, centre in centres.items()}
+    for number, (x, y) in enumerate(pocket.port_centres_mm, start=1):
+        distances_mm = {tag: math.dist(centre, (x, y, pocket.depth_mm / 2)) for tag, centre in centres.items()}
         face = min(distances_mm, key=distances_mm.__getitem__)
         model.addPhysicalGroup(SURFACE, [face], name=f"port{number}")
         walls.remove(face)
     model.addPhysicalGroup(SURFACE, sorted(walls), name="walls")
 
 
-def write_air(part: Part, folder: Path, stl: bool) -> None:
+def write_air_files(pocket: Pocket, folder: Path, stl: bool) -> None:
     """air.step, and air.msh with the groups air, port1, port2 and so on, and walls."""
-    a_mm = part.hardware.guide.a_mm
+    a_mm = float(pocket.port_widths_mm[0])
     with gmsh_model() as gmsh:
-        _, air = _air_solid(gmsh.model.occ, part.pocket)
+        _, air = _air_solid(gmsh.model.occ, pocket)
         gmsh.model.occ.synchronize()
         write_model(gmsh, folder / "air.step")
         if stl:
             write_stl(gmsh, folder / "air.stl", a_mm)
         gmsh.model.addPhysicalGroup(VOLUME, [air], name="air")
-        _name_faces(gmsh.model, part)
+        _name_faces(gmsh.model, pocket)
         write_mesh(gmsh, folder / "air.msh", VOLUME, a_mm / _CELLS_PER_WIDTH, _POINTS_PER_CIRCLE)
 
 

@@ -35,7 +35,7 @@ class BenchCondition:
             in the spec's medium and over its temperature range.
     """
 
-    medium: str
+    medium: Medium
     temperature_c: float
     shift_mhz: float
     passbands_ghz: tuple[tuple[float, float], ...]

@@ -21,7 +21,7 @@ from wgdesign._common.sparameters import (
     path_of,
     touchstone_text,
 )
-from wgdesign._common.units import ETA0_OHM, Array, Band, inside, phase_constant, rms, wavenumber
+from wgdesign._common.units import ETA0_OHM, Array, Band, Medium, inside, phase_constant, rms, wavenumber
 
 if TYPE_CHECKING:
     from skrf import Network
@@ -61,7 +61,7 @@ class Measurement:
     warnings: tuple[str, ...] = ()
     reference_ohm: float = 50.0
     port_2_reference_ohm: float | None = None
-    medium: str | None = None
+    medium: Medium | None = None
     temperature_c: float | None = None
     pressure_kpa: float | None = None
     by_standards: bool = False
