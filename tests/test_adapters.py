@@ -19,8 +19,7 @@ from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._report.bench import tuning_headline
 from wgdesign._report.measurement_tables import comparison_tables
 from wgdesign.measurement._diagnosis.measured_limits import _is_within_doubt
-from wgdesign.measurement._fitting.fit import Misfit, Modelled, gain_from_scaling
-from wgdesign.measurement._fitting.mismatch import PortMismatch, through_adapters
+from wgdesign.measurement._fitting.fit import Misfit, Modelled, PortMismatch, gain_from_scaling, through_adapters
 
 
 def test_the_evidence_of_a_linear_model_is_its_closed_form():

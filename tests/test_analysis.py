@@ -15,7 +15,7 @@ from wgdesign._design.result.design import part_of
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._spec.environment import growth_of
 from wgdesign._spec.model import Environment
-from wgdesign.solver._field import field_patches
+from wgdesign.solver._solution import field_patches
 
 
 def test_a_margin_buys_yield_and_the_needed_tolerance_gives_the_wanted_one():

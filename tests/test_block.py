@@ -14,8 +14,13 @@ from wgdesign._design.result.design import Design, part_of
 from wgdesign._layout.outline import sharp_outline
 from wgdesign._spec.catalogue import flanges, guides, threads
 from wgdesign.export._shop.block import make_block
-from wgdesign.export._shop.fasteners import cap_screw_for, seated_lid_screw, seated_tuning_screw, tuning_screw_name
-from wgdesign.export._shop.flange_holes import tapping
+from wgdesign.export._shop.fasteners import (
+    cap_screw_for,
+    seated_lid_screw,
+    seated_tuning_screw,
+    tapping,
+    tuning_screw_name,
+)
 
 QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
 OTHERS = [pytest.param(*p.values, marks=pytest.mark.slow) for p in BY_ORDER + DATASHEETS if p.values[0] not in QUICK]

@@ -10,10 +10,9 @@ from support import EXAMPLES, ROOT, run, spec
 
 import wgdesign
 from wgdesign._commands.cli import app
-from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
-from wgdesign._spec.limits import StopbandKeys
 from wgdesign._spec.model import Environment, Margin
+from wgdesign._spec.tables import ExistingPart, StopbandKeys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 OF_A_FILTER, OF_A_DIPLEXER = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").split("## A diplexer")

@@ -12,12 +12,11 @@ import wgdesign
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import loss_db
 from wgdesign._design.judge.judge import judge_part
-from wgdesign._design.judge.peaks import Search, peaks_of
+from wgdesign._design.judge.overmoded import Search, WideResponse, peaks_of
 from wgdesign._design.judge.requirements import Limit, Quantity
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.judge.wide import WideResponse
 from wgdesign._design.machining.sampling import Sampler
-from wgdesign._design.optimiser.further_rows import further_rows
+from wgdesign._design.optimiser.minimax import further_rows
 from wgdesign._design.optimiser.workpiece import Workpiece
 from wgdesign._design.result.cautions import unknowns
 from wgdesign._design.result.design import part_of, wide_sweep_of

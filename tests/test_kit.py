@@ -7,8 +7,7 @@ from support import contents, datasheet, run, spec
 import wgdesign
 from wgdesign._spec.catalogue import guides
 from wgdesign.export._gmsh import gmsh_model
-from wgdesign.export._shop.kit import kit_for
-from wgdesign.export._shop.kit_drawing import kit_notes
+from wgdesign.export._shop.kit import kit_for, kit_notes
 
 
 def phase_deg(f_ghz, length_mm, a_mm):

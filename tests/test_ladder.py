@@ -11,12 +11,18 @@ from wgdesign._common.units import loss_db
 from wgdesign._design.judge.finding import headroom_db
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.ladder.ideal import coupling_matrix, with_ladder
-from wgdesign._design.ladder.ladder import Branch, Ladder, LadderResonator, PortPole
-from wgdesign._design.ladder.optimiser import Mask, balanced, roughed_out
-from wgdesign._design.ladder.response import LadderResponse, axis_of, half_wave_of_ladder, ladder_s
-from wgdesign._design.ladder.scatter import changes_at_the_limits
-from wgdesign._design.ladder.starts import ladder_for
+from wgdesign._design.ladder.ideal import coupling_matrix, ladder_for, with_ladder
+from wgdesign._design.ladder.ladder import (
+    Branch,
+    Ladder,
+    LadderResonator,
+    LadderResponse,
+    PortPole,
+    axis_of,
+    half_wave_of_ladder,
+    ladder_s,
+)
+from wgdesign._design.ladder.optimiser import Mask, balanced, changes_at_the_limits, roughed_out
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.result.design import part_of
 from wgdesign.mapping._curve_files import load_curves

@@ -9,13 +9,11 @@ from support import DATA, plain_row
 
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import loss_db
-from wgdesign._design.judge.peaks import Search, peaks_of
+from wgdesign._design.judge.overmoded import Search, WideResponse, peaks_of
 from wgdesign._design.judge.requirements import Limit, Quantity
-from wgdesign._design.judge.wide import WideResponse
 from wgdesign._design.result.design import part_of
-from wgdesign.solver._loss import Metal, with_real_walls
+from wgdesign.solver._loss import DampedResponse, Metal, with_real_walls
 from wgdesign.solver._pocket import Pocket, Wall
-from wgdesign.solver._quick_loss import DampedResponse
 from wgdesign.solver._solution import FINE, STANDARD, solve
 from wgdesign.solver._zones import EveryMode, solve_zone, zones_of
 

@@ -10,7 +10,7 @@ from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Medium
 from wgdesign._design.machining.nearby import NearbyParts
 from wgdesign._design.result.design import part_of
-from wgdesign._layout.dimensions import CORNER_RADIUS, Kind
+from wgdesign._layout.layout import CORNER_RADIUS, Kind
 
 F_GHZ = np.linspace(9.7, 10.3, 61)
 GROWTH_AT_220_C = 1 + 200 * 23.6e-6  # of aluminium

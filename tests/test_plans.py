@@ -12,8 +12,7 @@ from support import run, spec
 import wgdesign
 from wgdesign._common.units import X, Y
 from wgdesign._design.result.design import Design, Origin, part_of
-from wgdesign._design.store.plans import StoredPlan, plan_from, plan_record
-from wgdesign._design.store.record import read_record
+from wgdesign._design.store.record import StoredPlan, plan_from, plan_record, read_record
 from wgdesign._design.store.writing import design_text, revision
 from wgdesign._layout.arrangement import Arrangement, SideCavity, arrangement_of, plan_of
 from wgdesign._layout.layout import Layout

@@ -20,8 +20,14 @@ from wgdesign._design.result.design import part_of
 from wgdesign._design.result.statements import choice_line, statements
 from wgdesign._design.search.advice import explanation
 from wgdesign._design.search.candidates import Candidate, best_of, cost
-from wgdesign._design.search.estimate import Estimator
-from wgdesign._design.search.family import Member, cavity_counts, may_add_poles, with_another_pole, without_chosen_poles
+from wgdesign._design.search.estimate import (
+    Estimator,
+    Member,
+    cavity_counts,
+    may_add_poles,
+    with_another_pole,
+    without_chosen_poles,
+)
 from wgdesign._design.search.shortlist import Shortlist
 from wgdesign._layout.plan import Role
 

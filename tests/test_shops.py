@@ -13,8 +13,7 @@ import wgdesign
 from wgdesign._design.judge.judge import judge_part
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.nearby import NearbyParts
-from wgdesign._design.machining.sampling import Sampler
-from wgdesign._design.machining.screw_needs import unmet_needs
+from wgdesign._design.machining.sampling import Sampler, unmet_needs
 from wgdesign._design.result.design import origin_of, part_of
 from wgdesign._design.result.statements import statements
 from wgdesign._design.search.advice import explanation
@@ -22,8 +21,7 @@ from wgdesign._design.search.candidates import Candidate
 from wgdesign._design.search.selection import Selection
 from wgdesign._design.search.trial import Outcome, Trial
 from wgdesign._design.store.writing import design_text, revision
-from wgdesign._layout.screw_choice import pulls
-from wgdesign._layout.screws import pulls_of, with_cavity_screws
+from wgdesign._layout.screws import pulls, pulls_of, with_cavity_screws
 from wgdesign._spec.catalogue import guides, threads
 from wgdesign._spec.model import bands_of
 from wgdesign.mapping._mapper import Mapper

@@ -22,11 +22,10 @@ from wgdesign.mapping._calibrate import iris_pocket
 from wgdesign.mapping._curve_files import load_curves
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.solver._blocks import blocks_of
-from wgdesign.solver._field import field_patches
 from wgdesign.solver._loss import Metal, roughness_factor, with_real_walls
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._rectangle import Resolution
-from wgdesign.solver._solution import FINE, STANDARD, solve
+from wgdesign.solver._solution import FINE, STANDARD, field_patches, solve
 
 A_MM, B_MM = 22.86, 10.16
 STRAIGHT = Pocket(np.array([[[0, 40.0], [0, A_MM]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, B_MM)

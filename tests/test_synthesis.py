@@ -11,10 +11,10 @@ from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import phase_constant
 from wgdesign.synthesis._extracted_poles import extract_poles
 from wgdesign.synthesis._half_wave import HalfWave
-from wgdesign.synthesis._identical_sections import IdenticalSections
 from wgdesign.synthesis._matrix import folded_pattern, matrix_response
 from wgdesign.synthesis._prototype import chebyshev_prototype
 from wgdesign.synthesis._section import Section, synthesise_section
+from wgdesign.synthesis._synthesis import IdenticalSections
 
 PAPER_RETURN_LOSS_DB = -10 * np.log10(1 - 10 ** (-0.0432 / 10))  # its g values are for 0.0432 dB of ripple
 TABLE_1 = Section((9.94, 9.59, 9.43, 10.35, 10.43), (9.22, 51.88, 12.16, 78.94, 13.30), (2, 2))

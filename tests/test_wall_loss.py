@@ -10,9 +10,8 @@ from support import DATA, datasheet, perfect_sweep, plain_row, run, spec
 import wgdesign
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, wavenumber
 from wgdesign._design.result.design import part_of
-from wgdesign._design.result.judging import nominal_verdict
+from wgdesign._design.result.judging import needed_roughness_um, nominal_verdict, unloaded_q
 from wgdesign._design.result.statements import statements
-from wgdesign._design.result.wall_loss import needed_roughness_um, unloaded_q
 from wgdesign._design.store.writing import design_text, revision
 
 A_MM, B_MM = 22.86, 10.16
@@ -53,7 +52,7 @@ def test_the_unloaded_q_of_one_cavity_is_the_closed_form():
 def test_the_unloaded_q_of_several_bands_does_not_depend_on_how_slight_a_loss_it_is_found_with(monkeypatch):
     design = wgdesign.load_design(DATA / "faults" / "screws")
     usual = unloaded_q(design.spec, part_of(design))
-    monkeypatch.setattr("wgdesign._design.result.wall_loss._SLIGHT_LOSS", 1e-3)
+    monkeypatch.setattr("wgdesign._design.result.judging._SLIGHT_LOSS", 1e-3)
     assert unloaded_q(design.spec, part_of(design)) == pytest.approx(usual, rel=1e-3)
 
 

@@ -28,11 +28,10 @@ if TYPE_CHECKING:
     from wgdesign._design.tolerance import Tolerances, tolerance
     from wgdesign._layout.part import Port, Screw
     from wgdesign._spec.catalogue import Flange, Guide, Material
-    from wgdesign._spec.existing import ExistingPart
     from wgdesign._spec.hardware import Hardware
-    from wgdesign._spec.limits import ChannelKeys, StopbandKeys, SubbandKeys
     from wgdesign._spec.model import Environment, Margin, Spec
     from wgdesign._spec.reader import load_spec, parse_spec
+    from wgdesign._spec.tables import ChannelKeys, ExistingPart, StopbandKeys, SubbandKeys
     from wgdesign.export._shop.kit import Kit
     from wgdesign.export._solvers.verification import Feature, StopbandCheck, StopbandOutcome, Verification
     from wgdesign.measurement._diagnosis.bench_condition import BenchCondition
@@ -40,8 +39,7 @@ if TYPE_CHECKING:
     from wgdesign.measurement._diagnosis.diagnosis import Diagnosis
     from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status
     from wgdesign.measurement._extraction.extraction import Extraction, extract
-    from wgdesign.measurement._sweeps.figures import BandFigures, Notch
-    from wgdesign.measurement._sweeps.line import line_length_mm
+    from wgdesign.measurement._sweeps.figures import BandFigures, Notch, line_length_mm
     from wgdesign.measurement._sweeps.measurement import Measurement
     from wgdesign.measurement._sweeps.reader import read_measurement
     from wgdesign.measurement._tuning.advice import tune

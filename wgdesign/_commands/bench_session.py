@@ -1,12 +1,16 @@
-"""Rounds of bench tuning on a saved design, and the page and the record that they leave in its folder."""
+"""Rounds of bench tuning on a saved design: the sweeps as an analyser saves them, and the page and record of each."""
 
 import json
+import math
+import os
+import re
 import time
 import warnings
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -15,15 +19,92 @@ from wgdesign._commands.stale_pages import TUNING_PAGE
 from wgdesign._common.errors import InputError
 from wgdesign._design.result.design import Design
 from wgdesign._numerics.threads import one_thread
-from wgdesign._report.bench_page import bench_page
+from wgdesign._report.bench import bench_page
 from wgdesign.measurement._diagnosis.bench_condition import StatedCondition, as_drawn, sweep_for
 from wgdesign.measurement._sweeps.measurement import Measurement
 from wgdesign.measurement._sweeps.standards import Standards
 from wgdesign.measurement._tuning.advice import bench_for
-from wgdesign.measurement._tuning.last_round import LastRound
-from wgdesign.measurement._tuning.state import Tuning
+from wgdesign.measurement._tuning.state import LastRound, Tuning
+
+_POLL_S = 0.1
+_QUIET_S = 0.3
+_DOUBTFUL_QUIET_S = 3.0  # for a file that looks cut short: an analyser may pause while it writes
+_SWEEP_SUFFIX = re.compile(r"\.([syz]\d+p|ts|csv|txt|dat|cti|citi|mdf|mdif)", re.IGNORECASE)
 
 _REMEMBERED_S = 3600  # after this, the part may well have been taken off the bench
+
+
+class _Stamp(NamedTuple):
+    """It changes whenever the file does."""
+
+    path: Path
+    modified_ns: int
+    size: int
+
+
+def _stamp(path: Path) -> _Stamp | None:
+    try:
+        status = path.stat()
+    except OSError:  # not saved yet, or being replaced
+        return None
+    return _Stamp(path, status.st_mtime_ns, status.st_size)
+
+
+def _newest(path: Path, ignored: Collection[str]) -> _Stamp | None:
+    """The file itself, or the latest sweep in a folder."""
+    if not path.is_dir():
+        return _stamp(path)
+    files = [file for file in path.glob("[!.~]*") if _SWEEP_SUFFIX.fullmatch(file.suffix) and file.name not in ignored]
+    return max(filter(None, map(_stamp, files)), key=lambda stamp: stamp.modified_ns, default=None)
+
+
+def _ends_its_line(path: Path) -> bool:
+    try:
+        with path.open("rb") as stream:
+            stream.seek(-2, os.SEEK_END)
+            return b"\n" in stream.read()
+    except OSError:
+        return False
+
+
+def _attempt(read: Callable[[Path], Measurement], path: Path) -> Measurement | InputError:
+    try:
+        return read(path)
+    except InputError as error:
+        return error
+
+
+def sweeps(
+    path: Path, read: Callable[[Path], Measurement], top_ghz: float, ignored: Collection[str] = ()
+) -> Iterator[Measurement | InputError]:
+    """Each new sweep at `path`, without end, or what is wrong with a file that stays unreadable.
+
+    A file that cannot be read, ends in mid-line or stops short is given longer to be finished. Short means below
+    `top_ghz` or the last sweep's end; the first sweep, with none before it, always gets the longer wait.
+    """
+    last_seen = None
+    last_handled = None
+    changed_at_s = 0.0
+    expected_ghz = math.inf
+    while True:
+        time.sleep(_POLL_S)
+        stamp = _newest(path, ignored)
+        if stamp != last_seen:
+            last_seen = stamp
+            changed_at_s = time.monotonic()
+        quiet_s = time.monotonic() - changed_at_s
+        if stamp is None or stamp == last_handled or quiet_s < _QUIET_S:
+            continue
+        sweep = _attempt(read, stamp.path)
+        is_whole = isinstance(sweep, Measurement) and sweep.f_ghz[-1] >= expected_ghz and _ends_its_line(stamp.path)
+        if not is_whole and quiet_s <= _DOUBTFUL_QUIET_S:
+            continue
+        if _newest(path, ignored) != stamp:
+            continue  # it changed while it was read
+        last_handled = stamp
+        if isinstance(sweep, Measurement):
+            expected_ghz = max(top_ghz, sweep.f_ghz[-1])
+        yield sweep
 
 
 def tuning_record(result: Tuning) -> dict[str, Any]:

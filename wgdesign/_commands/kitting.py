@@ -4,8 +4,7 @@ from wgdesign._commands.folder import publishing
 from wgdesign._common.files import PathLike
 from wgdesign._design.store.reading import load_design
 from wgdesign._design.store.record import design_path
-from wgdesign.export._shop.kit import Kit, kit_for, write_solids
-from wgdesign.export._shop.kit_drawing import kit_pdf
+from wgdesign.export._shop.kit import Kit, kit_for, kit_pdf, write_solids
 from wgdesign.measurement._sweeps.standards import USABLE_LINE_DEG
 
 KIT_FOLDER = "kit"

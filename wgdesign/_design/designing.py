@@ -20,8 +20,7 @@ from wgdesign._design.optimiser.approach import starts_with_largest_cutter
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
 from wgdesign._design.search.advice import finishes_worth_a_search
 from wgdesign._design.search.candidates import Candidate, best_of
-from wgdesign._design.search.estimate import Estimator
-from wgdesign._design.search.family import smallest_aim
+from wgdesign._design.search.estimate import Estimator, smallest_aim
 from wgdesign._design.search.pairing import Pairing
 from wgdesign._design.search.selection import Search, Selection
 from wgdesign._design.search.shortlist import first_aim

@@ -8,8 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
-from wgdesign._layout.dimensions import CORNER_RADIUS, Kind
-from wgdesign._layout.layout import Layout, Sized, TuningScrew, evaluate
+from wgdesign._layout.layout import CORNER_RADIUS, Kind, Layout, Sized, TuningScrew, evaluate
 from wgdesign._layout.plan import Cavity, Iris, Joint, Role
 from wgdesign._numerics.least_squares import Inequalities, shortest_vector
 from wgdesign._spec.hardware import Hardware

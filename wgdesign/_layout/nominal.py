@@ -1,28 +1,41 @@
-"""The sizes that no coupling dictates, and how a part is carried over to a richer plan."""
+"""The sizes that no coupling dictates, and how sizes are carried over to a richer plan or into a diplexer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant
-from wgdesign._layout.builders import with_leads, with_open_joints
+from wgdesign._layout.builders import (
+    CHANNEL_WAYS,
+    COMMON_GUIDE,
+    MANIFOLD,
+    MATCHING_IRIS,
+    diplexer_of,
+    in_diplexer,
+    with_leads,
+    with_open_joints,
+)
 from wgdesign._layout.clearance import made_machinable
-from wgdesign._layout.dimensions import (
+from wgdesign._layout.layout import (
     CORNER_RADIUS,
     Dimension,
+    Layout,
+    Sized,
+    TuningScrew,
     length_of,
     offset_of,
     position_of,
     thickness_of,
     width_of,
 )
-from wgdesign._layout.layout import Layout, Sized
-from wgdesign._layout.plan import Iris, Joint, Role
+from wgdesign._layout.plan import Iris, Joint, Plan, Role
 from wgdesign._layout.port_guides import flange_standoff_mm, port_length_mm, te20_decay_length_mm
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
-from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.tables import ExistingPart
 
 # As shares of the free-space wavelength at the centre.
 _SQUARE_WIDTH = 0.76  # a nearly square cavity, which has the highest Q
@@ -162,3 +175,57 @@ def row_width_mm(bands: Bands, guide: Guide) -> float:
         second_ghz = top_ghz * (_SECOND_BAND_CLEARANCE + _SECOND_BAND_WIDTHS * bands.span_ghz / centre_ghz)
     cavity_cutoff_ghz = np.sqrt(max((4 * centre_ghz**2 - second_ghz**2) / 3, centre_ghz**2 / 3))
     return max(guide.a_mm, round(float(C_MM_GHZ / (2 * cavity_cutoff_ghz)), 2))
+
+
+class Junction(NamedTuple):
+    """The sizes that decide how a manifold works. Each channel's first iris is placed from the closed end."""
+
+    positions_mm: tuple[float, ...]
+    length_mm: float
+    matching_iris_mm: float
+
+
+def first_irises(plan: Plan) -> list[Iris]:
+    """From the manifold into each channel."""
+    return [iris for iris in plan.irises if iris.parent == MANIFOLD]
+
+
+def dimension_in_diplexer(dimension: Dimension, channel: int) -> Dimension:
+    return dimension._replace(owner=in_diplexer(dimension.owner, channel)) if dimension.owner else dimension
+
+
+def _screw_in_diplexer(screw: TuningScrew, channel: int) -> TuningScrew:
+    x_mm, y_mm = screw.offset_mm
+    offset_mm = (CHANNEL_WAYS[channel] * x_mm + 0.0, y_mm)
+    return screw._replace(owner=in_diplexer(screw.owner, channel), offset_mm=offset_mm)
+
+
+def joined_layout(layouts: Sequence[Layout]) -> Layout:
+    """Each filter keeps its screws. One cutter makes the whole pocket, so that is the smaller of theirs."""
+    plan = diplexer_of([own.plan for own in layouts])
+    hardware = min((own.hardware for own in layouts), key=lambda own: own.radius_mm)
+    by_channel = enumerate(layouts, start=1)
+    screws = [_screw_in_diplexer(screw, channel) for channel, own in by_channel for screw in own.screws]
+    return Layout(plan, hardware, tuple(screws))
+
+
+def on_manifold(layout: Layout, filters: Sequence[Sized], junction: Junction, bands: Bands) -> Sized | None:
+    """Each filter keeps its sizes, as far as the clearances allow; None if they cannot be kept at all."""
+    hardware = layout.hardware
+    sizes = {}
+    for channel, own in enumerate(filters, start=1):
+        for dimension, size_mm in own.layout.by_dimension(own.sizes_mm).items():
+            sizes[dimension_in_diplexer(dimension, channel)] = size_mm
+    sizes |= {
+        CORNER_RADIUS: hardware.radius_mm,
+        length_of(COMMON_GUIDE): te20_decay_length_mm(bands, hardware.guide),
+        width_of(MATCHING_IRIS): junction.matching_iris_mm,
+        thickness_of(MATCHING_IRIS): hardware.thickness_mm,
+        offset_of(MATCHING_IRIS): 0.0,
+        length_of(MANIFOLD): junction.length_mm,
+        width_of(MANIFOLD): hardware.guide.a_mm,
+        offset_of(MANIFOLD): 0.0,
+    }
+    for iris, position_mm in zip(first_irises(layout.plan), junction.positions_mm, strict=True):
+        sizes[position_of(iris)] = position_mm
+    return made_machinable(layout, layout.vector(sizes))

@@ -8,8 +8,7 @@ import numpy as np
 
 from wgdesign._common.modes import is_overmoded, seam_ghz
 from wgdesign._common.units import HIGH, Array, X, Y, rounded
-from wgdesign._layout.dimensions import Dimension, Kind, by_name
-from wgdesign._layout.layout import Layout
+from wgdesign._layout.layout import Dimension, Kind, Layout, by_name
 from wgdesign._layout.plan import Owner, Plan
 from wgdesign._layout.port_guides import trimmed
 from wgdesign._spec.bands import Bands

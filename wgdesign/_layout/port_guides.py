@@ -4,8 +4,7 @@ import numpy as np
 
 from wgdesign._common.modes import SKIRT_RANGE
 from wgdesign._common.units import HIGH, LOW, Array, X, rounded, wavenumber
-from wgdesign._layout.dimensions import length_of
-from wgdesign._layout.layout import Layout, evaluate
+from wgdesign._layout.layout import Layout, evaluate, length_of
 from wgdesign._layout.plan import Plan
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide

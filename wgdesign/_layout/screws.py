@@ -1,34 +1,181 @@
-"""Adds tuning screws to a part's cavities, and to its irises."""
+"""Tuning screws for a part's cavities and irises: travel enough for the tolerance, and a step fine enough.
+
+A stock thread is coarse. Where it is too coarse at the centre of a cavity, the screw moves towards a side wall. The
+field is weaker there, so the screw stands deeper and each turn does less.
+"""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.units import Array, X, Y, rounded, wavenumber
 from wgdesign._layout.clearance import SCREW_DIAMETERS_ACROSS, made_machinable
-from wgdesign._layout.dimensions import length_of, screw_in, width_of
-from wgdesign._layout.layout import Layout, Sized, TuningScrew
+from wgdesign._layout.layout import Layout, Sized, TuningScrew, length_of, screw_in, width_of
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan
-from wgdesign._layout.screw_choice import (
-    MOST_TRAVEL,
-    Needs,
-    Room,
-    ScrewChoice,
-    ScrewChooser,
-    fitting_threads,
-    pulls,
-    sturdy_if_any,
-)
 from wgdesign._spec.bands import Bands
-from wgdesign._spec.catalogue import Thread
+from wgdesign._spec.catalogue import Thread, threads
+from wgdesign._spec.hardware import Hardware
 from wgdesign.solver._pocket import centres_mm, spans_mm
+from wgdesign.solver._posts import FIELD, GRADIENTS, STIFFNESS, Scatterers
+
+STEPS_PER_TURN = 16  # the least that a hand turns a screw by
+MOST_TRAVEL = 0.36  # of the pocket's depth, within the range of the screw's model
+
+_STEPS_PER_BAND = 50  # across the narrowest passband or notch
+_STEPS_PER_TRANSITION = 11
+_NEARLY_SQUARE = 1.05  # a cavity's area over that of a square one at its frequency
+_TOLERANCES_OF_REACH = 3  # a cavity's length, width and irises at their limits together, and half as much again
+_FEWEST_TURNS = 1.5  # each way from the drawn depth
+_DEPTH_SAMPLES = 60
+_WIDEST_SCREW = 0.15  # of the guide's width
+_STURDY_MM = 2  # a thinner screw is hard to buy in any length, and its tap breaks easily
+_THINNEST_SCREW_MM = 1  # in the table, which the smallest guides must still be able to use
+_CAVITY_ROOM = 1.2  # over the least that a screw needs, so that the optimiser may still narrow its cavity
+_TIGHTEST_FIT = 0.75  # of that room: a cavity with this much is reshaped to take the thinnest screw
+_BETWEEN_NUTS_MM = 0.2
+_UNIFIED_FLANGES = ("UG", "CP", "M39")
+
+# From the centre, as shares of the cavity's width. The last has 0.4 of the centre's Ez^2. Further out, the magnetic
+# field that a shallow screw displaces would cancel its pull.
+_PLACES = (0.0, 0.12, 0.18, 0.22, 0.25, 0.28)
 
 LEAST_BETA2 = 0.12  # of k^2: a cavity near cut-off is taken to be this far above it, so that its length stays finite
 
 _IRIS_ROOM = 1.1
 _THINNEST_IRIS = 0.6  # of the diameter of its screw
 _BETWEEN_UNLIKE_NUTS_MM = 0.5
+
+
+class ScrewChoice(NamedTuple):
+    """A thread and its place, and how they fall short. Lack of travel is worse than coarseness."""
+
+    thread: Thread
+    place: float  # from the centre, as a share of the cavity's width
+    middle_mm: float
+    lack_of_travel: float  # 0 when it reaches far enough
+    coarseness: float  # 1 when its step is fine enough
+
+
+class Needs(NamedTuple):
+    """What a part is known to need of its screws, once it has been tried with the usual ones."""
+
+    pulls: Mapping[Owner, float]  # either way from the drawn depth, as the function `pulls` measures them
+    finest: bool  # whether their steps cost yield, so that none is fine enough
+
+
+class Room(NamedTuple):
+    """What a part's cavities leave for their screws."""
+
+    side_mm: float  # the shortest side of any cavity
+    spacing_mm: float  # between the nearest two centres
+    widths_mm: Mapping[Cavity, float]  # along which each one's screw may move; 0 if it must stay at the centre
+
+
+def _finest_step_ghz(bands: Bands) -> float:
+    """A small share of the narrowest passband, notch or transition."""
+    steps_ghz = [bands.narrowest_ghz / _STEPS_PER_BAND]
+    for stopband in bands.stopbands_ghz:
+        transition_ghz = np.abs(bands.edges_ghz[:, None] - stopband).min()
+        steps_ghz.append(transition_ghz / _STEPS_PER_TRANSITION)
+    return float(min(steps_ghz))
+
+
+def pulls(thread: Thread, place: float, depths_mm: Array, k2: float, height_mm: float) -> Array:
+    """At each depth, the alpha of a screw at the centre that would do as much to a square cavity.
+
+    That is alpha cos^2(pi place) - beta (k^2 / 2) sin^2(pi place), from Ez and its gradient at the screw.
+    """
+    radii_mm = np.full(len(depths_mm), thread.diameter_mm / 2)
+    posts = Scatterers(radii_mm, height_mm, k2, probes=np.zeros(0), echoes=np.zeros(len(depths_mm)))
+    weights = posts.weights(depths_mm)[STIFFNESS]
+    alpha = -weights[:, FIELD]
+    beta = weights[:, GRADIENTS.start]
+    return alpha * np.cos(np.pi * place) ** 2 - beta * k2 / 2 * np.sin(np.pi * place) ** 2
+
+
+def fitting_threads(hardware: Hardware, widest_mm: float, spacing_mm: float) -> list[Thread]:
+    """Stock ones unless the spec names one, the sturdiest first. Unified flange bolts get unified screws."""
+    stocked = [thread for thread in threads().values() if thread.is_stocked]
+    allowed = [threads()[hardware.screw_thread]] if hardware.screw_thread else stocked
+    fitting = [
+        thread
+        for thread in allowed
+        if thread.diameter_mm <= widest_mm and thread.nut_mm + _BETWEEN_NUTS_MM <= spacing_mm
+    ]
+    flange = hardware.flange_pattern
+    system = "unified" if flange and flange.name.startswith(_UNIFIED_FLANGES) else "metric"
+    return sorted(fitting, key=lambda thread: thread.system != system)
+
+
+def sturdy_if_any(candidates: list[Thread]) -> list[Thread]:
+    return [thread for thread in candidates if thread.diameter_mm >= _STURDY_MM] or candidates
+
+
+def _cavity_threads(hardware: Hardware, room: Room) -> list[Thread]:
+    widest_mm = np.inf  # a thread that the user names is tried whatever its size
+    if not hardware.screw_thread:
+        for_cavities_mm = room.side_mm / (_CAVITY_ROOM * SCREW_DIAMETERS_ACROSS)
+        if for_cavities_mm > _TIGHTEST_FIT * _THINNEST_SCREW_MM:
+            for_cavities_mm = max(for_cavities_mm, _THINNEST_SCREW_MM)
+        widest_mm = min(for_cavities_mm, max(_WIDEST_SCREW * hardware.guide.a_mm, _STURDY_MM))
+    return sturdy_if_any(fitting_threads(hardware, widest_mm, room.spacing_mm))
+
+
+def _has_room(thread: Thread, place: float, width_mm: float) -> bool:
+    return place == 0 or width_mm * (1 - 2 * place) >= _CAVITY_ROOM * SCREW_DIAMETERS_ACROSS * thread.diameter_mm
+
+
+@dataclass(frozen=True, eq=False)
+class ScrewChooser:
+    """A part has one thread. Each of its screws has its own place and depth."""
+
+    bands: Bands
+    hardware: Hardware
+    room: Room
+    k2: float
+    needs: Needs | None = None
+
+    def _choice(self, thread: Thread, place: float, cavity: Cavity) -> ScrewChoice:
+        """A screw lowers k^2 by 4 alpha / A, and so the frequency by 2 alpha / (A k^2) of itself."""
+        centre_ghz = self.bands.centre_ghz
+        height_mm = self.hardware.guide.b_mm
+        area_mm2 = 2 * np.pi**2 / self.k2 * _NEARLY_SQUARE
+        ghz_per_pull = centre_ghz * 2 / (area_mm2 * self.k2)
+        usual_reach_ghz = _TOLERANCES_OF_REACH * self.hardware.tolerance_mm / np.sqrt(area_mm2) * centre_ghz
+        reach_ghz = ghz_per_pull * self.needs.pulls[cavity] if self.needs else usual_reach_ghz
+        depths_mm = np.linspace(0, MOST_TRAVEL * height_mm / 2, _DEPTH_SAMPLES)
+        shifts_ghz = ghz_per_pull * pulls(thread, place, depths_mm, self.k2, height_mm)
+        shallowest_mm = min(_FEWEST_TURNS * thread.pitch_mm, depths_mm[-1])
+        middle_mm = max(float(np.interp(reach_ghz, shifts_ghz, depths_mm)), shallowest_mm)
+        ghz_per_mm = np.interp(middle_mm, depths_mm, np.gradient(shifts_ghz, depths_mm))
+        coarseness = ghz_per_mm * thread.pitch_mm / STEPS_PER_TURN / _finest_step_ghz(self.bands)
+        return ScrewChoice(
+            thread,
+            place,
+            middle_mm,
+            lack_of_travel=max(reach_ghz / shifts_ghz[-1] - 1, 0),
+            coarseness=coarseness if self.needs and self.needs.finest else max(coarseness, 1),
+        )
+
+    def _placed(self, thread: Thread) -> dict[Cavity, ScrewChoice]:
+        """Each as near to the centre as will do, or else where it falls least short."""
+        placed = {}
+        for cavity, width_mm in self.room.widths_mm.items():
+            choices = [self._choice(thread, place, cavity) for place in _PLACES if _has_room(thread, place, width_mm)]
+            placed[cavity] = min(choices, key=_shortfall)
+        return placed
+
+    def choose(self) -> dict[Cavity, ScrewChoice] | None:
+        """The thread whose worst screw falls least short, and of equals the sturdiest. None if no thread fits."""
+        by_thread = [self._placed(thread) for thread in _cavity_threads(self.hardware, self.room)]
+        return min(by_thread, key=lambda placed: max(map(_shortfall, placed.values())), default=None)
+
+
+def _shortfall(choice: ScrewChoice) -> tuple[float, float, float]:
+    return choice.lack_of_travel, choice.coarseness, choice.place
 
 
 def _axis_to_move_along(plan: Plan, cavity: Cavity) -> int | None:

@@ -5,8 +5,7 @@ import shapely
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import HIGH, LOW, Array
-from wgdesign._layout.dimensions import CORNER_RADIUS, Dimension, Kind, length_of, width_of
-from wgdesign._layout.layout import Layout, TuningScrew
+from wgdesign._layout.layout import CORNER_RADIUS, Dimension, Kind, Layout, TuningScrew, length_of, width_of
 from wgdesign._layout.outline import SAME_PLACE_MM, corner_loops, sharp_outline
 from wgdesign._layout.plan import Iris, Owner, Plan, Role
 from wgdesign._layout.port_guides import flange_overhang_mm, flange_standoff_mm, flange_width_mm

@@ -1,17 +1,48 @@
-"""Tuning advice as sentences and tables."""
+"""Tuning advice as sentences and tables, and as a page that can be read from across a bench."""
 
+import time
+from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from wgdesign._common.sparameters import COMMON_PORT, THROUGH
+from wgdesign._common.templates import render
 from wgdesign._common.text import Table
+from wgdesign._common.units import Array, Band, Y, loss_db
 from wgdesign._design.judge.finding import headroom_db, identity_of
 from wgdesign._design.judge.requirements import Quantity
-from wgdesign._design.result.design import Design, part_of
-from wgdesign._layout.screw_choice import STEPS_PER_TURN
+from wgdesign._design.result.design import Design, part_of, sweeps_of
+from wgdesign._design.store.writing import revision
+from wgdesign._layout.outline import Point, outline, polyline
+from wgdesign._layout.part import Part, Port
+from wgdesign._layout.plan import Iris
+from wgdesign._layout.screws import STEPS_PER_TURN
+from wgdesign._report.charts import floor_db, mask_lines
 from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._report.tables import worst_text
 from wgdesign.measurement._diagnosis.measured_limits import Status
-from wgdesign.measurement._sweeps.measurement import turned_round_words
+from wgdesign.measurement._sweeps.measurement import (
+    Measurement,
+    has_reflection,
+    measured_paths,
+    reflection,
+    transmission,
+    turned_round_words,
+)
 from wgdesign.measurement._tuning.state import State, Tuning
+from wgdesign.solver._pocket import centres_mm
+
+_Y_DOWN = np.array([1, -1])  # SVG's y runs the other way
+_MARGIN_MM = 3  # in WR-90, as are the next
+_PORT_LABEL_INSET_MM = 5
+_IRIS_ARROW_SIZE = 0.55  # of a cavity's
+_PLOT_WIDTH, _PLOT_HEIGHT = 1000.0, 400.0
+_MOST_POINTS = 2000
+_MOST_TICKS = 6
+_TICK_MARGIN = 0.05  # of the axis, so that no label runs off its end
+_DB_PER_TICK = 20
 
 
 def turns_text(turns: float) -> str:
@@ -124,3 +155,128 @@ def tuning_tables(result: Tuning) -> list[Table]:
         Table(limits.title, [*limits.headings, "Expect"], with_expected),
         Table("Screws, largest effect first", ["Screw", "Way", "Turns", "mm"], moves),
     ]
+
+
+class _Arrow(NamedTuple):
+    name: str
+    place: Point
+    size: float
+    way: str
+    turns: str
+
+
+class _Line(NamedTuple):
+    style: str
+    points: str
+
+
+class _Axes(NamedTuple):
+    """From frequencies and levels to the plot's own units."""
+
+    band_ghz: Band
+    bottom_db: float
+
+    def x(self, f_ghz: Any) -> Any:
+        low, high = self.band_ghz
+        return (f_ghz - low) / (high - low) * _PLOT_WIDTH
+
+    def y(self, level_db: Any) -> Any:
+        return level_db / self.bottom_db * _PLOT_HEIGHT
+
+    def lines(self, style: str, f_ghz: Array, level_db: Array) -> Iterator[_Line]:
+        """One for each run between NaNs."""
+        points = np.column_stack([self.x(f_ghz), np.maximum(self.y(level_db), 0)])
+        for run in np.split(points, np.flatnonzero(np.isnan(level_db))):
+            drawn = run[np.isfinite(run[:, Y])]
+            if len(drawn) > 1:
+                yield _Line(style, _svg_points(drawn))
+
+
+def _svg_points(points: Array) -> str:
+    return " ".join(f"{x:.2f},{y:.2f}" for x, y in points)
+
+
+def _arrows(part: Part, result: Tuning) -> Iterator[_Arrow]:
+    """Each is in the middle of its cavity or iris, where its words have room, even if the screw is off centre."""
+    for screw in part.layout.screws:
+        x_mm, y_mm = centres_mm(part.boxes_mm[screw.owner]).tolist()
+        size = part.hardware.guide.scale * (_IRIS_ARROW_SIZE if isinstance(screw.owner, Iris) else 1)
+        turns = result.screw_turns.get(screw.name, 0.0)
+        yield _Arrow(screw.owner.name, (x_mm, -y_mm), size, way_of(turns), turns_text(turns))
+
+
+def _port_label_place(port: Port, inset_mm: float) -> Point:
+    x_mm, y_mm, _ = np.array(port.centre_mm) - inset_mm * np.array(port.normal)
+    return x_mm, -y_mm
+
+
+def _plan(part: Part, result: Tuning) -> dict[str, Any]:
+    """The pocket from above, with an arrow at each screw."""
+    scale = part.hardware.guide.scale
+    loops = [polyline(loop) * _Y_DOWN for loop in outline(part.pocket)]
+    low = loops[0].min(axis=0) - _MARGIN_MM * scale
+    high = loops[0].max(axis=0) + _MARGIN_MM * scale
+    inset_mm = _PORT_LABEL_INSET_MM * scale
+    return {
+        "box": (*low, *(high - low)),
+        "path": " ".join(f"M{_svg_points(loop)}Z" for loop in loops),
+        "screws": list(_arrows(part, result)),
+        "ports": [_port_label_place(port, inset_mm) for port in part.ports],
+        "unit": scale,
+    }
+
+
+def _round_ticks(low: float, high: float) -> list[float]:
+    """At multiples of 1, 2 or 5 times a power of ten."""
+    least_step = (high - low) / _MOST_TICKS
+    decade = 10 ** np.floor(np.log10(least_step))
+    step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= least_step)
+    margin = _TICK_MARGIN * (high - low)
+    return (step * np.arange(np.ceil((low + margin) / step), (high - margin) / step)).tolist()
+
+
+def _traces(axes: _Axes, style: str, data: Measurement) -> Iterator[_Line]:
+    step = max(len(data.f_ghz) // _MOST_POINTS, 1)
+    paths = measured_paths(data)
+    traces: list[tuple[str, Array | None]] = [("s21", transmission(data, path)) for path in paths]
+    if len(paths) == 1:
+        traces.append(("s11", reflection(data, paths[0])))
+    else:  # a channel's own port reflects everything in the other's band, and would cover the match there
+        traces.append(("s11", THROUGH.input_reflection(data.s) if has_reflection(data, COMMON_PORT) else None))
+    for name, trace in traces:
+        if trace is not None:
+            yield from axes.lines(f"{style} {name}", data.f_ghz[::step], -loss_db(trace[::step]))
+
+
+def _plot(design: Design, result: Tuning) -> dict[str, Any]:
+    """The passbands and their skirts. The table has the far stopbands."""
+    spec = design.spec
+    near_ghz = sweeps_of(design).near_ghz
+    beyond_ghz = spec.span_ghz if spec.stopband else 0
+    axes = _Axes((near_ghz[0] - beyond_ghz, near_ghz[-1] + beyond_ghz), floor_db(spec))
+    masks = mask_lines(spec, axes.band_ghz, result.channel)
+    lines = [line for mask in masks.values() for line in axes.lines("mask", *mask)]
+    if result.expected_sweep and has_moves(result):
+        lines += _traces(axes, "expected", result.expected_sweep)
+    lines += _traces(axes, "measured", result.measurement)
+    return {
+        "lines": lines,
+        "x_ticks": [(axes.x(f_ghz), f"{f_ghz:.6g}") for f_ghz in _round_ticks(*axes.band_ghz)],
+        "y_ticks": [(axes.y(level_db), level_db) for level_db in range(0, int(axes.bottom_db), -_DB_PER_TICK)],
+    }
+
+
+def bench_page(design: Design, result: Tuning | None, live: bool, waiting: str = "") -> str:
+    """With `live`, the page reloads itself every second. `waiting` is shown in place of a result."""
+    values: dict[str, Any] = {"headline": waiting, "state": "waiting", "plan": None, "source": ""}
+    if result:
+        values = {
+            "headline": tuning_headline(result),
+            "state": result.state.name.lower(),
+            "source": f"{result.measurement.name}, {time.strftime('%H:%M:%S')}",
+            "plan": _plan(part_of(design), result),
+            "plot": _plot(design, result),
+            "tables": tuning_tables(result)[::-1],  # the screws first, where the eye falls
+            "remarks": tuning_remarks(design, result),
+        }
+    return render("_report", "bench.html.jinja", name=design.spec.name, revision=revision(design), live=live, **values)

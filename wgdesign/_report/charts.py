@@ -1,4 +1,4 @@
-"""Zoomable charts, as Plotly's own JSON. Only its script is used, so its Python package is never loaded."""
+"""Zoomable charts with a spec's limits on them, as Plotly's own JSON. Its Python package is never imported."""
 
 import html
 import math
@@ -12,15 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, parameter_name
-from wgdesign._common.units import Array, loss_db
-from wgdesign._design.judge.requirements import Quantity
-from wgdesign._design.judge.rules import real_requirements_of
+from wgdesign._common.units import Array, Band, loss_db
+from wgdesign._design.judge.requirements import ATTENUATIONS, Quantity, crowded_at_the_ends
+from wgdesign._design.judge.rules import real_requirements_of, requirements_of
 from wgdesign._design.result.design import Design, IrisOnCurve, origin_of, part_of, sweeps_of, wide_sweep_of
-from wgdesign._layout.dimensions import width_of
-from wgdesign._report.masks import MaskLine, floor_db, mask_lines
-from wgdesign._spec.derived import channel_labels
+from wgdesign._layout.layout import width_of
+from wgdesign._spec.derived import channel_labels, filters_of
 from wgdesign._spec.model import Spec
 from wgdesign.measurement._sweeps.figures import group_delay_ns
+
+_SKIRT_POINTS = 101
+_LEAST_DEPTH_DB = 50
+_BELOW_RETURN_LOSS_DB = 20
+_BELOW_REJECTION_DB = 15
 
 Chart = dict[str, Any]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d")  # safe for colour-blind eyes
@@ -33,6 +37,50 @@ _PASSING = 0.4  # of the largest |S21|: where less passes, the phase jumps at ev
 _WINDOW_POINTS = 401
 _WIDE_FLOOR_DB = -80
 _WEAK_COUPLING = 1e-3
+
+
+class MaskLine(NamedTuple):
+    """The limit on |S| in dB across each stated band, with NaN between the bands."""
+
+    f_ghz: Array
+    level_db: Array
+
+
+def mask_lines(spec: Spec, range_ghz: Band, channel: int | None = None) -> dict[Quantity, MaskLine]:
+    """As much of each band as lies in the range of a plot; of one of a diplexer's channels, or of the whole part."""
+    requirements = requirements_of(spec)
+    # A stopband that was cut in two at the top of the single mode is drawn once.
+    once = {
+        (limit.quantity, limit.stated_ghz, limit.level): limit
+        for limit in (*requirements.limits, *requirements.overmoded)
+        if channel in (None, limit.channel)
+    }
+    requirements = requirements.only(once.values())
+    lines = {}
+    for quantity in (Quantity.RETURN_LOSS, Quantity.INSERTION_LOSS, *ATTENUATIONS):
+        f_ghz: list[float] = []
+        level_db: list[float] = []
+        for limit in requirements.of(quantity):
+            low, high = np.clip(limit.stated_ghz, *range_ghz)
+            if low == high:
+                continue
+            band_ghz = crowded_at_the_ends((low, high), _SKIRT_POINTS if limit.level is None else 2)
+            demand_db = requirements.level(limit, band_ghz)
+            f_ghz += [*band_ghz, np.nan]
+            level_db += [*np.where(demand_db > 0, -demand_db, np.nan), np.nan]
+        lines[quantity] = MaskLine(np.array(f_ghz), np.array(level_db))
+    return lines
+
+
+def floor_db(spec: Spec) -> float:
+    """The bottom of a plot: below the deepest limit."""
+    filters = filters_of(spec)
+    below_rejections_db = [table.rejection_db + _BELOW_REJECTION_DB for own in filters for table in own.stopband]
+    below_return_losses_db = [own.return_loss_db + _BELOW_RETURN_LOSS_DB for own in filters]
+    below_return_losses_db += [
+        table.return_loss_db + _BELOW_RETURN_LOSS_DB for own in filters for table in own.subband if table.return_loss_db
+    ]
+    return -max(_LEAST_DEPTH_DB, *below_return_losses_db, *below_rejections_db)
 
 
 class AtTemperature(NamedTuple):

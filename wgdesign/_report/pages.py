@@ -13,7 +13,7 @@ from wgdesign._common.sparameters import THROUGH, path_of
 from wgdesign._common.templates import render
 from wgdesign._common.text import Table, of_channel
 from wgdesign._common.units import inside, loss_db
-from wgdesign._design.judge.wide import WideResponse
+from wgdesign._design.judge.overmoded import WideResponse
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.result.statements import choice_line, is_sound, spurious_line, statements
 from wgdesign._design.store.writing import revision

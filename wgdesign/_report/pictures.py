@@ -12,15 +12,14 @@ from matplotlib.patches import Circle
 from wgdesign._common.sparameters import THROUGH, channel_paths, parameter_name
 from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, LOW, Array, X, Y, loss_db
-from wgdesign._design.judge.wide import WideResponse
+from wgdesign._design.judge.overmoded import WideResponse
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._layout.part import Part
-from wgdesign._report.charts import BLUE, GREEN, ORANGE, PINK, RED, SKY_BLUE, hot_and_cold
-from wgdesign._report.masks import floor_db, mask_lines
+from wgdesign._report.charts import BLUE, GREEN, ORANGE, PINK, RED, SKY_BLUE, floor_db, hot_and_cold, mask_lines
 from wgdesign._spec.derived import channels_of
 from wgdesign.export._shop.sheet import draw_pocket, plain_text
-from wgdesign.solver._field import field_patches
 from wgdesign.solver._pocket import centres_mm, spans_mm
+from wgdesign.solver._solution import field_patches
 
 _MARGIN_MM = 3
 _PIXELS = 500  # along the part's longer side

@@ -7,8 +7,8 @@ from wgdesign._common.sparameters import BOTH_PORTS, OUTER_PORT
 from wgdesign._common.units import HIGH, Medium, cutoff_ghz
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.environment import warmed
-from wgdesign._spec.limits import LEAST_ATTENUATION_DB, ChannelKeys, StopbandKeys, lies_within
 from wgdesign._spec.model import Spec, bands_of
+from wgdesign._spec.tables import LEAST_ATTENUATION_DB, ChannelKeys, StopbandKeys, lies_within
 from wgdesign.solver._condition import Condition
 from wgdesign.solver._loss import Metal
 

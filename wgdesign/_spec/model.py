@@ -16,13 +16,13 @@ from pydantic import (
 from wgdesign._common.modes import JUDGED_RANGE
 from wgdesign._common.units import Band, Medium
 from wgdesign._spec.bands import Bands
-from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware, with_default_cutter
 from wgdesign._spec.keys import Keys, NotNegative, Number, Positive
-from wgdesign._spec.limits import (
+from wgdesign._spec.tables import (
     MAX_DATASHEET_ORDER,
     Attenuation,
     ChannelKeys,
+    ExistingPart,
     Loss,
     Order,
     Passbands,

@@ -12,11 +12,10 @@ from pydantic_core import ErrorDetails
 from wgdesign._common.arguments import as_path, loaded, plain
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike, read_text
-from wgdesign._spec.existing import ExistingPart
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.keys import other_keys
-from wgdesign._spec.limits import ChannelKeys, StopbandKeys, SubbandKeys
 from wgdesign._spec.model import Environment, Margin, Spec
+from wgdesign._spec.tables import ChannelKeys, ExistingPart, StopbandKeys, SubbandKeys
 
 _LIMIT_MB = 1
 _TABLES: dict[str, type[BaseModel]] = {

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from wgdesign._common.sparameters import touchstone_text
 from wgdesign._common.text import one_line
 from wgdesign._common.units import Array
-from wgdesign._design.judge.wide import WideResponse
+from wgdesign._design.judge.overmoded import WideResponse
 from wgdesign._design.result.design import Design, part_of, sweeps_of
-from wgdesign._layout.dimensions import describe
+from wgdesign._layout.layout import describe
 from wgdesign._spec.model import Spec
 from wgdesign.synthesis._synthesis import ideal_s
 

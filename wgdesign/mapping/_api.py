@@ -9,8 +9,7 @@ from wgdesign._common.arguments import as_instance, as_number, as_path, as_posit
 from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.units import Array
-from wgdesign._layout.dimensions import CORNER_RADIUS
-from wgdesign._layout.layout import Layout
+from wgdesign._layout.layout import CORNER_RADIUS, Layout
 from wgdesign._numerics.threads import one_thread
 from wgdesign._spec.catalogue import guide_named
 from wgdesign._spec.in_band import require_in_band

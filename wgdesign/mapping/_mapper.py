@@ -12,9 +12,8 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.builders import in_diplexer, name_in_diplexer
-from wgdesign._layout.dimensions import Dimension
-from wgdesign._layout.junction import Junction, dimension_in_diplexer, joined_layout, on_manifold
-from wgdesign._layout.layout import Layout, Sized
+from wgdesign._layout.layout import Dimension, Layout, Sized
+from wgdesign._layout.nominal import Junction, dimension_in_diplexer, joined_layout, on_manifold
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan
 from wgdesign._layout.planner import plan_for, require_fit
@@ -24,8 +23,7 @@ from wgdesign._spec.hardware import Hardware, cutter_radii_mm
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._curve_files import load_curves
 from wgdesign.mapping._curves import CurvePoint, Curves, require_usable
-from wgdesign.mapping._sizing import Sizer
-from wgdesign.mapping._start import map_to_dimensions
+from wgdesign.mapping._sizing import Sizer, map_to_dimensions
 from wgdesign.solver._condition import Condition
 from wgdesign.synthesis._circuit import Circuit, renamed
 

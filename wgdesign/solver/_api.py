@@ -14,11 +14,10 @@ from wgdesign._common.modes import SINGLE_MODE
 from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import HIGH, LOW, Array, Medium, X, Y
 from wgdesign._numerics.threads import one_thread
-from wgdesign.solver._field import field_patches
 from wgdesign.solver._loss import LossyResponse, Metal, with_real_walls
 from wgdesign.solver._pocket import Pocket, Span, Wall, spans_mm
 from wgdesign.solver._response import Response
-from wgdesign.solver._solution import FINE, Solution, solve
+from wgdesign.solver._solution import FINE, Solution, field_patches, solve
 
 if TYPE_CHECKING:
     from skrf import Network

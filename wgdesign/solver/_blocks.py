@@ -17,8 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import Array, X, Y
-from wgdesign.solver._apertures import aperture_basis, faded_tail
-from wgdesign.solver._corners import corner_arc
+from wgdesign.solver._basis import aperture_basis, corner_arc, faded_tail
 from wgdesign.solver._pocket import Span
 from wgdesign.solver._rectangle import RADIUS, Form, Rectangle, offset_index, width_index
 

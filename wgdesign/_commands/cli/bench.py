@@ -60,8 +60,7 @@ def _watch(
     """Until Ctrl-C. Gives whether the last sweep met the spec."""
     import webbrowser
 
-    from wgdesign._commands.bench_session import tuning_record
-    from wgdesign._commands.watching import sweeps
+    from wgdesign._commands.bench_session import sweeps, tuning_record
     from wgdesign._spec.derived import single_mode_bands
     from wgdesign.export._tables import TouchstoneNames
 

@@ -8,7 +8,7 @@ import numpy as np
 from wgdesign._common.units import Array, Band, loss_db
 from wgdesign._design.judge.checks import Checks
 from wgdesign._design.judge.finding import Finding, finding_of, identity_of
-from wgdesign._design.judge.peaks import Search, limits_by_zone, peaks_of
+from wgdesign._design.judge.overmoded import Search, limits_by_zone, peaks_of
 from wgdesign._design.judge.ratings import rating_findings
 from wgdesign._design.judge.requirements import Heat, Limit, Requirements, crowded_at_the_ends
 from wgdesign._layout.part import Part

@@ -11,8 +11,8 @@ from wgdesign._design.judge.checks import Checks
 from wgdesign._design.judge.finding import Finding
 from wgdesign._design.judge.requirements import Quantity, Requirements
 from wgdesign._layout.part import Part
-from wgdesign.solver._field import field_patches
 from wgdesign.solver._posts import FIELD, tip_enhancement
+from wgdesign.solver._solution import field_patches
 
 BREAKDOWN_V_PER_M = 3e6  # peak, in dry air at sea level and 20 C
 _SAMPLES_PER_GUIDE_WIDTH = 25

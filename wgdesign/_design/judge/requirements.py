@@ -11,7 +11,7 @@ import numpy as np
 from wgdesign._common.sparameters import SignalPath
 from wgdesign._common.units import Array, Band
 from wgdesign.solver._condition import Condition
-from wgdesign.synthesis._identical_sections import IdenticalSections
+from wgdesign.synthesis._synthesis import IdenticalSections
 
 # A spec by order asks for its ideal attenuation up to this much, less the allowance.
 _ENOUGH_DB = 20.0

@@ -28,11 +28,11 @@ from wgdesign._spec.derived import (
 )
 from wgdesign._spec.environment import density_ratio, growth_of, index_ratio
 from wgdesign._spec.keys import NARROWEST_BAND
-from wgdesign._spec.limits import SubbandKeys
 from wgdesign._spec.model import Margin, Spec
+from wgdesign._spec.tables import SubbandKeys
 from wgdesign.solver._condition import DRAWN_AT_C, Condition
 from wgdesign.synthesis._aim import Aim, aim_of
-from wgdesign.synthesis._identical_sections import IdenticalSections
+from wgdesign.synthesis._synthesis import IdenticalSections
 
 BREAKDOWN_MARGIN = 4.0  # the air must hold this many times the stated power, which is twice its field
 

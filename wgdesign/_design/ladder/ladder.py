@@ -1,16 +1,28 @@
-"""A filter's circuit as it is built: a row of resonators, with branches on some and extracted poles at the ports.
+"""A ladder: a row of resonators, with branches on some and extracted poles at the ports, and its S-parameters.
 
 Every value is normalised as in a coupling matrix, on an axis Omega that is -1 and 1 at `edges_ghz`.
+
+The ladder is a cascade of inverters, shunt resonators and lines, between unit terminations. Its frequency is Rhodes's
+Omega for half-wave cavities, so its upper skirt falls as slowly as a waveguide filter's does.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.sparameters import BOTH_PORTS
-from wgdesign._common.units import Array, Band
+from wgdesign._common.units import Array, Band, phase_constant
+from wgdesign.synthesis._half_wave import HalfWave
+from wgdesign.synthesis._section import AT_RESONANCE
+
+# A side iris lets less into its cavity as the frequency rises: its admittance goes as exp(-this beta / beta0).
+# The full-wave solver gives 3 for an iris 0.7 of the guide's width, and 6 for one of half.
+_POLE_FADING = 4.0
+
+Change = tuple[int, Array]  # a column of the ladder's values, and dS per unit of it as (S11, S21, S22)
 
 
 class LadderResonator(NamedTuple):
@@ -131,3 +143,183 @@ class Columns(NamedTuple):
     load: int
     omegas: range
     lines: range
+
+
+class Axis(NamedTuple):
+    """Some frequencies as a ladder sees them. `line_stretch` is the port guides' beta over that at the centre."""
+
+    omega: Array
+    pole_omega: Array
+    line_stretch: Array
+
+
+_half_wave_across = lru_cache(HalfWave.across)
+
+
+def half_wave_of_ladder(ladder: Ladder) -> HalfWave:
+    return _half_wave_across(*ladder.edges_ghz, ladder.row_width_mm)
+
+
+def centre_beta(ladder: Ladder) -> float:
+    """Of the port guides in rad/mm, where Omega is zero."""
+    return float(phase_constant(half_wave_of_ladder(ladder).resonance_ghz, ladder.guide_width_mm))
+
+
+def axis_of(ladder: Ladder, f_ghz: Array, unloaded_q: float = np.inf) -> Axis:
+    """Loss shifts every resonator's frequency off the real axis, by 1 / 2Q of itself."""
+    half_wave = half_wave_of_ladder(ladder)
+    damped_ghz = f_ghz * (1 - 0.5j / unloaded_q)
+    omega = half_wave.omega(damped_ghz)
+    if not ladder.dispersive_poles:
+        return Axis(omega, omega, np.ones(len(omega)))
+    line_stretch = phase_constant(damped_ghz, ladder.guide_width_mm) / centre_beta(ladder)
+    return Axis(omega, half_wave.straight_omega(damped_ghz), line_stretch)
+
+
+def _products(first: Array, second: Array) -> Array:
+    """From two fields as (driven port, frequency), the products that S11, S21 and S22 depend on."""
+    return first[[0, 0, 1]] * second[[0, 1, 1]]
+
+
+class _Inverter(NamedTuple):
+    coupling: float
+    column: int | None = None
+
+    def behind(self, voltage: Array, current: Array) -> tuple[Array, Array]:
+        return current * (1j / self.coupling), voltage * (1j * self.coupling)
+
+    def changes(self, voltages: Array, currents: Array) -> Iterator[Change]:
+        if self.column is not None:
+            yield self.column, (_products(voltages, currents) + _products(currents, voltages)) / (-2 * self.coupling)
+
+
+class _Shunt(NamedTuple):
+    """`slopes` are the susceptance's derivatives, by column."""
+
+    susceptance: Array
+    slopes: list[tuple[int, Array | float]]
+
+    def behind(self, voltage: Array, current: Array) -> tuple[Array, Array]:
+        return voltage, current + 1j * self.susceptance * voltage
+
+    def changes(self, voltages: Array, currents: Array) -> Iterator[Change]:
+        per_susceptance = -0.5j * _products(voltages, voltages)
+        for column, slope in self.slopes:
+            yield column, per_susceptance * slope
+
+
+class _Line(NamedTuple):
+    angle_rad: Array
+    stretch: Array
+    column: int
+
+    def behind(self, voltage: Array, current: Array) -> tuple[Array, Array]:
+        cosine = np.cos(self.angle_rad)
+        j_sine = 1j * np.sin(self.angle_rad)
+        return cosine * voltage + j_sine * current, j_sine * voltage + cosine * current
+
+    def changes(self, voltages: Array, currents: Array) -> Iterator[Change]:
+        yield self.column, -0.5j * self.stretch * (_products(voltages, voltages) - _products(currents, currents))
+
+
+_Element = _Inverter | _Shunt | _Line
+
+
+def _chain(ladder: Ladder, chain: Sequence[LadderResonator], rows: Sequence[int], omega: Array) -> _Shunt:
+    """What bandstop resonators add to their host: each is Omega less its own, less coupling^2 / the next one."""
+    columns = ladder.columns
+    susceptance = np.zeros_like(omega)
+    slopes: list[tuple[int, Array | float]] = []
+    for resonator, row in zip(reversed(chain), reversed(rows), strict=True):
+        own = omega - resonator.omega + susceptance
+        voltage_ratio = resonator.coupling / np.where(own == 0, AT_RESONANCE, own)
+        power_ratio = voltage_ratio**2
+        slopes = [(column, slope * power_ratio) for column, slope in slopes]
+        slopes += [(columns.couplings[row], -2 * voltage_ratio), (columns.omegas[row], -power_ratio)]
+        susceptance = -resonator.coupling * voltage_ratio
+    return _Shunt(susceptance, slopes)
+
+
+def _pole(ladder: Ladder, number: int, axis: Axis) -> _Shunt:
+    """Its coupling is that at its own resonance."""
+    row = ladder.rows_of_poles[number]
+    resonator = ladder.poles[number].resonator
+    plain = _chain(ladder, [resonator], [row], axis.pole_omega)
+    if not ladder.dispersive_poles:
+        return plain
+    per_omega = _POLE_FADING / (np.pi * half_wave_of_ladder(ladder).alpha)
+    fading = np.exp(-per_omega * (axis.pole_omega - resonator.omega))
+    susceptance = fading * plain.susceptance
+    slopes = {column: fading * slope for column, slope in plain.slopes}
+    slopes[ladder.columns.omegas[row]] += per_omega * susceptance
+    return _Shunt(susceptance, list(slopes.items()))
+
+
+def _port_elements(ladder: Ladder, port: int, axis: Axis) -> list[_Element]:
+    """From the outside in. The last inverter makes the filter look like a short far from its band, as an iris does."""
+    elements: list[_Element] = []
+    for number in ladder.poles_at(port):
+        pole = ladder.poles[number]
+        elements.append(_pole(ladder, number, axis))
+        elements.append(_Line(pole.line_rad * axis.line_stretch, axis.line_stretch, ladder.columns.lines[number]))
+    return [*elements, _Inverter(1.0)] if elements else []
+
+
+def _elements(ladder: Ladder, axis: Axis) -> list[_Element]:
+    """From the source to the load."""
+    columns = ladder.columns
+    branch_numbers = {host: number for number, host in enumerate(ladder.hosts)}
+    elements = _port_elements(ladder, 0, axis)
+    for row, main in enumerate(ladder.mains):
+        shunt = _Shunt(axis.omega - main.omega, [(columns.omegas[row], -1.0)])
+        if row + 1 in branch_numbers:
+            number = branch_numbers[row + 1]
+            branch = _chain(ladder, ladder.branches[number].chain, ladder.rows_of_branch(number), axis.omega)
+            shunt = _Shunt(shunt.susceptance + branch.susceptance, shunt.slopes + branch.slopes)
+        elements += [_Inverter(main.coupling, columns.couplings[row]), shunt]
+    elements.append(_Inverter(ladder.load_coupling, columns.load))
+    return elements + _port_elements(ladder, 1, axis)[::-1]
+
+
+def _driven(elements: Sequence[_Element], points: int) -> tuple[Array, Array]:
+    """The voltage, and the current away from the drive, at each joint, for a unit wave into the first element."""
+    voltage = current = np.ones(points, complex)  # in the matched far end
+    joints = [(voltage, current)]
+    for element in reversed(elements):
+        voltage, current = element.behind(voltage, current)
+        joints.append((voltage, current))
+    incident = (voltage + current) / 2
+    voltages, currents = np.array(joints[::-1]).swapaxes(0, 1) / incident
+    return voltages, currents
+
+
+def _as_two_port(entries: Array) -> Array:
+    """From (S11, S21 or S22; frequency, ...) to (frequency, port, port, ...)."""
+    return np.moveaxis(entries[[[0, 1], [1, 2]]], 2, 0)
+
+
+class LadderResponse:
+    """`s` is (frequency, port, port), with the reference planes at the outermost poles."""
+
+    def __init__(self, ladder: Ladder, axis: Axis) -> None:
+        self._value_count = ladder.columns.lines.stop
+        self._elements = _elements(ladder, axis)
+        forward_voltages, forward_currents = _driven(self._elements, len(axis.omega))
+        backward_voltages, backward_currents = _driven(self._elements[::-1], len(axis.omega))
+        # Both as (joint, driven port, frequency), with the currents towards the load.
+        self._voltages = np.stack([forward_voltages, backward_voltages[::-1]], axis=1)
+        self._currents = np.stack([forward_currents, -backward_currents[::-1]], axis=1)
+        self.s = _as_two_port(np.array([forward_voltages[0] - 1, forward_voltages[-1], backward_voltages[0] - 1]))
+
+    def derivatives(self) -> Array:
+        """dS per unit of each of the ladder's values: (frequency, port, port, value)."""
+        by_value = np.empty((self._value_count, 3, len(self.s)), complex)
+        for joint, element in enumerate(self._elements):
+            for column, change in element.changes(self._voltages[joint], self._currents[joint]):
+                by_value[column] = change
+        return _as_two_port(np.moveaxis(by_value, 0, -1))
+
+
+def ladder_s(ladder: Ladder, f_ghz: Array, unloaded_q: float = np.inf) -> Array:
+    """At real or complex frequencies."""
+    return LadderResponse(ladder, axis_of(ladder, f_ghz, unloaded_q)).s

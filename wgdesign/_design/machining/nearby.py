@@ -10,11 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wgdesign._common.units import Array
-from wgdesign._layout.dimensions import Dimension, Kind
+from wgdesign._layout.layout import Dimension, Kind
 from wgdesign._layout.part import Part
-from wgdesign.solver._loss import Metal
+from wgdesign.solver._loss import DampedResponse, Metal, QuickWalls, modal_system
 from wgdesign.solver._posts import DEEPEST, Scatterers
-from wgdesign.solver._quick_loss import DampedResponse, QuickWalls, modal_system
 from wgdesign.solver._response import Sensitivities
 from wgdesign.solver._zones import Zone
 

@@ -12,13 +12,12 @@ from wgdesign._common.units import Array
 from wgdesign._design.judge.rules import requirements_of_aim
 from wgdesign._design.ladder.ideal import ladder_of, resonator_frequencies_ghz
 from wgdesign._design.optimiser.complex_fit import Goal, fit_to_goal, lead_phase
-from wgdesign._design.optimiser.minimax import climb
-from wgdesign._design.optimiser.optimisation import Optimisation
+from wgdesign._design.optimiser.minimax import Optimisation, climb
 from wgdesign._design.optimiser.workpiece import Workpiece
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.builders import with_open_joints
 from wgdesign._layout.clearance import narrowest_iris_mm
-from wgdesign._layout.dimensions import width_of
+from wgdesign._layout.layout import width_of
 from wgdesign._layout.nominal import opened, row_width_mm
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan, Role
@@ -26,10 +25,9 @@ from wgdesign._layout.planner import as_built, realisation
 from wgdesign.mapping._mapper import Calibrated, Mapper
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._half_wave import half_wave_of
-from wgdesign.synthesis._identical_sections import IdenticalSections
 from wgdesign.synthesis._matrix import matrix_response
 from wgdesign.synthesis._prototype import chebyshev_prototype
-from wgdesign.synthesis._synthesis import circuit_of
+from wgdesign.synthesis._synthesis import IdenticalSections, circuit_of
 
 _LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
 _WIDEST_FROM_CURVES = 0.25  # the first linewidth, over the span

@@ -12,8 +12,7 @@ from wgdesign._design.machining.centring import FULL_SCALE_SIGMA, Round, best_ro
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.shops import worse_sigma
 from wgdesign._design.optimiser.approach import imitation
-from wgdesign._design.optimiser.minimax import Climbed, Spread, climb
-from wgdesign._design.optimiser.optimisation import Optimisation
+from wgdesign._design.optimiser.minimax import Climbed, Optimisation, Spread, climb
 from wgdesign._design.optimiser.workpiece import Workpiece
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized

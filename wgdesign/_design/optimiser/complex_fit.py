@@ -14,7 +14,7 @@ from wgdesign._common.sparameters import THROUGH, channel_paths, passes
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._design.optimiser.workpiece import LONGEST_MOVE, Workpiece
 from wgdesign._layout.arrangement import in_words
-from wgdesign._layout.dimensions import Dimension, Kind, position_of
+from wgdesign._layout.layout import Dimension, Kind, position_of
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Joint, Role
 from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt

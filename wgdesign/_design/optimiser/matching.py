@@ -16,9 +16,8 @@ from wgdesign._design.judge.checks import Checks, Usage
 from wgdesign._design.judge.requirements import Quantity, Requirements, crowded_at_the_ends
 from wgdesign._design.optimiser.workpiece import Workpiece
 from wgdesign._layout.builders import MANIFOLD, MATCHING_IRIS
-from wgdesign._layout.dimensions import length_of, position_of, width_of
-from wgdesign._layout.junction import Junction, first_irises, on_manifold
-from wgdesign._layout.layout import Layout, Sized
+from wgdesign._layout.layout import Layout, Sized, length_of, position_of, width_of
+from wgdesign._layout.nominal import Junction, first_irises, on_manifold
 from wgdesign._layout.part import Part
 from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
 from wgdesign._spec.bands import Bands

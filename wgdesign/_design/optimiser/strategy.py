@@ -1,25 +1,32 @@
-"""How one layout is brought to meet its limits. The simplest attempt that does so wins.
+"""How one layout is brought to meet its limits, and then its length and power. The simplest attempt that does so wins.
 
 1. The plain layout, moving only lengths and iris widths, then every dimension.
 2. Stepped leads, which let the cavities narrow. A wide spec is reached by growing a narrower one.
 3. The best so far with the bypassed cavities opened up, and with further leads.
 
 Room for the skin depth's shift, and any [margin], are then won in steps, so that neither can cost the spec itself.
+
+That goes in steps, each of which meets the response limits again. So a part that falls short misses nothing else.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from enum import IntEnum
+from typing import NamedTuple
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import C_MM_GHZ
+from wgdesign._design.judge.finding import headroom_db
 from wgdesign._design.judge.judge import judge
-from wgdesign._design.judge.requirements import Quantity, Requirements
+from wgdesign._design.judge.ratings import rating_findings
+from wgdesign._design.judge.requirements import Quantity, Ratings, Requirements
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.optimiser.approach import fit_ideal, grown, opened_up
-from wgdesign._design.optimiser.optimisation import ENOUGH_DB, Optimisation
+from wgdesign._design.optimiser.minimax import ENOUGH_DB, Optimisation
 from wgdesign._layout.builders import with_branches_alike, with_leads
-from wgdesign._layout.dimensions import Kind
+from wgdesign._layout.layout import Kind
 from wgdesign._layout.nominal import with_another_lead
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Joint, Plan, Role
@@ -33,6 +40,12 @@ _MARGIN_SHARES = (0.25, 0.5, 0.75, 1.0)
 
 # Each item is one attempt's outcome, so `any` runs them until one meets the requirements.
 Attempts = Iterator[bool]
+
+# The most that one step asks, as the logarithm of a ratio. Minimax takes a few moves for each.
+_LONGEST_STEP = {Quantity.LENGTH: 0.03, Quantity.POWER: 0.2}
+_FAILURES = 3  # each halves the step
+_MOST_STEPS = 20
+_MOVES = 12
 
 
 class Effort(IntEnum):
@@ -146,3 +159,47 @@ def beyond_the_rule(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
             return
         part = further.latest
         yield further
+
+
+class Tightened(NamedTuple):
+    """A part, and the ratings that it is known to have."""
+
+    part: Part
+    ratings: Ratings
+
+
+def _one_step_on(run: Optimisation, reached: Tightened, quantity: Quantity, share: float) -> Ratings:
+    """With one rating as it is asked, or else a `share` of the longest step beyond what the part has."""
+    findings = rating_findings(run.requirements, reached.part.finished(run.requirements.ratings.most_length_mm))
+    finding = min((finding for finding in findings if finding.quantity == quantity), key=headroom_db)
+    factor = math.exp(share * _LONGEST_STEP[quantity])
+    if quantity == Quantity.LENGTH:
+        return reached.ratings._replace(most_length_mm=max(finding.required, finding.worst / factor))
+    asked_w = run.requirements.ratings.power_w
+    assert asked_w is not None  # or there would be no such finding
+    return reached.ratings._replace(power_w=asked_w * min(1, factor * finding.worst / finding.required))
+
+
+def _towards(run: Optimisation, reached: Tightened, quantity: Quantity) -> Tightened:
+    failures = 0
+    for _ in range(_MOST_STEPS):
+        ratings = _one_step_on(run, reached, quantity, share=0.5**failures)
+        if ratings == reached.ratings or failures == _FAILURES:
+            break
+        step = run.again(replace(run.requirements, ratings=ratings), reached.part)
+        if step.meets(reached.part, steps=_MOVES):
+            reached = Tightened(step.latest, ratings)
+        else:
+            failures += 1
+    return reached
+
+
+def tightened(run: Optimisation, part: Part) -> Tightened:
+    """As near to the run's ratings as it will go. The power is not won at the cost of the length."""
+    asked = run.requirements.ratings
+    reached = Tightened(part, asked._replace(most_length_mm=None, power_w=None))
+    if asked.most_length_mm is not None:
+        reached = _towards(run, reached, Quantity.LENGTH)
+    if asked.power_w is not None:
+        reached = _towards(run, reached, Quantity.POWER)
+    return reached

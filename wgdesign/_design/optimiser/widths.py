@@ -13,15 +13,15 @@ from scipy.special import logsumexp
 
 from wgdesign._common.errors import InputError
 from wgdesign._common.units import C_MM_GHZ, Array
-from wgdesign._design.judge.peaks import Search, limits_by_zone, peaks_of
+from wgdesign._design.judge.overmoded import Search, limits_by_zone, peaks_of
 from wgdesign._design.optimiser.approach import fit_ideal, start_for
-from wgdesign._design.optimiser.optimisation import Optimisation
+from wgdesign._design.optimiser.minimax import Optimisation
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.builders import with_own_widths
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan, Role
 from wgdesign.mapping._mapper import Mapper
-from wgdesign.solver._quick_loss import DampedResponse
+from wgdesign.solver._loss import DampedResponse
 from wgdesign.solver._zones import EveryMode
 from wgdesign.synthesis._aim import Aim
 

@@ -9,8 +9,7 @@ import numpy as np
 from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
-from wgdesign._layout.dimensions import Kind
-from wgdesign._layout.layout import Layout
+from wgdesign._layout.layout import Kind, Layout
 from wgdesign._layout.part import Part
 from wgdesign.solver._rectangle import Resolution
 from wgdesign.solver._response import Sensitivities

@@ -16,7 +16,7 @@ from wgdesign._common.errors import InputError
 from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE
 from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import HIGH, Array
-from wgdesign._design.judge.wide import WideResponse
+from wgdesign._design.judge.overmoded import WideResponse
 from wgdesign._design.machining.yields import Yield
 from wgdesign._design.result.cautions import WideSweep, passbands_above, wide_sweep
 from wgdesign._design.result.judging import full_verdict

@@ -7,7 +7,7 @@ from wgdesign._design.judge.finding import headroom_db, least_headroom_db
 from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.result.cautions import SPURIOUS_DB, passbands_above, unknowns
 from wgdesign._design.result.design import Alternative, Design, part_of, wide_sweep_of
-from wgdesign._design.search.family import cavity_counts
+from wgdesign._design.search.estimate import cavity_counts
 from wgdesign._spec.derived import channels_of, is_by_order, screw_policy
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION, Hardware
 from wgdesign._spec.model import Environment, Spec

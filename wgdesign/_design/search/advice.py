@@ -10,14 +10,22 @@ from wgdesign._common.text import counted
 from wgdesign._design.judge.finding import headroom_db, least_headroom_db
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.search.candidates import Candidate, best_of
-from wgdesign._design.search.estimate import BOUNDING, HOPEFUL, UNFAVOURED, Estimate, Estimator, Optimism
-from wgdesign._design.search.family import Member, cavity_counts
+from wgdesign._design.search.estimate import (
+    BOUNDING,
+    HOPEFUL,
+    UNFAVOURED,
+    Estimate,
+    Estimator,
+    Member,
+    Optimism,
+    cavity_counts,
+)
 from wgdesign._design.search.shortlist import Shortlist
 from wgdesign._spec.catalogue import materials
 from wgdesign._spec.derived import condition_of, with_hardware
 from wgdesign._spec.hardware import finer_finishes_um
-from wgdesign._spec.limits import MAX_DATASHEET_ORDER
 from wgdesign._spec.model import Spec, bands_of
+from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 
 _EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
 _EASING_STEPS = 30

@@ -20,8 +20,7 @@ from wgdesign._design.optimiser.strategy import Effort
 from wgdesign._design.optimiser.workpiece import OutOfTimeError
 from wgdesign._design.search.advice import explanation, with_reachable_loss
 from wgdesign._design.search.candidates import Candidate, best_of, is_good
-from wgdesign._design.search.estimate import Estimator
-from wgdesign._design.search.family import cavity_counts, may_add_poles, smallest_aim
+from wgdesign._design.search.estimate import Estimator, cavity_counts, may_add_poles, smallest_aim
 from wgdesign._design.search.shortlist import (
     Prospect,
     Shortlist,

@@ -9,8 +9,17 @@ import numpy as np
 from wgdesign._common.progress import Progress, silent
 from wgdesign._design.ladder.ideal import ladder_of, with_ladder
 from wgdesign._design.search.candidates import cost, needs_yield
-from wgdesign._design.search.estimate import UNFAVOURED, Estimate, Estimator, Sketch
-from wgdesign._design.search.family import Member, cavity_counts, may_add_poles, with_another_pole, without_chosen_poles
+from wgdesign._design.search.estimate import (
+    UNFAVOURED,
+    Estimate,
+    Estimator,
+    Member,
+    Sketch,
+    cavity_counts,
+    may_add_poles,
+    with_another_pole,
+    without_chosen_poles,
+)
 from wgdesign._spec.derived import is_channel, screw_policy
 from wgdesign._spec.model import Spec
 from wgdesign.mapping._curves import Curves

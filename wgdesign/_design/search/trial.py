@@ -12,23 +12,20 @@ from wgdesign._common.units import HIGH
 from wgdesign._design.judge.judge import allowing_for_the_walls, judge_part, loss_range_db
 from wgdesign._design.judge.requirements import NO_RATINGS
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.machining.sampling import Sampler
-from wgdesign._design.machining.screw_needs import unmet_needs
+from wgdesign._design.machining.sampling import Sampler, unmet_needs
 from wgdesign._design.machining.yields import WANTED_YIELD, Yield, estimate_yield
 from wgdesign._design.optimiser.approach import starts_with_largest_cutter
 from wgdesign._design.optimiser.centring import centred, screwed
 from wgdesign._design.optimiser.matching import best_matched
-from wgdesign._design.optimiser.optimisation import Optimisation
-from wgdesign._design.optimiser.strategy import Effort, beyond_the_rule, meets_nominally
-from wgdesign._design.optimiser.tightening import tightened
+from wgdesign._design.optimiser.minimax import Optimisation
+from wgdesign._design.optimiser.strategy import Effort, beyond_the_rule, meets_nominally, tightened
 from wgdesign._design.optimiser.widths import clearing_attempts
 from wgdesign._design.optimiser.workpiece import OutOfTimeError
 from wgdesign._design.search.candidates import SURE_YIELD, Candidate, is_good, needs_yield, own_share_of
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.part import Part
-from wgdesign._layout.screw_choice import Needs
-from wgdesign._layout.screws import with_cavity_screws, with_iris_screws
+from wgdesign._layout.screws import Needs, with_cavity_screws, with_iris_screws
 from wgdesign._numerics.threads import one_thread
 from wgdesign._spec.derived import is_channel, screw_policy
 from wgdesign._spec.model import Spec

@@ -19,12 +19,10 @@ from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.ladder.ideal import with_ladder
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, part_for, part_of
-from wgdesign._design.result.wall_loss import meets_with_its_walls
-from wgdesign._design.store.plans import StoredPlan, plan_from
-from wgdesign._design.store.record import AIM_KEYS, Record, design_path, read_record
+from wgdesign._design.result.judging import meets_with_its_walls
+from wgdesign._design.store.record import AIM_KEYS, Record, StoredPlan, design_path, plan_from, read_record
 from wgdesign._layout.arrangement import Arrangement, arrangement_of, plan_of
-from wgdesign._layout.dimensions import screw_in
-from wgdesign._layout.layout import Layout, TuningScrew
+from wgdesign._layout.layout import Layout, TuningScrew, screw_in
 from wgdesign._layout.part import Screw
 from wgdesign._layout.plan import Plan
 from wgdesign._layout.planner import MAX_RESONATORS, POLES_AT_A_PORT
@@ -33,9 +31,9 @@ from wgdesign._spec.catalogue import Guide, threads
 from wgdesign._spec.derived import filters_of, is_datasheet, pole_ports_of, with_hardware
 from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.keys import Number
-from wgdesign._spec.limits import MAX_DATASHEET_ORDER
 from wgdesign._spec.model import MAX_ORDER, Spec
 from wgdesign._spec.reader import parse_spec
+from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 from wgdesign.solver._posts import DEEPEST
 from wgdesign.synthesis._aim import Aim, aim_of, aim_of_existing_part
 from wgdesign.synthesis._circuit import Circuit, couplings_by_pair

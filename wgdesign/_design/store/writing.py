@@ -8,8 +8,7 @@ from dataclasses import asdict
 from wgdesign._common.version import VERSION
 from wgdesign._design.ladder.ideal import ladder_of
 from wgdesign._design.result.design import Design, origin_of, part_of
-from wgdesign._design.store.plans import layout_record, plan_record
-from wgdesign._design.store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record
+from wgdesign._design.store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record, layout_record, plan_record
 from wgdesign._layout.arrangement import arrangement_of, plan_of
 from wgdesign._layout.part import Part
 from wgdesign._spec.derived import is_datasheet

@@ -22,12 +22,17 @@ from wgdesign._spec.hardware import Hardware
 from wgdesign.export._shop.fasteners import (
     Blind,
     CapScrew,
+    FlangeHole,
+    Lug,
     Seated,
     cap_screw_for,
+    flange_holes,
+    lugs,
+    recess_for,
     seated_lid_screw,
     seated_tuning_screw,
+    tapping,
 )
-from wgdesign.export._shop.flange_holes import FlangeHole, Lug, flange_holes, lugs, recess_for, tapping
 from wgdesign.solver._pocket import centres_mm, spans_mm
 
 _ON_THE_LINE_MM = 0.1  # screws are placed to this

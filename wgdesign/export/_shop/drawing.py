@@ -12,15 +12,14 @@ from wgdesign._common.units import X, rounded
 from wgdesign._design.result.design import Design, part_of
 from wgdesign._design.result.statements import shop_warning
 from wgdesign._design.store.writing import revision
-from wgdesign._layout.dimensions import Dimension, Kind
+from wgdesign._layout.layout import Dimension, Kind
 from wgdesign._layout.outline import Point
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Iris, Owner
 from wgdesign.export._shop.block import Block
-from wgdesign.export._shop.body_sheet import draw_body_sheet
 from wgdesign.export._shop.fasteners import lock_nut_name, tuning_screw_name
-from wgdesign.export._shop.lid_sheet import draw_lid_sheet
 from wgdesign.export._shop.sheet import new_sheet, pdf_of, write_at
+from wgdesign.export._shop.views import draw_body_sheet, draw_lid_sheet
 from wgdesign.solver._pocket import spans_mm
 
 _SHEETS_OF_VIEWS = 2

@@ -10,8 +10,7 @@ from wgdesign._design.result.design import Design, part_of
 from wgdesign._layout.part import Part
 from wgdesign._spec.model import Spec
 from wgdesign.export._shop.block import Block
-from wgdesign.export._shop.fasteners import Seated
-from wgdesign.export._shop.flange_holes import POSITION_MM, RELIEF_MM, tapping
+from wgdesign.export._shop.fasteners import POSITION_MM, RELIEF_MM, Seated, tapping
 from wgdesign.solver._loss import Metal
 from wgdesign.solver._pocket import spans_mm
 

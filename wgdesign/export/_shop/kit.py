@@ -1,23 +1,36 @@
-"""The shim and the plate with which a bench's adapters are measured: their sizes, and their solids."""
+"""The shim and the plate with which a bench's adapters are measured: their sizes, solids and drawing."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from wgdesign._common.modes import JUDGED_RANGE, SINGLE_MODE
-from wgdesign._common.units import Band, Medium, cutoff_ghz, phase_constant
+from wgdesign._common.units import HIGH, LOW, Band, Medium, X, Y, cutoff_ghz, phase_constant
+from wgdesign._layout.outline import Point
 from wgdesign._spec.catalogue import Flange, Guide
 from wgdesign._spec.derived import single_mode_bands
 from wgdesign._spec.model import Spec
 from wgdesign.export._gmsh import VOLUME, Entity, gmsh_model, write_model
+from wgdesign.export._shop.fasteners import POSITION_MM
+from wgdesign.export._shop.sheet import Frame, View, draw_flange_holes, new_sheet, pdf_of, write_notes
 
 _QUARTER_WAVE_DEG = 90
 _IN_THE_PASSBAND_DEG = (60, 120)  # these add only 15 % to the noise there, where the sweep matters most
 _SPARE_DEG = 3  # for the shim's own tolerance, and for adapters that bend its seeming phase
 _PLATE_WIDTHS, _THINNEST_PLATE_MM = 0.2, 3  # thick enough to stay flat under its bolts
 _PLAIN_WIDTHS, _SMALLEST_PLAIN_MM = 2, 20  # the side of a square that leaves room for the user's own holes
+
+_SHIM_FACE, _SHIM_SIDE = Frame(14, 150, 180, 134), Frame(190, 150, 90, 134)
+_PLATE_FACE, _PLATE_SIDE = Frame(14, 14, 180, 134), Frame(190, 14, 90, 134)
+_NOTES_TOP_MM = 280
+
+# The shim's opening is the standard of impedance. In guide widths, each of these leaves a reflection of about 0.002.
+_OPENING_TOLERANCE = 0.0005
+_LARGEST_RADIUS = 0.03
 
 
 @dataclass(frozen=True)
@@ -115,3 +128,73 @@ def write_solids(kit: Kit, folder: Path) -> None:
     """shim.step and plate.step, with the guide's axis along x and its broad wall along y, as in the part."""
     _write_solid(kit, folder / "shim.step", kit.shim_mm, is_open=True)
     _write_solid(kit, folder / "plate.step", kit.plate_mm, is_open=False)
+
+
+def _centred(size_mm: float) -> Point:
+    return -size_mm / 2, size_mm / 2
+
+
+def _face(figure: Figure, frame: Frame, kit: Kit, title: str) -> View:
+    width_mm, height_mm = kit.outline_mm
+    view = View(figure, frame, _centred(width_mm), _centred(height_mm))
+    view.box(view.x_mm, view.y_mm, fill="0.92")
+    if kit.flange:
+        draw_flange_holes(view, kit.flange, (0, 0), [kit.flange.hole_mm], edge=LOW)
+    view.dimension(X, view.x_mm, edge=view.y_mm[HIGH], away_mm=5)
+    view.dimension(Y, view.y_mm, edge=view.x_mm[HIGH], away_mm=5)
+    view.title(title)
+    return view
+
+
+def _opening(view: View, kit: Kit) -> None:
+    broad_mm = _centred(kit.guide.a_mm)
+    narrow_mm = _centred(kit.guide.b_mm)
+    view.box(broad_mm, narrow_mm, fill="w")
+    view.dimension(X, broad_mm, edge=narrow_mm[HIGH], away_mm=4)
+    view.dimension(Y, narrow_mm, edge=broad_mm[HIGH], away_mm=4)
+
+
+def _side(figure: Figure, frame: Frame, kit: Kit, thickness_mm: float) -> None:
+    view = View(figure, frame, (0, thickness_mm), _centred(kit.outline_mm[Y]))
+    view.box(view.x_mm, view.y_mm, fill="0.92")
+    view.dimension(X, view.x_mm, edge=view.y_mm[HIGH], away_mm=5)
+    view.title("From the side")
+
+
+def _holes_note(flange: Flange | None) -> str:
+    if flange is None:
+        return "The design has no flange pattern. Add the holes of the adapters' flange, centred on the opening."
+    return (
+        f"Both mate with {flange.name}: {flange.holes} plain holes of Ø{flange.hole_mm:g} +0.1/+0.05 through. Their "
+        f"pitches are basic: position Ø{POSITION_MM:g} to the centre lines of the opening."
+    )
+
+
+def kit_notes(kit: Kit, material: str) -> list[str]:
+    a_mm = kit.guide.a_mm
+    low_ghz, high_ghz = kit.usable_ghz
+    return [
+        f"Material: {material}, or brass. Do not anodise or paint.",
+        "Make one shim and two plates. Lap the faces flat and parallel within 0.01.",
+        f"The shim's opening is {a_mm:g} x {kit.guide.b_mm:g}, ±{_OPENING_TOLERANCE * a_mm:.1g}. Wire-erode or broach "
+        f"it: its corners may have a radius of {_LARGEST_RADIUS * a_mm:.1g} at most. Remove burrs, but do not chamfer.",
+        "The thicknesses and the outline are ±0.05.",
+        _holes_note(kit.flange),
+        f"For the bench: the shim is the line of a thru-reflect-line correction from {low_ghz:.4g} to {high_ghz:.4g} "
+        "GHz. Its thickness need not be measured.",
+    ]
+
+
+def _sheets(kit: Kit, spec: Spec) -> Iterator[Figure]:
+    facts = [f"{kit.guide.name} shim and plates, to measure the adapters", "All dimensions in mm.  Sheet 1 of 1, A3."]
+    figure = new_sheet(spec.name, facts)
+    _opening(_face(figure, _SHIM_FACE, kit, "SHIM, make 1"), kit)
+    _side(figure, _SHIM_SIDE, kit, kit.shim_mm)
+    _face(figure, _PLATE_FACE, kit, "PLATE, make 2")
+    _side(figure, _PLATE_SIDE, kit, kit.plate_mm)
+    write_notes(figure, _NOTES_TOP_MM, kit_notes(kit, spec.hardware.metal.description))
+    yield figure
+
+
+def kit_pdf(kit: Kit, spec: Spec) -> bytes:
+    return pdf_of(_sheets(kit, spec), spec.name)

@@ -8,8 +8,7 @@ from wgdesign._layout.outline import Edge, Point, outline
 from wgdesign._layout.part import Part
 from wgdesign.export._gmsh import POINT, SURFACE, VOLUME, Entity, gmsh_model, write_model, write_stl
 from wgdesign.export._shop.block import Block
-from wgdesign.export._shop.fasteners import Seated
-from wgdesign.export._shop.flange_holes import RELIEF_MM, FlangeHole, Lug, tapping
+from wgdesign.export._shop.fasteners import RELIEF_MM, FlangeHole, Lug, Seated, tapping
 from wgdesign.solver._pocket import Pocket
 
 _THINNEST_MM = 1e-3  # a shallower bore would only leave a sliver

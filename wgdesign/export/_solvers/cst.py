@@ -16,8 +16,7 @@ from wgdesign._common.templates import render
 from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
 from wgdesign._design.result.design import Design, part_of, sweeps_of
-from wgdesign._layout.dimensions import CORNER_RADIUS, describe
-from wgdesign._layout.layout import Layout, TuningScrew, evaluate
+from wgdesign._layout.layout import CORNER_RADIUS, Layout, TuningScrew, describe, evaluate
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Joint, Owner
 from wgdesign._spec.model import bands_of

@@ -1,11 +1,12 @@
-"""Whether a smooth mismatch at the ports explains a sweep better than large errors, and what that does to a verdict.
+"""What else than the part may explain a sweep: a mismatch at the ports, or another program's conventions.
 
 A constant reflection at a port looks just like a wrong first iris and first cavity, so the fit alone cannot decide.
 Each explanation is therefore weighed by its evidence, and is charged for every unusual thing that it needs.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -14,15 +15,22 @@ from scipy.linalg import block_diag
 
 from wgdesign._common.units import Array, inside, magnitude_of, vswr_of
 from wgdesign._design.judge.requirements import Quantity
-from wgdesign._layout.dimensions import Dimension, Kind
+from wgdesign._layout.layout import Dimension, Kind
 from wgdesign._layout.plan import Plan, Role
 from wgdesign.measurement._diagnosis.fitters import MISTAKE_MM, EquivalentErrors, fitted_dimensions, shop_sigma_mm
 from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit
-from wgdesign.measurement._diagnosis.part_fit import PartFitter
+from wgdesign.measurement._diagnosis.part_fit import Oriented, PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._fitting.fit import Misfit, gain_from_scaling
 from wgdesign.measurement._fitting.port_lines import DELAY
-from wgdesign.measurement._sweeps.measurement import Measurement, measured_ports
+from wgdesign.measurement._sweeps.measurement import (
+    Measurement,
+    conjugated,
+    guide_impedances,
+    has_negative_delay,
+    measured_ports,
+    normalised_to_the_guide,
+)
 
 # What each unusual thing costs, as minus the logarithm of its chance.
 _MISTAKE_COST = 4.0  # one dimension in fifty is cut wrongly
@@ -43,6 +51,10 @@ _HIDDEN_BY_SCREWS = 0.05  # a reflection of this size may pass for the setting o
 _AT_THE_FLANGE = 0.05  # in guide widths: a shorter line leaves no room for an adapter
 _BEYOND_TOLERANCE = 3  # in the shop's standard deviations
 _STANDARDS = "measure a thru, a reflect and a line through them (`wgdesign kit`), for --thru, --reflect and --line"
+
+Step = Callable[[Measurement], Measurement]
+
+_STARTS_FOR_A_GUESS = 1  # a reading that needs more than the first start is not the right one
 
 
 class Mismatch(NamedTuple):
@@ -224,3 +236,67 @@ def pass_caveats(limits: Sequence[MeasuredLimit], fitted: PartFit, data: Measure
         "this pass is of all that lies between the calibration planes, which were not shown to be the flanges. "
         f"Adapters there with a VSWR above {vswr:.2f} could hide a part that fails; if there are any, {_STANDARDS}"
     )
+
+
+class _Candidate(NamedTuple):
+    """`relative_misfit` is that of the magnitudes after `undo`, over theirs as saved."""
+
+    undo: Step
+    relative_misfit: float
+
+
+class Reading(NamedTuple):
+    """What must be done to the file, and the part that then explains it."""
+
+    steps: tuple[Step, ...]
+    oriented: Oriented
+
+    def of(self, data: Measurement) -> Measurement:
+        return _after(self.steps, data)
+
+
+def _after(steps: tuple[Step, ...], data: Measurement) -> Measurement:
+    for step in steps:
+        data = step(data)
+    return data
+
+
+def _renormalisations(fitter: PartFitter, data: Measurement) -> list[_Candidate]:
+    """The likeliest first."""
+    if not data.measured.all():
+        return []
+    guide = fitter.part.hardware.guide
+    as_saved = fitter.magnitude_misfit(data)
+    candidates = []
+    for impedance in guide_impedances(guide.a_mm, guide.b_mm):
+        undo = partial(normalised_to_the_guide, a_mm=guide.a_mm, impedance=impedance)
+        candidates.append(_Candidate(undo, fitter.magnitude_misfit(undo(data)) / as_saved))
+    return sorted(candidates, key=lambda candidate: candidate.relative_misfit)
+
+
+def best_reading(fitter: PartFitter, data: Measurement, backwards: bool | None = None) -> Reading:
+    """`backwards` is None to find out which way round the part is connected."""
+
+    def read(by: PartFitter, *steps: Step) -> Reading:
+        if backwards is None:
+            return Reading(steps, by.fit_either_way(_after(steps, data)))
+        return Reading(steps, by.fit_as_connected(_after(steps, data), backwards))
+
+    if not data.has_phase:
+        return read(fitter)
+    # An analyser's port extension, too, can make a delay negative, so its sign only says what to try first.
+    likelier, other = ((conjugated,), ()) if has_negative_delay(fitter.near(data)) else ((), (conjugated,))
+    first = read(fitter, *likelier)
+    if is_plain(fitter, first.oriented.fitted):
+        return first
+    hasty = replace(fitter, most_starts=_STARTS_FOR_A_GUESS)
+    for candidate in _renormalisations(fitter, data):
+        if candidate.relative_misfit >= 1:
+            break
+        undone = read(hasty, *likelier, candidate.undo)
+        if is_plain(fitter, undone.oriented.fitted):
+            return undone
+    if not first.oriented.fitted.is_hopeless:
+        return first
+    second = read(fitter if likelier else hasty, *other)
+    return first if second.oriented.fitted.is_hopeless and not likelier else second

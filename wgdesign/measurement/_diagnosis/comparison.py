@@ -19,25 +19,25 @@ from wgdesign._design.store.reading import as_design
 from wgdesign._numerics.threads import one_thread
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.derived import channel_labels, channels_of
-from wgdesign._spec.limits import lies_within
 from wgdesign._spec.model import bands_of
-from wgdesign.measurement._diagnosis.adapters import pass_caveats, suspected_mismatch
+from wgdesign._spec.tables import lies_within
+from wgdesign.measurement._diagnosis.adapters import Reading, best_reading, pass_caveats, suspected_mismatch
 from wgdesign.measurement._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn, sweep_for
 from wgdesign.measurement._diagnosis.bench_faults import bench_remarks, leak_db
-from wgdesign.measurement._diagnosis.beyond_the_fit import every_measured_limit, unseen_remarks
 from wgdesign.measurement._diagnosis.diagnosis import Diagnosis, diagnose, diagnose_behind
 from wgdesign.measurement._diagnosis.fitters import diagnosing_fitter
 from wgdesign.measurement._diagnosis.measured_limits import (
     MeasuredLimit,
     Status,
     bench_requirements,
+    every_measured_limit,
     is_on_its_ports,
     modelled_port_remarks,
     other_ports_remarks,
+    unseen_remarks,
 )
 from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, usable
 from wgdesign.measurement._diagnosis.part_model import PartFit
-from wgdesign.measurement._diagnosis.readings import Reading, best_reading
 from wgdesign.measurement._sweeps.figures import BandFigures, Notch, band_figures, deepest_notch
 from wgdesign.measurement._sweeps.measurement import Measurement, reflection, shows, transmission, turned_round_words
 from wgdesign.measurement._sweeps.reader import Sweep, as_standards

@@ -9,8 +9,8 @@ import numpy as np
 from wgdesign._common.sparameters import through_lines
 from wgdesign._common.units import Array, phase_constant, rounded, wavenumber
 from wgdesign._design.result.design import Design, origin_of, part_of
-from wgdesign._design.result.wall_loss import unloaded_q
-from wgdesign._layout.dimensions import Kind, by_name, length_of, width_of
+from wgdesign._design.result.judging import unloaded_q
+from wgdesign._layout.layout import Kind, by_name, length_of, width_of
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan
 from wgdesign._layout.screws import pulls_of

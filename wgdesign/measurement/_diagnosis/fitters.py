@@ -14,8 +14,7 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array
 from wgdesign._design.machining.nearby import NearbyParts
 from wgdesign._design.result.design import Design, part_of, sweeps_of
-from wgdesign._layout.dimensions import Dimension, Kind, length_of, width_of
-from wgdesign._layout.layout import Layout
+from wgdesign._layout.layout import Dimension, Kind, Layout, length_of, width_of
 from wgdesign._layout.plan import Role
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.model import bands_of

@@ -11,7 +11,7 @@ from wgdesign._common.progress import Progress, silent
 from wgdesign._common.units import Array, Band, rms
 from wgdesign._design.machining.nearby import NearbyParts
 from wgdesign._design.result.sweeps import Sweeps
-from wgdesign._layout.dimensions import length_of
+from wgdesign._layout.layout import length_of
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Role
 from wgdesign._layout.validity import is_valid
@@ -26,8 +26,7 @@ from wgdesign.measurement._diagnosis.part_model import (
     guide_beta,
     port_lines,
 )
-from wgdesign.measurement._fitting.fit import Unknowns, fit
-from wgdesign.measurement._fitting.mismatch import PortMismatch
+from wgdesign.measurement._fitting.fit import PortMismatch, Unknowns, fit
 from wgdesign.measurement._sweeps.measurement import (
     Measurement,
     around,

@@ -13,8 +13,7 @@ from wgdesign._common.sparameters import through_lines
 from wgdesign._common.units import Array, loss_db, magnitude_of, phase_constant, wavenumber
 from wgdesign._design.machining.nearby import NearbyParts, NearbyResponse
 from wgdesign._layout.part import Part
-from wgdesign.measurement._fitting.fit import Fit, Model, Modelled, Unknowns
-from wgdesign.measurement._fitting.mismatch import PortMismatch
+from wgdesign.measurement._fitting.fit import Fit, Model, Modelled, PortMismatch, Unknowns
 from wgdesign.measurement._fitting.port_lines import DELAY, PHASE, PortLines
 from wgdesign.measurement._sweeps.measurement import Measurement
 

@@ -1,21 +1,162 @@
-"""Finds the folded circuit that best explains a sweep, and any other that explains it as well."""
+"""Finds the folded circuit that best explains a sweep, starting from its poles and residues, and any rival to it.
+
+The traces are fitted as columns, each with a delay of its own: S11, S21, and S22 if that was measured.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array
 from wgdesign.measurement._extraction.circuit_fit import FittedMatrix, fit_circuit, phase_lines, with_deep_zeros
-from wgdesign.measurement._extraction.poles import circuit_from_poles
-from wgdesign.measurement._fitting.port_lines import PHASE
-from wgdesign.measurement._sweeps.measurement import Measurement, at_points, has_reflection
-from wgdesign.synthesis._matrix import fold, folded_pattern, matrix_response
+from wgdesign.measurement._fitting.port_lines import PHASE, aligning_delay
+from wgdesign.measurement._sweeps.measurement import Measurement, at_points, has_reflection, mean_transmission
+from wgdesign.synthesis._matrix import fold, folded_pattern, matrix_response, transversal
 from wgdesign.synthesis._prototype import chebyshev_prototype
 
+_S11, _S21, _S22 = 0, 1, 2
+_FIRST_DAMPING = 0.2  # of the starting poles, which are spread evenly across the band
+_LEAST_DAMPING = 1e-4  # keeps a pole off the frequency axis
+_ROUNDS = 6  # of vector fitting, between two corrections of the delays
+_ROUNDS_FOR_S11_ALONE = 10
+_INNER_SHARE = 0.75  # of the points: the rest are the sweep's ends
+_DELAY_REACH_RAD = 5  # how far a delay is searched from its last value, as phase at the sweep's end
+_DELAY_TRIALS = 61
+_DELAY_TOLERANCE = 1e-7
+_LONGEST_S21_DELAY = 30.0  # in radians per half bandwidth
+
 DISTINCT = 0.05  # two matrices that differ by more in any entry are different answers
+
+
+class _Poles(NamedTuple):
+    """Each trace is exp(-j Omega delay) times a sum of these poles and a constant."""
+
+    poles: Array
+    delays: Array
+
+
+def _basis(omega: Array, poles: Array, background: int) -> Array:
+    """A column for each pole, and then for a polynomial of degree `background`."""
+    polynomials = np.polynomial.legendre.legvander(omega / np.abs(omega).max(), background)
+    return np.hstack([1 / (omega[:, None] - poles), polynomials])
+
+
+def _relocated(omega: Array, traces: Array, poles: Array, background: int, rounds: int) -> Array:
+    """Vector fitting with complex poles, kept in the half-plane where waves decay.
+
+    From Gustavsen and Semlyen, IEEE Transactions on Power Delivery 14(3), 1999.
+    """
+    for _ in range(rounds):
+        basis = _basis(omega, poles, background)
+        orthonormal = np.linalg.qr(basis).Q
+        weighting = np.column_stack([-basis[:, : len(poles)], np.ones(len(omega))])
+        blocks = [trace[:, None] * weighting for trace in traces.T]
+        # Each trace's own residues are eliminated by projecting them out.
+        system = np.vstack([block - orthonormal @ (orthonormal.conj().T @ block) for block in blocks])
+        weights, *_ = np.linalg.lstsq(system[:, :-1], system[:, -1], rcond=None)
+        poles = np.linalg.eigvals(np.diag(poles) - weights)
+        poles = poles.real + 1j * np.maximum(np.abs(poles.imag), _LEAST_DAMPING)
+    return poles
+
+
+def _rough_delay(omega: Array, trace: Array) -> float:
+    """From the phase slope at both ends of the sweep, where the filter itself turns least."""
+    phase_steps = np.angle(trace[1:] * trace[:-1].conj())
+    at_ends = np.abs(omega[1:]) >= np.quantile(np.abs(omega), _INNER_SHARE)
+    return float(-phase_steps[at_ends].sum() / np.diff(omega)[at_ends].sum())
+
+
+def _refined_delay(omega: Array, trace: Array, poles: Array, near: float) -> float:
+    """The delay whose removal leaves the trace most nearly a sum of these poles."""
+    projection = np.linalg.qr(_basis(omega, poles, 0)).Q.conj().T
+
+    def unexplained(delay: float) -> float:
+        return -float(np.linalg.norm(projection @ (trace * np.exp(1j * omega * delay))))
+
+    reach = _DELAY_REACH_RAD / np.abs(omega).max()
+    trials = near + np.linspace(-reach, reach, _DELAY_TRIALS)
+    best = min(trials, key=unexplained)
+    step = trials[1] - trials[0]
+    bounds = (best - step, best + step)
+    return float(minimize_scalar(unexplained, bounds=bounds, method="bounded", options={"xatol": _DELAY_TOLERANCE}).x)
+
+
+def _without_delays(omega: Array, traces: Array, delays: Array) -> Array:
+    return traces * np.exp(1j * np.outer(omega, delays))
+
+
+def _consistent(delays: Array) -> Array:
+    """S21 passes each port's line once, so its delay is the mean of the two reflections'."""
+    if len(delays) <= _S22:
+        return delays
+    return np.array([delays[_S11], delays[[_S11, _S22]].mean(), delays[_S22]])
+
+
+def _poles_of(omega: Array, traces: Array, order: int, background: int) -> _Poles:
+    delays = np.array([_rough_delay(omega, trace) for trace in traces.T])
+    poles = np.linspace(-1, 1, order) + 1j * _FIRST_DAMPING
+    if len(delays) <= _S22:
+        # S11 has every pole, and S21 times their polynomial is real but for its delay and its sign.
+        s11 = traces[:, [_S11]] * np.exp(1j * omega * delays[_S11])[:, None]
+        poles = _relocated(omega, s11, poles, background, _ROUNDS_FOR_S11_ALONE)
+        known_phase = np.angle(omega[:, None] - poles).sum(axis=1) + omega * delays[_S11] / 2
+        straightened = traces[:, _S21] * np.exp(1j * known_phase)
+        delays[_S21] = delays[_S11] / 2 + aligning_delay(straightened**2, 2 * omega, _LONGEST_S21_DELAY)
+    for degree in (background, background, 1, 0):  # as the delays improve, less is left for the background
+        delays = _consistent(delays)
+        poles = _relocated(omega, _without_delays(omega, traces, delays), poles, degree, _ROUNDS)
+        pairs = zip(traces.T, delays, strict=True)
+        delays = np.array([_refined_delay(omega, trace, poles, delay) for trace, delay in pairs])
+    return _Poles(poles, _consistent(delays))
+
+
+def _mode_couplings(products: Array) -> tuple[Array, Array]:
+    """Each mode's couplings b to the source and the load, from b b' as (mode, trace).
+
+    The more strongly coupled port gives the better square root.
+    """
+    from_s11 = np.sqrt(products[:, _S11])
+    if products.shape[1] <= _S22:
+        return from_s11, products[:, _S21] / from_s11
+    from_s22 = np.sqrt(products[:, _S22])
+    load_is_stronger = np.abs(from_s22) > np.abs(from_s11)
+    source = np.where(load_is_stronger, products[:, _S21] / from_s22, from_s11)
+    load = np.where(load_is_stronger, from_s22, products[:, _S21] / from_s11)
+    return source, load
+
+
+def circuit_from_poles(data: Measurement, omega: Array, order: int, background: int) -> FittedMatrix:
+    """A transversal circuit. It needs S11; `background` is the degree that absorbs early delay errors."""
+    has_s22 = has_reflection(data, THROUGH.load)
+    columns = [THROUGH.input_reflection(data.s), mean_transmission(data)]
+    if has_s22:
+        columns.append(THROUGH.output_reflection(data.s))
+    traces = np.stack(columns, axis=1)
+    poles, delays = _poles_of(omega, traces, order, background)
+    terms, *_ = np.linalg.lstsq(_basis(omega, poles, 0), _without_delays(omega, traces, delays), rcond=None)
+    residues = terms[:-1]
+    far_from_band = terms[-1]
+    source, load = _mode_couplings(residues / 2j)  # each residue is 2j b b'
+
+    # Far from the band a bare port reflects +1. Without S22, the load's couplings must be real on the whole.
+    source_phase = -np.angle(far_from_band[_S11]) / 2
+    load_phase = -np.angle(far_from_band[_S22] if has_s22 else (load**2).sum()) / 2
+    couplings = np.stack([source * np.exp(1j * source_phase), load * np.exp(1j * load_phase)], axis=1)
+
+    # The poles are those of the loaded modes. Taking the ports' damping off gives the resonators themselves.
+    self_couplings, shapes = np.linalg.eig(np.diag(-poles) + 1j * couplings @ couplings.T)
+    unit_shapes = shapes / np.sqrt((shapes**2).sum(axis=0))
+    to_source, to_load = (unit_shapes.T @ couplings).real.T
+    source_delay = delays[_S11] / 2
+    return FittedMatrix(
+        matrix=transversal(self_couplings.real, to_source, to_load),
+        loss=max(float(np.median(-self_couplings.imag)), 0),
+        ports=np.array([[source_phase, source_delay, 0], [load_phase, delays[_S21] - source_delay, 0]]),
+    )
 
 
 class _Window(NamedTuple):

@@ -15,31 +15,46 @@ from wgdesign._design.judge.rules import real_requirements_of
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.store.reading import as_design
-from wgdesign._layout.dimensions import Dimension, by_name, length_of
+from wgdesign._layout.layout import Dimension, by_name, length_of
 from wgdesign._layout.part import Part
 from wgdesign._numerics.threads import one_thread
-from wgdesign.measurement._diagnosis.adapters import Mismatch, mismatch_remark, pass_caveats, suspected_mismatch
+from wgdesign.measurement._diagnosis.adapters import (
+    Mismatch,
+    best_reading,
+    mismatch_remark,
+    pass_caveats,
+    suspected_mismatch,
+)
 from wgdesign.measurement._diagnosis.bench_condition import Moved, StatedCondition, as_drawn, sweep_for
 from wgdesign.measurement._diagnosis.bench_faults import bench_remarks, leak_db
-from wgdesign.measurement._diagnosis.beyond_the_fit import every_measured_limit, unseen_remarks
 from wgdesign.measurement._diagnosis.fitters import diagnosing_fitter, tuning_fitter
 from wgdesign.measurement._diagnosis.measured_limits import (
     MeasuredLimit,
     Status,
     bench_requirements,
+    every_measured_limit,
     is_on_its_ports,
     modelled_port_remarks,
     other_ports_remarks,
+    unseen_remarks,
 )
 from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, usable
 from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
-from wgdesign.measurement._diagnosis.readings import best_reading
 from wgdesign.measurement._sweeps.measurement import Measurement, only_channel
 from wgdesign.measurement._sweeps.reader import Sweep, as_standards
-from wgdesign.measurement._tuning.last_round import LastRound, flush_screws, screw_gain, was_backwards
 from wgdesign.measurement._tuning.moves import best_settings, blame, moves_to, screws_of, travel_notes, within_travel
-from wgdesign.measurement._tuning.state import Outlook, State, Tuning, is_hidden, without_moves
+from wgdesign.measurement._tuning.state import (
+    LastRound,
+    Outlook,
+    State,
+    Tuning,
+    flush_screws,
+    is_hidden,
+    screw_gain,
+    was_backwards,
+    without_moves,
+)
 
 _SHOWN_POINTS = 601
 

@@ -12,9 +12,8 @@ from wgdesign._design.judge.finding import Finding
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.machining.nearby import NearbyResponse
 from wgdesign._design.machining.sampling import Sampler
-from wgdesign._design.machining.setting import outward_sigma
-from wgdesign._layout.dimensions import Dimension, Kind, length_of
-from wgdesign._layout.layout import TuningScrew
+from wgdesign._design.machining.shops import outward_sigma
+from wgdesign._layout.layout import Dimension, Kind, TuningScrew, length_of
 from wgdesign._layout.part import Part
 from wgdesign.measurement._diagnosis.fitters import equivalent_errors, fitted_dimensions, shop_sigma_mm
 from wgdesign.measurement._diagnosis.observed import Observed

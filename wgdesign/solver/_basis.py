@@ -1,4 +1,4 @@
-"""Basis functions for the field across an aperture, and their Fourier transforms.
+"""Basis functions: the field across an aperture, and the currents on the quarter circle that a cutter leaves.
 
 Function j is (1 - s^2)^(2/3) C_j^(7/6)(s) on -1 < s < 1, which has the field's own behaviour at a
 right-angled edge. Its transform is i^j g_j(z), with g_j = sqrt(2 (j + 7/6)) J_(j+7/6)(z) / z^(7/6).
@@ -8,8 +8,10 @@ static, and so the same at every size and frequency: it is added back as a const
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
 from scipy.special import gamma, jv, rgamma
 
 from wgdesign._common.units import Array
@@ -20,6 +22,8 @@ _STEP = 0.1  # in z, between the table's samples: some sixty to a period
 _FADE_FROM = 0.3  # as a share of the reach
 _SMALLEST_Z = 1e-12  # the transform is finite at zero, but its formula is not
 _FEWEST_PERIODS = 400  # summed beside a corner before the remainder is estimated
+
+_QUADRATURE_POINTS = 48  # for the self term, which is computed once
 
 
 def _transform(count: int, z: Array) -> Array:
@@ -109,3 +113,47 @@ def faded_tail(count: int, reach: int, span: Span) -> Array:
     tail = _tail_at_corner(count, reach, per_period=2 if span == Span.WHOLE else 4)
     signs = (-1.0 if span == Span.HIGH else 1.0) ** np.arange(count)
     return tail * np.outer(signs, signs)
+
+
+class Arc(NamedTuple):
+    """A unit-radius arc in the corner x, y > 0, carrying Legendre polynomials of current.
+
+    `tests[point, function]` holds quadrature weights times the polynomials. `self_term` is their
+    Galerkin matrix under the static Green's function of the quarter plane, the same at any radius.
+    """
+
+    points: tuple[Array, Array]  # their x and their y
+    tests: Array
+    self_term: Array
+
+
+def _point(t: Array) -> Array:
+    """x + jy on the arc, for t from -1 to 1."""
+    angle = (t + 1) * np.pi / 4
+    return 1 - np.sin(angle) + 1j * (1 - np.cos(angle))
+
+
+def _self_term(count: int) -> Array:
+    """Squaring x + jy opens the quarter plane into a half plane, where a source has one image."""
+    t, weights = leggauss(_QUADRATURE_POINTS)
+    # Nodes crowd towards the logarithmic singularity from both sides.
+    crowded = ((t + 1) / 2) ** 3
+    crowded_weights = 1.5 * weights * ((t + 1) / 2) ** 2
+    observer = _point(t)[:, None] ** 2
+    potential = np.zeros((len(t), count))
+    for end in (-1, 1):
+        source_t = t[:, None] + (end - t[:, None]) * crowded
+        source = _point(source_t) ** 2
+        green = np.log(np.abs(observer - source.conj()) / np.abs(observer - source)) / (2 * np.pi)
+        green *= np.abs(end - t[:, None]) * crowded_weights
+        potential += np.einsum("ts,tsj->tj", green, legvander(source_t, count - 1))
+    matrix = (legvander(t, count - 1) * weights[:, None]).T @ potential
+    return (matrix + matrix.T) / 2
+
+
+@cache
+def corner_arc(count: int) -> Arc:
+    t, weights = leggauss(2 * count + 2)
+    points = _point(t)
+    tests = legvander(t, count - 1) * weights[:, None]
+    return Arc((points.real, points.imag), tests, _self_term(count))

@@ -1,4 +1,4 @@
-"""The keys that a filter and a diplexer's channel both have, and the tables that only limits go into."""
+"""The tables of a spec that hold limits: stopbands, sub-bands and a diplexer's channels; and an existing `[part]`."""
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise, product
@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from wgdesign._common.units import Band, return_loss_of
-from wgdesign._spec.keys import NARROWEST_BAND, Keys, NotNegative, Number, Positive, checked_band, is_pair
+from wgdesign._spec.keys import NARROWEST_BAND, Keys, NotNegative, Number, Positive, checked_band, in_own_units, is_pair
 
 MAX_BANDS = 10
 MAX_DATASHEET_ORDER = 20
@@ -19,6 +19,44 @@ _SAME_DB = 1e-9  # a stored spec holds both its vswr and the return loss that fo
 Attenuation = Annotated[Number, Field(ge=LEAST_ATTENUATION_DB, le=150)]
 Loss = Annotated[Positive, Field(le=30)]
 ReturnLoss = Annotated[Number, Field(ge=3, le=50)]
+
+
+class ExistingPart(Keys):
+    """The `[part]` table. Sizes are in mm, from port 1 to port 2.
+
+    Attributes:
+        iris_widths_mm, iris_thickness_mm: One for each iris.
+        cavity_lengths_mm: One for each cavity, between the irises' faces.
+        iris_offsets_mm: From the guide's axis; None for centred irises.
+        cavity_widths_mm: None for the guide's own width.
+    """
+
+    iris_widths_mm: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=41)]
+    iris_thickness_mm: tuple[Positive, ...]
+    cavity_lengths_mm: tuple[Positive, ...]
+    iris_offsets_mm: tuple[Number, ...] | None = None
+    cavity_widths_mm: tuple[Positive, ...] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_thickness(cls, keys: Any) -> Any:
+        if not isinstance(keys, Mapping):
+            return keys
+        keys = in_own_units(keys, cls.model_fields)
+        widths = keys.get("iris_widths_mm")
+        thickness = keys.get("iris_thickness_mm")
+        if isinstance(widths, list | tuple) and isinstance(thickness, int | float):
+            return {**keys, "iris_thickness_mm": [thickness] * len(widths)}
+        return keys
+
+    @model_validator(mode="after")
+    def _counts(self) -> Self:
+        irises = len(self.iris_widths_mm)
+        for key, sizes in self:
+            needed = irises - 1 if key.startswith("cavity") else irises
+            if sizes is not None and len(sizes) != needed:
+                raise ValueError(f"{key} has {len(sizes)} values, and {irises} irises need {needed}")
+        return self
 
 
 class _BandKeys(Keys):
