@@ -28,10 +28,7 @@ from wgdesign.measurement._tuning.state import LastRound, Tuning
 
 _POLL_S = 0.1
 _QUIET_S = 0.3
-_DOUBTFUL_QUIET_S = 3.0  # for a file that looks cut short: an analyser may pause while it writes
 _SWEEP_SUFFIX = re.compile(r"\.([syz]\d+p|ts|csv|txt|dat|cti|citi|mdf|mdif)", re.IGNORECASE)
-
-_REMEMBERED_S = 3600  # after this, the part may well have been taken off the bench
 
 
 class _Stamp(NamedTuple):
@@ -97,7 +94,7 @@ def sweeps(
             continue
         sweep = _attempt(read, stamp.path)
         is_whole = isinstance(sweep, Measurement) and sweep.f_ghz[-1] >= expected_ghz and _ends_its_line(stamp.path)
-        if not is_whole and quiet_s <= _DOUBTFUL_QUIET_S:
+        if not is_whole and quiet_s <= 3.0:  # for a file that looks cut short: an analyser may pause while it writes
             continue
         if _newest(path, ignored) != stamp:
             continue  # it changed while it was read
@@ -148,7 +145,7 @@ class TuningSession:
     def _last_round(self) -> LastRound | None:
         path = self.folder / self._record_name
         with suppress(OSError, ValidationError):
-            if time.time() - path.stat().st_mtime < _REMEMBERED_S:
+            if time.time() - path.stat().st_mtime < 3600:  # after this, the part may well have been taken off the bench
                 return TypeAdapter(LastRound).validate_json(path.read_bytes())
         return None
 

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from types import FrameType
 
 _TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-_KILLED_STATUS = 128  # a shell adds the signal's number to this
 
 Handler = Callable[[int, FrameType | None], None]
 
@@ -29,7 +28,7 @@ def exiting_when_terminated() -> Iterator[None]:
     """A request to terminate raises SystemExit, so that every `finally` runs. One that is ignored stays so."""
 
     def leave(number: int, _frame: FrameType | None) -> None:
-        raise SystemExit(_KILLED_STATUS + number)
+        raise SystemExit(128 + number)  # a shell adds the signal's number to this
 
     with _handled([number for number in _TERMINATING if signal.getsignal(number) == signal.SIG_DFL], leave):
         yield

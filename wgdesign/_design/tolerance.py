@@ -39,9 +39,7 @@ _POINTS = 201  # in each band
 
 MAX_SAMPLES = 100_000
 _SEARCH_SAMPLES = 1000
-_SEARCH_SAMPLES_WITH_SCREWS = 250  # each must have its screws set
 _WIDEST_MM = 0.2  # in WR-90: beyond this, the nearby parts' model no longer holds
-_MOST_COST_DB = 100  # stands for a part that is too far off to be modelled
 
 
 def drift_mhz_per_k(part: Part) -> float:
@@ -132,7 +130,7 @@ def _sensitivities_db(sampler: Sampler, tolerance_mm: float, drawn_db: float) ->
     dimensions = sampler.parts.dimensions
     one_at_a_time_mm = tolerance_mm * np.eye(len(dimensions))
     worse_db = np.minimum(sampler.margins(one_at_a_time_mm).as_cut_db, sampler.margins(-one_at_a_time_mm).as_cut_db)
-    costs_db = np.minimum(drawn_db - worse_db, _MOST_COST_DB)
+    costs_db = np.minimum(drawn_db - worse_db, 100)  # stands for a part that is too far off to be modelled
     return {dimensions[column].name: float(costs_db[column]) for column in np.argsort(-costs_db, kind="stable")}
 
 
@@ -194,7 +192,7 @@ def tolerance(
         sensitivity_db = _sensitivities_db(sampler, tolerance_mm, drawn_db)
         needed_mm = None
         if drawn_db >= 0:
-            most = _SEARCH_SAMPLES_WITH_SCREWS if design.screws else _SEARCH_SAMPLES
+            most = 250 if design.screws else _SEARCH_SAMPLES  # each must have its screws set
             searched = unit_errors._replace(independent=unit_errors.independent[:most])
             needed_mm = needed_tolerance_mm(sampler, searched, wanted_yield, widest_mm, progress)
         peak = max(peak_field(requirements, part, path.load) for path in channel_paths(len(part.ports)))

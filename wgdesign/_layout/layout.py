@@ -137,7 +137,6 @@ _IRIS_KINDS = {
 }
 _THROUGH_JOINTS_PER_GUIDE_WIDTH = 20  # where two cavities are one channel, a slice that thin stands for their joint
 _IRIS_WEIGHT = 1e-4  # when one layout copies another, the irises only settle what the cavities leave open
-_RANK_TOLERANCE = 1e-11
 
 
 def _kinds_beyond(iris: Iris) -> tuple[Kind, ...]:
@@ -357,7 +356,7 @@ class Layout:
         """Columns that span the moves which keep the symmetry. A unit move shifts a dimension by about its freedom."""
         free = np.flatnonzero(freedom_mm)
         scaled = self._asymmetry[:, free] * freedom_mm[free]
-        kernel = null_space(np.linalg.qr(scaled, mode="r"), rcond=_RANK_TOLERANCE)
+        kernel = null_space(np.linalg.qr(scaled, mode="r"), rcond=1e-11)
         moves = np.zeros((len(self.dimensions), kernel.shape[1]))
         moves[free] = freedom_mm[free, None] * kernel
         return moves

@@ -18,7 +18,6 @@ POLES_AT_A_PORT = 2  # one on each side wall of its guide
 MAX_POLES = 2 * POLES_AT_A_PORT
 _MOST_BRANCHES = 2  # a cavity in the main row has two side walls
 BRIDGED_ORDER = 4  # with several bands, only then do the branches leave a bridge its room
-_SYMMETRIC = 1e-9
 _SAME_FREQUENCY, _SAME_K = 1e-6, 1e-4  # relative: mirror twins differ by no more, which is only rounding
 _BUILT_TODAY = (
     "a row of resonators in their order, with up to two branches on each, up to two extracted poles at each port, "
@@ -27,7 +26,7 @@ _BUILT_TODAY = (
 
 
 def _is_symmetric_pair(zeros: Sequence[complex]) -> bool:
-    return len(zeros) == 2 and abs(sum(zeros)) < _SYMMETRIC
+    return len(zeros) == 2 and abs(sum(zeros)) < 1e-9
 
 
 def _require_zeros_buildable(aim: Aim) -> None:

@@ -11,13 +11,11 @@ from wgdesign._spec.catalogue import Guide
 from wgdesign._spec.hardware import Hardware
 from wgdesign.solver._pocket import Wall
 
-_DECAY_NEPERS = 3.5  # 30 dB
 _LONGEST_IN_GUIDE_WIDTHS = 4
 _FLANGE_STANDOFF_MM = 12.0  # in WR-90
 _SMALLEST_FLANGE_SCALE = 0.7  # the bolts of smaller guides are hardly smaller
 _DECIMALS = 4  # every dimension is drawn to 0.1 um
 _PORT_STEPS_PER_MM = 10
-_ALREADY_ON_A_STEP = 1e-6
 
 
 def te20_decay_length_mm(bands: Bands, guide: Guide) -> float:
@@ -25,7 +23,7 @@ def te20_decay_length_mm(bands: Bands, guide: Guide) -> float:
     _, skirt_top_ghz = bands.near_ghz
     top_ghz = min(skirt_top_ghz, SKIRT_RANGE.top_ghz(guide.a_mm))
     nepers_per_mm = np.sqrt((2 * np.pi / guide.a_mm) ** 2 - wavenumber(top_ghz) ** 2)
-    return float(np.clip(_DECAY_NEPERS / nepers_per_mm, guide.a_mm, _LONGEST_IN_GUIDE_WIDTHS * guide.a_mm))
+    return float(np.clip(3.5 / nepers_per_mm, guide.a_mm, _LONGEST_IN_GUIDE_WIDTHS * guide.a_mm))  # 30 dB
 
 
 def port_length_mm(bands: Bands, guide: Guide, plan: Plan) -> float:
@@ -67,7 +65,7 @@ def with_room_for_flanges(layout: Layout, sizes_mm: Array) -> Array:
         column = layout.columns[length_of(guide)]
         lacking_mm = flange_standoff_mm(layout.hardware.guide) - standoff_mm
         length_mm = sizes_mm[column] + max(lacking_mm, flange_overhang_mm(layout, boxes, face))
-        sizes_mm[column] = np.ceil(_PORT_STEPS_PER_MM * length_mm - _ALREADY_ON_A_STEP) / _PORT_STEPS_PER_MM
+        sizes_mm[column] = np.ceil(_PORT_STEPS_PER_MM * length_mm - 1e-6) / _PORT_STEPS_PER_MM
     return rounded(sizes_mm, _DECIMALS)
 
 

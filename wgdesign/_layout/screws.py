@@ -29,7 +29,6 @@ _STEPS_PER_TRANSITION = 11
 _NEARLY_SQUARE = 1.05  # a cavity's area over that of a square one at its frequency
 _TOLERANCES_OF_REACH = 3  # a cavity's length, width and irises at their limits together, and half as much again
 _FEWEST_TURNS = 1.5  # each way from the drawn depth
-_DEPTH_SAMPLES = 60
 _WIDEST_SCREW = 0.15  # of the guide's width
 _STURDY_MM = 2  # a thinner screw is hard to buy in any length, and its tap breaks easily
 _THINNEST_SCREW_MM = 1  # in the table, which the smallest guides must still be able to use
@@ -146,7 +145,7 @@ class ScrewChooser:
         ghz_per_pull = centre_ghz * 2 / (area_mm2 * self.k2)
         usual_reach_ghz = _TOLERANCES_OF_REACH * self.hardware.tolerance_mm / np.sqrt(area_mm2) * centre_ghz
         reach_ghz = ghz_per_pull * self.needs.pulls[cavity] if self.needs else usual_reach_ghz
-        depths_mm = np.linspace(0, MOST_TRAVEL * height_mm / 2, _DEPTH_SAMPLES)
+        depths_mm = np.linspace(0, MOST_TRAVEL * height_mm / 2, 60)
         shifts_ghz = ghz_per_pull * pulls(thread, place, depths_mm, self.k2, height_mm)
         shallowest_mm = min(_FEWEST_TURNS * thread.pitch_mm, depths_mm[-1])
         middle_mm = max(float(np.interp(reach_ghz, shifts_ghz, depths_mm)), shallowest_mm)

@@ -21,10 +21,8 @@ _LARGEST_AT_A_PORT = 15
 
 _CLEAR_MM = 1e-3  # walls that are nearer than this touch
 _MOST_OVERHANG_MM = 0.5  # machining errors move the ports by less, and every flange has more metal beside its holes
-_FLUSH = 1e-9  # two walls whose forms agree this well are one
 _MODELLED_SCREW_DIAMETERS = 2  # across its cavity or iris; a design keeps more
 _ROUNDING_MM = 2e-4  # what rounding two dimensions to 0.1 um can take off a wall
-_SLIVER_MM2 = 1e-6
 _WITHIN_METAL = 0.2  # of half a wall: a point this far from the air is not on a straight edge of it
 
 
@@ -52,7 +50,7 @@ def _require_iris_fits(layout: Layout, iris: Iris, boxes: dict[Owner, Array], ra
         raise InputError(f"{iris.name}: the cavities on its two sides leave it no room")
     for cavity in iris.ends:
         difference = layout.walls_of(iris)[iris.along] - layout.walls_of(cavity)[iris.along]
-        is_flush = np.abs(difference).max(axis=1) < _FLUSH
+        is_flush = np.abs(difference).max(axis=1) < 1e-9  # two walls whose forms agree this well are one
         beside_mm = (boxes[iris][iris.along] - boxes[cavity][iris.along]) * [1, -1]
         overrun_mm = radius_mm + _CLEAR_MM - beside_mm[~is_flush].min(initial=np.inf)
         if overrun_mm > 0:
@@ -128,7 +126,7 @@ def _thin_walls(pocket: Pocket, air: shapely.Polygon, wall_mm: float) -> list[sh
     half_mm = wall_mm / 2 - _ROUNDING_MM
     closed = air.buffer(half_mm, join_style="mitre").buffer(-half_mm, join_style="mitre")
     swallowed = shapely.get_parts(closed.difference(air.buffer(SAME_PLACE_MM)))
-    places = [piece.representative_point() for piece in swallowed if piece.area > _SLIVER_MM2]
+    places = [piece.representative_point() for piece in swallowed if piece.area > 1e-6]
     # Two corners can also pinch a wall diagonally.
     corners = shapely.points(np.vstack([loop.points_mm for loop in corner_loops(pocket)]))
     first, second = shapely.STRtree(corners).query(corners, "dwithin", distance=2 * half_mm)

@@ -13,8 +13,6 @@ from scipy.linalg import solve_triangular
 
 from wgdesign._common.units import Array
 
-_SHORTEST_ROW = 1e-9  # a row of zeros is not scaled up without end
-_INFEASIBLE = 1e-12  # the dual's residual vanishes when the inequalities contradict each other
 _ROUNDING, _BROKEN = 1e-9, 1e-4  # of the highest floor: limits that are missed by as much
 _NNLS_STEPS_PER_ROW = 30
 _ROWS_PER_UNKNOWN = 4  # that are added at a time. From 2 to 6 are about as quick
@@ -46,7 +44,7 @@ def _shortest_by_the_dual(rows: Array, floors: Array) -> Array | None:
     except RuntimeError:
         return None
     residual = dual @ multipliers - target
-    if residual[-1] > -_INFEASIBLE:
+    if residual[-1] > -1e-12:  # the dual's residual vanishes when the inequalities contradict each other
         return None
     x = -highest_floor * residual[:-1] / residual[-1]
     # On limits that contradict each other, nnls may stop short of that residual, with an x that breaks them.
@@ -58,7 +56,7 @@ def shortest_vector(limits: Inequalities) -> Array | None:
 
     Few limits bind, so it heeds only the most violated ones, and adds more until x keeps them all.
     """
-    norms = np.maximum(np.linalg.norm(limits.rows, axis=1), _SHORTEST_ROW)
+    norms = np.maximum(np.linalg.norm(limits.rows, axis=1), 1e-9)  # a row of zeros is not scaled up without end
     rows = limits.rows / norms[:, None]
     floors = limits.floors / norms
     at_a_time = _ROWS_PER_UNKNOWN * rows.shape[1]

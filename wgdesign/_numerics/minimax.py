@@ -15,8 +15,6 @@ ALL_ROUND = np.pi * np.array([0, 0.12, -0.12, 0.35, -0.35, 0.65, -0.65, 1])
 SQUARE = np.pi * np.array([0, 0.25, -0.25, 0.6, -0.6, 1])
 LEAST_EXCESS = 0.01  # a step is scaled by the worst excess, which must therefore stay above zero
 
-_CORRECTIONS = 2  # second-order corrections of one step
-_TRIES = 10  # at one step, each with more damping
 
 # A step is judged by its gain as a share of what the linear model promised, and the damping follows.
 _TRUSTED_SHARE = 0.6
@@ -124,7 +122,7 @@ def _attempt(now: P, step: MinimaxStep, damping: float) -> _Attempt[P] | None:
     if best is None:
         return None
     promised = 1 - step.remaining
-    for _ in range(_CORRECTIONS):
+    for _ in range(2):  # second-order corrections of one step
         if gain(best) > _TRUSTED_SHARE * promised:
             break
         # Second-order correction: the valley bends, so aim again from what this step really did.
@@ -150,7 +148,7 @@ def descend(start: P, steps: int, least_gain: float = -math.inf) -> Iterator[P]:
         while step and _promise(now, step) < least_gain and damping > _LEAST_DAMPING:
             damping *= _DAMPING_WHEN_TOO_SHORT
             step = _step(now, now.linearised.z, damping)
-        for _ in range(_TRIES):
+        for _ in range(10):  # at one step, each with more damping
             if step and _promise(now, step) < least_gain:
                 return
             attempt = _attempt(now, step, damping) if step else None

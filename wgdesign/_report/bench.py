@@ -41,7 +41,6 @@ _IRIS_ARROW_SIZE = 0.55  # of a cavity's
 _PLOT_WIDTH, _PLOT_HEIGHT = 1000.0, 400.0
 _MOST_POINTS = 2000
 _MOST_TICKS = 6
-_TICK_MARGIN = 0.05  # of the axis, so that no label runs off its end
 _DB_PER_TICK = 20
 
 
@@ -231,7 +230,7 @@ def _round_ticks(low: float, high: float) -> list[float]:
     least_step = (high - low) / _MOST_TICKS
     decade = 10 ** np.floor(np.log10(least_step))
     step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= least_step)
-    margin = _TICK_MARGIN * (high - low)
+    margin = 0.05 * (high - low)  # of the axis, so that no label runs off its end
     return (step * np.arange(np.ceil((low + margin) / step), (high - margin) / step)).tolist()
 
 

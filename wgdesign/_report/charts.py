@@ -22,7 +22,6 @@ from wgdesign._spec.model import Spec
 from wgdesign.measurement._sweeps.figures import group_delay_ns
 
 _SKIRT_POINTS = 101
-_LEAST_DEPTH_DB = 50
 _BELOW_RETURN_LOSS_DB = 20
 _BELOW_REJECTION_DB = 15
 
@@ -34,9 +33,6 @@ _BLACK = "#000000"
 _MOST_POINTS = 5000
 _MOST_DELAY_POINTS = 1000  # closer points would show mostly noise
 _PASSING = 0.4  # of the largest |S21|: where less passes, the phase jumps at every notch
-_WINDOW_POINTS = 401
-_WIDE_FLOOR_DB = -80
-_WEAK_COUPLING = 1e-3
 
 
 class MaskLine(NamedTuple):
@@ -80,7 +76,7 @@ def floor_db(spec: Spec) -> float:
     below_return_losses_db += [
         table.return_loss_db + _BELOW_RETURN_LOSS_DB for own in filters for table in own.subband if table.return_loss_db
     ]
-    return -max(_LEAST_DEPTH_DB, *below_return_losses_db, *below_rejections_db)
+    return -max(50, *below_return_losses_db, *below_rejections_db)
 
 
 class AtTemperature(NamedTuple):
@@ -192,14 +188,14 @@ def wide_chart(design: Design) -> Chart:
     ]
     passing = "the stronger channel's transmission" if design.spec.channel else "transmission"
     title = f"Wide sweep: {passing} with TE10 going in, real walls at 20 C"
-    return chart(title, traces, "GHz", "dB", range=[min(floor_db(design.spec), _WIDE_FLOOR_DB), 2])
+    return chart(title, traces, "GHz", "dB", range=[min(floor_db(design.spec), -80), 2])
 
 
 def delay_windows(design: Design) -> list[Chart]:
     """A limit on the delay's variation, drawn as a ceiling above each band's least delay."""
     lines: list[Chart] = []
     for limit in real_requirements_of(design.spec).of(Quantity.DELAY_VARIATION):
-        f_ghz = np.linspace(*limit.judged_ghz, _WINDOW_POINTS)
+        f_ghz = np.linspace(*limit.judged_ghz, 401)
         delays_ns = group_delay_ns(f_ghz, limit.path.transmission(part_of(design).response.s(f_ghz)))
         top_ns = delays_ns.min() + limit.level
         lines.append(line("limit", limit.stated_ghz, [top_ns, top_ns], _BLACK, "dash", showlegend=not lines))
@@ -245,7 +241,7 @@ def calibration_chart(design: Design) -> Chart:
         drawn_mm = drawn_widths_mm.get(point.iris)
         if drawn_mm:
             traces.append(_marker(iris, drawn_mm, "circle", colour))
-    weakest = min((trace["y"][0] for trace in traces if "marker" in trace), default=_WEAK_COUPLING)
+    weakest = min((trace["y"][0] for trace in traces if "marker" in trace), default=1e-3)
     return chart(
         "Irises on their calibration curves: open circles as calibrated, filled as drawn",
         traces,

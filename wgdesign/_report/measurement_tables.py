@@ -13,7 +13,6 @@ from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Statu
 from wgdesign.measurement._extraction.extraction import Extraction
 from wgdesign.measurement._sweeps.figures import BandFigures, Notch
 
-_MHZ_FROM_GHZ = 0.02  # a fitted range wider than this gives detuning in MHz,
 _KHZ_FROM_GHZ = 5e-5  # and one wider than this in kHz
 
 
@@ -175,7 +174,7 @@ def units_table(results: Sequence[Comparison]) -> Table:
 
 def _detuning_unit(range_ghz: float) -> tuple[str, float]:
     """Its name, and how many make a MHz."""
-    if range_ghz > _MHZ_FROM_GHZ:
+    if range_ghz > 0.02:
         return "MHz", 1.0
     if range_ghz > _KHZ_FROM_GHZ:
         return "kHz", 1e3

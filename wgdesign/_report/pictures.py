@@ -22,8 +22,6 @@ from wgdesign.solver._pocket import centres_mm, spans_mm
 from wgdesign.solver._solution import field_patches
 
 _MARGIN_MM = 3
-_PIXELS = 500  # along the part's longer side
-_SAMPLES_PER_WIDTH = 22  # of the field, across the guide
 _PALENESS = 1.5  # the colour scale runs this far past the strongest field, so that labels can be read on it
 _INCHES_PER_WIDTH = 1.35  # of the guide: room for a cavity's label
 _FEWEST_WIDTHS = 5  # a shorter part is enlarged
@@ -60,11 +58,11 @@ def _field_image(part: Part, f_ghz: float) -> _FieldImage:
     low_mm, high_mm = _corners_mm(part)
     low_mm = low_mm - _MARGIN_MM
     high_mm = high_mm + _MARGIN_MM
-    pixel_mm = (high_mm - low_mm).max() / _PIXELS
+    pixel_mm = (high_mm - low_mm).max() / 500  # along the part's longer side
     x_mm = np.arange(low_mm[X], high_mm[X], pixel_mm)
     y_mm = np.arange(low_mm[Y], high_mm[Y], pixel_mm)
     amplitudes = part.solution.response.amplitudes(f_ghz)
-    patches = field_patches(part.solution, part.hardware.guide.a_mm / _SAMPLES_PER_WIDTH)
+    patches = field_patches(part.solution, part.hardware.guide.a_mm / 22)  # of the field, across the guide
     magnitudes = np.zeros((len(y_mm), len(x_mm)))
     for box_mm, patch in zip(part.pocket.rectangles_mm, patches, strict=True):
         in_x = (x_mm >= box_mm[X, LOW]) & (x_mm <= box_mm[X, HIGH])

@@ -17,7 +17,6 @@ from wgdesign._spec.keys import other_keys
 from wgdesign._spec.model import Environment, Margin, Spec
 from wgdesign._spec.tables import ChannelKeys, ExistingPart, StopbandKeys, SubbandKeys
 
-_LIMIT_MB = 1
 _TABLES: dict[str, type[BaseModel]] = {
     "": Spec,
     "hardware": Hardware,
@@ -142,7 +141,7 @@ def load_spec(path: PathLike) -> Spec:
         >>> wgdesign.load_spec("examples/dual_band.toml").passbands_ghz
         ((8.65, 8.78), (8.82, 8.85))
     """
-    text = read_text(as_path(path), _LIMIT_MB, words_matter=True)
+    text = read_text(as_path(path), limit_mb=1, words_matter=True)
     try:
         keys = tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:

@@ -15,7 +15,6 @@ from wgdesign._common.units import Medium
 from wgdesign.mapping._curves import COUPLING, FREQUENCY, THICKNESS, CurveFamily, CurveKind, Curves
 
 FORMAT_VERSION = 1
-_LIMIT_MB = 5
 _AXES = ("frequency_ghz", "thickness_mm", "width_mm")
 COLUMNS: dict[str, tuple[str, ...]] = {
     CurveKind.END_WALL: (*_AXES, "k", "loading_mm"),
@@ -110,7 +109,7 @@ def load_curves(a_mm: float, folder: Path | None = None) -> Curves:
         for kind in CurveKind:
             path = folder / f"{kind}.csv"
             if path.is_file():
-                own[kind] = parse_curves(kind, read_text(path, _LIMIT_MB), str(path))
+                own[kind] = parse_curves(kind, read_text(path, limit_mb=5), str(path))
         if not own:
             raise InputError(f"{folder}: no curves here; the folder must hold end_wall.csv, side_wall.csv or port.csv")
     return {kind: (own.get(kind) or stored_family(kind)).scaled_to(a_mm) for kind in CurveKind}

@@ -14,7 +14,6 @@ from wgdesign._layout.clearance import narrowest_iris_mm
 from wgdesign._spec.hardware import Hardware
 
 _SAMPLES = 161  # per curve, so that straight lines between them are within its own error
-_FEWEST_WIDTHS = 3
 _RANGE_SLACK = 2e-3  # relative, for values that a file has rounded
 _NEAREST_NODES = 4  # a cubic
 
@@ -96,7 +95,7 @@ class CurveFamily:
         rows = self.rows[(self.rows[:, FREQUENCY] == f_ghz) & (self.rows[:, THICKNESS] == thickness_mm)]
         rows = rows[np.argsort(rows[:, WIDTH])]
         place = f"{self.source}: the curve at {f_ghz:g} GHz and thickness {thickness_mm:g} mm"
-        if len(rows) < _FEWEST_WIDTHS:
+        if len(rows) < 3:
             raise InputError(f"{place} has {len(rows)} widths; give 3 or more for every frequency and thickness")
         if (np.diff(rows[:, [WIDTH, COUPLING]], axis=0) <= 0).any():
             raise InputError(f"{place} must have each width once, and couple more strongly as the width grows")

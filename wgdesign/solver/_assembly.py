@@ -24,7 +24,6 @@ from wgdesign.solver._rectangle import (
 )
 
 _SAME_PLACE_DECIMALS = 8  # of a mm: openings and sizes that agree this far are those of mirror twins
-_SAME_SIZE_DECIMALS = 9
 _SLOWEST_DECAY_K2 = 0.01  # of k^2: at a mode's cut-off, its decay rate has an infinite slope
 
 
@@ -154,7 +153,7 @@ def _seen(pocket: Pocket, centre_k2: float, resolution: Resolution) -> Iterator[
         form = _form(pocket, index, view)
         size_map = _size_map(pocket, index, view, is_rounded=bool(form.corners))
         sizes_mm = size_map @ coordinates
-        shape = (form, rounded(sizes_mm, _SAME_SIZE_DECIMALS).tobytes())
+        shape = (form, rounded(sizes_mm, 9).tobytes())
         yield _Seen(distinct.setdefault(shape, Rectangle(form, sizes_mm, centre_k2, resolution)), view, size_map)
 
 

@@ -20,16 +20,13 @@ from wgdesign.solver._pocket import Span
 INDEX = 7 / 6
 _STEP = 0.1  # in z, between the table's samples: some sixty to a period
 _FADE_FROM = 0.3  # as a share of the reach
-_SMALLEST_Z = 1e-12  # the transform is finite at zero, but its formula is not
 _FEWEST_PERIODS = 400  # summed beside a corner before the remainder is estimated
-
-_QUADRATURE_POINTS = 48  # for the self term, which is computed once
 
 
 def _transform(count: int, z: Array) -> Array:
     """g_j(z): (z, function)."""
     order = np.arange(count) + INDEX
-    z = np.maximum(z, _SMALLEST_Z)[:, None]
+    z = np.maximum(z, 1e-12)[:, None]  # the transform is finite at zero, but its formula is not
     return np.sqrt(2 * order) * jv(order, z) / z**INDEX
 
 
@@ -135,7 +132,7 @@ def _point(t: Array) -> Array:
 
 def _self_term(count: int) -> Array:
     """Squaring x + jy opens the quarter plane into a half plane, where a source has one image."""
-    t, weights = leggauss(_QUADRATURE_POINTS)
+    t, weights = leggauss(48)  # for the self term, which is computed once
     # Nodes crowd towards the logarithmic singularity from both sides.
     crowded = ((t + 1) / 2) ** 3
     crowded_weights = 1.5 * weights * ((t + 1) / 2) ** 2

@@ -27,8 +27,6 @@ _RATIOS = np.append(0, np.geomspace(0.01, 2000, 200))  # Rq / skin depth, close 
 _REACH = 6  # in Rq, either side of the mean surface: beyond this, Phi is 0 or 1 to nine digits
 _LAYERS = 300
 
-_NEVER_ZERO = 1e-300
-
 
 @cache
 def _factors() -> Array:
@@ -191,7 +189,7 @@ class QuickWalls:
         mass = shapes.T @ self.by_setback.mass[0] @ shapes
         damping = lossy_setback_mm * (stiffness - mass * (detuning[:, None] + detuning) / 2)
         gaps = detuning - detuning[:, None]
-        mixing = damping * gaps / (gaps**2 + 4 * damping**2 + _NEVER_ZERO)  # finite where two modes coincide
+        mixing = damping * gaps / (gaps**2 + 4 * damping**2 + 1e-300)  # finite where two modes coincide
         mixed_shapes = shapes + 1j * (shapes @ mixing)
         return _Modes(
             detuning=detuning + 1j * np.diag(damping) - (damping * mixing).sum(axis=0),

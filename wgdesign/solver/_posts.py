@@ -25,7 +25,6 @@ _SHALLOWEST = 0.004  # of the pocket's depth: less is too thin a step for the se
 _K2_STEP = 0.01  # relative, for the slope in k^2
 _LAST_K2 = 0.85  # of that at c / 2b: nearer to it, the strength is far from a straight line
 _ROD_FACTOR = 2.8  # fitted to 3-D solves of screws in irises
-_DEPTH_STEP = 1e-6  # of the pocket's depth, for a forward difference
 
 # How an array of weights is indexed: (STIFFNESS or MASS, post, FIELD or GRADIENTS).
 STIFFNESS, MASS = 0, 1
@@ -154,7 +153,7 @@ class Scatterers:
 
     def per_mm(self, depths_mm: Array) -> Array:
         """The weights' derivatives in depth."""
-        step_mm = _DEPTH_STEP * self.height_mm
+        step_mm = 1e-6 * self.height_mm  # of the pocket's depth, for a forward difference
         return (self.weights(depths_mm + step_mm) - self.weights(depths_mm)) / step_mm
 
     def surface_currents(self, depths_mm: Array) -> Array:

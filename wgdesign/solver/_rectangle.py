@@ -15,7 +15,6 @@ RADIUS = 2
 
 _OFF_AXIS = 0.01  # imaginary part of k^2, relative: keeps every series clear of its poles
 _BASE_REACH = 64  # an opening that needs more than this doubles the resolution's reach, once or more
-_MOST_DOUBLINGS = 4
 
 
 def offset_index(opening: int) -> int:
@@ -117,7 +116,7 @@ class Rectangle:
                 needed = 4 * width_mm / beside_mm
             else:
                 needed = 2 * wall_mm / self.sizes_mm[opening.normal]  # in a thin iris the far face is as near
-            doublings = min(math.ceil(math.log2(max(needed / _BASE_REACH, 1))), _MOST_DOUBLINGS)
+            doublings = min(math.ceil(math.log2(max(needed / _BASE_REACH, 1))), 4)
             reaches.append(self.resolution.reach * 2**doublings)
         return tuple(reaches)
 

@@ -14,7 +14,6 @@ from wgdesign._common.units import C_MM_GHZ, Array, wavenumber
 
 _ADJUGATE_SIGNS = np.array([1, -1, -1, 1])
 _DAMPING = 1e-12j  # so that a mode which no port reaches stays silent, even exactly at its frequency
-_SAME_POLE = 1e-9  # relative: two poles this close are one double pole
 
 
 class Scattering(Protocol):
@@ -128,7 +127,7 @@ class Response:
     def _partial_fractions(self, matrices: Array) -> Array:
         """Coefficients of the simple and double poles of U' dA U, which spare a matrix product per frequency."""
         gaps = self.poles - self.poles[:, None]
-        together = np.abs(gaps) < _SAME_POLE * self.centre_k2
+        together = np.abs(gaps) < 1e-9 * self.centre_k2  # relative: two poles this close are one double pole
         split = matrices * np.where(together, 0, 1 / np.where(together, 1, gaps))
         left = self.left[:, :, None]
         right = self.right[:, None, :]

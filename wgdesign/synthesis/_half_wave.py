@@ -12,7 +12,6 @@ from wgdesign._common.units import C_MM_GHZ, Array, half_wave_slope, phase_const
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._circuit import Circuit, circuit_of_matrix
 
-_NEWTON_STEPS = 4  # the mean of the edges' beta is so near that these reach rounding
 _LEAST_IMPEDANCE = 0.7  # of its first-order value: the series in bandwidth overshoots on the widest bands
 _INVERTIBLE_RATIOS = np.linspace(0.2, 1.4, 1201)  # of beta / beta0; Omega turns back at 1.43
 
@@ -29,7 +28,7 @@ class HalfWave(NamedTuple):
         """The one for which Omega is -1 and 1 at these edges."""
         low, high = phase_constant([low_ghz, high_ghz], width_mm).tolist()
         beta0 = (low + high) / 2
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(4):  # the mean of the edges' beta is so near that these reach rounding
             imbalance = math.sin(math.pi * low / beta0) / low + math.sin(math.pi * high / beta0) / high
             cosines = math.cos(math.pi * low / beta0) + math.cos(math.pi * high / beta0)
             beta0 += imbalance * beta0**2 / math.pi / cosines

@@ -7,7 +7,6 @@ from wgdesign._common.units import Array
 
 SOURCE, LOAD = 0, -1  # their rows in a matrix
 _ENDS = [SOURCE, LOAD]
-_ROUNDING = 1e-10  # what the rotations leave of an entry that they annihilate
 
 
 def normalised_frequency(f_ghz: Array, centre_ghz: float, bandwidth_ghz: float) -> Array:
@@ -77,7 +76,7 @@ def fold(matrix: Array) -> Array:
     main_line_signs = np.where(np.diag(folded, 1).real < 0, -1, 1)
     node_signs = np.cumprod([1, *main_line_signs])
     folded = (folded + folded.T) / 2 * np.outer(node_signs, node_signs)
-    return np.where(np.abs(folded) < _ROUNDING, 0, folded)
+    return np.where(np.abs(folded) < 1e-10, 0, folded)  # what the rotations leave of an entry that they annihilate
 
 
 def folded_pattern(order: int, zero_count: int) -> Array:

@@ -40,8 +40,6 @@ from wgdesign._common.errors import InputError
 if TYPE_CHECKING:
     from wgdesign._commands.bench_session import TuningSession
 
-_ROUNDING = 1e-6  # relative, of a frequency in a file
-
 
 def _print(session: TuningSession, result: wgdesign.Tuning) -> None:
     from wgdesign._report.bench import tuning_headline, tuning_remarks, tuning_tables
@@ -78,7 +76,7 @@ def _watch(
     if page and browser:
         webbrowser.open(page.resolve().as_uri())
     try:
-        for sweep in sweeps(path, read, judged_top_ghz * (1 - _ROUNDING), ignored):
+        for sweep in sweeps(path, read, judged_top_ghz * (1 - 1e-6), ignored):  # relative, of a frequency in a file
             try:
                 if isinstance(sweep, InputError):
                     raise sweep

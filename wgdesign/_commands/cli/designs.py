@@ -23,7 +23,6 @@ from wgdesign._commands.cli.terminal import (
 )
 from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import packaged_text, write_text
-from wgdesign._layout.arrangement import in_words
 
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
 
@@ -75,6 +74,7 @@ def _summarise(result: wgdesign.Design, folder: Path) -> None:
     from wgdesign._commands.saving import column_label
     from wgdesign._design.result.design import part_of
     from wgdesign._design.result.statements import choice_line, spurious_line, statements
+    from wgdesign._layout.arrangement import in_words
     from wgdesign._report.tables import verdict_tables
 
     say(f"{result.spec.name}: {result.spec.hardware.guide.name}, {in_words(part_of(result).plan)}")

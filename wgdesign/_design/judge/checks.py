@@ -17,7 +17,6 @@ _DELAY_APERTURE = 2e-6  # relative
 _SAME_REFLECTION = 1e-6  # the ends of a symmetric part differ by rounding, which must not decide between them
 _NO_DEMAND_DB = 100  # the headroom of a row that asks nothing
 _TINY = 1e-9
-_NO_WAVE = 1e-30  # stands for zero, and has a phase
 
 
 class Run(NamedTuple):
@@ -261,7 +260,7 @@ def _entering(run: Run, s: Array) -> Array:
 
 def _characteristic(top: Usage, bottom: Usage) -> Usage:
     """top / sqrt(1 - |top|^2), less the phase of `bottom`, and its change. Without loss that is top / bottom."""
-    other = np.where(bottom.z == 0, _NO_WAVE, bottom.z)
+    other = np.where(bottom.z == 0, 1e-30, bottom.z)  # stands for zero, and has a phase
     size = np.sqrt(np.maximum(1 - np.abs(top.z) ** 2, np.abs(other) ** 2))
     factor = other.conj() / np.abs(other) / size
     through_size = (top.z.conj()[:, None] * top.dz).real / size[:, None] ** 2

@@ -16,9 +16,6 @@ from wgdesign.solver._response import Scattering
 from wgdesign.solver._zones import EveryMode
 
 _COARSE_POINTS = 601  # in each band: some thirty to a ripple at the highest order
-_DIPS_TO_ZOOM = 24  # more than a band has ripples
-_ZOOM_POINTS = 41  # across two coarse steps
-_LOSS_POINTS = 201
 _EVERY_PEAK = Search(step=5e-4, within_db=20.0)
 
 
@@ -26,8 +23,8 @@ def _zoomed_ghz(grid_ghz: Array, margins: Array) -> Array:
     """A finer grid across the lowest dips of one limit's margin, with its worst point and its best."""
     is_dip = (margins[1:-1] <= margins[:-2]) & (margins[1:-1] <= margins[2:])
     dips = 1 + np.flatnonzero(is_dip)
-    lowest = dips[np.argsort(margins[dips])[:_DIPS_TO_ZOOM]]
-    across_dips = np.linspace(grid_ghz[lowest - 1], grid_ghz[lowest + 1], _ZOOM_POINTS)
+    lowest = dips[np.argsort(margins[dips])[:24]]  # more than a band has ripples
+    across_dips = np.linspace(grid_ghz[lowest - 1], grid_ghz[lowest + 1], 41)  # across two coarse steps
     extremes = grid_ghz[[margins.argmin(), margins.argmax()]]  # a delay's variation is measured from its best point
     return np.append(extremes, across_dips)
 
@@ -105,7 +102,7 @@ def loss_range_db(requirements: Requirements, passband: Limit, part: Part) -> Ba
     for own, response in _ends(requirements.only([passband]), part.under(requirements.condition)):
         (limit,) = own.limits
         losses_db.append(
-            loss_db(limit.path.transmission(response.s(crowded_at_the_ends(limit.judged_ghz, _LOSS_POINTS))))
+            loss_db(limit.path.transmission(response.s(crowded_at_the_ends(limit.judged_ghz, points=201))))
         )
     return float(np.min(losses_db)), float(np.max(losses_db))
 

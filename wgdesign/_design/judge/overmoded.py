@@ -19,10 +19,7 @@ from wgdesign.solver._zones import EveryMode, Zone, zones_of
 
 _AROUND_RESONANCE = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])  # in its half widths
 _SHARP_STEPS = 2  # a resonance narrower than this many steps of the grid gets points of its own
-_FEWEST_POINTS = 5
 _ZOOM = np.linspace(0, 1, 9)  # across the two steps beside a peak
-_PARABOLAS = 2
-_NARROWING = 8  # of each parabola's three points, from the last one's
 _TRIPLE = np.array([-1, 0, 1])
 
 
@@ -58,7 +55,7 @@ def grid_ghz(band_ghz: Band, step: float, resonances_ghz: Array) -> Array:
     step_ghz = step * high
     sharp_ghz = resonances_ghz[np.abs(resonances_ghz.imag) < _SHARP_STEPS * step_ghz]
     around_ghz = (sharp_ghz.real[:, None] + sharp_ghz.imag[:, None] * _AROUND_RESONANCE).ravel()
-    even_ghz = np.linspace(low, high, max(int((high - low) / step_ghz) + 2, _FEWEST_POINTS))
+    even_ghz = np.linspace(low, high, max(int((high - low) / step_ghz) + 2, 5))
     return np.union1d(even_ghz, around_ghz[(around_ghz > low) & (around_ghz < high)])
 
 
@@ -67,12 +64,12 @@ def _tops_ghz(attenuation_db: Callable[[Array], Array], lows_ghz: Array, highs_g
     zoomed_ghz = lows_ghz[:, None] + (highs_ghz - lows_ghz)[:, None] * _ZOOM
     tops_ghz = zoomed_ghz[np.arange(len(zoomed_ghz)), attenuation_db(zoomed_ghz).argmin(axis=1)]
     spacing_ghz = (highs_ghz - lows_ghz) * _ZOOM[1]
-    for _ in range(_PARABOLAS):
+    for _ in range(2):  # parabolas, each through closer points
         below, at, above = 10 ** (attenuation_db(tops_ghz[:, None] + spacing_ghz[:, None] * _TRIPLE).T / 10)
         curvature = below - 2 * at + above
         offset = np.divide(below - above, 2 * curvature, out=np.zeros(len(at)), where=curvature > 0)
         tops_ghz = np.clip(tops_ghz + spacing_ghz * np.clip(offset, -1, 1), lows_ghz, highs_ghz)
-        spacing_ghz = spacing_ghz / _NARROWING
+        spacing_ghz = spacing_ghz / 8
     return tops_ghz
 
 

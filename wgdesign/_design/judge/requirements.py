@@ -16,7 +16,6 @@ from wgdesign.synthesis._synthesis import IdenticalSections
 # A spec by order asks for its ideal attenuation up to this much, less the allowance.
 _ENOUGH_DB = 20.0
 _ALLOWANCE_DB = 3.0
-_KINK_SEARCH_POINTS = 400
 _BISECTIONS = 20  # of one step of that grid, which leaves a few hertz
 
 
@@ -199,5 +198,5 @@ class Requirements:
     def kinks_ghz(self) -> Array:
         if self.skirts is None:
             return np.zeros(0)
-        grids = [crowded_at_the_ends(limit.judged_ghz, _KINK_SEARCH_POINTS) for limit in self.of(Quantity.REJECTION)]
+        grids = [crowded_at_the_ends(limit.judged_ghz, points=400) for limit in self.of(Quantity.REJECTION)]
         return self.skirts.kinks_ghz(np.concatenate(grids))

@@ -23,7 +23,6 @@ from wgdesign.mapping._curves import Curve, CurveKind, Curves
 _STEP = 0.02  # of an iris's width or thickness, for a slope
 
 _POINTS_PER_RIPPLE = 4
-_FEWEST_POINTS = 13  # in a band
 _LOWEST_QE = 4.0  # near the end of the port's calibration curve
 _FARTHEST_POLE = 0.6  # as a share of beta, from the centre: further off, its model does not hold
 _WEAKEST_COUPLING = 0.02  # normalised: below this a resonator does nothing, and its iris passes no cutter
@@ -183,7 +182,7 @@ class Mask:
         grids = {}
         for band_ghz in {limit.judged_ghz for limit in self.requirements.limits}:
             points = _POINTS_PER_RIPPLE * (ripples if band_ghz in passbands_ghz else 1 + 2 * len(self.ladder.poles))
-            grids[band_ghz] = crowded_at_the_ends(band_ghz, max(points + 1, _FEWEST_POINTS))
+            grids[band_ghz] = crowded_at_the_ends(band_ghz, max(points + 1, 13))  # in a band
         return Checks.on(self.requirements, [grids[limit.judged_ghz] for limit in self.requirements.limits])
 
     @cached_property

@@ -38,10 +38,8 @@ _HIGHEST_PEAKS = Search(step=3e-3, within_db=6.0)
 
 CHUNK = 50  # parts to a task: enough to be worth sending to a worker
 _EXACT_CHUNK = 5
-_SETTING_STEPS = 5
 _SHARP = 2e-4  # a resonance this narrow, relative to its frequency, is moved by the tolerance off the points around it
 _SAME_S = 2e-3  # relative: 0.017 dB, which is less than a sample differs from its full solve
-_NEGLIGIBLE_S = 1e-8  # -160 dB
 _SHARP_MOVES = np.array([-4e-4, 4e-4])
 
 _MOVES_IN_SIGMA = 2  # a screw that reaches this far seldom stops so short that its neighbours cannot make up for it
@@ -139,7 +137,7 @@ def sample_checks(requirements: Requirements, resonances_ghz: Array, order: int)
 
 
 def _respond_alike(one: Part, other: Part, f_ghz: Array) -> bool:
-    return np.allclose(one.lossless.s(f_ghz), other.lossless.s(f_ghz), rtol=_SAME_S, atol=_NEGLIGIBLE_S)
+    return np.allclose(one.lossless.s(f_ghz), other.lossless.s(f_ghz), rtol=_SAME_S, atol=1e-8)  # -160 dB
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +160,7 @@ class _Trial:
         yield setter.rounded(first_mm)
         start = setter.parts.at(first_mm)
         if start:
-            for better in setter.improving(start, _SETTING_STEPS):
+            for better in setter.improving(start, steps=5):
                 yield setter.rounded(better.errors_mm)
 
     def _tuned_db(self, errors_mm: Array, as_cut_db: float) -> float:

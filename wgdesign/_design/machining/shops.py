@@ -23,12 +23,9 @@ from wgdesign.solver._posts import FIELD, STIFFNESS
 
 _MOST_MOVE = 0.35  # of a screw's travel, in one step: its pull is far from linear over more
 _LEAST_SPREAD = 0.15  # of the largest, so that a check which the screws hardly move cannot rule the rest
-_NO_SCATTER = 1e-12
 _STRIDE = 4  # between the checks that a step heeds away from the peaks
-_TRAVEL_SAMPLES = 65
 _FIRST_DAMPING = 0.3
 _LEAST_DAMPING = 0.1
-_TRIES = 4  # each with four times the damping of the last
 _NOTHING_TO_GAIN = 0.998  # a step that leaves this much of the worst excess is not taken
 _ANY_DIRECTION = (
     0.8  # of a complex scatter: the share that counts for a reflection, which may leave its circle anywhere
@@ -68,7 +65,7 @@ class ScrewSetter:
             checks,
             travel_mm=depth_ranges_mm - parts.depths_mm[:, None],
             step_mm=np.array([screw.thread.pitch_mm for screw in screws]) / STEPS_PER_TURN,
-            spread=np.maximum(sigma / max(sigma.max(), _NO_SCATTER), _LEAST_SPREAD),
+            spread=np.maximum(sigma / max(sigma.max(), 1e-12), _LEAST_SPREAD),
         )
 
     @property
@@ -86,7 +83,7 @@ class ScrewSetter:
         scatterers = self.parts.scatterers
         drawn_mm = self.parts.depths_mm
         lowest_mm, highest_mm = self.travel_mm.T
-        moves_mm = np.linspace(lowest_mm, highest_mm, _TRAVEL_SAMPLES)
+        moves_mm = np.linspace(lowest_mm, highest_mm, 65)
         gains = np.array([scatterers.strengths(drawn_mm + move_mm) for move_mm in moves_mm])
         gains -= scatterers.strengths(drawn_mm)
         slopes = -scatterers.per_mm(drawn_mm)[STIFFNESS, :, FIELD]
@@ -124,7 +121,7 @@ class ScrewSetter:
             heeded = near_peaks(excesses, _STRIDE) & checks.demanding
             screws_mm = now.errors_mm[self.parts.screws]
             limits = self._move_limits(screws_mm)
-            for _ in range(_TRIES):
+            for _ in range(4):  # each with four times the damping of the last
                 step = minimax_step(z[heeded], dz[heeded], self.spread[heeded], limits, damping, SQUARE, worst)
                 if step is None or step.remaining > _NOTHING_TO_GAIN:
                     return

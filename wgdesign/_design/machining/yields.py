@@ -17,7 +17,6 @@ _CRITICAL_COUNT = 6
 _SAME_EFFECT_DECIMALS = 9  # mirror twins differ by rounding, which must not decide their order
 
 _TIGHTEST_SHARE = 5000  # the search goes down to the widest tolerance over this
-_BISECTIONS = 8  # of that range's logarithm, which leaves 3 %
 
 
 @dataclass(frozen=True)
@@ -120,7 +119,7 @@ def _in_one_shop_mm(
     passing_mm = widest_mm / _TIGHTEST_SHARE
     failing_mm = widest_mm
     undecided = unit_errors
-    for _ in range(_BISECTIONS):
+    for _ in range(8):  # of that range's logarithm, which leaves 3 %
         middle_mm = np.sqrt(passing_mm * failing_mm)
         progress(f"yield: trying a tolerance of {middle_mm:.2g} mm")
         passed = np.zeros(len(undecided), bool)

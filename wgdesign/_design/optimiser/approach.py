@@ -37,8 +37,6 @@ _LINEWIDTH_RATIO = 3.5  # about, from each linewidth to the next
 _START_FRACTIONS = (1.0, 0.8, 0.6, 0.4)  # of the bandwidth, to grow a filter from
 _GROWTH_STEPS = (0.1, 0.05, 0.025)  # of the bandwidth: a smaller one is tried where a larger loses the response
 _GROWING_MARGIN_DB = 1.0  # what a part should have in hand before it is widened
-_GROWING_STEPS = 6
-_GROWING_PATIENCE = 3
 
 
 class Approach(NamedTuple):
@@ -161,7 +159,7 @@ def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> _Narrowed:
 def _with_margin(run: Optimisation, part: Part, aim: Aim) -> Part:
     """By minimax, and if that is not enough by opening its joints."""
     requirements = requirements_of_aim(aim, part.condition)
-    for climbed in climb(run.work(part), requirements, _GROWING_STEPS, _GROWING_PATIENCE):
+    for climbed in climb(run.work(part), requirements, steps=6, patience=3):
         if climbed.margin_db > _GROWING_MARGIN_DB:
             return climbed.part
     return opened_up(run, climbed.part, aim) or climbed.part

@@ -32,10 +32,8 @@ _WIDEST_HELD = 0.1  # linewidth: a wider one holds the branches no more firmly
 _REACH = 0.7  # of the fitted range, in spans each way from the centre
 _EVEN_SHARE = 0.4  # of the points' spacing that is even in frequency, so that flat stretches still get some
 _FIRST_DAMPING = Damping(weight=0.02, least=1e-3)
-_TOLERANCE = 0.02
 _BESIDE_A_NOTCH = 0.5  # in spans
 _NOTCH_WEIGHT = 0.25  # the misfit of a notch that is much further than that from its place
-_STEPS = 14  # at each linewidth
 
 Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the port guides taken off
 
@@ -228,8 +226,8 @@ def fit_to_goal(
             jacobian_at=partial(problem.jacobian, target, pull),
             x=problem.state,
             damping=damping,
-            tolerance=_TOLERANCE,
-            steps=_STEPS,
+            tolerance=0.02,
+            steps=14,  # at each linewidth
             limits_at=problem.limits,
         )
         damping = settled.damping

@@ -53,7 +53,6 @@ _FIELD_SPREAD = 0.03
 _HEEDED_FIELD = 0.8  # of the highest: a lower one cannot overtake it in one step
 
 _POINTS = 121  # in each band
-_STRIDE = 5  # between the checks that a step heeds away from the peaks
 
 # A climb ends when its last steps have won less than this, or than a share of what is still missing. A datasheet's
 # search can add a cavity instead, so it gives up sooner on a margin that only creeps.
@@ -72,9 +71,6 @@ Spread = Callable[[Checks], Array]  # the scale on which each check's margin cou
 
 ENOUGH_DB = 0.03  # a margin that the grid and the solver's own error cannot have made
 _AIMED_DB = 0.2  # leaves that much after rounding and the finer solve
-_PATIENCE = 6
-_POLISHING_STEPS = 6
-_POLISHING_PATIENCE = 2
 
 
 class Rows(Protocol):
@@ -280,7 +276,7 @@ class _Scan:
         grids = []
         for run in self.checks.runs:
             excesses = self.excess[run.rows]
-            chosen = near_peaks(excesses, _STRIDE)
+            chosen = near_peaks(excesses, stride=5)  # between the checks that a step heeds away from the peaks
             chosen[[0, -1]] = True
             chosen[excesses.argmin()] = True  # a delay's variation is measured from its best point
             grids.append(self.checks.row_ghz[run.rows][chosen & self.checks.demanding[run.rows]])
@@ -397,13 +393,13 @@ class Optimisation:
 
     def meets(self, part: Part, classic: bool = False, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""
-        margin_db = self._climb(self.work(part, classic), self.requirements, steps, _PATIENCE)
+        margin_db = self._climb(self.work(part, classic), self.requirements, steps, patience=6)
         if margin_db < (_AIMED_DB if classic else ENOUGH_DB):
             return False
         if self._confirmed():
             return True
         exact = allowing_for_the_walls(self.requirements, self.latest)
-        self._climb(self.work(self.latest, classic, FINE), exact, _POLISHING_STEPS, _POLISHING_PATIENCE)
+        self._climb(self.work(self.latest, classic, FINE), exact, steps=6, patience=2)
         return self._confirmed()
 
     def _score(self, part: Part) -> float:

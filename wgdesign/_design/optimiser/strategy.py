@@ -44,7 +44,6 @@ Attempts = Iterator[bool]
 # The most that one step asks, as the logarithm of a ratio. Minimax takes a few moves for each.
 _LONGEST_STEP = {Quantity.LENGTH: 0.03, Quantity.POWER: 0.2}
 _FAILURES = 3  # each halves the step
-_MOST_STEPS = 20
 _MOVES = 12
 
 
@@ -182,7 +181,7 @@ def _one_step_on(run: Optimisation, reached: Tightened, quantity: Quantity, shar
 
 def _towards(run: Optimisation, reached: Tightened, quantity: Quantity) -> Tightened:
     failures = 0
-    for _ in range(_MOST_STEPS):
+    for _ in range(20):
         ratings = _one_step_on(run, reached, quantity, share=0.5**failures)
         if ratings == reached.ratings or failures == _FAILURES:
             break

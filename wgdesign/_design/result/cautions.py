@@ -31,7 +31,6 @@ _ONE_BAND = 0.025  # peaks that are nearer together than this share of their fre
 
 _SPURIOUS_POINTS = 400  # on each side of the passbands, as well as those across each resonance
 _ACROSS_RESONANCE = np.linspace(-2, 2, 17)  # in its half widths
-_NOTCH_POINTS = 2001
 _NOTCH_WALLS_DB = 15  # a notch's place is the middle of where it is this deep, as a multiple zero has no one minimum
 _ROUNDED_DB = 1.0  # a band whose loss varies by more than this is rounded off
 _FAR_OFF_DB = -6  # with less margin than this, a band's loss is mismatch and not its walls
@@ -161,7 +160,7 @@ def _notch_ghz(grid_ghz: Array, losses_db: Array) -> float:
 
 def notch_warning(part: Part, finding: Finding) -> str:
     """Real walls lower a notch by their skin depth, as well as making it shallower: say which does the harm."""
-    grid_ghz = np.linspace(finding.low_ghz, finding.high_ghz, _NOTCH_POINTS)
+    grid_ghz = np.linspace(finding.low_ghz, finding.high_ghz, 2001)
     perfect_db = loss_db(THROUGH.transmission(part.lossless.s(grid_ghz)))
     real_db = loss_db(THROUGH.transmission(part.response.s(grid_ghz)))
     notch = f"the notch between {finding.low_ghz:g} and {finding.high_ghz:g} GHz"

@@ -31,7 +31,6 @@ _STEP = 1e-7  # relative, of frequency: far less than any resonance's width
 _SLIGHT_LOSS = 1e-5  # of the walls' own, so that what they absorb is in proportion to their resistance
 _Q_FRACTION_STEPS = 1000
 _USUAL_Q_FRACTION = 0.7  # a bolted lid cannot be counted on for more
-_FINISH_SAMPLES = 300
 
 _FAR_OFF_DB = -3  # a part with less margin than this has no yield worth sampling
 _TOLERANCE_SAMPLES = 300
@@ -120,7 +119,7 @@ def needed_roughness_um(spec: Spec, part: Part, wanted_yield: float | None) -> f
             return False
         if wanted_yield is None:
             return True
-        yields = estimate_yield(Sampler.by_rule(finer, part), spec.hardware.tolerance_mm, _FINISH_SAMPLES)
+        yields = estimate_yield(Sampler.by_rule(finer, part), spec.hardware.tolerance_mm, samples=300)
         return yields.tuned >= wanted_yield
 
     finishes_um = finer_finishes_um(spec.hardware)

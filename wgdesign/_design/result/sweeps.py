@@ -18,14 +18,12 @@ from wgdesign._spec.derived import is_datasheet
 from wgdesign._spec.model import Spec, bands_of
 
 _SKIRT_DB = 15.0  # a skirt is followed down to this
-_SKIRT_POINTS = 200
 _SPARE_SPANS = 0.1  # beyond the skirts
 _USUAL_ORDER = 6  # stands in where the spec leaves the order open
 _SHARPER_WITH_ZEROS = 8
 _FEWEST_BLOCKS, _MOST_BLOCKS = 5, 20  # the near sweep has 1,001 to 4,001 points
 _BLOCK_POINTS = 200
 _RIPPLES_PER_BLOCK = 10
-_WIDE_POINTS = 1201
 _SPARE_SHARE = 0.001  # of frequency, beyond the outermost stopband
 _STEP_ABOVE = 2e-4  # relative: about the width that wall loss gives the narrowest peak
 _DECIMALS = 9  # of a GHz, so that a file holds each frequency exactly
@@ -44,7 +42,7 @@ class Sweeps(NamedTuple):
 
 
 def _skirt_end_ghz(part: Part, inner_ghz: float, outer_ghz: float) -> float:
-    outwards_ghz = inner_ghz + (outer_ghz - inner_ghz) * np.linspace(0, 1, _SKIRT_POINTS) ** 2
+    outwards_ghz = inner_ghz + (outer_ghz - inner_ghz) * np.linspace(0, 1, 200) ** 2
     rejected_ghz = outwards_ghz[loss_db(strongest_transmission(part.lossless.s(outwards_ghz))) >= _SKIRT_DB]
     return float(rejected_ghz[0]) if len(rejected_ghz) else outer_ghz
 
@@ -71,7 +69,7 @@ def _full_ghz(near_ghz: Array, limits: Sequence[Limit], guide: Guide) -> Array:
     bottom, top = FULL_SWEEP_RANGE.ghz(guide.a_mm)
     low = max((1 - _SPARE_SHARE) * edges_ghz.min(), bottom)
     high = min((1 + _SPARE_SHARE) * edges_ghz.max(), top)
-    wide_ghz = np.linspace(low, high, _WIDE_POINTS).round(_DECIMALS)
+    wide_ghz = np.linspace(low, high, 1201).round(_DECIMALS)
     return np.concatenate([wide_ghz[wide_ghz < near_ghz[0]], near_ghz, wide_ghz[wide_ghz > near_ghz[-1]]])
 
 

@@ -28,7 +28,6 @@ from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 
 _EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
-_EASING_STEPS = 30
 _SPARE_CAVITIES = 2
 _WORTH_PLATING = 0.9  # of silver's conductivity
 _WORTH_NAMING_DB = 0.05
@@ -55,7 +54,7 @@ def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:
     sizes = [size for size in cavity_counts(spec) if smallest <= size <= smallest + _SPARE_CAVITIES]
     estimates = [estimate for size in sizes for estimate in shortlist.promising(size)]
     members = [estimate.member for estimate in estimates if not estimate.member.pole_sides] or [estimates[0].member]
-    for step in range(1, _EASING_STEPS):
+    for step in range(1, 30):
         limit_db = spec.insertion_loss_db * _EASING_STEP**step
         eased = spec.model_copy(update={"insertion_loss_db": limit_db})
         best = max((_estimate(eased, member, UNFAVOURED) for member in members), key=lambda known: known.headroom_db)

@@ -21,7 +21,6 @@ from wgdesign._layout.plan import Cavity, Iris, Joint, Mode, Plan, Role
 DESIGN_FILE = "design.json"
 DESIGN_FORMAT_VERSION = 4
 AIM_KEYS = ("passbands_ghz", "order", "return_loss_db", "zeros")
-_LIMIT_MB = 5
 # The version that added each key. In an older file such a key is the user's own, and moves aside.
 _KEYS_SINCE = {"screws": 2, "aim": 2, "alternatives": 2, "plan": 4, "circuits": 4}
 
@@ -67,7 +66,7 @@ def _from_version_1(record: Record) -> Record:
 
 def read_record(path: Path) -> Record:
     """With the keys of the present version. `format_version` stays that of the file."""
-    text = read_text(path, _LIMIT_MB, words_matter=True)
+    text = read_text(path, limit_mb=5, words_matter=True)
     try:
         record = json.loads(text, object_pairs_hook=_without_repeats)
     except InputError as error:

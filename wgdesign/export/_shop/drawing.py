@@ -24,7 +24,6 @@ from wgdesign.solver._pocket import spans_mm
 
 _SHEETS_OF_VIEWS = 2
 _LINES_PER_COLUMN = 64
-_FEWEST_ROWS_TOGETHER = 6  # a table does not start at the foot of a column with fewer
 _HEAD_LINES = 2  # a table's title and heading
 _COLUMN_LEFTS_MM = (18, 222)
 
@@ -138,7 +137,7 @@ def _in_columns(tables: Sequence[Sequence[str]]) -> list[list[str]]:
     for title, heading, *rows in tables:
         while rows:
             room = _LINES_PER_COLUMN - len(columns[-1]) - _HEAD_LINES
-            if room < min(len(rows), _FEWEST_ROWS_TOGETHER):
+            if room < min(len(rows), 6):  # a table does not start at the foot of a column with fewer
                 columns.append([])
                 continue
             columns[-1] += [title, heading, *rows[:room], ""]

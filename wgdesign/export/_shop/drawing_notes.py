@@ -14,7 +14,6 @@ from wgdesign.export._shop.fasteners import POSITION_MM, RELIEF_MM, Seated, tapp
 from wgdesign.solver._loss import Metal
 from wgdesign.solver._pocket import spans_mm
 
-_SKIN_DEPTHS = 5  # of plating: under 1 % of the current flows below that
 _PLATING_RANGE = 1.5  # the thickest over the thinnest, which a plater can hold in a pocket
 _RQ_OVER_RA = 1.25  # for a random surface; the tool marks of milling give less, so the Ra is on the safe side
 _POLISHED_SKIN_DEPTHS = 0.15  # as an Rq, which adds 4 % to the walls' resistance
@@ -65,7 +64,7 @@ def plating_note(spec: Spec) -> str:
             f"Plating: none. The skin depth is {skin}, so do not anodise, nickel-plate or paint the pocket, the joint "
             "or the port faces."
         )
-    thinnest_um = math.ceil(_SKIN_DEPTHS * skin_um)
+    thinnest_um = math.ceil(5 * skin_um)  # of plating: under 1 % of the current flows below that
     return (
         f"Plating: {plating.metal} to {plating.standard}, {thinnest_um} to {math.ceil(_PLATING_RANGE * thinnest_um)} "
         f"µm in the pocket, on the joint and on the port faces. That is at least {math.floor(thinnest_um / skin_um)} "

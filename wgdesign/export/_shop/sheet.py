@@ -164,7 +164,6 @@ def draw_flange_holes(view: View, flange: Flange, centre: Point, diameters_mm: S
         view.dimension(Y, (first[Y], opposite[Y]), view.x_mm[LOW], away_mm=-9 + 6 * ring, source=first[X])
 
 
-_SHORT_NAME = 80  # letters; a longer one is set smaller
 _MM_PER_INCH = 25.4
 _BORDER = Frame(10, 10, 400, 277)
 _TITLE_BLOCK = Frame(282, 10, 128, 32)
@@ -184,7 +183,7 @@ def new_sheet(name: str, facts: Sequence[str], warning: str | None = None) -> Fi
     for frame in (_BORDER, _TITLE_BLOCK):
         axes.add_artist(_outline(frame, fill=False, linewidth=1))
     name = one_line(name)
-    line_length, font_size = (40, 10) if len(name) <= _SHORT_NAME else (70, 6)
+    line_length, font_size = (40, 10) if len(name) <= 80 else (70, 6)  # letters; a longer one is set smaller
     axes.text(_TEXT_LEFT_MM, 39, textwrap.fill(name, line_length), va="top", fontsize=font_size)
     axes.text(_TEXT_LEFT_MM, 13, "\n".join(facts), va="bottom", fontsize=8)
     if warning:

@@ -129,7 +129,6 @@ _BOUGHT = "0.6"  # the grey of a part that is not cut through
 
 _LID = Frame(12, 32, 268, 253)
 _SECTION = Frame(282, 130, 126, 155)
-_NAME_SIZE = 6
 
 
 class Cut(NamedTuple):
@@ -239,7 +238,7 @@ def _holes(view: View, block: Block) -> None:
     """Each with its name in the tables."""
 
     def name(centre: tuple[float, float], diameter_mm: float, text: str) -> None:
-        view.label(centre[X], centre[Y] + diameter_mm / 2 + view.paper(1.6), text, _NAME_SIZE)
+        view.label(centre[X], centre[Y] + diameter_mm / 2 + view.paper(1.6), text, size=6)
 
     screw_mm = max(block.screw.clearance_mm, block.seated.counterbore_mm)
     for number, centre in enumerate(block.screws, start=1):

@@ -17,7 +17,6 @@ _POINTS_PER_CIRCLE = 13  # three chords to a corner's radius
 
 MESH_FORMATS = {"msh2": "gmsh22", "vtu": "vtu", "vtk": "vtk", "inp": "abaqus", "mesh": "medit", "bdf": "nastran"}
 _CELL_KINDS = ("tetra", "triangle")
-_NASTRAN_DECIMALS = 6  # so that a coordinate fits its field
 
 
 def _air_solid(occ: Any, pocket: Pocket) -> Entity:
@@ -82,7 +81,7 @@ def convert_mesh(folder: Path, suffix: str) -> None:
             name: [np.flatnonzero(of_cells == tag) for of_cells in groups] for name, (tag, _) in mesh.field_data.items()
         }
     elif suffix == "bdf":
-        converted.points = rounded(mesh.points, _NASTRAN_DECIMALS)
+        converted.points = rounded(mesh.points, 6)  # so that a coordinate fits its field
         converted.cell_data = {"nastran:ref": groups}  # each element's property number
         options = {"point_format": "fixed-large"}
     else:

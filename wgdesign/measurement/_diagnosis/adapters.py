@@ -43,13 +43,10 @@ _BEYOND_THE_LINE = 2  # in guide widths: how much further off than the line's fi
 _FURTHEST = 12  # in guide widths: beyond this a cable would have been calibrated out
 _NEARER_REACHES = (0.1, 2)  # in guide widths: a mismatch at the flange itself, and one within a usual adapter
 _SIZES = (1, 0.25)  # of the usual reflection: an ordinary adapter's, and a precise one's
-_MOST_FLIPS = 40
-_MOST_STARTS = 3  # the first is from the fit without a mismatch, which has tried many
 _UNDERSTATED = 1.5  # the true reflection may be this many times the fitted one, since the part takes some of it
 _HIDDEN_BY_SCREWS = 0.05  # a reflection of this size may pass for the setting of the outermost screws
 
 _AT_THE_FLANGE = 0.05  # in guide widths: a shorter line leaves no room for an adapter
-_BEYOND_TOLERANCE = 3  # in the shop's standard deviations
 _STANDARDS = "measure a thru, a reflect and a line through them (`wgdesign kit`), for --thru, --reflect and --line"
 
 Step = Callable[[Measurement], Measurement]
@@ -97,7 +94,7 @@ def _in_one_shop(
     mistake_mm = max(MISTAKE_MM * fitter.part.hardware.guide.scale, sigma_mm)
     is_mistake = is_mistake & may_be_mistake
     count = len(is_mistake)
-    for _ in range(_MOST_FLIPS):
+    for _ in range(40):
         prior_mm = np.where(fitter.family.screws, fitter.prior_mm, np.where(is_mistake, mistake_mm, sigma_mm))
         posterior = misfit.under(block_diag(np.diag(prior_mm / fitter.prior_mm), others))
         log_chance = posterior.log_evidence - _MISTAKE_COST * is_mistake.sum()
@@ -168,7 +165,7 @@ def _behind_mismatch(fitter: PartFitter, fitted: PartFit) -> PartFitter:
         fitter,
         prior_mm=np.where(at_a_port, shop_sigma_mm(part.hardware), fitter.prior_mm),
         mismatch_reach_mm=min(line_mm + _BEYOND_THE_LINE * a_mm, _FURTHEST * a_mm),
-        most_starts=_MOST_STARTS,
+        most_starts=3,  # the first is from the fit without a mismatch, which has tried many
     )
 
 
@@ -215,7 +212,7 @@ def adapter_suspects(fitted: PartFit, data: Measurement, errors: EquivalentError
     one may also pass for an error in the iris of an extracted pole, which a sweep shows only faintly.
     """
     part = fitted.part
-    usual_mm = _BEYOND_TOLERANCE * shop_sigma_mm(part.hardware)
+    usual_mm = 3 * shop_sigma_mm(part.hardware)  # in the shop's standard deviations
     names = []
     for dimension, error_mm in errors.by_dimension.items():
         is_on_a_port_guide = dimension.sets_coupling and any(cavity.feeds for cavity in dimension.cavities)

@@ -24,9 +24,7 @@ from wgdesign.measurement._diagnosis.part_model import LOG_RESISTANCE_SPREAD, Pa
 MISTAKE_MM = 0.15  # in WR-90: how far off a dimension may be that was cut wrongly
 
 _SCREW_SLACK_MM = 0.1  # so that screws which are drawn flush may be off too
-_DIAGNOSIS_POINTS = 800
 _IRIS_ALLOWANCE = 3  # on the bench an iris may be well out of tolerance, since no screw stands in for it
-_BENCH_POINTS = 240  # few enough to keep up with a hand that turns the screws
 
 
 class EquivalentErrors(NamedTuple):
@@ -120,7 +118,7 @@ def diagnosing_fitter(design: Design, progress: Progress = silent) -> PartFitter
     is_suspect = family.where(lambda dimension: dimension in suspects)
     prior_mm = np.where(is_suspect, MISTAKE_MM * part.hardware.guide.scale, shop_sigma_mm(part.hardware))
     prior_mm[family.screws] = family.depths_mm.max(initial=0) / 2 + _SCREW_SLACK_MM
-    return replace(_fitter(design, family, prior_mm, _DIAGNOSIS_POINTS), progress=progress)
+    return replace(_fitter(design, family, prior_mm, most_points=800), progress=progress)
 
 
 def tuning_fitter(design: Design, family: NearbyParts) -> PartFitter:
@@ -131,4 +129,4 @@ def tuning_fitter(design: Design, family: NearbyParts) -> PartFitter:
     is_iris = family.where(lambda dimension: dimension.sets_coupling)
     prior_mm = np.where(is_iris, _IRIS_ALLOWANCE, 1) * shop_sigma_mm(part.hardware)
     prior_mm[family.screws] = [screw.deepest_mm / 2 for screw in part.layout.screws]
-    return _fitter(design, family, prior_mm, _BENCH_POINTS)
+    return _fitter(design, family, prior_mm, most_points=240)  # few enough to keep up with a hand that turns the screws

@@ -39,10 +39,8 @@ _STEP_ABOVE_THE_SINGLE_MODE = 0.0005  # there, lone resonances are narrower stil
 _USUAL_STEPS = 2  # a gap wider than this many of its band's usual steps is a hole, and no sign of too few points
 
 _POINTS = 401
-_STEP = 1e-6  # relative, of frequency: far less than any resonance's width
 
 _BELOW_PREDICTION_DB = 0.5
-_PASSBAND_POINTS = 101
 _SOUND_LOSS_FACTOR, _SOUND_LOSS_DB = 2, 1  # no sound part loses more than factor * the drawn loss + this
 _USUAL_REFLECTION = 0.2  # in a passband: a return loss of 14 dB
 _NOISE_PER_FLOOR = 0.5  # only the noise that is in phase with a signal adds to it: this is three sigmas of that
@@ -95,7 +93,7 @@ def coverage(f_ghz: Array, limit: Limit, bands: Bands, scale: float = 1.0) -> Co
 def least_return_loss_db(limit: Limit, observed: Observed, model: Scattering) -> float:
     f_ghz = crowded_at_the_ends(limit.judged_ghz, _POINTS)
     s = model.s(f_ghz)
-    change = model.s(f_ghz * (1 + _STEP)) - s
+    change = model.s(f_ghz * (1 + 1e-6)) - s  # relative, of frequency: far less than any resonance's width
     passing = limit.path.transmission(s)
     absorbed_neper = -np.log(np.abs(passing) ** 2 + limit.path.worse_reflection(s) ** 2) / 2
     moved = absorbed_neper * limit.path.worse_reflection(change) / np.abs(limit.path.transmission(change) / passing)
@@ -160,7 +158,7 @@ class MeasuredLimit:
 
 
 def _implied_loss_limit(return_loss: Limit, part: Part) -> Limit:
-    s = part.response.s(crowded_at_the_ends(return_loss.judged_ghz, _PASSBAND_POINTS))
+    s = part.response.s(crowded_at_the_ends(return_loss.judged_ghz, points=101))
     drawn_db = float(loss_db(return_loss.path.transmission(s)).max())
     level_db = round(_SOUND_LOSS_FACTOR * drawn_db + _SOUND_LOSS_DB, 1)
     return return_loss._replace(quantity=Quantity.INSERTION_LOSS, level=level_db, as_vswr=False)

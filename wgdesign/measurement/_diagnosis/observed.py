@@ -28,7 +28,6 @@ from wgdesign.measurement._sweeps.measurement import (
 from wgdesign.solver._condition import DRAWN_AT_C
 
 CLEAR_SIGMAS = 4.5  # noise alone goes this far once in a thousand million points
-_FEWEST_POINTS_FOR_NOISE = 9
 _MEDIAN_PER_SIGMA = 2.04  # of the size of white noise's second difference: sqrt(6 ln 2)
 _PHASE_STEPS = 41  # over which a steady turning is looked for
 _STEADY = 0.6  # the size of their mean as unit phasors, which noise alone reaches once in a million
@@ -49,7 +48,7 @@ def _turning(trace: Array) -> Array:
 
 def noise_of(trace: Array) -> float:
     """The rms of what changes at random from point to point, from the median so that a sharp feature does not count."""
-    if len(trace) < _FEWEST_POINTS_FOR_NOISE:
+    if len(trace) < 9:
         return 0.0
     return float(np.median(np.abs(np.diff(trace / _turning(trace), 2))) / _MEDIAN_PER_SIGMA)
 
@@ -64,7 +63,6 @@ def averaged(trace: Array, window: int, noise: float) -> Array:
 _ROUNDING = 1e-9  # relative, of a frequency in a file
 _FEWEST_POINTS = 3
 _RECIPROCAL = 0.05  # the most by which S12 and S21 differ, on average, in a calibrated sweep
-_POINTS_PER_NEIGHBOUR = 60  # a longer sweep is averaged over more points on each side
 _WIDEST_WINDOW = 15
 _CLEAR_OF_MAGNITUDES = 8  # noise does not average out of a magnitude, and its scatter there understates it
 _COPIED = 1e-6  # relative: two directions that agree so closely have the same noise
@@ -169,7 +167,7 @@ class Observed:
         """How many points are averaged."""
         if self.fitted is None:
             return 1
-        each_side = len(self.data.f_ghz) // _POINTS_PER_NEIGHBOUR
+        each_side = len(self.data.f_ghz) // 60  # a longer sweep is averaged over more points on each side
         return min(2 * each_side + 1, _WIDEST_WINDOW)
 
     @cached_property

@@ -45,13 +45,11 @@ _LOAD_REFLECTION = 0.05  # of an ordinary load on a diplexer's third port: 26 dB
 _LOAD_REACH = 6  # in guide widths: how far beyond the flange a load may reflect
 _NEAREST_REFLECTION = -0.5  # in guide widths: a little within the flange, which lets a reflection's size slope
 _POINTS_PER_CAVITY = 2  # the fewest: one for its frequency, and one for its iris
-_POINTS_FOR_THE_REST = 5  # the loss and the port lines
 _WIDE_POINTS = 400
 _WIDE_REACH = 1.5  # beyond each end of the near sweep, in widths of it
 _WORTH_A_WIDE_FIT = 1.2  # the wide sweep's width over the near one's
 _SAME_MISFIT = 0.02  # relative
 _LINEAR_MM = 0.025  # in WR-90: beyond this error the part is solved again where the fit has got to
-_MOST_SOLVES = 3
 _MISFIT_FLOOR = 2e-4  # in S: differences below this say nothing about which way round a part is
 _CLEARLY_LIKELIER = 0.5  # of the other way's surprise
 _JUST_LIKELIER = 0.9  # the same, for a plausible fit: two that both reach the noise differ by a few per cent
@@ -66,7 +64,6 @@ _AFTER_THE_SCREWS = 0.3
 _COARSE = 0.5
 _COARSEST = 0.8
 _LAST_LINEWIDTH = 0.015
-_LINEWIDTH_STEPS = 3
 
 _ASYMMETRY = 0.07  # of each dimension's prior
 _EXTRA_TURNS = (1, -1, 2, -2)
@@ -132,7 +129,9 @@ class PartFitter:
     def _has_enough(self, measurement: Measurement) -> bool:
         """Whether the sweep reaches every passband of its channels, with more points than the response has features."""
         f_ghz = self.near(measurement).f_ghz
-        if len(f_ghz) < _POINTS_PER_CAVITY * len(self.part.plan.cavities) + _POINTS_FOR_THE_REST:
+        if (
+            len(f_ghz) < _POINTS_PER_CAVITY * len(self.part.plan.cavities) + 5
+        ):  # and five for the loss and the port lines
             return False
         middles_ghz = np.mean(self.bands.of(only_channel(measurement)).passbands_ghz, axis=1)
         return bool(f_ghz[0] <= middles_ghz[0] and f_ghz[-1] >= middles_ghz[-1])
@@ -141,7 +140,7 @@ class PartFitter:
         if widest is None:
             return []
         half_span_ghz = np.ptp(self.sweeps.skirts_ghz) / 2
-        return (half_span_ghz * np.geomspace(widest, _LAST_LINEWIDTH, _LINEWIDTH_STEPS)).tolist()
+        return (half_span_ghz * np.geomspace(widest, _LAST_LINEWIDTH, 3)).tolist()
 
     def _expected_reflections(self, data: Measurement) -> Array:
         """The rms mismatch to allow for at each port: an adapter's, a load's, or that which the standards leave."""
@@ -267,7 +266,7 @@ class PartFitter:
         if self.family.screws.any():
             linear_mm *= 2  # the screws take up what the model is off by
         model = self._drawn
-        for _ in range(_MOST_SOLVES):
+        for _ in range(3):
             metal_mm = np.where(self.family.screws, 0, best.errors_mm)
             if np.abs(metal_mm - model.solved_at_mm).max() < linear_mm or best.is_hopeless:
                 break

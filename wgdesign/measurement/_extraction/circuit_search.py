@@ -25,8 +25,6 @@ _ROUNDS = 6  # of vector fitting, between two corrections of the delays
 _ROUNDS_FOR_S11_ALONE = 10
 _INNER_SHARE = 0.75  # of the points: the rest are the sweep's ends
 _DELAY_REACH_RAD = 5  # how far a delay is searched from its last value, as phase at the sweep's end
-_DELAY_TRIALS = 61
-_DELAY_TOLERANCE = 1e-7
 _LONGEST_S21_DELAY = 30.0  # in radians per half bandwidth
 
 DISTINCT = 0.05  # two matrices that differ by more in any entry are different answers
@@ -78,11 +76,11 @@ def _refined_delay(omega: Array, trace: Array, poles: Array, near: float) -> flo
         return -float(np.linalg.norm(projection @ (trace * np.exp(1j * omega * delay))))
 
     reach = _DELAY_REACH_RAD / np.abs(omega).max()
-    trials = near + np.linspace(-reach, reach, _DELAY_TRIALS)
+    trials = near + np.linspace(-reach, reach, 61)
     best = min(trials, key=unexplained)
     step = trials[1] - trials[0]
     bounds = (best - step, best + step)
-    return float(minimize_scalar(unexplained, bounds=bounds, method="bounded", options={"xatol": _DELAY_TOLERANCE}).x)
+    return float(minimize_scalar(unexplained, bounds=bounds, method="bounded", options={"xatol": 1e-7}).x)
 
 
 def _without_delays(omega: Array, traces: Array, delays: Array) -> Array:
@@ -167,7 +165,6 @@ class _Window(NamedTuple):
 
 
 _WINDOWS = (_Window(np.inf, 3), _Window(3.0, 2), _Window(np.inf, 5), _Window(2.0, 1), _Window(5.0, 4))
-_POINTS_PER_POLE = 3  # the fewest that a window may hold
 
 # The start from a tuned filter of the same order.
 _USUAL_RETURN_LOSS_DB = 20
@@ -178,7 +175,6 @@ _LINEWIDTHS = np.array([0.5, 0.2, 0.05])  # in bandwidths
 _SIGN_STRIDE = 7  # the sign of S21 needs few points
 _OFF_AXIS = 0.05  # keeps those points clear of the zeros
 _FAR_END_DETUNING = 0.7  # in half bandwidths: enough to leave a false minimum
-_MOST_REFITS = 6
 _SETTLED_ENTRY = 1e-3
 
 # A misfit of up to factor * the best + floor still counts.
@@ -213,7 +209,7 @@ def _folded(circuit: FittedMatrix, omega: Array) -> FittedMatrix:
 
 
 def _from_poles(data: Measurement, omega: Array, order: int, pattern: Array) -> Iterator[FittedMatrix]:
-    least_reach = np.sort(np.abs(omega))[_POINTS_PER_POLE * order]
+    least_reach = np.sort(np.abs(omega))[3 * order]  # the fewest that a window may hold
     for window in _WINDOWS:
         is_near = np.abs(omega) <= max(window.reach, least_reach)
         with np.errstate(all="ignore"):
@@ -264,7 +260,7 @@ def _from_every_start(data: Measurement, omega: Array, order: int, pattern: Arra
 
 def _settled(data: Measurement, omega: Array, circuit: FittedMatrix, pattern: Array) -> FittedMatrix:
     """Each fit is drawn weakly towards its start, so a poorly seen entry needs a few."""
-    for _ in range(_MOST_REFITS):
+    for _ in range(6):
         before = circuit
         circuit = fit_circuit(data, omega, before, pattern)
         if difference(circuit, before) < _SETTLED_ENTRY:

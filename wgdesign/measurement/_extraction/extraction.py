@@ -56,15 +56,12 @@ _AT_INFINITY = 1e3
 _OFF_AXIS = 1e-3
 _HOPELESS_OFFSET = 10.0  # far more than any entry, so that the search turns back
 _WRONG_ENTRY = 1e-3  # beyond this an offset counts by its size and not its square, so that a few may be large
-_MOST_TRIALS = 30
-_TOLERANCE = 1e-4
 
 _MAX_ORDER = 20
 _WINDOW = 10.0  # in half bandwidths from the centre; a coupling matrix says little further out
 _MOST_POINTS = 1500
 _SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR = 450, 50  # whichever is more; further points only slow the search
 _LEAST_RETURN_LOSS_DB, _MOST_RETURN_LOSS_DB = 3, 50
-_LEAST_LOSS = 1e-6  # less than this is rounding, and gives no Q
 _CLEARLY_BETTER = 0.5  # of the misfit: a sweep that fits neither way stays as it was saved
 
 
@@ -202,11 +199,7 @@ def intended_zeros(matrix: Array, count: int, return_loss_db: float) -> Array:
         own = finite_zeros(start, count)
         first = _coefficients_of(own[_are_usable(own)], count)
         with np.errstate(all="ignore"), suppress(ValueError, np.linalg.LinAlgError):
-            fits.append(
-                least_squares(
-                    offsets, first, loss="soft_l1", f_scale=_WRONG_ENTRY, max_nfev=_MOST_TRIALS, ftol=_TOLERANCE
-                )
-            )
+            fits.append(least_squares(offsets, first, loss="soft_l1", f_scale=_WRONG_ENTRY, max_nfev=30, ftol=1e-4))
     if not fits:
         return np.zeros(0, complex)
     zeros = _zeros_of(min(fits, key=lambda fit: fit.cost).x)
@@ -377,7 +370,7 @@ def extract(
     with one_thread():
         data, sparse, circuits = _in_either_convention(_near_the_band(measurement, order, band), order, zeros, band)
         matrix = circuits.best.matrix
-        loss = circuits.best.loss if circuits.best.loss > _LEAST_LOSS else 0.0
+        loss = circuits.best.loss if circuits.best.loss > 1e-6 else 0.0  # less than this is rounding, and gives no Q
         rms_error = _magnitude_misfit(data, matrix_response(matrix, band.omega(data.f_ghz) - 1j * loss))
         objection = doubt(sparse, band.omega(sparse.f_ghz), circuits, rms_error, zeros)
         if target_zeros is None:

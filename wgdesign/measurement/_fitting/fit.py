@@ -23,18 +23,14 @@ from wgdesign._numerics.least_squares import Damping, as_real_rows, levenberg_ma
 from wgdesign.measurement._fitting.port_lines import PortLines
 from wgdesign.measurement._sweeps.measurement import Measurement
 
-_MOST_STEPS = 30
 _SAMPLES_PER_LINEWIDTH = 2  # a smoothed misfit has no finer detail than that
 _FEWEST_SAMPLES, _MOST_SAMPLES = 10, 300
-_LEAST_DAMPING = 1e-6
-_LEAST_RMS = 1e-5  # in S: no data is trusted beyond this, however exact it looks
 _SMOOTH_MISFIT_POINTS = 3  # a misfit that is not noise does not average out: it counts as about this many points
 _MOST_PER_QUARTILE = 3  # white noise has 0.85, and the rest is room for noise that is stronger on strong traces
 _CHANCE_SIGMAS = 3  # by how much noise alone may seem to be smooth
 
 _PLACES = 60  # along the line, at which a reflection may arise
 _LEAST_SHAPE = 0.003  # of the strongest: a weaker shape of G would change S by less than a model's own error
-_MOST_SHAPES = 12
 _MOST_REFLECTION = 0.7  # beyond this a step of the fit has gone astray
 
 
@@ -125,7 +121,6 @@ class _Stage(NamedTuple):
 
 _SMOOTHED = _Stage(weight=100.0, tolerance=0.04, damping=3e-3)  # it only has to bring the resonances near
 _UNSMOOTHED = _Stage(weight=1000.0, tolerance=0.01, damping=1e-4)
-_FINAL_TOLERANCE = 1e-3
 
 
 class _Optimum(NamedTuple):
@@ -234,8 +229,8 @@ class _Problem:
         def jacobian_at(x: Array) -> Array:
             return np.vstack([rows(self._jacobian(x)), np.eye(len(x))])
 
-        damping = Damping(stage.damping, _LEAST_DAMPING, relative=True)
-        settled = levenberg_marquardt(residual_at, jacobian_at, x, damping, stage.tolerance, _MOST_STEPS)
+        damping = Damping(stage.damping, 1e-6, relative=True)
+        settled = levenberg_marquardt(residual_at, jacobian_at, x, damping, stage.tolerance, steps=30)
         of_data = slice(-len(x))
         return _Optimum(settled.x, settled.residual[of_data], settled.jacobian[of_data])
 
@@ -252,7 +247,7 @@ def _noise(misfit: Array) -> float:
 def _variance_of_mean(misfit: Array) -> float:
     """How well the whole sweep fixes S. Noise averages out over its points, and the rest of the misfit does not."""
     points = len(misfit)
-    total = max(rms(misfit), _LEAST_RMS)
+    total = max(rms(misfit), 1e-5)  # in S: no data is trusted beyond this, however exact it looks
     noise_share = (_noise(misfit) / total) ** 2
     smooth_share = max(1 - noise_share - _CHANCE_SIGMAS / np.sqrt(points), 0)
     return total**2 * max(noise_share / points + smooth_share / _SMOOTH_MISFIT_POINTS, 1 / points)
@@ -285,7 +280,7 @@ def fit(
     misfit = problem.misfit(x)
     variance = _variance_of_mean(misfit) + model_error**2
     numbers_per_value = 2 if data.has_phase else 1
-    final = _UNSMOOTHED._replace(weight=np.sqrt(numbers_per_value / variance), tolerance=_FINAL_TOLERANCE)
+    final = _UNSMOOTHED._replace(weight=np.sqrt(numbers_per_value / variance), tolerance=1e-3)
     best = problem.settle(x, final).misfit
     of_model = slice(len(spread))
     unknowns = problem.unknowns_at(best.x)
@@ -329,7 +324,7 @@ class PortMismatch:
     def within(cls, beta: Array, distances_mm: tuple[float, float], is_mismatched: Array) -> "PortMismatch":
         """The few shapes that make up any reflection from between two distances. `beta` is in rad/mm."""
         patterns, strengths, _ = np.linalg.svd(_echoes(beta, distances_mm), full_matrices=False)
-        count = min(int((strengths > _LEAST_SHAPE * strengths[0]).sum()), _MOST_SHAPES)
+        count = min(int((strengths > _LEAST_SHAPE * strengths[0]).sum()), 12)
         shapes = patterns[:, :count] * strengths[:count] / np.sqrt(2)
         return cls(beta, np.hstack([shapes, 1j * shapes]), is_mismatched)
 

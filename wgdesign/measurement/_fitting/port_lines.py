@@ -12,10 +12,7 @@ PHASE, DELAY = 0, 1  # the first two parameters of any port's line
 
 _BELOW_ALIASING = 0.9  # of half a turn between neighbouring points, beyond which a delay looks like another
 _TRIALS_PER_RAD = 2  # of the phase that a delay adds across the sweep
-_MOST_TRIALS_EACH_WAY = 1000
 _FEWEST_TRIALS = 9
-_ZOOMS = 3
-_ZOOM_TRIALS = 21  # so that each zoom gains a digit
 _WEAK_WAVES = 0.02  # a product of two waves that is smaller than this has a phase that is mostly noise
 _BETWEEN_ENDS = 0.8  # the distance between a sweep's two reflecting ends, as a share of the sweep
 _WITHIN_A_TURN = 0.4  # less than half, so that the search cannot slip to the neighbouring turn
@@ -25,12 +22,12 @@ def aligning_delay(values: Array, rate: Array, reach: float) -> float:
     """The delay within `reach` for which values * exp(j rate delay) add up most nearly in phase."""
     rate = rate - rate.mean()
     reach = min(reach, _BELOW_ALIASING * np.pi / np.median(np.abs(np.diff(rate))))
-    each_way = int(min(_TRIALS_PER_RAD * reach * np.ptp(rate), _MOST_TRIALS_EACH_WAY))
+    each_way = int(min(_TRIALS_PER_RAD * reach * np.ptp(rate), 1000))
     trials = np.linspace(-reach, reach, 2 * each_way + _FEWEST_TRIALS)
-    for _ in range(_ZOOMS):
+    for _ in range(3):
         sums = np.exp(1j * np.outer(trials, rate)) @ values
         best = trials[np.abs(sums).argmax()]
-        trials = best + np.linspace(-1, 1, _ZOOM_TRIALS) * (trials[1] - trials[0])
+        trials = best + np.linspace(-1, 1, 21) * (trials[1] - trials[0])  # so that each zoom gains a digit
     return float(best)
 
 

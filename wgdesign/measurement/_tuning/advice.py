@@ -56,8 +56,6 @@ from wgdesign.measurement._tuning.state import (
     without_moves,
 )
 
-_SHOWN_POINTS = 601
-
 
 @dataclass(frozen=True, eq=False)
 class Bench:
@@ -195,7 +193,7 @@ class Bench:
             name, _ = culprit
             tried = (moves_to(self.sampler, fitted.built, candidate, channel) for candidate in candidates)
             stopped = list({screw for own in tried for screw in own.stopped if length_of(screw.owner).name == name})
-        f_ghz = np.union1d(np.linspace(bare.f_ghz[0], bare.f_ghz[-1], _SHOWN_POINTS), fitter.near(bare).f_ghz)
+        f_ghz = np.union1d(np.linspace(bare.f_ghz[0], bare.f_ghz[-1], 601), fitter.near(bare).f_ghz)
         expected_s = observed.with_model(setting).s(f_ghz)
         return Tuning(
             state=state,

@@ -28,8 +28,6 @@ _PARAMETERS = ("s", "y", "z", "g", "h")
 _NOISE_COLUMNS = 5
 _OHMS = r"[+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)?"
 _TWO_PORT_COLUMNS = 9
-_SNIFFED_LINES = 50  # for the decimal mark
-_SHAPE_LINES = 5000  # for the number of ports
 _MOST_PORTS = 99
 _LONGEST_REFERENCE = 2000  # characters: enough for that many ports, so that a lost keyword cannot swallow the data
 _MOST_POWER = 1.02  # out of a passive part for a unit wave in, with noise
@@ -65,7 +63,7 @@ def option_line(line: str) -> Options | None:
 def _splitter(text: str) -> Callable[[str], list[str]]:
     """Commas separate numbers when the points do not leave that to them."""
     data_lines = (line.partition("!")[0] for _, line in numbered_lines(text) if _NUMBER_START.match(line))
-    commas_separate = any("." in line or ", " in line for line in islice(data_lines, _SNIFFED_LINES))
+    commas_separate = any("." in line or ", " in line for line in islice(data_lines, 50))  # for the decimal mark
     marks = re.compile(r"[\s;,]+" if commas_separate else r"[\s;]+")
 
     def split(line: str) -> list[str]:
@@ -160,7 +158,7 @@ def _likely_port_counts(data: NumberLines, keywords: dict[str, str], suffix: str
         return [min(declared, _MOST_PORTS)]
     in_name = re.fullmatch(r"\.[syz](\d{1,2})p", suffix.lower())
     named = max(int(in_name[1]), 1) if in_name else 2
-    counts = data.counts[:_SHAPE_LINES]
+    counts = data.counts[:5000]  # for the number of ports
     if counts.count(_TWO_PORT_COLUMNS) > len(counts) / 2:
         return [2, named]
     # A frequency makes its line odd in length, and continuation lines are even.
