@@ -1,6 +1,7 @@
 """The circuit behind every estimate, against matrices, the paper's synthesis and the full-wave solver."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -116,13 +117,13 @@ def test_the_scatter_of_a_ladder_is_that_of_its_part():
     edges_ghz = half_wave_edges(design)
     ladder = ladder_for(replace(aim_of(spec), passbands_ghz=(edges_ghz,), return_loss_db=26), (), A_MM, A_MM)
     response = LadderResponse(ladder, axis_of(ladder, checks.f_ghz))
-    changes = changes_at_the_limits(ladder, spec.hardware, load_curves(A_MM, None))
-    of_ladder = checks.usage(response.s, ds=response.derivatives()).dz @ changes.of_values
+    of_values, growths = changes_at_the_limits(ladder, spec.hardware, load_curves(A_MM, None))
+    of_ladder = checks.usage(response.s, ds=response.derivatives()).dz @ of_values
     rows = checks.rows_of(Quantity.RETURN_LOSS)
     expected = np.linalg.norm(sampler.scatter(0.02).independent[rows], axis=1)
     ratios = np.linalg.norm(of_ladder[rows], axis=1) / expected
     assert ratios.min() > 1 and ratios.max() < 1.15
-    common = np.abs(of_ladder[rows] @ changes.growths_with_the_pocket)
+    common = np.abs(of_ladder[rows] @ growths)
     assert 1 < common.max() / np.abs(sampler.scatter(0.02).common[rows]).max() < 1.5
 
 
@@ -140,18 +141,19 @@ def two_band_ladder(hosts):
         stopband=[{"ghz": band, "rejection_db": level} for band, level in stopbands],
     )
     mask = Mask(ladder_for(Aim(spec.passbands_ghz, 9, 22), hosts, A_MM, A_MM), requirements_of(spec), 4200)
-    rough = roughed_out(mask)
-    return rough, balanced(replace(mask, ladder=rough.ladder))
+    rough, ceiling_db = roughed_out(mask)
+    ladder, worst = balanced(replace(mask, ladder=rough))
+    return SimpleNamespace(ladder=ladder, ceiling_db=ceiling_db, headroom_db=headroom_db(worst))
 
 
 def test_branches_an_odd_number_apart_add_up_and_least_squares_is_a_ceiling():
-    (odd_rough, odd), (even_rough, even) = two_band_ladder((2, 5, 8)), two_band_ladder((3, 5, 7))
-    assert headroom_db(even.worst) < -5 and headroom_db(odd.worst) > 4
-    assert odd_rough.ceiling_db > headroom_db(odd.worst) and even_rough.ceiling_db > headroom_db(even.worst)
+    odd, even = two_band_ladder((2, 5, 8)), two_band_ladder((3, 5, 7))
+    assert even.headroom_db < -5 and odd.headroom_db > 4
+    assert odd.ceiling_db > odd.headroom_db and even.ceiling_db > even.headroom_db
 
 
 def test_a_ladder_reads_in_the_papers_terms():
-    ladder = two_band_ladder((2, 5, 8))[1].ladder
+    ladder = two_band_ladder((2, 5, 8)).ladder
     circuit = synthesis_of(with_ladder(Aim(((9.3, 9.42), (9.6, 9.72)), 6, 18), ladder))
     f_ghz = np.linspace(9.3, 9.72, 85)
     omega = normalised_frequency(f_ghz, circuit.centre_ghz, circuit.span_ghz)

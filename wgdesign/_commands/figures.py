@@ -32,10 +32,10 @@ def picture_files(design: "Design", block: "Block") -> Files:
     from wgdesign.export._shop.dxf import dxf_bytes
 
     with one_thread():
-        drawn = pictures(design)
+        overview_png, layout_png = pictures(design)
     return {
-        "overview.png": drawn.overview_png,
-        LAYOUT_PICTURE: drawn.layout_png,
+        "overview.png": overview_png,
+        LAYOUT_PICTURE: layout_png,
         "profile.dxf": dxf_bytes(part_of(design).pocket, block),
     }
 

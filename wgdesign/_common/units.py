@@ -1,5 +1,6 @@
 """Lengths are in mm and frequencies in GHz throughout; time goes as exp(+j omega t)."""
 
+import math
 from enum import StrEnum
 from typing import Any
 
@@ -91,3 +92,9 @@ def inside(f_ghz: Array, band_ghz: Band) -> Array:
 def rounded(values: Array, decimals: int) -> Array:
     """Without the negative zeros that rounding alone leaves, which would be printed as -0."""
     return values.round(decimals) + 0.0
+
+
+def two_digits_down(value: float) -> float:
+    """A positive value rounded down to two significant digits."""
+    step = 10 ** (math.floor(math.log10(value)) - 1)
+    return math.floor(round(value / step, 6)) * step

@@ -29,11 +29,6 @@ _MOST_INCHES = 15
 _LONGEST_TITLE = 90
 
 
-class Pictures(NamedTuple):
-    overview_png: bytes
-    layout_png: bytes  # with its dimensions
-
-
 class _FieldImage(NamedTuple):
     """|E| as (y, x)."""
 
@@ -164,7 +159,7 @@ def _png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
-def pictures(design: Design) -> Pictures:
+def pictures(design: Design) -> tuple[bytes, bytes]:
     """A channel's field is that in its narrowest band, where the branches take the most part.
 
     A diplexer's layout is shown with the field in every band.
@@ -176,4 +171,4 @@ def pictures(design: Design) -> Pictures:
     fields = {band: _field_image(part, sum(band) / 2) for band in shown_ghz}
     with plain_text():
         overview = _overview(design, [fields[band] for band in narrowest_ghz])
-        return Pictures(_png(overview), _png(_labelled_layout(part, list(fields.values()))))
+        return _png(overview), _png(_labelled_layout(part, list(fields.values())))

@@ -31,15 +31,10 @@ class OtherUnit(NamedTuple):
 _UNITS = (OtherUnit("mhz", "ghz", 1e-3), OtherUnit("in", "mm", MM_PER_INCH))
 
 
-class OtherKey(NamedTuple):
-    own_key: str
-    factor: float
-
-
-def other_keys(own_keys: Collection[str]) -> dict[str, OtherKey]:
+def other_keys(own_keys: Collection[str]) -> dict[str, tuple[str, float]]:
     """Every key that may be typed in place of one of these."""
     return {
-        key.removesuffix(unit.own) + unit.typed: OtherKey(key, unit.factor)
+        key.removesuffix(unit.own) + unit.typed: (key, unit.factor)
         for key in own_keys
         for unit in _UNITS
         if key.split("_")[-1] == unit.own

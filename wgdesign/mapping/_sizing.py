@@ -88,38 +88,19 @@ class Bridge(NamedTuple):
         return self.beta * self.length_mm
 
 
-class CurveChoice(NamedTuple):
-    """The curve that fits an iris, and its two cavities in that curve's order."""
-
-    kind: CurveKind
-    cavities: tuple[Cavity, Cavity]
-
-
-def curve_for(iris: Iris) -> CurveChoice:
-    """A port curve has its guide first, and a side-wall curve the cavity whose side wall it is."""
+def curve_for(iris: Iris) -> tuple[CurveKind, tuple[Cavity, Cavity]]:
+    """The curve that fits an iris, and its cavities with first the guide, or the one whose side wall it is in."""
     as_planned = (iris.parent, iris.child)
     swapped = (iris.child, iris.parent)
     if iris.joint == Joint.SIDE:
-        return CurveChoice(CurveKind.SIDE_WALL, as_planned)
+        return CurveKind.SIDE_WALL, as_planned
     if iris.parent.feeds or iris.child.feeds:
-        return CurveChoice(CurveKind.PORT, swapped if iris.child.feeds else as_planned)
+        return CurveKind.PORT, swapped if iris.child.feeds else as_planned
     parent_sideways = iris.parent.axis != iris.normal
     child_sideways = iris.child.axis != iris.normal
     if parent_sideways != child_sideways:
-        return CurveChoice(CurveKind.SIDE_WALL, swapped if child_sideways else as_planned)
-    return CurveChoice(CurveKind.END_WALL, as_planned)
-
-
-class SizedIris(NamedTuple):
-    point: CurvePoint
-    loadings_mm: dict[Cavity, float]  # of the wall that it is in
-
-
-class _Scaling(NamedTuple):
-    """What an iris does in a cavity, over what it does in the calibration's."""
-
-    coupling: float
-    loading: float
+        return CurveKind.SIDE_WALL, swapped if child_sideways else as_planned
+    return CurveKind.END_WALL, as_planned
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,10 +169,10 @@ class Sizer:
 
     def _scaling(
         self, iris: Iris, cavity: Cavity, opening: Array, effective: Array, f_ghz: float, sideways: bool
-    ) -> _Scaling:
-        """The mode's slope at a wall goes as p sin(m pi x / wall) / sqrt(wall depth^3).
+    ) -> tuple[float, float]:
+        """An iris's field and its loading in a cavity, each over that in the calibration's cavity.
 
-        It has m half waves along the wall and p behind it, and the iris is x from the wall's end.
+        With m half waves along the wall and p behind it, the mode's slope is p sin(m pi x / wall) / sqrt(wall depth^3).
         """
         along, behind = (cavity.mode.half_waves, 1) if cavity.axis == iris.along else (1, cavity.mode.half_waves)
         wall_mm = spans_mm(effective)[iris.along]
@@ -200,35 +181,37 @@ class Sizer:
         at_iris = max(abs(np.sin(along * np.pi * (0.5 + offset_mm / wall_mm))), _WEAKEST_FIELD)
         usual_wall_mm, usual_depth_mm = self._calibration_cavity_mm(f_ghz, sideways)
         own_usual_wall_mm, _ = self._calibration_cavity_mm(self.frequency_ghz(cavity), sideways)
-        return _Scaling(
-            coupling=behind * at_iris * np.sqrt(usual_wall_mm * usual_depth_mm**3 / (wall_mm * depth_mm**3)),
-            loading=at_iris**2 * own_usual_wall_mm / wall_mm,
+        return (
+            behind * at_iris * np.sqrt(usual_wall_mm * usual_depth_mm**3 / (wall_mm * depth_mm**3)),
+            at_iris**2 * own_usual_wall_mm / wall_mm,
         )
 
-    def size_iris(self, iris: Iris, boxes: dict[Owner, Array], loadings: Loadings) -> SizedIris:
+    def size_iris(
+        self, iris: Iris, boxes: dict[Owner, Array], loadings: Loadings
+    ) -> tuple[CurvePoint, dict[Cavity, float]]:
         kind, cavities = curve_for(iris)
         first_ghz, second_ghz = map(self.frequency_ghz, cavities)
         f_ghz = second_ghz if cavities[0].feeds else float(np.sqrt(first_ghz * second_ghz))
         coupling = self.coupling(iris)
-        scalings = {}
+        of_loading = {}
         for cavity in cavities:
             if cavity.feeds:
                 continue
             effective = boxes[cavity] + loadings[cavity] * [-1, 1]
             sideways = kind == CurveKind.SIDE_WALL and cavity == cavities[0]
-            scalings[cavity] = self._scaling(iris, cavity, boxes[iris], effective, f_ghz, sideways)
+            of_field, of_loading[cavity] = self._scaling(iris, cavity, boxes[iris], effective, f_ghz, sideways)
             # 1/Qe goes as the square of the field, and k as the field on each side.
-            coupling /= scalings[cavity].coupling ** 2 if kind == CurveKind.PORT else scalings[cavity].coupling
+            coupling /= of_field**2 if kind == CurveKind.PORT else of_field
 
         family = self.curves[kind]
         thickness_mm = float(np.clip(spans_mm(boxes[iris])[iris.normal], *family.thickness_range_mm))
         width_mm = family.at(f_ghz, thickness_mm).width_for(coupling)
         opened_mm = min(width_mm, _MOST_OPENING * spans_mm(boxes[iris])[iris.along])
         loadings_mm = {}
-        for cavity, scaling in scalings.items():
+        for cavity, scaling in of_loading.items():
             curve = family.at(self.frequency_ghz(cavity), thickness_mm)
-            loadings_mm[cavity] = scaling.loading * curve.loading_at(opened_mm, cavities.index(cavity))
-        return SizedIris(CurvePoint(iris.name, kind.value, f_ghz, thickness_mm, width_mm, float(coupling)), loadings_mm)
+            loadings_mm[cavity] = scaling * curve.loading_at(opened_mm, cavities.index(cavity))
+        return CurvePoint(iris.name, kind.value, f_ghz, thickness_mm, width_mm, float(coupling)), loadings_mm
 
     def length_mm(self, cavity: Cavity, box: Array, loading_mm: Array) -> float:
         """At which a cavity resonates where it should, between its irises and with its rounded corners."""
@@ -239,14 +222,6 @@ class Sizer:
         k2 = wavenumber(self.frequency_ghz(cavity)) ** 2 - corners_k2
         half_wave_mm = np.pi / np.sqrt(max(k2 - (np.pi / effective_mm[1 - cavity.axis]) ** 2, LEAST_BETA2 * k2))
         return float(cavity.mode.half_waves * half_wave_mm - loading_mm[cavity.axis].sum())
-
-
-class Mapped(NamedTuple):
-    """A layout's first dimensions. Those that are `squeezed` had to leave the curves' values to stay machinable."""
-
-    sizes_mm: Array
-    points: tuple[CurvePoint, ...]
-    squeezed: tuple[Dimension, ...]
 
 
 def _weight(dimension: Dimension) -> float:
@@ -291,10 +266,9 @@ class _Settling:
         loadings = self._no_loadings()
         points = {}
         for iris in self.irises:
-            sized = self.sizer.size_iris(iris, boxes, self.loadings)
-            points[iris] = sized.point
-            self.wanted[width_of(iris)] = sized.point.width_mm
-            for cavity, loading_mm in sized.loadings_mm.items():
+            points[iris], loadings_mm = self.sizer.size_iris(iris, boxes, self.loadings)
+            self.wanted[width_of(iris)] = points[iris].width_mm
+            for cavity, loading_mm in loadings_mm.items():
                 loadings[cavity][iris.normal, iris.side_of(cavity)] = loading_mm
         self.loadings = loadings
         for cavity in self.layout.plan.cavities:
@@ -346,7 +320,8 @@ class _Settling:
             start, end = self.layout.walls_of(iris)[iris.normal]
             per_move = (end - start)[:-1] @ self.moves
             thickness_mm = evaluate(end - start, sizes_mm)
-            thinnest_mm, thickest_mm = self.curves[curve_for(iris).kind].thickness_range_mm
+            kind, _ = curve_for(iris)
+            thinnest_mm, thickest_mm = self.curves[kind].thickness_range_mm
             limit_rows += [per_move, -per_move]
             floors += [thinnest_mm - thickness_mm, thickness_mm - thickest_mm * _THICKEST_SLACK]
             if iris.joint == Joint.LOOP:  # its thickness is no dimension, and so has no weight of its own
@@ -376,7 +351,7 @@ class _Settling:
                 squeezed[self.layout.columns[width_of(iris)]] = True
         return tuple(self.layout.dimensions[column] for column in np.flatnonzero(squeezed))
 
-    def settle(self) -> Mapped:
+    def settle(self) -> tuple[Array, tuple[CurvePoint, ...], tuple[Dimension, ...]]:
         # All-zero dimensions are symmetric, so any symmetric move from them is too.
         radius_alone_mm = self.layout.of_kind(Kind.RADIUS) * self.hardware.radius_mm
         sizes_mm = self._nearest_allowed(radius_alone_mm, walls=False)
@@ -394,12 +369,14 @@ class _Settling:
         for iris, point in points.items():
             self._require_reachable(iris, point)
         sizes_mm = self._nearest_allowed(allowed_mm, walls=True)
-        return Mapped(sizes_mm, tuple(points.values()), self._squeezed(sizes_mm, points))
+        return sizes_mm, tuple(points.values()), self._squeezed(sizes_mm, points)
 
 
-def map_to_dimensions(sizer: Sizer, main_widths_mm: Sequence[float] = ()) -> Mapped:
-    """The dimensions that build the sizer's circuit. Raises InputError where the curves do not reach.
+def map_to_dimensions(
+    sizer: Sizer, main_widths_mm: Sequence[float] = ()
+) -> tuple[Array, tuple[CurvePoint, ...], tuple[Dimension, ...]]:
+    """The sizes that build a circuit, each iris's curve point, and the dimensions that had to leave their curves.
 
-    `main_widths_mm` are for the bandpass cavities, in place of their usual width.
+    `main_widths_mm` replace the bandpass cavities' usual width. Raises InputError where the curves do not reach.
     """
     return _Settling(sizer, main_widths_mm).settle()

@@ -36,13 +36,6 @@ class Pole(NamedTuple):
     angle_rad: float
 
 
-class Extracted(NamedTuple):
-    """Each port's `poles` are listed from the outside in. `matrix` is the inline filter's, N+2."""
-
-    poles: tuple[Pole, ...]
-    matrix: Array
-
-
 def _angle_to_short(reflection: complex) -> float:
     """The length of line, in radians, behind which a total reflection is a short."""
     return float(-np.angle(-reflection) / 2)
@@ -89,8 +82,10 @@ def _inline_matrix(omega: Array, s: Array, order: int) -> Array:
     return np.diag(np.append(np.diag(row), 0)) + np.diag(couplings, 1) + np.diag(couplings, -1)
 
 
-def extract_poles(order: int, return_loss_db: float, zeros: Sequence[float], ports: Sequence[int]) -> Extracted:
-    """`ports` says on which port guide each zero lies. The first of a port is the outermost."""
+def extract_poles(
+    order: int, return_loss_db: float, zeros: Sequence[float], ports: Sequence[int]
+) -> tuple[tuple[Pole, ...], Array]:
+    """The poles, and the N+2 matrix of the row between them. `ports` gives each zero's guide, the outermost first."""
     zeros = [zero * (1 + _PARTED * list(zeros[:number]).count(zero)) for number, zero in enumerate(zeros)]
     beside_zeros = np.add.outer(zeros, [-_STEP, _STEP]).ravel()
     in_band = _OFF_THE_RIPPLES * chebpts1(_SAMPLES_PER_RESONATOR * order)
@@ -119,16 +114,16 @@ def extract_poles(order: int, return_loss_db: float, zeros: Sequence[float], por
         Pole(port, zero, residue, next(behind_poles[port]) % np.pi)
         for port, zero, residue in zip(ports, zeros, residues, strict=True)
     )
-    return Extracted(poles, _inline_matrix(in_band, s[at_infinity + 1 :], order - len(zeros)))
+    return poles, _inline_matrix(in_band, s[at_infinity + 1 :], order - len(zeros))
 
 
-def poles_of(aim: Aim) -> Extracted:
+def poles_of(aim: Aim) -> tuple[tuple[Pole, ...], Array]:
     """Every zero of an aim as a pole, at its ports in turn.
 
     A pole's coupling grows with its zero's distance, and more so behind another, so the farthest zeros go outside.
     """
     if not aim.zeros:
-        return Extracted((), chebyshev_prototype(aim.order, aim.return_loss_db).matrix)
+        return (), chebyshev_prototype(aim.order, aim.return_loss_db).matrix
     zeros = sorted(aim.zeros, key=abs, reverse=True)
     return extract_poles(aim.order, aim.return_loss_db, zeros, ports=list(islice(cycle(aim.pole_ports), len(zeros))))
 

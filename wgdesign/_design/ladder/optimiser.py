@@ -52,11 +52,6 @@ class _Iris(NamedTuple):
     cavities: tuple[int | None, int]
 
 
-class ChangesByDimension(NamedTuple):
-    of_values: Array  # (value, dimension)
-    growths_with_the_pocket: Array  # of each dimension, as in `Dimension`
-
-
 def _irises(ladder: Ladder) -> list[_Iris]:
     columns = ladder.columns
     main_count = len(ladder.mains)
@@ -95,8 +90,8 @@ def _slopes(iris: _Iris, curves: Curves, f_ghz: float, thickness_mm: float) -> l
     return [(wider - drawn) / (_STEP * width_mm), (thicker - drawn) / (_STEP * thickness_mm)]
 
 
-def changes_at_the_limits(ladder: Ladder, hardware: Hardware, curves: Curves) -> ChangesByDimension:
-    """How the ladder's values move when each dimension of its part is off by the tolerance.
+def changes_at_the_limits(ladder: Ladder, hardware: Hardware, curves: Curves) -> tuple[Array, Array]:
+    """The change of the ladder's values with each dimension at its tolerance, and each one's growth with the pocket.
 
     A cavity resonates at k^2 = (pi/L)^2 + (pi/W)^2, so df/f = -(pi / k L)^2 dL/L, and likewise for its width.
     """
@@ -124,7 +119,7 @@ def changes_at_the_limits(ladder: Ladder, hardware: Hardware, curves: Curves) ->
                     change[columns.omegas[row]] = per_loading * of_loading
             changes.append(change)
         growths += [1, -1]  # its width, and its thickness
-    return ChangesByDimension(np.transpose(changes) * hardware.tolerance_mm, np.array(growths))
+    return np.transpose(changes) * hardware.tolerance_mm, np.array(growths)
 
 
 def _symmetric_moves(ladder: Ladder) -> Array:
@@ -144,13 +139,8 @@ def _symmetric_moves(ladder: Ladder) -> Array:
     return np.maximum(each, each[twins])[:, twins >= np.arange(len(twins))]
 
 
-class _Bounds(NamedTuple):
-    lowest: Array
-    highest: Array
-
-
-def _bounds(ladder: Ladder) -> _Bounds:
-    """Of the values: every resonator stays coupled, and no port or pole asks more than an iris and a line can give."""
+def _bounds(ladder: Ladder) -> tuple[Array, Array]:
+    """The lowest and highest values: every resonator stays coupled, and none asks more than an iris and a line give."""
     columns = ladder.columns
     lowest = np.full(columns.lines.stop, -np.inf)
     highest = np.full(columns.lines.stop, np.inf)
@@ -163,7 +153,7 @@ def _bounds(ladder: Ladder) -> _Bounds:
         of_zeros = [columns.omegas[row] for row in ladder.rows_of_poles]
         lowest[of_zeros] = -farthest
         highest[of_zeros] = farthest
-    return _Bounds(lowest, highest)
+    return lowest, highest
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,25 +191,22 @@ class Mask:
         return moves[:, ~moves[held].any(axis=0)]
 
     @cached_property
-    def bounds(self) -> _Bounds:
+    def bounds(self) -> tuple[Array, Array]:
         return _bounds(self.ladder)
 
     def limits(self, values: Array) -> Inequalities:
         """On a move from these values."""
-        floors = np.concatenate([self.bounds.lowest - values, values - self.bounds.highest])
+        lowest, highest = self.bounds
+        floors = np.concatenate([lowest - values, values - highest])
         bounded = np.isfinite(floors)
         return Inequalities(np.vstack([self.moves, -self.moves])[bounded], np.minimum(floors[bounded], 0))
 
 
-class Rough(NamedTuple):
-    """`ceiling_db` is the headroom of the rms usage, which the worst usage cannot beat."""
+def roughed_out(mask: Mask) -> tuple[Ladder, float]:
+    """The ladder with the least rms usage of return loss and rejection, and the headroom of that rms in dB.
 
-    ladder: Ladder
-    ceiling_db: float
-
-
-def roughed_out(mask: Mask) -> Rough:
-    """Least squares on every usage of return loss and rejection, without loss. It finds its way from a poor start."""
+    Least squares finds its way from a poor start. The worst usage cannot beat that headroom.
+    """
     start = mask.ladder.values
     floors = mask.checks.rows_of(Quantity.RETURN_LOSS, Quantity.REJECTION)
     at_source = np.zeros(len(floors), int)
@@ -246,7 +233,7 @@ def roughed_out(mask: Mask) -> Rough:
     unmoved = np.zeros(mask.moves.shape[1])
     settled = levenberg_marquardt(residual, jacobian, unmoved, _FIRST_DAMPING, _FIT_TOLERANCE, _FIT_STEPS, limits)
     rms_usage = np.sqrt(2) * rms(settled.residual[: -len(unmoved)])  # each usage is two rows, real and imaginary
-    return Rough(ladder_at(settled.x), float(loss_db(rms_usage)))
+    return ladder_at(settled.x), float(loss_db(rms_usage))
 
 
 @dataclass(frozen=True, eq=False)
@@ -306,30 +293,23 @@ def _settled(start: _Scan) -> _Scan:
     return scan
 
 
-class Balanced(NamedTuple):
-    """`worst` is the limit with the least headroom."""
-
-    ladder: Ladder
-    worst: Finding
-
-
-def balanced(mask: Mask) -> Balanced:
-    """With the greatest worst margin."""
+def balanced(mask: Mask) -> tuple[Ladder, Finding]:
+    """The ladder with the greatest worst margin, and the limit that has that margin."""
     scan = _settled(_Scan(mask.ladder, mask, np.ones(len(mask.checks.levels))))
-    return Balanced(scan.ladder, min(findings_on(mask.checks, scan.response.s), key=headroom_db))
+    return scan.ladder, min(findings_on(mask.checks, scan.response.s), key=headroom_db)
 
 
 def _with_own_spread(scan: _Scan, hardware: Hardware, curves: Curves, screws: bool) -> Round[_Scan]:
     """Screws move every resonance, and are set to undo as much of each cause as they can."""
     z, dz = scan.mask.checks.usage(scan.response.s, ds=scan.response.derivatives())
-    changes = changes_at_the_limits(scan.ladder, hardware, curves)
-    by_causes = dz @ changes.of_values
+    of_values, growths = changes_at_the_limits(scan.ladder, hardware, curves)
+    by_causes = dz @ of_values
     if screws:
         by_screws = dz[:, scan.ladder.columns.omegas]
         both = np.hstack([by_causes, by_screws])
         is_screw = np.arange(both.shape[1]) >= by_causes.shape[1]
         by_causes = by_causes + by_screws @ compensation(scan.mask.checks, both, is_screw)
-    at_limits = ByShop(independent=by_causes, common=by_causes @ changes.growths_with_the_pocket)
+    at_limits = ByShop(independent=by_causes, common=by_causes @ growths)
     scattered = replace(scan, spread=spread_from(worse_sigma(scan.mask.checks, z, at_limits, screws)))
     return Round(scattered, in_sigma(float(loss_db(scattered.worst))))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,13 +49,6 @@ _SLOPE_STEP_MM = 1e-3
 # The screws' steps cost yield when they scatter a check by both of these.
 _OF_ITS_LIMIT = 0.08  # a third or a quarter of the margin that a centred part has
 _OF_THE_METALS_SCATTER = 0.5  # which adds an eighth to it
-
-
-class Judge(Protocol):
-    """By the nearby parts' model; or, given the drawn part as `exact`, by solving each part in full."""
-
-    def headroom_db(self, errors_mm: Array) -> Array | None:
-        """Of each check; None for a part too far off to be modelled."""
 
 
 def _miscut(drawn: Part, errors_mm: Array) -> Part | None:
@@ -107,6 +100,10 @@ class ZoneJudge(NamedTuple):
                 for limit in self.limits
             ]
         )
+
+
+# Each gives its checks' headroom, or None for a part too far off. With the drawn part as `exact`, it solves in full.
+Judge = SingleModeJudge | ZoneJudge
 
 
 class Margins(NamedTuple):

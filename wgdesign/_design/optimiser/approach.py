@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +28,6 @@ from wgdesign.synthesis._matrix import matrix_response
 from wgdesign.synthesis._prototype import chebyshev_prototype
 from wgdesign.synthesis._synthesis import IdenticalSections, circuit_of
 
-_LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
 _WIDEST_FROM_CURVES = 0.25  # the first linewidth, over the span
 _WIDEST_FROM_A_MODEL = 0.1  # a part that imitates another starts nearer
 _LINEWIDTH_RATIO = 3.5  # about, from each linewidth to the next
@@ -37,13 +35,6 @@ _LINEWIDTH_RATIO = 3.5  # about, from each linewidth to the next
 _START_FRACTIONS = (1.0, 0.8, 0.6, 0.4)  # of the bandwidth, to grow a filter from
 _GROWTH_STEPS = (0.1, 0.05, 0.025)  # of the bandwidth: a smaller one is tried where a larger loses the response
 _GROWING_MARGIN_DB = 1.0  # what a part should have in hand before it is widened
-
-
-class Approach(NamedTuple):
-    """`placed` is whether every resonator found its place."""
-
-    part: Part
-    placed: bool
 
 
 def start_for(mapper: Mapper, aim: Aim, plan: Plan | None = None, main_widths_mm: Sequence[float] = ()) -> Calibrated:
@@ -107,9 +98,9 @@ def _ideal(aim: Aim, part: Part) -> Goal:
     return lambda f_ghz: matrix_response(matrix, line.omega(f_ghz * part.refractive_index))
 
 
-def fit_ideal(work: Workpiece, aim: Aim) -> Approach:
-    fitted = fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, _WIDEST_FROM_CURVES), _notches_ghz(aim))
-    return Approach(fitted.part, placed=fitted.rms_misfit < _LOST)
+def fit_ideal(work: Workpiece, aim: Aim) -> tuple[Part, bool]:
+    """The part fitted to the aim's ideal response, and whether every resonator found its place."""
+    return fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, _WIDEST_FROM_CURVES), _notches_ghz(aim))
 
 
 def imitation(work: Workpiece, model: Part, aim: Aim, stretch: float = 1.0) -> Part | None:
@@ -120,8 +111,8 @@ def imitation(work: Workpiece, model: Part, aim: Aim, stretch: float = 1.0) -> P
         unstretched_ghz = centre_ghz + (f_ghz - centre_ghz) / stretch
         return model.solution.response.s(unstretched_ghz) * np.exp(1j * lead_phase(model, unstretched_ghz))
 
-    fitted = fit_to_goal(work, aim, goal, _linewidths(aim, _WIDEST_FROM_A_MODEL))
-    return fitted.part if fitted.rms_misfit < _LOST else None
+    fitted, is_placed = fit_to_goal(work, aim, goal, _linewidths(aim, _WIDEST_FROM_A_MODEL))
+    return fitted if is_placed else None
 
 
 def opened_up(run: Optimisation, part: Part, aim: Aim) -> Part | None:
@@ -134,15 +125,8 @@ def opened_up(run: Optimisation, part: Part, aim: Aim) -> Part | None:
     return imitation(run.work(part.rebuilt(*richer)), part, aim)
 
 
-class _Narrowed(NamedTuple):
-    """A part for that fraction of the aim's bandwidth."""
-
-    part: Part
-    fraction: float
-
-
-def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> _Narrowed:
-    """At the widest fraction of the bandwidth that the curves get right, or else at the narrowest."""
+def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> tuple[Part, float]:
+    """A part for the widest fraction of the band that the curves get right, or the narrowest, and that fraction."""
     for fraction in _START_FRACTIONS:
         aim = run.aim.narrowed(fraction)
         # A datasheet's stopbands stay where they are, and the sizes that they dictate with them.
@@ -150,27 +134,27 @@ def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> _Narrowed:
         start = start_for(narrowed_mapper, aim, plan)
         if plan.has_loop and fraction == 1 and start.squeezed:
             continue
-        approach = fit_ideal(run.work(mapper.part(start.part.layout, start.part.sizes_mm)), aim)
-        if approach.placed:
+        fitted, is_placed = fit_ideal(run.work(mapper.part(start.part.layout, start.part.sizes_mm)), aim)
+        if is_placed:
             break
-    return _Narrowed(approach.part, fraction)
+    return fitted, fraction
 
 
 def _with_margin(run: Optimisation, part: Part, aim: Aim) -> Part:
     """By minimax, and if that is not enough by opening its joints."""
     requirements = requirements_of_aim(aim, part.condition)
-    for climbed in climb(run.work(part), requirements, steps=6, patience=3):
-        if climbed.margin_db > _GROWING_MARGIN_DB:
-            return climbed.part
-    return opened_up(run, climbed.part, aim) or climbed.part
+    for better, margin_db in climb(run.work(part), requirements, steps=6, patience=3):
+        if margin_db > _GROWING_MARGIN_DB:
+            return better
+    return opened_up(run, better, aim) or better
 
 
-def _widened(run: Optimisation, part: Part, fraction: float) -> _Narrowed | None:
+def _widened(run: Optimisation, part: Part, fraction: float) -> tuple[Part, float] | None:
     for step in _GROWTH_STEPS:
         wider = min(round(fraction + step, 6), 1.0)
         stretched = imitation(run.work(part), part, run.aim.narrowed(wider), stretch=wider / fraction)
         if stretched:
-            return _Narrowed(stretched, wider)
+            return stretched, wider
     return None
 
 

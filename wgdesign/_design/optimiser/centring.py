@@ -12,7 +12,7 @@ from wgdesign._design.machining.centring import FULL_SCALE_SIGMA, Round, best_ro
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.shops import worse_sigma
 from wgdesign._design.optimiser.approach import imitation
-from wgdesign._design.optimiser.minimax import Climbed, Optimisation, Spread, climb
+from wgdesign._design.optimiser.minimax import Optimisation, Spread, climb
 from wgdesign._design.optimiser.workpiece import Workpiece
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
@@ -53,18 +53,18 @@ def _greatest(spreads: Sequence[Spread]) -> Spread:
     return lambda checks: np.max([spread_of(checks) for spread_of in spreads], axis=0)
 
 
-def _steps(run: Optimisation, work: Workpiece, spread_of: Spread) -> Iterator[Climbed]:
+def _steps(run: Optimisation, work: Workpiece, spread_of: Spread) -> Iterator[tuple[Part, float]]:
     """With every dimension free, the way up often starts along a gentle valley."""
     least_sigma = _LEAST_STEP_SIGMA if work.classic else _LEAST_FREE_STEP_SIGMA
     return climb(work, run.requirements, _STEPS, _PATIENCE, spread_of, least_sigma / FULL_SCALE_SIGMA)
 
 
-def _end_of_round(part: Part, sigma: float, steps: Iterator[Climbed]) -> Part:
+def _end_of_round(part: Part, sigma: float, steps: Iterator[tuple[Part, float]]) -> Part:
     """Once the steps creep, it is better to take the scatter afresh."""
     sigmas = [sigma]
-    for climbed in steps:
-        part = climbed.part
-        sigmas.append(in_sigma(climbed.margin_db))
+    for better, margin_db in steps:
+        part = better
+        sigmas.append(in_sigma(margin_db))
         creeping = len(sigmas) > 2 and sigmas[-1] - sigmas[-3] < _LEAST_STEP_SIGMA
         if creeping or sigmas[-1] > _AIMED_SIGMA:
             break
@@ -76,7 +76,7 @@ class _Scattered(NamedTuple):
 
     part: Part
     spread_of: Spread
-    steps: Iterator[Climbed]
+    steps: Iterator[tuple[Part, float]]
 
 
 def centred(run: Optimisation, part: Part, classic: bool) -> Round[Part]:
@@ -90,7 +90,8 @@ def centred(run: Optimisation, part: Part, classic: bool) -> Round[Part]:
         work = run.work(part, classic)
         spread_of = _spread(work.part, run.requirements)
         steps = _steps(run, work, spread_of)
-        sigma = in_sigma(next(steps).margin_db)
+        _, margin_db = next(steps)
+        sigma = in_sigma(margin_db)
         run.progress(f"centring {in_words(part.plan)} in its tolerance: {sigma:.1f} standard deviations of margin")
         return Round(_Scattered(part, spread_of, steps), sigma)
 
@@ -103,7 +104,8 @@ def centred(run: Optimisation, part: Part, classic: bool) -> Round[Part]:
         if gain < -_SETBACK_SIGMA and not classic and best.sigma < _SAFE_SIGMA:
             both = _greatest([own.subject.spread_of for own in rounds[-2:]])
             steps = _steps(run, run.work(best.subject.part, classic), both)
-            return assessed(_end_of_round(best.subject.part, in_sigma(next(steps).margin_db), steps))
+            _, margin_db = next(steps)
+            return assessed(_end_of_round(best.subject.part, in_sigma(margin_db), steps))
         if gain < _LEAST_GAIN_SIGMA or sigma + gain < _USEFUL_SIGMA:  # each round wins less than the last
             return None
         return assessed(_end_of_round(latest.part, sigma, latest.steps))

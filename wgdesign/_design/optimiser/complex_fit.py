@@ -6,7 +6,6 @@ feels a pull towards it. Sigma then falls in steps. Each port's phase is free, a
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +22,8 @@ from wgdesign.solver._pocket import spans_mm
 from wgdesign.solver._solution import Solution
 from wgdesign.synthesis._aim import Aim
 
+_LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
+
 _PHASE_TERMS = 3  # at each port: a constant, a slope and a curvature
 _PHASE_PULLS = [1e-6, 0.01, 0.03]  # towards zero: the constant is free, and the others are to stay small
 _PULL = 0.003  # towards the start, per unit move: what the response does not fix stays put
@@ -36,11 +37,6 @@ _BESIDE_A_NOTCH = 0.5  # in spans
 _NOTCH_WEIGHT = 0.25  # the misfit of a notch that is much further than that from its place
 
 Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the port guides taken off
-
-
-class Fitted(NamedTuple):
-    part: Part
-    rms_misfit: float
 
 
 def lead_phase(part: Part, f_ghz: Array) -> Array:
@@ -209,10 +205,10 @@ class _Problem:
 
 def fit_to_goal(
     work: Workpiece, aim: Aim, goal: Goal, linewidths: Sequence[float], zeros_ghz: Sequence[float] = ()
-) -> Fitted:
-    """The fitted part stays within its clearances. Each linewidth is sigma over the span.
+) -> tuple[Part, bool]:
+    """The fitted part, within its clearances, and whether every resonator found its place.
 
-    `zeros_ghz` are those of the goal's extracted poles.
+    Each linewidth is sigma over the span. `zeros_ghz` are those of the goal's extracted poles.
     """
     problem = _Problem(work, _Notches(np.array(zeros_ghz), aim.bands.span_ghz) if zeros_ghz else None)
     damping = _FIRST_DAMPING
@@ -233,4 +229,4 @@ def fit_to_goal(
         damping = settled.damping
         problem.stand_at(settled.x)
     misfit = target.residual(problem.part.solution, problem.state[problem.phases])
-    return Fitted(problem.part, float(np.linalg.norm(misfit)))
+    return problem.part, bool(np.linalg.norm(misfit) < _LOST)

@@ -57,12 +57,6 @@ class _Shape(NamedTuple):
     zeros: Array
 
 
-class _Polynomials(NamedTuple):
-    f: Array
-    p: Array
-    poles: Array  # the roots of E
-
-
 @lru_cache(maxsize=_REMEMBERED)
 def _characteristic_polynomials(order: int, zeros: tuple[float, ...]) -> tuple[Array, Array]:
     """F for a ripple constant of 1, by Cameron's recursion, and P."""
@@ -78,11 +72,11 @@ def _characteristic_polynomials(order: int, zeros: tuple[float, ...]) -> tuple[A
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def _polynomials(order: int, return_loss_db: float, zeros: tuple[float, ...]) -> _Polynomials:
+def _polynomials(order: int, return_loss_db: float, zeros: tuple[float, ...]) -> tuple[Array, Array, Array]:
     u, p = _characteristic_polynomials(order, zeros)
     f = u / math.sqrt(10 ** (return_loss_db / 10) - 1)
     roots = np.roots(np.polyadd(f, 1j * p))
-    return _Polynomials(f, p, poles=roots.real + 1j * np.abs(roots.imag))
+    return f, p, roots.real + 1j * np.abs(roots.imag)
 
 
 def _chebyshev_s(omega: Array, order: int, return_loss_db: float, zeros: Array) -> Array:

@@ -6,7 +6,7 @@ Each row is a usage z that reaches 1 at its limit, with a spread: the change of 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -71,17 +71,6 @@ Spread = Callable[[Checks], Array]  # the scale on which each check's margin cou
 
 ENOUGH_DB = 0.03  # a margin that the grid and the solver's own error cannot have made
 _AIMED_DB = 0.2  # leaves that much after rounding and the finer solve
-
-
-class Rows(Protocol):
-    @property
-    def z(self) -> Array: ...
-
-    @property
-    def spread(self) -> float: ...
-
-    def dz(self) -> Array:
-        """Per unit of each of the workpiece's moves: (row, move)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,6 +191,9 @@ class _FieldRows:
         return self.z[:, None] * log_changes
 
 
+Rows = _PeakRows | _LengthRow | _FieldRows  # each has its z, a spread, and dz per unit of each move
+
+
 def further_rows(work: Workpiece, part: Part, requirements: Requirements, peak_margin_db: float) -> list[Rows]:
     """`peak_margin_db` is the rejection to spare at a peak that counts as the whole margin."""
     rows: list[Rows] = []
@@ -218,11 +210,6 @@ def further_rows(work: Workpiece, part: Part, requirements: Requirements, peak_m
 
 def evenly(checks: Checks) -> Array:
     return np.ones(len(checks.levels))
-
-
-class Climbed(NamedTuple):
-    part: Part
-    margin_db: float
 
 
 class _Step(NamedTuple):
@@ -355,12 +342,12 @@ def climb(
     patience: int,
     spread_of: Spread = evenly,
     least_gain: float = -np.inf,
-) -> Iterator[Climbed]:
-    """The start and then each better part, until `patience` steps gain too little."""
+) -> Iterator[tuple[Part, float]]:
+    """The start and then each better part, with its margin in dB, until `patience` steps gain too little."""
     margins_db = []
     for scan in descend(_Scan(work.at(work.part.sizes_mm), work, requirements, spread_of), steps, least_gain):
         margins_db.append(scan.margin_db)
-        yield Climbed(scan.part, scan.margin_db)
+        yield scan.part, scan.margin_db
         if _has_stalled(margins_db, patience, requirements):
             return
 

@@ -67,15 +67,15 @@ def _leads_per_port(part: Part) -> int:
 def _plain_attempts(run: Optimisation, starts: Sequence[Calibrated]) -> Attempts:
     for part, _, _, squeezed in starts:
         if not squeezed:
-            approach = fit_ideal(run.work(part, classic=True), run.aim)
-            if approach.placed:
+            fitted, is_placed = fit_ideal(run.work(part, classic=True), run.aim)
+            if is_placed:
                 steps = 10 if run.requirements.condition.has_real_walls else 6
-                yield run.meets(approach.part, classic=True, steps=steps)
+                yield run.meets(fitted, classic=True, steps=steps)
                 yield run.meets(run.latest)
                 continue
-        approach = fit_ideal(run.work(part), run.aim)
+        fitted, is_placed = fit_ideal(run.work(part), run.aim)
         # The ideal is only a rough guide to a row of cavities, so minimax may succeed where the fit did not.
-        yield run.meets(approach.part, steps=60 if approach.placed or part.plan.is_in_line(1) else 0)
+        yield run.meets(fitted, steps=60 if is_placed or part.plan.is_in_line(1) else 0)
 
 
 def _widening_attempts(run: Optimisation, mapper: Mapper, plan: Plan) -> Attempts:

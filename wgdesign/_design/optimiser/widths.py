@@ -137,4 +137,5 @@ def clearing_attempts(run: Optimisation, mapper: Mapper) -> Iterator[bool]:
         best = pool.scored.pop(0)
         if attempt and best.short_db > _CURABLE_DB:
             return
-        yield run.meets(fit_ideal(run.work(best.part, classic=True), pool.aim).part, steps=_STEPS)
+        fitted, _ = fit_ideal(run.work(best.part, classic=True), pool.aim)
+        yield run.meets(fitted, steps=_STEPS)

@@ -234,7 +234,8 @@ class Estimator:
         (asked,) = mask.requirements.passbands
         matched = asked._replace(judged_ghz=band_ghz, level=aim.return_loss_db)
         requirements = mask.requirements.only([matched, *mask.requirements.of(Quantity.REJECTION)])
-        return roughed_out(replace(mask, requirements=requirements)).ladder
+        matched_ladder, _ = roughed_out(replace(mask, requirements=requirements))
+        return matched_ladder
 
     def estimate(self, sketch: Sketch) -> Estimate:
         """With every coupling and resonance free."""
@@ -256,8 +257,8 @@ class Estimator:
         if ladder is None or len(aim.branches) != 1:
             return replace(aim, optimised=None)
         if ladder.poles:
-            rough = roughed_out(self._mask(replace(ladder, dispersive_poles=False))).ladder
-            ladder = balanced(self._mask(rough)).ladder
+            rough, _ = roughed_out(self._mask(replace(ladder, dispersive_poles=False)))
+            ladder, _ = balanced(self._mask(rough))
         return with_ladder(aim, ladder)
 
     def centred(self, ladder: Ladder, curves: Curves, screws: bool) -> Round[Ladder]:

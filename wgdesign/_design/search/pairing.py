@@ -8,7 +8,6 @@ too long has its length shared out between the channels, which are then chosen a
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 from wgdesign._common.errors import naming
 from wgdesign._common.progress import Progress
@@ -35,17 +34,9 @@ _AS_BAD_DB = 1.0  # a channel whose worst limit is this near to the part's worst
 _AMPLE_YIELD = 0.995  # a filter that has this much is not why a diplexer lacks its yield
 
 
-class _Chosen(NamedTuple):
-    """The best filter for one channel; None if no dearer one is left."""
-
-    candidate: Candidate | None
-    notes: tuple[str, ...]
-    stop: Stop | None
-
-
 @dataclass(frozen=True, eq=False)
 class _ChannelSearch:
-    """It depends on no other, so any core may run it."""
+    """The search for one channel, on any core. It gives its best filter if any is left, its notes, and any stop."""
 
     channel: int
     spec: Spec
@@ -53,14 +44,14 @@ class _ChannelSearch:
     deadline: float
     dearer_than: float
 
-    def __call__(self, progress: Progress) -> _Chosen:
+    def __call__(self, progress: Progress) -> tuple[Candidate | None, tuple[str, ...], Stop | None]:
         def report(message: str) -> None:
             progress(f"channel {self.channel}: {message}")
 
         selection = Selection(self.spec, self.mapper, self.deadline, report, dearer_than=self.dearer_than)
         with one_thread(), naming(f"channel {self.channel}"):
             selection.run()
-        return _Chosen(selection.best() if selection.tried else None, tuple(selection.notes), selection.stop)
+        return selection.best() if selection.tried else None, tuple(selection.notes), selection.stop
 
 
 @dataclass(eq=False)

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 from wgdesign._common.files import packaged_table
-from wgdesign._common.units import X, Y
+from wgdesign._common.units import X, Y, two_digits_down
 from wgdesign._design.result.design import Design, part_of
 from wgdesign._layout.part import Part
 from wgdesign._spec.model import Spec
@@ -36,11 +36,6 @@ def _platings() -> dict[str, Plating]:
 
 def _skin_depth_um(conductivity_s_per_m: float, f_ghz: float) -> float:
     return 1e3 * float(Metal(conductivity_s_per_m).skin_depth_mm(f_ghz))
-
-
-def _two_digits_down(value: float) -> float:
-    step = 10 ** (math.floor(math.log10(value)) - 1)
-    return math.floor(round(value / step, 6)) * step
 
 
 def material_note(spec: Spec) -> str:
@@ -77,8 +72,8 @@ def roughness_note(spec: Spec) -> str:
     hardware = spec.hardware
     _, top_ghz = spec.passbands_ghz[-1]
     polished_um = _POLISHED_SKIN_DEPTHS * _skin_depth_um(hardware.metal.conductivity_s_per_m, top_ghz)
-    rq_um = hardware.roughness_um or _two_digits_down(polished_um)
-    finish = f"Ra {_two_digits_down(rq_um / _RQ_OVER_RA):g} µm, which is Rq (rms) {rq_um:g} µm, or finer"
+    rq_um = hardware.roughness_um or two_digits_down(polished_um)
+    finish = f"Ra {two_digits_down(rq_um / _RQ_OVER_RA):g} µm, which is Rq (rms) {rq_um:g} µm, or finer"
     if hardware.roughness_um:
         return f"Finish in the pocket and under the lid: {finish}."
     return f"Polish the pocket and the lid's underside to {finish}. The predicted loss is for polished walls."

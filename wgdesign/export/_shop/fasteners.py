@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import shapely
 
-from wgdesign._common.units import HIGH, LOW, X
+from wgdesign._common.units import HIGH, LOW, MM_PER_INCH, X
 from wgdesign._layout.outline import Point
 from wgdesign._layout.part import Port, facing_axis
 from wgdesign._spec.catalogue import Flange, Guide, Thread, threads
 
-_MM_PER_INCH = 25.4
 _METRIC_LENGTHS_MM = (3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 30, 35, 40, 45, 50, 60, 70, 80)  # in ISO 4762 and ISO 1207
 _UNIFIED_LENGTHS_IN = (0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2)
 _SMALLEST_ISO_MM = 1.6  # ISO has no slotted screw or thin nut below this
@@ -120,7 +119,7 @@ def nut_height_mm(thread: Thread) -> float:
 
 
 def _stock_lengths_mm(thread: Thread) -> list[float]:
-    in_inches_mm = [round(inches * _MM_PER_INCH, 3) for inches in _UNIFIED_LENGTHS_IN]
+    in_inches_mm = [round(inches * MM_PER_INCH, 3) for inches in _UNIFIED_LENGTHS_IN]
     series_mm = _METRIC_LENGTHS_MM if thread.system == "metric" else in_inches_mm
     return [length_mm for length_mm in series_mm if length_mm <= thread.longest_mm]
 
@@ -140,7 +139,7 @@ def tuning_screw_name(thread: Thread, length_mm: float) -> str:
     if length_mm not in _stock_lengths_mm(thread):
         return f"{thread.name} x {length_mm:g}, made to order, fully threaded"
     if thread.system == "unified":
-        return f"ASME B18.6.3 {thread.name} x {length_mm / _MM_PER_INCH:g} in"
+        return f"ASME B18.6.3 {thread.name} x {length_mm / MM_PER_INCH:g} in"
     standard = "ISO 1207" if thread.diameter_mm >= _SMALLEST_ISO_MM else "DIN 84"
     return f"{standard} {thread.name} x {length_mm:g}"
 

@@ -17,7 +17,7 @@ from matplotlib.patches import Circle, PathPatch, Rectangle, Wedge
 from matplotlib.path import Path
 
 from wgdesign._common.text import one_line
-from wgdesign._common.units import HIGH, LOW, X, Y
+from wgdesign._common.units import HIGH, LOW, MM_PER_INCH, X, Y
 from wgdesign._layout.outline import Point, outline, polyline
 from wgdesign._spec.catalogue import Flange
 from wgdesign.solver._pocket import Pocket
@@ -164,7 +164,6 @@ def draw_flange_holes(view: View, flange: Flange, centre: Point, diameters_mm: S
         view.dimension(Y, (first[Y], opposite[Y]), view.x_mm[LOW], away_mm=-9 + 6 * ring, source=first[X])
 
 
-_MM_PER_INCH = 25.4
 _BORDER = Frame(10, 10, 400, 277)
 _TITLE_BLOCK = Frame(282, 10, 128, 32)
 _BANNER = Frame(282, 42, 128, 12)
@@ -177,7 +176,7 @@ def _outline(frame: Frame, **style: Any) -> Rectangle:
 
 def new_sheet(name: str, facts: Sequence[str], warning: str | None = None) -> Figure:
     """A `warning` stands in white on black above the title block, where it survives a photocopier."""
-    figure = Figure(figsize=(SHEET_WIDTH_MM / _MM_PER_INCH, SHEET_HEIGHT_MM / _MM_PER_INCH))
+    figure = Figure(figsize=(SHEET_WIDTH_MM / MM_PER_INCH, SHEET_HEIGHT_MM / MM_PER_INCH))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, SHEET_WIDTH_MM), ylim=(0, SHEET_HEIGHT_MM))
     axes.set_axis_off()
     for frame in (_BORDER, _TITLE_BLOCK):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -235,13 +236,6 @@ def pass_caveats(limits: Sequence[MeasuredLimit], fitted: PartFit, data: Measure
     )
 
 
-class _Candidate(NamedTuple):
-    """`relative_misfit` is that of the magnitudes after `undo`, over theirs as saved."""
-
-    undo: Step
-    relative_misfit: float
-
-
 class Reading(NamedTuple):
     """What must be done to the file, and the part that then explains it."""
 
@@ -258,8 +252,8 @@ def _after(steps: tuple[Step, ...], data: Measurement) -> Measurement:
     return data
 
 
-def _renormalisations(fitter: PartFitter, data: Measurement) -> list[_Candidate]:
-    """The likeliest first."""
+def _renormalisations(fitter: PartFitter, data: Measurement) -> list[tuple[Step, float]]:
+    """Each way to undo a renormalisation, with its misfit in magnitude over that as saved, the likeliest first."""
     if not data.measured.all():
         return []
     guide = fitter.part.hardware.guide
@@ -267,8 +261,8 @@ def _renormalisations(fitter: PartFitter, data: Measurement) -> list[_Candidate]
     candidates = []
     for impedance in guide_impedances(guide.a_mm, guide.b_mm):
         undo = partial(normalised_to_the_guide, a_mm=guide.a_mm, impedance=impedance)
-        candidates.append(_Candidate(undo, fitter.magnitude_misfit(undo(data)) / as_saved))
-    return sorted(candidates, key=lambda candidate: candidate.relative_misfit)
+        candidates.append((undo, fitter.magnitude_misfit(undo(data)) / as_saved))
+    return sorted(candidates, key=itemgetter(1))
 
 
 def best_reading(fitter: PartFitter, data: Measurement, backwards: bool | None = None) -> Reading:
@@ -287,10 +281,10 @@ def best_reading(fitter: PartFitter, data: Measurement, backwards: bool | None =
     if is_plain(fitter, first.oriented.fitted):
         return first
     hasty = replace(fitter, most_starts=_STARTS_FOR_A_GUESS)
-    for candidate in _renormalisations(fitter, data):
-        if candidate.relative_misfit >= 1:
+    for undo, relative_misfit in _renormalisations(fitter, data):
+        if relative_misfit >= 1:
             break
-        undone = read(hasty, *likelier, candidate.undo)
+        undone = read(hasty, *likelier, undo)
         if is_plain(fitter, undone.oriented.fitted):
             return undone
     if not first.oriented.fitted.is_hopeless:

@@ -14,7 +14,7 @@ import numpy as np
 
 from wgdesign._common.modes import NEAR_SWEEP_RANGE, SINGLE_MODE, seam_ghz
 from wgdesign._common.sparameters import THROUGH, SignalPath
-from wgdesign._common.units import DB_PER_NEPER, Array, Band, inside, loss_db, magnitude_of
+from wgdesign._common.units import DB_PER_NEPER, Array, Band, inside, loss_db, magnitude_of, two_digits_down
 from wgdesign._design.judge.finding import Asked, Finding, subject_of
 from wgdesign._design.judge.judge import at_each_end, judge
 from wgdesign._design.judge.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
@@ -67,12 +67,6 @@ def _longest_step_ghz(limit: Limit, bands: Bands) -> float:
     return min(step_ghz, max(bands.narrowest_ghz / _POINTS_PER_SPURIOUS_BAND, _FINEST_STEP * high))
 
 
-def _rounded_down(value: float) -> float:
-    """To two figures."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return math.floor(value / unit + _ROUNDING) * unit
-
-
 def coverage(f_ghz: Array, limit: Limit, bands: Bands, scale: float = 1.0) -> Coverage:
     """`f_ghz` is `scale` times the analyser's. A sweep of just the stated band still covers it after that shift."""
     low, high = limit.stated_ghz
@@ -87,7 +81,7 @@ def coverage(f_ghz: Array, limit: Limit, bands: Bands, scale: float = 1.0) -> Co
     if steps_ghz.max(initial=0) <= longest_ghz + _ROUNDING * high + abs(scale - 1) * longest_ghz:
         return Coverage(is_whole=True)
     has_a_hole = steps_ghz.max() > _USUAL_STEPS * np.median(steps_ghz)
-    return Coverage(is_whole=False, needed_step_mhz=None if has_a_hole else _rounded_down(1e3 * longest_ghz))
+    return Coverage(is_whole=False, needed_step_mhz=None if has_a_hole else two_digits_down(1e3 * longest_ghz))
 
 
 def least_return_loss_db(limit: Limit, observed: Observed, model: Scattering) -> float:

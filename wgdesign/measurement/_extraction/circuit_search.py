@@ -30,13 +30,6 @@ _LONGEST_S21_DELAY = 30.0  # in radians per half bandwidth
 DISTINCT = 0.05  # two matrices that differ by more in any entry are different answers
 
 
-class _Poles(NamedTuple):
-    """Each trace is exp(-j Omega delay) times a sum of these poles and a constant."""
-
-    poles: Array
-    delays: Array
-
-
 def _basis(omega: Array, poles: Array, background: int) -> Array:
     """A column for each pole, and then for a polynomial of degree `background`."""
     polynomials = np.polynomial.legendre.legvander(omega / np.abs(omega).max(), background)
@@ -94,7 +87,8 @@ def _consistent(delays: Array) -> Array:
     return np.array([delays[_S11], delays[[_S11, _S22]].mean(), delays[_S22]])
 
 
-def _poles_of(omega: Array, traces: Array, order: int, background: int) -> _Poles:
+def _poles_of(omega: Array, traces: Array, order: int, background: int) -> tuple[Array, Array]:
+    """The poles, and a delay for each trace, which is exp(-j Omega delay) times a sum of them and a constant."""
     delays = np.array([_rough_delay(omega, trace) for trace in traces.T])
     poles = np.linspace(-1, 1, order) + 1j * _FIRST_DAMPING
     if len(delays) <= _S22:
@@ -109,7 +103,7 @@ def _poles_of(omega: Array, traces: Array, order: int, background: int) -> _Pole
         poles = _relocated(omega, _without_delays(omega, traces, delays), poles, degree, _ROUNDS)
         pairs = zip(traces.T, delays, strict=True)
         delays = np.array([_refined_delay(omega, trace, poles, delay) for trace, delay in pairs])
-    return _Poles(poles, _consistent(delays))
+    return poles, _consistent(delays)
 
 
 def _mode_couplings(products: Array) -> tuple[Array, Array]:

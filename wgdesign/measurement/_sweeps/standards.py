@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -33,14 +33,6 @@ _FEWEST_POINTS = 5
 _COARSEST = 0.03  # in S, from every second point: all the points then leave about 0.002
 _DOUBTFUL_PLATE, _NO_PLATE = 0.1, 0.25  # how far the solved reflection may be from -1: some 6 and 14 degrees
 _RECIPROCAL = 0.05  # the most by which a thru's S12 and S21 differ when the analyser is calibrated in coax
-
-
-class _Calibration(NamedTuple):
-    """`kept` says at which of a sweep's frequencies it holds."""
-
-    trl: TRL
-    kept: Array
-    warnings: tuple[str, ...]
 
 
 def _require_whole(data: Measurement) -> None:
@@ -105,7 +97,7 @@ class Standards:
     thru: Measurement
     reflect: Measurement
     line: Measurement
-    _last: dict[bytes, _Calibration] = field(
+    _last: dict[bytes, tuple[TRL, Array, tuple[str, ...]]] = field(
         default_factory=dict, init=False, repr=False
     )  # a bench repeats its frequencies
 
@@ -157,7 +149,7 @@ class Standards:
             doubts.append("the thru's S12 differs from its S21; calibrate the analyser in coax first")
         return doubts
 
-    def _calibration(self, data: Measurement) -> _Calibration:
+    def _calibration(self, data: Measurement) -> tuple[TRL, Array, tuple[str, ...]]:
         f_ghz = data.f_ghz
         kept = np.ones(len(f_ghz), bool)
         for standard in self.sweeps:
@@ -181,7 +173,7 @@ class Standards:
             trl = _solved(f_ghz[kept], [s[usable] for s in (thru_s, reflect_s, line_s)])
         except np.linalg.LinAlgError:
             raise InputError(f"{self.reflect.name}: TRL has no solution with these three standards") from None
-        return _Calibration(trl, kept, (*remarks, *self._doubts(trl)))
+        return trl, kept, (*remarks, *self._doubts(trl))
 
     def at_flanges(self, data: Measurement) -> Measurement:
         """The sweep without its adapters, at those of its frequencies where the standards hold."""

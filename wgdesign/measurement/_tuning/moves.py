@@ -39,13 +39,9 @@ _SUSPECT_TOLERANCES = 1.5  # an error of more than this is no ordinary one
 _STUCK_TOLERANCES = 4  # a length shows this much only once its screw is out of travel, and then nothing undoes it
 
 
-class Refitted(NamedTuple):
-    fitter: PartFitter
-    fitted: PartFit
-    notes: list[str]
-
-
-def within_travel(fitter: PartFitter, fitted: PartFit, data: Measurement, travel_mm: Array) -> Refitted:
+def within_travel(
+    fitter: PartFitter, fitted: PartFit, data: Measurement, travel_mm: Array
+) -> tuple[PartFitter, PartFit, list[str]]:
     """A screw that seems to be beyond its travel is put at the end of it, and its cavity takes the rest.
 
     `travel_mm` is (screw, lowest or highest), as errors from the drawn depth.
@@ -70,8 +66,8 @@ def within_travel(fitter: PartFitter, fitted: PartFit, data: Measurement, travel
         holding = replace(fitter, prior_mm=prior_mm, likeliest_mm=likeliest_mm)
         held = holding.fit(data)
         if not held.objection:
-            return Refitted(holding, held, notes)
-    return Refitted(fitter, fitted, notes)
+            return holding, held, notes
+    return fitter, fitted, notes
 
 
 def travel_notes(part: Part, moves_mm: Mapping[TuningScrew, float]) -> Iterator[str]:
