@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wgdesign._common.progress import silent
+from wgdesign._common.messages import silent
 from wgdesign.export import openems_model
 from wgdesign.export._solvers.openems import find_python, run_script
 from wgdesign.mapping import read_curves
-from wgdesign.mapping._calibrate import iris_figures, iris_pocket
+from wgdesign.mapping._curve_files import iris_figures, iris_pocket
 
 GUIDES_MM = (22.86, 22.86)
 # At this frequency a cavity is square, so the side-wall curve's two guides are equal too.

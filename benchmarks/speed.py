@@ -24,7 +24,7 @@ from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import estimate_yield
 from wgdesign._design.result.design import part_of, sweeps_of
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign.mapping import map_circuit
 from wgdesign.solver import Pocket, make_pocket, solve_pocket
 

@@ -9,7 +9,7 @@ from support import BENCH, DIPLEXER, EXAMPLES, datasheet, spec
 
 import wgdesign
 from wgdesign._design.store.writing import design_text
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 
 OWN_SPECS = {
     "poles": spec(order=4, zeros=[1.6, 2.2], hardware={"screws": True}),

@@ -4,8 +4,14 @@ from numpy.testing import assert_allclose
 from support import ROOT, run, spec
 
 import wgdesign
-from wgdesign.mapping._calibrate import interpolation_error, solve_iris
-from wgdesign.mapping._curve_files import curve_text, load_curves, parse_curves, stored_family
+from wgdesign.mapping._curve_files import (
+    curve_text,
+    interpolation_error,
+    load_curves,
+    parse_curves,
+    solve_iris,
+    stored_family,
+)
 from wgdesign.mapping._curves import CurveFamily, CurveKind
 from wgdesign.measurement._diagnosis.diagnosis import design_circuit, resonator_frequencies_ghz
 from wgdesign.solver._pocket import Pocket, Wall

@@ -13,18 +13,17 @@ import skrf
 from support import DIPLEXER, EXAMPLES, diplexer, plain_tee, run, spec
 
 import wgdesign
-from wgdesign._common.progress import silent
+from wgdesign._common.messages import silent
 from wgdesign._common.units import X, Y
-from wgdesign._design.judge.finding import Finding
 from wgdesign._design.judge.judge import judge_part
 from wgdesign._design.judge.ratings import HighestFields, length_mm
-from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.result.cautions import unknowns
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.statements import statements
-from wgdesign._design.search.candidates import own_share_of
 from wgdesign._design.search.pairing import Pairing
+from wgdesign._design.search.trial import own_share_of
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.planner import plan_for
 from wgdesign._spec.derived import channels_of, filters_of

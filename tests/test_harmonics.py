@@ -21,7 +21,7 @@ from wgdesign._design.optimiser.workpiece import Workpiece
 from wgdesign._design.result.cautions import unknowns
 from wgdesign._design.result.design import part_of, wide_sweep_of
 from wgdesign._design.result.statements import spurious_line, statements
-from wgdesign._design.search.candidates import cost
+from wgdesign._design.search.trial import cost
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.screws import with_cavity_screws
 from wgdesign._report.bench import tuning_tables

@@ -9,8 +9,7 @@ from support import datasheet
 
 import wgdesign
 from wgdesign._common.units import loss_db
-from wgdesign._design.judge.finding import headroom_db
-from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.requirements import Quantity, headroom_db
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.ladder.ideal import coupling_matrix, ladder_for, with_ladder
 from wgdesign._design.ladder.ladder import (

@@ -11,8 +11,8 @@ from simulated_bench import as_built, random_errors_mm
 from support import datasheet, spec
 
 import wgdesign
-from wgdesign._design.judge.finding import least_headroom_db
 from wgdesign._design.judge.judge import judge
+from wgdesign._design.judge.requirements import least_headroom_db
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import estimate_yield, standard_error

@@ -14,8 +14,7 @@ from wgdesign._design.judge.requirements import Limit, Quantity
 from wgdesign._design.result.design import part_of
 from wgdesign.solver._loss import DampedResponse, Metal, with_real_walls
 from wgdesign.solver._pocket import Pocket, Wall
-from wgdesign.solver._solution import FINE, STANDARD, solve
-from wgdesign.solver._zones import EveryMode, solve_zone, zones_of
+from wgdesign.solver._solution import FINE, STANDARD, EveryMode, solve, solve_zone, zones_of
 
 A_MM, B_MM = 22.86, 10.16
 ZONES = zones_of(A_MM)

@@ -8,7 +8,7 @@ from wgdesign._design.judge.judge import judge
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.judging import nominal_verdict
-from wgdesign._layout.validity import machining_faults
+from wgdesign._layout.clearance import machining_faults
 from wgdesign._numerics.least_squares import Inequalities, shortest_vector
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._solution import solve

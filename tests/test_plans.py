@@ -15,10 +15,10 @@ from wgdesign._design.result.design import Design, Origin, part_of
 from wgdesign._design.store.record import StoredPlan, plan_from, plan_record, read_record
 from wgdesign._design.store.writing import design_text, revision
 from wgdesign._layout.arrangement import Arrangement, SideCavity, arrangement_of, plan_of
+from wgdesign._layout.clearance import require_valid
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.outline import sharp_outline
 from wgdesign._layout.plan import Cavity, Iris, Joint, Mode, Plan, Role, port_guide
-from wgdesign._layout.validity import require_valid
 from wgdesign.export._shop.block import make_block
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.synthesis._aim import aim_of

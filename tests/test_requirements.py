@@ -9,9 +9,8 @@ from support import datasheet, spec
 
 from wgdesign._common.sparameters import SignalPath
 from wgdesign._design.judge.checks import Checks
-from wgdesign._design.judge.finding import least_headroom_db
 from wgdesign._design.judge.judge import judge
-from wgdesign._design.judge.requirements import Limit, Quantity, crowded_at_the_ends
+from wgdesign._design.judge.requirements import Limit, Quantity, crowded_at_the_ends, least_headroom_db
 from wgdesign._design.judge.rules import requirements_of
 
 

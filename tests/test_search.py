@@ -14,12 +14,10 @@ from support import DATA, datasheet, run
 
 import wgdesign
 from wgdesign._design.designing import _alternatives
-from wgdesign._design.judge.finding import Finding
-from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.statements import choice_line, statements
 from wgdesign._design.search.advice import explanation
-from wgdesign._design.search.candidates import Candidate, best_of, cost
 from wgdesign._design.search.estimate import (
     Estimator,
     Member,
@@ -29,6 +27,7 @@ from wgdesign._design.search.estimate import (
     without_chosen_poles,
 )
 from wgdesign._design.search.shortlist import Shortlist
+from wgdesign._design.search.trial import Candidate, best_of, cost
 from wgdesign._layout.plan import Role
 
 BRANCHES_AND_A_POLE = DATA / "released" / "v3" / "branches_and_pole.json"

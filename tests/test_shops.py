@@ -17,9 +17,8 @@ from wgdesign._design.machining.sampling import Sampler, unmet_needs
 from wgdesign._design.result.design import origin_of, part_of
 from wgdesign._design.result.statements import statements
 from wgdesign._design.search.advice import explanation
-from wgdesign._design.search.candidates import Candidate
 from wgdesign._design.search.selection import Selection
-from wgdesign._design.search.trial import Outcome, Trial
+from wgdesign._design.search.trial import Candidate, Outcome, Trial
 from wgdesign._design.store.writing import design_text, revision
 from wgdesign._layout.screws import pulls, pulls_of, with_cavity_screws
 from wgdesign._spec.catalogue import guides, threads

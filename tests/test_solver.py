@@ -18,8 +18,7 @@ from wgdesign._layout.planner import plan_for
 from wgdesign._spec.catalogue import threads
 from wgdesign._spec.derived import condition_of
 from wgdesign._spec.model import bands_of
-from wgdesign.mapping._calibrate import iris_pocket
-from wgdesign.mapping._curve_files import load_curves
+from wgdesign.mapping._curve_files import iris_pocket, load_curves
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.solver._blocks import blocks_of
 from wgdesign.solver._loss import Metal, roughness_factor, with_real_walls

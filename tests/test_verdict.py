@@ -9,8 +9,7 @@ from support import datasheet
 
 import wgdesign
 from wgdesign._common.units import loss_db
-from wgdesign._design.judge.finding import Finding
-from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.sampling import Sampler, sample_checks
 from wgdesign._design.machining.shops import ByShop

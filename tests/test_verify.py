@@ -9,7 +9,7 @@ from support import DIPLEXER, datasheet, plain_tee, run, spec
 
 import wgdesign
 from wgdesign._commands.checking import against_the_prediction
-from wgdesign._common.progress import silent
+from wgdesign._common.messages import silent
 from wgdesign._common.units import phase_constant
 from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._report.tables import verification_line

@@ -7,8 +7,8 @@ Each name loads on first use, so that importing the package is quick.
 
 from typing import TYPE_CHECKING
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.lazy import on_first_use
+from wgdesign._common.messages import InputError
 from wgdesign._common.version import VERSION
 
 if TYPE_CHECKING:
@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     from wgdesign._commands.saving import save, simulate
     from wgdesign._common.units import Medium
     from wgdesign._design.designing import calibrate, design, import_part
-    from wgdesign._design.judge.finding import Finding
-    from wgdesign._design.judge.requirements import Quantity
+    from wgdesign._design.judge.requirements import Finding, Quantity
     from wgdesign._design.machining.yields import ShopYield, Yield
     from wgdesign._design.result.design import Alternative, Design
     from wgdesign._design.result.verdict import Passband, Stopband, Verdict

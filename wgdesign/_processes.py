@@ -1,4 +1,4 @@
-"""Worker processes: they run jobs ahead, and give the results in order, so that the outcome is that of one core.
+"""Threads and worker processes. Workers run jobs ahead and give their results in order, as one core would.
 
 Each needs about a second to load the libraries, unless it can inherit them.
 """
@@ -14,12 +14,18 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from functools import cache
 from multiprocessing.context import BaseContext
 from multiprocessing.queues import Queue
 from multiprocessing.synchronize import Event
 from typing import Generic, TypeVar
 
-from wgdesign._common.progress import Progress
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
+from threadpoolctl import ThreadpoolController
+
+from wgdesign._common.messages import Progress
+
+_controller = cache(ThreadpoolController)
 
 _method = "spawn"  # a plain fork is unsafe beside threads, and Windows has none
 
@@ -30,6 +36,12 @@ R = TypeVar("R")
 Job = Callable[[Progress], R]  # it must be picklable, report often, and return what it has on KeyboardInterrupt
 
 _line: "tuple[Queue[str], Event] | None" = None  # a worker's way to its parent
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    with _controller().limit(limits=1, user_api="blas"):
+        yield
 
 
 def process_context() -> BaseContext:

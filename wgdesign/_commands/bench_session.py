@@ -16,9 +16,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from wgdesign._commands.folder import Replacing, publishing
 from wgdesign._commands.stale_pages import TUNING_PAGE
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._design.result.design import Design
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign._report.bench import bench_page
 from wgdesign.measurement._diagnosis.bench_condition import StatedCondition, as_drawn, sweep_for
 from wgdesign.measurement._sweeps.measurement import Measurement

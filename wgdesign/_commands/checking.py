@@ -6,9 +6,8 @@ from pathlib import Path
 from wgdesign._commands.folder import publishing, require_writable
 from wgdesign._commands.stale_pages import COMPARISON_PAGE, VERIFICATION_PAGE
 from wgdesign._common.arguments import as_number, as_path
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import InputError, Progress, silent
 from wgdesign._common.units import inside
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.result.design import Design, part_of, sweeps_of

@@ -27,9 +27,9 @@ LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder
 def picture_files(design: "Design", block: "Block") -> Files:
     """These need no verdict, so they can be made while it is found."""
     from wgdesign._design.result.design import part_of
-    from wgdesign._numerics.threads import one_thread
+    from wgdesign._processes import one_thread
     from wgdesign._report.pictures import pictures
-    from wgdesign.export._shop.dxf import dxf_bytes
+    from wgdesign.export._shop.drawing import dxf_bytes
 
     with one_thread():
         overview_png, layout_png = pictures(design)
@@ -48,7 +48,7 @@ def drawing_files(design: "Design", block: "Block") -> Files:
 
 def _get_ready() -> None:
     gc.disable()
-    for module in ("export._shop.drawing", "export._shop.dxf", "_report.pictures"):
+    for module in ("export._shop.drawing", "_report.pictures"):
         import_module(f"wgdesign.{module}")
 
 

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import move
+from wgdesign._common.messages import InputError
 from wgdesign._common.signals import interrupted_at_most
 
 MANIFEST = "manifest.json"

@@ -14,16 +14,15 @@ from wgdesign._commands.figures import LAYOUT_PICTURE, Files, drawing_files, pic
 from wgdesign._commands.folder import MANIFEST, Replacing, checksum, is_untouched, publishing, require_writable
 from wgdesign._commands.stale_pages import stale_pages
 from wgdesign._common.arguments import as_path
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import InputError, Progress, silent
 from wgdesign._design.result.design import Design, part_of, wide_sweep_of
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._design.store.reading import as_design, load_design
 from wgdesign._design.store.record import DESIGN_FILE, design_path, read_record
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.part import Part
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign._report.pages import report_page
 from wgdesign._spec.model import Spec
 from wgdesign.export._gmsh import load_gmsh

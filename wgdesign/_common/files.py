@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 
 PathLike = str | os.PathLike[str]
 

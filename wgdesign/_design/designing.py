@@ -9,37 +9,34 @@ from pathlib import Path
 import numpy as np
 
 from wgdesign._common.arguments import as_number, as_path
-from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike, write_text
-from wgdesign._common.progress import Notice, Progress, silent
-from wgdesign._design.judge.finding import headroom_db, least_headroom_db, of_the_response
+from wgdesign._common.messages import InputError, Notice, Progress, naming, silent
 from wgdesign._design.judge.ratings import length_mm
+from wgdesign._design.judge.requirements import headroom_db, least_headroom_db, of_the_response
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import SAMPLES, estimate_yield
 from wgdesign._design.optimiser.approach import starts_with_largest_cutter
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
 from wgdesign._design.search.advice import finishes_worth_a_search
-from wgdesign._design.search.candidates import Candidate, best_of
 from wgdesign._design.search.estimate import Estimator, smallest_aim
 from wgdesign._design.search.pairing import Pairing
 from wgdesign._design.search.selection import Search, Selection
 from wgdesign._design.search.shortlist import first_aim
-from wgdesign._design.search.trial import Stop
+from wgdesign._design.search.trial import Candidate, Stop, best_of
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.builders import Topology
+from wgdesign._layout.clearance import require_valid
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.nominal import existing_sizes
 from wgdesign._layout.part import Part
 from wgdesign._layout.planner import as_built, require_buildable
-from wgdesign._layout.validity import require_valid
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign._spec.catalogue import guide_named
 from wgdesign._spec.derived import condition_of, filters_of, is_datasheet, with_hardware
 from wgdesign._spec.environment import beyond_the_table
-from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec, bands_of
-from wgdesign._spec.reader import as_spec
-from wgdesign.mapping._calibrate import calibration_files
+from wgdesign._spec.reader import as_spec, require_in_band
+from wgdesign.mapping._curve_files import calibration_files
 from wgdesign.mapping._curves import CurveKind, Curves
 from wgdesign.mapping._mapper import Calibrated, Mapper, joined_start
 from wgdesign.synthesis._aim import Aim, aim_of_existing_part

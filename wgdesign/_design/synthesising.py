@@ -1,12 +1,11 @@
 """From a spec to its ideal circuit, before any hardware."""
 
 from wgdesign._common.arguments import as_channel
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
+from wgdesign._common.messages import InputError
 from wgdesign._spec.derived import filters_of
-from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.model import Spec
-from wgdesign._spec.reader import as_spec
+from wgdesign._spec.reader import as_spec, require_in_band
 from wgdesign.synthesis._aim import aim_of
 from wgdesign.synthesis._synthesis import Synthesis, synthesis_of
 

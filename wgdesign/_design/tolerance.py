@@ -8,10 +8,9 @@ from itertools import chain
 import numpy as np
 
 from wgdesign._common.arguments import as_integer, as_number
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
+from wgdesign._common.messages import InputError, Progress, silent
 from wgdesign._common.modes import JUDGED_RANGE
-from wgdesign._common.progress import Progress, silent
 from wgdesign._common.sparameters import channel_paths
 from wgdesign._design.judge.checks import Checks
 from wgdesign._design.judge.judge import overmoded_findings
@@ -29,9 +28,9 @@ from wgdesign._design.machining.yields import (
 from wgdesign._design.result.design import Design, part_of
 from wgdesign._design.store.reading import as_design
 from wgdesign._layout.part import Part
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign._spec.model import Spec
-from wgdesign.solver._condition import DRAWN_AT_C
+from wgdesign.solver._loss import DRAWN_AT_C
 
 _MOST_KELVIN = 200.0  # either way from 20 C
 _RESOLUTION_K = 0.05

@@ -1,4 +1,4 @@
-"""What keeps a pocket machinable, as linear inequalities on its dimensions."""
+"""What keeps a pocket machinable: linear inequalities for the optimiser, and checks of finished dimensions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,12 +6,29 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+import shapely
 
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
-from wgdesign._layout.layout import CORNER_RADIUS, Kind, Layout, Sized, TuningScrew, evaluate
-from wgdesign._layout.plan import Cavity, Iris, Joint, Role
+from wgdesign._layout.layout import (
+    CORNER_RADIUS,
+    Dimension,
+    Kind,
+    Layout,
+    Sized,
+    TuningScrew,
+    evaluate,
+    length_of,
+    width_of,
+)
+from wgdesign._layout.outline import SAME_PLACE_MM, corner_loops, sharp_outline
+from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan, Role
+from wgdesign._layout.port_guides import flange_overhang_mm, flange_standoff_mm, flange_width_mm
 from wgdesign._numerics.least_squares import Inequalities, shortest_vector
+from wgdesign._spec.catalogue import Guide
 from wgdesign._spec.hardware import Hardware
+from wgdesign.solver._pocket import Pocket, centres_mm, spans_mm
+from wgdesign.solver._posts import DEEPEST
 
 SCREW_DIAMETERS_ACROSS = 3.0  # a screw stays a diameter clear of every wall, where its model holds
 _SPARE_MM = 1e-3  # survives rounding the dimensions to 0.1 um
@@ -28,6 +45,18 @@ _LARGEST_CAVITY = 2.2
 _THINNEST_OPEN_JOINT = 0.01  # it has no wall to keep, but the solver needs a rectangle
 _NEARBY = 0.4  # cavities further apart than this cannot meet within one step
 _AT_A_LIMIT = 0.005  # a start leaves about this much of a clearance to spare
+
+# As shares of the guide's width. Beyond these the solver's series grow too long, or a size is a slip of the pen.
+_SMALLEST = 0.004
+_NARROWEST = 0.02
+_LARGEST = 3
+_LARGEST_AT_A_PORT = 15
+
+_CLEAR_MM = 1e-3  # walls that are nearer than this touch
+_MOST_OVERHANG_MM = 0.5  # machining errors move the ports by less, and every flange has more metal beside its holes
+_MODELLED_SCREW_DIAMETERS = 2  # across its cavity or iris; a design keeps more
+_ROUNDING_MM = 2e-4  # what rounding two dimensions to 0.1 um can take off a wall
+_WITHIN_METAL = 0.2  # of half a wall: a point this far from the air is not on a straight edge of it
 
 
 def narrowest_iris_mm(hardware: Hardware) -> float:
@@ -144,3 +173,125 @@ def made_machinable(layout: Layout, sizes_mm: Array) -> Sized | None:
     moves = layout.symmetric_moves(movable.astype(float))
     step = shortest_vector(Clearances(layout).limits(sizes_mm, moves))
     return None if step is None else Sized(layout, sizes_mm + moves @ step)
+
+
+def _allowed_mm(dimension: Dimension, guide: Guide) -> tuple[float, float]:
+    """The least size, and the most either way."""
+    if dimension.kind == Kind.SCREW:
+        return 0, DEEPEST * guide.b_mm
+    least_mm = {Kind.RADIUS: 0, Kind.OFFSET: -np.inf, Kind.WIDTH: _NARROWEST * guide.a_mm}
+    most_mm = _LARGEST * guide.a_mm
+    if dimension.cavities and dimension.cavities[0].role == Role.PORT:
+        most_mm = max(_LARGEST_AT_A_PORT * guide.a_mm, 2 * flange_standoff_mm(guide))
+    return least_mm.get(dimension.kind, _SMALLEST * guide.a_mm), most_mm
+
+
+def _require_in_range(dimension: Dimension, size_mm: float, guide: Guide) -> None:
+    least_mm, most_mm = _allowed_mm(dimension, guide)
+    if abs(size_mm) > most_mm:
+        raise InputError(f"{dimension.name}: {size_mm:g} mm is beyond the limit of {most_mm:.4g} mm for this guide")
+    if size_mm < least_mm:
+        raise InputError(f"{dimension.name}: {size_mm:g} mm is too small to be cut; the least is {least_mm:.2g} mm")
+
+
+def _require_iris_fits(layout: Layout, iris: Iris, boxes: dict[Owner, Array], radius_mm: float) -> None:
+    if spans_mm(boxes[iris]).min() < _SMALLEST * layout.hardware.guide.a_mm:
+        raise InputError(f"{iris.name}: the cavities on its two sides leave it no room")
+    for cavity in iris.ends:
+        difference = layout.walls_of(iris)[iris.along] - layout.walls_of(cavity)[iris.along]
+        is_flush = np.abs(difference).max(axis=1) < 1e-9  # two walls whose forms agree this well are one
+        beside_mm = (boxes[iris][iris.along] - boxes[cavity][iris.along]) * [1, -1]
+        overrun_mm = radius_mm + _CLEAR_MM - beside_mm[~is_flush].min(initial=np.inf)
+        if overrun_mm > 0:
+            raise InputError(
+                f"{width_of(iris).name}: the iris runs {overrun_mm:.3f} mm into a corner of {cavity.name}; "
+                "narrow it, or move it along the wall"
+            )
+
+
+def _require_screw_fits(screw: TuningScrew, box: Array) -> None:
+    about_screw_mm = spans_mm(box) - 2 * np.abs(screw.offset_mm)
+    across_mm = about_screw_mm.max() if isinstance(screw.owner, Iris) else about_screw_mm.min()
+    if about_screw_mm.min() <= 0 or across_mm < _MODELLED_SCREW_DIAMETERS * screw.thread.diameter_mm:
+        raise InputError(f"{screw.name}: the screw is too near the walls of {screw.owner.name} to be modelled")
+
+
+def _require_cavities_apart(plan: Plan, rectangles_mm: Array) -> None:
+    cavities = plan.with_endless_ports(rectangles_mm)[: len(plan.cavities)]
+    is_beyond = (cavities[:, None, :, LOW] - cavities[:, :, HIGH]).max(axis=2) > _CLEAR_MM
+    overlapping = np.argwhere(np.triu(~(is_beyond | is_beyond.T), 1))
+    if len(overlapping):
+        first, second = (plan.cavities[index] for index in overlapping[0])
+        raise InputError(f"{first.name} and {second.name} run into each other; check their sizes and offsets")
+
+
+def _require_ports_outermost(layout: Layout, rectangles_mm: Array) -> None:
+    plan = layout.plan
+    for port_guide, face in zip(plan.port_guides, plan.port_faces, strict=True):
+        overhang_mm = flange_overhang_mm(layout, rectangles_mm, face)
+        if overhang_mm > _MOST_OVERHANG_MM:
+            raise InputError(
+                f"{length_of(port_guide).name}: another port's flange sticks out {overhang_mm:.1f} mm beyond this "
+                "port's face; lengthen the guide"
+            )
+        walls_mm = rectangles_mm[:, face.normal, face.side]
+        outermost_mm = walls_mm.max() if face.side == HIGH else walls_mm.min()
+        level = set(np.flatnonzero(np.abs(walls_mm - outermost_mm) < SAME_PLACE_MM).tolist())
+        if level != {own.rectangle for own in plan.port_faces if (own.normal, own.side) == (face.normal, face.side)}:
+            lengths = ", ".join(length_of(guide).name for guide in plan.port_guides)
+            raise InputError(f"{lengths}: a cavity sticks out beyond a port face; lengthen the port guides")
+        centres = np.sort(centres_mm(rectangles_mm[list(level)])[:, 1 - face.normal])
+        if (np.diff(centres) < flange_width_mm(layout.hardware)).any():
+            raise InputError(f"{port_guide.name}: its flange runs into that of another port on the same face")
+
+
+def require_valid(layout: Layout, sizes_mm: Array) -> None:
+    """Refuse dimensions that make no pocket, such as a user's edit can."""
+    size_of = layout.by_dimension(sizes_mm)
+    for dimension, size_mm in size_of.items():
+        _require_in_range(dimension, size_mm, layout.hardware.guide)
+    boxes = layout.boxes_mm(sizes_mm)
+    for iris in layout.plan.irises:
+        _require_iris_fits(layout, iris, boxes, size_of[CORNER_RADIUS])
+    for screw in layout.screws:
+        _require_screw_fits(screw, boxes[screw.owner])
+    for cavity in layout.plan.cavities:
+        if spans_mm(boxes[cavity]).min() <= 2 * size_of[CORNER_RADIUS] + _CLEAR_MM:
+            raise InputError(f"{length_of(cavity).name}: the cutter does not fit inside {cavity.name}")
+    _require_cavities_apart(layout.plan, layout.rectangles_mm(sizes_mm))
+    _require_ports_outermost(layout, layout.rectangles_mm(sizes_mm))
+
+
+def is_valid(layout: Layout, sizes_mm: Array) -> bool:
+    try:
+        require_valid(layout, sizes_mm)
+    except InputError:
+        return False
+    return True
+
+
+def _thin_walls(pocket: Pocket, air: shapely.Polygon, wall_mm: float) -> list[shapely.Point]:
+    """A point in each. Growing the air by half a wall and shrinking it again swallows any wall that is too thin."""
+    half_mm = wall_mm / 2 - _ROUNDING_MM
+    closed = air.buffer(half_mm, join_style="mitre").buffer(-half_mm, join_style="mitre")
+    swallowed = shapely.get_parts(closed.difference(air.buffer(SAME_PLACE_MM)))
+    places = [piece.representative_point() for piece in swallowed if piece.area > 1e-6]
+    # Two corners can also pinch a wall diagonally.
+    corners = shapely.points(np.vstack([loop.points_mm for loop in corner_loops(pocket)]))
+    first, second = shapely.STRtree(corners).query(corners, "dwithin", distance=2 * half_mm)
+    once = first < second
+    middles = shapely.centroid(shapely.shortest_line(corners[first[once]], corners[second[once]]))
+    return places + list(middles[shapely.distance(air, middles) > _WITHIN_METAL * half_mm])
+
+
+def machining_faults(pocket: Pocket, wall_mm: float) -> list[str]:
+    """Checks the finished outline by geometry alone, without the optimiser's own idea of the clearances."""
+    air = sharp_outline(pocket)
+    faults = []
+    thin = _thin_walls(pocket, air, wall_mm)
+    if thin:
+        faults.append(f"a wall is thinner than {wall_mm:g} mm near x = {thin[0].x:.1f}, y = {thin[0].y:.1f} mm")
+    # Where the cutter's centre can go must be one piece.
+    if pocket.radius_mm > 0 and shapely.get_num_geometries(air.buffer(_ROUNDING_MM - pocket.radius_mm)) != 1:
+        faults.append(f"an iris is too narrow for a cutter of radius {pocket.radius_mm:g} mm")
+    return faults

@@ -14,13 +14,11 @@ from wgdesign._layout.port_guides import trimmed
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.environment import growth_of, warmed
 from wgdesign._spec.hardware import Hardware
-from wgdesign.solver._condition import Condition, GrownResponse, SolvedResponse
-from wgdesign.solver._loss import LossyResponse, Metal, wall_sensitivities
+from wgdesign.solver._loss import Condition, GrownResponse, LossyResponse, Metal, SolvedResponse, wall_sensitivities
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._rectangle import Resolution
 from wgdesign.solver._response import Response, Sensitivities
-from wgdesign.solver._solution import FINE, Solution, solve
-from wgdesign.solver._zones import Zone, solve_zone
+from wgdesign.solver._solution import FINE, Solution, Zone, solve, solve_zone
 
 _DECIMALS = 7  # of a coordinate in mm: far below any tolerance, and above rounding
 

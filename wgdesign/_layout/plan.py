@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
 from wgdesign.solver._pocket import Wall
 from wgdesign.synthesis._circuit import Pair

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._layout.builders import Topology
 from wgdesign._layout.plan import Joint, Plan
 from wgdesign.synthesis._aim import Aim

@@ -11,8 +11,7 @@ from wgdesign._common.sparameters import COMMON_PORT, THROUGH
 from wgdesign._common.templates import render
 from wgdesign._common.text import Table
 from wgdesign._common.units import Array, Band, Y, loss_db
-from wgdesign._design.judge.finding import headroom_db, identity_of
-from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.requirements import Quantity, headroom_db, identity_of
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.store.writing import revision
 from wgdesign._layout.outline import Point, outline, polyline

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from wgdesign._common.text import Table
 from wgdesign._common.units import MM_PER_INCH
-from wgdesign._design.judge.finding import Asked, Finding, as_stated
-from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.requirements import Asked, Finding, Quantity, as_stated
 from wgdesign._design.result.design import Alternative, Design, part_of
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._design.result.verdict import Verdict

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple, TypeVar
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import packaged_table
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import cutoff_ghz
 
 WR90_A_MM = 22.86

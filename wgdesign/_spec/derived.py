@@ -9,8 +9,7 @@ from wgdesign._spec.bands import Bands
 from wgdesign._spec.environment import warmed
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import LEAST_ATTENUATION_DB, ChannelKeys, StopbandKeys, lies_within
-from wgdesign.solver._condition import Condition
-from wgdesign.solver._loss import Metal
+from wgdesign.solver._loss import Condition, Metal
 
 
 def _with_own_keys(spec: Spec, own: ChannelKeys) -> Spec:

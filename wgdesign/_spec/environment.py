@@ -9,8 +9,7 @@ import numpy as np
 from wgdesign._common.files import packaged_table
 from wgdesign._common.units import SEA_LEVEL_KPA, Band, Medium
 from wgdesign._spec.catalogue import Material
-from wgdesign.solver._condition import DRAWN_AT_C
-from wgdesign.solver._loss import Metal
+from wgdesign.solver._loss import DRAWN_AT_C, Metal
 
 _ZERO_C_IN_K = 273.15
 # The International Standard Atmosphere (ISO 2533). It cools with height up to the tropopause, and then stays as cold.

@@ -34,7 +34,7 @@ from wgdesign._spec.tables import (
     return_loss_or_vswr,
     touching_pair,
 )
-from wgdesign.solver._condition import DRAWN_AT_C
+from wgdesign.solver._loss import DRAWN_AT_C
 
 ON_THE_AXIS = 1e-3  # a zero with a smaller imaginary part is a notch at a real frequency
 NEAREST_ZERO = 1.001  # such a zero must lie beyond the prototype's band edge, which is 1

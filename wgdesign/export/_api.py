@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_instance, as_path, as_positive
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike, move
+from wgdesign._common.messages import InputError
 from wgdesign.export._solvers.air import write_air_files
 from wgdesign.export._solvers.openems import pocket_script
 from wgdesign.solver._api import as_single_mode

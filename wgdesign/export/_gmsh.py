@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 
 _SIGACTION_BYTES = 512  # more than a struct sigaction takes on any system
 _SEARCH_PATHS = ("PATH", "PYTHONPATH")

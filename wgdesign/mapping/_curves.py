@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import Array
 from wgdesign._layout.clearance import narrowest_iris_mm
 from wgdesign._spec.hardware import Hardware

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import C_MM_GHZ, Array, half_wave_slope, phase_constant, wavenumber
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.layout import Dimension, Kind, Layout, evaluate, length_of, position_of, thickness_of, width_of
@@ -238,8 +238,11 @@ def _weight(dimension: Dimension) -> float:
     return _WEIGHT_OF_SLIDING if slides else _WEIGHT_OF_OFFSET
 
 
-class _Settling:
-    """`wanted` holds the sizes that the curves and the nominal shape ask for, which the clearances may not allow."""
+class Settler:
+    """The iteration that settles a part's sizes. It raises InputError where the curves do not reach.
+
+    `wanted` holds the sizes that the curves and the nominal shape ask for, which the clearances may not allow.
+    """
 
     def __init__(self, sizer: Sizer, main_widths_mm: Sequence[float]) -> None:
         self.bands = sizer.bands
@@ -352,6 +355,7 @@ class _Settling:
         return tuple(self.layout.dimensions[column] for column in np.flatnonzero(squeezed))
 
     def settle(self) -> tuple[Array, tuple[CurvePoint, ...], tuple[Dimension, ...]]:
+        """The sizes, each iris's curve point, and the dimensions that had to leave their curves."""
         # All-zero dimensions are symmetric, so any symmetric move from them is too.
         radius_alone_mm = self.layout.of_kind(Kind.RADIUS) * self.hardware.radius_mm
         sizes_mm = self._nearest_allowed(radius_alone_mm, walls=False)
@@ -370,13 +374,3 @@ class _Settling:
             self._require_reachable(iris, point)
         sizes_mm = self._nearest_allowed(allowed_mm, walls=True)
         return sizes_mm, tuple(points.values()), self._squeezed(sizes_mm, points)
-
-
-def map_to_dimensions(
-    sizer: Sizer, main_widths_mm: Sequence[float] = ()
-) -> tuple[Array, tuple[CurvePoint, ...], tuple[Dimension, ...]]:
-    """The sizes that build a circuit, each iris's curve point, and the dimensions that had to leave their curves.
-
-    `main_widths_mm` replace the bandpass cavities' usual width. Raises InputError where the curves do not reach.
-    """
-    return _Settling(sizer, main_widths_mm).settle()

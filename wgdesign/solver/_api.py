@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from wgdesign._common.arguments import as_frequencies, as_instance, as_integer, as_number, as_positive, plain
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.modes import SINGLE_MODE
 from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import HIGH, LOW, Array, Medium, X, Y
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign.solver._loss import LossyResponse, Metal, with_real_walls
 from wgdesign.solver._pocket import Pocket, Span, Wall, spans_mm
 from wgdesign.solver._response import Response

@@ -1,4 +1,4 @@
-"""Wall loss to first order in the skin depth: by finding the lossy modes, or more quickly as a perturbation.
+"""A part's walls and its condition. Wall loss is first order in the skin depth: by lossy modes, or as a perturbation.
 
 The conductivity rises across the surface as the normal distribution Phi does: sigma(x) = sigma_0 Phi(x / Rq) (Gold and
 Helmreich, "A physical surface roughness model and its applications", IEEE T-MTT 65(10), 2017). With x in skin depths,
@@ -19,13 +19,16 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eigh
 from scipy.special import ndtr
 
-from wgdesign._common.units import C_MM_GHZ, MU0_H_PER_M, Array
+from wgdesign._common.sparameters import condition_note
+from wgdesign._common.units import C_MM_GHZ, MU0_H_PER_M, Array, Medium
 from wgdesign.solver._response import Response, Sensitivities
 from wgdesign.solver._solution import Solution
 
 _RATIOS = np.append(0, np.geomspace(0.01, 2000, 200))  # Rq / skin depth, close enough to interpolate to 0.05 %
 _REACH = 6  # in Rq, either side of the mean surface: beyond this, Phi is 0 or 1 to nine digits
 _LAYERS = 300
+
+DRAWN_AT_C = 20.0  # the temperature at which dimensions apply
 
 
 @cache
@@ -252,3 +255,53 @@ class DampedResponse:
     def probe_derivatives(self, f_ghz: Array, probes: Array, weights: Array) -> Array:
         """As `Response.probe_derivatives`, with `probes` in the nominal pocket's modes."""
         return self.modal.probe_derivatives(f_ghz, probes @ self.shapes, weights, self.walls.k2_scale(f_ghz))
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`walls` are as they are at 20 C. `pressure_kpa` is that of a sealed guide, and None for one at sea level."""
+
+    medium: Medium
+    walls: Metal
+    temperature_c: float = DRAWN_AT_C
+    pressure_kpa: float | None = None
+
+    @property
+    def refractive_index(self) -> float:
+        return self.medium.index_at(self.pressure_kpa)
+
+    @property
+    def note(self) -> str:
+        """Such as "in air at 20 C"."""
+        return condition_note(self.medium, self.temperature_c, self.pressure_kpa)
+
+    @property
+    def has_real_walls(self) -> bool:
+        return not self.walls.is_perfect
+
+    def with_perfect_walls(self) -> "Condition":
+        return replace(self, walls=PERFECT_WALLS)
+
+    def at(self, temperature_c: float) -> "Condition":
+        return replace(self, temperature_c=temperature_c)
+
+
+@dataclass(frozen=True, eq=False)
+class GrownResponse:
+    """The response of a part whose every size is `growth` times that of the drawn one."""
+
+    drawn: Response | LossyResponse
+    growth: float
+
+    def s(self, f_ghz: Array) -> Array:
+        return self.drawn.s(np.asarray(f_ghz) * self.growth)
+
+    def derivatives(self, f_ghz: Array, sensitivities: Sensitivities) -> Array:
+        """dS per mm of the drawn dimensions."""
+        return self.drawn.derivatives(np.asarray(f_ghz) * self.growth, sensitivities)
+
+    def natural_frequencies_ghz(self) -> Array:
+        return self.drawn.natural_frequencies_ghz() / self.growth
+
+
+SolvedResponse = Response | LossyResponse | GrownResponse

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import BOTH_PORTS
 from wgdesign._common.units import Array, Band
 from wgdesign._spec.bands import Bands

@@ -12,7 +12,7 @@ import typer
 
 from wgdesign._commands.cli import bench, checks, designs, measurements
 from wgdesign._commands.cli.terminal import BAD_INPUT, SPELL_OUT
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.signals import exiting_when_terminated
 from wgdesign._common.version import VERSION
 

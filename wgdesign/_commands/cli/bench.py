@@ -35,7 +35,7 @@ from wgdesign._commands.cli.terminal import (
     say,
     warn,
 )
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 
 if TYPE_CHECKING:
     from wgdesign._commands.bench_session import TuningSession

@@ -21,8 +21,8 @@ from wgdesign._commands.cli.terminal import (
     showing_progress,
     warn,
 )
-from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import packaged_text, write_text
+from wgdesign._common.messages import InputError, naming
 
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
 
@@ -53,7 +53,7 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
     """Resonator frequencies, couplings and Qe for a spec, or for each channel of a diplexer."""
     from wgdesign._report.circuits import couplings_table, resonator_tables
     from wgdesign._spec.derived import channel_labels
-    from wgdesign._spec.in_band import require_in_band
+    from wgdesign._spec.reader import require_in_band
 
     loaded = wgdesign.load_spec(spec)
     with naming(spec):

@@ -19,8 +19,8 @@ from wgdesign._commands.cli.terminal import (
     showing_progress,
     warn,
 )
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import write_text
+from wgdesign._common.messages import InputError
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="Touchstone, CITI, or a table with headings.")]
 Ports = Annotated[tuple[int, int] | None, typer.Option(metavar="FROM TO", help="Which two ports of a larger file.")]

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wgdesign._common.progress import Notice, Progress
+from wgdesign._common.messages import Notice, Progress
 from wgdesign._common.text import printable
 
 if TYPE_CHECKING:

@@ -7,13 +7,20 @@ import numpy as np
 
 from wgdesign._common.units import Array, Band, loss_db
 from wgdesign._design.judge.checks import Checks
-from wgdesign._design.judge.finding import Finding, finding_of, identity_of
 from wgdesign._design.judge.overmoded import Search, limits_by_zone, peaks_of
 from wgdesign._design.judge.ratings import rating_findings
-from wgdesign._design.judge.requirements import Heat, Limit, Requirements, crowded_at_the_ends
+from wgdesign._design.judge.requirements import (
+    Finding,
+    Heat,
+    Limit,
+    Requirements,
+    crowded_at_the_ends,
+    finding_of,
+    identity_of,
+)
 from wgdesign._layout.part import Part
 from wgdesign.solver._response import Scattering
-from wgdesign.solver._zones import EveryMode
+from wgdesign.solver._solution import EveryMode
 
 _COARSE_POINTS = 601  # in each band: some thirty to a ripple at the highest order
 _EVERY_PEAK = Search(step=5e-4, within_db=20.0)

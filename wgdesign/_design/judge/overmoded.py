@@ -15,7 +15,7 @@ from wgdesign._design.judge.requirements import Limit, Requirements
 from wgdesign._layout.part import Part
 from wgdesign.solver._loss import DampedResponse
 from wgdesign.solver._response import Scattering
-from wgdesign.solver._zones import EveryMode, Zone, zones_of
+from wgdesign.solver._solution import EveryMode, Zone, zones_of
 
 _AROUND_RESONANCE = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])  # in its half widths
 _SHARP_STEPS = 2  # a resonance narrower than this many steps of the grid gets points of its own

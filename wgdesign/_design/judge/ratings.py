@@ -8,8 +8,7 @@ import numpy as np
 from wgdesign._common.sparameters import THROUGH, path_of
 from wgdesign._common.units import ETA0_OHM, Array, X, phase_constant, wavenumber
 from wgdesign._design.judge.checks import Checks
-from wgdesign._design.judge.finding import Finding
-from wgdesign._design.judge.requirements import Quantity, Requirements
+from wgdesign._design.judge.requirements import Finding, Quantity, Requirements
 from wgdesign._layout.part import Part
 from wgdesign.solver._posts import FIELD, tip_enhancement
 from wgdesign.solver._solution import field_patches

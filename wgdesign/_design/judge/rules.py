@@ -30,7 +30,7 @@ from wgdesign._spec.environment import density_ratio, growth_of, index_ratio
 from wgdesign._spec.keys import NARROWEST_BAND
 from wgdesign._spec.model import Margin, Spec
 from wgdesign._spec.tables import SubbandKeys
-from wgdesign.solver._condition import DRAWN_AT_C, Condition
+from wgdesign.solver._loss import DRAWN_AT_C, Condition
 from wgdesign.synthesis._aim import Aim, aim_of
 from wgdesign.synthesis._synthesis import IdenticalSections
 

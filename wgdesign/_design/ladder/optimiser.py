@@ -8,9 +8,8 @@ import numpy as np
 
 from wgdesign._common.units import Array, half_wave_slope, loss_db, phase_constant, rms, wavenumber
 from wgdesign._design.judge.checks import Checks, Usage
-from wgdesign._design.judge.finding import Finding, headroom_db
 from wgdesign._design.judge.judge import findings_on
-from wgdesign._design.judge.requirements import Quantity, Requirements, crowded_at_the_ends
+from wgdesign._design.judge.requirements import Finding, Quantity, Requirements, crowded_at_the_ends, headroom_db
 from wgdesign._design.ladder.ideal import fractional_bandwidth, parents, shortest_line_rad, strongest_pole
 from wgdesign._design.ladder.ladder import Axis, Ladder, LadderResponse, axis_of, centre_beta, half_wave_of_ladder
 from wgdesign._design.machining.centring import Round, best_round, centre, in_sigma, spread_from

@@ -15,7 +15,7 @@ from wgdesign._layout.part import Part
 from wgdesign.solver._loss import DampedResponse, Metal, QuickWalls, modal_system
 from wgdesign.solver._posts import DEEPEST, Scatterers
 from wgdesign.solver._response import Sensitivities
-from wgdesign.solver._zones import Zone
+from wgdesign.solver._solution import Zone
 
 _BEYOND_THE_TABLE = 1.2  # how far past its deepest sample the screw's model still holds
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import Progress, silent
 from wgdesign._common.units import Array
 from wgdesign._design.judge.checks import Checks, Usage
 from wgdesign._design.judge.judge import allowing_for_the_walls
@@ -25,14 +25,14 @@ from wgdesign._design.machining.shops import (
     outward_sigma,
     unit_errors,
 )
+from wgdesign._layout.clearance import is_valid
 from wgdesign._layout.part import Part
 from wgdesign._layout.screws import Needs, pulls_of
-from wgdesign._layout.validity import is_valid
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign._spec.model import Spec
 from wgdesign.solver._loss import DampedResponse
 from wgdesign.solver._response import Scattering
-from wgdesign.solver._zones import EveryMode, Zone, mode_cutoffs_ghz
+from wgdesign.solver._solution import EveryMode, Zone, mode_cutoffs_ghz
 
 _HIGHEST_PEAKS = Search(step=3e-3, within_db=6.0)
 

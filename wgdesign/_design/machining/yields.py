@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import Progress, silent
 from wgdesign._common.units import Array
 from wgdesign._design.machining.sampling import CHUNK, Margins, Sampler
 from wgdesign._design.machining.shops import ByShop

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import Array
 from wgdesign._design.judge.rules import requirements_of_aim
 from wgdesign._design.ladder.ideal import ladder_of, resonator_frequencies_ghz

@@ -15,9 +15,8 @@ from scipy.optimize import minimize
 from wgdesign._common.modes import AIM_RANGE
 from wgdesign._common.units import Array, cutoff_ghz
 from wgdesign._design.judge.checks import Checks
-from wgdesign._design.judge.finding import Finding, headroom_db
 from wgdesign._design.judge.judge import findings_on
-from wgdesign._design.judge.requirements import Requirements, crowded_at_the_ends
+from wgdesign._design.judge.requirements import Finding, Requirements, crowded_at_the_ends, headroom_db
 from wgdesign._design.ladder.ideal import STRONGEST_POLE
 from wgdesign._layout.nominal import row_width_mm
 from wgdesign._spec.bands import Bands

@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.progress import Progress
+from wgdesign._common.messages import Progress
 from wgdesign._common.units import DB_PER_NEPER, Array, loss_db
 from wgdesign._design.judge.checks import Checks, Usage
-from wgdesign._design.judge.finding import Finding, headroom_db
 from wgdesign._design.judge.judge import allowing_for_the_walls, judge_part
 from wgdesign._design.judge.overmoded import Peaks, Search, limits_by_zone, peaks_of
 from wgdesign._design.judge.ratings import BREAKDOWN_V_PER_M, HighestFields, passband_fields
-from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
+from wgdesign._design.judge.requirements import Finding, Limit, Quantity, Requirements, headroom_db
 from wgdesign._design.optimiser.workpiece import LONGEST_MOVE, OPTIMISING, Workpiece
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import evaluate
@@ -33,12 +32,10 @@ from wgdesign._numerics.minimax import (
     excess,
     near_peaks,
 )
-from wgdesign.solver._condition import SolvedResponse
-from wgdesign.solver._loss import DampedResponse
+from wgdesign.solver._loss import DampedResponse, SolvedResponse
 from wgdesign.solver._pocket import spans_mm
 from wgdesign.solver._rectangle import Resolution
-from wgdesign.solver._solution import FINE
-from wgdesign.solver._zones import EveryMode, Zone
+from wgdesign.solver._solution import FINE, EveryMode, Zone
 from wgdesign.synthesis._aim import Aim
 
 _HIGH_PEAKS = Search(step=2e-3, within_db=30.0)

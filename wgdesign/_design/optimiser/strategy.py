@@ -16,12 +16,11 @@ from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import C_MM_GHZ
-from wgdesign._design.judge.finding import headroom_db
 from wgdesign._design.judge.judge import judge
 from wgdesign._design.judge.ratings import rating_findings
-from wgdesign._design.judge.requirements import Quantity, Ratings, Requirements
+from wgdesign._design.judge.requirements import Quantity, Ratings, Requirements, headroom_db
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.optimiser.approach import fit_ideal, grown, opened_up
 from wgdesign._design.optimiser.minimax import ENOUGH_DB, Optimisation

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import C_MM_GHZ, Array
 from wgdesign._design.judge.overmoded import Search, limits_by_zone, peaks_of
 from wgdesign._design.optimiser.approach import fit_ideal, start_for
@@ -22,7 +22,7 @@ from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan, Role
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.solver._loss import DampedResponse
-from wgdesign.solver._zones import EveryMode
+from wgdesign.solver._solution import EveryMode
 from wgdesign.synthesis._aim import Aim
 
 # In wavelengths at the centre. A narrower cavity is long and lossy. In a wider one, TE201 comes near to the passband.

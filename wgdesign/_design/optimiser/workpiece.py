@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import Progress, silent
 from wgdesign._common.units import Array
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.layout import Kind, Layout

@@ -9,10 +9,9 @@ import numpy as np
 from wgdesign._common.modes import HIGHEST_STOPBAND, NEAR_SWEEP_RANGE, SINGLE_MODE
 from wgdesign._common.sparameters import THROUGH, strongest_transmission
 from wgdesign._common.units import SEA_LEVEL_KPA, Array, Band, Medium, cutoff_ghz, loss_db
-from wgdesign._design.judge.finding import Finding
 from wgdesign._design.judge.judge import judge
 from wgdesign._design.judge.overmoded import WideResponse, grid_ghz
-from wgdesign._design.judge.requirements import Quantity, Requirements
+from wgdesign._design.judge.requirements import Finding, Quantity, Requirements
 from wgdesign._design.optimiser.workpiece import OPTIMISING
 from wgdesign._design.result.sweeps import skirts_ghz
 from wgdesign._design.result.verdict import Verdict

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_frequencies, as_number
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE
 from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import HIGH, Array
@@ -22,16 +22,16 @@ from wgdesign._design.result.cautions import WideSweep, passbands_above, wide_sw
 from wgdesign._design.result.judging import full_verdict
 from wgdesign._design.result.sweeps import Sweeps, sweeps_for
 from wgdesign._design.result.verdict import Verdict
+from wgdesign._layout.clearance import require_valid
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.part import Part, Port, Screw
 from wgdesign._layout.planner import as_built
-from wgdesign._layout.validity import require_valid
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign._spec.derived import condition_of, is_datasheet
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._curves import CurvePoint
 from wgdesign.solver._pocket import Pocket
-from wgdesign.solver._zones import zones_of
+from wgdesign.solver._solution import zones_of
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._circuit import Circuit
 from wgdesign.synthesis._synthesis import Synthesis, synthesis_of

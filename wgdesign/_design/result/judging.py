@@ -11,20 +11,26 @@ from scipy.optimize import brentq
 
 from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.units import Array, Band
-from wgdesign._design.judge.finding import Finding, headroom_db, least_headroom_db, of_the_response
 from wgdesign._design.judge.judge import judge_part, loss_range_db
-from wgdesign._design.judge.requirements import NO_RATINGS, Quantity
+from wgdesign._design.judge.requirements import (
+    NO_RATINGS,
+    Finding,
+    Quantity,
+    headroom_db,
+    least_headroom_db,
+    of_the_response,
+)
 from wgdesign._design.judge.rules import real_ceilings_of, real_requirements_of, requirements_of
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield, needed_tolerance_mm
 from wgdesign._design.result.cautions import spurious_passbands_ghz, unknowns, wall_warnings
 from wgdesign._design.result.verdict import Passband, Stopband, Verdict
+from wgdesign._layout.clearance import machining_faults
 from wgdesign._layout.part import Part
-from wgdesign._layout.validity import machining_faults
 from wgdesign._spec.derived import condition_of, is_by_order, with_hardware
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION, finer_finishes_um
-from wgdesign._spec.in_band import band_warnings
 from wgdesign._spec.model import Margin, Spec, bands_of
+from wgdesign._spec.reader import band_warnings
 
 _POINTS = 101  # in each passband
 _STEP = 1e-7  # relative, of frequency: far less than any resonance's width

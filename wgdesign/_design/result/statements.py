@@ -3,7 +3,7 @@
 import math
 
 from wgdesign._common.units import HIGH, Band, Medium, cutoff_ghz, inside
-from wgdesign._design.judge.finding import headroom_db, least_headroom_db
+from wgdesign._design.judge.requirements import headroom_db, least_headroom_db
 from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.result.cautions import SPURIOUS_DB, passbands_above, unknowns
 from wgdesign._design.result.design import Alternative, Design, part_of, wide_sweep_of

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from wgdesign._design.judge.finding import Finding
+from wgdesign._design.judge.requirements import Finding
 from wgdesign._design.machining.yields import Yield
 
 

@@ -4,12 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wgdesign._common.messages import Progress
 from wgdesign._common.modes import is_overmoded
-from wgdesign._common.progress import Progress
 from wgdesign._common.text import counted
-from wgdesign._design.judge.finding import headroom_db, least_headroom_db
-from wgdesign._design.judge.requirements import Quantity
-from wgdesign._design.search.candidates import Candidate, best_of
+from wgdesign._design.judge.requirements import Quantity, headroom_db, least_headroom_db
 from wgdesign._design.search.estimate import (
     BOUNDING,
     HOPEFUL,
@@ -21,6 +19,7 @@ from wgdesign._design.search.estimate import (
     cavity_counts,
 )
 from wgdesign._design.search.shortlist import Shortlist
+from wgdesign._design.search.trial import Candidate, best_of
 from wgdesign._spec.catalogue import materials
 from wgdesign._spec.derived import condition_of, with_hardware
 from wgdesign._spec.hardware import finer_finishes_um

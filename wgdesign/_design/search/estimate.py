@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._design.judge.finding import Finding, headroom_db
-from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
+from wgdesign._design.judge.requirements import Finding, Limit, Quantity, Requirements, headroom_db
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.ladder.ideal import ladder_for, ladder_of, with_ladder
 from wgdesign._design.ladder.ladder import Ladder

@@ -9,18 +9,14 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
-from wgdesign._common.errors import naming
-from wgdesign._common.progress import Progress
-from wgdesign._design.judge.finding import headroom_db
-from wgdesign._design.judge.requirements import Quantity
+from wgdesign._common.messages import Progress, naming
+from wgdesign._design.judge.requirements import Quantity, headroom_db
 from wgdesign._design.search.advice import RATING_REMEDIES, not_found
-from wgdesign._design.search.candidates import Candidate, best_of, cost_of, is_good
 from wgdesign._design.search.selection import Search, Selection
-from wgdesign._design.search.trial import DiplexerTrial, Stop, load_trials
+from wgdesign._design.search.trial import Candidate, DiplexerTrial, Stop, best_of, cost_of, is_good, load_trials
 from wgdesign._layout.layout import evaluate
 from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length
-from wgdesign._numerics.threads import one_thread
-from wgdesign._processes import results_in_order
+from wgdesign._processes import one_thread, results_in_order
 from wgdesign._spec.derived import channel_labels, filters_of
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._mapper import Mapper

@@ -11,15 +11,13 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from wgdesign._common.errors import InputError
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import InputError, Progress, silent
 from wgdesign._design.judge.judge import judge_part
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.optimiser.strategy import Effort
 from wgdesign._design.optimiser.workpiece import OutOfTimeError
 from wgdesign._design.search.advice import explanation, with_reachable_loss
-from wgdesign._design.search.candidates import Candidate, best_of, is_good
 from wgdesign._design.search.estimate import Estimator, cavity_counts, may_add_poles, smallest_aim
 from wgdesign._design.search.shortlist import (
     Prospect,
@@ -29,7 +27,17 @@ from wgdesign._design.search.shortlist import (
     prospects,
     screw_choices,
 )
-from wgdesign._design.search.trial import FilterTrial, IrisScrewTrial, Outcome, Stop, Trial, load_trials
+from wgdesign._design.search.trial import (
+    Candidate,
+    FilterTrial,
+    IrisScrewTrial,
+    Outcome,
+    Stop,
+    Trial,
+    best_of,
+    is_good,
+    load_trials,
+)
 from wgdesign._layout.clearance import is_held_by_cutter
 from wgdesign._processes import results_in_order
 from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_policy, with_hardware

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import Progress, silent
 from wgdesign._design.ladder.ideal import ladder_of, with_ladder
-from wgdesign._design.search.candidates import cost, needs_yield
 from wgdesign._design.search.estimate import (
     UNFAVOURED,
     Estimate,
@@ -20,6 +19,7 @@ from wgdesign._design.search.estimate import (
     with_another_pole,
     without_chosen_poles,
 )
+from wgdesign._design.search.trial import cost, needs_yield
 from wgdesign._spec.derived import is_channel, screw_policy
 from wgdesign._spec.model import Spec
 from wgdesign.mapping._curves import Curves

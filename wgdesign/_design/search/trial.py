@@ -1,16 +1,16 @@
-"""One full-wave trial of one layout: meet the limits, add any screws, centre the part, and sample its yield."""
+"""One full-wave trial of one layout, the finished parts that it gives, and which of all those to cut."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import NamedTuple
 
-from wgdesign._common.errors import InputError
-from wgdesign._common.progress import Progress
+from wgdesign._common.messages import InputError, Progress
 from wgdesign._common.units import HIGH
 from wgdesign._design.judge.judge import allowing_for_the_walls, judge_part, loss_range_db
-from wgdesign._design.judge.requirements import NO_RATINGS
+from wgdesign._design.judge.requirements import NO_RATINGS, Finding, least_headroom_db, of_the_response
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.sampling import Sampler, unmet_needs
 from wgdesign._design.machining.yields import WANTED_YIELD, Yield, estimate_yield
@@ -21,16 +21,23 @@ from wgdesign._design.optimiser.minimax import Optimisation
 from wgdesign._design.optimiser.strategy import Effort, beyond_the_rule, meets_nominally, tightened
 from wgdesign._design.optimiser.widths import clearing_attempts
 from wgdesign._design.optimiser.workpiece import OutOfTimeError
-from wgdesign._design.search.candidates import SURE_YIELD, Candidate, is_good, needs_yield, own_share_of
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.part import Part
 from wgdesign._layout.screws import Needs, with_cavity_screws, with_iris_screws
-from wgdesign._numerics.threads import one_thread
-from wgdesign._spec.derived import is_channel, screw_policy
+from wgdesign._processes import one_thread
+from wgdesign._spec.derived import has_stopband_beyond_screws, is_channel, is_datasheet, screw_policy
 from wgdesign._spec.model import Spec
 from wgdesign.mapping._mapper import Calibrated, Mapper, joined_part, joined_start
 from wgdesign.synthesis._aim import Aim
+
+SURE_YIELD = 0.92  # two sampling errors above the wanted one, so that other samples would agree
+
+# In cavities. With one band, a part that needs no bench time is worth one more cavity, but not two. Several bands
+# seldom do without screws, so there they only decide between parts of one size.
+_SCREWS_WITH_ONE_BAND = 1.5
+_SCREWS_WITH_SEVERAL_BANDS = 0.5
+_SCREWS_BEYOND_THEIR_MODEL = 3.5  # with them, the rejection in some stopband is not known
 
 _NO_SCREW_FITS = "no screw in the table fits these cavities, with room for its lock nut"
 
@@ -42,6 +49,73 @@ _SCREENING_SEED = 1  # not that of the yield which is reported
 _STANDARD_SIZES_SIGMA = 2.5  # about 95 % of yield; with less margin, every dimension is freed
 _WORTH_SAMPLING_SIGMA = 1.0  # with less, most parts fail
 _REPAIR_STEPS = 4
+
+
+def cost(spec: Spec, cavities: int, has_screws: bool) -> float:
+    of_screws = _SCREWS_WITH_ONE_BAND if len(spec.passbands_ghz) == 1 else _SCREWS_WITH_SEVERAL_BANDS
+    if has_stopband_beyond_screws(spec):
+        of_screws = _SCREWS_BEYOND_THEIR_MODEL
+    return cavities + of_screws * has_screws
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A finished part that was tried. `yields` is None where the part was not worth sampling."""
+
+    aims: tuple[Aim, ...]  # of its channels
+    calibrated: Calibrated
+    part: Part
+    findings: tuple[Finding, ...]
+    yields: Yield | None = None
+    insertion_loss_db: float = math.nan  # the worst in any passband
+
+    @property
+    def headroom_db(self) -> float:
+        return least_headroom_db(self.findings)
+
+    @property
+    def misses_only_ratings(self) -> bool:
+        """Whether it is too long or too weak, and otherwise sound."""
+        return self.headroom_db < 0 <= least_headroom_db(of_the_response(self.findings))
+
+    @property
+    def has_screws(self) -> bool:
+        return bool(self.part.layout.screws)
+
+    def has_yield(self, wanted: float) -> bool:
+        return self.yields is not None and self.yields.tuned >= wanted
+
+
+def cost_of(spec: Spec, candidate: Candidate) -> float:
+    return cost(spec, candidate.part.plan.resonator_count, candidate.has_screws)
+
+
+def needs_yield(spec: Spec) -> bool:
+    return spec.hardware.tolerance_mm > 0 and bool(is_datasheet(spec) or screw_policy(spec))
+
+
+def own_share_of(spec: Spec, wanted_yield: float) -> float:
+    """What a part must have. A diplexer's yield is about the product of its two channels'."""
+    return math.sqrt(wanted_yield) if is_channel(spec) else wanted_yield
+
+
+def is_good(spec: Spec, candidate: Candidate, wanted: float = SURE_YIELD) -> bool:
+    return candidate.headroom_db >= 0 and (not needs_yield(spec) or candidate.has_yield(own_share_of(spec, wanted)))
+
+
+def best_of(spec: Spec, candidates: Sequence[Candidate]) -> Candidate:
+    """The cheapest that meets the spec; or else the nearest miss, in yield or in dB. The later of two equals wins."""
+
+    def rank(candidate: Candidate) -> tuple[float, ...]:
+        tuned_yield = candidate.yields.tuned if candidate.yields else 0.0
+        if is_good(spec, candidate, WANTED_YIELD):
+            return 2, is_good(spec, candidate), -cost_of(spec, candidate), tuned_yield
+        if candidate.headroom_db >= 0:
+            as_asked = screw_policy(spec) is not True or candidate.has_screws
+            return 1, as_asked, tuned_yield, candidate.headroom_db
+        return 0, candidate.misses_only_ratings, candidate.headroom_db
+
+    return max(reversed(candidates), key=rank)
 
 
 class Stop(StrEnum):

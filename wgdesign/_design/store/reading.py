@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from wgdesign._common.arguments import loaded
-from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike
+from wgdesign._common.messages import InputError, naming
 from wgdesign._common.units import HIGH, LOW, X, cutoff_ghz
-from wgdesign._design.judge.finding import least_headroom_db
 from wgdesign._design.judge.judge import judge_part
+from wgdesign._design.judge.requirements import least_headroom_db
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.ladder.ideal import with_ladder
 from wgdesign._design.ladder.ladder import Ladder
@@ -26,13 +26,12 @@ from wgdesign._layout.layout import Layout, TuningScrew, screw_in
 from wgdesign._layout.part import Screw
 from wgdesign._layout.plan import Plan
 from wgdesign._layout.planner import MAX_RESONATORS, POLES_AT_A_PORT
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign._spec.catalogue import Guide, threads
 from wgdesign._spec.derived import filters_of, is_datasheet, pole_ports_of, with_hardware
-from wgdesign._spec.in_band import require_in_band
 from wgdesign._spec.keys import Number
 from wgdesign._spec.model import MAX_ORDER, Spec
-from wgdesign._spec.reader import parse_spec
+from wgdesign._spec.reader import parse_spec, require_in_band
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 from wgdesign.solver._posts import DEEPEST
 from wgdesign.synthesis._aim import Aim, aim_of, aim_of_existing_part

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, Field
 
 from wgdesign._common.arguments import as_path
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike, read_text
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import X, Y
 from wgdesign._layout.arrangement import Arrangement
 from wgdesign._layout.builders import DOWN, UP

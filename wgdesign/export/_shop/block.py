@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from shapely.ops import nearest_points
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import HIGH, LOW, X, Y
 from wgdesign._layout.outline import Point, sharp_outline
 from wgdesign._layout.part import Part, facing_axis

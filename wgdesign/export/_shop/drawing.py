@@ -1,10 +1,13 @@
-"""The shop drawing, on A3: the body, then the lid and a section, and then the tables.
+"""The shop drawing on A3, with the body, the lid and then the tables; and the plan view as DXF.
 
 Coordinates run from the datums, not from the CAD origin.
 """
 
+import io
+import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+import ezdxf
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -13,19 +16,22 @@ from wgdesign._design.result.design import Design, part_of
 from wgdesign._design.result.statements import shop_warning
 from wgdesign._design.store.writing import revision
 from wgdesign._layout.layout import Dimension, Kind
-from wgdesign._layout.outline import Point
+from wgdesign._layout.outline import Point, outline
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Iris, Owner
 from wgdesign.export._shop.block import Block
 from wgdesign.export._shop.fasteners import lock_nut_name, tuning_screw_name
 from wgdesign.export._shop.sheet import new_sheet, pdf_of, write_at
 from wgdesign.export._shop.views import draw_body_sheet, draw_lid_sheet
-from wgdesign.solver._pocket import spans_mm
+from wgdesign.solver._pocket import Pocket, spans_mm
 
 _SHEETS_OF_VIEWS = 2
 _LINES_PER_COLUMN = 64
 _HEAD_LINES = 2  # a table's title and heading
 _COLUMN_LEFTS_MM = (18, 222)
+
+_QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
+_LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6, "LUGS": 2}
 
 
 def _as_size(dimension: Dimension) -> tuple[Owner | None, int]:
@@ -165,3 +171,25 @@ def drawing_sheets(design: Design, block: Block) -> Iterator[Figure]:
 
 def drawing_pdf(design: Design, block: Block) -> bytes:
     return pdf_of(drawing_sheets(design, block), design.spec.name)
+
+
+def dxf_bytes(pocket: Pocket, block: Block) -> bytes:
+    document = ezdxf.new("R2010", units=ezdxf.units.MM)
+    for name, colour in _LAYER_COLOURS.items():
+        document.layers.add(name, color=colour)
+    space = document.modelspace()
+    for loop in outline(pocket):
+        points = [(*edge.start, _QUARTER_TURN if edge.centre else 0) for edge in loop]
+        space.add_lwpolyline(points, format="xyb", close=True, dxfattribs={"layer": "POCKET"})
+    space.add_lwpolyline(block.corners_mm, close=True, dxfattribs={"layer": "BLOCK"})
+    for centre in block.screws:
+        space.add_circle(centre, block.screw.tap_drill_mm / 2, dxfattribs={"layer": "SCREWS"})
+    for centre in block.dowels:
+        space.add_circle(centre, block.screw.dowel_mm / 2, dxfattribs={"layer": "DOWELS"})
+    for hole in block.tuning_holes:
+        space.add_circle(hole.centre, hole.thread.tap_drill_mm / 2, dxfattribs={"layer": "TUNING"})
+    for lug in block.lugs:
+        space.add_lwpolyline(lug.plan.exterior.coords[:-1], close=True, dxfattribs={"layer": "LUGS"})
+    text = io.StringIO()
+    document.write(text)
+    return text.getvalue().encode()

@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
-from wgdesign._common.progress import Progress
+from wgdesign._common.messages import InputError, Progress
 from wgdesign._common.templates import render
 from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, Array

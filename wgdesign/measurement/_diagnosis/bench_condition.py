@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from wgdesign._common.arguments import as_number
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import Medium
 from wgdesign._design.judge.rules import real_requirements_of
 from wgdesign._design.result.design import Design, part_of
@@ -21,7 +21,7 @@ from wgdesign.measurement._diagnosis.observed import OnTheBench
 from wgdesign.measurement._sweeps.measurement import Measurement, on_the_ports
 from wgdesign.measurement._sweeps.reader import FileOptions, Sweep, as_measurement, corrected
 from wgdesign.measurement._sweeps.standards import Standards
-from wgdesign.solver._condition import DRAWN_AT_C, Condition
+from wgdesign.solver._loss import DRAWN_AT_C, Condition
 
 
 @dataclass(frozen=True)

@@ -9,21 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.files import PathLike
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import Progress, silent
 from wgdesign._common.sparameters import THROUGH, SignalPath, path_of
 from wgdesign._common.units import Array, Band, inside
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.judge.rules import real_requirements_of
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.store.reading import as_design
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.derived import channel_labels, channels_of
 from wgdesign._spec.model import bands_of
 from wgdesign._spec.tables import lies_within
 from wgdesign.measurement._diagnosis.adapters import Reading, best_reading, pass_caveats, suspected_mismatch
 from wgdesign.measurement._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn, sweep_for
-from wgdesign.measurement._diagnosis.bench_faults import bench_remarks, leak_db
 from wgdesign.measurement._diagnosis.diagnosis import Diagnosis, diagnose, diagnose_behind
 from wgdesign.measurement._diagnosis.fitters import diagnosing_fitter
 from wgdesign.measurement._diagnosis.measured_limits import (
@@ -36,7 +35,7 @@ from wgdesign.measurement._diagnosis.measured_limits import (
     other_ports_remarks,
     unseen_remarks,
 )
-from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, usable
+from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, bench_remarks, leak_db, usable
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps.figures import BandFigures, Notch, band_figures, deepest_notch
 from wgdesign.measurement._sweeps.measurement import Measurement, reflection, shows, transmission, turned_round_words

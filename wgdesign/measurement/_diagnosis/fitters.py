@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import Progress, silent
 from wgdesign._common.units import Array
 from wgdesign._design.machining.nearby import NearbyParts
 from wgdesign._design.result.design import Design, part_of, sweeps_of

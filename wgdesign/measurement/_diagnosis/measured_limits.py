@@ -15,9 +15,16 @@ import numpy as np
 from wgdesign._common.modes import NEAR_SWEEP_RANGE, SINGLE_MODE, seam_ghz
 from wgdesign._common.sparameters import THROUGH, SignalPath
 from wgdesign._common.units import DB_PER_NEPER, Array, Band, inside, loss_db, magnitude_of, two_digits_down
-from wgdesign._design.judge.finding import Asked, Finding, subject_of
 from wgdesign._design.judge.judge import at_each_end, judge
-from wgdesign._design.judge.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
+from wgdesign._design.judge.requirements import (
+    Asked,
+    Finding,
+    Limit,
+    Quantity,
+    Requirements,
+    crowded_at_the_ends,
+    subject_of,
+)
 from wgdesign._layout.part import Part
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.derived import channels_of

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.progress import Progress, silent
+from wgdesign._common.messages import Progress, silent
 from wgdesign._common.units import Array, Band, rms
 from wgdesign._design.machining.nearby import NearbyParts
 from wgdesign._design.result.sweeps import Sweeps
+from wgdesign._layout.clearance import is_valid
 from wgdesign._layout.layout import length_of
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Role
-from wgdesign._layout.validity import is_valid
 from wgdesign._spec.bands import Bands
-from wgdesign.measurement._diagnosis.bench_faults import other_channel_remark
+from wgdesign.measurement._diagnosis.observed import other_channel_remark
 from wgdesign.measurement._diagnosis.part_model import (
     FAR_OFF_MM,
     LOG_RESISTANCE_SPREAD,

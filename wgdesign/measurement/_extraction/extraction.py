@@ -13,17 +13,18 @@ from scipy.linalg import eigvals
 from scipy.optimize import least_squares
 
 from wgdesign._common.arguments import as_frequencies, as_integer, as_number
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array, rms
-from wgdesign._numerics.threads import one_thread
-from wgdesign.measurement._extraction.circuit_fit import FittedMatrix, skirt_error_db
+from wgdesign._processes import one_thread
 from wgdesign.measurement._extraction.circuit_search import (
     DISTINCT,
     BestCircuits,
+    FittedMatrix,
     best_circuits,
     difference,
     quick_misfit,
+    skirt_error_db,
 )
 from wgdesign.measurement._sweeps.measurement import (
     Measurement,

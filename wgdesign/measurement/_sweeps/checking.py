@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import Band, inside
 from wgdesign.measurement._sweeps.formats.traces import Parsed, Trace
 from wgdesign.measurement._sweeps.measurement import Measurement, curve_at, error_at_half_the_points, unmeasured_names

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wgdesign._common.arguments import as_number
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
+from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH, as_network
 from wgdesign._common.units import Array, Band, Medium, cutoff_ghz, inside, loss_db, phase_constant
 from wgdesign.measurement._sweeps.measurement import Measurement

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Union
 import numpy as np
 
 from wgdesign._common.arguments import as_integer, as_path, loaded, plain
-from wgdesign._common.errors import InputError, naming
 from wgdesign._common.files import PathLike, read_text, writable
+from wgdesign._common.messages import InputError, naming
 from wgdesign._common.units import Medium
 from wgdesign.measurement._sweeps.checking import checked_sweep
 from wgdesign.measurement._sweeps.formats.citi import parse_citi
@@ -22,7 +22,7 @@ from wgdesign.measurement._sweeps.formats.touchstone import option_line, parse_t
 from wgdesign.measurement._sweeps.formats.traces import FORMS, GHZ_PER_UNIT, Parsed, Stated, traces_of
 from wgdesign.measurement._sweeps.measurement import BY_STANDARDS, Measurement
 from wgdesign.measurement._sweeps.standards import Standards
-from wgdesign.solver._condition import DRAWN_AT_C
+from wgdesign.solver._loss import DRAWN_AT_C
 
 if TYPE_CHECKING:
     from skrf import Network

@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import PathLike
+from wgdesign._common.messages import InputError
 from wgdesign._design.judge.requirements import Requirements
 from wgdesign._design.judge.rules import real_requirements_of
 from wgdesign._design.machining.sampling import Sampler
@@ -17,7 +17,7 @@ from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.store.reading import as_design
 from wgdesign._layout.layout import Dimension, by_name, length_of
 from wgdesign._layout.part import Part
-from wgdesign._numerics.threads import one_thread
+from wgdesign._processes import one_thread
 from wgdesign.measurement._diagnosis.adapters import (
     Mismatch,
     best_reading,
@@ -26,7 +26,6 @@ from wgdesign.measurement._diagnosis.adapters import (
     suspected_mismatch,
 )
 from wgdesign.measurement._diagnosis.bench_condition import Moved, StatedCondition, as_drawn, sweep_for
-from wgdesign.measurement._diagnosis.bench_faults import bench_remarks, leak_db
 from wgdesign.measurement._diagnosis.fitters import diagnosing_fitter, tuning_fitter
 from wgdesign.measurement._diagnosis.measured_limits import (
     MeasuredLimit,
@@ -38,7 +37,7 @@ from wgdesign.measurement._diagnosis.measured_limits import (
     other_ports_remarks,
     unseen_remarks,
 )
-from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, usable
+from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, bench_remarks, leak_db, usable
 from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps.measurement import Measurement, only_channel

@@ -8,8 +8,7 @@ import numpy as np
 
 from wgdesign._common.units import LOW, Array, loss_db, rounded
 from wgdesign._design.judge.checks import Checks
-from wgdesign._design.judge.finding import Finding
-from wgdesign._design.judge.requirements import Quantity
+from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.machining.nearby import NearbyResponse
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.shops import outward_sigma

@@ -10,9 +10,8 @@ import numpy as np
 
 from wgdesign._common.modes import seam_ghz
 from wgdesign._common.units import Array, rms
-from wgdesign._design.judge.finding import Finding, identity_of, least_headroom_db
 from wgdesign._design.judge.judge import judge
-from wgdesign._design.judge.requirements import Requirements
+from wgdesign._design.judge.requirements import Finding, Requirements, identity_of, least_headroom_db
 from wgdesign._design.machining.nearby import NearbyResponse
 from wgdesign._layout.layout import Dimension, Kind, TuningScrew, by_name
 from wgdesign._layout.part import Part

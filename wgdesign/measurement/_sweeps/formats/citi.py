@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import numbered_lines
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import Array
 from wgdesign.measurement._sweeps.formats.traces import NumberLines, Parsed, Trace, combine, magnitudes_from
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-from wgdesign._common.errors import InputError
 from wgdesign._common.files import numbered_lines
+from wgdesign._common.messages import InputError
 from wgdesign.measurement._sweeps.formats.touchstone import Options, option_line
 from wgdesign.measurement._sweeps.formats.traces import GHZ_PER_UNIT, NumberLines, Parsed, Stated, Trace, combine
 

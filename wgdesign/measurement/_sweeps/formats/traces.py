@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.errors import InputError
+from wgdesign._common.messages import InputError
 from wgdesign._common.text import number
 from wgdesign._common.units import Array
 

@@ -1,7 +1,9 @@
-"""The one error that users are meant to see."""
+"""What the stages tell their caller: the one error that users are meant to see, and the progress of long work."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+Progress = Callable[[str], None]
 
 
 class InputError(ValueError):
@@ -15,3 +17,11 @@ def naming(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def silent(message: str) -> None:
+    """The default: report nothing."""
+
+
+class Notice(str):
+    """A line of progress that must not be skipped or overwritten."""
