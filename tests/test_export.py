@@ -22,6 +22,7 @@ from wgdesign.export._shop.solids import write_metal
 from wgdesign.export._solvers.air import MESH_FORMATS, convert_mesh, mesh_name
 from wgdesign.export._solvers.cst import vba_string
 from wgdesign.export._tables import dimensions_csv
+from wgdesign.synthesis._circuit import circuit_of_matrix
 
 QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
 OTHERS = [pytest.param(*p.values, marks=pytest.mark.slow) for p in BY_ORDER + DATASHEETS if p.values[0] not in QUICK]
@@ -171,8 +172,8 @@ def test_the_report_and_the_table_are_written_for_people(saved, name):
 
 
 def test_a_coupling_that_rounds_to_zero_has_no_sign():
-    k = np.array([[-1e-9, 0.02], [0.02, -3e-4]])
-    assert k_matrix_table(k, ["1", "2"], "").rows == [["1", "0", "0.0200"], ["2", "0.0200", "-0.0003"]]
+    circuit = circuit_of_matrix(10, [10 - 5e-9, 10 - 1.5e-3], np.pad([[0, 0.02], [0.02, 0]], 1))
+    assert k_matrix_table(circuit, 10).rows == [["R1", "0", "0.0200"], ["R2", "0.0200", "-0.0003"]]
 
 
 def test_a_terminal_without_the_signs_gets_them_spelled_out():

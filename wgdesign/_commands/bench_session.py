@@ -27,7 +27,6 @@ from wgdesign.measurement._tuning.advice import bench_for
 from wgdesign.measurement._tuning.state import LastRound, Tuning
 
 _POLL_S = 0.1
-_QUIET_S = 0.3
 _SWEEP_SUFFIX = re.compile(r"\.([syz]\d+p|ts|csv|txt|dat|cti|citi|mdf|mdif)", re.IGNORECASE)
 
 
@@ -90,7 +89,7 @@ def sweeps(
             last_seen = stamp
             changed_at_s = time.monotonic()
         quiet_s = time.monotonic() - changed_at_s
-        if stamp is None or stamp == last_handled or quiet_s < _QUIET_S:
+        if stamp is None or stamp == last_handled or quiet_s < 0.3:
             continue
         sweep = _attempt(read, stamp.path)
         is_whole = isinstance(sweep, Measurement) and sweep.f_ghz[-1] >= expected_ghz and _ends_its_line(stamp.path)

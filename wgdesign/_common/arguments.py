@@ -11,7 +11,6 @@ from wgdesign._common.messages import InputError
 from wgdesign._common.units import Array
 
 Wanted = TypeVar("Wanted")
-_LARGEST = 1e300  # refuses NaN and infinity, and integers too large to become a float
 
 
 def _refusal(name: str, wanted: str, value: object) -> InputError:
@@ -36,7 +35,7 @@ def _is_number(value: Any) -> bool:
 
 def as_number(name: str, value: Any, wanted: str = "a number") -> float:
     value = plain(value)
-    if not (_is_number(value) and abs(value) < _LARGEST):
+    if not (_is_number(value) and abs(value) < 1e300):  # refuses NaN, infinity and huge integers
         raise _refusal(name, wanted, value)
     return float(value)
 

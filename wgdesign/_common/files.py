@@ -21,8 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PACKAGE = Path(__file__).parent.parent
-_SNIFFED_BYTES = 400
-_CHARACTERS_PER_PIECE = 200_000
 _LOCK_TRIES, _LOCK_PAUSE_S = 40, 0.05  # a browser or a virus scanner lets go well within these two seconds
 
 
@@ -31,7 +29,7 @@ def _encoding(raw: bytes) -> str:
         if raw.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows as a zero in every other byte.
-    head = raw[:_SNIFFED_BYTES]
+    head = raw[:400]
     if head[1::2].count(0) > len(head) / 4:
         return "utf-16-le"
     if head[0::2].count(0) > len(head) / 4:
@@ -84,7 +82,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     start = 0
     first_number = 1
     while start < len(text):
-        end = text.find("\n", start + _CHARACTERS_PER_PIECE)
+        end = text.find("\n", start + 200_000)
         if end < 0:
             end = len(text)
         lines = text[start:end].split("\n")

@@ -7,9 +7,6 @@ from typing import NamedTuple
 
 from wgdesign._common.units import Band, cutoff_ghz
 
-_TE10_CUTOFF = 1.0
-_TE20_CUTOFF = 2.0  # TEm0 travels above m times the cut-off of TE10
-
 
 class ModeRange(NamedTuple):
     """The single mode less a guard band at each end, in multiples of the TE10 cut-off. A negative one reaches past."""
@@ -19,7 +16,7 @@ class ModeRange(NamedTuple):
 
     def ghz(self, a_mm: float) -> Band:
         cutoff = cutoff_ghz(a_mm)
-        return (_TE10_CUTOFF + self.above_te10) * cutoff, (_TE20_CUTOFF - self.below_te20) * cutoff
+        return (1.0 + self.above_te10) * cutoff, (2.0 - self.below_te20) * cutoff
 
     def bottom_ghz(self, a_mm: float) -> float:
         return self.ghz(a_mm)[0]

@@ -41,8 +41,6 @@ from wgdesign.mapping._curves import CurveKind, Curves
 from wgdesign.mapping._mapper import Calibrated, Mapper, joined_start
 from wgdesign.synthesis._aim import Aim, aim_of_existing_part
 
-_STORED_CURVE_STRIDE = 8  # design.json keeps one sample in so many of each iris's curve, which is enough to draw
-
 
 def _require_known_metal(spec: Spec) -> None:
     cause = beyond_the_table(spec.hardware.metal, spec.environment.temperature_c)
@@ -71,7 +69,7 @@ def _from_curves(spec: Spec, aims: Sequence[Aim], calibrated: Calibrated, curves
     for point in calibrated.points:
         curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
         samples = list(zip(curve.width_mm.tolist(), curve.coupling.tolist(), strict=True))
-        on_curves.append(IrisOnCurve(point, tuple(samples[::_STORED_CURVE_STRIDE])))
+        on_curves.append(IrisOnCurve(point, tuple(samples[::8])))  # one sample in eight is enough to draw
     part = calibrated.part.finished(spec.max_length_mm)
     notes = _cutter_notes(spec, part)
     if calibrated.squeezed:

@@ -33,11 +33,9 @@ from wgdesign._spec.model import Spec
 from wgdesign.solver._loss import DRAWN_AT_C
 
 _MOST_KELVIN = 200.0  # either way from 20 C
-_RESOLUTION_K = 0.05
 _POINTS = 201  # in each band
 
 MAX_SAMPLES = 100_000
-_SEARCH_SAMPLES = 1000
 _WIDEST_MM = 0.2  # in WR-90: beyond this, the nearby parts' model no longer holds
 
 
@@ -67,7 +65,7 @@ def temperature_range_k(spec: Spec, part: Part) -> tuple[float, float] | None:
         if meets(failing_k):
             return failing_k
         passing_k = 0.0
-        while abs(failing_k - passing_k) > _RESOLUTION_K:
+        while abs(failing_k - passing_k) > 0.05:
             middle_k = (passing_k + failing_k) / 2
             if meets(middle_k):
                 passing_k = middle_k
@@ -191,7 +189,7 @@ def tolerance(
         sensitivity_db = _sensitivities_db(sampler, tolerance_mm, drawn_db)
         needed_mm = None
         if drawn_db >= 0:
-            most = 250 if design.screws else _SEARCH_SAMPLES  # each must have its screws set
+            most = 250 if design.screws else 1000  # each must have its screws set
             searched = unit_errors._replace(independent=unit_errors.independent[:most])
             needed_mm = needed_tolerance_mm(sampler, searched, wanted_yield, widest_mm, progress)
         peak = max(peak_field(requirements, part, path.load) for path in channel_paths(len(part.ports)))

@@ -10,22 +10,11 @@ from itertools import accumulate, pairwise
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.text import counted
-from wgdesign._layout.builders import (
-    CHANNEL_LETTERS,
-    DOWN,
-    UP,
-    Topology,
-    diplexer_of,
-    with_branches_alike,
-    with_leads,
-    with_open_joints,
-    with_own_widths,
-)
+from wgdesign._layout import builders
+from wgdesign._layout.builders import CHANNEL_LETTERS, DOWN, UP, Topology
 from wgdesign._layout.plan import Joint, Plan, Role
 from wgdesign._layout.planner import BRIDGED_ORDER, MAX_RESONATORS
 from wgdesign.synthesis._circuit import PORTS
-
-_MOST_LEADS = 4  # more than any release has made
 
 
 @dataclass(frozen=True)
@@ -100,14 +89,16 @@ def plan_of(stored: Arrangement) -> Plan | None:
     if stored.channels:
         filters = [plan_of(own) for own in stored.channels if not (own.leads or own.bridged or own.channels)]
         plans = [plan for plan in filters if plan]
-        return diplexer_of(plans) if len(plans) == len(stored.channels) == len(CHANNEL_LETTERS) else None
+        return builders.diplexer_of(plans) if len(plans) == len(stored.channels) == len(CHANNEL_LETTERS) else None
     sizes = (stored.order, *stored.branches, stored.order + sum(stored.branches) + len(stored.side_cavities))
-    if not (0 < min(sizes) <= max(sizes) <= MAX_RESONATORS and 0 <= stored.leads <= _MOST_LEADS):
+    if not (0 < min(sizes) <= max(sizes) <= MAX_RESONATORS and 0 <= stored.leads <= 4):
         return None
     if (stored.bridged and stored.order < BRIDGED_ORDER) or any(own.host not in PORTS for own in stored.side_cavities):
         return None
-    variants = [with_leads] * stored.leads + [with_open_joints] * stored.opened
-    variants += [with_branches_alike] * (not stored.alternate) + [with_own_widths] * stored.unlike_widths
+    variants = [builders.with_leads] * stored.leads + [builders.with_open_joints] * stored.opened
+    variants += [builders.with_branches_alike] * (not stored.alternate) + [
+        builders.with_own_widths
+    ] * stored.unlike_widths
     try:
         plan = _topology(stored).plan()
         for variant in variants:

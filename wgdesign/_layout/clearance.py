@@ -53,10 +53,8 @@ _LARGEST = 3
 _LARGEST_AT_A_PORT = 15
 
 _CLEAR_MM = 1e-3  # walls that are nearer than this touch
-_MOST_OVERHANG_MM = 0.5  # machining errors move the ports by less, and every flange has more metal beside its holes
 _MODELLED_SCREW_DIAMETERS = 2  # across its cavity or iris; a design keeps more
 _ROUNDING_MM = 2e-4  # what rounding two dimensions to 0.1 um can take off a wall
-_WITHIN_METAL = 0.2  # of half a wall: a point this far from the air is not on a straight edge of it
 
 
 def narrowest_iris_mm(hardware: Hardware) -> float:
@@ -229,7 +227,7 @@ def _require_ports_outermost(layout: Layout, rectangles_mm: Array) -> None:
     plan = layout.plan
     for port_guide, face in zip(plan.port_guides, plan.port_faces, strict=True):
         overhang_mm = flange_overhang_mm(layout, rectangles_mm, face)
-        if overhang_mm > _MOST_OVERHANG_MM:
+        if overhang_mm > 0.5:  # machining moves a port by less, and a flange has more metal beside its holes
             raise InputError(
                 f"{length_of(port_guide).name}: another port's flange sticks out {overhang_mm:.1f} mm beyond this "
                 "port's face; lengthen the guide"
@@ -281,7 +279,7 @@ def _thin_walls(pocket: Pocket, air: shapely.Polygon, wall_mm: float) -> list[sh
     first, second = shapely.STRtree(corners).query(corners, "dwithin", distance=2 * half_mm)
     once = first < second
     middles = shapely.centroid(shapely.shortest_line(corners[first[once]], corners[second[once]]))
-    return places + list(middles[shapely.distance(air, middles) > _WITHIN_METAL * half_mm])
+    return places + list(middles[shapely.distance(air, middles) > 0.2 * half_mm])  # not on an edge
 
 
 def machining_faults(pocket: Pocket, wall_mm: float) -> list[str]:

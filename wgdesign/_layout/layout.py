@@ -135,7 +135,6 @@ _IRIS_KINDS = {
     Joint.STAGGERED: (Kind.THICKNESS,),
     Joint.THROUGH: (),
 }
-_THROUGH_JOINTS_PER_GUIDE_WIDTH = 20  # where two cavities are one channel, a slice that thin stands for their joint
 _IRIS_WEIGHT = 1e-4  # when one layout copies another, the irises only settle what the cavities leave open
 
 
@@ -256,7 +255,7 @@ class Layout:
         deep, wide = (length_of, width_of) if cavity.axis == iris.normal else (width_of, length_of)
         walls = parent.copy()
         if iris.joint == Joint.THROUGH:
-            thickness = self.constant(self.hardware.guide.a_mm / _THROUGH_JOINTS_PER_GUIDE_WIDTH)
+            thickness = self.constant(self.hardware.guide.a_mm / 20)  # a thin slice stands for the joint
         else:
             thickness = self.form(thickness_of(iris))
             centre = self._centre_of(iris, parent) + self.form(offset_of(cavity))

@@ -7,16 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.units import C_MM_GHZ, Array, phase_constant
-from wgdesign._layout.builders import (
-    CHANNEL_WAYS,
-    COMMON_GUIDE,
-    MANIFOLD,
-    MATCHING_IRIS,
-    diplexer_of,
-    in_diplexer,
-    with_leads,
-    with_open_joints,
-)
+from wgdesign._layout import builders
+from wgdesign._layout.builders import CHANNEL_WAYS, COMMON_GUIDE, MANIFOLD, MATCHING_IRIS
 from wgdesign._layout.clearance import made_machinable
 from wgdesign._layout.layout import (
     CORNER_RADIUS,
@@ -112,14 +104,14 @@ def nominal_sizes(bands: Bands, layout: Layout, bridge_width_mm: float) -> Array
 
 def opened(layout: Layout, sizes_mm: Array) -> Sized | None:
     """The same cavities without the walls between those that the bridge bypasses; None if there is no room."""
-    richer = replace(layout, plan=with_open_joints(layout.plan))
+    richer = replace(layout, plan=builders.with_open_joints(layout.plan))
     return made_machinable(richer, richer.nearest(layout.rectangles_mm(sizes_mm)))
 
 
 def with_another_lead(layout: Layout, sizes_mm: Array, length_mm: float) -> Sized | None:
     """The same part with a nearly transparent section of guide inside each port; None if there is no room."""
     a_mm = layout.hardware.guide.a_mm
-    richer = replace(layout, plan=with_leads(layout.plan))
+    richer = replace(layout, plan=builders.with_leads(layout.plan))
     first_port, second_port = richer.plan.port_guides
     first_lead, second_lead = (cavity for cavity in richer.plan.cavities if cavity not in layout.plan.cavities)
     in_place_of = {first_port: first_lead, second_port: second_lead}
@@ -191,18 +183,18 @@ def first_irises(plan: Plan) -> list[Iris]:
 
 
 def dimension_in_diplexer(dimension: Dimension, channel: int) -> Dimension:
-    return dimension._replace(owner=in_diplexer(dimension.owner, channel)) if dimension.owner else dimension
+    return dimension._replace(owner=builders.in_diplexer(dimension.owner, channel)) if dimension.owner else dimension
 
 
 def _screw_in_diplexer(screw: TuningScrew, channel: int) -> TuningScrew:
     x_mm, y_mm = screw.offset_mm
     offset_mm = (CHANNEL_WAYS[channel] * x_mm + 0.0, y_mm)
-    return screw._replace(owner=in_diplexer(screw.owner, channel), offset_mm=offset_mm)
+    return screw._replace(owner=builders.in_diplexer(screw.owner, channel), offset_mm=offset_mm)
 
 
 def joined_layout(layouts: Sequence[Layout]) -> Layout:
     """Each filter keeps its screws. One cutter makes the whole pocket, so that is the smaller of theirs."""
-    plan = diplexer_of([own.plan for own in layouts])
+    plan = builders.diplexer_of([own.plan for own in layouts])
     hardware = min((own.hardware for own in layouts), key=lambda own: own.radius_mm)
     by_channel = enumerate(layouts, start=1)
     screws = [_screw_in_diplexer(screw, channel) for channel, own in by_channel for screw in own.screws]

@@ -15,8 +15,6 @@ Point = tuple[float, float]
 
 # Walls that should coincide differ by rounding. Each of these is a little coarser than the one before.
 _DECIMALS = 7
-_GRID_MM = 1e-6
-_STRAIGHT_MM = 2e-6
 SAME_PLACE_MM = 1e-5
 
 
@@ -39,7 +37,7 @@ def sharp_outline(pocket: Pocket) -> shapely.Polygon:
     """The air before the cutter's radii."""
     boxes = pocket.rectangles_mm.round(_DECIMALS)
     rectangles = shapely.box(boxes[:, X, LOW], boxes[:, Y, LOW], boxes[:, X, HIGH], boxes[:, Y, HIGH])
-    return orient(shapely.union_all(rectangles, grid_size=_GRID_MM).simplify(_STRAIGHT_MM))
+    return orient(shapely.union_all(rectangles, grid_size=1e-6).simplify(tolerance=2e-6))
 
 
 def _steps(points: Array) -> tuple[Array, Array]:

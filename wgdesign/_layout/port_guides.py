@@ -11,9 +11,6 @@ from wgdesign._spec.catalogue import Guide
 from wgdesign._spec.hardware import Hardware
 from wgdesign.solver._pocket import Wall
 
-_LONGEST_IN_GUIDE_WIDTHS = 4
-_FLANGE_STANDOFF_MM = 12.0  # in WR-90
-_SMALLEST_FLANGE_SCALE = 0.7  # the bolts of smaller guides are hardly smaller
 _DECIMALS = 4  # every dimension is drawn to 0.1 um
 _PORT_STEPS_PER_MM = 10
 
@@ -23,7 +20,7 @@ def te20_decay_length_mm(bands: Bands, guide: Guide) -> float:
     _, skirt_top_ghz = bands.near_ghz
     top_ghz = min(skirt_top_ghz, SKIRT_RANGE.top_ghz(guide.a_mm))
     nepers_per_mm = np.sqrt((2 * np.pi / guide.a_mm) ** 2 - wavenumber(top_ghz) ** 2)
-    return float(np.clip(3.5 / nepers_per_mm, guide.a_mm, _LONGEST_IN_GUIDE_WIDTHS * guide.a_mm))  # 30 dB
+    return float(np.clip(3.5 / nepers_per_mm, guide.a_mm, 4 * guide.a_mm))  # 3.5 Np is 30 dB
 
 
 def port_length_mm(bands: Bands, guide: Guide, plan: Plan) -> float:
@@ -35,7 +32,7 @@ def port_length_mm(bands: Bands, guide: Guide, plan: Plan) -> float:
 
 def flange_standoff_mm(guide: Guide) -> float:
     """From the outermost cavity to a port face: room for the flange's bolts and a row of lid screws."""
-    return _FLANGE_STANDOFF_MM * max(guide.scale, _SMALLEST_FLANGE_SCALE)
+    return 12.0 * max(guide.scale, 0.7)  # the bolts of smaller guides are hardly smaller than WR-90's
 
 
 def flange_width_mm(hardware: Hardware) -> float:

@@ -14,8 +14,6 @@ from scipy.linalg import solve_triangular
 from wgdesign._common.units import Array
 
 _ROUNDING, _BROKEN = 1e-9, 1e-4  # of the highest floor: limits that are missed by as much
-_NNLS_STEPS_PER_ROW = 30
-_ROWS_PER_UNKNOWN = 4  # that are added at a time. From 2 to 6 are about as quick
 
 # A step is judged by its gain as a share of what the linear model promised.
 _ACCEPTED_SHARE = 0.1
@@ -40,7 +38,7 @@ def _shortest_by_the_dual(rows: Array, floors: Array) -> Array | None:
     dual = np.vstack([rows.T, floors / highest_floor])
     target = np.eye(len(dual))[-1]
     try:
-        multipliers, _ = scipy.optimize.nnls(dual, target, maxiter=_NNLS_STEPS_PER_ROW * len(floors))
+        multipliers, _ = scipy.optimize.nnls(dual, target, maxiter=30 * len(floors))
     except RuntimeError:
         return None
     residual = dual @ multipliers - target
@@ -59,7 +57,7 @@ def shortest_vector(limits: Inequalities) -> Array | None:
     norms = np.maximum(np.linalg.norm(limits.rows, axis=1), 1e-9)  # a row of zeros is not scaled up without end
     rows = limits.rows / norms[:, None]
     floors = limits.floors / norms
-    at_a_time = _ROWS_PER_UNKNOWN * rows.shape[1]
+    at_a_time = 4 * rows.shape[1]  # from 2 to 6 are about as quick
     is_heeded = np.zeros(len(floors), bool)
     violations = floors
     while True:

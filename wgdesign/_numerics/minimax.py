@@ -24,7 +24,6 @@ _DAMPING_AFTER_POOR = 1.5
 _DAMPING_AFTER_FAILED = 2.2
 _DAMPING_WHEN_TOO_SHORT = 0.5
 _LEAST_DAMPING = 0.01
-_NO_PROMISE = 1e-12
 
 
 def excess(z: Array, spread: Array | float) -> Array:
@@ -133,7 +132,7 @@ def _attempt(now: P, step: MinimaxStep, damping: float) -> _Attempt[P] | None:
         step = corrected
         best = trial
     if gain(best) > 0:
-        return _Attempt(best, gain(best) / max(promised, _NO_PROMISE))
+        return _Attempt(best, gain(best) / max(promised, 1e-12))
     return None
 
 

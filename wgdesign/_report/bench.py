@@ -35,11 +35,7 @@ from wgdesign.solver._pocket import centres_mm
 
 _Y_DOWN = np.array([1, -1])  # SVG's y runs the other way
 _MARGIN_MM = 3  # in WR-90, as are the next
-_PORT_LABEL_INSET_MM = 5
-_IRIS_ARROW_SIZE = 0.55  # of a cavity's
 _PLOT_WIDTH, _PLOT_HEIGHT = 1000.0, 400.0
-_MOST_POINTS = 2000
-_MOST_TICKS = 6
 _DB_PER_TICK = 20
 
 
@@ -198,7 +194,7 @@ def _arrows(part: Part, result: Tuning) -> Iterator[_Arrow]:
     """Each is in the middle of its cavity or iris, where its words have room, even if the screw is off centre."""
     for screw in part.layout.screws:
         x_mm, y_mm = centres_mm(part.boxes_mm[screw.owner]).tolist()
-        size = part.hardware.guide.scale * (_IRIS_ARROW_SIZE if isinstance(screw.owner, Iris) else 1)
+        size = part.hardware.guide.scale * (0.55 if isinstance(screw.owner, Iris) else 1)
         turns = result.screw_turns.get(screw.name, 0.0)
         yield _Arrow(screw.owner.name, (x_mm, -y_mm), size, way_of(turns), turns_text(turns))
 
@@ -214,7 +210,7 @@ def _plan(part: Part, result: Tuning) -> dict[str, Any]:
     loops = [polyline(loop) * _Y_DOWN for loop in outline(part.pocket)]
     low = loops[0].min(axis=0) - _MARGIN_MM * scale
     high = loops[0].max(axis=0) + _MARGIN_MM * scale
-    inset_mm = _PORT_LABEL_INSET_MM * scale
+    inset_mm = 5 * scale
     return {
         "box": (*low, *(high - low)),
         "path": " ".join(f"M{_svg_points(loop)}Z" for loop in loops),
@@ -226,7 +222,7 @@ def _plan(part: Part, result: Tuning) -> dict[str, Any]:
 
 def _round_ticks(low: float, high: float) -> list[float]:
     """At multiples of 1, 2 or 5 times a power of ten."""
-    least_step = (high - low) / _MOST_TICKS
+    least_step = (high - low) / 6  # at most six ticks
     decade = 10 ** np.floor(np.log10(least_step))
     step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= least_step)
     margin = 0.05 * (high - low)  # of the axis, so that no label runs off its end
@@ -234,7 +230,7 @@ def _round_ticks(low: float, high: float) -> list[float]:
 
 
 def _traces(axes: _Axes, style: str, data: Measurement) -> Iterator[_Line]:
-    step = max(len(data.f_ghz) // _MOST_POINTS, 1)
+    step = max(len(data.f_ghz) // 2000, 1)
     paths = measured_paths(data)
     traces: list[tuple[str, Array | None]] = [("s21", transmission(data, path)) for path in paths]
     if len(paths) == 1:

@@ -21,7 +21,6 @@ from wgdesign._spec.derived import channel_labels, filters_of
 from wgdesign._spec.model import Spec
 from wgdesign.measurement._sweeps.figures import group_delay_ns
 
-_SKIRT_POINTS = 101
 _BELOW_RETURN_LOSS_DB = 20
 _BELOW_REJECTION_DB = 15
 
@@ -30,9 +29,6 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 BLUE, RED, GREEN, PINK, ORANGE, SKY_BLUE, _ = COLOURS
 GREY = "#888888"
 _BLACK = "#000000"
-_MOST_POINTS = 5000
-_MOST_DELAY_POINTS = 1000  # closer points would show mostly noise
-_PASSING = 0.4  # of the largest |S21|: where less passes, the phase jumps at every notch
 
 
 class MaskLine(NamedTuple):
@@ -60,7 +56,7 @@ def mask_lines(spec: Spec, range_ghz: Band, channel: int | None = None) -> dict[
             low, high = np.clip(limit.stated_ghz, *range_ghz)
             if low == high:
                 continue
-            band_ghz = crowded_at_the_ends((low, high), _SKIRT_POINTS if limit.level is None else 2)
+            band_ghz = crowded_at_the_ends((low, high), 101 if limit.level is None else 2)
             demand_db = requirements.level(limit, band_ghz)
             f_ghz += [*band_ghz, np.nan]
             level_db += [*np.where(demand_db > 0, -demand_db, np.nan), np.nan]
@@ -94,7 +90,7 @@ def plotly_script() -> str:
 def _json_numbers(values: ArrayLike) -> list[float | None]:
     """No more points or digits than a chart can show. JSON has no NaN."""
     numbers = np.asarray(values, float)
-    step = max(math.ceil(len(numbers) / _MOST_POINTS), 1)
+    step = max(math.ceil(len(numbers) / 5000), 1)
     return [None if math.isnan(value) else float(f"{value:.7g}") for value in numbers[::step].tolist()]
 
 
@@ -203,10 +199,10 @@ def delay_windows(design: Design) -> list[Chart]:
 
 
 def delay_line(name: str, f_ghz: Array, s21: Array, colour: str) -> Chart:
-    step = max(len(f_ghz) // _MOST_DELAY_POINTS, 1)
+    step = max(len(f_ghz) // 1000, 1)  # closer points would show mostly noise
     f_ghz = f_ghz[::step]
     s21 = s21[::step]
-    is_passing = np.abs(s21) > _PASSING * np.abs(s21).max()
+    is_passing = np.abs(s21) > 0.4 * np.abs(s21).max()  # where less passes, the phase jumps at every notch
     return line(name, f_ghz, np.where(is_passing, group_delay_ns(f_ghz, s21), np.nan), colour)
 
 

@@ -1,14 +1,14 @@
 """A circuit as a coupling diagram and as tables of text."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.text import Table, counted
-from wgdesign._common.units import Array, rounded
+from wgdesign._common.units import rounded
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Role
 from wgdesign.solver._pocket import centres_mm
@@ -16,7 +16,6 @@ from wgdesign.synthesis._circuit import Circuit, Pair, couplings_by_pair
 from wgdesign.synthesis._matrix import LOAD, SOURCE
 from wgdesign.synthesis._synthesis import Synthesis
 
-_PITCH = 105  # between the nearest two nodes, in pixels
 _MARGIN = 45
 
 
@@ -54,7 +53,7 @@ def coupling_diagram(part: Part, channel: int, circuit: Circuit | None) -> Diagr
     cavities = [cavity for cavity in part.plan.cavities if any(cavity.name in pair for pair in pairs)]
     places_mm = np.array([centres_mm(part.boxes_mm[cavity]) for cavity in cavities])
     nearest_mm = min(math.dist(first, second) for first, second in combinations(places_mm, 2))
-    pixels = rounded(places_mm * [1, -1] * _PITCH / nearest_mm, 0)
+    pixels = rounded(places_mm * [1, -1] * 105 / nearest_mm, 0)  # the nearest two are 105 pixels apart
     places = {cavity.name: place for cavity, place in zip(cavities, pixels.tolist(), strict=True)}
     nodes = [
         _Node(cavity.name, x, y, is_bandstop=cavity.role in (Role.BRANCH, Role.POLE), is_port=cavity.feeds)
@@ -90,12 +89,16 @@ def circuit_tables(circuit: Circuit) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def circuit_matrix_table(circuit: Circuit, centre_ghz: float) -> Table:
+def k_matrix_table(circuit: Circuit, centre_ghz: float) -> Table:
     """The couplings between resonators, with k_ii = f_i/f0 - f0/f_i."""
     names = [resonator.name for resonator in circuit.resonators]
     k = np.array([[circuit.k(first, second) for second in names] for first in names])
     ratios = np.array([resonator.frequency_ghz for resonator in circuit.resonators]) / centre_ghz
-    return k_matrix_table(k + np.diag(ratios - 1 / ratios), names, f"Coupling matrix k, about {centre_ghz:.5g} GHz")
+    k += np.diag(ratios - 1 / ratios)
+    rows = [
+        [name, *(f"{own:.4f}" if round(own, 4) else "0" for own in row)] for name, row in zip(names, k, strict=True)
+    ]
+    return Table(f"Coupling matrix k, about {centre_ghz:.5g} GHz", ["", *names], rows)
 
 
 def _section_table(synthesis: Synthesis) -> Table:
@@ -132,10 +135,3 @@ def couplings_table(synthesis: Synthesis) -> Table:
         rows.append(["M, P1-P2", f"{matrix[SOURCE, LOAD]:.5f}"])
     rows.append(["P2", f"{load_qe:.4f}"])
     return Table("Couplings", ["Between", "k or Qe"], rows)
-
-
-def k_matrix_table(k_matrix: Array, names: Sequence[str], title: str) -> Table:
-    rows = [
-        [name, *(f"{k:.4f}" if round(k, 4) else "0" for k in row)] for name, row in zip(names, k_matrix, strict=True)
-    ]
-    return Table(title, ["", *names], rows)

@@ -13,8 +13,6 @@ from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Statu
 from wgdesign.measurement._extraction.extraction import Extraction
 from wgdesign.measurement._sweeps.figures import BandFigures, Notch
 
-_KHZ_FROM_GHZ = 5e-5  # and one wider than this in kHz
-
 
 def _figures(band: BandFigures) -> list[str]:
     low_ghz, high_ghz = band.edges_ghz
@@ -176,7 +174,7 @@ def _detuning_unit(range_ghz: float) -> tuple[str, float]:
     """Its name, and how many make a MHz."""
     if range_ghz > 0.02:
         return "MHz", 1.0
-    if range_ghz > _KHZ_FROM_GHZ:
+    if range_ghz > 5e-5:
         return "kHz", 1e3
     return "Hz", 1e6
 

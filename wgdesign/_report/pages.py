@@ -20,15 +20,7 @@ from wgdesign._design.store.writing import revision
 from wgdesign._layout.arrangement import in_words
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
-from wgdesign._report.circuits import (
-    Diagram,
-    circuit_matrix_table,
-    circuit_tables,
-    coupling_diagram,
-    couplings_table,
-    k_matrix_table,
-    resonator_tables,
-)
+from wgdesign._report.circuits import Diagram, circuit_tables, coupling_diagram, k_matrix_table
 from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
 from wgdesign._report.tables import verification_line, verification_tables
 from wgdesign._spec.derived import channel_labels, is_by_order
@@ -41,9 +33,7 @@ from wgdesign.solver._loss import DRAWN_AT_C
 from wgdesign.synthesis._synthesis import ideal_s
 
 _HIDDEN = "legendonly"  # until its name is clicked
-_IDEAL_MATRIX = "The ideal coupling matrix k. The part was not mapped from it, so its couplings may be others"
-_STOPPED_DB = 20  # a noise floor is drawn only where the part stops at least this much
-_OPENEMS_FLOOR_DB = -120  # the bottom of its chart, which leaves that floor in view
+_NOT_MAPPED = "The topology, and an ideal circuit whose couplings may not be those of this layout"
 
 
 def _page(template: str, design: Design, **values: Any) -> str:
@@ -55,15 +45,6 @@ class _Section(NamedTuple):
     title: str
     remarks: Sequence[str]
     tables: Sequence[Table]
-
-
-class _Circuit(NamedTuple):
-    """One channel's ideal circuit."""
-
-    title: str
-    topology: Diagram
-    resonators: list[Table]
-    matrix: Table
 
 
 def _ideal_traces(design: Design, channel: int, **style: Any) -> list[charts.Chart]:
@@ -113,19 +94,15 @@ def _delay_chart(design: Design) -> charts.Chart:
     return charts.chart("Group delay, flange to flange", delays, "GHz", "ns", rangemode="tozero")
 
 
-def _circuits(design: Design) -> Iterator[_Circuit]:
-    """The circuits that were mapped. Where they are not known, the ideal filters stand in for them."""
+def _circuits(design: Design) -> Iterator[tuple[str, Diagram, list[Table], Table]]:
+    """Each channel's title, diagram, tables and matrix. Where the mapped circuit is not known, the ideal stands in."""
     for channel, synthesis in enumerate(design.syntheses, start=1):
-        circuit = design.circuits[channel - 1] if design.circuits else None
-        diagram = coupling_diagram(part_of(design), channel, circuit)
-        if circuit:
-            title = _of_channel(design, "The circuit that was mapped to the calibrated part", channel)
-            yield _Circuit(title, diagram, circuit_tables(circuit), circuit_matrix_table(circuit, synthesis.centre_ghz))
-            continue
-        title = _of_channel(design, "Topology, and an ideal filter for the spec", channel)
-        names = [f"R{number}" for number in range(1, len(synthesis.k_matrix) + 1)]
-        matrix = k_matrix_table(synthesis.k_matrix, names, _IDEAL_MATRIX)
-        yield _Circuit(title, diagram, [*resonator_tables(synthesis), couplings_table(synthesis)], matrix)
+        mapped = design.circuits[channel - 1] if design.circuits else None
+        title = "The circuit that was mapped to the calibrated part" if mapped else _NOT_MAPPED
+        circuit = mapped or synthesis.circuit
+        diagram = coupling_diagram(part_of(design), channel, mapped)
+        matrix = k_matrix_table(circuit, synthesis.centre_ghz)
+        yield _of_channel(design, title, channel), diagram, circuit_tables(circuit), matrix
 
 
 def _dimensions_table(design: Design) -> Table:
@@ -221,11 +198,11 @@ def verification_page(design: Design, result: Verification, run: OpenemsRun) -> 
         traces += charts.magnitudes("openEMS", f_ghz, run.s, RED, path)
         if result.stopbands:
             floor_db = -loss_db(path.transmission(noise_floor(run.noise)))
-            floor_db[loss_db(path.transmission(predicted)) < _STOPPED_DB] = np.nan
+            floor_db[loss_db(path.transmission(predicted)) < 20] = np.nan  # drawn only in stopbands
             traces.append(charts.line("noise floor of openEMS", f_ghz, floor_db, GREY, dash="dashdot"))
         chart = charts.response_chart(design.spec, traces, channel)
         if result.stopbands:
-            chart["layout"]["yaxis"]["range"][0] = _OPENEMS_FLOOR_DB
+            chart["layout"]["yaxis"]["range"][0] = -120  # which leaves that floor in view
         responses.append(chart)
     return _page(
         "overlay",

@@ -22,11 +22,6 @@ from wgdesign.solver._pocket import centres_mm, spans_mm
 from wgdesign.solver._solution import field_patches
 
 _MARGIN_MM = 3
-_PALENESS = 1.5  # the colour scale runs this far past the strongest field, so that labels can be read on it
-_INCHES_PER_WIDTH = 1.35  # of the guide: room for a cavity's label
-_FEWEST_WIDTHS = 5  # a shorter part is enlarged
-_MOST_INCHES = 15
-_LONGEST_TITLE = 90
 
 
 class _FieldImage(NamedTuple):
@@ -70,7 +65,7 @@ def _field_image(part: Part, f_ghz: float) -> _FieldImage:
 
 def _draw_layout(axes: Axes, part: Part, field: _FieldImage) -> None:
     extent = (field.x_mm[0], field.x_mm[-1], field.y_mm[0], field.y_mm[-1])
-    darkest = _PALENESS * field.magnitudes.max()
+    darkest = 1.5 * field.magnitudes.max()  # past the strongest field, so that labels stay legible
     image = axes.imshow(field.magnitudes, extent=extent, origin="lower", cmap="Oranges", vmin=0, vmax=darkest)
     pocket = part.pocket
     image.set_clip_path(draw_pocket(axes, pocket, facecolor="none", edgecolor="k", linewidth=0.6))
@@ -102,8 +97,8 @@ def _labelled_layout(part: Part, fields: Sequence[_FieldImage]) -> Figure:
     a_mm = part.hardware.guide.a_mm
     low_mm, high_mm = _corners_mm(part)
     extent_mm = high_mm - low_mm + 2 * _MARGIN_MM
-    enlargement = max(1, _FEWEST_WIDTHS * a_mm / extent_mm.max())
-    inches_per_mm = min(_INCHES_PER_WIDTH / a_mm * enlargement, _MOST_INCHES / extent_mm.max())
+    enlargement = max(1, 5 * a_mm / extent_mm.max())  # a part under five guide widths is enlarged
+    inches_per_mm = min(1.35 / a_mm * enlargement, 15 / extent_mm.max())  # room for each label
     width, height = extent_mm * inches_per_mm
     whole_width = width + 1  # an inch for the axes' labels
     row_height = height + 1
@@ -149,7 +144,7 @@ def _overview(design: Design, fields: Sequence[_FieldImage]) -> Figure:
     for row, field in enumerate(fields):
         _draw_layout(figure.add_subplot(rows[row]), part_of(design), field)
     _draw_response(figure.add_axes((0.47, 0.17, 0.51, 0.69)), design)
-    figure.suptitle(one_line(design.spec.name)[:_LONGEST_TITLE])
+    figure.suptitle(one_line(design.spec.name)[:90])
     return figure
 
 

@@ -14,9 +14,6 @@ from wgdesign.solver._loss import DRAWN_AT_C, Metal
 _ZERO_C_IN_K = 273.15
 # The International Standard Atmosphere (ISO 2533). It cools with height up to the tropopause, and then stays as cold.
 _TROPOPAUSE_M = 11_000
-_COOLING_PER_M = 2.25577e-5  # of the temperature at sea level
-_PRESSURE_EXPONENT = 5.25588
-_SCALE_HEIGHT_M = 6341.6
 
 # Between these, the expansion of room temperature gives a part's size to about 0.01 %.
 _STEADY_EXPANSION_C = (-55.0, 150.0)
@@ -26,8 +23,8 @@ LEAST_RESISTIVITY_C = -150.0
 
 def pressure_ratio(altitude_m: float) -> float:
     """The standard atmosphere's pressure, over that at sea level."""
-    in_troposphere = (1 - _COOLING_PER_M * min(altitude_m, _TROPOPAUSE_M)) ** _PRESSURE_EXPONENT
-    return float(in_troposphere * math.exp(-max(altitude_m - _TROPOPAUSE_M, 0) / _SCALE_HEIGHT_M))
+    in_troposphere = (1 - 2.25577e-5 * min(altitude_m, _TROPOPAUSE_M)) ** 5.25588
+    return float(in_troposphere * math.exp(-max(altitude_m - _TROPOPAUSE_M, 0) / 6341.6))
 
 
 def density_ratio(altitude_m: float, temperature_c: float, pressure_kpa: float | None = None) -> float:

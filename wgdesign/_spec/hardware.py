@@ -15,7 +15,6 @@ _CUTTER_RADIUS_MM = 1.0
 _STEPS_PER_MM = 20
 
 # A datasheet's default cutter is chosen by the pocket's depth. A longer one bends, and leaves the walls out of true.
-_DIAMETERS_DEEP = 3
 _END_MILLS_MM = (
     0.2,
     0.3,
@@ -40,7 +39,6 @@ _END_MILLS_MM = (
     25,
     32,
 )  # stock sizes
-_STOCK_CUTTERS_TRIED = 2  # each costs a trial
 
 _FINISHES_UM = (50.0, 25.0, 12.5, 6.3, 3.2, 2.4, 1.6, 1.2, 0.8, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05, 0.0)
 LOWEST_Q_FRACTION = 0.05  # with more resistance than this gives, loss is no longer a small perturbation
@@ -160,10 +158,10 @@ def cutter_radii_mm(hardware: Hardware) -> list[float]:
     slender_mm = hardware._scaled_mm(_CUTTER_RADIUS_MM)
     if not hardware._has_stiff_cutter:
         return [slender_mm]
-    least_diameter_mm = hardware.guide.b_mm / _DIAMETERS_DEEP
+    least_diameter_mm = hardware.guide.b_mm / 3  # a stiff cutter works three diameters deep
     stiff_mm = next((size_mm for size_mm in _END_MILLS_MM if size_mm >= least_diameter_mm), _END_MILLS_MM[-1]) / 2
     stock_mm = [size_mm / 2 for size_mm in reversed(_END_MILLS_MM) if slender_mm < size_mm / 2 <= stiff_mm]
-    return [*stock_mm[:_STOCK_CUTTERS_TRIED], slender_mm]
+    return [*stock_mm[:2], slender_mm]  # each costs a trial
 
 
 def finer_finishes_um(hardware: Hardware) -> list[float]:

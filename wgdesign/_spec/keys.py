@@ -12,7 +12,6 @@ from wgdesign._common.units import MM_PER_INCH, Band
 
 _DIGITS = 14  # of a converted value, so that 0.9 in is 22.86 mm to the last bit
 
-_HIGHEST_GHZ = 330  # the top of the smallest common guide; a larger number is in another unit
 
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
@@ -90,7 +89,7 @@ def _likely_unit(frequency: float) -> tuple[str, float]:
 def checked_band(band: Band) -> Band:
     """The two edges in order. Raises ValueError for another unit than GHz, or no width."""
     low, high = sorted(band)
-    if high > _HIGHEST_GHZ:
+    if high > 330:  # the top of the smallest common guide, so this is in another unit
         unit, per_ghz = _likely_unit(high)
         in_mhz = ", or end the key in mhz" if unit == "MHz" else ""
         raise ValueError(f"{high:g} looks like {unit}; the unit is GHz, so write {high / per_ghz:g}{in_mhz}")

@@ -41,9 +41,6 @@ NEAREST_ZERO = 1.001  # such a zero must lie beyond the prototype's band edge, w
 SectionChoice = Literal["auto", "series", "parallel"] | tuple[int, ...]
 
 MAX_ORDER = 12
-_CHANNELS = 2
-_LARGEST_ZERO = 1e6  # in prototype frequency: further out, a zero is as good as none
-_MOST_MARGIN = 0.25  # of the narrowest band or gap, so that widening its neighbours leaves half of it
 _HIGHEST_M = 30_000  # higher up, the air is so thin that its breakdown field no longer follows its density
 
 _LOWEST_KPA, _HIGHEST_KPA = 1.2, 500  # from that at 30 km, to five atmospheres
@@ -104,7 +101,7 @@ def _zero(typed: Any) -> float | complex:
         value = complex(typed.lower().replace(" ", "").replace("i", "j") if isinstance(typed, str) else typed)
     except (TypeError, ValueError):
         value = complex("nan")
-    if isinstance(typed, bool) or not abs(value) < _LARGEST_ZERO:
+    if isinstance(typed, bool) or not abs(value) < 1e6:  # further out, a zero is as good as none
         raise ValueError(f'{repr(typed)[:30]} is no finite number; write a real zero as 1.5, a complex one as "0.9j"')
     return value if value.imag else value.real
 
@@ -176,7 +173,7 @@ class Spec(Keys):
     @classmethod
     def _two_tables(cls, typed: Any) -> Any:
         tables = as_tables(typed)
-        if isinstance(tables, list | tuple) and len(tables) not in (0, _CHANNELS):
+        if isinstance(tables, list | tuple) and len(tables) not in (0, 2):
             raise ValueError(
                 f"a diplexer has two [[channel]] tables, not {len(tables)}; a filter has none, and gives its "
                 "passbands_ghz at the top of the file"
@@ -298,7 +295,7 @@ class Spec(Keys):
     @classmethod
     def _leaves_gaps(cls, margin: Margin, info: ValidationInfo) -> Margin:
         if "passbands_ghz" in info.data:
-            most_mhz = 1e3 * _MOST_MARGIN * Bands(info.data["passbands_ghz"]).narrowest_ghz
+            most_mhz = 1e3 * 0.25 * Bands(info.data["passbands_ghz"]).narrowest_ghz  # half of each gap is left
             if margin.frequency_mhz > most_mhz:
                 raise ValueError(f"frequency_mhz can be at most {most_mhz:.3g}, a quarter of the narrowest band or gap")
         return margin

@@ -27,8 +27,6 @@ _STDOUT = 1  # its file descriptor
 
 POINT, SURFACE, VOLUME = 0, 2, 3  # gmsh's dimensions
 Entity = tuple[int, int]  # a dimension and a tag
-_STL_CELLS_PER_WIDTH = 4
-_STL_POINTS_PER_CIRCLE = 33  # enough for a hole to look round
 
 _MODEL = "wgdesign"
 _STEP_UNIT = "Geometry.OCCTargetUnit"
@@ -215,4 +213,4 @@ def write_mesh(gmsh: Any, path: Path, dimension: int, size_mm: float, points_per
 
 
 def write_stl(gmsh: Any, path: Path, a_mm: float) -> None:
-    write_mesh(gmsh, path, SURFACE, a_mm / _STL_CELLS_PER_WIDTH, _STL_POINTS_PER_CIRCLE)
+    write_mesh(gmsh, path, SURFACE, a_mm / 4, points_per_circle=33)

@@ -13,7 +13,6 @@ from wgdesign._common.units import Array
 from wgdesign._layout.clearance import narrowest_iris_mm
 from wgdesign._spec.hardware import Hardware
 
-_SAMPLES = 161  # per curve, so that straight lines between them are within its own error
 _RANGE_SLACK = 2e-3  # relative, for values that a file has rounded
 _NEAREST_NODES = 4  # a cubic
 
@@ -23,7 +22,6 @@ LOADINGS = slice(4, 6)
 
 _ROOM_TO_OPTIMISE = 1.02  # an iris starts a little wider than the narrowest
 _RADIUS_PER_WIDTH = 0.45  # a cutter this size passes an iris, with some play
-_LARGEST_CUTTER = 0.2  # as a radius over the guide's width: the usual irises are about twice that wide
 
 
 class CurveKind(StrEnum):
@@ -102,7 +100,7 @@ class CurveFamily:
         logs = np.log(rows[:, WIDTH:])
         log_widths = logs[:, 0]
         smooth = scipy.interpolate.PchipInterpolator(log_widths, logs)
-        return smooth(np.linspace(log_widths[0], log_widths[-1], _SAMPLES))
+        return smooth(np.linspace(log_widths[0], log_widths[-1], 161))  # straight lines between these are enough
 
     @cached_property
     def _grid(self) -> Array:
@@ -178,7 +176,7 @@ def require_reachable(point: CurvePoint, curves: Curves, hardware: Hardware) -> 
 
 
 def require_usable(hardware: Hardware, curves: Curves) -> None:
-    largest_mm = _LARGEST_CUTTER * hardware.guide.a_mm
+    largest_mm = 0.2 * hardware.guide.a_mm  # the usual irises are about twice that wide
     if hardware.radius_mm > largest_mm:
         raise InputError(
             f"hardware.cutter_radius_mm: a cutter of radius {hardware.radius_mm:g} mm cannot pass through the irises "

@@ -26,8 +26,6 @@ _WALLS = {"-x": (X, LOW), "+x": (X, HIGH), "-y": (Y, LOW), "+y": (Y, HIGH)}
 _MOST_RECTANGLES = 400
 _SIZES = (0.004, 15)  # of a rectangle, over the narrowest port's width: beyond these the series grow too long
 _LARGEST_AREA = 15  # the same, squared: a larger rectangle has too many modes
-_MOST_FIELD_POINTS = 250_000
-_TRIAL_MOTION_MM = 1e-4
 
 
 def _as_array(name: str, value: Any, shape: tuple[int, ...], wanted: str) -> Array:
@@ -154,7 +152,7 @@ class SolvedPocket:
         shape = pocket.rectangles_mm.shape
         walls = _as_array("motions", motions, shape, f"one or more arrays of shape {shape}").reshape(-1, *shape)
         for number, motion in enumerate(walls):
-            if not _keeps_its_joints(pocket, _TRIAL_MOTION_MM * motion / (np.abs(motion).max() or 1)):
+            if not _keeps_its_joints(pocket, 1e-4 * motion / (np.abs(motion).max() or 1)):
                 raise InputError(f"motions: number {number} must move walls that touch, or are flush, together")
         directions = np.zeros((len(walls), len(pocket.coordinates)))
         directions[:, : walls[0].size] = walls.reshape(len(walls), -1)
@@ -174,7 +172,7 @@ class SolvedPocket:
         as_single_mode("f_ghz", as_number("f_ghz", f_ghz), pocket)
         if not 1 <= as_integer("port", port) <= len(pocket.ports):
             raise InputError(f"port: must be 1 to {len(pocket.ports)}")
-        finest_mm = np.sqrt(spans_mm(pocket.rectangles_mm).prod(axis=1).sum() / _MOST_FIELD_POINTS)
+        finest_mm = np.sqrt(spans_mm(pocket.rectangles_mm).prod(axis=1).sum() / 250_000)  # points in all
         if as_number("step_mm", step_mm) < finest_mm:
             raise InputError(f"step_mm: must be over {finest_mm:.2g} for a pocket of this size")
         amplitudes = self._solution.response.amplitudes(f_ghz, int(port) - 1)

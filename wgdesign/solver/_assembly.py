@@ -24,7 +24,6 @@ from wgdesign.solver._rectangle import (
 )
 
 _SAME_PLACE_DECIMALS = 8  # of a mm: openings and sizes that agree this far are those of mirror twins
-_SLOWEST_DECAY_K2 = 0.01  # of k^2: at a mode's cut-off, its decay rate has an infinite slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +204,7 @@ def _decay_rates(pocket: Pocket, centre_k2: float, resolution: Resolution, port_
     """kappa = sqrt((m pi / a)^2 - k^2) of the modes above `port_modes`, in 1/mm: (mode, port)."""
     m = np.arange(port_modes, resolution.aperture_functions)[:, None] + 1
     kappa2 = (m * np.pi / pocket.port_widths_mm) ** 2 - centre_k2
-    return np.sqrt(np.maximum(kappa2, _SLOWEST_DECAY_K2 * centre_k2))
+    return np.sqrt(np.maximum(kappa2, 0.01 * centre_k2))  # at cut-off, the rate has an infinite slope
 
 
 def assemble(pocket: Pocket, centre_k2: float, resolution: Resolution, port_modes: int = 1) -> System:

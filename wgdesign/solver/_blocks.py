@@ -22,11 +22,8 @@ from wgdesign.solver._pocket import Span
 from wgdesign.solver._rectangle import RADIUS, Form, Rectangle, offset_index, width_index
 
 _STENCIL = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])  # a point, and its neighbours for central differences
-_STENCIL_STEP = 1e-3  # of the rectangle's smaller size
 _SIGNS_BY_PARITY = np.array([[1.0, 1.0], [1.0, -1.0]])
-_GREEN_TERMS = 120  # what is summed falls as the cube of the term's number
 _LARGEST_BATCH = 24  # beyond this its arrays outgrow the processor's cache
-_DIES_AWAY_NEPERS = 30  # which leaves only rounding
 
 
 class Blocks(NamedTuple):
@@ -68,7 +65,7 @@ def _regular_green(sizes: Array, points: Array, k2: complex) -> Array:
     """
     x_size, y_size = sizes.T[..., None]
     x, y = points.T[..., None]
-    p = np.arange(1, _GREEN_TERMS + 1) * np.pi / x_size
+    p = np.arange(1, 120 + 1) * np.pi / x_size  # the terms fall as the cube of their number
     gamma = np.sqrt(p**2 - k2)
     to_both_walls = np.expm1(-2 * gamma * y) * np.expm1(-2 * gamma * (y_size - y))
     line = to_both_walls / (-2 * gamma * np.expm1(-2 * gamma * y_size))
@@ -213,7 +210,7 @@ class Batch:
 
     def _at_post(self, walls: list[WallSeries], coupling: Array, low_share: Array) -> tuple[Array, Array]:
         """The probe and the echo. Each wall's series gives the whole field, from which the low modes are taken."""
-        step_mm = _STENCIL_STEP * self._own_sizes_mm[:, :2].min(axis=1)[:, None, None]
+        step_mm = 1e-3 * self._own_sizes_mm[:, :2].min(axis=1)[:, None, None]
         points = self.sizes_mm[:, None, :2] / 2 + np.array(self._form.probes[0]) + step_mm * _STENCIL
         from_sources = np.zeros((len(self.sizes_mm), len(_STENCIL), coupling.shape[2]))
         from_modes = np.ones((len(_STENCIL), 1)) * self._is_own_mode[:, None]
@@ -270,7 +267,7 @@ class Batch:
         # Only the first few terms reach the far wall.
         own_mm = self._own_sizes_mm
         across_mm = own_mm[:, 1 - along] - own_mm[:, RADIUS]
-        fastest_p = _DIES_AWAY_NEPERS / across_mm + np.sqrt(self._any.centre_k2)
+        fastest_p = 30 / across_mm + np.sqrt(self._any.centre_k2)  # 30 Np leaves only rounding
         reaching = slice(0, int((fastest_p * own_mm[:, along]).max() / np.pi) + 1)
         decay = decay[:, reaching]
         far = np.exp(-gamma[:, reaching, None] * (depth_mm - radius_mm * rise))

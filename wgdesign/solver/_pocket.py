@@ -10,7 +10,6 @@ import numpy as np
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
 
 TOUCHING_MM = 1e-6  # far below any real wall, and far above rounding
-_FLUSH_MM = 1e-4
 
 
 class Wall(NamedTuple):
@@ -78,7 +77,7 @@ class Post(NamedTuple):
     @property
     def protrudes(self) -> bool:
         """Whether it is deep enough to be modelled as a solid, by the 0.1 um that dimensions are rounded to."""
-        return self.depth_mm > _FLUSH_MM
+        return self.depth_mm > 1e-4
 
 
 @dataclass(frozen=True, eq=False)

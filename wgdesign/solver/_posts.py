@@ -19,9 +19,7 @@ _ORDERS = 2 * np.arange(12) + 1 / 6  # even Gegenbauer functions with the r^(-1/
 _EXACT_TERMS = 500  # modes of each region that are summed with their Bessel functions
 _TERMS = 12_000  # and those that are summed in their asymptotic form, before the rest is integrated
 _TINY = 1e-9  # stands for zero where a formula divides by it, and its limit is finite
-_TABLE_NODES = 8
 _TABLE_DEGREE = 6
-_SHALLOWEST = 0.004  # of the pocket's depth: less is too thin a step for the series, and the curve is flat there
 _K2_STEP = 0.01  # relative, for the slope in k^2
 _LAST_K2 = 0.85  # of that at c / 2b: nearer to it, the strength is far from a straight line
 _ROD_FACTOR = 2.8  # fitted to 3-D solves of screws in irises
@@ -96,8 +94,8 @@ def _table(radius_mm: float, height_mm: float, k2: float) -> Array:
         last_k2 = _LAST_K2 * limit_k2
         at_last, slopes = _table(radius_mm, height_mm, last_k2).T
         return np.column_stack([at_last + slopes * (k2 - last_k2), slopes])
-    depths_mm = DEEPEST * height_mm * ((chebpts1(_TABLE_NODES) + 1) / 2) ** 2
-    depths_mm = np.maximum(depths_mm, _SHALLOWEST * height_mm)
+    depths_mm = DEEPEST * height_mm * ((chebpts1(8) + 1) / 2) ** 2
+    depths_mm = np.maximum(depths_mm, 0.004 * height_mm)  # less is too thin a step for the series
     both_k2 = k2 * np.array([1, 1 - _K2_STEP])
     samples = [depth_mm * inverse_strengths(radius_mm, depth_mm, height_mm, both_k2) for depth_mm in depths_mm]
     at_k2, just_below = np.transpose(samples)

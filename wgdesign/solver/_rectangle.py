@@ -13,7 +13,6 @@ from wgdesign.solver._pocket import Span
 # A vector of sizes is [x size, y size, radius], and then the offset and the width of each opening.
 RADIUS = 2
 
-_OFF_AXIS = 0.01  # imaginary part of k^2, relative: keeps every series clear of its poles
 _BASE_REACH = 64  # an opening that needs more than this doubles the resolution's reach, once or more
 
 
@@ -73,7 +72,7 @@ class Rectangle:
 
     @property
     def shifted_k2(self) -> complex:
-        return self.centre_k2 * (1 + 1j * _OFF_AXIS)
+        return self.centre_k2 * (1 + 1j * 0.01)  # keeps every series clear of its poles
 
     @cached_property
     def modes(self) -> tuple[Array, Array]:

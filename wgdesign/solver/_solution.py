@@ -26,7 +26,6 @@ from wgdesign.solver._response import Response, Scattering, Sensitivities
 STANDARD = Resolution()
 FINE = Resolution(aperture_functions=12, corner_functions=5, reach=128, mode_ratio=14.0)
 
-_OFF_ROUND = 1.37e-4  # keeps round sizes at round frequencies from landing exactly on a rectangle's resonance
 _NEARBY_K2 = 0.8  # rectangle modes up to this share above the centre's k^2 each get a place in the reduced model
 _BEYOND_TOP_K2 = 1.35  # irises lower a rectangle's modes, so some that lie above `top_ghz` count too
 # A lean model has a moment for each rectangle that resonates nearby, the port guides included, and these few more.
@@ -34,10 +33,8 @@ _BEYOND_TOP_K2 = 1.35  # irises lower a rectangle's modes, so some that lie abov
 _LATER_MODES_PER_MOMENT = 3
 _SPARE_LEAN_MOMENTS = 2
 _NEAR_WALL_RADII = 3.5  # within this many of its own radii from a wall, a post stands in a strong magnetic field
-_PIVOT_THRESHOLD = 0.01  # the system is nearly definite, and fewer pivots keep its factors sparse
 _STEP_MM = 2e-6  # of a forward difference, for a rectangle of the size below
 _TYPICAL_SIZE_MM = 20
-_MOTIONLESS = 1e-12  # a size that a direction moves by less than this is only rounding
 
 
 Step = tuple[float, ...]  # a direction in one rectangle's sizes
@@ -58,7 +55,7 @@ class _Motion(NamedTuple):
 
 def _motion(placed: Placement, directions: Array) -> _Motion:
     motion = directions @ placed.sizes_from_coordinates.T
-    moving = np.flatnonzero(np.abs(motion).max(axis=0) > _MOTIONLESS)
+    moving = np.flatnonzero(np.abs(motion).max(axis=0) > 1e-12)  # beyond rounding
     if len(directions) == 1 and len(moving):  # one step along it does the work of one for each size
         return _Motion([tuple(motion[0].tolist())], np.ones((1, 1)))
     return _Motion(list(map(tuple, np.eye(motion.shape[1])[moving].tolist())), motion[:, moving])
@@ -192,7 +189,7 @@ def _krylov_basis(system: System, moments: int, loads: Array) -> Array:
 
     They also span the response to each row of `loads`, so that a post there may have any strength.
     """
-    factors = splu(system.condensed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=_PIVOT_THRESHOLD)
+    factors = splu(system.condensed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)  # nearly definite
     compliance = 1 / system.detuning[:, None]
     transposed_coupling = system.coupling.T
 
@@ -227,7 +224,7 @@ def solve(pocket: Pocket, centre_ghz: float, resolution: Resolution = STANDARD, 
 
     Every resonance up to `top_ghz` gets its place in the reduced model, however far off that is.
     """
-    centre_k2 = float(wavenumber(centre_ghz, pocket.index)) ** 2 * (1 + _OFF_ROUND)
+    centre_k2 = float(wavenumber(centre_ghz, pocket.index)) ** 2 * (1 + 1.37e-4)  # round sizes then miss a resonance
     system = assemble(pocket, centre_k2, resolution)
 
     reach_k2 = max(_NEARBY_K2 * centre_k2, _BEYOND_TOP_K2 * float(wavenumber(top_ghz)) ** 2 - centre_k2)

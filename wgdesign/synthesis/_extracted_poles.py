@@ -21,10 +21,7 @@ from wgdesign.synthesis._matrix import LOAD, SOURCE, frequency_ghz, matrix_respo
 from wgdesign.synthesis._prototype import chebyshev_prototype
 
 _STEP = 1e-5  # either side of a zero, for the slope of the phase
-_INFINITY = 1e7
 _PARTED = 0.01  # relative: a double zero is parted by this, as each extraction needs its own frequency
-_SAMPLES_PER_RESONATOR = 6
-_OFF_THE_RIPPLES = 1.0007  # stretches the samples, so that none lands on a resonance
 
 
 class Pole(NamedTuple):
@@ -88,8 +85,8 @@ def extract_poles(
     """The poles, and the N+2 matrix of the row between them. `ports` gives each zero's guide, the outermost first."""
     zeros = [zero * (1 + _PARTED * list(zeros[:number]).count(zero)) for number, zero in enumerate(zeros)]
     beside_zeros = np.add.outer(zeros, [-_STEP, _STEP]).ravel()
-    in_band = _OFF_THE_RIPPLES * chebpts1(_SAMPLES_PER_RESONATOR * order)
-    omega = np.hstack([beside_zeros, _INFINITY, in_band])
+    in_band = 1.0007 * chebpts1(6 * order)  # stretched, so that none lands on a resonance
+    omega = np.hstack([beside_zeros, 1e7, in_band])
     at_infinity = len(beside_zeros)
     s = matrix_response(chebyshev_prototype(order, return_loss_db, zeros).matrix, omega)
 

@@ -12,7 +12,6 @@ from wgdesign._common.units import C_MM_GHZ, Array, half_wave_slope, phase_const
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._circuit import Circuit, circuit_of_matrix
 
-_LEAST_IMPEDANCE = 0.7  # of its first-order value: the series in bandwidth overshoots on the widest bands
 _INVERTIBLE_RATIOS = np.linspace(0.2, 1.4, 1201)  # of beta / beta0; Omega turns back at 1.43
 
 
@@ -79,7 +78,7 @@ class HalfWave(NamedTuple):
         squares = y**2 + np.sin(np.arange(order + 1) * np.pi / order) ** 2
         first_order = 2 * self.alpha * odd_sine(-1) / y
         correction = (squares[1:] / odd_sine(1) + squares[:-1] / odd_sine(-3)) / (4 * y * self.alpha)
-        of_lines = np.maximum(first_order - correction, _LEAST_IMPEDANCE * first_order)
+        of_lines = np.maximum(first_order - correction, 0.7 * first_order)  # the series overshoots on the widest bands
         impedances = np.pad(of_lines, 1, constant_values=1)  # the port guides at both ends
         return np.sqrt(squares) / y / np.sqrt(impedances[:-1] * impedances[1:])
 

@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike
 from wgdesign._common.units import Array
 from wgdesign.synthesis._matrix import LOAD, SOURCE, fold, transversal
 
-_AT_A_ZERO = 1e-30  # keeps the attenuation finite there
-
 
 @dataclass(frozen=True, eq=False)
 class Prototype:
@@ -27,7 +25,7 @@ class Prototype:
         """10 log10 (1 + |epsilon F / P|^2) at real prototype frequencies."""
         points = np.asarray(omega)[..., None]
         ratio = np.prod(points - self.reflection_zeros, axis=-1)
-        ratio /= np.maximum(np.abs(np.prod(points - self.transmission_zeros, axis=-1)), _AT_A_ZERO)
+        ratio /= np.maximum(np.abs(np.prod(points - self.transmission_zeros, axis=-1)), 1e-30)
         return 20 * np.log10(np.hypot(1, self.epsilon * ratio))
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import wgdesign
+from wgdesign._commands.cli import terminal
 from wgdesign._commands.cli.measurements import (
     Channel,
     Format,
@@ -24,17 +25,7 @@ from wgdesign._commands.cli.measurements import (
     Unit,
     chosen_ports,
 )
-from wgdesign._commands.cli.terminal import (
-    AsJson,
-    Folder,
-    Force,
-    finish,
-    folder_of,
-    print_json,
-    print_tables,
-    say,
-    warn,
-)
+from wgdesign._commands.cli.terminal import AsJson, Folder, Force
 from wgdesign._common.messages import InputError
 
 if TYPE_CHECKING:
@@ -46,10 +37,10 @@ def _print(session: TuningSession, result: wgdesign.Tuning) -> None:
 
     remarks = tuning_remarks(session.design, result)
     if result.port_mismatch_suspected:
-        say(f"{result.measurement.name}: {remarks.pop(0)}.")
-    print_tables(tuning_tables(result))
-    warn(remarks)
-    say(f"{result.measurement.name}: {tuning_headline(result)}")
+        terminal.say(f"{result.measurement.name}: {remarks.pop(0)}.")
+    terminal.print_tables(tuning_tables(result))
+    terminal.warn(remarks)
+    terminal.say(f"{result.measurement.name}: {tuning_headline(result)}")
 
 
 def _watch(
@@ -84,11 +75,11 @@ def _watch(
             except InputError as error:
                 result = None  # older advice has been followed, and must not stay up
                 session.show(None, live=True, waiting=f"Waiting. {error}")
-                warn([str(error)])
+                terminal.warn([str(error)])
                 continue
             session.show(result, live=True)
             if as_json:
-                say(json.dumps(tuning_record(result)))
+                terminal.say(json.dumps(tuning_record(result)))
             else:
                 _print(session, result)
     except KeyboardInterrupt:
@@ -134,20 +125,26 @@ def tune(
     options = FileOptions(chosen_ports(ports, three_ports), unit, data_format, most_ports=len(design.ports))
     standards = as_standards(thru, reflect, line, options)
     session = TuningSession(
-        design, folder_of(folder), backwards, force, standards, condition, as_channel(channel, len(design.spec.channel))
+        design,
+        terminal.folder_of(folder),
+        backwards,
+        force,
+        standards,
+        condition,
+        as_channel(channel, len(design.spec.channel)),
     )
     if file:
         result = session.advise(options.read(file))
         page = session.show(result, live=False)
         if as_json:
-            print_json(tuning_record(result))
+            terminal.print_json(tuning_record(result))
         else:
             _print(session, result)
             if page:
-                say(f"Open {page}")
-        finish(result.done)
+                terminal.say(f"Open {page}")
+        terminal.finish(result.done)
     elif watch:
-        finish(_watch(session, watch, options.read, as_json, browser and sys.stderr.isatty()))
+        terminal.finish(_watch(session, watch, options.read, as_json, browser and sys.stderr.isatty()))
 
 
 def kit(folder: Folder, force: Force = False) -> None:
@@ -156,9 +153,9 @@ def kit(folder: Folder, force: Force = False) -> None:
 
     standards = wgdesign.kit(folder, force=force)
     low_ghz, high_ghz = standards.usable_ghz
-    warn(standards.warnings)
-    say(f"The shim is {standards.shim_mm:g} mm thick, and serves from {low_ghz:.4g} to {high_ghz:.4g} GHz.")
-    say(f"Give the shop {folder_of(folder) / KIT_FOLDER}, for one shim and two plates.")
+    terminal.warn(standards.warnings)
+    terminal.say(f"The shim is {standards.shim_mm:g} mm thick, and serves from {low_ghz:.4g} to {high_ghz:.4g} GHz.")
+    terminal.say(f"Give the shop {terminal.folder_of(folder) / KIT_FOLDER}, for one shim and two plates.")
 
 
 COMMANDS = (tune, kit)

@@ -6,16 +6,8 @@ from typing import Annotated
 import typer
 
 import wgdesign
-from wgdesign._commands.cli.terminal import (
-    AsJson,
-    Folder,
-    Force,
-    finish,
-    print_json,
-    print_tables,
-    say,
-    showing_progress,
-)
+from wgdesign._commands.cli import terminal
+from wgdesign._commands.cli.terminal import AsJson, Folder, Force
 
 
 def verify(
@@ -29,15 +21,15 @@ def verify(
     from wgdesign._commands.stale_pages import VERIFICATION_PAGE
     from wgdesign._report.tables import verification_line, verification_tables
 
-    with showing_progress() as progress:
+    with terminal.showing_progress() as progress:
         result = wgdesign.verify(folder, refine=refine, python=python, force=force, progress=progress)
     if as_json:
-        print_json(asdict(result))
+        terminal.print_json(asdict(result))
     else:
-        print_tables(verification_tables(result))
-        say(verification_line(result))
-        say(f"Open {folder / VERIFICATION_PAGE}")
-    finish(result.agrees)
+        terminal.print_tables(verification_tables(result))
+        terminal.say(verification_line(result))
+        terminal.say(f"Open {folder / VERIFICATION_PAGE}")
+    terminal.finish(result.agrees)
 
 
 def tolerance(
@@ -53,7 +45,7 @@ def tolerance(
     from wgdesign._report.tables import tolerance_tables
 
     design = wgdesign.load_design(folder)
-    with showing_progress() as progress:
+    with terminal.showing_progress() as progress:
         result = wgdesign.tolerance(
             design,
             tolerance_mm=tolerance_mm,
@@ -64,13 +56,13 @@ def tolerance(
             progress=progress,
         )
     if as_json:
-        print_json(asdict(result))
+        terminal.print_json(asdict(result))
     else:
-        print_tables(tolerance_tables(result, bool(design.screws)))
+        terminal.print_tables(tolerance_tables(result, bool(design.screws)))
         if result.tuned_yield_fraction < wanted_yield:
             screws = "" if design.screws else "set screws = true under [hardware], "
-            say(f"To raise the yield, {screws}design to a [margin] in the spec, or hold a tighter tolerance.")
-    finish(design.verdict.met)
+            terminal.say(f"To raise the yield, {screws}design to a [margin] in the spec, or hold a tighter tolerance.")
+    terminal.finish(design.verdict.met)
 
 
 COMMANDS = (verify, tolerance)

@@ -9,18 +9,8 @@ from typing import Annotated
 import typer
 
 import wgdesign
-from wgdesign._commands.cli.terminal import (
-    AsJson,
-    Folder,
-    Force,
-    finish,
-    folder_of,
-    print_json,
-    print_tables,
-    say,
-    showing_progress,
-    warn,
-)
+from wgdesign._commands.cli import terminal
+from wgdesign._commands.cli.terminal import AsJson, Folder, Force
 from wgdesign._common.files import packaged_text, write_text
 from wgdesign._common.messages import InputError, naming
 
@@ -46,7 +36,7 @@ def init(
     if file.exists() and not force:
         raise InputError(f"{file}: already exists; choose another name, or replace it with --force")
     write_text(file, packaged_text("_spec", "starter.toml"))
-    say(f"Wrote {file}. Edit it, then run: wgdesign design {file} --out {file.with_suffix('')}_out")
+    terminal.say(f"Wrote {file}. Edit it, then run: wgdesign design {file} --out {file.with_suffix('')}_out")
 
 
 def synth(spec: SpecFile, as_json: AsJson = False) -> None:
@@ -62,12 +52,12 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
         circuits = {label: wgdesign.synthesise(loaded, channel=label) for label in channel_labels(loaded).values()}
     if as_json:
         records = [{key: getattr(circuit, key) for key in _SYNTHESIS_KEYS} for circuit in circuits.values()]
-        print_json({"channels": records} if loaded.channel else records[0])
+        terminal.print_json({"channels": records} if loaded.channel else records[0])
         return
     for channel, circuit in circuits.items():
         name = f"{loaded.name}, channel {channel} as a filter on its own" if channel else loaded.name
-        say(f"{name}, centred on {circuit.centre_ghz:.6g} GHz")
-        print_tables([*resonator_tables(circuit), couplings_table(circuit)])
+        terminal.say(f"{name}, centred on {circuit.centre_ghz:.6g} GHz")
+        terminal.print_tables([*resonator_tables(circuit), couplings_table(circuit)])
 
 
 def _summarise(result: wgdesign.Design, folder: Path) -> None:
@@ -77,21 +67,21 @@ def _summarise(result: wgdesign.Design, folder: Path) -> None:
     from wgdesign._layout.arrangement import in_words
     from wgdesign._report.tables import verdict_tables
 
-    say(f"{result.spec.name}: {result.spec.hardware.guide.name}, {in_words(part_of(result).plan)}")
-    print_tables(verdict_tables(result, column_label(result)))
-    warn((*result.notes, *result.verdict.warnings))
+    terminal.say(f"{result.spec.name}: {result.spec.hardware.guide.name}, {in_words(part_of(result).plan)}")
+    terminal.print_tables(verdict_tables(result, column_label(result)))
+    terminal.warn((*result.notes, *result.verdict.warnings))
     headline, *beside = statements(result)
     choice = choice_line(result)
     if choice:
-        say(choice)
-    say(headline)
+        terminal.say(choice)
+    terminal.say(headline)
     for shortfall in result.verdict.shortfalls:
-        say(f"  {shortfall}")
+        terminal.say(f"  {shortfall}")
     for line in beside:
-        say(line)
-    say(spurious_line(result))
-    say(f"Open {folder / 'report.html'}")
-    finish(result.verdict.met and not result.interrupted)
+        terminal.say(line)
+    terminal.say(spurious_line(result))
+    terminal.say(f"Open {folder / 'report.html'}")
+    terminal.finish(result.verdict.met and not result.interrupted)
 
 
 def design(
@@ -123,7 +113,7 @@ def design(
 
         extras = Extras(stl, mesh_format)
         require_saveable(loaded, out, force, extras)
-        with locked(out), showing_progress() as progress:
+        with locked(out), terminal.showing_progress() as progress:
             with naming(spec):
                 result = wgdesign.design(
                     loaded,
@@ -135,10 +125,10 @@ def design(
                 )
             folder = out / UNFINISHED if was_stopped(result) and (out / DESIGN_FILE).exists() else out
             if folder != out:
-                warn([f"the design in {out} is left as it was, and the unfinished one goes to {folder}"])
+                terminal.warn([f"the design in {out} is left as it was, and the unfinished one goes to {folder}"])
             save_with(helper, result, folder, force, extras, progress)
     _summarise(result, folder)
-    finish(folder == out)
+    terminal.finish(folder == out)
 
 
 def import_part(
@@ -150,16 +140,16 @@ def import_part(
     loaded = wgdesign.load_spec(spec)
     with naming(spec):
         result = wgdesign.import_part(loaded)
-    with showing_progress() as progress:
+    with terminal.showing_progress() as progress:
         wgdesign.save(result, out, force=force, progress=progress)
     _summarise(result, out)
 
 
 def simulate(folder: Folder, force: Force = False) -> None:
     """Rebuild a design's results after you have edited dimensions_mm in its design.json."""
-    with showing_progress() as progress:
+    with terminal.showing_progress() as progress:
         result = wgdesign.simulate(folder, force=force, progress=progress)
-    _summarise(result, folder_of(folder))
+    _summarise(result, terminal.folder_of(folder))
 
 
 def calibrate(
@@ -168,9 +158,9 @@ def calibrate(
     force: Force = False,
 ) -> None:
     """Compute calibration curves: k, Qe and loading against iris width."""
-    with showing_progress() as progress:
+    with terminal.showing_progress() as progress:
         wgdesign.calibrate(out, waveguide=waveguide, force=force, progress=progress)
-    say(f"Wrote the curves to {out}. Use them with: wgdesign design SPEC --out DIR --calibration {out}")
+    terminal.say(f"Wrote the curves to {out}. Use them with: wgdesign design SPEC --out DIR --calibration {out}")
 
 
 COMMANDS = (init, synth, design, import_part, simulate, calibrate)

@@ -7,18 +7,8 @@ from typing import Annotated, Any
 import typer
 
 import wgdesign
-from wgdesign._commands.cli.terminal import (
-    AsJson,
-    Folder,
-    Force,
-    finish,
-    folder_of,
-    print_json,
-    print_tables,
-    say,
-    showing_progress,
-    warn,
-)
+from wgdesign._commands.cli import terminal
+from wgdesign._commands.cli.terminal import AsJson, Folder, Force
 from wgdesign._common.files import write_text
 from wgdesign._common.messages import InputError
 
@@ -71,8 +61,10 @@ def convert(
     if not force and out.is_file() and out.read_bytes() not in (b"", text.encode()):
         raise InputError(f"{out}: already exists; choose another name, or replace it with --force")
     write_text(out, text)
-    warn(measurement.warnings)
-    say(f"Wrote {out}: {len(measurement.f_ghz)} points from {measurement.f_ghz[0]:g} to {measurement.f_ghz[-1]:g} GHz")
+    terminal.warn(measurement.warnings)
+    terminal.say(
+        f"Wrote {out}: {len(measurement.f_ghz)} points from {measurement.f_ghz[0]:g} to {measurement.f_ghz[-1]:g} GHz"
+    )
 
 
 def _record(result: "wgdesign.Comparison") -> dict[str, Any]:
@@ -116,12 +108,12 @@ def compare(
     from wgdesign.measurement._sweeps.reader import FileOptions, as_standards
 
     design = wgdesign.load_design(folder)
-    folder = folder_of(folder)
+    folder = terminal.folder_of(folder)
     options = FileOptions(chosen_ports(ports, three_ports), unit, data_format, most_ports=len(design.ports))
     standards = as_standards(thru, reflect, line, options)
     measurements = [sweep_for(design, options.read(file), standards, channel) for file in files]
     require_writable(folder, [COMPARISON_PAGE], force)
-    with showing_progress() as progress:
+    with terminal.showing_progress() as progress:
         results = [
             wgdesign.compare(design, data, progress=progress, measured_in=measured_in, measured_at_c=measured_at_c)
             for data in measurements
@@ -131,17 +123,17 @@ def compare(
         remarks = [f"{result.measurement.name}: {remark}" for remark in comparison_remarks(result)]
         if not as_json:
             if result.diagnosis.port_mismatch_suspected:
-                say(f"{remarks.pop(0)}.")
-            print_tables(comparison_tables(result))
-            say(comparison_line(result))
-        warn(remarks)
+                terminal.say(f"{remarks.pop(0)}.")
+            terminal.print_tables(comparison_tables(result))
+            terminal.say(comparison_line(result))
+        terminal.warn(remarks)
     if as_json:
-        print_json(_record(results[-1]) | {"files": [_record(result) for result in results]})
+        terminal.print_json(_record(results[-1]) | {"files": [_record(result) for result in results]})
     else:
         if len(results) > 1:
-            print_tables([units_table(results)])
-        say(f"Open {page}")
-    finish(all(result.passed for result in results))
+            terminal.print_tables([units_table(results)])
+        terminal.say(f"Open {page}")
+    terminal.finish(all(result.passed for result in results))
 
 
 def extract(
@@ -178,11 +170,11 @@ def extract(
         target_zeros_ghz=target_zero_ghz or None,
     )
     if as_json:
-        print_json(asdict(result))
+        terminal.print_json(asdict(result))
     else:
-        print_tables(extraction_tables(result))
-    warn(result.warnings)
-    finish(result.fits)
+        terminal.print_tables(extraction_tables(result))
+    terminal.warn(result.warnings)
+    terminal.finish(result.fits)
 
 
 def line(
@@ -197,11 +189,11 @@ def line(
     """The length of a plain section of guide, from its measured phase."""
     measurement = wgdesign.read_measurement(file, ports=ports, unit=unit, data_format=data_format)
     length_mm = wgdesign.line_length_mm(measurement, a_mm=a_mm, medium=medium)
-    warn(measurement.warnings)
+    terminal.warn(measurement.warnings)
     if as_json:
-        print_json({"length_mm": length_mm})
+        terminal.print_json({"length_mm": length_mm})
     else:
-        say(f"{length_mm:.2f} mm")
+        terminal.say(f"{length_mm:.2f} mm")
 
 
 COMMANDS = (convert, compare, extract, line)

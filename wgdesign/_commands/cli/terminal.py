@@ -23,7 +23,6 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `desi
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that you made or edited.")]
 
-_LOG_EVERY_S = 2.0
 BAD_INPUT, SPEC_MISSED = 2, 3  # exit statuses
 SPELL_OUT = "wgdesign-spell-out"  # what a stream does with letters that it cannot encode
 _IN_ASCII = str.maketrans({"±": "+-", "µ": "u"})
@@ -90,7 +89,7 @@ def showing_progress() -> Iterator[Progress]:
 
     def log(message: str) -> None:
         nonlocal last
-        if isinstance(message, Notice) or time.monotonic() - last > _LOG_EVERY_S:
+        if isinstance(message, Notice) or time.monotonic() - last > 2.0:
             last = time.monotonic()
             print(printable(message), file=sys.stderr, flush=True)
 

@@ -14,7 +14,6 @@ from wgdesign._numerics.minimax import excess
 _AROUND_RESONANCE = np.array([-3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.4, 2, 3])  # in its half widths
 _SHARP_STEPS = 6  # a resonance narrower than this many mean steps of a grid gets points of its own
 _DELAY_APERTURE = 2e-6  # relative
-_SAME_REFLECTION = 1e-6  # the ends of a symmetric part differ by rounding, which must not decide between them
 _NO_DEMAND_DB = 100  # the headroom of a row that asks nothing
 _TINY = 1e-9
 
@@ -169,7 +168,7 @@ class Checks:
             path = run.limit.path
             at_source = np.abs(path.input_reflection(s[run.places]))
             at_load = np.abs(path.output_reflection(s[run.places]))
-            ports.append(np.where(at_load > at_source + _SAME_REFLECTION, path.load, path.source))
+            ports.append(np.where(at_load > at_source + 1e-6, path.load, path.source))  # beyond rounding
         return np.concatenate(ports)
 
     def _floor_usage(self, run: Run, s: Array, ds: Array, ports: Array) -> Usage:

@@ -22,7 +22,6 @@ from wgdesign._layout.part import Part
 from wgdesign.solver._response import Scattering
 from wgdesign.solver._solution import EveryMode
 
-_COARSE_POINTS = 601  # in each band: some thirty to a ripple at the highest order
 _EVERY_PEAK = Search(step=5e-4, within_db=20.0)
 
 
@@ -61,7 +60,7 @@ def judge(requirements: Requirements, response: Scattering, resonances_ghz: Arra
     """
     if resonances_ghz is None:
         resonances_ghz = response.natural_frequencies_ghz()
-    coarse = Checks.across(requirements, _COARSE_POINTS, resonances_ghz)
+    coarse = Checks.across(requirements, 601, resonances_ghz)  # in each band: some thirty to a ripple
     margins = coarse.margins(response.s(coarse.f_ghz))
     zoomed_grids = [_zoomed_ghz(coarse.row_ghz[run.rows], margins[run.rows]) for run in coarse.runs]
     fine = Checks.on(requirements, zoomed_grids)

@@ -14,9 +14,7 @@ from wgdesign.solver._posts import FIELD, tip_enhancement
 from wgdesign.solver._solution import field_patches
 
 BREAKDOWN_V_PER_M = 3e6  # peak, in dry air at sea level and 20 C
-_SAMPLES_PER_GUIDE_WIDTH = 25
 
-_POINTS_PER_RIPPLE = 15
 _DECIMALS = 6  # of a mm, so that a part which is trimmed to its limit is not over it by rounding
 
 
@@ -59,7 +57,7 @@ class HighestFields:
         per_unit_field = np.array([solution.response.amplitudes(f, port) for f in f_ghz]).T
         amplitudes = per_unit_field * _incident_v_per_m(part, f_ghz)
         probes = []
-        for patch in field_patches(solution, part.hardware.guide.a_mm / _SAMPLES_PER_GUIDE_WIDTH):
+        for patch in field_patches(solution, part.hardware.guide.a_mm / 25):
             points = patch.shapes.reshape(-1, len(amplitudes))
             probes.append(points[np.abs(points @ amplitudes).max(axis=1).argmax()])
         for post, at_post in zip(part.pocket.posts, solution.scatterers.probes, strict=True):
@@ -93,7 +91,7 @@ def length_mm(part: Part) -> float:
 
 def passband_fields(requirements: Requirements, part: Part, channel: int) -> list[HighestFields]:
     """In one channel's passbands. A filter is driven at port 1, and a diplexer's channel at either end."""
-    points = _POINTS_PER_RIPPLE * part.plan.ripples_per_band
+    points = 15 * part.plan.ripples_per_band
     passbands = _passbands(requirements, channel)
     checks = Checks.across(passbands, points, part.solution.response.natural_frequencies_ghz())
     path = path_of(channel)

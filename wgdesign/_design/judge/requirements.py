@@ -16,7 +16,6 @@ from wgdesign.synthesis._synthesis import IdenticalSections
 # A spec by order asks for its ideal attenuation up to this much, less the allowance.
 _ENOUGH_DB = 20.0
 _ALLOWANCE_DB = 3.0
-_BISECTIONS = 20  # of one step of that grid, which leaves a few hertz
 
 
 class Quantity(StrEnum):
@@ -144,7 +143,7 @@ class Skirts:
         before = np.flatnonzero(is_flat[1:] != is_flat[:-1])
         flat_ghz = np.where(is_flat[before], grid_ghz[before], grid_ghz[before + 1])
         sloping_ghz = np.where(is_flat[before], grid_ghz[before + 1], grid_ghz[before])
-        for _ in range(_BISECTIONS):
+        for _ in range(20):  # which leaves a few hertz
             middle_ghz = (sloping_ghz + flat_ghz) / 2
             middle_is_flat = self._is_flat(middle_ghz)
             flat_ghz = np.where(middle_is_flat, middle_ghz, flat_ghz)

@@ -37,7 +37,6 @@ from wgdesign.solver._solution import EveryMode, Zone, mode_cutoffs_ghz
 _HIGHEST_PEAKS = Search(step=3e-3, within_db=6.0)
 
 CHUNK = 50  # parts to a task: enough to be worth sending to a worker
-_EXACT_CHUNK = 5
 _SHARP = 2e-4  # a resonance this narrow, relative to its frequency, is moved by the tolerance off the points around it
 _SAME_S = 2e-3  # relative: 0.017 dB, which is less than a sample differs from its full solve
 _SHARP_MOVES = np.array([-4e-4, 4e-4])
@@ -277,7 +276,7 @@ class Sampler:
     ) -> Margins:
         """Of the parts with these errors: (sample, dimension)."""
         trial = _Trial(self.setter, self.first_moves, self._judges(exact))
-        size = _EXACT_CHUNK if exact else CHUNK
+        size = 5 if exact else CHUNK
         chunks = [errors_mm[start : start + size] for start in range(0, len(errors_mm), size)]
         futures = [executor.submit(trial, chunk) for chunk in chunks] if executor else []
         batches = []

@@ -13,8 +13,6 @@ WANTED_YIELD = 0.9
 SAMPLES = 1000
 _SCREENING = 200
 _HOPELESS = 0.05  # a screening yield no higher than this is not worth more samples
-_CRITICAL_COUNT = 6
-_SAME_EFFECT_DECIMALS = 9  # mirror twins differ by rounding, which must not decide their order
 
 _TIGHTEST_SHARE = 5000  # the search goes down to the widest tolerance over this
 
@@ -68,8 +66,8 @@ def share_passing(margins_db: Array) -> float:
 def _critical(sampler: Sampler, tolerance_mm: float) -> tuple[str, ...]:
     """The screws stand last among the dimensions, so the others keep their places."""
     effects = np.abs(sampler.scatter(tolerance_mm).independent[:, ~sampler.parts.screws]).max(axis=0)
-    worst_first = np.argsort(-effects.round(_SAME_EFFECT_DECIMALS), kind="stable")
-    return tuple(sampler.parts.dimensions[column].name for column in worst_first[:_CRITICAL_COUNT])
+    worst_first = np.argsort(-effects.round(9), kind="stable")  # mirror twins differ by rounding
+    return tuple(sampler.parts.dimensions[column].name for column in worst_first[:6])
 
 
 def yield_of(sampler: Sampler, tolerance_mm: float, margins: ByShop[Margins]) -> Yield:

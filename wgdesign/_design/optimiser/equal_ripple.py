@@ -28,7 +28,6 @@ from wgdesign.synthesis._prototype import inverse_zeros
 
 _DB_PER_UNIT = 10  # return loss and headroom are optimised in tens of dB, so that every variable is near 1
 _REMEMBERED = 16  # polynomials, which a step in a band edge leaves as they were
-_MOST_HEADROOM_DB = 60  # at a zero there is no end to it, which would spoil the slopes
 _LOWEST_RETURN_LOSS = -0.3  # from the spec's, in tens of dB: wall loss improves the match
 _HIGHEST_RETURN_LOSS = 1.0
 _FIRST_RETURN_LOSS = 0.2
@@ -181,7 +180,7 @@ class _Circuit:
         return _chebyshev_s(self._omega(shape), self.asked.order, shape.return_loss_db, shape.zeros)
 
     def headroom_db(self, x: Array) -> Array:
-        return np.minimum(self.checks.headroom_db(self.s(x)), _MOST_HEADROOM_DB)
+        return np.minimum(self.checks.headroom_db(self.s(x)), 60)  # at a zero there is no end to it
 
     def best(self) -> Array:
         """Minimax, as the highest floor under every row's headroom. That floor is a last variable."""

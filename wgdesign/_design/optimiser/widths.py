@@ -31,7 +31,6 @@ _RANDOM_SETS = 12
 _CHANGED_SETS = 24  # before each attempt
 _PARENTS = 3  # the best so many are changed
 _NUDGE = 0.04  # in wavelengths
-_SEED = 0  # fixed, so that a spec always gives the same part
 
 # What the aim has beyond the spec: a share of the band at each edge, and room for machining to shift the band.
 _SPARE_BAND = 0.05
@@ -42,7 +41,6 @@ _HIGH_PEAKS = Search(step=2e-3, within_db=15.0)
 _SOFTNESS_DB = 4.0  # a peak that is this much lower counts 1 / e as much, since many peaks are harder to cure than one
 _CURABLE_DB = 18.0  # minimax seldom wins more than this
 _CURABLE_WITH_ONE_WIDTH_DB = 8.0
-_ATTEMPTS = 3
 _STEPS = 30
 
 
@@ -86,7 +84,7 @@ class _Pool:
     plan: Plan
     aim: Aim
     scored: list[_Scored] = field(default_factory=list)
-    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(_SEED))
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
     def _add(self, wavelengths: Array) -> None:
         self.run.progress(f"choosing the cavities' widths for {in_words(self.plan)}")
@@ -130,7 +128,7 @@ def clearing_attempts(run: Optimisation, mapper: Mapper) -> Iterator[bool]:
         yield run.meets(first, steps=_STEPS)
     pool = _Pool(run, mapper, first.plan, _narrow_aim(run, first.plan))
     pool.add_random()
-    for attempt in range(_ATTEMPTS):
+    for attempt in range(3):
         pool.add_changed()
         if not pool.scored:
             return

@@ -28,12 +28,9 @@ _ROUGH = replace(OPTIMISING, lean=False)
 _STEP = 5e-4  # of the top frequency; a narrower resonance gets points of its own
 _ONE_BAND = 0.025  # peaks that are nearer together than this share of their frequency are one passband
 
-_SPURIOUS_POINTS = 400  # on each side of the passbands, as well as those across each resonance
 _ACROSS_RESONANCE = np.linspace(-2, 2, 17)  # in its half widths
-_NOTCH_WALLS_DB = 15  # a notch's place is the middle of where it is this deep, as a multiple zero has no one minimum
 _ROUNDED_DB = 1.0  # a band whose loss varies by more than this is rounded off
 _FAR_OFF_DB = -6  # with less margin than this, a band's loss is mismatch and not its walls
-_NOTICEABLE_DB = 1
 
 
 class Unknown(NamedTuple):
@@ -129,7 +126,7 @@ def _peaks_ghz(response: Response, inner_ghz: float, outer_ghz: float) -> list[f
     resonances = response.natural_frequencies_ghz()
     across = (resonances.real[:, None] + resonances.imag[:, None] * _ACROSS_RESONANCE).ravel()
     between = across[(across - inner_ghz) * (across - outer_ghz) < 0]
-    grid_ghz = np.union1d(np.linspace(inner_ghz, outer_ghz, _SPURIOUS_POINTS), between)
+    grid_ghz = np.union1d(np.linspace(inner_ghz, outer_ghz, 400), between)
     if outer_ghz < inner_ghz:
         grid_ghz = grid_ghz[::-1]
     losses_db = np.append(loss_db(strongest_transmission(response.s(grid_ghz))), np.inf)
@@ -153,7 +150,7 @@ def spurious_passbands_ghz(bands: Bands, part: Part) -> tuple[float, ...]:
 
 
 def _notch_ghz(grid_ghz: Array, losses_db: Array) -> float:
-    deep_ghz = grid_ghz[losses_db >= min(losses_db.max(), _NOTCH_WALLS_DB)]
+    deep_ghz = grid_ghz[losses_db >= min(losses_db.max(), 15)]  # a multiple zero has no one minimum
     return float((deep_ghz[0] + deep_ghz[-1]) / 2)
 
 
@@ -185,5 +182,5 @@ def wall_warnings(rule: Requirements, part: Part, verdict: Verdict) -> Iterator[
     rejections = [finding for finding in judge(rule, part.response) if finding.quantity == Quantity.REJECTION]
     between_passbands = slice(1, -1)
     for real, perfect in zip(rejections[between_passbands], verdict.stopbands[between_passbands], strict=True):
-        if real.margin < min(perfect.margin_db, 0) - _NOTICEABLE_DB:
+        if real.margin < min(perfect.margin_db, 0) - 1:
             yield notch_warning(part, real)

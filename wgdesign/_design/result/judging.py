@@ -36,10 +36,7 @@ _POINTS = 101  # in each passband
 _STEP = 1e-7  # relative, of frequency: far less than any resonance's width
 _SLIGHT_LOSS = 1e-5  # of the walls' own, so that what they absorb is in proportion to their resistance
 _Q_FRACTION_STEPS = 1000
-_USUAL_Q_FRACTION = 0.7  # a bolted lid cannot be counted on for more
 
-_FAR_OFF_DB = -3  # a part with less margin than this has no yield worth sampling
-_TOLERANCE_SAMPLES = 300
 _TOLERANCE_SPARE = 0.02  # on the wanted yield, as the search for a tolerance has fewer samples
 
 
@@ -102,7 +99,7 @@ def q_warnings(spec: Spec, part: Part, least: float | None) -> Iterator[str]:
     """`least` is the part's `least_q_fraction`."""
     if least is None:
         return
-    if least > _USUAL_Q_FRACTION:
+    if least > 0.7:  # a bolted lid cannot be counted on for more
         yield (
             f"the part needs a q_fraction of {least:g} or more, and bolted parts have been measured at 0.25 to 0.5 of "
             "their computed Q. Unless your shop is known to do better, design again with a lower q_fraction"
@@ -223,7 +220,7 @@ def _with_needed_tolerance(verdict: Verdict, sampler: Sampler) -> Verdict:
     yields = verdict.yields
     if not (yields and verdict.wanted_yield and yields.tuned < verdict.wanted_yield and verdict.margin_db >= 0):
         return verdict
-    unit_errors = sampler.unit_errors(_TOLERANCE_SAMPLES, seed=0)
+    unit_errors = sampler.unit_errors(samples=300, seed=0)
     needed_mm = needed_tolerance_mm(sampler, unit_errors, WANTED_YIELD + _TOLERANCE_SPARE, yields.tolerance_mm)
     return replace(verdict, needed_tolerance_mm=needed_mm)
 
@@ -258,7 +255,7 @@ def full_verdict(spec: Spec, part: Part, known: Yield | None = None, cut_short: 
     if cut_short and has_tolerance and known is None:  # the part was not centred yet, so its yield would mislead
         return replace(verdict, cut_short=True)
     sampler = Sampler.by_rule(spec, part)
-    if has_tolerance and verdict.margin_db >= _FAR_OFF_DB:
+    if has_tolerance and verdict.margin_db >= -3:  # a part with less has no yield worth sampling
         verdict = _with_yield(verdict, spec, sampler, known)
     if cut_short and not verdict.met:
         return replace(verdict, yields=None, cut_short=True)

@@ -19,13 +19,8 @@ from wgdesign._spec.model import Spec, bands_of
 
 _SKIRT_DB = 15.0  # a skirt is followed down to this
 _SPARE_SPANS = 0.1  # beyond the skirts
-_USUAL_ORDER = 6  # stands in where the spec leaves the order open
-_SHARPER_WITH_ZEROS = 8
 _FEWEST_BLOCKS, _MOST_BLOCKS = 5, 20  # the near sweep has 1,001 to 4,001 points
-_BLOCK_POINTS = 200
-_RIPPLES_PER_BLOCK = 10
 _SPARE_SHARE = 0.001  # of frequency, beyond the outermost stopband
-_STEP_ABOVE = 2e-4  # relative: about the width that wall loss gives the narrowest peak
 _DECIMALS = 9  # of a GHz, so that a file holds each frequency exactly
 
 
@@ -60,8 +55,8 @@ def _near_ghz(bands: Bands, skirts: Band, ripple_ghz: float, guide: Guide) -> Ar
     bottom, top = NEAR_SWEEP_RANGE.ghz(guide.a_mm)
     low = max(skirts[LOW] - _SPARE_SPANS * bands.span_ghz, bottom)
     high = min(skirts[HIGH] + _SPARE_SPANS * bands.span_ghz, top)
-    blocks = int(np.clip((high - low) / ripple_ghz / _RIPPLES_PER_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS))
-    return np.linspace(low, high, _BLOCK_POINTS * blocks + 1).round(_DECIMALS)
+    blocks = int(np.clip((high - low) / ripple_ghz / 10, _FEWEST_BLOCKS, _MOST_BLOCKS))  # ten ripples to a block
+    return np.linspace(low, high, 200 * blocks + 1).round(_DECIMALS)
 
 
 def _full_ghz(near_ghz: Array, limits: Sequence[Limit], guide: Guide) -> Array:
@@ -77,7 +72,7 @@ def _above_ghz(start_ghz: float, limits: Sequence[Limit]) -> Array:
     top_ghz = (1 + _SPARE_SHARE) * max((max(*limit.stated_ghz, *limit.judged_ghz) for limit in limits), default=0)
     if top_ghz <= start_ghz:
         return np.zeros(0)
-    steps = math.ceil(math.log(top_ghz / start_ghz) / _STEP_ABOVE)
+    steps = math.ceil(math.log(top_ghz / start_ghz) / 2e-4)  # about the width of the narrowest peak
     return np.geomspace(start_ghz, top_ghz, steps + 1)[1:].round(_DECIMALS)
 
 
@@ -90,9 +85,9 @@ def sweeps_for(spec: Spec, part: Part) -> Sweeps:
     bands = bands_of(spec)
     guide = spec.hardware.guide
     skirts = skirts_ghz(bands, part)
-    ripple_ghz = bands.narrowest_ghz / (spec.order or _USUAL_ORDER)
+    ripple_ghz = bands.narrowest_ghz / (spec.order or 6)  # a usual order, where the spec leaves it open
     if spec.zeros:
-        ripple_ghz /= _SHARPER_WITH_ZEROS
+        ripple_ghz /= 8
     near_ghz = _near_ghz(bands, skirts, ripple_ghz, guide)
     requirements = requirements_of(spec)
     limits = (*requirements.limits, *requirements.overmoded)

@@ -27,9 +27,7 @@ from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 
 _EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
-_SPARE_CAVITIES = 2
 _WORTH_PLATING = 0.9  # of silver's conductivity
-_WORTH_NAMING_DB = 0.05
 _MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
 _LOSS_SHARES = (0.85, 0.65)  # tuned on e_band: a part that is centred in its tolerance loses more than a nearest miss
 _NEAR_MISS_DB = -3
@@ -50,7 +48,7 @@ def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:
     if smallest is None:
         return None
     # Cavities to spare let the band widen, which loses less. Poles would make the trial less sure.
-    sizes = [size for size in cavity_counts(spec) if smallest <= size <= smallest + _SPARE_CAVITIES]
+    sizes = [size for size in cavity_counts(spec) if smallest <= size <= smallest + 2]
     estimates = [estimate for size in sizes for estimate in shortlist.promising(size)]
     members = [estimate.member for estimate in estimates if not estimate.member.pole_sides] or [estimates[0].member]
     for step in range(1, 30):
@@ -106,7 +104,7 @@ def _remedies(spec: Spec, nearest: Estimate) -> str:
         larger = member._replace(mains=member.mains + 1, hosts=hosts)
         gains_db["one more order"] = _estimate(spec, larger).headroom_db - nearest.headroom_db
     best_first = sorted(gains_db, key=lambda remedy: -gains_db[remedy])
-    helps = [f"{remedy} ({gains_db[remedy]:+.1f} dB)" for remedy in best_first if gains_db[remedy] > _WORTH_NAMING_DB]
+    helps = [f"{remedy} ({gains_db[remedy]:+.1f} dB)" for remedy in best_first if gains_db[remedy] > 0.05]
     return f"What would help: {', '.join(helps) or 'only easing that limit'}"
 
 

@@ -16,7 +16,6 @@ from wgdesign._spec.model import Spec
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._circuit import Circuit
 
-_REVISION_DIGITS = 8
 _REVISION_DECIMALS = 6  # of a mm: rounding that differs between machines must not make another revision
 
 
@@ -78,7 +77,7 @@ def revision(design: Design) -> str:
     }
     if plan_of(arrangement) != plan:  # or else the layout says it all, and a drawing of version 3 keeps its code
         identity["plan"] = plan_record(plan)
-    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:_REVISION_DIGITS].upper()
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:8].upper()
 
 
 def _aims_record(aims: Sequence[Aim]) -> Record:

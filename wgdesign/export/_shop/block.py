@@ -42,12 +42,10 @@ _METAL_BESIDE_HOLE_MM = 1.0  # the least between a hole and another, or a head a
 _BESIDE_DOWEL_MM = 0.5
 _PLACING_MM = 0.1  # holes are placed to this
 _NUT_TO_HEAD_MM = 0.6
-_SCREW_PITCH_WIDTHS = 0.6  # of the guide: under half a guide wavelength, so that no gap in the joint resonates
 _THREAD_DIAMETERS, _THREAD_TURNS = 3, 8  # a tuning screw's thread is at least this long, so that it does not rock
 
 # The floor and the lid of a block without a flange.
 _PLAIN_SCREW_DIAMETERS, _PLAIN_SPARE_MM = 3, 3  # room for the lid screws' holes
-_PLAIN_FLOOR_WIDTHS = 0.4  # of the guide: the least that stays flat
 
 
 class Spacing(NamedTuple):
@@ -258,7 +256,7 @@ def _half_face_mm(hardware: Hardware, screw: CapScrew) -> tuple[float, float]:
         return flange.side_mm / 2, flange.height_mm / 2
     guide = hardware.guide
     for_screws_mm = _PLAIN_SCREW_DIAMETERS * screw.diameter_mm + _PLAIN_SPARE_MM
-    plain_mm = guide.b_mm / 2 + max(for_screws_mm, _PLAIN_FLOOR_WIDTHS * guide.a_mm)
+    plain_mm = guide.b_mm / 2 + max(for_screws_mm, 0.4 * guide.a_mm)  # a thinner floor does not stay flat
     return plain_mm, plain_mm
 
 
@@ -292,7 +290,7 @@ def make_block(part: Part) -> Block:
         flange_holes=flange_holes(part.ports, hardware.flange_pattern),
         tuning_holes=_tuning_holes(part, lid_mm=half_height_mm - guide.b_mm / 2),
     )
-    pitch_mm = max(_SCREW_PITCH_WIDTHS * guide.a_mm, 2 * screw.head_mm)
+    pitch_mm = max(0.6 * guide.a_mm, 2 * screw.head_mm)  # under half a guide wavelength, so that no gap resonates
     apart_mm = screw.head_mm + _METAL_BESIDE_HOLE_MM
     dowelled = replace(unfastened, dowels=_dowels(unfastened, sharp_outline(part.pocket)))
     screws = lid_screws(part, _room_for_screws(dowelled), Spacing(standoff_mm, pitch_mm, apart_mm))

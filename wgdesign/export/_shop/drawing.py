@@ -27,7 +27,6 @@ from wgdesign.solver._pocket import Pocket, spans_mm
 
 _SHEETS_OF_VIEWS = 2
 _LINES_PER_COLUMN = 64
-_HEAD_LINES = 2  # a table's title and heading
 _COLUMN_LEFTS_MM = (18, 222)
 
 _QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
@@ -142,7 +141,7 @@ def _in_columns(tables: Sequence[Sequence[str]]) -> list[list[str]]:
     columns: list[list[str]] = [[]]
     for title, heading, *rows in tables:
         while rows:
-            room = _LINES_PER_COLUMN - len(columns[-1]) - _HEAD_LINES
+            room = _LINES_PER_COLUMN - len(columns[-1]) - 2  # less a table's title and heading
             if room < min(len(rows), 6):  # a table does not start at the foot of a column with fewer
                 columns.append([])
                 continue

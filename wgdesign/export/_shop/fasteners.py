@@ -16,12 +16,8 @@ _UNIFIED_LENGTHS_IN = (0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75,
 _SMALLEST_ISO_MM = 1.6  # ISO has no slotted screw or thin nut below this
 
 # In diameters of the screw or the dowel.
-_ENGAGEMENT = 1.5  # the least that does not strip in aluminium
-_DOWEL_LENGTH = 4  # half in the body, and half in the lid
 _NUT_HEIGHTS = {"metric": 0.65, "unified": 0.85}  # the most of an ISO 4035 thin nut, and of a machine screw nut
 
-_SPARE_THREAD_MM = 1  # beyond a screw's tip, so that it never bottoms
-_TAP_LEAD_PITCHES = 3  # a bottoming tap cuts no full thread in the last of a blind hole
 _ABOVE_NUT_MM = 0.2  # to the head of a tuning screw at its deepest
 _ROUND_A_HEAD_MM = 1  # a counterbore's diameter over that of the head
 _ROUND_A_NUT_MM = 3  # and over a nut's corners, for a thin-walled socket
@@ -32,9 +28,7 @@ RELIEF_MM = 1.0  # the first of each hole is opened to the standard's size, so t
 # the flange's own holes, and half for these: a circle of this diameter about each one's true place.
 POSITION_MM = 0.04
 
-_LEAST_TO_THE_JOINT_MM = 1.0  # of metal beside a hole; with less, its bolt would bulge the joint
 _LUG_WALL_MM = 2.5
-_BEHIND_THE_HOLE_MM = 4.0  # for the drill's point, and a wall
 _LUG_SIDE_PLAY_MM = 1.0  # so that a cutter of up to 6 mm may round the corners of the lid's recess
 _LUG_TOP_PLAY_MM = 0.5
 
@@ -67,7 +61,7 @@ class CapScrew(NamedTuple):
 
     @property
     def dowel_length_mm(self) -> float:
-        return _DOWEL_LENGTH * self.dowel_mm
+        return 4 * self.dowel_mm  # half in the body, and half in the lid
 
     @property
     def dowel_depth_mm(self) -> float:
@@ -91,11 +85,11 @@ def cap_screw_for(guide: Guide) -> CapScrew:
 
 def blind_hole(thread_mm: float, pitch_mm: float) -> Blind:
     """With at least that much thread, in whole mm."""
-    return Blind(math.ceil(thread_mm), math.ceil(thread_mm) + round(_TAP_LEAD_PITCHES * pitch_mm))
+    return Blind(math.ceil(thread_mm), math.ceil(thread_mm) + round(3 * pitch_mm))  # a bottoming tap's lead
 
 
 def engagement_mm(diameter_mm: float) -> float:
-    return _ENGAGEMENT * diameter_mm
+    return 1.5 * diameter_mm  # the least that does not strip in aluminium
 
 
 def _seated(needed_mm: float, lengths_mm: list[float], counterbore_mm: float) -> Seated:
@@ -111,7 +105,7 @@ def seated_lid_screw(screw: CapScrew, lid_mm: float) -> tuple[Seated, Blind]:
     lengths_mm: list[float] = [length_mm for length_mm in _METRIC_LENGTHS_MM if length_mm <= screw.longest_mm]
     seated = _seated(lid_mm + engagement_mm(screw.diameter_mm), lengths_mm, screw.head_mm + _ROUND_A_HEAD_MM)
     in_body_mm = seated.length_mm + seated.sunk_mm - lid_mm
-    return seated, blind_hole(in_body_mm + _SPARE_THREAD_MM, screw.pitch_mm)
+    return seated, blind_hole(in_body_mm + 1, screw.pitch_mm)  # so that the screw never bottoms
 
 
 def nut_height_mm(thread: Thread) -> float:
@@ -206,7 +200,7 @@ def _lug(hole: FlangeHole, flange: Flange, sides_mm: Point) -> Lug:
     """It runs out to the side of the block if it would leave only a sliver of the lid there."""
     half_mm = flange.hole_mm / 2 + _LUG_WALL_MM
     mouth = hole.at_depth(0)
-    inner_end = hole.at_depth(tapping(flange).drill_mm + _BEHIND_THE_HOLE_MM)
+    inner_end = hole.at_depth(tapping(flange).drill_mm + 4.0)  # for the drill's point, and a wall
     low_mm = mouth[1 - hole.normal] - half_mm
     high_mm = mouth[1 - hole.normal] + half_mm
     sliver_mm = _LUG_SIDE_PLAY_MM + _LUG_WALL_MM
@@ -230,7 +224,7 @@ def lugs(
     """
     if flange is None:
         return ()
-    clear_mm = flange.hole_mm / 2 + _LEAST_TO_THE_JOINT_MM
+    clear_mm = flange.hole_mm / 2 + 1.0  # with under 1 mm of metal, its bolt would bulge the joint
     near_the_joint = [hole for hole in holes if abs(hole.z_mm - joint_mm) < clear_mm]
     return tuple(_lug(hole, flange, sides_mm=block_mm[1 - hole.normal]) for hole in near_the_joint)
 

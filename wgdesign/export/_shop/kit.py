@@ -18,7 +18,6 @@ from wgdesign.export._gmsh import VOLUME, Entity, gmsh_model, write_model
 from wgdesign.export._shop.fasteners import POSITION_MM
 from wgdesign.export._shop.sheet import Frame, View, draw_flange_holes, new_sheet, pdf_of, write_notes
 
-_QUARTER_WAVE_DEG = 90
 _IN_THE_PASSBAND_DEG = (60, 120)  # these add only 15 % to the noise there, where the sweep matters most
 _SPARE_DEG = 3  # for the shim's own tolerance, and for adapters that bend its seeming phase
 _PLATE_WIDTHS, _THINNEST_PLATE_MM = 0.2, 3  # thick enough to stay flat under its bolts
@@ -26,7 +25,6 @@ _PLAIN_WIDTHS, _SMALLEST_PLAIN_MM = 2, 20  # the side of a square that leaves ro
 
 _SHIM_FACE, _SHIM_SIDE = Frame(14, 150, 180, 134), Frame(190, 150, 90, 134)
 _PLATE_FACE, _PLATE_SIDE = Frame(14, 14, 180, 134), Frame(190, 14, 90, 134)
-_NOTES_TOP_MM = 280
 
 # The shim's opening is the standard of impedance. In guide widths, each of these leaves a reflection of about 0.002.
 _OPENING_TOLERANCE = 0.0005
@@ -71,7 +69,7 @@ def _shim_mm(spec: Spec, usable_deg: Band) -> float:
     least_deg, most_deg = usable_deg
     low_ghz = max(low_ghz, JUDGED_RANGE.bottom_ghz(guide.a_mm))
     centre_deg_per_mm = _degrees_per_mm(spec.centre_ghz, guide)
-    quarter_wave_mm = _QUARTER_WAVE_DEG / centre_deg_per_mm
+    quarter_wave_mm = 90 / centre_deg_per_mm
     shortest_mm = (least_deg + _SPARE_DEG) / _degrees_per_mm(low_ghz, guide)
     longest_mm = (most_deg - _SPARE_DEG) / _degrees_per_mm(high_ghz, guide)
     for_every_band_mm = min(max(quarter_wave_mm, shortest_mm), longest_mm)
@@ -192,7 +190,7 @@ def _sheets(kit: Kit, spec: Spec) -> Iterator[Figure]:
     _side(figure, _SHIM_SIDE, kit, kit.shim_mm)
     _face(figure, _PLATE_FACE, kit, "PLATE, make 2")
     _side(figure, _PLATE_SIDE, kit, kit.plate_mm)
-    write_notes(figure, _NOTES_TOP_MM, kit_notes(kit, spec.hardware.metal.description))
+    write_notes(figure, 280, kit_notes(kit, spec.hardware.metal.description))
     yield figure
 
 

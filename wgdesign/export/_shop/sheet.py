@@ -29,7 +29,6 @@ _REDUCTIONS = (1.25, 1.5, 2, 2.5, 3, 4, 5, 10, 20, 100)
 _SCALES = (*_ENLARGEMENTS, *(1 / ratio for ratio in _REDUCTIONS))
 # These are in mm of paper.
 _SPARE_WIDTH, _SPARE_HEIGHT = 44, 40  # of a frame, for the dimensions round the part
-_OVERSHOOT = 1  # of an extension line past its dimension line
 _FIGURE_RISE = 2.4
 _FRAME_ROW, _FRAME_LETTER, _FRAME_PADDING = 5, 1.7, 3.5  # of a feature control frame
 
@@ -114,7 +113,7 @@ class View:
         line = edge + self.paper(away_mm)
         for end in ends:
             start = point(end, edge if source is None else source)
-            stop = point(end, line + self.paper(_OVERSHOOT * outwards))
+            stop = point(end, line + self.paper(1 * outwards))  # a little past its dimension line
             self.axes.plot([start[X], stop[X]], [start[Y], stop[Y]], color="k", linewidth=0.3)
         arrow = {"arrowstyle": "<|-|>", "color": "k", "linewidth": 0.4, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 6}
         self.axes.annotate("", point(ends[LOW], line), point(ends[HIGH], line), arrowprops=arrow)

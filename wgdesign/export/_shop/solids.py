@@ -11,8 +11,6 @@ from wgdesign.export._shop.block import Block
 from wgdesign.export._shop.fasteners import RELIEF_MM, FlangeHole, Lug, Seated, tapping
 from wgdesign.solver._pocket import Pocket
 
-_THINNEST_MM = 1e-3  # a shallower bore would only leave a sliver
-
 
 def _wire(occ: Any, loop: list[Edge]) -> int:
     points = [occ.addPoint(*edge.start, 0) for edge in loop]
@@ -71,7 +69,7 @@ def _tuning_bores(occ: Any, block: Block) -> list[Entity]:
     for hole in block.tuning_holes:
         bores += _bores(occ, [hole.centre], block.z_mm.joint, hole.threaded_mm, hole.thread.tap_drill_mm)
         plain_mm = block.lid_mm - hole.threaded_mm - hole.seated.sunk_mm
-        if plain_mm > _THINNEST_MM:
+        if plain_mm > 1e-3:  # a shallower bore would only leave a sliver
             bores += _bores(occ, [hole.centre], block.z_mm.joint + hole.threaded_mm, plain_mm, hole.clearance_mm)
         bores += _counterbores(occ, [hole.centre], block.z_mm.top, hole.seated)
     return bores

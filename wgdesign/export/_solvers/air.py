@@ -12,8 +12,6 @@ from wgdesign.export._shop.solids import pocket_solid
 from wgdesign.solver._pocket import Pocket
 
 THROUGH_LID_MM = 1  # a screw that ended flush with the lid would leave a face of no thickness
-_CELLS_PER_WIDTH = 7
-_POINTS_PER_CIRCLE = 13  # three chords to a corner's radius
 
 MESH_FORMATS = {"msh2": "gmsh22", "vtu": "vtu", "vtk": "vtk", "inp": "abaqus", "mesh": "medit", "bdf": "nastran"}
 _CELL_KINDS = ("tetra", "triangle")
@@ -56,7 +54,7 @@ def write_air_files(pocket: Pocket, folder: Path, stl: bool) -> None:
             write_stl(gmsh, folder / "air.stl", a_mm)
         gmsh.model.addPhysicalGroup(VOLUME, [air], name="air")
         _name_faces(gmsh.model, pocket)
-        write_mesh(gmsh, folder / "air.msh", VOLUME, a_mm / _CELLS_PER_WIDTH, _POINTS_PER_CIRCLE)
+        write_mesh(gmsh, folder / "air.msh", VOLUME, a_mm / 7, points_per_circle=13)  # three chords to a corner
 
 
 def mesh_name(suffix: str) -> str:

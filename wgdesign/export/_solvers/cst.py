@@ -27,13 +27,11 @@ _LONGEST_LITERAL = 900  # characters. VBA refuses a line of over 1,023, and a lo
 FILLING = "Filling"  # the material of the air
 _COMPONENT = "air"
 _DECIMALS = 12  # so that walls which should meet still do, far within CST's tolerance
-_TRIAL_RADIUS_MM = 1e-4  # shows which corners a cutter would round, in a part that has none
 
 PARAMETRIC_MACRO = "cst/build_model.bas"
 STEP_MACRO = "cst/import_step.bas"
 
 _SIDES = ("Xmin", "Xmax", "Ymin", "Ymax", "Zmin", "Zmax")
-_MOST_SAMPLES = 20001  # of CST's even steps, which would otherwise be as fine everywhere as in the passbands
 
 
 class HistoryStep(NamedTuple):
@@ -194,7 +192,7 @@ def _screw(layout: Layout, screw: TuningScrew) -> HistoryStep:
 
 def solid_steps(part: Part) -> list[HistoryStep]:
     layout = part.layout
-    rounded_pocket = replace(part.pocket, radius_mm=part.pocket.radius_mm or _TRIAL_RADIUS_MM)
+    rounded_pocket = replace(part.pocket, radius_mm=part.pocket.radius_mm or 1e-4)  # shows any corners
     steps = [HistoryStep(f"new component: {_COMPONENT}", [call("Component.New", _COMPONENT)])]
     for index, owner in enumerate(layout.plan.owners):
         steps.append(_brick(layout, owner))
@@ -286,7 +284,7 @@ def cst_macros(design: Design) -> dict[str, str]:
     sweeps = sweeps_of(design)
     f_ghz = sweeps.other_solvers_ghz
     near_step_ghz = sweeps.near_ghz[1] - sweeps.near_ghz[0]
-    samples = min(round(np.ptp(f_ghz) / near_step_ghz) + 1, _MOST_SAMPLES)
+    samples = min(round(np.ptp(f_ghz) / near_step_ghz) + 1, 20001)  # CST's steps are even
     solver = _solver(np.mean(bands_of(design.spec).passbands_ghz, axis=1), samples)
     macro = partial(
         render,

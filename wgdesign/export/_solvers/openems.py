@@ -27,8 +27,6 @@ _DECIMALS = 6  # of a mm
 _SAME_MM = 1e-3  # far less than a cell of the mesh
 _MIRROR = np.array([-1, 1])
 _HALF_TURN = np.array([-1, -1])
-_RUN_PER_RESONANCE = 0.4  # in periods of the beat between two neighbouring resonances
-_FEWEST_CYCLES = 100
 
 _INSTALL = (
     "On Debian or Ubuntu: sudo apt-get install openems python3-openems. Elsewhere, follow "
@@ -37,7 +35,6 @@ _INSTALL = (
 # A folder named openems in the working directory must not stand in for it.
 _PROBE = "import sys; sys.path[:] = filter(None, sys.path); import CSXCAD, openEMS; openEMS.openEMS"
 _PROBE_TIMEOUT_S = 60
-_LINES_QUOTED = 3  # of the output of a run that fails
 
 
 class _Screw(NamedTuple):
@@ -124,7 +121,7 @@ def openems_script(design: Design) -> str:
     bands = bands_of(design.spec)
     by_channel = zip(bands.channels, origin_of(design).aims, strict=True)
     spacing_ghz = min(own.narrowest_ghz / aim.order for own, aim in by_channel)
-    duration_ns = max(_RUN_PER_RESONANCE / spacing_ghz, _FEWEST_CYCLES / bands.centre_ghz)
+    duration_ns = max(0.4 / spacing_ghz, 100 / bands.centre_ghz)  # 0.4 beats, or 100 cycles
     near_ghz = sweeps_of(design).near_ghz
     f_ghz = sweeps_of(design).other_solvers_ghz
     beyond_ghz = (f_ghz[f_ghz < near_ghz[0]], f_ghz[f_ghz > near_ghz[-1]])
@@ -163,7 +160,7 @@ def find_python(named: str | None = None) -> str:
 
 def _follow(output: Iterable[str], progress: Progress) -> str:
     """Report openEMS's progress until its output ends, and give the last of that."""
-    recent = deque[str](maxlen=_LINES_QUOTED)
+    recent = deque[str](maxlen=3)  # to quote if the run fails
     total_steps = 1
     driven_port = 0
     for line in output:

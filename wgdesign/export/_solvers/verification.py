@@ -12,10 +12,7 @@ from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
 
 SAME_FREQUENCY = 0.0012  # relative: what openEMS itself may be off by at its default mesh
 _SAME_REJECTION_DB = 2.0  # that mesh also weakens each coupling by about 1 %, and a long row has twenty
-_DEEPEST_DB = 90.0  # openEMS works in single precision, whose rounding shows at about -100 dB
-_CLEAR_OF_NOISE_DB = 6.0  # a figure that noise could move by more than this is not given as confirmed
 
-_NOTCH_DB = 10
 _SAME_MAGNITUDE = 0.15  # rms: what openEMS itself may be off by at its default mesh
 
 
@@ -69,7 +66,7 @@ class StopbandCheck:
 
 def noise_floor(noise: Array) -> Array:
     """In |S|. `noise` is only that of cutting the run short."""
-    return np.maximum(noise, magnitude_of(_DEEPEST_DB))
+    return np.maximum(noise, magnitude_of(90.0))  # openEMS's single precision shows at about -100 dB
 
 
 def _across(band_ghz: Band, f_ghz: Array, values: Array, scale: float = 1.0) -> Array:
@@ -98,7 +95,7 @@ def _check(
     openems_db = float(loss_db(theirs.max()))
     if at_most_db < min(ours_db) - _SAME_REJECTION_DB or at_least_db > max(ours_db) + _SAME_REJECTION_DB:
         outcome = StopbandOutcome.DIFFERS
-    elif at_most_db - at_least_db > _CLEAR_OF_NOISE_DB:
+    elif at_most_db - at_least_db > 6.0:  # noise could move it too far for a figure
         outcome = StopbandOutcome.IN_THE_NOISE
         openems_db = at_least_db
     return StopbandCheck(*asked, outcome, band_ghz, ours_db[0], openems_db, float(loss_db(doubt.max())))
@@ -168,7 +165,7 @@ def _notches_ghz(f_ghz: Array, s21: Array) -> Array:
     notches_ghz = []
     for fall_ghz in falls_ghz[falls_ghz < rises_ghz.max(initial=0)]:
         rise_ghz = rises_ghz[rises_ghz > fall_ghz][0]
-        deep_ghz = f_ghz[(f_ghz > fall_ghz) & (f_ghz < rise_ghz) & (loss_db(s21) > _NOTCH_DB)]
+        deep_ghz = f_ghz[(f_ghz > fall_ghz) & (f_ghz < rise_ghz) & (loss_db(s21) > 10)]
         if len(deep_ghz):
             notches_ghz.append((deep_ghz[0] + deep_ghz[-1]) / 2)
     return np.array(notches_ghz)

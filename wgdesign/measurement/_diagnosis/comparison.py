@@ -42,8 +42,6 @@ from wgdesign.measurement._sweeps.measurement import Measurement, reflection, sh
 from wgdesign.measurement._sweeps.reader import Sweep, as_standards
 from wgdesign.synthesis._synthesis import ideal_s
 
-_POINTS_PER_RIPPLE = 4  # with fewer, a ripple's top may lie between two points
-
 
 @dataclass(frozen=True)
 class BandComparison:
@@ -199,7 +197,7 @@ def _stopbands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit
 def _sparse_bands(design: Design, f_ghz: Array) -> Iterator[str]:
     for number, band in enumerate(design.spec.passbands_ghz, start=1):
         count = int(inside(f_ghz, band).sum())
-        if 0 < count < _POINTS_PER_RIPPLE * part_of(design).plan.ripples_per_band:
+        if 0 < count < 4 * part_of(design).plan.ripples_per_band:  # with fewer, a ripple's top may be missed
             yield f"band {number} has only {count} points, so between them it is judged by the fitted model"
 
 

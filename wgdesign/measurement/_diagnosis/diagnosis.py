@@ -25,14 +25,11 @@ from wgdesign.measurement._extraction.circuit_search import FittedMatrix, fit_ci
 from wgdesign.measurement._sweeps.measurement import Measurement, measured_paths, measured_ports, only_channel
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency, resonances_ghz
 
-_OFF_AXIS = 1e-3  # keeps the first guess clear of the ideal circuit's zeros
 _LINEWIDTHS = np.geomspace(0.1, 0.01, 4)  # in spans
-_LEAST_ALONG_LENGTH = 0.1  # of k^2: keeps a cavity that is near cut-off from seeming endless
 
 _SOLVER_MM = 0.0005  # in WR-90: the solver's own share of an uncertainty
 _VAGUE_MM = 0.005  # in WR-90: a correction that is less sure than this is remarked on
 _ENTANGLED = 0.95  # the correlation of two errors that the data cannot tell apart
-_MOST_PAIRS_NAMED = 6
 _DECIMALS = 5  # of a mm
 _LEAST_RESISTANCE = 0.05  # of the design's: with less than this, the sweep shows no loss to give a figure for
 _LINE_LOSS_DB = 0.1  # a calibration's own drift is less than this
@@ -60,7 +57,7 @@ def design_circuit(design: Design, data: Measurement, start: FittedMatrix | None
     omega = normalised_frequency(data.f_ghz, aim.bands.centre_ghz, aim.bands.span_ghz)
     matrix = start.matrix if start else ideal
     longest_delay = 4 * aim.order + 2  # in radians per half span: more than the filter's own
-    ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1j * _OFF_AXIS), longest_delay)
+    ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1j * 1e-3), longest_delay)
     resonators = np.diag(np.pad(np.ones(len(ideal) - 2, bool), 1))
     pattern = (ideal != 0) | resonators
     first = FittedMatrix(matrix, start.loss if start else 0.0, ports)
@@ -108,7 +105,7 @@ def cavity_detuning_mhz(fitted: PartFit, channel: int, centre_ghz: float) -> dic
     for cavity in part.plan.resonators_of(channel):
         width_mm = part.size_mm(width_of(cavity))
         half_waves = cavity.mode.half_waves
-        length_mm = half_waves * np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, _LEAST_ALONG_LENGTH * k2))
+        length_mm = half_waves * np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, 0.1 * k2))
         by_sizes = (
             half_waves**2 * errors_mm[length_of(cavity)] / length_mm**3 + errors_mm[width_of(cavity)] / width_mm**3
         )
@@ -186,10 +183,7 @@ def _with_doubts(diagnosis: Diagnosis, part: Part, errors: EquivalentErrors) -> 
     vague = np.flatnonzero(sigma_mm > vague_mm)
     entangled = np.abs(errors.covariance) > _ENTANGLED * np.outer(sigma_mm, sigma_mm)
     pairs = tuple((names[i], names[j]) for i, j in combinations(vague, 2) if entangled[i, j])
-    notes = [
-        f"the data cannot tell {first} from {second}: correct them together"
-        for first, second in pairs[:_MOST_PAIRS_NAMED]
-    ]
+    notes = [f"the data cannot tell {first} from {second}: correct them together" for first, second in pairs[:6]]
     if len(vague):
         notes.append(f"known to no better than {vague_mm:.2g} mm: {', '.join(names[i] for i in vague)}")
     return _with_notes(replace(diagnosis, inseparable=pairs), *notes)

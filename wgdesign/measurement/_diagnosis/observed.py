@@ -32,7 +32,6 @@ from wgdesign.measurement._sweeps.measurement import (
 from wgdesign.solver._loss import DRAWN_AT_C
 
 CLEAR_SIGMAS = 4.5  # noise alone goes this far once in a thousand million points
-_MEDIAN_PER_SIGMA = 2.04  # of the size of white noise's second difference: sqrt(6 ln 2)
 _PHASE_STEPS = 41  # over which a steady turning is looked for
 _STEADY = 0.6  # the size of their mean as unit phasors, which noise alone reaches once in a million
 
@@ -61,7 +60,7 @@ def noise_of(trace: Array) -> float:
     """The rms of what changes at random from point to point, from the median so that a sharp feature does not count."""
     if len(trace) < 9:
         return 0.0
-    return float(np.median(np.abs(np.diff(trace / _turning(trace), 2))) / _MEDIAN_PER_SIGMA)
+    return float(np.median(np.abs(np.diff(trace / _turning(trace), 2))) / 2.04)  # white noise has sqrt(6 ln 2)
 
 
 def averaged(trace: Array, window: int, noise: float) -> Array:
@@ -74,15 +73,12 @@ def averaged(trace: Array, window: int, noise: float) -> Array:
 _ROUNDING = 1e-9  # relative, of a frequency in a file
 _FEWEST_POINTS = 3
 _RECIPROCAL = 0.05  # the most by which S12 and S21 differ, on average, in a calibrated sweep
-_WIDEST_WINDOW = 15
 _CLEAR_OF_MAGNITUDES = 8  # noise does not average out of a magnitude, and its scatter there understates it
-_COPIED = 1e-6  # relative: two directions that agree so closely have the same noise
 _BY_CHANCE = 1.3  # how far two estimates of one noise may differ
 _PASSING = 0.3  # in |S|: a transmission above this is judged for its loss, and one below it for its rejection
 _MOST_POWER_OUT = 1.03  # over that which goes in: 0.13 dB is more than a sound calibration drifts
 _LEAST_ABSORBED_SLACK = 0.005  # in power: 0.02 dB, for walls that are not alike everywhere
 _ALL_POINTS = slice(None)
-_RUNS = 24  # the sweep is cut into this many, and each one's extremes are judged
 
 
 def usable(measurement: Measurement, sweeps: Sweeps) -> Measurement:
@@ -179,7 +175,7 @@ class Observed:
         if self.fitted is None:
             return 1
         each_side = len(self.data.f_ghz) // 60  # a longer sweep is averaged over more points on each side
-        return min(2 * each_side + 1, _WIDEST_WINDOW)
+        return min(2 * each_side + 1, 15)
 
     @cached_property
     def _each_way(self) -> Array:
@@ -208,7 +204,7 @@ class Observed:
         noise = noise_of(path.transmission(self._raw)[points])
         both_measured = has_transmission(self.data, path) and has_transmission(self.data, path.reversed)
         forwards, backwards = (way.transmission(self.data.s) for way in (path, path.reversed))
-        if not both_measured or np.allclose(forwards, backwards, rtol=_COPIED, atol=0):
+        if not both_measured or np.allclose(forwards, backwards, rtol=1e-6, atol=0):
             return noise
         half_difference = (path.transmission(self._each_way) - path.reversed.transmission(self._each_way)) / 2
         return min(noise, _BY_CHANCE * noise_of(half_difference[points]))
@@ -264,7 +260,7 @@ class Observed:
                 traces += [passed, -passed, path.worse_reflection(self._smoothed)]
                 traces.append(np.abs(transmission(self.data, path)))
         count = len(self.data.f_ghz)
-        runs = np.array_split(np.arange(count), min(count, _RUNS))
+        runs = np.array_split(np.arange(count), min(count, 24))
         extremes = [run[trace[run].argmax()] for run in runs for trace in traces]
         own_ghz = self.data.f_ghz[np.unique(extremes)] + 0j
         if self._model is None:

@@ -12,13 +12,7 @@ from wgdesign.measurement._sweeps.formats.traces import Parsed, Trace
 from wgdesign.measurement._sweeps.measurement import Measurement, curve_at, error_at_half_the_points, unmeasured_names
 
 _FEWEST_POINTS = 8  # to draw a curve through, and through every second one
-_MOST_RUNS = 20  # the longest are compared, so that a shuffled file costs no more than a segmented one
-_DRIFT = 0.01  # rms, in S: an analyser repeats itself better than this
 
-_UNCALIBRATED = 1.1  # no passive part's |S| comes near this
-_REPEATABLE = 0.1  # in S: overlapping segments of one sweep agree better than this
-_LARGEST_S = 1e6
-_HIGHEST_GHZ = 5000
 _NOT_DRIVEN = 1e-9  # instruments fill the column of a port that they did not drive with zeros
 _DECIMALS = 12  # of a GHz: frequencies that agree this far are one
 
@@ -31,7 +25,7 @@ def _runs(trace: Trace) -> list[Trace]:
     f_ghz, values = (column[::-1] if is_falling else column for column in trace)
     ends = np.flatnonzero(np.diff(f_ghz) <= 0) + 1
     bounds = np.concatenate([[0], ends, [len(f_ghz)]])
-    longest = np.argsort(-np.diff(bounds))[:_MOST_RUNS]
+    longest = np.argsort(-np.diff(bounds))[:20]  # so that a shuffled file costs no more
     stretches = (slice(bounds[number], bounds[number + 1]) for number in longest)
     return [Trace(f_ghz[stretch], values[stretch]) for stretch in stretches]
 
@@ -45,7 +39,7 @@ def _differ(coarse: Trace, fine: Trace) -> bool:
     """Noise is unrelated from one point to the next, and so drops out of the mean product of neighbours."""
     differences = coarse.values - curve_at(coarse.f_ghz, *fine)
     steady_power = np.mean(differences[1:] * differences[:-1].conj()).real
-    allowed = _DRIFT
+    allowed = 0.01  # rms in S: an analyser repeats itself better than this
     if not np.isin(coarse.f_ghz, fine.f_ghz).all():
         allowed += error_at_half_the_points(*fine)
     return bool(steady_power > allowed**2)
@@ -66,15 +60,15 @@ def disagreement_ghz(trace: Trace) -> Band | None:
 
 def _in_order(name: str, trace: Trace) -> Trace:
     """Sorted, with each frequency once, as overlapping segments need."""
-    if not (np.isfinite(trace.values).all() and np.abs(trace.values).max() < _LARGEST_S):
+    if not (np.isfinite(trace.values).all() and np.abs(trace.values).max() < 1e6):
         raise InputError(f"{name} has values too large to be S-parameters; check that its format is stated rightly")
-    if not 0 <= trace.f_ghz.min() <= trace.f_ghz.max() <= _HIGHEST_GHZ:
+    if not 0 <= trace.f_ghz.min() <= trace.f_ghz.max() <= 5000:
         raise InputError(f"frequencies run from {trace.f_ghz.min():g} to {trace.f_ghz.max():g} GHz; check their unit")
     if (np.diff(trace.f_ghz) > 10.0**-_DECIMALS).all():
         return Trace(trace.f_ghz.round(_DECIMALS), trace.values)
     f_ghz, firsts, groups = np.unique(trace.f_ghz.round(_DECIMALS), return_index=True, return_inverse=True)
     disagreement = np.abs(trace.values - trace.values[firsts][groups])
-    if disagreement.max() > _REPEATABLE:
+    if disagreement.max() > 0.1:  # the segments of one sweep agree better
         raise InputError(
             f"{name} has two different values at {trace.f_ghz[disagreement.argmax()]:g} GHz; keep one sweep in each "
             "file, and enough digits in the frequencies"
@@ -135,7 +129,7 @@ def _warnings(data: Measurement, as_saved: Iterable[Trace]) -> Iterator[str]:
     if not data.measured.all():
         yield f"not measured: {', '.join(unmeasured_names(data.measured))}"
     peak = np.abs(data.s).max()
-    if peak > _UNCALIBRATED:
+    if peak > 1.1:  # no passive part's |S| comes near this
         yield f"|S| reaches {peak:.3g}, which no passive part can: the data looks uncalibrated"
     if data.port_2_reference_ohm is not None:
         yield (

@@ -18,12 +18,6 @@ from wgdesign.measurement._sweeps.reader import as_measurement
 if TYPE_CHECKING:
     from skrf import Network
 
-_EDGE_DB = 3  # below the band's best
-
-_STRAIGHT_RAD = 0.1  # rms: a plain guide's phase follows beta more closely than this
-_CLEAR_OF_CUTOFF = 1.05  # nearer than this, a small error in the guide's width swamps beta
-_FEWEST_POINTS = 5
-
 
 @dataclass(frozen=True)
 class BandFigures:
@@ -61,7 +55,7 @@ def group_delay_ns(f_ghz: Array, s21: Array) -> Array:
 
 def _edge_ghz(f_ghz: Array, losses_db: Array) -> float | None:
     """The first crossing of the edge's level, going along arrays that start at the band's best point."""
-    level_db = losses_db[0] + _EDGE_DB
+    level_db = losses_db[0] + 3
     beyond = np.flatnonzero(losses_db > level_db)
     if len(beyond) == 0:
         return None
@@ -119,8 +113,8 @@ def line_length_mm(measurement: Measurement | Network | PathLike, *, a_mm: float
         raise InputError("a_mm must be above zero, and medium air or vacuum")
     if not measurement.has_phase:
         raise InputError(f"{measurement.name}: the phase is missing, and a length needs it")
-    usable = measurement.f_ghz > _CLEAR_OF_CUTOFF * cutoff_ghz(a_mm)
-    if usable.sum() < _FEWEST_POINTS:
+    usable = measurement.f_ghz > 1.05 * cutoff_ghz(a_mm)  # nearer, an error in the width swamps beta
+    if usable.sum() < 5:
         raise InputError(f"{measurement.name}: too few points above the guide's cut-off of {cutoff_ghz(a_mm):.4g} GHz")
 
     beta = phase_constant(measurement.f_ghz[usable], a_mm, Medium(medium).refractive_index)
@@ -130,7 +124,7 @@ def line_length_mm(measurement: Measurement | Network | PathLike, *, a_mm: float
     lag_rad -= 2 * np.pi * np.round(lag_at_cutoff_rad / (2 * np.pi))
     length_mm = float(beta @ lag_rad / (beta @ beta))
     bend_rad = np.std(lag_rad - beta * length_mm)
-    if bend_rad > _STRAIGHT_RAD:
+    if bend_rad > 0.1:  # rms: a plain guide's phase follows beta more closely
         raise InputError(
             f"{measurement.name}: not a plain guide {a_mm:g} mm wide; "
             f"its phase is {np.degrees(bend_rad):.0f} degrees off"

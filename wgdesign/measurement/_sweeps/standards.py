@@ -27,12 +27,10 @@ USABLE_LINE_DEG = (20.0, 160.0)  # TRL multiplies noise by 1 / sin of the line's
 # Of a flange joint that is a little out of line: 40 dB. In the thru, TRL takes it for part of the adapters, and no
 # check on the three standards can show it.
 FLANGE_REFLECTION = 0.01
-_PASSES = 0.3  # in |S21|: two adapters lose far less than these 10 dB, and two plates far more
 _ROUNDING = 1e-9  # relative, of a frequency in a file
 _FEWEST_POINTS = 5
 _COARSEST = 0.03  # in S, from every second point: all the points then leave about 0.002
 _DOUBTFUL_PLATE, _NO_PLATE = 0.1, 0.25  # how far the solved reflection may be from -1: some 6 and 14 degrees
-_RECIPROCAL = 0.05  # the most by which a thru's S12 and S21 differ when the analyser is calibrated in coax
 
 
 def _require_whole(data: Measurement) -> None:
@@ -48,7 +46,7 @@ def _require_whole(data: Measurement) -> None:
 
 
 def _passes(s: Array) -> Array:
-    return np.abs(THROUGH.transmission(s)) > _PASSES
+    return np.abs(THROUGH.transmission(s)) > 0.3  # two adapters lose far less than 10 dB, and two plates far more
 
 
 def _covered(standard: Measurement, f_ghz: Array) -> Array:
@@ -145,7 +143,7 @@ class Standards:
             )
         doubts = [f"{finding}; check that every joint was tight"] if off_a_plate > _DOUBTFUL_PLATE else []
         both_ways = THROUGH.transmission(self.thru.s) - THROUGH.reversed.transmission(self.thru.s)
-        if np.abs(both_ways).mean() > _RECIPROCAL:
+        if np.abs(both_ways).mean() > 0.05:  # a calibrated analyser shows a thru as reciprocal
             doubts.append("the thru's S12 differs from its S21; calibrate the analyser in coax first")
         return doubts
 

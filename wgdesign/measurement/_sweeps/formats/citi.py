@@ -13,9 +13,7 @@ from wgdesign._common.units import Array
 from wgdesign.measurement._sweeps.formats.traces import NumberLines, Parsed, Trace, combine, magnitudes_from
 
 _FORMS = {"RI": "ri", "MAGANGLE": "ma", "DBANGLE": "db", "MAG": "ma", "DB": "db"}
-_MOST_POINTS = 5_000_000
 _MAGNITUDE_FORMS = ("MAG", "DB")
-_SEGMENT_COLUMNS = 3  # start, stop and number of points
 
 
 def _block(lines: Iterator[tuple[int, str]], start: int, end: str) -> Array:
@@ -32,7 +30,7 @@ def _block(lines: Iterator[tuple[int, str]], start: int, end: str) -> Array:
 
 def _segments(table: Array, place: int) -> Array:
     points = table[:, -1]
-    if table.shape[1] != _SEGMENT_COLUMNS or not 0 < points.min() <= points.sum() <= _MOST_POINTS:
+    if table.shape[1] != 3 or not 0 < points.min() <= points.sum() <= 5_000_000:  # start, stop and points
         raise InputError(f"line {place}: each SEG needs a start, a stop and a number of points")
     return np.concatenate([np.linspace(low, high, int(count)) for low, high, count in table])
 

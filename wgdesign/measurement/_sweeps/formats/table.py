@@ -28,8 +28,6 @@ _NO_HEADING = (
     "no heading names a frequency and S-parameters; this is not Touchstone or CITI either. A table needs a line "
     "such as 'Freq(GHz),S11(dB),S11(deg),S21(dB),S21(deg)' above its rows"
 )
-_SAME_PHASE_DEG = 0.01  # two columns of one phase differ only by their rounding
-_MOST_RADIANS = 6.3  # a phase that reaches past 1 but never past a turn may be in either unit
 
 
 class _Block:
@@ -165,7 +163,7 @@ def _in_plain_units(
             raise InputError(f"{place} has negative values; if they are in dB, use --format DB")
     elif kind == "phase":
         kind = "deg"
-        if 1 < np.abs(values).max() < _MOST_RADIANS:
+        if 1 < np.abs(values).max() < 6.3:  # past 1 but never past a turn, it may be in either unit
             raise InputError(f"{place} may be in radians; add '(deg)' or '(rad)' to it")
     elif kind == "rad":
         kind = "deg"
@@ -178,7 +176,7 @@ def _is_shown_again(kind: str, values: Array, earlier: Array | None) -> bool:
     if earlier is None:
         return False
     if kind == "deg":
-        return bool(np.abs((values - earlier + 180) % 360 - 180).max() < _SAME_PHASE_DEG)
+        return bool(np.abs((values - earlier + 180) % 360 - 180).max() < 0.01)  # only rounding
     return np.array_equal(values, earlier)
 
 

@@ -28,9 +28,6 @@ _PARAMETERS = ("s", "y", "z", "g", "h")
 _NOISE_COLUMNS = 5
 _OHMS = r"[+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)?"
 _TWO_PORT_COLUMNS = 9
-_MOST_PORTS = 99
-_LONGEST_REFERENCE = 2000  # characters: enough for that many ports, so that a lost keyword cannot swallow the data
-_MOST_POWER = 1.02  # out of a passive part for a unit wave in, with noise
 _NUMBER_START = re.compile(r"\s*[+\-\d.]")
 
 
@@ -111,7 +108,7 @@ def _scan(text: str) -> _Contents:
             if section != "begin information":
                 contents.add_option_line(line)
         elif section == "reference":  # its values may go on over further lines
-            if len(contents.keywords[section]) < _LONGEST_REFERENCE:
+            if len(contents.keywords[section]) < 2000:  # enough for 99 ports, if a keyword was lost
                 contents.keywords[section] += f" {line.lower()}"
         elif section == "network data":
             past_any_title = contents.data.places or contents.options or _NUMBER_START.match(line)
@@ -155,7 +152,7 @@ def _likely_port_counts(data: NumberLines, keywords: dict[str, str], suffix: str
     """As declared; or else as the first record's shape shows, and then as the file's name says."""
     declared = int(number(keywords.get("number of ports", "")) or 0)
     if declared > 0:
-        return [min(declared, _MOST_PORTS)]
+        return [min(declared, 99)]
     in_name = re.fullmatch(r"\.[syz](\d{1,2})p", suffix.lower())
     named = max(int(in_name[1]), 1) if in_name else 2
     counts = data.counts[:5000]  # for the number of ports
@@ -234,7 +231,7 @@ def _clear_placeholders(matrices: Array) -> None:
     """
     unity = (matrices == 1).all(axis=0)
     for source in np.flatnonzero(unity.any(axis=0)):
-        if (np.abs(matrices[:, :, source]) ** 2).sum(axis=1).max() > _MOST_POWER:
+        if (np.abs(matrices[:, :, source]) ** 2).sum(axis=1).max() > 1.02:  # more than noise adds
             matrices[:, unity[:, source], source] = 0
 
 
