@@ -57,7 +57,7 @@ def test_a_callers_gmsh_keeps_its_options_and_model_and_they_spoil_no_file(desig
             gmsh.option.setNumber(f"Mesh.{name}", value)
         gmsh.option.setString("Geometry.OCCTargetUnit", "M")
         gmsh.write(str(tmp_path / "before.opt"))
-        write_air_files(part_of(designed("dual_band")), tmp_path, stl=True)
+        write_air_files(part_of(designed("dual_band")).pocket, tmp_path, stl=True)
         gmsh.write(str(tmp_path / "after.opt"))
         assert (gmsh.model.getCurrent(), gmsh.model.list()) == ("first", ["", "first", "second"])
     finally:

@@ -154,7 +154,7 @@ def test_a_run_that_is_out_of_time_leaves_the_finished_design(folder):
 
 def test_a_huge_spec_is_not_estimated_past_its_time_limit(monkeypatch):
     monkeypatch.setattr("wgdesign._design.search.selection._GRACE_S", 0)
-    monkeypatch.delattr("wgdesign._design.search.estimate.Estimator.sketch")
+    monkeypatch.delattr("wgdesign._design.search.estimate.Estimator.roughly")
     channels = [{"passbands_ghz": [[low, low + 0.06] for low in (first, first + 0.24)]} for first in (9.0, 9.12)]
     wanted = wgdesign.parse_spec({"channel": channels, "return_loss_db": 18, "isolation_db": 150})
     assert wgdesign.design(wanted, time_limit_s=0).verdict.cut_short

@@ -75,7 +75,7 @@ def test_the_macro_builds_air_step_and_follows_every_parameter(designed, saved, 
     rng = np.random.default_rng(0)
     changes_mm = {key: round(size_mm + rng.uniform(-0.03, 0.03), 4) for key, size_mm in design.dimensions_mm.items()}
     changed = design.with_dimensions(changes_mm)
-    write_air_files(part_of(changed), tmp_path, stl=False)
+    write_air_files(part_of(changed).pocket, tmp_path, stl=False)
     require_the_same_air(macro, changes_mm, changed, tmp_path)
 
 
@@ -83,7 +83,7 @@ def test_the_corners_may_be_made_sharp_and_round_again(designed, saved, tmp_path
     design = designed("paper_dual_band")
     changes_mm = {"corner.radius": 0.0}
     sharp = design.with_dimensions(changes_mm)
-    write_air_files(part_of(sharp), tmp_path, stl=False)
+    write_air_files(part_of(sharp).pocket, tmp_path, stl=False)
     require_the_same_air(read_macro(cst_macros(design)[PARAMETRIC_MACRO]), changes_mm, sharp, tmp_path)
     back_mm = {key: design.dimensions_mm[key] for key in changes_mm}
     require_the_same_air(read_macro(cst_macros(sharp)[PARAMETRIC_MACRO]), back_mm, design, saved("paper_dual_band"))

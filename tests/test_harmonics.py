@@ -17,7 +17,7 @@ from wgdesign._design.judge.requirements import Limit, Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.optimiser.minimax import further_rows
-from wgdesign._design.optimiser.workpiece import Workpiece
+from wgdesign._design.optimiser.variables import Variables
 from wgdesign._design.result.cautions import unknowns
 from wgdesign._design.result.design import part_of, wide_sweep_of
 from wgdesign._design.result.statements import spurious_line, statements
@@ -145,7 +145,7 @@ def test_the_yield_counts_a_peak_that_machining_moves_into_a_stopband():
 def test_the_slopes_of_peaks_length_and_field_are_their_finite_differences():
     design = plain_row(cavity_widths_mm=[22.86, 27, 31], stopband=stopbands((14, 18, 30)), power_w=1000)
     requirements = requirements_of(design.spec.model_copy(update={"max_length_mm": 80.0}))
-    work = Workpiece(replace(part_of(design), resolution=STANDARD), classic=False)
+    work = Variables(replace(part_of(design), resolution=STANDARD), primary_only=False)
     move = np.random.default_rng(0).normal(size=work.moves.shape[1])
     before, at, after = (
         further_rows(work, work.at(work.part.sizes_mm + step * work.moves @ move), requirements, peak_margin_db=20)

@@ -22,7 +22,7 @@ from wgdesign._design.ladder.ladder import (
     half_wave_of_ladder,
     ladder_s,
 )
-from wgdesign._design.ladder.optimiser import Mask, balanced, changes_at_the_limits, roughed_out
+from wgdesign._design.ladder.optimiser import Mask, changes_at_the_limits, fit_least_squares, maximise_margin
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.result.design import part_of
 from wgdesign.mapping._curve_files import load_curves
@@ -140,8 +140,8 @@ def two_band_ladder(hosts):
         stopband=[{"ghz": band, "rejection_db": level} for band, level in stopbands],
     )
     mask = Mask(ladder_for(Aim(spec.passbands_ghz, 9, 22), hosts, A_MM, A_MM), requirements_of(spec), 4200)
-    rough, ceiling_db = roughed_out(mask)
-    ladder, worst = balanced(replace(mask, ladder=rough))
+    rough, ceiling_db = fit_least_squares(mask)
+    ladder, worst = maximise_margin(replace(mask, ladder=rough))
     return SimpleNamespace(ladder=ladder, ceiling_db=ceiling_db, headroom_db=headroom_db(worst))
 
 

@@ -20,7 +20,7 @@ from wgdesign._design.result.statements import choice_line, statements
 from wgdesign._design.search.advice import explanation
 from wgdesign._design.search.estimate import (
     Estimator,
-    Member,
+    Topology,
     cavity_counts,
     may_add_poles,
     with_another_pole,
@@ -49,17 +49,20 @@ def one_branch():
 
 
 def test_the_family_has_the_papers_sections_and_branches_on_some_cavities():
-    members = list(without_chosen_poles(two_bands(), 12))
-    assert {Member(6, (1, 2, 3, 4, 5, 6)), Member(9, (2, 5, 8)), Member(8, (3, 4, 5, 6))} <= set(members)
-    assert {member.mains + len(member.hosts) for member in members} == {12}
-    assert [member.pole_sides for member in with_another_pole(two_bands(), members[0])] == [(-1,), (1,)]
+    topologies = list(without_chosen_poles(two_bands(), 12))
+    assert {Topology(6, (1, 2, 3, 4, 5, 6)), Topology(9, (2, 5, 8)), Topology(8, (3, 4, 5, 6))} <= set(topologies)
+    assert {topology.mains + len(topology.hosts) for topology in topologies} == {12}
+    assert [topology.pole_sides for topology in with_another_pole(two_bands(), topologies[0])] == [
+        (-1,),
+        (1,),
+    ]
 
 
 @pytest.mark.parametrize("keys", [{"order": 3}, {"section": "series"}])
 def test_an_order_or_a_section_asks_for_the_papers_layout(keys):
-    (member,) = without_chosen_poles(two_bands(**keys), 6)
-    assert member == Member(3, (1, 2, 3))
-    assert not list(with_another_pole(two_bands(**keys), member))
+    (topology,) = without_chosen_poles(two_bands(**keys), 6)
+    assert topology == Topology(3, (1, 2, 3))
+    assert not list(with_another_pole(two_bands(**keys), topology))
     assert 6 in cavity_counts(two_bands(**keys)) and 7 not in cavity_counts(two_bands(**keys))
 
 

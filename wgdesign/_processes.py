@@ -66,7 +66,7 @@ def importing_as_here() -> Iterator[None]:
 
 
 def end_with_the_parent(last_act: Callable[[], object] = int) -> None:
-    """In a worker, which would otherwise wait for ever on a parent that was killed."""
+    """Ends a worker with its parent, as it would otherwise wait for ever on one that was killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     parent = multiprocessing.parent_process()
     assert parent is not None

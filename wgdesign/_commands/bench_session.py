@@ -31,7 +31,7 @@ _SWEEP_SUFFIX = re.compile(r"\.([syz]\d+p|ts|csv|txt|dat|cti|citi|mdf|mdif)", re
 
 
 class _Stamp(NamedTuple):
-    """It changes whenever the file does."""
+    """A file's path, time and size, which change whenever it does."""
 
     path: Path
     modified_ns: int

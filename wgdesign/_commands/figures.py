@@ -25,7 +25,7 @@ LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder
 
 
 def picture_files(design: "Design", block: "Block") -> Files:
-    """These need no verdict, so they can be made while it is found."""
+    """The pictures and the DXF. They need no verdict, so they can be made while it is found."""
     from wgdesign._design.result.design import part_of
     from wgdesign._processes import one_thread
     from wgdesign._report.pictures import pictures

@@ -29,7 +29,7 @@ def plain(value: Any) -> Any:
 
 
 def _is_number(value: Any) -> bool:
-    """To Python, True is an integer. To a user it is not."""
+    """Whether a value is a number. To Python, True is an integer, but to a user it is not."""
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 

@@ -97,7 +97,7 @@ def writable(text: str) -> str:
 
 
 def move(source: Path, target: Path) -> None:
-    """In one step, over any target. Windows refuses that while another program has either open, so it is retried."""
+    """Moves a file in one step, over any target. It retries, as Windows refuses while a program has either open."""
     for _ in range(_LOCK_TRIES - 1):
         try:
             source.replace(target)

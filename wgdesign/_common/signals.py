@@ -13,7 +13,7 @@ Handler = Callable[[int, FrameType | None], None]
 
 @contextmanager
 def _handled(numbers: Iterable[int], handler: Handler) -> Iterator[None]:
-    """Only the main thread receives signals, and only it may set their handlers."""
+    """Handles some signals for a while, in the main thread only: no other receives them, or may set a handler."""
     is_main = threading.current_thread() is threading.main_thread()
     earlier = {number: signal.signal(number, handler) for number in numbers if is_main}
     try:

@@ -53,7 +53,7 @@ OUTER_PORT = (THROUGH.load,)
 
 
 def path_of(channel: int) -> SignalPath:
-    """From the common port to that of a channel. Channels are counted from 1, and a filter is channel 1."""
+    """The path from the common port to that of a channel. Channels are counted from 1, and a filter is channel 1."""
     return SignalPath(COMMON_PORT, channel)
 
 
@@ -67,7 +67,7 @@ def strongest_transmission(s: Array) -> Array:
 
 
 def passes(port_count: int) -> Array:
-    """[i, j, port]: how often the wave of S_ij travels along each port's line."""
+    """The number of times that the wave of S_ij travels along each port's line: [i, j, port]."""
     identity = np.eye(port_count)
     return identity[:, None, :] + identity[None, :, :]
 
@@ -78,12 +78,12 @@ def through_lines(s: Array, factors: Array) -> Array:
 
 
 def parameter_name(load: int, source: int) -> str:
-    """Such as "S21", from ports that are counted from 0."""
+    """A name such as "S21", from ports that are counted from 0."""
     return f"S{load + 1}{source + 1}"
 
 
 def condition_note(medium: str, temperature_c: float, pressure_kpa: float | None = None) -> str:
-    """These words are read back from a file's last note, to know what its frequencies are true of."""
+    """A condition in words, which are read back from a file's last note to know what its frequencies are true of."""
     pressure = f" and {pressure_kpa:g} kPa" if pressure_kpa else ""
     return f"in {medium} at {temperature_c:g} C{pressure}"
 

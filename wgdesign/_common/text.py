@@ -23,7 +23,7 @@ def one_line(text: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 matching lead" or "2 matching leads"."""
+    """A count with its noun, such as "1 matching lead" or "2 matching leads"."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 

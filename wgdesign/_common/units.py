@@ -60,7 +60,7 @@ def half_wave_slope(f_ghz: float, width_mm: ArrayLike) -> Array:
 
 
 def loss_db(s: ArrayLike) -> Array:
-    """-20 log10 |s|: return loss of a reflection, attenuation of a transmission. At most 300 dB."""
+    """The return loss of a reflection, or the attenuation of a transmission: -20 log10 |s|, and at most 300 dB."""
     return -20 * np.log10(np.maximum(np.abs(s), _SMALLEST_S))
 
 
@@ -70,12 +70,12 @@ def magnitude_of(attenuation_db: float) -> float:
 
 
 def vswr_of(reflection: float) -> float:
-    """(1 + |S11|) / (1 - |S11|), which stays finite for a total reflection."""
+    """The VSWR, (1 + |S11|) / (1 - |S11|), which stays finite for a total reflection."""
     return (1 + reflection) / max(1 - reflection, _SMALLEST_S)
 
 
 def return_loss_of(vswr: float) -> float:
-    """In dB: 20 log10((VSWR + 1) / (VSWR - 1))."""
+    """The return loss in dB: 20 log10((VSWR + 1) / (VSWR - 1))."""
     return float(loss_db((vswr - 1) / (vswr + 1)))
 
 
@@ -90,7 +90,7 @@ def inside(f_ghz: Array, band_ghz: Band) -> Array:
 
 
 def rounded(values: Array, decimals: int) -> Array:
-    """Without the negative zeros that rounding alone leaves, which would be printed as -0."""
+    """Values rounded without the negative zeros that rounding alone leaves, which would be printed as -0."""
     return values.round(decimals) + 0.0
 
 

@@ -24,7 +24,7 @@ from wgdesign._design.search.selection import Search, Selection
 from wgdesign._design.search.shortlist import first_aim
 from wgdesign._design.search.trial import Candidate, Stop, best_of
 from wgdesign._layout.arrangement import in_words
-from wgdesign._layout.builders import Topology
+from wgdesign._layout.builders import Schematic
 from wgdesign._layout.clearance import require_valid
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.nominal import existing_sizes
@@ -49,7 +49,7 @@ def _require_known_metal(spec: Spec) -> None:
 
 
 def _as_cut(spec: Spec, part: Part) -> Spec:
-    """With the part's own cutter, which may be smaller than the default."""
+    """The spec with the part's own cutter, which may be smaller than the default."""
     return spec.model_copy(update={"hardware": part.hardware})
 
 
@@ -247,7 +247,7 @@ def import_part(spec: Spec | PathLike) -> Design:
     _require_known_metal(spec)
     aim = aim_of_existing_part(spec)
     names = tuple(f"R{number}" for number in range(1, aim.order + 1))
-    layout = Layout(Topology(names, branches={}, poles={}).plan(), spec.hardware)
+    layout = Layout(Schematic(names, branches={}, poles={}).plan(), spec.hardware)
     sizes_mm = existing_sizes(spec.part, bands_of(spec), layout)
     with naming("part"):
         require_valid(layout, sizes_mm)

@@ -11,7 +11,7 @@ from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.text import counted
 from wgdesign._layout import builders
-from wgdesign._layout.builders import CHANNEL_LETTERS, DOWN, UP, Topology
+from wgdesign._layout.builders import CHANNEL_LETTERS, DOWN, UP, Schematic
 from wgdesign._layout.plan import Joint, Plan, Role
 from wgdesign._layout.planner import BRIDGED_ORDER, MAX_RESONATORS
 from wgdesign.synthesis._circuit import PORTS
@@ -70,7 +70,7 @@ def arrangement_of(plan: Plan) -> Arrangement:
     return channels[0] if len(channels) == 1 else Arrangement(sum(own.order for own in channels), channels=channels)
 
 
-def _topology(stored: Arrangement) -> Topology:
+def _schematic(stored: Arrangement) -> Schematic:
     """The resonators are numbered as in the paper: the bandpass ones, and then each tier of bandstop ones."""
     mains = tuple(f"R{number}" for number in range(1, stored.order + 1))
     hosts = [name for number, name in enumerate(mains, start=1) if number in stored.hosts or not stored.hosts]
@@ -81,7 +81,7 @@ def _topology(stored: Arrangement) -> Topology:
     }
     first_bypassed = (stored.order - 1) // 2
     bypassed = mains[first_bypassed : first_bypassed + 2] if stored.bridged else ()
-    return Topology(mains, branches, {pole.name: pole.host for pole in stored.side_cavities}, bypassed)
+    return Schematic(mains, branches, {pole.name: pole.host for pole in stored.side_cavities}, bypassed)
 
 
 def plan_of(stored: Arrangement) -> Plan | None:
@@ -100,7 +100,7 @@ def plan_of(stored: Arrangement) -> Plan | None:
         builders.with_own_widths
     ] * stored.unlike_widths
     try:
-        plan = _topology(stored).plan()
+        plan = _schematic(stored).plan()
         for variant in variants:
             plan = variant(plan)
     except InputError:

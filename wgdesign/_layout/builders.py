@@ -140,7 +140,7 @@ def diplexer_of(filters: Sequence[Plan]) -> Plan:
     return Plan(cavities, tuple(owner for owner in owners if isinstance(owner, Iris)))
 
 
-class Topology(NamedTuple):
+class Schematic(NamedTuple):
     """A filter that these builders can make, by the names of its resonators."""
 
     mains: tuple[str, ...]

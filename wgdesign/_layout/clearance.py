@@ -107,7 +107,7 @@ class Clearances:
 
     @cached_property
     def _own(self) -> Array:
-        """Those that hold wherever the cavities lie: each iris within its walls, and sane sizes."""
+        """The clearances that hold wherever the cavities lie: each iris within its walls, and sane sizes."""
         forms: list[Array] = []
         for iris in self.layout.plan.irises:
             forms += self._of_iris(iris)
@@ -119,7 +119,7 @@ class Clearances:
         return np.array(forms)
 
     @cached_property
-    def _strangers(self) -> Array:
+    def _unjoined_pairs(self) -> Array:
         """The rectangles of each pair of cavities that no iris joins."""
         plan = self.layout.plan
         joined = {frozenset(iris.ends) for iris in plan.irises}
@@ -127,10 +127,10 @@ class Clearances:
         return np.array([(plan.index(first), plan.index(second)) for first, second in pairs])
 
     def _walls(self, sizes_mm: Array) -> Array:
-        """For each nearby pair of strangers, the wall along the axis that now separates it best."""
+        """The wall thickness between each pair of nearby cavities that share no iris, along its best axis."""
         layout = self.layout
         boxes = layout.plan.with_endless_ports(layout.rectangles_mm(sizes_mm))
-        pairs = self._strangers
+        pairs = self._unjoined_pairs
         # A pair has four gaps: either of the two may lie below the other, along either axis.
         gaps_mm = (boxes[pairs[:, ::-1], :, LOW] - boxes[pairs, :, HIGH]).reshape(-1, 4)
         nearby = np.flatnonzero(gaps_mm.max(axis=1) < layout.hardware.wall_mm + _NEARBY * layout.hardware.guide.a_mm)
@@ -145,7 +145,7 @@ class Clearances:
         return np.vstack([self._own, self._walls(sizes_mm)])
 
     def limits(self, sizes_mm: Array, moves: Array, walls: bool = True) -> Inequalities:
-        """On y, so that sizes + moves @ y is machinable. Without `walls`, cavities may run into each other."""
+        """The limits on y that keep sizes + moves @ y machinable. Without `walls`, cavities may overlap."""
         forms = self._all(sizes_mm) if walls else self._own
         rows = forms[:, :-1] @ moves
         floors = _SPARE_MM - evaluate(forms, sizes_mm)

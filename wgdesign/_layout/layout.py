@@ -31,14 +31,14 @@ class Kind(StrEnum):
 
 
 class Dimension(NamedTuple):
-    """Only the corner radius has no owner: it is the whole pocket's."""
+    """A size of one cavity or iris. Only the corner radius has no owner: it is the whole pocket's."""
 
     owner: Owner | None
     kind: Kind
 
     @property
     def name(self) -> str:
-        """Such as "R1-R2.width"."""
+        """A name such as "R1-R2.width"."""
         return f"{self.owner.name if self.owner else 'corner'}.{self.kind}"
 
     @property
@@ -50,7 +50,7 @@ class Dimension(NamedTuple):
 
     @property
     def channel(self) -> int | None:
-        """None for what a diplexer's channels share."""
+        """Its owner's channel; None for what a diplexer's channels share."""
         return self.owner.channel if self.owner else None
 
     @property
@@ -64,7 +64,7 @@ class Dimension(NamedTuple):
 
     @property
     def growth_with_the_pocket(self) -> int:
-        """When every wall stands back alike, each length and width grows by as much as each iris thins."""
+        """The change per mm that every wall stands back: each length and width grows by as much as each iris thins."""
         return {Kind.LENGTH: 1, Kind.WIDTH: 1, Kind.THICKNESS: -1}.get(self.kind, 0)
 
     def twin_in(self, plan: Plan) -> "Dimension":
@@ -163,7 +163,7 @@ def evaluate(forms: Array, sizes_mm: Array) -> Array:
 
 
 class TuningScrew(NamedTuple):
-    """Through the lid, `offset_mm` from the centre of a cavity or an iris. It travels from flush to `deepest_mm`."""
+    """A screw `offset_mm` from the centre of a cavity or an iris, which travels from flush to `deepest_mm`."""
 
     owner: Owner
     thread: Thread
@@ -202,7 +202,6 @@ class Layout:
         return {dimension: column for column, dimension in enumerate(self.dimensions)}
 
     def where(self, holds: Callable[[Dimension], bool]) -> Array:
-        """For each dimension, whether something holds of it."""
         return np.array([holds(dimension) for dimension in self.dimensions])
 
     def of_kind(self, *kinds: Kind) -> Array:
@@ -215,7 +214,7 @@ class Layout:
 
     @cached_property
     def primary(self) -> Array:
-        """Which dimensions are the classic ones: a resonator's or manifold's length, and an iris's width or place."""
+        """Which dimensions are the primary ones: a resonator's or manifold's length, and an iris's width or place."""
         lengths = {length_of(own) for own in self.plan.cavities if own.resonates or own.role == Role.MANIFOLD}
         return self.where(lambda dimension: dimension in lengths or dimension.sets_coupling)
 
@@ -239,7 +238,7 @@ class Layout:
         return form
 
     def _centre_of(self, iris: Iris, parent: Array) -> Array:
-        """Along its wall. A joint with no wall is placed from the middle of its parent."""
+        """An iris's centre along its wall. A joint with no wall is placed from the middle of its parent."""
         if iris.joint == Joint.SIDE:
             inner_end = self.plan.inner_end(iris.parent)
             outwards = -1 if inner_end == HIGH else 1

@@ -178,7 +178,7 @@ class Junction(NamedTuple):
 
 
 def first_irises(plan: Plan) -> list[Iris]:
-    """From the manifold into each channel."""
+    """The irises from the manifold into each channel."""
     return [iris for iris in plan.irises if iris.parent == MANIFOLD]
 
 

@@ -69,7 +69,7 @@ def _is_on_a_port_face(pocket: Pocket, corner: Array) -> bool:
 
 
 def _bends(pocket: Pocket, corners: Corners) -> Iterator[Edge]:
-    """For each corner its arc, or an edge of no length where it stays sharp."""
+    """Each corner's arc, or an edge of no length where it stays sharp."""
     for corner, turn, step_in, step_out in zip(*corners, *_steps(corners.points_mm), strict=True):
         if turn < 0 or not pocket.radius_mm or _is_on_a_port_face(pocket, corner):
             yield Edge(_point(corner), _point(corner))

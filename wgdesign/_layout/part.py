@@ -69,7 +69,7 @@ class _Solved(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """`sizes_mm` is in the order of `layout.dimensions`. The solve is done on first use.
+    """A layout with its sizes, in the order of `layout.dimensions`, in one condition. It is solved on first use.
 
     It is expanded about `centre_ghz`, and resolves the spurious passbands up to `top_ghz`.
     """
@@ -93,7 +93,7 @@ class Part:
         return replace(self, layout=layout, sizes_mm=sizes_mm)
 
     def miscut(self, errors_mm: Array) -> "Part":
-        """With an error in each machined dimension. A screw cannot go out past flush."""
+        """The part with an error in each machined dimension. A screw cannot go out past flush."""
         sizes_mm = self.sizes_mm.copy()
         sizes_mm[self.layout.machined] += errors_mm
         screws = self.layout.of_kind(Kind.SCREW)
@@ -101,7 +101,7 @@ class Part:
         return self.resized(sizes_mm)
 
     def finished(self, most_length_mm: float | None = None) -> "Part":
-        """As it will be drawn and judged: with room for the flanges, rounded, and finely solved.
+        """The part as it will be drawn and judged: with room for the flanges, rounded, and finely solved.
 
         Its port guides are shortened if that brings it nearer to `most_length_mm`.
         """
@@ -136,12 +136,12 @@ class Part:
 
     @property
     def growth(self) -> float:
-        """Its size at its temperature, over its drawn size."""
+        """The part's size at its temperature, over its drawn size."""
         return growth_of(self.hardware.metal, self.condition.temperature_c)
 
     @property
     def walls(self) -> Metal:
-        """At its temperature."""
+        """The walls' metal at its temperature."""
         return warmed(self.condition.walls, self.hardware.metal, self.condition.temperature_c)
 
     @property
@@ -158,7 +158,7 @@ class Part:
 
     @cached_property
     def pocket(self) -> Pocket:
-        """As drawn, and filled with the medium."""
+        """The pocket as drawn, and filled with the medium."""
         return replace(self.layout.pocket(self.sizes_mm), index=self.refractive_index)
 
     def _port(self, face: Wall, centre_mm: Array) -> Port:
@@ -174,7 +174,6 @@ class Part:
 
     @property
     def screws(self) -> dict[str, Screw]:
-        """As a user sees them."""
         screws = {}
         axes_mm = rounded(self.pocket.post_centres_mm, _DECIMALS).tolist()
         for screw, (x_mm, y_mm) in zip(self.layout.screws, axes_mm, strict=True):
@@ -185,7 +184,7 @@ class Part:
 
     @cached_property
     def solution(self) -> Solution:
-        """Of the pocket as drawn, with perfect walls."""
+        """The solution of the pocket as drawn, with perfect walls."""
         top_ghz = seam_ghz(self.hardware.guide.a_mm) if self.is_overmoded else self.top_ghz
         return solve(self.pocket, self.centre_ghz, self.resolution, top_ghz)
 
@@ -202,7 +201,7 @@ class Part:
         return self._solved.zones[zone]
 
     def response_in(self, zone: Zone | None) -> Response | LossyResponse:
-        """With its walls at their temperature, but at its drawn size. In a zone, it is between all the modes."""
+        """The response at its walls' temperature and its drawn size. In a zone, it is between all modes."""
         solution = self.solution_in(zone)
         if not self.condition.has_real_walls:
             return solution.response
@@ -216,7 +215,7 @@ class Part:
 
     @cached_property
     def response(self) -> SolvedResponse:
-        """In its condition, within the single mode."""
+        """The response in its condition, within the single mode."""
         drawn = self.response_in(None)
         return drawn if self.growth == 1 else GrownResponse(drawn, self.growth)
 
@@ -227,5 +226,4 @@ class Part:
 
     @property
     def dimensions_mm(self) -> dict[str, float]:
-        """By name, for files and users."""
         return by_name(self.layout.by_dimension(self.sizes_mm))

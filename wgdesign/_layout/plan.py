@@ -136,7 +136,7 @@ class Plan:
 
     @property
     def owners(self) -> tuple[Owner, ...]:
-        """In the order of the pocket's rectangles."""
+        """The cavities and irises, in the order of the pocket's rectangles."""
         return *self.cavities, *self.irises
 
     @cached_property
@@ -144,7 +144,7 @@ class Plan:
         return {owner: number for number, owner in enumerate(self.owners)}
 
     def index(self, owner: Owner) -> int:
-        """Its place among the pocket's rectangles."""
+        """The place of a cavity or an iris among the pocket's rectangles."""
         return self._rectangles[owner]
 
     def with_role(self, *roles: Role) -> list[Cavity]:
@@ -156,7 +156,6 @@ class Plan:
 
     @property
     def port_guides(self) -> list[Cavity]:
-        """In the order of their ports."""
         return self.with_role(Role.PORT)
 
     def inner_end(self, guide: Cavity) -> int:
@@ -171,7 +170,7 @@ class Plan:
         return tuple(Wall(self.index(guide), guide.axis, 1 - self.inner_end(guide)) for guide in self.port_guides)
 
     def with_endless_ports(self, rectangles_mm: Array) -> Array:
-        """With each port guide running out for ever, as the guide that is bolted to it does."""
+        """The rectangles with each port guide running out for ever, as the guide that is bolted to it does."""
         endless = rectangles_mm.copy()
         for face in self.port_faces:
             endless[face] = np.inf if face.side == HIGH else -np.inf
@@ -196,7 +195,7 @@ class Plan:
         return range(1, len(self.port_guides))
 
     def branches_of(self, channel: int) -> dict[Cavity, list[list[Iris]]]:
-        """For each cavity that carries branches, the irises along each of them, from the inside out."""
+        """The irises along each branch from the inside out, by the cavity that carries it."""
         branches: dict[Cavity, list[list[Iris]]] = {}
         chain_to: dict[Cavity, list[Iris]] = {}
         for iris in self.irises:

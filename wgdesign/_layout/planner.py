@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from wgdesign._common.messages import InputError
-from wgdesign._layout.builders import Topology
+from wgdesign._layout.builders import Schematic
 from wgdesign._layout.plan import Joint, Plan
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._circuit import PORTS, Circuit, couplings_by_pair, lines_from
@@ -96,7 +96,7 @@ def as_built(aim: Aim, plan: Plan, channel: int = 1) -> Aim:
     return replace(aim, section=section if fits else aim.section, is_cross_coupled=plan.has_loop)
 
 
-def _topology_of(circuit: Circuit) -> Topology:
+def _schematic_of(circuit: Circuit) -> Schematic:
     """The nearest reading of a circuit as a row with branches, poles and a bridge. It may leave couplings out."""
     names = [resonator.name for resonator in circuit.resonators]
 
@@ -123,7 +123,7 @@ def _topology_of(circuit: Circuit) -> Topology:
     for loop in zip(mains, mains[1:], mains[2:], mains[3:], strict=False):
         if math.prod(circuit.k(first, second) for first, second in pairwise((*loop, loop[0]))) < 0:
             bypassed = loop[1:3]
-    return Topology(mains, branches, {name: pole_ports[name] for name in names if name in pole_ports}, bypassed)
+    return Schematic(mains, branches, {name: pole_ports[name] for name in names if name in pole_ports}, bypassed)
 
 
 def _is_symmetric(circuit: Circuit, twins: Sequence[tuple[str, str]]) -> bool:
@@ -151,9 +151,9 @@ def plan_for(circuit: Circuit) -> Plan:
     """The plan with a cavity for each resonator, by the same name."""
     if len(circuit.resonators) > MAX_RESONATORS:
         raise InputError(f"circuit: has {len(circuit.resonators)} resonators; the limit for a part is {MAX_RESONATORS}")
-    topology = _topology_of(circuit)
-    if circuit.ports != PORTS or not topology.mains:
+    schematic = _schematic_of(circuit)
+    if circuit.ports != PORTS or not schematic.mains:
         raise InputError("circuit: its ports must be P1 and P2, and each must lead to a resonator")
-    plan = topology.plan(_is_symmetric(circuit, topology.twins))
+    plan = schematic.plan(_is_symmetric(circuit, schematic.twins))
     require_fit(circuit, plan)
     return plan

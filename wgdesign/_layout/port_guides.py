@@ -16,7 +16,7 @@ _PORT_STEPS_PER_MM = 10
 
 
 def te20_decay_length_mm(bands: Bands, guide: Guide) -> float:
-    """Over which the slowest higher mode falls by 30 dB, at the top of the passbands' skirts."""
+    """The length over which the slowest higher mode falls by 30 dB, at the top of the passbands' skirts."""
     _, skirt_top_ghz = bands.near_ghz
     top_ghz = min(skirt_top_ghz, SKIRT_RANGE.top_ghz(guide.a_mm))
     nepers_per_mm = np.sqrt((2 * np.pi / guide.a_mm) ** 2 - wavenumber(top_ghz) ** 2)
@@ -31,7 +31,7 @@ def port_length_mm(bands: Bands, guide: Guide, plan: Plan) -> float:
 
 
 def flange_standoff_mm(guide: Guide) -> float:
-    """From the outermost cavity to a port face: room for the flange's bolts and a row of lid screws."""
+    """The distance from the outermost cavity to a port face: room for the flange's bolts and a row of lid screws."""
     return 12.0 * max(guide.scale, 0.7)  # the bolts of smaller guides are hardly smaller than WR-90's
 
 
@@ -77,7 +77,7 @@ def shortest_length(layout: Layout, sizes_mm: Array) -> Array:
 
 
 def trimmed(layout: Layout, sizes_mm: Array, most_mm: float) -> Array:
-    """With the port guides shortened until the part is no longer than `most_mm`, as far as the flanges allow.
+    """The sizes with the port guides shortened to bring the part to `most_mm`, as far as the flanges allow.
 
     Each gives up the same share of what it has to spare.
     """

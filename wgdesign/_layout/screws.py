@@ -83,7 +83,7 @@ def _finest_step_ghz(bands: Bands) -> float:
 
 
 def pulls(thread: Thread, place: float, depths_mm: Array, k2: float, height_mm: float) -> Array:
-    """At each depth, the alpha of a screw at the centre that would do as much to a square cavity.
+    """The alpha of a screw at the centre of a square cavity that would do as much as this one, at each depth.
 
     That is alpha cos^2(pi place) - beta (k^2 / 2) sin^2(pi place), from Ez and its gradient at the screw.
     """
@@ -160,7 +160,7 @@ class ScrewChooser:
         )
 
     def _placed(self, thread: Thread) -> dict[Cavity, ScrewChoice]:
-        """Each as near to the centre as will do, or else where it falls least short."""
+        """Each cavity's screw, as near to the centre as will do, or else where it falls least short."""
         placed = {}
         for cavity, width_mm in self.room.widths_mm.items():
             choices = [self._choice(thread, place, cavity) for place in _PLACES if _has_room(thread, place, width_mm)]
@@ -178,7 +178,7 @@ def _shortfall(choice: ScrewChoice) -> tuple[float, float, float]:
 
 
 def _axis_to_move_along(plan: Plan, cavity: Cavity) -> int | None:
-    """Across its width, which leaves its two ends alike. One that is its own twin must keep the part's symmetry."""
+    """The axis across a cavity's width, which leaves its ends alike. One that is its own twin keeps the symmetry."""
     across = 1 - cavity.axis
     barred = plan.symmetry if plan.twin_of(cavity) == cavity else ()
     return next((axis for axis in (across, cavity.axis) if axis not in barred), None)
@@ -197,7 +197,7 @@ def _room(plan: Plan, boxes: dict[Cavity, Array]) -> Room:
 
 
 def _cavity_screws(plan: Plan, room: Room, choices: dict[Cavity, ScrewChoice]) -> tuple[TuningScrew, ...]:
-    """Each is placed to 0.1 mm, and half of its travel is drawn to 0.01 mm. A twin gets the mirror image."""
+    """The screws, placed to 0.1 mm and with half their travel drawn to 0.01 mm. A twin gets the mirror image."""
     screws: dict[Owner, TuningScrew] = {}
     mirror = np.array([-1 if axis in plan.symmetry else 1 for axis in (X, Y)])
     for cavity, choice in choices.items():
@@ -215,7 +215,7 @@ def _cavity_screws(plan: Plan, room: Room, choices: dict[Cavity, ScrewChoice]) -
 
 
 def pulls_of(screw: TuningScrew, box: Array, depths_mm: Array, k2: float, height_mm: float) -> Array:
-    """As `pulls`, for a screw in that rectangle."""
+    """The `pulls` of a screw in that rectangle."""
     place = float((np.abs(screw.offset_mm) / spans_mm(box)).max())
     return pulls(screw.thread, place, depths_mm, k2, height_mm)
 
@@ -248,7 +248,7 @@ def with_cavity_screws(
 
 
 def _irises_with_room(layout: Layout, boxes: dict[Owner, Array], thread: Thread) -> list[Iris]:
-    """Those wide and thick enough for the screw, with its lock nut clear of the cavities' own."""
+    """The irises that are wide and thick enough for the screw, with its lock nut clear of the cavities' own."""
     taken_mm = np.array([centres_mm(boxes[screw.owner]) + screw.offset_mm for screw in layout.screws])
     apart_mm = (thread.nut_mm + layout.screws[0].thread.nut_mm) / 2 + _BETWEEN_UNLIKE_NUTS_MM
     roomy = []

@@ -25,7 +25,7 @@ _SETTLED_GAIN = 2.5  # in tolerances: after so small a gain, the next step would
 
 
 class Inequalities(NamedTuple):
-    """They hold for an x with rows @ x >= floors."""
+    """The linear inequalities rows @ x >= floors."""
 
     rows: Array
     floors: Array
@@ -87,7 +87,7 @@ def least_squares_within(matrix: Array, target: Array, limits: Inequalities) -> 
 
 
 def as_real_rows(values: Array) -> Array:
-    """(frequency, parameter, ...) as the rows of a real problem: every real part, and then every imaginary part."""
+    """Complex (frequency, parameter, ...) as the rows of a real problem: real parts, and then imaginary parts."""
     rows = values.reshape(-1, *values.shape[2:])
     if np.iscomplexobj(rows):
         return np.concatenate([rows.real, rows.imag])

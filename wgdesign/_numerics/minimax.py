@@ -41,7 +41,7 @@ def near_peaks(values: Array, stride: int) -> Array:
 
 
 class MinimaxStep(NamedTuple):
-    """`remaining` is the worst excess that the linear model expects after the move, as a share of the present one."""
+    """A move, and the worst excess that the linear model expects after it, as a share of the present one."""
 
     move: Array
     remaining: float
@@ -77,24 +77,24 @@ class Linearised(NamedTuple):
     turns: Array
 
 
-class Point(Protocol):
+class Iterate(Protocol):
     """One setting of whatever is optimised."""
 
     @property
     def worst(self) -> float:
-        """Its greatest excess, which is above zero."""
+        """The greatest excess, which is above zero."""
 
     @property
     def linearised(self) -> Linearised: ...
 
     def moved(self, move: Array) -> Self | None:
-        """None for a move that is not allowed."""
+        """The iterate after a move; None for a move that is not allowed."""
 
     def z_at(self, other: Self) -> Array:
         """What the rows of `linearised` really are at another point."""
 
 
-P = TypeVar("P", bound=Point)
+P = TypeVar("P", bound=Iterate)
 
 
 class _Attempt(NamedTuple, Generic[P]):
@@ -102,12 +102,12 @@ class _Attempt(NamedTuple, Generic[P]):
     share_of_promise: float
 
 
-def _step(now: Point, z: Array, damping: float) -> MinimaxStep | None:
+def _step(now: Iterate, z: Array, damping: float) -> MinimaxStep | None:
     model = now.linearised
     return minimax_step(z, model.dz, model.spread, model.limits, damping, model.turns, now.worst)
 
 
-def _promise(now: Point, step: MinimaxStep) -> float:
+def _promise(now: Iterate, step: MinimaxStep) -> float:
     return (1 - step.remaining) * now.worst
 
 

@@ -40,7 +40,7 @@ _DB_PER_TICK = 20
 
 
 def turns_text(turns: float) -> str:
-    """To the nearest sixteenth, such as "1 3/8"."""
+    """Turns to the nearest sixteenth, such as "1 3/8"."""
     whole, part = divmod(Fraction(round(abs(turns) * STEPS_PER_TURN), STEPS_PER_TURN), 1)
     return " ".join(str(term) for term in (whole, part) if term) or "0"
 
@@ -165,7 +165,7 @@ class _Line(NamedTuple):
 
 
 class _Axes(NamedTuple):
-    """From frequencies and levels to the plot's own units."""
+    """The scales from frequencies and levels to the plot's own units."""
 
     band_ghz: Band
     bottom_db: float
@@ -178,7 +178,7 @@ class _Axes(NamedTuple):
         return level_db / self.bottom_db * _PLOT_HEIGHT
 
     def lines(self, style: str, f_ghz: Array, level_db: Array) -> Iterator[_Line]:
-        """One for each run between NaNs."""
+        """A line for each run between NaNs."""
         points = np.column_stack([self.x(f_ghz), np.maximum(self.y(level_db), 0)])
         for run in np.split(points, np.flatnonzero(np.isnan(level_db))):
             drawn = run[np.isfinite(run[:, Y])]
@@ -191,7 +191,7 @@ def _svg_points(points: Array) -> str:
 
 
 def _arrows(part: Part, result: Tuning) -> Iterator[_Arrow]:
-    """Each is in the middle of its cavity or iris, where its words have room, even if the screw is off centre."""
+    """The arrows, each in the middle of its cavity or iris, where its words have room, wherever the screw is."""
     for screw in part.layout.screws:
         x_mm, y_mm = centres_mm(part.boxes_mm[screw.owner]).tolist()
         size = part.hardware.guide.scale * (0.55 if isinstance(screw.owner, Iris) else 1)
@@ -221,7 +221,7 @@ def _plan(part: Part, result: Tuning) -> dict[str, Any]:
 
 
 def _round_ticks(low: float, high: float) -> list[float]:
-    """At multiples of 1, 2 or 5 times a power of ten."""
+    """Ticks at multiples of 1, 2 or 5 times a power of ten."""
     least_step = (high - low) / 6  # at most six ticks
     decade = 10 ** np.floor(np.log10(least_step))
     step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= least_step)
@@ -261,7 +261,7 @@ def _plot(design: Design, result: Tuning) -> dict[str, Any]:
 
 
 def bench_page(design: Design, result: Tuning | None, live: bool, waiting: str = "") -> str:
-    """With `live`, the page reloads itself every second. `waiting` is shown in place of a result."""
+    """The page. With `live` it reloads itself every second, and `waiting` is shown in place of a result."""
     values: dict[str, Any] = {"headline": waiting, "state": "waiting", "plan": None, "source": ""}
     if result:
         values = {

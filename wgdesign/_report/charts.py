@@ -39,7 +39,7 @@ class MaskLine(NamedTuple):
 
 
 def mask_lines(spec: Spec, range_ghz: Band, channel: int | None = None) -> dict[Quantity, MaskLine]:
-    """As much of each band as lies in the range of a plot; of one of a diplexer's channels, or of the whole part."""
+    """The limits as lines within the range of a plot: of one of a diplexer's channels, or of the whole part."""
     requirements = requirements_of(spec)
     # A stopband that was cut in two at the top of the single mode is drawn once.
     once = {
@@ -88,7 +88,7 @@ def plotly_script() -> str:
 
 
 def _json_numbers(values: ArrayLike) -> list[float | None]:
-    """No more points or digits than a chart can show. JSON has no NaN."""
+    """Numbers for JSON, which has no NaN, with no more points or digits than a chart can show."""
     numbers = np.asarray(values, float)
     step = max(math.ceil(len(numbers) / 5000), 1)
     return [None if math.isnan(value) else float(f"{value:.7g}") for value in numbers[::step].tolist()]
@@ -150,7 +150,7 @@ def on_masks(title: str, spec: Spec, traces: list[Chart], masks: Iterable[MaskLi
 
 
 def response_chart(spec: Spec, traces: list[Chart], channel: int = 1) -> Chart:
-    """Of one channel. A filter is channel 1."""
+    """The chart of one channel. A filter is channel 1."""
     f_ghz = [f for trace in traces for f in trace["x"]]
     label = channel_labels(spec)[channel]
     masks = mask_lines(spec, (min(f_ghz), max(f_ghz)), label)

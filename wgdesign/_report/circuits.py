@@ -115,7 +115,7 @@ def _section_table(synthesis: Synthesis) -> Table:
 
 
 def resonator_tables(synthesis: Synthesis) -> list[Table]:
-    """With several bands, the paper's section. Then every resonator, since zeros may tune each one differently."""
+    """The tables of the paper's section, if there are several bands, and of every resonator's own frequency."""
     rows = [[f"R{number}", f"{f_ghz:.5f}"] for number, f_ghz in enumerate(synthesis.all_resonators_ghz, start=1)]
     each = Table("Each resonator of the coupling matrix, on its own", ["Resonator", "GHz"], rows)
     return [_section_table(synthesis), each] if synthesis.branches else [each]

@@ -171,7 +171,7 @@ def units_table(results: Sequence[Comparison]) -> Table:
 
 
 def _detuning_unit(range_ghz: float) -> tuple[str, float]:
-    """Its name, and how many make a MHz."""
+    """A unit's name, and how many of it make a MHz."""
     if range_ghz > 0.02:
         return "MHz", 1.0
     if range_ghz > 5e-5:

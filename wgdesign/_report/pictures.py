@@ -25,7 +25,7 @@ _MARGIN_MM = 3
 
 
 class _FieldImage(NamedTuple):
-    """|E| as (y, x)."""
+    """An image of |E|, as (y, x)."""
 
     f_ghz: float
     x_mm: Array
@@ -93,7 +93,7 @@ def _draw_sizes(axes: Axes, part: Part, font_size: float) -> None:
 
 
 def _labelled_layout(part: Part, fields: Sequence[_FieldImage]) -> Figure:
-    """Once for each field, one above the other."""
+    """The layout, once for each field, one above the other."""
     a_mm = part.hardware.guide.a_mm
     low_mm, high_mm = _corners_mm(part)
     extent_mm = high_mm - low_mm + 2 * _MARGIN_MM

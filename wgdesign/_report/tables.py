@@ -37,7 +37,7 @@ def requirement_name(asked: Asked) -> str:
 
 
 def required_text(finding: Finding) -> str:
-    """In the spec's own terms."""
+    """A limit in the spec's own terms."""
     required, _ = as_stated(finding)
     if finding.quantity == Quantity.LENGTH:
         return f"{required:g} mm ({required / MM_PER_INCH:.4g} in)"
@@ -122,7 +122,7 @@ def _stopband_table(verdict: Verdict, columns: Mapping[str, Verdict]) -> Table:
 
 
 def verdict_tables(design: Design, label: str) -> list[Table]:
-    """`label` heads the design's own column in a spec by order, beside its calibrated start if it has one."""
+    """The verdict's tables. By order, `label` heads the design's own column, beside any calibrated start."""
     verdict = design.verdict
     real = limit_table("With real walls, at the worst temperature", verdict.real_limits)
     if is_by_order(design.spec):

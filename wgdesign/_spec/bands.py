@@ -26,7 +26,7 @@ class Bands:
 
     @property
     def edges_ghz(self) -> Array:
-        """Of the passbands, rising."""
+        """The edges of the passbands, rising."""
         return np.ravel(self.passbands_ghz)
 
     @property
@@ -67,7 +67,7 @@ class Bands:
         return min(edges), max(edges)
 
     def within(self, range_ghz: Band) -> "Bands":
-        """With each stopband cut to a range, or left out if it lies beyond it."""
+        """The bands with each stopband cut to a range, or left out if it lies beyond it."""
         bottom, top = range_ghz
         cut = [(max(low, bottom), min(high, top)) for low, high in self.stopbands_ghz]
         return replace(self, stopbands_ghz=tuple((low, high) for low, high in cut if low < high))

@@ -83,7 +83,7 @@ class Flange(NamedTuple):
 
     @property
     def hole_centres_mm(self) -> list[tuple[float, float]]:
-        """(along the broad wall, along the narrow wall) from the port's centre."""
+        """The holes' centres from that of the port, along the broad wall and along the narrow one."""
         pitches = [(self.pitch_broad_mm, self.pitch_narrow_mm)]
         if self.holes >= 8:
             pitches.append((self.end_pitch_broad_mm, self.end_pitch_narrow_mm))

@@ -23,7 +23,7 @@ def _with_own_keys(spec: Spec, own: ChannelKeys) -> Spec:
 
 
 def channels_of(spec: Spec) -> tuple[Spec, ...]:
-    """Each with every limit that it states or takes from the top of the spec. Channel k is at port k + 1."""
+    """Each channel as a spec, with every limit that it states or takes from the top. Channel k is at port k + 1."""
     return tuple(_with_own_keys(spec, own) for own in spec.channel) or (spec,)
 
 
@@ -95,7 +95,7 @@ def is_by_order(spec: Spec) -> bool:
 
 
 def single_mode_bands(spec: Spec) -> Bands:
-    """As much of its bands as an ideal circuit, or an analyser's waveguide kit, can speak of."""
+    """The bands as far as an ideal circuit, or an analyser's waveguide kit, can speak of them."""
     return bands_of(spec).within(SINGLE_MODE.ghz(spec.hardware.guide.a_mm))
 
 

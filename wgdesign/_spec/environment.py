@@ -28,7 +28,7 @@ def pressure_ratio(altitude_m: float) -> float:
 
 
 def density_ratio(altitude_m: float, temperature_c: float, pressure_kpa: float | None = None) -> float:
-    """Over the density at sea level and 20 C: (p / p0) (293.15 K / T). A sealed guide has a pressure of its own."""
+    """The air's density over that at sea level and 20 C: (p / p0) (293.15 K / T). A sealed guide has its own p."""
     relative_pressure = pressure_kpa / SEA_LEVEL_KPA if pressure_kpa else pressure_ratio(altitude_m)
     return relative_pressure * (_ZERO_C_IN_K + DRAWN_AT_C) / (_ZERO_C_IN_K + temperature_c)
 
@@ -40,7 +40,7 @@ def index_ratio(altitude_m: float) -> float:
 
 @cache
 def _contractions_ppm(body: str) -> dict[float, float]:
-    """By rising temperature; empty for a metal that has no table."""
+    """A metal's contractions by rising temperature; empty for a metal that has no table."""
     return {float(row["temperature_c"]): float(row[body]) for row in packaged_table("contractions.csv") if body in row}
 
 

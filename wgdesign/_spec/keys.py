@@ -53,7 +53,7 @@ def _scaled(typed: Any, factor: float) -> Any:
 
 
 def in_own_units(keys: Mapping[str, Any], own_keys: Collection[str]) -> dict[str, Any]:
-    """Raises ValueError for a value that is given in both units."""
+    """The keys in GHz and mm. Raises ValueError for a value that is given in both units."""
     converted = dict(keys)
     for typed_key, (own_key, factor) in other_keys(own_keys).items():
         if typed_key not in keys:

@@ -317,13 +317,13 @@ class Spec(Keys):
 
     @model_serializer(mode="wrap")
     def _as_typed(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """So that the keys can be read as a spec again."""
+        """The keys in a form that can be read as a spec again."""
         unused = "passbands_ghz" if self.channel else "channel"
         return {key: value for key, value in serialise(self).items() if key != unused}
 
     @property
     def span_ghz(self) -> float:
-        """From the lowest band edge to the highest."""
+        """The span from the lowest band edge to the highest."""
         return Bands(self.passbands_ghz).span_ghz
 
     @property
@@ -344,7 +344,7 @@ class Spec(Keys):
 
 
 def bands_of(spec: Spec) -> Bands:
-    """In a diplexer, each passband is also a stopband of the other channel."""
+    """A spec's bands. In a diplexer, each passband is also a stopband of the other channel."""
     stopbands_ghz = [table.ghz for table in spec.stopband]
     for channel in spec.channel:
         stopbands_ghz += [*channel.passbands_ghz, *(table.ghz for table in channel.stopband)]

@@ -141,7 +141,7 @@ def _as_typed(spec_keys: Any, location: tuple[int | str, ...]) -> str | None:
 
 
 def _place(location: tuple[int | str, ...]) -> list[str]:
-    """Its keys, with each of several like tables numbered from 1."""
+    """An error's place as keys, with each of several like tables numbered from 1."""
     place: list[str] = []
     for step in location:
         if isinstance(step, str):

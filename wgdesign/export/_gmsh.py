@@ -52,7 +52,7 @@ _USUAL_OPTIONS = {
 
 @contextmanager
 def signals_kept() -> Iterator[None]:
-    """Through the C library, as Python sets a handler only from the main thread, and gmsh may run in another."""
+    """Puts back the signal handlers through the C library, as Python sets them only from the main thread."""
     if os.name != "posix":
         yield
         return

@@ -41,7 +41,7 @@ def dimensions_csv(design: Design) -> str:
 
 
 class TouchstoneNames(NamedTuple):
-    """Of a design's files. Each channel has an ideal circuit of its own."""
+    """The names of a design's files. Each channel has an ideal circuit of its own."""
 
     ideals: tuple[str, ...]
     predicted: str

@@ -79,7 +79,7 @@ def _medium(text: str, source: str) -> Medium:
 
 
 def _is_content(line: str) -> bool:
-    """Neither blank nor a note. A spreadsheet's #DIV/0! only looks like one."""
+    """Whether a line is neither blank nor a note. A spreadsheet's #DIV/0! only looks like one."""
     is_note = line.lstrip(' "').startswith("#") and not SPREADSHEET_ERROR.match(line)
     return bool(line.strip(' ,;\t"')) and not is_note
 
@@ -158,7 +158,7 @@ def iris_pocket(widths_mm: tuple[float, float], thickness_mm: float, opening_mm:
 
 
 def iris_figures(s: Array, f_ghz: float, widths_mm: tuple[float, float]) -> IrisFigures:
-    """From the S-parameters of an `iris_pocket` at one frequency."""
+    """An iris's figures, from the S-parameters of an `iris_pocket` at one frequency."""
     beta = phase_constant(f_ghz, widths_mm)
     first_slope, second_slope = half_wave_slope(f_ghz, widths_mm)
     inverter = abs(s[1, 0]) / (1 + abs(s[0, 0]))

@@ -104,7 +104,7 @@ class CurveFamily:
 
     @cached_property
     def _grid(self) -> Array:
-        """(frequency, thickness, sample, quantity)."""
+        """The resampled curves: (frequency, thickness, sample, quantity)."""
         return np.array([[self._resampled(f, t) for t in self.thicknesses_mm] for f in self.frequencies_ghz])
 
     def _weights_at(self, value: float, known: Array, described: str) -> Array:

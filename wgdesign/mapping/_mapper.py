@@ -87,7 +87,7 @@ class Mapper:
 
 
 def guide_wavelengths_mm(filters: Sequence[Part]) -> Array:
-    """In the manifold, at the centre of each channel."""
+    """The guide wavelength in the manifold, at the centre of each channel."""
     return np.array([2 * np.pi / phase_constant(own.centre_ghz, own.hardware.guide.a_mm) for own in filters])
 
 
@@ -99,7 +99,7 @@ def _usual_junction(filters: Sequence[Part]) -> Junction:
 
 
 def joined_part(mapper: Mapper, filters: Sequence[Part]) -> Part:
-    """On the usual junction. `mapper` is the whole diplexer's."""
+    """The diplexer of two filters on the usual junction. `mapper` is the whole diplexer's."""
     layout = joined_layout([own.layout for own in filters])
     sized = [Sized(own.layout, own.sizes_mm) for own in filters]
     whole = on_manifold(layout, sized, _usual_junction(filters), mapper.bands)

@@ -214,7 +214,7 @@ class Sizer:
         return CurvePoint(iris.name, kind.value, f_ghz, thickness_mm, width_mm, float(coupling)), loadings_mm
 
     def length_mm(self, cavity: Cavity, box: Array, loading_mm: Array) -> float:
-        """At which a cavity resonates where it should, between its irises and with its rounded corners."""
+        """The length at which a cavity resonates where it should, between its irises and with its rounded corners."""
         if cavity.role == Role.BRIDGE:
             return float(self.bridge.length_mm - loading_mm[cavity.axis].sum())
         effective_mm = spans_mm(box) + loading_mm.sum(axis=1)

@@ -41,7 +41,7 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """[[stiffness - d mass, -coupling'], [-coupling, detuning - d]], with d = k^2 - centre_k2 in 1/mm^2."""
+    """The matrix [[stiffness - d mass, -coupling'], [-coupling, detuning - d]], with d = k^2 - centre_k2."""
 
     placements: tuple[Placement, ...]
     stiffness: sparse.csr_array
@@ -180,7 +180,7 @@ def _place(pocket: Pocket, centre_k2: float, resolution: Resolution) -> list[Pla
 
 
 def _coupling_matrix(placements: list[Placement], source_count: int) -> sparse.csr_array:
-    """(mode, source). Each mode couples to the sources of its own rectangle alone."""
+    """The coupling matrix as (mode, source). Each mode couples to the sources of its own rectangle alone."""
     values = []
     columns = []
     row_lengths = []

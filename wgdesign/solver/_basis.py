@@ -31,7 +31,7 @@ def _transform(count: int, z: Array) -> Array:
 
 
 def _fade(fraction: Array) -> Array:
-    """From 1 to 0 along the seventh-order smooth step, whose first three derivatives vanish at both ends."""
+    """A fade from 1 to 0 along the seventh-order smooth step, whose first three derivatives vanish at both ends."""
     t = np.clip((fraction - _FADE_FROM) / (1 - _FADE_FROM), 0, 1)
     return 1 - t**4 * (35 - 84 * t + 70 * t**2 - 20 * t**3)
 
@@ -60,7 +60,7 @@ class ApertureBasis:
 
 
 def _cubics(count: int, reach: int) -> Array:
-    """Per cell, the cubic through the four nearest samples: (power, cell, function)."""
+    """The cubic through the four nearest samples in each cell: (power, cell, function)."""
     z = np.arange(-1, round(reach / _STEP) + 3) * _STEP
     values = _transform(count, np.abs(z)) * _fade(z / reach)[:, None]
     values[0] *= (-1.0) ** np.arange(count)  # the one sample below zero, where the odd functions change sign

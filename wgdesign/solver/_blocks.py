@@ -101,7 +101,7 @@ class Batch:
 
     @property
     def _any(self) -> Rectangle:
-        """For what they all share."""
+        """Any rectangle of the batch, for what they all share."""
         return self.rectangles[0]
 
     @property
@@ -114,12 +114,12 @@ class Batch:
 
     @cached_property
     def _term_counts(self) -> Array:
-        """(batch, axis)."""
+        """The series' lengths: (batch, axis)."""
         return np.array([rectangle.term_counts for rectangle in self.rectangles])
 
     @cached_property
     def _keeps(self) -> Array:
-        """(batch, m, n): whether a rectangle keeps a mode as an unknown."""
+        """Whether a rectangle keeps a mode as an unknown: (batch, m, n)."""
         modes = [rectangle.modes for rectangle in self.rectangles]
         highest_m, highest_n = np.concatenate(modes, axis=1).max(axis=1, initial=-1)
         keeps = np.zeros((len(modes), highest_m + 1, highest_n + 1), bool)
@@ -134,7 +134,7 @@ class Batch:
 
     @cached_property
     def _is_own_mode(self) -> Array:
-        """(batch, mode)."""
+        """Which modes are each rectangle's own: (batch, mode)."""
         m, n = self._modes
         return self._keeps[:, m, n]
 
@@ -158,7 +158,7 @@ class Batch:
         return WallSeries(p, functions)
 
     def blocks(self) -> list[Blocks]:
-        """Of each rectangle, with only its own modes."""
+        """The blocks of each rectangle, with only its own modes."""
         every = self._with_every_mode()
         own_blocks = []
         for row, is_own in enumerate(self._is_own_mode):
@@ -198,7 +198,7 @@ class Batch:
         return np.triu(upper) + np.triu(upper, 1).mT
 
     def _set_corner_blocks(self, stiffness: Array, mass: Array, coupling: Array, eigenvalues: Array) -> None:
-        """Between corner currents the high modes are static: the quarter plane's field less the low modes."""
+        """Sets the corners' blocks, where the high modes are static: the quarter plane's field less the low modes."""
         arcs = self._any.corner_sources
         low_modes = coupling[:, :, arcs].mT @ (coupling[:, :, arcs] / eigenvalues[..., None])
         self_term = corner_arc(self._any.resolution.corner_functions).self_term

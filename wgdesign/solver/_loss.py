@@ -33,7 +33,7 @@ DRAWN_AT_C = 20.0  # the temperature at which dimensions apply
 
 @cache
 def _factors() -> Array:
-    """One for each of `_RATIOS`. Each thin layer is a uniform transmission line, which carries z outwards."""
+    """The factor at each of `_RATIOS`. Each thin layer is a uniform transmission line, which carries z outwards."""
     faces = np.linspace(_REACH, -_REACH, _LAYERS + 1)
     thickness = _RATIOS * 2 * _REACH / _LAYERS
     z = np.full(len(_RATIOS), 1 + 1j)
@@ -143,7 +143,7 @@ class LossyResponse:
         return self._response.derivatives(f_ghz, in_lossy_modes, self._k2_scale(f_ghz))
 
     def natural_frequencies_ghz(self) -> Array:
-        """Near enough to find every spike by: each lossless resonance, lowered and broadened as a cavity's is."""
+        """The lossless resonances, lowered and broadened as a cavity's are, which is near enough to find each spike."""
         lossless = self._lossless.natural_frequencies_ghz()
         return lossless * (1 - self._metal.cavity_shift(lossless.real, self._depth_mm))
 
@@ -186,7 +186,7 @@ class QuickWalls:
         return 1 + 2 * setback_mm / self.depth_mm + of_side_walls
 
     def _damped(self, modes: _Modes, lossy_setback_mm: float) -> _Modes:
-        """With the imaginary part of the side walls' setback, by second-order perturbation."""
+        """The modes with the imaginary part of the side walls' setback, by second-order perturbation."""
         detuning, shapes = modes
         stiffness = shapes.T @ self.by_setback.stiffness[0] @ shapes
         mass = shapes.T @ self.by_setback.mass[0] @ shapes
@@ -200,7 +200,7 @@ class QuickWalls:
         )
 
     def around(self, system: Array) -> "DampedResponse":
-        """Of a lossless stiffness and mass in the nominal modes. Raises LinAlgError unless that mass is positive."""
+        """The response of a lossless stiffness and mass. Raises LinAlgError unless the mass is positive."""
         setback_mm = complex(self.metal.setback_mm(self.nominal.centre_ghz))
         stiffness, mass = system + setback_mm.real * np.concatenate(self.by_setback)
         modes = _Modes(*eigh(stiffness, mass, check_finite=False))
@@ -213,7 +213,7 @@ class QuickWalls:
 
 @dataclass(frozen=True, eq=False)
 class DampedResponse:
-    """`shapes` gives its modes in the nominal pocket's. `modal` has the side walls' loss, but not the floor's."""
+    """A response with its modes as `shapes` in the nominal ones. `modal` has the side walls' loss, not the floor's."""
 
     walls: QuickWalls
     shapes: Array
@@ -225,7 +225,7 @@ class DampedResponse:
 
     @classmethod
     def roughly(cls, solution: Solution, metal: Metal) -> "DampedResponse":
-        """With the side walls of a typical cavity for every mode, which halves the work."""
+        """The response with the side walls of a typical cavity for every mode, which halves the work."""
         nominal = solution.response
         per_mm = 2 * side_wall_shift(nominal.centre_ghz, TYPICAL_MODE_WALLS)  # of k^2
         each_mode = np.eye(len(nominal.poles))[None]
@@ -242,7 +242,7 @@ class DampedResponse:
         return self._with_the_floors_loss(self.modal.natural_frequencies_ghz())
 
     def closed_resonances_ghz(self) -> Array:
-        """With every port open-circuit. They cost nothing, and each sharp natural frequency lies beside one."""
+        """The resonances with every port open-circuit. Each sharp natural frequency lies beside one."""
         above_zero = self.modal.poles[self.modal.poles.real > 0]
         return self._with_the_floors_loss(np.sqrt(above_zero) * C_MM_GHZ / (2 * np.pi * self.modal.index))
 
@@ -253,13 +253,13 @@ class DampedResponse:
         return self.modal.derivatives(f_ghz, in_own_modes, self.walls.k2_scale(f_ghz))
 
     def probe_derivatives(self, f_ghz: Array, probes: Array, weights: Array) -> Array:
-        """As `Response.probe_derivatives`, with `probes` in the nominal pocket's modes."""
+        """The `Response.probe_derivatives`, with `probes` in the nominal pocket's modes."""
         return self.modal.probe_derivatives(f_ghz, probes @ self.shapes, weights, self.walls.k2_scale(f_ghz))
 
 
 @dataclass(frozen=True)
 class Condition:
-    """`walls` are as they are at 20 C. `pressure_kpa` is that of a sealed guide, and None for one at sea level."""
+    """A part's medium, temperature and `walls` as at 20 C. `pressure_kpa` is a sealed guide's, or None."""
 
     medium: Medium
     walls: Metal
@@ -272,7 +272,7 @@ class Condition:
 
     @property
     def note(self) -> str:
-        """Such as "in air at 20 C"."""
+        """The condition in words, such as "in air at 20 C"."""
         return condition_note(self.medium, self.temperature_c, self.pressure_kpa)
 
     @property

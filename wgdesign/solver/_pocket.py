@@ -100,7 +100,7 @@ class Pocket:
 
     @property
     def post_centres_mm(self) -> Array:
-        """(post, x or y)."""
+        """The posts' axes: (post, x or y)."""
         centres = [centres_mm(self.rectangles_mm[post.rectangle]) + post.offset_mm for post in self.posts]
         return np.reshape(centres, (-1, 2))
 

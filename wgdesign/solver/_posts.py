@@ -79,7 +79,7 @@ def inverse_strengths(radius_mm: float, depth_mm: float, height_mm: float, k2: A
 
 
 def _table_place(depths_mm: Array, height_mm: float) -> Array:
-    """From -1 when flush to 1 at the deepest, along the root of the depth."""
+    """A depth's place in the table, from -1 when flush to 1 at the deepest, along the root of the depth."""
     return 2 * np.sqrt(depths_mm / (DEEPEST * height_mm)) - 1
 
 
@@ -155,7 +155,7 @@ class Scatterers:
         return (self.weights(depths_mm + step_mm) - self.weights(depths_mm)) / step_mm
 
     def surface_currents(self, depths_mm: Array) -> Array:
-        """|H|^2 over each post's side, as weights per mm of setback. Its current falls linearly towards the tip."""
+        """The |H|^2 over each post's side, as weights per mm of setback. Its current falls linearly towards the tip."""
         depths_mm = np.maximum(depths_mm, _TINY)
         base_current = 1.5 * self.strengths(depths_mm) * self.height_mm / depths_mm
         weights = np.zeros((2, len(depths_mm), 3))

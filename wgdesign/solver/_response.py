@@ -54,7 +54,7 @@ def _inverse(matrices: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """`poles` are values of k^2 in 1/mm^2; `left` and `right` are (pole, port), and equal when there is no loss."""
+    """A network's `poles` in k^2, 1/mm^2, and residues `left` and `right` as (pole, port), equal without loss."""
 
     poles: Array
     left: Array
@@ -72,7 +72,7 @@ class Response:
         return self.centre_k2**0.5 * C_MM_GHZ / (2 * np.pi * self.index)
 
     def _beta(self, k2: Array | float) -> Array:
-        """At each port. Below its cut-off it is -j kappa, which dies away."""
+        """The phase constant at each port. Below its cut-off it is -j kappa, which dies away."""
         beta2 = k2 - (np.pi / self.port_widths_mm) ** 2
         if beta2.real.min(initial=0) >= 0:
             return np.sqrt(beta2)

@@ -275,7 +275,7 @@ class FieldPatch(NamedTuple):
 
 
 def _local_shapes(solution: Solution, placed: Placement, points: list[Array]) -> Array:
-    """(x, y, mode). Each wall's series gives the high modes; the low ones are swapped for their solved amplitudes."""
+    """The modes as (x, y, mode). The walls' series give the high ones, and the solved amplitudes the low ones."""
     rectangle = placed.rectangle
     sizes_mm = rectangle.sizes_mm
     sources = solution.sources_of(placed)
@@ -316,7 +316,7 @@ def field_patches(solution: Solution, step_mm: float) -> list[FieldPatch]:
 
 
 class Zone(NamedTuple):
-    """`port_modes` is how many TEm0 modes may travel in it."""
+    """A range above the single mode, in which `port_modes` TEm0 modes may travel."""
 
     low_ghz: float
     high_ghz: float
@@ -329,13 +329,13 @@ class Zone(NamedTuple):
 
 
 def zones_of(a_mm: float) -> tuple[Zone, ...]:
-    """In rising order. The first starts a little below the cut-off of TE20."""
+    """The zones in rising order. The first starts a little below the cut-off of TE20."""
     seam_ghz, te30_ghz, top_ghz = (edge * cutoff_ghz(a_mm) for edge in ZONE_EDGES)
     return Zone(seam_ghz, te30_ghz, port_modes=3), Zone(te30_ghz, top_ghz, port_modes=4)
 
 
 def solve_zone(pocket: Pocket, zone: Zone, resolution: Resolution) -> Solution:
-    """With perfect walls. The response's ports are every port's TE10, then every port's TE20, and so on."""
+    """A zone's solution with perfect walls. Its ports are every port's TE10, then every port's TE20, and so on."""
     resolution = replace(
         resolution,
         aperture_functions=max(resolution.aperture_functions, _FEWEST_APERTURE_FUNCTIONS),
@@ -366,7 +366,7 @@ class EveryMode:
         return cls(by_mode, mode_cutoffs_ghz(pocket, zone))
 
     def travelling(self, f_ghz: Array, by_mode: Array) -> Array:
-        """From S between all modes, or its derivatives: (frequency, mode out, to port, from port, direction)."""
+        """The travelling waves in S or its derivatives: (frequency, mode out, to port, from port, direction)."""
         mode_count, port_count = self.cutoffs_ghz.shape
         from_te10 = by_mode[:, :, :port_count].reshape(len(f_ghz), mode_count, port_count, port_count, -1)
         travels = f_ghz[:, None, None] > self.cutoffs_ghz

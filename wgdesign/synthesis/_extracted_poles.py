@@ -44,7 +44,7 @@ def _without_line(s: Array, port: int, angle_rad: float) -> Array:
 
 
 def _without_shunt(s: Array, port: int, admittance: Array) -> Array:
-    """By a cascade with the opposite admittance."""
+    """S without a shunt at a port, by a cascade with the opposite admittance."""
     other = 1 - port
     reflected = admittance / (2 - admittance)
     passed = 2 / (2 - admittance)
@@ -65,7 +65,7 @@ def _resonances(omega: Array, reactance: Array, order: int) -> Array:
 
 
 def _inline_matrix(omega: Array, s: Array, order: int) -> Array:
-    """From S at real frequencies, with both ports at the planes where a far frequency sees a short."""
+    """The row's matrix from S, with both ports at the planes where a far frequency sees a short."""
     reactances = (1j * np.eye(2) + np.linalg.inv((s - np.eye(2)) / 2j)).real
     at_ports = reactances[:, [0, 1], [0, 1]]
     resonances = _resonances(omega, reactances[:, 0, 0], order)

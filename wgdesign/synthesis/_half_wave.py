@@ -38,7 +38,7 @@ class HalfWave(NamedTuple):
         return math.hypot(self.beta0, math.pi / self.width_mm) * C_MM_GHZ / (2 * math.pi)
 
     def omega(self, f_ghz: Array) -> Array:
-        """At real or complex frequencies."""
+        """Omega at real or complex frequencies."""
         ratio = phase_constant(f_ghz + 0j, self.width_mm) / self.beta0
         return -self.alpha * np.pi * np.sinc(ratio)
 

@@ -30,7 +30,7 @@ class Section:
 
     @property
     def parents(self) -> dict[int, int]:
-        """For each bandstop resonator, the one that it couples to on the way in."""
+        """The resonator that each bandstop one couples to on the way in."""
         firsts = set(accumulate(self.branches, initial=1))
         return {index: 0 if index in firsts else index - 1 for index in range(1, len(self.slopes))}
 
@@ -48,7 +48,7 @@ class Section:
 
 
 def _resonator(high_term: float, low_term: float) -> tuple[float, float]:
-    """(f0, b) of the resonator that goes as f / high_term at infinity and -1 / (f low_term) at zero."""
+    """The f0 and b of the resonator that goes as f / high_term at infinity and -1 / (f low_term) at zero."""
     return float(np.sqrt(high_term / low_term)), float(1 / np.sqrt(high_term * low_term))
 
 

@@ -102,7 +102,7 @@ class IdenticalSections:
 
 
 def _swap_convention(matrix: Array, order: int) -> Array:
-    """Between Omega + M and Omega - k: negate, then flip every other node so that the couplings stay positive."""
+    """The matrix between Omega + M and Omega - k: negated, with every other node flipped to keep couplings positive."""
     i, j = np.indices(matrix.shape)
     flipped = (i == j) | ((i < order) & (j < order) & ((i + j) % 2 == 0))
     return np.where(flipped, -matrix, matrix) + 0.0

@@ -46,7 +46,7 @@ def _print(session: TuningSession, result: wgdesign.Tuning) -> None:
 def _watch(
     session: TuningSession, path: Path, read: Callable[[Path], wgdesign.Measurement], as_json: bool, browser: bool
 ) -> bool:
-    """Until Ctrl-C. Gives whether the last sweep met the spec."""
+    """Advises on each new sweep until Ctrl-C. Gives whether the last one met the spec."""
     import webbrowser
 
     from wgdesign._commands.bench_session import sweeps, tuning_record

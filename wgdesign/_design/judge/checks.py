@@ -33,7 +33,7 @@ class Run(NamedTuple):
 
 
 class Usage(NamedTuple):
-    """|z| <= 1 where a row holds. `dz` is its change along each of some directions: (row, direction)."""
+    """Each row's share z of its limit, which holds for |z| <= 1, and its change `dz` as (row, direction)."""
 
     z: Array
     dz: Array
@@ -51,7 +51,7 @@ class Checks:
 
     @classmethod
     def on(cls, requirements: Requirements, grids: Sequence[Array]) -> "Checks":
-        """`grids` has an array of frequencies for each limit. Limits that share an array share its frequencies."""
+        """The checks on one grid of frequencies for each limit. Limits that share a grid share its frequencies."""
         sweeps: list[Array] = []
         first_places: dict[tuple[int, bool], int] = {}
         levels: list[Array] = []
@@ -106,11 +106,11 @@ class Checks:
         return self.rows_of(*(quantity for quantity in Quantity if quantity.is_floor))
 
     def _delay_ns(self, run: Run, phase_step: Array) -> Array:
-        """-d(phase)/d(omega), from the step in phase across the aperture, or from its derivatives."""
+        """The group delay -d(phase)/d(omega), from the step in phase across the aperture, or from its derivatives."""
         return -(phase_step.T / (2 * np.pi * _DELAY_APERTURE * self.row_ghz[run.rows])).T
 
     def _heated(self, run: Run, total: Array, mismatch: Array, least: np.intp) -> Array:
-        """Of losses, or of their derivatives, with the rows last. Ripple is measured from the row `least`."""
+        """Losses or their derivatives with hot walls, rows last. Ripple is measured from the row `least`."""
         if run.limit.quantity == Quantity.RIPPLE:
             total = total - total[..., least, None]
             mismatch = mismatch - mismatch[..., least, None]
@@ -151,7 +151,7 @@ class Checks:
         return np.concatenate([self._values_of(run, s) for run in self.runs])
 
     def margins(self, s: Array) -> Array:
-        """By how much each row holds, in its own unit."""
+        """The margin of each row, in its own unit."""
         return np.where(self._is_floor, 1, -1) * (self.values(s) - self.levels)
 
     def headroom_db(self, s: Array) -> Array:
@@ -162,7 +162,7 @@ class Checks:
         return np.where(self.demanding, np.where(self._is_floor, over_floor_db, under_ceiling_db), _NO_DEMAND_DB)
 
     def worse_ports(self, s: Array) -> Array:
-        """For each row, the end of its path that reflects more."""
+        """The end of each row's path that reflects more."""
         ports = []
         for run in self.runs:
             path = run.limit.path
@@ -226,7 +226,7 @@ class Checks:
         return np.append(np.arange(len(self.levels)), np.flatnonzero(self.rows_of(Quantity.RETURN_LOSS)))
 
     def usage_at_both_ends(self, s: Array, ds: Array | None = None) -> Usage:
-        """Of `rows_at_both_ends`: each path's source, and then its load.
+        """The usage of `rows_at_both_ends`: each path's source, and then its load.
 
         With loss, the ends of a lopsided part reflect differently, and a step that heeds one alone spoils the other.
         """

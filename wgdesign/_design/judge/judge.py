@@ -72,7 +72,7 @@ def _worst(findings: Iterable[Finding]) -> Finding:
 
 
 def at_each_end(limit: Limit, heat: Heat) -> tuple[Limit, Limit]:
-    """As the coldest part has it, and the hottest. Where drift parts their bands, each goes on to the middle."""
+    """A limit as the coldest part has it, and the hottest. Where drift parts their bands, each goes to the middle."""
     if limit.level is None:  # the skirts allow for the drift themselves
         return limit, limit
     low, high = limit.judged_ghz
@@ -85,7 +85,7 @@ def at_each_end(limit: Limit, heat: Heat) -> tuple[Limit, Limit]:
 
 
 def _ends(requirements: Requirements, part: Part) -> Iterator[tuple[Requirements, Scattering]]:
-    """For each end of the temperature range, the limits and the part's response with the walls that it has there."""
+    """The limits, and the part's response with its walls there, at each end of the temperature range."""
     heat = requirements.heat
     if heat is None:
         yield requirements, part.response
@@ -114,7 +114,7 @@ def loss_range_db(requirements: Requirements, passband: Limit, part: Part) -> Ba
 
 
 def overmoded_findings(requirements: Requirements, part: Part) -> Iterator[Finding]:
-    """One for each limit above the single mode, in each zone that it reaches."""
+    """A finding for each limit above the single mode, in each zone that it reaches."""
     for zone, limits in limits_by_zone(requirements, part.hardware.guide.a_mm).items():
         response = EveryMode.of(part.under(requirements.coldest).response_in(zone), part.pocket, zone)
         resonances_ghz = response.natural_frequencies_ghz()
@@ -127,7 +127,7 @@ def overmoded_findings(requirements: Requirements, part: Part) -> Iterator[Findi
 
 
 def _joined(within: Sequence[Finding], above: Iterable[Finding]) -> list[Finding]:
-    """With one finding for a stopband that was judged in pieces, and the stopbands still in rising order."""
+    """The findings, with one for a stopband that was judged in pieces, and the stopbands still in rising order."""
     joined = list(within)
     for finding in above:
         asked = [(identity_of(other), other.required) for other in joined]

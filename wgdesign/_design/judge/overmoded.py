@@ -50,7 +50,7 @@ def limits_by_zone(requirements: Requirements, a_mm: float) -> dict[Zone, list[L
 
 
 def grid_ghz(band_ghz: Band, step: float, resonances_ghz: Array) -> Array:
-    """Even steps, and points of its own around each resonance that is too sharp for them."""
+    """A grid of even steps, and points of its own around each resonance that is too sharp for them."""
     low, high = band_ghz
     step_ghz = step * high
     sharp_ghz = resonances_ghz[np.abs(resonances_ghz.imag) < _SHARP_STEPS * step_ghz]
@@ -74,7 +74,7 @@ def _tops_ghz(attenuation_db: Callable[[Array], Array], lows_ghz: Array, highs_g
 
 
 def peaks_of(limit: Limit, response: EveryMode, resonances_ghz: Array, search: Search) -> Peaks:
-    """Across the limit's judged band, which lies in the response's zone."""
+    """The peaks across the limit's judged band, which lies in the response's zone."""
 
     def attenuation_db(f_ghz: Array) -> Array:
         return loss_db(limit.path.transmission(response.s(f_ghz.ravel()))).reshape(f_ghz.shape)
@@ -97,7 +97,7 @@ def peaks_of(limit: Limit, response: EveryMode, resonances_ghz: Array, search: S
 
 
 class WideS(NamedTuple):
-    """Each is (frequency, to port, from port), for TE10 going in."""
+    """S-parameters for TE10 going in, each as (frequency, to port, from port)."""
 
     te10: Array
     every_mode: Array  # the root of the power that leaves in all of them
@@ -105,7 +105,7 @@ class WideS(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class WideResponse:
-    """Of a part at its drawn size. One that is judged only within the single mode keeps its own model throughout.
+    """The response of a part at its drawn size. One that is judged only within the single mode keeps its own model.
 
     With `rough`, every resonance has the wall loss of a typical cavity, which may put a narrow peak a few dB out.
     """
@@ -119,7 +119,7 @@ class WideResponse:
         return zones_of(self.part.hardware.guide.a_mm) if self.part.is_overmoded else ()
 
     def _model(self, zone: Zone | None) -> Scattering:
-        """None is the single mode."""
+        """The model of a zone, or for None of the single mode."""
         part = self.part
         if not self.rough:
             return part.response_in(zone)

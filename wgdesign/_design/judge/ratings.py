@@ -19,7 +19,7 @@ _DECIMALS = 6  # of a mm, so that a part which is trimmed to its limit is not ov
 
 
 class PeakField(NamedTuple):
-    """For 1 W in. `place` names its cavity, iris or screw."""
+    """The highest field for 1 W in. `place` names its cavity, iris or screw."""
 
     v_per_m: float
     f_ghz: float
@@ -27,7 +27,7 @@ class PeakField(NamedTuple):
 
     @property
     def breakdown_w(self) -> float:
-        """At sea level and 20 C."""
+        """The power at which the air breaks down, at sea level and 20 C."""
         return (BREAKDOWN_V_PER_M / self.v_per_m) ** 2
 
 
@@ -40,7 +40,7 @@ def _incident_v_per_m(part: Part, f_ghz: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class HighestFields:
-    """With 1 W into one port and perfect walls, as wall loss only lowers the field.
+    """The highest fields with 1 W into one port, and with perfect walls, as wall loss only lowers them.
 
     Each place has a name, the rectangle that it is in, and a row of `probes`: Ez there of each of the solution's modes.
     """
@@ -84,13 +84,13 @@ class HighestFields:
 
 
 def length_mm(part: Part) -> float:
-    """Of the body, along x."""
+    """The length of the body, along x."""
     walls_mm = part.pocket.rectangles_mm[:, X]
     return round(float(walls_mm.max() - walls_mm.min()), _DECIMALS)
 
 
 def passband_fields(requirements: Requirements, part: Part, channel: int) -> list[HighestFields]:
-    """In one channel's passbands. A filter is driven at port 1, and a diplexer's channel at either end."""
+    """The fields in a channel's passbands. A filter is driven at port 1, and a diplexer's channel at either end."""
     points = 15 * part.plan.ripples_per_band
     passbands = _passbands(requirements, channel)
     checks = Checks.across(passbands, points, part.solution.response.natural_frequencies_ghz())

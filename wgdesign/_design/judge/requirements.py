@@ -72,7 +72,7 @@ class Limit(NamedTuple):
 
     @property
     def from_port(self) -> int:
-        """As users count ports, from 1."""
+        """The source port, as users count ports, from 1."""
         return self.path.source + 1
 
 
@@ -90,7 +90,7 @@ class Ratings(NamedTuple):
 
     @property
     def channel_powers_w(self) -> dict[int, float]:
-        """By the number of each channel that has one."""
+        """The power asked, by the number of each channel that has one."""
         if self.power_w is None:
             return {}
         return {number: share * self.power_w for number, share in enumerate(self.power_shares, start=1) if share}
@@ -107,7 +107,7 @@ class Heat(NamedTuple):
     resistances: Band  # of the walls' surface, over that in the response which is judged
 
     def resistance_at(self, limit: Limit, f_ghz: Array) -> Array:
-        """That of the hottest part whose band holds each frequency. Only a cold part's reaches the low edge."""
+        """The resistance of the hottest part whose band holds each frequency. A cold one sets the low edge."""
         cold, hot = self.growths
         low_ghz, _ = limit.judged_ghz
         return np.interp(f_ghz, [low_ghz, low_ghz * hot / cold], self.resistances)
@@ -130,7 +130,7 @@ class Skirts:
         return np.minimum(ideal_db, _ENOUGH_DB + self.margin_db) - _ALLOWANCE_DB
 
     def attenuation_db(self, f_ghz: Array) -> Array:
-        """It is negative, and so no demand, in and beside the passbands."""
+        """The attenuation that is asked. It is negative, and so no demand, in and beside the passbands."""
         demand_db = self._uneased_db(f_ghz)
         return self.eased(f_ghz, demand_db) if self.eased else demand_db
 
@@ -152,14 +152,14 @@ class Skirts:
 
 
 def crowded_at_the_ends(band_ghz: Band, points: int) -> Array:
-    """As the ripples of a Chebyshev response are."""
+    """Frequencies across a band that crowd at its ends, as the ripples of a Chebyshev response do."""
     low, high = band_ghz
     return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class Requirements:
-    """`condition` says which part they are about, such as one in air with its metal's loss.
+    """The limits on a part in one `condition`, such as in air with its metal's loss.
 
     `limits` are those on the response within the single mode, and `overmoded` those above it. A stopband that reaches
     into both ranges has a limit in each.
@@ -174,7 +174,7 @@ class Requirements:
 
     @property
     def coldest(self) -> Condition:
-        """In which the walls lose least, and so narrow peaks are highest."""
+        """The condition in which the walls lose least, and so narrow peaks are highest."""
         return self.condition.at(self.heat.temperatures_c[0]) if self.heat else self.condition
 
     @property
@@ -278,7 +278,7 @@ def identity_of(asked: Asked) -> tuple[object, ...]:
 
 
 def subject_of(asked: Asked) -> str:
-    """Such as "return loss", "VSWR of channel 2" or "isolation of channel 1 from port 3"."""
+    """A limit's name, such as "return loss", "VSWR of channel 2" or "isolation of channel 1 from port 3"."""
     subject = "power rating" if asked.quantity == Quantity.POWER else str(asked.quantity)
     if asked.as_vswr:
         subject = "VSWR"
@@ -310,7 +310,7 @@ def as_stated(finding: Finding) -> tuple[float, float]:
 
 
 def headroom_db(finding: Finding) -> float:
-    """Its margin, with a ceiling's counted as 20 log10(limit / value) so that unlike limits compare."""
+    """A finding's margin, with a ceiling's counted as 20 log10(limit / value) so that unlike limits compare."""
     if finding.quantity == Quantity.POWER:
         return float(loss_db(finding.required / finding.worst)) / 2
     if finding.quantity.is_floor:

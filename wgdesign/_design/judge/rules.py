@@ -49,7 +49,7 @@ class _Widening(NamedTuple):
         return low * self.low_factor, high * self.high_factor + self.extra_top_ghz
 
     def stopband(self, band_ghz: Band, guide: Guide) -> Band:
-        """Below cut-off the attenuation only grows, so the figure just above cut-off stands for it."""
+        """The judged stopband. Below cut-off the attenuation only grows, so the figure just above stands for it."""
         low, high = band_ghz
         bottom_ghz = JUDGED_RANGE.bottom_ghz(guide.a_mm)
         return max(low * self.low_factor, bottom_ghz), max(high * self.high_factor, bottom_ghz * (1 + NARROWEST_BAND))
@@ -58,7 +58,7 @@ class _Widening(NamedTuple):
 def _limits_across(
     bands_ghz: Sequence[Band], keys: Spec | SubbandKeys, condition: Condition, widening: _Widening
 ) -> Iterator[Limit]:
-    """Those that a spec states for its passbands, or a sub-band for itself."""
+    """The limits that a spec states for its passbands, or a sub-band for itself."""
     levels = {Quantity.RETURN_LOSS: keys.return_loss_db}
     if condition.has_real_walls:  # these are only asked of the real part
         levels[Quantity.INSERTION_LOSS] = keys.insertion_loss_db
@@ -95,13 +95,13 @@ def _by_order(aim: Aim, in_passbands: Sequence[Limit], condition: Condition, wid
 
 
 def requirements_of_aim(aim: Aim, condition: Condition) -> Requirements:
-    """Those of a spec by order that asks for this response."""
+    """The requirements of a spec by order that asks for this response."""
     limits = [Limit(Quantity.RETURN_LOSS, THROUGH, band, band, aim.return_loss_db) for band in aim.passbands_ghz]
     return _by_order(aim, limits, condition.with_perfect_walls(), _Widening())
 
 
 def _heat(spec: Spec, condition: Condition) -> Heat | None:
-    """None for a part that stays at 20 C, or whose walls are perfect."""
+    """The temperature range; None for a part that stays at 20 C, or whose walls are perfect."""
     cold_c, hot_c = spec.environment.temperature_c
     if not condition.has_real_walls or cold_c == hot_c == DRAWN_AT_C:
         return None
@@ -128,7 +128,7 @@ def _ratings(spec: Spec) -> Ratings:
 
 
 def _isolation_limits(channels: Sequence[Spec], number: int, widening: _Widening) -> Iterator[Limit]:
-    """Of one channel, over each other's passbands: from the common port, and from that other's port."""
+    """The limits on one channel over each other's passbands: from the common port, and from that other's port."""
     level_db = channels[number - 1].isolation_db
     for other_number, other in enumerate(channels, start=1):
         if other_number == number:
@@ -151,7 +151,7 @@ def _datasheet_limits(spec: Spec, condition: Condition, widening: _Widening) -> 
 
 
 def _with_margin(requirements: Requirements, margin: Margin, share: float) -> Requirements:
-    """With each level tightened by a share of the margin on it."""
+    """The requirements with each level tightened by a share of the margin on it."""
     changes_db = {
         Quantity.RETURN_LOSS: share * margin.return_loss_db,
         Quantity.INSERTION_LOSS: -share * margin.insertion_loss_db,
@@ -171,7 +171,7 @@ def _with_margin(requirements: Requirements, margin: Margin, share: float) -> Re
 
 
 def _cut_at_the_seam(limits: Iterable[Limit], spec: Spec, condition: Condition) -> Requirements:
-    """If any stopband reaches above the single mode, each is cut where the models of that range take over."""
+    """The limits, with each stopband cut where the models above the single mode take over, if any reaches there."""
     cut_ghz = seam_ghz(spec.hardware.guide.a_mm) if has_overmoded_stopband(spec) else math.inf
     within = []
     above = []

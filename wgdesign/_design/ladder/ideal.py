@@ -38,7 +38,6 @@ def fractional_bandwidth(ladder: Ladder) -> float:
 
 
 def resonator_frequencies_ghz(ladder: Ladder) -> Array:
-    """Of each resonator alone."""
     half_wave = half_wave_of_ladder(ladder)
     omegas = ladder.values[ladder.columns.omegas]
     f_ghz = half_wave.frequency_ghz(omegas)
@@ -48,7 +47,7 @@ def resonator_frequencies_ghz(ladder: Ladder) -> Array:
 
 
 def parents(ladder: Ladder) -> dict[int, int]:
-    """For each resonator that hangs on another, that one: both as rows of `ladder.resonators`."""
+    """The resonator that each one hangs on, with both as rows of `ladder.resonators`."""
     parent_of = {row: row - 1 for row in range(1, len(ladder.mains))}
     for number, host in enumerate(ladder.hosts):
         rows = ladder.rows_of_branch(number)
@@ -90,7 +89,7 @@ def _add_port(matrix: Array, ladder: Ladder, port: int) -> None:
 
 
 def coupling_matrix(ladder: Ladder) -> Array:
-    """For A = M + Omega I - jR on the ladder's own axis, with every line at its angle for the centre frequency."""
+    """The N+2 matrix for A = M + Omega I - jR on the ladder's own axis, with each line at its central angle."""
     matrix = np.pad(coupling_coefficients(ladder) / fractional_bandwidth(ladder), 1)
     matrix[1:-1, 1:-1] -= np.diag(ladder.values[ladder.columns.omegas])
     for port in (0, 1):
@@ -185,7 +184,7 @@ def shortest_line_rad(ladder: Ladder) -> float:
 
 
 def strongest_pole(ladder: Ladder) -> float:
-    """As a normalised coupling, whose square is alpha times that of the inverter."""
+    """A pole's strongest normalised coupling, whose square is alpha times that of the inverter."""
     return min(float(np.sqrt(STRONGEST_POLE * half_wave_of_ladder(ladder).alpha)), _STRONGEST_ON_A_NARROW_BAND)
 
 

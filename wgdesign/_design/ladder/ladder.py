@@ -26,7 +26,7 @@ Change = tuple[int, Array]  # a column of the ladder's values, and dS per unit o
 
 
 class LadderResonator(NamedTuple):
-    """`coupling` joins it to what lies before it: the source, its neighbour, its host or its port guide."""
+    """A resonator, with its coupling to what lies before it: the source, its neighbour, its host or its port guide."""
 
     coupling: float
     omega: float  # where it resonates alone
@@ -161,7 +161,7 @@ def half_wave_of_ladder(ladder: Ladder) -> HalfWave:
 
 
 def centre_beta(ladder: Ladder) -> float:
-    """Of the port guides in rad/mm, where Omega is zero."""
+    """The phase constant of the port guides in rad/mm, where Omega is zero."""
     return float(phase_constant(half_wave_of_ladder(ladder).resonance_ghz, ladder.guide_width_mm))
 
 
@@ -177,7 +177,7 @@ def axis_of(ladder: Ladder, f_ghz: Array, unloaded_q: float = np.inf) -> Axis:
 
 
 def _products(first: Array, second: Array) -> Array:
-    """From two fields as (driven port, frequency), the products that S11, S21 and S22 depend on."""
+    """The products of two fields that S11, S21 and S22 depend on. Each field is (driven port, frequency)."""
     return first[[0, 0, 1]] * second[[0, 1, 1]]
 
 
@@ -194,7 +194,7 @@ class _Inverter(NamedTuple):
 
 
 class _Shunt(NamedTuple):
-    """`slopes` are the susceptance's derivatives, by column."""
+    """A shunt susceptance, with its derivatives by column as `slopes`."""
 
     susceptance: Array
     slopes: list[tuple[int, Array | float]]
@@ -241,7 +241,7 @@ def _chain(ladder: Ladder, chain: Sequence[LadderResonator], rows: Sequence[int]
 
 
 def _pole(ladder: Ladder, number: int, axis: Axis) -> _Shunt:
-    """Its coupling is that at its own resonance."""
+    """An extracted pole as a shunt. Its coupling is that at its own resonance."""
     row = ladder.rows_of_poles[number]
     resonator = ladder.poles[number].resonator
     plain = _chain(ladder, [resonator], [row], axis.pole_omega)
@@ -256,7 +256,7 @@ def _pole(ladder: Ladder, number: int, axis: Axis) -> _Shunt:
 
 
 def _port_elements(ladder: Ladder, port: int, axis: Axis) -> list[_Element]:
-    """From the outside in. The last inverter makes the filter look like a short far from its band, as an iris does."""
+    """A port's poles and lines, from the outside in. The last inverter makes the filter a short, as an iris does."""
     elements: list[_Element] = []
     for number in ladder.poles_at(port):
         pole = ladder.poles[number]
@@ -266,7 +266,7 @@ def _port_elements(ladder: Ladder, port: int, axis: Axis) -> list[_Element]:
 
 
 def _elements(ladder: Ladder, axis: Axis) -> list[_Element]:
-    """From the source to the load."""
+    """The cascade from the source to the load."""
     columns = ladder.columns
     branch_numbers = {host: number for number, host in enumerate(ladder.hosts)}
     elements = _port_elements(ladder, 0, axis)
@@ -294,12 +294,12 @@ def _driven(elements: Sequence[_Element], points: int) -> tuple[Array, Array]:
 
 
 def _as_two_port(entries: Array) -> Array:
-    """From (S11, S21 or S22; frequency, ...) to (frequency, port, port, ...)."""
+    """The entries rearranged from (S11, S21 or S22; frequency, ...) to (frequency, port, port, ...)."""
     return np.moveaxis(entries[[[0, 1], [1, 2]]], 2, 0)
 
 
 class LadderResponse:
-    """`s` is (frequency, port, port), with the reference planes at the outermost poles."""
+    """A ladder's `s` as (frequency, port, port), with the reference planes at the outermost poles."""
 
     def __init__(self, ladder: Ladder, axis: Axis) -> None:
         self._value_count = ladder.columns.lines.stop
@@ -321,5 +321,5 @@ class LadderResponse:
 
 
 def ladder_s(ladder: Ladder, f_ghz: Array, unloaded_q: float = np.inf) -> Array:
-    """At real or complex frequencies."""
+    """The S-parameters at real or complex frequencies."""
     return LadderResponse(ladder, axis_of(ladder, f_ghz, unloaded_q)).s

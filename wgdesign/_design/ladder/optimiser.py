@@ -43,7 +43,7 @@ _AMPLE_SIGMA = 4.0  # more would change no choice
 
 
 class _Iris(NamedTuple):
-    """`cavities` are in the curve's order, as rows of the ladder's resonators. None is a port guide."""
+    """An iris of a ladder. Its `cavities` are rows of the resonators in the curve's order, or None for a port guide."""
 
     kind: CurveKind
     coupling: float  # the curve's own: k, or 1/Qe
@@ -76,7 +76,7 @@ def _reading(curve: Curve, width_mm: float) -> Array:
 
 
 def _slopes(iris: _Iris, curves: Curves, f_ghz: float, thickness_mm: float) -> list[Array]:
-    """Of the reading, per mm of the iris's width and per mm of its thickness."""
+    """The slopes of the reading, per mm of the iris's width and per mm of its thickness."""
     family = curves[iris.kind]
     thinnest_mm, thickest_mm = family.thickness_range_mm
     f_ghz = float(np.clip(f_ghz, *family.frequencies_ghz[[0, -1]]))
@@ -194,14 +194,14 @@ class Mask:
         return _bounds(self.ladder)
 
     def limits(self, values: Array) -> Inequalities:
-        """On a move from these values."""
+        """The bounds on a move from these values."""
         lowest, highest = self.bounds
         floors = np.concatenate([lowest - values, values - highest])
         bounded = np.isfinite(floors)
         return Inequalities(np.vstack([self.moves, -self.moves])[bounded], np.minimum(floors[bounded], 0))
 
 
-def roughed_out(mask: Mask) -> tuple[Ladder, float]:
+def fit_least_squares(mask: Mask) -> tuple[Ladder, float]:
     """The ladder with the least rms usage of return loss and rejection, and the headroom of that rms in dB.
 
     Least squares finds its way from a poor start. The worst usage cannot beat that headroom.
@@ -236,7 +236,7 @@ def roughed_out(mask: Mask) -> tuple[Ladder, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Scan:
+class _LadderIterate:
     ladder: Ladder
     mask: Mask
     spread: Array
@@ -246,7 +246,7 @@ class _Scan:
         return LadderResponse(self.ladder, self.mask.axis)
 
     def _usage(self, s: Array, ds: Array | None = None) -> Usage:
-        """Of the mask's `rows`."""
+        """The usage of the mask's `rows`."""
         checks = self.mask.checks
         if self.ladder.is_symmetric:
             return checks.usage(s, np.zeros(len(checks.levels), int), ds)
@@ -276,51 +276,53 @@ class _Scan:
         heeded = self._heeded
         return Linearised(z[heeded], dz[heeded], spread[heeded], self.mask.limits(self.ladder.values), SQUARE)
 
-    def moved(self, move: Array) -> "_Scan":
+    def moved(self, move: Array) -> "_LadderIterate":
         return replace(self, ladder=self.ladder.with_values(self.ladder.values + self.mask.moves @ move))
 
-    def z_at(self, other: "_Scan") -> Array:
+    def z_at(self, other: "_LadderIterate") -> Array:
         return other._z[self._heeded]
 
 
-def _settled(start: _Scan) -> _Scan:
+def _settled(start: _LadderIterate) -> _LadderIterate:
     worsts = []
-    for scan in descend(start, _STEPS, _LEAST_STEP):
-        worsts.append(scan.worst)
+    for iterate in descend(start, _STEPS, _LEAST_STEP):
+        worsts.append(iterate.worst)
         if len(worsts) > _PATIENCE and worsts[-1] > (1 - _LEAST_GAIN) * worsts[-1 - _PATIENCE]:
             break
-    return scan
+    return iterate
 
 
-def balanced(mask: Mask) -> tuple[Ladder, Finding]:
+def maximise_margin(mask: Mask) -> tuple[Ladder, Finding]:
     """The ladder with the greatest worst margin, and the limit that has that margin."""
-    scan = _settled(_Scan(mask.ladder, mask, np.ones(len(mask.checks.levels))))
-    return scan.ladder, min(findings_on(mask.checks, scan.response.s), key=headroom_db)
+    iterate = _settled(_LadderIterate(mask.ladder, mask, np.ones(len(mask.checks.levels))))
+    return iterate.ladder, min(findings_on(mask.checks, iterate.response.s), key=headroom_db)
 
 
-def _with_own_spread(scan: _Scan, hardware: Hardware, curves: Curves, screws: bool) -> Round[_Scan]:
+def _with_own_spread(
+    iterate: _LadderIterate, hardware: Hardware, curves: Curves, screws: bool
+) -> Round[_LadderIterate]:
     """Screws move every resonance, and are set to undo as much of each cause as they can."""
-    z, dz = scan.mask.checks.usage(scan.response.s, ds=scan.response.derivatives())
-    of_values, growths = changes_at_the_limits(scan.ladder, hardware, curves)
+    z, dz = iterate.mask.checks.usage(iterate.response.s, ds=iterate.response.derivatives())
+    of_values, growths = changes_at_the_limits(iterate.ladder, hardware, curves)
     by_causes = dz @ of_values
     if screws:
-        by_screws = dz[:, scan.ladder.columns.omegas]
+        by_screws = dz[:, iterate.ladder.columns.omegas]
         both = np.hstack([by_causes, by_screws])
         is_screw = np.arange(both.shape[1]) >= by_causes.shape[1]
-        by_causes = by_causes + by_screws @ compensation(scan.mask.checks, both, is_screw)
+        by_causes = by_causes + by_screws @ compensation(iterate.mask.checks, both, is_screw)
     at_limits = ByShop(independent=by_causes, common=by_causes @ growths)
-    scattered = replace(scan, spread=spread_from(worse_sigma(scan.mask.checks, z, at_limits, screws)))
+    scattered = replace(iterate, spread=spread_from(worse_sigma(iterate.mask.checks, z, at_limits, screws)))
     return Round(scattered, in_sigma(float(loss_db(scattered.worst))))
 
 
 def centred_ladder(mask: Mask, hardware: Hardware, curves: Curves, screws: bool) -> Round[Ladder]:
     """The ladder centred in the hardware's tolerance, with or without a screw in each cavity."""
 
-    def another(rounds: list[Round[_Scan]]) -> Round[_Scan] | None:
+    def another(rounds: list[Round[_LadderIterate]]) -> Round[_LadderIterate] | None:
         if len(rounds) > 1 and not _HOPELESS_SIGMA < best_round(rounds).sigma < _AMPLE_SIGMA:
             return None
         return _with_own_spread(_settled(rounds[-1].subject), hardware, curves, screws)
 
-    start = _Scan(mask.ladder, mask, np.ones(len(mask.checks.levels)))
+    start = _LadderIterate(mask.ladder, mask, np.ones(len(mask.checks.levels)))
     best = centre(_with_own_spread(start, hardware, curves, screws), another, _CENTRING_ROUNDS)
     return Round(best.subject.ladder, best.sigma)

@@ -22,7 +22,7 @@ _BEYOND_THE_TABLE = 1.2  # how far past its deepest sample the screw's model sti
 
 @dataclass(frozen=True, eq=False)
 class NearbyResponse:
-    """`errors_mm` is how it differs from the nominal part."""
+    """The response of a part that differs from the nominal one by `errors_mm`."""
 
     family: "NearbyParts"
     errors_mm: Array
@@ -64,7 +64,7 @@ class NearbyParts:
 
     @classmethod
     def around(cls, part: Part, zone: Zone | None = None) -> "NearbyParts":
-        """In the part's own condition, and within the single mode unless a zone above it is given."""
+        """The parts near one part, in its own condition, and within the single mode unless a zone above it is given."""
         layout = part.layout
         solution = part.solution_in(zone)
         is_screw = layout.of_kind(Kind.SCREW)
@@ -90,11 +90,10 @@ class NearbyParts:
         return dict(zip(self.dimensions, values.tolist(), strict=True))
 
     def where(self, holds: Callable[[Dimension], bool]) -> Array:
-        """For each dimension, whether something holds of it."""
         return np.array([holds(dimension) for dimension in self.dimensions])
 
     def at(self, errors_mm: Array) -> NearbyResponse | None:
-        """None for errors so large that the model breaks down."""
+        """The response with these errors; None for errors so large that the model breaks down."""
         depths_mm = self.depths_mm + errors_mm[self.screws]
         if depths_mm.max(initial=0) > _BEYOND_THE_TABLE * DEEPEST * self.walls.depth_mm:
             return None

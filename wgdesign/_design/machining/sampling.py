@@ -106,7 +106,7 @@ Judge = SingleModeJudge | ZoneJudge
 
 
 class Margins(NamedTuple):
-    """In dB, one for each sampled part. A part too far off to be modelled has minus infinity."""
+    """The margins in dB of each sampled part. One that is too far off to be modelled has minus infinity."""
 
     return_loss_margin_db: Array  # as cut
     return_loss_db: Array  # the worst as cut, which is no margin
@@ -138,7 +138,7 @@ def _respond_alike(one: Part, other: Part, f_ghz: Array) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
-    """`first_moves` sets the screws to first order, which is enough for most parts. The first judge is the setter's."""
+    """The job of judging some samples. `first_moves` sets their screws to first order, which is enough for most."""
 
     setter: ScrewSetter
     first_moves: Array
@@ -187,7 +187,7 @@ class _Trial:
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """`ceilings` are further limits that a part must meet, in another condition.
+    """A judge of miscut parts. `ceilings` are further limits that a part must meet, in another condition.
 
     No screw is set for their sake, nor for that of a stopband above the single mode.
 
@@ -202,7 +202,7 @@ class Sampler:
 
     @classmethod
     def by_rule(cls, spec: Spec, part: Part) -> "Sampler":
-        """For every limit of the spec's verdict that is on the response."""
+        """The sampler for every limit of the spec's verdict that is on the response."""
         return cls(part, allowing_for_the_walls(requirements_of(spec), part), real_ceilings_of(spec))
 
     @cached_property
@@ -274,7 +274,7 @@ class Sampler:
     def margins(
         self, errors_mm: Array, exact: bool = False, executor: Executor | None = None, progress: Progress = silent
     ) -> Margins:
-        """Of the parts with these errors: (sample, dimension)."""
+        """The margins of the parts with these errors: (sample, dimension)."""
         trial = _Trial(self.setter, self.first_moves, self._judges(exact))
         size = 5 if exact else CHUNK
         chunks = [errors_mm[start : start + size] for start in range(0, len(errors_mm), size)]
@@ -294,7 +294,7 @@ class Sampler:
 
 
 def _moves_mm(sampler: Sampler, tolerance_mm: float) -> Array:
-    """To first order, how far each screw must be able to move either way, in the worse of the two shops."""
+    """How far each screw must be able to move either way, to first order and in the worse of the two shops."""
     at_limits_mm = sampler.first_moves * tolerance_mm
     independent_mm = _MOVES_IN_SIGMA * np.linalg.norm(at_limits_mm, axis=1) / UNIFORM_LIMIT_IN_SIGMA
     common_mm = at_limits_mm @ common_direction(sampler.parts.dimensions)[~sampler.parts.screws]
@@ -310,7 +310,7 @@ def _steps_cost_yield(sampler: Sampler, tolerance_mm: float) -> bool:
 
 
 def unmet_needs(sampler: Sampler, tolerance_mm: float) -> Needs | None:
-    """None if the screws will do. Going out to flush, a screw can give up only the pull that it is drawn with."""
+    """What the screws lack; None if they will do. Going out to flush, one gives up only the pull it is drawn with."""
     part = sampler.part
     k2 = part.solution.response.centre_k2
     falls_short = False

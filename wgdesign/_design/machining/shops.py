@@ -47,7 +47,7 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True, eq=False)
 class ScrewSetter:
-    """For any of some nearby parts. `travel_mm` is (screw, lowest or highest), as errors from the drawn depth."""
+    """The setter of any nearby part's screws. `travel_mm` is (screw, lowest or highest), from the drawn depth."""
 
     parts: NearbyParts
     checks: Checks
@@ -57,7 +57,7 @@ class ScrewSetter:
 
     @classmethod
     def of(cls, screws: Sequence[TuningScrew], parts: NearbyParts, checks: Checks, drawn: Usage) -> "ScrewSetter":
-        """`drawn` is each check's usage for the drawn part, with its change per mm of each of the parts' dimensions."""
+        """The setter for some screws. `drawn` is each check's usage in the drawn part, with its change per mm."""
         depth_ranges_mm = np.reshape([(0, screw.deepest_mm) for screw in screws], (-1, 2))
         sigma = outward_sigma(checks, drawn.z, drawn.dz[:, parts.screws])
         return cls(
@@ -96,14 +96,14 @@ class ScrewSetter:
         return self.with_screws(errors_mm, np.array([np.interp(*of_screw) for of_screw in by_screw]))
 
     def rounded(self, errors_mm: Array) -> Array:
-        """With each screw at the nearest whole step from its drawn depth that lies within its travel."""
+        """The errors with each screw at the nearest whole step from its drawn depth that lies within its travel."""
         lowest, highest = self.travel_mm.T / self.step_mm
         steps = np.round(errors_mm[self.parts.screws] / self.step_mm)
         steps = np.clip(steps, np.ceil(lowest), np.floor(highest))
         return self.with_screws(errors_mm, steps * self.step_mm)
 
     def _move_limits(self, screws_mm: Array) -> Inequalities:
-        """On a move from these depths, as shares of each screw's travel."""
+        """The limits on a move from these depths, as shares of each screw's travel."""
         lowest, highest = np.clip((self.travel_mm.T - screws_mm) / self._span_mm, -_MOST_MOVE, _MOST_MOVE)
         each_screw = np.eye(len(screws_mm))
         return Inequalities(np.vstack([each_screw, -each_screw]), np.concatenate([lowest, -highest]))

@@ -32,7 +32,7 @@ class ShopYield:
 
 @dataclass(frozen=True)
 class Yield:
-    """From simulated parts, in two shops whose errors are uniform within plus or minus the tolerance.
+    """The yield from simulated parts, in two shops whose errors are uniform within plus or minus the tolerance.
 
     Attributes:
         tolerance_mm: That tolerance.
@@ -109,7 +109,7 @@ def estimate_yield(
 def _in_one_shop_mm(
     sampler: Sampler, unit_errors: Array, wanted: float, widest_mm: float, progress: Progress
 ) -> float | None:
-    """By bisection on the logarithm; None if even the tightest tolerance would not do.
+    """The tolerance that one shop needs, by bisection on its logarithm; None if even the tightest would not do.
 
     A sample that has passed at a wider tolerance is not tried again, and enough failures end a round.
     """
@@ -139,7 +139,7 @@ def _in_one_shop_mm(
 def needed_tolerance_mm(
     sampler: Sampler, unit_errors: ByShop[Array], wanted: float, widest_mm: float, progress: Progress = silent
 ) -> float | None:
-    """At which both shops reach the `wanted` yield, once any screws are set. None if no tolerance gives it."""
+    """The tolerance at which both shops reach the `wanted` yield, once any screws are set; None if none does."""
     independent_mm = _in_one_shop_mm(sampler, unit_errors.independent, wanted, widest_mm, progress)
     if independent_mm is None:
         return None

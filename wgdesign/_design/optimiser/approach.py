@@ -11,8 +11,8 @@ from wgdesign._common.units import Array
 from wgdesign._design.judge.rules import requirements_of_aim
 from wgdesign._design.ladder.ideal import ladder_of, resonator_frequencies_ghz
 from wgdesign._design.optimiser.complex_fit import Goal, fit_to_goal, lead_phase
-from wgdesign._design.optimiser.minimax import Optimisation, climb
-from wgdesign._design.optimiser.workpiece import Workpiece
+from wgdesign._design.optimiser.minimax import Optimisation, minimax_steps
+from wgdesign._design.optimiser.variables import Variables
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.builders import with_open_joints
 from wgdesign._layout.clearance import narrowest_iris_mm
@@ -77,7 +77,7 @@ def _notches_ghz(aim: Aim) -> list[float]:
 
 
 def _linewidths(aim: Aim, widest: float) -> list[float]:
-    """Down to about the width of the sharpest feature, as fractions of the span."""
+    """The linewidths of a fit, down to about the width of the sharpest feature, as fractions of the span."""
     features_per_resonator = 4 if len(aim.passbands_ghz) > 1 else 2
     finest = aim.bands.narrowest_ghz / aim.bands.span_ghz / features_per_resonator / aim.order
     if aim.zeros or _notches_ghz(aim):  # they crowd the ripples at the band's edges
@@ -98,12 +98,12 @@ def _ideal(aim: Aim, part: Part) -> Goal:
     return lambda f_ghz: matrix_response(matrix, line.omega(f_ghz * part.refractive_index))
 
 
-def fit_ideal(work: Workpiece, aim: Aim) -> tuple[Part, bool]:
+def fit_ideal(work: Variables, aim: Aim) -> tuple[Part, bool]:
     """The part fitted to the aim's ideal response, and whether every resonator found its place."""
     return fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, _WIDEST_FROM_CURVES), _notches_ghz(aim))
 
 
-def imitation(work: Workpiece, model: Part, aim: Aim, stretch: float = 1.0) -> Part | None:
+def fit_to_response(work: Variables, model: Part, aim: Aim, stretch: float = 1.0) -> Part | None:
     """Fit to another part's response, stretched about the centre. Unlike the ideal, it keeps what minimax won."""
     centre_ghz = aim.bands.centre_ghz
 
@@ -115,14 +115,14 @@ def imitation(work: Workpiece, model: Part, aim: Aim, stretch: float = 1.0) -> P
     return fitted if is_placed else None
 
 
-def opened_up(run: Optimisation, part: Part, aim: Aim) -> Part | None:
+def reoptimise_with_open_joints(run: Optimisation, part: Part, aim: Aim) -> Part | None:
     """The same response from open joints; None if there are none to open, or the response is lost."""
     if with_open_joints(part.plan) == part.plan:
         return None
     richer = opened(part.layout, part.sizes_mm)
     if richer is None:
         return None
-    return imitation(run.work(part.rebuilt(*richer)), part, aim)
+    return fit_to_response(run.work(part.rebuilt(*richer)), part, aim)
 
 
 def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> tuple[Part, float]:
@@ -141,24 +141,24 @@ def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> tuple[Part, 
 
 
 def _with_margin(run: Optimisation, part: Part, aim: Aim) -> Part:
-    """By minimax, and if that is not enough by opening its joints."""
+    """The part with some margin against an aim: by minimax, and if that is not enough by opening its joints."""
     requirements = requirements_of_aim(aim, part.condition)
-    for better, margin_db in climb(run.work(part), requirements, steps=6, patience=3):
+    for better, margin_db in minimax_steps(run.work(part), requirements, steps=6, patience=3):
         if margin_db > _GROWING_MARGIN_DB:
             return better
-    return opened_up(run, better, aim) or better
+    return reoptimise_with_open_joints(run, better, aim) or better
 
 
 def _widened(run: Optimisation, part: Part, fraction: float) -> tuple[Part, float] | None:
     for step in _GROWTH_STEPS:
         wider = min(round(fraction + step, 6), 1.0)
-        stretched = imitation(run.work(part), part, run.aim.narrowed(wider), stretch=wider / fraction)
+        stretched = fit_to_response(run.work(part), part, run.aim.narrowed(wider), stretch=wider / fraction)
         if stretched:
             return stretched, wider
     return None
 
 
-def grown(run: Optimisation, mapper: Mapper, plan: Plan) -> Part | None:
+def widened_in_steps(run: Optimisation, mapper: Mapper, plan: Plan) -> Part | None:
     """A narrower filter, widened in steps to the aim's bandwidth; None if the response is lost on the way."""
     part, fraction = _widest_start(run, mapper, plan)
     while fraction < 1:

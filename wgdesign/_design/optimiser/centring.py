@@ -11,9 +11,9 @@ from wgdesign._design.judge.requirements import Requirements
 from wgdesign._design.machining.centring import FULL_SCALE_SIGMA, Round, best_round, centre, in_sigma, spread_from
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.shops import worse_sigma
-from wgdesign._design.optimiser.approach import imitation
-from wgdesign._design.optimiser.minimax import Optimisation, Spread, climb
-from wgdesign._design.optimiser.workpiece import Workpiece
+from wgdesign._design.optimiser.approach import fit_to_response
+from wgdesign._design.optimiser.minimax import Optimisation, Spread, minimax_steps
+from wgdesign._design.optimiser.variables import Variables
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.part import Part
@@ -53,14 +53,14 @@ def _greatest(spreads: Sequence[Spread]) -> Spread:
     return lambda checks: np.max([spread_of(checks) for spread_of in spreads], axis=0)
 
 
-def _steps(run: Optimisation, work: Workpiece, spread_of: Spread) -> Iterator[tuple[Part, float]]:
-    """With every dimension free, the way up often starts along a gentle valley."""
-    least_sigma = _LEAST_STEP_SIGMA if work.classic else _LEAST_FREE_STEP_SIGMA
-    return climb(work, run.requirements, _STEPS, _PATIENCE, spread_of, least_sigma / FULL_SCALE_SIGMA)
+def _steps(run: Optimisation, work: Variables, spread_of: Spread) -> Iterator[tuple[Part, float]]:
+    """Minimax steps for one round. With every dimension free, the way up often starts along a gentle valley."""
+    least_sigma = _LEAST_STEP_SIGMA if work.primary_only else _LEAST_FREE_STEP_SIGMA
+    return minimax_steps(work, run.requirements, _STEPS, _PATIENCE, spread_of, least_sigma / FULL_SCALE_SIGMA)
 
 
 def _end_of_round(part: Part, sigma: float, steps: Iterator[tuple[Part, float]]) -> Part:
-    """Once the steps creep, it is better to take the scatter afresh."""
+    """The part at which the steps start to creep, when it is better to take the scatter afresh."""
     sigmas = [sigma]
     for better, margin_db in steps:
         part = better
@@ -79,7 +79,7 @@ class _Scattered(NamedTuple):
     steps: Iterator[tuple[Part, float]]
 
 
-def centred(run: Optimisation, part: Part, classic: bool) -> Round[Part]:
+def centred(run: Optimisation, part: Part, primary_only: bool) -> Round[Part]:
     """The part with the most margin in standard deviations that a few rounds reach.
 
     A round may gain by moving to where the scatter is greater, and so lose in truth. The next heeds both scatters.
@@ -87,7 +87,7 @@ def centred(run: Optimisation, part: Part, classic: bool) -> Round[Part]:
     enough_sigma = _ENOUGH_SIGMA_WITH_SCREWS if part.layout.screws else _ENOUGH_SIGMA
 
     def assessed(part: Part) -> Round[_Scattered]:
-        work = run.work(part, classic)
+        work = run.work(part, primary_only)
         spread_of = _spread(work.part, run.requirements)
         steps = _steps(run, work, spread_of)
         _, margin_db = next(steps)
@@ -101,9 +101,9 @@ def centred(run: Optimisation, part: Part, classic: bool) -> Round[Part]:
         gain = sigma - max((own.sigma for own in earlier), default=-np.inf)
         if sigma > enough_sigma:
             return None
-        if gain < -_SETBACK_SIGMA and not classic and best.sigma < _SAFE_SIGMA:
+        if gain < -_SETBACK_SIGMA and not primary_only and best.sigma < _SAFE_SIGMA:
             both = _greatest([own.subject.spread_of for own in rounds[-2:]])
-            steps = _steps(run, run.work(best.subject.part, classic), both)
+            steps = _steps(run, run.work(best.subject.part, primary_only), both)
             _, margin_db = next(steps)
             return assessed(_end_of_round(best.subject.part, in_sigma(margin_db), steps))
         if gain < _LEAST_GAIN_SIGMA or sigma + gain < _USEFUL_SIGMA:  # each round wins less than the last
@@ -114,11 +114,11 @@ def centred(run: Optimisation, part: Part, classic: bool) -> Round[Part]:
     return Round(best.subject.part, best.sigma)
 
 
-def screwed(run: Optimisation, part: Part, richer: Sized | None) -> Part | None:
+def reoptimise_with_screws(run: Optimisation, part: Part, richer: Sized | None) -> Part | None:
     """The part with further screws, fitted to the response that it had; None if they do not fit."""
     if richer is None:
         return None
     run.progress(f"adding screws to {in_words(part.plan)}")
     with_screws = part.rebuilt(*richer)
-    with_standard_sizes = imitation(run.work(with_screws, classic=True), part, run.aim)
-    return with_standard_sizes or imitation(run.work(with_screws), part, run.aim)
+    with_standard_sizes = fit_to_response(run.work(with_screws, primary_only=True), part, run.aim)
+    return with_standard_sizes or fit_to_response(run.work(with_screws), part, run.aim)

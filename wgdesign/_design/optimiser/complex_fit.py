@@ -11,7 +11,7 @@ import numpy as np
 
 from wgdesign._common.sparameters import THROUGH, channel_paths, passes
 from wgdesign._common.units import Array, phase_constant
-from wgdesign._design.optimiser.workpiece import LONGEST_MOVE, Workpiece
+from wgdesign._design.optimiser.variables import LONGEST_MOVE, Variables
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Dimension, Kind, position_of
 from wgdesign._layout.part import Part
@@ -130,9 +130,9 @@ def _shapes_a_branch(dimension: Dimension) -> bool:
 
 
 class _Problem:
-    """Its state is the part's moves from its start, and then the ports' phase terms."""
+    """The least-squares problem. Its state is the part's moves from its start, and then the ports' phase terms."""
 
-    def __init__(self, work: Workpiece, notches: _Notches | None) -> None:
+    def __init__(self, work: Variables, notches: _Notches | None) -> None:
         self.work = work
         self.notches = notches
         self.port_count = len(work.layout.plan.port_guides)
@@ -204,7 +204,7 @@ class _Problem:
 
 
 def fit_to_goal(
-    work: Workpiece, aim: Aim, goal: Goal, linewidths: Sequence[float], zeros_ghz: Sequence[float] = ()
+    work: Variables, aim: Aim, goal: Goal, linewidths: Sequence[float], zeros_ghz: Sequence[float] = ()
 ) -> tuple[Part, bool]:
     """The fitted part, within its clearances, and whether every resonator found its place.
 

@@ -102,7 +102,7 @@ def _leeways_ghz(bands: Bands, guide: Guide) -> Array:
 
 
 def first_zeros(bands: Bands, sides: Sequence[int]) -> tuple[float, ...]:
-    """In prototype frequency: just inside the nearest stopband below (-1) or above (1) the passbands, for each side."""
+    """Prototype zeros just inside the nearest stopband, below (-1) or above (1) the passbands for each side."""
     edges_ghz = np.ravel(bands.stopbands_ghz)
     stopband_edges = normalised_frequency(edges_ghz[edges_ghz > 0], bands.centre_ghz, bands.span_ghz)
     zeros = []
@@ -114,7 +114,7 @@ def first_zeros(bands: Bands, sides: Sequence[int]) -> tuple[float, ...]:
 
 
 class _Circuit:
-    """Its variables are the band edges' moves over their leeway, the ripple's return loss, and 1 / each added zero."""
+    """The response to optimise: its edges' moves over their leeway, its return loss, and 1 / each added zero."""
 
     def __init__(
         self,

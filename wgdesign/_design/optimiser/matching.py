@@ -14,7 +14,7 @@ from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.units import Array, X, rms
 from wgdesign._design.judge.checks import Checks, Usage
 from wgdesign._design.judge.requirements import Quantity, Requirements, crowded_at_the_ends
-from wgdesign._design.optimiser.workpiece import Workpiece
+from wgdesign._design.optimiser.variables import Variables
 from wgdesign._layout.builders import MANIFOLD, MATCHING_IRIS
 from wgdesign._layout.layout import Layout, Sized, length_of, position_of, width_of
 from wgdesign._layout.nominal import Junction, first_irises, on_manifold
@@ -23,7 +23,6 @@ from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows
 from wgdesign._spec.bands import Bands
 from wgdesign.mapping._mapper import guide_wavelengths_mm
 
-# Of 60 scored, the best tenth led to the best manifolds in each diplexer that was tried.
 _SCORED = 20
 _FITTED = 5
 _POINTS_PER_RIPPLE = 3
@@ -48,7 +47,7 @@ def _random_junction(rng: np.random.Generator, wavelengths_mm: Array, a_mm: floa
 
 
 def _moves_at_the_junction(layout: Layout) -> Array:
-    """(dimension, move): of the manifold, and of each channel's first cavity with the irises in its two ends."""
+    """The moves of the manifold, and of each channel's first cavity with its two irises: (dimension, move)."""
     free = {width_of(MATCHING_IRIS), length_of(MANIFOLD), width_of(MANIFOLD)}
     for first in first_irises(layout.plan):
         in_its_ends = [iris for iris in layout.plan.irises if first.child in iris.ends and iris.normal == X]
@@ -59,9 +58,9 @@ def _moves_at_the_junction(layout: Layout) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Match:
-    """The return loss at the common port, with perfect walls, for any part with the workpiece's layout."""
+    """The return loss at the common port, with perfect walls, for any part of one layout."""
 
-    work: Workpiece
+    work: Variables
     requirements: Requirements
     _solved: dict[bytes, Part] = field(default_factory=dict, init=False)
 
@@ -76,7 +75,7 @@ class _Match:
         return _moves_at_the_junction(self.work.layout)
 
     def _part(self, sizes_mm: Array) -> Part:
-        """Only the latest is kept, since a solved part is large."""
+        """The part with these sizes. Only the latest is kept, since a solved part is large."""
         key = sizes_mm.tobytes()
         if key not in self._solved:
             self.work.progress("matching the two channels on their manifold")
@@ -114,8 +113,8 @@ class _Match:
         return start_mm + self._moves @ settled.x
 
 
-def best_matched(work: Workpiece, filters: Sequence[Part], requirements: Requirements, bands: Bands, seed: int) -> Part:
-    """The workpiece is these filters on some manifold, which is one of those that are scored."""
+def best_matched(work: Variables, filters: Sequence[Part], requirements: Requirements, bands: Bands, seed: int) -> Part:
+    """The filters on the best manifold. `work` holds them on a first one, which is scored too."""
     match = _Match(work, requirements)
     rng = np.random.default_rng(seed)
     sized = [Sized(own.layout, own.sizes_mm) for own in filters]

@@ -17,7 +17,7 @@ from wgdesign._design.judge.judge import allowing_for_the_walls, judge_part
 from wgdesign._design.judge.overmoded import Peaks, Search, limits_by_zone, peaks_of
 from wgdesign._design.judge.ratings import BREAKDOWN_V_PER_M, HighestFields, passband_fields
 from wgdesign._design.judge.requirements import Finding, Limit, Quantity, Requirements, headroom_db
-from wgdesign._design.optimiser.workpiece import LONGEST_MOVE, OPTIMISING, Workpiece
+from wgdesign._design.optimiser.variables import LONGEST_MOVE, OPTIMISING, Variables
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import evaluate
 from wgdesign._layout.part import Part
@@ -72,12 +72,12 @@ _AIMED_DB = 0.2  # leaves that much after rounding and the finer solve
 
 @dataclass(frozen=True, eq=False)
 class _PeakRows:
-    """One for each peak in a zone. A step may move a peak far, so what counts is its height, wherever it then lies.
+    """A row for each peak in a zone. A step may move a peak far, so what counts is its height, wherever it lies.
 
     At its top a peak has no slope in frequency, so the height's derivative is that of |S| there.
     """
 
-    work: Workpiece
+    work: Variables
     part: Part
     zone: Zone
     limits: list[Limit]
@@ -126,9 +126,9 @@ class _PeakRows:
 
 
 class _LengthRow(NamedTuple):
-    """Of the part with its port guides as short as they can be."""
+    """A row for the length of the part with its port guides as short as they can be."""
 
-    work: Workpiece
+    work: Variables
     part: Part
     most_mm: float
     spread: float = _LENGTH_SPREAD
@@ -147,9 +147,9 @@ class _LengthRow(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _FieldRows:
-    """One for each place and frequency at which the field is near its highest."""
+    """A row for each place and frequency at which the field is near its highest."""
 
-    work: Workpiece
+    work: Variables
     part: Part
     fields: HighestFields
     most_v_per_m: float  # at 1 W
@@ -174,7 +174,7 @@ class _FieldRows:
         return (size_changes / spans_mm(self.part.pocket.rectangles_mm)[..., None]).sum(axis=1)
 
     def dz(self) -> Array:
-        """From the modes' amplitudes, and from their shapes: a mode of unit norm goes as 1 / sqrt(area)."""
+        """The change by the modes' amplitudes and by their shapes: a mode of unit norm goes as 1 / sqrt(area)."""
         fields = self.fields
         solution = self.part.solution
         sensitivities = self.work.sensitivities(solution)
@@ -191,8 +191,8 @@ class _FieldRows:
 Rows = _PeakRows | _LengthRow | _FieldRows  # each has its z, a spread, and dz per unit of each move
 
 
-def further_rows(work: Workpiece, part: Part, requirements: Requirements, peak_margin_db: float) -> list[Rows]:
-    """`peak_margin_db` is the rejection to spare at a peak that counts as the whole margin."""
+def further_rows(work: Variables, part: Part, requirements: Requirements, peak_margin_db: float) -> list[Rows]:
+    """The rows for peaks, length and field. `peak_margin_db` of spare rejection counts as a peak's whole margin."""
     rows: list[Rows] = []
     ratings = requirements.ratings
     if ratings.most_length_mm is not None:
@@ -215,11 +215,11 @@ class _Step(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Scan:
+class _PartIterate:
     """A part against a grid that holds its own resonances, and against any further rows."""
 
     part: Part
-    work: Workpiece
+    work: Variables
     requirements: Requirements
     spread_of: Spread
     came_from: "_Step | None" = None
@@ -306,13 +306,13 @@ class _Scan:
             turns=self._turns,
         )
 
-    def moved(self, move: Array) -> "_Scan | None":
+    def moved(self, move: Array) -> "_PartIterate | None":
         sizes_mm = self.part.sizes_mm + self.work.moves @ move
         if np.abs(move).max() > LONGEST_MOVE or not self.work.clearances.hold(sizes_mm):
             return None
         return replace(self, part=self.work.at(sizes_mm), came_from=_Step(move, self.worst))
 
-    def z_at(self, other: "_Scan") -> Array:
+    def z_at(self, other: "_PartIterate") -> Array:
         """Peaks come and go, so the further rows are taken to have done what was expected of them."""
         assert other.came_from is not None  # it is one step on from this one
         z = self._usage(other.response.s(self._heeded.f_ghz)).z
@@ -332,8 +332,8 @@ def _has_stalled(margins_db: list[float], patience: int, requirements: Requireme
     return gained_db < max(_LEAST_GAIN_DB, missing_db * share)
 
 
-def climb(
-    work: Workpiece,
+def minimax_steps(
+    work: Variables,
     requirements: Requirements,
     steps: int,
     patience: int,
@@ -342,9 +342,9 @@ def climb(
 ) -> Iterator[tuple[Part, float]]:
     """The start and then each better part, with its margin in dB, until `patience` steps gain too little."""
     margins_db = []
-    for scan in descend(_Scan(work.at(work.part.sizes_mm), work, requirements, spread_of), steps, least_gain):
-        margins_db.append(scan.margin_db)
-        yield scan.part, scan.margin_db
+    for iterate in descend(_PartIterate(work.at(work.part.sizes_mm), work, requirements, spread_of), steps, least_gain):
+        margins_db.append(iterate.margin_db)
+        yield iterate.part, iterate.margin_db
         if _has_stalled(margins_db, patience, requirements):
             return
 
@@ -372,18 +372,18 @@ class Optimisation:
     def again(self, requirements: Requirements, first: Part) -> "Optimisation":
         return replace(self, requirements=requirements, parts=[first])
 
-    def work(self, part: Part, classic: bool = False, resolution: Resolution = OPTIMISING) -> Workpiece:
-        return Workpiece(replace(part, resolution=resolution), classic, self.deadline, self.progress)
+    def work(self, part: Part, primary_only: bool = False, resolution: Resolution = OPTIMISING) -> Variables:
+        return Variables(replace(part, resolution=resolution), primary_only, self.deadline, self.progress)
 
-    def meets(self, part: Part, classic: bool = False, steps: int = 60) -> bool:
+    def meets(self, part: Part, primary_only: bool = False, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""
-        margin_db = self._climb(self.work(part, classic), self.requirements, steps, patience=6)
-        if margin_db < (_AIMED_DB if classic else ENOUGH_DB):
+        margin_db = self._minimax(self.work(part, primary_only), self.requirements, steps, patience=6)
+        if margin_db < (_AIMED_DB if primary_only else ENOUGH_DB):
             return False
         if self._confirmed():
             return True
         exact = allowing_for_the_walls(self.requirements, self.latest)
-        self._climb(self.work(self.latest, classic, FINE), exact, steps=6, patience=2)
+        self._minimax(self.work(self.latest, primary_only, FINE), exact, steps=6, patience=2)
         return self._confirmed()
 
     def _score(self, part: Part) -> float:
@@ -396,9 +396,9 @@ class Optimisation:
             self._scores.append(self._score(part))
         return self.parts[self._scores.index(max(self._scores))]
 
-    def _climb(self, work: Workpiece, requirements: Requirements, steps: int, patience: int) -> float:
+    def _minimax(self, work: Variables, requirements: Requirements, steps: int, patience: int) -> float:
         self.parts.append(work.part)
-        for part, margin_db in climb(work, requirements, steps, patience):
+        for part, margin_db in minimax_steps(work, requirements, steps, patience):
             self.parts[-1] = part
             self.progress(f"optimising {in_words(part.plan)}: margin {margin_db:+.2f} dB")
             if margin_db >= _AIMED_DB:

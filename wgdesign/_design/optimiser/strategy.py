@@ -22,7 +22,7 @@ from wgdesign._design.judge.judge import judge
 from wgdesign._design.judge.ratings import rating_findings
 from wgdesign._design.judge.requirements import Quantity, Ratings, Requirements, headroom_db
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.optimiser.approach import fit_ideal, grown, opened_up
+from wgdesign._design.optimiser.approach import fit_ideal, reoptimise_with_open_joints, widened_in_steps
 from wgdesign._design.optimiser.minimax import ENOUGH_DB, Optimisation
 from wgdesign._layout.builders import with_branches_alike, with_leads
 from wgdesign._layout.layout import Kind
@@ -66,10 +66,10 @@ def _leads_per_port(part: Part) -> int:
 def _plain_attempts(run: Optimisation, starts: Sequence[Calibrated]) -> Attempts:
     for part, _, _, squeezed in starts:
         if not squeezed:
-            fitted, is_placed = fit_ideal(run.work(part, classic=True), run.aim)
+            fitted, is_placed = fit_ideal(run.work(part, primary_only=True), run.aim)
             if is_placed:
                 steps = 10 if run.requirements.condition.has_real_walls else 6
-                yield run.meets(fitted, classic=True, steps=steps)
+                yield run.meets(fitted, primary_only=True, steps=steps)
                 yield run.meets(run.latest)
                 continue
         fitted, is_placed = fit_ideal(run.work(part), run.aim)
@@ -79,15 +79,15 @@ def _plain_attempts(run: Optimisation, starts: Sequence[Calibrated]) -> Attempts
 
 def _widening_attempts(run: Optimisation, mapper: Mapper, plan: Plan) -> Attempts:
     with suppress(InputError):  # the curves need not reach a narrowed aim, nor a variant of the layout
-        part = grown(run, mapper, with_leads(plan) if _has_room_for_leads(plan) else plan)
+        part = widened_in_steps(run, mapper, with_leads(plan) if _has_room_for_leads(plan) else plan)
         if part:
             yield run.meets(part, steps=25)
 
 
-def _enriched(run: Optimisation) -> Attempts:
+def _richer_plan_attempts(run: Optimisation) -> Attempts:
     if not _has_room_for_leads(run.best().plan):
         return
-    open_part = opened_up(run, run.best(), run.aim)
+    open_part = reoptimise_with_open_joints(run, run.best(), run.aim)
     if open_part:
         yield run.meets(open_part, steps=25)
     for _ in range(_MOST_LEADS):
@@ -108,7 +108,7 @@ def _lead_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrate
 
 
 def _last_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated]) -> Attempts:
-    yield from _enriched(run)
+    yield from _richer_plan_attempts(run)
     for start in starts:
         plan = start.part.plan
         has_room = len(plan.with_role(Role.MAIN)) == 2 or len(plan.section_of(1)) > 1
@@ -118,17 +118,17 @@ def _last_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrate
 
 
 def meets_nominally(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrated], effort: Effort) -> bool:
-    """If so, `run.latest` is the part that does."""
+    """Whether some attempt meets the limits. If so, `run.latest` is the part that does."""
     kinds = (_plain_attempts(run, starts), _lead_attempts(run, mapper, starts), _last_attempts(run, mapper, starts))
     return any(any(attempts) for attempts in kinds[:effort])
 
 
-def _nudged(run: Optimisation) -> Attempts:
+def _small_step_attempts(run: Optimisation) -> Attempts:
     """A few small steps from a part that is very close, keeping its standard sizes if it still has them."""
     part = run.parts[0]
     thicknesses_mm = part.sizes_mm[part.layout.of_kind(Kind.THICKNESS)]
     if (thicknesses_mm.round(6) == part.hardware.thickness_mm).all():
-        yield run.meets(part, classic=True, steps=3)
+        yield run.meets(part, primary_only=True, steps=3)
     yield run.meets(run.latest, steps=8)
 
 
@@ -137,15 +137,15 @@ def _matched_with_real_walls(requirements: Requirements, part: Part) -> bool:
     return all(finding.margin >= ENOUGH_DB for finding in findings if finding.quantity == Quantity.RETURN_LOSS)
 
 
-def beyond_the_rule(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
-    """From an optimisation that has met the rule, each further one that has also met a tighter rule."""
+def with_further_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
+    """Each further optimisation that has also met a tighter rule, from one that has met the spec's own."""
     part = run.latest
     extra_top_ghz = 0.0
     if is_by_order(spec) and not _matched_with_real_walls(run.requirements, part):
         shift = part.condition.walls.cavity_shift(spec.centre_ghz, part.pocket.depth_mm).real
         shift_ghz = spec.centre_ghz * float(shift)
         further = run.again(requirements_of(spec, extra_top_ghz=shift_ghz), part)
-        if any(_nudged(further)):
+        if any(_small_step_attempts(further)):
             part = further.latest
             extra_top_ghz = shift_ghz
             yield further
@@ -153,7 +153,7 @@ def beyond_the_rule(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
         return
     for share in _MARGIN_SHARES:
         further = run.again(requirements_of(spec, margin_share=share, extra_top_ghz=extra_top_ghz), part)
-        if not (further.meets(part) or (not spec.stopband and any(_enriched(further)))):
+        if not (further.meets(part) or (not spec.stopband and any(_richer_plan_attempts(further)))):
             return
         part = further.latest
         yield further
@@ -167,7 +167,7 @@ class Tightened(NamedTuple):
 
 
 def _one_step_on(run: Optimisation, reached: Tightened, quantity: Quantity, share: float) -> Ratings:
-    """With one rating as it is asked, or else a `share` of the longest step beyond what the part has."""
+    """The ratings with one rating as it is asked, or else a `share` of the longest step beyond what the part has."""
     findings = rating_findings(run.requirements, reached.part.finished(run.requirements.ratings.most_length_mm))
     finding = min((finding for finding in findings if finding.quantity == quantity), key=headroom_db)
     factor = math.exp(share * _LONGEST_STEP[quantity])
@@ -193,7 +193,7 @@ def _towards(run: Optimisation, reached: Tightened, quantity: Quantity) -> Tight
 
 
 def tightened(run: Optimisation, part: Part) -> Tightened:
-    """As near to the run's ratings as it will go. The power is not won at the cost of the length."""
+    """The part as near to the run's ratings as it will go. The power is not won at the cost of the length."""
     asked = run.requirements.ratings
     reached = Tightened(part, asked._replace(most_length_mm=None, power_w=None))
     if asked.most_length_mm is not None:

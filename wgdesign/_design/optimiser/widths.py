@@ -97,14 +97,14 @@ class _Pool:
         self.scored.sort(key=lambda scored: scored.short_db)
 
     def add_random(self) -> None:
-        """Each is spread evenly over the range, in a random order."""
+        """Adds sets of widths that are each spread evenly over the range, in a random order."""
         count = len(self.plan.with_role(Role.MAIN))
         for _ in range(_RANDOM_SETS):
             shares = (self.rng.permutation(count) + self.rng.uniform(size=count)) / count
             self._add(np.interp(shares, (0, 1), _WIDTHS))
 
     def add_changed(self) -> None:
-        """In turn, one width is drawn afresh, two cavities change places, and two widths are nudged."""
+        """Adds changed sets: in turn a width is redrawn, two cavities change places, and two are nudged."""
         for number in range(_CHANGED_SETS if self.scored else 0):
             parent = self.scored[self.rng.integers(min(_PARENTS, len(self.scored)))]
             wavelengths = parent.wavelengths.copy()
@@ -135,5 +135,5 @@ def clearing_attempts(run: Optimisation, mapper: Mapper) -> Iterator[bool]:
         best = pool.scored.pop(0)
         if attempt and best.short_db > _CURABLE_DB:
             return
-        fitted, _ = fit_ideal(run.work(best.part, classic=True), pool.aim)
+        fitted, _ = fit_ideal(run.work(best.part, primary_only=True), pool.aim)
         yield run.meets(fitted, steps=_STEPS)

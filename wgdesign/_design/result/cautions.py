@@ -12,7 +12,7 @@ from wgdesign._common.units import SEA_LEVEL_KPA, Array, Band, Medium, cutoff_gh
 from wgdesign._design.judge.judge import judge
 from wgdesign._design.judge.overmoded import WideResponse, grid_ghz
 from wgdesign._design.judge.requirements import Finding, Quantity, Requirements
-from wgdesign._design.optimiser.workpiece import OPTIMISING
+from wgdesign._design.optimiser.variables import OPTIMISING
 from wgdesign._design.result.sweeps import skirts_ghz
 from wgdesign._design.result.verdict import Verdict
 from wgdesign._layout.part import Part
@@ -96,7 +96,7 @@ class WideSweep(NamedTuple):
 
 
 def wide_sweep(part: Part) -> WideSweep:
-    """To four times cut-off. Where no verdict rests on it, a quicker and rougher model will do."""
+    """The sweep to four times cut-off. Where no verdict rests on it, a quicker and rougher model will do."""
     a_mm = part.hardware.guide.a_mm
     band_ghz = (NEAR_SWEEP_RANGE.bottom_ghz(a_mm), HIGHEST_STOPBAND * cutoff_ghz(a_mm))
     if part.is_overmoded:
@@ -109,7 +109,7 @@ def wide_sweep(part: Part) -> WideSweep:
 
 
 def passbands_above(sweep: WideSweep, top_edge_ghz: float) -> list[Band] | None:
-    """Those beyond the skirt of the passband that ends at `top_edge_ghz`. None if that skirt never falls so far."""
+    """The passbands beyond the skirt of the one that ends at `top_edge_ghz`; None if that never falls so far."""
     above = sweep.f_ghz > top_edge_ghz
     f_ghz = sweep.f_ghz[above]
     passes = sweep.every_mode_db[above] < SPURIOUS_DB
@@ -122,7 +122,7 @@ def passbands_above(sweep: WideSweep, top_edge_ghz: float) -> list[Band] | None:
 
 
 def _peaks_ghz(response: Response, inner_ghz: float, outer_ghz: float) -> list[float]:
-    """Of transmission, going outwards. One that is still rising at the outer end counts."""
+    """The peaks of transmission, going outwards. One that is still rising at the outer end counts."""
     resonances = response.natural_frequencies_ghz()
     across = (resonances.real[:, None] + resonances.imag[:, None] * _ACROSS_RESONANCE).ravel()
     between = across[(across - inner_ghz) * (across - outer_ghz) < 0]
@@ -135,7 +135,7 @@ def _peaks_ghz(response: Response, inner_ghz: float, outer_ghz: float) -> list[f
 
 
 def spurious_passbands_ghz(bands: Bands, part: Part) -> tuple[float, ...]:
-    """In the guide's band, but beyond the passbands' skirts."""
+    """Peaks of transmission in the guide's band, but beyond the passbands' skirts."""
     guide = part.hardware.guide
     response = solve(part.pocket, (guide.low_ghz + guide.high_ghz) / 2).response
     low, high = skirts_ghz(bands, part)

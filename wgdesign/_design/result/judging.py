@@ -96,7 +96,7 @@ def least_q_fraction(spec: Spec, part: Part) -> float | None:
 
 
 def q_warnings(spec: Spec, part: Part, least: float | None) -> Iterator[str]:
-    """`least` is the part's `least_q_fraction`."""
+    """Warnings of a part that needs much of its Q. `least` is its `least_q_fraction`."""
     if least is None:
         return
     if least > 0.7:  # a bolted lid cannot be counted on for more
@@ -226,7 +226,7 @@ def _with_needed_tolerance(verdict: Verdict, sampler: Sampler) -> Verdict:
 
 
 def _misses_whatever_its_walls(spec: Spec, verdict: Verdict) -> bool:
-    """Its length, its power, or the rule of a spec by order, which is for perfect walls."""
+    """Whether it misses its length, its power, or the rule of a spec by order, which is for perfect walls."""
     missed = [finding.quantity for finding in verdict.limits if not finding.margin >= 0]
     return any(quantity.is_rating or (quantity.is_floor and is_by_order(spec)) for quantity in missed)
 
@@ -242,7 +242,7 @@ def _with_needed_finish(verdict: Verdict, spec: Spec, part: Part) -> Verdict:
 
 
 def full_verdict(spec: Spec, part: Part, known: Yield | None = None, cut_short: bool = False) -> Verdict:
-    """`known` is this part's yield, if it has been sampled already. `cut_short` is said of the search that made it."""
+    """The whole verdict. `known` is the part's yield if that is sampled, and `cut_short` is said of its search."""
     part = part.under(condition_of(spec))
     verdict = replace(nominal_verdict(spec, part), spurious_ghz=spurious_passbands_ghz(bands_of(spec), part))
     if not spec.part:  # one that exists has been machined

@@ -9,13 +9,13 @@ from wgdesign._common.modes import is_overmoded
 from wgdesign._common.text import counted
 from wgdesign._design.judge.requirements import Quantity, headroom_db, least_headroom_db
 from wgdesign._design.search.estimate import (
-    BOUNDING,
-    HOPEFUL,
-    UNFAVOURED,
+    BOUND_ALLOWANCES,
+    ESTIMATE_ALLOWANCES,
+    NO_ALLOWANCES,
+    Allowances,
     Estimate,
     Estimator,
-    Member,
-    Optimism,
+    Topology,
     cavity_counts,
 )
 from wgdesign._design.search.shortlist import Shortlist
@@ -43,25 +43,30 @@ def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:
     if spec.insertion_loss_db is None:
         return None
     unlimited = spec.model_copy(update={"insertion_loss_db": None})
-    shortlist = Shortlist(Estimator(unlimited, UNFAVOURED))
+    shortlist = Shortlist(Estimator(unlimited, NO_ALLOWANCES))
     smallest = next((size for size in shortlist.sizes() if shortlist.promising(size)), None)
     if smallest is None:
         return None
     # Cavities to spare let the band widen, which loses less. Poles would make the trial less sure.
     sizes = [size for size in cavity_counts(spec) if smallest <= size <= smallest + 2]
     estimates = [estimate for size in sizes for estimate in shortlist.promising(size)]
-    members = [estimate.member for estimate in estimates if not estimate.member.pole_sides] or [estimates[0].member]
+    topologies = [estimate.topology for estimate in estimates if not estimate.topology.pole_sides] or [
+        estimates[0].topology
+    ]
     for step in range(1, 30):
         limit_db = spec.insertion_loss_db * _EASING_STEP**step
         eased = spec.model_copy(update={"insertion_loss_db": limit_db})
-        best = max((_estimate(eased, member, UNFAVOURED) for member in members), key=lambda known: known.headroom_db)
+        best = max(
+            (_estimate(eased, topology, NO_ALLOWANCES) for topology in topologies),
+            key=lambda known: known.headroom_db,
+        )
         if best.headroom_db >= 0:  # one more step leaves the real part some room
             return spec.model_copy(update={"insertion_loss_db": limit_db * _EASING_STEP}), best
     return unlimited, estimates[0]
 
 
 def _widened_transitions(spec: Spec) -> Spec:
-    """With each stopband drawn back from its passbands by half the gap, but by under half its own width."""
+    """The spec with each stopband drawn back from its passbands by half the gap, but by under half its own width."""
     edges = bands_of(spec).edges_ghz
     tables = []
     for table in spec.stopband:
@@ -90,18 +95,18 @@ def _eased(spec: Spec) -> Iterator[tuple[str, Spec]]:
         yield "a temperature range half as wide", spec.model_copy(update={"environment": environment})
 
 
-def _estimate(spec: Spec, member: Member, optimism: Optimism = HOPEFUL) -> Estimate:
-    estimator = Estimator(spec, optimism)
-    return estimator.estimate(estimator.sketch(member))
+def _estimate(spec: Spec, topology: Topology, allowances: Allowances = ESTIMATE_ALLOWANCES) -> Estimate:
+    estimator = Estimator(spec, allowances)
+    return estimator.estimate(estimator.roughly(topology))
 
 
 def _remedies(spec: Spec, nearest: Estimate) -> str:
     """What each would win on the nearest layout's circuit."""
-    member = nearest.member
-    gains_db = {remedy: _estimate(eased, member).headroom_db - nearest.headroom_db for remedy, eased in _eased(spec)}
-    if spec.order and spec.order < MAX_DATASHEET_ORDER and not (member.hosts and spec.zeros):
-        hosts = (*member.hosts, member.mains + 1) if member.hosts else ()
-        larger = member._replace(mains=member.mains + 1, hosts=hosts)
+    topology = nearest.topology
+    gains_db = {remedy: _estimate(eased, topology).headroom_db - nearest.headroom_db for remedy, eased in _eased(spec)}
+    if spec.order and spec.order < MAX_DATASHEET_ORDER and not (topology.hosts and spec.zeros):
+        hosts = (*topology.hosts, topology.mains + 1) if topology.hosts else ()
+        larger = topology._replace(mains=topology.mains + 1, hosts=hosts)
         gains_db["one more order"] = _estimate(spec, larger).headroom_db - nearest.headroom_db
     best_first = sorted(gains_db, key=lambda remedy: -gains_db[remedy])
     helps = [f"{remedy} ({gains_db[remedy]:+.1f} dB)" for remedy in best_first if gains_db[remedy] > 0.05]
@@ -110,7 +115,7 @@ def _remedies(spec: Spec, nearest: Estimate) -> str:
 
 def _missed_bound(spec: Spec, progress: Progress) -> Estimate | None:
     """The nearest circuit that is favoured beyond any real part, if even that misses."""
-    shortlist = Shortlist(Estimator(spec, BOUNDING), progress)
+    shortlist = Shortlist(Estimator(spec, BOUND_ALLOWANCES), progress)
     if any(shortlist.promising(cavities) for cavities in shortlist.sizes()):
         return None
     return shortlist.nearest()
@@ -155,7 +160,7 @@ def _beyond_the_circuit(spec: Spec, nearest: Candidate) -> str | None:
 
 
 def explanation(shortlist: Shortlist, candidates: Sequence[Candidate]) -> str:
-    """It is "out of reach" only where the bound misses, and otherwise "not found"."""
+    """Why a spec was missed. It is "out of reach" only where the bound misses, and otherwise "not found"."""
     spec = shortlist.spec
     missed = not_found(candidates)
     if any(candidate.headroom_db >= 0 for candidate in candidates):

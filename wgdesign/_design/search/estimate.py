@@ -16,7 +16,7 @@ from wgdesign._design.judge.requirements import Finding, Limit, Quantity, Requir
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.ladder.ideal import ladder_for, ladder_of, with_ladder
 from wgdesign._design.ladder.ladder import Ladder
-from wgdesign._design.ladder.optimiser import Mask, balanced, centred_ladder, roughed_out
+from wgdesign._design.ladder.optimiser import Mask, centred_ladder, fit_least_squares, maximise_margin
 from wgdesign._design.machining.centring import Round
 from wgdesign._design.optimiser.equal_ripple import best_equal_ripple, first_zeros
 from wgdesign._layout.nominal import row_width_mm
@@ -35,14 +35,14 @@ _POLES_AT_A_PORT_WITH_BRANCHES = 1  # on the wall that the nearest branch leaves
 # In a gap the main cavities are quarter-wave inverters. Branches an even number apart then act as one, and add little.
 _HOST_PITCHES = (1, 3)
 
-_FREEING_GAIN_DB = 5.0  # the most that freeing every coupling has been seen to win over equal ripple
+_FREEING_GAIN_DB = 5.0  # the most that freeing every coupling wins over equal ripple
 _CREST_DB = 3.0  # ripples peak at least this far above their rms
 _FIRST_SPARE_DB = 4.0  # of return loss, in the start of a layout with unlike sections
 _LEAST_REJECTION_DB = 0.5  # what is left of a tiny limit, so that it still asks something
 
 
-class Member(NamedTuple):
-    """`hosts` are the main cavities that carry a branch, counted from 1. Each branch has a cavity for every gap."""
+class Topology(NamedTuple):
+    """A row of `mains`, with poles, and on each of its `hosts` (from 1) a branch with a cavity for every gap."""
 
     mains: int
     hosts: tuple[int, ...] = ()
@@ -64,7 +64,7 @@ def _sections_are_identical(spec: Spec) -> bool:
 
 
 def cavity_counts(spec: Spec) -> range:
-    """From the smallest part that the spec allows to the largest."""
+    """The sizes from the smallest part that the spec allows to the largest."""
     bands = len(spec.passbands_ghz)
     if spec.order or (spec.zeros and bands > 1):
         count = bands * (spec.order or BRIDGED_ORDER)
@@ -92,37 +92,37 @@ def _evenly_placed(mains: int, count: int) -> set[tuple[int, ...]]:
     return placings
 
 
-def without_chosen_poles(spec: Spec, cavities: int) -> Iterator[Member]:
-    """Every member of that size, but for those that `with_another_pole` leads to."""
+def without_chosen_poles(spec: Spec, cavities: int) -> Iterator[Topology]:
+    """Every topology of that size, but for those that `with_another_pole` leads to."""
     gaps = len(spec.passbands_ghz) - 1
     if gaps == 0:
         given_sides = tuple(ABOVE if zero > 0 else BELOW for zero in spec.zeros)
         if cavities - len(given_sides) >= _FEWEST_MAINS:
-            yield Member(cavities - len(given_sides), pole_sides=given_sides)
+            yield Topology(cavities - len(given_sides), pole_sides=given_sides)
         return
     for branches in range(1, cavities // (gaps + 1) + 1):
         mains = cavities - branches * gaps
         if mains >= _FEWEST_MAINS and (branches == mains or not _sections_are_identical(spec)):
-            yield from (Member(mains, hosts) for hosts in sorted(_evenly_placed(mains, branches)))
+            yield from (Topology(mains, hosts) for hosts in sorted(_evenly_placed(mains, branches)))
 
 
 def may_add_poles(spec: Spec) -> bool:
     return not (spec.zeros or spec.all_pole) and (len(spec.passbands_ghz) == 1 or not _sections_are_identical(spec))
 
 
-def with_another_pole(spec: Spec, member: Member) -> Iterator[Member]:
-    """On each side that has a stopband. Poles do nothing far from the band, so they never outnumber the row."""
-    at_each_port = _POLES_AT_A_PORT_WITH_BRANCHES if member.hosts else POLES_AT_A_PORT
-    most = min(at_each_port * len(pole_ports_of(spec)), member.mains)
-    if not may_add_poles(spec) or len(member.pole_sides) >= most:
+def with_another_pole(spec: Spec, topology: Topology) -> Iterator[Topology]:
+    """The topology with a pole on each side that has a stopband. Poles never outnumber the row."""
+    at_each_port = _POLES_AT_A_PORT_WITH_BRANCHES if topology.hosts else POLES_AT_A_PORT
+    most = min(at_each_port * len(pole_ports_of(spec)), topology.mains)
+    if not may_add_poles(spec) or len(topology.pole_sides) >= most:
         return
     if min(table.ghz[0] for table in spec.stopband) < spec.passbands_ghz[0][0]:
-        yield member._replace(pole_sides=(BELOW, *member.pole_sides))
+        yield topology._replace(pole_sides=(BELOW, *topology.pole_sides))
     if max(table.ghz[1] for table in spec.stopband) > spec.passbands_ghz[-1][1]:
-        yield member._replace(pole_sides=(*member.pole_sides, ABOVE))
+        yield topology._replace(pole_sides=(*topology.pole_sides, ABOVE))
 
 
-class Optimism(NamedTuple):
+class Allowances(NamedTuple):
     """How the circuit is favoured.
 
     `side_walls` is their share of the loss, as `Metal.cavity_shift` takes it. Each rejection is eased by
@@ -137,24 +137,26 @@ class Optimism(NamedTuple):
 
 
 # Tuned on the examples, whose plain rows have a `reshaping_db` of up to about 8.
-UNFAVOURED = Optimism(TYPICAL_CAVITY_WALLS, rejection_db=0.0, reshaping_db=0.0, pole_db=2.5)
-HOPEFUL = Optimism(SQUARE_CAVITY_WALLS, rejection_db=1.5, reshaping_db=8.0, pole_db=2.5)
-BOUNDING = Optimism(side_walls=0.0, rejection_db=6.0, reshaping_db=16.0, pole_db=0.0)  # only a floor and a lid
+NO_ALLOWANCES = Allowances(TYPICAL_CAVITY_WALLS, rejection_db=0.0, reshaping_db=0.0, pole_db=2.5)
+ESTIMATE_ALLOWANCES = Allowances(SQUARE_CAVITY_WALLS, rejection_db=1.5, reshaping_db=8.0, pole_db=2.5)
+BOUND_ALLOWANCES = Allowances(
+    side_walls=0.0, rejection_db=6.0, reshaping_db=16.0, pole_db=0.0
+)  # only a floor and a lid
 
 
-class Sketch(NamedTuple):
-    """A first look at a member. Its estimate is not expected to have more headroom than `ceiling_db`."""
+class RoughEstimate(NamedTuple):
+    """A first look at a topology. Its estimate is not expected to have more headroom than `ceiling_db`."""
 
-    member: Member
+    topology: Topology
     aim: Aim
     ceiling_db: float
     worst: Finding | None = None  # of a circuit that has no ladder, and so is optimised already
 
 
 class Estimate(NamedTuple):
-    """`aim` is the member's best circuit, and `worst` the limit that has the least headroom there."""
+    """A topology's best circuit as an `aim`, and the limit that has the least headroom there."""
 
-    member: Member
+    topology: Topology
     aim: Aim
     worst: Finding
 
@@ -165,10 +167,10 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """With `equal_ripple_only`, a circuit keeps the paper's response, and gets no ladder."""
+    """The estimator of a spec's topologies. With `equal_ripple_only`, each keeps the paper's response."""
 
     spec: Spec
-    optimism: Optimism = HOPEFUL
+    allowances: Allowances = ESTIMATE_ALLOWANCES
     equal_ripple_only: bool = False
 
     @cached_property
@@ -179,9 +181,9 @@ class Estimator:
         if limit.quantity != Quantity.REJECTION or limit.level is None:
             return limit
         distances = np.array(limit.stated_ghz) / self.spec.centre_ghz - 1
-        eased_db = self.optimism.rejection_db + self.optimism.reshaping_db * mains * float(np.abs(distances).min())
+        eased_db = self.allowances.rejection_db + self.allowances.reshaping_db * mains * float(np.abs(distances).min())
         if min(limit.stated_ghz) > max(self.spec.passbands_ghz[-1]):
-            eased_db -= self.optimism.pole_db * poles
+            eased_db -= self.allowances.pole_db * poles
         return limit._replace(level=max(limit.level - eased_db, _LEAST_REJECTION_DB))
 
     def _requirements(self, mains: int, poles: int) -> Requirements:
@@ -190,41 +192,45 @@ class Estimator:
     @cached_property
     def unloaded_q(self) -> float:
         walls = self._asked.condition.walls
-        shift = walls.cavity_shift(self.spec.centre_ghz, self.spec.hardware.guide.b_mm, self.optimism.side_walls)
+        shift = walls.cavity_shift(self.spec.centre_ghz, self.spec.hardware.guide.b_mm, self.allowances.side_walls)
         return -0.5 / float(shift.imag)
 
-    def _ladder(self, aim: Aim, member: Member) -> Ladder:
+    def _ladder(self, aim: Aim, topology: Topology) -> Ladder:
         guide = self.spec.hardware.guide
-        return ladder_for(aim, member.hosts, row_width_mm(bands_of(self.spec), guide), guide.a_mm)
+        return ladder_for(aim, topology.hosts, row_width_mm(bands_of(self.spec), guide), guide.a_mm)
 
     def _mask(self, ladder: Ladder) -> Mask:
         requirements = self._requirements(len(ladder.mains), len(ladder.poles))
         return Mask(ladder, requirements, self.unloaded_q, holds_zeros=bool(self.spec.zeros))
 
-    def _equal_ripple_sketch(self, member: Member) -> Sketch:
+    def _equal_ripple_estimate(self, topology: Topology) -> RoughEstimate:
         spec = self.spec
-        asked = aim_of(spec, member.mains + len(member.pole_sides))
-        sides = () if spec.zeros else member.pole_sides
+        asked = aim_of(spec, topology.mains + len(topology.pole_sides))
+        sides = () if spec.zeros else topology.pole_sides
         bands = bands_of(spec)
-        requirements = self._requirements(member.mains, len(member.pole_sides))
+        requirements = self._requirements(topology.mains, len(topology.pole_sides))
         aim, worst = best_equal_ripple(asked, sides, bands, spec.hardware.guide, requirements, self.unloaded_q)
-        needs_a_bridge = bool(member.hosts and aim.zeros)  # which no ladder has
+        needs_a_bridge = bool(topology.hosts and aim.zeros)  # which no ladder has
         if self.equal_ripple_only or needs_a_bridge:
-            return Sketch(member, aim, headroom_db(worst), worst)
-        return Sketch(member, with_ladder(aim, self._ladder(aim, member)), headroom_db(worst) + _FREEING_GAIN_DB)
-
-    def sketch(self, member: Member) -> Sketch:
-        if member.is_equal_ripple:
-            return self._equal_ripple_sketch(member)
-        spec = self.spec
-        zeros = first_zeros(bands_of(spec), member.pole_sides)
-        prototype = replace(
-            aim_of(spec, member.mains + len(zeros)), return_loss_db=spec.return_loss_db + _FIRST_SPARE_DB, zeros=zeros
+            return RoughEstimate(topology, aim, headroom_db(worst), worst)
+        return RoughEstimate(
+            topology, with_ladder(aim, self._ladder(aim, topology)), headroom_db(worst) + _FREEING_GAIN_DB
         )
-        ladder, ceiling_db = roughed_out(self._mask(self._ladder(prototype, member)))
+
+    def roughly(self, topology: Topology) -> RoughEstimate:
+        if topology.is_equal_ripple:
+            return self._equal_ripple_estimate(topology)
+        spec = self.spec
+        zeros = first_zeros(bands_of(spec), topology.pole_sides)
+        prototype = replace(
+            aim_of(spec, topology.mains + len(zeros)),
+            return_loss_db=spec.return_loss_db + _FIRST_SPARE_DB,
+            zeros=zeros,
+        )
+        ladder, ceiling_db = fit_least_squares(self._mask(self._ladder(prototype, topology)))
         per_band = math.ceil(len(ladder.resonators) / len(spec.passbands_ghz))
         aim = Aim(spec.passbands_ghz, per_band, spec.return_loss_db, pole_ports=ladder.pole_ports)
-        return Sketch(member, with_ladder(aim, ladder), ceiling_db - _CREST_DB)
+        return RoughEstimate(topology, with_ladder(aim, ladder), ceiling_db - _CREST_DB)
 
     def _with_the_aims_ripple(self, ladder: Ladder, aim: Aim) -> Ladder:
         """Poles and their lines disperse, which spoils the match that synthesis gave. This wins it back."""
@@ -233,19 +239,19 @@ class Estimator:
         (asked,) = mask.requirements.passbands
         matched = asked._replace(judged_ghz=band_ghz, level=aim.return_loss_db)
         requirements = mask.requirements.only([matched, *mask.requirements.of(Quantity.REJECTION)])
-        matched_ladder, _ = roughed_out(replace(mask, requirements=requirements))
+        matched_ladder, _ = fit_least_squares(replace(mask, requirements=requirements))
         return matched_ladder
 
-    def estimate(self, sketch: Sketch) -> Estimate:
-        """With every coupling and resonance free."""
-        if sketch.worst:
-            return Estimate(sketch.member, sketch.aim, sketch.worst)
-        ladder = ladder_of(sketch.aim)
-        assert ladder is not None  # a sketch has one or the other
-        if sketch.member.is_equal_ripple and ladder.poles:
-            ladder = self._with_the_aims_ripple(ladder, sketch.aim)
-        ladder, worst = balanced(self._mask(ladder))
-        return Estimate(sketch.member, with_ladder(sketch.aim, ladder), worst)
+    def estimate(self, rough: RoughEstimate) -> Estimate:
+        """The estimate with every coupling and resonance free."""
+        if rough.worst:
+            return Estimate(rough.topology, rough.aim, rough.worst)
+        ladder = ladder_of(rough.aim)
+        assert ladder is not None  # a rough estimate has one or the other
+        if rough.topology.is_equal_ripple and ladder.poles:
+            ladder = self._with_the_aims_ripple(ladder, rough.aim)
+        ladder, worst = maximise_margin(self._mask(ladder))
+        return Estimate(rough.topology, with_ladder(rough.aim, ladder), worst)
 
     def with_a_matrix(self, aim: Aim) -> Aim:
         """The aim as a design keeps it, with an ideal response that a coupling matrix describes.
@@ -256,8 +262,8 @@ class Estimator:
         if ladder is None or len(aim.branches) != 1:
             return replace(aim, optimised=None)
         if ladder.poles:
-            rough, _ = roughed_out(self._mask(replace(ladder, dispersive_poles=False)))
-            ladder, _ = balanced(self._mask(rough))
+            rough, _ = fit_least_squares(self._mask(replace(ladder, dispersive_poles=False)))
+            ladder, _ = maximise_margin(self._mask(rough))
         return with_ladder(aim, ladder)
 
     def centred(self, ladder: Ladder, curves: Curves, screws: bool) -> Round[Ladder]:

@@ -52,7 +52,7 @@ class _ChannelSearch:
 
 @dataclass(eq=False)
 class Pairing(Search):
-    """`mapper` is the whole part's."""
+    """The search for a diplexer, whose `mapper` is the whole part's."""
 
     _filters: dict[int, Candidate] = field(default_factory=dict)
     _most_lengths_mm: dict[int, float] = field(default_factory=dict)
@@ -102,7 +102,7 @@ class Pairing(Search):
         return sorted({finding.channel for finding in worst if finding.channel})
 
     def _share_out_the_length(self, most_mm: float) -> None:
-        """In proportion to each channel's present length.
+        """Shares out the length in proportion to each channel's present length.
 
         A filter on its own has room for a flange at its source end too. In the diplexer, the manifold is there instead.
         """

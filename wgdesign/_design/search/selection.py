@@ -16,7 +16,7 @@ from wgdesign._design.judge.judge import judge_part
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.optimiser.strategy import Effort
-from wgdesign._design.optimiser.workpiece import OutOfTimeError
+from wgdesign._design.optimiser.variables import OutOfTimeError
 from wgdesign._design.search.advice import explanation, with_reachable_loss
 from wgdesign._design.search.estimate import Estimator, cavity_counts, may_add_poles, smallest_aim
 from wgdesign._design.search.shortlist import (
@@ -127,7 +127,7 @@ class Search(ABC):
 
 @dataclass(eq=False)
 class Selection(Search):
-    """With `dearer_than`, it only goes on through the family from that cost, and may end with no part."""
+    """The search for a filter. With `dearer_than` it only goes on from that cost, and may end with no part."""
 
     dearer_than: float = 0.0
 
@@ -136,7 +136,7 @@ class Selection(Search):
         return Shortlist(Estimator(self.spec), self._estimating)
 
     def _estimating(self, message: str) -> None:
-        """Until there is a part to hand over, estimates go on a little past the time limit."""
+        """Reports an estimate. Until there is a part to hand over, estimates go on a little past the time limit."""
         if time.monotonic() > self.deadline + (0 if self.tried or self.dearer_than else _GRACE_S):
             raise OutOfTimeError
         self.progress(message)
@@ -147,13 +147,13 @@ class Selection(Search):
         effort = Effort.PLAIN
         if prospect.is_promising and self.spec.order:
             effort = Effort.EVERYTHING
-        elif prospect.is_promising and estimate.member.hosts and estimate.member.is_equal_ripple:
+        elif prospect.is_promising and estimate.topology.hosts and estimate.topology.is_equal_ripple:
             effort = Effort.WITH_LEADS
         return FilterTrial(self.spec, self.mapper, self.deadline, estimate.aim, prospect.screws, effort)
 
     def _trials(self, shortlist: Shortlist, fewest_poles: int = 0) -> Iterator[Trial | None]:
         for batch in prospects(shortlist, self.mapper.curves, self.dearer_than):
-            wanted = [prospect for prospect in batch if len(prospect.estimate.member.pole_sides) >= fewest_poles]
+            wanted = [prospect for prospect in batch if len(prospect.estimate.topology.pole_sides) >= fewest_poles]
             yield from map(self._trial_of, wanted)
             yield None
 
@@ -168,7 +168,7 @@ class Selection(Search):
             self._try_in_turn(self._trials(self._shortlist, fewest_poles=1), self.cores)
 
     def _try_the_nearest(self) -> None:
-        """No layout was promising, so there is no part yet. One that misses only on loss is the most use."""
+        """Tries the nearest layout, where none was promising. A part that misses only on loss is the most use."""
         for screws in reversed(screw_choices(self.spec)):
             prospect = nearest_prospect(self._shortlist, self.mapper.curves, screws)
             if prospect.estimate.headroom_db < 0:
@@ -184,7 +184,7 @@ class Selection(Search):
         self._keep(outcome._replace(candidates=tuple(judged)))
 
     def _try_fewer_cavities(self) -> None:
-        """Where even the smallest part that was tried is good, the estimates were too gloomy to rule out the next."""
+        """Tries one cavity fewer while the smallest part is good, since the circuit estimate can underrate a layout."""
         sizes = cavity_counts(self.spec)
         while not self.stop:
             best = self.best()
@@ -199,7 +199,7 @@ class Selection(Search):
                 return
 
     def _try_smaller_cutters(self) -> None:
-        """For a nearest miss that has an iris at the limit which its cutter sets."""
+        """Tries smaller cutters, for a nearest miss that has an iris at the limit which its cutter sets."""
         for mapper in self.mapper.with_smaller_cutters():
             best = self.best()
             if self.stop or self.is_met() or best.headroom_db < _FAR_MISS_DB:
@@ -243,7 +243,7 @@ class Selection(Search):
             self.notes += [f"another layout could not be built: {refusal}" for refusal in self._refusals[:1]]
 
     def run(self) -> None:
-        """If time runs out before any layout is chosen, the smallest one is all that there is to hand over."""
+        """Searches. If time runs out before any layout is chosen, the smallest one is handed over."""
         super().run()
         if self.tried or self.dearer_than:
             return

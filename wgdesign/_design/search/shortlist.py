@@ -9,11 +9,11 @@ import numpy as np
 from wgdesign._common.messages import Progress, silent
 from wgdesign._design.ladder.ideal import ladder_of, with_ladder
 from wgdesign._design.search.estimate import (
-    UNFAVOURED,
+    NO_ALLOWANCES,
     Estimate,
     Estimator,
-    Member,
-    Sketch,
+    RoughEstimate,
+    Topology,
     cavity_counts,
     may_add_poles,
     with_another_pole,
@@ -35,8 +35,8 @@ _POLE_HANDICAP_DB = 1.0
 _POLE_HANDICAP_SIGMA = 0.15
 
 
-def _best(sketches: Iterable[Sketch], count: int) -> list[Sketch]:
-    return sorted(sketches, key=lambda sketch: -sketch.ceiling_db)[:count]
+def _best(roughs: Iterable[RoughEstimate], count: int) -> list[RoughEstimate]:
+    return sorted(roughs, key=lambda rough: -rough.ceiling_db)[:count]
 
 
 @dataclass(eq=False)
@@ -45,59 +45,64 @@ class Shortlist:
 
     estimator: Estimator
     progress: Progress = silent
-    _sketches: dict[int, list[Sketch]] = field(default_factory=dict, init=False)
-    _estimates: dict[Member, Estimate] = field(default_factory=dict, init=False)
+    _roughs: dict[int, list[RoughEstimate]] = field(default_factory=dict, init=False)
+    _estimates: dict[Topology, Estimate] = field(default_factory=dict, init=False)
 
     @property
     def spec(self) -> Spec:
         return self.estimator.spec
 
-    def _best_of_each_kind(self, sketches: list[Sketch]) -> list[Sketch]:
-        """For each number of poles, the best; or with several bands, which have far more layouts, the best two."""
+    def _best_of_each_kind(self, roughs: list[RoughEstimate]) -> list[RoughEstimate]:
+        """The best for each number of poles; or with several bands, which have far more layouts, the best two."""
         kept = min(len(self.spec.passbands_ghz), 2)
         chosen = []
-        for poles in sorted({len(sketch.member.pole_sides) for sketch in sketches}):
-            chosen += _best((sketch for sketch in sketches if len(sketch.member.pole_sides) == poles), kept)
+        for poles in sorted({len(rough.topology.pole_sides) for rough in roughs}):
+            chosen += _best(
+                (rough for rough in roughs if len(rough.topology.pole_sides) == poles),
+                kept,
+            )
         return chosen
 
-    def _members(self, cavities: int) -> list[Member]:
-        members = list(without_chosen_poles(self.spec, cavities))
-        smaller = self._sketched(cavities - 1) if members and may_add_poles(self.spec) else []
+    def _topologies(self, cavities: int) -> list[Topology]:
+        topologies = list(without_chosen_poles(self.spec, cavities))
+        smaller = self._roughs_of(cavities - 1) if topologies and may_add_poles(self.spec) else []
         for parent in self._best_of_each_kind(smaller):
-            members += with_another_pole(self.spec, parent.member)
-        allowed = [member for member in members if member.is_equal_ripple or not self.estimator.equal_ripple_only]
+            topologies += with_another_pole(self.spec, parent.topology)
+        allowed = [
+            topology for topology in topologies if topology.is_equal_ripple or not self.estimator.equal_ripple_only
+        ]
         return list(dict.fromkeys(allowed))
 
-    def _sketched(self, cavities: int) -> list[Sketch]:
-        if cavities not in self._sketches:
-            sketches = []
-            for member in self._members(cavities):
+    def _roughs_of(self, cavities: int) -> list[RoughEstimate]:
+        if cavities not in self._roughs:
+            roughs = []
+            for topology in self._topologies(cavities):
                 self.progress(f"estimating layouts of {cavities} cavities")
-                sketches.append(self.estimator.sketch(member))
-            self._sketches[cavities] = sketches
-        return self._sketches[cavities]
+                roughs.append(self.estimator.roughly(topology))
+            self._roughs[cavities] = roughs
+        return self._roughs[cavities]
 
-    def _estimate(self, sketch: Sketch) -> Estimate:
-        if sketch.member not in self._estimates:
-            self._estimates[sketch.member] = self.estimator.estimate(sketch)
-        return self._estimates[sketch.member]
+    def _estimate(self, rough: RoughEstimate) -> Estimate:
+        if rough.topology not in self._estimates:
+            self._estimates[rough.topology] = self.estimator.estimate(rough)
+        return self._estimates[rough.topology]
 
     def promising(self, cavities: int) -> list[Estimate]:
-        """Those whose circuit meets every limit."""
-        hopeful = [sketch for sketch in self._sketched(cavities) if sketch.ceiling_db >= 0]
+        """The estimates of that size whose circuit meets every limit."""
+        hopeful = [rough for rough in self._roughs_of(cavities) if rough.ceiling_db >= 0]
         estimates = map(self._estimate, self._best_of_each_kind(hopeful))
         return [estimate for estimate in estimates if estimate.headroom_db >= 0]
 
     def best_at(self, cavities: int) -> Estimate:
         """Whether it is promising or not."""
         self.promising(cavities)
-        sketches = self._sketched(cavities)
-        known = [sketch for sketch in sketches if sketch.member in self._estimates] or _best(sketches, 1)
+        roughs = self._roughs_of(cavities)
+        known = [rough for rough in roughs if rough.topology in self._estimates] or _best(roughs, 1)
         return max(map(self._estimate, known), key=lambda estimate: estimate.headroom_db)
 
     def _standing(self, cavities: int) -> tuple[bool, float]:
-        """Whether any sketch of that size is hopeful, and the headroom so far as it is worth knowing."""
-        ceiling_db = max(sketch.ceiling_db for sketch in self._sketched(cavities))
+        """Whether any rough estimate of that size passes, and the headroom so far as it is worth knowing."""
+        ceiling_db = max(rough.ceiling_db for rough in self._roughs_of(cavities))
         if ceiling_db < 0:
             return False, ceiling_db
         return True, self.best_at(cavities).headroom_db
@@ -108,7 +113,7 @@ class Shortlist:
         to_beat = (False, -np.inf)
         best_size = 0
         for cavities in cavity_counts(self.spec):
-            if not self._sketched(cavities):
+            if not self._roughs_of(cavities):
                 continue
             yield cavities
             is_hopeful, headroom_db = self._standing(cavities)
@@ -129,14 +134,14 @@ def first_aim(spec: Spec) -> Aim:
     """The paper's response that the curves alone should give: for a datasheet, the smallest that promises enough."""
     if not spec.stopband:
         return aim_of(spec)
-    estimator = Estimator(spec, UNFAVOURED, equal_ripple_only=True)
+    estimator = Estimator(spec, NO_ALLOWANCES, equal_ripple_only=True)
     shortlist = Shortlist(estimator)
     enough = (estimate for cavities in shortlist.sizes() for estimate in shortlist.promising(cavities))
     return (next(enough, None) or shortlist.nearest()).aim
 
 
 class Prospect(NamedTuple):
-    """`sigma` is the circuit's least margin in standard deviations; None where no yield is asked or estimated."""
+    """An estimate with its least margin in standard deviations, which is None where no yield is estimated."""
 
     estimate: Estimate
     screws: bool
@@ -148,7 +153,7 @@ class Prospect(NamedTuple):
 
     @property
     def rank(self) -> float:
-        poles = len(self.estimate.member.pole_sides)
+        poles = len(self.estimate.topology.pole_sides)
         if self.sigma is None:
             return self.estimate.headroom_db - _POLE_HANDICAP_DB * poles
         return self.sigma - _POLE_HANDICAP_SIGMA * poles
@@ -160,7 +165,7 @@ def screw_choices(spec: Spec) -> list[bool]:
 
 
 def prospect_of(shortlist: Shortlist, curves: Curves, estimate: Estimate, screws: bool) -> Prospect:
-    """Its circuit is centred in the tolerance, which also gives the trial a better start."""
+    """An estimate with its circuit centred in the tolerance, which also gives the trial a better start."""
     ladder = ladder_of(estimate.aim)
     if ladder is None or estimate.headroom_db < 0 or not needs_yield(shortlist.spec):
         return Prospect(estimate, screws)
@@ -186,12 +191,12 @@ def _by_cost(shortlist: Shortlist) -> Iterator[tuple[int, bool]]:
 def _best_few(promising: list[Prospect]) -> list[Prospect]:
     """The best without poles comes first, as it is the simplest to make."""
     ranked = sorted(promising, key=lambda prospect: -prospect.rank)
-    plain = [prospect for prospect in ranked if not prospect.estimate.member.pole_sides][:1]
+    plain = [prospect for prospect in ranked if not prospect.estimate.topology.pole_sides][:1]
     return (plain + [prospect for prospect in ranked if prospect not in plain])[:_TRIED_AT_ONE_COST]
 
 
 def prospects(shortlist: Shortlist, curves: Curves, dearer_than: float = 0.0) -> Iterator[list[Prospect]]:
-    """For each cost in turn, its best few; often none.
+    """The best few prospects of each cost in turn; often none.
 
     Ahead of the first comes one long shot. That is a plain row of the same size, if its circuit lacks only
     the yield, since a real row can reshape itself. Or else it is the next smaller, to show what one cavity fewer gives.
@@ -205,7 +210,7 @@ def prospects(shortlist: Shortlist, curves: Curves, dearer_than: float = 0.0) ->
         estimated = [prospect_of(shortlist, curves, estimate, screws) for estimate in shortlist.promising(cavities)]
         promising = [prospect for prospect in estimated if prospect.is_promising]
         best = _best_few(promising)
-        plain = [prospect for prospect in estimated if prospect.estimate.member.is_plain_row]
+        plain = [prospect for prospect in estimated if prospect.estimate.topology.is_plain_row]
         if best and is_first and plain and not any(prospect.is_promising for prospect in plain):
             yield _best_few(plain)[:1]
         elif best and is_first and cavities - sizes.step in sizes:

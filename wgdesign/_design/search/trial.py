@@ -15,12 +15,12 @@ from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.sampling import Sampler, unmet_needs
 from wgdesign._design.machining.yields import WANTED_YIELD, Yield, estimate_yield
 from wgdesign._design.optimiser.approach import starts_with_largest_cutter
-from wgdesign._design.optimiser.centring import centred, screwed
+from wgdesign._design.optimiser.centring import centred, reoptimise_with_screws
 from wgdesign._design.optimiser.matching import best_matched
 from wgdesign._design.optimiser.minimax import Optimisation
-from wgdesign._design.optimiser.strategy import Effort, beyond_the_rule, meets_nominally, tightened
+from wgdesign._design.optimiser.strategy import Effort, meets_nominally, tightened, with_further_margin
+from wgdesign._design.optimiser.variables import OutOfTimeError
 from wgdesign._design.optimiser.widths import clearing_attempts
-from wgdesign._design.optimiser.workpiece import OutOfTimeError
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.part import Part
@@ -124,7 +124,7 @@ class Stop(StrEnum):
 
 
 class Outcome(NamedTuple):
-    """`refusal` says why the layout could not be built, and `stop` why the trial was left unfinished."""
+    """A trial's parts. `refusal` says why the layout could not be built, and `stop` why it was left unfinished."""
 
     candidates: tuple[Candidate, ...] = ()
     refusal: InputError | None = None
@@ -142,7 +142,7 @@ class Trial(ABC):
 
     @abstractmethod
     def _begin(self, progress: Progress) -> "_Work":
-        """Raises InputError if the layout cannot be built."""
+        """The work at its start. Raises InputError if the layout cannot be built."""
 
     @abstractmethod
     def _carry_out(self, work: "_Work") -> None: ...
@@ -228,7 +228,7 @@ class IrisScrewTrial(Trial):
 
     def _carry_out(self, work: "_Work") -> None:
         part = work.run.latest
-        work.centre(work.run, screwed(work.run, part, with_iris_screws(part.layout, part.sizes_mm)))
+        work.centre(work.run, reoptimise_with_screws(work.run, part, with_iris_screws(part.layout, part.sizes_mm)))
 
 
 def load_trials() -> None:
@@ -281,12 +281,12 @@ class _Work:
             return
         # Standard sizes cannot move a spurious peak, nor keep to a length or a power.
         is_constrained = bool(run.requirements.overmoded) or run.requirements.ratings.are_asked
-        for classic in (True, False) if has_standard_sizes and not is_constrained else (False,):
-            part, sigma = centred(run, part, classic)
-            if classic and sigma < _STANDARD_SIZES_SIGMA:
+        for primary_only in (True, False) if has_standard_sizes and not is_constrained else (False,):
+            part, sigma = centred(run, part, primary_only)
+            if primary_only and sigma < _STANDARD_SIZES_SIGMA:
                 continue
             candidate = self.record(part, sample=sigma > _WORTH_SAMPLING_SIGMA)
-            if candidate.headroom_db < 0 <= sigma and run.meets(candidate.part, classic, _REPAIR_STEPS):
+            if candidate.headroom_db < 0 <= sigma and run.meets(candidate.part, primary_only, _REPAIR_STEPS):
                 candidate = self.record(run.latest, sample=sigma > _WORTH_SAMPLING_SIGMA)
             if is_good(self.spec, candidate):
                 return
@@ -300,13 +300,13 @@ class _Work:
 
     def with_best_cavity_screws(self, run: Optimisation, part: Part) -> Part | None:
         """The usual screws show what this part needs of them. If they fall short of that, they are chosen again."""
-        usual = screwed(run, part, self.with_cavity_screws(part))
+        usual = reoptimise_with_screws(run, part, self.with_cavity_screws(part))
         if usual is None:
             return None
         needs = unmet_needs(Sampler(usual, run.requirements), part.hardware.tolerance_mm)
         if needs is None:
             return usual
-        return screwed(run, part, self.with_cavity_screws(part, needs)) or usual
+        return reoptimise_with_screws(run, part, self.with_cavity_screws(part, needs)) or usual
 
     def _close_stage(self, stage: Optimisation, is_met: bool) -> bool:
         """Records the part that a stage has come to, and goes on from it."""
@@ -348,6 +348,6 @@ class _Work:
         ):
             return None
         met = self.run
-        for met in beyond_the_rule(self.run, self.spec):
+        for met in with_further_margin(self.run, self.spec):
             self.record(met.latest)
         return met

@@ -34,7 +34,7 @@ Choice = TypeVar("Choice")
 
 
 def design_path(path: PathLike) -> Path:
-    """From a design's folder, or from the file itself."""
+    """The file's path, from a design's folder, or from the file itself."""
     path = as_path(path)
     if not path.is_dir():
         return path
@@ -52,7 +52,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Record:
 
 
 def _from_version_1(record: Record) -> Record:
-    """In version 1, only WR-90 had a flange by default."""
+    """The record with its flange written out, since in version 1 only WR-90 had one by default."""
     spec = record.get("spec")
     if not isinstance(spec, dict):
         return record
@@ -65,7 +65,7 @@ def _from_version_1(record: Record) -> Record:
 
 
 def read_record(path: Path) -> Record:
-    """With the keys of the present version. `format_version` stays that of the file."""
+    """The record with the keys of the present version. `format_version` stays that of the file."""
     text = read_text(path, limit_mb=5, words_matter=True)
     try:
         record = json.loads(text, object_pairs_hook=_without_repeats)

@@ -31,7 +31,7 @@ def _drop_later_defaults(record: Record) -> None:
 
 
 def _spec_record(spec: Spec) -> Record:
-    """With the hardware defaults written out, so that a later change of default cannot alter a stored design."""
+    """The spec with its hardware defaults written out, so that a later default cannot alter a stored design."""
     hardware = spec.hardware
     record = spec.model_dump(mode="json", exclude_none=True)
     _drop_later_defaults(record)
@@ -94,7 +94,7 @@ def _circuit_record(circuit: Circuit) -> Record:
 
 
 def design_text(design: Design, earlier: Record | None = None) -> str:
-    """`earlier` is the record that the design was loaded from: keys that a user added to it are kept."""
+    """The text of design.json. It keeps any keys that a user added to the `earlier` record."""
     origin = origin_of(design)
     record = {
         "format_version": DESIGN_FORMAT_VERSION,

@@ -82,7 +82,7 @@ def _between(stretch: shapely.LineString, placed: list[Point], pitch_mm: float) 
 
 
 def lid_screws(part: Part, free: shapely.Geometry, spacing: Spacing) -> tuple[Point, ...]:
-    """On the line `standoff_mm` outside the pocket, wherever that lies within `free`."""
+    """The screws' places on the line `standoff_mm` outside the pocket, wherever that lies within `free`."""
     around_pocket = sharp_outline(part.pocket).buffer(spacing.standoff_mm, quad_segs=6).boundary
     line = shapely.line_merge(around_pocket.intersection(free))
     placed: list[Point] = []
@@ -109,7 +109,7 @@ class Heights(NamedTuple):
 
 
 class TappedHole(NamedTuple):
-    """For a tuning screw: tapped for `threaded_mm` up from the lid's underside, and a clearance hole above that."""
+    """A tuning screw's hole: tapped for `threaded_mm` up from the lid's underside, and a clearance hole above."""
 
     name: str
     centre: Point
@@ -125,7 +125,7 @@ class TappedHole(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """`screw` is the size of the lid screws, which stand at `screws`."""
+    """The body and the lid. `screw` is the size of the lid screws, which stand at `screws`."""
 
     x_mm: Point
     y_mm: Point
@@ -143,12 +143,12 @@ class Block:
 
     @property
     def seated(self) -> Seated:
-        """Of the lid screws."""
+        """The seat of the lid screws."""
         return seated_lid_screw(self.screw, self.lid_mm)[0]
 
     @property
     def screw_hole(self) -> Blind:
-        """Of each lid screw, in the body."""
+        """The hole of each lid screw, in the body."""
         return seated_lid_screw(self.screw, self.lid_mm)[1]
 
     @property
@@ -164,7 +164,7 @@ class Block:
 
     @property
     def recesses(self) -> tuple[Lug, ...]:
-        """In the lid, over the lugs."""
+        """The recesses in the lid, over the lugs."""
         return tuple(recess_for(lug, self.x_mm, self.y_mm) for lug in self.lugs)
 
     @property
@@ -250,7 +250,7 @@ def _dowels(block: Block, air: shapely.Geometry) -> tuple[Point, ...]:
 
 
 def _half_face_mm(hardware: Hardware, screw: CapScrew) -> tuple[float, float]:
-    """From a port's centre to the side of its face, and to the top."""
+    """The distances from a port's centre to the side of its face, and to the top."""
     flange = hardware.flange_pattern
     if flange:
         return flange.side_mm / 2, flange.height_mm / 2

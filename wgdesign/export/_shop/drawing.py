@@ -34,7 +34,7 @@ _LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6
 
 
 def _as_size(dimension: Dimension) -> tuple[Owner | None, int]:
-    """Its owner, and the axis that it runs along."""
+    """A dimension's owner, and the axis that it runs along."""
     owner = dimension.owner
     if isinstance(owner, Iris):
         return owner, owner.normal if dimension.kind == Kind.THICKNESS else owner.along

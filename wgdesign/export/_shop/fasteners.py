@@ -65,7 +65,7 @@ class CapScrew(NamedTuple):
 
     @property
     def dowel_depth_mm(self) -> float:
-        """In the body, where it goes to the bottom of its hole."""
+        """A dowel's depth in the body, where it goes to the bottom of its hole."""
         return self.dowel_length_mm / 2
 
 
@@ -84,7 +84,7 @@ def cap_screw_for(guide: Guide) -> CapScrew:
 
 
 def blind_hole(thread_mm: float, pitch_mm: float) -> Blind:
-    """With at least that much thread, in whole mm."""
+    """A blind hole with at least that much thread, in whole mm."""
     return Blind(math.ceil(thread_mm), math.ceil(thread_mm) + round(3 * pitch_mm))  # a bottoming tap's lead
 
 
@@ -119,7 +119,7 @@ def _stock_lengths_mm(thread: Thread) -> list[float]:
 
 
 def seated_tuning_screw(thread: Thread, deepest_mm: float, lid_mm: float, threaded_mm: float) -> Seated:
-    """It passes through its lock nut and the lid. One that no stock length will do for has just the length it needs."""
+    """A tuning screw through its lock nut and the lid. If no stock length will do, it has just what it needs."""
     needed_mm = _ABOVE_NUT_MM + nut_height_mm(thread) + lid_mm + deepest_mm
     if thread.is_stocked:
         seated = _seated(needed_mm, _stock_lengths_mm(thread), math.ceil(thread.nut_mm + _ROUND_A_NUT_MM))
@@ -129,7 +129,7 @@ def seated_tuning_screw(thread: Thread, deepest_mm: float, lid_mm: float, thread
 
 
 def tuning_screw_name(thread: Thread, length_mm: float) -> str:
-    """As a buyer orders it."""
+    """A screw's name, as a buyer orders it."""
     if length_mm not in _stock_lengths_mm(thread):
         return f"{thread.name} x {length_mm:g}, made to order, fully threaded"
     if thread.system == "unified":
@@ -197,7 +197,7 @@ def flange_holes(ports: Sequence[Port], flange: Flange | None) -> tuple[FlangeHo
 
 
 def _lug(hole: FlangeHole, flange: Flange, sides_mm: Point) -> Lug:
-    """It runs out to the side of the block if it would leave only a sliver of the lid there."""
+    """A hole's lug. It runs out to the side of the block if it would leave only a sliver of the lid there."""
     half_mm = flange.hole_mm / 2 + _LUG_WALL_MM
     mouth = hole.at_depth(0)
     inner_end = hole.at_depth(tapping(flange).drill_mm + 4.0)  # for the drill's point, and a wall

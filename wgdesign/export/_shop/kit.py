@@ -78,7 +78,7 @@ def _shim_mm(spec: Spec, usable_deg: Band) -> float:
 
 
 def kit_for(spec: Spec, usable_deg: Band) -> Kit:
-    """`usable_deg` is the range of the line's phase over which the correction holds."""
+    """The kit for a spec. `usable_deg` is the range of the line's phase over which the correction holds."""
     guide = spec.hardware.guide
     flange = spec.hardware.flange_pattern
     shim_mm = _shim_mm(spec, usable_deg)

@@ -66,7 +66,7 @@ class Frame(NamedTuple):
 
 
 class View:
-    """It is drawn in the part's own mm; `paper` converts a distance on the sheet."""
+    """A view, drawn in the part's own mm. `paper` converts a distance on the sheet."""
 
     def __init__(self, figure: Figure, frame: Frame, x_mm: Point, y_mm: Point) -> None:
         self.x_mm = x_mm
@@ -148,7 +148,7 @@ class View:
 
 
 def draw_flange_holes(view: View, flange: Flange, centre: Point, diameters_mm: Sequence[float], edge: int) -> None:
-    """They come in fours, each a rectangle's corners. Its pitches stand at the left and at the LOW or HIGH edge."""
+    """Draws a flange's holes, in fours. Each four's pitches stand at the left and at the LOW or HIGH edge."""
     centres = [(centre[X] + across, centre[Y] + up) for across, up in flange.hole_centres_mm]
     for hole in centres:
         for diameter_mm in diameters_mm:
@@ -202,7 +202,7 @@ def write_notes(figure: Figure, top_mm: float, notes: Iterable[str]) -> None:
 
 
 def pdf_of(sheets: Iterable[Figure], name: str) -> bytes:
-    """`sheets` should make each figure only when asked, so that it gets the fonts which are chosen here."""
+    """A PDF of some sheets. Each figure should be made only when asked, so that it gets the fonts chosen here."""
     # The standard PDF fonts need no embedding, which is half the work, but have only the letters of Latin-1.
     is_latin = all(ord(letter) < 256 for letter in name)
     fonts: Any = {"pdf.use14corefonts": True} if is_latin else {}

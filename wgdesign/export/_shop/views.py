@@ -23,13 +23,13 @@ _PORT_FACE = Frame(282, 182, 126, 103)
 
 
 def _opening_mm(port: Port) -> Point:
-    """Along its face."""
+    """A port's extent along its face."""
     middle_mm = port.centre_mm[1 - facing_axis(port)]
     return middle_mm - port.a_mm / 2, middle_mm + port.a_mm / 2
 
 
 def _profile(view: View, part: Part) -> None:
-    """It points at the wall of the last port guide."""
+    """Draws the profile tolerance, which points at the wall of the last port guide."""
     if part.hardware.tolerance_mm:
         guide = part.plan.port_guides[-1]
         box_mm = part.boxes_mm[guide]
@@ -77,7 +77,7 @@ def _plan(figure: Figure, part: Part, block: Block) -> None:
 
 
 def _lug_from_its_face(view: View, lug: Lug, recess: Lug, along: int, joint_mm: float) -> None:
-    """It hides the line of the joint, as it is one piece with the body."""
+    """Draws a lug, which hides the line of the joint, as it is one piece with the body."""
     view.box(np.clip(recess.plan_mm[along], *view.x_mm).tolist(), (joint_mm, recess.top_mm), fill="w")
     left, right = np.clip(lug.plan_mm[along], *view.x_mm)
     below_joint_mm = joint_mm - view.paper(0.5)
@@ -132,7 +132,7 @@ _SECTION = Frame(282, 130, 126, 155)
 
 
 class Cut(NamedTuple):
-    """It runs along y through `centre`, and steps aside in the metal to pass through `lid_screw` too."""
+    """A section along y through `centre`, which steps aside in the metal to pass through `lid_screw` too."""
 
     name: str
     centre: Point
@@ -235,7 +235,7 @@ def draw_section(figure: Figure, frame: Frame, part: Part, block: Block, cut: Cu
 
 
 def _holes(view: View, block: Block) -> None:
-    """Each with its name in the tables."""
+    """Draws the holes, each with its name in the tables."""
 
     def name(centre: tuple[float, float], diameter_mm: float, text: str) -> None:
         view.label(centre[X], centre[Y] + diameter_mm / 2 + view.paper(1.6), text, size=6)
@@ -257,7 +257,7 @@ def _holes(view: View, block: Block) -> None:
 
 
 def _cutting_line(view: View, block: Block, cut: Cut) -> None:
-    """Out to both sides of the lid, where arrows show that it is seen from +x."""
+    """Draws the section's line out to both sides of the lid, where arrows show that it is seen from +x."""
     corners = np.array(cut.corners)
     first_side, last_side = (HIGH, LOW) if cut.lid_screw[Y] < cut.far_end_mm else (LOW, HIGH)
     beyond_mm = (block.y_mm[LOW] - view.paper(3), block.y_mm[HIGH] + view.paper(3))

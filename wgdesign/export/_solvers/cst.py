@@ -167,7 +167,7 @@ def _union(layout: Layout) -> HistoryStep:
 
 
 def _screw(layout: Layout, screw: TuningScrew) -> HistoryStep:
-    """It ends above the lid, so that it is still a solid when it is flush."""
+    """A screw's cylinder. It ends above the lid, so that it is still a solid when it is flush."""
     centre = layout.walls_of(screw.owner).mean(axis=1)
     lid_mm = layout.hardware.guide.b_mm
     tip = layout.constant(lid_mm) - layout.form(screw.depth)
@@ -203,7 +203,7 @@ def solid_steps(part: Part) -> list[HistoryStep]:
 
 
 def _ports(layout: Layout, as_text: Callable[[Array], str]) -> list[HistoryStep]:
-    """`as_text` writes a linear form as an expression, or as its value."""
+    """The ports. `as_text` writes a linear form as an expression, or as its value."""
     steps = []
     for port_number, face in enumerate(layout.plan.port_faces, start=1):
         walls = layout.forms[face.rectangle].copy()
@@ -279,7 +279,7 @@ def _solver(centres_ghz: Array, samples: int) -> list[HistoryStep]:
 
 
 def cst_macros(design: Design) -> dict[str, str]:
-    """By their files' names, with the line ends of Windows."""
+    """The macros by their files' names, with the line ends of Windows."""
     part = part_of(design)
     sweeps = sweeps_of(design)
     f_ghz = sweeps.other_solvers_ghz

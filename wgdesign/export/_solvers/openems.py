@@ -117,7 +117,7 @@ def pocket_script(
 
 
 def openems_script(design: Design) -> str:
-    """It runs for long enough to tell the design's closest resonances apart."""
+    """A design's script, which runs for long enough to tell its closest resonances apart."""
     bands = bands_of(design.spec)
     by_channel = zip(bands.channels, origin_of(design).aims, strict=True)
     spacing_ghz = min(own.narrowest_ghz / aim.order for own, aim in by_channel)

@@ -65,12 +65,12 @@ class StopbandCheck:
 
 
 def noise_floor(noise: Array) -> Array:
-    """In |S|. `noise` is only that of cutting the run short."""
+    """The noise floor in |S|. `noise` is only that of cutting the run short."""
     return np.maximum(noise, magnitude_of(90.0))  # openEMS's single precision shows at about -100 dB
 
 
 def _across(band_ghz: Band, f_ghz: Array, values: Array, scale: float = 1.0) -> Array:
-    """At both edges of a band and every point between, with every frequency scaled."""
+    """The attenuation at both edges of a band and every point between, with every frequency scaled."""
     points_ghz = np.concatenate([band_ghz, f_ghz[inside(f_ghz, band_ghz)]])
     return np.interp(points_ghz * scale, f_ghz, np.abs(values))
 
@@ -104,7 +104,7 @@ def _check(
 def check_stopbands(
     requirements: Requirements, f_ghz: Array, predicted: Array, openems: Array, noise: Array
 ) -> tuple[StopbandCheck, ...]:
-    """One for each stopband and isolation that a datasheet states. A spec by order has none."""
+    """A check of each stopband and isolation that a datasheet states. A spec by order has none."""
     checks = []
     for limit in (*requirements.limits, *requirements.overmoded):
         if limit.quantity.is_attenuation and limit.level is not None:
@@ -180,7 +180,7 @@ def _landmarks_ghz(f_ghz: Array, s21: Array) -> dict[str, Array]:
 
 
 def _features(f_ghz: Array, predicted: Array, openems: Array, path: SignalPath) -> Iterator[Feature]:
-    """Each of the prediction's along one path, with the nearest of its kind in openEMS."""
+    """The prediction's edges and notches along one path, each with the nearest of its kind in openEMS."""
     channel = path.load if predicted.shape[1] > 2 else None
     in_openems = _landmarks_ghz(f_ghz, path.transmission(openems))
     for kind, ours_ghz in _landmarks_ghz(f_ghz, path.transmission(predicted)).items():

@@ -110,7 +110,7 @@ def _in_one_shop(
 
 
 def _best_account(fitter: PartFitter, misfit: Misfit, others: Array) -> _Account:
-    """`others` is the root of the prior on the unknowns that follow the dimensions."""
+    """The likeliest account. `others` is the root of the prior on the unknowns that follow the dimensions."""
     accounts = []
     for (looseness, cost), all_wrong in product(_SHOPS, (False, True)):
         sigma_mm = looseness * shop_sigma_mm(fitter.part.hardware)
@@ -171,7 +171,7 @@ def _behind_mismatch(fitter: PartFitter, fitted: PartFit) -> PartFitter:
 
 
 def suspected_mismatch(fitter: PartFitter, fitted: PartFit, data: Measurement) -> Mismatch | None:
-    """`fitted` is the best that `fitter` made of `data` with matched ports, whether or not that fits."""
+    """The mismatch that explains a sweep better, if any does. `fitted` is the best fit with matched ports."""
     if not data.has_phase or fitted.is_hopeless or is_plain(fitter, fitted):
         return None
     tolerant = _behind_mismatch(fitter, fitted)
@@ -223,7 +223,7 @@ def adapter_suspects(fitted: PartFit, data: Measurement, errors: EquivalentError
 
 
 def pass_caveats(limits: Sequence[MeasuredLimit], fitted: PartFit, data: Measurement) -> Iterator[str]:
-    """For a part that passes. Each of two adapters can add its reflection to the part's, or take it away."""
+    """Caveats on a pass. Each of two adapters can add its reflection to the part's, or take it away."""
     findings = [limit.finding for limit in limits if limit.quantity == Quantity.RETURN_LOSS and limit.finding]
     if not (findings and may_have_adapters(fitted, data)):
         return
@@ -266,7 +266,7 @@ def _renormalisations(fitter: PartFitter, data: Measurement) -> list[tuple[Step,
 
 
 def best_reading(fitter: PartFitter, data: Measurement, backwards: bool | None = None) -> Reading:
-    """`backwards` is None to find out which way round the part is connected."""
+    """The reading that makes a file a sweep of the part. `backwards` is None to find out how it is connected."""
 
     def read(by: PartFitter, *steps: Step) -> Reading:
         if backwards is None:

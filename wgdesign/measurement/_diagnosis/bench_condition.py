@@ -97,7 +97,7 @@ def _taken(design: Design, measured: Condition, scale: float, whole: Measurement
 
 
 def sweep_for(design: Design, given: Sweep, standards: Standards | None, channel: int | None) -> Measurement:
-    """At the flanges, and on the design's own ports."""
+    """A sweep at the flanges, and on the design's own ports."""
     port_count = len(design.ports)
     data = corrected(as_measurement(given, FileOptions(most_ports=port_count)), standards)
     return on_the_ports(data, port_count, channel)

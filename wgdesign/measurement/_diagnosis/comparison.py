@@ -135,7 +135,7 @@ def _modelled_figures(f_ghz: Array, s: Array, band_ghz: Band, path: SignalPath) 
 
 
 def limits_on(band_ghz: Band, channel: int | None, limits: Sequence[MeasuredLimit]) -> Iterator[MeasuredLimit]:
-    """Those on one band of a channel, and on any sub-bands within it."""
+    """The limits on one band of a channel, and on any sub-bands within it."""
     for limit in limits:
         own_ghz = (limit.low_ghz, limit.high_ghz)
         is_within = limit.is_subband and lies_within(own_ghz, [band_ghz])

@@ -88,7 +88,7 @@ def coupling_errors_percent(built: Array, drawn: Array) -> dict[str, float]:
 
 
 def cavity_detuning_mhz(fitted: PartFit, channel: int, centre_ghz: float) -> dict[str, float]:
-    """To first order, from each cavity's own sizes and screw: for a layout that no folded matrix describes.
+    """Each cavity's detuning to first order, from its own sizes and screw, where no matrix has the part's plan.
 
     A cavity resonates at k^2 = (p pi / length)^2 + (pi / width)^2 - 4 alpha / area, with alpha its screw's pull.
     """
@@ -242,7 +242,7 @@ def _with_loss(diagnosis: Diagnosis, design: Design, fitted: PartFit, bench: OnT
 
 
 def _with_cavities(diagnosis: Diagnosis, design: Design, data: Measurement, fitted: PartFit) -> Diagnosis:
-    """For a diplexer, or a filter with extracted poles, which no matrix of its topology describes."""
+    """The diagnosis with each cavity's own detuning, for a part whose plan is not that of its ideal matrix."""
     detunings_mhz: dict[str, float] = {}
     for path in measured_paths(data):
         detunings_mhz |= cavity_detuning_mhz(fitted, path.load, channels_of(design.spec)[path.load - 1].centre_ghz)
@@ -270,7 +270,7 @@ def _lines_mm(fitted: PartFit, data: Measurement) -> tuple[float, ...]:
 
 
 def diagnose_behind(mismatch: Mismatch, data: Measurement) -> Diagnosis:
-    """Only the errors that a mismatch cannot pass for. A part with screws gets none."""
+    """A diagnosis of only the errors that a mismatch cannot pass for. A part with screws gets none."""
     fitted = mismatch.fitted
     part = fitted.part
     errors = equivalent_errors(mismatch.fitter, fitted).seen_from(only_channel(data))
@@ -295,7 +295,7 @@ def diagnose_behind(mismatch: Mismatch, data: Measurement) -> Diagnosis:
 
 
 def diagnose(design: Design, fitter: PartFitter, fitted: PartFit, bare: Measurement, bench: OnTheBench) -> Diagnosis:
-    """`bare` is the sweep that was fitted, with its port lines removed."""
+    """The diagnosis of a fitted part. `bare` is the sweep that was fitted, with its port lines removed."""
     part = fitted.part
     diagnosis = Diagnosis(fits=True, rms_error=fitted.fit.rms, notes=tuple(_fit_notes(fitted)))
     diagnosis = _with_loss(diagnosis, design, fitted, bench)

@@ -28,7 +28,7 @@ _IRIS_ALLOWANCE = 3  # on the bench an iris may be well out of tolerance, since 
 
 
 class EquivalentErrors(NamedTuple):
-    """`covariance` is theirs as equivalent errors. `about_truth_mm` is each one's sigma about its own true error."""
+    """Equivalent errors, with their `covariance`. `about_truth_mm` is each one's sigma about its own true error."""
 
     dimensions: list[Dimension]
     errors_mm: Array
@@ -40,7 +40,7 @@ class EquivalentErrors(NamedTuple):
         return dict(zip(self.dimensions, self.errors_mm.tolist(), strict=True))
 
     def seen_from(self, channel: int | None) -> "EquivalentErrors":
-        """Without those of a diplexer's other channel, if the sweep is of only one."""
+        """The errors without those of a diplexer's other channel, if the sweep is of only one."""
         if channel is None:
             return self
         kept = [number for number, dimension in enumerate(self.dimensions) if dimension.channel in (None, channel)]
@@ -50,7 +50,7 @@ class EquivalentErrors(NamedTuple):
 
 
 def fitted_dimensions(layout: Layout) -> list[Dimension]:
-    """As many unknowns as the response has features: a length per cavity, a width per iris, and each pole's place."""
+    """The dimensions that a response can tell apart: a length per cavity, a width per iris, and each pole's place."""
     cavities = [cavity for cavity in layout.plan.cavities if cavity.role != Role.PORT]
     of_cavities = {
         length_of(cavity) if length_of(cavity) in layout.columns else width_of(cavity) for cavity in cavities
@@ -91,7 +91,7 @@ def equivalent_errors(fitter: PartFitter, fitted: PartFit) -> EquivalentErrors:
 
 
 def shop_sigma_mm(hardware: Hardware) -> float:
-    """Of a dimension that is uniform within the tolerance."""
+    """The standard deviation of a dimension that is uniform within the tolerance."""
     tolerance_mm = hardware.tolerance_mm or USUAL_TOLERANCE_MM * min(hardware.guide.scale, 1)
     return tolerance_mm / 3**0.5
 

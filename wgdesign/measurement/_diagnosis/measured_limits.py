@@ -54,7 +54,7 @@ _NOISE_PER_FLOOR = 0.5  # only the noise that is in phase with a signal adds to 
 
 
 class Coverage(NamedTuple):
-    """`needed_step_mhz` is given when the sweep crosses the whole band, but in steps that are too long."""
+    """Whether a sweep covers a band. `needed_step_mhz` is given if it does, but in steps that are too long."""
 
     is_whole: bool
     needed_step_mhz: float | None = None
@@ -75,7 +75,7 @@ def _longest_step_ghz(limit: Limit, bands: Bands) -> float:
 
 
 def coverage(f_ghz: Array, limit: Limit, bands: Bands, scale: float = 1.0) -> Coverage:
-    """`f_ghz` is `scale` times the analyser's. A sweep of just the stated band still covers it after that shift."""
+    """How a sweep covers a limit. `f_ghz` is `scale` times the analyser's, a shift which spoils no coverage."""
     low, high = limit.stated_ghz
     slack_ghz = _SKIRT_SLACK * (high - low) if limit.level is None else _ROUNDING * high
     shift_ghz = abs(scale - 1) * high
@@ -242,7 +242,7 @@ def _is_within_doubt(finding: Finding, observed: Observed) -> bool:
 
 
 def less_a_flange(finding: Finding, data: Measurement) -> Finding:
-    """For a return loss that rests on standards: with the margin that is left if one joint was out of line."""
+    """A return loss that rests on standards, with the margin that is left if one joint was out of line."""
     if not (data.by_standards and finding.quantity == Quantity.RETURN_LOSS):
         return finding
     return replace(finding, margin=float(loss_db(magnitude_of(finding.worst) + FLANGE_REFLECTION)) - finding.required)
@@ -256,14 +256,14 @@ def _may_fail_by_noise(finding: Finding, floor_db: float, doubt: float) -> bool:
 
 
 def _other_port_passes(limit: Limit, finding: Finding, observed: Observed) -> bool:
-    """For a return loss that passes as far as `finding` goes, which with phase includes the model's other port."""
+    """Whether the port that was not measured passes too. With phase, `finding` includes the model's figure for it."""
     if observed.fitted is None:
         return False
     return observed.data.has_phase or least_return_loss_db(limit, observed, observed.fitted.built) >= finding.required
 
 
 def _as_covered(limit: Limit, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:
-    """Not judged yet: only whether the sweep's points could show the limit."""
+    """A limit that is not judged yet, with only whether the sweep's points could show it."""
     covered = coverage(observed.data.f_ghz, limit, bands, observed.bench.scale)
     lacks_phase = limit.quantity == Quantity.DELAY_VARIATION and not observed.data.has_phase
     if not shows(observed.data, limit.path):
@@ -351,7 +351,7 @@ _WORST_FIRST = (Status.FAILED, Status.NOT_MEASURED, Status.PASSED)
 
 
 def _cut_to(limit: Limit, range_ghz: Band) -> Limit:
-    """So that a sweep need cover only that much of it."""
+    """A stopband cut to a range, so that a sweep need cover only that much of it."""
     if limit.quantity != Quantity.REJECTION:
         return limit
     low, high = limit.stated_ghz
@@ -381,7 +381,7 @@ def _within(spec: Spec, requirements: Requirements, observed: Observed) -> Itera
 
 
 def _above(spec: Spec, requirements: Requirements, observed: Observed) -> list[MeasuredLimit]:
-    """From the sweep's magnitudes alone."""
+    """The limits above the single mode, from the sweep's magnitudes alone."""
     whole = observed.bench.whole or observed.data
     magnitudes = replace(observed, data=whole, fitted=None, retuned=None)
     range_ghz = (seam_ghz(spec.hardware.guide.a_mm), float("inf"))
@@ -389,7 +389,6 @@ def _above(spec: Spec, requirements: Requirements, observed: Observed) -> list[M
 
 
 def _worse(first: MeasuredLimit, second: MeasuredLimit) -> MeasuredLimit:
-    """Of two pieces of one stopband."""
 
     def badness(piece: MeasuredLimit) -> tuple[int, float]:
         return _WORST_FIRST.index(piece.status), piece.finding.margin if piece.finding else float("inf")
@@ -398,7 +397,7 @@ def _worse(first: MeasuredLimit, second: MeasuredLimit) -> MeasuredLimit:
 
 
 def every_measured_limit(spec: Spec, requirements: Requirements, observed: Observed) -> tuple[MeasuredLimit, ...]:
-    """One for each of `requirements.limits`, and then one for each stopband that is wholly above the single mode."""
+    """Each of `requirements.limits` as measured, and then each stopband that is wholly above the single mode."""
     requirements = observed.bench.allowed_for(requirements)
     limits = list(_within(spec, requirements, observed))
     if not requirements.overmoded:

@@ -106,7 +106,7 @@ def usable(measurement: Measurement, sweeps: Sweeps) -> Measurement:
 
 
 def _no_less_lossy(beyond: Array, modelled: Array) -> Array:
-    """Their sum, with what passes turned down wherever it would absorb less than the fitted walls do."""
+    """The sum of the two, with what passes turned down wherever it would absorb less than the fitted walls do."""
     s = modelled + beyond
     power = np.abs(s) ** 2
     passes = (power > _PASSING**2) & ~np.eye(s.shape[1], dtype=bool)
@@ -154,7 +154,7 @@ class Observed:
         return replace(self, retuned=retuned)
 
     def in_service(self) -> list["Observed"]:
-        """With the fitted part's walls at their coldest, and at their hottest. Empty if that changes nothing."""
+        """The sweep with the fitted walls at their coldest, and at their hottest. Empty if that changes nothing."""
         model = self._model
         if model is None or self.bench.resistivities == (1, 1):
             return []
@@ -276,7 +276,7 @@ class Observed:
 
 
 def other_channel_remark(data: Measurement, bands: Bands) -> str | None:
-    """For a sweep of one channel of a diplexer that passes the other's bands, and not its own."""
+    """A remark for a sweep of one channel of a diplexer that passes the other's bands, and not its own."""
     channel = only_channel(data)
     if channel is None:
         return None
@@ -335,7 +335,7 @@ def _load_remarks(fitted: PartFit, data: Measurement) -> Iterator[str]:
 
 
 def bench_remarks(fitted: PartFit, data: Measurement, leak: float | None) -> Iterator[str]:
-    """`leak` is the sweep's `leak_db`."""
+    """Remarks on the calibration, a leak and the loads. `leak` is the sweep's `leak_db`."""
     if abs(fitted.tracking_db) > _NOTICED_GAIN_DB:
         way = "higher" if fitted.tracking_db > 0 else "lower"
         other_cause = "" if fitted.leaves_only_noise else ", though one lossy cavity can look the same"

@@ -86,7 +86,7 @@ class Oriented(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PartFitter:
-    """`prior_mm` is how far each of the family's dimensions may be off, and `likeliest_mm` from where.
+    """The fitter of a part. `prior_mm` is how far each dimension may be off, and `likeliest_mm` from where.
 
     `is_symmetric` says that the part is its own mirror image, and so looks the same from either port. With
     `mismatch_reach_mm`, each port may also have a reflection from up to that far along its line.
@@ -185,7 +185,7 @@ class PartFitter:
     def _fit_from(
         self, errors_mm: Array, data: Measurement, *, lines_from: Measurement, widest: float, extra_turns: int = 0
     ) -> PartFit | None:
-        """From a part with these errors, behind the port lines that best turn it into the sweep `lines_from`."""
+        """A fit from a part with these errors, behind the port lines that best turn it into the sweep `lines_from`."""
         built = self.family.at(errors_mm)
         if built is None:
             return None
@@ -236,7 +236,7 @@ class PartFitter:
                 yield expecting_it._fit_from(errors_mm, near, lines_from=wide, widest=_AFTER_A_NOTCH)
 
     def _from_another_fit(self, near: Measurement, other: PartFit) -> PartFit | None:
-        """From its lines, and those of its errors that this fitter would believe."""
+        """A fit from another one's lines, and from those of its errors that this fitter would believe."""
         is_believable = np.abs(other.errors_mm - self.likeliest_mm) < _MOST_PRIORS * self.prior_mm
         errors_mm = np.where(is_believable, other.errors_mm, self.likeliest_mm)
         start = Unknowns(np.append(errors_mm, np.log(other.resistance)), other.fit.ports)
@@ -279,7 +279,7 @@ class PartFitter:
         return best
 
     def fit(self, measurement: Measurement, after: PartFit | None = None) -> PartFit:
-        """`after` is another fitter's result for the same sweep, which is tried as a start."""
+        """The best fit of a sweep. `after` is another fitter's result for it, which is tried as a start."""
         self.progress(f"{measurement.name}: fitting the part's dimensions")
         fits: list[PartFit] = []
         for attempt in islice(filter(None, self._attempts(measurement, after)), self.most_starts):

@@ -42,7 +42,7 @@ def guide_beta(part: Part, f_ghz: Array) -> Array:
 
 
 def port_lines(part: Part, f_ghz: Array) -> PortLines:
-    """At each port: a constant phase, a length of guide, a gain, and the share of that length which is coaxial.
+    """The unknowns at each port: a phase, a length of guide, a gain, and the share of that length which is coaxial.
 
     Two more gains are the analyser's tracking, which may make a transmission read high while the reflections do not.
     """
@@ -60,7 +60,7 @@ def port_lines(part: Part, f_ghz: Array) -> PortLines:
 
 @dataclass(frozen=True, eq=False)
 class PartFit:
-    """`part` is the drawn part, and `built` is the one that explains the `measured` elements of a sweep.
+    """The drawn `part`, and the `built` one that explains the `measured` elements of a sweep.
 
     If the ports were allowed a `mismatch`, `reflections` is what it came to at the fitted frequencies.
     """
@@ -94,7 +94,7 @@ class PartFit:
 
     @cached_property
     def counted_gains(self) -> Array:
-        """As much of `gains` as counts against the part: a reflection that reads high, a transmission that reads low.
+        """The share of `gains` that counts against the part: a reflection that reads high, a transmission that is low.
 
         One that reads a little lower than the reflections at both of its ends is the analyser's tracking. That is
         believed only of a quiet sweep that is explained in full, since one lossy cavity can look much the same.
@@ -108,7 +108,7 @@ class PartFit:
         return np.where(np.eye(len(gains), dtype=bool), np.maximum(gains, 1), np.minimum(gains, 1))
 
     def _furthest_db(self, gains: Array) -> float:
-        """Of the measured transmissions."""
+        """The gain in dB of whichever measured transmission is furthest from reading true."""
         levels_db = -loss_db(gains[self.measured & ~np.eye(len(self.measured), dtype=bool)])
         return float(levels_db[np.abs(levels_db).argmax()])
 
@@ -139,7 +139,7 @@ class PartFit:
 
     @property
     def is_plain_guide(self) -> Array:
-        """For each port's line. One that is not holds an adapter, or a port extension."""
+        """Whether each port's line is plain guide. One that is not holds an adapter, or a port extension."""
         return np.abs(self._left_over_rad) < _PLAIN_GUIDE_RAD
 
     @property
@@ -184,7 +184,7 @@ class PartFit:
         return None
 
     def without_lines(self, measurement: Measurement) -> Measurement:
-        """With the ports' phase taken off. Their gain stays."""
+        """A sweep with the ports' phase taken off. Their gain stays."""
         if not measurement.has_phase:
             return measurement
         phases_rad = port_lines(self.part, measurement.f_ghz).log_factors(self.fit.ports).imag
@@ -193,7 +193,7 @@ class PartFit:
 
 @dataclass(frozen=True, eq=False)
 class PartModel:
-    """`family` is solved about the drawn part, or about one whose metal is off by `solved_at_mm`."""
+    """A part's model, whose `family` is solved about the drawn part, or one whose metal is off by `solved_at_mm`."""
 
     part: Part
     family: NearbyParts

@@ -98,7 +98,7 @@ def fit_circuit(
     linewidths_ghz: Sequence[float] = (),
     weights: Array | None = None,
 ) -> FittedMatrix:
-    """Only the entries in `pattern` move, and the others are zero. The parameters are those entries, and the loss."""
+    """The best matrix with only the entries in `pattern`. The parameters are those entries, and the loss."""
     rows, columns = np.nonzero(np.triu(pattern))
 
     def as_matrix(parameters: Array) -> Array:
@@ -192,7 +192,7 @@ def _relocated(omega: Array, traces: Array, poles: Array, background: int, round
 
 
 def _rough_delay(omega: Array, trace: Array) -> float:
-    """From the phase slope at both ends of the sweep, where the filter itself turns least."""
+    """A trace's delay from the phase slope at both ends of the sweep, where the filter itself turns least."""
     phase_steps = np.angle(trace[1:] * trace[:-1].conj())
     at_ends = np.abs(omega[1:]) >= np.quantile(np.abs(omega), _INNER_SHARE)
     return float(-phase_steps[at_ends].sum() / np.diff(omega)[at_ends].sum())
@@ -363,7 +363,7 @@ def _from_a_tuned_filter(data: Measurement, omega: Array, order: int, pattern: A
 
 
 def _with_far_end_moved(data: Measurement, omega: Array, best: FittedMatrix, pattern: Array) -> Iterator[FittedMatrix]:
-    """Without S22 the far resonators are seen only through the others, and may sit in a false minimum."""
+    """Fits from other far resonators, which without S22 are hard to see and may sit in a false minimum."""
     last = best.order
     for swap_last_two, sign in product((False, True), (1, -1)):
         matrix = best.matrix.copy()

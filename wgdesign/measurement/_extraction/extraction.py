@@ -167,7 +167,7 @@ def _are_usable(zeros: Array) -> Array:
 
 
 def _coefficients_of(zeros: Array, count: int) -> Array:
-    """Of the polynomial in 1 / Omega, in which a zero can pass through infinity or leave the axis smoothly."""
+    """The coefficients in 1 / Omega, in which a zero can pass through infinity or leave the axis smoothly."""
     inverses = np.concatenate([1 / zeros, np.zeros(count - len(zeros))])
     return np.poly(inverses).real[1:]
 
@@ -178,7 +178,7 @@ def _zeros_of(coefficients: Array) -> Array:
 
 
 def intended_zeros(matrix: Array, count: int, return_loss_db: float) -> Array:
-    """Those of the equal-ripple filter from which the matrix differs in the fewest entries.
+    """The zeros of the equal-ripple filter from which the matrix differs in the fewest entries.
 
     The matrix's own zeros will not do: one detuned resonator moves them, and a target that followed would blame others.
     """

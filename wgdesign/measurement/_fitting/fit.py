@@ -35,7 +35,7 @@ _MOST_REFLECTION = 0.7  # beyond this a step of the fit has gone astray
 
 
 class Posterior(NamedTuple):
-    """Of z, where the unknowns are x = root @ z and z has a prior of unit variance."""
+    """The posterior of z, where the unknowns are x = root @ z and z has a prior of unit variance."""
 
     log_evidence: float
     mean: Array
@@ -54,7 +54,7 @@ class Misfit(NamedTuple):
         return Misfit(self.x, factor * self.value, factor * self.slope, factor * self.curvature)
 
     def under(self, root: Array) -> Posterior:
-        """For a prior on x whose covariance is root @ root.T, about zero."""
+        """The posterior for a prior on x whose covariance is root @ root.T, about zero."""
         precision = np.eye(root.shape[1]) + root.T @ self.curvature @ root
         covariance = np.linalg.inv(precision)
         mean = covariance @ root.T @ (self.curvature @ self.x - self.slope)
@@ -96,7 +96,7 @@ class Unknowns(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """`covariance` is the model's parameters'. `noise` is the part of `rms` that changes from point to point.
+    """A fit, with its parameters' `covariance`. `noise` is the part of `rms` that changes from point to point.
 
     `variance` is how well the whole sweep fixes S, and `misfit` is weighed by it. Its unknowns are the model's and then
     the lines', each from its likeliest value in units of its spread.
@@ -112,7 +112,7 @@ class Fit(NamedTuple):
 
 
 class _Stage(NamedTuple):
-    """`weight` is one over the rms misfit in S that costs as much as a parameter which is off by its spread."""
+    """A stage of a fit. A misfit in S of 1 / `weight` costs as much as a parameter which is off by its spread."""
 
     weight: float
     tolerance: float
@@ -151,13 +151,13 @@ def _smoother(f_ghz: Array, linewidth_ghz: float) -> Array:
 
 
 def _smoothed(values: Array, smoother: Array) -> Array:
-    """Along the first axis. Complex values go as pairs of real ones, which is quicker."""
+    """Values smoothed along the first axis. Complex values go as pairs of real ones, which is quicker."""
     as_real = np.ascontiguousarray(values).reshape(len(values), -1).view(float)
     return (smoother @ as_real).view(values.dtype).reshape(-1, *values.shape[1:])
 
 
 class _Problem:
-    """Its x holds every unknown's distance from its likeliest value, in units of its spread."""
+    """The least-squares problem, whose x is each unknown's distance from its likeliest value, over its spread."""
 
     def __init__(
         self, model: Model, data: Measurement, lines: PortLines, likeliest: Unknowns, spread: Array, weights: Array
@@ -195,7 +195,7 @@ class _Problem:
         return _Seen(modelled.s[:, self._data.measured] * line_factors, line_factors, modelled)
 
     def misfit(self, x: Array) -> Array:
-        """(frequency, measured element); NaN where x makes no sense."""
+        """The misfit as (frequency, measured element); NaN where x makes no sense."""
         measured = self._data.s[:, self._data.measured]
         seen = self._seen(x)
         if seen is None:
@@ -264,7 +264,7 @@ def fit(
     weights: Array | None = None,
     model_error: float = 0.0,
 ) -> Fit:
-    """`spread` is how far each of the model's parameters may be from `likeliest`, or else from its start.
+    """The best fit of a model. `spread` is how far each parameter may be from `likeliest`, or else from its start.
 
     `weights` multiply the misfit in each element of S. `model_error` is the model's own in S, which no number of
     points averages away.
@@ -296,13 +296,13 @@ def fit(
 
 
 def _echoes(beta: Array, distances_mm: tuple[float, float]) -> Array:
-    """(frequency, place): exp(-2j beta d) from each of many distances d, with unit mean power in all."""
+    """The echoes exp(-2j beta d) from many distances d, with unit mean power in all: (frequency, place)."""
     places_mm = np.linspace(*distances_mm, _PLACES)
     return np.exp(-2j * np.outer(beta - beta.mean(), places_mm)) / np.sqrt(_PLACES)
 
 
 def through_adapters(s: Array, reflections: Array) -> Array:
-    """`reflections` is G as (frequency, port)."""
+    """S as seen through a reflection G at each port, which `reflections` holds as (frequency, port)."""
     identity = np.eye(s.shape[1])
     passing = np.sqrt(1 - np.abs(reflections) ** 2)
     bounced = s @ np.linalg.inv(identity - reflections[:, :, None] * s)

@@ -55,7 +55,7 @@ class PortLines:
         return by_port.reshape(len(self.shapes), port_count, port_count, -1)
 
     def log_factors(self, parameters: Array) -> Array:
-        """(frequency, port), from parameters as (port, parameter)."""
+        """The logarithm of each line's factor as (frequency, port), from parameters as (port, parameter)."""
         return self.shapes @ parameters.T
 
     @property

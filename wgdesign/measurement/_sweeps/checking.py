@@ -93,7 +93,7 @@ def _listed(ports: Sequence[int]) -> str:
 
 
 def _chosen_ports(parsed: Parsed, asked: Sequence[int] | None, most_ports: int) -> Sequence[int]:
-    """As the file numbers them, from 1."""
+    """The ports to use, as the file numbers them, from 1."""
     present = sorted({port for pair in parsed.traces for port in pair})
     if len(present) <= 1:
         raise InputError("this is one-port data, with no transmission; save the sweep as a two-port")

@@ -49,7 +49,7 @@ class Notch:
 
 
 def group_delay_ns(f_ghz: Array, s21: Array) -> Array:
-    """-d(phase)/d(omega)."""
+    """The group delay, -d(phase)/d(omega)."""
     return 1e9 * np.asarray(as_network(f_ghz, s21, "").group_delay).real.ravel()
 
 

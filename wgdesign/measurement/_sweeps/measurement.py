@@ -97,7 +97,7 @@ def shows(data: Measurement, path: SignalPath) -> bool:
 
 
 def measured_paths(data: Measurement) -> list[SignalPath]:
-    """From port 1 to each channel that the sweep shows."""
+    """The paths from port 1 to each channel that the sweep shows."""
     return [path for path in channel_paths(len(data.measured)) if shows(data, path)]
 
 
@@ -112,12 +112,12 @@ def measured_ports(data: Measurement) -> list[int]:
 
 
 def transmission(data: Measurement, path: SignalPath = THROUGH) -> Array:
-    """Along a path; or against it, if only that was measured."""
+    """The transmission along a path; or against it, if only that was measured."""
     return (path if has_transmission(data, path) else path.reversed).transmission(data.s)
 
 
 def mean_transmission(data: Measurement, path: SignalPath = THROUGH) -> Array:
-    """Of the directions that were measured, which a reciprocal part makes equal."""
+    """The mean transmission of the directions that were measured, which a reciprocal part makes equal."""
     directions = has_transmission(data, path) + has_transmission(data, path.reversed)
     return (path.transmission(data.s) + path.reversed.transmission(data.s)) / max(directions, 1)
 
@@ -134,7 +134,7 @@ def at_points(data: Measurement, chosen: Array) -> Measurement:
 
 
 def turned_round(data: Measurement) -> Measurement:
-    """With the two ends of its one path exchanged; or, if it shows both of a diplexer's channels, their two ports."""
+    """The sweep with its one path's ends exchanged; or, if it shows both of a diplexer's channels, their ports."""
     exchanged = measured_ports(data)[-2:]
     order = np.arange(len(data.measured))
     order[exchanged] = exchanged[::-1]
@@ -217,7 +217,7 @@ def _of_one_channel(data: Measurement, channel: int, port_count: int) -> Measure
 
 
 def on_the_ports(data: Measurement, port_count: int, channel: object = None) -> Measurement:
-    """`channel` says which of a diplexer's a two-port sweep is of, or picks one from a three-port sweep."""
+    """A sweep on a part's ports. `channel` says which of a diplexer's it is of, or picks one from three ports."""
     is_diplexer = port_count > 2
     number = as_channel(channel, port_count - 1 if is_diplexer else 0)
     if number:
@@ -252,7 +252,7 @@ def conjugated(data: Measurement) -> Measurement:
 
 
 def guide_impedances(a_mm: float, b_mm: float) -> Iterator[GuideImpedance]:
-    """Those that solvers renormalise from: by the fields, or by two of power, voltage and current."""
+    """The impedances that solvers renormalise from: by the fields, or by two of power, voltage and current."""
     yield GuideImpedance("wave impedance", 1.0)
     yield GuideImpedance("power-current impedance", np.pi**2 * b_mm / (8 * a_mm))
     yield GuideImpedance("power-voltage impedance", 2 * b_mm / a_mm)
@@ -260,7 +260,7 @@ def guide_impedances(a_mm: float, b_mm: float) -> Iterator[GuideImpedance]:
 
 
 def normalised_to_the_guide(data: Measurement, a_mm: float, impedance: GuideImpedance) -> Measurement:
-    """From the file's own references back to the guide's impedance, factor * eta0 k / beta, above its cut-off."""
+    """A sweep moved from the file's references to the guide's impedance, factor * eta0 k / beta, above cut-off."""
     from skrf.network import renormalize_s
 
     data = at_points(data, wavenumber(data.f_ghz) > np.pi / a_mm)

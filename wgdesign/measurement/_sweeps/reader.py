@@ -38,7 +38,7 @@ _HEAD_CHARACTERS = 200_000  # a format shows itself within these, even after a l
 
 
 def with_noted_condition(data: Measurement, comments: str) -> Measurement:
-    """Only the last note gives the condition, since the first may be the user's name for the design."""
+    """A sweep with the condition that its last note gives. The first may be the user's name for the design."""
     notes = _NOTE.findall(comments)
     data = replace(data, by_standards=any(note.startswith(BY_STANDARDS) for note in notes))
     last_note = "".join(notes[-1:])
@@ -173,7 +173,7 @@ def _checked(given: Measurement, is_reflect: bool, most_ports: int) -> Measureme
 
 
 def as_measurement(given: Sweep, options: FileOptions = _AS_THEY_SAY, name: str = "measurement") -> Measurement:
-    """`name` is the argument's."""
+    """A checked sweep from whatever a user gave, for the argument of that `name`."""
     is_reflect = name == "reflect"
     skrf = sys.modules.get("skrf")  # slow to load, and there can be no Network until it has been
     if skrf and isinstance(given, skrf.Network):

@@ -54,7 +54,7 @@ def _covered(standard: Measurement, f_ghz: Array) -> Array:
 
 
 def _on_grid(standard: Measurement, f_ghz: Array) -> Array:
-    """Its S at frequencies within its range."""
+    """A standard's S at frequencies within its range."""
     nearest = np.searchsorted(standard.f_ghz, f_ghz * (1 - _ROUNDING))
     if np.allclose(standard.f_ghz[nearest], f_ghz, rtol=2 * _ROUNDING, atol=0):
         return standard.s[nearest]

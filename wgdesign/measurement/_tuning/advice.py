@@ -79,7 +79,7 @@ class Bench:
         return tuning_fitter(self.design, self.sampler.parts)
 
     def advise(self, moved: Moved, backwards: bool | None = None, last: LastRound | None = None) -> Tuning:
-        """`backwards` is None to find it out, as far as this sweep and the `last` round can show it."""
+        """The advice on a sweep. With `backwards` None, this round and the `last` decide which way it faces."""
         data = usable(moved.data, sweeps_of(self.design))
         if not data.has_phase and self.part.layout.screws and self.part.plan.symmetry:
             raise InputError(

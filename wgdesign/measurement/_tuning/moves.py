@@ -153,7 +153,7 @@ def _surest(passing: list[_Setting], now: NearbyResponse, checks: Checks) -> _Se
 
 
 def _likely_headroom_db(setting: _Setting, now: NearbyResponse, checks: Checks) -> float:
-    """-20 log10(|z| + sigma) at the worst check, where sigma comes from the doubt in each move."""
+    """The headroom -20 log10(|z| + sigma) at the worst check, where sigma comes from the doubt in each move."""
     moves_mm = (setting.response.errors_mm - now.errors_mm)[now.family.screws]
     ds = setting.response.by_screws(checks.f_ghz) * moves_mm * _DOUBT_OF_A_MOVE
     z, scatter = checks.usage(setting.s, ds=ds)
@@ -162,7 +162,7 @@ def _likely_headroom_db(setting: _Setting, now: NearbyResponse, checks: Checks) 
 
 
 def screws_of(part: Part, channel: int | None) -> list[TuningScrew]:
-    """Those that a sweep gives moves for: all of them, unless it is of one channel."""
+    """The screws that a sweep gives moves for: all of them, unless it is of one channel."""
     return [screw for screw in part.layout.screws if channel in (None, screw.depth.channel)]
 
 

@@ -160,7 +160,7 @@ class Outlook:
         return list(filter(None, chosen))
 
     def _now(self, without_leak: bool = False) -> list[Finding]:
-        """For one channel's sweep, with the model's isolation from the other's port, which the screws must heed."""
+        """The findings now. One channel's sweep gets the model's isolation, which the screws must heed."""
         data = self.observed.data
         model = self.fitted.built
         shown = self._with_modelled_rejections([limit.finding for limit in self.limits], model, without_leak)
@@ -176,7 +176,7 @@ class Outlook:
 
     @cached_property
     def _failures_above_the_single_mode(self) -> dict[tuple[object, ...], Finding]:
-        """No screw is set for a peak up there, so a stopband that fails there is expected to go on failing."""
+        """The stopbands that fail above the single mode. No screw is set for those, so they will go on failing."""
         seam = seam_ghz(self.fitted.part.hardware.guide.a_mm) if self.requirements.overmoded else np.inf
         return {
             identity_of(limit): limit.finding
@@ -211,7 +211,7 @@ class Outlook:
         return adds_much or _misses(after) < _misses(now)
 
     def state(self, expected: Sequence[Finding], has_moves: bool) -> State:
-        """`expected` is once any moves are made."""
+        """The part's state, given the findings that are `expected` once any moves are made."""
         if self._now_db >= 0 and all(limit.status != Status.NOT_MEASURED for limit in self.limits):
             return State.DONE
         if self._now_db >= 0 and not has_moves:
@@ -239,7 +239,7 @@ def _advised(part: Part, last: LastRound) -> list[TuningScrew]:
 
 
 def _is_same_part(part: Part, last: LastRound, changes_mm: Mapping[Dimension, float]) -> bool:
-    """No screw changes an iris's width."""
+    """Whether two sweeps are of one part, going by its irises' widths, which no screw changes."""
     channels = {screw.depth.channel for screw in _advised(part, last)}
     irises_mm = [
         change_mm
@@ -276,7 +276,7 @@ def screw_gain(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]
 
 
 def flush_screws(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]) -> tuple[Dimension, ...]:
-    """Those that were to come out and did not, though the others moved.
+    """The screws that were to come out and did not, though the others moved.
 
     A sweep cannot tell a large cavity from a deep screw, so a screw that is already flush may still seem deep.
     """

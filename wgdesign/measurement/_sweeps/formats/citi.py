@@ -36,7 +36,7 @@ def _segments(table: Array, place: int) -> Array:
 
 
 def _is_frequency(place: int, words: list[str]) -> bool:
-    """From `VAR name format count`. Any other variable than frequency must have only one value."""
+    """Whether `VAR name format count` is the frequency. Any other variable must have only one value."""
     name = words[0] if words else ""
     is_frequency = bool(re.search(r"(^|[._])(FREQ(UENCY)?|F)($|[^A-Z])", name))
     if not is_frequency and words[-1:] != ["1"]:
@@ -47,7 +47,7 @@ def _is_frequency(place: int, words: list[str]) -> bool:
 
 
 class _Declared(NamedTuple):
-    """From `DATA name format`."""
+    """A trace's declaration, from `DATA name format`."""
 
     name: str
     form: str

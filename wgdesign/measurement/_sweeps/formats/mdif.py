@@ -33,7 +33,7 @@ class _Block:
 
 
 def _ports(name: str) -> tuple[int, int] | None:
-    """From a name such as s[2,1](complex) or n21x."""
+    """The two ports, from a name such as s[2,1](complex) or n21x."""
     ports = re.fullmatch(r"(?:\w+\.)*[sn]\[?(\d+?),?(\d)\]?x?(?:\(\w+\))?", name)
     return (int(ports[1]), int(ports[2])) if ports else None
 
@@ -69,7 +69,7 @@ def _is_complex(name: str) -> bool:
 
 
 def _options(block: _Block, stated: Stated) -> Options:
-    """Without an option line, the frequency is in Hz and a complex column is its real and imaginary parts."""
+    """A block's options. Without their line, the frequency is in Hz, and a complex column is real and imaginary."""
     options = block.options
     if options is None and any(map(_is_complex, block.names)):
         options = Options(stated.unit or "hz", "s", "ri")

@@ -39,7 +39,7 @@ class Options(NamedTuple):
 
 
 def option_line(line: str) -> Options | None:
-    """None for a line that only starts with '#' as a remark. Version 1.1 may give each port its own reference."""
+    """The options on a line; None if it is only a remark. Version 1.1 may give each port its own reference."""
     text = line.split("!")[0].strip().lower()
     if not text.startswith("#"):
         return None
@@ -149,7 +149,7 @@ def _entries(ports: int, keywords: dict[str, str]) -> list[tuple[int, int]]:
 
 
 def _likely_port_counts(data: NumberLines, keywords: dict[str, str], suffix: str) -> list[int]:
-    """As declared; or else as the first record's shape shows, and then as the file's name says."""
+    """The numbers of ports to try: as declared, or else by the first record and then by the file's name."""
     declared = int(number(keywords.get("number of ports", "")) or 0)
     if declared > 0:
         return [min(declared, 99)]
@@ -192,7 +192,7 @@ def _references_ohm(options: Options, keywords: dict[str, str], ports: int) -> t
 
 
 def to_scattering(matrices: Array, parameter: str, references_ohm: Sequence[float], normalised: bool) -> Array:
-    """In place, and a batch at a time, to keep a large file's memory down."""
+    """Converts to S in place, and a batch at a time, to keep a large file's memory down."""
     if parameter in ("g", "h"):
         raise InputError(f"the file holds {parameter.upper()}-parameters; export S-parameters")
     if parameter == "s":

@@ -26,7 +26,7 @@ class Trace(NamedTuple):
 
 
 class Parsed(NamedTuple):
-    """`traces` is keyed by (to port, from port), counting from 1."""
+    """What a parser gives, with `traces` keyed by (to port, from port), counting from 1."""
 
     traces: dict[tuple[int, int], Trace]
     warnings: tuple[str, ...] = ()
@@ -44,7 +44,7 @@ class Stated(NamedTuple):
 
 
 def traces_of(f_ghz: Array, s: Array) -> dict[tuple[int, int], Trace]:
-    """From a whole matrix at each frequency."""
+    """The traces from a whole matrix at each frequency."""
     return {(load + 1, source + 1): Trace(f_ghz, s[:, load, source]) for load, source in np.ndindex(s.shape[1:])}
 
 

@@ -17,7 +17,7 @@ from wgdesign.solver._solution import Solution
 
 OPTIMISING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0, lean=True)
 LONGEST_MOVE = 3  # in units of a move: beyond this, no linear model of a part holds
-_SHAPE_FREEDOM = 0.8  # of the other dimensions, relative to the classic ones
+_SHAPE_FREEDOM = 0.8  # of the other dimensions, relative to the primary ones
 _SLIDING_FREEDOM = 0.1  # of the offsets, where cavities that only grow must still make way for each other
 
 
@@ -26,11 +26,11 @@ class OutOfTimeError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Workpiece:
-    """With `classic`, only cavity lengths and iris widths move, and the part keeps its standard sizes."""
+class Variables:
+    """A part's free dimensions. With `primary_only` they are cavity lengths and iris widths, at standard sizes."""
 
     part: Part
-    classic: bool
+    primary_only: bool
     deadline: float = np.inf
     progress: Progress = field(default=silent)
 
@@ -44,12 +44,12 @@ class Workpiece:
 
     @cached_property
     def moves(self) -> Array:
-        """(dimension, move): a unit move is about 1 mm in WR-90. Screws stay at mid-travel."""
+        """The moves as (dimension, move), each about 1 mm in WR-90. Screws stay at mid-travel."""
         layout = self.layout
-        freedom = np.where(layout.primary, 1.0, 0.0 if self.classic else _SHAPE_FREEDOM)
+        freedom = np.where(layout.primary, 1.0, 0.0 if self.primary_only else _SHAPE_FREEDOM)
         freedom[~layout.machined | layout.of_kind(Kind.SCREW)] = 0
         offsets = layout.of_kind(Kind.OFFSET)
-        if self.classic and layout.plan.neighbours_touch:
+        if self.primary_only and layout.plan.neighbours_touch:
             freedom[offsets] = _SLIDING_FREEDOM
         # In a row, an iris off its centre line would launch TE20.
         in_line = list(filter(layout.plan.is_in_line, layout.plan.channels))
