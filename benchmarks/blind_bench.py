@@ -34,8 +34,8 @@ from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._report.bench import tuning_headline
 from wgdesign._spec.derived import condition_of, filters_of, with_hardware
 from wgdesign.export._shop.kit import kit_for
-from wgdesign.measurement._sweeps.measurement import turned_round
 from wgdesign.measurement._sweeps.standards import USABLE_LINE_DEG
+from wgdesign.measurement._sweeps.sweep import turned_round
 
 MOST_SWEEPS = 4
 WANTED_SHARE = 0.9

@@ -22,7 +22,7 @@ from wgdesign._common.units import wavenumber
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._report.bench import _round_ticks, bench_page, tuning_headline, turns_text
-from wgdesign.measurement._sweeps.measurement import measurement_text, turned_round
+from wgdesign.measurement._sweeps.sweep import measurement_text, turned_round
 
 
 @pytest.mark.parametrize(

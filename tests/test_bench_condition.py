@@ -10,7 +10,7 @@ from support import perfect_sweep, run, spec
 import wgdesign
 from wgdesign._common.units import Medium
 from wgdesign._design.result.design import part_of
-from wgdesign.measurement._sweeps.measurement import measurement_text
+from wgdesign.measurement._sweeps.sweep import measurement_text
 
 AIR_INDEX = 1.00032
 ALUMINIUM_PER_K = 23.6e-6

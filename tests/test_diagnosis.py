@@ -12,7 +12,7 @@ from wgdesign._common.units import phase_constant
 from wgdesign._design.result.design import part_of
 from wgdesign.mapping._curve_files import stored_family
 from wgdesign.measurement._diagnosis.fitters import fitted_dimensions
-from wgdesign.measurement._sweeps.measurement import measurement_text, turned_round
+from wgdesign.measurement._sweeps.sweep import measurement_text, turned_round
 
 FORWARD = np.array([[True, False], [True, False]])
 

@@ -10,7 +10,7 @@ from support import BENCH, FORWARD, STANDARD_OPTIONS, run
 
 import wgdesign
 from wgdesign.measurement._sweeps import reader
-from wgdesign.measurement._sweeps.measurement import at_points
+from wgdesign.measurement._sweeps.sweep import at_points
 
 F_GHZ = np.linspace(8.4, 11.6, 161)
 QUARTER_WAVE_MM = 9.93  # at 10 GHz in WR-90

@@ -14,8 +14,7 @@ from wgdesign._common.version import VERSION
 if TYPE_CHECKING:
     from wgdesign import export, mapping, measurement, solver, synthesis  # noqa: F401
     from wgdesign._commands.checking import verify
-    from wgdesign._commands.kitting import kit
-    from wgdesign._commands.saving import save, simulate
+    from wgdesign._commands.saving import kit, save, simulate
     from wgdesign._common.units import Medium
     from wgdesign._design.designing import calibrate, design, import_part
     from wgdesign._design.judge.requirements import Finding, Quantity
@@ -39,8 +38,8 @@ if TYPE_CHECKING:
     from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status
     from wgdesign.measurement._extraction.extraction import Extraction, extract
     from wgdesign.measurement._sweeps.figures import BandFigures, Notch, line_length_mm
-    from wgdesign.measurement._sweeps.measurement import Measurement
     from wgdesign.measurement._sweeps.reader import read_measurement
+    from wgdesign.measurement._sweeps.sweep import Measurement
     from wgdesign.measurement._tuning.advice import tune
     from wgdesign.measurement._tuning.state import State, Tuning
     from wgdesign.synthesis._synthesis import Synthesis

@@ -21,8 +21,8 @@ from wgdesign._design.result.design import Design
 from wgdesign._processes import one_thread
 from wgdesign._report.bench import bench_page
 from wgdesign.measurement._diagnosis.bench_condition import StatedCondition, as_drawn, sweep_for
-from wgdesign.measurement._sweeps.measurement import Measurement
 from wgdesign.measurement._sweeps.standards import Standards
+from wgdesign.measurement._sweeps.sweep import Measurement
 from wgdesign.measurement._tuning.advice import bench_for
 from wgdesign.measurement._tuning.state import LastRound, Tuning
 

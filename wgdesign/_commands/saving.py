@@ -1,4 +1,4 @@
-"""A design's output folder: writing it, and rebuilding it after an edit."""
+"""Writes a design's files into its folder, and those of its calibration kit."""
 
 import copy
 import math
@@ -27,11 +27,13 @@ from wgdesign._report.pages import report_page
 from wgdesign._spec.model import Spec
 from wgdesign.export._gmsh import load_gmsh
 from wgdesign.export._shop.block import Block, make_block
+from wgdesign.export._shop.kit import Kit, kit_for, kit_pdf, write_solids
 from wgdesign.export._shop.solids import write_metal
 from wgdesign.export._solvers.air import MESH_FORMATS, convert_mesh, mesh_name, write_air_files
 from wgdesign.export._solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
 from wgdesign.export._solvers.openems import openems_script
 from wgdesign.export._tables import TouchstoneNames, dimensions_csv, touchstone_files
+from wgdesign.measurement._sweeps.standards import USABLE_LINE_DEG
 
 _FILES = {
     "report.html": "This page.",
@@ -51,6 +53,8 @@ _FILES = {
 _EDITED = "the dimensions were edited after optimising"
 _EDITED_IN_OLDER_FILES = "the dimensions were edited after tuning"
 _SAME_MARGIN_DB = 1e-6  # an edit that leaves the margin within this has not changed the part
+
+KIT_FOLDER = "kit"
 
 
 class Extras(NamedTuple):
@@ -234,3 +238,29 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     with publishing(folder, force=force, replacing=replacing) as stage:
         _write(design, stage, extras, earlier, helper=None)
     return design
+
+
+def kit(folder: PathLike, *, force: bool = False) -> Kit:
+    """Size the shim and the plate for a design's flange and band. Writes shim.step, plate.step and kit.pdf in kit/.
+
+    Args:
+        folder: One that `save` wrote.
+        force: Replace files that were edited.
+
+    Raises:
+        InputError: The design cannot be read, a file cannot be written or would be lost, or gmsh cannot start.
+
+    Example:
+        >>> import wgdesign
+        >>> wgdesign.save(wgdesign.import_part("examples/existing_part.toml"), "out/existing")
+        >>> standards = wgdesign.kit("out/existing")
+        >>> standards.flange.name, round(standards.shim_mm)
+        ('UBR100', 10)
+    """
+    spec = load_design(folder).spec
+    standards = kit_for(spec, USABLE_LINE_DEG)
+    with publishing(design_path(folder).parent, force=force) as stage:
+        (stage / KIT_FOLDER).mkdir()
+        write_solids(standards, stage / KIT_FOLDER)
+        (stage / KIT_FOLDER / "kit.pdf").write_bytes(kit_pdf(standards, spec))
+    return standards

@@ -22,14 +22,8 @@ from wgdesign._report.charts import floor_db, mask_lines
 from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._report.tables import worst_text
 from wgdesign.measurement._diagnosis.measured_limits import Status
-from wgdesign.measurement._sweeps.measurement import (
-    Measurement,
-    has_reflection,
-    measured_paths,
-    reflection,
-    transmission,
-    turned_round_words,
-)
+from wgdesign.measurement._sweeps import sweep
+from wgdesign.measurement._sweeps.sweep import Measurement
 from wgdesign.measurement._tuning.state import State, Tuning
 from wgdesign.solver._pocket import centres_mm
 
@@ -116,7 +110,7 @@ def tuning_remarks(design: Design, result: Tuning) -> list[str]:
     remarks = [f"{name} would be at the end of its travel" for name in result.out_of_travel]
     if result.backwards:
         remarks.append(
-            f"{turned_round_words(result.measurement)}; the advice allows for that, and names the screws as drawn"
+            f"{sweep.turned_round_words(result.measurement)}; the advice allows for that, and names the screws as drawn"
         )
     elif result.state == State.TURN and part_of(design).plan.symmetry:
         remarks.append("R1 is taken to be nearest the analyser's port 1; if it is not, use --backwards")
@@ -231,12 +225,12 @@ def _round_ticks(low: float, high: float) -> list[float]:
 
 def _traces(axes: _Axes, style: str, data: Measurement) -> Iterator[_Line]:
     step = max(len(data.f_ghz) // 2000, 1)
-    paths = measured_paths(data)
-    traces: list[tuple[str, Array | None]] = [("s21", transmission(data, path)) for path in paths]
+    paths = sweep.measured_paths(data)
+    traces: list[tuple[str, Array | None]] = [("s21", sweep.transmission(data, path)) for path in paths]
     if len(paths) == 1:
-        traces.append(("s11", reflection(data, paths[0])))
+        traces.append(("s11", sweep.reflection(data, paths[0])))
     else:  # a channel's own port reflects everything in the other's band, and would cover the match there
-        traces.append(("s11", THROUGH.input_reflection(data.s) if has_reflection(data, COMMON_PORT) else None))
+        traces.append(("s11", THROUGH.input_reflection(data.s) if sweep.has_reflection(data, COMMON_PORT) else None))
     for name, trace in traces:
         if trace is not None:
             yield from axes.lines(f"{style} {name}", data.f_ghz[::step], -loss_db(trace[::step]))

@@ -28,7 +28,7 @@ from wgdesign.export._solvers.openems import OpenemsRun
 from wgdesign.export._solvers.verification import Verification, noise_floor
 from wgdesign.export._tables import dimension_rows
 from wgdesign.measurement._diagnosis.comparison import Comparison
-from wgdesign.measurement._sweeps.measurement import at_points, shows, transmission
+from wgdesign.measurement._sweeps.sweep import at_points, shows, transmission
 from wgdesign.solver._loss import DRAWN_AT_C
 from wgdesign.synthesis._synthesis import ideal_s
 

@@ -11,20 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import wgdesign
-from wgdesign._commands.cli import terminal
-from wgdesign._commands.cli.measurements import (
-    Channel,
-    Format,
-    Line,
-    MeasuredAt,
-    MeasuredIn,
-    Ports,
-    Reflect,
-    ThreePorts,
-    Thru,
-    Unit,
-    chosen_ports,
-)
+from wgdesign._commands.cli import measurements, terminal
 from wgdesign._commands.cli.terminal import AsJson, Folder, Force
 from wgdesign._common.messages import InputError
 
@@ -99,16 +86,16 @@ def tune(
         typer.Option("--backwards/--forwards", help="Whether the part's port 2 is on the analyser's port 1."),
     ] = None,
     browser: Annotated[bool, typer.Option(help="Open the page when watching from a terminal.")] = True,
-    ports: Ports = None,
-    unit: Unit = None,
-    data_format: Format = None,
-    thru: Thru = None,
-    reflect: Reflect = None,
-    line: Line = None,
-    measured_in: MeasuredIn = None,
-    measured_at_c: MeasuredAt = None,
-    channel: Channel = None,
-    three_ports: ThreePorts = None,
+    ports: measurements.Ports = None,
+    unit: measurements.Unit = None,
+    data_format: measurements.Format = None,
+    thru: measurements.Thru = None,
+    reflect: measurements.Reflect = None,
+    line: measurements.Line = None,
+    measured_in: measurements.MeasuredIn = None,
+    measured_at_c: measurements.MeasuredAt = None,
+    channel: measurements.Channel = None,
+    three_ports: measurements.ThreePorts = None,
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:
@@ -122,7 +109,9 @@ def tune(
         raise InputError("name one sweep, or give --watch PATH, but not both")
     condition = StatedCondition.of(measured_in, measured_at_c)
     design = wgdesign.load_design(folder)
-    options = FileOptions(chosen_ports(ports, three_ports), unit, data_format, most_ports=len(design.ports))
+    options = FileOptions(
+        measurements.chosen_ports(ports, three_ports), unit, data_format, most_ports=len(design.ports)
+    )
     standards = as_standards(thru, reflect, line, options)
     session = TuningSession(
         design,
@@ -149,7 +138,7 @@ def tune(
 
 def kit(folder: Folder, force: Force = False) -> None:
     """STEP files and a drawing of the shim and the plate, for a bench with adapters."""
-    from wgdesign._commands.kitting import KIT_FOLDER
+    from wgdesign._commands.saving import KIT_FOLDER
 
     standards = wgdesign.kit(folder, force=force)
     low_ghz, high_ghz = standards.usable_ghz

@@ -52,7 +52,7 @@ def convert(
     force: Force = False,
 ) -> None:
     """Any measurement file to clean Touchstone 1."""
-    from wgdesign.measurement._sweeps.measurement import measurement_text
+    from wgdesign.measurement._sweeps.sweep import measurement_text
 
     measurement = wgdesign.read_measurement(
         file, ports=ports, unit=unit, data_format=data_format, thru=thru, reflect=reflect, line=line

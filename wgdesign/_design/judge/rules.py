@@ -17,15 +17,8 @@ from wgdesign._common.modes import JUDGED_RANGE, seam_ghz
 from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, path_of
 from wgdesign._common.units import Band, Medium
 from wgdesign._design.judge.requirements import Heat, Limit, Quantity, Ratings, Requirements, Skirts
+from wgdesign._spec import derived
 from wgdesign._spec.catalogue import Guide
-from wgdesign._spec.derived import (
-    channel_labels,
-    channels_of,
-    condition_of,
-    has_overmoded_stopband,
-    is_by_order,
-    resistance_of,
-)
 from wgdesign._spec.environment import density_ratio, growth_of, index_ratio
 from wgdesign._spec.keys import NARROWEST_BAND
 from wgdesign._spec.model import Margin, Spec
@@ -109,7 +102,7 @@ def _heat(spec: Spec, condition: Condition) -> Heat | None:
     return Heat(
         temperatures_c=(cold_c, hot_c),
         growths=(growth_of(metal, cold_c), growth_of(metal, hot_c)),
-        resistances=(resistance_of(spec, cold_c), resistance_of(spec, hot_c)),
+        resistances=(derived.resistance_of(spec, cold_c), derived.resistance_of(spec, hot_c)),
     )
 
 
@@ -117,7 +110,7 @@ def _ratings(spec: Spec) -> Ratings:
     """The breakdown field goes as the air's density, and so the power as its square. A vacuum has no air to break."""
     environment = spec.environment
     _, hot_c = environment.temperature_c
-    powers_w = [channel.power_w or 0.0 for channel in channels_of(spec)]
+    powers_w = [channel.power_w or 0.0 for channel in derived.channels_of(spec)]
     most_w = max(powers_w)
     return Ratings(
         most_length_mm=spec.max_length_mm,
@@ -139,8 +132,8 @@ def _isolation_limits(channels: Sequence[Spec], number: int, widening: _Widening
 
 
 def _datasheet_limits(spec: Spec, condition: Condition, widening: _Widening) -> Iterator[Limit]:
-    channels = channels_of(spec)
-    for (number, label), channel in zip(channel_labels(spec).items(), channels, strict=True):
+    channels = derived.channels_of(spec)
+    for (number, label), channel in zip(derived.channel_labels(spec).items(), channels, strict=True):
         limits = _passband_limits(channel, condition, widening)
         for table in channel.stopband:
             judged_ghz = widening.stopband(table.ghz, spec.hardware.guide)
@@ -172,7 +165,7 @@ def _with_margin(requirements: Requirements, margin: Margin, share: float) -> Re
 
 def _cut_at_the_seam(limits: Iterable[Limit], spec: Spec, condition: Condition) -> Requirements:
     """The limits, with each stopband cut where the models above the single mode take over, if any reaches there."""
-    cut_ghz = seam_ghz(spec.hardware.guide.a_mm) if has_overmoded_stopband(spec) else math.inf
+    cut_ghz = seam_ghz(spec.hardware.guide.a_mm) if derived.has_overmoded_stopband(spec) else math.inf
     within = []
     above = []
     for limit in limits:
@@ -194,7 +187,7 @@ def _requirements(spec: Spec, condition: Condition, margin_share: float, extra_t
         cold *= index_ratio(spec.environment.altitude_m)  # thin air raises every frequency, as cold does
     drift = margin_share * spec.margin.frequency_mhz / 1e3 / spec.centre_ghz
     widening = _Widening(cold - drift, hot + drift, extra_top_ghz)
-    if is_by_order(spec):
+    if derived.is_by_order(spec):
         requirements = _by_order(aim_of(spec), _passband_limits(spec, condition, widening), condition, widening)
     else:
         requirements = _cut_at_the_seam(_datasheet_limits(spec, condition, widening), spec, condition)
@@ -206,22 +199,22 @@ def requirements_of(spec: Spec, *, margin_share: float = 0.0, extra_top_ghz: flo
 
     `margin_share` adds that much of the spec's [margin], and `extra_top_ghz` extends each passband upwards.
     """
-    condition = condition_of(spec)
-    if is_by_order(spec):
+    condition = derived.condition_of(spec)
+    if derived.is_by_order(spec):
         condition = condition.with_perfect_walls()
     return _requirements(spec, condition, margin_share, extra_top_ghz)
 
 
 def real_requirements_of(spec: Spec) -> Requirements:
     """The same limits for the real part over its temperature range, whatever the spec's own rule is."""
-    return _requirements(spec, condition_of(spec), margin_share=0.0, extra_top_ghz=0.0)
+    return _requirements(spec, derived.condition_of(spec), margin_share=0.0, extra_top_ghz=0.0)
 
 
 def real_ceilings_of(spec: Spec, margin_share: float = 0.0) -> Requirements | None:
     """What a spec by order asks beyond its own rule: its ceilings, which mean nothing for perfect walls."""
-    if not is_by_order(spec):
+    if not derived.is_by_order(spec):
         return None
-    real = _requirements(spec, condition_of(spec), margin_share, extra_top_ghz=0.0)
+    real = _requirements(spec, derived.condition_of(spec), margin_share, extra_top_ghz=0.0)
     ceilings = tuple(limit for limit in real.limits if not limit.quantity.is_floor)
     return Requirements(ceilings, real.condition, heat=real.heat) if ceilings else None
 

@@ -15,16 +15,9 @@ from wgdesign._design.judge.judge import allowing_for_the_walls
 from wgdesign._design.judge.overmoded import Search, limits_by_zone, peaks_of
 from wgdesign._design.judge.requirements import Limit, Quantity, Requirements
 from wgdesign._design.judge.rules import real_ceilings_of, requirements_of
+from wgdesign._design.machining import shops
 from wgdesign._design.machining.nearby import NearbyParts
-from wgdesign._design.machining.shops import (
-    UNIFORM_LIMIT_IN_SIGMA,
-    ByShop,
-    ScrewSetter,
-    common_direction,
-    compensation,
-    outward_sigma,
-    unit_errors,
-)
+from wgdesign._design.machining.shops import UNIFORM_LIMIT_IN_SIGMA, ByShop, ScrewSetter
 from wgdesign._layout.clearance import is_valid
 from wgdesign._layout.part import Part
 from wgdesign._layout.screws import Needs, pulls_of
@@ -238,7 +231,7 @@ class Sampler:
     def first_moves(self) -> Array:
         if not self.parts.screws.any():
             return np.zeros((0, len(self.parts.dimensions)))
-        return compensation(self.checks, self.linearised.dz, self.parts.screws)
+        return shops.compensation(self.checks, self.linearised.dz, self.parts.screws)
 
     def scatter(self, tolerance_mm: float) -> ByShop[Array]:
         """What each cause adds to each check's z at its limit, once the screws are set.
@@ -249,7 +242,7 @@ class Sampler:
         by_screws = self.linearised.dz[:, self.parts.screws]
         not_undone = by_metal + by_screws @ self.first_moves
         independent = np.hstack([not_undone * tolerance_mm, by_screws * self.setter.step_mm / 2])
-        return ByShop(independent, common=independent @ common_direction(self.parts.dimensions))
+        return ByShop(independent, common=independent @ shops.common_direction(self.parts.dimensions))
 
     @cached_property
     def _of_ceilings(self) -> "Sampler | None":
@@ -290,22 +283,22 @@ class Sampler:
         return Margins.joined(batches)
 
     def unit_errors(self, samples: int, seed: int) -> ByShop[Array]:
-        return unit_errors(self.parts.dimensions, samples, seed)
+        return shops.unit_errors(self.parts.dimensions, samples, seed)
 
 
 def _moves_mm(sampler: Sampler, tolerance_mm: float) -> Array:
     """How far each screw must be able to move either way, to first order and in the worse of the two shops."""
     at_limits_mm = sampler.first_moves * tolerance_mm
     independent_mm = _MOVES_IN_SIGMA * np.linalg.norm(at_limits_mm, axis=1) / UNIFORM_LIMIT_IN_SIGMA
-    common_mm = at_limits_mm @ common_direction(sampler.parts.dimensions)[~sampler.parts.screws]
+    common_mm = at_limits_mm @ shops.common_direction(sampler.parts.dimensions)[~sampler.parts.screws]
     return np.maximum(independent_mm, np.abs(common_mm))
 
 
 def _steps_cost_yield(sampler: Sampler, tolerance_mm: float) -> bool:
     scatter = sampler.scatter(tolerance_mm).independent / UNIFORM_LIMIT_IN_SIGMA
     is_screw = sampler.parts.screws
-    of_steps = outward_sigma(sampler.checks, sampler.linearised.z, scatter[:, is_screw]).max()
-    of_metal = outward_sigma(sampler.checks, sampler.linearised.z, scatter[:, ~is_screw]).max()
+    of_steps = shops.outward_sigma(sampler.checks, sampler.linearised.z, scatter[:, is_screw]).max()
+    of_metal = shops.outward_sigma(sampler.checks, sampler.linearised.z, scatter[:, ~is_screw]).max()
     return bool(of_steps > max(_OF_ITS_LIMIT, _OF_THE_METALS_SCATTER * of_metal))
 
 

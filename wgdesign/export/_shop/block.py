@@ -19,20 +19,8 @@ from wgdesign._layout.outline import Point, sharp_outline
 from wgdesign._layout.part import Part, facing_axis
 from wgdesign._spec.catalogue import Flange, Thread
 from wgdesign._spec.hardware import Hardware
-from wgdesign.export._shop.fasteners import (
-    Blind,
-    CapScrew,
-    FlangeHole,
-    Lug,
-    Seated,
-    cap_screw_for,
-    flange_holes,
-    lugs,
-    recess_for,
-    seated_lid_screw,
-    seated_tuning_screw,
-    tapping,
-)
+from wgdesign.export._shop import fasteners
+from wgdesign.export._shop.fasteners import Blind, CapScrew, FlangeHole, Lug, Seated
 from wgdesign.solver._pocket import centres_mm, spans_mm
 
 _ON_THE_LINE_MM = 0.1  # screws are placed to this
@@ -144,12 +132,12 @@ class Block:
     @property
     def seated(self) -> Seated:
         """The seat of the lid screws."""
-        return seated_lid_screw(self.screw, self.lid_mm)[0]
+        return fasteners.seated_lid_screw(self.screw, self.lid_mm)[0]
 
     @property
     def screw_hole(self) -> Blind:
         """The hole of each lid screw, in the body."""
-        return seated_lid_screw(self.screw, self.lid_mm)[1]
+        return fasteners.seated_lid_screw(self.screw, self.lid_mm)[1]
 
     @property
     def tuning_holes_by_thread(self) -> dict[Thread, list[TappedHole]]:
@@ -160,12 +148,12 @@ class Block:
 
     @property
     def lugs(self) -> tuple[Lug, ...]:
-        return lugs(self.flange_holes, self.flange, self.z_mm.joint, (self.x_mm, self.y_mm))
+        return fasteners.lugs(self.flange_holes, self.flange, self.z_mm.joint, (self.x_mm, self.y_mm))
 
     @property
     def recesses(self) -> tuple[Lug, ...]:
         """The recesses in the lid, over the lugs."""
-        return tuple(recess_for(lug, self.x_mm, self.y_mm) for lug in self.lugs)
+        return tuple(fasteners.recess_for(lug, self.x_mm, self.y_mm) for lug in self.lugs)
 
     @property
     def datum_mm(self) -> Point:
@@ -190,7 +178,7 @@ def _tuning_holes(part: Part, lid_mm: float) -> tuple[TappedHole, ...]:
         deepest_mm = max(
             other.deepest_mm for other in part.layout.screws if other.thread == thread
         )  # one length for all
-        seated = seated_tuning_screw(thread, deepest_mm, lid_mm, threaded_mm)
+        seated = fasteners.seated_tuning_screw(thread, deepest_mm, lid_mm, threaded_mm)
         holes.append(TappedHole(screw.name, (x, y), thread, threaded_mm, seated))
     return tuple(holes)
 
@@ -198,7 +186,7 @@ def _tuning_holes(part: Part, lid_mm: float) -> tuple[TappedHole, ...]:
 def _around_flange_holes(block: Block, distance_mm: float) -> Iterator[shapely.Geometry]:
     """The areas that lie within a distance of each flange hole, and of each lug's recess, as seen from above."""
     if block.flange:
-        depth_mm = tapping(block.flange).drill_mm
+        depth_mm = fasteners.tapping(block.flange).drill_mm
         for hole in block.flange_holes:
             axis = shapely.LineString([hole.at_depth(0), hole.at_depth(depth_mm)])
             yield axis.buffer(block.flange.hole_mm / 2 + distance_mm)
@@ -233,7 +221,7 @@ def _dowels(block: Block, air: shapely.Geometry) -> tuple[Point, ...]:
     taken_mm = [
         recess.x_mm[HIGH] - recess.x_mm[LOW] for recess in block.recesses if recess.x_mm[LOW] == block.x_mm[LOW]
     ]
-    taken_mm.append(tapping(block.flange).drill_mm if block.flange else 0)
+    taken_mm.append(fasteners.tapping(block.flange).drill_mm if block.flange else 0)
     from_end_mm = max(taken_mm) + 2 * diameter_mm
     taken = shapely.union_all([air, *_around_flange_holes(block, 0)])
     faces_mm = np.array([block.x_mm, block.y_mm])
@@ -273,7 +261,7 @@ def _extent_mm(part: Part, axis: int, rim_mm: float, half_face_mm: float) -> Poi
 def make_block(part: Part) -> Block:
     hardware = part.hardware
     guide = hardware.guide
-    screw = cap_screw_for(guide)
+    screw = fasteners.cap_screw_for(guide)
     standoff_mm = screw.clearance_mm / 2 + max(hardware.wall_mm, screw.diameter_mm / 2) + _PLACING_MM
     dowel_strip_mm = 2.5 * screw.diameter_mm
     rim_mm = standoff_mm + screw.head_mm / 2 + dowel_strip_mm
@@ -287,7 +275,7 @@ def make_block(part: Part) -> Block:
         screws=(),
         dowels=(),
         flange=hardware.flange_pattern,
-        flange_holes=flange_holes(part.ports, hardware.flange_pattern),
+        flange_holes=fasteners.flange_holes(part.ports, hardware.flange_pattern),
         tuning_holes=_tuning_holes(part, lid_mm=half_height_mm - guide.b_mm / 2),
     )
     pitch_mm = max(0.6 * guide.a_mm, 2 * screw.head_mm)  # under half a guide wavelength, so that no gap resonates

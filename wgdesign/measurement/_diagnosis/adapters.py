@@ -24,14 +24,8 @@ from wgdesign.measurement._diagnosis.part_fit import Oriented, PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._fitting.fit import Misfit, gain_from_scaling
 from wgdesign.measurement._fitting.port_lines import DELAY
-from wgdesign.measurement._sweeps.measurement import (
-    Measurement,
-    conjugated,
-    guide_impedances,
-    has_negative_delay,
-    measured_ports,
-    normalised_to_the_guide,
-)
+from wgdesign.measurement._sweeps import sweep
+from wgdesign.measurement._sweeps.sweep import Measurement
 
 # What each unusual thing costs, as minus the logarithm of its chance.
 _MISTAKE_COST = 4.0  # one dimension in fifty is cut wrongly
@@ -181,7 +175,7 @@ def suspected_mismatch(fitter: PartFitter, fitted: PartFit, data: Measurement) -
     f_ghz = fitter.near(data).f_ghz
     in_band = np.any([inside(f_ghz, band) for band in fitter.bands.passbands_ghz], axis=0)
     reflections = np.abs(behind.reflections[in_band] if in_band.any() else behind.reflections).max(axis=0)
-    reflections = reflections[measured_ports(data)]  # any other has a load, which every fit allows for
+    reflections = reflections[sweep.measured_ports(data)]  # any other has a load, which every fit allows for
     moves_mm = np.abs(fitted.metal_errors_mm - behind.metal_errors_mm)
     misleads = moves_mm.max() > _MISLEADING_SIGMAS * shop_sigma_mm(fitter.part.hardware)
     if reflections.max() < _LEAST_REFLECTION and not misleads:
@@ -259,8 +253,8 @@ def _renormalisations(fitter: PartFitter, data: Measurement) -> list[tuple[Step,
     guide = fitter.part.hardware.guide
     as_saved = fitter.magnitude_misfit(data)
     candidates = []
-    for impedance in guide_impedances(guide.a_mm, guide.b_mm):
-        undo = partial(normalised_to_the_guide, a_mm=guide.a_mm, impedance=impedance)
+    for impedance in sweep.guide_impedances(guide.a_mm, guide.b_mm):
+        undo = partial(sweep.normalised_to_the_guide, a_mm=guide.a_mm, impedance=impedance)
         candidates.append((undo, fitter.magnitude_misfit(undo(data)) / as_saved))
     return sorted(candidates, key=itemgetter(1))
 
@@ -276,7 +270,9 @@ def best_reading(fitter: PartFitter, data: Measurement, backwards: bool | None =
     if not data.has_phase:
         return read(fitter)
     # An analyser's port extension, too, can make a delay negative, so its sign only says what to try first.
-    likelier, other = ((conjugated,), ()) if has_negative_delay(fitter.near(data)) else ((), (conjugated,))
+    likelier, other = (
+        ((sweep.conjugated,), ()) if sweep.has_negative_delay(fitter.near(data)) else ((), (sweep.conjugated,))
+    )
     first = read(fitter, *likelier)
     if is_plain(fitter, first.oriented.fitted):
         return first

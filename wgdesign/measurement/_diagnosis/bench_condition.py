@@ -18,9 +18,9 @@ from wgdesign._spec.derived import resistance_of
 from wgdesign._spec.environment import growth_of, warmed
 from wgdesign._spec.model import COLDEST_C, HOTTEST_C
 from wgdesign.measurement._diagnosis.observed import OnTheBench
-from wgdesign.measurement._sweeps.measurement import Measurement, on_the_ports
 from wgdesign.measurement._sweeps.reader import FileOptions, Sweep, as_measurement, corrected
 from wgdesign.measurement._sweeps.standards import Standards
+from wgdesign.measurement._sweeps.sweep import Measurement, on_the_ports
 from wgdesign.solver._loss import DRAWN_AT_C, Condition
 
 

@@ -21,25 +21,17 @@ from wgdesign._spec.bands import Bands
 from wgdesign._spec.derived import channel_labels, channels_of
 from wgdesign._spec.model import bands_of
 from wgdesign._spec.tables import lies_within
+from wgdesign.measurement._diagnosis import measured_limits
 from wgdesign.measurement._diagnosis.adapters import Reading, best_reading, pass_caveats, suspected_mismatch
 from wgdesign.measurement._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn, sweep_for
 from wgdesign.measurement._diagnosis.diagnosis import Diagnosis, diagnose, diagnose_behind
 from wgdesign.measurement._diagnosis.fitters import diagnosing_fitter
-from wgdesign.measurement._diagnosis.measured_limits import (
-    MeasuredLimit,
-    Status,
-    bench_requirements,
-    every_measured_limit,
-    is_on_its_ports,
-    modelled_port_remarks,
-    other_ports_remarks,
-    unseen_remarks,
-)
+from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status
 from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, bench_remarks, leak_db, usable
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps.figures import BandFigures, Notch, band_figures, deepest_notch
-from wgdesign.measurement._sweeps.measurement import Measurement, reflection, shows, transmission, turned_round_words
 from wgdesign.measurement._sweeps.reader import Sweep, as_standards
+from wgdesign.measurement._sweeps.sweep import Measurement, reflection, shows, transmission, turned_round_words
 from wgdesign.synthesis._synthesis import ideal_s
 
 
@@ -112,8 +104,8 @@ class Comparison:
     def reasons(self) -> tuple[str, ...]:
         """Why it is no pass, a sentence each."""
         unfit = () if self.diagnosis.fits else self.diagnosis.notes[:1]
-        own = (limit.reason for limit in self.limits if is_on_its_ports(self.measurement, limit))
-        of_limits = (*filter(None, own), *other_ports_remarks(self.measurement, self.limits))
+        own = (limit.reason for limit in self.limits if measured_limits.is_on_its_ports(self.measurement, limit))
+        of_limits = (*filter(None, own), *measured_limits.other_ports_remarks(self.measurement, self.limits))
         if of_limits and self.diagnosis.port_mismatch_suspected:
             return ("a port mismatch is suspected", *of_limits)
         return (*unfit, *of_limits)
@@ -248,14 +240,14 @@ def _compared(design: Design, moved: Moved, progress: Progress) -> Comparison:
         whole = reading.oriented.at_flanges(reading.of(whole))
         if reading.oriented.backwards:
             remarks.append(f"{turned_round_words(data)}, so the file's ports were swapped")
-    requirements = bench_requirements(real_requirements_of(design.spec), part_of(design))
+    requirements = measured_limits.bench_requirements(real_requirements_of(design.spec), part_of(design))
     observed = Observed(data, fitted, bench=moved.taken, doubt=doubt)
-    limits = every_measured_limit(design.spec, requirements, observed)
+    limits = measured_limits.every_measured_limit(design.spec, requirements, observed)
     if fitted:
         leak = leak_db(observed, requirements)
         diagnosis = replace(diagnosis, leak_db=leak, notes=(*diagnosis.notes, *bench_remarks(fitted, data, leak)))
-    remarks += modelled_port_remarks(limits)
-    remarks += unseen_remarks(design.spec, limits)
+    remarks += measured_limits.modelled_port_remarks(limits)
+    remarks += measured_limits.unseen_remarks(design.spec, limits)
     if fitted and not doubt and all(limit.status == Status.PASSED for limit in limits):
         remarks += pass_caveats(limits, fitted, data)
         diagnosis = _for_a_part_that_passes(diagnosis, fitted)

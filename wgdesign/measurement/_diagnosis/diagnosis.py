@@ -22,7 +22,7 @@ from wgdesign.measurement._diagnosis.observed import OnTheBench
 from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._extraction.circuit_search import FittedMatrix, fit_circuit, phase_lines
-from wgdesign.measurement._sweeps.measurement import Measurement, measured_paths, measured_ports, only_channel
+from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, measured_ports, only_channel
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency, resonances_ghz
 
 _LINEWIDTHS = np.geomspace(0.1, 0.01, 4)  # in spans

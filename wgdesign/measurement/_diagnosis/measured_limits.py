@@ -30,8 +30,8 @@ from wgdesign._spec.bands import Bands
 from wgdesign._spec.derived import channels_of
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.measurement._diagnosis.observed import Observed
-from wgdesign.measurement._sweeps.measurement import Measurement, has_reflection, shows
 from wgdesign.measurement._sweeps.standards import FLANGE_REFLECTION
+from wgdesign.measurement._sweeps.sweep import Measurement, has_reflection, shows
 from wgdesign.solver._response import Scattering
 
 _ROUNDING = 1e-7  # relative, of a frequency in a file

@@ -17,18 +17,8 @@ from wgdesign._design.machining.nearby import NearbyResponse
 from wgdesign._design.result.sweeps import Sweeps
 from wgdesign._spec.bands import Bands
 from wgdesign.measurement._diagnosis.part_model import PartFit
-from wgdesign.measurement._sweeps.measurement import (
-    Measurement,
-    at_points,
-    has_reflection,
-    has_transmission,
-    mean_transmission,
-    measured_paths,
-    measured_ports,
-    only_channel,
-    shows,
-    transmission,
-)
+from wgdesign.measurement._sweeps import sweep
+from wgdesign.measurement._sweeps.sweep import Measurement
 from wgdesign.solver._loss import DRAWN_AT_C
 
 CLEAR_SIGMAS = 4.5  # noise alone goes this far once in a thousand million points
@@ -84,7 +74,7 @@ _ALL_POINTS = slice(None)
 def usable(measurement: Measurement, sweeps: Sweeps) -> Measurement:
     """The part of a sweep that bears on a design. Where S12 and S21 differ, the two directions cannot both be right."""
     low, high = sweeps.full_ghz[[0, -1]]
-    data = at_points(measurement, inside(measurement.f_ghz, (low * (1 - _ROUNDING), high * (1 + _ROUNDING))))
+    data = sweep.at_points(measurement, inside(measurement.f_ghz, (low * (1 - _ROUNDING), high * (1 + _ROUNDING))))
     if len(data.f_ghz) < _FEWEST_POINTS:
         raise InputError(
             f"{measurement.name}: does not fit this design: it runs from {measurement.f_ghz[0]:g} to "
@@ -192,7 +182,7 @@ class Observed:
         """The same, made reciprocal."""
         beyond = self._each_way.copy()
         for first, second in combinations(range(len(self.data.measured)), 2):
-            both_ways = mean_transmission(replace(self.data, s=beyond), SignalPath(first, second))
+            both_ways = sweep.mean_transmission(replace(self.data, s=beyond), SignalPath(first, second))
             beyond[:, first, second] = beyond[:, second, first] = both_ways
         return beyond
 
@@ -202,7 +192,7 @@ class Observed:
         A file that copies one direction into the other does not show that.
         """
         noise = noise_of(path.transmission(self._raw)[points])
-        both_measured = has_transmission(self.data, path) and has_transmission(self.data, path.reversed)
+        both_measured = sweep.has_transmission(self.data, path) and sweep.has_transmission(self.data, path.reversed)
         forwards, backwards = (way.transmission(self.data.s) for way in (path, path.reversed))
         if not both_measured or np.allclose(forwards, backwards, rtol=1e-6, atol=0):
             return noise
@@ -237,10 +227,10 @@ class Observed:
         """
         beyond = self.beyond_model(f_ghz)
         s = _no_less_lossy(beyond, self._model.s(f_ghz)) if self._model else beyond
-        forward = measured_paths(self.data)
+        forward = sweep.measured_paths(self.data)
         for path in (*forward, *(own.reversed for own in forward)):
             port, other = path
-            if self._model is None or has_reflection(self.data, port):
+            if self._model is None or sweep.has_reflection(self.data, port):
                 continue
             if self.data.has_phase:
                 s[:, port, port] += path.worse_reflection(beyond) * np.exp(1j * np.angle(s[:, port, port]))
@@ -255,10 +245,10 @@ class Observed:
         """The model's, and the sweep's own highest and lowest points, which any grid must then hold."""
         traces = []
         for path in starmap(SignalPath, combinations(range(len(self.data.measured)), 2)):
-            if shows(self.data, path):
+            if sweep.shows(self.data, path):
                 passed = np.abs(path.transmission(self._smoothed))
                 traces += [passed, -passed, path.worse_reflection(self._smoothed)]
-                traces.append(np.abs(transmission(self.data, path)))
+                traces.append(np.abs(sweep.transmission(self.data, path)))
         count = len(self.data.f_ghz)
         runs = np.array_split(np.arange(count), min(count, 24))
         extremes = [run[trace[run].argmax()] for run in runs for trace in traces]
@@ -277,10 +267,10 @@ class Observed:
 
 def other_channel_remark(data: Measurement, bands: Bands) -> str | None:
     """A remark for a sweep of one channel of a diplexer that passes the other's bands, and not its own."""
-    channel = only_channel(data)
+    channel = sweep.only_channel(data)
     if channel is None:
         return None
-    power = np.abs(transmission(data, path_of(channel))) ** 2
+    power = np.abs(sweep.transmission(data, path_of(channel))) ** 2
     passed = {}
     for number, own in enumerate(bands.channels, start=1):
         in_band = np.any([inside(data.f_ghz, band) for band in own.passbands_ghz], axis=0)
@@ -302,7 +292,7 @@ def leak_db(observed: Observed, requirements: Requirements) -> float | None:
     leaks_db = []
     for limit in requirements.of(*ATTENUATIONS):
         f_ghz = data.f_ghz[inside(data.f_ghz, limit.judged_ghz)]
-        if not shows(data, limit.path) or len(f_ghz) < _FEWEST_LEAKING:
+        if not sweep.shows(data, limit.path) or len(f_ghz) < _FEWEST_LEAKING:
             continue
         unexplained = np.abs(limit.path.transmission(observed.beyond_model(f_ghz)))
         through_the_part = np.abs(limit.path.transmission(observed.fitted.built.s(f_ghz)))
@@ -324,7 +314,7 @@ def leak_remark(attenuation_db: float) -> str:
 def _load_remarks(fitted: PartFit, data: Measurement) -> Iterator[str]:
     if fitted.reflections is None:
         return
-    for port in set(range(len(data.measured))) - set(measured_ports(data)):
+    for port in set(range(len(data.measured))) - set(sweep.measured_ports(data)):
         reflection = float(np.abs(fitted.reflections[:, port]).max())
         if reflection > _NOTICED_LOAD:
             yield (

@@ -16,26 +16,12 @@ from wgdesign._layout.layout import length_of
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Role
 from wgdesign._spec.bands import Bands
+from wgdesign.measurement._diagnosis import part_model
 from wgdesign.measurement._diagnosis.observed import other_channel_remark
-from wgdesign.measurement._diagnosis.part_model import (
-    FAR_OFF_MM,
-    LOG_RESISTANCE_SPREAD,
-    MODEL_ERROR,
-    PartFit,
-    PartModel,
-    guide_beta,
-    port_lines,
-)
+from wgdesign.measurement._diagnosis.part_model import PartFit, PartModel
 from wgdesign.measurement._fitting.fit import PortMismatch, Unknowns, fit
-from wgdesign.measurement._sweeps.measurement import (
-    Measurement,
-    around,
-    measured_ports,
-    only_channel,
-    turned_round,
-    within,
-)
 from wgdesign.measurement._sweeps.standards import FLANGE_REFLECTION
+from wgdesign.measurement._sweeps.sweep import Measurement, around, measured_ports, only_channel, turned_round, within
 
 USUAL_TOLERANCE_MM = 0.02  # in WR-90: even a part that is drawn as exact is cut to some
 
@@ -68,7 +54,7 @@ _LAST_LINEWIDTH = 0.015
 _ASYMMETRY = 0.07  # of each dimension's prior
 _EXTRA_TURNS = (1, -1, 2, -2)
 _SCREW_SHARES = (0.8, -0.8, 1.6)  # of the drawn depth: all well in, all nearly flush, and all further in
-_NOTCH_MOVE_MM = 1.5 * FAR_OFF_MM
+_NOTCH_MOVE_MM = 1.5 * part_model.FAR_OFF_MM
 _MOST_PRIORS = 5  # a length is not tried further off than this many of its priors
 
 
@@ -157,7 +143,7 @@ class PartFitter:
         a_mm = self.part.hardware.guide.a_mm
         reach_mm = self.mismatch_reach_mm or (_LOAD_REACH * a_mm if only_channel(data) else 0)
         distances_mm = (_NEAREST_REFLECTION * a_mm, reach_mm)
-        return PortMismatch.within(guide_beta(self.part, data.f_ghz), distances_mm, is_mismatched)
+        return PortMismatch.within(part_model.guide_beta(self.part, data.f_ghz), distances_mm, is_mismatched)
 
     def _fit(self, data: Measurement, model: PartModel, start: Unknowns, widest: float | None) -> PartFit | None:
         if model.built(start.parameters) is None:
@@ -169,12 +155,12 @@ class PartFitter:
         best = fit(
             mismatch.around(model.on(data.f_ghz)) if mismatch else model.on(data.f_ghz),
             data,
-            port_lines(self.part, data.f_ghz),
+            part_model.port_lines(self.part, data.f_ghz),
             start._replace(parameters=np.append(start.parameters, matched)),
-            spread=np.concatenate([self.prior_mm, [LOG_RESISTANCE_SPREAD], of_ports]),
+            spread=np.concatenate([self.prior_mm, [part_model.LOG_RESISTANCE_SPREAD], of_ports]),
             linewidths_ghz=self._linewidths_ghz(widest),
             likeliest=np.concatenate([self.likeliest_mm, [0], matched]),
-            model_error=MODEL_ERROR,
+            model_error=part_model.MODEL_ERROR,
         )
         of_part = slice(len(start.parameters))
         reflections = mismatch.reflections(best.parameters[of_part.stop :]) if mismatch else None
@@ -189,7 +175,7 @@ class PartFitter:
         built = self.family.at(errors_mm)
         if built is None:
             return None
-        lines = port_lines(self.part, lines_from.f_ghz)
+        lines = part_model.port_lines(self.part, lines_from.f_ghz)
         longest_mm = _LONGEST_LINE * self.part.hardware.guide.a_mm
         ports = lines.first_guess(lines_from, built.s(lines_from.f_ghz), longest_mm, extra_turns)
         return self._fit(data, self._drawn, Unknowns(np.append(errors_mm, 0), ports), widest)

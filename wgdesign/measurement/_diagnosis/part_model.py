@@ -15,7 +15,7 @@ from wgdesign._design.machining.nearby import NearbyParts, NearbyResponse
 from wgdesign._layout.part import Part
 from wgdesign.measurement._fitting.fit import Fit, Model, Modelled, PortMismatch, Unknowns
 from wgdesign.measurement._fitting.port_lines import DELAY, PHASE, PortLines
-from wgdesign.measurement._sweeps.measurement import Measurement
+from wgdesign.measurement._sweeps.sweep import Measurement
 
 LOG_RESISTANCE_SPREAD = 1  # real walls are often a factor of e from their stated resistance
 MODEL_ERROR = 3e-4  # in S: about what the solver differs by from finite elements

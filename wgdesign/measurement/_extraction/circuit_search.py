@@ -14,13 +14,7 @@ from wgdesign._common.sparameters import THROUGH, through_lines
 from wgdesign._common.units import Array, loss_db, rms
 from wgdesign.measurement._fitting.fit import Modelled, Unknowns, fit
 from wgdesign.measurement._fitting.port_lines import PHASE, PortLines, aligning_delay
-from wgdesign.measurement._sweeps.measurement import (
-    Measurement,
-    at_points,
-    has_reflection,
-    mean_transmission,
-    transmission,
-)
+from wgdesign.measurement._sweeps.sweep import Measurement, at_points, has_reflection, mean_transmission, transmission
 from wgdesign.synthesis._matrix import fold, folded_pattern, matrix_response, port_solutions, response_of, transversal
 from wgdesign.synthesis._prototype import chebyshev_prototype
 

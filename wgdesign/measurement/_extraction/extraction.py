@@ -17,25 +17,11 @@ from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Array, rms
 from wgdesign._processes import one_thread
-from wgdesign.measurement._extraction.circuit_search import (
-    DISTINCT,
-    BestCircuits,
-    FittedMatrix,
-    best_circuits,
-    difference,
-    quick_misfit,
-    skirt_error_db,
-)
-from wgdesign.measurement._sweeps.measurement import (
-    Measurement,
-    conjugated,
-    has_negative_delay,
-    has_reflection,
-    thinned,
-    transmission,
-    within,
-)
+from wgdesign.measurement._extraction import circuit_search
+from wgdesign.measurement._extraction.circuit_search import DISTINCT, BestCircuits, FittedMatrix
+from wgdesign.measurement._sweeps import sweep
 from wgdesign.measurement._sweeps.reader import Sweep, as_measurement, as_standards, corrected
+from wgdesign.measurement._sweeps.sweep import Measurement
 from wgdesign.synthesis._matrix import frequency_ghz, matrix_response, normalised_frequency, resonances_ghz
 from wgdesign.synthesis._prototype import chebyshev_prototype
 
@@ -68,7 +54,7 @@ _CLEARLY_BETTER = 0.5  # of the misfit: a sweep that fits neither way stays as i
 
 def _nothing_passes(data: Measurement, circuit: FittedMatrix) -> bool:
     level = max(_PASSES_OVER_MISFIT * circuit.rms, _LEAST_TRANSMISSION)
-    return np.abs(transmission(data)).max() < level and circuit.rms < _POOR
+    return np.abs(sweep.transmission(data)).max() < level and circuit.rms < _POOR
 
 
 def unseen(data: Measurement, circuit: FittedMatrix) -> Array:
@@ -77,7 +63,7 @@ def unseen(data: Measurement, circuit: FittedMatrix) -> Array:
     if circuit.sigma is not None:
         is_unseen = np.diag(circuit.sigma)[1:-1] > _UNSEEN_SIGMA
     if _nothing_passes(data, circuit):
-        hidden = slice(1, -1) if has_reflection(data, THROUGH.load) else slice(1, None)
+        hidden = slice(1, -1) if sweep.has_reflection(data, THROUGH.load) else slice(1, None)
         is_unseen[hidden] = True
     return is_unseen
 
@@ -88,16 +74,16 @@ def _lower_order(data: Measurement, omega: Array, circuit: FittedMatrix, zeros: 
         return None  # the resonators at the ports would then do, whatever lies between them
     for order in range(1, circuit.order):
         zero_count = min(zeros, order)
-        if quick_misfit(data, omega, order, zero_count) > _WORTH_A_SEARCH:
+        if circuit_search.quick_misfit(data, omega, order, zero_count) > _WORTH_A_SEARCH:
             continue
-        if best_circuits(data, omega, order, zero_count).best.rms < _POOR:
+        if circuit_search.best_circuits(data, omega, order, zero_count).best.rms < _POOR:
             return order
     return None
 
 
 def _objection(data: Measurement, circuits: BestCircuits, rms_error: float, zeros: int) -> str | None:
     best, rival = circuits
-    has_s22 = has_reflection(data, THROUGH.load)
+    has_s22 = sweep.has_reflection(data, THROUGH.load)
     if rms_error > _POOR:
         return (
             f"the file does not fit a filter of order {best.order} with {zeros} zeros here: "
@@ -113,7 +99,7 @@ def _objection(data: Measurement, circuits: BestCircuits, rms_error: float, zero
     if rival:
         remedy = "" if has_s22 else "; measure S22 as well"
         return (
-            f"several matrices fit equally well, differing by up to {difference(rival, best):.2f}: "
+            f"several matrices fit equally well, differing by up to {circuit_search.difference(rival, best):.2f}: "
             f"do not tune from this one{remedy}"
         )
     return None
@@ -132,7 +118,7 @@ def doubt(data: Measurement, omega: Array, circuits: BestCircuits, rms_error: fl
 
 
 def skirt_warnings(data: Measurement, omega: Array, circuit: FittedMatrix) -> Iterator[str]:
-    error_db = skirt_error_db(data, omega, circuit)
+    error_db = circuit_search.skirt_error_db(data, omega, circuit)
     if error_db > _POOR_SKIRT_DB:
         yield f"the skirts are {error_db:.0f} dB off, so the zeros are in doubt; the filter may have more"
 
@@ -263,7 +249,7 @@ def _check(data: Measurement, order: int, zero_count: int, centre_ghz: float, ba
         raise InputError(
             f"{data.name}: the phase is missing, and a coupling matrix needs it; save complex S-parameters"
         )
-    if not has_reflection(data, THROUGH.source):
+    if not sweep.has_reflection(data, THROUGH.source):
         raise InputError(f"{data.name}: S11 is missing; measure it, or swap the ports with --ports 2 1")
     if not data.f_ghz[0] < centre_ghz < data.f_ghz[-1]:
         raise InputError(
@@ -281,7 +267,7 @@ def _given_zeros(zeros_ghz: ArrayLike, order: int, band: _Passband) -> Array:
 
 def _near_the_band(measurement: Measurement, order: int, band: _Passband) -> Measurement:
     low_ghz, high_ghz = band.f_ghz(np.array([-_WINDOW, _WINDOW]))
-    data = within(measurement, (low_ghz, high_ghz), _MOST_POINTS)
+    data = sweep.within(measurement, (low_ghz, high_ghz), _MOST_POINTS)
     needed = 4 * order + 5  # some two for each entry of the matrix
     if len(data.f_ghz) < needed:
         raise InputError(
@@ -305,16 +291,16 @@ class _Fitted(NamedTuple):
 
 
 def _fitted(data: Measurement, order: int, zeros: int, band: _Passband) -> _Fitted:
-    sparse = thinned(data, max(_SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR * order))
-    return _Fitted(data, sparse, best_circuits(sparse, band.omega(sparse.f_ghz), order, zeros))
+    sparse = sweep.thinned(data, max(_SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR * order))
+    return _Fitted(data, sparse, circuit_search.best_circuits(sparse, band.omega(sparse.f_ghz), order, zeros))
 
 
 def _in_either_convention(data: Measurement, order: int, zeros: int, band: _Passband) -> _Fitted:
     """A negative delay comes from a solver's other sign of time, or from too long a port extension."""
     as_saved = _fitted(data, order, zeros, band)
-    if not has_negative_delay(data):
+    if not sweep.has_negative_delay(data):
         return as_saved
-    conjugate = _fitted(conjugated(data), order, zeros, band)
+    conjugate = _fitted(sweep.conjugated(data), order, zeros, band)
     return conjugate if conjugate.circuits.best.rms < _CLEARLY_BETTER * as_saved.circuits.best.rms else as_saved
 
 

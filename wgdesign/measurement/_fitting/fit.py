@@ -21,7 +21,7 @@ import numpy as np
 from wgdesign._common.units import Array, rms
 from wgdesign._numerics.least_squares import Damping, as_real_rows, levenberg_marquardt
 from wgdesign.measurement._fitting.port_lines import PortLines
-from wgdesign.measurement._sweeps.measurement import Measurement
+from wgdesign.measurement._sweeps.sweep import Measurement
 
 _SAMPLES_PER_LINEWIDTH = 2  # a smoothed misfit has no finer detail than that
 _FEWEST_SAMPLES, _MOST_SAMPLES = 10, 300

@@ -6,7 +6,7 @@ import numpy as np
 
 from wgdesign._common.sparameters import passes
 from wgdesign._common.units import Array
-from wgdesign.measurement._sweeps.measurement import Measurement, has_reflection, measured_paths, measured_ports
+from wgdesign.measurement._sweeps.sweep import Measurement, has_reflection, measured_paths, measured_ports
 
 PHASE, DELAY = 0, 1  # the first two parameters of any port's line
 

@@ -9,7 +9,7 @@ import numpy as np
 from wgdesign._common.messages import InputError
 from wgdesign._common.units import Band, inside
 from wgdesign.measurement._sweeps.formats.traces import Parsed, Trace
-from wgdesign.measurement._sweeps.measurement import Measurement, curve_at, error_at_half_the_points, unmeasured_names
+from wgdesign.measurement._sweeps.sweep import Measurement, curve_at, error_at_half_the_points, unmeasured_names
 
 _FEWEST_POINTS = 8  # to draw a curve through, and through every second one
 

@@ -12,8 +12,8 @@ from wgdesign._common.files import PathLike
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH, as_network
 from wgdesign._common.units import Array, Band, Medium, cutoff_ghz, inside, loss_db, phase_constant
-from wgdesign.measurement._sweeps.measurement import Measurement
 from wgdesign.measurement._sweeps.reader import as_measurement
+from wgdesign.measurement._sweeps.sweep import Measurement
 
 if TYPE_CHECKING:
     from skrf import Network

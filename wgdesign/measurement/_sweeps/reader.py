@@ -20,8 +20,8 @@ from wgdesign.measurement._sweeps.formats.mdif import is_mdif, parse_mdif
 from wgdesign.measurement._sweeps.formats.table import parse_table
 from wgdesign.measurement._sweeps.formats.touchstone import option_line, parse_touchstone
 from wgdesign.measurement._sweeps.formats.traces import FORMS, GHZ_PER_UNIT, Parsed, Stated, traces_of
-from wgdesign.measurement._sweeps.measurement import BY_STANDARDS, Measurement
 from wgdesign.measurement._sweeps.standards import Standards
+from wgdesign.measurement._sweeps.sweep import BY_STANDARDS, Measurement
 from wgdesign.solver._loss import DRAWN_AT_C
 
 if TYPE_CHECKING:

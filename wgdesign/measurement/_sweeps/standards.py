@@ -11,7 +11,7 @@ import numpy as np
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH, as_network
 from wgdesign._common.units import Array, inside
-from wgdesign.measurement._sweeps.measurement import (
+from wgdesign.measurement._sweeps.sweep import (
     Measurement,
     at_points,
     curve_at,

@@ -18,30 +18,16 @@ from wgdesign._design.store.reading import as_design
 from wgdesign._layout.layout import Dimension, by_name, length_of
 from wgdesign._layout.part import Part
 from wgdesign._processes import one_thread
-from wgdesign.measurement._diagnosis.adapters import (
-    Mismatch,
-    best_reading,
-    mismatch_remark,
-    pass_caveats,
-    suspected_mismatch,
-)
+from wgdesign.measurement._diagnosis import adapters, measured_limits
+from wgdesign.measurement._diagnosis.adapters import Mismatch
 from wgdesign.measurement._diagnosis.bench_condition import Moved, StatedCondition, as_drawn, sweep_for
 from wgdesign.measurement._diagnosis.fitters import diagnosing_fitter, tuning_fitter
-from wgdesign.measurement._diagnosis.measured_limits import (
-    MeasuredLimit,
-    Status,
-    bench_requirements,
-    every_measured_limit,
-    is_on_its_ports,
-    modelled_port_remarks,
-    other_ports_remarks,
-    unseen_remarks,
-)
+from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status
 from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, bench_remarks, leak_db, usable
 from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
-from wgdesign.measurement._sweeps.measurement import Measurement, only_channel
 from wgdesign.measurement._sweeps.reader import Sweep, as_standards
+from wgdesign.measurement._sweeps.sweep import Measurement, only_channel
 from wgdesign.measurement._tuning.moves import best_settings, blame, moves_to, screws_of, travel_notes, within_travel
 from wgdesign.measurement._tuning.state import (
     LastRound,
@@ -68,7 +54,7 @@ class Bench:
 
     @cached_property
     def requirements(self) -> Requirements:
-        return bench_requirements(real_requirements_of(self.design.spec), self.part)
+        return measured_limits.bench_requirements(real_requirements_of(self.design.spec), self.part)
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -90,7 +76,7 @@ class Bench:
         if last and set(last.screw_moves_mm) != {screw.name for screw in screws_of(self.part, channel)}:
             last = None  # it was of other screws
         advice = self._advice(data, moved.taken, backwards, last)
-        notes = (*advice.notes, *unseen_remarks(self.design.spec, advice.limits))
+        notes = (*advice.notes, *measured_limits.unseen_remarks(self.design.spec, advice.limits))
         return replace(advice, notes=notes, bench=moved.bench, channel=channel)
 
     def _advice(self, data: Measurement, taken: OnTheBench, backwards: bool | None, last: LastRound | None) -> Tuning:
@@ -98,7 +84,7 @@ class Bench:
         objection = fitter.objection_at_sight(data)
         if objection:
             return self._unfit(data, taken, objection)
-        reading = best_reading(fitter, data, backwards)
+        reading = adapters.best_reading(fitter, data, backwards)
         data = reading.of(data)
         oriented = reading.oriented
         as_connected_mm: dict[Dimension, float] = {}
@@ -111,7 +97,7 @@ class Bench:
         if fitted.objection and self.part.layout.screws:  # the metal itself may be far off
             fitter = diagnosing_fitter(self.design)
             fitted = fitter.fit(data)
-        mismatch = suspected_mismatch(fitter, fitted, data)
+        mismatch = adapters.suspected_mismatch(fitter, fitted, data)
         if mismatch:
             advice = self._behind(mismatch, mismatch.fitted if fitted.objection else fitted, data, taken)
         elif fitted.objection:
@@ -124,7 +110,7 @@ class Bench:
         return replace(advice, backwards=oriented.backwards, fitted_errors_mm=by_name(as_connected_mm))
 
     def _limits(self, observed: Observed) -> tuple[MeasuredLimit, ...]:
-        return every_measured_limit(self.design.spec, self.requirements, observed)
+        return measured_limits.every_measured_limit(self.design.spec, self.requirements, observed)
 
     def _unfit(self, data: Measurement, taken: OnTheBench, reason: str) -> Tuning:
         limits = self._limits(Observed(data, fitted=None, bench=taken))
@@ -135,7 +121,7 @@ class Bench:
     ) -> Tuning:
         fitter, fitted, screw_notes = within_travel(fitter, fitted, data, self.sampler.setter.travel_mm)
         advice = self._from_fit(fitter, fitted, Observed(fitted.without_lines(data), fitted, bench=taken), flush)
-        caveats = list(pass_caveats(advice.limits, fitted, data)) if advice.done else []
+        caveats = list(adapters.pass_caveats(advice.limits, fitted, data)) if advice.done else []
         stayed = [f"{screw.name} did not come out as advised, and may be flush already" for screw in flush]
         notes = (*caveats, *stayed, *screw_notes, *advice.notes, *data.warnings)
         return replace(advice, notes=notes, adapters_may_hide_a_fault=bool(caveats))
@@ -150,7 +136,7 @@ class Bench:
         limits = self._limits(observed)
         leak = leak_db(observed, self.requirements)
         notes = (
-            mismatch_remark(mismatch),
+            adapters.mismatch_remark(mismatch),
             *bench_remarks(closest, bare, leak),
             *_limit_notes(limits, bare),
             *data.warnings,
@@ -228,12 +214,12 @@ def _eased(advice: Tuning, gain: float) -> Tuning:
 
 def _limit_notes(limits: Sequence[MeasuredLimit], data: Measurement) -> Iterator[str]:
     for limit in limits:
-        if limit.status == Status.NOT_MEASURED and limit.reason and is_on_its_ports(data, limit):
+        if limit.status == Status.NOT_MEASURED and limit.reason and measured_limits.is_on_its_ports(data, limit):
             yield limit.reason
-    yield from other_ports_remarks(data, limits)
+    yield from measured_limits.other_ports_remarks(data, limits)
     if any(map(is_hidden, limits)):
         yield "where noise hides the rejection, the screws are set by the fitted model's, but that is no pass"
-    yield from modelled_port_remarks(limits)
+    yield from measured_limits.modelled_port_remarks(limits)
 
 
 @lru_cache(maxsize=2)

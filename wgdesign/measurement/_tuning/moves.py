@@ -18,7 +18,7 @@ from wgdesign.measurement._diagnosis.fitters import equivalent_errors, fitted_di
 from wgdesign.measurement._diagnosis.observed import Observed
 from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
-from wgdesign.measurement._sweeps.measurement import Measurement
+from wgdesign.measurement._sweeps.sweep import Measurement
 
 _SLACK = 0.1  # of a screw's travel: this far beyond it may be the cavity's ordinary error
 _HELD_MM = 1e-3  # the prior of a screw that is held at the end of its travel

@@ -20,7 +20,7 @@ from wgdesign.measurement._diagnosis.fitters import shop_sigma_mm
 from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status, findings_in_service, less_a_flange
 from wgdesign.measurement._diagnosis.observed import Observed
 from wgdesign.measurement._diagnosis.part_model import PartFit
-from wgdesign.measurement._sweeps.measurement import Measurement, measured_paths, only_channel, shows
+from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, only_channel, shows
 
 _WORTH_A_TURN_DB = 1.0
 

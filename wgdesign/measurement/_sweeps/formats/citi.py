@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -46,19 +45,12 @@ def _is_frequency(place: int, words: list[str]) -> bool:
     return is_frequency
 
 
-class _Declared(NamedTuple):
-    """A trace's declaration, from `DATA name format`."""
-
-    name: str
-    form: str
-
-
 @dataclass
 class _Reader:
     """Variables and data are declared first, and their blocks then follow in the same order."""
 
     variables_are_frequency: list[bool] = field(default_factory=list)
-    declared: list[_Declared] = field(default_factory=list)
+    declared: list[tuple[str, str]] = field(default_factory=list)
     f_hz: Array = field(default_factory=lambda: np.zeros(0))
     traces: dict[tuple[int, int], Trace] = field(default_factory=dict)
 
@@ -101,7 +93,7 @@ def parse_citi(text: str) -> Parsed:
         elif keyword == "VAR":
             reader.variables_are_frequency.append(_is_frequency(place, words))
         elif keyword == "DATA":
-            reader.declared.append(_Declared(name="".join(words[:-1]), form="".join(words[-1:])))
+            reader.declared.append(("".join(words[:-1]), "".join(words[-1:])))
         elif keyword == "VAR_LIST_BEGIN":
             reader.add_list(_block(lines, place, "VAR_LIST_END").ravel())
         elif keyword == "SEG_LIST_BEGIN":

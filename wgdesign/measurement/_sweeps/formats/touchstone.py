@@ -13,16 +13,8 @@ from wgdesign._common.files import numbered_lines
 from wgdesign._common.messages import InputError
 from wgdesign._common.text import SPREADSHEET_ERROR, number
 from wgdesign._common.units import Array
-from wgdesign.measurement._sweeps.formats.traces import (
-    BATCH_LINES,
-    FORMS,
-    GHZ_PER_UNIT,
-    NumberLines,
-    Parsed,
-    Stated,
-    combine,
-    traces_of,
-)
+from wgdesign.measurement._sweeps.formats import traces
+from wgdesign.measurement._sweeps.formats.traces import BATCH_LINES, FORMS, GHZ_PER_UNIT, NumberLines, Parsed, Stated
 
 _PARAMETERS = ("s", "y", "z", "g", "h")
 _NOISE_COLUMNS = 5
@@ -239,7 +231,7 @@ def _matrices(table: Array, form: str, ports: int, entries: list[tuple[int, int]
     matrices = np.zeros((len(table), ports, ports), complex)
     is_half = len(entries) < ports**2
     for pair, (load, source) in enumerate(entries):
-        matrices[:, load, source] = combine(form, table[:, 1 + 2 * pair], table[:, 2 + 2 * pair])
+        matrices[:, load, source] = traces.combine(form, table[:, 1 + 2 * pair], table[:, 2 + 2 * pair])
         if is_half:
             matrices[:, source, load] = matrices[:, load, source]
     return matrices
@@ -270,4 +262,4 @@ def parse_touchstone(text: str, suffix: str, stated: Stated) -> Parsed:
     references_ohm = _references_ohm(options, keywords, ports)
     s = to_scattering(matrices, options.parameter, references_ohm, normalised=is_version_1)
     f_ghz = table[:, 0] * GHZ_PER_UNIT[options.unit]
-    return Parsed(traces_of(f_ghz, s), ("noise data was left out",) if noise_values else (), references_ohm)
+    return Parsed(traces.traces_of(f_ghz, s), ("noise data was left out",) if noise_values else (), references_ohm)

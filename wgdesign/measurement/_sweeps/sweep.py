@@ -9,18 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from wgdesign._common import sparameters
 from wgdesign._common.arguments import as_channel
 from wgdesign._common.messages import InputError
-from wgdesign._common.sparameters import (
-    THROUGH,
-    SignalPath,
-    as_network,
-    channel_paths,
-    condition_note,
-    parameter_name,
-    path_of,
-    touchstone_text,
-)
+from wgdesign._common.sparameters import THROUGH, SignalPath
 from wgdesign._common.units import ETA0_OHM, Array, Band, Medium, inside, phase_constant, rms, wavenumber
 
 if TYPE_CHECKING:
@@ -70,7 +62,7 @@ class Measurement:
     def network(self) -> Network:
         """The same as a scikit-rf Network."""
         notes = (BY_STANDARDS if self.by_standards else "", _condition_note(self))
-        network = as_network(self.f_ghz, self.s, self.name, ", ".join(filter(None, notes)))
+        network = sparameters.as_network(self.f_ghz, self.s, self.name, ", ".join(filter(None, notes)))
         of_others_ohm = [self.port_2_reference_ohm or self.reference_ohm] * (len(self.measured) - 1)
         references_ohm = [self.reference_ohm, *of_others_ohm]
         network.z0 = np.tile(references_ohm, (len(self.f_ghz), 1))
@@ -80,7 +72,7 @@ class Measurement:
 def _condition_note(data: Measurement) -> str:
     if data.medium is None or data.temperature_c is None:
         return ""
-    return condition_note(data.medium, data.temperature_c, data.pressure_kpa)
+    return sparameters.condition_note(data.medium, data.temperature_c, data.pressure_kpa)
 
 
 def has_reflection(data: Measurement, port: int) -> bool:
@@ -98,7 +90,7 @@ def shows(data: Measurement, path: SignalPath) -> bool:
 
 def measured_paths(data: Measurement) -> list[SignalPath]:
     """The paths from port 1 to each channel that the sweep shows."""
-    return [path for path in channel_paths(len(data.measured)) if shows(data, path)]
+    return [path for path in sparameters.channel_paths(len(data.measured)) if shows(data, path)]
 
 
 def only_channel(data: Measurement) -> int | None:
@@ -175,7 +167,7 @@ def around(data: Measurement, bands_ghz: Sequence[Band], most_points: int) -> Me
 
 
 def unmeasured_names(measured: Array) -> list[str]:
-    return [parameter_name(load, source) for load, source in np.argwhere(~measured)]
+    return [sparameters.parameter_name(load, source) for load, source in np.argwhere(~measured)]
 
 
 def measurement_text(data: Measurement) -> str:
@@ -187,7 +179,7 @@ def measurement_text(data: Measurement) -> str:
     if _condition_note(data):
         notes.append(_condition_note(data))
     references_ohm = [ohm for ohm in (data.reference_ohm, data.port_2_reference_ohm) if ohm]
-    return touchstone_text(data.f_ghz, data.s, notes, references_ohm)
+    return sparameters.touchstone_text(data.f_ghz, data.s, notes, references_ohm)
 
 
 def curve_at(wanted_ghz: Array, f_ghz: Array, values: Array) -> Array:
@@ -207,7 +199,7 @@ def error_at_half_the_points(f_ghz: Array, values: Array) -> float:
 
 def _of_one_channel(data: Measurement, channel: int, port_count: int) -> Measurement:
     """Whatever touches the other port is not measured."""
-    own = np.array(path_of(channel))
+    own = np.array(sparameters.path_of(channel))
     in_file = own if len(data.measured) == port_count else np.array(THROUGH)
     s = np.zeros((len(data.f_ghz), port_count, port_count), complex)
     measured = np.zeros((port_count, port_count), bool)
@@ -222,7 +214,7 @@ def on_the_ports(data: Measurement, port_count: int, channel: object = None) -> 
     number = as_channel(channel, port_count - 1 if is_diplexer else 0)
     if number:
         data = _of_one_channel(data, number, port_count)
-        if not shows(data, path_of(number)):
+        if not shows(data, sparameters.path_of(number)):
             raise InputError(f"{data.name}: has no transmission between the common port and channel {number}")
     if len(data.measured) < port_count:
         raise InputError(
