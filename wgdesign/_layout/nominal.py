@@ -29,6 +29,7 @@ from wgdesign._spec.catalogue import Guide
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.tables import ExistingPart
 
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 # As shares of the free-space wavelength at the centre.
 _SQUARE_WIDTH = 0.76  # a nearly square cavity, which has the highest Q
 _NARROW_WIDTH = 0.62  # a narrower cavity is longer, and has more side wall for its irises
@@ -39,7 +40,6 @@ _FIRST_LENGTH = 0.65  # only a start: the curves give each resonator's
 _NARROWEST_LEAD = 0.85  # of the guide's width
 _LEAD_HALF_WAVES = 0.8  # short of resonating in the band
 _STEP_LAND = 0.02  # of the guide's width: what a step keeps of its wall beyond the cutter's radii
-
 
 # A row's second passband is to start this far above the highest stopband: a share of that, and some bandwidths.
 _SECOND_BAND_CLEARANCE = 1.04

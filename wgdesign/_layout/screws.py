@@ -23,7 +23,10 @@ from wgdesign.solver._posts import FIELD, GRADIENTS, STIFFNESS, Scatterers
 
 STEPS_PER_TURN = 16  # the least that a hand turns a screw by
 MOST_TRAVEL = 0.36  # of the pocket's depth, within the range of the screw's model
+_THINNEST_SCREW_MM = 1  # in the table, which the smallest guides must still be able to use
+_UNIFIED_FLANGES = ("UG", "CP", "M39")
 
+# The numbers below are tuned, and benchmarks/blind_bench.py measures their effect.
 _STEPS_PER_BAND = 50  # across the narrowest passband or notch
 _STEPS_PER_TRANSITION = 11
 _NEARLY_SQUARE = 1.05  # a cavity's area over that of a square one at its frequency
@@ -31,11 +34,9 @@ _TOLERANCES_OF_REACH = 3  # a cavity's length, width and irises at their limits 
 _FEWEST_TURNS = 1.5  # each way from the drawn depth
 _WIDEST_SCREW = 0.15  # of the guide's width
 _STURDY_MM = 2  # a thinner screw is hard to buy in any length, and its tap breaks easily
-_THINNEST_SCREW_MM = 1  # in the table, which the smallest guides must still be able to use
 _CAVITY_ROOM = 1.2  # over the least that a screw needs, so that the optimiser may still narrow its cavity
 _TIGHTEST_FIT = 0.75  # of that room: a cavity with this much is reshaped to take the thinnest screw
 _BETWEEN_NUTS_MM = 0.2
-_UNIFIED_FLANGES = ("UG", "CP", "M39")
 
 # From the centre, as shares of the cavity's width. The last has 0.4 of the centre's Ez^2. Further out, the magnetic
 # field that a shallow screw displaces would cancel its pull.

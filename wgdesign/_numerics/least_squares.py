@@ -15,6 +15,7 @@ from wgdesign._common.units import Array
 
 _ROUNDING, _BROKEN = 1e-9, 1e-4  # of the highest floor: limits that are missed by as much
 
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 # A step is judged by its gain as a share of what the linear model promised.
 _ACCEPTED_SHARE = 0.1
 _TRUSTED_SHARE = 0.6

@@ -11,10 +11,11 @@ from wgdesign._numerics.least_squares import Inequalities, shortest_vector
 
 # The circle |z| = t is cut by tangents at these angles from each residual's own.
 BOTH_WAYS = np.pi * np.array([0, 1])  # exact when z keeps its phase, as in a symmetric part without loss
+
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 ALL_ROUND = np.pi * np.array([0, 0.12, -0.12, 0.35, -0.35, 0.65, -0.65, 1])
 SQUARE = np.pi * np.array([0, 0.25, -0.25, 0.6, -0.6, 1])
 LEAST_EXCESS = 0.01  # a step is scaled by the worst excess, which must therefore stay above zero
-
 
 # A step is judged by its gain as a share of what the linear model promised, and the damping follows.
 _TRUSTED_SHARE = 0.6

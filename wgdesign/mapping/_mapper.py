@@ -32,6 +32,7 @@ from wgdesign.solver._loss import Condition
 from wgdesign.solver._pocket import Pocket
 from wgdesign.synthesis._circuit import Circuit, renamed
 
+# The numbers below are tuned, and benchmarks/diplexers.py measures their effect.
 # A manifold has no curve, so its first sizes are a guess, in guide wavelengths. A side iris couples most where the
 # standing wave before the short peaks.
 _USUAL_POSITIONS = (0.25, 0.75)

@@ -31,6 +31,8 @@ from wgdesign.synthesis._circuit import IRIS_TO_INVERTER_RAD, PORTS, Circuit, Pa
 Loadings = dict[Cavity, Array]  # how far each wall seems to lie beyond its place, in mm: (axis, low or high)
 
 _CORNER_SHIFT = 0.0575  # a radius r raises k^2 by this times r^4 (d2u/dxdy)^2, for a mode u of unit norm
+
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _WEAKEST_FIELD = 0.3  # of the peak: an iris near a corner still spans some field
 _MOST_OPENING = 1.15  # an iris that its wall cannot hold loads the cavity only as much as the wall lets it open
 

@@ -24,6 +24,10 @@ from wgdesign.solver._rectangle import Rectangle, Resolution
 from wgdesign.solver._response import Response, Scattering, Sensitivities
 
 STANDARD = Resolution()
+
+Step = tuple[float, ...]  # a direction in one rectangle's sizes
+
+# The numbers below are tuned, and benchmarks/speed.py measures their effect.
 FINE = Resolution(aperture_functions=12, corner_functions=5, reach=128, mode_ratio=14.0)
 
 _NEARBY_K2 = 0.8  # rectangle modes up to this share above the centre's k^2 each get a place in the reduced model
@@ -35,9 +39,6 @@ _SPARE_LEAN_MOMENTS = 2
 _NEAR_WALL_RADII = 3.5  # within this many of its own radii from a wall, a post stands in a strong magnetic field
 _STEP_MM = 2e-6  # of a forward difference, for a rectangle of the size below
 _TYPICAL_SIZE_MM = 20
-
-
-Step = tuple[float, ...]  # a direction in one rectangle's sizes
 
 _MODE_RATIO_SHARE = 0.57  # a zone's centre is about twice the passband's, and it needs hardly more rectangle modes
 _FEWEST_APERTURE_FUNCTIONS = 8  # which are also the modes of a port: those that travel, and as many that do not

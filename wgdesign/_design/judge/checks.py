@@ -11,11 +11,13 @@ from wgdesign._common.units import DB_PER_NEPER, Array, loss_db
 from wgdesign._design.judge.requirements import Limit, Quantity, Requirements, crowded_at_the_ends
 from wgdesign._numerics.minimax import excess
 
-_AROUND_RESONANCE = np.array([-3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.4, 2, 3])  # in its half widths
-_SHARP_STEPS = 6  # a resonance narrower than this many mean steps of a grid gets points of its own
 _DELAY_APERTURE = 2e-6  # relative
 _NO_DEMAND_DB = 100  # the headroom of a row that asks nothing
 _TINY = 1e-9
+
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
+_AROUND_RESONANCE = np.array([-3, -2, -1.4, -1, -0.6, -0.3, 0, 0.3, 0.6, 1, 1.4, 2, 3])  # in its half widths
+_SHARP_STEPS = 6  # a resonance narrower than this many mean steps of a grid gets points of its own
 
 
 class Run(NamedTuple):

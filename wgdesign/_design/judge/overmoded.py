@@ -17,6 +17,7 @@ from wgdesign.solver._loss import DampedResponse
 from wgdesign.solver._response import Scattering
 from wgdesign.solver._solution import EveryMode, Zone, zones_of
 
+# The numbers below are tuned, and benchmarks/whole_datasheets.py measures their effect.
 _AROUND_RESONANCE = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])  # in its half widths
 _SHARP_STEPS = 2  # a resonance narrower than this many steps of the grid gets points of its own
 _ZOOM = np.linspace(0, 1, 9)  # across the two steps beside a peak

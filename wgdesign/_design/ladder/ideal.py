@@ -25,6 +25,8 @@ from wgdesign.synthesis._matrix import LOAD, SOURCE, normalised_frequency
 from wgdesign.synthesis._section import Section, synthesise_section
 
 _NARROW = 1e-4  # a fractional bandwidth so small that the paper's section is linear in frequency
+
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _SHORTEST_LINE = 0.58  # of the guide's width: a pole's iris needs this much room from its neighbour
 
 STRONGEST_POLE = 0.4  # the square of the inverter of a thin side iris that is almost as wide as its cavity

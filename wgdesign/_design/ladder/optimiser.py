@@ -19,6 +19,7 @@ from wgdesign._numerics.minimax import LEAST_EXCESS, SQUARE, Linearised, descend
 from wgdesign._spec.hardware import Hardware
 from wgdesign.mapping._curves import Curve, CurveKind, Curves
 
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _STEP = 0.02  # of an iris's width or thickness, for a slope
 
 _POINTS_PER_RIPPLE = 4

@@ -27,6 +27,7 @@ from wgdesign.solver._loss import DampedResponse
 from wgdesign.solver._response import Scattering
 from wgdesign.solver._solution import EveryMode, Zone, mode_cutoffs_ghz
 
+# The numbers below are tuned, and benchmarks/yields.py measures their effect.
 _HIGHEST_PEAKS = Search(step=3e-3, within_db=6.0)
 
 CHUNK = 50  # parts to a task: enough to be worth sending to a worker

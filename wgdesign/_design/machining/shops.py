@@ -21,6 +21,11 @@ from wgdesign._numerics.least_squares import Inequalities
 from wgdesign._numerics.minimax import LEAST_EXCESS, SQUARE, minimax_step, near_peaks
 from wgdesign.solver._posts import FIELD, STIFFNESS
 
+UNIFORM_LIMIT_IN_SIGMA = np.sqrt(3)  # an error that is uniform within +-t has a standard deviation of t over this
+
+Value = TypeVar("Value")
+
+# The numbers below are tuned, and benchmarks/yields.py measures their effect.
 _MOST_MOVE = 0.35  # of a screw's travel, in one step: its pull is far from linear over more
 _LEAST_SPREAD = 0.15  # of the largest, so that a check which the screws hardly move cannot rule the rest
 _STRIDE = 4  # between the checks that a step heeds away from the peaks
@@ -32,8 +37,6 @@ _ANY_DIRECTION = (
 )
 _BLIND_COMBINATION = 1e-4  # of the strongest: screw moves with less effect than this are not used
 
-UNIFORM_LIMIT_IN_SIGMA = np.sqrt(3)  # an error that is uniform within +-t has a standard deviation of t over this
-
 # One error can be swept, which is more exact than drawing it at random. The most steps give its yield to 1 %.
 _FEWEST_COMMON_ERRORS, _MOST_COMMON_ERRORS = 21, 101
 
@@ -41,8 +44,6 @@ _FEWEST_COMMON_ERRORS, _MOST_COMMON_ERRORS = 21, 101
 # Counting that limit as this many standard deviations puts the two on one scale.
 _COMMON_LIMIT_IN_SIGMA = 2.5
 _COMMON_LIMIT_IN_SIGMA_WITH_SCREWS = 5.0  # minimax leaves about half of what the scatter's least squares does
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ from wgdesign.synthesis._matrix import matrix_response
 from wgdesign.synthesis._prototype import chebyshev_prototype
 from wgdesign.synthesis._synthesis import IdenticalSections, circuit_of
 
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _WIDEST_FROM_CURVES = 0.25  # the first linewidth, over the span
 _WIDEST_FROM_A_MODEL = 0.1  # a part that imitates another starts nearer
 _LINEWIDTH_RATIO = 3.5  # about, from each linewidth to the next

@@ -18,6 +18,7 @@ from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.part import Part
 
+# The numbers below are tuned, and benchmarks/yields.py measures their effect.
 _ENOUGH_SIGMA = 3.0  # for a yield of about 99 %
 _ENOUGH_SIGMA_WITH_SCREWS = 2.6  # the same, as minimax sets them better than the scatter's least squares assumes
 _AIMED_SIGMA = 3.6  # by a round's steps, as the scatter changes under them

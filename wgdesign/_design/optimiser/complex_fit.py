@@ -22,6 +22,9 @@ from wgdesign.solver._pocket import spans_mm
 from wgdesign.solver._solution import Solution
 from wgdesign.synthesis._aim import Aim
 
+Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the port guides taken off
+
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _LOST = 0.12  # an rms misfit above this means that a resonator is in the wrong place
 
 _PHASE_TERMS = 3  # at each port: a constant, a slope and a curvature
@@ -35,8 +38,6 @@ _EVEN_SHARE = 0.4  # of the points' spacing that is even in frequency, so that f
 _FIRST_DAMPING = Damping(weight=0.02, least=1e-3)
 _BESIDE_A_NOTCH = 0.5  # in spans
 _NOTCH_WEIGHT = 0.25  # the misfit of a notch that is much further than that from its place
-
-Goal = Callable[[Array], Array]  # S-parameters at complex frequencies, with the port guides taken off
 
 
 def lead_phase(part: Part, f_ghz: Array) -> Array:

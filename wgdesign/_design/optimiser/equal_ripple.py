@@ -28,6 +28,9 @@ from wgdesign.synthesis._prototype import inverse_zeros
 
 _DB_PER_UNIT = 10  # return loss and headroom are optimised in tens of dB, so that every variable is near 1
 _REMEMBERED = 16  # polynomials, which a step in a band edge leaves as they were
+_RETURN_LOSS_RANGE = (0.3, 5.0)  # what a spec by order may ask, which a stored aim is read as
+
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _LOWEST_RETURN_LOSS = -0.3  # from the spec's, in tens of dB: wall loss improves the match
 _HIGHEST_RETURN_LOSS = 1.0
 _FIRST_RETURN_LOSS = 0.2
@@ -46,7 +49,6 @@ _MOST_INVERSE_ZERO = 0.97  # nearer to the band's edge, wall loss fills a zero i
 _FIRST_ZERO = 1.02  # of the nearest stopband's prototype frequency; each further zero on that side starts further out
 _BETWEEN_ZEROS = 0.2
 _FARTHEST_FIRST_ZERO = 20.0  # beyond any that a side iris can make
-_RETURN_LOSS_RANGE = (0.3, 5.0)  # what a spec by order may ask, which a stored aim is read as
 
 
 class _Shape(NamedTuple):

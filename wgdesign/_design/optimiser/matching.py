@@ -23,6 +23,7 @@ from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows
 from wgdesign._spec.bands import Bands
 from wgdesign.mapping._mapper import guide_wavelengths_mm
 
+# The numbers below are tuned, and benchmarks/diplexers.py measures their effect.
 _SCORED = 20
 _FITTED = 5
 _POINTS_PER_RIPPLE = 3

@@ -38,6 +38,9 @@ from wgdesign.solver._rectangle import Resolution
 from wgdesign.solver._solution import FINE, EveryMode, Zone
 from wgdesign.synthesis._aim import Aim
 
+Spread = Callable[[Checks], Array]  # the scale on which each check's margin counts
+
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _HIGH_PEAKS = Search(step=2e-3, within_db=30.0)
 # Machining moves a spurious resonance by about this many tolerances over the guide's width, as a share of its
 # frequency. Each stopband is widened by as much, so that no peak is left just outside it.
@@ -63,8 +66,6 @@ _PATIENCE_FAR_OFF = 4
 # ruin its passband to make up for that. A part that is being centred needs about 3 dB, as machining moves its peaks.
 _PEAK_MARGIN_DB = 20.0
 _CENTRED_PEAK_MARGIN_DB = 5.0
-
-Spread = Callable[[Checks], Array]  # the scale on which each check's margin counts
 
 ENOUGH_DB = 0.03  # a margin that the grid and the solver's own error cannot have made
 _AIMED_DB = 0.2  # leaves that much after rounding and the finer solve

@@ -33,12 +33,13 @@ from wgdesign._spec.derived import is_by_order
 from wgdesign._spec.model import Margin, Spec
 from wgdesign.mapping._mapper import Calibrated, Mapper
 
+# Each item is one attempt's outcome, so `any` runs them until one meets the requirements.
+Attempts = Iterator[bool]
+
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _MOST_LEADS = 2
 _LEAD_WAVELENGTHS = (0.42, 0.62)  # a new lead is tried shorter than resonant, and then about resonant
 _MARGIN_SHARES = (0.25, 0.5, 0.75, 1.0)
-
-# Each item is one attempt's outcome, so `any` runs them until one meets the requirements.
-Attempts = Iterator[bool]
 
 # The most that one step asks, as the logarithm of a ratio. Minimax takes a few moves for each.
 _LONGEST_STEP = {Quantity.LENGTH: 0.03, Quantity.POWER: 0.2}

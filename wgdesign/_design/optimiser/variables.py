@@ -15,6 +15,7 @@ from wgdesign.solver._rectangle import Resolution
 from wgdesign.solver._response import Sensitivities
 from wgdesign.solver._solution import Solution
 
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 OPTIMISING = Resolution(aperture_functions=6, corner_functions=3, reach=48, mode_ratio=7.0, lean=True)
 LONGEST_MOVE = 3  # in units of a move: beyond this, no linear model of a part holds
 _SHAPE_FREEDOM = 0.8  # of the other dimensions, relative to the primary ones

@@ -25,6 +25,7 @@ from wgdesign.solver._loss import DampedResponse
 from wgdesign.solver._solution import EveryMode
 from wgdesign.synthesis._aim import Aim
 
+# The numbers below are tuned, and benchmarks/whole_datasheets.py measures their effect.
 # In wavelengths at the centre. A narrower cavity is long and lossy. In a wider one, TE201 comes near to the passband.
 _WIDTHS = (0.64, 1.08)
 _RANDOM_SETS = 12

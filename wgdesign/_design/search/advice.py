@@ -26,16 +26,18 @@ from wgdesign._spec.hardware import finer_finishes_um
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 
-_EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
-_WORTH_PLATING = 0.9  # of silver's conductivity
-_MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
-_LOSS_SHARES = (0.85, 0.65)  # tuned on e_band: a part that is centred in its tolerance loses more than a nearest miss
-_NEAR_MISS_DB = -3
 RATING_REMEDIES = {
     Quantity.LENGTH: "less rejection or a wider transition, which need fewer cavities",
     Quantity.POWER: "a wider transition, which lets the band widen and the field fall; or a lower altitude",
 }
 _FINER_THREAD = "Only stock screws were tried: a finer thread, named as screw_thread, may raise the yield"
+
+# The numbers below are tuned, and benchmarks/easing.py measures their effect.
+_EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
+_WORTH_PLATING = 0.9  # of silver's conductivity
+_MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
+_LOSS_SHARES = (0.85, 0.65)  # tuned on e_band: a part that is centred in its tolerance loses more than a nearest miss
+_NEAR_MISS_DB = -3
 
 
 def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:

@@ -35,6 +35,7 @@ _POLES_AT_A_PORT_WITH_BRANCHES = 1  # on the wall that the nearest branch leaves
 # In a gap the main cavities are quarter-wave inverters. Branches an even number apart then act as one, and add little.
 _HOST_PITCHES = (1, 3)
 
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _FREEING_GAIN_DB = 5.0  # the most that freeing every coupling wins over equal ripple
 _CREST_DB = 3.0  # ripples peak at least this far above their rms
 _FIRST_SPARE_DB = 4.0  # of return loss, in the start of a layout with unlike sections

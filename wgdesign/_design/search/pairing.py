@@ -21,6 +21,7 @@ from wgdesign._spec.derived import channel_labels, filters_of
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._mapper import Mapper
 
+# The numbers below are tuned, and benchmarks/diplexers.py measures their effect.
 # A filter that reflects a wave doubles the field at its own first iris. On a manifold the other channel takes that wave
 # instead, which adds about 6 dB of isolation. Half of that is counted on, and half is left for matching the two.
 _MANIFOLD_DB = 3.0

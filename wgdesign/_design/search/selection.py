@@ -45,6 +45,7 @@ from wgdesign._spec.model import Spec
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.synthesis._aim import aim_of
 
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
 _SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
 _FRUITLESS = 4  # and one that comes no nearer to a length or a power than an earlier one, as so many times more

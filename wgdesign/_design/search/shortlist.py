@@ -25,6 +25,7 @@ from wgdesign._spec.model import Spec
 from wgdesign.mapping._curves import Curves
 from wgdesign.synthesis._aim import Aim, aim_of
 
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _LEAST_GAIN_DB = 0.1
 _PATIENCE = 2  # in cavities per band: when so many more have won nothing, loss has overtaken what they add
 

@@ -31,6 +31,10 @@ from wgdesign._spec.model import Spec
 from wgdesign.mapping._mapper import Calibrated, Mapper, joined_part, joined_start
 from wgdesign.synthesis._aim import Aim
 
+_NO_SCREW_FITS = "no screw in the table fits these cavities, with room for its lock nut"
+_SCREENING_SEED = 1  # not that of the yield which is reported
+
+# The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 SURE_YIELD = 0.92  # two sampling errors above the wanted one, so that other samples would agree
 
 # In cavities. With one band, a part that needs no bench time is worth one more cavity, but not two. Several bands
@@ -39,13 +43,10 @@ _SCREWS_WITH_ONE_BAND = 1.5
 _SCREWS_WITH_SEVERAL_BANDS = 0.5
 _SCREWS_BEYOND_THEIR_MODEL = 3.5  # with them, the rejection in some stopband is not known
 
-_NO_SCREW_FITS = "no screw in the table fits these cavities, with room for its lock nut"
-
 # Setting the screws of a failing part is slow, so a few samples come first. They settle the matter when the yield is
 # this many sampling errors from the one that is needed.
 _SCREENING_SAMPLES = (20, 100, 300)
 _DECISIVE_ERRORS = 2
-_SCREENING_SEED = 1  # not that of the yield which is reported
 _STANDARD_SIZES_SIGMA = 2.5  # about 95 % of yield; with less margin, every dimension is freed
 _WORTH_SAMPLING_SIGMA = 1.0  # with less, most parts fail
 _REPAIR_STEPS = 4

@@ -27,6 +27,11 @@ from wgdesign.measurement._fitting.port_lines import DELAY
 from wgdesign.measurement._sweeps import sweep
 from wgdesign.measurement._sweeps.sweep import Measurement
 
+_STANDARDS = "measure a thru, a reflect and a line through them (`wgdesign kit`), for --thru, --reflect and --line"
+
+Step = Callable[[Measurement], Measurement]
+
+# The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
 # What each unusual thing costs, as minus the logarithm of its chance.
 _MISTAKE_COST = 4.0  # one dimension in fifty is cut wrongly
 _MISMATCH_COST = 5.0  # a little more, so that a tie goes to the dimension
@@ -42,9 +47,6 @@ _UNDERSTATED = 1.5  # the true reflection may be this many times the fitted one,
 _HIDDEN_BY_SCREWS = 0.05  # a reflection of this size may pass for the setting of the outermost screws
 
 _AT_THE_FLANGE = 0.05  # in guide widths: a shorter line leaves no room for an adapter
-_STANDARDS = "measure a thru, a reflect and a line through them (`wgdesign kit`), for --thru, --reflect and --line"
-
-Step = Callable[[Measurement], Measurement]
 
 _STARTS_FOR_A_GUESS = 1  # a reading that needs more than the first start is not the right one
 

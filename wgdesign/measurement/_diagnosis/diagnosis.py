@@ -25,12 +25,12 @@ from wgdesign.measurement._extraction.circuit_search import FittedMatrix, fit_ci
 from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, measured_ports, only_channel
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency, resonances_ghz
 
+# The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
 _LINEWIDTHS = np.geomspace(0.1, 0.01, 4)  # in spans
 
 _SOLVER_MM = 0.0005  # in WR-90: the solver's own share of an uncertainty
 _VAGUE_MM = 0.005  # in WR-90: a correction that is less sure than this is remarked on
 _ENTANGLED = 0.95  # the correlation of two errors that the data cannot tell apart
-_DECIMALS = 5  # of a mm
 _LEAST_RESISTANCE = 0.05  # of the design's: with less than this, the sweep shows no loss to give a figure for
 _LINE_LOSS_DB = 0.1  # a calibration's own drift is less than this
 _MISFIT_OVER_NOISE, _MISFIT_FLOOR = 3, 0.003  # beyond factor * noise + floor, more than dimensions is wrong
@@ -202,7 +202,7 @@ def _skin_depth_doubt(fitted: PartFit) -> float:
 
 def _with_dimensions(diagnosis: Diagnosis, fitted: PartFit, errors: EquivalentErrors) -> Diagnosis:
     def named(values_mm: Array) -> dict[str, float]:
-        return by_name(dict(zip(errors.dimensions, rounded(values_mm, _DECIMALS).tolist(), strict=True)))
+        return by_name(dict(zip(errors.dimensions, rounded(values_mm, decimals=5).tolist(), strict=True)))
 
     part = fitted.part
     drawn_mm = np.array([part.size_mm(dimension) for dimension in errors.dimensions])

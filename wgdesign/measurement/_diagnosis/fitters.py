@@ -21,6 +21,7 @@ from wgdesign._spec.model import bands_of
 from wgdesign.measurement._diagnosis.part_fit import USUAL_TOLERANCE_MM, PartFitter
 from wgdesign.measurement._diagnosis.part_model import LOG_RESISTANCE_SPREAD, PartFit
 
+# The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
 MISTAKE_MM = 0.15  # in WR-90: how far off a dimension may be that was cut wrongly
 
 _SCREW_SLACK_MM = 0.1  # so that screws which are drawn flush may be off too

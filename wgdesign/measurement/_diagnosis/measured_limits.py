@@ -35,6 +35,8 @@ from wgdesign.measurement._sweeps.sweep import Measurement, has_reflection, show
 from wgdesign.solver._response import Scattering
 
 _ROUNDING = 1e-7  # relative, of a frequency in a file
+
+# The numbers below are tuned, and benchmarks/blind_bench.py measures their effect.
 _SKIRT_SLACK = 0.02  # of a skirt's width: its far end is our choice, not the user's
 _GAPS_PER_BAND = 3  # the widest gap between points is one of this many in the band,
 _GAPS_PER_SPAN = 30  # or one of this many in the passbands' span, if that is more

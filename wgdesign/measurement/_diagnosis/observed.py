@@ -22,6 +22,10 @@ from wgdesign.measurement._sweeps.sweep import Measurement
 from wgdesign.solver._loss import DRAWN_AT_C
 
 CLEAR_SIGMAS = 4.5  # noise alone goes this far once in a thousand million points
+
+_ROUNDING = 1e-9  # relative, of a frequency in a file
+
+# The numbers below are tuned, and benchmarks/blind_bench.py measures their effect.
 _PHASE_STEPS = 41  # over which a steady turning is looked for
 _STEADY = 0.6  # the size of their mean as unit phasors, which noise alone reaches once in a million
 
@@ -31,6 +35,13 @@ _NOTICED_LEAK_DB = 20  # below a limit: a weaker leak costs under 0.9 dB of the 
 _LEAKING_SHARE = 0.15  # of a stopband's points: fewer may be a notch that the model has slightly misplaced
 _FEWEST_LEAKING = 5
 _PASSED_POWER, _STOPPED_POWER = 0.3, 0.03  # the mean across a channel's passbands
+_FEWEST_POINTS = 3
+_RECIPROCAL = 0.05  # the most by which S12 and S21 differ, on average, in a calibrated sweep
+_CLEAR_OF_MAGNITUDES = 8  # noise does not average out of a magnitude, and its scatter there understates it
+_BY_CHANCE = 1.3  # how far two estimates of one noise may differ
+_PASSING = 0.3  # in |S|: a transmission above this is judged for its loss, and one below it for its rejection
+_MOST_POWER_OUT = 1.03  # over that which goes in: 0.13 dB is more than a sound calibration drifts
+_LEAST_ABSORBED_SLACK = 0.005  # in power: 0.02 dB, for walls that are not alike everywhere
 
 
 def _turning(trace: Array) -> Array:
@@ -60,14 +71,6 @@ def averaged(trace: Array, window: int, noise: float) -> Array:
     return np.where(np.abs(trace - means) > CLEAR_SIGMAS * noise, trace, means)
 
 
-_ROUNDING = 1e-9  # relative, of a frequency in a file
-_FEWEST_POINTS = 3
-_RECIPROCAL = 0.05  # the most by which S12 and S21 differ, on average, in a calibrated sweep
-_CLEAR_OF_MAGNITUDES = 8  # noise does not average out of a magnitude, and its scatter there understates it
-_BY_CHANCE = 1.3  # how far two estimates of one noise may differ
-_PASSING = 0.3  # in |S|: a transmission above this is judged for its loss, and one below it for its rejection
-_MOST_POWER_OUT = 1.03  # over that which goes in: 0.13 dB is more than a sound calibration drifts
-_LEAST_ABSORBED_SLACK = 0.005  # in power: 0.02 dB, for walls that are not alike everywhere
 _ALL_POINTS = slice(None)
 
 

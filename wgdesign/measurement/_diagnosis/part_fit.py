@@ -23,6 +23,7 @@ from wgdesign.measurement._fitting.fit import PortMismatch, Unknowns, fit
 from wgdesign.measurement._sweeps.standards import FLANGE_REFLECTION
 from wgdesign.measurement._sweeps.sweep import Measurement, around, measured_ports, only_channel, turned_round, within
 
+# The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
 USUAL_TOLERANCE_MM = 0.02  # in WR-90: even a part that is drawn as exact is cut to some
 
 _LONGEST_LINE = 60  # guide widths

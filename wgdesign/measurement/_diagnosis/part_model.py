@@ -17,6 +17,7 @@ from wgdesign.measurement._fitting.fit import Fit, Model, Modelled, PortMismatch
 from wgdesign.measurement._fitting.port_lines import DELAY, PHASE, PortLines
 from wgdesign.measurement._sweeps.sweep import Measurement
 
+# The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
 LOG_RESISTANCE_SPREAD = 1  # real walls are often a factor of e from their stated resistance
 MODEL_ERROR = 3e-4  # in S: about what the solver differs by from finite elements
 NO_FIT = 0.04  # an rms misfit in S beyond which the sweep is not of this design

@@ -18,6 +18,9 @@ from wgdesign.measurement._sweeps.sweep import Measurement, at_points, has_refle
 from wgdesign.synthesis._matrix import fold, folded_pattern, matrix_response, port_solutions, response_of, transversal
 from wgdesign.synthesis._prototype import chebyshev_prototype
 
+_S11, _S21, _S22 = 0, 1, 2
+
+# The numbers below are tuned, and tests/test_extraction.py measures their effect.
 _LINE_SPREAD_RAD = np.array([3.0, 1.0, 0.3])  # of a line's constant, linear and quadratic phase at the sweep's end
 _ENTRY_SPREAD = 0.3  # how far an entry may move from its start: a main coupling is about 1
 _NOISE_ALONE = 1.15  # the rms misfit over the noise, where chance can make up the rest
@@ -35,8 +38,6 @@ _WEIGHT_POWERS = (0.5, 1.0)  # the weights come in by steps, so that the fit doe
 # leaves this share of the skirts' error, and the misfit in S stays within factor * the old one + floor.
 _SKIRTS_BETTER = 0.7
 _MISFIT_FACTOR, _MISFIT_FLOOR = 1.3, 2e-3
-
-_S11, _S21, _S22 = 0, 1, 2
 _FIRST_DAMPING = 0.2  # of the starting poles, which are spread evenly across the band
 _LEAST_DAMPING = 1e-4  # keeps a pole off the frequency axis
 _ROUNDS = 6  # of vector fitting, between two corrections of the delays
@@ -46,6 +47,21 @@ _DELAY_REACH_RAD = 5  # how far a delay is searched from its last value, as phas
 _LONGEST_S21_DELAY = 30.0  # in radians per half bandwidth
 
 DISTINCT = 0.05  # two matrices that differ by more in any entry are different answers
+
+# The start from a tuned filter of the same order.
+_USUAL_RETURN_LOSS_DB = 20
+_USUAL_LOSS = 0.01
+_LONGEST_DELAY = 20.0  # in radians per half bandwidth
+_LINEWIDTHS = np.array([0.5, 0.2, 0.05])  # in bandwidths
+
+_SIGN_STRIDE = 7  # the sign of S21 needs few points
+_OFF_AXIS = 0.05  # keeps those points clear of the zeros
+_FAR_END_DETUNING = 0.7  # in half bandwidths: enough to leave a false minimum
+_SETTLED_ENTRY = 1e-3
+
+# A misfit of up to factor * the best + floor still counts.
+_HOPEFUL_FACTOR, _HOPEFUL_FLOOR = 3, 1e-4  # before the fits have settled
+_RIVAL_FACTOR, _RIVAL_FLOOR = 1.02, 1e-7
 
 
 class FittedMatrix(NamedTuple):
@@ -290,21 +306,6 @@ class _Window(NamedTuple):
 
 
 _WINDOWS = (_Window(np.inf, 3), _Window(3.0, 2), _Window(np.inf, 5), _Window(2.0, 1), _Window(5.0, 4))
-
-# The start from a tuned filter of the same order.
-_USUAL_RETURN_LOSS_DB = 20
-_USUAL_LOSS = 0.01
-_LONGEST_DELAY = 20.0  # in radians per half bandwidth
-_LINEWIDTHS = np.array([0.5, 0.2, 0.05])  # in bandwidths
-
-_SIGN_STRIDE = 7  # the sign of S21 needs few points
-_OFF_AXIS = 0.05  # keeps those points clear of the zeros
-_FAR_END_DETUNING = 0.7  # in half bandwidths: enough to leave a false minimum
-_SETTLED_ENTRY = 1e-3
-
-# A misfit of up to factor * the best + floor still counts.
-_HOPEFUL_FACTOR, _HOPEFUL_FLOOR = 3, 1e-4  # before the fits have settled
-_RIVAL_FACTOR, _RIVAL_FLOOR = 1.02, 1e-7
 
 
 class BestCircuits(NamedTuple):

@@ -25,6 +25,13 @@ from wgdesign.measurement._sweeps.sweep import Measurement
 from wgdesign.synthesis._matrix import frequency_ghz, matrix_response, normalised_frequency, resonances_ghz
 from wgdesign.synthesis._prototype import chebyshev_prototype
 
+OUTSIDE_PASSBAND = 1.001  # in Omega: an equal-ripple filter can have no zero on the axis nearer than this
+_AT_INFINITY = 1e3
+
+_MAX_ORDER = 20
+_LEAST_RETURN_LOSS_DB, _MOST_RETURN_LOSS_DB = 3, 50
+
+# The numbers below are tuned, and tests/test_extraction.py measures their effect.
 _POOR = 0.03  # an rms misfit in |S| that is a third of a passband's usual ripple
 _WORTH_A_SEARCH = 2 * _POOR  # further starts seldom halve the first one's misfit
 _POOR_SKIRT_DB = 3.0
@@ -37,18 +44,12 @@ _WIDE = 0.045  # of the centre: a band this wide is warned of however well it fi
 _SEEMING_PER_FRACTION = 0.5  # the false detuning as a share of the band, per unit of fractional bandwidth,
 _SEEMING_PER_MISFIT = 2.2  # and per unit of the rms misfit in |S|
 _WORTH_A_WARNING = 0.004  # of the band: a smaller detuning hardly shows in the return loss
-
-OUTSIDE_PASSBAND = 1.001  # in Omega: an equal-ripple filter can have no zero on the axis nearer than this
-_AT_INFINITY = 1e3
 _OFF_AXIS = 1e-3
 _HOPELESS_OFFSET = 10.0  # far more than any entry, so that the search turns back
 _WRONG_ENTRY = 1e-3  # beyond this an offset counts by its size and not its square, so that a few may be large
-
-_MAX_ORDER = 20
 _WINDOW = 10.0  # in half bandwidths from the centre; a coupling matrix says little further out
 _MOST_POINTS = 1500
 _SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR = 450, 50  # whichever is more; further points only slow the search
-_LEAST_RETURN_LOSS_DB, _MOST_RETURN_LOSS_DB = 3, 50
 _CLEARLY_BETTER = 0.5  # of the misfit: a sweep that fits neither way stays as it was saved
 
 

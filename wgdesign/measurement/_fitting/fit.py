@@ -23,6 +23,7 @@ from wgdesign._numerics.least_squares import Damping, as_real_rows, levenberg_ma
 from wgdesign.measurement._fitting.port_lines import PortLines
 from wgdesign.measurement._sweeps.sweep import Measurement
 
+# The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
 _SAMPLES_PER_LINEWIDTH = 2  # a smoothed misfit has no finer detail than that
 _FEWEST_SAMPLES, _MOST_SAMPLES = 10, 300
 _SMOOTH_MISFIT_POINTS = 3  # a misfit that is not noise does not average out: it counts as about this many points

@@ -10,6 +10,7 @@ from wgdesign.measurement._sweeps.sweep import Measurement, has_reflection, meas
 
 PHASE, DELAY = 0, 1  # the first two parameters of any port's line
 
+# The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
 _BELOW_ALIASING = 0.9  # of half a turn between neighbouring points, beyond which a delay looks like another
 _TRIALS_PER_RAD = 2  # of the phase that a delay adds across the sweep
 _FEWEST_TRIALS = 9

@@ -20,6 +20,9 @@ from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps.sweep import Measurement
 
+_OF_THE_WALLS = (Quantity.INSERTION_LOSS, Quantity.RIPPLE)  # when nothing else is missed
+
+# The numbers below are tuned, and benchmarks/blind_bench.py measures their effect.
 _SLACK = 0.1  # of a screw's travel: this far beyond it may be the cavity's ordinary error
 _HELD_MM = 1e-3  # the prior of a screw that is held at the end of its travel
 _FREED_MM = 0.5  # in WR-90: the prior of its cavity's length
@@ -32,8 +35,6 @@ _MUCH_SHORTER = 2 / 3  # of all the moves together
 _DOUBT_OF_A_MOVE = 0.5
 _AT_THE_END_MM = 1e-4
 _DECIMALS = 4  # of a move in mm: far finer than a hand can turn
-
-_OF_THE_WALLS = (Quantity.INSERTION_LOSS, Quantity.RIPPLE)  # when nothing else is missed
 _SUSPECT_TOLERANCES = 1.5  # an error of more than this is no ordinary one
 _STUCK_TOLERANCES = 4  # a length shows this much only once its screw is out of travel, and then nothing undoes it
 

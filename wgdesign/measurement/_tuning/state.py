@@ -22,6 +22,7 @@ from wgdesign.measurement._diagnosis.observed import Observed
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, only_channel, shows
 
+# The numbers below are tuned, and benchmarks/blind_bench.py measures their effect.
 _WORTH_A_TURN_DB = 1.0
 
 _SAME_IRISES = 0.5  # of the shop's sigma: two sweeps of one part agree better than this, and two parts do not

@@ -50,7 +50,7 @@ class _Reader:
     """Variables and data are declared first, and their blocks then follow in the same order."""
 
     variables_are_frequency: list[bool] = field(default_factory=list)
-    declared: list[tuple[str, str]] = field(default_factory=list)
+    declared: list[tuple[str, str]] = field(default_factory=list)  # from `DATA name format`
     f_hz: Array = field(default_factory=lambda: np.zeros(0))
     traces: dict[tuple[int, int], Trace] = field(default_factory=dict)
 
@@ -101,5 +101,6 @@ def parse_citi(text: str) -> Parsed:
         elif keyword == "BEGIN":
             reader.add_data(place, _block(lines, place, "END"))
     if reader.declared:
-        raise InputError(f"{reader.declared[0].name} is declared but has no data; the file is cut short (truncated)")
+        name, _ = reader.declared[0]
+        raise InputError(f"{name} is declared but has no data; the file is cut short (truncated)")
     return Parsed(reader.traces)
