@@ -134,6 +134,13 @@ def test_a_design_opens_from_its_plan_alone_and_from_its_layout_alone(record, tm
     assert len(revisions) == 1
 
 
+def test_a_plans_words_may_be_typed_in_either_case(record):
+    edited = json.loads(record)
+    edited["plan"]["cavities"][1].update(role=" Main", mode="te101", axis="X")
+    edited["plan"]["irises"][1].update(wall="+X", joint="IRIS")
+    assert plan_from(StoredPlan(**edited["plan"])) == plan_from(StoredPlan(**json.loads(record)["plan"]))
+
+
 def test_a_users_own_plan_key_in_an_older_file_is_kept(record, tmp_path):
     (tmp_path / "design.json").write_text(json.dumps(json.loads(record) | {"format_version": 3, "plan": "cut two"}))
     rewritten = json.loads(design_text(wgdesign.load_design(tmp_path), read_record(tmp_path / "design.json")))

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, BeforeValidator, Field
 
 from wgdesign._common.arguments import as_path
 from wgdesign._common.files import PathLike, read_text
@@ -25,6 +25,7 @@ AIM_KEYS = ("passbands_ghz", "order", "return_loss_db", "zeros")
 _KEYS_SINCE = {"screws": 2, "aim": 2, "alternatives": 2, "plan": 4, "circuits": 4}
 
 Record = dict[str, Any]
+_AnyCase = BeforeValidator(lambda typed: str(typed).strip().lower())
 
 _AXES = ("x", "y")
 _WALLS = {"+x": (X, UP), "-x": (X, DOWN), "+y": (Y, UP), "-y": (Y, DOWN)}
@@ -88,9 +89,9 @@ def read_record(path: Path) -> Record:
 
 class _StoredCavity(BaseModel, extra="forbid"):
     name: str
-    role: str
-    mode: Mode
-    axis: Literal["x", "y"]
+    role: Annotated[str, _AnyCase]
+    mode: Annotated[Mode, BeforeValidator(lambda typed: str(typed).strip().upper())]
+    axis: Annotated[Literal["x", "y"], _AnyCase]
     port: Annotated[int, Field(ge=1)] | None = None
     channel: int | None = 1
     has_own_width: bool = False
@@ -98,8 +99,8 @@ class _StoredCavity(BaseModel, extra="forbid"):
 
 class _StoredIris(BaseModel, extra="forbid"):
     ends: tuple[str, str]
-    wall: str  # of its first cavity
-    joint: str = "iris"
+    wall: Annotated[str, _AnyCase]  # of its first cavity
+    joint: Annotated[str, _AnyCase] = "iris"
 
 
 class StoredPlan(BaseModel, extra="forbid"):

@@ -58,7 +58,8 @@ def _plan(figure: Figure, part: Part, block: Block) -> None:
 
     left, right = block.x_mm
     front, back = block.y_mm
-    view.dimension(X, block.x_mm, edge=back, away_mm=6)
+    beyond_ports_mm = 13 if any(port.normal[Y] > 0 for port in part.ports) else 6
+    view.dimension(X, block.x_mm, edge=back, away_mm=beyond_ports_mm)
     view.dimension(Y, block.y_mm, edge=right, away_mm=15)
     for port in part.ports:
         normal = facing_axis(port)
@@ -73,7 +74,7 @@ def _plan(figure: Figure, part: Part, block: Block) -> None:
         left + view.paper(14), front - view.paper(13 if side_ports else 5), "X = 0, Y = 0 at this corner", size=7
     )
     _profile(view, part)
-    view.title("BODY from above, lid removed")
+    view.title("BODY from above, lid removed", rise_mm=beyond_ports_mm + 10)
 
 
 def _lug_from_its_face(view: View, lug: Lug, recess: Lug, along: int, joint_mm: float) -> None:
