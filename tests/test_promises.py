@@ -33,7 +33,10 @@ def test_released_designs_open_as_the_same_part(path, tmp_path, monkeypatch):
     monkeypatch.setattr("wgdesign.solver._loss.roughness_factor", lambda x: 1 + 2 / np.pi * np.arctan(1.4 * x**2))
     record, design = json.loads(path.read_bytes()), wgdesign.load_design(path)
     assert design.dimensions_mm == record["dimensions_mm"]
-    assert design.calibrated.dimensions_mm == record["calibrated"]["dimensions_mm"]
+    if record.get("calibrated"):
+        assert design.calibrated.dimensions_mm == record["calibrated"]["dimensions_mm"]
+    rewritten = json.loads(design_text(design))
+    assert all(rewritten[key] == record[key] for key in ("plan", "circuits") if key in record)
     centres_mm = np.array([port["centre_mm"] for port in record["ports"]])
     assert np.array([port.centre_mm for port in design.ports]) == pytest.approx(centres_mm)
     assert {name: (screw.thread, *screw.position_mm) for name, screw in design.screws.items()} == {
