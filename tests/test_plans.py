@@ -81,7 +81,7 @@ def test_a_plan_that_no_builder_makes_goes_through_every_stage(make, normals, ca
         dict.fromkeys(diagnosis.dimension_errors_mm, 0) | {length: 0.1}, abs=0.02
     )
     # df/f = -(beta/k)^2 dL/L, where beta/k is 0.755 and a half wave is 19.85 mm.
-    half_waves = plan.named(cavity).mode.half_waves
+    half_waves = {"R2": 1, "MID": 2}[cavity]
     assert diagnosis.detuning_mhz[cavity] == pytest.approx(-1e4 * 0.755**2 * 0.1 / (19.85 * half_waves), rel=0.2)
 
 
