@@ -29,9 +29,10 @@ def test_the_public_names_all_load():
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*/*.json")), ids=lambda path: path.stem)
 @pytest.mark.filterwarnings("ignore:.*judged in vacuum")
 def test_released_designs_open_as_the_same_part(path, tmp_path, monkeypatch):
-    """Their stored margins were found with Hammerstad's roughness factor, so that is put back for the comparison."""
-    monkeypatch.setattr("wgdesign.solver._loss.roughness_factor", lambda x: 1 + 2 / np.pi * np.arctan(1.4 * x**2))
-    record, design = json.loads(path.read_bytes()), wgdesign.load_design(path)
+    record = json.loads(path.read_bytes())
+    if record["format_version"] < 4:  # their stored margins were found with Hammerstad's roughness factor
+        monkeypatch.setattr("wgdesign.solver._loss.roughness_factor", lambda x: 1 + 2 / np.pi * np.arctan(1.4 * x**2))
+    design = wgdesign.load_design(path)
     assert design.dimensions_mm == record["dimensions_mm"]
     if record.get("calibrated"):
         assert design.calibrated.dimensions_mm == record["calibrated"]["dimensions_mm"]
