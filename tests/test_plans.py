@@ -164,6 +164,7 @@ def test_a_users_own_plan_key_in_an_older_file_is_kept(record, tmp_path):
         (lambda own: own["plan"]["irises"][1].update(joint="side"), "is a side iris if"),
         (lambda own: own["plan"]["irises"].append({"ends": ["R1", "R3"], "wall": "+y"}), "is a loop iris if"),
         (lambda own: own["plan"].update(twins=[["R1", "R9"]]), "twins"),
+        (lambda own: own.pop("layout") and own["spec"].update(order=5), "plan: does not fit the spec's order"),
         (lambda own: own["layout"].update(leads=1), "layout: does not fit the plan"),
         (lambda own: own["circuits"][0]["couplings"].pop(), "circuits: do not have the couplings"),
         (lambda own: own["circuits"][0]["couplings"][0].update(first="R8"), "R8"),

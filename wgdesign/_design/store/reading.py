@@ -109,8 +109,9 @@ def _plan(spec: Spec, aims: Sequence[Aim], record: Record) -> Plan:
         plan = plan_of(_field(record, "layout", Arrangement))
     counts = [len(plan.resonators_of(channel)) for channel in plan.channels] if plan else None
     if plan is None or counts != [aim.resonator_count for aim in aims]:
+        key = "layout" if "layout" in record else "plan"
         raise InputError(
-            "layout: does not fit the spec's order, bands and zeros; for a new spec, run `wgdesign design`"
+            f"{key}: does not fit the spec's order, bands and zeros; for a new spec, run `wgdesign design`"
         )
     if "layout" in record and _field(record, "layout", Arrangement) != arrangement_of(plan):
         raise InputError(
