@@ -1,6 +1,7 @@
 """A plan is data: parts that no builder makes go through every later stage, and a spoilt plan is refused."""
 
 import json
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -20,6 +21,7 @@ from wgdesign._layout.layout import Layout
 from wgdesign._layout.outline import sharp_outline
 from wgdesign._layout.plan import Cavity, Iris, Joint, Mode, Plan, Role, port_guide
 from wgdesign.export._shop.block import make_block
+from wgdesign.export._shop.drawing_notes import body_notes
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.synthesis._aim import aim_of
 from wgdesign.synthesis._circuit import renamed
@@ -83,6 +85,16 @@ def test_a_plan_that_no_builder_makes_goes_through_every_stage(make, normals, ca
     # df/f = -(beta/k)^2 dL/L, where beta/k is 0.755 and a half wave is 19.85 mm.
     half_waves = {"R2": 1, "MID": 2}[cavity]
     assert diagnosis.detuning_mhz[cavity] == pytest.approx(-1e4 * 0.755**2 * 0.1 / (19.85 * half_waves), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("make", "datums"),
+    [(square, ["the face of port 1", "the side shown"]), (upright, ["the side shown", "the face of port 2"])],
+)
+def test_the_drawing_names_the_faces_that_its_tables_run_from(make, datums):
+    design = by_hand(make)
+    notes = " ".join(body_notes(design, make_block(part_of(design))))
+    assert re.findall("the face of port .|the side shown", notes) == datums
 
 
 def test_a_plan_and_its_mirror_image_have_different_revisions():
@@ -167,6 +179,7 @@ def test_a_users_own_plan_key_in_an_older_file_is_kept(record, tmp_path):
         (lambda own: own.pop("layout") and own["spec"].update(order=5), "plan: does not fit the spec's order"),
         (lambda own: own["layout"].update(leads=1), "layout: does not fit the plan"),
         (lambda own: own["circuits"][0]["couplings"].pop(), "circuits: do not have the couplings"),
+        (lambda own: own["circuits"][0]["couplings"][0].update(k=0), "circuits: do not have the couplings"),
         (lambda own: own["circuits"][0]["couplings"][0].update(first="R8"), "R8"),
     ],
 )

@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 from dataclasses import replace
+from itertools import pairwise
 
 import meshio
 import numpy as np
@@ -13,12 +14,16 @@ from support import EXAMPLES, ROOT, spec
 
 import wgdesign
 from wgdesign import export, mapping, solver, synthesis
+from wgdesign._design.result.design import part_of
+from wgdesign._report.circuits import circuit_tables, coupling_diagram, k_matrix_table
 from wgdesign.synthesis import Circuit, Coupling, Line, Resonator
 
 PAGE = ROOT / "docs" / "stages.md"
 A_MM, B_MM = 22.86, 10.16
 GUIDE = [-A_MM / 2, A_MM / 2]
 IRIS = [[[-20, 0], GUIDE], [[0, 2], [-4, 5]], [[2, 22], GUIDE]]
+UNEQUAL = [IRIS[0], IRIS[1], [[2, 22], [-10, 10]]]
+OVERHUNG = [*IRIS, [[8, 14], [A_MM / 2, 14]], [[5, 30], [14, 30]]]  # a side cavity reaches beyond port 2
 ENDS = [(0, "-x"), (2, "+x")]
 F_GHZ = np.linspace(9.5, 10.5, 41)
 
@@ -81,6 +86,18 @@ def test_a_design_shows_and_stores_the_circuit_that_it_was_mapped_from(designed,
     assert wgdesign.load_design(folder).circuits == design.circuits
 
 
+def test_a_circuits_tables_and_diagram_give_qe_degrees_and_the_sign_of_a_detuning(designed):
+    resonators = (Resonator("R1", 10.1), Resonator("R2", 10))
+    couplings = (Coupling("N1", "R1", 0.2), Coupling("R1", "R2", -0.03), Coupling("R2", "P2", 0.1))
+    circuit = Circuit(10, resonators, couplings, (Line("P1", "N1", np.pi / 3),), non_resonating=("N1",))
+    _, of_couplings, of_lines = circuit_tables(circuit)
+    assert of_couplings.rows == [["N1-R1", "", "25.0000"], ["R1-R2", "-0.03000", ""], ["R2-P2", "", "100.0000"]]
+    assert of_lines.rows == [["P1-N1", "60.00"]]
+    assert k_matrix_table(circuit, 10).rows == [["R1", "0.0199", "-0.0300"], ["R2", "-0.0300", "0"]]
+    links = coupling_diagram(part_of(designed("paper_dual_band")), 1, circuit).links
+    assert {"Qe 25", "-0.0300", "Qe 100"} <= {label for *_, label in links}
+
+
 @pytest.mark.parametrize("keys", [{"order": 4, "zeros": [-2, 2]}, {"passbands_ghz": [[9.7, 9.9], [10.1, 10.3]]}])
 def test_a_symmetric_circuit_gets_a_symmetric_part_and_a_lopsided_one_keeps_its_values(keys):
     circuit = wgdesign.synthesise(spec(**keys)).circuit
@@ -125,6 +142,33 @@ def test_one_iris_from_the_curves_has_its_coupling_in_the_solver(kind, coupling)
     inverter = abs(s[1, 0]) / (1 + abs(s[0, 0]))
     slope = np.pi / 2 / (1 - (299.792458 / (2 * A_MM) / 10) ** 2)
     assert (slope / inverter**2 if kind == "port" else inverter / slope) == pytest.approx(coupling, rel=0.005)
+
+
+def test_a_cavity_resonates_when_shortened_by_its_irises_loadings():
+    iris = mapping.read_curves().iris("port", 200, 10, 2)
+    length_mm = 0.5 / np.sqrt((10 / 299.792458) ** 2 - (0.5 / A_MM) ** 2) - 2 * iris.loadings_mm[0]
+    opening = [-iris.width_mm / 2, iris.width_mm / 2]
+    walls_mm = np.cumsum([0, 20, 2, length_mm, 2, 20])
+    rectangles = [[x_mm, opening if number % 2 else GUIDE] for number, x_mm in enumerate(pairwise(walls_mm))]
+    pocket = solver.make_pocket(rectangles, [(0, "-x"), (4, "+x")], B_MM)
+    f_ghz = np.linspace(9.9, 10.1, 401)
+    s11 = solver.solve_pocket(pocket, 10).response(f_ghz).s_mag[:, 0, 0]
+    assert f_ghz[s11.argmin()] == pytest.approx(10, abs=0.005)
+
+
+def test_a_mapped_part_names_the_dimensions_that_its_cutter_limited():
+    """Between two corners of radius 4 mm, a port's iris cannot be as wide as this band needs."""
+    wide = spec(passbands_ghz=[[9.4, 10.6]], order=3, hardware={"cutter_radius_mm": 4})
+    part = mapping.map_circuit(synthesis.chebyshev_circuit(wide.passbands_ghz, 3, 20), wide)
+    assert part.limited == ("P1-R1.width", "R3-P2.width")
+    assert part.dimensions_mm["P1-R1.width"] < A_MM - 2 * 4
+
+
+def test_air_in_a_pocket_lowers_every_frequency_by_its_refractive_index():
+    in_air, in_vacuum = (
+        solver.solve_pocket(solver.make_pocket(IRIS, ENDS, B_MM, medium=medium), 10) for medium in ("air", "vacuum")
+    )
+    assert in_air.response(F_GHZ).s == pytest.approx(in_vacuum.response(1.00032 * F_GHZ).s, abs=1e-4)
 
 
 def test_a_plain_guide_has_its_textbook_phase_loss_and_field():
@@ -192,6 +236,11 @@ def test_a_file_is_not_replaced_unasked(tmp_path):
         (lambda: mapping.read_curves("WR-91"), "waveguide"),
         (lambda: mapping.map_circuit(np.eye(4), spec()), "Circuit"),
         (lambda: export.openems_model(solver.make_pocket(IRIS, ENDS, B_MM), [9, 10, 12], 5), "even steps"),
+        (lambda: export.openems_model(solver.make_pocket(UNEQUAL, ENDS, B_MM), F_GHZ, 5), "equally wide"),
+        (lambda: export.openems_model(solver.make_pocket(OVERHUNG, ENDS, B_MM), F_GHZ, 5), "outermost face"),
+        (lambda: ROW.response(10, unloaded_q=0), "unloaded_q"),
+        (lambda: ROW.response(10, unloaded_q=-500), "unloaded_q"),
+        (lambda: replace(ROW, non_resonating=("N1",)).response(10), "joined to nothing"),
         (lambda: synthesis.extracted_pole_circuit([9.9, 10.1], 3, 20, [1.5, 2]), "order - 2"),
         (lambda: replace(ROW, couplings=(Coupling("R1", "R9", 0.1),)), "R1-R9"),
         (lambda: replace(ROW, couplings=2 * ROW.couplings), "once"),

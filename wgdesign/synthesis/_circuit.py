@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgdesign._common.arguments import as_frequencies
+from wgdesign._common.arguments import as_frequencies, as_positive
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import Array
@@ -112,6 +112,7 @@ class Circuit:
             unloaded_q: Of every resonator.
         """
         f_ghz = as_frequencies("f_ghz", f_ghz)
+        unloaded_q = unloaded_q if unloaded_q == math.inf else as_positive("unloaded_q", unloaded_q)
         row_of = {name: row for row, name in enumerate(self._nodes)}
         size = len(row_of) + len(self.lines)
         system = np.zeros((len(f_ghz), size, size), complex)
@@ -127,7 +128,12 @@ class Circuit:
             system[:, near, [far, current]] += j_sine, cosine
             system[:, far, current] = -1
             system[:, current, [near, far, current]] = -1, cosine, j_sine
-        voltages = np.linalg.solve(system, np.eye(size)[None, :, :2])
+        try:
+            voltages = np.linalg.solve(system, np.eye(size)[None, :, :2])
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "circuit: has a node that is joined to nothing, or a resonance that no port sees"
+            ) from None
         return as_network(f_ghz, 2 * voltages[:, :2] - np.eye(2), "circuit")
 
 

@@ -124,7 +124,7 @@ def _plan(spec: Spec, aims: Sequence[Aim], record: Record) -> Plan:
 
 def _circuits(plan: Plan, record: Record) -> tuple[Circuit, ...]:
     circuits: tuple[Circuit, ...] = _field(record, "circuits", tuple[Circuit, ...])
-    coupled = [set(couplings_by_pair(circuit)) for circuit in circuits]
+    coupled = [{pair for pair, k in couplings_by_pair(circuit).items() if k} for circuit in circuits]
     if circuits and coupled != [plan.coupled_pairs(channel) for channel in plan.channels]:
         raise InputError("circuits: do not have the couplings of the plan; if you have changed that, delete this key")
     return circuits
