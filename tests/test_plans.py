@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import shapely
+from matplotlib.text import Text
 from support import run, spec
 
 import wgdesign
@@ -21,6 +22,7 @@ from wgdesign._layout.layout import Layout
 from wgdesign._layout.outline import sharp_outline
 from wgdesign._layout.plan import Cavity, Iris, Joint, Mode, Plan, Role, port_guide
 from wgdesign.export._shop.block import make_block
+from wgdesign.export._shop.drawing import drawing_sheets
 from wgdesign.export._shop.drawing_notes import body_notes
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.synthesis._aim import aim_of
@@ -95,6 +97,15 @@ def test_the_drawing_names_the_faces_that_its_tables_run_from(make, datums):
     design = by_hand(make)
     notes = " ".join(body_notes(design, make_block(part_of(design))))
     assert re.findall("the face of port .|the side shown", notes) == datums
+
+
+def test_the_overall_length_stands_clear_of_the_dimensions_of_a_port_at_the_back():
+    design = by_hand(square)
+    block = make_block(part_of(design))
+    texts = next(drawing_sheets(design, block)).findobj(Text)
+    (overall,) = (text for text in texts if text.get_text() == f"{round(np.ptp(block.x_mm), 3):g}")
+    of_ports = [text for text in overall.axes.texts if text.get_text() == "22.86"]
+    assert overall.get_position()[Y] > max(text.get_position()[Y] for text in of_ports) + 2
 
 
 def test_a_plan_and_its_mirror_image_have_different_revisions():
