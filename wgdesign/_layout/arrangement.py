@@ -71,7 +71,7 @@ def arrangement_of(plan: Plan) -> Arrangement:
 
 
 def _schematic(stored: Arrangement) -> Schematic:
-    """The resonators are numbered as in the paper: the bandpass ones, and then each tier of bandstop ones."""
+    """The schematic, numbered as in the paper: the bandpass resonators, and then each tier of bandstop ones."""
     mains = tuple(f"R{number}" for number in range(1, stored.order + 1))
     hosts = [name for number, name in enumerate(mains, start=1) if number in stored.hosts or not stored.hosts]
     tiers = [range(start, end) for start, end in pairwise(accumulate(stored.branches, initial=0))]
@@ -95,14 +95,13 @@ def plan_of(stored: Arrangement) -> Plan | None:
         return None
     if (stored.bridged and stored.order < BRIDGED_ORDER) or any(own.host not in PORTS for own in stored.side_cavities):
         return None
-    variants = [builders.with_leads] * stored.leads + [builders.with_open_joints] * stored.opened
-    variants += [builders.with_branches_alike] * (not stored.alternate) + [
-        builders.with_own_widths
-    ] * stored.unlike_widths
     try:
         plan = _schematic(stored).plan()
-        for variant in variants:
-            plan = variant(plan)
+        for _ in range(stored.leads):
+            plan = builders.with_leads(plan)
+        plan = builders.with_open_joints(plan) if stored.opened else plan
+        plan = plan if stored.alternate else builders.with_branches_alike(plan)
+        plan = builders.with_own_widths(plan) if stored.unlike_widths else plan
     except InputError:
         return None
     return plan if arrangement_of(plan) == stored else None

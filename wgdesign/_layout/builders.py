@@ -159,13 +159,13 @@ class Schematic(NamedTuple):
         return pairs
 
     def _branch_sign(self, host: str, number: int) -> int:
-        """Neighbours take opposite walls. Beside a bridge, only the wall that faces away from the other row is free."""
+        """A branch's wall, UP or DOWN. Neighbours alternate, and beside a bridge it faces away from the other row."""
         if self.bypassed:
             return DOWN if host in self.bypassed else UP
         return DOWN if (number + self.mains.index(host)) % 2 else UP
 
     def plan(self, is_symmetric: bool = True) -> Plan:
-        """A port's first pole takes the wall that the nearest cavity's branch leaves free, and a second the other."""
+        """The plan. A port's first pole takes the wall that the nearest branch leaves free, and a second the other."""
         plan = row(self.mains, self.bypassed)
         for number in range(max(map(len, self.branches.values()), default=0)):
             for host, chains in self.branches.items():

@@ -307,8 +307,8 @@ def _require_connected(plan: Plan) -> None:
             raise InputError(f"{iris.name}: is a side iris if, and only if, it leads out of the side of a guide")
         reached.add(iris.child)
         joined.add(frozenset(iris.ends))
-    for cavity in reached ^ set(plan.cavities):
-        raise InputError(f"{cavity.name}: must be among the cavities, and be reached by an iris")
+    if strays := sorted(cavity.name for cavity in reached ^ set(plan.cavities)):
+        raise InputError(f"{strays[0]}: must be among the cavities, and be reached by an iris")
 
 
 def _require_ports(plan: Plan) -> None:

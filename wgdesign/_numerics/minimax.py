@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Generic, NamedTuple, Protocol, Self, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -98,11 +98,6 @@ class Iterate(Protocol):
 P = TypeVar("P", bound=Iterate)
 
 
-class _Attempt(NamedTuple, Generic[P]):
-    point: P
-    share_of_promise: float
-
-
 def _step(now: Iterate, z: Array, damping: float) -> MinimaxStep | None:
     model = now.linearised
     return minimax_step(z, model.dz, model.spread, model.limits, damping, model.turns, now.worst)
@@ -112,8 +107,8 @@ def _promise(now: Iterate, step: MinimaxStep) -> float:
     return (1 - step.remaining) * now.worst
 
 
-def _attempt(now: P, step: MinimaxStep, damping: float) -> _Attempt[P] | None:
-    """A better point; None if this step gives none."""
+def _attempt(now: P, step: MinimaxStep, damping: float) -> tuple[P, float] | None:
+    """A better point, and its gain as a share of the predicted one; None if this step gives none."""
 
     def gain(point: P) -> float:
         return 1 - point.worst / now.worst
@@ -133,7 +128,7 @@ def _attempt(now: P, step: MinimaxStep, damping: float) -> _Attempt[P] | None:
         step = corrected
         best = trial
     if gain(best) > 0:
-        return _Attempt(best, gain(best) / max(promised, 1e-12))
+        return best, gain(best) / max(promised, 1e-12)
     return None
 
 
@@ -158,9 +153,9 @@ def descend(start: P, steps: int, least_gain: float = -math.inf) -> Iterator[P]:
             step = _step(now, now.linearised.z, damping)
         else:
             return
-        now = attempt.point
-        if attempt.share_of_promise > _TRUSTED_SHARE:
+        now, gain_ratio = attempt
+        if gain_ratio > _TRUSTED_SHARE:
             damping = max(_DAMPING_AFTER_TRUSTED * damping, _LEAST_DAMPING)
-        elif attempt.share_of_promise <= _POOR_SHARE:
+        elif gain_ratio <= _POOR_SHARE:
             damping *= _DAMPING_AFTER_POOR
         yield now

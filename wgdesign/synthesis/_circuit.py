@@ -169,11 +169,15 @@ def renamed(circuit: Circuit, name_for: Callable[[str], str]) -> Circuit:
     )
 
 
+def node_names(matrix: Array) -> list[str]:
+    """The names of an N+2 matrix's rows: P1, R1 to RN, and P2."""
+    return [PORTS[0], *(f"R{number}" for number in range(1, len(matrix) - 1)), PORTS[1]]
+
+
 def circuit_of_matrix(centre_ghz: float, resonators_ghz: ArrayLike, k: Array) -> Circuit:
     """The circuit of an N+2 matrix of coupling coefficients, source first and load last. Its diagonal is not read."""
-    frequencies_ghz = np.asarray(resonators_ghz).tolist()
-    resonators = tuple(Resonator(f"R{number}", f_ghz) for number, f_ghz in enumerate(frequencies_ghz, start=1))
-    names = [PORTS[0], *(resonator.name for resonator in resonators), PORTS[1]]
+    names = node_names(k)
+    resonators = tuple(map(Resonator, names[1:-1], np.asarray(resonators_ghz).tolist()))
     couplings = tuple(Coupling(names[i], names[j], float(k[i, j])) for i, j in np.argwhere(np.triu(k, 1)))
     return Circuit(centre_ghz, resonators, couplings)
 

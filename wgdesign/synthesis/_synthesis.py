@@ -84,7 +84,7 @@ class IdenticalSections:
         return matrix_response(self.prototype.matrix, self.section.transform(f_ghz, unloaded_q))
 
     def circuit(self, refractive_index: float = 1.0) -> Circuit:
-        """The prototype's nodes become bandpass resonators, which its diagonal detunes. The medium plays no part."""
+        """The circuit in any medium. The prototype's nodes become bandpass resonators, which its diagonal detunes."""
         order = self._order
         first_ghz = self.section.resonators_ghz[0]
         slope = self.section.slopes[0]
@@ -185,7 +185,7 @@ def ideal_s(synthesis: Synthesis, f_ghz: ArrayLike, unloaded_q: float = np.inf) 
 
 
 def _ideal_of(aim: Aim) -> IdealFilter:
-    """An optimised filter has one branch to a section, so two branches keep the paper's values."""
+    """The aim's ideal filter. An optimised one has one branch to a section, so two keep the paper's values."""
     return aim.optimised if aim.optimised and len(aim.branches) < 2 else IdenticalSections.of(aim)
 
 

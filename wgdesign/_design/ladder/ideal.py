@@ -154,7 +154,7 @@ class IdealLadder:
         return ladder_s(self.ladder, f_ghz, unloaded_q)
 
     def circuit(self, refractive_index: float = 1.0) -> Circuit:
-        """A ladder's lines are in vacuum, so in a medium they have their angles at a lower frequency."""
+        """The ladder as a circuit. In a medium, its lines have their angles at a lower frequency than in vacuum."""
         ladder = self.ladder
         count = ladder.rows_of_poles.start
         root_fraction = math.sqrt(fractional_bandwidth(ladder))

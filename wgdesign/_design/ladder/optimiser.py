@@ -302,7 +302,7 @@ def maximise_margin(mask: Mask) -> tuple[Ladder, Finding]:
 def _with_own_spread(
     iterate: _LadderIterate, hardware: Hardware, curves: Curves, screws: bool
 ) -> Round[_LadderIterate]:
-    """Screws move every resonance, and are set to undo as much of each cause as they can."""
+    """The iterate with its own machining scatter, and its margin in that. Any screws undo what they can."""
     z, dz = iterate.mask.checks.usage(iterate.response.s, ds=iterate.response.derivatives())
     of_values, growths = changes_at_the_limits(iterate.ladder, hardware, curves)
     by_causes = dz @ of_values

@@ -64,7 +64,7 @@ def share_passing(margins_db: Array) -> float:
 
 
 def _critical(sampler: Sampler, tolerance_mm: float) -> tuple[str, ...]:
-    """The screws stand last among the dimensions, so the others keep their places."""
+    """The six dimensions that cost the most margin. The screws stand last, so the others keep their places."""
     effects = np.abs(sampler.scatter(tolerance_mm).independent[:, ~sampler.parts.screws]).max(axis=0)
     worst_first = np.argsort(-effects.round(9), kind="stable")  # mirror twins differ by rounding
     return tuple(sampler.parts.dimensions[column].name for column in worst_first[:6])

@@ -99,12 +99,14 @@ def _ideal(aim: Aim, part: Part) -> Goal:
     return lambda f_ghz: matrix_response(matrix, line.omega(f_ghz * part.refractive_index))
 
 
-def fit_ideal(work: Variables, aim: Aim) -> tuple[Part, bool]:
+def fit_ideal(variables: Variables, aim: Aim) -> tuple[Part, bool]:
     """The part fitted to the aim's ideal response, and whether every resonator found its place."""
-    return fit_to_goal(work, aim, _ideal(aim, work.part), _linewidths(aim, _WIDEST_FROM_CURVES), _notches_ghz(aim))
+    return fit_to_goal(
+        variables, aim, _ideal(aim, variables.part), _linewidths(aim, _WIDEST_FROM_CURVES), _notches_ghz(aim)
+    )
 
 
-def fit_to_response(work: Variables, model: Part, aim: Aim, stretch: float = 1.0) -> Part | None:
+def fit_to_response(variables: Variables, model: Part, aim: Aim, stretch: float = 1.0) -> Part | None:
     """Fit to another part's response, stretched about the centre. Unlike the ideal, it keeps what minimax won."""
     centre_ghz = aim.bands.centre_ghz
 
@@ -112,7 +114,7 @@ def fit_to_response(work: Variables, model: Part, aim: Aim, stretch: float = 1.0
         unstretched_ghz = centre_ghz + (f_ghz - centre_ghz) / stretch
         return model.solution.response.s(unstretched_ghz) * np.exp(1j * lead_phase(model, unstretched_ghz))
 
-    fitted, is_placed = fit_to_goal(work, aim, goal, _linewidths(aim, _WIDEST_FROM_A_MODEL))
+    fitted, is_placed = fit_to_goal(variables, aim, goal, _linewidths(aim, _WIDEST_FROM_A_MODEL))
     return fitted if is_placed else None
 
 
@@ -123,7 +125,7 @@ def reoptimise_with_open_joints(run: Optimisation, part: Part, aim: Aim) -> Part
     richer = opened(part.layout, part.sizes_mm)
     if richer is None:
         return None
-    return fit_to_response(run.work(part.rebuilt(*richer)), part, aim)
+    return fit_to_response(run.variables(part.rebuilt(*richer)), part, aim)
 
 
 def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> tuple[Part, float]:
@@ -135,7 +137,7 @@ def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> tuple[Part, 
         start = start_for(narrowed_mapper, aim, plan)
         if plan.has_loop and fraction == 1 and start.squeezed:
             continue
-        fitted, is_placed = fit_ideal(run.work(mapper.part(start.part.layout, start.part.sizes_mm)), aim)
+        fitted, is_placed = fit_ideal(run.variables(mapper.part(start.part.layout, start.part.sizes_mm)), aim)
         if is_placed:
             break
     return fitted, fraction
@@ -144,7 +146,7 @@ def _widest_start(run: Optimisation, mapper: Mapper, plan: Plan) -> tuple[Part, 
 def _with_margin(run: Optimisation, part: Part, aim: Aim) -> Part:
     """The part with some margin against an aim: by minimax, and if that is not enough by opening its joints."""
     requirements = requirements_of_aim(aim, part.condition)
-    for better, margin_db in minimax_steps(run.work(part), requirements, steps=6, patience=3):
+    for better, margin_db in minimax_steps(run.variables(part), requirements, steps=6, patience=3):
         if margin_db > _GROWING_MARGIN_DB:
             return better
     return reoptimise_with_open_joints(run, better, aim) or better
@@ -153,7 +155,7 @@ def _with_margin(run: Optimisation, part: Part, aim: Aim) -> Part:
 def _widened(run: Optimisation, part: Part, fraction: float) -> tuple[Part, float] | None:
     for step in _GROWTH_STEPS:
         wider = min(round(fraction + step, 6), 1.0)
-        stretched = fit_to_response(run.work(part), part, run.aim.narrowed(wider), stretch=wider / fraction)
+        stretched = fit_to_response(run.variables(part), part, run.aim.narrowed(wider), stretch=wider / fraction)
         if stretched:
             return stretched, wider
     return None

@@ -54,10 +54,10 @@ def _greatest(spreads: Sequence[Spread]) -> Spread:
     return lambda checks: np.max([spread_of(checks) for spread_of in spreads], axis=0)
 
 
-def _steps(run: Optimisation, work: Variables, spread_of: Spread) -> Iterator[tuple[Part, float]]:
+def _steps(run: Optimisation, variables: Variables, spread_of: Spread) -> Iterator[tuple[Part, float]]:
     """Minimax steps for one round. With every dimension free, the way up often starts along a gentle valley."""
-    least_sigma = _LEAST_STEP_SIGMA if work.primary_only else _LEAST_FREE_STEP_SIGMA
-    return minimax_steps(work, run.requirements, _STEPS, _PATIENCE, spread_of, least_sigma / FULL_SCALE_SIGMA)
+    least_sigma = _LEAST_STEP_SIGMA if variables.primary_only else _LEAST_FREE_STEP_SIGMA
+    return minimax_steps(variables, run.requirements, _STEPS, _PATIENCE, spread_of, least_sigma / FULL_SCALE_SIGMA)
 
 
 def _end_of_round(part: Part, sigma: float, steps: Iterator[tuple[Part, float]]) -> Part:
@@ -88,9 +88,9 @@ def centred(run: Optimisation, part: Part, primary_only: bool) -> Round[Part]:
     enough_sigma = _ENOUGH_SIGMA_WITH_SCREWS if part.layout.screws else _ENOUGH_SIGMA
 
     def assessed(part: Part) -> Round[_Scattered]:
-        work = run.work(part, primary_only)
-        spread_of = _spread(work.part, run.requirements)
-        steps = _steps(run, work, spread_of)
+        variables = run.variables(part, primary_only)
+        spread_of = _spread(variables.part, run.requirements)
+        steps = _steps(run, variables, spread_of)
         _, margin_db = next(steps)
         sigma = in_sigma(margin_db)
         run.progress(f"centring {in_words(part.plan)} in its tolerance: {sigma:.1f} standard deviations of margin")
@@ -104,7 +104,7 @@ def centred(run: Optimisation, part: Part, primary_only: bool) -> Round[Part]:
             return None
         if gain < -_SETBACK_SIGMA and not primary_only and best.sigma < _SAFE_SIGMA:
             both = _greatest([own.subject.spread_of for own in rounds[-2:]])
-            steps = _steps(run, run.work(best.subject.part, primary_only), both)
+            steps = _steps(run, run.variables(best.subject.part, primary_only), both)
             _, margin_db = next(steps)
             return assessed(_end_of_round(best.subject.part, in_sigma(margin_db), steps))
         if gain < _LEAST_GAIN_SIGMA or sigma + gain < _USEFUL_SIGMA:  # each round wins less than the last
@@ -121,5 +121,5 @@ def reoptimise_with_screws(run: Optimisation, part: Part, richer: Sized | None) 
         return None
     run.progress(f"adding screws to {in_words(part.plan)}")
     with_screws = part.rebuilt(*richer)
-    with_standard_sizes = fit_to_response(run.work(with_screws, primary_only=True), part, run.aim)
-    return with_standard_sizes or fit_to_response(run.work(with_screws), part, run.aim)
+    with_standard_sizes = fit_to_response(run.variables(with_screws, primary_only=True), part, run.aim)
+    return with_standard_sizes or fit_to_response(run.variables(with_screws), part, run.aim)

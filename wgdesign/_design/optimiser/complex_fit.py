@@ -133,15 +133,15 @@ def _shapes_a_branch(dimension: Dimension) -> bool:
 class _Problem:
     """The least-squares problem. Its state is the part's moves from its start, and then the ports' phase terms."""
 
-    def __init__(self, work: Variables, notches: _Notches | None) -> None:
-        self.work = work
+    def __init__(self, variables: Variables, notches: _Notches | None) -> None:
+        self.variables = variables
         self.notches = notches
-        self.port_count = len(work.layout.plan.port_guides)
-        move_count = work.moves.shape[1]
+        self.port_count = len(variables.layout.plan.port_guides)
+        move_count = variables.moves.shape[1]
         self.moves = slice(0, move_count)
         self.phases = slice(move_count, None)
         self.state = np.zeros(move_count + _PHASE_TERMS * self.port_count)  # where the fit now stands
-        self.part = work.at(work.part.sizes_mm)
+        self.part = variables.at(variables.part.sizes_mm)
         self._latest_trial = self.part
 
     def _with_phase_columns(self, rows: Array) -> Array:
@@ -153,19 +153,19 @@ class _Problem:
         Under a large linewidth the branches are barely seen, and the fit would spend them on the waveguide's dispersion
         and lose their notches. The curves place them well, so they are held until the linewidth is small.
         """
-        layout = self.work.layout
+        layout = self.variables.layout
         weak = np.diag([_PULL] * self.moves.stop + _PHASE_PULLS * self.port_count)
         hold = _BRANCH_HOLD * min(linewidth, _WIDEST_HELD) * bands.span_ghz / bands.centre_ghz
-        of_branches = hold / layout.hardware.guide.scale * self.work.moves[layout.where(_shapes_a_branch)]
+        of_branches = hold / layout.hardware.guide.scale * self.variables.moves[layout.where(_shapes_a_branch)]
         return np.vstack([weak, self._with_phase_columns(of_branches)])
 
     def _part_at(self, state: Array) -> Part:
         """A part that has been solved already is given again."""
-        sizes_mm = self.work.part.sizes_mm + self.work.moves @ state[self.moves]
+        sizes_mm = self.variables.part.sizes_mm + self.variables.moves @ state[self.moves]
         for known in (self.part, self._latest_trial):
             if np.array_equal(known.sizes_mm, sizes_mm):
                 return known
-        self._latest_trial = self.work.at(sizes_mm)
+        self._latest_trial = self.variables.at(sizes_mm)
         return self._latest_trial
 
     def stand_at(self, state: Array) -> None:
@@ -175,7 +175,7 @@ class _Problem:
     def residual(self, target: _Target, pull: Array, state: Array) -> Array | None:
         part = self._part_at(state)
         too_far = np.abs(state - self.state)[self.moves].max() >= LONGEST_MOVE
-        if part is not self.part and (too_far or not self.work.clearances.hold(part.sizes_mm)):
+        if part is not self.part and (too_far or not self.variables.clearances.hold(part.sizes_mm)):
             return None
         rows = [target.residual(part.solution, state[self.phases]), pull @ state]
         if self.notches:
@@ -184,10 +184,10 @@ class _Problem:
 
     def jacobian(self, target: _Target, pull: Array, state: Array) -> Array:
         self.stand_at(state)
-        self.work.progress(f"fitting {in_words(self.part.plan)} to its ideal response")
+        self.variables.progress(f"fitting {in_words(self.part.plan)} to its ideal response")
         solution = self.part.solution
         phases = state[self.phases]
-        sensitivities = self.work.sensitivities(solution)
+        sensitivities = self.variables.sensitivities(solution)
         ds = solution.response.derivatives(target.f_ghz, sensitivities)
         by_moves = _entries(ds) * target.turn(phases)[..., None]
         by_phases = 1j * target.seen(solution, phases)[..., None] * target.phase_terms
@@ -200,21 +200,21 @@ class _Problem:
         return np.vstack(rows)
 
     def limits(self, state: Array) -> Inequalities:
-        on_moves = self.work.clearances.limits(self._part_at(state).sizes_mm, self.work.moves)
+        on_moves = self.variables.clearances.limits(self._part_at(state).sizes_mm, self.variables.moves)
         return Inequalities(self._with_phase_columns(on_moves.rows), on_moves.floors)
 
 
 def fit_to_goal(
-    work: Variables, aim: Aim, goal: Goal, linewidths: Sequence[float], zeros_ghz: Sequence[float] = ()
+    variables: Variables, aim: Aim, goal: Goal, linewidths: Sequence[float], zeros_ghz: Sequence[float] = ()
 ) -> tuple[Part, bool]:
     """The fitted part, within its clearances, and whether every resonator found its place.
 
     Each linewidth is sigma over the span. `zeros_ghz` are those of the goal's extracted poles.
     """
-    problem = _Problem(work, _Notches(np.array(zeros_ghz), aim.bands.span_ghz) if zeros_ghz else None)
+    problem = _Problem(variables, _Notches(np.array(zeros_ghz), aim.bands.span_ghz) if zeros_ghz else None)
     damping = _FIRST_DAMPING
     for number, linewidth in enumerate(linewidths):
-        target = _Target(work.part, aim, goal, linewidth)
+        target = _Target(variables.part, aim, goal, linewidth)
         pull = problem.pull(aim.bands, linewidth)
         if number == 0:
             problem.state[problem.phases] = target.first_phases(problem.part.solution)

@@ -61,27 +61,27 @@ def _moves_at_the_junction(layout: Layout) -> Array:
 class _Match:
     """The return loss at the common port, with perfect walls, for any part of one layout."""
 
-    work: Variables
+    variables: Variables
     requirements: Requirements
     _solved: dict[bytes, Part] = field(default_factory=dict, init=False)
 
     @cached_property
     def _checks(self) -> Checks:
         passbands = self.requirements.only(self.requirements.of(Quantity.RETURN_LOSS))
-        points = _POINTS_PER_RIPPLE * self.work.layout.plan.ripples_per_band
+        points = _POINTS_PER_RIPPLE * self.variables.layout.plan.ripples_per_band
         return Checks.on(passbands, [crowded_at_the_ends(limit.judged_ghz, points) for limit in passbands.limits])
 
     @cached_property
     def _moves(self) -> Array:
-        return _moves_at_the_junction(self.work.layout)
+        return _moves_at_the_junction(self.variables.layout)
 
     def _part(self, sizes_mm: Array) -> Part:
         """The part with these sizes. Only the latest is kept, since a solved part is large."""
         key = sizes_mm.tobytes()
         if key not in self._solved:
-            self.work.progress("matching the two channels on their manifold")
+            self.variables.progress("matching the two channels on their manifold")
             self._solved.clear()
-            self._solved[key] = self.work.at(sizes_mm)
+            self._solved[key] = self.variables.at(sizes_mm)
         return self._solved[key]
 
     def _usage(self, sizes_mm: Array, with_changes: bool = False) -> Usage:
@@ -89,7 +89,7 @@ class _Match:
         f_ghz = self._checks.f_ghz
         ds = None
         if with_changes:
-            directions = self._moves.T @ self.work.layout.directions
+            directions = self._moves.T @ self.variables.layout.directions
             ds = solution.response.derivatives(f_ghz, solution.sensitivities(directions))
         return self._checks.usage(solution.response.s(f_ghz), np.full(len(f_ghz), COMMON_PORT), ds)
 
@@ -97,7 +97,7 @@ class _Match:
         return rms(self._usage(sizes_mm).z)
 
     def fitted(self, start_mm: Array) -> Array:
-        clearances = self.work.clearances
+        clearances = self.variables.clearances
 
         def residual(move: Array) -> Array | None:
             sizes_mm = start_mm + self._moves @ move
@@ -114,16 +114,20 @@ class _Match:
         return start_mm + self._moves @ settled.x
 
 
-def best_matched(work: Variables, filters: Sequence[Part], requirements: Requirements, bands: Bands, seed: int) -> Part:
-    """The filters on the best manifold. `work` holds them on a first one, which is scored too."""
-    match = _Match(work, requirements)
+def best_matched(
+    variables: Variables, filters: Sequence[Part], requirements: Requirements, bands: Bands, seed: int
+) -> Part:
+    """The filters on the best manifold. `variables` holds them on a first one, which is scored too."""
+    match = _Match(variables, requirements)
     rng = np.random.default_rng(seed)
     sized = [Sized(own.layout, own.sizes_mm) for own in filters]
-    starts_mm = [work.part.sizes_mm]
+    starts_mm = [variables.part.sizes_mm]
     for _ in range(_SCORED):
-        junction = _random_junction(rng, guide_wavelengths_mm(filters), work.layout.hardware.guide.a_mm)
-        start = on_manifold(work.layout, sized, junction, bands)
+        junction = _random_junction(rng, guide_wavelengths_mm(filters), variables.layout.hardware.guide.a_mm)
+        start = on_manifold(variables.layout, sized, junction, bands)
         if start:
             starts_mm.append(start.sizes_mm)
-    best_starts_mm = sorted(filter(work.clearances.hold, starts_mm), key=match.misfit)[:_FITTED]
-    return work.part.resized(min(map(match.fitted, best_starts_mm), key=match.misfit, default=work.part.sizes_mm))
+    best_starts_mm = sorted(filter(variables.clearances.hold, starts_mm), key=match.misfit)[:_FITTED]
+    return variables.part.resized(
+        min(map(match.fitted, best_starts_mm), key=match.misfit, default=variables.part.sizes_mm)
+    )

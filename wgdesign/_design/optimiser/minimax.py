@@ -78,7 +78,7 @@ class _PeakRows:
     At its top a peak has no slope in frequency, so the height's derivative is that of |S| there.
     """
 
-    work: Variables
+    variables: Variables
     part: Part
     zone: Zone
     limits: list[Limit]
@@ -119,7 +119,7 @@ class _PeakRows:
         paths = [limit.path for limit, own in zip(self.limits, self._peaks, strict=True) for _ in own.f_ghz]
         sources, loads = np.transpose(paths)
         rows = np.arange(len(f_ghz))
-        ds = self._by_mode.derivatives(f_ghz, self.work.sensitivities(self.part.solution_in(self.zone)))
+        ds = self._by_mode.derivatives(f_ghz, self.variables.sensitivities(self.part.solution_in(self.zone)))
         waves = self._response.travelling(f_ghz, self._by_mode.s(f_ghz))[rows, :, loads, sources]
         changes = self._response.travelling(f_ghz, ds)[rows, :, loads, sources]
         nepers = (waves.conj() * changes).real.sum(axis=1) / (np.abs(waves) ** 2).sum(axis=1)
@@ -129,7 +129,7 @@ class _PeakRows:
 class _LengthRow(NamedTuple):
     """A row for the length of the part with its port guides as short as they can be."""
 
-    work: Variables
+    variables: Variables
     part: Part
     most_mm: float
     spread: float = _LENGTH_SPREAD
@@ -143,14 +143,14 @@ class _LengthRow(NamedTuple):
         return evaluate(self._form[None], self.part.sizes_mm)
 
     def dz(self) -> Array:
-        return self._form[None, :-1] @ self.work.moves
+        return self._form[None, :-1] @ self.variables.moves
 
 
 @dataclass(frozen=True, eq=False)
 class _FieldRows:
     """A row for each place and frequency at which the field is near its highest."""
 
-    work: Variables
+    variables: Variables
     part: Part
     fields: HighestFields
     most_v_per_m: float  # at 1 W
@@ -170,7 +170,7 @@ class _FieldRows:
 
     def _log_area_changes(self) -> Array:
         """d ln(area) of each rectangle, per unit move."""
-        walls = self.part.layout.forms[..., :-1] @ self.work.moves
+        walls = self.part.layout.forms[..., :-1] @ self.variables.moves
         size_changes = np.diff(walls, axis=2)[:, :, 0]
         return (size_changes / spans_mm(self.part.pocket.rectangles_mm)[..., None]).sum(axis=1)
 
@@ -178,7 +178,7 @@ class _FieldRows:
         """The change by the modes' amplitudes and by their shapes: a mode of unit norm goes as 1 / sqrt(area)."""
         fields = self.fields
         solution = self.part.solution
-        sensitivities = self.work.sensitivities(solution)
+        sensitivities = self.variables.sensitivities(solution)
         area_changes = self._log_area_changes()
         log_changes = []
         for place, frequency in zip(*self._heeded, strict=True):
@@ -192,17 +192,17 @@ class _FieldRows:
 Rows = _PeakRows | _LengthRow | _FieldRows  # each has its z, a spread, and dz per unit of each move
 
 
-def further_rows(work: Variables, part: Part, requirements: Requirements, peak_margin_db: float) -> list[Rows]:
+def further_rows(variables: Variables, part: Part, requirements: Requirements, peak_margin_db: float) -> list[Rows]:
     """The rows for peaks, length and field. `peak_margin_db` of spare rejection counts as a peak's whole margin."""
     rows: list[Rows] = []
     ratings = requirements.ratings
     if ratings.most_length_mm is not None:
-        rows.append(_LengthRow(work, part, ratings.most_length_mm))
+        rows.append(_LengthRow(variables, part, ratings.most_length_mm))
     for channel, power_w in ratings.channel_powers_w.items():
         most_v_per_m = BREAKDOWN_V_PER_M * np.sqrt(ratings.breakdown_share / power_w)
-        rows += [_FieldRows(work, part, own, most_v_per_m) for own in passband_fields(requirements, part, channel)]
+        rows += [_FieldRows(variables, part, own, most_v_per_m) for own in passband_fields(requirements, part, channel)]
     for zone, limits in limits_by_zone(requirements, part.hardware.guide.a_mm).items():
-        rows.append(_PeakRows(work, part.under(requirements.coldest), zone, limits, peak_margin_db))
+        rows.append(_PeakRows(variables, part.under(requirements.coldest), zone, limits, peak_margin_db))
     return rows
 
 
@@ -220,7 +220,7 @@ class _PartIterate:
     """A part against a grid that holds its own resonances, and against any further rows."""
 
     part: Part
-    work: Variables
+    variables: Variables
     requirements: Requirements
     spread_of: Spread
     came_from: "_Step | None" = None
@@ -241,7 +241,7 @@ class _PartIterate:
     @cached_property
     def _further(self) -> list[Rows]:
         peak_margin_db = _PEAK_MARGIN_DB if self.spread_of is evenly else _CENTRED_PEAK_MARGIN_DB
-        return further_rows(self.work, self.part, self.requirements, peak_margin_db)
+        return further_rows(self.variables, self.part, self.requirements, peak_margin_db)
 
     @cached_property
     def worst(self) -> float:
@@ -278,13 +278,13 @@ class _PartIterate:
     @property
     def _turns(self) -> Array:
         """The less that z can turn, the fewer tangents its circle needs."""
-        if not self.work.layout.plan.symmetry:
+        if not self.variables.layout.plan.symmetry:
             return ALL_ROUND
         return SQUARE if self.requirements.condition.has_real_walls else BOTH_WAYS
 
     @property
     def _ends_differ(self) -> bool:
-        return self.requirements.condition.has_real_walls and not self.work.layout.plan.symmetry
+        return self.requirements.condition.has_real_walls and not self.variables.layout.plan.symmetry
 
     def _usage(self, s: Array, ds: Array | None = None) -> Usage:
         return self._heeded.usage_at_both_ends(s, ds) if self._ends_differ else self._heeded.usage(s, self._ports, ds)
@@ -292,12 +292,12 @@ class _PartIterate:
     @cached_property
     def linearised(self) -> Linearised:
         checks = self._heeded
-        ds = self.response.derivatives(checks.f_ghz, self.work.sensitivities(self.part.solution))
+        ds = self.response.derivatives(checks.f_ghz, self.variables.sensitivities(self.part.solution))
         z, dz = self._usage(self._heeded_s, ds)
         spread = self.spread_of(checks)
         if self._ends_differ:
             spread = spread[checks.rows_at_both_ends]
-        limits = self.work.clearances.limits(self.part.sizes_mm, self.work.moves)
+        limits = self.variables.clearances.limits(self.part.sizes_mm, self.variables.moves)
         further = self._further
         return Linearised(
             z=np.concatenate([z, *(rows.z for rows in further)]),
@@ -308,10 +308,10 @@ class _PartIterate:
         )
 
     def moved(self, move: Array) -> "_PartIterate | None":
-        sizes_mm = self.part.sizes_mm + self.work.moves @ move
-        if np.abs(move).max() > LONGEST_MOVE or not self.work.clearances.hold(sizes_mm):
+        sizes_mm = self.part.sizes_mm + self.variables.moves @ move
+        if np.abs(move).max() > LONGEST_MOVE or not self.variables.clearances.hold(sizes_mm):
             return None
-        return replace(self, part=self.work.at(sizes_mm), came_from=_Step(move, self.worst))
+        return replace(self, part=self.variables.at(sizes_mm), came_from=_Step(move, self.worst))
 
     def z_at(self, other: "_PartIterate") -> Array:
         """Peaks come and go, so the further rows are taken to have done what was expected of them."""
@@ -334,7 +334,7 @@ def _has_stalled(margins_db: list[float], patience: int, requirements: Requireme
 
 
 def minimax_steps(
-    work: Variables,
+    variables: Variables,
     requirements: Requirements,
     steps: int,
     patience: int,
@@ -343,7 +343,9 @@ def minimax_steps(
 ) -> Iterator[tuple[Part, float]]:
     """The start and then each better part, with its margin in dB, until `patience` steps gain too little."""
     margins_db = []
-    for iterate in descend(_PartIterate(work.at(work.part.sizes_mm), work, requirements, spread_of), steps, least_gain):
+    for iterate in descend(
+        _PartIterate(variables.at(variables.part.sizes_mm), variables, requirements, spread_of), steps, least_gain
+    ):
         margins_db.append(iterate.margin_db)
         yield iterate.part, iterate.margin_db
         if _has_stalled(margins_db, patience, requirements):
@@ -373,18 +375,18 @@ class Optimisation:
     def again(self, requirements: Requirements, first: Part) -> "Optimisation":
         return replace(self, requirements=requirements, parts=[first])
 
-    def work(self, part: Part, primary_only: bool = False, resolution: Resolution = OPTIMISING) -> Variables:
+    def variables(self, part: Part, primary_only: bool = False, resolution: Resolution = OPTIMISING) -> Variables:
         return Variables(replace(part, resolution=resolution), primary_only, self.deadline, self.progress)
 
     def meets(self, part: Part, primary_only: bool = False, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""
-        margin_db = self._minimax(self.work(part, primary_only), self.requirements, steps, patience=6)
+        margin_db = self._minimax(self.variables(part, primary_only), self.requirements, steps, patience=6)
         if margin_db < (_AIMED_DB if primary_only else ENOUGH_DB):
             return False
         if self._confirmed():
             return True
         exact = allowing_for_the_walls(self.requirements, self.latest)
-        self._minimax(self.work(self.latest, primary_only, FINE), exact, steps=6, patience=2)
+        self._minimax(self.variables(self.latest, primary_only, FINE), exact, steps=6, patience=2)
         return self._confirmed()
 
     def _score(self, part: Part) -> float:
@@ -397,9 +399,9 @@ class Optimisation:
             self._scores.append(self._score(part))
         return self.parts[self._scores.index(max(self._scores))]
 
-    def _minimax(self, work: Variables, requirements: Requirements, steps: int, patience: int) -> float:
-        self.parts.append(work.part)
-        for part, margin_db in minimax_steps(work, requirements, steps, patience):
+    def _minimax(self, variables: Variables, requirements: Requirements, steps: int, patience: int) -> float:
+        self.parts.append(variables.part)
+        for part, margin_db in minimax_steps(variables, requirements, steps, patience):
             self.parts[-1] = part
             self.progress(f"optimising {in_words(part.plan)}: margin {margin_db:+.2f} dB")
             if margin_db >= _AIMED_DB:

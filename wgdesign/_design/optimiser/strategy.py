@@ -65,15 +65,16 @@ def _leads_per_port(part: Part) -> int:
 
 
 def _plain_attempts(run: Optimisation, starts: Sequence[Calibrated]) -> Attempts:
-    for part, _, _, squeezed in starts:
-        if not squeezed:
-            fitted, is_placed = fit_ideal(run.work(part, primary_only=True), run.aim)
+    for start in starts:
+        part = start.part
+        if not start.squeezed:
+            fitted, is_placed = fit_ideal(run.variables(part, primary_only=True), run.aim)
             if is_placed:
                 steps = 10 if run.requirements.condition.has_real_walls else 6
                 yield run.meets(fitted, primary_only=True, steps=steps)
                 yield run.meets(run.latest)
                 continue
-        fitted, is_placed = fit_ideal(run.work(part), run.aim)
+        fitted, is_placed = fit_ideal(run.variables(part), run.aim)
         # The ideal is only a rough guide to a row of cavities, so minimax may succeed where the fit did not.
         yield run.meets(fitted, steps=60 if is_placed or part.plan.is_in_line(1) else 0)
 

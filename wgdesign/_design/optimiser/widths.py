@@ -53,7 +53,7 @@ class _Scored(NamedTuple):
 
 def _short_db(run: Optimisation, part: Part) -> float:
     """Roughly how far the peaks stand above their limits: the highest, and a little for each of the others."""
-    part = run.work(part).at(part.sizes_mm)
+    part = run.variables(part).at(part.sizes_mm)
     shorts_db = []
     for zone, limits in limits_by_zone(run.requirements, part.hardware.guide.a_mm).items():
         by_mode = DampedResponse.roughly(part.solution_in(zone), part.walls)
@@ -136,5 +136,5 @@ def clearing_attempts(run: Optimisation, mapper: Mapper) -> Iterator[bool]:
         best = pool.scored.pop(0)
         if attempt and best.short_db > _CURABLE_DB:
             return
-        fitted, _ = fit_ideal(run.work(best.part, primary_only=True), pool.aim)
+        fitted, _ = fit_ideal(run.variables(best.part, primary_only=True), pool.aim)
         yield run.meets(fitted, steps=_STEPS)

@@ -103,7 +103,7 @@ def _estimate(spec: Spec, topology: Topology, allowances: Allowances = ESTIMATE_
 
 
 def _remedies(spec: Spec, nearest: Estimate) -> str:
-    """What each would win on the nearest layout's circuit."""
+    """The changes to a spec that would help, each with the margin that it wins on the nearest layout's circuit."""
     topology = nearest.topology
     gains_db = {remedy: _estimate(eased, topology).headroom_db - nearest.headroom_db for remedy, eased in _eased(spec)}
     if spec.order and spec.order < MAX_DATASHEET_ORDER and not (topology.hosts and spec.zeros):

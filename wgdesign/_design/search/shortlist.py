@@ -58,10 +58,8 @@ class Shortlist:
         kept = min(len(self.spec.passbands_ghz), 2)
         chosen = []
         for poles in sorted({len(rough.topology.pole_sides) for rough in roughs}):
-            chosen += _best(
-                (rough for rough in roughs if len(rough.topology.pole_sides) == poles),
-                kept,
-            )
+            alike = [rough for rough in roughs if len(rough.topology.pole_sides) == poles]
+            chosen += _best(alike, kept)
         return chosen
 
     def _topologies(self, cavities: int) -> list[Topology]:

@@ -209,7 +209,7 @@ class DiplexerTrial(Trial):
         return self._work(aims, [start], joined_part(self.mapper, self._parts), progress)
 
     def _meets_when_matched(self, stage: Optimisation) -> bool:
-        first = stage.work(stage.latest)
+        first = stage.variables(stage.latest)
         return stage.meets(best_matched(first, self._parts, stage.requirements, self.mapper.bands, self.seed))
 
     def _carry_out(self, work: "_Work") -> None:

@@ -23,6 +23,7 @@ from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._extraction.circuit_search import FittedMatrix, fit_circuit, phase_lines
 from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, measured_ports, only_channel
+from wgdesign.synthesis._circuit import node_names
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency, resonances_ghz
 
 # The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
@@ -38,14 +39,10 @@ _CIRCUIT_FACTOR, _CIRCUIT_FLOOR = 2, 0.01  # the same for a circuit, against the
 _NO_CIRCUIT = 0.15  # the misfit of a circuit that does not describe even the drawn part
 
 
-def _node_names(matrix: Array) -> list[str]:
-    return ["P1", *(f"R{number}" for number in range(1, len(matrix) - 1)), "P2"]
-
-
 def _matrix_has_the_plan(design: Design) -> bool:
     """Whether each entry of the design's ideal matrix is a coupling of its part, by the same names."""
     matrix = design.syntheses[0].matrix
-    names = _node_names(matrix)
+    names = node_names(matrix)
     pairs = {frozenset((names[i], names[j])) for i, j in np.argwhere(np.triu(matrix, 1))}
     return pairs == part_of(design).plan.coupled_pairs(1)
 
@@ -82,7 +79,7 @@ def detuning_mhz(design: Design, built: Array, drawn: Array) -> dict[str, float]
 
 
 def coupling_errors_percent(built: Array, drawn: Array) -> dict[str, float]:
-    names = _node_names(built)
+    names = node_names(built)
     coupled_pairs = np.argwhere(np.triu(drawn, 1))
     return {f"{names[i]}-{names[j]}": float(100 * (abs(built[i, j] / drawn[i, j]) - 1)) for i, j in coupled_pairs}
 
