@@ -11,11 +11,11 @@ from support import BY_ORDER, DATASHEETS, diplexer, spec
 
 import wgdesign
 from wgdesign._design.result.design import Design, part_of
+from wgdesign._layout.lid_screws import cap_screw_for
 from wgdesign._layout.outline import sharp_outline
 from wgdesign._spec.catalogue import flanges, guides, threads
 from wgdesign.export._shop.block import make_block
 from wgdesign.export._shop.fasteners import (
-    cap_screw_for,
     seated_lid_screw,
     seated_tuning_screw,
     tapping,

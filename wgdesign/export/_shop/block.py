@@ -15,12 +15,13 @@ from shapely.ops import nearest_points
 
 from wgdesign._common.messages import InputError
 from wgdesign._common.units import HIGH, LOW, X, Y
+from wgdesign._layout.lid_screws import CapScrew, cap_screw_for, screw_standoff_mm
 from wgdesign._layout.outline import Point, sharp_outline
 from wgdesign._layout.part import Part, facing_axis
 from wgdesign._spec.catalogue import Flange, Thread
 from wgdesign._spec.hardware import Hardware
 from wgdesign.export._shop import fasteners
-from wgdesign.export._shop.fasteners import Blind, CapScrew, FlangeHole, Lug, Seated
+from wgdesign.export._shop.fasteners import Blind, FlangeHole, Lug, Seated
 from wgdesign.solver._pocket import centres_mm, spans_mm
 
 _ON_THE_LINE_MM = 0.1  # screws are placed to this
@@ -28,7 +29,6 @@ _FAR_MM = 1e4  # beyond any part
 
 _METAL_BESIDE_HOLE_MM = 1.0  # the least between a hole and another, or a head and a face
 _BESIDE_DOWEL_MM = 0.5
-_PLACING_MM = 0.1  # holes are placed to this
 _NUT_TO_HEAD_MM = 0.6
 _THREAD_DIAMETERS, _THREAD_TURNS = 3, 8  # a tuning screw's thread is at least this long, so that it does not rock
 
@@ -261,8 +261,8 @@ def _extent_mm(part: Part, axis: int, rim_mm: float, half_face_mm: float) -> Poi
 def make_block(part: Part) -> Block:
     hardware = part.hardware
     guide = hardware.guide
-    screw = fasteners.cap_screw_for(guide)
-    standoff_mm = screw.clearance_mm / 2 + max(hardware.wall_mm, screw.diameter_mm / 2) + _PLACING_MM
+    screw = cap_screw_for(guide)
+    standoff_mm = screw_standoff_mm(hardware)
     dowel_strip_mm = 2.5 * screw.diameter_mm
     rim_mm = standoff_mm + screw.head_mm / 2 + dowel_strip_mm
     half_width_mm, half_height_mm = _half_face_mm(hardware, screw)

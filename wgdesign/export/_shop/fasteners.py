@@ -7,9 +7,10 @@ from typing import NamedTuple
 import shapely
 
 from wgdesign._common.units import HIGH, LOW, MM_PER_INCH, X
+from wgdesign._layout.lid_screws import CapScrew
 from wgdesign._layout.outline import Point
 from wgdesign._layout.part import Port, facing_axis
-from wgdesign._spec.catalogue import Flange, Guide, Thread, threads
+from wgdesign._spec.catalogue import Flange, Thread, threads
 
 _METRIC_LENGTHS_MM = (3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 30, 35, 40, 45, 50, 60, 70, 80)  # in ISO 4762 and ISO 1207
 _UNIFIED_LENGTHS_IN = (0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1, 1.25, 1.5, 1.75, 2)
@@ -46,41 +47,6 @@ class Blind(NamedTuple):
 
     thread_mm: float
     drill_mm: float
-
-
-class CapScrew(NamedTuple):
-    """A coarse socket head screw to ISO 4762, which ends at `longest_mm`, and the ISO 8734 dowel that goes with it."""
-
-    diameter_mm: float
-    pitch_mm: float
-    tap_drill_mm: float
-    clearance_mm: float
-    head_mm: float
-    longest_mm: float
-    dowel_mm: float
-
-    @property
-    def dowel_length_mm(self) -> float:
-        return 4 * self.dowel_mm  # half in the body, and half in the lid
-
-    @property
-    def dowel_depth_mm(self) -> float:
-        """A dowel's depth in the body, where it goes to the bottom of its hole."""
-        return self.dowel_length_mm / 2
-
-
-_CAP_SCREWS = {  # by the widest guide that each serves, in mm
-    9.0: CapScrew(1.6, 0.35, 1.25, 1.8, 3.0, longest_mm=16, dowel_mm=1.5),
-    14.0: CapScrew(2.0, 0.4, 1.6, 2.4, 3.8, longest_mm=20, dowel_mm=2.0),
-    20.0: CapScrew(2.5, 0.45, 2.05, 2.9, 4.5, longest_mm=25, dowel_mm=2.5),
-    36.0: CapScrew(3.0, 0.5, 2.5, 3.4, 5.5, longest_mm=30, dowel_mm=3.0),
-    60.0: CapScrew(4.0, 0.7, 3.3, 4.5, 7.0, longest_mm=40, dowel_mm=4.0),
-    math.inf: CapScrew(6.0, 1.0, 5.0, 6.6, 10.0, longest_mm=60, dowel_mm=6.0),
-}
-
-
-def cap_screw_for(guide: Guide) -> CapScrew:
-    return next(screw for widest_mm, screw in _CAP_SCREWS.items() if guide.a_mm <= widest_mm)
 
 
 def blind_hole(thread_mm: float, pitch_mm: float) -> Blind:

@@ -1,0 +1,55 @@
+"""The screws that hold the lid down, and the metal that each needs beside the pocket."""
+
+import math
+from typing import NamedTuple
+
+from wgdesign._spec.catalogue import Guide
+from wgdesign._spec.hardware import Hardware
+
+_PLACING_MM = 0.1  # holes are placed to this
+
+
+class CapScrew(NamedTuple):
+    """A coarse socket head screw to ISO 4762, which ends at `longest_mm`, and the ISO 8734 dowel that goes with it."""
+
+    diameter_mm: float
+    pitch_mm: float
+    tap_drill_mm: float
+    clearance_mm: float
+    head_mm: float
+    longest_mm: float
+    dowel_mm: float
+
+    @property
+    def dowel_length_mm(self) -> float:
+        return 4 * self.dowel_mm  # half in the body, and half in the lid
+
+    @property
+    def dowel_depth_mm(self) -> float:
+        """A dowel's depth in the body, where it goes to the bottom of its hole."""
+        return self.dowel_length_mm / 2
+
+
+_CAP_SCREWS = {  # by the widest guide that each serves, in mm
+    9.0: CapScrew(1.6, 0.35, 1.25, 1.8, 3.0, longest_mm=16, dowel_mm=1.5),
+    14.0: CapScrew(2.0, 0.4, 1.6, 2.4, 3.8, longest_mm=20, dowel_mm=2.0),
+    20.0: CapScrew(2.5, 0.45, 2.05, 2.9, 4.5, longest_mm=25, dowel_mm=2.5),
+    36.0: CapScrew(3.0, 0.5, 2.5, 3.4, 5.5, longest_mm=30, dowel_mm=3.0),
+    60.0: CapScrew(4.0, 0.7, 3.3, 4.5, 7.0, longest_mm=40, dowel_mm=4.0),
+    math.inf: CapScrew(6.0, 1.0, 5.0, 6.6, 10.0, longest_mm=60, dowel_mm=6.0),
+}
+
+
+def cap_screw_for(guide: Guide) -> CapScrew:
+    return next(screw for widest_mm, screw in _CAP_SCREWS.items() if guide.a_mm <= widest_mm)
+
+
+def screw_standoff_mm(hardware: Hardware) -> float:
+    """The distance from a lid screw's axis to the pocket."""
+    screw = cap_screw_for(hardware.guide)
+    return screw.clearance_mm / 2 + max(hardware.wall_mm, screw.diameter_mm / 2) + _PLACING_MM
+
+
+def screwed_wall_mm(hardware: Hardware) -> float:
+    """The thinnest wall between two cavities that takes lid screws."""
+    return 2 * screw_standoff_mm(hardware) + _PLACING_MM
