@@ -12,8 +12,8 @@ from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.text import counted
 from wgdesign._layout import builders
 from wgdesign._layout.builders import CHANNEL_LETTERS, DOWN, UP, Schematic
-from wgdesign._layout.plan import Joint, Plan, Role
-from wgdesign._layout.planner import BRIDGED_ORDER, MAX_RESONATORS
+from wgdesign._layout.plan import Joint, Mode, Plan, Role
+from wgdesign._spec.matrix import MAX_RESONATORS
 from wgdesign.synthesis._circuit import PORTS
 
 
@@ -93,7 +93,7 @@ def plan_of(stored: Arrangement) -> Plan | None:
     sizes = (stored.order, *stored.branches, stored.order + sum(stored.branches) + len(stored.side_cavities))
     if not (0 < min(sizes) <= max(sizes) <= MAX_RESONATORS and 0 <= stored.leads <= 4):
         return None
-    if (stored.bridged and stored.order < BRIDGED_ORDER) or any(own.host not in PORTS for own in stored.side_cavities):
+    if (stored.bridged and stored.order < 4) or any(own.host not in PORTS for own in stored.side_cavities):
         return None
     try:
         plan = _schematic(stored).plan()
@@ -130,4 +130,9 @@ def in_words(plan: Plan) -> str:
     arrangement = arrangement_of(plan)
     by_channel = enumerate(arrangement.channels, start=1)
     of_channels = [f"channel {number}: {_in_words(own, CHANNEL_LETTERS[number])}" for number, own in by_channel]
-    return "; ".join(of_channels) or _in_words(arrangement, "R")
+    features = ["; ".join(of_channels) or _in_words(arrangement, "R")]
+    if plan.has_two_rows:
+        features.append("two rows")
+    if larger := [cavity.name for cavity in plan.cavities if cavity.mode == Mode.TE102]:
+        features.append(f"TE102 in {' and '.join(larger)}")
+    return ", ".join(features)

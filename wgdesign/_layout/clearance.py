@@ -21,6 +21,7 @@ from wgdesign._layout.layout import (
     length_of,
     width_of,
 )
+from wgdesign._layout.lid_screws import screwed_wall_mm
 from wgdesign._layout.outline import SAME_PLACE_MM, corner_loops, sharp_outline
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan, Role
 from wgdesign._layout.port_guides import flange_overhang_mm, flange_standoff_mm, flange_width_mm
@@ -44,7 +45,11 @@ _THICKEST_IRIS = 0.36  # which is also the smallest cavity, so that an iris is c
 _LARGEST_CAVITY = 2.2
 _THINNEST_OPEN_JOINT = 0.01  # it has no wall to keep, but the solver needs a rectangle
 _NEARBY = 0.4  # cavities further apart than this cannot meet within one step
+_THICKEST_SHARED_WALL = 0.55  # a thicker one would leave the first and the last cavity no wall for their irises
 _AT_A_LIMIT = 0.005  # a start leaves about this much of a clearance to spare
+
+# A TE102 cavity's half wave over its width. Between these, TE101, TE103 and TE201 all stay 13 % or more away.
+_SHORTEST_LOBE, _LONGEST_LOBE = 0.68, 1.4
 
 # As shares of the guide's width. Beyond these the solver's series grow too long, or a size is a slip of the pen.
 _SMALLEST = 0.004
@@ -63,6 +68,12 @@ def narrowest_iris_mm(hardware: Hardware) -> float:
     return max(2 * hardware.radius_mm + _CUTTER_PLAY_MM * scale, _NARROWEST_IRIS_MM * scale)
 
 
+def _wall_for_screws_mm(hardware: Hardware, most: float) -> float:
+    """The wall that takes lid screws; or only the usual one, if that would be more than `most` guide widths thick."""
+    screwed_mm = screwed_wall_mm(hardware)
+    return screwed_mm if screwed_mm < most * hardware.guide.a_mm else hardware.wall_mm
+
+
 @dataclass(frozen=True, eq=False)
 class Clearances:
     """Each clearance is a linear form that must not be negative."""
@@ -75,6 +86,8 @@ class Clearances:
         start, end = layout.walls_of(iris)[iris.normal]
         has_wall = iris.joint in (Joint.IRIS, Joint.SIDE, Joint.LOOP)
         thinnest_mm = hardware.wall_mm if has_wall else _THINNEST_OPEN_JOINT * hardware.guide.a_mm
+        if iris.is_in_shared_wall and set(iris.ends) == set(layout.plan.end_cavities):
+            thinnest_mm = _wall_for_screws_mm(hardware, _THICKEST_IRIS)
         yield end - start - layout.constant(thinnest_mm)
         yield layout.constant(_THICKEST_IRIS * hardware.guide.a_mm) - (end - start)
         yield from self.for_cutter(iris)
@@ -94,9 +107,15 @@ class Clearances:
 
     def _of_cavity(self, cavity: Cavity) -> Iterator[Array]:
         a_mm = self.layout.hardware.guide.a_mm
-        for low, high in self.layout.walls_of(cavity):
-            yield high - low - self.layout.constant(_THICKEST_IRIS * a_mm)
-            yield self.layout.constant(_LARGEST_CAVITY * a_mm) - (high - low)
+        spans = [high - low for low, high in self.layout.walls_of(cavity)]
+        spans[cavity.axis] /= cavity.mode.half_waves
+        for span in spans:
+            yield span - self.layout.constant(_THICKEST_IRIS * a_mm)
+            yield self.layout.constant(_LARGEST_CAVITY * a_mm) - span
+        if cavity.mode.half_waves > 1:
+            lobe, width = spans[cavity.axis], spans[1 - cavity.axis]
+            yield lobe - _SHORTEST_LOBE * width
+            yield _LONGEST_LOBE * width - lobe
 
     def _of_screw(self, screw: TuningScrew) -> Iterator[Array]:
         axes = [screw.owner.along] if isinstance(screw.owner, Iris) else [X, Y]
@@ -126,6 +145,14 @@ class Clearances:
         pairs = [pair for pair in combinations(plan.cavities, 2) if frozenset(pair) not in joined]
         return np.array([(plan.index(first), plan.index(second)) for first, second in pairs])
 
+    @cached_property
+    def _least_walls_mm(self) -> Array:
+        """The wall of each such pair. That between two rows' first and last cavities holds back the whole rejection."""
+        plan, hardware = self.layout.plan, self.layout.hardware
+        ends = {plan.index(cavity) for cavity in plan.end_cavities}
+        is_screwed = [plan.has_two_rows and set(pair) == ends for pair in self._unjoined_pairs.tolist()]
+        return np.where(is_screwed, _wall_for_screws_mm(hardware, _THICKEST_SHARED_WALL), hardware.wall_mm)
+
     def _walls(self, sizes_mm: Array) -> Array:
         """The wall thickness between each pair of nearby cavities that share no iris, along its best axis."""
         layout = self.layout
@@ -133,13 +160,12 @@ class Clearances:
         pairs = self._unjoined_pairs
         # A pair has four gaps: either of the two may lie below the other, along either axis.
         gaps_mm = (boxes[pairs[:, ::-1], :, LOW] - boxes[pairs, :, HIGH]).reshape(-1, 4)
-        nearby = np.flatnonzero(gaps_mm.max(axis=1) < layout.hardware.wall_mm + _NEARBY * layout.hardware.guide.a_mm)
+        nearby = np.flatnonzero(gaps_mm.max(axis=1) < self._least_walls_mm + _NEARBY * layout.hardware.guide.a_mm)
         which_below, axis = np.divmod(gaps_mm[nearby].argmax(axis=1), 2)
         below = pairs[nearby, which_below]
         above = pairs[nearby, 1 - which_below]
-        return (
-            layout.forms[above, axis, LOW] - layout.forms[below, axis, HIGH] - layout.constant(layout.hardware.wall_mm)
-        )
+        walls = layout.forms[above, axis, LOW] - layout.forms[below, axis, HIGH]
+        return walls - np.outer(self._least_walls_mm[nearby], layout.constant(1))
 
     def _all(self, sizes_mm: Array) -> Array:
         return np.vstack([self._own, self._walls(sizes_mm)])

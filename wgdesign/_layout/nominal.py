@@ -33,6 +33,7 @@ from wgdesign._spec.tables import ExistingPart
 # As shares of the free-space wavelength at the centre.
 _SQUARE_WIDTH = 0.76  # a nearly square cavity, which has the highest Q
 _NARROW_WIDTH = 0.62  # a narrower cavity is longer, and has more side wall for its irises
+_TWO_ROW_WIDTH = 0.7  # square, as the irises are in every wall
 _LEAD_WIDTH = 0.66  # between the narrow cavities and the guide
 _FOLDED_WIDTH = 0.9  # the two folded cavities must reach under both ends of the bridge
 _FIRST_LENGTH = 0.65  # only a start: the curves give each resonator's
@@ -58,8 +59,10 @@ def _cavity_widths_mm(layout: Layout, wavelength_mm: float, bridge_mm: float, ro
     mains = plan.with_role(Role.MAIN, Role.FOLDED)
     square_mm = min(a_mm, _SQUARE_WIDTH * wavelength_mm)
     is_crowded = len(plan.section_of(1)) > 1 and len(mains) > 2
+    if plan.has_two_rows:
+        main_mm = _TWO_ROW_WIDTH * wavelength_mm
     # Without a side iris in every cavity, the row's second passband matters more than room on its walls.
-    if not plan.has_loop and (len(plan.branches_of(1)) < len(mains) or plan.with_role(Role.POLE)):
+    elif not plan.has_loop and (len(plan.branches_of(1)) < len(mains) or plan.with_role(Role.POLE)):
         main_mm = row_mm
     elif plan.with_role(Role.LEAD) or is_crowded:
         main_mm = min(a_mm, _NARROW_WIDTH * wavelength_mm)

@@ -78,13 +78,18 @@ def port_guide(port: int, axis: int = X, channel: int | None = 1) -> Cavity:
 
 
 class Iris(NamedTuple):
-    """An opening from `parent` to `child`, through a wall across the axis `normal`, in the direction of `sign`."""
+    """An opening from `parent` to `child`, through a wall across the axis `normal`, in the direction of `sign`.
+
+    Where it is in the side wall of a TE102 cavity, `lobes` says which half wave it opens into, counted from 0 at the
+    cavity's low end: first for the parent, and then for the child.
+    """
 
     parent: Cavity
     child: Cavity
     normal: int
     sign: int
     joint: Joint = Joint.IRIS
+    lobes: tuple[int, int] = (0, 0)
 
     @property
     def name(self) -> str:
@@ -112,6 +117,17 @@ class Iris(NamedTuple):
         """Whether it is in the LOW or the HIGH wall of one of its two cavities."""
         leads_upwards = self.sign > 0
         return HIGH if (cavity == self.parent) == leads_upwards else LOW
+
+    def lobe_of(self, cavity: Cavity) -> int:
+        """The half wave of one of its two cavities that it opens into. The field changes sign from each to the next."""
+        if self.normal == cavity.axis:
+            return cavity.mode.half_waves - 1 if self.side_of(cavity) == HIGH else 0
+        return self.lobes[self.ends.index(cavity)]
+
+    @property
+    def is_in_shared_wall(self) -> bool:
+        """Whether it joins two rows of bandpass cavities, through a side wall of each."""
+        return all(end.role == Role.MAIN and end.axis != self.normal for end in self.ends)
 
 
 Owner = Cavity | Iris  # one rectangle of the pocket, which owns some dimensions
@@ -229,6 +245,16 @@ class Plan:
     def has_loop(self) -> bool:
         return any(iris.joint == Joint.LOOP for iris in self.irises)
 
+    @cached_property
+    def has_two_rows(self) -> bool:
+        return any(iris.is_in_shared_wall for iris in self.irises)
+
+    @cached_property
+    def end_cavities(self) -> list[Cavity]:
+        """The bandpass cavity that each port feeds."""
+        fed = [iris for iris in self.irises if iris.parent.feeds != iris.child.feeds]
+        return [end for iris in fed for end in iris.ends if end.role == Role.MAIN]
+
     @property
     def neighbours_touch(self) -> bool:
         """Whether cavities lie side by side, so that one must slide when another grows."""
@@ -305,6 +331,8 @@ def _require_connected(plan: Plan) -> None:
         is_beside_a_guide = iris.parent.role in (Role.PORT, Role.MANIFOLD) and iris.normal != iris.parent.axis
         if is_beside_a_guide != (iris.joint == Joint.SIDE):
             raise InputError(f"{iris.name}: is a side iris if, and only if, it leads out of the side of a guide")
+        if any(lobe not in range(end.mode.half_waves) for lobe, end in zip(iris.lobes, iris.ends, strict=True)):
+            raise InputError(f"{iris.name}: opens into a lobe that its cavity's mode does not have")
         reached.add(iris.child)
         joined.add(frozenset(iris.ends))
     if strays := sorted(cavity.name for cavity in reached ^ set(plan.cavities)):

@@ -3,26 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from wgdesign._common.messages import InputError
 from wgdesign._layout.builders import Schematic
+from wgdesign._layout.graph import Graph, graph_of, paths_from
 from wgdesign._layout.plan import Joint, Plan
+from wgdesign._layout.two_rows import two_row_plans
+from wgdesign._spec.matrix import MAX_RESONATORS
 from wgdesign.synthesis._aim import Aim
-from wgdesign.synthesis._circuit import PORTS, Circuit, couplings_by_pair, lines_from
+from wgdesign.synthesis._circuit import PORTS, Circuit, couplings_by_pair
 
-MAX_RESONATORS = 40
 POLES_AT_A_PORT = 2  # one on each side wall of its guide
-MAX_POLES = 2 * POLES_AT_A_PORT
 _MOST_BRANCHES = 2  # a cavity in the main row has two side walls
-BRIDGED_ORDER = 4  # with several bands, only then do the branches leave a bridge its room
+_BRIDGED_ORDER = 4  # with several bands, only then do the branches leave a bridge its room
 _SAME_FREQUENCY, _SAME_K = 1e-6, 1e-4  # relative: mirror twins differ by no more, which is only rounding
-_BUILT_TODAY = (
-    "a row of resonators in their order, with up to two branches on each, up to two extracted poles at each port, "
-    "and one negative coupling that bypasses two resonators"
-)
 
 
 def _is_symmetric_pair(zeros: Sequence[complex]) -> bool:
@@ -30,34 +26,25 @@ def _is_symmetric_pair(zeros: Sequence[complex]) -> bool:
 
 
 def _require_zeros_buildable(aim: Aim) -> None:
-    zeros = aim.zeros
-    if any(zero.imag for zero in zeros):
+    count = len(aim.zeros)
+    if count > aim.order - 2:
         raise InputError(
-            f"zeros: complex zeros have no layout, though `synth` takes them; up to {MAX_POLES} real ones can be "
-            "built, and group_delay_variation_ns in a datasheet spec flattens the delay without them"
-        )
-    if len(zeros) > aim.order - 2:
-        raise InputError(
-            f"zeros: a part with {len(zeros)} zeros needs order {len(zeros) + 2} or more, and order is {aim.order}; "
+            f"zeros: a part with {count} zeros needs order {count + 2} or more, and order is {aim.order}; "
             "a coupling that bypasses the end resonators has no layout, though `synth` takes it"
         )
-    if len(aim.passbands_ghz) == 1:
-        room = POLES_AT_A_PORT * len(aim.pole_ports)
-        if len(zeros) > room:
-            raise InputError(f"zeros: {len(zeros)} have no layout; the port guides have room for {room}")
-        return
-    if not _is_symmetric_pair(zeros):
-        nearest = min(map(abs, zeros))
-        raise InputError(
-            f"zeros: with several bands, {list(zeros)} needs cross couplings that have no layout; one symmetric pair "
-            f"such as [{-nearest:g}, {nearest:g}] with order 4 can be built, and so can no zeros"
-        )
-    if aim.order != BRIDGED_ORDER:
-        raise InputError("zeros: with several bands, the branches leave room for a cross coupling only at order = 4")
     if len(aim.branches) > 1:
         raise InputError(
             'section: the cross coupling takes the wall that a second branch needs; use "series" or "auto"'
         )
+
+
+def are_poles(zeros: Sequence[complex], ports: int = len(PORTS)) -> bool:
+    """Whether extracted poles on so many port guides can give these zeros."""
+    return not any(zero.imag for zero in zeros) and len(zeros) <= POLES_AT_A_PORT * ports
+
+
+def may_have_a_bridge(aim: Aim) -> bool:
+    return _is_symmetric_pair(aim.zeros) and are_poles(aim.zeros) and (not aim.branches or aim.order == _BRIDGED_ORDER)
 
 
 def require_buildable(aim: Aim) -> None:
@@ -80,11 +67,12 @@ def require_buildable(aim: Aim) -> None:
         _require_zeros_buildable(aim)
 
 
-def realisation(aim: Aim, section: tuple[int, ...], may_bridge: bool) -> Aim:
-    """The aim with one section. A symmetric pair of zeros gets a bridge if it may, and other zeros get poles."""
-    is_bridged = _is_symmetric_pair(aim.zeros) and bool(may_bridge or section)
-    realised = replace(aim, section=section, is_cross_coupled=is_bridged)
-    if not aim.optimised:  # the search optimises only filters that have a layout
+def realisation(aim: Aim, section: tuple[int, ...], is_by_order: bool) -> Aim:
+    """The aim with one section. The zeros of one band get extracted poles if they can, but for a pair by order."""
+    is_a_pair = is_by_order and _is_symmetric_pair(aim.zeros)
+    is_cross_coupled = bool(aim.zeros) and (bool(section) or is_a_pair or not are_poles(aim.zeros, len(aim.pole_ports)))
+    realised = replace(aim, section=section, is_cross_coupled=is_cross_coupled)
+    if not (aim.optimised or aim.given):  # those are refused by their circuits
         require_buildable(realised)
     return realised
 
@@ -94,36 +82,6 @@ def as_built(aim: Aim, plan: Plan, channel: int = 1) -> Aim:
     section = plan.section_of(channel)
     fits = sum(section) + 1 == len(aim.passbands_ghz)
     return replace(aim, section=section if fits else aim.section, is_cross_coupled=plan.has_loop)
-
-
-def _schematic_of(circuit: Circuit) -> Schematic:
-    """The nearest reading of a circuit as a row with branches, poles and a bridge. It may leave couplings out."""
-    names = [resonator.name for resonator in circuit.resonators]
-
-    def neighbours(node: str) -> list[str]:
-        return [name for name in names if circuit.k(node, name)]
-
-    pole_ports: dict[str, str] = {}
-    ends = []
-    for port in circuit.ports:
-        lines = lines_from(circuit, port)
-        pole_ports |= {pole: port for line in lines[:POLES_AT_A_PORT] for pole in neighbours(line.first)[:1]}
-        ends += neighbours(lines[-1].second if lines else port)[:1]
-    mains = tuple(names[: names.index(ends[-1]) + 1]) if ends else ()
-    branches: dict[str, list[list[str]]] = {}
-    taken = {*mains, *pole_ports}
-    for host in mains:
-        for first in [name for name in neighbours(host) if name not in taken][:_MOST_BRANCHES]:
-            chain = [first]
-            while onward := [name for name in neighbours(chain[-1]) if name not in {*taken, *chain}]:
-                chain.append(onward[0])
-            taken.update(chain)
-            branches.setdefault(host, []).append(chain)
-    bypassed: tuple[str, ...] = ()
-    for loop in zip(mains, mains[1:], mains[2:], mains[3:], strict=False):
-        if math.prod(circuit.k(first, second) for first, second in pairwise((*loop, loop[0]))) < 0:
-            bypassed = loop[1:3]
-    return Schematic(mains, branches, {name: pole_ports[name] for name in names if name in pole_ports}, bypassed)
 
 
 def _is_symmetric(circuit: Circuit, twins: Sequence[tuple[str, str]]) -> bool:
@@ -144,16 +102,48 @@ def require_fit(circuit: Circuit, plan: Plan) -> None:
     if not differing and (len(circuit.lines), len(circuit.couplings)) != (len(poles), len(plan.coupled_pairs(1))):
         differing = {"the lines"}
     if differing:
-        raise InputError(f"circuit: no layout has {', '.join(sorted(differing))} as given; a part is {_BUILT_TODAY}")
+        raise InputError(f"circuit: the plan does not have {', '.join(sorted(differing))} as given")
 
 
-def plan_for(circuit: Circuit) -> Plan:
-    """The plan with a cavity for each resonator, by the same name."""
+def _row_plan(circuit: Circuit, graph: Graph, mains: Sequence[str], bypassed: Sequence[str] = ()) -> Plan:
+    for host, chains in graph.branches.items():
+        if len(chains) > _MOST_BRANCHES:
+            raise InputError(f"{host} has {len(chains)} branches, and a cavity in a row has two side walls")
+    for port in circuit.ports:
+        if list(graph.poles.values()).count(port) > POLES_AT_A_PORT:
+            raise InputError(f"{port} has more extracted poles than its guide has side walls")
+    branches = {host: graph.branches[host] for host in mains if host in graph.branches}
+    schematic = Schematic(tuple(mains), branches, graph.poles, tuple(bypassed))
+    return schematic.plan(_is_symmetric(circuit, schematic.twins))
+
+
+def bridged_plan(circuit: Circuit) -> Plan:
+    """The plan of the paper's circuit with one symmetric pair of zeros, whose cross coupling is a bridge cavity."""
+    graph = graph_of(circuit)
+    (loop,) = graph.loops
+    looped = [name for name in graph.mains if any(name in pair for pair in loop.pairs)]
+    return _row_plan(circuit, graph, list(graph.mains), bypassed=looped[1:3])
+
+
+def plans_for(circuit: Circuit, most: int) -> list[Plan]:
+    """Up to `most` plans with a cavity of the same name for each resonator, and an iris for each coupling.
+
+    That is one row where the circuit has no loop, and otherwise two. Raises InputError if there is none.
+    """
     if len(circuit.resonators) > MAX_RESONATORS:
-        raise InputError(f"circuit: has {len(circuit.resonators)} resonators; the limit for a part is {MAX_RESONATORS}")
-    schematic = _schematic_of(circuit)
-    if circuit.ports != PORTS or not schematic.mains:
-        raise InputError("circuit: its ports must be P1 and P2, and each must lead to a resonator")
-    plan = schematic.plan(_is_symmetric(circuit, schematic.twins))
-    require_fit(circuit, plan)
-    return plan
+        raise InputError(f"it has {len(circuit.resonators)} resonators, and the limit for a part is {MAX_RESONATORS}")
+    if circuit.ports != PORTS:
+        raise InputError("its ports must be P1 and P2")
+    graph = graph_of(circuit)
+    if not graph.loops:
+        plans = [_row_plan(circuit, graph, mains=list(paths_from(graph.first, graph.mains)))]
+    elif graph.poles:
+        raise InputError("it has both cross couplings and extracted poles, and a part has one or the other")
+    else:
+        plans = two_row_plans(circuit, graph, most)
+    if not plans:
+        raise InputError(
+            "its couplings do not fit two rows of cavities, with the ports and branches on the outer walls"
+        )
+    require_fit(circuit, plans[0])
+    return plans

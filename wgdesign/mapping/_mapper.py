@@ -17,7 +17,7 @@ from wgdesign._layout.layout import CORNER_RADIUS, Dimension, Layout, Sized
 from wgdesign._layout.nominal import Junction, dimension_in_diplexer, joined_layout, on_manifold
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan
-from wgdesign._layout.planner import plan_for, require_fit
+from wgdesign._layout.planner import plans_for, require_fit
 from wgdesign._processes import one_thread
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import guide_named
@@ -75,7 +75,7 @@ class Mapper:
         """The part that builds a circuit: in the planner's plan, or in any other that has the circuit's couplings."""
         if plan:
             require_fit(circuit, plan)
-        layout = Layout(plan or plan_for(circuit), self.hardware)
+        layout = Layout(plan or plans_for(circuit, 1)[0], self.hardware)
         sizer = Sizer(layout, circuit, self.curves, self.bands, self.condition.refractive_index)
         sizes_mm, points, squeezed = Settler(sizer, main_widths_mm).settle()
         return Calibrated(self.part(layout, sizes_mm), (circuit,), points, squeezed)

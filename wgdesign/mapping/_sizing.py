@@ -24,6 +24,7 @@ from wgdesign._layout.port_guides import flange_standoff_mm, port_length_mm
 from wgdesign._layout.screws import LEAST_BETA2
 from wgdesign._numerics.least_squares import Inequalities, least_squares_within
 from wgdesign._spec.bands import Bands
+from wgdesign.mapping._alignment import lobe_clearances, misalignments
 from wgdesign.mapping._curves import CurveKind, CurvePoint, Curves, Reach, reach_of, require_reachable
 from wgdesign.solver._pocket import spans_mm
 from wgdesign.synthesis._circuit import IRIS_TO_INVERTER_RAD, PORTS, Circuit, Pair, couplings_by_pair, lines_from
@@ -66,6 +67,8 @@ _WEIGHT_OF_CALIBRATED = 40.0
 _WEIGHT_OF_THICKNESS = 5.0
 _WEIGHT_OF_OFFSET = 2.0
 _WEIGHT_OF_CAVITY_WIDTH = 1.5
+_WEIGHT_OF_STRETCHING = 2.0  # the width of a cavity in two rows
+_WEIGHT_OF_FOLLOWING = 0.01
 _WEIGHT_OF_SLIDING = 0.7  # an offset by which a cavity makes way for its neighbour
 
 
@@ -240,6 +243,10 @@ def _weight(dimension: Dimension) -> float:
     return _WEIGHT_OF_SLIDING if slides else _WEIGHT_OF_OFFSET
 
 
+def _is_cavity_width(dimension: Dimension) -> bool:
+    return dimension.kind == Kind.WIDTH and not dimension.sets_coupling
+
+
 class Settler:
     """The iteration that settles a part's sizes. It raises InputError where the curves do not reach.
 
@@ -260,7 +267,13 @@ class Settler:
         self.wanted = self.layout.by_dimension(nominal_mm)
         for cavity, width_mm in zip(self.layout.plan.with_role(Role.MAIN), main_widths_mm, strict=False):
             self.wanted[width_of(cavity)] = width_mm
+        self.wanted |= {
+            thickness_of(iris): self.hardware.thickness_mm for iris in self.irises if iris.joint == Joint.LOOP
+        }
         self.loadings = self._no_loadings()
+        if self.layout.plan.has_two_rows:  # the lobes place the irises, and the offsets follow
+            self.weights[self.layout.of_kind(Kind.OFFSET)] = _WEIGHT_OF_FOLLOWING
+            self.weights[self.layout.where(_is_cavity_width)] = _WEIGHT_OF_STRETCHING
 
     def _no_loadings(self) -> Loadings:
         return {cavity: np.zeros((2, 2)) for cavity in self.layout.plan.cavities}
@@ -274,7 +287,7 @@ class Settler:
             points[iris], loadings_mm = self.sizer.size_iris(iris, boxes, self.loadings)
             self.wanted[width_of(iris)] = points[iris].width_mm
             for cavity, loading_mm in loadings_mm.items():
-                loadings[cavity][iris.normal, iris.side_of(cavity)] = loading_mm
+                loadings[cavity][iris.normal, iris.side_of(cavity)] += loading_mm
         self.loadings = loadings
         for cavity in self.layout.plan.cavities:
             if not cavity.feeds:
@@ -307,19 +320,34 @@ class Settler:
 
     def _adapt_thickness(self, iris: Iris, point: CurvePoint) -> None:
         """A thinner iris couples more strongly."""
-        if thickness_of(iris) in self.layout.columns:
+        if thickness_of(iris) in self.layout.columns or self.layout.plan.has_two_rows:
             thinnest_mm, thickest_mm = self.curves[point.kind].thickness_range_mm
             factor = _THICKNESS_STEP ** -reach_of(point, self.curves, self.hardware).value
             thickness_mm = self.wanted[thickness_of(iris)] * factor
             thinnest_mm = max(thinnest_mm, self.hardware.wall_mm)
             self.wanted[thickness_of(iris)] = np.clip(thickness_mm, thinnest_mm, thickest_mm)
 
+    def _changes(self, sizes_mm: Array) -> Array:
+        """How each move changes each dimension's distance from the wanted size.
+
+        In two rows a cavity may trade its width W for length L, by dL = -(L / W)^3 dW / p^2 in TE10p.
+        """
+        changes = self.moves.copy()
+        if self.layout.plan.has_two_rows and sizes_mm[self.layout.primary].all():
+            boxes = self.layout.boxes_mm(sizes_mm)
+            for cavity in self.layout.plan.resonators_of(1):
+                effective_mm = spans_mm(boxes[cavity]) + self.loadings[cavity].sum(axis=1)
+                slope = (effective_mm[cavity.axis] / effective_mm[1 - cavity.axis]) ** 3 / cavity.mode.half_waves**2
+                length, width = (self.layout.columns[own(cavity)] for own in (length_of, width_of))
+                changes[length] += slope * self.moves[width]
+        return changes
+
     def _nearest_allowed(self, sizes_mm: Array, walls: bool) -> Array:
         """The machinable, symmetric dimensions nearest to the wanted ones, with every iris on its curves."""
         clearances = self.clearances.limits(sizes_mm, self.moves, walls)
         limit_rows = [clearances.rows]
         floors = [*clearances.floors]
-        misfit_rows = [self.weights[:, None] * self.moves]
+        misfit_rows = [self.weights[:, None] * self._changes(sizes_mm)]
         misfits = [*self.weights * (self.layout.vector(self.wanted) - sizes_mm)]
         for iris in self.irises:
             start, end = self.layout.walls_of(iris)[iris.normal]
@@ -331,7 +359,14 @@ class Settler:
             floors += [thinnest_mm - thickness_mm, thickness_mm - thickest_mm * _THICKEST_SLACK]
             if iris.joint == Joint.LOOP:  # its thickness is no dimension, and so has no weight of its own
                 misfit_rows.append(_WEIGHT_OF_THICKNESS * per_move)
-                misfits.append(_WEIGHT_OF_THICKNESS * (self.hardware.thickness_mm - thickness_mm))
+                misfits.append(_WEIGHT_OF_THICKNESS * (self.wanted[thickness_of(iris)] - thickness_mm))
+        if self.layout.plan.has_two_rows:
+            for form in misalignments(self.layout, {iris: self.wanted[width_of(iris)] for iris in self.irises}):
+                misfit_rows.append(form[:-1] @ self.moves)
+                misfits.append(-evaluate(form, sizes_mm))
+            for form in lobe_clearances(self.layout):
+                limit_rows.append(form[:-1] @ self.moves)
+                floors.append(-evaluate(form, sizes_mm))
         limits = Inequalities(np.vstack(limit_rows), np.array(floors))
         step = least_squares_within(np.vstack(misfit_rows), np.array(misfits), limits)
         if step is None:

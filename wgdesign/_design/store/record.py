@@ -101,6 +101,7 @@ class _StoredIris(BaseModel, extra="forbid"):
     ends: tuple[str, str]
     wall: Annotated[str, _AnyCase]  # of its first cavity
     joint: Annotated[str, _AnyCase] = "iris"
+    lobes: tuple[int, int] = (1, 1)  # counted from 1
 
 
 class StoredPlan(BaseModel, extra="forbid"):
@@ -125,7 +126,10 @@ def plan_record(plan: Plan) -> Record:
     walls = {direction: wall for wall, direction in _WALLS.items()}
     irises = [
         _StoredIris(
-            ends=(own.parent.name, own.child.name), wall=walls[own.normal, own.sign], joint=own.joint.name.lower()
+            ends=(own.parent.name, own.child.name),
+            wall=walls[own.normal, own.sign],
+            joint=own.joint.name.lower(),
+            lobes=(own.lobes[0] + 1, own.lobes[1] + 1),
         )
         for own in plan.irises
     ]
@@ -150,7 +154,8 @@ def plan_from(stored: StoredPlan) -> Plan:
     for number, iris in enumerate(stored.irises):
         parent, child = (_chosen(f"irises.{number}.ends", name, by_name) for name in iris.ends)
         normal, sign = _chosen(f"irises.{number}.wall", iris.wall, _WALLS)
-        irises.append(Iris(parent, child, normal, sign, _chosen(f"irises.{number}.joint", iris.joint, _JOINTS)))
+        joint = _chosen(f"irises.{number}.joint", iris.joint, _JOINTS)
+        irises.append(Iris(parent, child, normal, sign, joint, lobes=(iris.lobes[0] - 1, iris.lobes[1] - 1)))
     plan = Plan(tuple(cavities), tuple(irises), frozenset(map(frozenset, stored.twins)))
     if plan.twins and not plan.symmetry:
         raise InputError("twins: the plan is not symmetric in these pairs; leave the key out")
