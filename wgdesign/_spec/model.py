@@ -1,9 +1,10 @@
 """The spec's keys, their defaults and the checks that need no hardware."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     SerializerFunctionWrapHandler,
     StrictBool,
@@ -14,10 +15,12 @@ from pydantic import (
 )
 
 from wgdesign._common.modes import JUDGED_RANGE
+from wgdesign._common.text import counted
 from wgdesign._common.units import Band, Medium
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.hardware import Hardware, with_default_cutter
 from wgdesign._spec.keys import Keys, NotNegative, Number, Positive
+from wgdesign._spec.matrix import MatrixKeys, as_matrix_table
 from wgdesign._spec.tables import (
     MAX_DATASHEET_ORDER,
     Attenuation,
@@ -41,6 +44,7 @@ NEAREST_ZERO = 1.001  # such a zero must lie beyond the prototype's band edge, w
 SectionChoice = Literal["auto", "series", "parallel"] | tuple[int, ...]
 
 MAX_ORDER = 12
+_KEYS_OF_ZEROS = ("zeros", "zeros_ghz", "zeros_mhz")
 _HIGHEST_M = 30_000  # higher up, the air is so thin that its breakdown field no longer follows its density
 
 _LOWEST_KPA, _HIGHEST_KPA = 1.2, 500  # from that at 30 km, to five atmospheres
@@ -106,6 +110,12 @@ def _zero(typed: Any) -> float | complex:
     return value if value.imag else value.real
 
 
+def _prototype_zeros(zeros_ghz: Sequence[float], band_ghz: Band) -> tuple[float, ...]:
+    """Omega = (f/f0 - f0/f) f0 / bandwidth, with f0 the band's geometric centre."""
+    low, high = band_ghz
+    return tuple((f_ghz - low * high / f_ghz) / (high - low) for f_ghz in zeros_ghz)
+
+
 class Margin(Keys):
     """The `[margin]` table: what to design to beyond the spec, so that machining errors have room.
 
@@ -127,8 +137,8 @@ class Spec(Keys):
 
     With a `stopband` it is a datasheet spec, in which `order` and `zeros` are chosen unless given, and `all_pole`
     says that `zeros = []` was given. Without one it is a spec by order. `order` is per passband, and `zeros` are those
-    of the low-pass prototype. Where `vswr` is given, `return_loss_db` follows from it. Values that were typed in MHz or
-    inches are held in GHz and mm.
+    of the low-pass prototype. Where `vswr` is given, `return_loss_db` follows from it, and `zeros` likewise from
+    `zeros_ghz`. With a `matrix` there is no `order`. Values that were typed in MHz or inches are held in GHz and mm.
 
     With a `channel` it is a diplexer's datasheet, and `passbands_ghz` holds those of both channels. If only the
     channels state a return loss, `return_loss_db` is the lower of theirs.
@@ -141,6 +151,7 @@ class Spec(Keys):
     stopband: Stopbands = ()
     subband: Subbands = ()
     part: ExistingPart | None = None
+    matrix: Annotated[MatrixKeys | None, BeforeValidator(as_matrix_table)] = None
     order: Order | None = Field(default=None, validate_default=True)
     vswr: Vswr | None = None
     return_loss_db: ReturnLoss = Field(default=None, validate_default=True)
@@ -150,7 +161,8 @@ class Spec(Keys):
     group_delay_variation_ns: Positive | None = None
     max_length_mm: Positive | None = None
     power_w: Positive | None = None
-    zeros: tuple[Any, ...] = ()
+    zeros_ghz: tuple[Positive, ...] | None = None
+    zeros: tuple[Any, ...] = Field(default=(), validate_default=True)
     all_pole: StrictBool = False
     section: SectionChoice = "auto"
     environment: Environment = Environment()
@@ -160,7 +172,7 @@ class Spec(Keys):
     @model_validator(mode="before")
     @classmethod
     def _no_zeros_means_all_pole(cls, keys: Any) -> Any:
-        is_empty = isinstance(keys, Mapping) and isinstance(keys.get("zeros"), list | tuple) and not keys["zeros"]
+        is_empty = isinstance(keys, Mapping) and any(keys.get(key) in ([], ()) for key in _KEYS_OF_ZEROS)
         return {"all_pole": True, **keys} if is_empty else keys
 
     @field_validator("all_pole")
@@ -201,16 +213,36 @@ class Spec(Keys):
             raise ValueError("this key is required")
         return typed
 
-    @field_validator("part", "zeros", "section")
+    @field_validator("part", "matrix", "zeros_ghz", "zeros", "section")
     @classmethod
     def _of_a_filter(cls, value: Any, info: ValidationInfo) -> Any:
         if info.data.get("channel") and value not in (None, (), "auto"):
             raise ValueError("is only for a filter, and cannot be given with [[channel]] tables")
         return value
 
+    @field_validator("matrix")
+    @classmethod
+    def _not_of_a_part(cls, matrix: MatrixKeys | None, info: ValidationInfo) -> MatrixKeys | None:
+        if matrix and info.data.get("part"):
+            raise ValueError("is for a part that is to be designed, and cannot be given with a [part] that exists")
+        return matrix
+
+    @field_validator("zeros_ghz", "zeros", "section")
+    @classmethod
+    def _not_with_a_matrix(cls, value: Any, info: ValidationInfo) -> Any:
+        if info.data.get("matrix") and value not in (None, (), "auto"):
+            raise ValueError("the [matrix] sets this already; leave it out")
+        return value
+
     @field_validator("order")
     @classmethod
     def _order(cls, order: int | None, info: ValidationInfo) -> int | None:
+        matrix = info.data.get("matrix")
+        if matrix:
+            count = matrix.resonator_count
+            if order and count not in (order, order * len(info.data.get("passbands_ghz", ()))):
+                raise ValueError(f"the [matrix] has {counted(count, 'resonator')}; leave order out")
+            return None
         part = info.data.get("part")
         if part:
             cavities = len(part.cavity_lengths_mm)
@@ -221,7 +253,9 @@ class Spec(Keys):
             return cavities
         is_datasheet = bool(info.data.get("stopband") or info.data.get("channel"))
         if order is None and not is_datasheet:
-            raise ValueError("this key is required, unless a [[stopband]] lets wgdesign choose it")
+            raise ValueError(
+                "this key is required, unless a [[stopband]] lets wgdesign choose it or a [matrix] sets it"
+            )
         most = MAX_DATASHEET_ORDER if is_datasheet else MAX_ORDER
         if order and order > most:
             raise ValueError(f"should be at most {most}, not {order}")
@@ -257,9 +291,30 @@ class Spec(Keys):
             raise ValueError("cannot be judged for a [part], whose table does not give the length of its port guides")
         return length_mm
 
+    @field_validator("zeros_ghz")
+    @classmethod
+    def _beside_one_band(cls, zeros_ghz: tuple[float, ...] | None, info: ValidationInfo) -> tuple[float, ...] | None:
+        if not (zeros_ghz and "passbands_ghz" in info.data):
+            return None
+        (low, high), *others = info.data["passbands_ghz"]
+        if others:
+            raise ValueError("is only for one band; with several, each of zeros gives one zero beside every band")
+        for zero_ghz, zero in zip(zeros_ghz, _prototype_zeros(zeros_ghz, (low, high)), strict=True):
+            if abs(zero) < NEAREST_ZERO:
+                raise ValueError(f"{zero_ghz:g} GHz is in the passband, {low:g} to {high:g} GHz, or at its edge")
+            if not low / 2 < zero_ghz < 2 * high:
+                raise ValueError(f"{zero_ghz:g} GHz is over an octave from the passband; check its unit")
+        if len(zeros_ghz) > (order := info.data.get("order") or MAX_DATASHEET_ORDER):
+            raise ValueError(f"{len(zeros_ghz)} zeros need order {len(zeros_ghz)} or more, and order is {order}")
+        return tuple(sorted(zeros_ghz))
+
     @field_validator("zeros")
     @classmethod
     def _outside_the_band(cls, typed: tuple[Any, ...], info: ValidationInfo) -> tuple[float | complex, ...]:
+        if info.data.get("zeros_ghz"):
+            if typed:
+                raise ValueError("zeros_ghz gives them already; give only one of the two")
+            typed = _prototype_zeros(info.data["zeros_ghz"], info.data["passbands_ghz"][0])
         zeros = [_zero(zero) for zero in typed]
         for zero in zeros:
             if abs(zero.imag) < ON_THE_AXIS and abs(zero) < NEAREST_ZERO:
@@ -318,8 +373,8 @@ class Spec(Keys):
     @model_serializer(mode="wrap")
     def _as_typed(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """The keys in a form that can be read as a spec again."""
-        unused = "passbands_ghz" if self.channel else "channel"
-        return {key: value for key, value in serialise(self).items() if key != unused}
+        unused = ["passbands_ghz" if self.channel else "channel", "zeros" if self.zeros_ghz else "zeros_ghz"]
+        return {key: value for key, value in serialise(self).items() if key not in unused}
 
     @property
     def span_ghz(self) -> float:

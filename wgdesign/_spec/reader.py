@@ -5,6 +5,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -12,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from wgdesign._common.arguments import as_path, loaded, plain
 from wgdesign._common.files import PathLike, read_text
-from wgdesign._common.messages import InputError
+from wgdesign._common.messages import InputError, naming
 from wgdesign._common.modes import HIGHEST_STOPBAND, PASSBAND_RANGE, SKIRT_RANGE
 from wgdesign._common.units import Band, cutoff_ghz
 from wgdesign._spec.bands import Bands
@@ -20,6 +21,8 @@ from wgdesign._spec.catalogue import Guide, guides
 from wgdesign._spec.derived import is_by_order
 from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.keys import other_keys
+from wgdesign._spec.matrix import MatrixKeys
+from wgdesign._spec.matrix_file import with_file_read
 from wgdesign._spec.model import Environment, Margin, Spec, bands_of
 from wgdesign._spec.tables import ChannelKeys, ExistingPart, StopbandKeys, SubbandKeys
 
@@ -29,6 +32,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "environment": Environment,
     "stopband": StopbandKeys,
     "part": ExistingPart,
+    "matrix": MatrixKeys,
     "channel": ChannelKeys,
     "subband": SubbandKeys,
     "margin": Margin,  # last, since its keys are named after those of other tables
@@ -97,7 +101,7 @@ def require_in_band(spec: Spec) -> None:
 
 
 def _unknown_key(table: str, key: str) -> str:
-    allowed = list(_TABLES[table].model_fields)
+    allowed = [*_TABLES[table].model_fields, *["file"] * (table == "matrix")]
     for other, model in _TABLES.items():
         if key in model.model_fields or key in other_keys(model.model_fields):
             return f"belongs under [{other}]" if other else "belongs at the top of the file, before any [table]"
@@ -164,11 +168,24 @@ def _explain(error: ValidationError, spec_keys: Any) -> str:
     return f"{'.'.join(place) or 'spec'}: {cause}"
 
 
+def _parsed(keys: Any, source: str, folder: Path) -> Spec:
+    """The spec, with any file that it names looked for from a folder."""
+    keys = plain(keys)
+    if isinstance(keys, dict) and "matrix" in keys:
+        with naming(f"{source}: matrix"):
+            keys["matrix"] = with_file_read(keys["matrix"], folder)
+    try:
+        return Spec.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{source}: {_explain(error, keys)}") from None
+
+
 def parse_spec(keys: Mapping[str, Any], source: str = "spec") -> Spec:
     """Make a spec from a mapping.
 
     Args:
-        keys: The keys of a spec file, with tables as nested mappings. numpy numbers and arrays may be values.
+        keys: The keys of a spec file, with tables as nested mappings. numpy numbers and arrays may be values,
+            and `matrix` may be an array or a `Synthesis`.
         source: The name that starts any error message.
 
     Raises:
@@ -180,11 +197,7 @@ def parse_spec(keys: Mapping[str, Any], source: str = "spec") -> Spec:
         >>> spec.hardware.guide.name
         'WR-90'
     """
-    keys = plain(keys)
-    try:
-        return Spec.model_validate(keys)
-    except ValidationError as error:
-        raise InputError(f"{source}: {_explain(error, keys)}") from None
+    return _parsed(keys, source, folder=Path())
 
 
 def _quoted_line(text: str, error: Exception) -> str:
@@ -214,7 +227,7 @@ def load_spec(path: PathLike) -> Spec:
     except (ValueError, RecursionError) as error:
         hint = "text needs straight quotes, and numbers a decimal point and no unit"
         raise InputError(f"{path}: not valid TOML: {error}{_quoted_line(text, error)}; {hint}") from None
-    return parse_spec(keys, str(path))
+    return _parsed(keys, str(path), folder=as_path(path).parent)
 
 
 def as_spec(spec: Spec | Mapping[str, Any] | PathLike) -> Spec:
