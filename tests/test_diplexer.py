@@ -29,7 +29,7 @@ from wgdesign._layout.planner import plan_for
 from wgdesign._spec.derived import channels_of, filters_of
 from wgdesign.solver._solution import FINE, solve
 from wgdesign.synthesis._aim import aim_of
-from wgdesign.synthesis._extracted_poles import circuit_with_poles
+from wgdesign.synthesis._synthesis import circuit_with_poles
 
 KEYS = tomllib.loads((DIPLEXER / "spec.toml").read_text(encoding="utf-8"))
 FIRST, SECOND = KEYS["channel"]

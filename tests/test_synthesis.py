@@ -9,7 +9,7 @@ from support import EXAMPLES, run, spec
 import wgdesign
 from wgdesign._common.sparameters import as_network
 from wgdesign._common.units import phase_constant
-from wgdesign.synthesis._extracted_poles import extract_poles
+from wgdesign.synthesis._extracted_poles import chebyshev_poles
 from wgdesign.synthesis._half_wave import HalfWave
 from wgdesign.synthesis._matrix import folded_pattern, matrix_response
 from wgdesign.synthesis._prototype import chebyshev_prototype
@@ -138,7 +138,7 @@ def test_n_zeros_and_complex_ones_by_an_analysis_of_the_matrix_alone(order, zero
 
 def test_extracted_poles_put_back_together_give_the_prototype():
     zeros, omega = [1.9, 1.4, -1.6], np.linspace(-2.53, 2.53, 41)
-    poles, matrix = extract_poles(7, 20, zeros, [0, 1, 0])
+    poles, matrix = chebyshev_poles(7, 20, zeros, [0, 1, 0])
     network = as_network(omega + 10, -matrix_response(matrix, omega), "")
     for pole in reversed(poles):
         y, turn = pole.residue / (1j * (omega - pole.zero)), np.exp(-1j * pole.angle_rad)

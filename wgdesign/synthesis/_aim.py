@@ -1,5 +1,6 @@
 """The aim: the ideal response that a part starts from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -9,8 +10,9 @@ from wgdesign._common.sparameters import BOTH_PORTS
 from wgdesign._common.units import Array, Band
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.derived import pole_ports_of
-from wgdesign._spec.model import SectionChoice, Spec
+from wgdesign._spec.model import SectionChoice, Spec, bands_of
 from wgdesign.synthesis._circuit import Circuit
+from wgdesign.synthesis._given import GivenFilter
 from wgdesign.synthesis._section import Section
 
 
@@ -38,7 +40,8 @@ class Aim:
     branches may give the response. The zeros come from cross couplings, or else from extracted poles at `pole_ports`.
 
     `optimised` is a filter whose values have been freed from equal ripple. Where only some of its resonators have a
-    branch, `order` is the resonators per passband, rounded up.
+    branch, `order` is the resonators per passband, rounded up. The same holds for a `given` filter, which is a user's
+    own matrix, and which stands in place of the return loss, the zeros and the section.
     """
 
     passbands_ghz: tuple[Band, ...]
@@ -49,6 +52,7 @@ class Aim:
     optimised: IdealFilter | None = None
     pole_ports: tuple[int, ...] = BOTH_PORTS
     is_cross_coupled: bool = True
+    given: GivenFilter | None = None
 
     @classmethod
     def spanning(cls, aims: Sequence["Aim"]) -> "Aim":
@@ -64,12 +68,14 @@ class Aim:
 
     @property
     def resonator_count(self) -> int:
+        if self.given:
+            return len(self.given.matrix) - 2
         return len(self.optimised.circuit().resonators) if self.optimised else self.order * len(self.passbands_ghz)
 
     @property
     def is_plain_row(self) -> bool:
         """Whether directly coupled resonators give it: one band, and no zeros."""
-        return len(self.passbands_ghz) == 1 and not self.zeros
+        return len(self.passbands_ghz) == 1 and not (self.zeros or self.given)
 
     def with_edges(self, edges_ghz: Array) -> "Aim":
         """The same aim with other passbands, from all their edges in rising order."""
@@ -80,12 +86,14 @@ class Aim:
         if fraction == 1:
             return self
         centre_ghz = self.bands.centre_ghz
-        return replace(self, optimised=None).with_edges(centre_ghz + fraction * (self.bands.edges_ghz - centre_ghz))
+        edges_ghz = centre_ghz + fraction * (self.bands.edges_ghz - centre_ghz)
+        given = self.given.narrowed(fraction, centre_ghz) if self.given else None
+        return replace(self, optimised=None, given=given).with_edges(edges_ghz)
 
     def branch_choices(self) -> list[tuple[int, ...]]:
         """The branch lengths that a section may have, the likeliest to build well first."""
         notches = len(self.passbands_ghz) - 1
-        if notches == 0:
+        if notches == 0 or self.given:
             return [()]
         if isinstance(self.section, tuple):
             return [self.section]
@@ -104,9 +112,12 @@ class Aim:
 
 def aim_of(spec: Spec, order: int | None = None) -> Aim:
     """The response that a spec describes, at its own order or at another."""
+    if spec.matrix:
+        per_band = math.ceil(spec.matrix.resonator_count / len(spec.passbands_ghz))
+        return Aim(spec.passbands_ghz, per_band, spec.return_loss_db, given=GivenFilter.of(spec.matrix, bands_of(spec)))
     order = order or spec.order
     if order is None:
-        raise InputError("order: a coupling matrix needs one; give it, or let `wgdesign design` choose it")
+        raise InputError("order: complex zeros, or more than four, need one; give it")
     return Aim(spec.passbands_ghz, order, spec.return_loss_db, spec.zeros, spec.section, pole_ports=pole_ports_of(spec))
 
 

@@ -15,7 +15,6 @@ from numpy.polynomial.chebyshev import chebpts1, chebroots, chebvander
 from scipy.linalg import hessenberg
 
 from wgdesign._common.units import Array
-from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._circuit import Circuit, ExtractedPole, circuit_of_matrix, with_extracted_poles
 from wgdesign.synthesis._matrix import LOAD, SOURCE, frequency_ghz, matrix_response, resonances_ghz, transversal
 from wgdesign.synthesis._prototype import chebyshev_prototype
@@ -79,16 +78,19 @@ def _inline_matrix(omega: Array, s: Array, order: int) -> Array:
     return np.diag(np.append(np.diag(row), 0)) + np.diag(couplings, 1) + np.diag(couplings, -1)
 
 
-def extract_poles(
-    order: int, return_loss_db: float, zeros: Sequence[float], ports: Sequence[int]
-) -> tuple[tuple[Pole, ...], Array]:
-    """The poles, and the N+2 matrix of the row between them. `ports` gives each zero's guide, the outermost first."""
-    zeros = [zero * (1 + _PARTED * list(zeros[:number]).count(zero)) for number, zero in enumerate(zeros)]
+def extract_poles(matrix: Array, zeros: Sequence[float], ports: Sequence[int]) -> tuple[tuple[Pole, ...], Array]:
+    """The poles that give a matrix's zeros, at these ports in turn, and the N+2 matrix of the row between them.
+
+    A pole's coupling grows with its zero's distance, and more so behind another, so the farthest zeros go outside.
+    """
+    order = len(matrix) - 2
+    zeros = sorted(zeros, key=abs, reverse=True)
+    ports = list(islice(cycle(ports), len(zeros)))
     beside_zeros = np.add.outer(zeros, [-_STEP, _STEP]).ravel()
     in_band = 1.0007 * chebpts1(6 * order)  # stretched, so that none lands on a resonance
     omega = np.hstack([beside_zeros, 1e7, in_band])
     at_infinity = len(beside_zeros)
-    s = matrix_response(chebyshev_prototype(order, return_loss_db, zeros).matrix, omega)
+    s = matrix_response(matrix, omega)
 
     lines_rad: list[list[float]] = [[], []]  # at each port, from the outside in
     residues = []
@@ -114,22 +116,18 @@ def extract_poles(
     return poles, _inline_matrix(in_band, s[at_infinity + 1 :], order - len(zeros))
 
 
-def poles_of(aim: Aim) -> tuple[tuple[Pole, ...], Array]:
-    """Every zero of an aim as a pole, at its ports in turn.
+def chebyshev_poles(
+    order: int, return_loss_db: float, zeros: Sequence[float], ports: Sequence[int]
+) -> tuple[tuple[Pole, ...], Array]:
+    """The poles and the row of an equal-ripple prototype."""
+    zeros = sorted(zeros, key=abs, reverse=True)
+    zeros = [zero * (1 + _PARTED * zeros[:number].count(zero)) for number, zero in enumerate(zeros)]
+    matrix = chebyshev_prototype(order, return_loss_db, zeros).matrix
+    return extract_poles(matrix, zeros, ports) if zeros else ((), matrix)
 
-    A pole's coupling grows with its zero's distance, and more so behind another, so the farthest zeros go outside.
-    """
-    if not aim.zeros:
-        return (), chebyshev_prototype(aim.order, aim.return_loss_db).matrix
-    zeros = sorted(aim.zeros, key=abs, reverse=True)
-    return extract_poles(aim.order, aim.return_loss_db, zeros, ports=list(islice(cycle(aim.pole_ports), len(zeros))))
 
-
-def circuit_with_poles(aim: Aim) -> Circuit:
+def circuit_of_poles(poles: Sequence[Pole], matrix: Array, centre_ghz: float, bandwidth_ghz: float) -> Circuit:
     """A row behind its poles. With the fractional bandwidth w, k = M w in the row, and k^2 = residue w at a pole."""
-    poles, matrix = poles_of(aim)
-    centre_ghz = aim.bands.centre_ghz
-    bandwidth_ghz = aim.bands.span_ghz
     fraction = bandwidth_ghz / centre_ghz
     k = fraction * matrix
     k[[SOURCE, -2], [1, LOAD]] /= np.sqrt(fraction)

@@ -2,11 +2,13 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import eigvals
 
 from wgdesign._common.units import Array
 
 SOURCE, LOAD = 0, -1  # their rows in a matrix
 _ENDS = [SOURCE, LOAD]
+AT_INFINITY = 1e3  # a zero that is further out is as good as none
 
 
 def normalised_frequency(f_ghz: Array, centre_ghz: float, bandwidth_ghz: float) -> Array:
@@ -25,7 +27,7 @@ def port_solutions(matrix: Array, omega: ArrayLike) -> Array:
     size = len(matrix)
     system = np.tile(matrix.astype(complex), (len(omega), 1, 1))
     resonators = np.arange(1, size - 1)
-    system[:, resonators, resonators] += omega.reshape(len(omega), -1)
+    system[:, resonators, resonators] += omega if omega.ndim > 1 else omega[:, None]
     system[:, _ENDS, _ENDS] -= 1j
     return np.linalg.solve(system, np.eye(size)[None, :, _ENDS])
 
@@ -88,3 +90,12 @@ def folded_pattern(order: int, zero_count: int) -> Array:
     pattern = main_line | (across_the_fold & (np.abs(i - j) <= zero_count + 1))
     pattern[_ENDS, _ENDS] = False
     return pattern
+
+
+def finite_zeros(matrix: Array, count: int) -> Array:
+    """The `count` nearest values of Omega at which the minor between source and load vanishes."""
+    resonators = np.diag(np.pad(np.ones(len(matrix) - 2), 1))
+    roots = eigvals(-matrix[1:, :-1], resonators[1:, :-1])
+    roots = roots[np.abs(roots) < AT_INFINITY]
+    nearest = np.argsort(np.abs(roots))[:count]
+    return np.sort_complex(roots[nearest])

@@ -16,7 +16,7 @@ from wgdesign._common.units import Array
 from wgdesign._spec.reader import parse_spec
 from wgdesign.synthesis._aim import Aim, IdealFilter, aim_of
 from wgdesign.synthesis._circuit import Circuit, circuit_of_matrix
-from wgdesign.synthesis._extracted_poles import circuit_with_poles
+from wgdesign.synthesis._extracted_poles import chebyshev_poles, circuit_of_poles
 from wgdesign.synthesis._half_wave import half_wave_circuit
 from wgdesign.synthesis._matrix import LOAD, SOURCE, matrix_response, resonances_ghz
 from wgdesign.synthesis._prototype import Prototype, chebyshev_prototype
@@ -113,7 +113,8 @@ class Synthesis:
     """Resonators and couplings, numbered as in the paper: the bandpass resonators, then each bandstop tier.
 
     A design's circuit may have branches on only some bandpass resonators, and extracted poles, which come last. Its
-    "one section" is then the first that has a branch.
+    "one section" is then the first that has a branch. A spec's own `[matrix]` keeps its numbering, its centre and its
+    bandwidth, and has no branches.
 
     Attributes:
         centre_ghz: The geometric centre of one band, or the middle of the span of several.
@@ -186,11 +187,20 @@ def ideal_s(synthesis: Synthesis, f_ghz: ArrayLike, unloaded_q: float = np.inf) 
 
 def _ideal_of(aim: Aim) -> IdealFilter:
     """The aim's ideal filter. An optimised one has one branch to a section, so two keep the paper's values."""
+    if aim.given:
+        return aim.given
     return aim.optimised if aim.optimised and len(aim.branches) < 2 else IdenticalSections.of(aim)
 
 
 def synthesis_of(aim: Aim) -> Synthesis:
+    if aim.given:
+        return Synthesis(aim.given.centre_ghz, aim.given.bandwidth_ghz, aim.given)
     return Synthesis(aim.bands.centre_ghz, aim.bands.span_ghz, _ideal_of(aim))
+
+
+def circuit_with_poles(aim: Aim) -> Circuit:
+    poles, row = chebyshev_poles(aim.order, aim.return_loss_db, aim.zeros, aim.pole_ports)
+    return circuit_of_poles(poles, row, aim.bands.centre_ghz, aim.bands.span_ghz)
 
 
 def circuit_of(aim: Aim, row_width_mm: float, refractive_index: float) -> Circuit:

@@ -19,7 +19,7 @@ from wgdesign._design.ladder.ladder import (
 )
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._circuit import Circuit, ExtractedPole, circuit_of_matrix, with_extracted_poles
-from wgdesign.synthesis._extracted_poles import poles_of
+from wgdesign.synthesis._extracted_poles import chebyshev_poles
 from wgdesign.synthesis._half_wave import HalfWave
 from wgdesign.synthesis._matrix import LOAD, SOURCE, normalised_frequency
 from wgdesign.synthesis._section import Section, synthesise_section
@@ -199,7 +199,7 @@ def _section(edges: Array) -> tuple[Array, Array]:
 
 def ladder_for(aim: Aim, hosts: Sequence[int], row_width_mm: float, guide_width_mm: float) -> Ladder:
     """The aim's prototype, with a section in place of each host. Its zeros become poles, the farthest outermost."""
-    poles, matrix = poles_of(aim)
+    poles, matrix = chebyshev_poles(aim.order, aim.return_loss_db, aim.zeros, aim.pole_ports)
     half_wave = HalfWave.across(*aim.bands.outer_edges_ghz, row_width_mm)
     slopes, resonances = _section(half_wave.omega(aim.bands.edges_ghz).real)
     in_chain = 1 / np.sqrt(slopes[1:] * slopes[:-1])

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import eigvals
 from scipy.optimize import least_squares
 
 from wgdesign._common.arguments import as_frequencies, as_integer, as_number
@@ -22,11 +21,17 @@ from wgdesign.measurement._extraction.circuit_search import DISTINCT, BestCircui
 from wgdesign.measurement._sweeps import sweep
 from wgdesign.measurement._sweeps.reader import Sweep, as_measurement, as_standards, corrected
 from wgdesign.measurement._sweeps.sweep import Measurement
-from wgdesign.synthesis._matrix import frequency_ghz, matrix_response, normalised_frequency, resonances_ghz
+from wgdesign.synthesis._matrix import (
+    AT_INFINITY,
+    finite_zeros,
+    frequency_ghz,
+    matrix_response,
+    normalised_frequency,
+    resonances_ghz,
+)
 from wgdesign.synthesis._prototype import chebyshev_prototype
 
 OUTSIDE_PASSBAND = 1.001  # in Omega: an equal-ripple filter can have no zero on the axis nearer than this
-_AT_INFINITY = 1e3
 
 _MAX_ORDER = 20
 _LEAST_RETURN_LOSS_DB, _MOST_RETURN_LOSS_DB = 3, 50
@@ -140,15 +145,6 @@ def false_detuning_warnings(
         yield f"{cause}: a tuned filter may seem detuned by up to {seeming_mhz:g} MHz, so do not correct less than that"
 
 
-def finite_zeros(matrix: Array, count: int) -> Array:
-    """The `count` nearest values of Omega at which the minor between source and load vanishes."""
-    resonators = np.diag(np.pad(np.ones(len(matrix) - 2), 1))
-    roots = eigvals(-matrix[1:, :-1], resonators[1:, :-1])
-    roots = roots[np.abs(roots) < _AT_INFINITY]
-    nearest = np.argsort(np.abs(roots))[:count]
-    return np.sort_complex(roots[nearest])
-
-
 def _are_usable(zeros: Array) -> Array:
     return (np.abs(zeros.imag) > _OFF_AXIS) | (np.abs(zeros) > OUTSIDE_PASSBAND)
 
@@ -161,7 +157,7 @@ def _coefficients_of(zeros: Array, count: int) -> Array:
 
 def _zeros_of(coefficients: Array) -> Array:
     inverses = np.roots(np.append(1, coefficients))
-    return 1 / inverses[np.abs(inverses) > 1 / _AT_INFINITY]
+    return 1 / inverses[np.abs(inverses) > 1 / AT_INFINITY]
 
 
 def intended_zeros(matrix: Array, count: int, return_loss_db: float) -> Array:
