@@ -79,6 +79,23 @@ def _db(magnitudes: Array) -> Array:
     return -20 * np.log10(np.abs(magnitudes))
 
 
+def _matrix_db(spec: wgdesign.Spec, f_ghz: Array) -> Array:
+    """The attenuation of a spec's own matrix in either form, as -20 log10 |2 A^-1| between its ports."""
+    given = spec.matrix
+    centre_ghz = given.centre_ghz or spec.centre_ghz
+    omegas = f_ghz / centre_ghz - centre_ghz / f_ghz
+    if given.k:
+        matrix = -np.pad(given.k, 1)
+        for port, row, qe in zip((0, -1), given.port_resonators or (1, -2), given.qe, strict=True):
+            matrix[port, row] = matrix[row, port] = qe**-0.5
+    else:
+        matrix = np.array(given.values)
+        omegas *= centre_ghz / (given.bandwidth_ghz or spec.span_ghz)
+    resonators = np.diag(np.pad(np.ones(len(matrix) - 2), 1))
+    systems = matrix + omegas[:, None, None] * resonators - 1j * (np.eye(len(matrix)) - resonators)
+    return _db(2 * np.linalg.inv(systems)[:, -1, 0])
+
+
 def _limit(spec: wgdesign.Spec, own: wgdesign.Spec | wgdesign.ChannelKeys, key: str) -> float | None:
     """A channel takes every limit that it does not state."""
     return getattr(own, key) or getattr(spec, key)
@@ -149,14 +166,21 @@ class _Judge:
                 f_ghz = np.append(np.linspace(low_ghz, high_ghz, _POINTS), beside_ghz)
                 yield f_ghz, part.s(f_ghz)
 
+    def ideal_db(self, f_ghz: Array) -> Array:
+        """The ideal attenuation up to 20 dB; or that of a matrix, up to 40 dB beyond the outer edges."""
+        if self.spec.matrix is None:
+            ideal_hz, ideal = Touchstone(self.folder / "ideal.s2p").get_sparameter_arrays()
+            return np.minimum(np.interp(1e9 * f_ghz, ideal_hz, _db(ideal[:, 1, 0])), 20)
+        is_outside = (f_ghz < np.min(self.spec.passbands_ghz)) | (f_ghz > np.max(self.spec.passbands_ghz))
+        return np.minimum(_matrix_db(self.spec, f_ghz), np.where(is_outside, 40, 20))
+
     def rejection_margin_db(self, asked: _Attenuation) -> float:
         """Every mode that comes out counts."""
         margins_db = []
         for f_ghz, waves in self.sweeps(asked.band_ghz):
             level_db = asked.level_db
             if level_db is None:
-                ideal_hz, ideal = Touchstone(self.folder / "ideal.s2p").get_sparameter_arrays()
-                level_db = np.minimum(np.interp(1e9 * f_ghz, ideal_hz, _db(ideal[:, 1, 0])), 20) - 3
+                level_db = self.ideal_db(f_ghz) - 3
                 level_db[level_db <= 0] = -np.inf  # beside a passband nothing is asked
             margins_db.append((_db(np.linalg.norm(waves[:, :, asked.load, asked.source], axis=1)) - level_db).min())
         return float(min(margins_db, default=np.inf))

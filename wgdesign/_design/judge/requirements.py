@@ -9,12 +9,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from wgdesign._common.sparameters import SignalPath
-from wgdesign._common.units import MM_PER_INCH, Array, Band, loss_db, magnitude_of, vswr_of
+from wgdesign._common.units import MM_PER_INCH, Array, Band, inside, loss_db, magnitude_of, vswr_of
 from wgdesign.solver._loss import Condition
+from wgdesign.synthesis._given import GivenFilter
 from wgdesign.synthesis._synthesis import IdenticalSections
 
 # A spec by order asks for its ideal attenuation up to this much, less the allowance.
 _ENOUGH_DB = 20.0
+_ENOUGH_BESIDE_A_MATRIX_DB = 40.0  # beyond the outer edges, so that its zeros count
 _ALLOWANCE_DB = 3.0
 
 
@@ -120,14 +122,19 @@ class Skirts:
     `margin_db` raises the most that it asks. On the skirts themselves, no part can be steeper than the ideal.
     """
 
-    ideal: IdenticalSections
+    ideal: IdenticalSections | GivenFilter
+    outer_edges_ghz: Band
     scales: tuple[float, ...]
     margin_db: float = 0.0
     eased: Callable[[Array, Array], Array] | None = None  # from frequencies and the demand there to a lower one
 
+    def _most_db(self, f_ghz: Array) -> Array:
+        is_outside = ~inside(f_ghz, self.outer_edges_ghz) & isinstance(self.ideal, GivenFilter)
+        return np.where(is_outside, _ENOUGH_BESIDE_A_MATRIX_DB, _ENOUGH_DB) + self.margin_db
+
     def _uneased_db(self, f_ghz: Array) -> Array:
         ideal_db = np.max([self.ideal.attenuation_db(f_ghz / scale) for scale in self.scales], axis=0)
-        return np.minimum(ideal_db, _ENOUGH_DB + self.margin_db) - _ALLOWANCE_DB
+        return np.minimum(ideal_db, self._most_db(f_ghz)) - _ALLOWANCE_DB
 
     def attenuation_db(self, f_ghz: Array) -> Array:
         """The attenuation that is asked. It is negative, and so no demand, in and beside the passbands."""
@@ -135,10 +142,12 @@ class Skirts:
         return self.eased(f_ghz, demand_db) if self.eased else demand_db
 
     def _is_flat(self, f_ghz: Array) -> Array:
-        return self._uneased_db(f_ghz) >= _ENOUGH_DB + self.margin_db - _ALLOWANCE_DB
+        return self._uneased_db(f_ghz) >= self._most_db(f_ghz) - _ALLOWANCE_DB
 
     def kinks_ghz(self, grid_ghz: Array) -> Array:
         """Where the demand stops rising. A skirt that just meets the rule touches it there."""
+        if isinstance(self.ideal, GivenFilter):  # the demand at a zero may be narrower than a step
+            grid_ghz = np.union1d(grid_ghz, np.outer(self.ideal.notches_ghz, self.scales))
         is_flat = self._is_flat(grid_ghz)
         before = np.flatnonzero(is_flat[1:] != is_flat[:-1])
         flat_ghz = np.where(is_flat[before], grid_ghz[before], grid_ghz[before + 1])

@@ -4,7 +4,7 @@ Heat scales the part by g, so a hot one at f is the drawn one at f g. Each band 
 times the coldest g to its high edge times the hottest.
 
 A spec by order asks for its return loss, and for min(ideal, 20 dB) - 3 dB of attenuation in every gap and for half
-the span beyond each outer edge, with perfect walls.
+the span beyond each outer edge, with perfect walls. With a `[matrix]`, the 20 dB are 40 beyond the outer edges.
 """
 
 import math
@@ -83,7 +83,8 @@ def _by_order(aim: Aim, in_passbands: Sequence[Limit], condition: Condition, wid
     judged_gaps = _between([widening.passband(band) for band in aim.passbands_ghz], aim.bands.near_ghz)
     for stated, judged in zip(stated_gaps, judged_gaps, strict=True):
         limits.append(Limit(Quantity.REJECTION, THROUGH, stated, judged, level=None))
-    skirts = Skirts(IdenticalSections.of(aim), scales=tuple({widening.low_factor, widening.high_factor}))
+    scales = tuple({widening.low_factor, widening.high_factor})
+    skirts = Skirts(aim.given or IdenticalSections.of(aim), aim.bands.outer_edges_ghz, scales)
     return Requirements(tuple(limits), condition, skirts)
 
 

@@ -86,7 +86,7 @@ def sweeps_for(spec: Spec, part: Part) -> Sweeps:
     guide = spec.hardware.guide
     skirts = skirts_ghz(bands, part)
     ripple_ghz = bands.narrowest_ghz / (spec.order or 6)  # a usual order, where the spec leaves it open
-    if spec.zeros:
+    if spec.zeros or spec.matrix:
         ripple_ghz /= 8
     near_ghz = _near_ghz(bands, skirts, ripple_ghz, guide)
     requirements = requirements_of(spec)
