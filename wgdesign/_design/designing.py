@@ -18,7 +18,7 @@ from wgdesign._design.machining.yields import SAMPLES, estimate_yield
 from wgdesign._design.optimiser.approach import starts_with_largest_cutter
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
 from wgdesign._design.search.advice import finishes_worth_a_search
-from wgdesign._design.search.estimate import Estimator, smallest_aim
+from wgdesign._design.search.estimate import Estimator, has_own_circuit, smallest_aim
 from wgdesign._design.search.pairing import Pairing
 from wgdesign._design.search.selection import Search, Selection
 from wgdesign._design.search.shortlist import first_aim
@@ -40,6 +40,7 @@ from wgdesign.mapping._curve_files import calibration_files
 from wgdesign.mapping._curves import CurveKind, Curves
 from wgdesign.mapping._mapper import Calibrated, Mapper, joined_start
 from wgdesign.synthesis._aim import Aim, aim_of_existing_part
+from wgdesign.synthesis._given import GivenFilter, require_in_passbands
 
 
 def _require_known_metal(spec: Spec) -> None:
@@ -214,7 +215,9 @@ def design(
         raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
     require_in_band(spec)
     _require_known_metal(spec)
-    if is_datasheet(spec):
+    if spec.matrix:
+        require_in_passbands(GivenFilter.of(spec.matrix, bands_of(spec)), bands_of(spec))
+    if not has_own_circuit(spec):
         for own in filters_of(spec):
             require_buildable(smallest_aim(own))
     mapper = Mapper.of(spec, calibration)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wgdesign._common.messages import InputError
+from wgdesign._common.messages import InputError, naming
 from wgdesign._common.units import Array
 from wgdesign._design.judge.rules import requirements_of_aim
 from wgdesign._design.ladder.ideal import ladder_of, resonator_frequencies_ghz
@@ -20,9 +20,10 @@ from wgdesign._layout.layout import width_of
 from wgdesign._layout.nominal import opened, row_width_mm
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan, Role
-from wgdesign._layout.planner import as_built, realisation
+from wgdesign._layout.planner import as_built, bridged_plan, may_have_a_bridge, plans_for, realisation
 from wgdesign.mapping._mapper import Calibrated, Mapper
 from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._circuit import Circuit
 from wgdesign.synthesis._half_wave import half_wave_of
 from wgdesign.synthesis._matrix import matrix_response
 from wgdesign.synthesis._prototype import chebyshev_prototype
@@ -35,26 +36,42 @@ _LINEWIDTH_RATIO = 3.5  # about, from each linewidth to the next
 
 _START_FRACTIONS = (1.0, 0.8, 0.6, 0.4)  # of the bandwidth, to grow a filter from
 _GROWTH_STEPS = (0.1, 0.05, 0.025)  # of the bandwidth: a smaller one is tried where a larger loses the response
+_MOST_PLANS = 4  # of two rows, for one circuit
+_WIDEST_WITHOUT_A_BRIDGE = 0.1  # of the centre: on a wider span, a TE102 cavity's other modes spoil the skirts
 _GROWING_MARGIN_DB = 1.0  # what a part should have in hand before it is widened
 
 
-def start_for(mapper: Mapper, aim: Aim, plan: Plan | None = None, main_widths_mm: Sequence[float] = ()) -> Calibrated:
-    """The part that the curves give for an aim's circuit, in the planner's plan or in a given one."""
-    realised = as_built(aim, plan) if plan else aim
+def _circuit_for(mapper: Mapper, aim: Aim) -> Circuit:
     width_mm = row_width_mm(mapper.bands, mapper.hardware.guide)
-    return mapper.calibrated(circuit_of(realised, width_mm, mapper.condition.refractive_index), plan, main_widths_mm)
+    return circuit_of(aim, width_mm, mapper.condition.refractive_index)
+
+
+def start_for(mapper: Mapper, aim: Aim, plan: Plan, main_widths_mm: Sequence[float] = ()) -> Calibrated:
+    """The part that the curves give for an aim's circuit, in a given plan."""
+    return mapper.calibrated(_circuit_for(mapper, as_built(aim, plan)), plan, main_widths_mm)
+
+
+def _layouts(mapper: Mapper, aim: Aim, section: tuple[int, ...]) -> list[tuple[Circuit, Plan]]:
+    """The plans to try for one section, each with its circuit. A bridge is the last, or on a wide span the only one."""
+    aim = realisation(aim, section, is_by_order=not mapper.bands.stopbands_ghz)
+    circuit = _circuit_for(mapper, aim)
+    plans = [bridged_plan(circuit)] if aim.is_cross_coupled and may_have_a_bridge(aim) else []
+    if not plans or mapper.bands.span_ghz < _WIDEST_WITHOUT_A_BRIDGE * mapper.bands.centre_ghz:
+        with naming("matrix" if aim.given else "zeros"):
+            plans = plans_for(circuit, _MOST_PLANS) + plans
+    return [(circuit, plan) for plan in plans]
 
 
 def _starts(mapper: Mapper, aim: Aim) -> list[Calibrated]:
-    """A start for each section that can be built. If none can, the first one's reason is raised."""
+    """A start for each section and each plan that can be built. If none can, the first one's reason is raised."""
     starts = []
     refusals = []
     for section in aim.branch_choices():
-        try:
-            # A bridge has a spurious passband of its own, which could land in a stopband.
-            starts.append(start_for(mapper, realisation(aim, section, may_bridge=not mapper.bands.stopbands_ghz)))
-        except InputError as refusal:
-            refusals.append(refusal)
+        for circuit, plan in _layouts(mapper, aim, section):
+            try:
+                starts.append(mapper.calibrated(circuit, plan))
+            except InputError as refusal:
+                refusals.append(refusal)
     if not starts:
         raise refusals[0]
     return starts
@@ -81,16 +98,17 @@ def _linewidths(aim: Aim, widest: float) -> list[float]:
     """The linewidths of a fit, down to about the width of the sharpest feature, as fractions of the span."""
     features_per_resonator = 4 if len(aim.passbands_ghz) > 1 else 2
     finest = aim.bands.narrowest_ghz / aim.bands.span_ghz / features_per_resonator / aim.order
-    if aim.zeros or _notches_ghz(aim):  # they crowd the ripples at the band's edges
+    zeros = aim.given.zeros if aim.given else aim.zeros
+    if len(zeros) or _notches_ghz(aim):  # they crowd the ripples at the band's edges
         finest /= 3
     count = 2 + int(np.log(max(widest / finest, 1)) / np.log(_LINEWIDTH_RATIO))
     return np.geomspace(widest, min(finest, widest / 3), count).tolist()
 
 
 def _ideal(aim: Aim, part: Part) -> Goal:
-    """The response to fit to: an optimised filter's, or the half-wave prototype's for a plain row, or the paper's."""
-    if aim.optimised:
-        return aim.optimised.s
+    """The response to fit to: a given or optimised filter's, a plain row's half-wave one, or the paper's."""
+    if ideal := aim.given or aim.optimised:
+        return ideal.s
     if not aim.is_plain_row:
         return IdenticalSections.of(as_built(aim, part.plan)).s
     first_cavity = part.plan.with_role(Role.MAIN)[0]

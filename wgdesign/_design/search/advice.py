@@ -106,7 +106,7 @@ def _remedies(spec: Spec, nearest: Estimate) -> str:
     """The changes to a spec that would help, each with the margin that it wins on the nearest layout's circuit."""
     topology = nearest.topology
     gains_db = {remedy: _estimate(eased, topology).headroom_db - nearest.headroom_db for remedy, eased in _eased(spec)}
-    if spec.order and spec.order < MAX_DATASHEET_ORDER and not (topology.hosts and spec.zeros):
+    if spec.order and spec.order < MAX_DATASHEET_ORDER:
         hosts = (*topology.hosts, topology.mains + 1) if topology.hosts else ()
         larger = topology._replace(mains=topology.mains + 1, hosts=hosts)
         gains_db["one more order"] = _estimate(spec, larger).headroom_db - nearest.headroom_db

@@ -20,8 +20,9 @@ from wgdesign._design.ladder.optimiser import Mask, centred_ladder, fit_least_sq
 from wgdesign._design.machining.centring import Round
 from wgdesign._design.optimiser.equal_ripple import best_equal_ripple, first_zeros
 from wgdesign._layout.nominal import row_width_mm
-from wgdesign._layout.planner import BRIDGED_ORDER, MAX_RESONATORS, POLES_AT_A_PORT
-from wgdesign._spec.derived import pole_ports_of
+from wgdesign._layout.planner import POLES_AT_A_PORT, are_poles
+from wgdesign._spec.derived import is_datasheet, pole_ports_of
+from wgdesign._spec.matrix import MAX_RESONATORS
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 from wgdesign.mapping._curves import Curves
@@ -64,17 +65,21 @@ def _sections_are_identical(spec: Spec) -> bool:
     return bool(spec.order or spec.zeros or spec.section != "auto")
 
 
+def has_own_circuit(spec: Spec) -> bool:
+    """Whether the spec leaves no layout to choose: it is by order, or has a matrix, or zeros that need two rows."""
+    return bool(spec.matrix or not is_datasheet(spec) or not are_poles(spec.zeros))
+
+
 def cavity_counts(spec: Spec) -> range:
     """The sizes from the smallest part that the spec allows to the largest."""
     bands = len(spec.passbands_ghz)
-    if spec.order or (spec.zeros and bands > 1):
-        count = bands * (spec.order or BRIDGED_ORDER)
-        return range(count, count + 1)
+    if spec.order:
+        return range(bands * spec.order, bands * spec.order + 1)
     if bands == 1:
         return range(_FEWEST_MAINS + len(spec.zeros), MAX_DATASHEET_ORDER + 1)
     most = min(MAX_RESONATORS, _MOST_CAVITIES_PER_BAND * bands)
     if _sections_are_identical(spec):
-        return range(_FEWEST_MAINS * bands, most + 1, bands)
+        return range((_FEWEST_MAINS + len(spec.zeros)) * bands, most + 1, bands)
     return range(_FEWEST_MAINS + bands - 1, most + 1)
 
 
@@ -211,8 +216,8 @@ class Estimator:
         bands = bands_of(spec)
         requirements = self._requirements(topology.mains, len(topology.pole_sides))
         aim, worst = best_equal_ripple(asked, sides, bands, spec.hardware.guide, requirements, self.unloaded_q)
-        needs_a_bridge = bool(topology.hosts and aim.zeros)  # which no ladder has
-        if self.equal_ripple_only or needs_a_bridge:
+        is_cross_coupled = bool(topology.hosts and aim.zeros)  # which no ladder is
+        if self.equal_ripple_only or is_cross_coupled:
             return RoughEstimate(topology, aim, headroom_db(worst), worst)
         return RoughEstimate(
             topology, with_ladder(aim, self._ladder(aim, topology)), headroom_db(worst) + _FREEING_GAIN_DB

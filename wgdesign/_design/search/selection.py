@@ -18,7 +18,7 @@ from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.optimiser.strategy import Effort
 from wgdesign._design.optimiser.variables import OutOfTimeError
 from wgdesign._design.search.advice import explanation, with_reachable_loss
-from wgdesign._design.search.estimate import Estimator, cavity_counts, may_add_poles, smallest_aim
+from wgdesign._design.search.estimate import Estimator, cavity_counts, has_own_circuit, may_add_poles, smallest_aim
 from wgdesign._design.search.shortlist import (
     Prospect,
     Shortlist,
@@ -43,7 +43,7 @@ from wgdesign._processes import results_in_order
 from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_policy, with_hardware
 from wgdesign._spec.model import Spec
 from wgdesign.mapping._mapper import Mapper
-from wgdesign.synthesis._aim import aim_of
+from wgdesign.synthesis._aim import Aim, aim_of
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
@@ -53,6 +53,10 @@ _RATING_GAIN_DB = 0.1  # what counts as nearer: 1 % of the length, or 2 % of the
 
 _GRACE_S = 2.0  # most specs have their first layout by then
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
+
+
+def _meets_as_drawn(candidate: Candidate) -> bool:
+    return candidate.headroom_db >= 0
 
 
 @dataclass(eq=False)
@@ -168,6 +172,27 @@ class Selection(Search):
         if not self._is_over() and not (self.tried and self.best().misses_only_ratings):
             self._try_in_turn(self._trials(self._shortlist, fewest_poles=1), self.cores)
 
+    def _try_with_and_without_screws(self, aim: Aim, effort: Effort) -> bool:
+        """Whether the aim gives a part that meets its limits as drawn. If not, screws will not help."""
+        for screws in screw_choices(self.spec):
+            outcome = FilterTrial(self.spec, self.mapper, self.deadline, aim, screws, effort)(self.progress)
+            self._keep(outcome)
+            if self._is_over() or not any(map(_meets_as_drawn, outcome.candidates)):
+                break
+        return any(map(_meets_as_drawn, self.tried))
+
+    def _try_its_own_circuit(self) -> None:
+        """Tries the spec's circuit. A matrix gives way to another with the same response only if that does better."""
+        aim = aim_of(self.spec)
+        if self._try_with_and_without_screws(aim, Effort.EVERYTHING) or not aim.given:
+            return
+        own_parts = list(self.tried)
+        for given in aim.given.other_forms():
+            if self.stop or self._try_with_and_without_screws(replace(aim, given=given), Effort.PLAIN):
+                break
+        if own_parts and not any(map(_meets_as_drawn, self.tried)):
+            self.tried = own_parts
+
     def _try_the_nearest(self) -> None:
         """Tries the nearest layout, where none was promising. A part that misses only on loss is the most use."""
         for screws in reversed(screw_choices(self.spec)):
@@ -216,18 +241,14 @@ class Selection(Search):
 
     def _search(self) -> None:
         spec = self.spec
-        if spec.stopband:
+        has_family = not has_own_circuit(spec)
+        if has_family:
             self._try_the_family()
         else:
-            choices = screw_choices(spec)
-            trials = (
-                FilterTrial(spec, self.mapper, self.deadline, aim_of(spec), screws, Effort.EVERYTHING)
-                for screws in choices
-            )
-            self._try_in_turn(trials, cores=1)
+            self._try_its_own_circuit()
         if self.dearer_than:
             return
-        if not self.tried and spec.stopband and not self.stop:
+        if not self.tried and has_family and not self.stop:
             self._try_the_nearest()
         if not self.tried:
             raise self._refusals[0]
@@ -235,11 +256,11 @@ class Selection(Search):
             self._try_iris_screws()
         if spec.stopband:
             self._try_smaller_cutters()
-        if spec.stopband and not is_channel(spec):
+        if has_family and not is_channel(spec):
             self._try_fewer_cavities()
         if self.is_met() and screw_policy(spec) is not True:
             self.notes.clear()  # they say why screws could not be had
-        elif spec.stopband and not self.stop and not self.is_met():
+        elif has_family and not self.stop and not self.is_met():
             self.notes.append(explanation(self._shortlist, self.tried))
             self.notes += [f"another layout could not be built: {refusal}" for refusal in self._refusals[:1]]
 

@@ -15,6 +15,7 @@ from wgdesign._design.search.estimate import (
     RoughEstimate,
     Topology,
     cavity_counts,
+    has_own_circuit,
     may_add_poles,
     with_another_pole,
     without_chosen_poles,
@@ -131,7 +132,7 @@ class Shortlist:
 
 def first_aim(spec: Spec) -> Aim:
     """The paper's response that the curves alone should give: for a datasheet, the smallest that promises enough."""
-    if not spec.stopband:
+    if has_own_circuit(spec):
         return aim_of(spec)
     estimator = Estimator(spec, NO_ALLOWANCES, equal_ripple_only=True)
     shortlist = Shortlist(estimator)

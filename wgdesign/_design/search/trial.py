@@ -24,6 +24,7 @@ from wgdesign._design.optimiser.widths import clearing_attempts
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.layout import Sized
 from wgdesign._layout.part import Part
+from wgdesign._layout.plan import Plan
 from wgdesign._layout.screws import Needs, with_cavity_screws, with_iris_screws
 from wgdesign._processes import one_thread
 from wgdesign._spec.derived import has_stopband_beyond_screws, is_channel, is_datasheet, screw_policy
@@ -236,6 +237,15 @@ def load_trials() -> None:
     """Does nothing, but a worker must import all that a trial needs in order to call it."""
 
 
+def _likeness(plan: Plan, richer: Plan) -> tuple[bool, int]:
+    """How like a plan is to one that may have grown from it: in its couplings, and then in the walls of its irises."""
+
+    def places(own: Plan) -> set[object]:
+        return {(iris.name, iris.normal, iris.sign, iris.lobes, iris.child.mode) for iris in own.irises}
+
+    return plan.coupled_pairs(1) == richer.coupled_pairs(1), len(places(plan) & places(richer))
+
+
 @dataclass(eq=False)
 class _Work:
     """The steps that the kinds of trial share, and the parts that one trial has finished."""
@@ -266,7 +276,7 @@ class _Work:
 
     def record(self, part: Part, sample: bool = False) -> Candidate:
         part = part.finished(self.spec.max_length_mm)
-        start = next(own for own in self.starts if own.part.plan.coupled_pairs(1) == part.plan.coupled_pairs(1))
+        start = max(self.starts, key=lambda own: _likeness(own.part.plan, part.plan))
         unsolved = replace(part)  # and so small enough to send back from a worker
         asked = self.run.requirements
         loss_db = max(loss_range_db(asked, passband, part)[HIGH] for passband in asked.passbands)

@@ -20,16 +20,18 @@ from wgdesign._design.ladder.ideal import with_ladder
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, part_for, part_of
 from wgdesign._design.result.judging import meets_with_its_walls
+from wgdesign._design.search.estimate import has_own_circuit
 from wgdesign._design.store.record import AIM_KEYS, Record, StoredPlan, design_path, plan_from, read_record
 from wgdesign._layout.arrangement import Arrangement, arrangement_of, plan_of
 from wgdesign._layout.layout import Layout, TuningScrew, screw_in
 from wgdesign._layout.part import Screw
 from wgdesign._layout.plan import Plan
-from wgdesign._layout.planner import MAX_RESONATORS, POLES_AT_A_PORT
+from wgdesign._layout.planner import POLES_AT_A_PORT
 from wgdesign._processes import one_thread
 from wgdesign._spec.catalogue import Guide, threads
-from wgdesign._spec.derived import filters_of, is_datasheet, pole_ports_of, with_hardware
+from wgdesign._spec.derived import filters_of, pole_ports_of, with_hardware
 from wgdesign._spec.keys import Number
+from wgdesign._spec.matrix import MAX_RESONATORS
 from wgdesign._spec.model import MAX_ORDER, Spec
 from wgdesign._spec.reader import parse_spec, require_in_band
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
@@ -77,7 +79,7 @@ def _is_sound(ladder: Ladder, spec: Spec) -> bool:
 def _aims(spec: Spec, record: Record) -> tuple[Aim, ...]:
     if spec.part:
         return (aim_of_existing_part(spec),)
-    if not is_datasheet(spec):
+    if has_own_circuit(spec):
         return (aim_of(spec),)
     keys = _field(record, "aim", Record)
     by_channel = _checked(keys.get("channels"), tuple[Record, Record], "aim.channels") if spec.channel else [keys]

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from wgdesign._common.version import VERSION
 from wgdesign._design.ladder.ideal import ladder_of
 from wgdesign._design.result.design import Design, origin_of, part_of
+from wgdesign._design.search.estimate import has_own_circuit
 from wgdesign._design.store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record, layout_record, plan_record
 from wgdesign._layout.arrangement import arrangement_of, plan_of
 from wgdesign._layout.part import Part
@@ -104,7 +105,7 @@ def design_text(design: Design, earlier: Record | None = None) -> str:
         "ports": [port._asdict() for port in design.ports],
         "verdict": {"met": design.verdict.met, "margin_db": design.verdict.margin_db, **asdict(design.verdict)},
         "notes": design.notes,
-        "aim": _aims_record(origin.aims) if is_datasheet(design.spec) else None,
+        "aim": None if has_own_circuit(design.spec) else _aims_record(origin.aims),
         "circuits": [_circuit_record(circuit) for circuit in origin.circuits],
         "alternatives": [asdict(alternative) for alternative in design.alternatives],
         "calibrated": _part_record(design.calibrated) if design.calibrated else None,
