@@ -1,5 +1,7 @@
 """Tuning screws for a part's cavities and irises: travel enough for the tolerance, and a step fine enough.
 
+A screw stands where the field is strongest: at the centre of a cavity, or of one lobe of a TE102 cavity.
+
 A stock thread is coarse. Where it is too coarse at the centre of a cavity, the screw moves towards a side wall. The
 field is weaker there, so the screw stands deeper and each turn does less.
 """
@@ -11,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgdesign._common.units import Array, X, Y, rounded, wavenumber
+from wgdesign._common.units import HIGH, Array, X, Y, rounded, wavenumber
 from wgdesign._layout.clearance import SCREW_DIAMETERS_ACROSS, made_machinable
 from wgdesign._layout.layout import Layout, Sized, TuningScrew, length_of, screw_in, width_of
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan
@@ -143,7 +145,7 @@ class ScrewChooser:
         centre_ghz = self.bands.centre_ghz
         height_mm = self.hardware.guide.b_mm
         area_mm2 = 2 * np.pi**2 / self.k2 * _NEARLY_SQUARE
-        ghz_per_pull = centre_ghz * 2 / (area_mm2 * self.k2)
+        ghz_per_pull = centre_ghz * 2 / (area_mm2 * cavity.mode.half_waves * self.k2)
         usual_reach_ghz = _TOLERANCES_OF_REACH * self.hardware.tolerance_mm / np.sqrt(area_mm2) * centre_ghz
         reach_ghz = ghz_per_pull * self.needs.pulls[cavity] if self.needs else usual_reach_ghz
         depths_mm = np.linspace(0, MOST_TRAVEL * height_mm / 2, 60)
@@ -185,6 +187,22 @@ def _axis_to_move_along(plan: Plan, cavity: Cavity) -> int | None:
     return next((axis for axis in (across, cavity.axis) if axis not in barred), None)
 
 
+def _first_lobe(cavity: Cavity, box: Array) -> Array:
+    """The rectangle of the half wave at a cavity's low end, which is the whole of a TE101 cavity."""
+    lobe = box.copy()
+    lobe[cavity.axis, HIGH] -= spans_mm(box)[cavity.axis] * (1 - 1 / cavity.mode.half_waves)
+    return lobe
+
+
+def _way_to_move(plan: Plan, boxes: dict[Cavity, Array], cavity: Cavity, axis: int) -> int:
+    """+1 or -1 along an axis. In two rows that is outwards, which leaves the shared wall to the lid screws."""
+    if not plan.has_two_rows:
+        return 1
+    shared = next(iris for iris in plan.irises if iris.is_in_shared_wall)
+    wall_mm = np.mean([centres_mm(boxes[end]) for end in shared.ends], axis=0)
+    return 1 if centres_mm(boxes[cavity])[axis] > wall_mm[axis] else -1
+
+
 def _room(plan: Plan, boxes: dict[Cavity, Array]) -> Room:
     centres = centres_mm(np.array([*boxes.values()]))
     distances_mm = np.linalg.norm(centres[:, None] - centres, axis=2)
@@ -197,18 +215,20 @@ def _room(plan: Plan, boxes: dict[Cavity, Array]) -> Room:
     )
 
 
-def _cavity_screws(plan: Plan, room: Room, choices: dict[Cavity, ScrewChoice]) -> tuple[TuningScrew, ...]:
+def _cavity_screws(
+    plan: Plan, boxes: dict[Cavity, Array], room: Room, choices: dict[Cavity, ScrewChoice]
+) -> tuple[TuningScrew, ...]:
     """The screws, placed to 0.1 mm and with half their travel drawn to 0.01 mm. A twin gets the mirror image."""
     screws: dict[Owner, TuningScrew] = {}
     mirror = np.array([-1 if axis in plan.symmetry else 1 for axis in (X, Y)])
     for cavity, choice in choices.items():
         twin = screws.get(plan.twin_of(cavity)) if plan.symmetry else None
         axis = _axis_to_move_along(plan, cavity)
-        offset_mm = np.zeros(2)
+        offset_mm = centres_mm(_first_lobe(cavity, boxes[cavity])) - centres_mm(boxes[cavity])
         if twin:
             offset_mm = mirror * twin.offset_mm
         elif axis is not None:
-            offset_mm[axis] = choice.place * room.widths_mm[cavity]
+            offset_mm[axis] += _way_to_move(plan, boxes, cavity, axis) * choice.place * room.widths_mm[cavity]
         x_mm, y_mm = rounded(offset_mm, 1).tolist()
         deepest_mm = twin.deepest_mm if twin else math.floor(100 * choice.middle_mm) / 50
         screws[cavity] = TuningScrew(cavity, choice.thread, deepest_mm, (x_mm, y_mm))
@@ -217,7 +237,9 @@ def _cavity_screws(plan: Plan, room: Room, choices: dict[Cavity, ScrewChoice]) -
 
 def pulls_of(screw: TuningScrew, box: Array, depths_mm: Array, k2: float, height_mm: float) -> Array:
     """The `pulls` of a screw in that rectangle."""
-    place = float((np.abs(screw.offset_mm) / spans_mm(box)).max())
+    lobe = _first_lobe(screw.owner, box) if isinstance(screw.owner, Cavity) else box
+    from_peak_mm = centres_mm(box) + screw.offset_mm - centres_mm(lobe)
+    place = float((np.abs(from_peak_mm) / spans_mm(lobe)).max())
     return pulls(screw.thread, place, depths_mm, k2, height_mm)
 
 
@@ -229,18 +251,18 @@ def with_cavity_screws(
     all_boxes = layout.boxes_mm(sizes_mm)
     boxes = {cavity: all_boxes[cavity] for cavity in plan.cavities if cavity.resonates}
     k2 = float(wavenumber(bands.centre_ghz, refractive_index)) ** 2
-    room = _room(plan, boxes)
+    room = _room(plan, {cavity: _first_lobe(cavity, box) for cavity, box in boxes.items()})
     choices = ScrewChooser(bands, layout.hardware, room, k2, needs).choose()
     if choices is None:
         return None
     sizes = layout.by_dimension(sizes_mm)
-    screws = _cavity_screws(plan, room, choices)
+    screws = _cavity_screws(plan, boxes, room, choices)
     for cavity, screw in zip(boxes, screws, strict=True):
         middle_mm = screw.deepest_mm / 2
         sizes[screw_in(cavity)] = middle_mm
         if length_of(cavity) in sizes:
             (alpha,) = pulls_of(screw, boxes[cavity], np.array([middle_mm]), k2, layout.hardware.guide.b_mm)
-            # k^2 = (pi/L)^2 + (pi/W)^2 - 4 alpha / (L W) is kept by dL = -2 alpha L^2 / (pi^2 W).
+            # k^2 = (p pi/L)^2 + (pi/W)^2 - 4 alpha / (L W) is kept by dL = -2 alpha (L/p)^2 / (pi^2 W).
             width_mm = sizes[width_of(cavity)]
             half_wave_mm = np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, LEAST_BETA2 * k2))
             sizes[length_of(cavity)] -= 2 * alpha * half_wave_mm**2 / (np.pi**2 * width_mm)
