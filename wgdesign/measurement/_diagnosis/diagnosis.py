@@ -47,11 +47,16 @@ def _matrix_has_the_plan(design: Design) -> bool:
     return pairs == part_of(design).plan.coupled_pairs(1)
 
 
+def _omega(design: Design, f_ghz: Array) -> Array:
+    """The normalised frequency of the design's matrix, which for a user's own need not be that of the passbands."""
+    return normalised_frequency(f_ghz, design.synthesis.centre_ghz, design.synthesis.span_ghz)
+
+
 def design_circuit(design: Design, data: Measurement, start: FittedMatrix | None = None) -> FittedMatrix:
     """The coupling matrix, in the design's own topology, that best explains `data`."""
     (aim,) = origin_of(design).aims
     ideal = design.synthesis.matrix
-    omega = normalised_frequency(data.f_ghz, aim.bands.centre_ghz, aim.bands.span_ghz)
+    omega = _omega(design, data.f_ghz)
     matrix = start.matrix if start else ideal
     longest_delay = 4 * aim.order + 2  # in radians per half span: more than the filter's own
     ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1j * 1e-3), longest_delay)
@@ -63,8 +68,7 @@ def design_circuit(design: Design, data: Measurement, start: FittedMatrix | None
 
 def circuit_s(design: Design, circuit: FittedMatrix, f_ghz: Array) -> Array:
     """The response of a circuit that `design_circuit` has fitted at these frequencies, with its port lines."""
-    bands = origin_of(design).aims[0].bands
-    omega = normalised_frequency(f_ghz, bands.centre_ghz, bands.span_ghz)
+    omega = _omega(design, f_ghz)
     lines = np.exp(phase_lines(omega).log_factors(circuit.ports))
     return through_lines(matrix_response(circuit.matrix, omega - 1j * circuit.loss), lines)
 
