@@ -9,15 +9,15 @@ from wgdesign._common.units import Array, cutoff_ghz, loss_db
 from wgdesign._spec.catalogue import guides
 from wgdesign.solver._loss import Metal
 
-_GUIDES = {"WR-90": (8.2, 12.4), "WR-62": (12.4, 18.0), "WR-137": (5.85, 8.2), "WR-28": (26.5, 40.0), "WR-75": (10, 15)}
+GUIDES = {"WR-90": (8.2, 12.4), "WR-62": (12.4, 18.0), "WR-137": (5.85, 8.2), "WR-28": (26.5, 40.0), "WR-75": (10, 15)}
 
 
 def random_spec(seed: int) -> dict[str, Any]:
     """One to five bands, 2 to 12 % overall, anywhere in the guide's band that leaves the rule in a single mode."""
     rng = np.random.default_rng(seed)
     bands = int(rng.choice([1, 1, 2, 2, 3, 3, 4, 5]))
-    guide = "WR-90" if rng.random() < 0.5 else str(rng.choice(list(_GUIDES)[1:]))
-    (low, high), fraction = _GUIDES[guide], rng.uniform(0.02, 0.12)
+    guide = "WR-90" if rng.random() < 0.5 else str(rng.choice(list(GUIDES)[1:]))
+    (low, high), fraction = GUIDES[guide], rng.uniform(0.02, 0.12)
     centre = rng.uniform(low / (1 - fraction / 2), min(high / (1 + fraction / 2), 1.03 * high / (1 + fraction)))
     widths = rng.uniform(0.5, 1.5, 2 * bands - 1) * np.where(np.arange(2 * bands - 1) % 2, 0.7, 1)
     edges = centre * (1 + fraction * (np.r_[0, np.cumsum(widths)] / widths.sum() - 0.5))
@@ -70,7 +70,7 @@ def _from_an_ideal_filter(
 
 
 def _edges_ghz(rng: np.random.Generator, guide: str, bands: int, fraction: float) -> Array:
-    low, high = _GUIDES[guide]
+    low, high = GUIDES[guide]
     centre = rng.uniform(low / (1 - fraction / 2), 0.96 * high / (1 + 0.75 * fraction))
     widths = rng.uniform(0.5, 1.5, 2 * bands - 1) * np.where(np.arange(2 * bands - 1) % 2, 0.7, 1)
     return centre * (1 + fraction * (np.r_[0, np.cumsum(widths)] / widths.sum() - 0.5))
@@ -80,7 +80,7 @@ def random_datasheet(seed: int) -> dict[str, Any]:
     """One to three bands in five guides. One band is 0.2 to 20 % wide, and several span 1.5 to 12 %."""
     rng = np.random.default_rng(seed)
     while True:
-        bands, guide = int(rng.choice([1, 1, 1, 2, 2, 3])), str(rng.choice(list(_GUIDES)))
+        bands, guide = int(rng.choice([1, 1, 1, 2, 2, 3])), str(rng.choice(list(GUIDES)))
         fraction = float(np.exp(rng.uniform(*np.log((0.002, 0.2) if bands == 1 else (0.015, 0.12)))))
         order = int(rng.integers(3, 11) if bands == 1 else rng.integers(2, 5))
         keys = _from_an_ideal_filter(rng, guide, _edges_ghz(rng, guide, bands, fraction), order, [])
@@ -95,7 +95,7 @@ def random_datasheet(seed: int) -> dict[str, Any]:
 def lopsided_datasheet(seed: int) -> dict[str, Any]:
     """One band, 1 to 8 % wide, with the steep skirt that one or two zeros on one side give."""
     rng = np.random.default_rng(seed)
-    guide, side = str(rng.choice(list(_GUIDES))), rng.choice([-1, 1])
+    guide, side = str(rng.choice(list(GUIDES))), rng.choice([-1, 1])
     zeros = side * rng.uniform(1.2, 1.7) * np.array([1, rng.uniform(1.1, 1.3)])[: rng.integers(1, 3)]
     edges_ghz = _edges_ghz(rng, guide, 1, rng.uniform(0.01, 0.08))
     keys = _from_an_ideal_filter(rng, guide, edges_ghz, int(rng.integers(5, 10)), zeros.round(3).tolist())
