@@ -266,18 +266,22 @@ class Plan:
             if iris.parent == host and iris.normal != normal
         )
 
-    def coupled_pairs(self, channel: int) -> set[Pair]:
-        """The resonators and ports of a channel that its irises couple, directly or through a guide."""
+    @cached_property
+    def pairs_by_iris(self) -> dict[Iris, set[Pair]]:
+        """The resonators and ports that each iris couples. A coupling through a guide belongs to its last iris."""
         stands_for = {cavity: {cavity.name} for cavity in self.cavities if cavity.resonates}
         stands_for |= {cavity: {f"P{cavity.port + 1}"} for cavity in self.cavities if cavity.port is not None}
-        pairs = set()
+        pairs = {}
         for iris in self.irises:
             first, second = (stands_for.setdefault(end, set()) for end in iris.ends)
-            if iris.channel == channel:
-                pairs |= {frozenset((one, other)) for one in first for other in second if one != other}
+            pairs[iris] = {frozenset((one, other)) for one in first for other in second if one != other}
             if not (iris.child.resonates or iris.child.feeds):
                 second |= first
         return pairs
+
+    def coupled_pairs(self, channel: int) -> set[Pair]:
+        """The resonators and ports of a channel that its irises couple, directly or through a guide."""
+        return {pair for iris, pairs in self.pairs_by_iris.items() if iris.channel == channel for pair in pairs}
 
     def twin_of(self, owner: Owner) -> Owner:
         """The cavity or iris that takes this one's place when a symmetric part is turned end for end."""

@@ -15,7 +15,7 @@ from wgdesign._common.text import Table, of_channel
 from wgdesign._common.units import inside, loss_db
 from wgdesign._design.judge.overmoded import WideResponse
 from wgdesign._design.result.design import Design, part_of, sweeps_of
-from wgdesign._design.result.statements import choice_line, is_sound, spurious_line, statements
+from wgdesign._design.result.statements import choice_line, is_sound, other_topology_lines, spurious_line, statements
 from wgdesign._design.store.writing import revision
 from wgdesign._layout.arrangement import in_words
 from wgdesign._report import charts, tables
@@ -105,10 +105,24 @@ def _circuits(design: Design) -> Iterator[tuple[str, Diagram, list[Table], Table
         yield _of_channel(design, title, channel), diagram, circuit_tables(circuit), matrix
 
 
+def _mapping_table(design: Design) -> Table:
+    """From each k or Qe to its iris, and then from each resonator's frequency to its length."""
+    couplings: list[list[str]] = []
+    resonators: list[list[str]] = []
+    for name, size_mm, calibrated_mm, _, sized_for in dimension_rows(design):
+        if sized_for:
+            sizes_mm = (calibrated_mm, size_mm) if design.calibrated else (size_mm, None)
+            row = [sized_for.nodes, sized_for.quantity, sized_for.text, name]
+            row += [tables.figure(own_mm, "z.4f") for own_mm in sizes_mm]
+            (resonators if sized_for.quantity == "GHz" else couplings).append(row)
+    headings = ["In the circuit", "Quantity", "Value", "Dimension", "From the curves, mm", "Optimised, mm"]
+    return Table("From the circuit to the metal", headings, couplings + resonators)
+
+
 def _dimensions_table(design: Design) -> Table:
     rows = [
         [name, f"{size_mm:z.4f}", tables.figure(calibrated_mm, "z.4f"), meaning]
-        for name, size_mm, calibrated_mm, meaning in dimension_rows(design)
+        for name, size_mm, calibrated_mm, meaning, _ in dimension_rows(design)
     ]
     return Table("Dimensions", ["Name", "mm", "Calibrated, mm", "Meaning"], rows)
 
@@ -131,7 +145,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         "report",
         design,
         passed=is_sound(design),
-        headline=" ".join(statements(design)),
+        headline=" ".join([*other_topology_lines(design), *statements(design)]),
         remarks=(*design.verdict.shortfalls, *design.notes, *design.verdict.warnings),
         summary=f"{hardware.guide.name}, {hardware.material}; {in_words(plan)}.",
         choice=choice_line(design) or "",
@@ -145,6 +159,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         circuits=list(_circuits(design)),
         layout=base64.b64encode(layout_png).decode(),
         flange=_flange_line(design),
+        mapping=_mapping_table(design),
         dimensions=_dimensions_table(design),
         calibration=charts.calibration_chart(design),
         files=Table("Files", ["Name", "For"], list(files.items())),
