@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import SAMPLES, estimate_yield
 from wgdesign._design.optimiser.approach import starts_with_largest_cutter
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
-from wgdesign._design.search.advice import finishes_worth_a_search
+from wgdesign._design.search.advice import finishes_worth_a_search, other_form_note, without_a_layout
 from wgdesign._design.search.estimate import Estimator, has_own_circuit, smallest_aim
 from wgdesign._design.search.pairing import Pairing
 from wgdesign._design.search.selection import Search, Selection
@@ -165,13 +166,29 @@ def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress, co
     )
 
 
+def _start_in_any_form(mapper: Mapper, aim: Aim) -> tuple[Calibrated, list[str]]:
+    """The start for an aim, and a note if that is a matrix which needs another topology."""
+    try:
+        return starts_with_largest_cutter(mapper, aim)[0], []
+    except InputError as refusal:
+        for other in aim.in_other_forms():
+            assert other.given
+            with suppress(InputError):
+                return starts_with_largest_cutter(mapper, other)[0], [other_form_note(other.given, refusal)]
+        raise (without_a_layout(refusal) if aim.given else refusal) from None
+
+
 def _unoptimised(spec: Spec, mapper: Mapper) -> Design:
     aims = []
     starts = []
+    notes = []
     for own in filters_of(spec):
         aims.append(first_aim(own))
-        starts.append(starts_with_largest_cutter(replace(mapper, bands=bands_of(own)), aims[-1])[0])
-    return _from_curves(spec, aims, joined_start(mapper, starts), mapper.curves)
+        start, own_notes = _start_in_any_form(replace(mapper, bands=bands_of(own)), aims[-1])
+        starts.append(start)
+        notes += own_notes
+    calibrated = _from_curves(spec, aims, joined_start(mapper, starts), mapper.curves)
+    return replace(calibrated, notes=(*notes, *calibrated.notes))
 
 
 def design(

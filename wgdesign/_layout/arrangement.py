@@ -108,7 +108,8 @@ def plan_of(stored: Arrangement) -> Plan | None:
 
 
 def _in_words(own: Arrangement, letter: str) -> str:
-    features = [f"{own.order} cavities in line" if own.side_cavities or own.hosts else f"order {own.order}"]
+    in_line = "1 cavity in line" if own.order == 1 else f"{own.order} cavities in line"
+    features = [in_line if own.side_cavities or own.hosts else f"order {own.order}"]
     if own.hosts:
         features.append(f"branches on {' '.join(f'{letter}{host}' for host in own.hosts)}")
     if own.side_cavities:

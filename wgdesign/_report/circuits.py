@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wgdesign._common.text import Table, counted
-from wgdesign._common.units import rounded
+from wgdesign._common.units import Array, rounded
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Role
 from wgdesign.solver._pocket import centres_mm
-from wgdesign.synthesis._circuit import Circuit, Pair, couplings_by_pair
+from wgdesign.synthesis._circuit import Circuit, Pair, couplings_by_pair, node_names
 from wgdesign.synthesis._matrix import LOAD, SOURCE
 from wgdesign.synthesis._synthesis import Synthesis
 
@@ -121,17 +121,22 @@ def resonator_tables(synthesis: Synthesis) -> list[Table]:
     return [_section_table(synthesis), each] if synthesis.branches else [each]
 
 
+def _port_rows(matrix: Array, port: int, qe: float) -> list[list[str]]:
+    """A port's Qe; or, where it couples to several resonators, its entries of the N+2 matrix."""
+    names = node_names(matrix)
+    fed = np.flatnonzero(matrix[port, 1:-1]) + 1
+    if len(fed) == 1:
+        return [[f"{names[port]}-{names[fed[0]]}", f"{qe:.4f}"]]
+    return [[f"M, {names[port]}-{names[row]}", f"{matrix[port, row]:.5f}"] for row in fed]
+
+
 def couplings_table(synthesis: Synthesis) -> Table:
     k = synthesis.k_matrix
-    source_qe, load_qe = synthesis.qe
-    rows = [["P1", f"{source_qe:.4f}"]]
-    rows += [[f"R{i + 1}-R{j + 1}", f"{k[i, j]:.5f}"] for i, j in np.argwhere(np.triu(k, 1))]
-    # With N - 1 or N zeros, couplings to the load bypass the last resonator; only the N+2 matrix has them.
     matrix = synthesis.matrix
-    order = len(k) // len(synthesis.slopes)
-    if order > 1 and matrix[1, LOAD]:
-        rows.append(["M, R1-P2", f"{matrix[1, LOAD]:.5f}"])
+    source_qe, load_qe = synthesis.qe
+    rows = _port_rows(matrix, SOURCE, source_qe)
+    rows += [[f"R{i + 1}-R{j + 1}", f"{k[i, j]:.5f}"] for i, j in np.argwhere(np.triu(k, 1))]
+    rows += _port_rows(matrix, LOAD, load_qe)
     if matrix[SOURCE, LOAD]:
         rows.append(["M, P1-P2", f"{matrix[SOURCE, LOAD]:.5f}"])
-    rows.append(["P2", f"{load_qe:.4f}"])
     return Table("Couplings", ["Between", "k or Qe"], rows)

@@ -90,6 +90,10 @@ class Aim:
         given = self.given.narrowed(fraction, centre_ghz) if self.given else None
         return replace(self, optimised=None, given=given).with_edges(edges_ghz)
 
+    def in_other_forms(self) -> list["Aim"]:
+        """The same aim in each other topology that a given filter has."""
+        return [replace(self, given=other) for other in self.given.other_forms()] if self.given else []
+
     def branch_choices(self) -> list[tuple[int, ...]]:
         """The branch lengths that a section may have, the likeliest to build well first."""
         notches = len(self.passbands_ghz) - 1

@@ -63,11 +63,13 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
 def _summarise(result: wgdesign.Design, folder: Path) -> None:
     from wgdesign._commands.saving import column_label
     from wgdesign._design.result.design import part_of
-    from wgdesign._design.result.statements import choice_line, spurious_line, statements
+    from wgdesign._design.result.statements import choice_line, other_topology_lines, spurious_line, statements
     from wgdesign._layout.arrangement import in_words
     from wgdesign._report.tables import verdict_tables
 
     terminal.say(f"{result.spec.name}: {result.spec.hardware.guide.name}, {in_words(part_of(result).plan)}")
+    for line in other_topology_lines(result):
+        terminal.say(line)
     terminal.print_tables(verdict_tables(result, column_label(result)))
     terminal.warn((*result.notes, *result.verdict.warnings))
     headline, *beside = statements(result)

@@ -9,6 +9,7 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_frequencies, as_number
@@ -33,7 +34,7 @@ from wgdesign.mapping._curves import CurvePoint
 from wgdesign.solver._pocket import Pocket
 from wgdesign.solver._solution import zones_of
 from wgdesign.synthesis._aim import Aim
-from wgdesign.synthesis._circuit import Circuit
+from wgdesign.synthesis._circuit import Circuit, node_names
 from wgdesign.synthesis._synthesis import Synthesis, synthesis_of
 
 if TYPE_CHECKING:
@@ -238,6 +239,14 @@ class Design:
 def part_of(design: Design) -> Part:
     """The other stages' way to the part, which is no part of the public API."""
     return design._part
+
+
+def has_ideal_topology(design: Design) -> bool:
+    """Whether the entries of the design's ideal matrix are the couplings of its part, by the same names."""
+    matrix = design.syntheses[0].matrix
+    names = node_names(matrix)
+    pairs = {frozenset((names[i], names[j])) for i, j in np.argwhere(np.triu(matrix, 1))}
+    return pairs == part_of(design).plan.coupled_pairs(1)
 
 
 def was_stopped(design: Design) -> bool:

@@ -2,16 +2,19 @@
 
 import math
 
+import numpy as np
+
 from wgdesign._common.units import HIGH, Band, Medium, cutoff_ghz, inside
 from wgdesign._design.judge.requirements import headroom_db, least_headroom_db
 from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.result.cautions import SPURIOUS_DB, passbands_above, unknowns
-from wgdesign._design.result.design import Alternative, Design, part_of, wide_sweep_of
+from wgdesign._design.result.design import Alternative, Design, has_ideal_topology, origin_of, part_of, wide_sweep_of
 from wgdesign._design.search.estimate import cavity_counts
 from wgdesign._spec.derived import channels_of, is_by_order, screw_policy
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION, Hardware
 from wgdesign._spec.model import Environment, Spec
 from wgdesign.solver._loss import roughness_factor
+from wgdesign.synthesis._given import in_other_convention
 
 _HUMIDITY_SHIFT = 2e-4  # in the refractive index, from dry air to saturated air at about 35 C
 
@@ -122,6 +125,26 @@ def _humidity_lines(spec: Spec) -> list[str]:
     ]
 
 
+def other_topology_lines(design: Design) -> list[str]:
+    if design.spec.matrix is None or has_ideal_topology(design):
+        return []
+    return [
+        "This part does NOT have the matrix's topology. It has the same response, but its cavities are not its rows."
+    ]
+
+
+def _zeros_lines(design: Design) -> list[str]:
+    """Where a user's matrix has its zeros. In one band, nothing else shows that it has the wrong sign convention."""
+    given = origin_of(design).aims[0].given
+    if given is None or not len(given.notches_ghz):
+        return []
+    places = ", ".join(f"{f_ghz:.5g}" for f_ghz in given.notches_ghz)
+    line = f"The matrix has {'a zero' if len(given.notches_ghz) == 1 else 'zeros'} at {places} GHz."
+    if not np.allclose(given.notches_ghz, in_other_convention(given).notches_ghz, rtol=1e-4):
+        line += " If you expected the mirror image, it has the other sign convention: change the sign of every entry."
+    return [line]
+
+
 def _band_text(band_ghz: Band) -> str:
     low, high = (f"{edge:.2f}" for edge in band_ghz)
     return low if low == high else f"{low} to {high}"
@@ -160,7 +183,8 @@ def statements(design: Design) -> list[str]:
     first, *rest = results(design)
     provisos = [unknown.proviso for unknown in unknowns(design.spec, part_of(design))] if design.verdict.met else []
     advice = [*_finish_advice(design), *_screws_advice(design)]
-    return [" ".join([first, *provisos]), *rest, *advice, _q_line(design), *_humidity_lines(design.spec)]
+    advice += [_q_line(design), *_humidity_lines(design.spec)]
+    return [" ".join([first, *provisos]), *rest, *_zeros_lines(design), *advice]
 
 
 def _reason_not_to_cut(design: Design) -> str | None:
@@ -191,6 +215,8 @@ def shop_warning(design: Design) -> str | None:
 
 
 def _why_none_smaller(design: Design, chosen: Alternative) -> str:
+    if design.spec.matrix:
+        return "The matrix gives the order."
     if all(channel.order for channel in channels_of(design.spec)):
         return "The spec gives the order."
     if design.spec.channel:

@@ -1,13 +1,16 @@
-"""What to say of a datasheet that the search has not met."""
+"""What to say of a spec that the search has not met."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wgdesign._common.messages import Progress
+from wgdesign._common.messages import InputError, Progress
 from wgdesign._common.modes import is_overmoded
 from wgdesign._common.text import counted
-from wgdesign._design.judge.requirements import Quantity, headroom_db, least_headroom_db
+from wgdesign._design.judge.checks import Checks
+from wgdesign._design.judge.judge import findings_on
+from wgdesign._design.judge.requirements import Finding, Quantity, headroom_db, least_headroom_db
+from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.search.estimate import (
     BOUND_ALLOWANCES,
     ESTIMATE_ALLOWANCES,
@@ -25,6 +28,7 @@ from wgdesign._spec.derived import condition_of, with_hardware
 from wgdesign._spec.hardware import finer_finishes_um
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
+from wgdesign.synthesis._given import GivenFilter, in_other_convention
 
 RATING_REMEDIES = {
     Quantity.LENGTH: "less rejection or a wider transition, which need fewer cavities",
@@ -38,6 +42,7 @@ _WORTH_PLATING = 0.9  # of silver's conductivity
 _MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
 _LOSS_SHARES = (0.85, 0.65)  # tuned on e_band: a part that is centred in its tolerance loses more than a nearest miss
 _NEAR_MISS_DB = -3
+_PLAINLY_BETTER_DB = 6
 
 
 def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:
@@ -185,4 +190,38 @@ def explanation(shortlist: Shortlist, candidates: Sequence[Candidate]) -> str:
     return (
         f"the spec is out of reach {layouts}: even an ideal circuit with no loss in its side walls misses it. The "
         f"best has {bound.aim.resonator_count} cavities, and its {bound.worst.shortfall}. {remedies}"
+    )
+
+
+def _worst_without_loss(spec: Spec, given: GivenFilter) -> Finding:
+    checks = Checks.across(requirements_of(spec), points=1001, resonances_ghz=np.zeros(0))
+    return min(findings_on(checks, given.s(checks.f_ghz)), key=headroom_db)
+
+
+def matrix_headroom_db(spec: Spec, given: GivenFilter) -> float:
+    """The worst margin of a user's matrix itself, with no loss."""
+    return headroom_db(_worst_without_loss(spec, given))
+
+
+def matrix_explanations(spec: Spec, given: GivenFilter) -> list[str]:
+    """Why a spec was missed, if its own matrix misses it."""
+    worst = _worst_without_loss(spec, given)
+    if worst.margin >= 0:
+        return []
+    missed = f"the matrix itself misses the spec, even with no loss: its {worst.shortfall}"
+    if spec.stopband and matrix_headroom_db(spec, in_other_convention(given)) > headroom_db(worst) + _PLAINLY_BETTER_DB:
+        return [f"{missed}. It does better in the other sign convention, so try changing the sign of every entry"]
+    return [missed]
+
+
+def other_form_note(given: GivenFilter, refusal: InputError | None) -> str:
+    """Why a matrix was built in another topology: its own was refused, or else missed the limits."""
+    cause = f"cannot be built ({str(refusal).removeprefix('matrix: ')})" if refusal else "missed the limits"
+    return f"the matrix is built as {given.form}, because its own topology {cause}"
+
+
+def without_a_layout(refusal: InputError) -> InputError:
+    """The refusal of a matrix's own topology, once the others have been refused too."""
+    return InputError(
+        f"{refusal}. No folded form or row with extracted poles that has its response can be built either"
     )

@@ -17,7 +17,14 @@ from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.optimiser.strategy import Effort
 from wgdesign._design.optimiser.variables import OutOfTimeError
-from wgdesign._design.search.advice import explanation, with_reachable_loss
+from wgdesign._design.search.advice import (
+    explanation,
+    matrix_explanations,
+    matrix_headroom_db,
+    other_form_note,
+    with_reachable_loss,
+    without_a_layout,
+)
 from wgdesign._design.search.estimate import Estimator, cavity_counts, has_own_circuit, may_add_poles, smallest_aim
 from wgdesign._design.search.shortlist import (
     Prospect,
@@ -44,6 +51,7 @@ from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_pol
 from wgdesign._spec.model import Spec
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.synthesis._aim import Aim, aim_of
+from wgdesign.synthesis._given import Form, GivenFilter
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
@@ -181,17 +189,23 @@ class Selection(Search):
                 break
         return any(map(_meets_as_drawn, self.tried))
 
-    def _try_its_own_circuit(self) -> None:
-        """Tries the spec's circuit. A matrix gives way to another with the same response only if that does better."""
-        aim = aim_of(self.spec)
-        if self._try_with_and_without_screws(aim, Effort.EVERYTHING) or not aim.given:
-            return
+    def _try_other_forms(self, aim: Aim) -> None:
+        """Tries a matrix in its other topologies. Its own gives way only to one that meets the limits."""
         own_parts = list(self.tried)
-        for given in aim.given.other_forms():
-            if self.stop or self._try_with_and_without_screws(replace(aim, given=given), Effort.PLAIN):
+        for other in aim.in_other_forms():
+            if self.stop or self._try_with_and_without_screws(other, Effort.PLAIN):
                 break
         if own_parts and not any(map(_meets_as_drawn, self.tried)):
             self.tried = own_parts
+
+    def _try_its_own_circuit(self) -> None:
+        """Tries the spec's circuit. No effort and no topology makes up for a matrix that itself is far off."""
+        aim = aim_of(self.spec)
+        ideal_db = matrix_headroom_db(self.spec, aim.given) if aim.given else 0.0
+        effort = Effort.EVERYTHING if ideal_db > _FAR_MISS_DB else Effort.PLAIN
+        has_met = self._try_with_and_without_screws(aim, effort)
+        if aim.given and not has_met and (ideal_db >= 0 or not self.tried):
+            self._try_other_forms(aim)
 
     def _try_the_nearest(self) -> None:
         """Tries the nearest layout, where none was promising. A part that misses only on loss is the most use."""
@@ -239,6 +253,14 @@ class Selection(Search):
                 if not self._is_over() and self.best() is not best:
                     self._try_iris_screws()
 
+    def _explain_the_matrix(self, given: GivenFilter) -> None:
+        """`given` is in the form that the best part has."""
+        if given.form != Form.GIVEN:
+            has_own = any(own.given and own.given.form == Form.GIVEN for part in self.tried for own in part.aims)
+            self.notes.insert(0, other_form_note(given, None if has_own else self._refusals[0]))
+        if self.best().headroom_db < 0:
+            self.notes += matrix_explanations(self.spec, given)
+
     def _search(self) -> None:
         spec = self.spec
         has_family = not has_own_circuit(spec)
@@ -251,7 +273,7 @@ class Selection(Search):
         if not self.tried and has_family and not self.stop:
             self._try_the_nearest()
         if not self.tried:
-            raise self._refusals[0]
+            raise without_a_layout(self._refusals[0]) if spec.matrix else self._refusals[0]
         if not self._is_over():
             self._try_iris_screws()
         if spec.stopband:
@@ -263,6 +285,8 @@ class Selection(Search):
         elif has_family and not self.stop and not self.is_met():
             self.notes.append(explanation(self._shortlist, self.tried))
             self.notes += [f"another layout could not be built: {refusal}" for refusal in self._refusals[:1]]
+        if given := self.best().aims[0].given:
+            self._explain_the_matrix(given)
 
     def run(self) -> None:
         """Searches. If time runs out before any layout is chosen, the smallest one is handed over."""

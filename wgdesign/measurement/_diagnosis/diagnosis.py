@@ -8,7 +8,7 @@ import numpy as np
 
 from wgdesign._common.sparameters import through_lines
 from wgdesign._common.units import Array, phase_constant, rounded, wavenumber
-from wgdesign._design.result.design import Design, origin_of, part_of
+from wgdesign._design.result.design import Design, has_ideal_topology, origin_of
 from wgdesign._design.result.judging import unloaded_q
 from wgdesign._layout.layout import Kind, by_name, length_of, width_of
 from wgdesign._layout.part import Part
@@ -37,14 +37,6 @@ _LINE_LOSS_DB = 0.1  # a calibration's own drift is less than this
 _MISFIT_OVER_NOISE, _MISFIT_FLOOR = 3, 0.003  # beyond factor * noise + floor, more than dimensions is wrong
 _CIRCUIT_FACTOR, _CIRCUIT_FLOOR = 2, 0.01  # the same for a circuit, against the two fits that it rests on
 _NO_CIRCUIT = 0.15  # the misfit of a circuit that does not describe even the drawn part
-
-
-def _matrix_has_the_plan(design: Design) -> bool:
-    """Whether each entry of the design's ideal matrix is a coupling of its part, by the same names."""
-    matrix = design.syntheses[0].matrix
-    names = node_names(matrix)
-    pairs = {frozenset((names[i], names[j])) for i, j in np.argwhere(np.triu(matrix, 1))}
-    return pairs == part_of(design).plan.coupled_pairs(1)
 
 
 def _omega(design: Design, f_ghz: Array) -> Array:
@@ -314,6 +306,6 @@ def diagnose(design: Design, fitter: PartFitter, fitted: PartFit, bare: Measurem
     if not bare.has_phase:
         return diagnosis
     fitter.progress(f"{bare.name}: fitting the coupling matrix")
-    if not _matrix_has_the_plan(design):
+    if not has_ideal_topology(design):
         return _with_cavities(diagnosis, design, fitter.near(bare), fitted)
     return _with_circuit(diagnosis, design, fitter.near(bare), fitted)
