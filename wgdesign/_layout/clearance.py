@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -10,6 +10,7 @@ import shapely
 
 from wgdesign._common.messages import InputError
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
+from wgdesign._layout.graph import paths_from
 from wgdesign._layout.layout import (
     CORNER_RADIUS,
     Dimension,
@@ -48,6 +49,8 @@ _NEARBY = 0.4  # cavities further apart than this cannot meet within one step
 _THICKEST_SHARED_WALL = 0.55  # a thicker one would leave the first and the last cavity no wall for their irises
 _AT_A_LIMIT = 0.005  # a start leaves about this much of a clearance to spare
 
+_FAR_APART = 3  # irises on the shortest way between two cavities: a leak between those bypasses two resonators
+
 # A TE102 cavity's half wave over its width. Between these, TE101, TE103 and TE201 all stay 13 % or more away.
 _SHORTEST_LOBE, _LONGEST_LOBE = 0.68, 1.4
 
@@ -72,6 +75,33 @@ def _wall_for_screws_mm(hardware: Hardware, most: float) -> float:
     """The wall that takes lid screws; or only the usual one, if that would be more than `most` guide widths thick."""
     screwed_mm = screwed_wall_mm(hardware)
     return screwed_mm if screwed_mm < most * hardware.guide.a_mm else hardware.wall_mm
+
+
+@lru_cache
+def _pairs_to_screw(plan: Plan) -> list[tuple[Cavity, Cavity]]:
+    """The cavities in two rows whose wall needs lid screws, since a leak over it would bypass much of the filter."""
+    if not plan.has_two_rows:
+        return []
+    neighbours = {own.name: [end.name for iris in plan.irises_of(own) for end in iris.ends] for own in plan.cavities}
+    pairs = []
+    for first, second in combinations(plan.with_role(Role.MAIN), 2):
+        irises_between = len(paths_from(first.name, neighbours)[second.name])
+        if irises_between >= _FAR_APART or {first, second} == set(plan.end_cavities):
+            pairs.append((first, second))
+    return pairs
+
+
+def unscrewed_walls(layout: Layout, sizes_mm: Array) -> list[tuple[Cavity, Cavity]]:
+    """The pairs of cavities whose wall needs lid screws, and is too thin to take them."""
+    boxes = layout.boxes_mm(sizes_mm)
+    thin = []
+    for first, second in _pairs_to_screw(layout.plan):
+        gaps_mm = np.append(
+            boxes[first][:, LOW] - boxes[second][:, HIGH], boxes[second][:, LOW] - boxes[first][:, HIGH]
+        )
+        if gaps_mm.max() < screwed_wall_mm(layout.hardware) - _ROUNDING_MM:
+            thin.append((first, second))
+    return thin
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,10 +177,10 @@ class Clearances:
 
     @cached_property
     def _least_walls_mm(self) -> Array:
-        """The wall of each such pair. That between two rows' first and last cavities holds back the whole rejection."""
+        """The wall of each such pair."""
         plan, hardware = self.layout.plan, self.layout.hardware
-        ends = {plan.index(cavity) for cavity in plan.end_cavities}
-        is_screwed = [plan.has_two_rows and set(pair) == ends for pair in self._unjoined_pairs.tolist()]
+        screwed = {frozenset(map(plan.index, pair)) for pair in _pairs_to_screw(plan)}
+        is_screwed = [frozenset(pair) in screwed for pair in self._unjoined_pairs.tolist()]
         return np.where(is_screwed, _wall_for_screws_mm(hardware, _THICKEST_SHARED_WALL), hardware.wall_mm)
 
     def _walls(self, sizes_mm: Array) -> Array:

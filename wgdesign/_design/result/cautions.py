@@ -15,6 +15,7 @@ from wgdesign._design.judge.requirements import Finding, Quantity, Requirements
 from wgdesign._design.optimiser.variables import OPTIMISING
 from wgdesign._design.result.sweeps import skirts_ghz
 from wgdesign._design.result.verdict import Verdict
+from wgdesign._layout.clearance import unscrewed_walls
 from wgdesign._layout.part import Part
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.derived import channels_of, has_overmoded_stopband, has_stopband_beyond_screws
@@ -184,3 +185,12 @@ def wall_warnings(rule: Requirements, part: Part, verdict: Verdict) -> Iterator[
     for real, perfect in zip(rejections[between_passbands], verdict.stopbands[between_passbands], strict=True):
         if real.margin < min(perfect.margin_db, 0) - 1:
             yield notch_warning(part, real)
+
+
+def shared_wall_warnings(part: Part) -> Iterator[str]:
+    walls = [f"{first.name} and {second.name}" for first, second in unscrewed_walls(part.layout, part.sizes_mm)]
+    if walls:
+        yield (
+            f"no lid screw fits in the wall between {', or '.join(walls)}. A gap under the lid there would bypass the "
+            "filter, and the rejection assumes none, so lap the joint or solder the lid"
+        )

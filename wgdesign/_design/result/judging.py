@@ -23,7 +23,7 @@ from wgdesign._design.judge.requirements import (
 from wgdesign._design.judge.rules import real_ceilings_of, real_requirements_of, requirements_of
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield, needed_tolerance_mm
-from wgdesign._design.result.cautions import spurious_passbands_ghz, unknowns, wall_warnings
+from wgdesign._design.result.cautions import shared_wall_warnings, spurious_passbands_ghz, unknowns, wall_warnings
 from wgdesign._design.result.verdict import Passband, Stopband, Verdict
 from wgdesign._layout.clearance import machining_faults
 from wgdesign._layout.part import Part
@@ -191,6 +191,7 @@ def screw_faults(part: Part) -> list[str]:
 def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
     yield from band_warnings(bands_of(spec), spec.hardware.guide)
     yield from (unknown.warning for unknown in unknowns(spec, part))
+    yield from shared_wall_warnings(part)
     yield from q_warnings(spec, part, verdict.least_q_fraction)
     if is_by_order(spec):
         yield from wall_warnings(requirements_of(spec), part, verdict)
