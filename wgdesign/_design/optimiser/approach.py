@@ -25,7 +25,7 @@ from wgdesign.mapping._mapper import Calibrated, Mapper
 from wgdesign.synthesis._aim import Aim
 from wgdesign.synthesis._circuit import Circuit
 from wgdesign.synthesis._half_wave import half_wave_of
-from wgdesign.synthesis._matrix import matrix_response
+from wgdesign.synthesis._matrix import frequency_ghz, matrix_response
 from wgdesign.synthesis._prototype import chebyshev_prototype
 from wgdesign.synthesis._synthesis import IdenticalSections, circuit_of
 
@@ -88,18 +88,23 @@ def starts_with_largest_cutter(mapper: Mapper, aim: Aim) -> list[Calibrated]:
     return _starts(smallest, aim)
 
 
-def _notches_ghz(aim: Aim) -> list[float]:
-    """The zeros of an aim's ladder that extracted poles give."""
-    ladder = ladder_of(aim)
-    return resonator_frequencies_ghz(ladder)[ladder.rows_of_poles].tolist() if ladder else []
+def _notches_ghz(aim: Aim, plan: Plan) -> list[float]:
+    """The zeros that extracted poles give. Each has a cavity of its own, so holding it costs the fit nothing."""
+    if ladder := ladder_of(aim):
+        return resonator_frequencies_ghz(ladder)[ladder.rows_of_poles].tolist()
+    if not plan.with_role(Role.POLE):
+        return []
+    if aim.given:
+        return aim.given.notches_ghz.tolist()
+    return frequency_ghz(np.real(aim.zeros), aim.bands.centre_ghz, aim.bands.span_ghz).tolist()
 
 
-def _linewidths(aim: Aim, widest: float) -> list[float]:
+def _linewidths(aim: Aim, plan: Plan, widest: float) -> list[float]:
     """The linewidths of a fit, down to about the width of the sharpest feature, as fractions of the span."""
     features_per_resonator = 4 if len(aim.passbands_ghz) > 1 else 2
     finest = aim.bands.narrowest_ghz / aim.bands.span_ghz / features_per_resonator / aim.order
     zeros = aim.given.zeros if aim.given else aim.zeros
-    if len(zeros) or _notches_ghz(aim):  # they crowd the ripples at the band's edges
+    if len(zeros) or plan.with_role(Role.POLE):  # they crowd the ripples at the band's edges
         finest /= 3
     count = 2 + int(np.log(max(widest / finest, 1)) / np.log(_LINEWIDTH_RATIO))
     return np.geomspace(widest, min(finest, widest / 3), count).tolist()
@@ -119,9 +124,9 @@ def _ideal(aim: Aim, part: Part) -> Goal:
 
 def fit_ideal(variables: Variables, aim: Aim) -> tuple[Part, bool]:
     """The part fitted to the aim's ideal response, and whether every resonator found its place."""
-    return fit_to_goal(
-        variables, aim, _ideal(aim, variables.part), _linewidths(aim, _WIDEST_FROM_CURVES), _notches_ghz(aim)
-    )
+    part = variables.part
+    linewidths = _linewidths(aim, part.plan, _WIDEST_FROM_CURVES)
+    return fit_to_goal(variables, aim, _ideal(aim, part), linewidths, _notches_ghz(aim, part.plan))
 
 
 def fit_to_response(variables: Variables, model: Part, aim: Aim, stretch: float = 1.0) -> Part | None:
@@ -132,7 +137,7 @@ def fit_to_response(variables: Variables, model: Part, aim: Aim, stretch: float 
         unstretched_ghz = centre_ghz + (f_ghz - centre_ghz) / stretch
         return model.solution.response.s(unstretched_ghz) * np.exp(1j * lead_phase(model, unstretched_ghz))
 
-    fitted, is_placed = fit_to_goal(variables, aim, goal, _linewidths(aim, _WIDEST_FROM_A_MODEL))
+    fitted, is_placed = fit_to_goal(variables, aim, goal, _linewidths(aim, model.plan, _WIDEST_FROM_A_MODEL))
     return fitted if is_placed else None
 
 
