@@ -25,7 +25,7 @@ from wgdesign._design.result.statements import statements
 from wgdesign._design.search.pairing import Pairing
 from wgdesign._design.search.trial import own_share_of
 from wgdesign._design.store.writing import design_text
-from wgdesign._layout.planner import plan_for
+from wgdesign._layout.planner import plans_for
 from wgdesign._spec.derived import channels_of, filters_of
 from wgdesign.solver._solution import FINE, solve
 from wgdesign.synthesis._aim import aim_of
@@ -111,7 +111,7 @@ def test_synth_gives_each_channels_matrix(tmp_path):
 def test_a_channels_poles_all_go_on_its_own_port_guide():
     (channel, _) = filters_of(wgdesign.parse_spec(KEYS))
     aim = aim_of(channel.model_copy(update={"zeros": (1.5, 2.0)}), order=5)
-    poles = [iris for iris in plan_for(circuit_with_poles(aim)).irises if iris.child.name[0] == "Z"]
+    poles = [iris for iris in plans_for(circuit_with_poles(aim), 1)[0].irises if iris.child.name[0] == "Z"]
     assert [(iris.parent.name, iris.sign) for iris in poles] == [("P2", 1), ("P2", -1)]
 
 

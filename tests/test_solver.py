@@ -14,7 +14,7 @@ from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._layout.builders import with_leads
 from wgdesign._layout.layout import Layout, TuningScrew
 from wgdesign._layout.nominal import opened
-from wgdesign._layout.planner import plan_for
+from wgdesign._layout.planner import bridged_plan
 from wgdesign._spec.catalogue import threads
 from wgdesign._spec.derived import condition_of
 from wgdesign._spec.model import bands_of
@@ -46,7 +46,7 @@ def lopsided_part(seed, open_joints=False, screwed=False) -> tuple[Layout, np.nd
     wanted = spec(passbands_ghz=[[9.7, 9.9], [10.1, 10.3]], order=4, zeros=[-2, 2])
     mapper = Mapper(bands_of(wanted), wanted.hardware, condition_of(wanted), load_curves(A_MM))
     circuit = wgdesign.synthesise(wanted).circuit
-    part = mapper.calibrated(circuit, with_leads(plan_for(circuit))).part
+    part = mapper.calibrated(circuit, with_leads(bridged_plan(circuit))).part
     layout, sizes_mm = opened(part.layout, part.sizes_mm) if open_joints else (part.layout, part.sizes_mm)
     if screwed:
         owners = {owner.name: owner for owner in layout.plan.owners}

@@ -16,8 +16,9 @@ from wgdesign.synthesis._synthesis import IdenticalSections
 
 # A spec by order asks for its ideal attenuation up to this much, less the allowance.
 _ENOUGH_DB = 20.0
-_ENOUGH_BESIDE_A_MATRIX_DB = 40.0  # beyond the outer edges, so that its zeros count
+ENOUGH_BESIDE_A_MATRIX_DB = 40.0  # beyond the outer edges, so that its zeros count
 _ALLOWANCE_DB = 3.0
+SKIRT_DEPTHS_DB = (50.0, 60.0, 70.0, 80.0)  # the steps by which a part is then made to follow its matrix further
 
 
 class Quantity(StrEnum):
@@ -125,12 +126,12 @@ class Skirts:
     ideal: IdenticalSections | GivenFilter
     outer_edges_ghz: Band
     scales: tuple[float, ...]
+    beyond_edges_db: float = _ENOUGH_DB
     margin_db: float = 0.0
     eased: Callable[[Array, Array], Array] | None = None  # from frequencies and the demand there to a lower one
 
     def _most_db(self, f_ghz: Array) -> Array:
-        is_outside = ~inside(f_ghz, self.outer_edges_ghz) & isinstance(self.ideal, GivenFilter)
-        return np.where(is_outside, _ENOUGH_BESIDE_A_MATRIX_DB, _ENOUGH_DB) + self.margin_db
+        return np.where(inside(f_ghz, self.outer_edges_ghz), _ENOUGH_DB, self.beyond_edges_db) + self.margin_db
 
     def _uneased_db(self, f_ghz: Array) -> Array:
         ideal_db = np.max([self.ideal.attenuation_db(f_ghz / scale) for scale in self.scales], axis=0)

@@ -16,7 +16,15 @@ from typing import NamedTuple
 from wgdesign._common.modes import JUDGED_RANGE, seam_ghz
 from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, path_of
 from wgdesign._common.units import Band, Medium
-from wgdesign._design.judge.requirements import Heat, Limit, Quantity, Ratings, Requirements, Skirts
+from wgdesign._design.judge.requirements import (
+    ENOUGH_BESIDE_A_MATRIX_DB,
+    Heat,
+    Limit,
+    Quantity,
+    Ratings,
+    Requirements,
+    Skirts,
+)
 from wgdesign._spec import derived
 from wgdesign._spec.catalogue import Guide
 from wgdesign._spec.environment import density_ratio, growth_of, index_ratio
@@ -77,6 +85,12 @@ def _between(passbands_ghz: Sequence[Band], ends_ghz: Band) -> list[Band]:
     return [(min(gap), max(gap)) for gap in zip(starts, stops, strict=True)]
 
 
+def with_skirts_to(requirements: Requirements, depth_db: float) -> Requirements:
+    """The rule of a spec by order, with the ideal response followed to that depth beyond the outer edges."""
+    assert requirements.skirts
+    return replace(requirements, skirts=replace(requirements.skirts, beyond_edges_db=depth_db))
+
+
 def _by_order(aim: Aim, in_passbands: Sequence[Limit], condition: Condition, widening: _Widening) -> Requirements:
     limits = list(in_passbands)
     stated_gaps = _between(aim.passbands_ghz, aim.bands.near_ghz)
@@ -85,7 +99,8 @@ def _by_order(aim: Aim, in_passbands: Sequence[Limit], condition: Condition, wid
         limits.append(Limit(Quantity.REJECTION, THROUGH, stated, judged, level=None))
     scales = tuple({widening.low_factor, widening.high_factor})
     skirts = Skirts(aim.given or IdenticalSections.of(aim), aim.bands.outer_edges_ghz, scales)
-    return Requirements(tuple(limits), condition, skirts)
+    requirements = Requirements(tuple(limits), condition, skirts)
+    return with_skirts_to(requirements, ENOUGH_BESIDE_A_MATRIX_DB) if aim.given else requirements
 
 
 def requirements_of_aim(aim: Aim, condition: Condition) -> Requirements:

@@ -4,9 +4,11 @@
 2. Stepped leads, which let the cavities narrow. A wide spec is reached by growing a narrower one.
 3. The best so far with the bypassed cavities opened up, and with further leads.
 
-Room for the skin depth's shift, and any [margin], are then won in steps, so that neither can cost the spec itself.
+A flat delay by order, room for the skin depth's shift, any [margin], and a matrix's deeper skirts are then won in
+steps, so that none can cost the spec itself.
 
-That goes in steps, each of which meets the response limits again. So a part that falls short misses nothing else.
+A length or a power is approached in steps too, each of which meets the response limits again. So a part that falls
+short misses nothing else.
 """
 
 import math
@@ -20,8 +22,8 @@ from wgdesign._common.messages import InputError
 from wgdesign._common.units import C_MM_GHZ
 from wgdesign._design.judge.judge import judge
 from wgdesign._design.judge.ratings import rating_findings
-from wgdesign._design.judge.requirements import Quantity, Ratings, Requirements, headroom_db
-from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.judge.requirements import SKIRT_DEPTHS_DB, Quantity, Ratings, Requirements, headroom_db
+from wgdesign._design.judge.rules import real_ceilings_of, requirements_of, with_skirts_to
 from wgdesign._design.optimiser.approach import fit_ideal, reoptimise_with_open_joints, widened_in_steps
 from wgdesign._design.optimiser.minimax import ENOUGH_DB, Optimisation
 from wgdesign._layout.builders import with_branches_alike, with_leads
@@ -40,6 +42,7 @@ Attempts = Iterator[bool]
 _MOST_LEADS = 2
 _LEAD_WAVELENGTHS = (0.42, 0.62)  # a new lead is tried shorter than resonant, and then about resonant
 _MARGIN_SHARES = (0.25, 0.5, 0.75, 1.0)
+_SKIRT_STEPS = 20
 
 # The most that one step asks, as the logarithm of a ratio. Minimax takes a few moves for each.
 _LONGEST_STEP = {Quantity.LENGTH: 0.03, Quantity.POWER: 0.2}
@@ -139,14 +142,29 @@ def _matched_with_real_walls(requirements: Requirements, part: Part) -> bool:
     return all(finding.margin >= ENOUGH_DB for finding in findings if finding.quantity == Quantity.RETURN_LOSS)
 
 
-def with_further_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
-    """Each further optimisation that has also met a tighter rule, from one that has met the spec's own."""
+def _with_delay_limits(requirements: Requirements, spec: Spec) -> Requirements:
+    """A rule by order with the spec's limits on delay too, which the walls hardly change."""
+    ceilings = real_ceilings_of(spec)
+    return requirements.only([*requirements.limits, *(ceilings.of(Quantity.DELAY_VARIATION) if ceilings else ())])
+
+
+def _with_the_specs_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
     part = run.latest
+    flattened = run.again(_with_delay_limits(run.requirements, spec), part)
+    holds_delay = flattened.requirements.limits != run.requirements.limits and flattened.meets(part)
+    if holds_delay:
+        part = flattened.latest
+        yield flattened
+
+    def tighter(margin_share: float, extra_top_ghz: float) -> Requirements:
+        requirements = requirements_of(spec, margin_share=margin_share, extra_top_ghz=extra_top_ghz)
+        return _with_delay_limits(requirements, spec) if holds_delay else requirements
+
     extra_top_ghz = 0.0
     if is_by_order(spec) and not _matched_with_real_walls(run.requirements, part):
         shift = part.condition.walls.cavity_shift(spec.centre_ghz, part.pocket.depth_mm).real
         shift_ghz = spec.centre_ghz * float(shift)
-        further = run.again(requirements_of(spec, extra_top_ghz=shift_ghz), part)
+        further = run.again(tighter(0, shift_ghz), part)
         if any(_small_step_attempts(further)):
             part = further.latest
             extra_top_ghz = shift_ghz
@@ -154,11 +172,31 @@ def with_further_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisation]
     if spec.margin == Margin():
         return
     for share in _MARGIN_SHARES:
-        further = run.again(requirements_of(spec, margin_share=share, extra_top_ghz=extra_top_ghz), part)
+        further = run.again(tighter(share, extra_top_ghz), part)
         if not (further.meets(part) or (not spec.stopband and any(_richer_plan_attempts(further)))):
             return
         part = further.latest
         yield further
+
+
+def _with_deeper_skirts(run: Optimisation) -> Iterator[Optimisation]:
+    """The same optimisation, with parts that follow a matrix deeper than its rule asks. They need not stay so."""
+    part = run.latest
+    for depth_db in SKIRT_DEPTHS_DB:
+        deeper = run.again(with_skirts_to(run.requirements, depth_db), part)
+        if not (deeper.meets(part, primary_only=True, steps=3) or deeper.meets(deeper.latest, steps=_SKIRT_STEPS)):
+            return
+        part = deeper.latest
+        yield run.again(run.requirements, part)
+
+
+def with_further_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
+    """Each further optimisation that has also met a tighter rule, from one that has met the spec's own."""
+    met = run
+    for met in _with_the_specs_margin(run, spec):
+        yield met
+    if spec.matrix and is_by_order(spec):
+        yield from _with_deeper_skirts(met)
 
 
 class Tightened(NamedTuple):

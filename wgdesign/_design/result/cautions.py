@@ -11,7 +11,15 @@ from wgdesign._common.sparameters import THROUGH, strongest_transmission
 from wgdesign._common.units import SEA_LEVEL_KPA, Array, Band, Medium, cutoff_ghz, loss_db
 from wgdesign._design.judge.judge import judge
 from wgdesign._design.judge.overmoded import WideResponse, grid_ghz
-from wgdesign._design.judge.requirements import Finding, Quantity, Requirements
+from wgdesign._design.judge.requirements import (
+    ENOUGH_BESIDE_A_MATRIX_DB,
+    SKIRT_DEPTHS_DB,
+    Finding,
+    Quantity,
+    Requirements,
+    headroom_db,
+)
+from wgdesign._design.judge.rules import with_skirts_to
 from wgdesign._design.optimiser.variables import OPTIMISING
 from wgdesign._design.result.sweeps import skirts_ghz
 from wgdesign._design.result.verdict import Verdict
@@ -193,4 +201,16 @@ def shared_wall_warnings(part: Part) -> Iterator[str]:
         yield (
             f"no lid screw fits in the wall between {', or '.join(walls)}. A gap under the lid there would bypass the "
             "filter, and the rejection assumes none, so lap the joint or solder the lid"
+        )
+
+
+def skirt_warnings(rule: Requirements, part: Part, verdict: Verdict) -> Iterator[str]:
+    """Where a part that meets the rule of its matrix rejects much less than the matrix does, beyond the rule's depth."""
+    deep = with_skirts_to(rule.only(rule.of(Quantity.REJECTION)), SKIRT_DEPTHS_DB[-1])
+    worst = min(judge(deep, part.lossless), key=headroom_db)
+    if worst.margin < 0 <= verdict.margin_db:
+        yield (
+            f"at {worst.worst_ghz:.4f} GHz the part rejects {worst.worst:.1f} dB, where its matrix has over "
+            f"{worst.required:.0f}. The rule follows a matrix only to {ENOUGH_BESIDE_A_MATRIX_DB:g} dB, so give a "
+            "[[stopband]] if you need more"
         )

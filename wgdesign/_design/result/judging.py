@@ -23,7 +23,13 @@ from wgdesign._design.judge.requirements import (
 from wgdesign._design.judge.rules import real_ceilings_of, real_requirements_of, requirements_of
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import SAMPLES, WANTED_YIELD, Yield, estimate_yield, needed_tolerance_mm
-from wgdesign._design.result.cautions import shared_wall_warnings, spurious_passbands_ghz, unknowns, wall_warnings
+from wgdesign._design.result.cautions import (
+    shared_wall_warnings,
+    skirt_warnings,
+    spurious_passbands_ghz,
+    unknowns,
+    wall_warnings,
+)
 from wgdesign._design.result.verdict import Passband, Stopband, Verdict
 from wgdesign._layout.clearance import machining_faults
 from wgdesign._layout.part import Part
@@ -195,6 +201,8 @@ def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
     yield from q_warnings(spec, part, verdict.least_q_fraction)
     if is_by_order(spec):
         yield from wall_warnings(requirements_of(spec), part, verdict)
+    if is_by_order(spec) and spec.matrix:
+        yield from skirt_warnings(requirements_of(spec), part, verdict)
     if verdict.spurious_ghz:
         yield f"spurious passbands at {', '.join(f'{f_ghz:.3f}' for f_ghz in verdict.spurious_ghz)} GHz"
     if spec.margin != Margin():
