@@ -35,6 +35,7 @@ _MISALIGNMENT = 0.8
 _MISALIGNMENT_PER_CUBE_ROOT_K = 1.3  # an iris's width goes as the cube root of k, and takes up the overlap
 _LEAST_MISALIGNMENT = 0.15
 _COST_OF_TE102 = 0.25  # it has other resonances nearby
+_COST_OF_TE102_AT_A_PORT = 0.3  # besides, since the port couples strongly to those too
 _COST_OF_ROWS_ALONG_X = 0.2  # the part is longer
 
 
@@ -144,7 +145,7 @@ def _lobe(lobes: Lobes, name: str, other: str) -> int:
     return int(other in lobes.get(name, ()))
 
 
-def _cost(circuit: Circuit, placing: _Placing, lobes: Lobes) -> float:
+def _strain(circuit: Circuit, placing: _Placing, lobes: Lobes) -> float:
     """How far the cavities must stretch, and the coupled lobes stand out of line, as a least sum of squares.
 
     The unknowns are the places of each cavity's two ends along its row, in half waves.
@@ -171,8 +172,14 @@ def _cost(circuit: Circuit, placing: _Placing, lobes: Lobes) -> float:
     target = np.append(np.full(len(stretches), 1 / _STRETCH), np.zeros(len(misfits)))
     apart = Inequalities(np.array([*gaps.values()]), np.zeros(len(gaps)))
     ends = least_squares_within(matrix, target, apart)
-    misfit = np.inf if ends is None else float(np.sum((matrix @ ends - target) ** 2))
-    return misfit + _COST_OF_TE102 * len(lobes) + _COST_OF_ROWS_ALONG_X * (placing.axis == X)
+    return np.inf if ends is None else float(np.sum((matrix @ ends - target) ** 2))
+
+
+def _cost(circuit: Circuit, graph: Graph, placing: _Placing, lobes: Lobes) -> float:
+    cost = _strain(circuit, placing, lobes)
+    cost += _COST_OF_TE102 * len(lobes)
+    cost += _COST_OF_TE102_AT_A_PORT * len({graph.first, graph.last} & set(lobes))
+    return cost + _COST_OF_ROWS_ALONG_X * (placing.axis == X)
 
 
 def _main_irises(placing: _Placing, lobes: Lobes, graph: Graph, cavities: Mapping[str, Cavity]) -> list[Iris]:
@@ -220,5 +227,5 @@ def _plan(placing: _Placing, lobes: Lobes, graph: Graph) -> Plan:
 def two_row_plans(circuit: Circuit, graph: Graph, most: int) -> list[Plan]:
     """Up to `most` plans with an iris for each coupling and the sign of each loop, the least strained first."""
     choices = [(placing, lobes) for placing in _placings(graph) for lobes in _lobe_choices(placing, graph)]
-    choices.sort(key=lambda choice: round(_cost(circuit, *choice), 6))  # so that rounding does not order equals
+    choices.sort(key=lambda choice: round(_cost(circuit, graph, *choice), 6))  # so that rounding does not order equals
     return [_plan(placing, lobes, graph) for placing, lobes in choices[:most]]
