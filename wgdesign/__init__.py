@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from wgdesign._layout.part import Port, Screw
     from wgdesign._spec.catalogue import Flange, Guide, Material
     from wgdesign._spec.hardware import Hardware
+    from wgdesign._spec.matrix import MatrixKeys
     from wgdesign._spec.model import Environment, Margin, Spec
     from wgdesign._spec.reader import load_spec, parse_spec
     from wgdesign._spec.tables import ChannelKeys, ExistingPart, StopbandKeys, SubbandKeys
@@ -48,7 +49,7 @@ __version__ = VERSION
 __all__ = [
     "Alternative", "BandComparison", "BandFigures", "BenchCondition", "ChannelKeys", "Comparison", "Design",
     "Diagnosis", "Environment", "ExistingPart", "Extraction", "Feature", "Finding", "Flange", "Guide", "Hardware",
-    "InputError", "Kit", "Margin", "Material", "MeasuredLimit", "Measurement", "Medium",
+    "InputError", "Kit", "Margin", "Material", "MatrixKeys", "MeasuredLimit", "Measurement", "Medium",
     "Notch", "Passband", "Port", "Quantity",
     "Screw", "ShopYield", "Spec", "State", "Status", "Stopband", "StopbandCheck", "StopbandComparison", "StopbandKeys",
     "StopbandOutcome", "SubbandKeys", "Synthesis", "Tolerances", "Tuning", "Verdict", "Verification", "Yield",

@@ -121,12 +121,12 @@ def resonator_tables(synthesis: Synthesis) -> list[Table]:
     return [_section_table(synthesis), each] if synthesis.branches else [each]
 
 
-def _port_rows(matrix: Array, port: int, qe: float) -> list[list[str]]:
+def _port_rows(matrix: Array, port: int, usual_row: int, qe: float) -> list[list[str]]:
     """A port's Qe; or, where it couples to several resonators, its entries of the N+2 matrix."""
     names = node_names(matrix)
-    fed = np.flatnonzero(matrix[port, 1:-1]) + 1
+    fed = (np.flatnonzero(matrix[port, 1:-1]) + 1).tolist()
     if len(fed) == 1:
-        return [[f"{names[port]}-{names[fed[0]]}", f"{qe:.4f}"]]
+        return [[names[port] if fed == [usual_row] else f"{names[port]}-{names[fed[0]]}", f"{qe:.4f}"]]
     return [[f"M, {names[port]}-{names[row]}", f"{matrix[port, row]:.5f}"] for row in fed]
 
 
@@ -134,9 +134,9 @@ def couplings_table(synthesis: Synthesis) -> Table:
     k = synthesis.k_matrix
     matrix = synthesis.matrix
     source_qe, load_qe = synthesis.qe
-    rows = _port_rows(matrix, SOURCE, source_qe)
+    rows = _port_rows(matrix, SOURCE, 1, source_qe)
     rows += [[f"R{i + 1}-R{j + 1}", f"{k[i, j]:.5f}"] for i, j in np.argwhere(np.triu(k, 1))]
-    rows += _port_rows(matrix, LOAD, load_qe)
+    rows += _port_rows(matrix, LOAD, len(k) // len(synthesis.slopes), load_qe)
     if matrix[SOURCE, LOAD]:
         rows.append(["M, P1-P2", f"{matrix[SOURCE, LOAD]:.5f}"])
     return Table("Couplings", ["Between", "k or Qe"], rows)

@@ -16,7 +16,7 @@ from wgdesign._common.messages import InputError, naming
 from wgdesign._common.text import number
 from wgdesign._spec.matrix import MAX_RESONATORS, MatrixRows, checked_matrix
 
-_COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|%|!|//).*")  # but not a spreadsheet's #DIV/0!
+_COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|%|(?<![A-Z0])!|//).*")  # but not a spreadsheet's #DIV/0!
 _NO_IMAGINARY_PART = re.compile(r"(?<=[\d.])\s*[+-]\s*0+\.?0*(e[+-]0+)?[ij]\b")
 _IMAGINARY = re.compile(r"[\d.][ij]\b")
 _NEXT_COLUMNS = re.compile(r"\s*Columns? \d+")  # MATLAB shows a wide matrix in blocks,
@@ -175,7 +175,7 @@ def read_matrix(path: Path, has_ports: bool) -> MatrixRows:
         except InputError:
             raise
         except (ValueError, RecursionError) as error:
-            if text.lstrip().startswith("{"):
+            if text.lstrip().startswith("{") or re.search(r'"\s*:\s*\[', text):
                 raise InputError(f"not valid JSON: {error}") from None
             rows = _from_text(text)
         return checked_matrix(rows, has_ports)

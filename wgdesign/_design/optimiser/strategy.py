@@ -4,8 +4,8 @@
 2. Stepped leads, which let the cavities narrow. A wide spec is reached by growing a narrower one.
 3. The best so far with the bypassed cavities opened up, and with further leads.
 
-A flat delay by order, room for the skin depth's shift, any [margin], and a matrix's deeper skirts are then won in
-steps, so that none can cost the spec itself.
+A flat delay by order, room for the skin depth's shift, any [margin], and the deeper skirts of a matrix or of
+zeros_ghz are then won in steps, so that none can cost the spec itself.
 
 A length or a power is approached in steps too, each of which meets the response limits again. So a part that falls
 short misses nothing else.
@@ -180,7 +180,7 @@ def _with_the_specs_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisati
 
 
 def _with_deeper_skirts(run: Optimisation) -> Iterator[Optimisation]:
-    """The same optimisation, with parts that follow a matrix deeper than its rule asks. They need not stay so."""
+    """The same optimisation, with parts that follow the ideal deeper than the rule asks. They need not stay so."""
     part = run.latest
     for depth_db in SKIRT_DEPTHS_DB:
         deeper = run.again(with_skirts_to(run.requirements, depth_db), part)
@@ -195,7 +195,7 @@ def with_further_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisation]
     met = run
     for met in _with_the_specs_margin(run, spec):
         yield met
-    if spec.matrix and is_by_order(spec):
+    if (spec.matrix or spec.zeros_ghz) and is_by_order(spec):
         yield from _with_deeper_skirts(met)
 
 

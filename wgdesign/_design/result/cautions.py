@@ -205,7 +205,7 @@ def shared_wall_warnings(part: Part) -> Iterator[str]:
 
 
 def skirt_warnings(rule: Requirements, part: Part, verdict: Verdict) -> Iterator[str]:
-    """Where a part that meets the rule of its matrix rejects much less than the matrix does, beyond the rule's depth."""
+    """Where a part that meets its rule rejects much less than its matrix does, at a greater depth."""
     deep = with_skirts_to(rule.only(rule.of(Quantity.REJECTION)), SKIRT_DEPTHS_DB[-1])
     worst = min(judge(deep, part.lossless), key=headroom_db)
     if worst.margin < 0 <= verdict.margin_db:
