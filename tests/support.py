@@ -25,6 +25,18 @@ STANDARD_OPTIONS = [word for name in ("thru", "reflect", "line") for word in (f"
 FORWARD = np.array([[True, False], [True, False]])
 _SLOW = {"five_band_elliptic", "dual_band_order4", "c_band_uplink", "ku_receive", "paper_five_band", "satcom_receive"}
 _SLOW |= {"radar", "radar_harmonic", "deep_space_receive", "e_band", "ku_two_bands", "selective_two_bands"}
+_SLOW |= {"own_matrix"}
+
+# Order 3 with 22 dB of return loss, and a zero at Omega = -2.5. A triplet's zero is at M12 M23 / M13 - M22.
+TRIPLET = np.array(
+    [
+        [0, 1.1379, 0, 0, 0],
+        [1.1379, -0.1289, 1.0141, -0.5057, 0],
+        [0, 1.0141, 0.4664, 1.0141, 0],
+        [0, -0.5057, 1.0141, -0.1289, 1.1379],
+        [0, 0, 0, 1.1379, 0],
+    ]
+)
 
 
 def _examples(datasheet):
@@ -53,6 +65,10 @@ def run(*arguments):
 
 def spec(**keys):
     return wgdesign.parse_spec({"passbands_ghz": [[9.9, 10.1]], "order": 3, "return_loss_db": 20} | keys)
+
+
+def matrix_spec(matrix, **keys):
+    return spec(order=None, matrix=matrix, **keys)
 
 
 def datasheet(**keys):
