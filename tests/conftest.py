@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache
 
 import pytest
-from support import BENCH, DIPLEXER, EXAMPLES, datasheet, spec
+from support import BENCH, DIPLEXER, EXAMPLES, TRIPLET, datasheet, matrix_spec, spec
 
 import wgdesign
 from wgdesign._design.store.writing import design_text
@@ -13,6 +13,8 @@ from wgdesign._processes import one_thread
 
 OWN_SPECS = {
     "poles": spec(order=4, zeros=[1.6, 2.2], hardware={"screws": True}),
+    "bridged": spec(passbands_ghz=[[10.4, 11.52]], order=4, return_loss_db=16, zeros=[-2.2, 2.2]),
+    "triplet": matrix_spec(TRIPLET, hardware={"screws": True}),
     "hot": datasheet(insertion_loss_db=0.5, environment={"temperature_c": [-40, 85]}),
 }
 

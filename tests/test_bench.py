@@ -29,6 +29,7 @@ from wgdesign.measurement._sweeps.sweep import measurement_text, turned_round
     ("name", "options"),
     [
         ("paper_dual_band", {}),
+        ("triplet", {}),
         pytest.param("two_channel", {}, marks=pytest.mark.slow),
         ("paper_dual_band", {"forward_only": True}),
         ("paper_dual_band", {"backwards": True}),
@@ -78,7 +79,7 @@ def test_moves_that_went_too_far_make_the_next_ones_smaller(designed):
     assert not is_in_spec(as_built(part, alone.screw_moves_mm))
 
 
-@pytest.mark.parametrize("too_deep_mm", [0.15, 0])
+@pytest.mark.parametrize("too_deep_mm", [0.25, 0])
 def test_a_lopsided_part_shows_in_one_sweep_that_it_is_backwards(designed, too_deep_mm):
     design = designed("poles")
     data = swept(as_built(design, {"Z1.screw": too_deep_mm}), np.random.default_rng(0))

@@ -91,7 +91,7 @@ def test_warnings_name_a_moved_notch_and_the_bridges_resonance(designed):
     assert any(
         "moves the notch between 8.78 and 8.82 GHz by -0.9 MHz" in w for w in designed("dual_band").verdict.warnings
     )
-    bridged = designed("single_band_elliptic")
+    bridged = designed("bridged")
     below = [f for f in bridged.verdict.spurious_ghz if f < 10]
     assert len(below) == 1
     assert bridged.response(below[0] + np.linspace(-2e-3, 2e-3, 401), lossless=True).s_db[:, 1, 0].max() > -3

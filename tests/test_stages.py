@@ -98,7 +98,7 @@ def test_a_circuits_tables_and_diagram_give_qe_degrees_and_the_sign_of_a_detunin
     assert {"Qe 25", "-0.0300", "Qe 100"} <= {label for *_, label in links}
 
 
-@pytest.mark.parametrize("keys", [{"order": 4, "zeros": [-2, 2]}, {"passbands_ghz": [[9.7, 9.9], [10.1, 10.3]]}])
+@pytest.mark.parametrize("keys", [{"order": 4}, {"passbands_ghz": [[9.7, 9.9], [10.1, 10.3]]}])
 def test_a_symmetric_circuit_gets_a_symmetric_part_and_a_lopsided_one_keeps_its_values(keys):
     circuit = wgdesign.synthesise(spec(**keys)).circuit
     first, *others = circuit.couplings
@@ -110,18 +110,16 @@ def test_a_symmetric_circuit_gets_a_symmetric_part_and_a_lopsided_one_keeps_its_
 
 
 ROW = synthesis.chebyshev_circuit([[9.9, 10.1]], 4, 20)
+EVERY_CROSS_COUPLING = [Coupling(*pair, 0.002) for pair in (("R1", "R3"), ("R1", "R4"), ("R2", "R4"))]
 
 
 @pytest.mark.parametrize(
     ("circuit", "cause"),
     [
-        (
-            replace(ROW, couplings=(*ROW.couplings, Coupling("R1", "R4", 0.002))),
-            "R1-R4",
-        ),  # a bridge gives the other sign
-        (replace(ROW, couplings=(*ROW.couplings, Coupling("R1", "R3", 0.002))), "R1-R3"),
+        (replace(ROW, couplings=(*ROW.couplings, *EVERY_CROSS_COUPLING)), "do not fit two rows"),
+        (replace(ROW, couplings=(*ROW.couplings, Coupling("P1", "R2", 0.02))), "P1 couples to R1 and R2"),
         (replace(ROW, couplings=(*ROW.couplings, Coupling("P1", "P2", 0.002))), "P1-P2"),
-        (replace(ROW, couplings=ROW.couplings[:2] + ROW.couplings[3:]), "R2-R3"),
+        (replace(ROW, couplings=ROW.couplings[:2] + ROW.couplings[3:]), "R3 is not joined"),
         (replace(ROW, couplings=ROW.couplings[:-1]), "P2"),
         (replace(ROW, resonators=(*ROW.resonators, Resonator("R5", 10))), "R5"),
         (replace(ROW, lines=(Line("R1", "R3", 1),)), "lines"),

@@ -128,13 +128,13 @@ def test_what_real_walls_do_to_a_spec_by_order_is_named_and_nothing_else_is(desi
 
 
 def test_a_spurious_passband_is_listed_where_it_is_unless_a_stopband_judges_it(designed):
-    part, wanted = part_of(designed("single_band_elliptic")), designed("single_band_elliptic").spec
-    f_ghz = np.linspace(8.2, 10.2, 40_001)
+    part, wanted = part_of(designed("bridged")), designed("bridged").spec
+    f_ghz = np.linspace(8.2, 9.8, 40_001)
     peak_ghz = f_ghz[np.abs(part.lossless.s(f_ghz)[:, 1, 0]).argmax()]
     assert spurious_passbands_ghz(bands_of(wanted), part)[0] == pytest.approx(peak_ghz, abs=1e-3)
-    for band, listed in (([8.2, 10.2], False), ([peak_ghz + 0.05, 10.2], True), ([7, peak_ghz - 0.05], True)):
+    for band, listed in (([8.2, 9.8], False), ([peak_ghz + 0.05, 9.8], True), ([7, peak_ghz - 0.05], True)):
         masked = datasheet(passbands_ghz=wanted.passbands_ghz, stopband=[{"ghz": band, "rejection_db": 10}])
-        assert (min(spurious_passbands_ghz(bands_of(masked), part), default=99) < 10.2) == listed
+        assert (min(spurious_passbands_ghz(bands_of(masked), part), default=99) < 9.8) == listed
 
 
 def test_a_passband_that_is_wider_than_asked_for_is_swept_whole_and_is_not_spurious(designed):

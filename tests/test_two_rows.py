@@ -1,0 +1,149 @@
+"""The planner's two rows: their couplings and signs, their walls, and their screws."""
+
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+import shapely
+from matrices import random_matrix_spec
+from support import TRIPLET, matrix_spec, spec
+
+import wgdesign
+from wgdesign import mapping, solver
+from wgdesign._design.result.design import part_of
+from wgdesign._layout.plan import Mode, Role
+from wgdesign._layout.planner import plans_for
+from wgdesign._layout.screws import pulls_of
+from wgdesign.export._shop.block import make_block
+
+
+def notch_ghz(response_at, low_ghz=9.4, high_ghz=10.6):
+    """The deepest dip of S21 in a range."""
+    f_ghz = np.linspace(low_ghz, high_ghz, 1201)
+    return f_ghz[np.abs(response_at(f_ghz).s[:, 1, 0]).argmin()]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_sign_of_a_loop_decides_the_side_of_its_zero(sign):
+    """With only the cross coupling changed, and from the curves alone, so that no optimiser can move the zero."""
+    row = wgdesign.synthesise(spec()).circuit
+    circuit = replace(row, couplings=(*row.couplings, wgdesign.synthesis.Coupling("R1", "R3", sign * 0.008)))
+    # The two ways from R1 to R3 cancel at f/f0 - f0/f = -k12 k23 / k13.
+    expected_ghz = 10 * (1 - row.k("R1", "R2") * row.k("R2", "R3") / circuit.k("R1", "R3") / 2)
+    solved = solver.solve_pocket(mapping.map_circuit(circuit, spec()).pocket, 10)
+    assert notch_ghz(solved.response) - 10 == pytest.approx(expected_ghz - 10, rel=0.3)
+    (plan,) = plans_for(circuit, most=1)
+    assert sum(cavity.mode == Mode.TE102 for cavity in plan.cavities) == (expected_ghz < 10)
+
+
+def field_signs(part):
+    """For each iris between resonators, the sign of the product of the two modes' fields at it, by geometry alone."""
+    signs = {}
+    for iris in part.plan.irises:
+        if iris.parent.resonates and iris.child.resonates:
+            centre_mm = part.boxes_mm[iris].mean(axis=1)
+            product = 1
+            for cavity in iris.ends:
+                low_mm, high_mm = part.boxes_mm[cavity][cavity.axis]
+                share = np.clip((centre_mm[cavity.axis] - low_mm) / (high_mm - low_mm), 0.01, 0.99)
+                product *= np.sin(cavity.mode.half_waves * np.pi * share)
+            signs[iris.parent.name, iris.child.name] = np.sign(product)
+    return signs
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4, 7, 10, 14, 21])
+def test_a_seeded_matrix_gets_its_own_couplings_with_the_sign_of_every_loop(seed):
+    design = wgdesign.design(random_matrix_spec(seed), tune=False)
+    part, (circuit,) = part_of(design), design.circuits
+    assert part.plan.has_two_rows and not any("built as" in note for note in design.notes)
+    signs = field_signs(part)
+    names = [name for name, _ in circuit.resonators]
+    assert {frozenset(pair) for pair in signs} == {
+        frozenset(pair) for pair in combinations(names, 2) if circuit.k(*pair)
+    }
+    # An inductive iris has k < 0 between fields of one sign. Only each resonator's own sign may be chosen freely.
+    own_signs = {next(iter(signs))[0]: 1}
+    for (first, second), sign in signs.items():
+        needed = -sign * np.sign(circuit.k(first, second)) * own_signs[first]
+        assert own_signs.setdefault(second, needed) == needed
+
+
+def test_a_matrix_whose_couplings_are_all_there_is_refused_at_once():
+    names = [f"R{number}" for number in range(1, 41)]
+    row = wgdesign.synthesis.Circuit(
+        10,
+        tuple(wgdesign.synthesis.Resonator(name, 10) for name in names),
+        tuple(
+            wgdesign.synthesis.Coupling(*pair, 0.01) for pair in [("P1", "R1"), *combinations(names, 2), ("R40", "P2")]
+        ),
+    )
+    with pytest.raises(wgdesign.InputError, match="do not fit two rows"):
+        plans_for(row, most=1)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"order": 4, "zeros": [-2, 2]}, {"order": 6, "zeros": [-1.4, 1.4]}, {"order": 8, "zeros": ["1j", "-1j"]}]
+)
+def test_a_lid_screw_stands_between_cavities_that_a_leak_must_not_join(keys):
+    design = wgdesign.design(spec(**keys), tune=False)
+    part = part_of(design)
+    screws = shapely.points(make_block(part).screws)
+    order = keys["order"]
+    for first in range(1, 2 + (order == 8)):  # the ends, and in the longest the pair next to them
+        one, other = (
+            shapely.box(*part.boxes_mm[part.plan.named(f"R{own}")].T.ravel()) for own in (first, order + 1 - first)
+        )
+        furthest_mm = np.maximum(shapely.distance(screws, one), shapely.distance(screws, other))
+        assert furthest_mm.min() < max(one.distance(other), 7)
+    assert not any("lid screw" in warning for warning in design.verdict.warnings)
+
+
+def test_a_wall_that_is_too_thin_for_its_lid_screws_gets_a_warning():
+    small = matrix_spec(TRIPLET, passbands_ghz=[[34.6, 35.4]], hardware={"waveguide": "WR-28"})
+    warnings = wgdesign.design(small, tune=False).verdict.warnings
+    assert any("no lid screw fits in the wall between R1 and R3" in warning for warning in warnings)
+
+
+def test_a_te102_cavitys_screw_stands_in_a_lobe_and_pulls_half_as_much(designed):
+    design = designed("triplet")
+    part = part_of(design)
+    (long,) = (cavity for cavity in part.plan.cavities if cavity.mode == Mode.TE102)
+    (screw,) = (own for own in part.layout.screws if own.owner == long)
+    assert abs(screw.offset_mm[long.axis]) == pytest.approx(design.dimensions_mm[f"{long.name}.length"] / 4, rel=0.1)
+    deeper = design.with_dimensions({screw.name: design.dimensions_mm[screw.name] + 0.1})
+    by_matrix_mhz = wgdesign.compare(design, deeper.response()).diagnosis.detuning_mhz[long.name]
+    depths_mm = np.array([0, 0.1]) + design.dimensions_mm[screw.name]
+    k2 = (2 * math.pi * 10 / 299.79) ** 2
+    alphas = pulls_of(screw, part.boxes_mm[long], depths_mm, k2, 10.16)
+    area_mm2 = np.prod(np.diff(part.boxes_mm[long]))
+    assert by_matrix_mhz == pytest.approx(-2e4 * np.diff(alphas).item() / (area_mm2 * k2), rel=0.25)
+
+
+def test_a_te102_cavity_keeps_its_other_modes_away(designed):
+    part = part_of(designed("single_band_elliptic"))
+    (long,) = (cavity for cavity in part.plan.cavities if cavity.mode == Mode.TE102)
+    length_mm, width_mm = (part.dimensions_mm[f"{long.name}.{kind}"] for kind in ("length", "width"))
+    for across, along in ((1, 1), (1, 3), (2, 1)):
+        ratio = math.hypot(across / width_mm, along / length_mm) / math.hypot(1 / width_mm, 2 / length_mm)
+        assert abs(ratio - 1) > 0.12
+
+
+def test_only_a_wide_pair_of_zeros_gets_a_bridge(designed):
+    for name, bridges in (("single_band_elliptic", 0), ("bridged", 1)):
+        plan = part_of(designed(name)).plan
+        assert (len(plan.with_role(Role.BRIDGE)), plan.has_two_rows) == (bridges, not bridges)
+
+
+def test_complex_zeros_by_order_flatten_the_delay_to_its_limit():
+    middle = {"ghz": [9.95, 10.05], "group_delay_variation_ns": 0.22}
+    design = wgdesign.design(spec(order=6, zeros=["1j", "-1j"], subband=[middle], hardware={"tolerance_mm": 0}))
+    delay_ns = 1e9 * design.response(np.linspace(9.95, 10.05, 101)).group_delay[1:-1, 1, 0].real
+    assert design.verdict.met and np.ptp(delay_ns) < 0.22
+
+
+def test_several_bands_may_have_a_zero_at_any_order():
+    design = wgdesign.design(spec(passbands_ghz=[[9.8, 9.92], [10.08, 10.2]], zeros=[2], hardware={"tolerance_mm": 0}))
+    plan = part_of(design).plan
+    assert design.verdict.met and plan.has_two_rows and len(plan.with_role(Role.BRANCH)) == 3
