@@ -161,3 +161,9 @@ def test_zeros_in_ghz_are_where_the_ideal_filter_and_the_part_have_them():
     for zero_ghz in wanted.zeros_ghz:
         f_ghz = zero_ghz + np.linspace(-0.03, 0.03, 121)
         assert f_ghz[np.abs(design.response(f_ghz).s[:, 1, 0]).argmin()] == pytest.approx(zero_ghz, abs=0.004)
+
+
+def test_a_synthesis_keeps_its_own_band_and_an_array_takes_that_of_the_spec():
+    wider = spec(passbands_ghz=[[9.88, 10.13]])
+    assert_allclose(magnitudes(matrix_spec(wgdesign.synthesise(wider))), magnitudes(wider), atol=1e-6)
+    assert_allclose(magnitudes(matrix_spec(wgdesign.synthesise(wider).matrix)), magnitudes(spec()), atol=1e-6)

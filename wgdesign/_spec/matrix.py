@@ -127,6 +127,7 @@ class MatrixKeys(Keys):
 
 
 def as_matrix_table(typed: Any) -> Any:
-    """An array or a `Synthesis` stands for a table with that as its `values`."""
-    is_bare = isinstance(typed, list | tuple) or hasattr(typed, "matrix")
-    return {"values": typed} if is_bare else typed
+    """An array stands for a table with that as its `values`, and a `Synthesis` brings its centre and bandwidth too."""
+    if hasattr(typed, "matrix") and hasattr(typed, "span_ghz"):
+        return {"values": typed.matrix, "centre_ghz": typed.centre_ghz, "bandwidth_ghz": typed.span_ghz}
+    return {"values": typed} if isinstance(typed, list | tuple) else typed
