@@ -15,7 +15,8 @@ from wgdesign._spec.model import Environment, Margin
 from wgdesign._spec.tables import ExistingPart, StopbandKeys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-OF_A_FILTER, OF_A_DIPLEXER = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").split("## A diplexer")
+TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+OF_A_FILTER, OF_A_MATRIX, OF_A_DIPLEXER = re.split("## From your own matrix|## A diplexer", TUTORIAL)
 NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 FREQUENCY_DECIMALS = 4  # such a number gets no share of itself, which would be a whole passband
 
@@ -59,7 +60,7 @@ def follow(text, example):
         printed += result.out
     for shown in blocks_in(text, "text"):
         assert_shown_in(printed, shown)
-    assert wgdesign.parse_spec(tomllib.loads(blocks_in(text, "toml")[0])) == wgdesign.load_spec(EXAMPLES / example)
+    assert tomllib.loads(blocks_in(text, "toml")[0]) == tomllib.loads((EXAMPLES / example).read_text(encoding="utf-8"))
 
 
 @pytest.mark.slow
@@ -73,6 +74,13 @@ def test_the_tutorial(tmp_path, monkeypatch):
 def test_the_tutorials_diplexer(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow(OF_A_DIPLEXER, "radio_diplexer.toml")
+
+
+@pytest.mark.slow
+def test_the_tutorials_matrix(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(OF_A_MATRIX, "own_matrix.toml")
+    assert blocks_in(OF_A_MATRIX, "csv") == [(EXAMPLES / "own_matrix.csv").read_text(encoding="utf-8")]
 
 
 def test_the_example_of_own_curves(tmp_path):
