@@ -116,7 +116,7 @@ EVERY_CROSS_COUPLING = [Coupling(*pair, 0.002) for pair in (("R1", "R3"), ("R1",
 @pytest.mark.parametrize(
     ("circuit", "cause"),
     [
-        (replace(ROW, couplings=(*ROW.couplings, *EVERY_CROSS_COUPLING)), "do not fit two rows"),
+        (replace(ROW, couplings=(*ROW.couplings, *EVERY_CROSS_COUPLING)), "no way was found to fit"),
         (replace(ROW, couplings=(*ROW.couplings, Coupling("P1", "R2", 0.02))), "P1 couples to R1 and R2"),
         (replace(ROW, couplings=(*ROW.couplings, Coupling("P1", "P2", 0.002))), "P1-P2"),
         (replace(ROW, couplings=ROW.couplings[:2] + ROW.couplings[3:]), "R3 is not joined"),

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -17,6 +17,7 @@ from wgdesign._layout.plan import Mode, Role
 from wgdesign._layout.planner import plans_for
 from wgdesign._layout.screws import pulls_of
 from wgdesign.export._shop.block import make_block
+from wgdesign.synthesis import Circuit, Coupling, Resonator
 
 
 def notch_ghz(response_at, low_ghz=9.4, high_ghz=10.6):
@@ -29,7 +30,7 @@ def notch_ghz(response_at, low_ghz=9.4, high_ghz=10.6):
 def test_the_sign_of_a_loop_decides_the_side_of_its_zero(sign):
     """With only the cross coupling changed, and from the curves alone, so that no optimiser can move the zero."""
     row = wgdesign.synthesise(spec()).circuit
-    circuit = replace(row, couplings=(*row.couplings, wgdesign.synthesis.Coupling("R1", "R3", sign * 0.008)))
+    circuit = replace(row, couplings=(*row.couplings, Coupling("R1", "R3", sign * 0.008)))
     # The two ways from R1 to R3 cancel at f/f0 - f0/f = -k12 k23 / k13.
     expected_ghz = 10 * (1 - row.k("R1", "R2") * row.k("R2", "R3") / circuit.k("R1", "R3") / 2)
     solved = solver.solve_pocket(mapping.map_circuit(circuit, spec()).pocket, 10)
@@ -70,16 +71,26 @@ def test_a_seeded_matrix_gets_its_own_couplings_with_the_sign_of_every_loop(seed
         assert own_signs.setdefault(second, needed) == needed
 
 
-def test_a_matrix_whose_couplings_are_all_there_is_refused_at_once():
+def test_a_cascade_of_five_triplets_gets_the_sign_of_each(monkeypatch):
+    monkeypatch.setattr("wgdesign._layout.two_rows._MOST_SCORED", 20)
+    names = [f"R{number}" for number in range(1, 12)]
+    main_line = [Coupling(*pair, 0.012) for pair in pairwise(["P1", *names, "P2"])]
+    triplets = [Coupling(*pair, 0.003) for pair in pairwise(names[::2])]
+    (plan,) = plans_for(Circuit(10, tuple(Resonator(name, 10) for name in names), (*main_line, *triplets)), most=1)
+    assert sum(cavity.mode == Mode.TE102 for cavity in plan.cavities) >= 3  # one that two triplets share serves both
+    for first, middle, last in zip(names[::2], names[1::2], names[2::2], strict=False):
+        irises = [iris for iris in plan.irises if {end.name for end in iris.ends} <= {first, middle, last}]
+        assert sum(iris.lobe_of(end) for iris in irises for end in iris.ends) % 2
+
+
+def test_a_matrix_whose_couplings_are_all_there_is_refused():
     names = [f"R{number}" for number in range(1, 41)]
-    row = wgdesign.synthesis.Circuit(
+    row = Circuit(
         10,
-        tuple(wgdesign.synthesis.Resonator(name, 10) for name in names),
-        tuple(
-            wgdesign.synthesis.Coupling(*pair, 0.01) for pair in [("P1", "R1"), *combinations(names, 2), ("R40", "P2")]
-        ),
+        tuple(Resonator(name, 10) for name in names),
+        tuple(Coupling(*pair, 0.01) for pair in [("P1", "R1"), *combinations(names, 2), ("R40", "P2")]),
     )
-    with pytest.raises(wgdesign.InputError, match="do not fit two rows"):
+    with pytest.raises(wgdesign.InputError, match="no way was found to fit"):
         plans_for(row, most=1)
 
 

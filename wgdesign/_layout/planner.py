@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -125,7 +126,8 @@ def bridged_plan(circuit: Circuit) -> Plan:
     return _row_plan(circuit, graph, list(graph.mains), bypassed=looped[1:3])
 
 
-def plans_for(circuit: Circuit, most: int) -> list[Plan]:
+@lru_cache(maxsize=8)  # each trial of a circuit asks again, and a long cascade takes seconds
+def plans_for(circuit: Circuit, most: int) -> tuple[Plan, ...]:
     """Up to `most` plans with a cavity of the same name for each resonator, and an iris for each coupling.
 
     That is one row where the circuit has no loop, and otherwise two. Raises InputError if there is none.
@@ -143,7 +145,7 @@ def plans_for(circuit: Circuit, most: int) -> list[Plan]:
         plans = two_row_plans(circuit, graph, most)
     if not plans:
         raise InputError(
-            "its couplings do not fit two rows of cavities, with the ports and branches on the outer walls"
+            "no way was found to fit its couplings into two rows, with the ports and branches on the outer walls"
         )
     require_fit(circuit, plans[0])
-    return plans
+    return tuple(plans)

@@ -8,25 +8,27 @@ Port 1 faces -x and port 2 faces +x. The rows run along y if the ports can enter
 any order, or else along x with the ports at their ends. Branches take the walls that are left.
 """
 
-from collections.abc import Iterator, Mapping
-from itertools import combinations, pairwise, product
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from wgdesign._common.units import Array, X, Y
 from wgdesign._layout.builders import DOWN, UP
-from wgdesign._layout.graph import Graph
+from wgdesign._layout.graph import Graph, Loop
 from wgdesign._layout.plan import Cavity, Iris, Joint, Mode, Plan, Role, port_guide
 from wgdesign._numerics.least_squares import Inequalities, least_squares_within
-from wgdesign.synthesis._circuit import Circuit, Pair
+from wgdesign.synthesis._circuit import Circuit
 
 Rows = tuple[tuple[str, ...], tuple[str, ...]]  # each from its low end; the first is on the low side of the wall
 Lobes = Mapping[str, frozenset[str]]  # for each TE102 cavity, the neighbours that its second lobe couples to
 
-_MOST_STEPS = 50_000  # of the search for rows, which takes a few hundred for a folded matrix
-_MOST_TE102 = 4
-_MOST_SCORED = 400  # for each way to fill the rows
+# These bound the work for long cascades, which fit in very many ways. A folded matrix of order 10 reaches none.
+_MOST_STEPS = 50_000  # of the search for rows
+_MOST_PLACINGS = 20
+_MOST_SIGN_STEPS = 2_000  # of the search for TE102 cavities, for each placing and each number of them
+_MOST_SCORED = 2_000
 
 # The numbers below are tuned, and benchmarks/matrices.py measures their effect.
 # In half waves along a row: how far a cavity's lobe may stretch, and how far out of line two that couple may be.
@@ -119,26 +121,51 @@ def _second_lobes(name: str, placing: _Placing, graph: Graph) -> list[frozenset[
     return [frozenset(across[count:] + beyond) for count in range(len(across) + 1)]
 
 
-def _has_the_signs(lobes: Lobes, graph: Graph) -> bool:
-    reversing: set[Pair] = set()
-    for name, others in lobes.items():
-        reversing ^= {frozenset((name, other)) for other in others}
-    return all(len(loop.pairs & reversing) % 2 == loop.is_reversed for loop in graph.loops)
+class _Reversal(NamedTuple):
+    """A cavity as a TE102 one: the neighbours of its second lobe, and the loops whose sign that changes."""
+
+    name: str
+    second_lobe: frozenset[str]
+    loops: frozenset[Loop]
+
+
+def _reversals(placing: _Placing, graph: Graph) -> Iterator[_Reversal]:
+    looped = [name for name in graph.mains if any(name in pair for loop in graph.loops for pair in loop.pairs)]
+    for name in looped:
+        for others in _second_lobes(name, placing, graph):
+            pairs = {frozenset((name, other)) for other in others}
+            yield _Reversal(name, others, frozenset(loop for loop in graph.loops if len(loop.pairs & pairs) % 2))
+
+
+def _with_the_signs(reversals: Sequence[_Reversal], graph: Graph, most: int) -> list[Lobes]:
+    """Choices of up to `most` TE102 cavities that give every loop its sign. Each step rights the first wrong loop."""
+    found: list[Lobes] = []
+    waiting: list[tuple[Lobes, set[Loop]]] = [({}, {loop for loop in graph.loops if loop.is_reversed})]
+    for _ in range(_MOST_SIGN_STEPS):
+        if not waiting:
+            break
+        lobes, wrong = waiting.pop()
+        unused = [own for own in reversals if own.name not in lobes and len(lobes) < most]
+        if wrong:
+            first = next(loop for loop in graph.loops if loop in wrong)
+            useful = [own for own in unused if first in own.loops]
+        else:
+            useful = [own for own in unused if not own.loops]  # such a cavity only makes its row longer
+            if lobes not in found:
+                found.append(lobes)
+        steps = [({**lobes, own.name: own.second_lobe}, wrong ^ own.loops) for own in useful]
+        steps = [step for step in steps if len(step[0]) < most or not step[1]]
+        waiting += sorted(steps, key=lambda step: -len(step[1]))  # the nearest to done is taken first
+    return found
 
 
 def _lobe_choices(placing: _Placing, graph: Graph) -> list[Lobes]:
-    """The choices of TE102 cavities that give every loop its sign: the fewest that do, and one more for room."""
-    looped = [name for name in graph.mains if any(name in pair for loop in graph.loops for pair in loop.pairs)]
-    shares = {name: _second_lobes(name, placing, graph) for name in looped}
-    choices: list[Lobes] = []
-    for count in range(_MOST_TE102 + 1):
-        is_last = bool(choices)
-        for names in combinations(looped, count):
-            each = (dict(zip(names, own, strict=True)) for own in product(*(shares[name] for name in names)))
-            choices += [lobes for lobes in each if _has_the_signs(lobes, graph)]
-        if is_last:
-            break
-    return choices[:_MOST_SCORED]
+    """The choices of TE102 cavities that give every loop its sign: the fewest that do, and then one more for room."""
+    reversals = list(_reversals(placing, graph))
+    for count in range(len(graph.loops) + 1):
+        if fewest := _with_the_signs(reversals, graph, count):
+            return fewest + [own for own in _with_the_signs(reversals, graph, count + 1) if own not in fewest]
+    return []
 
 
 def _lobe(lobes: Lobes, name: str, other: str) -> int:
@@ -226,6 +253,14 @@ def _plan(placing: _Placing, lobes: Lobes, graph: Graph) -> Plan:
 
 def two_row_plans(circuit: Circuit, graph: Graph, most: int) -> list[Plan]:
     """Up to `most` plans with an iris for each coupling and the sign of each loop, the least strained first."""
-    choices = [(placing, lobes) for placing in _placings(graph) for lobes in _lobe_choices(placing, graph)]
-    choices.sort(key=lambda choice: round(_cost(circuit, graph, *choice), 6))  # so that rounding does not order equals
-    return [_plan(placing, lobes, graph) for placing, lobes in choices[:most]]
+
+    def cost(choice: tuple[_Placing, Lobes]) -> float:
+        return round(_cost(circuit, graph, *choice), 6)  # so that rounding does not order equals
+
+    placings = sorted(_placings(graph), key=lambda placing: cost((placing, {})))[:_MOST_PLACINGS]
+    choices = [
+        (placing, lobes)
+        for placing in placings
+        for lobes in _lobe_choices(placing, graph)[: _MOST_SCORED // len(placings)]
+    ]
+    return [_plan(placing, lobes, graph) for placing, lobes in sorted(choices, key=cost)[:most]]

@@ -58,7 +58,7 @@ def _layouts(mapper: Mapper, aim: Aim, section: tuple[int, ...]) -> list[tuple[C
     plans = [bridged_plan(circuit)] if aim.is_cross_coupled and may_have_a_bridge(aim) else []
     if not plans or mapper.bands.span_ghz < _WIDEST_WITHOUT_A_BRIDGE * mapper.bands.centre_ghz:
         with naming("matrix" if aim.given else "zeros"):
-            plans = plans_for(circuit, _MOST_PLANS) + plans
+            plans = [*plans_for(circuit, _MOST_PLANS), *plans]
     return [(circuit, plan) for plan in plans]
 
 
