@@ -108,7 +108,7 @@ def main() -> int:
         met, falsely = met + (design.verdict.met and passed), falsely + (design.verdict.met and not passed)
         kind = f"{spec.hardware.guide.name}, {len(spec.passbands_ghz)} bands, {spec.span_ghz / spec.centre_ghz:.1%}"
         if arguments.kind == "lopsided":
-            inline = wgdesign.design(spec.model_copy(update={"zeros": ()}))
+            inline = wgdesign.design(spec.model_copy(update={"all_pole": True}))
             saved = part_of(inline).plan.resonator_count - part_of(design).plan.resonator_count
             remark += f" Saves {saved} cavities." if inline.verdict.met else " No inline part meets it."
         state = "met" if design.verdict.met else "MISSED"
