@@ -154,6 +154,8 @@ def test_the_table_leads_from_each_entry_of_the_matrix_to_its_dimension(designed
     page = (saved("triplet") / "report.html").read_text(encoding="utf-8")
     table = page[page.index("From the circuit to the metal") :].partition("</table>")[0]
     shown = [re.findall(r"<td[^>]*>([^<]*)", row)[1:] for row in table.split("<tr")]
+    k = [float(row["circuit_value"]) for row in rows if row["circuit_quantity"] == "k"]
+    assert np.prod(k) > 0  # the zero is below the band, at f/f0 - f0/f = -k12 k23 / k13
     for row in rows:
         i, *others = (["P1", "R1", "R2", "R3", "P2"].index(name) for name in row["name"].split(".")[0].split("-"))
         entry = TRIPLET[i, others[0] if others else i]
@@ -170,6 +172,7 @@ def test_every_kind_of_part_has_that_table(designed, name, count):
     values = [row["circuit_value"] for row in csv.DictReader(io.StringIO(dimensions_csv(design)))]
     wanted = sum(len(circuit.resonators) + len(circuit.couplings) for circuit in design.circuits)
     assert sum(map(bool, values)) == wanted == (count or wanted)
+    assert sum(value.startswith("-") for value in values) == (name == "bridged")
 
 
 def test_compare_gives_the_errors_in_the_users_own_matrix():

@@ -167,3 +167,8 @@ def test_a_synthesis_keeps_its_own_band_and_an_array_takes_that_of_the_spec():
     wider = spec(passbands_ghz=[[9.88, 10.13]])
     assert_allclose(magnitudes(matrix_spec(wgdesign.synthesise(wider))), magnitudes(wider), atol=1e-6)
     assert_allclose(magnitudes(matrix_spec(wgdesign.synthesise(wider).matrix)), magnitudes(spec()), atol=1e-6)
+
+
+def test_a_susceptance_at_a_port_only_detunes_the_resonator_beside_it():
+    given = wgdesign.synthesise(matrix_spec(changed(0, 0, 0.3)))
+    assert_allclose(np.abs(given.circuit.response(F_GHZ).s), np.abs(given.response(F_GHZ).s), atol=0.01)

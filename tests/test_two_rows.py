@@ -13,6 +13,8 @@ from support import TRIPLET, matrix_spec, spec
 import wgdesign
 from wgdesign import mapping, solver
 from wgdesign._design.result.design import part_of
+from wgdesign._layout.clearance import Clearances
+from wgdesign._layout.layout import evaluate, length_of, width_of
 from wgdesign._layout.plan import Mode, Role
 from wgdesign._layout.planner import plans_for
 from wgdesign._layout.screws import pulls_of
@@ -111,6 +113,16 @@ def test_a_lid_screw_stands_between_cavities_that_a_leak_must_not_join(keys):
     assert not any("lid screw" in warning for warning in design.verdict.warnings)
 
 
+def test_the_shared_wall_has_lid_screws_all_along_a_long_fold():
+    part = part_of(wgdesign.design(spec(order=10, zeros=[-1.3, 1.3]), tune=False))
+    screws = shapely.points(make_block(part).screws)
+    rows = [
+        shapely.union_all([shapely.box(*part.boxes_mm[part.plan.named(f"R{own}")].T.ravel()) for own in numbers])
+        for numbers in ((1, 2, 3), (8, 9, 10))
+    ]
+    assert (np.maximum(*(shapely.distance(screws, row) for row in rows)) < 5).sum() >= 3
+
+
 def test_a_wall_that_is_too_thin_for_its_lid_screws_gets_a_warning():
     small = matrix_spec(TRIPLET, passbands_ghz=[[34.6, 35.4]], hardware={"waveguide": "WR-28"})
     warnings = wgdesign.design(small, tune=False).verdict.warnings
@@ -132,13 +144,19 @@ def test_a_te102_cavitys_screw_stands_in_a_lobe_and_pulls_half_as_much(designed)
     assert by_matrix_mhz == pytest.approx(-2e4 * np.diff(alphas).item() / (area_mm2 * k2), rel=0.25)
 
 
-def test_a_te102_cavity_keeps_its_other_modes_away(designed):
-    part = part_of(designed("single_band_elliptic"))
-    (long,) = (cavity for cavity in part.plan.cavities if cavity.mode == Mode.TE102)
-    length_mm, width_mm = (part.dimensions_mm[f"{long.name}.{kind}"] for kind in ("length", "width"))
-    for across, along in ((1, 1), (1, 3), (2, 1)):
-        ratio = math.hypot(across / width_mm, along / length_mm) / math.hypot(1 / width_mm, 2 / length_mm)
-        assert abs(ratio - 1) > 0.12
+def test_a_te102_cavity_may_only_have_shapes_that_keep_its_other_modes_away():
+    layout = part_of(wgdesign.design(matrix_spec(TRIPLET), tune=False)).layout
+    (long,) = (cavity for cavity in layout.plan.cavities if cavity.mode == Mode.TE102)
+    forms = np.array(list(Clearances(layout)._of_cavity(long)))
+    nearest = []
+    for length_mm in np.linspace(20, 70, 51):
+        sizes_mm = layout.vector(
+            dict.fromkeys(layout.dimensions, 0.0) | {length_of(long): length_mm, width_of(long): 21}
+        )
+        others = np.array([math.hypot(across / 21, along / length_mm) for across, along in ((1, 1), (1, 3), (2, 1))])
+        if evaluate(forms, sizes_mm).min() >= 0:
+            nearest.append(np.abs(others / math.hypot(1 / 21, 2 / length_mm) - 1).min())
+    assert 0.12 < min(nearest) < 0.15
 
 
 def test_only_a_wide_pair_of_zeros_gets_a_bridge(designed):
