@@ -106,7 +106,7 @@ def test_a_topology_with_no_layout_gives_way_to_one_with_the_same_response(matri
 def test_the_summary_and_the_report_say_first_that_the_topology_is_another(tmp_path):
     values = transversal(ideal(2)).tolist()
     (tmp_path / "spec.toml").write_text(
-        f"passbands_ghz = [9.9, 10.1]\nreturn_loss_db = 20\n[matrix]\nvalues = {values}"
+        f"passbands_ghz = [9.9, 10.1]\nreturn_loss_db = 20\nhardware.tolerance_mm = 0\n[matrix]\nvalues = {values}"
     )
     result = run("design", tmp_path / "spec.toml", "--out", tmp_path / "out")
     assert result.status == 0 and "does NOT have the matrix's topology" in result.out.splitlines()[1]
@@ -120,11 +120,11 @@ def test_a_matrix_with_no_layout_in_any_form_is_refused_with_the_cause():
 
 
 def test_a_miss_says_when_the_matrix_itself_misses_and_when_its_sign_is_the_cause():
-    above = [{"ghz": [10.24, 10.26], "rejection_db": 30}]
-    mirrored = wgdesign.design(matrix_spec(TRIPLET, stopband=above, hardware=EXACT))
+    below = [{"ghz": [9.745, 9.76], "rejection_db": 30}]
+    mirrored = wgdesign.design(matrix_spec(-TRIPLET, stopband=below, hardware=EXACT))
     assert not mirrored.verdict.met
     assert re.search("the matrix itself misses.*rejection.*other sign convention", mirrored.notes[0])
-    righted = wgdesign.design(matrix_spec(-TRIPLET, stopband=above, hardware=EXACT))
+    righted = wgdesign.design(matrix_spec(TRIPLET, stopband=below, hardware=EXACT))
     assert righted.verdict.met and not righted.notes
 
 
