@@ -41,7 +41,7 @@ from wgdesign.mapping._curve_files import calibration_files
 from wgdesign.mapping._curves import CurveKind, Curves
 from wgdesign.mapping._mapper import Calibrated, Mapper, joined_start
 from wgdesign.synthesis._aim import Aim, aim_of_existing_part
-from wgdesign.synthesis._given import GivenFilter, require_in_passbands
+from wgdesign.synthesis._given import require_in_passbands
 
 
 def _require_known_metal(spec: Spec) -> None:
@@ -232,8 +232,7 @@ def design(
         raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
     require_in_band(spec)
     _require_known_metal(spec)
-    if spec.matrix:
-        require_in_passbands(GivenFilter.of(spec.matrix, bands_of(spec)), bands_of(spec))
+    require_in_passbands(spec)
     if not has_own_circuit(spec):
         for own in filters_of(spec):
             require_buildable(smallest_aim(own))

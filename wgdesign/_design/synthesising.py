@@ -4,10 +4,10 @@ from wgdesign._common.arguments import as_channel
 from wgdesign._common.files import PathLike
 from wgdesign._common.messages import InputError
 from wgdesign._spec.derived import filters_of
-from wgdesign._spec.model import Spec, bands_of
+from wgdesign._spec.model import Spec
 from wgdesign._spec.reader import as_spec, require_in_band
 from wgdesign.synthesis._aim import aim_of
-from wgdesign.synthesis._given import GivenFilter, require_in_passbands
+from wgdesign.synthesis._given import require_in_passbands
 from wgdesign.synthesis._synthesis import Synthesis, synthesis_of
 
 
@@ -34,8 +34,7 @@ def synthesise(spec: Spec | PathLike, *, channel: int | None = None) -> Synthesi
     if spec.channel and number is None:
         raise InputError("channel: a diplexer has a circuit for each; give channel=1 or channel=2")
     spec = filters_of(spec)[(number or 1) - 1]
-    if spec.matrix:
-        require_in_passbands(GivenFilter.of(spec.matrix, bands_of(spec)), bands_of(spec))
+    require_in_passbands(spec)
     if spec.order or spec.matrix:
         return synthesis_of(aim_of(spec))
     from wgdesign._design.search.shortlist import first_aim  # slow to load, and only a datasheet needs it

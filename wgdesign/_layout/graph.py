@@ -31,6 +31,11 @@ class Graph(NamedTuple):
     poles: dict[str, str]  # the port of each
     loops: tuple[Loop, ...]  # independent ones
 
+    @property
+    def on_loops(self) -> list[str]:
+        """The resonators that are on any loop."""
+        return [name for name in self.mains if any(name in pair for loop in self.loops for pair in loop.pairs)]
+
 
 def paths_from(start: str, neighbours: Neighbours) -> dict[str, frozenset[Pair]]:
     """The couplings on a shortest way to each node, the nearest nodes first."""

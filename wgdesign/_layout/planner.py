@@ -121,9 +121,7 @@ def _row_plan(circuit: Circuit, graph: Graph, mains: Sequence[str], bypassed: Se
 def bridged_plan(circuit: Circuit) -> Plan:
     """The plan of the paper's circuit with one symmetric pair of zeros, whose cross coupling is a bridge cavity."""
     graph = graph_of(circuit)
-    (loop,) = graph.loops
-    looped = [name for name in graph.mains if any(name in pair for pair in loop.pairs)]
-    return _row_plan(circuit, graph, list(graph.mains), bypassed=looped[1:3])
+    return _row_plan(circuit, graph, list(graph.mains), bypassed=graph.on_loops[1:3])
 
 
 @lru_cache(maxsize=8)  # each trial of a circuit asks again, and a long cascade takes seconds

@@ -24,7 +24,7 @@ from wgdesign.synthesis._circuit import Circuit
 Rows = tuple[tuple[str, ...], tuple[str, ...]]  # each from its low end; the first is on the low side of the wall
 Lobes = Mapping[str, frozenset[str]]  # for each TE102 cavity, the neighbours that its second lobe couples to
 
-# These bound the work for long cascades, which fit in very many ways. A folded matrix of order 10 reaches none.
+# These bound the work for long cascades, which fit in very many ways.
 _MOST_STEPS = 50_000  # of the search for rows
 _MOST_PLACINGS = 20
 _MOST_SIGN_STEPS = 2_000  # of the search for TE102 cavities, for each placing and each number of them
@@ -121,50 +121,56 @@ def _second_lobes(name: str, placing: _Placing, graph: Graph) -> list[frozenset[
     return [frozenset(across[count:] + beyond) for count in range(len(across) + 1)]
 
 
-class _Reversal(NamedTuple):
-    """A cavity as a TE102 one: the neighbours of its second lobe, and the loops whose sign that changes."""
+class _Te102Option(NamedTuple):
+    """A way to make one cavity TE102: the neighbours of its second lobe, and the loops whose sign that reverses."""
 
     name: str
     second_lobe: frozenset[str]
     loops: frozenset[Loop]
 
 
-def _reversals(placing: _Placing, graph: Graph) -> Iterator[_Reversal]:
-    looped = [name for name in graph.mains if any(name in pair for loop in graph.loops for pair in loop.pairs)]
-    for name in looped:
+def _te102_options(placing: _Placing, graph: Graph) -> Iterator[_Te102Option]:
+    for name in graph.on_loops:
         for others in _second_lobes(name, placing, graph):
             pairs = {frozenset((name, other)) for other in others}
-            yield _Reversal(name, others, frozenset(loop for loop in graph.loops if len(loop.pairs & pairs) % 2))
+            yield _Te102Option(name, others, frozenset(loop for loop in graph.loops if len(loop.pairs & pairs) % 2))
 
 
-def _with_the_signs(reversals: Sequence[_Reversal], graph: Graph, most: int) -> list[Lobes]:
-    """Choices of up to `most` TE102 cavities that give every loop its sign. Each step rights the first wrong loop."""
+def _lobe_choices_up_to(most: int, options: Sequence[_Te102Option], graph: Graph) -> list[Lobes]:
+    """The choices of up to `most` TE102 cavities that give every loop its sign.
+
+    The search is depth first. Each step adds a cavity that reverses the first loop whose sign is still wrong.
+    """
     found: list[Lobes] = []
     waiting: list[tuple[Lobes, set[Loop]]] = [({}, {loop for loop in graph.loops if loop.is_reversed})]
     for _ in range(_MOST_SIGN_STEPS):
         if not waiting:
             break
         lobes, wrong = waiting.pop()
-        unused = [own for own in reversals if own.name not in lobes and len(lobes) < most]
+        if not wrong and lobes not in found:
+            found.append(lobes)
+        if len(lobes) == most:
+            continue
+        unused = [option for option in options if option.name not in lobes]
         if wrong:
             first = next(loop for loop in graph.loops if loop in wrong)
-            useful = [own for own in unused if first in own.loops]
+            useful = [option for option in unused if first in option.loops]
         else:
-            useful = [own for own in unused if not own.loops]  # such a cavity only makes its row longer
-            if lobes not in found:
-                found.append(lobes)
-        steps = [({**lobes, own.name: own.second_lobe}, wrong ^ own.loops) for own in useful]
-        steps = [step for step in steps if len(step[0]) < most or not step[1]]
-        waiting += sorted(steps, key=lambda step: -len(step[1]))  # the nearest to done is taken first
+            useful = [option for option in unused if not option.loops]  # such a cavity only makes its row longer
+        useful.sort(key=lambda option: -len(wrong ^ option.loops))  # the last, which is taken first, leaves the fewest
+        for option in useful:
+            still_wrong = wrong ^ option.loops
+            if len(lobes) + 1 < most or not still_wrong:
+                waiting.append(({**lobes, option.name: option.second_lobe}, still_wrong))
     return found
 
 
 def _lobe_choices(placing: _Placing, graph: Graph) -> list[Lobes]:
     """The choices of TE102 cavities that give every loop its sign: the fewest that do, and then one more for room."""
-    reversals = list(_reversals(placing, graph))
+    options = list(_te102_options(placing, graph))
     for count in range(len(graph.loops) + 1):
-        if fewest := _with_the_signs(reversals, graph, count):
-            return fewest + [own for own in _with_the_signs(reversals, graph, count + 1) if own not in fewest]
+        if fewest := _lobe_choices_up_to(count, options, graph):
+            return fewest + [own for own in _lobe_choices_up_to(count + 1, options, graph) if own not in fewest]
     return []
 
 
@@ -172,8 +178,8 @@ def _lobe(lobes: Lobes, name: str, other: str) -> int:
     return int(other in lobes.get(name, ()))
 
 
-def _strain(circuit: Circuit, placing: _Placing, lobes: Lobes) -> float:
-    """How far the cavities must stretch, and the coupled lobes stand out of line, as a least sum of squares.
+def _misalignment(circuit: Circuit, placing: _Placing, lobes: Lobes) -> float:
+    """The least sum of squares of how far the cavities stretch, and how far coupled lobes stand out of line.
 
     The unknowns are the places of each cavity's two ends along its row, in half waves.
     """
@@ -203,7 +209,7 @@ def _strain(circuit: Circuit, placing: _Placing, lobes: Lobes) -> float:
 
 
 def _cost(circuit: Circuit, graph: Graph, placing: _Placing, lobes: Lobes) -> float:
-    cost = _strain(circuit, placing, lobes)
+    cost = _misalignment(circuit, placing, lobes)
     cost += _COST_OF_TE102 * len(lobes)
     cost += _COST_OF_TE102_AT_A_PORT * len({graph.first, graph.last} & set(lobes))
     return cost + _COST_OF_ROWS_ALONG_X * (placing.axis == X)
@@ -252,7 +258,7 @@ def _plan(placing: _Placing, lobes: Lobes, graph: Graph) -> Plan:
 
 
 def two_row_plans(circuit: Circuit, graph: Graph, most: int) -> list[Plan]:
-    """Up to `most` plans with an iris for each coupling and the sign of each loop, the least strained first."""
+    """Up to `most` plans with an iris for each coupling and the sign of each loop, the best aligned first."""
 
     def cost(choice: tuple[_Placing, Lobes]) -> float:
         return round(_cost(circuit, graph, *choice), 6)  # so that rounding does not order equals

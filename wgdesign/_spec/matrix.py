@@ -47,7 +47,7 @@ def without_rounding(matrix: Array) -> Array:
     return np.where(np.abs(matrix) <= ROUNDING * strongest, 0.0, matrix)
 
 
-def reached_from(node: int, matrix: Array) -> set[int]:
+def _reached_from(node: int, matrix: Array) -> set[int]:
     """The rows that a chain of couplings joins to one row."""
     reached = {node}
     for _ in matrix:
@@ -68,7 +68,7 @@ def checked_matrix(typed: Any, has_ports: bool) -> MatrixRows:
             f"is not symmetric: it has {matrix[i, j]:g} from {names[i]} to {names[j]}, and {matrix[j, i]:g} back"
         )
     matrix = without_rounding((matrix + matrix.T) / 2)
-    if strays := sorted(set(range(len(matrix))) - reached_from(0, matrix)):
+    if strays := sorted(set(range(len(matrix))) - _reached_from(0, matrix)):
         raise InputError(f"is disconnected: no chain of couplings leads from {names[0]} to {names[strays[0]]}")
     return tuple(map(tuple, matrix.tolist()))
 

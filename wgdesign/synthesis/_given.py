@@ -15,6 +15,7 @@ from wgdesign._common.sparameters import BOTH_PORTS, THROUGH
 from wgdesign._common.units import Array, Band, loss_db
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.matrix import MatrixKeys, without_rounding
+from wgdesign._spec.model import Spec, bands_of
 from wgdesign.synthesis._circuit import Circuit, circuit_of_matrix, couplings_by_pair
 from wgdesign.synthesis._extracted_poles import circuit_of_poles, extract_poles
 from wgdesign.synthesis._matrix import LOAD, SOURCE, finite_zeros, fold, frequency_ghz, matrix_response, resonances_ghz
@@ -181,8 +182,12 @@ def in_other_convention(given: GivenFilter) -> GivenFilter:
     return replace(given, matrix=-given.matrix)
 
 
-def require_in_passbands(given: GivenFilter, bands: Bands) -> None:
+def require_in_passbands(spec: Spec) -> None:
     """Refuse a matrix whose response is not in the passbands, and say if the other sign convention's would be."""
+    if spec.matrix is None:
+        return
+    bands = bands_of(spec)
+    given = GivenFilter.of(spec.matrix, bands)
     stopped_ghz = _stopped_band(given, bands)
     if stopped_ghz is None:
         return

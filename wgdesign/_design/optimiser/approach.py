@@ -37,7 +37,7 @@ _LINEWIDTH_RATIO = 3.5  # about, from each linewidth to the next
 _START_FRACTIONS = (1.0, 0.8, 0.6, 0.4)  # of the bandwidth, to grow a filter from
 _GROWTH_STEPS = (0.1, 0.05, 0.025)  # of the bandwidth: a smaller one is tried where a larger loses the response
 _MOST_PLANS = 4  # of two rows, for one circuit
-_WIDEST_WITHOUT_A_BRIDGE = 0.1  # of the centre: on a wider span, a TE102 cavity's other modes spoil the skirts
+_WIDEST_WITHOUT_A_BRIDGE = 0.1  # of the centre: two rows met every pair tried at 12 %, but not five bands at 15 %
 _GROWING_MARGIN_DB = 1.0  # what a part should have in hand before it is widened
 
 
@@ -89,7 +89,7 @@ def starts_with_largest_cutter(mapper: Mapper, aim: Aim) -> list[Calibrated]:
 
 
 def _notches_ghz(aim: Aim, plan: Plan) -> list[float]:
-    """The zeros that extracted poles give. Each has a cavity of its own, so holding it costs the fit nothing."""
+    """The zeros that extracted poles give. Holding those of cross couplings too only slows the fit."""
     if ladder := ladder_of(aim):
         return resonator_frequencies_ghz(ladder)[ladder.rows_of_poles].tolist()
     if not plan.with_role(Role.POLE):

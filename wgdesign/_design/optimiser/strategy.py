@@ -149,12 +149,13 @@ def _with_delay_limits(requirements: Requirements, spec: Spec) -> Requirements:
 
 
 def _with_the_specs_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
+    """Each optimisation that has also met a limit on delay, the skin depth's shift, or some of the [margin]."""
     part = run.latest
-    flattened = run.again(_with_delay_limits(run.requirements, spec), part)
-    holds_delay = flattened.requirements.limits != run.requirements.limits and flattened.meets(part)
+    with_delay = run.again(_with_delay_limits(run.requirements, spec), part)
+    holds_delay = with_delay.requirements.limits != run.requirements.limits and with_delay.meets(part)
     if holds_delay:
-        part = flattened.latest
-        yield flattened
+        part = with_delay.latest
+        yield with_delay
 
     def tighter(margin_share: float, extra_top_ghz: float) -> Requirements:
         requirements = requirements_of(spec, margin_share=margin_share, extra_top_ghz=extra_top_ghz)
@@ -180,7 +181,7 @@ def _with_the_specs_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisati
 
 
 def _with_deeper_skirts(run: Optimisation) -> Iterator[Optimisation]:
-    """The same optimisation, with parts that follow the ideal deeper than the rule asks. They need not stay so."""
+    """The same optimisation, with parts that keep ever more of the ideal rejection. Centring may give that up."""
     part = run.latest
     for depth_db in SKIRT_DEPTHS_DB:
         deeper = run.again(with_skirts_to(run.requirements, depth_db), part)

@@ -205,7 +205,7 @@ def shared_wall_warnings(part: Part) -> Iterator[str]:
 
 
 def skirt_warnings(rule: Requirements, part: Part, verdict: Verdict) -> Iterator[str]:
-    """Where a part that meets its rule rejects much less than its matrix does, at a greater depth."""
+    """A warning for a part that meets its rule, but beyond the rule's 40 dB rejects much less than its matrix."""
     deep = with_skirts_to(rule.only(rule.of(Quantity.REJECTION)), SKIRT_DEPTHS_DB[-1])
     worst = min(judge(deep, part.lossless), key=headroom_db)
     if worst.margin < 0 <= verdict.margin_db:

@@ -200,9 +200,10 @@ def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
     yield from shared_wall_warnings(part)
     yield from q_warnings(spec, part, verdict.least_q_fraction)
     if is_by_order(spec):
-        yield from wall_warnings(requirements_of(spec), part, verdict)
-    if is_by_order(spec) and spec.matrix:
-        yield from skirt_warnings(requirements_of(spec), part, verdict)
+        rule = requirements_of(spec)
+        yield from wall_warnings(rule, part, verdict)
+        if spec.matrix:
+            yield from skirt_warnings(rule, part, verdict)
     if verdict.spurious_ghz:
         yield f"spurious passbands at {', '.join(f'{f_ghz:.3f}' for f_ghz in verdict.spurious_ghz)} GHz"
     if spec.margin != Margin():

@@ -134,7 +134,7 @@ def other_topology_lines(design: Design) -> list[str]:
 
 
 def _zeros_lines(design: Design) -> list[str]:
-    """Where a user's matrix has its zeros. In one band, nothing else shows that it has the wrong sign convention."""
+    """The frequencies of a matrix's zeros. With one band, nothing else shows a wrong sign convention."""
     given = origin_of(design).aims[0].given
     if given is None or not len(given.notches_ghz):
         return []
