@@ -210,7 +210,7 @@ def skirt_warnings(rule: Requirements, part: Part, verdict: Verdict) -> Iterator
     worst = min(judge(deep, part.lossless), key=headroom_db)
     if worst.margin < 0 <= verdict.margin_db:
         yield (
-            f"at {worst.worst_ghz:.4f} GHz the part rejects {worst.worst:.1f} dB, where its matrix has over "
-            f"{worst.required:.0f}. The rule follows a matrix only to {ENOUGH_BESIDE_A_MATRIX_DB:g} dB, so give a "
-            "[[stopband]] if you need more"
+            f"at {worst.worst_ghz:.4f} GHz the exact part with perfect walls rejects {worst.worst:.1f} dB, where its "
+            f"matrix has over {worst.required:.0f}. Rejection beyond {ENOUGH_BESIDE_A_MATRIX_DB:g} dB is not judged, "
+            "so give a [[stopband]] if you need it"
         )
