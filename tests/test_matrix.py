@@ -78,6 +78,7 @@ def test_a_part_whose_zero_has_moved_is_not_met():
     (name,) = (own for own in design.dimensions_mm if re.fullmatch(r"R(1-R3|3-R1|2-R4|4-R2)\.width", own))
     weaker = design.with_dimensions({name: design.dimensions_mm[name] - 0.15}).verdict
     assert design.verdict.met and weaker.stopbands[1].margin_db < -3
+    assert not any("is not judged" in warning for warning in weaker.warnings)  # this shortfall is judged
 
 
 @pytest.mark.parametrize(("seed", "follows"), [(8, True), (35, False)])

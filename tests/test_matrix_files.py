@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from support import TRIPLET, matrix_spec, run, spec
 
 import wgdesign
+from wgdesign._report.circuits import couplings_table
 
 LABELS = ["S", "1", "2", "3", "L"]
 F_GHZ = np.linspace(9.6, 10.4, 161)
@@ -172,3 +173,21 @@ def test_a_synthesis_keeps_its_own_band_and_an_array_takes_that_of_the_spec():
 def test_a_susceptance_at_a_port_only_detunes_the_resonator_beside_it():
     given = wgdesign.synthesise(matrix_spec(changed(0, 0, 0.3)))
     assert_allclose(np.abs(given.circuit.response(F_GHZ).s), np.abs(given.response(F_GHZ).s), atol=0.01)
+
+
+def test_synth_names_what_each_port_couples_to():
+    def port_rows(matrix):
+        rows = couplings_table(wgdesign.synthesise(matrix_spec(matrix))).rows
+        return {name: float(value) for name, value in rows if "P" in name}
+
+    qe = 9.9995 / 0.2 / TRIPLET[0, 1] ** 2
+    rows = [0, 1, 3, 2, 4]
+    assert port_rows(TRIPLET[np.ix_(rows, rows)]) == pytest.approx({"P1": qe, "P2-R2": qe}, rel=1e-4)
+    two_feeds = {"P1": qe, "M, P2-R1": -0.05, "M, P2-R3": TRIPLET[3, 4]}
+    assert port_rows(changed(1, 4, -0.05, both=True)) == pytest.approx(two_feeds, rel=1e-4)
+
+
+def test_a_zero_beyond_the_judged_frequencies_is_held_by_the_fit():
+    f_ghz = np.linspace(10.2, 10.4, 401)
+    s21 = wgdesign.design(spec(order=4, zeros_ghz=[10.3])).response(f_ghz).s[:, 1, 0]
+    assert f_ghz[np.abs(s21).argmin()] == pytest.approx(10.3, abs=0.004)

@@ -17,7 +17,8 @@ from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.layout import evaluate, length_of, width_of
 from wgdesign._layout.plan import Mode, Role
 from wgdesign._layout.planner import plans_for
-from wgdesign._layout.screws import pulls_of
+from wgdesign._layout.screws import pulls_of, with_cavity_screws
+from wgdesign._spec.model import bands_of
 from wgdesign.export._shop.block import make_block
 from wgdesign.synthesis import Circuit, Coupling, Resonator
 
@@ -176,3 +177,20 @@ def test_several_bands_may_have_a_zero_at_any_order():
     design = wgdesign.design(spec(passbands_ghz=[[9.8, 9.92], [10.08, 10.2]], zeros=[2], hardware={"tolerance_mm": 0}))
     plan = part_of(design).plan
     assert design.verdict.met and plan.has_two_rows and len(plan.with_role(Role.BRANCH)) == 3
+
+
+def test_screws_move_away_from_the_shared_wall_and_pull_twice_as_hard_in_a_te102_cavity():
+    wanted = matrix_spec(TRIPLET, passbands_ghz=[[9.96, 10.04]], hardware={"tolerance_mm": 0.02})
+    part = part_of(wgdesign.design(wanted, tune=False))
+    layout, _ = with_cavity_screws(part.layout, part.sizes_mm, bands_of(wanted), 1.0)
+    shared = next(iris for iris in part.plan.irises if iris.is_in_shared_wall)
+    across = shared.normal
+    wall_mm = part.boxes_mm[shared][across].mean()
+    k2 = (2 * math.pi * 10 / 299.79) ** 2
+    pulls = {}
+    for screw in layout.screws:
+        box = part.boxes_mm[screw.owner]
+        outwards_mm = screw.offset_mm[across] * np.sign(box[across].mean() - wall_mm)
+        assert (outwards_mm > 0) if screw.owner.mode == Mode.TE101 else (outwards_mm >= 0)  # its step is finer already
+        (pulls[screw.owner.mode],) = pulls_of(screw, box, np.array([screw.deepest_mm / 2]), k2, 10.16)
+    assert pulls[Mode.TE102] / pulls[Mode.TE101] == pytest.approx(2, rel=0.15)
