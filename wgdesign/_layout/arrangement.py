@@ -58,7 +58,7 @@ def _of_channel(plan: Plan, channel: int) -> Arrangement:
         bridged=Role.BRIDGE in roles,
         alternate=Role.BRIDGE in roles or all(sign == (UP if number % 2 else DOWN) for number, sign in signs.items()),
         leads=roles.count(Role.LEAD) // 2,
-        opened=any(iris.joint == Joint.THROUGH for iris in irises),
+        opened=any(iris.joint == Joint.THROUGH and not iris.is_step for iris in irises),
         side_cavities=tuple(poles),
         hosts=tuple(signs) if poles or len(signs) < len(mains) else (),
         unlike_widths=any(cavity.has_own_width for cavity in mains),
@@ -107,8 +107,12 @@ def plan_of(stored: Arrangement) -> Plan | None:
     return plan if arrangement_of(plan) == stored else None
 
 
+def _cavities(count: int) -> str:
+    return "1 cavity" if count == 1 else f"{count} cavities"
+
+
 def _in_words(own: Arrangement, letter: str) -> str:
-    in_line = "1 cavity in line" if own.order == 1 else f"{own.order} cavities in line"
+    in_line = f"{_cavities(own.order)} in line"
     features = [in_line if own.side_cavities or own.hosts else f"order {own.order}"]
     if own.hosts:
         features.append(f"branches on {' '.join(f'{letter}{host}' for host in own.hosts)}")
@@ -128,12 +132,17 @@ def _in_words(own: Arrangement, letter: str) -> str:
 @lru_cache
 def in_words(plan: Plan) -> str:
     """A plan as the summary names it, such as "order 2, series section"."""
+    if plan.is_notch:
+        return f"notch, {_cavities(plan.resonator_count)} beside a plain guide"
     arrangement = arrangement_of(plan)
     by_channel = enumerate(arrangement.channels, start=1)
     of_channels = [f"channel {number}: {_in_words(own, CHANNEL_LETTERS[number])}" for number, own in by_channel]
     features = ["; ".join(of_channels) or _in_words(arrangement, "R")]
     if plan.has_two_rows:
         features.append("two rows")
-    if larger := [cavity.name for cavity in plan.cavities if cavity.mode == Mode.TE102]:
-        features.append(f"TE102 in {' and '.join(larger)}")
+    for mode in (Mode.TE102, Mode.TE103):
+        if names := [cavity.name for cavity in plan.cavities if cavity.mode == mode]:
+            features.append(
+                f"{mode} in {'every cavity' if len(names) == plan.resonator_count else ' and '.join(names)}"
+            )
     return ", ".join(features)

@@ -8,7 +8,7 @@ that starts from a side wall of the manifold in place of its own first port guid
 channel 2 towards +x. Each port is then on a face of its own.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import cycle, pairwise
 from typing import NamedTuple
@@ -51,6 +51,14 @@ def with_side_cavities(plan: Plan, host: str, names: Sequence[str], role: Role, 
         Iris(parent, child, Y, sign, Joint.SIDE if parent.feeds else Joint.IRIS) for parent, child in pairwise(chain)
     ]
     return replace(plan, cavities=(*plan.cavities, *chain[1:]), irises=(*plan.irises, *irises))
+
+
+def notch(names: Sequence[str]) -> Plan:
+    """Cavities on alternate side walls of a plain guide, from port 1 on. That is the first port guide, as for poles."""
+    source, load = port_guide(0), port_guide(1)
+    cavities = [Cavity(name, Role.POLE, Y) for name in names]
+    irises = [Iris(source, cavity, Y, sign, Joint.SIDE) for cavity, sign in zip(cavities, cycle((UP, DOWN)))]
+    return Plan((source, load, *cavities), (Iris(source, load, X, UP, Joint.THROUGH), *irises))
 
 
 def with_twins(plan: Plan, pairs: Iterable[tuple[str, str]]) -> Plan:
@@ -102,11 +110,20 @@ def with_branches_alike(plan: Plan) -> Plan:
     return replace(plan, irises=tuple(iris._replace(sign=signs.get(iris, iris.sign)) for iris in plan.irises))
 
 
+def _with_cavities(plan: Plan, changed: Callable[[Cavity], Cavity]) -> Plan:
+    irises = (iris._replace(parent=changed(iris.parent), child=changed(iris.child)) for iris in plan.irises)
+    return Plan(tuple(map(changed, plan.cavities)), tuple(irises), plan.twins)
+
+
 def with_own_widths(plan: Plan) -> Plan:
     """The plan with a width of its own for each bandpass cavity, which leaves it no symmetry."""
-    new = {cavity: cavity._replace(has_own_width=cavity.role == Role.MAIN) for cavity in plan.cavities}
-    irises = (iris._replace(parent=new[iris.parent], child=new[iris.child]) for iris in plan.irises)
-    return Plan(tuple(new.values()), tuple(irises))
+    widened = _with_cavities(plan, lambda cavity: cavity._replace(has_own_width=cavity.role == Role.MAIN))
+    return replace(widened, twins=frozenset())
+
+
+def with_mode(plan: Plan, mode: Mode) -> Plan:
+    """The plan with every resonator in that mode."""
+    return _with_cavities(plan, lambda cavity: cavity._replace(mode=mode) if cavity.resonates else cavity)
 
 
 def name_in_diplexer(name: str, channel: int) -> str:

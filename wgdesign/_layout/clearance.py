@@ -53,6 +53,7 @@ _FAR_APART = 3  # irises on the shortest way between two cavities: a leak betwee
 
 # A TE102 cavity's half wave over its width. Between these, TE101, TE103 and TE201 all stay 13 % or more away.
 _SHORTEST_LOBE, _LONGEST_LOBE = 0.68, 1.4
+_SHORTEST_LOBE_IN_LINE = 0.54  # centred irises do not couple to TE201, which may then come nearer
 
 # As shares of the guide's width. Beyond these the solver's series grow too long, or a size is a slip of the pen.
 _SMALLEST = 0.004
@@ -144,7 +145,7 @@ class Clearances:
             yield self.layout.constant(_LARGEST_CAVITY * a_mm) - span
         if cavity.mode.half_waves > 1:
             lobe, width = spans[cavity.axis], spans[1 - cavity.axis]
-            yield lobe - _SHORTEST_LOBE * width
+            yield lobe - (_SHORTEST_LOBE if self.layout.plan.has_two_rows else _SHORTEST_LOBE_IN_LINE) * width
             yield _LONGEST_LOBE * width - lobe
 
     def _of_screw(self, screw: TuningScrew) -> Iterator[Array]:

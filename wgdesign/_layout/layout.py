@@ -143,7 +143,7 @@ def _kinds_beyond(iris: Iris) -> tuple[Kind, ...]:
     if iris.joint == Joint.LOOP:  # that cavity has been placed already
         return ()
     if iris.joint == Joint.THROUGH:
-        return (Kind.WIDTH,)
+        return (Kind.LENGTH,) if iris.child.axis == iris.normal else (Kind.WIDTH,)
     if iris.child.role == Role.PORT:  # its width is the guide's
         return Kind.LENGTH, Kind.OFFSET
     return Kind.LENGTH, Kind.WIDTH, Kind.OFFSET

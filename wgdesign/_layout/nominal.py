@@ -33,7 +33,7 @@ from wgdesign._spec.tables import ExistingPart
 # As shares of the free-space wavelength at the centre.
 _SQUARE_WIDTH = 0.76  # a nearly square cavity, which has the highest Q
 _NARROW_WIDTH = 0.62  # a narrower cavity is longer, and has more side wall for its irises
-_TWO_ROW_WIDTH = 0.7  # square, as the irises are in every wall
+TWO_ROW_WIDTH = 0.7  # square, as the irises are in every wall
 _LEAD_WIDTH = 0.66  # between the narrow cavities and the guide
 _FOLDED_WIDTH = 0.9  # the two folded cavities must reach under both ends of the bridge
 _FIRST_LENGTH = 0.65  # only a start: the curves give each resonator's
@@ -45,6 +45,8 @@ _STEP_LAND = 0.02  # of the guide's width: what a step keeps of its wall beyond 
 # A row's second passband is to start this far above the highest stopband: a share of that, and some bandwidths.
 _SECOND_BAND_CLEARANCE = 1.04
 _SECOND_BAND_WIDTHS = 1.2
+# Of the centre frequency. That of TE101 stops a little short of TE301, and that of a longer cavity of TE201.
+_LOWEST_CUTOFF, _LOWEST_CUTOFF_OF_LONGER = 3**-0.5, 0.52
 
 
 def _step_sizes(step: Iris, guide_mm: float, hardware: Hardware) -> dict[Dimension, float]:
@@ -60,7 +62,7 @@ def _cavity_widths_mm(layout: Layout, wavelength_mm: float, bridge_mm: float, ro
     square_mm = min(a_mm, _SQUARE_WIDTH * wavelength_mm)
     is_crowded = len(plan.section_of(1)) > 1 and len(mains) > 2
     if plan.has_two_rows:
-        main_mm = _TWO_ROW_WIDTH * wavelength_mm
+        main_mm = TWO_ROW_WIDTH * wavelength_mm
     # Without a side iris in every cavity, the row's second passband matters more than room on its walls.
     elif not plan.has_loop and (len(plan.branches_of(1)) < len(mains) or plan.with_role(Role.POLE)):
         main_mm = row_mm
@@ -84,7 +86,8 @@ def nominal_sizes(bands: Bands, layout: Layout, bridge_width_mm: float) -> Array
     hardware = layout.hardware
     a_mm = hardware.guide.a_mm
     wavelength_mm = C_MM_GHZ / bands.centre_ghz
-    widths_mm = _cavity_widths_mm(layout, wavelength_mm, bridge_width_mm, row_width_mm(bands, hardware.guide))
+    row_mm = row_width_mm(bands, hardware.guide, layout.plan.resonators_of(1)[0].mode.half_waves)
+    widths_mm = _cavity_widths_mm(layout, wavelength_mm, bridge_width_mm, row_mm)
     lengths_mm = {
         Role.PORT: port_length_mm(bands, hardware.guide, layout.plan),
         Role.LEAD: _LEAD_HALF_WAVES * np.pi / float(phase_constant(bands.centre_ghz, widths_mm[Role.LEAD])),
@@ -100,6 +103,8 @@ def nominal_sizes(bands: Bands, layout: Layout, bridge_width_mm: float) -> Array
         if iris.joint == Joint.SIDE:
             sizes[position_of(iris)] = a_mm
             sizes[length_of(iris.parent)] += a_mm
+        if layout.plan.is_notch:  # the thinnest wall needs the narrowest iris, which disturbs the passbands least
+            sizes[thickness_of(iris)] = hardware.wall_mm
         if iris.is_step:
             sizes |= _step_sizes(iris, widths_mm[Role.LEAD], hardware)
     return layout.vector(sizes)
@@ -157,19 +162,26 @@ def existing_sizes(given: ExistingPart, bands: Bands, layout: Layout) -> Array:
     return layout.vector(sizes)
 
 
-def row_width_mm(bands: Bands, guide: Guide) -> float:
-    """The guide's own width, or as much more as lifts the cavities' second resonance clear of every stopband.
+def row_width_mm(bands: Bands, guide: Guide, half_waves: int = 1) -> float:
+    """The guide's own width, or as much more as lifts the cavities' next resonance clear of every stopband.
 
-    TE102 lies at f^2 = 4 f0^2 - 3 fc^2, so it rises as the cavity widens. It stops a little short of meeting TE301.
-    TE201 comes lower still, but centred irises do not couple to it.
+    With r = (p + 1) / p, that of a TE10p cavity lies at f^2 = r^2 f0^2 - (r^2 - 1) fc^2, so it rises as the cavity
+    widens. TE201 comes lower still, but centred irises do not couple to it.
     """
     centre_ghz = bands.centre_ghz
-    second_ghz = 0.0
+    next_ghz = 0.0
     if bands.stopbands_ghz:
         _, top_ghz = bands.judged_ghz
-        second_ghz = top_ghz * (_SECOND_BAND_CLEARANCE + _SECOND_BAND_WIDTHS * bands.span_ghz / centre_ghz)
-    cavity_cutoff_ghz = np.sqrt(max((4 * centre_ghz**2 - second_ghz**2) / 3, centre_ghz**2 / 3))
+        next_ghz = top_ghz * (_SECOND_BAND_CLEARANCE + _SECOND_BAND_WIDTHS * bands.span_ghz / centre_ghz)
+    ratio = (1 + 1 / half_waves) ** 2
+    lowest_ghz = centre_ghz * (_LOWEST_CUTOFF if half_waves == 1 else _LOWEST_CUTOFF_OF_LONGER)
+    cavity_cutoff_ghz = np.sqrt(max((ratio * centre_ghz**2 - next_ghz**2) / (ratio - 1), lowest_ghz**2))
     return max(guide.a_mm, round(float(C_MM_GHZ / (2 * cavity_cutoff_ghz)), 2))
+
+
+def notch_width_mm(f_ghz: float, guide_width_mm: float) -> float:
+    """The width of a notch's cavity: the guide's own, or else square, which lifts its second resonance the most."""
+    return max(guide_width_mm, C_MM_GHZ / f_ghz / np.sqrt(2))
 
 
 class Junction(NamedTuple):

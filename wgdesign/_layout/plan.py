@@ -38,6 +38,10 @@ class Mode(StrEnum):
     TE102 = "TE102"
     TE103 = "TE103"
 
+    @classmethod
+    def of(cls, half_waves: int) -> "Mode":
+        return cls(f"TE10{half_waves}")
+
     @property
     def half_waves(self) -> int:
         """The p of TE10p, which counts along the cavity's length. A guide is taken one half wave at a time."""
@@ -246,6 +250,11 @@ class Plan:
         return any(iris.joint == Joint.LOOP for iris in self.irises)
 
     @cached_property
+    def is_notch(self) -> bool:
+        """Whether the two port guides meet, so that every cavity stands beside one plain guide."""
+        return any(set(iris.ends) == set(self.port_guides) for iris in self.irises)
+
+    @cached_property
     def has_two_rows(self) -> bool:
         return any(iris.is_in_shared_wall for iris in self.irises)
 
@@ -259,11 +268,15 @@ class Plan:
     def neighbours_touch(self) -> bool:
         """Whether cavities lie side by side, so that one must slide when another grows."""
         walls = {(iris.parent, iris.normal, iris.sign) for iris in self.irises if iris.child.role == Role.BRANCH}
-        return self.has_loop or any(
-            (iris.child, normal, sign) in walls
-            for host, normal, sign in walls
-            for iris in self.irises
-            if iris.parent == host and iris.normal != normal
+        return (
+            self.has_loop
+            or self.has_two_rows
+            or any(
+                (iris.child, normal, sign) in walls
+                for host, normal, sign in walls
+                for iris in self.irises
+                if iris.parent == host and iris.normal != normal
+            )
         )
 
     @cached_property
@@ -350,7 +363,8 @@ def _require_ports(plan: Plan) -> None:
         raise InputError("the port guides must be P1, P2 and so on, in that order, and P1 the first cavity")
     for guide in plan.with_role(Role.PORT, Role.MANIFOLD):
         own = [iris for iris in plan.irises_of(guide) if iris.joint != Joint.SIDE or iris.child == guide]
-        if len(own) != 1 or own[0].normal != guide.axis or own[0].joint != Joint.IRIS:
+        joints = (Joint.IRIS, Joint.THROUGH) if plan.is_notch else (Joint.IRIS,)
+        if len(own) != 1 or own[0].normal != guide.axis or own[0].joint not in joints:
             raise InputError(f"{guide.name}: must have one plain iris, in an end wall")
     for cavity in plan.cavities:
         is_guide = cavity.role in (Role.PORT, Role.LEAD, Role.BRIDGE, Role.MANIFOLD)

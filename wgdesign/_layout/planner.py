@@ -8,13 +8,14 @@ from functools import lru_cache
 import numpy as np
 
 from wgdesign._common.messages import InputError
-from wgdesign._layout.builders import Schematic
+from wgdesign._common.units import X, Y
+from wgdesign._layout.builders import Schematic, notch
 from wgdesign._layout.graph import Graph, graph_of, paths_from
 from wgdesign._layout.plan import Joint, Plan
 from wgdesign._layout.two_rows import two_row_plans
 from wgdesign._spec.matrix import MAX_RESONATORS
-from wgdesign.synthesis._aim import Aim
-from wgdesign.synthesis._circuit import PORTS, Circuit, couplings_by_pair
+from wgdesign.synthesis._aim import Aim, Shape
+from wgdesign.synthesis._circuit import PORTS, Circuit, couplings_by_pair, lines_from
 
 POLES_AT_A_PORT = 2  # one on each side wall of its guide
 _MOST_BRANCHES = 2  # a cavity in the main row has two side walls
@@ -45,7 +46,8 @@ def are_poles(zeros: Sequence[complex], ports: int = len(PORTS)) -> bool:
 
 
 def may_have_a_bridge(aim: Aim) -> bool:
-    return _is_symmetric_pair(aim.zeros) and are_poles(aim.zeros) and (not aim.branches or aim.order == _BRIDGED_ORDER)
+    has_room = aim.shape == Shape.ROW and (not aim.branches or aim.order == _BRIDGED_ORDER)
+    return has_room and _is_symmetric_pair(aim.zeros) and are_poles(aim.zeros)
 
 
 def require_buildable(aim: Aim) -> None:
@@ -71,7 +73,8 @@ def require_buildable(aim: Aim) -> None:
 def realisation(aim: Aim, section: tuple[int, ...], is_by_order: bool) -> Aim:
     """The aim with one section. The zeros of one band get extracted poles if they can, but for a pair by order."""
     is_a_pair = is_by_order and _is_symmetric_pair(aim.zeros)
-    is_cross_coupled = bool(aim.zeros) and (bool(section) or is_a_pair or not are_poles(aim.zeros, len(aim.pole_ports)))
+    may_be_poles = aim.shape == Shape.ROW and not section and are_poles(aim.zeros, len(aim.pole_ports))
+    is_cross_coupled = bool(aim.zeros) and (is_a_pair or not may_be_poles)
     realised = replace(aim, section=section, is_cross_coupled=is_cross_coupled)
     if not (aim.optimised or aim.given):  # those are refused by their circuits
         require_buildable(realised)
@@ -118,6 +121,14 @@ def _row_plan(circuit: Circuit, graph: Graph, mains: Sequence[str], bypassed: Se
     return schematic.plan(_is_symmetric(circuit, schematic.twins))
 
 
+def _notch_resonators(circuit: Circuit) -> list[str]:
+    """The resonators from port 1 on, if one stands on each of its lines and those lead straight to port 2."""
+    lines = lines_from(circuit, PORTS[0])
+    names = [name for line in lines for name, _ in circuit.resonators if circuit.k(line.first, name)]
+    counts = {len(lines), len(circuit.lines), len(circuit.resonators), len(circuit.couplings) - 1, len(set(names))}
+    return names if counts == {len(names)} and lines and abs(circuit.k(lines[-1].second, PORTS[1])) == 1 else []
+
+
 def bridged_plan(circuit: Circuit) -> Plan:
     """The plan of the paper's circuit with one symmetric pair of zeros, whose cross coupling is a bridge cavity."""
     graph = graph_of(circuit)
@@ -125,22 +136,25 @@ def bridged_plan(circuit: Circuit) -> Plan:
 
 
 @lru_cache(maxsize=8)  # each trial of a circuit asks again, and a long cascade takes seconds
-def plans_for(circuit: Circuit, most: int) -> tuple[Plan, ...]:
+def plans_for(circuit: Circuit, most: int, is_folded: bool = False) -> tuple[Plan, ...]:
     """Up to `most` plans with a cavity of the same name for each resonator, and an iris for each coupling.
 
-    That is one row where the circuit has no loop, and otherwise two. Raises InputError if there is none.
+    That is one row where the circuit has no loop, and otherwise two. With `is_folded` it is always two, and they lie
+    across the guide. Raises InputError if there is none.
     """
     if len(circuit.resonators) > MAX_RESONATORS:
         raise InputError(f"it has {len(circuit.resonators)} resonators, and the limit for a part is {MAX_RESONATORS}")
     if circuit.ports != PORTS:
         raise InputError("its ports must be P1 and P2")
+    if poles := _notch_resonators(circuit):
+        return (notch(poles),)
     graph = graph_of(circuit)
-    if not graph.loops:
+    if not (graph.loops or is_folded):
         plans = [_row_plan(circuit, graph, mains=list(paths_from(graph.first, graph.mains)))]
     elif graph.poles:
         raise InputError("it has both cross couplings and extracted poles, and a part has one or the other")
     else:
-        plans = two_row_plans(circuit, graph, most)
+        plans = two_row_plans(circuit, graph, most, axes=(Y,) if is_folded else (X, Y))
     if not plans:
         raise InputError(
             "no way was found to fit its couplings into two rows, with the ports and branches on the outer walls"

@@ -15,10 +15,10 @@ _DECIMALS = 4  # every dimension is drawn to 0.1 um
 _PORT_STEPS_PER_MM = 10
 
 
-def te20_decay_length_mm(bands: Bands, guide: Guide) -> float:
-    """The length over which the slowest higher mode falls by 30 dB, at the top of the passbands' skirts."""
-    _, skirt_top_ghz = bands.near_ghz
-    top_ghz = min(skirt_top_ghz, SKIRT_RANGE.top_ghz(guide.a_mm))
+def te20_decay_length_mm(bands: Bands, guide: Guide, has_skirts: bool = True) -> float:
+    """The length over which the slowest higher mode falls by 30 dB, at the top of the passbands and any skirts."""
+    _, highest_ghz = bands.near_ghz if has_skirts else bands.judged_ghz
+    top_ghz = min(highest_ghz, SKIRT_RANGE.top_ghz(guide.a_mm))
     nepers_per_mm = np.sqrt((2 * np.pi / guide.a_mm) ** 2 - wavenumber(top_ghz) ** 2)
     return float(np.clip(3.5 / nepers_per_mm, guide.a_mm, 4 * guide.a_mm))  # 3.5 Np is 30 dB
 
@@ -27,7 +27,7 @@ def port_length_mm(bands: Bands, guide: Guide, plan: Plan) -> float:
     """The centred irises of a datasheet's plain row do not launch TE20, so one guide width is enough for it."""
     if bands.stopbands_ghz and plan.is_straight:
         return guide.a_mm
-    return te20_decay_length_mm(bands, guide)
+    return te20_decay_length_mm(bands, guide, has_skirts=not plan.is_notch)
 
 
 def flange_standoff_mm(guide: Guide) -> float:

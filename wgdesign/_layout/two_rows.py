@@ -1,4 +1,4 @@
-"""Plans that have two rows of cavities on a shared wall, for a circuit with loops.
+"""Plans that have two rows of cavities on a shared wall, for a circuit with loops or a part that must be short.
 
 Neighbours in a row couple through their end walls, and the rows couple through the shared wall by irises that do not
 cross. Any folded matrix fits, as do boxes, and cascaded triplets and quadruplets. Every iris is inductive, so a loop
@@ -16,7 +16,7 @@ import numpy as np
 
 from wgdesign._common.units import Array, X, Y
 from wgdesign._layout.builders import DOWN, UP
-from wgdesign._layout.graph import Graph, Loop
+from wgdesign._layout.graph import Graph, Loop, paths_from
 from wgdesign._layout.plan import Cavity, Iris, Joint, Mode, Plan, Role, port_guide
 from wgdesign._numerics.least_squares import Inequalities, least_squares_within
 from wgdesign.synthesis._circuit import Circuit
@@ -44,8 +44,12 @@ _COST_OF_ROWS_ALONG_X = 0.2  # the part is longer
 def _fillings(graph: Graph) -> list[Rows]:
     """Every way to fill the rows, one resonator at a time. Only a coupling that is on a loop may cross the wall.
 
-    Irises do not cross if each new resonator couples to none but the last of either row.
+    Irises do not cross if each new resonator couples to none but the last of either row. A circuit with no loop is
+    folded once, in its middle.
     """
+    if not graph.loops:
+        row = tuple(paths_from(graph.first, graph.mains))
+        return [(row[:fold], row[fold:][::-1]) for fold in {len(row) // 2, (len(row) + 1) // 2}]
     looped = frozenset().union(*(loop.pairs for loop in graph.loops))
     seen: set[Rows] = set()
     waiting: list[Rows] = [((), ())]
@@ -257,13 +261,17 @@ def _plan(placing: _Placing, lobes: Lobes, graph: Graph) -> Plan:
     return Plan(tuple(cavities), tuple(irises))
 
 
-def two_row_plans(circuit: Circuit, graph: Graph, most: int) -> list[Plan]:
-    """Up to `most` plans with an iris for each coupling and the sign of each loop, the best aligned first."""
+def two_row_plans(circuit: Circuit, graph: Graph, most: int, axes: Sequence[int]) -> list[Plan]:
+    """Up to `most` plans with an iris for each coupling and the sign of each loop, the best aligned first.
+
+    Their rows run along one of `axes`.
+    """
 
     def cost(choice: tuple[_Placing, Lobes]) -> float:
         return round(_cost(circuit, graph, *choice), 6)  # so that rounding does not order equals
 
-    placings = sorted(_placings(graph), key=lambda placing: cost((placing, {})))[:_MOST_PLACINGS]
+    allowed = [placing for placing in _placings(graph) if placing.axis in axes]
+    placings = sorted(allowed, key=lambda placing: cost((placing, {})))[:_MOST_PLACINGS]
     choices = [
         (placing, lobes)
         for placing in placings

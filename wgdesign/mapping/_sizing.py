@@ -18,7 +18,7 @@ from wgdesign._common.messages import InputError
 from wgdesign._common.units import C_MM_GHZ, Array, half_wave_slope, phase_constant, wavenumber
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.layout import Dimension, Kind, Layout, evaluate, length_of, position_of, thickness_of, width_of
-from wgdesign._layout.nominal import nominal_sizes
+from wgdesign._layout.nominal import nominal_sizes, notch_width_mm
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Role
 from wgdesign._layout.port_guides import flange_standoff_mm, port_length_mm
 from wgdesign._layout.screws import LEAST_BETA2
@@ -267,6 +267,9 @@ class Settler:
         self.wanted = self.layout.by_dimension(nominal_mm)
         for cavity, width_mm in zip(self.layout.plan.with_role(Role.MAIN), main_widths_mm, strict=False):
             self.wanted[width_of(cavity)] = width_mm
+        if self.layout.plan.is_notch:
+            for cavity in self.layout.plan.with_role(Role.POLE):
+                self.wanted[width_of(cavity)] = notch_width_mm(sizer.frequency_ghz(cavity), self.hardware.guide.a_mm)
         self.wanted |= {
             thickness_of(iris): self.hardware.thickness_mm for iris in self.irises if iris.joint == Joint.LOOP
         }

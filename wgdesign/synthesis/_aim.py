@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import Any, Protocol
 
 from wgdesign._common.messages import InputError
@@ -31,6 +32,14 @@ class IdealFilter(Protocol):
     def circuit(self, refractive_index: float = ...) -> Circuit: ...
 
 
+class Shape(StrEnum):
+    """How a filter's cavities lie."""
+
+    ROW = "one row"
+    TWO_ROWS = "two rows"
+    NOTCH = "notch"
+
+
 @dataclass(frozen=True)
 class Aim:
     """The ideal response that a part starts from.
@@ -42,6 +51,9 @@ class Aim:
     `optimised` is a filter whose values have been freed from equal ripple. Where only some of its resonators have a
     branch, `order` is the resonators per passband, rounded up. The same holds for a `given` filter, which is a user's
     own matrix, and which stands in place of the return loss, the zeros and the section.
+
+    A notch is always `optimised`, and its `passbands_ghz` is the one band within which it reflects. In one row, every
+    cavity is `half_waves` long.
     """
 
     passbands_ghz: tuple[Band, ...]
@@ -53,6 +65,8 @@ class Aim:
     pole_ports: tuple[int, ...] = BOTH_PORTS
     is_cross_coupled: bool = True
     given: GivenFilter | None = None
+    shape: Shape = Shape.ROW
+    half_waves: int = 1
 
     @classmethod
     def spanning(cls, aims: Sequence["Aim"]) -> "Aim":
@@ -75,7 +89,7 @@ class Aim:
     @property
     def is_plain_row(self) -> bool:
         """Whether directly coupled resonators give it: one band, and no zeros."""
-        return len(self.passbands_ghz) == 1 and not (self.zeros or self.given)
+        return len(self.passbands_ghz) == 1 and not (self.zeros or self.given or self.shape == Shape.NOTCH)
 
     def with_edges(self, edges_ghz: Array) -> "Aim":
         """The same aim with other passbands, from all their edges in rising order."""

@@ -21,15 +21,20 @@ def frequency_ghz(omega: Array, centre_ghz: float, bandwidth_ghz: float) -> Arra
     return omega * bandwidth_ghz / 2 + np.hypot(omega * bandwidth_ghz / 2, centre_ghz)
 
 
-def port_solutions(matrix: Array, omega: ArrayLike) -> Array:
-    """The first and last columns of A^-1: (frequency, node, port). `omega` may differ per resonator."""
+def system_of(matrix: Array, omega: ArrayLike) -> Array:
+    """A, as (frequency, node, node). `omega` may differ per resonator."""
     omega = np.asarray(omega, complex)
     size = len(matrix)
     system = np.tile(matrix.astype(complex), (len(omega), 1, 1))
     resonators = np.arange(1, size - 1)
     system[:, resonators, resonators] += omega if omega.ndim > 1 else omega[:, None]
     system[:, _ENDS, _ENDS] -= 1j
-    return np.linalg.solve(system, np.eye(size)[None, :, _ENDS])
+    return system
+
+
+def port_solutions(matrix: Array, omega: ArrayLike) -> Array:
+    """The first and last columns of A^-1: (frequency, node, port)."""
+    return np.linalg.solve(system_of(matrix, omega), np.eye(len(matrix))[None, :, _ENDS])
 
 
 def response_of(solutions: Array) -> Array:

@@ -14,15 +14,15 @@ from wgdesign._design.optimiser.complex_fit import Goal, fit_to_goal, lead_phase
 from wgdesign._design.optimiser.minimax import Optimisation, minimax_steps
 from wgdesign._design.optimiser.variables import Variables
 from wgdesign._layout.arrangement import in_words
-from wgdesign._layout.builders import with_open_joints
+from wgdesign._layout.builders import with_mode, with_open_joints
 from wgdesign._layout.clearance import narrowest_iris_mm
 from wgdesign._layout.layout import width_of
 from wgdesign._layout.nominal import opened, row_width_mm
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Plan, Role
+from wgdesign._layout.plan import Mode, Plan, Role
 from wgdesign._layout.planner import as_built, bridged_plan, may_have_a_bridge, plans_for, realisation
 from wgdesign.mapping._mapper import Calibrated, Mapper
-from wgdesign.synthesis._aim import Aim
+from wgdesign.synthesis._aim import Aim, Shape
 from wgdesign.synthesis._circuit import Circuit
 from wgdesign.synthesis._half_wave import half_wave_of
 from wgdesign.synthesis._matrix import frequency_ghz, matrix_response
@@ -42,7 +42,7 @@ _GROWING_MARGIN_DB = 1.0  # what a part should have in hand before it is widened
 
 
 def _circuit_for(mapper: Mapper, aim: Aim) -> Circuit:
-    width_mm = row_width_mm(mapper.bands, mapper.hardware.guide)
+    width_mm = row_width_mm(mapper.bands, mapper.hardware.guide, aim.half_waves)
     return circuit_of(aim, width_mm, mapper.condition.refractive_index)
 
 
@@ -58,7 +58,9 @@ def _layouts(mapper: Mapper, aim: Aim, section: tuple[int, ...]) -> list[tuple[C
     plans = [bridged_plan(circuit)] if aim.is_cross_coupled and may_have_a_bridge(aim) else []
     if not plans or mapper.bands.span_ghz < _WIDEST_WITHOUT_A_BRIDGE * mapper.bands.centre_ghz:
         with naming("matrix" if aim.given else "zeros"):
-            plans = [*plans_for(circuit, _MOST_PLANS), *plans]
+            plans = [*plans_for(circuit, _MOST_PLANS, aim.shape == Shape.TWO_ROWS), *plans]
+    if aim.half_waves > 1:
+        plans = [with_mode(plan, Mode.of(aim.half_waves)) for plan in plans]
     return [(circuit, plan) for plan in plans]
 
 
