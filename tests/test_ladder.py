@@ -11,7 +11,7 @@ import wgdesign
 from wgdesign._common.units import loss_db
 from wgdesign._design.judge.requirements import Quantity, headroom_db
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.ladder.ideal import coupling_matrix, ladder_for, with_ladder
+from wgdesign._design.ladder.ideal import ladder_for, with_ladder
 from wgdesign._design.ladder.ladder import (
     Branch,
     Ladder,
@@ -20,8 +20,8 @@ from wgdesign._design.ladder.ladder import (
     PortPole,
     axis_of,
     half_wave_of_ladder,
-    ladder_s,
 )
+from wgdesign._design.ladder.nodal import coupling_matrix, ladder_s
 from wgdesign._design.ladder.optimiser import Mask, changes_at_the_limits, fit_least_squares, maximise_margin
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.result.design import part_of

@@ -7,24 +7,29 @@ from itertools import cycle
 
 import numpy as np
 
-from wgdesign._common.units import HIGH, LOW, Array
+from wgdesign._common.units import HIGH, LOW, Array, Band
 from wgdesign._design.ladder.ladder import (
     Branch,
+    CrossCoupling,
     Ladder,
     LadderResonator,
     PortPole,
+    axis_of,
     centre_beta,
     half_wave_of_ladder,
-    ladder_s,
 )
-from wgdesign.synthesis._aim import Aim
+from wgdesign._design.ladder.nodal import coupling_matrix, ladder_s, normalised_couplings, parents
+from wgdesign._spec.matrix import without_rounding
+from wgdesign.synthesis._aim import Aim, Shape
 from wgdesign.synthesis._circuit import Circuit, ExtractedPole, circuit_of_matrix, with_extracted_poles
-from wgdesign.synthesis._extracted_poles import chebyshev_poles
+from wgdesign.synthesis._extracted_poles import Pole, chebyshev_poles
 from wgdesign.synthesis._half_wave import HalfWave
 from wgdesign.synthesis._matrix import LOAD, SOURCE, normalised_frequency
+from wgdesign.synthesis._prototype import chebyshev_prototype
 from wgdesign.synthesis._section import Section, synthesise_section
 
 _NARROW = 1e-4  # a fractional bandwidth so small that the paper's section is linear in frequency
+_BETWEEN_NOTCHES_RAD = 3 * np.pi / 2
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _SHORTEST_LINE = 0.58  # of the guide's width: a pole's iris needs this much room from its neighbour
@@ -48,66 +53,29 @@ def resonator_frequencies_ghz(ladder: Ladder) -> Array:
     return f_ghz
 
 
-def parents(ladder: Ladder) -> dict[int, int]:
-    """The resonator that each one hangs on, with both as rows of `ladder.resonators`."""
-    parent_of = {row: row - 1 for row in range(1, len(ladder.mains))}
-    for number, host in enumerate(ladder.hosts):
-        rows = ladder.rows_of_branch(number)
-        parent_of |= dict(zip(rows, [host - 1, *rows[:-1]], strict=True))
-    return parent_of
+def _in_other_convention(ladder: Ladder, matrix: Array) -> Array:
+    """The resonators' entries of Omega + M as those of Omega - k, with nodes flipped to keep the row's positive."""
+    signs = np.ones(len(ladder.resonators))
+    for row, parent in parents(ladder).items():
+        signs[row] = -signs[parent]
+    return -matrix * np.outer(signs, signs) + 0.0
 
 
 def coupling_coefficients(ladder: Ladder) -> Array:
     """k of each iris between two resonators, as a symmetric matrix."""
-    resonators = ladder.resonators
-    k = np.zeros((len(resonators), len(resonators)))
-    for row, parent in parents(ladder).items():
-        k[row, parent] = k[parent, row] = resonators[row].coupling * fractional_bandwidth(ladder)
-    return k
-
-
-def _add_port(matrix: Array, ladder: Ladder, port: int) -> None:
-    """A matrix has no lines, so each pole is seen from the row's end, through the angle t that lies between.
-
-    A pole of coupling c then couples by c cos t to the port and by c J sin t to the end resonator, whose own coupling
-    is J. Two poles couple by c1 c2 sin t1 cos t2, where the second is the inner one; that detunes each of them too.
-    """
-    terminal = (SOURCE, LOAD)[port]
-    end = (1, len(ladder.mains))[port]
-    end_coupling = (ladder.mains[0].coupling, ladder.load_coupling)[port]
-    matrix[terminal, end] = matrix[end, terminal] = end_coupling
-    angle_rad = np.pi / 2  # the inverter that makes the row look like a short
-    cosines: dict[int, float] = {}
-    for number in reversed(ladder.poles_at(port)):
-        pole = ladder.poles[number]
-        node = 1 + ladder.rows_of_poles[number]
-        angle_rad += pole.line_rad
-        sine = pole.resonator.coupling * np.sin(angle_rad)
-        cosines[node] = pole.resonator.coupling * np.cos(angle_rad)
-        matrix[terminal, node] = matrix[node, terminal] = cosines[node]
-        matrix[end, node] = matrix[node, end] = -end_coupling * sine
-        for inner, cosine in cosines.items():
-            matrix[node, inner] = matrix[inner, node] = matrix[node, inner] - sine * cosine
-
-
-def coupling_matrix(ladder: Ladder) -> Array:
-    """The N+2 matrix for A = M + Omega I - jR on the ladder's own axis, with each line at its central angle."""
-    matrix = np.pad(coupling_coefficients(ladder) / fractional_bandwidth(ladder), 1)
-    matrix[1:-1, 1:-1] -= np.diag(ladder.values[ladder.columns.omegas])
-    for port in (0, 1):
-        _add_port(matrix, ladder, port)
-    return matrix
+    return _in_other_convention(ladder, normalised_couplings(ladder)) * fractional_bandwidth(ladder)
 
 
 @dataclass(frozen=True)
 class IdealLadder:
-    """A ladder as an `IdealFilter`. Its section and its matrices are for several bands, about the middle of them."""
+    """A ladder as an `IdealFilter`. Its section and its matrices are for several bands, or for a notch."""
 
     ladder: Ladder
 
     @property
     def _centre_ghz(self) -> float:
-        return sum(self.ladder.edges_ghz) / 2
+        low_ghz, high_ghz = self.ladder.edges_ghz
+        return (low_ghz + high_ghz) / 2 if self.ladder.branches else math.sqrt(low_ghz * high_ghz)
 
     @property
     def _span_ghz(self) -> float:
@@ -117,6 +85,8 @@ class IdealLadder:
     def section(self) -> Section:
         """The first section with a branch. Its first slope is the row's, and k = 1 / sqrt(b b') gives the others."""
         ladder = self.ladder
+        if not ladder.branches:
+            return Section((self._centre_ghz,), (self._centre_ghz / self._span_ghz,), ())
         first = ladder.branches[0]
         fraction = fractional_bandwidth(ladder)
         slopes = [1 / fraction]
@@ -127,17 +97,16 @@ class IdealLadder:
 
     @property
     def qe(self) -> tuple[float, float]:
-        """Qe = 1 / (M^2 w) of the row's first and last resonators, with w the fractional bandwidth."""
-        fraction = fractional_bandwidth(self.ladder)
-        return 1 / (fraction * self.ladder.mains[0].coupling ** 2), 1 / (fraction * self.ladder.load_coupling**2)
+        """Qe = 1 / (M^2 w) of the row's first and last resonators, or a notch's, with w the fractional bandwidth."""
+        ladder = self.ladder
+        last = ladder.load_coupling if ladder.mains else ladder.resonators[-1].coupling
+        fraction = fractional_bandwidth(ladder)
+        return 1 / (fraction * ladder.resonators[0].coupling ** 2), 1 / (fraction * last**2)
 
     @property
     def k_matrix(self) -> Array:
         """Each iris between two resonators has the k of the circuit. The other entries follow from `matrix`."""
-        signs = np.ones(len(self.ladder.resonators))
-        for row, parent in parents(self.ladder).items():
-            signs[row] = -signs[parent]
-        from_matrix = -self.matrix[1:-1, 1:-1] * np.outer(signs, signs) * self._span_ghz / self._centre_ghz + 0.0
+        from_matrix = _in_other_convention(self.ladder, self.matrix[1:-1, 1:-1]) * self._span_ghz / self._centre_ghz
         of_irises = coupling_coefficients(self.ladder)
         return np.where(of_irises != 0, of_irises, from_matrix)
 
@@ -160,8 +129,11 @@ class IdealLadder:
         root_fraction = math.sqrt(fractional_bandwidth(ladder))
         resonators_ghz = resonator_frequencies_ghz(ladder)
         k = np.pad(coupling_coefficients(ladder)[:count, :count], 1)
-        k[SOURCE, 1] = root_fraction * ladder.mains[0].coupling
-        k[len(ladder.mains), LOAD] = root_fraction * ladder.load_coupling
+        if ladder.mains:
+            k[SOURCE, 1] = root_fraction * ladder.mains[0].coupling
+            k[len(ladder.mains), LOAD] = root_fraction * ladder.load_coupling
+        else:
+            k[SOURCE, LOAD] = 1  # which is a quarter wave of the plain guide
         poles = [
             ExtractedPole(port, zero_ghz, root_fraction * pole.resonator.coupling, pole.line_rad)
             for pole, zero_ghz, port in zip(ladder.poles, resonators_ghz[count:].tolist(), cycle(ladder.pole_ports))
@@ -198,8 +170,15 @@ def _section(edges: Array) -> tuple[Array, Array]:
 
 
 def ladder_for(aim: Aim, hosts: Sequence[int], row_width_mm: float, guide_width_mm: float) -> Ladder:
-    """The aim's prototype, with a section in place of each host. Its zeros become poles, the farthest outermost."""
-    poles, matrix = chebyshev_poles(aim.order, aim.return_loss_db, aim.zeros, aim.pole_ports)
+    """The aim's prototype, with a section in place of each host.
+
+    In two rows its zeros come from cross couplings. In one they become poles, the farthest outermost.
+    """
+    poles: Sequence[Pole] = ()
+    if aim.shape == Shape.TWO_ROWS:
+        matrix = without_rounding(chebyshev_prototype(aim.order, aim.return_loss_db, aim.zeros).matrix)
+    else:
+        poles, matrix = chebyshev_poles(aim.order, aim.return_loss_db, aim.zeros, aim.pole_ports)
     half_wave = HalfWave.across(*aim.bands.outer_edges_ghz, row_width_mm)
     slopes, resonances = _section(half_wave.omega(aim.bands.edges_ghz).real)
     in_chain = 1 / np.sqrt(slopes[1:] * slopes[:-1])
@@ -220,4 +199,40 @@ def ladder_for(aim: Aim, hosts: Sequence[int], row_width_mm: float, guide_width_
         port_poles.append(
             PortPole(LadderResonator(min(abs(pole.residue) ** 0.5, strongest_pole(row)), pole.zero), line_rad)
         )
-    return replace(row, poles=tuple(port_poles), dispersive_poles=True, pole_ports=aim.pole_ports)
+    bypassing = np.argwhere(np.triu(matrix, 2)).tolist() if aim.shape == Shape.TWO_ROWS else []
+    return replace(
+        row,
+        poles=tuple(port_poles),
+        dispersive_poles=True,
+        pole_ports=aim.pole_ports,
+        cross_couplings=tuple(
+            CrossCoupling(first, second, float(matrix[first, second])) for first, second in bypassing
+        ),
+        half_waves=aim.half_waves,
+    )
+
+
+def notch_ladder(
+    bands_ghz: Sequence[Band], counts: Sequence[int], return_loss_db: float, guide_width_mm: float
+) -> Ladder:
+    """A bandstop filter for each band, with so many resonators, one after another on a plain guide.
+
+    Element g of the low-pass prototype becomes a shunt of susceptance -g h / (Omega - Omega0), where the band is
+    Omega0 - h to Omega0 + h. The shunts stand three quarters of a wave apart, so that their irises' near fields do
+    not meet (Matthaei, Young and Jones, "Microwave Filters, Impedance-Matching Networks, and Coupling Structures",
+    chapter 12).
+    """
+    edges_ghz = (bands_ghz[0][LOW], bands_ghz[-1][HIGH])
+    guide = Ladder(edges_ghz, guide_width_mm, guide_width_mm, (), 1.0, dispersive_poles=True, pole_ports=(SOURCE,))
+    poles = []
+    for band_ghz, count in zip(bands_ghz, counts, strict=True):
+        axis = axis_of(guide, np.array(band_ghz))
+        low, high = axis.pole_omega.real.tolist()
+        line_rad = _BETWEEN_NOTCHES_RAD / float(axis.line_stretch.real.mean())
+        element = 1.0
+        for inverter in np.diag(chebyshev_prototype(count, return_loss_db).matrix, 1)[:-1].tolist():
+            element = 1 / (element * inverter**2)
+            coupling = min(math.sqrt(element * (high - low) / 2), strongest_pole(guide))
+            poles.append(PortPole(LadderResonator(coupling, (low + high) / 2), line_rad))
+    poles[-1] = poles[-1]._replace(line_rad=shortest_line_rad(guide))  # which only leads to port 2
+    return replace(guide, poles=tuple(poles))

@@ -1,9 +1,10 @@
-"""A ladder: a row of resonators, with branches on some and extracted poles at the ports, and its S-parameters.
+"""A ladder: a row of resonators with any branches, extracted poles or cross couplings, and its S-parameters.
 
-Every value is normalised as in a coupling matrix, on an axis Omega that is -1 and 1 at `edges_ghz`.
+A notch is a ladder with poles and no row. Every value is normalised as in a coupling matrix, on an axis Omega that is
+-1 and 1 at `edges_ghz`.
 
-The ladder is a cascade of inverters, shunt resonators and lines, between unit terminations. Its frequency is Rhodes's
-Omega for half-wave cavities, so its upper skirt falls as slowly as a waveguide filter's does.
+Without cross couplings it is a cascade of inverters, shunt resonators and lines, between unit terminations. Its
+frequency is Rhodes's Omega for half-wave cavities, so its upper skirt falls as slowly as a waveguide filter's does.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,11 @@ from wgdesign.synthesis._section import AT_RESONANCE
 # A side iris lets less into its cavity as the frequency rises: its admittance goes as exp(-this beta / beta0).
 # The full-wave solver gives 3 for an iris 0.7 of the guide's width, and 6 for one of half.
 _POLE_FADING = 4.0
+# Across a notch's wide passbands, the iris's own susceptance counts instead. These are fitted to the full-wave solver,
+# for irises a twentieth of the guide's width thick, inverters up to 0.35, and the whole of WR-90's band.
+_IRIS_SUSCEPTANCE, _TRAPPING_BY_TE20, _TRAPPING_BY_CAVITY = 1.0, 1.8, 0.18
+
+DIFFERENCE = 1e-7  # the step in a value, for a slope that has no closed form
 
 Change = tuple[int, Array]  # a column of the ladder's values, and dS per unit of it as (S11, S21, S22)
 
@@ -46,11 +52,20 @@ class PortPole(NamedTuple):
     line_rad: float
 
 
+class CrossCoupling(NamedTuple):
+    """A signed coupling between two main resonators that are not neighbours, counted from 1."""
+
+    first: int
+    second: int
+    coupling: float
+
+
 @dataclass(frozen=True)
 class Ladder:
     """The poles take `pole_ports` in turn, from the outside in. The widths set how the row and the ports disperse.
 
     Without `dispersive_poles`, their couplings and lines are constant, so that a coupling matrix can describe them.
+    Each cavity is `half_waves` long, which changes only its energy density and what machining does to it.
     """
 
     edges_ghz: Band
@@ -62,6 +77,8 @@ class Ladder:
     poles: tuple[PortPole, ...] = ()
     dispersive_poles: bool = False
     pole_ports: tuple[int, ...] = BOTH_PORTS
+    cross_couplings: tuple[CrossCoupling, ...] = ()
+    half_waves: int = 1
 
     @property
     def hosts(self) -> tuple[int, ...]:
@@ -76,7 +93,7 @@ class Ladder:
     def is_symmetric(self) -> bool:
         """Whether its layout is the same from either end."""
         mirrored_hosts = tuple(len(self.mains) + 1 - host for host in reversed(self.hosts))
-        return not self.poles and self.hosts == mirrored_hosts
+        return not (self.poles or self.cross_couplings) and self.hosts == mirrored_hosts
 
     @property
     def resonators(self) -> tuple[LadderResonator, ...]:
@@ -104,15 +121,16 @@ class Ladder:
     def values(self) -> Array:
         """Every value that may be optimised, in the order of `columns`."""
         couplings, omegas = zip(*self.resonators, strict=True)
-        return np.array([*couplings, self.load_coupling, *omegas, *(pole.line_rad for pole in self.poles)])
+        lines_rad = [pole.line_rad for pole in self.poles]
+        across = [cross.coupling for cross in self.cross_couplings]
+        return np.array([*couplings, self.load_coupling, *omegas, *lines_rad, *across])
 
     @cached_property
     def columns(self) -> "Columns":
         count = self.rows_of_poles.stop
-        first_line = 2 * count + 1
-        return Columns(
-            range(count), count, range(count + 1, first_line), range(first_line, first_line + len(self.poles))
-        )
+        omegas = range(count + 1, 2 * count + 1)
+        lines = range(omegas.stop, omegas.stop + len(self.poles))
+        return Columns(range(count), count, omegas, lines, range(lines.stop, lines.stop + len(self.cross_couplings)))
 
     def with_values(self, values: Array) -> "Ladder":
         listed = values.tolist()
@@ -127,12 +145,14 @@ class Ladder:
         poles = [
             PortPole(resonators[row], listed[line]) for row, line in zip(self.rows_of_poles, columns.lines, strict=True)
         ]
+        across = zip(self.cross_couplings, columns.cross_couplings, strict=True)
         return replace(
             self,
             mains=tuple(resonators[: len(self.mains)]),
             load_coupling=listed[columns.load],
             branches=tuple(branches),
             poles=tuple(poles),
+            cross_couplings=tuple(cross._replace(coupling=listed[column]) for cross, column in across),
         )
 
 
@@ -143,6 +163,11 @@ class Columns(NamedTuple):
     load: int
     omegas: range
     lines: range
+    cross_couplings: range
+
+    @property
+    def total(self) -> int:
+        return self.cross_couplings.stop
 
 
 class Axis(NamedTuple):
@@ -240,6 +265,42 @@ def _chain(ladder: Ladder, chain: Sequence[LadderResonator], rows: Sequence[int]
     return _Shunt(susceptance, slopes)
 
 
+def _side_iris_susceptance(ladder: Ladder, resonator: LadderResonator, axis: Axis) -> Array:
+    """What the iris of a notch's cavity adds by itself, as it widens the guide.
+
+    With K its inverter, B = b sqrt(K) / (beta a) / (1 - u), where u = sqrt(K) (g / (gamma a) + h / (1 - f^2 / f2^2)).
+    TE20 dies away as exp(-gamma z), and f2 is the cavity's second resonance. At u = 1 the iris traps a mode.
+    """
+    alpha = half_wave_of_ladder(ladder).alpha
+    centre_beta_a = centre_beta(ladder) * ladder.guide_width_mm
+    beta_a = centre_beta_a * axis.line_stretch.real
+    ka2 = beta_a**2 + np.pi**2
+    first_ka2 = (centre_beta_a * (1 + resonator.omega / (np.pi * alpha))) ** 2 + np.pi**2
+    second_ka2 = 4 * first_ka2 - 3 * min(np.pi**2, first_ka2 / 2)  # the cavity is the guide's width, or else square
+    by_te20 = _TRAPPING_BY_TE20 / np.sqrt(np.maximum(4 * np.pi**2 - ka2, 1))
+    by_cavity = _TRAPPING_BY_CAVITY / np.maximum(1 - ka2 / second_ka2, 0.05)
+    root_inverter = (resonator.coupling**2 / alpha) ** 0.25
+    trapping = root_inverter * (by_te20 + by_cavity)
+    series = np.polyval(np.ones(8), trapping)  # of 1 / (1 - u), which goes on growing beyond u = 1
+    return _IRIS_SUSCEPTANCE * root_inverter / beta_a * series
+
+
+def _with_side_iris(shunt: _Shunt, ladder: Ladder, number: int, axis: Axis) -> _Shunt:
+    """A notch's shunt with its iris's own susceptance, whose slopes are taken by differences."""
+    resonator = ladder.poles[number].resonator
+    row = ladder.rows_of_poles[number]
+    own = _side_iris_susceptance(ladder, resonator, axis)
+    stepped = {
+        ladder.columns.couplings[row]: resonator._replace(coupling=resonator.coupling + DIFFERENCE),
+        ladder.columns.omegas[row]: resonator._replace(omega=resonator.omega + DIFFERENCE),
+    }
+    slopes = [
+        (column, slope + (_side_iris_susceptance(ladder, stepped[column], axis) - own) / DIFFERENCE)
+        for column, slope in shunt.slopes
+    ]
+    return _Shunt(shunt.susceptance + own, slopes)
+
+
 def _pole(ladder: Ladder, number: int, axis: Axis) -> _Shunt:
     """An extracted pole as a shunt. Its coupling is that at its own resonance."""
     row = ladder.rows_of_poles[number]
@@ -247,6 +308,8 @@ def _pole(ladder: Ladder, number: int, axis: Axis) -> _Shunt:
     plain = _chain(ladder, [resonator], [row], axis.pole_omega)
     if not ladder.dispersive_poles:
         return plain
+    if not ladder.mains:
+        return _with_side_iris(plain, ladder, number, axis)
     per_omega = _POLE_FADING / (np.pi * half_wave_of_ladder(ladder).alpha)
     fading = np.exp(-per_omega * (axis.pole_omega - resonator.omega))
     susceptance = fading * plain.susceptance
@@ -299,10 +362,10 @@ def _as_two_port(entries: Array) -> Array:
 
 
 class LadderResponse:
-    """A ladder's `s` as (frequency, port, port), with the reference planes at the outermost poles."""
+    """A cascade's `s` as (frequency, port, port), with the reference planes at the outermost poles."""
 
     def __init__(self, ladder: Ladder, axis: Axis) -> None:
-        self._value_count = ladder.columns.lines.stop
+        self._value_count = ladder.columns.total
         self._elements = _elements(ladder, axis)
         forward_voltages, forward_currents = _driven(self._elements, len(axis.omega))
         backward_voltages, backward_currents = _driven(self._elements[::-1], len(axis.omega))
@@ -318,8 +381,3 @@ class LadderResponse:
             for column, change in element.changes(self._voltages[joint], self._currents[joint]):
                 by_value[column] = change
         return _as_two_port(np.moveaxis(by_value, 0, -1))
-
-
-def ladder_s(ladder: Ladder, f_ghz: Array, unloaded_q: float = np.inf) -> Array:
-    """The S-parameters at real or complex frequencies."""
-    return LadderResponse(ladder, axis_of(ladder, f_ghz, unloaded_q)).s

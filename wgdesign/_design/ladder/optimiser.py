@@ -10,8 +10,16 @@ from wgdesign._common.units import Array, half_wave_slope, loss_db, phase_consta
 from wgdesign._design.judge.checks import Checks, Usage
 from wgdesign._design.judge.judge import findings_on
 from wgdesign._design.judge.requirements import Finding, Quantity, Requirements, crowded_at_the_ends, headroom_db
-from wgdesign._design.ladder.ideal import fractional_bandwidth, parents, shortest_line_rad, strongest_pole
-from wgdesign._design.ladder.ladder import Axis, Ladder, LadderResponse, axis_of, centre_beta, half_wave_of_ladder
+from wgdesign._design.ladder.ideal import fractional_bandwidth, shortest_line_rad, strongest_pole
+from wgdesign._design.ladder.ladder import (
+    Axis,
+    Ladder,
+    LadderResponse,
+    axis_of,
+    centre_beta,
+    half_wave_of_ladder,
+)
+from wgdesign._design.ladder.nodal import NodalResponse, ladder_response, parents, resonator_voltages, voltage_changes
 from wgdesign._design.machining.centring import Round, best_round, centre, in_sigma, spread_from
 from wgdesign._design.machining.shops import ByShop, compensation, worse_sigma
 from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
@@ -26,6 +34,7 @@ _POINTS_PER_RIPPLE = 4
 _LOWEST_QE = 4.0  # near the end of the port's calibration curve
 _FARTHEST_POLE = 0.6  # as a share of beta, from the centre: further off, its model does not hold
 _WEAKEST_COUPLING = 0.02  # normalised: below this a resonator does nothing, and its iris passes no cutter
+_WEAKEST_CROSS_COUPLING = 0.005
 
 _STRIDE = 4  # between the checks that a step heeds away from the peaks
 
@@ -41,6 +50,10 @@ _LEAST_STEP = 5e-4  # the same, of what one step promises
 _CENTRING_ROUNDS = 3
 _HOPELESS_SIGMA = 1.2  # later rounds do not double it
 _AMPLE_SIGMA = 4.0  # more would change no choice
+
+_HEEDED_FIELD = 0.7  # of the highest
+_HELD_SPREAD = 0.1  # of the limits on the response, which then give way by a few hundredths while the field is lowered
+_LOWERING = 0.7  # of the field, which one round aims for
 
 
 class _Iris(NamedTuple):
@@ -60,15 +73,21 @@ def _irises(ladder: Ladder) -> list[_Iris]:
     irises = [
         _Iris(CurveKind.PORT, fraction * couplings[column] ** 2, column, (None, row))
         for column, row in ((columns.couplings[0], 0), (columns.load, main_count - 1))
+        if main_count
     ]
     for row, parent in parents(ladder).items():
         kind = CurveKind.SIDE_WALL if parent < main_count <= row else CurveKind.END_WALL
         irises.append(_Iris(kind, fraction * couplings[row], columns.couplings[row], (parent, row)))
+    for cross, column in zip(ladder.cross_couplings, columns.cross_couplings, strict=True):
+        irises.append(
+            _Iris(CurveKind.END_WALL, fraction * couplings[column], column, (cross.first - 1, cross.second - 1))
+        )
     guide_slope = half_wave_slope(half_wave_of_ladder(ladder).resonance_ghz, ladder.guide_width_mm)
     for row in ladder.rows_of_poles:
-        k = couplings[row] * np.sqrt(fraction / guide_slope)
+        k = couplings[row] * np.sqrt(fraction / guide_slope / ladder.half_waves)
         irises.append(_Iris(CurveKind.SIDE_WALL, k, columns.couplings[row], (None, row)))
-    return irises
+    # A longer cavity has less field for its energy, so its irises are as wide as those of a stronger coupling.
+    return [iris._replace(coupling=iris.coupling * ladder.half_waves) for iris in irises]
 
 
 def _reading(curve: Curve, width_mm: float) -> Array:
@@ -93,7 +112,7 @@ def _slopes(iris: _Iris, curves: Curves, f_ghz: float, thickness_mm: float) -> l
 def changes_at_the_limits(ladder: Ladder, hardware: Hardware, curves: Curves) -> tuple[Array, Array]:
     """The change of the ladder's values with each dimension at its tolerance, and each one's growth with the pocket.
 
-    A cavity resonates at k^2 = (pi/L)^2 + (pi/W)^2, so df/f = -(pi / k L)^2 dL/L, and likewise for its width.
+    A cavity resonates at k^2 = (p pi/L)^2 + (pi/W)^2, so df/f = -(p pi / k L)^2 dL/L, and likewise for its width.
     """
     values = ladder.values
     columns = ladder.columns
@@ -104,6 +123,7 @@ def changes_at_the_limits(ladder: Ladder, hardware: Hardware, curves: Curves) ->
         -omega_per_fraction * (np.pi / float(wavenumber(f_ghz))) ** 2 / size_mm**3
         for size_mm in (length_mm, ladder.row_width_mm)
     )
+    per_length /= ladder.half_waves
     unit = np.eye(len(values))
     changes = [per_size * unit[column] for column in columns.omegas for per_size in (per_length, per_width)]
     growths = [1] * len(changes)
@@ -125,8 +145,10 @@ def changes_at_the_limits(ladder: Ladder, hardware: Hardware, curves: Curves) ->
 def _symmetric_moves(ladder: Ladder) -> Array:
     """Columns that span the changes of the values which keep any symmetry of the layout."""
     columns = ladder.columns
-    each = np.eye(columns.lines.stop)
+    each = np.eye(columns.total)
     count = len(ladder.mains)
+    if not ladder.mains:  # only a plain guide follows a notch's last resonator
+        return np.delete(each, [columns.load, columns.lines[-1]], axis=1)
     if not ladder.is_symmetric:
         return each
     twin_rows = np.arange(len(columns.omegas))
@@ -142,10 +164,16 @@ def _symmetric_moves(ladder: Ladder) -> Array:
 def _bounds(ladder: Ladder) -> tuple[Array, Array]:
     """The lowest and highest values: every resonator stays coupled, and none asks more than an iris and a line give."""
     columns = ladder.columns
-    lowest = np.full(columns.lines.stop, -np.inf)
-    highest = np.full(columns.lines.stop, np.inf)
+    lowest = np.full(columns.total, -np.inf)
+    highest = np.full(columns.total, np.inf)
     lowest[[*columns.couplings, columns.load]] = _WEAKEST_COUPLING
-    highest[[columns.couplings[0], columns.load]] = 1 / np.sqrt(_LOWEST_QE * fractional_bandwidth(ladder))
+    if ladder.mains:
+        highest[[columns.couplings[0], columns.load]] = 1 / np.sqrt(_LOWEST_QE * fractional_bandwidth(ladder))
+    for cross, column in zip(ladder.cross_couplings, columns.cross_couplings, strict=True):
+        if cross.coupling > 0:
+            lowest[column] = _WEAKEST_CROSS_COUPLING
+        else:
+            highest[column] = -_WEAKEST_CROSS_COUPLING
     if ladder.dispersive_poles:
         lowest[columns.lines] = shortest_line_rad(ladder)
         highest[ladder.rows_of_poles] = strongest_pole(ladder)
@@ -169,9 +197,12 @@ class Mask:
     def checks(self) -> Checks:
         passbands_ghz = {limit.judged_ghz for limit in self.requirements.limits if not limit.quantity.is_attenuation}
         ripples = len(self.ladder.resonators) // len(self.requirements.passbands) + 1
+        if not self.ladder.mains:  # the lines of a notch ripple too
+            ripples = 2 * len(self.ladder.poles)
+        zeros = len(self.ladder.poles) + 2 * len(self.ladder.cross_couplings)
         grids = {}
         for band_ghz in {limit.judged_ghz for limit in self.requirements.limits}:
-            points = _POINTS_PER_RIPPLE * (ripples if band_ghz in passbands_ghz else 1 + 2 * len(self.ladder.poles))
+            points = _POINTS_PER_RIPPLE * (ripples if band_ghz in passbands_ghz else 1 + 2 * zeros)
             grids[band_ghz] = crowded_at_the_ends(band_ghz, max(points + 1, 13))  # in a band
         return Checks.on(self.requirements, [grids[limit.judged_ghz] for limit in self.requirements.limits])
 
@@ -183,6 +214,10 @@ class Mask:
     @cached_property
     def axis(self) -> Axis:
         return axis_of(self.ladder, self.checks.f_ghz, self.unloaded_q)
+
+    @cached_property
+    def passband_omega(self) -> Array:
+        return axis_of(self.ladder, self.checks.row_ghz[self.checks.rows_of(Quantity.RETURN_LOSS)]).omega
 
     @cached_property
     def moves(self) -> Array:
@@ -217,7 +252,7 @@ def fit_least_squares(mask: Mask) -> tuple[Ladder, float]:
         return mask.ladder.with_values(start + mask.moves @ moved)
 
     def residual(moved: Array) -> Array:
-        response = LadderResponse(ladder_at(moved), axis)
+        response = ladder_response(ladder_at(moved), axis)
         responses[moved.tobytes()] = response
         z = mask.checks.usage(response.s, at_source).z
         return np.append(as_real_rows(z[floors, None]), _PULL * moved)
@@ -241,10 +276,11 @@ class _LadderIterate:
     ladder: Ladder
     mask: Mask
     spread: Array
+    most_voltage: float | None = None  # at any resonator, in the passbands
 
     @cached_property
-    def response(self) -> LadderResponse:
-        return LadderResponse(self.ladder, self.mask.axis)
+    def response(self) -> LadderResponse | NodalResponse:
+        return ladder_response(self.ladder, self.mask.axis)
 
     def _usage(self, s: Array, ds: Array | None = None) -> Usage:
         """The usage of the mask's `rows`."""
@@ -263,7 +299,25 @@ class _LadderIterate:
 
     @cached_property
     def worst(self) -> float:
-        return max(float(self._excess.max()), LEAST_EXCESS)
+        return max(float(self._excess.max()), float(self._fields.max(initial=0)), LEAST_EXCESS)
+
+    @cached_property
+    def _fields(self) -> Array:
+        """The usage of `most_voltage`, at each resonator and frequency."""
+        if self.most_voltage is None:
+            return np.zeros(0)
+        return resonator_voltages(self.ladder, self.mask.passband_omega).ravel() / self.most_voltage
+
+    @cached_property
+    def _high_fields(self) -> Array:
+        return self._fields > _HEEDED_FIELD * self._fields.max(initial=0)
+
+    def _field_changes(self) -> Array:
+        """The change of each high field per move."""
+        if self.most_voltage is None:
+            return np.zeros((0, self.mask.moves.shape[1]))
+        changes = voltage_changes(self.ladder, self.mask.passband_omega, self.mask.moves)
+        return changes.reshape(len(self._fields), -1)[self._high_fields] / self.most_voltage
 
     @cached_property
     def _heeded(self) -> Array:
@@ -275,13 +329,20 @@ class _LadderIterate:
         z, dz = self._usage(self.response.s, self.response.derivatives() @ self.mask.moves)
         spread = self.spread[self.mask.rows]
         heeded = self._heeded
-        return Linearised(z[heeded], dz[heeded], spread[heeded], self.mask.limits(self.ladder.values), SQUARE)
+        fields = self._fields[self._high_fields]
+        return Linearised(
+            z=np.append(z[heeded], fields),
+            dz=np.vstack([dz[heeded], self._field_changes()]),
+            spread=np.append(spread[heeded], np.ones(len(fields))),
+            limits=self.mask.limits(self.ladder.values),
+            turns=SQUARE,
+        )
 
     def moved(self, move: Array) -> "_LadderIterate":
         return replace(self, ladder=self.ladder.with_values(self.ladder.values + self.mask.moves @ move))
 
     def z_at(self, other: "_LadderIterate") -> Array:
-        return other._z[self._heeded]
+        return np.append(other._z[self._heeded], other._fields[self._high_fields])
 
 
 def _settled(start: _LadderIterate) -> _LadderIterate:
@@ -297,6 +358,16 @@ def maximise_margin(mask: Mask) -> tuple[Ladder, Finding]:
     """The ladder with the greatest worst margin, and the limit that has that margin."""
     iterate = _settled(_LadderIterate(mask.ladder, mask, np.ones(len(mask.checks.levels))))
     return iterate.ladder, min(findings_on(mask.checks, iterate.response.s), key=headroom_db)
+
+
+def least_voltage(mask: Mask) -> float:
+    """The highest voltage at any resonator for a unit wave in, once the ladder has spent its margins on lowering it."""
+    ladder = mask.ladder
+    held = np.full(len(mask.checks.levels), _HELD_SPREAD)
+    for _ in range(2):  # the response's limits hold only while the field is near to its own
+        voltage = float(resonator_voltages(ladder, mask.passband_omega).max())
+        ladder = _settled(_LadderIterate(ladder, mask, held, most_voltage=_LOWERING * voltage)).ladder
+    return float(resonator_voltages(ladder, mask.passband_omega).max())
 
 
 def _with_own_spread(
