@@ -18,8 +18,8 @@ from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.statements import choice_line, statements
 from wgdesign._design.search.advice import explanation
-from wgdesign._design.search.estimate import (
-    Estimator,
+from wgdesign._design.search.estimate import Estimator
+from wgdesign._design.search.family import (
     Topology,
     cavity_counts,
     may_add_poles,
@@ -170,7 +170,7 @@ def test_a_part_that_misses_only_its_ratings_is_handed_over_before_a_nearer_miss
 )
 def test_out_of_reach_is_said_only_when_the_bound_misses(designed, limit_db, tried_db, out_of_reach):
     shortlist = Shortlist(Estimator(datasheet(order=3, zeros=[], insertion_loss_db=limit_db)))
-    said = explanation(shortlist, [missing_by(part_of(designed("hot")), tried_db)])
+    said = explanation(shortlist.spec, [missing_by(part_of(designed("hot")), tried_db)], [shortlist])
     assert ("out of reach" in said) == out_of_reach
     assert ("not found" in said and "1 layout of 3 cavities" in said) != out_of_reach
     assert ("insertion loss is" in said) == (limit_db < 0.5)

@@ -101,13 +101,15 @@ def test_a_near_miss_with_an_iris_at_the_cutters_limit_is_tried_with_smaller_one
     selection = Selection(design.spec, mapper, np.inf, print)
     full_width_mm = {f"R{number}.width": design.spec.hardware.guide.a_mm for number in range(1, 5)}
     selection.tried.append(as_candidate(design.with_dimensions(full_width_mm | {"R2-R3.width": width_mm})))
-    selection._try_smaller_cutters()
+    monkeypatch.setattr(selection, "_from_the_families", tuple)
+    monkeypatch.setattr(selection, "_explain", tuple)
+    selection.run()
     assert tried_mm == radii_mm
 
 
 @pytest.mark.parametrize(("name", "is_offered"), [("paper_dual_band", True), ("ku_transmit", False)])
 def test_a_finer_thread_is_offered_when_stock_screws_miss_only_the_yield(designed, name, is_offered):
-    said = explanation(SimpleNamespace(spec=designed(name).spec), [as_candidate(designed(name))])
+    said = explanation(designed(name).spec, [as_candidate(designed(name))], [])
     assert ("screw_thread" in said) == is_offered
 
 

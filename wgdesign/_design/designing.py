@@ -19,7 +19,8 @@ from wgdesign._design.machining.yields import SAMPLES, estimate_yield
 from wgdesign._design.optimiser.approach import starts_with_largest_cutter
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, Searched, origin_of, part_for
 from wgdesign._design.search.advice import finishes_worth_a_search, other_form_note, without_a_layout
-from wgdesign._design.search.estimate import Estimator, has_own_circuit, smallest_aim
+from wgdesign._design.search.estimate import Estimator
+from wgdesign._design.search.family import has_own_circuit, smallest_aim
 from wgdesign._design.search.pairing import Pairing
 from wgdesign._design.search.selection import Search, Selection
 from wgdesign._design.search.shortlist import first_aim

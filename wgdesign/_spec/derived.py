@@ -115,3 +115,8 @@ def screw_policy(spec: Spec) -> bool | Literal["auto"]:
     if spec.hardware.screws is None:
         return "auto" if is_datasheet(spec) else False
     return spec.hardware.screws
+
+
+def without_ratings(spec: Spec) -> Spec:
+    """The same spec, with no limit on length and no power."""
+    return spec.model_copy(update={"max_length_mm": None, "power_w": None})

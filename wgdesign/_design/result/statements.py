@@ -9,7 +9,7 @@ from wgdesign._design.judge.requirements import headroom_db, least_headroom_db
 from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.result.cautions import SPURIOUS_DB, passbands_above, unknowns
 from wgdesign._design.result.design import Alternative, Design, has_ideal_topology, origin_of, part_of, wide_sweep_of
-from wgdesign._design.search.estimate import cavity_counts
+from wgdesign._design.search.family import cavity_counts, families_of
 from wgdesign._spec.derived import channels_of, is_by_order, screw_policy
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION, Hardware
 from wgdesign._spec.model import Environment, Spec
@@ -152,6 +152,8 @@ def _band_text(band_ghz: Band) -> str:
 
 def spurious_line(design: Design) -> str:
     """Where the part passes again above its passbands."""
+    if part_of(design).plan.is_notch:
+        return "A notch has no skirts: it passes most of what lies outside its stopbands, harmonics included."
     sweep = wide_sweep_of(design)
     top_ghz = sweep.f_ghz[-1]
     bands_ghz = passbands_above(sweep, design.spec.passbands_ghz[-1][HIGH])
@@ -221,7 +223,7 @@ def _why_none_smaller(design: Design, chosen: Alternative) -> str:
         return "The spec gives the order."
     if design.spec.channel:
         return "Each channel was first chosen as a filter on its own."
-    if chosen.cavities == cavity_counts(design.spec).start:
+    if chosen.cavities == min(cavity_counts(design.spec, family).start for family in families_of(design.spec)):
         return "No smaller part has a layout."
     return "No smaller part was tried."
 

@@ -7,69 +7,46 @@ import numpy as np
 from wgdesign._common.messages import InputError, Progress
 from wgdesign._common.modes import is_overmoded
 from wgdesign._common.text import counted
+from wgdesign._common.units import LOW
 from wgdesign._design.judge.checks import Checks
 from wgdesign._design.judge.judge import findings_on
-from wgdesign._design.judge.requirements import Finding, Quantity, headroom_db, least_headroom_db
-from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.search.estimate import (
-    BOUND_ALLOWANCES,
-    ESTIMATE_ALLOWANCES,
-    NO_ALLOWANCES,
-    Allowances,
-    Estimate,
-    Estimator,
-    Topology,
-    cavity_counts,
+from wgdesign._design.judge.requirements import (
+    Finding,
+    Quantity,
+    headroom_db,
+    least_headroom_db,
+    of_the_response,
+    subject_of,
+    watts,
 )
-from wgdesign._design.search.shortlist import Shortlist
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.search.estimate import BOUND_ALLOWANCES, Estimate, Estimator
+from wgdesign._design.search.nearest import is_far_too_short, simplest_first
+from wgdesign._design.search.shortlist import (
+    Shortlist,
+    nearest_estimate,
+    of_any_length,
+    shortlists_of,
+    smallest_promising,
+)
 from wgdesign._design.search.trial import Candidate, best_of
 from wgdesign._spec.catalogue import materials
-from wgdesign._spec.derived import condition_of, with_hardware
+from wgdesign._spec.derived import condition_of, with_hardware, without_ratings
 from wgdesign._spec.hardware import finer_finishes_um
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 from wgdesign.synthesis._given import GivenFilter, in_other_convention
 
-RATING_REMEDIES = {
-    Quantity.LENGTH: "less rejection or a wider transition, which need fewer cavities",
-    Quantity.POWER: "a wider transition, which lets the band widen and the field fall; or a lower altitude",
-}
 _FINER_THREAD = "Only stock screws were tried: a finer thread, named as screw_thread, may raise the yield"
 
 # The numbers below are tuned, and benchmarks/easing.py measures their effect.
-_EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
 _WORTH_PLATING = 0.9  # of silver's conductivity
 _MOST_OF_A_STOPBAND = 0.4  # at each end, so that some of it is left
 _LOSS_SHARES = (0.85, 0.65)  # tuned on e_band: a part that is centred in its tolerance loses more than a nearest miss
 _NEAR_MISS_DB = -3
 _PLAINLY_BETTER_DB = 6
-
-
-def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:
-    """The spec with about the least limit on loss that can be met, and the layout for it; None if no limit would do."""
-    if spec.insertion_loss_db is None:
-        return None
-    unlimited = spec.model_copy(update={"insertion_loss_db": None})
-    shortlist = Shortlist(Estimator(unlimited, NO_ALLOWANCES))
-    smallest = next((size for size in shortlist.sizes() if shortlist.promising(size)), None)
-    if smallest is None:
-        return None
-    # Cavities to spare let the band widen, which loses less. Poles would make the trial less sure.
-    sizes = [size for size in cavity_counts(spec) if smallest <= size <= smallest + 2]
-    estimates = [estimate for size in sizes for estimate in shortlist.promising(size)]
-    topologies = [estimate.topology for estimate in estimates if not estimate.topology.pole_sides] or [
-        estimates[0].topology
-    ]
-    for step in range(1, 30):
-        limit_db = spec.insertion_loss_db * _EASING_STEP**step
-        eased = spec.model_copy(update={"insertion_loss_db": limit_db})
-        best = max(
-            (_estimate(eased, topology, NO_ALLOWANCES) for topology in topologies),
-            key=lambda known: known.headroom_db,
-        )
-        if best.headroom_db >= 0:  # one more step leaves the real part some room
-            return spec.model_copy(update={"insertion_loss_db": limit_db * _EASING_STEP}), best
-    return unlimited, estimates[0]
+_FAR_TOO_WEAK_DB = -3  # half of the power
+_WIDE_BAND = 0.1  # of its centre: from about here, irises give way to corrugations or ridges
 
 
 def _widened_transitions(spec: Spec) -> Spec:
@@ -102,30 +79,77 @@ def _eased(spec: Spec) -> Iterator[tuple[str, Spec]]:
         yield "a temperature range half as wide", spec.model_copy(update={"environment": environment})
 
 
-def _estimate(spec: Spec, topology: Topology, allowances: Allowances = ESTIMATE_ALLOWANCES) -> Estimate:
-    estimator = Estimator(spec, allowances)
-    return estimator.estimate(estimator.roughly(topology))
-
-
-def _remedies(spec: Spec, nearest: Estimate) -> str:
-    """The changes to a spec that would help, each with the margin that it wins on the nearest layout's circuit."""
+def _circuit_remedies(spec: Spec, nearest: Estimate) -> list[str]:
+    """The changes to a spec that would help its response, each with the margin that it wins on the nearest circuit."""
     topology = nearest.topology
-    gains_db = {remedy: _estimate(eased, topology).headroom_db - nearest.headroom_db for remedy, eased in _eased(spec)}
+    now_db = headroom_db(nearest.worst)
+    gains_db = {remedy: Estimator(eased).of(topology).headroom_db - now_db for remedy, eased in _eased(spec)}
     if spec.order and spec.order < MAX_DATASHEET_ORDER:
         hosts = (*topology.hosts, topology.mains + 1) if topology.hosts else ()
         larger = topology._replace(mains=topology.mains + 1, hosts=hosts)
-        gains_db["one more order"] = _estimate(spec, larger).headroom_db - nearest.headroom_db
+        gains_db["one more order"] = Estimator(spec).of(larger).headroom_db - now_db
     best_first = sorted(gains_db, key=lambda remedy: -gains_db[remedy])
-    helps = [f"{remedy} ({gains_db[remedy]:+.1f} dB)" for remedy in best_first if gains_db[remedy] > 0.05]
-    return f"What would help: {', '.join(helps) or 'only easing that limit'}"
+    return [f"{remedy} ({gains_db[remedy]:+.1f} dB)" for remedy in best_first if gains_db[remedy] > 0.05]
+
+
+def _denser_air(spec: Spec) -> str:
+    if spec.environment.pressure_kpa:
+        return "a higher pressure"
+    sealed = "a sealed guide under pressure, given as pressure_kpa"
+    return f"a lower altitude, or {sealed}" if spec.environment.altitude_m else sealed
+
+
+def _remedies_beyond_the_circuit(spec: Spec, miss: Finding) -> list[str]:
+    if miss.quantity == Quantity.LENGTH:
+        return ["less rejection or a wider transition, which need fewer cavities"]
+    if miss.quantity == Quantity.POWER:
+        return [_denser_air(spec), "a wider transition, which lets the band widen and the field fall"]
+    if miss.quantity == Quantity.REJECTION and is_overmoded(miss.worst_ghz, spec.hardware.guide.a_mm):
+        return ["narrower stopbands above the single mode", "a separate low-pass filter"]
+    return []
+
+
+def _easing(miss: Finding) -> str:
+    """The change to a limit that the nearest part needs."""
+    if miss.quantity == Quantity.LENGTH:
+        return f"a longer limit on the length, which is {-miss.margin:.1f} mm over"
+    if miss.quantity == Quantity.POWER:
+        return f"less power, since this part takes {watts(miss.worst)}"
+    return f"easing the {subject_of(miss)} from {miss.low_ghz:g} to {miss.high_ghz:g} GHz"
+
+
+def what_would_help(spec: Spec, nearest: Candidate, of_the_circuit: Sequence[str] = ()) -> str:
+    """The limit that the part misses most, any rating that it misses besides, and then the other remedies."""
+    worst, *others = sorted(nearest.findings, key=headroom_db)
+    misses = [worst, *(other for other in others if other.quantity.is_rating and other.margin < 0)]
+    remedies = [*map(_easing, misses), *(own for miss in misses for own in _remedies_beyond_the_circuit(spec, miss))]
+    return f"What would help: {'; '.join(dict.fromkeys([*remedies, *of_the_circuit]))}"
+
+
+def another_kind(spec: Spec, quantity: Quantity) -> str:
+    """The kind of filter that is usual where this limit is beyond a flat pocket."""
+    bands = bands_of(spec)
+    stops_only_above = bands.stopbands_ghz[0][LOW] > bands.edges_ghz[-1]
+    if quantity == Quantity.POWER:
+        kind = "one of cylindrical TE011 cavities, or one that is pressurised"
+    elif bands.span_ghz > _WIDE_BAND * bands.centre_ghz and len(bands.passbands_ghz) == 1:
+        kind = "a corrugated or waffle-iron low-pass" if stops_only_above else "a ridged or evanescent-mode one"
+    elif quantity == Quantity.LENGTH:
+        kind = "one of dual-mode cavities, dielectric resonators or coaxial resonators"
+    else:
+        kind = "one of higher Q, with cylindrical TE011 cavities or dielectric resonators, and more zeros"
+    return f"this needs another kind of filter, which wgdesign does not make: {kind}"
+
+
+def far_too_short_note(spec: Spec) -> str:
+    return f"no flat pocket comes near to {spec.max_length_mm:g} mm, so {another_kind(spec, Quantity.LENGTH)}"
 
 
 def _missed_bound(spec: Spec, progress: Progress) -> Estimate | None:
     """The nearest circuit that is favoured beyond any real part, if even that misses."""
-    shortlist = Shortlist(Estimator(spec, BOUND_ALLOWANCES), progress)
-    if any(shortlist.promising(cavities) for cavities in shortlist.sizes()):
-        return None
-    return shortlist.nearest()
+    estimator = Estimator(spec, BOUND_ALLOWANCES)
+    shortlists = shortlists_of(estimator, progress)  # with no side walls, larger cavities gain nothing
+    return None if any(map(smallest_promising, shortlists)) else nearest_estimate(shortlists)
 
 
 def finishes_worth_a_search(spec: Spec, nearest: Candidate) -> list[float]:
@@ -133,7 +157,8 @@ def finishes_worth_a_search(spec: Spec, nearest: Candidate) -> list[float]:
     of_loss = [own for own in nearest.findings if own.quantity in (Quantity.INSERTION_LOSS, Quantity.RIPPLE)]
     others = [own for own in nearest.findings if own not in of_loss]
     used_share = max((own.worst / own.required for own in of_loss), default=0)
-    if used_share < max(_LOSS_SHARES) or least_headroom_db(others) < _NEAR_MISS_DB:
+    is_held_by_a_rating = min(nearest.findings, key=headroom_db).quantity.is_rating
+    if used_share < max(_LOSS_SHARES) or least_headroom_db(others) < _NEAR_MISS_DB or is_held_by_a_rating:
         return []
 
     def resistance(roughness_um: float) -> float:
@@ -156,41 +181,49 @@ def not_found(candidates: Sequence[Candidate]) -> str:
     )
 
 
-def _beyond_the_circuit(spec: Spec, nearest: Candidate) -> str | None:
-    """The remedies for a miss that no ideal circuit shows; None for any other."""
-    worst = min(nearest.findings, key=headroom_db)
-    if nearest.misses_only_ratings:
-        return RATING_REMEDIES[worst.quantity]
-    if worst.quantity == Quantity.REJECTION and is_overmoded(worst.worst_ghz, spec.hardware.guide.a_mm):
-        return "less rejection or narrower stopbands above the single mode, or a separate low-pass filter"
-    return None
-
-
-def explanation(shortlist: Shortlist, candidates: Sequence[Candidate]) -> str:
-    """Why a spec was missed. It is "out of reach" only where the bound misses, and otherwise "not found"."""
-    spec = shortlist.spec
-    missed = not_found(candidates)
-    if any(candidate.headroom_db >= 0 for candidate in candidates):
-        # Only the yield is missed, and the verdict gives the tolerance that would do.
-        has_stock_screws = any(candidate.has_screws for candidate in candidates) and not spec.hardware.screw_thread
-        return f"{missed}. {_FINER_THREAD}" if has_stock_screws else missed
-    beyond_circuits = _beyond_the_circuit(spec, best_of(spec, candidates))
-    if beyond_circuits:
-        return f"{missed}. What would help: {beyond_circuits}"
-    nearest = shortlist.nearest()
-    remedies = _remedies(spec, nearest)
-    if nearest.headroom_db >= 0:
-        return f"{missed}. {remedies}"
-    bound = _missed_bound(spec, shortlist.progress)
+def _of_a_missed_response(spec: Spec, candidates: Sequence[Candidate], shortlists: Sequence[Shortlist]) -> str:
+    """A response is "out of reach" only where the bound misses, and otherwise "not found"."""
+    unrated = without_ratings(spec)
+    shortlists = of_any_length(shortlists)
+    nearest = nearest_estimate(shortlists)
+    remedies = what_would_help(spec, best_of(spec, candidates), _circuit_remedies(unrated, nearest))
+    if nearest.is_sound:
+        return f"{not_found(candidates)}. {remedies}"
+    bound = _missed_bound(unrated, shortlists[0].progress)
     # A real part that has done better than the bound shows that it is none for this spec.
-    if bound is None or any(candidate.headroom_db > bound.headroom_db for candidate in candidates):
+    best_db = max(least_headroom_db(of_the_response(candidate.findings)) for candidate in candidates)
+    if bound is None or best_db > bound.headroom_db:
         circuit = f"the best ideal circuit, of {nearest.aim.resonator_count} cavities"
-        return f"{missed}. In {circuit}, the {nearest.worst.shortfall}. {remedies}"
+        return f"{not_found(candidates)}. In {circuit}, the {nearest.worst.shortfall}. {remedies}"
     layouts = f"at order {spec.order}" if spec.order else "for the layouts that wgdesign makes"
+    is_free = not (spec.order or spec.zeros or spec.all_pole)
+    otherwise = f". As it stands, {another_kind(spec, bound.worst.quantity)}" if is_free else ""
     return (
         f"the spec is out of reach {layouts}: even an ideal circuit with no loss in its side walls misses it. The "
-        f"best has {bound.aim.resonator_count} cavities, and its {bound.worst.shortfall}. {remedies}"
+        f"best has {bound.aim.resonator_count} cavities, and its {bound.worst.shortfall}. {remedies}{otherwise}"
     )
+
+
+def explanation(spec: Spec, candidates: Sequence[Candidate], shortlists: Sequence[Shortlist]) -> str:
+    """Why a spec was missed, and what would help."""
+    best = best_of(spec, candidates)
+    if best.headroom_db >= 0:
+        # Only the yield is missed, and the verdict gives the tolerance that would do.
+        has_stock_screws = any(candidate.has_screws for candidate in candidates) and not spec.hardware.screw_thread
+        return f"{not_found(candidates)}. {_FINER_THREAD}" if has_stock_screws else not_found(candidates)
+    worst = min(best.findings, key=headroom_db)
+    remedies = what_would_help(spec, best)
+    is_too_long = any(own.quantity == Quantity.LENGTH and own.margin < 0 for own in best.findings)
+    if is_too_long and (best.is_sound or any(simplest_first(shortlists))) and is_far_too_short(shortlists):
+        return f"{far_too_short_note(spec)}. {remedies}"
+    if best.is_sound and worst.quantity == Quantity.POWER and headroom_db(worst) < _FAR_TOO_WEAK_DB:
+        return (
+            f"no flat pocket comes near to {watts(worst.required)}, so {another_kind(spec, worst.quantity)}. {remedies}"
+        )
+    worst_of_the_response = min(of_the_response(best.findings), key=headroom_db)
+    if best.is_sound or _remedies_beyond_the_circuit(spec, worst_of_the_response):
+        return f"{not_found(candidates)}. {remedies}"
+    return _of_a_missed_response(spec, candidates, shortlists)
 
 
 def _worst_without_loss(spec: Spec, given: GivenFilter) -> Finding:

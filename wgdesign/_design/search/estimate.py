@@ -1,131 +1,42 @@
-"""The layouts that a datasheet may get, and what each could do at best by its ideal circuit.
+"""What each layout of a datasheet could do at best, by its ideal circuit.
 
 The circuit is optimistic on purpose. It has the Q of a square cavity without irises, which no real one beats, and it is
 asked for a little less rejection, since a real part can reshape its cavities and irises to steepen a skirt.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from wgdesign._common.units import C_MM_GHZ, ETA0_OHM, phase_constant
+from wgdesign._design.judge.ratings import BREAKDOWN_V_PER_M
 from wgdesign._design.judge.requirements import Finding, Limit, Quantity, Requirements, headroom_db
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.ladder.ideal import ladder_for, ladder_of, with_ladder
+from wgdesign._design.ladder.ideal import fractional_bandwidth, ladder_for, ladder_of, notch_ladder, with_ladder
 from wgdesign._design.ladder.ladder import Ladder
-from wgdesign._design.ladder.optimiser import Mask, centred_ladder, fit_least_squares, maximise_margin
+from wgdesign._design.ladder.optimiser import Mask, centred_ladder, fit_least_squares, least_voltage, maximise_margin
 from wgdesign._design.machining.centring import Round
-from wgdesign._design.optimiser.equal_ripple import best_equal_ripple, first_zeros
-from wgdesign._layout.nominal import row_width_mm
-from wgdesign._layout.planner import POLES_AT_A_PORT, are_poles
-from wgdesign._spec.derived import is_datasheet, pole_ports_of
-from wgdesign._spec.matrix import MAX_RESONATORS
+from wgdesign._design.optimiser.equal_ripple import best_equal_ripple, cavity_width_mm, first_zeros
+from wgdesign._design.search.family import Topology, notched_bands_ghz
 from wgdesign._spec.model import Spec, bands_of
-from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 from wgdesign.mapping._curves import Curves
 from wgdesign.solver._loss import SQUARE_CAVITY_WALLS, TYPICAL_CAVITY_WALLS
-from wgdesign.synthesis._aim import Aim, aim_of
+from wgdesign.synthesis._aim import Aim, Shape, aim_of
 
-BELOW, ABOVE = -1, 1  # the side of the passbands on which a pole puts its zero
-_FEWEST_MAINS = 2
-_MOST_CAVITIES_PER_BAND = 10  # with several bands
-_POLES_AT_A_PORT_WITH_BRANCHES = 1  # on the wall that the nearest branch leaves free
-# In a gap the main cavities are quarter-wave inverters. Branches an even number apart then act as one, and add little.
-_HOST_PITCHES = (1, 3)
+_EPSILON_0 = 1e-6 / (ETA0_OHM * C_MM_GHZ)  # F/m
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _FREEING_GAIN_DB = 5.0  # the most that freeing every coupling wins over equal ripple
 _CREST_DB = 3.0  # ripples peak at least this far above their rms
 _FIRST_SPARE_DB = 4.0  # of return loss, in the start of a layout with unlike sections
 _LEAST_REJECTION_DB = 0.5  # what is left of a tiny limit, so that it still asks something
-
-
-class Topology(NamedTuple):
-    """A row of `mains`, with poles, and on each of its `hosts` (from 1) a branch with a cavity for every gap."""
-
-    mains: int
-    hosts: tuple[int, ...] = ()
-    pole_sides: tuple[int, ...] = ()
-
-    @property
-    def is_plain_row(self) -> bool:
-        return not (self.hosts or self.pole_sides)
-
-    @property
-    def is_equal_ripple(self) -> bool:
-        """Whether the paper's synthesis gives it: it has one band, or identical sections."""
-        return not self.hosts or (len(self.hosts) == self.mains and not self.pole_sides)
-
-
-def _sections_are_identical(spec: Spec) -> bool:
-    """A spec that gives the paper's order, section or zeros gets the paper's layout."""
-    return bool(spec.order or spec.zeros or spec.section != "auto")
-
-
-def has_own_circuit(spec: Spec) -> bool:
-    """Whether the spec leaves no layout to choose: it is by order, or has a matrix, or zeros that need two rows."""
-    return bool(spec.matrix or not is_datasheet(spec) or not are_poles(spec.zeros))
-
-
-def cavity_counts(spec: Spec) -> range:
-    """The sizes from the smallest part that the spec allows to the largest."""
-    bands = len(spec.passbands_ghz)
-    if spec.order:
-        return range(bands * spec.order, bands * spec.order + 1)
-    if bands == 1:
-        return range(_FEWEST_MAINS + len(spec.zeros), MAX_DATASHEET_ORDER + 1)
-    most = min(MAX_RESONATORS, _MOST_CAVITIES_PER_BAND * bands)
-    if _sections_are_identical(spec):
-        return range((_FEWEST_MAINS + len(spec.zeros)) * bands, most + 1, bands)
-    return range(_FEWEST_MAINS + bands - 1, most + 1)
-
-
-def smallest_aim(spec: Spec) -> Aim:
-    """The paper's response with the fewest cavities that the spec allows."""
-    return aim_of(spec, math.ceil(cavity_counts(spec).start / len(spec.passbands_ghz)))
-
-
-def _evenly_placed(mains: int, count: int) -> set[tuple[int, ...]]:
-    """Hosts at each pitch that fits, as near the middle of the row as they can be."""
-    placings = set()
-    for pitch in _HOST_PITCHES:
-        spare = mains - 1 - pitch * (count - 1)
-        if spare >= 0:
-            placings.add(tuple(1 + spare // 2 + pitch * number for number in range(count)))
-    return placings
-
-
-def without_chosen_poles(spec: Spec, cavities: int) -> Iterator[Topology]:
-    """Every topology of that size, but for those that `with_another_pole` leads to."""
-    gaps = len(spec.passbands_ghz) - 1
-    if gaps == 0:
-        given_sides = tuple(ABOVE if zero > 0 else BELOW for zero in spec.zeros)
-        if cavities - len(given_sides) >= _FEWEST_MAINS:
-            yield Topology(cavities - len(given_sides), pole_sides=given_sides)
-        return
-    for branches in range(1, cavities // (gaps + 1) + 1):
-        mains = cavities - branches * gaps
-        if mains >= _FEWEST_MAINS and (branches == mains or not _sections_are_identical(spec)):
-            yield from (Topology(mains, hosts) for hosts in sorted(_evenly_placed(mains, branches)))
-
-
-def may_add_poles(spec: Spec) -> bool:
-    return not (spec.zeros or spec.all_pole) and (len(spec.passbands_ghz) == 1 or not _sections_are_identical(spec))
-
-
-def with_another_pole(spec: Spec, topology: Topology) -> Iterator[Topology]:
-    """The topology with a pole on each side that has a stopband. Poles never outnumber the row."""
-    at_each_port = _POLES_AT_A_PORT_WITH_BRANCHES if topology.hosts else POLES_AT_A_PORT
-    most = min(at_each_port * len(pole_ports_of(spec)), topology.mains)
-    if not may_add_poles(spec) or len(topology.pole_sides) >= most:
-        return
-    if min(table.ghz[0] for table in spec.stopband) < spec.passbands_ghz[0][0]:
-        yield topology._replace(pole_sides=(BELOW, *topology.pole_sides))
-    if max(table.ghz[1] for table in spec.stopband) > spec.passbands_ghz[-1][1]:
-        yield topology._replace(pole_sides=(*topology.pole_sides, ABOVE))
+_NOTCH_STARTS = 8
+_UNEVEN_RAD = 0.6  # how far each line of a notch may start from three quarters of a wave
+_DECISIVE_DB = 5.0  # no other start matters to a notch that meets or misses its limits by this much
+_POWER_BY_RESHAPING = 1.1  # what a real part's power rating may gain on its circuit's
 
 
 class Allowances(NamedTuple):
@@ -160,15 +71,29 @@ class RoughEstimate(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A topology's best circuit as an `aim`, and the limit that has the least headroom there."""
+    """A topology's best circuit as an `aim`, and the limit on the response that has the least headroom there.
+
+    `power_headroom_db` is known only where the spec asks for a power, and the circuit meets those other limits.
+    """
 
     topology: Topology
     aim: Aim
     worst: Finding
+    power_headroom_db: float = math.inf
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether it meets every limit on the response."""
+        return headroom_db(self.worst) >= 0
 
     @property
     def headroom_db(self) -> float:
-        return headroom_db(self.worst)
+        return min(headroom_db(self.worst), self.power_headroom_db)
+
+    @property
+    def standing(self) -> tuple[bool, float]:
+        """Its rank among others. One that lacks only power comes before any that misses another limit."""
+        return self.is_sound, self.headroom_db
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,35 +120,60 @@ class Estimator:
     def _requirements(self, mains: int, poles: int) -> Requirements:
         return self._asked.only(self._eased(limit, mains, poles) for limit in self._asked.limits)
 
-    @cached_property
-    def unloaded_q(self) -> float:
-        walls = self._asked.condition.walls
-        shift = walls.cavity_shift(self.spec.centre_ghz, self.spec.hardware.guide.b_mm, self.allowances.side_walls)
+    def _unloaded_q(self, half_waves: int) -> float:
+        """The end walls have half of a square cavity's side-wall loss, and a longer cavity has no more of them."""
+        side_walls = self.allowances.side_walls * (1 + 1 / half_waves) / 2
+        shift = self._asked.condition.walls.cavity_shift(
+            self.spec.centre_ghz, self.spec.hardware.guide.b_mm, side_walls
+        )
         return -0.5 / float(shift.imag)
 
     def _ladder(self, aim: Aim, topology: Topology) -> Ladder:
         guide = self.spec.hardware.guide
-        return ladder_for(aim, topology.hosts, row_width_mm(bands_of(self.spec), guide), guide.a_mm)
+        return ladder_for(aim, topology.hosts, cavity_width_mm(aim, bands_of(self.spec), guide), guide.a_mm)
 
     def _mask(self, ladder: Ladder) -> Mask:
         requirements = self._requirements(len(ladder.mains), len(ladder.poles))
-        return Mask(ladder, requirements, self.unloaded_q, holds_zeros=bool(self.spec.zeros))
+        return Mask(ladder, requirements, self._unloaded_q(ladder.half_waves), holds_zeros=bool(self.spec.zeros))
 
     def _equal_ripple_estimate(self, topology: Topology) -> RoughEstimate:
         spec = self.spec
-        asked = aim_of(spec, topology.mains + len(topology.pole_sides))
-        sides = () if spec.zeros else topology.pole_sides
+        shape, half_waves = topology.family
+        asked = replace(aim_of(spec, topology.mains + len(topology.pole_sides)), shape=shape, half_waves=half_waves)
+        added = [] if spec.zeros else [*((side,) for side in topology.pole_sides), *topology.cross_zeros]
         bands = bands_of(spec)
         requirements = self._requirements(topology.mains, len(topology.pole_sides))
-        aim, worst = best_equal_ripple(asked, sides, bands, spec.hardware.guide, requirements, self.unloaded_q)
-        is_cross_coupled = bool(topology.hosts and aim.zeros)  # which no ladder is
-        if self.equal_ripple_only or is_cross_coupled:
+        unloaded_q = self._unloaded_q(half_waves)
+        aim, worst = best_equal_ripple(asked, added, bands, spec.hardware.guide, requirements, unloaded_q)
+        holds_cross_coupled_zeros = bool(spec.zeros) and not topology.pole_sides  # which a ladder would move
+        if self.equal_ripple_only or holds_cross_coupled_zeros:
             return RoughEstimate(topology, aim, headroom_db(worst), worst)
         return RoughEstimate(
             topology, with_ladder(aim, self._ladder(aim, topology)), headroom_db(worst) + _FREEING_GAIN_DB
         )
 
+    def _notch_estimate(self, topology: Topology) -> RoughEstimate:
+        """The best of several starts. The echoes of evenly spaced irises add up, and uneven spacings are many."""
+        spec = self.spec
+        start_db = spec.return_loss_db + _FIRST_SPARE_DB
+        even = notch_ladder(notched_bands_ghz(spec), topology.notch_counts, start_db, spec.hardware.guide.a_mm)
+        random = np.random.default_rng(0)
+        values = even.values
+        between = even.columns.lines[:-1]
+        optimised: list[tuple[Ladder, Finding]] = []
+        for _ in range(_NOTCH_STARTS):
+            fitted, _ = fit_least_squares(self._mask(even.with_values(values)))
+            optimised.append(maximise_margin(self._mask(fitted)))
+            if abs(max(headroom_db(worst) for _, worst in optimised)) > _DECISIVE_DB:
+                break
+            values[between] = even.values[between] + random.uniform(-_UNEVEN_RAD, _UNEVEN_RAD, len(between))
+        ladder, worst = max(optimised, key=lambda own: headroom_db(own[1]))
+        aim = Aim((ladder.edges_ghz,), len(ladder.poles), spec.return_loss_db, shape=Shape.NOTCH)
+        return RoughEstimate(topology, with_ladder(aim, ladder), headroom_db(worst))
+
     def roughly(self, topology: Topology) -> RoughEstimate:
+        if topology.notch_counts:
+            return self._notch_estimate(topology)
         if topology.is_equal_ripple:
             return self._equal_ripple_estimate(topology)
         spec = self.spec
@@ -248,24 +198,45 @@ class Estimator:
         matched_ladder, _ = fit_least_squares(replace(mask, requirements=requirements))
         return matched_ladder
 
+    def _power_rating_w(self, ladder: Ladder) -> float:
+        """The most that the circuit takes, with every other margin spent on it.
+
+        At a voltage V for a unit wave, a resonator stores V^2 / (w omega) per watt, with w the fractional bandwidth. A
+        TE10p cavity stores eps0 E^2 / 8 in each unit of its volume.
+        """
+        omega_per_s = 2e9 * math.pi * self.spec.centre_ghz
+        joules_per_w = least_voltage(self._mask(ladder)) ** 2 / (fractional_bandwidth(ladder) * omega_per_s)
+        length_mm = ladder.half_waves * math.pi / float(phase_constant(self.spec.centre_ghz, ladder.row_width_mm))
+        volume_m3 = 1e-9 * length_mm * ladder.row_width_mm * self.spec.hardware.guide.b_mm
+        breakdown_w = _EPSILON_0 * BREAKDOWN_V_PER_M**2 * volume_m3 / 8 / joules_per_w
+        return _POWER_BY_RESHAPING * self._asked.ratings.breakdown_share * breakdown_w
+
     def estimate(self, rough: RoughEstimate) -> Estimate:
         """The estimate with every coupling and resonance free."""
         if rough.worst:
             return Estimate(rough.topology, rough.aim, rough.worst)
         ladder = ladder_of(rough.aim)
         assert ladder is not None  # a rough estimate has one or the other
-        if rough.topology.is_equal_ripple and ladder.poles:
+        if rough.topology.is_equal_ripple and rough.topology.pole_sides:
             ladder = self._with_the_aims_ripple(ladder, rough.aim)
         ladder, worst = maximise_margin(self._mask(ladder))
-        return Estimate(rough.topology, with_ladder(rough.aim, ladder), worst)
+        estimate = Estimate(rough.topology, with_ladder(rough.aim, ladder), worst)
+        if estimate.is_sound and self._asked.ratings.power_w:
+            headroom = 10 * math.log10(self._power_rating_w(ladder) / self._asked.ratings.power_w)
+            return estimate._replace(power_headroom_db=headroom)
+        return estimate
+
+    def of(self, topology: Topology) -> Estimate:
+        return self.estimate(self.roughly(topology))
 
     def with_a_matrix(self, aim: Aim) -> Aim:
         """The aim as a design keeps it, with an ideal response that a coupling matrix describes.
 
-        That is the ladder of several bands, once any poles have been made not to disperse. One band keeps equal ripple.
+        That is the ladder of several bands or of a notch, once any poles have been made not to disperse. One band keeps
+        equal ripple.
         """
         ladder = ladder_of(aim)
-        if ladder is None or len(aim.branches) != 1:
+        if ladder is None or (len(aim.branches) != 1 and aim.shape != Shape.NOTCH):
             return replace(aim, optimised=None)
         if ladder.poles:
             rough, _ = fit_least_squares(self._mask(replace(ladder, dispersive_poles=False)))

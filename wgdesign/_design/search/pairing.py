@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 
 from wgdesign._common.messages import Progress, naming
 from wgdesign._design.judge.requirements import Quantity, headroom_db
-from wgdesign._design.search.advice import RATING_REMEDIES, not_found
-from wgdesign._design.search.selection import Search, Selection
+from wgdesign._design.search.advice import not_found, what_would_help
+from wgdesign._design.search.selection import Batch, Search, Selection
 from wgdesign._design.search.trial import Candidate, DiplexerTrial, Stop, best_of, cost_of, is_good, load_trials
 from wgdesign._layout.layout import evaluate
 from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length
@@ -90,7 +90,7 @@ class Pairing(Search):
         filters = tuple(self._filters.values())
         trials = (DiplexerTrial(self.spec, self.mapper, self.deadline, filters, seed) for seed in _MANIFOLD_SEEDS)
         earlier = len(self.tried)
-        self._try_in_turn(trials, min(self.cores, len(_MANIFOLD_SEEDS)))
+        self._try_in_turn(Batch(trials, min(self.cores, len(_MANIFOLD_SEEDS))))
         if not self.tried[earlier:]:
             raise self._refusals[-1]
         return best_of(self.spec, self.tried[earlier:])
@@ -130,11 +130,7 @@ class Pairing(Search):
 
     def _explanation(self) -> str:
         best = self.best()
-        if not best.misses_only_ratings:
-            return not_found(self.tried)
-        return (
-            f"{not_found(self.tried)}. What would help: {RATING_REMEDIES[min(best.findings, key=headroom_db).quantity]}"
-        )
+        return not_found(self.tried) + (f". {what_would_help(self.spec, best)}" if best.headroom_db < 0 else "")
 
     def _search(self) -> None:
         self._choose_filters(list(channel_labels(self.spec)), from_the_cheapest=True)
@@ -144,6 +140,6 @@ class Pairing(Search):
                 break
             latest = self._try_on_manifolds()
         if not self._is_over() and not self.is_met():
-            self._try_iris_screws()
+            self._try_in_turn(Batch(self._with_iris_screws()))
         if not self.stop and not self.is_met():
             self.notes += [self._explanation(), *self._channel_notes]

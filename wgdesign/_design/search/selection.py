@@ -1,41 +1,56 @@
 """The search for a filter.
 
-Each layout in a family has a cost and an optimistic estimate. Those whose estimate meets the spec are tried as
-full-wave parts, the cheapest first, and the search stops at the first part that meets it too, yield included.
+Each layout has a cost and an optimistic estimate. The search has one rule: it makes the next batch of full-wave trials
+that could better the best part so far, and stops when none is left. The first batch is every layout whose estimate
+meets the spec, the cheapest first. A batch ends at its first good part, yield included, or when too many have failed.
 """
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import takewhile
+from typing import NamedTuple
 
-from wgdesign._common.messages import InputError, Progress, silent
-from wgdesign._design.judge.judge import judge_part
+from wgdesign._common.messages import InputError, Notice, Progress, silent
+from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.optimiser.strategy import Effort
 from wgdesign._design.optimiser.variables import OutOfTimeError
 from wgdesign._design.search.advice import (
     explanation,
+    far_too_short_note,
     matrix_explanations,
     matrix_headroom_db,
     other_form_note,
-    with_reachable_loss,
     without_a_layout,
 )
-from wgdesign._design.search.estimate import Estimator, cavity_counts, has_own_circuit, may_add_poles, smallest_aim
+from wgdesign._design.search.estimate import Estimator
+from wgdesign._design.search.family import Family, has_own_circuit, larger_families_of, may_add_poles, smallest_aim
+from wgdesign._design.search.nearest import (
+    is_far_too_short,
+    shortest_first,
+    simplest_first,
+    strongest_first,
+    with_reachable_loss,
+)
 from wgdesign._design.search.shortlist import (
     Prospect,
     Shortlist,
-    nearest_prospect,
-    prospect_of,
+    likeliest_prospect,
+    nearest_estimate,
+    of_any_length,
+    one_size_smaller,
     prospects,
     screw_choices,
+    shortlists_of,
 )
 from wgdesign._design.search.trial import (
     Candidate,
+    EasedTrial,
     FilterTrial,
     IrisScrewTrial,
     Outcome,
@@ -46,12 +61,15 @@ from wgdesign._design.search.trial import (
     load_trials,
 )
 from wgdesign._layout.clearance import is_held_by_cutter
+from wgdesign._layout.plan import Iris
 from wgdesign._processes import results_in_order
-from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_policy, with_hardware
+from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_policy, with_hardware, without_ratings
 from wgdesign._spec.model import Spec
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.synthesis._aim import Aim, aim_of
 from wgdesign.synthesis._given import Form, GivenFilter
+
+_WON_BY_LARGER_CAVITIES = (Quantity.INSERTION_LOSS, Quantity.RIPPLE, Quantity.POWER)
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
@@ -59,12 +77,24 @@ _SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
 _FRUITLESS = 4  # and one that comes no nearer to a length or a power than an earlier one, as so many times more
 _RATING_GAIN_DB = 0.1  # what counts as nearer: 1 % of the length, or 2 % of the power
 
+_MOST_LARGER_TRIALS = 8
+_MOST_NEAREST_TRIALS = 4
+
 _GRACE_S = 2.0  # most specs have their first layout by then
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
 
 
 def _meets_as_drawn(candidate: Candidate) -> bool:
     return candidate.headroom_db >= 0
+
+
+class Batch(NamedTuple):
+    """Trials to make in turn, on so many cores. Its `None` items are pauses. Any part that `is_enough` ends it."""
+
+    trials: Iterable[Trial | None]
+    cores: int = 1
+    most_failures: int = _MOST_TRIALS
+    is_enough: Callable[[Candidate], bool] = lambda _: False
 
 
 @dataclass(eq=False)
@@ -108,21 +138,22 @@ class Search(ABC):
         is_nearer = own.headroom_db > self.best().headroom_db + _RATING_GAIN_DB
         return weight if is_nearer else weight * _FRUITLESS
 
-    def _try_in_turn(self, trials: Iterator[Trial | None], cores: int) -> None:
+    def _try_in_turn(self, batch: Batch) -> None:
         """The one rule for stopping: at the first good part, or when too many have failed."""
         failures = 0.0
-        with closing(results_in_order(trials, cores, self.progress, load_trials)) as outcomes:
+        with closing(results_in_order(iter(batch.trials), batch.cores, self.progress, load_trials)) as outcomes:
             for outcome in outcomes:
                 failures += self._failure_weight(outcome)
                 self._keep(outcome)
-                if self._is_over() or failures >= _MOST_TRIALS:
+                if self._is_over() or failures >= batch.most_failures or any(map(batch.is_enough, outcome.candidates)):
                     return
 
-    def _try_iris_screws(self) -> None:
+    def _with_iris_screws(self) -> Iterator[Trial]:
         """The last resort of a part that misses only its yield: they double the work at the bench."""
         best = self.best()
-        if best.has_screws and best.headroom_db >= 0:
-            self._keep(IrisScrewTrial(self.spec, self.mapper, self.deadline, best)(self.progress))
+        in_irises = [isinstance(screw.owner, Iris) for screw in best.part.layout.screws]
+        if in_irises and not any(in_irises) and best.headroom_db >= 0:
+            yield IrisScrewTrial(self.spec, self.mapper, self.deadline, best)
 
     @abstractmethod
     def _search(self) -> None: ...
@@ -145,8 +176,12 @@ class Selection(Search):
     dearer_than: float = 0.0
 
     @cached_property
-    def _shortlist(self) -> Shortlist:
-        return Shortlist(Estimator(self.spec), self._estimating)
+    def _shortlists(self) -> list[Shortlist]:
+        return shortlists_of(Estimator(self.spec), self._estimating)
+
+    @cached_property
+    def _of_larger_cavities(self) -> list[Shortlist]:
+        return [Shortlist(Estimator(self.spec), self._estimating, family) for family in larger_families_of(self.spec)]
 
     def _estimating(self, message: str) -> None:
         """Reports an estimate. Until there is a part to hand over, estimates go on a little past the time limit."""
@@ -164,21 +199,100 @@ class Selection(Search):
             effort = Effort.WITH_LEADS
         return FilterTrial(self.spec, self.mapper, self.deadline, estimate.aim, prospect.screws, effort)
 
-    def _trials(self, shortlist: Shortlist, fewest_poles: int = 0) -> Iterator[Trial | None]:
-        for batch in prospects(shortlist, self.mapper.curves, self.dearer_than):
+    def _promising(self, shortlists: Sequence[Shortlist], fewest_poles: int = 0) -> Iterator[Trial | None]:
+        for batch in prospects(shortlists, self.mapper.curves, self.dearer_than):
             wanted = [prospect for prospect in batch if len(prospect.estimate.topology.pole_sides) >= fewest_poles]
             yield from map(self._trial_of, wanted)
             yield None
 
-    def _try_the_family(self) -> None:
-        """Poles do little against a harmonic, and turn TE10 into TE20, so such a spec tries them last."""
-        if not (has_overmoded_stopband(self.spec) and may_add_poles(self.spec)):
-            self._try_in_turn(self._trials(self._shortlist), self.cores)
+    def _lacks(self, *quantities: Quantity) -> bool:
+        """Whether the best part so far misses a limit on one of these, or there is none yet."""
+        return not self.tried or any(own.quantity in quantities and own.margin < 0 for own in self.best().findings)
+
+    def _from_the_families(self) -> Iterator[tuple[Hashable, Batch]]:
+        spec = self.spec
+        # Poles do little against a harmonic, and turn TE10 into TE20, so such a spec tries them last.
+        has_poles_last = has_overmoded_stopband(spec) and may_add_poles(spec)
+        if has_poles_last:
+            without_poles = shortlists_of(Estimator(spec.model_copy(update={"all_pole": True})), self._estimating)
+            yield "without poles", Batch(self._promising(without_poles), self.cores)
+        if not (self.tried and self.best().misses_only_ratings):
+            yield "promising", Batch(self._promising(self._shortlists, int(has_poles_last)), self.cores)
+        lacks_only_yield = bool(self.tried) and self.best().headroom_db >= 0 and not self.is_met()
+        if self._of_larger_cavities and (lacks_only_yield or self._lacks(*_WON_BY_LARGER_CAVITIES)):
+            yield "larger cavities", Batch(self._promising(self._of_larger_cavities), self.cores, _MOST_LARGER_TRIALS)
+
+    def _likeliest(self) -> Iterator[Trial]:
+        for screws in reversed(screw_choices(self.spec)):
+            if prospect := likeliest_prospect(self._shortlists, self.mapper.curves, screws):
+                yield self._trial_of(prospect)
+
+    def _strongest(self) -> Iterator[Trial]:
+        estimates = strongest_first([*self._shortlists, *self._of_larger_cavities])
+        tried = [replace(candidate.aims[0], optimised=None) for candidate in self.tried if candidate.is_sound]
+        untried = takewhile(lambda estimate: replace(estimate.aim, optimised=None) not in tried, estimates)
+        yield from (self._trial_of(Prospect(estimate, screws=False)) for estimate in untried)
+
+    def _shortest(self) -> Iterator[Trial]:
+        """Where no part will come near to the length, that is said at once, and only the simplest layouts are tried."""
+        is_far = is_far_too_short(self._shortlists)
+        for number, estimate in enumerate((simplest_first if is_far else shortest_first)(self._shortlists)):
+            if is_far and number == 0:
+                self.progress(Notice(far_too_short_note(self.spec)))
+            yield self._trial_of(Prospect(estimate, screws=False))
+
+    def _nearest(self) -> Iterator[Trial]:
+        """A part that misses only on loss is the most use."""
+        unrated = without_ratings(self.spec)
+        eased, estimate = with_reachable_loss(unrated) or (unrated, nearest_estimate(of_any_length(self._shortlists)))
+        exact = with_hardware(eased, tolerance_mm=0.0)
+        yield EasedTrial(exact, self.mapper, self.deadline, estimate.aim, False, Effort.PLAIN, self.spec)
+
+    def _for_the_nearest_miss(self) -> Iterator[tuple[Hashable, Batch]]:
+        if not self.tried:
+            yield "likeliest", Batch(self._likeliest(), is_enough=lambda _: True)
+        until_sound = partial(Batch, most_failures=_MOST_NEAREST_TRIALS, is_enough=lambda part: part.is_sound)
+        if requirements_of(self.spec).ratings.power_w and self._lacks(Quantity.POWER):
+            yield "strongest", until_sound(self._strongest())
+        if self.spec.max_length_mm and not any(candidate.is_sound for candidate in self.tried):
+            yield "shortest", until_sound(self._shortest())
+        if not self.tried:
+            yield "nearest", Batch(self._nearest())
+
+    def _with_one_cavity_fewer(self) -> Iterator[Trial]:
+        """While the smallest part is good, since the circuit estimate can underrate a layout."""
+        best = self.best()
+        cavities = best.part.plan.resonator_count
+        if all(candidate.part.plan.resonator_count >= cavities for candidate in self.tried):
+            family = Family(best.aims[0].shape, best.aims[0].half_waves)
+            shortlist = next(own for own in (*self._shortlists, *self._of_larger_cavities) if own.family == family)
+            yield from map(self._trial_of, one_size_smaller(shortlist, self.mapper.curves, cavities, best.has_screws))
+
+    def _with_a_smaller_cutter(self, mapper: Mapper) -> Iterator[Trial]:
+        """For a near miss that has an iris at the limit which its cutter sets."""
+        best = self.best()
+        is_smaller = mapper.hardware.radius_mm < best.part.pocket.radius_mm
+        if is_smaller and best.headroom_db >= _FAR_MISS_DB and is_held_by_cutter(best.part.layout, best.part.sizes_mm):
+            screws = best.has_screws or (best.headroom_db < 0 and max(screw_choices(self.spec)))
+            effort = Effort.EVERYTHING if self.spec.order else Effort.WITH_LEADS
+            yield FilterTrial(self.spec, mapper, self.deadline, best.aims[0], screws, effort)
+
+    def _batches(self) -> Iterator[tuple[Hashable, Batch]]:
+        """Each batch that could better the best part so far, the likeliest first, with a name of its own."""
+        spec = self.spec
+        has_family = not has_own_circuit(spec)
+        if self._is_over():
+            if has_family and not is_channel(spec):
+                yield ("one cavity fewer", self.best()), Batch(self._with_one_cavity_fewer())
             return
-        without_poles = Shortlist(Estimator(self.spec.model_copy(update={"all_pole": True})), self._estimating)
-        self._try_in_turn(self._trials(without_poles), self.cores)
-        if not self._is_over() and not (self.tried and self.best().misses_only_ratings):
-            self._try_in_turn(self._trials(self._shortlist, fewest_poles=1), self.cores)
+        if has_family:
+            yield from self._from_the_families()
+        if has_family and not self.dearer_than:
+            yield from self._for_the_nearest_miss()
+        if self.tried and not self.dearer_than:
+            yield ("iris screws", self.best()), Batch(self._with_iris_screws())
+            for mapper in self.mapper.with_smaller_cutters() if spec.stopband and not self.is_met() else ():
+                yield mapper.hardware.radius_mm, Batch(self._with_a_smaller_cutter(mapper))
 
     def _try_with_and_without_screws(self, aim: Aim, effort: Effort) -> bool:
         """Whether the aim gives a part that meets its limits as drawn. If not, screws will not help."""
@@ -207,52 +321,6 @@ class Selection(Search):
         if aim.given and not has_met and (ideal_db >= 0 or not self.tried):
             self._try_other_forms(aim)
 
-    def _try_the_nearest(self) -> None:
-        """Tries the nearest layout, where none was promising. A part that misses only on loss is the most use."""
-        for screws in reversed(screw_choices(self.spec)):
-            prospect = nearest_prospect(self._shortlist, self.mapper.curves, screws)
-            if prospect.estimate.headroom_db < 0:
-                break
-            self._keep(self._trial_of(prospect)(self.progress))
-            if self.tried:
-                return
-        eased_spec, estimate = with_reachable_loss(self.spec) or (self.spec, prospect.estimate)
-        exact = with_hardware(eased_spec, tolerance_mm=0.0)
-        outcome = FilterTrial(exact, self.mapper, self.deadline, estimate.aim, False, Effort.PLAIN)(self.progress)
-        requirements = requirements_of(self.spec)
-        judged = [replace(new, findings=judge_part(requirements, new.part)) for new in outcome.candidates]
-        self._keep(outcome._replace(candidates=tuple(judged)))
-
-    def _try_fewer_cavities(self) -> None:
-        """Tries one cavity fewer while the smallest part is good, since the circuit estimate can underrate a layout."""
-        sizes = cavity_counts(self.spec)
-        while not self.stop:
-            best = self.best()
-            cavities = min(candidate.part.plan.resonator_count for candidate in self.tried)
-            if best.part.plan.resonator_count > cavities or not is_good(self.spec, best) or cavities == sizes.start:
-                return
-            estimate = self._shortlist.best_at(cavities - sizes.step)
-            prospect = prospect_of(self._shortlist, self.mapper.curves, estimate, best.has_screws)
-            outcome = self._trial_of(prospect)(self.progress)
-            self._keep(outcome)
-            if not outcome.candidates:
-                return
-
-    def _try_smaller_cutters(self) -> None:
-        """Tries smaller cutters, for a nearest miss that has an iris at the limit which its cutter sets."""
-        for mapper in self.mapper.with_smaller_cutters():
-            best = self.best()
-            if self.stop or self.is_met() or best.headroom_db < _FAR_MISS_DB:
-                return
-            if not is_held_by_cutter(best.part.layout, best.part.sizes_mm):
-                return
-            if mapper.hardware.radius_mm < best.part.pocket.radius_mm:
-                screws = best.has_screws or (best.headroom_db < 0 and max(screw_choices(self.spec)))
-                effort = Effort.EVERYTHING if self.spec.order else Effort.WITH_LEADS
-                self._keep(FilterTrial(self.spec, mapper, self.deadline, best.aims[0], screws, effort)(self.progress))
-                if not self._is_over() and self.best() is not best:
-                    self._try_iris_screws()
-
     def _explain_the_matrix(self, given: GivenFilter) -> None:
         """`given` is in the form that the best part has."""
         if given.form != Form.GIVEN:
@@ -261,32 +329,29 @@ class Selection(Search):
         if self.best().headroom_db < 0:
             self.notes += matrix_explanations(self.spec, given)
 
-    def _search(self) -> None:
+    def _explain(self) -> None:
         spec = self.spec
-        has_family = not has_own_circuit(spec)
-        if has_family:
-            self._try_the_family()
-        else:
-            self._try_its_own_circuit()
-        if self.dearer_than:
-            return
-        if not self.tried and has_family and not self.stop:
-            self._try_the_nearest()
-        if not self.tried:
-            raise without_a_layout(self._refusals[0]) if spec.matrix else self._refusals[0]
-        if not self._is_over():
-            self._try_iris_screws()
-        if spec.stopband:
-            self._try_smaller_cutters()
-        if has_family and not is_channel(spec):
-            self._try_fewer_cavities()
         if self.is_met() and screw_policy(spec) is not True:
             self.notes.clear()  # they say why screws could not be had
-        elif has_family and not self.stop and not self.is_met():
-            self.notes.append(explanation(self._shortlist, self.tried))
+        elif not (has_own_circuit(spec) or self.stop or self.is_met()):
+            self.notes.append(explanation(spec, self.tried, self._shortlists))
             self.notes += [f"another layout could not be built: {refusal}" for refusal in self._refusals[:1]]
         if given := self.best().aims[0].given:
             self._explain_the_matrix(given)
+
+    def _search(self) -> None:
+        if has_own_circuit(self.spec):
+            self._try_its_own_circuit()
+        done: set[Hashable] = set()
+        while not self.stop and (untried := next((own for own in self._batches() if own[0] not in done), None)):
+            name, batch = untried
+            done.add(name)
+            self._try_in_turn(batch)
+        if self.dearer_than or (self.stop and not self.tried):
+            return
+        if not self.tried:
+            raise without_a_layout(self._refusals[0]) if self.spec.matrix else self._refusals[0]
+        self._explain()
 
     def run(self) -> None:
         """Searches. If time runs out before any layout is chosen, the smallest one is handed over."""

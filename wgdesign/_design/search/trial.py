@@ -76,9 +76,14 @@ class Candidate:
         return least_headroom_db(self.findings)
 
     @property
+    def is_sound(self) -> bool:
+        """Whether it meets every limit on the response."""
+        return least_headroom_db(of_the_response(self.findings)) >= 0
+
+    @property
     def misses_only_ratings(self) -> bool:
         """Whether it is too long or too weak, and otherwise sound."""
-        return self.headroom_db < 0 <= least_headroom_db(of_the_response(self.findings))
+        return self.is_sound and self.headroom_db < 0
 
     @property
     def has_screws(self) -> bool:
@@ -191,6 +196,23 @@ class FilterTrial(Trial):
             work.centre(met, work.with_best_cavity_screws(met, met.latest))
         elif met and needs_yield(self.spec):
             work.centre(met, met.latest)
+
+
+@dataclass(frozen=True, eq=False)
+class EasedTrial(FilterTrial):
+    """The trial of a filter for an easier `spec`, whose parts are then judged by the one that was `asked`."""
+
+    asked: Spec
+
+    def __call__(self, progress: Progress) -> Outcome:
+        outcome = super().__call__(progress)
+        requirements = requirements_of(self.asked)
+        parts = [own.part.finished(self.asked.max_length_mm) for own in outcome.candidates]
+        judged = [
+            replace(own, part=replace(part), findings=judge_part(requirements, part))
+            for own, part in zip(outcome.candidates, parts, strict=True)
+        ]
+        return outcome._replace(candidates=tuple(judged))
 
 
 @dataclass(frozen=True, eq=False)

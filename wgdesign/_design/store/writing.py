@@ -8,7 +8,7 @@ from dataclasses import asdict
 from wgdesign._common.version import VERSION
 from wgdesign._design.ladder.ideal import ladder_of
 from wgdesign._design.result.design import Design, origin_of, part_of
-from wgdesign._design.search.estimate import has_own_circuit
+from wgdesign._design.search.family import has_own_circuit
 from wgdesign._design.store.record import AIM_KEYS, DESIGN_FORMAT_VERSION, Record, layout_record, plan_record
 from wgdesign._layout.arrangement import arrangement_of, plan_of
 from wgdesign._layout.part import Part
@@ -85,7 +85,9 @@ def _aims_record(aims: Sequence[Aim]) -> Record:
     records = []
     for aim in aims:
         ladder = ladder_of(aim)
-        records.append({key: getattr(aim, key) for key in AIM_KEYS} | ({"ladder": asdict(ladder)} if ladder else {}))
+        record = {key: getattr(aim, key) for key in AIM_KEYS}
+        record["zeros"] = [f"{zero:.10g}" if zero.imag else zero for zero in aim.zeros]  # as a spec has complex ones
+        records.append(record | ({"ladder": asdict(ladder)} if ladder else {}))
     return records[0] if len(records) == 1 else {"channels": records}
 
 
