@@ -44,6 +44,8 @@ class Diagram(NamedTuple):
 def _label(pair: Pair, couplings: Mapping[Pair, float], ports: Collection[str]) -> str:
     if pair not in couplings:
         return " "
+    if pair <= set(ports):
+        return "guide"
     return f"Qe {couplings[pair] ** -2:.4g}" if pair & set(ports) else f"{couplings[pair]:z.4f}"
 
 
@@ -77,6 +79,7 @@ def circuit_tables(circuit: Circuit) -> list[Table]:
         if {first, second} <= set(resonators)
         else [f"{first}-{second}", "", f"{k**-2:.4f}"]
         for first, second, k in circuit.couplings
+        if {first, second} & set(resonators)  # or else it is a notch's plain guide
     ]
     lines = [[f"{first}-{second}", f"{math.degrees(angle_rad):.2f}"] for first, second, angle_rad in circuit.lines]
     tables = [

@@ -144,7 +144,9 @@ def _peaks_ghz(response: Response, inner_ghz: float, outer_ghz: float) -> list[f
 
 
 def spurious_passbands_ghz(bands: Bands, part: Part) -> tuple[float, ...]:
-    """Peaks of transmission in the guide's band, but beyond the passbands' skirts."""
+    """Peaks of transmission in the guide's band, but beyond the passbands' skirts. A notch has no skirts."""
+    if part.plan.is_notch:
+        return ()
     guide = part.hardware.guide
     response = solve(part.pocket, (guide.low_ghz + guide.high_ghz) / 2).response
     low, high = skirts_ghz(bands, part)

@@ -12,7 +12,7 @@ from wgdesign._design.result.design import Design, has_ideal_topology, origin_of
 from wgdesign._design.result.judging import unloaded_q
 from wgdesign._layout.layout import Kind, by_name, length_of, width_of
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Plan
+from wgdesign._layout.plan import Plan, Role
 from wgdesign._layout.screws import pulls_of
 from wgdesign._spec.derived import channels_of
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION
@@ -23,7 +23,7 @@ from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._extraction.circuit_search import FittedMatrix, fit_circuit, phase_lines
 from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, measured_ports, only_channel
-from wgdesign.synthesis._circuit import node_names
+from wgdesign.synthesis._circuit import Circuit, node_names
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency, resonances_ghz
 
 # The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
@@ -80,30 +80,35 @@ def coupling_errors_percent(built: Array, drawn: Array) -> dict[str, float]:
     return {f"{names[i]}-{names[j]}": float(100 * (abs(built[i, j] / drawn[i, j]) - 1)) for i, j in coupled_pairs}
 
 
-def cavity_detuning_mhz(fitted: PartFit, channel: int, centre_ghz: float) -> dict[str, float]:
+def cavity_detuning_mhz(
+    fitted: PartFit, channel: int, centre_ghz: float, circuit: Circuit | None = None
+) -> dict[str, float]:
     """Each cavity's detuning to first order, from its own sizes and screw, where no matrix has the part's plan.
 
-    A cavity resonates at k^2 = (p pi / length)^2 + (pi / width)^2 - 4 alpha / area, with alpha its screw's pull.
+    A cavity resonates at k^2 = (p pi / length)^2 + (pi / width)^2 - 4 alpha / area, with alpha its screw's pull. It is
+    taken to be at `centre_ghz`, but for one beside a guide, which may be far off: the `circuit` gives its frequency.
     """
     part = fitted.part
     family = fitted.built.family
     errors_mm = family.by_dimension(fitted.errors_mm)
-    k2 = float(wavenumber(centre_ghz, part.refractive_index)) ** 2
-    alpha_errors = {}
-    for screw in part.layout.screws:
-        depths_mm = part.size_mm(screw.depth) + np.array([0, errors_mm[screw.depth]])
-        drawn, built = pulls_of(screw, part.boxes_mm[screw.owner], depths_mm, k2, part.pocket.depth_mm)
-        alpha_errors[screw.owner] = built - drawn
+    screws = {screw.owner: screw for screw in part.layout.screws}
     shifts_mhz = {}
     for cavity in part.plan.resonators_of(channel):
+        f_ghz = dict(circuit.resonators)[cavity.name] if circuit and cavity.role == Role.POLE else centre_ghz
+        k2 = float(wavenumber(f_ghz, part.refractive_index)) ** 2
+        alpha_error = 0.0
+        if screw := screws.get(cavity):
+            depths_mm = part.size_mm(screw.depth) + np.array([0, errors_mm[screw.depth]])
+            drawn, built = pulls_of(screw, part.boxes_mm[cavity], depths_mm, k2, part.pocket.depth_mm)
+            alpha_error = built - drawn
         width_mm = part.size_mm(width_of(cavity))
         half_waves = cavity.mode.half_waves
         length_mm = half_waves * np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, 0.1 * k2))
         by_sizes = (
             half_waves**2 * errors_mm[length_of(cavity)] / length_mm**3 + errors_mm[width_of(cavity)] / width_mm**3
         )
-        k2_error = -2 * np.pi**2 * by_sizes - 4 * alpha_errors.get(cavity, 0) / (length_mm * width_mm)
-        shifts_mhz[cavity.name] = float(1e3 / 2 * centre_ghz * k2_error / k2)
+        k2_error = -2 * np.pi**2 * by_sizes - 4 * alpha_error / (length_mm * width_mm)
+        shifts_mhz[cavity.name] = float(1e3 / 2 * f_ghz * k2_error / k2)
     return shifts_mhz
 
 
@@ -238,7 +243,9 @@ def _with_cavities(diagnosis: Diagnosis, design: Design, data: Measurement, fitt
     """The diagnosis with each cavity's own detuning, for a part whose plan is not that of its ideal matrix."""
     detunings_mhz: dict[str, float] = {}
     for path in measured_paths(data):
-        detunings_mhz |= cavity_detuning_mhz(fitted, path.load, channels_of(design.spec)[path.load - 1].centre_ghz)
+        centre_ghz = channels_of(design.spec)[path.load - 1].centre_ghz
+        circuit = design.circuits[path.load - 1] if design.circuits else None
+        detunings_mhz |= cavity_detuning_mhz(fitted, path.load, centre_ghz, circuit)
     return replace(diagnosis, detuning_mhz=detunings_mhz)
 
 
