@@ -1,10 +1,10 @@
 """Checks that easing a met datasheet leaves it met, with no more cavities.
 
-    python benchmarks/easing.py [--count 40] [--first 0] [--exact]
+    python benchmarks/easing.py [--count 40] [--first 0] [--exact] [--kind short]
 
-Every other datasheet has passbands that are much narrower than their transitions. Each is eased in four ways. With one
-band, an eased spec may take one more cavity in order to do without screws, as the search's cost asks; those are
-counted apart.
+By default, every other datasheet has passbands that are much narrower than their transitions, and each is eased in four
+ways. A `--kind` of short, delay or notch is eased in its own limit instead. With one band, an eased spec may take one
+more cavity in order to do without screws, as the search's cost asks; those are counted apart.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from random_specs import narrow_datasheet, narrowed, random_datasheet, with_a_real_tolerance
+from random_specs import KINDS, narrow_datasheet, narrowed, random_datasheet, with_a_real_tolerance
 
 import wgdesign
 from wgdesign._design.result.design import part_of
@@ -58,6 +58,24 @@ def easings(keys: Keys, seed: int) -> Iterator[tuple[str, Keys]]:
         yield "temperature", keys | {"environment": {"temperature_c": narrowed([[cold, hot]], 0.5)[0]}}
 
 
+def own_easings(keys: Keys, seed: int) -> Iterator[tuple[str, Keys]]:
+    """The spec with its length, its delay or its notch eased by a little, and by much."""
+    rng = np.random.default_rng(seed)
+    for factor in (rng.uniform(1.03, 1.25), rng.uniform(1.3, 2.2)):
+        if "max_length_mm" in keys:
+            yield "length", keys | {"max_length_mm": round(factor * keys["max_length_mm"], 1)}
+        elif "subband" in keys:
+            (table,) = keys["subband"]
+            yield (
+                "delay",
+                keys | {"subband": [table | {"group_delay_variation_ns": factor * table["group_delay_variation_ns"]}]},
+            )
+        else:
+            (table,) = keys["stopband"]
+            (band_ghz,) = narrowed([table["ghz"]], 1 / factor)
+            yield "notch", keys | {"stopband": [{"ghz": band_ghz, "rejection_db": table["rejection_db"] / factor**0.5}]}
+
+
 def designed(keys: Keys) -> Result:
     started = time.perf_counter()
     try:
@@ -78,8 +96,8 @@ def outcome(first: Result, eased: Result) -> str:
     return "MORE CAVITIES"
 
 
-def tried(exact: bool, seed: int) -> tuple[str, list[str]]:
-    keys = (narrow_datasheet if seed % 2 else random_datasheet)(seed)
+def tried(exact: bool, kind: str | None, seed: int) -> tuple[str, list[str]]:
+    keys = KINDS[kind](seed) if kind else (narrow_datasheet if seed % 2 else random_datasheet)(seed)
     if not exact:
         keys = with_a_real_tolerance(keys)
     first = designed(keys)
@@ -87,7 +105,7 @@ def tried(exact: bool, seed: int) -> tuple[str, list[str]]:
     if not first.met:
         return line, ["first spec not met"]
     outcomes = []
-    for name, eased_keys in easings(keys, seed):
+    for name, eased_keys in (own_easings if kind else easings)(keys, seed):
         eased = designed(eased_keys)
         outcomes.append(outcome(first, eased))
         line += f"; {name} {eased}" + ("" if outcomes[-1] == "holds" else f" {outcomes[-1]}")
@@ -99,11 +117,12 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=40)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--exact", action="store_true", help="with tolerance_mm = 0")
+    parser.add_argument("--kind", choices=["short", "delay", "notch"])
     arguments = parser.parse_args()
     counts: Counter[str] = Counter()
     seeds = range(arguments.first, arguments.first + arguments.count)
     with ProcessPoolExecutor() as pool:
-        for line, outcomes in pool.map(partial(tried, arguments.exact), seeds):
+        for line, outcomes in pool.map(partial(tried, arguments.exact, arguments.kind), seeds):
             print(line, flush=True)
             counts.update(outcomes)
     print("; ".join(f"{name}: {count}" for name, count in counts.most_common()))

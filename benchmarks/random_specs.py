@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 import wgdesign
-from wgdesign._common.units import Array, cutoff_ghz, loss_db
+from wgdesign._common.units import C_MM_GHZ, Array, cutoff_ghz, loss_db
+from wgdesign._layout.port_guides import flange_standoff_mm
 from wgdesign._spec.catalogue import guides
 from wgdesign.solver._loss import Metal
+from wgdesign.synthesis import chebyshev_circuit
 
 GUIDES = {"WR-90": (8.2, 12.4), "WR-62": (12.4, 18.0), "WR-137": (5.85, 8.2), "WR-28": (26.5, 40.0), "WR-75": (10, 15)}
 
@@ -36,7 +38,7 @@ def random_spec(seed: int) -> dict[str, Any]:
 
 
 def _from_an_ideal_filter(
-    rng: np.random.Generator, guide: str, edges_ghz: Array, order: int, zeros: list[float]
+    rng: np.random.Generator, guide: str, edges_ghz: Array, order: int, zeros: list[Any]
 ) -> dict[str, Any]:
     """A datasheet that this lumped filter meets over temperature with 3 dB to spare, at its cavities' own Q."""
     return_loss_db, cutoff = int(rng.choice([16, 18, 20])), cutoff_ghz(guides()[guide].a_mm)
@@ -109,6 +111,53 @@ def narrow_datasheet(seed: int) -> dict[str, Any]:
     return keys | {"name": f"Narrow datasheet {seed}", "passbands_ghz": narrowed(keys["passbands_ghz"], kept)}
 
 
+def short_datasheet(seed: int) -> dict[str, Any]:
+    """One band, 0.8 to 5 % wide and perhaps with steep skirts, in the length that two rows of cavities need."""
+    rng = np.random.default_rng(seed)
+    guide, zero = str(rng.choice(list(GUIDES))), round(rng.uniform(1.5, 2.5), 2)
+    edges_ghz = _edges_ghz(rng, guide, 1, float(np.exp(rng.uniform(*np.log((0.008, 0.05))))))
+    zeros = [[], [], [-zero, zero], [zero], [-zero]][rng.integers(5)]
+    keys = _from_an_ideal_filter(rng, guide, edges_ghz, int(rng.integers(5, 9)), zeros)
+    length_mm = 2 * flange_standoff_mm(guides()[guide]) + rng.uniform(1.9, 2.4) * C_MM_GHZ / edges_ghz.mean()
+    return {"name": f"Short datasheet {seed}", "max_length_mm": round(length_mm)} | keys
+
+
+def flat_delay_datasheet(seed: int) -> dict[str, Any]:
+    """One band, 1 to 4 % wide, whose middle may vary in delay by twice as much as with a pair of imaginary zeros."""
+    rng = np.random.default_rng(seed)
+    guide, order, zero = str(rng.choice(list(GUIDES))), int(rng.integers(6, 9)), rng.uniform(0.95, 1.2)
+    edges_ghz = _edges_ghz(rng, guide, 1, rng.uniform(0.01, 0.04))
+    zeros = [f"{zero:.2f}j", f"-{zero:.2f}j"]
+    keys = _from_an_ideal_filter(rng, guide, edges_ghz, order, zeros)
+    circuit = chebyshev_circuit([edges_ghz], order, keys["return_loss_db"] + 3, zeros)
+    (middle_ghz,) = narrowed(keys["passbands_ghz"], rng.uniform(0.5, 0.7))
+    delay_ns = 1e9 * circuit.response(np.linspace(*middle_ghz, 201)).s21.group_delay.real
+    subband = {"ghz": middle_ghz, "group_delay_variation_ns": round(float(2 * np.ptp(delay_ns)), 3)}
+    return {"name": f"Flat-delay datasheet {seed}", "subband": [subband]} | keys
+
+
+def notch_datasheet(seed: int) -> dict[str, Any]:
+    """A stopband 0.2 to 0.8 % wide, whose passbands are two to five times as far from it, and up to the whole band."""
+    rng = np.random.default_rng(seed)
+    guide = str(rng.choice(list(GUIDES)))
+    low, high = GUIDES[guide]
+    centre = low + rng.uniform(0.2, 0.75) * (high - low)
+    half_width = centre * rng.uniform(0.001, 0.004)
+    stopband = centre + half_width * np.array([-1, 1])
+    below, above = stopband + 2 * half_width * rng.uniform(2, 5, 2) * [-1, 1]
+    reach_below, reach_above = centre * rng.uniform(0.06, 0.4, 2)
+    passbands = [[max(low, centre - reach_below), below], [above, min(high, centre + reach_above)]]
+    return {
+        "name": f"Notch datasheet {seed}",
+        "passbands_ghz": np.round(passbands, 4).tolist(),
+        "vswr": float(rng.choice([1.4, 1.5, 1.7])),
+        "insertion_loss_db": 1.0,
+        "stopband": [{"ghz": stopband.round(4).tolist(), "rejection_db": int(rng.integers(20, 46))}],
+        "environment": {"temperature_c": [[20, 20], [0, 40], [-20, 60]][rng.integers(3)]},
+        "hardware": {"waveguide": guide, "roughness_um": 0.8, "tolerance_mm": 0},
+    }
+
+
 def narrowed(bands: list[list[float]], kept: float) -> list[list[float]]:
     """Each range with that share of its width, about its middle."""
     middles = np.mean(bands, axis=1, keepdims=True)
@@ -119,3 +168,14 @@ def with_a_real_tolerance(keys: dict[str, Any]) -> dict[str, Any]:
     """0.02 mm, or 0.01 mm in WR-28."""
     hardware = keys["hardware"]
     return keys | {"hardware": hardware | {"tolerance_mm": 0.01 if hardware["waveguide"] == "WR-28" else 0.02}}
+
+
+KINDS = {
+    "order": random_spec,
+    "datasheet": random_datasheet,
+    "lopsided": lopsided_datasheet,
+    "narrow": narrow_datasheet,
+    "short": short_datasheet,
+    "delay": flat_delay_datasheet,
+    "notch": notch_datasheet,
+}

@@ -22,7 +22,7 @@ from typing import Any
 
 import numpy as np
 from ngsolve_judge import IN_THE_PLANE, judge
-from random_specs import lopsided_datasheet, narrow_datasheet, random_datasheet, random_spec, with_a_real_tolerance
+from random_specs import KINDS, with_a_real_tolerance
 
 import wgdesign
 from wgdesign._design.machining.sampling import Sampler
@@ -31,12 +31,6 @@ from wgdesign._design.result.design import origin_of, part_of
 from wgdesign._layout.arrangement import in_words
 from wgdesign._processes import usable_cores
 
-KINDS = {
-    "order": random_spec,
-    "datasheet": random_datasheet,
-    "lopsided": lopsided_datasheet,
-    "narrow": narrow_datasheet,
-}
 LEAST_RESAMPLED_YIELD = 0.88  # two sampling errors under the wanted one
 
 
