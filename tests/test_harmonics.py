@@ -148,7 +148,7 @@ def test_the_slopes_of_peaks_length_and_field_are_their_finite_differences():
     work = Variables(replace(part_of(design), resolution=STANDARD), primary_only=False)
     move = np.random.default_rng(0).normal(size=work.moves.shape[1])
     before, at, after = (
-        further_rows(work, work.at(work.part.sizes_mm + step * work.moves @ move), requirements, peak_margin_db=20)
+        further_rows(work, work.at(work.part.sizes_mm + step * work.moves @ move), requirements)
         for step in (-2e-5, 0, 2e-5)
     )
     for lower, rows, upper, slack in zip(before, at, after, (1e-6, 0.03, 0.05), strict=True):

@@ -49,7 +49,9 @@ _LEAST_PEAK_SHIFT = 2e-4  # for an exact part: the solvers themselves place a pe
 _DB_PER_USAGE = 1000.0  # a peak's usage is linear in dB, and this keeps it far from zero
 
 _LENGTH_SPREAD = 0.005
-_FIELD_SPREAD = 0.03
+# The change of the field that counts as the whole margin. With a small one, a part that is too weak would ruin its
+# response to gain power, and then have to win that back. One that is being centred needs only a few per cent.
+_FIELD_SPREAD, _CENTRED_FIELD_SPREAD = 0.5, 0.03
 _HEEDED_FIELD = 0.8  # of the highest: a lower one cannot overtake it in one step
 
 _POINTS = 121  # in each band
@@ -154,7 +156,7 @@ class _FieldRows:
     part: Part
     fields: HighestFields
     most_v_per_m: float  # at 1 W
-    spread: float = _FIELD_SPREAD
+    spread: float
 
     @cached_property
     def _heeded(self) -> tuple[Array, ...]:
@@ -192,15 +194,18 @@ class _FieldRows:
 Rows = _PeakRows | _LengthRow | _FieldRows  # each has its z, a spread, and dz per unit of each move
 
 
-def further_rows(variables: Variables, part: Part, requirements: Requirements, peak_margin_db: float) -> list[Rows]:
-    """The rows for peaks, length and field. `peak_margin_db` of spare rejection counts as a peak's whole margin."""
+def further_rows(variables: Variables, part: Part, requirements: Requirements, is_centring: bool = False) -> list[Rows]:
+    """The rows for peaks, length and field."""
+    peak_margin_db = _CENTRED_PEAK_MARGIN_DB if is_centring else _PEAK_MARGIN_DB
+    field_spread = _CENTRED_FIELD_SPREAD if is_centring else _FIELD_SPREAD
     rows: list[Rows] = []
     ratings = requirements.ratings
     if ratings.most_length_mm is not None:
         rows.append(_LengthRow(variables, part, ratings.most_length_mm))
     for channel, power_w in ratings.channel_powers_w.items():
         most_v_per_m = BREAKDOWN_V_PER_M * np.sqrt(ratings.breakdown_share / power_w)
-        rows += [_FieldRows(variables, part, own, most_v_per_m) for own in passband_fields(requirements, part, channel)]
+        for fields in passband_fields(requirements, part, channel):
+            rows.append(_FieldRows(variables, part, fields, most_v_per_m, field_spread))
     for zone, limits in limits_by_zone(requirements, part.hardware.guide.a_mm).items():
         rows.append(_PeakRows(variables, part.under(requirements.coldest), zone, limits, peak_margin_db))
     return rows
@@ -240,8 +245,7 @@ class _PartIterate:
 
     @cached_property
     def _further(self) -> list[Rows]:
-        peak_margin_db = _PEAK_MARGIN_DB if self.spread_of is evenly else _CENTRED_PEAK_MARGIN_DB
-        return further_rows(self.variables, self.part, self.requirements, peak_margin_db)
+        return further_rows(self.variables, self.part, self.requirements, is_centring=self.spread_of is not evenly)
 
     @cached_property
     def worst(self) -> float:
