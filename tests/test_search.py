@@ -219,7 +219,9 @@ def test_the_parts_that_were_tried_are_the_best_of_each_kind_and_not_the_last(de
 
 
 def test_a_part_that_misses_its_yield_has_the_same_one_in_the_table_and_the_summary():
-    design = wgdesign.design(datasheet(order=3, zeros=[], hardware={"tolerance_mm": 0.06, "screws": False}))
+    tables = stopbands(([7.0, 9.4], 25), ([10.7, 11.5], 22))  # which larger cavities would resonate in
+    hardware = {"tolerance_mm": 0.06, "screws": False}
+    design = wgdesign.design(datasheet(order=3, zeros=[], stopband=tables, hardware=hardware))
     (chosen,) = [part for part in design.alternatives if part.chosen]
     assert not design.verdict.met and chosen.yield_fraction == design.verdict.yields.tuned
     assert design.verdict.yields.samples == 1000

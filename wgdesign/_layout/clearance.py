@@ -27,7 +27,6 @@ from wgdesign._layout.outline import SAME_PLACE_MM, corner_loops, sharp_outline
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan, Role
 from wgdesign._layout.port_guides import flange_overhang_mm, flange_standoff_mm, flange_width_mm
 from wgdesign._numerics.least_squares import Inequalities, shortest_vector
-from wgdesign._spec.catalogue import Guide
 from wgdesign._spec.hardware import Hardware
 from wgdesign.solver._pocket import Pocket, centres_mm, spans_mm
 from wgdesign.solver._posts import DEEPEST
@@ -60,6 +59,7 @@ _SMALLEST = 0.004
 _NARROWEST = 0.02
 _LARGEST = 3
 _LARGEST_AT_A_PORT = 15
+_LONGEST_NOTCH = 30
 
 _CLEAR_MM = 1e-3  # walls that are nearer than this touch
 _MODELLED_SCREW_DIAMETERS = 2  # across its cavity or iris; a design keeps more
@@ -230,19 +230,21 @@ def made_machinable(layout: Layout, sizes_mm: Array) -> Sized | None:
     return None if step is None else Sized(layout, sizes_mm + moves @ step)
 
 
-def _allowed_mm(dimension: Dimension, guide: Guide) -> tuple[float, float]:
+def _allowed_mm(dimension: Dimension, layout: Layout) -> tuple[float, float]:
     """The least size, and the most either way."""
+    guide = layout.hardware.guide
     if dimension.kind == Kind.SCREW:
         return 0, DEEPEST * guide.b_mm
     least_mm = {Kind.RADIUS: 0, Kind.OFFSET: -np.inf, Kind.WIDTH: _NARROWEST * guide.a_mm}
     most_mm = _LARGEST * guide.a_mm
     if dimension.cavities and dimension.cavities[0].role == Role.PORT:
-        most_mm = max(_LARGEST_AT_A_PORT * guide.a_mm, 2 * flange_standoff_mm(guide))
+        widths = _LONGEST_NOTCH if layout.plan.is_notch else _LARGEST_AT_A_PORT
+        most_mm = max(widths * guide.a_mm, 2 * flange_standoff_mm(guide))
     return least_mm.get(dimension.kind, _SMALLEST * guide.a_mm), most_mm
 
 
-def _require_in_range(dimension: Dimension, size_mm: float, guide: Guide) -> None:
-    least_mm, most_mm = _allowed_mm(dimension, guide)
+def _require_in_range(dimension: Dimension, size_mm: float, layout: Layout) -> None:
+    least_mm, most_mm = _allowed_mm(dimension, layout)
     if abs(size_mm) > most_mm:
         raise InputError(f"{dimension.name}: {size_mm:g} mm is beyond the limit of {most_mm:.4g} mm for this guide")
     if size_mm < least_mm:
@@ -304,7 +306,7 @@ def require_valid(layout: Layout, sizes_mm: Array) -> None:
     """Refuse dimensions that make no pocket, such as a user's edit can."""
     size_of = layout.by_dimension(sizes_mm)
     for dimension, size_mm in size_of.items():
-        _require_in_range(dimension, size_mm, layout.hardware.guide)
+        _require_in_range(dimension, size_mm, layout)
     boxes = layout.boxes_mm(sizes_mm)
     for iris in layout.plan.irises:
         _require_iris_fits(layout, iris, boxes, size_of[CORNER_RADIUS])

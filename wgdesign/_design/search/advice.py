@@ -21,7 +21,7 @@ from wgdesign._design.judge.requirements import (
 )
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.search.estimate import BOUND_ALLOWANCES, Estimate, Estimator
-from wgdesign._design.search.nearest import is_far_too_short, simplest_first
+from wgdesign._design.search.nearest import FAR_TOO_LONG, is_far_too_short, simplest_first
 from wgdesign._design.search.shortlist import (
     Shortlist,
     nearest_estimate,
@@ -138,11 +138,13 @@ def another_kind(spec: Spec, quantity: Quantity) -> str:
         kind = "one of dual-mode cavities, dielectric resonators or coaxial resonators"
     else:
         kind = "one of higher Q, with cylindrical TE011 cavities or dielectric resonators, and more zeros"
-    return f"this needs another kind of filter, which wgdesign does not make: {kind}"
+    return f"this needs another kind of filter: {kind}"
 
 
-def far_too_short_note(spec: Spec) -> str:
-    return f"no flat pocket comes near to {spec.max_length_mm:g} mm, so {another_kind(spec, Quantity.LENGTH)}"
+def far_off_note(spec: Spec, quantity: Quantity) -> str:
+    """What is said of a length or a power that no layout comes near."""
+    limit = f"{spec.max_length_mm:g} mm" if quantity == Quantity.LENGTH else watts(spec.power_w or 0)
+    return f"no flat pocket that wgdesign makes comes near to {limit}, so {another_kind(spec, quantity)}"
 
 
 def _missed_bound(spec: Spec, progress: Progress) -> Estimate | None:
@@ -213,13 +215,13 @@ def explanation(spec: Spec, candidates: Sequence[Candidate], shortlists: Sequenc
         return f"{not_found(candidates)}. {_FINER_THREAD}" if has_stock_screws else not_found(candidates)
     worst = min(best.findings, key=headroom_db)
     remedies = what_would_help(spec, best)
-    is_too_long = any(own.quantity == Quantity.LENGTH and own.margin < 0 for own in best.findings)
+    is_too_long = any(
+        own.quantity == Quantity.LENGTH and own.worst > FAR_TOO_LONG * own.required for own in best.findings
+    )
     if is_too_long and (best.is_sound or any(simplest_first(shortlists))) and is_far_too_short(shortlists):
-        return f"{far_too_short_note(spec)}. {remedies}"
+        return f"{far_off_note(spec, Quantity.LENGTH)}. {remedies}"
     if best.is_sound and worst.quantity == Quantity.POWER and headroom_db(worst) < _FAR_TOO_WEAK_DB:
-        return (
-            f"no flat pocket comes near to {watts(worst.required)}, so {another_kind(spec, worst.quantity)}. {remedies}"
-        )
+        return f"{far_off_note(spec, Quantity.POWER)}. {remedies}"
     worst_of_the_response = min(of_the_response(best.findings), key=headroom_db)
     if best.is_sound or _remedies_beyond_the_circuit(spec, worst_of_the_response):
         return f"{not_found(candidates)}. {remedies}"

@@ -22,7 +22,6 @@ from wgdesign.synthesis._aim import Aim, Shape, aim_of
 _FEWEST_MAINS = 2
 _FEWEST_IN_TWO_ROWS = 4  # fewer are no shorter than in one row
 _FEWEST_IN_A_NOTCH = 2
-_MOST_IN_A_NOTCH = 9  # its guide is then as long as a port guide may be
 _MOST_CAVITIES_PER_BAND = 10  # with several bands
 _POLES_AT_A_PORT_WITH_BRANCHES = 1  # on the wall that the nearest branch leaves free
 # In a gap the main cavities are quarter-wave inverters. Branches an even number apart then act as one, and add little.
@@ -40,6 +39,8 @@ _REAL_ZEROS: tuple[tuple[Zeros, ...], ...] = (
 _MOST_IMAGINARY_PAIRS = 2
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
+_MOST_IN_A_NOTCH = 9  # the solver slows down with the length of its guide
+
 # As shares of the centre frequency.
 _WIDEST_IN_TWO_ROWS = 0.12
 _WIDEST_IN_LARGER_CAVITIES = 0.1  # times their half waves: beyond, their wide irises lose more than the cavities win
@@ -69,6 +70,10 @@ class Family(NamedTuple):
 
 
 ROWS = Family()
+
+
+def family_of(aim: Aim) -> Family:
+    return Family(aim.shape, aim.half_waves)
 
 
 class Topology(NamedTuple):
@@ -125,7 +130,7 @@ def notched_bands_ghz(spec: Spec) -> list[Band]:
         transition_ghz = float(np.abs(bands.edges_ghz[:, None] - edges_ghz).min())
         beyond_ghz = _REFLECTED_SHARE * min(transition_ghz, _WIDEST_NOTCH * low_ghz)
         notched.append((round(low_ghz - beyond_ghz, 6), round(high_ghz + beyond_ghz, 6)))
-    return notched
+    return notched if _FEWEST_IN_A_NOTCH * len(notched) <= _MOST_IN_A_NOTCH else []
 
 
 def _limits_delay(spec: Spec) -> bool:

@@ -11,7 +11,7 @@ from wgdesign._spec.model import Spec
 
 # The numbers below are tuned, and benchmarks/easing.py measures their effect.
 _EASING_STEP = 1.19  # of the limit on loss: 1.5 dB
-_FAR_TOO_LONG = 1.3  # of the limit, in a length that is itself optimistic
+FAR_TOO_LONG = 1.3  # of the limit, in a length that is itself optimistic
 
 
 def _with(estimator: Estimator, **keys: object) -> Estimator:
@@ -23,7 +23,7 @@ def is_far_too_short(shortlists: Sequence[Shortlist]) -> bool:
     estimator = shortlists[0].estimator
     if estimator.spec.max_length_mm is None:
         return False
-    longer = _with(estimator, max_length_mm=_FAR_TOO_LONG * estimator.spec.max_length_mm, power_w=None)
+    longer = _with(estimator, max_length_mm=FAR_TOO_LONG * estimator.spec.max_length_mm, power_w=None)
     return not any(map(smallest_promising, shortlists_of(longer, shortlists[0].progress)))
 
 
@@ -49,9 +49,13 @@ def simplest_first(shortlists: Sequence[Shortlist]) -> Iterator[Estimate]:
 
 
 def strongest_first(shortlists: Sequence[Shortlist]) -> list[Estimate]:
-    """The estimate of each family that meets the limits on the response and takes the most power."""
-    nearest = [nearest_estimate([shortlist]) for shortlist in shortlists if any(shortlist.sizes())]
-    return sorted((own for own in nearest if own.is_sound), key=lambda own: -own.power_headroom_db)
+    """Estimates that meet the limits on the response, by their power. None is larger than its family's strongest."""
+    estimates = []
+    for shortlist in shortlists:
+        if sizes := list(shortlist.sizes()):
+            most = nearest_estimate([shortlist]).aim.resonator_count
+            estimates += [shortlist.best_at(cavities) for cavities in sizes if cavities <= most]
+    return sorted((own for own in estimates if own.is_sound), key=lambda own: -own.power_headroom_db)
 
 
 def with_reachable_loss(spec: Spec) -> tuple[Spec, Estimate] | None:

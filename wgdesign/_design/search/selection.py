@@ -22,14 +22,20 @@ from wgdesign._design.optimiser.strategy import Effort
 from wgdesign._design.optimiser.variables import OutOfTimeError
 from wgdesign._design.search.advice import (
     explanation,
-    far_too_short_note,
+    far_off_note,
     matrix_explanations,
     matrix_headroom_db,
     other_form_note,
     without_a_layout,
 )
 from wgdesign._design.search.estimate import Estimator
-from wgdesign._design.search.family import Family, has_own_circuit, larger_families_of, may_add_poles, smallest_aim
+from wgdesign._design.search.family import (
+    family_of,
+    has_own_circuit,
+    larger_families_of,
+    may_add_poles,
+    smallest_aim,
+)
 from wgdesign._design.search.nearest import (
     is_far_too_short,
     shortest_first,
@@ -77,8 +83,7 @@ _SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
 _FRUITLESS = 4  # and one that comes no nearer to a length or a power than an earlier one, as so many times more
 _RATING_GAIN_DB = 0.1  # what counts as nearer: 1 % of the length, or 2 % of the power
 
-_MOST_LARGER_TRIALS = 8
-_MOST_NEAREST_TRIALS = 4
+_MOST_OTHER_TRIALS = 8  # of larger cavities, or in search of the nearest miss
 
 _GRACE_S = 2.0  # most specs have their first layout by then
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
@@ -89,7 +94,7 @@ def _meets_as_drawn(candidate: Candidate) -> bool:
 
 
 class Batch(NamedTuple):
-    """Trials to make in turn, on so many cores. Its `None` items are pauses. Any part that `is_enough` ends it."""
+    """Trials to make in turn, on so many cores. Its `None` items are pauses. A part that `is_enough` ends it, too."""
 
     trials: Iterable[Trial | None]
     cores: int = 1
@@ -145,7 +150,8 @@ class Search(ABC):
             for outcome in outcomes:
                 failures += self._failure_weight(outcome)
                 self._keep(outcome)
-                if self._is_over() or failures >= batch.most_failures or any(map(batch.is_enough, outcome.candidates)):
+                has_found = any(is_good(self.spec, own) or batch.is_enough(own) for own in outcome.candidates)
+                if self.stop or has_found or failures >= batch.most_failures:
                     return
 
     def _with_iris_screws(self) -> Iterator[Trial]:
@@ -220,7 +226,7 @@ class Selection(Search):
             yield "promising", Batch(self._promising(self._shortlists, int(has_poles_last)), self.cores)
         lacks_only_yield = bool(self.tried) and self.best().headroom_db >= 0 and not self.is_met()
         if self._of_larger_cavities and (lacks_only_yield or self._lacks(*_WON_BY_LARGER_CAVITIES)):
-            yield "larger cavities", Batch(self._promising(self._of_larger_cavities), self.cores, _MOST_LARGER_TRIALS)
+            yield "larger cavities", Batch(self._promising(self._of_larger_cavities), self.cores, _MOST_OTHER_TRIALS)
 
     def _likeliest(self) -> Iterator[Trial]:
         for screws in reversed(screw_choices(self.spec)):
@@ -238,7 +244,7 @@ class Selection(Search):
         is_far = is_far_too_short(self._shortlists)
         for number, estimate in enumerate((simplest_first if is_far else shortest_first)(self._shortlists)):
             if is_far and number == 0:
-                self.progress(Notice(far_too_short_note(self.spec)))
+                self.progress(Notice(far_off_note(self.spec, Quantity.LENGTH)))
             yield self._trial_of(Prospect(estimate, screws=False))
 
     def _nearest(self) -> Iterator[Trial]:
@@ -251,7 +257,7 @@ class Selection(Search):
     def _for_the_nearest_miss(self) -> Iterator[tuple[Hashable, Batch]]:
         if not self.tried:
             yield "likeliest", Batch(self._likeliest(), is_enough=lambda _: True)
-        until_sound = partial(Batch, most_failures=_MOST_NEAREST_TRIALS, is_enough=lambda part: part.is_sound)
+        until_sound = partial(Batch, most_failures=_MOST_OTHER_TRIALS, is_enough=lambda part: part.is_sound)
         if requirements_of(self.spec).ratings.power_w and self._lacks(Quantity.POWER):
             yield "strongest", until_sound(self._strongest())
         if self.spec.max_length_mm and not any(candidate.is_sound for candidate in self.tried):
@@ -260,13 +266,16 @@ class Selection(Search):
             yield "nearest", Batch(self._nearest())
 
     def _with_one_cavity_fewer(self) -> Iterator[Trial]:
-        """While the smallest part is good, since the circuit estimate can underrate a layout."""
+        """In each family that has not been tried so small, since the circuit estimate can underrate a layout."""
         best = self.best()
         cavities = best.part.plan.resonator_count
-        if all(candidate.part.plan.resonator_count >= cavities for candidate in self.tried):
-            family = Family(best.aims[0].shape, best.aims[0].half_waves)
-            shortlist = next(own for own in (*self._shortlists, *self._of_larger_cavities) if own.family == family)
-            yield from map(self._trial_of, one_size_smaller(shortlist, self.mapper.curves, cavities, best.has_screws))
+        tried = {family_of(own.aims[0]) for own in self.tried if own.part.plan.resonator_count < cavities}
+        larger = [own for own in self._of_larger_cavities if own.family == family_of(best.aims[0])]
+        for shortlist in larger or self._shortlists:
+            if shortlist.family not in tried:
+                smaller = one_size_smaller(shortlist, self.mapper.curves, cavities, best.has_screws)
+                is_its_own = shortlist.family == family_of(best.aims[0])
+                yield from (self._trial_of(own) for own in smaller if is_its_own or own.estimate.is_sound)
 
     def _with_a_smaller_cutter(self, mapper: Mapper) -> Iterator[Trial]:
         """For a near miss that has an iris at the limit which its cutter sets."""
