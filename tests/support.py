@@ -25,7 +25,7 @@ STANDARD_OPTIONS = [word for name in ("thru", "reflect", "line") for word in (f"
 FORWARD = np.array([[True, False], [True, False]])
 _SLOW = {"five_band_elliptic", "dual_band_order4", "c_band_uplink", "ku_receive", "paper_five_band", "satcom_receive"}
 _SLOW |= {"radar", "radar_harmonic", "deep_space_receive", "e_band", "ku_two_bands", "selective_two_bands"}
-_SLOW |= {"own_matrix"}
+_SLOW |= {"own_matrix", "radar_short", "radar_notch"}
 
 # Order 3 with 22 dB of return loss, and a zero at Omega = -2.5. A triplet's zero is at M12 M23 / M13 - M22.
 TRIPLET = np.array(

@@ -11,9 +11,10 @@ import wgdesign
 from wgdesign._common.units import loss_db
 from wgdesign._design.judge.requirements import Quantity, headroom_db
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.ladder.ideal import ladder_for, with_ladder
+from wgdesign._design.ladder.ideal import IdealLadder, ladder_for, with_ladder
 from wgdesign._design.ladder.ladder import (
     Branch,
+    CrossCoupling,
     Ladder,
     LadderResonator,
     LadderResponse,
@@ -21,19 +22,26 @@ from wgdesign._design.ladder.ladder import (
     axis_of,
     half_wave_of_ladder,
 )
-from wgdesign._design.ladder.nodal import coupling_matrix, ladder_s
+from wgdesign._design.ladder.nodal import (
+    coupling_matrix,
+    ladder_response,
+    ladder_s,
+    resonator_voltages,
+    voltage_changes,
+)
 from wgdesign._design.ladder.optimiser import Mask, changes_at_the_limits, fit_least_squares, maximise_margin
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.result.design import part_of
 from wgdesign.mapping._curve_files import load_curves
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._solution import solve
-from wgdesign.synthesis._aim import Aim, aim_of
+from wgdesign.synthesis._aim import Aim, Shape, aim_of
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency
 from wgdesign.synthesis._synthesis import ideal_s, synthesis_of
 
 A_MM = 22.86
 F_GHZ = np.linspace(9.3, 10.2, 31)
+CROSS_COUPLED, NOTCH = 5, 8  # the seeds that give these
 
 
 def random_ladder(seed, dispersive_poles=True):
@@ -44,10 +52,15 @@ def random_ladder(seed, dispersive_poles=True):
 
     branches = tuple(Branch(host, resonators(1 + seed % 3)) for host in (1, 4))
     poles = tuple(PortPole(resonator, rng.uniform(1, 4)) for resonator in resonators(seed % 5))
-    return Ladder((9.5, 10), A_MM, A_MM, resonators(5), 0.9, branches, poles, dispersive_poles)
+    row = Ladder((9.5, 10), A_MM, A_MM, resonators(5), 0.9, branches, poles, dispersive_poles)
+    if seed == CROSS_COUPLED:
+        return replace(row, poles=(), cross_couplings=(CrossCoupling(1, 5, -0.1), CrossCoupling(2, 4, 0.3)))
+    if seed == NOTCH:
+        return replace(row, mains=(), branches=(), load_coupling=1.0, pole_ports=(0,))
+    return row
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [*range(5), CROSS_COUPLED, NOTCH])
 def test_a_ladder_conserves_power_loses_some_with_a_finite_q_and_has_the_slopes_that_it_says(seed):
     ladder = random_ladder(seed)
     assert ladder.with_values(ladder.values) == ladder
@@ -57,13 +70,13 @@ def test_a_ladder_conserves_power_loses_some_with_a_finite_q_and_has_the_slopes_
     assert np.linalg.norm(ladder_s(constant, F_GHZ, 1000), axis=1).max() < 1
 
     axis = axis_of(ladder, F_GHZ, 3000)
-    response = LadderResponse(ladder, axis)
+    response = ladder_response(ladder, axis)
     steps = 1e-7 * np.eye(len(ladder.values))
-    stepped = np.stack([LadderResponse(ladder.with_values(ladder.values + step), axis).s for step in steps], axis=-1)
+    stepped = np.stack([ladder_response(ladder.with_values(ladder.values + step), axis).s for step in steps], axis=-1)
     assert response.derivatives() == pytest.approx((stepped - response.s[..., None]) / 1e-7, rel=1e-3, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [*range(5), NOTCH])
 def test_a_ladders_coupling_matrix_has_its_response(seed):
     ladder = random_ladder(seed, dispersive_poles=False)
     axis = axis_of(ladder, F_GHZ, 3000)
@@ -171,3 +184,29 @@ def test_a_ladder_reads_in_the_papers_terms():
     assert k[1, 9] == pytest.approx(1 / np.sqrt(np.prod(circuit.slopes)), rel=0.02)
     above_the_centre = resonators_ghz / circuit.centre_ghz - circuit.centre_ghz / resonators_ghz
     assert np.diag(k) == pytest.approx(above_the_centre, abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", [3, CROSS_COUPLED, NOTCH])
+def test_a_ladders_voltages_hold_the_energy_of_its_delay_and_have_the_slopes_that_it_says(seed):
+    ladder = random_ladder(seed, dispersive_poles=False)
+    omega = np.linspace(-0.9, 0.9, 7)
+    voltages = resonator_voltages(ladder, omega)
+    s, above = (matrix_response(coupling_matrix(ladder), omega + step)[:, :, 0] for step in (0, 1e-7))
+    delay = -(s.conj() * (above - s)).imag.sum(axis=1) / 1e-7
+    assert (voltages**2).sum(axis=1) / 2 == pytest.approx(delay, rel=1e-4)
+
+    moves = np.random.default_rng(seed).normal(size=(len(ladder.values), 3))
+    stepped = [resonator_voltages(ladder.with_values(ladder.values + 1e-7 * move), omega) for move in moves.T]
+    expected = (np.stack(stepped, axis=-1) - voltages[..., None]) / 1e-7
+    assert voltage_changes(ladder, omega, moves) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize("zeros", [(-1.8,), (1.8,), (-1.6, 1.6), (-1j, 1j), (1.5, 2.0)])
+def test_a_ladder_in_two_rows_and_its_circuit_have_the_prototypes_response(zeros):
+    aim = Aim(((9.99, 10.01),), 6, 20.0, zeros, shape=Shape.TWO_ROWS)
+    ideal = IdealLadder(ladder_for(aim, (), 21.0, A_MM))
+    f_ghz = np.linspace(9.97, 10.03, 61)
+    wanted = np.abs(ideal_s(synthesis_of(aim), f_ghz))
+    assert ideal.ladder.cross_couplings and not ideal.ladder.poles
+    assert np.abs(ideal.s(f_ghz)) == pytest.approx(wanted, abs=0.01)
+    assert np.abs(ideal.circuit().response(f_ghz).s) == pytest.approx(wanted, abs=0.015)

@@ -1,0 +1,312 @@
+"""Two rows, notches and larger cavities in the search, and what is said of a miss."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import EXAMPLES, datasheet
+
+import wgdesign
+from wgdesign._common.messages import Notice, silent
+from wgdesign._design.judge.ratings import length_mm, rating_findings
+from wgdesign._design.judge.requirements import Finding, Quantity
+from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.ladder.ideal import IdealLadder, ladder_of, notch_ladder
+from wgdesign._design.ladder.ladder import LadderResonator
+from wgdesign._design.ladder.nodal import ladder_s
+from wgdesign._design.optimiser.equal_ripple import ABOVE, BELOW, IMAGINARY_PAIR, REAL_PAIR
+from wgdesign._design.optimiser.strategy import Effort
+from wgdesign._design.result.design import origin_of, part_for, part_of
+from wgdesign._design.result.statements import spurious_line
+from wgdesign._design.search.advice import explanation, what_would_help
+from wgdesign._design.search.estimate import Estimator
+from wgdesign._design.search.family import (
+    ROWS,
+    Family,
+    Topology,
+    families_of,
+    larger_families_of,
+    least_length_mm,
+    members_of,
+    notched_bands_ghz,
+)
+from wgdesign._design.search.shortlist import Shortlist, shortlists_of
+from wgdesign._design.search.trial import Candidate, FilterTrial, best_of
+from wgdesign._design.store.writing import design_text
+from wgdesign._layout.arrangement import arrangement_of
+from wgdesign._layout.plan import Mode
+from wgdesign.mapping._mapper import Mapper
+from wgdesign.synthesis._aim import Shape
+from wgdesign.synthesis._matrix import matrix_response, normalised_frequency
+
+TWO_ROWS, NOTCH = Family(Shape.TWO_ROWS), Family(Shape.NOTCH)
+FLAT = [{"ghz": [9.93, 10.07], "group_delay_variation_ns": 0.15}]
+
+
+def stopbands(*tables):
+    return [{"ghz": band, "rejection_db": level} for band, level in tables]
+
+
+def notch(**keys):
+    bands = {"passbands_ghz": [[8.8, 9.2], [9.65, 10.3]], "stopband": stopbands(([9.39, 9.43], 20))}
+    return datasheet(**bands | {"return_loss_db": 13} | keys)
+
+
+def steep(**keys):
+    return datasheet(stopband=stopbands(([9.0, 9.74], 25), ([10.26, 11.0], 25)), **keys)
+
+
+def estimate_of(spec, mains, half_waves=1):
+    return Estimator(spec).of(Topology(mains, family=Family(half_waves=half_waves)))
+
+
+@pytest.fixture(scope="module")
+def small_notch():
+    return wgdesign.design(notch())
+
+
+@pytest.mark.parametrize(
+    ("spec", "families"),
+    [
+        (datasheet(), [ROWS]),
+        (datasheet(max_length_mm=90), [ROWS, TWO_ROWS]),
+        (datasheet(subband=FLAT), [ROWS, TWO_ROWS]),
+        (datasheet(group_delay_variation_ns=1), [ROWS, TWO_ROWS]),
+        (datasheet(max_length_mm=90, passbands_ghz=[[9.0, 10.6]], stopband=stopbands(([11.2, 12.4], 20))), [ROWS]),
+        (notch(), [ROWS, NOTCH]),
+        (notch(passbands_ghz=[[8.2, 9.2], [9.65, 12.4]]), [NOTCH]),
+        (notch(passbands_ghz=[[8.8, 9.2]]), [ROWS, NOTCH]),
+        (notch(zeros=[]), [ROWS]),
+        (notch(order=2), [ROWS]),
+        (notch(stopband=stopbands(([9.39, 9.43], 20), ([11, 12], 20))), [ROWS]),
+        (notch(passbands_ghz=[[9.17, 9.2], [9.65, 9.68]]), [ROWS]),
+    ],
+)
+def test_a_family_is_searched_only_where_it_can_win(spec, families):
+    assert families_of(spec) == families
+
+
+def test_stopbands_in_one_gap_share_a_notch_and_each_gap_has_its_own():
+    tables = stopbands(([9.39, 9.43], 30), ([9.35, 9.47], 10), ([10.5, 10.55], 20))
+    spec = notch(passbands_ghz=[[8.8, 9.2], [9.65, 10.3], [10.8, 11.5]], stopband=tables)
+    (first_low, first_high), (second_low, second_high) = notched_bands_ghz(spec)
+    assert 9.2 < first_low < 9.35 and 9.47 < first_high < 9.65
+    assert 10.3 < second_low < 10.5 and 10.55 < second_high < 10.8
+    assert [own.notch_counts for own in members_of(NOTCH, spec, 5)] == [(2, 3), (3, 2)]
+
+
+@pytest.mark.parametrize(("tables", "half_waves"), [([[10.7, 11.5]], [2, 3]), ([[8.0, 9.4]], [2]), ([[7, 9.4]], [])])
+def test_larger_cavities_are_offered_only_if_their_other_resonances_miss_the_stopbands(tables, half_waves):
+    spec = datasheet(stopband=stopbands(*((band, 20) for band in tables)))
+    assert [family.half_waves for family in larger_families_of(spec)] == half_waves
+
+
+def test_two_rows_get_only_the_zeros_that_the_spec_can_use():
+    def zeros(spec):
+        return {zeros for own in members_of(TWO_ROWS, spec, 6) for zeros in own.cross_zeros}
+
+    assert zeros(datasheet(stopband=stopbands(([10.7, 11.5], 20)))) == {(ABOVE,)}
+    assert zeros(datasheet(subband=FLAT)) == {(BELOW,), (ABOVE,), REAL_PAIR, IMAGINARY_PAIR}
+    assert not zeros(datasheet(zeros=[]))
+
+
+def test_a_row_that_is_too_long_gets_no_estimate_and_a_folded_one_is_designed(tmp_path):
+    spec = steep(max_length_mm=78, zeros=[])
+    assert list(Shortlist(Estimator(spec)).sizes()) == [2, 3]
+    design = wgdesign.design(spec)
+    plan = part_of(design).plan
+    assert design.verdict.met and plan.has_two_rows and not plan.has_loop
+    assert all("two rows" in tried.description for tried in design.alternatives)
+    assert least_length_mm(spec, Topology(plan.resonator_count, family=TWO_ROWS)) < length_mm(part_of(design)) <= 78
+
+
+def test_a_flat_delay_gets_imaginary_zeros_and_a_positive_cross_coupling():
+    spec = steep(subband=FLAT)
+    plain, equalised = (
+        Estimator(spec).of(Topology(7, cross_zeros=zeros, family=TWO_ROWS)) for zeros in ((), (IMAGINARY_PAIR,))
+    )
+    assert equalised.is_sound and not plain.is_sound
+    f_ghz = np.linspace(9.93, 10.07, 141)
+    phase_rad = np.unwrap(np.angle(equalised.aim.optimised.s(f_ghz)[:, 1, 0]))
+    assert np.ptp(np.diff(phase_rad) / np.diff(f_ghz)) / (2 * np.pi) < 0.15
+    assert [cross.coupling > 0 for cross in ladder_of(equalised.aim).cross_couplings] == [True]
+
+
+def test_imaginary_zeros_are_stored(tmp_path):
+    design = wgdesign.design(steep(subband=FLAT, max_length_mm=90, order=6), tune=False)
+    assert any(zero.imag for zero in origin_of(design).aims[0].zeros)
+    (tmp_path / "design.json").write_text(design_text(design), encoding="utf-8")
+    assert wgdesign.load_design(tmp_path).synthesis.matrix == pytest.approx(design.synthesis.matrix)
+
+
+@pytest.mark.parametrize(("f_ghz", "coupling"), [(8.9, 0.5), (9.4, 0.7), (10.4, 0.7)])
+def test_a_notchs_ladder_reflects_across_the_band_as_the_solved_cavity_does(f_ghz, coupling):
+    ladder = notch_ladder([(f_ghz - 0.16, f_ghz + 0.16)], [2], 18, 22.86)
+    ladder = replace(ladder, poles=(ladder.poles[-1]._replace(resonator=LadderResonator(coupling, 0)),))
+    part = Mapper.of(notch(passbands_ghz=[[8.2, 9.2], [9.65, 12.4]])).calibrated(IdealLadder(ladder).circuit()).part
+    far_ghz = np.array([8.2, 11.5, 12.0])
+    solved = np.abs(part.finished().lossless.s(far_ghz)[:, 0, 0])
+    assert np.abs(ladder_s(ladder, far_ghz)[:, 0, 0]) == pytest.approx(solved, abs=0.03)
+    assert solved.max() > 0.1
+
+
+def test_a_notch_is_cavities_on_alternate_walls_of_a_plain_guide(small_notch):
+    part = part_of(small_notch)
+    assert small_notch.verdict.met and part.plan.is_notch
+    sides = [np.sign(part.boxes_mm[cavity][1].mean()) for cavity in part.plan.resonators_of(1)]
+    assert sides == [1, -1, 1][: len(sides)]
+    guide = [part.boxes_mm[owner][1] for owner in (*part.plan.port_guides, part.plan.irises[0])]
+    assert np.array(guide) == pytest.approx(np.array([[-11.43, 11.43]] * 3))
+    assert small_notch.response([9.39, 9.41, 9.43]).s_db[:, 1, 0].max() < -20
+    assert small_notch.verdict.spurious_ghz == () and "no skirts" in spurious_line(small_notch)
+    assert not arrangement_of(part.plan).opened
+
+
+def test_a_notchs_matrix_has_its_response_and_it_opens_as_it_was_stored(small_notch, tmp_path):
+    synthesis = small_notch.synthesis
+    f_ghz = np.linspace(9.3, 9.52, 12)
+    by_matrix = matrix_response(synthesis.matrix, normalised_frequency(f_ghz, synthesis.centre_ghz, synthesis.span_ghz))
+    assert np.abs(by_matrix) == pytest.approx(np.abs(synthesis.response(f_ghz).s), abs=0.08)  # a narrow-band form
+    assert synthesis.response([9.41]).s_db[0, 1, 0] < -20
+    (tmp_path / "design.json").write_text(design_text(small_notch), encoding="utf-8")
+    reopened = wgdesign.load_design(tmp_path)
+    assert (part_of(reopened).plan, reopened.verdict) == (part_of(small_notch).plan, small_notch.verdict)
+    assert reopened.synthesis.matrix == pytest.approx(synthesis.matrix)
+    assert part_of(wgdesign.load_design(tmp_path).with_dimensions({"P1.length": 500})).plan.is_notch
+
+
+def test_a_notchs_detuning_is_that_of_its_zero_however_far_from_the_centre(small_notch):
+    spec = notch(passbands_ghz=[[8.8, 9.2], [9.65, 12.0]])
+    drawn = part_of(small_notch)
+    design = replace(small_notch, spec=spec, _part=part_for(spec, drawn.layout, drawn.sizes_mm), _searched=None)
+    longer = design.with_dimensions({"Z1.length": design.dimensions_mm["Z1.length"] + 0.05})
+    f_ghz = np.linspace(8.8, 12, 601)
+    detuning_mhz = wgdesign.compare(design, longer.response(f_ghz)).diagnosis.detuning_mhz
+    f0_ghz = dict(design.circuits[0].resonators)["Z1"]
+    cutoff_ghz = 149.9 / design.dimensions_mm["Z1.width"]
+    length_mm = 149.9 / np.sqrt(f0_ghz**2 - cutoff_ghz**2)
+    assert detuning_mhz["Z1"] == pytest.approx(-1e3 * (f0_ghz - cutoff_ghz**2 / f0_ghz) * 0.05 / length_mm, rel=0.05)
+
+
+def test_the_estimate_of_power_is_a_little_above_the_parts_and_doubles_in_te102():
+    spec = datasheet(order=3, zeros=[], power_w=1e6)
+    single, double = (estimate_of(spec, 3, half_waves) for half_waves in (1, 2))
+    assert single.is_sound and single.headroom_db == single.power_headroom_db < 0
+    assert 3 < double.power_headroom_db - single.power_headroom_db < 4.5
+    outcome = FilterTrial(spec, Mapper.of(spec), np.inf, single.aim, False, Effort.PLAIN)(silent)
+    assert 0 < single.power_headroom_db - best_of(spec, outcome.candidates).headroom_db < 1.7
+
+
+def test_a_power_that_te101_cannot_take_is_met_in_larger_cavities():
+    design = wgdesign.design(datasheet(order=3, zeros=[], power_w=3e4))
+    assert design.verdict.met and design.alternatives[0].description == "order 3, TE102 in every cavity"
+    assert {cavity.mode for cavity in part_of(design).plan.resonators_of(1)} == {Mode.TE102}
+
+
+def test_larger_cavities_mind_the_tolerance_less():
+    spec = steep(hardware={"tolerance_mm": 0.02})
+    curves = Mapper.of(spec).curves
+    shortlist = Shortlist(Estimator(spec))
+    single, double = (shortlist.prospect(estimate_of(spec, 5, count), curves, False).sigma for count in (1, 2))
+    assert double > 1.15 * single
+
+
+def missing(part, *findings):
+    sound = Finding(Quantity.REJECTION, 10.7, 11.5, 22, 25, 3, 10.7)
+    return Candidate(None, None, part, (sound, *findings))
+
+
+def length_of(own_mm, most_mm):
+    return Finding(Quantity.LENGTH, 0, 0, most_mm, own_mm, most_mm - own_mm, 0)
+
+
+def power_of(rated_w, asked_w):
+    return Finding(Quantity.POWER, 9.9, 10.1, asked_w, rated_w, rated_w - asked_w, 9.9)
+
+
+def test_what_would_help_starts_with_the_limit_that_misses_most():
+    loss = Finding(Quantity.INSERTION_LOSS, 9.9, 10.1, 0.5, 1.0, -0.5, 9.9)
+    far_too_long = what_would_help(datasheet(), missing(None, loss, length_of(468, 70)), ["silver plating"])
+    assert far_too_long.startswith("What would help: a longer limit on the length, which is 398.0 mm over;")
+    a_little_long = what_would_help(datasheet(), missing(None, loss, length_of(72, 70)), ["silver plating"])
+    assert a_little_long.startswith("What would help: easing the insertion loss from 9.9 to 10.1 GHz; a longer")
+    assert a_little_long.endswith("silver plating")
+
+
+@pytest.mark.parametrize(
+    ("environment", "said", "unsaid"),
+    [
+        ({}, "sealed", "altitude"),
+        ({"altitude_m": 3000}, "lower altitude", "higher"),
+        ({"pressure_kpa": 200}, "higher", "altitude"),
+    ],
+)
+def test_denser_air_is_offered_only_in_a_way_that_the_spec_allows(environment, said, unsaid):
+    helps = what_would_help(datasheet(environment=environment), missing(None, power_of(8e3, 9e3)))
+    assert "takes 8.00 kW" in helps and said in helps and unsaid not in helps
+
+
+WIDE = {"passbands_ghz": [[8.7, 10.4]], "stopband": stopbands(([11.3, 12], 55))}
+
+
+@pytest.mark.parametrize(
+    ("keys", "miss", "kind"),
+    [
+        (WIDE | {"max_length_mm": 70}, length_of(200, 70), "corrugated"),
+        (WIDE | {"max_length_mm": 70}, length_of(80, 70), None),  # a part that comes near shows the estimate wrong
+        (WIDE | {"stopband": stopbands(([7, 7.9], 70)), "max_length_mm": 40}, length_of(200, 40), "ridged"),
+        ({"max_length_mm": 35}, length_of(70, 35), "dual-mode"),
+        ({"max_length_mm": 70}, length_of(100, 70), None),
+        ({"power_w": 1e5}, power_of(3e4, 1e5), "TE011"),
+        ({"power_w": 1e5}, power_of(7e4, 1e5), None),
+    ],
+)
+def test_another_kind_of_filter_is_named_only_where_no_pocket_comes_near(designed, keys, miss, kind):
+    spec = datasheet(**keys)
+    said = explanation(spec, [missing(part_of(designed("hot")), miss)], shortlists_of(Estimator(spec)))
+    assert ("one may exist" in said) == (kind is None) == ("another kind" not in said)
+    assert kind is None or kind in said
+
+
+def test_a_length_that_is_far_too_short_is_announced_before_any_trial():
+    def progress(message):
+        assert not message.startswith("optimising")
+        if isinstance(message, Notice):
+            raise TimeoutError(message)
+
+    with pytest.raises(TimeoutError, match="corrugated"):
+        wgdesign.design(datasheet(**WIDE, max_length_mm=70), progress=progress)
+
+
+def channel_filter(transition_ghz, rejection_db, **keys):
+    tables = stopbands(([8.2, 9.92 - transition_ghz], rejection_db), ([10.08 + transition_ghz, 12.4], rejection_db))
+    hardware = {"roughness_um": 0.8, "tolerance_mm": 0.02}
+    bands = {"passbands_ghz": [[9.92, 10.08]], "stopband": tables, "insertion_loss_db": 1.3}
+    return datasheet(**bands, environment={"temperature_c": [0, 40]}, hardware=hardware, **keys)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "spec",
+    [
+        channel_filter(0.065, 31, max_length_mm=95),
+        channel_filter(0.13, 27, max_length_mm=95, subband=[{"ghz": [9.94, 10.06], "group_delay_variation_ns": 0.1}]),
+    ],
+)
+def test_short_filters_with_steep_skirts_or_a_flat_delay_are_met_with_their_yield(spec):
+    design = wgdesign.design(spec, cores=2)
+    assert design.verdict.met and part_of(design).plan.has_loop
+
+
+@pytest.mark.slow
+def test_asking_for_more_gives_a_part_that_is_no_worse():
+    radar = wgdesign.load_spec(EXAMPLES / "radar.toml")
+
+    def reached(quantity, **keys):
+        design = wgdesign.design(radar.model_copy(update=keys), cores=2)
+        (finding,) = rating_findings(requirements_of(design.spec), part_of(design))
+        assert finding.quantity == quantity
+        return finding.worst
+
+    assert reached(Quantity.POWER, power_w=2e5) > reached(Quantity.POWER, power_w=1.2e4) >= 1.2e4
+    assert reached(Quantity.LENGTH, max_length_mm=40) < reached(Quantity.LENGTH, max_length_mm=72) <= 72
