@@ -12,8 +12,9 @@ from wgdesign._design.judge.ratings import length_mm, rating_findings
 from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.ladder.ideal import IdealLadder, ladder_of, notch_ladder
-from wgdesign._design.ladder.ladder import LadderResonator
+from wgdesign._design.ladder.ladder import LadderResonator, half_wave_of_ladder
 from wgdesign._design.ladder.nodal import ladder_s
+from wgdesign._design.ladder.optimiser import Mask
 from wgdesign._design.optimiser.equal_ripple import ABOVE, BELOW, IMAGINARY_PAIR, REAL_PAIR
 from wgdesign._design.optimiser.strategy import Effort
 from wgdesign._design.result.design import origin_of, part_for, part_of
@@ -30,6 +31,7 @@ from wgdesign._design.search.family import (
     members_of,
     notched_bands_ghz,
 )
+from wgdesign._design.search.nearest import simplest_first
 from wgdesign._design.search.shortlist import Shortlist, shortlists_of
 from wgdesign._design.search.trial import Candidate, FilterTrial, best_of
 from wgdesign._design.store.writing import design_text
@@ -310,3 +312,23 @@ def test_asking_for_more_gives_a_part_that_is_no_worse():
 
     assert reached(Quantity.POWER, power_w=2e5) > reached(Quantity.POWER, power_w=1.2e4) >= 1.2e4
     assert reached(Quantity.LENGTH, max_length_mm=40) < reached(Quantity.LENGTH, max_length_mm=72) <= 72
+
+
+def test_a_notchs_resonances_are_kept_out_of_its_passbands_and_strong_enough_to_cut():
+    spec = notch(
+        passbands_ghz=[[8.8, 9.2], [9.65, 10.3], [10.8, 11.5]],
+        stopband=stopbands(([9.39, 9.43], 20), ([10.5, 10.55], 20)),
+    )
+    ladder = notch_ladder(notched_bands_ghz(spec), (2, 2), 18, 22.86)
+    lowest, highest = Mask(ladder, requirements_of(spec), np.inf).bounds
+    omegas = ladder.columns.omegas
+    assert (lowest[omegas] < ladder.values[omegas]).all() and (ladder.values[omegas] < highest[omegas]).all()
+    top_ghz = half_wave_of_ladder(ladder).straight_frequency_ghz(highest[omegas])
+    bottom_ghz = half_wave_of_ladder(ladder).straight_frequency_ghz(lowest[omegas])
+    assert (top_ghz[0], bottom_ghz[-1]) == pytest.approx((9.65, 10.3))
+    assert lowest[ladder.columns.couplings].min() > 0.05
+
+
+def test_the_simplest_layouts_for_a_notch_that_is_far_too_long_are_notches():
+    spec = notch(passbands_ghz=[[8.2, 9.2], [9.65, 12.4]], max_length_mm=30)
+    assert next(simplest_first(shortlists_of(Estimator(spec)))).topology.family == NOTCH

@@ -35,6 +35,7 @@ _LOWEST_QE = 4.0  # near the end of the port's calibration curve
 _FARTHEST_POLE = 0.6  # as a share of beta, from the centre: further off, its model does not hold
 _WEAKEST_COUPLING = 0.02  # normalised: below this a resonator does nothing, and its iris passes no cutter
 _WEAKEST_CROSS_COUPLING = 0.005
+_WEAKEST_NOTCH = 0.04  # the inverter of a side iris that is little wider than the cutter
 
 _STRIDE = 4  # between the checks that a step heeds away from the peaks
 
@@ -169,6 +170,8 @@ def _bounds(ladder: Ladder) -> tuple[Array, Array]:
     lowest[[*columns.couplings, columns.load]] = _WEAKEST_COUPLING
     if ladder.mains:
         highest[[columns.couplings[0], columns.load]] = 1 / np.sqrt(_LOWEST_QE * fractional_bandwidth(ladder))
+    else:
+        lowest[columns.couplings] = _WEAKEST_NOTCH * np.sqrt(half_wave_of_ladder(ladder).alpha)
     for cross, column in zip(ladder.cross_couplings, columns.cross_couplings, strict=True):
         if cross.coupling > 0:
             lowest[column] = _WEAKEST_CROSS_COUPLING
@@ -227,7 +230,19 @@ class Mask:
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        return _bounds(self.ladder)
+        lowest, highest = _bounds(self.ladder)
+        if not self.ladder.mains:
+            omegas = self.ladder.columns.omegas
+            lowest[omegas], highest[omegas] = self._gaps(self.ladder.values[omegas]).T
+        return lowest, highest
+
+    def _gaps(self, omegas: Array) -> Array:
+        """The room that each of a notch's resonances has. In a passband, a weak one could hide between the checks."""
+        edges_ghz = np.sort(np.ravel([limit.judged_ghz for limit in self.requirements.passbands]))
+        edges = np.concatenate([[-np.inf], axis_of(self.ladder, edges_ghz).pole_omega.real, [np.inf]])
+        gaps = edges.reshape(-1, 2)
+        own_gaps = gaps[np.abs(np.clip(omegas[:, None], *gaps.T) - omegas[:, None]).argmin(axis=1)]
+        return np.clip(own_gaps, -1, 1)  # and within the band that the notch is to reflect
 
     def limits(self, values: Array) -> Inequalities:
         """The bounds on a move from these values."""

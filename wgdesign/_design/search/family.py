@@ -13,7 +13,7 @@ from wgdesign._design.optimiser.equal_ripple import ABOVE, BELOW, IMAGINARY_PAIR
 from wgdesign._layout.nominal import row_width_mm
 from wgdesign._layout.planner import POLES_AT_A_PORT, are_poles
 from wgdesign._layout.port_guides import flange_standoff_mm
-from wgdesign._spec.derived import is_channel, is_datasheet, pole_ports_of
+from wgdesign._spec.derived import has_overmoded_stopband, is_channel, is_datasheet, pole_ports_of
 from wgdesign._spec.matrix import MAX_RESONATORS
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
@@ -145,10 +145,11 @@ def _is_one_band_within(spec: Spec, fraction: float) -> bool:
 def families_of(spec: Spec) -> list[Family]:
     """The families to search, the simplest first. Two rows give nothing but a short part or a flat delay."""
     families = []
-    is_notch = bool(notched_bands_ghz(spec)) and not spec.all_pole
-    if not is_notch or spec.span_ghz <= _WIDEST_BANDPASS * spec.centre_ghz:
+    may_be_a_notch = bool(notched_bands_ghz(spec))
+    must_be_a_notch = may_be_a_notch and spec.span_ghz > _WIDEST_BANDPASS * spec.centre_ghz
+    if not must_be_a_notch:
         families.append(ROWS)
-    if is_notch:
+    if must_be_a_notch or (may_be_a_notch and not spec.all_pole):
         families.append(Family(Shape.NOTCH))
     if (spec.max_length_mm or _limits_delay(spec)) and _is_one_band_within(spec, _WIDEST_IN_TWO_ROWS):
         families.append(Family(Shape.TWO_ROWS))
@@ -166,8 +167,10 @@ def _has_clear_stopbands(spec: Spec, half_waves: int) -> bool:
 
 def larger_families_of(spec: Spec) -> list[Family]:
     """The rows of TE102 and of TE103 cavities that the spec's bands allow."""
+    if spec.zeros or has_overmoded_stopband(spec):
+        return []
     narrow_enough = [count for count in (2, 3) if _is_one_band_within(spec, _WIDEST_IN_LARGER_CAVITIES / count)]
-    return [Family(half_waves=count) for count in narrow_enough if _has_clear_stopbands(spec, count) and not spec.zeros]
+    return [Family(half_waves=count) for count in narrow_enough if _has_clear_stopbands(spec, count)]
 
 
 def cavity_counts(spec: Spec, family: Family = ROWS) -> range:

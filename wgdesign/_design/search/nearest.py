@@ -45,7 +45,7 @@ def simplest_first(shortlists: Sequence[Shortlist]) -> Iterator[Estimate]:
     """The same with no zeros, if that can be done, and no allowances: the quickest way to a part that works."""
     estimator = replace(shortlists[0].estimator, allowances=NO_ALLOWANCES)
     for own in (_with(estimator, all_pole=True), estimator):
-        yield from shortest_first(shortlists_of(own, shortlists[0].progress))
+        yield from shortest_first([Shortlist(own, shortlist.progress, shortlist.family) for shortlist in shortlists])
 
 
 def strongest_first(shortlists: Sequence[Shortlist]) -> list[Estimate]:
