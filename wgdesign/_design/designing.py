@@ -22,8 +22,9 @@ from wgdesign._design.search.advice import finishes_worth_a_search, other_form_n
 from wgdesign._design.search.estimate import Estimator
 from wgdesign._design.search.family import has_own_circuit, smallest_aim
 from wgdesign._design.search.pairing import Pairing
-from wgdesign._design.search.selection import Search, Selection
+from wgdesign._design.search.selection import Selection
 from wgdesign._design.search.shortlist import first_aim
+from wgdesign._design.search.stopping import Search
 from wgdesign._design.search.trial import Candidate, Stop, best_of
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.builders import Schematic

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field, replace
 from wgdesign._common.messages import Progress, naming
 from wgdesign._design.judge.requirements import Quantity, headroom_db
 from wgdesign._design.search.advice import not_found, what_would_help
-from wgdesign._design.search.selection import Batch, Search, Selection
+from wgdesign._design.search.selection import Selection
+from wgdesign._design.search.stopping import Batch, Search
 from wgdesign._design.search.trial import Candidate, DiplexerTrial, Stop, best_of, cost_of, is_good, load_trials
 from wgdesign._layout.layout import evaluate
 from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length

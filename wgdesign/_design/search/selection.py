@@ -6,18 +6,14 @@ meets the spec, the cheapest first. A batch ends at its first good part, yield i
 """
 
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import takewhile
-from typing import NamedTuple
+from itertools import islice, takewhile
 
-from wgdesign._common.messages import InputError, Notice, Progress, silent
+from wgdesign._common.messages import InputError, Notice, silent
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.optimiser.strategy import Effort
 from wgdesign._design.optimiser.variables import OutOfTimeError
 from wgdesign._design.search.advice import (
@@ -54,23 +50,15 @@ from wgdesign._design.search.shortlist import (
     screw_choices,
     shortlists_of,
 )
+from wgdesign._design.search.stopping import Batch, Search
 from wgdesign._design.search.trial import (
     Candidate,
     EasedTrial,
     FilterTrial,
-    IrisScrewTrial,
-    Outcome,
-    Stop,
     Trial,
-    best_of,
-    is_good,
-    load_trials,
 )
 from wgdesign._layout.clearance import is_held_by_cutter
-from wgdesign._layout.plan import Iris
-from wgdesign._processes import results_in_order
 from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_policy, with_hardware, without_ratings
-from wgdesign._spec.model import Spec
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.synthesis._aim import Aim, aim_of
 from wgdesign.synthesis._given import Form, GivenFilter
@@ -78,12 +66,8 @@ from wgdesign.synthesis._given import Form, GivenFilter
 _WON_BY_LARGER_CAVITIES = (Quantity.INSERTION_LOSS, Quantity.RIPPLE, Quantity.POWER)
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
-_MOST_TRIALS = 12  # after so many have failed, the circuits are evidently no guide to this spec
-_SLOW_TRIAL = 1.5  # one with a stopband above the single mode counts as so many
-_FRUITLESS = 4  # and one that comes no nearer to a length or a power than an earlier one, as so many times more
-_RATING_GAIN_DB = 0.1  # what counts as nearer: 1 % of the length, or 2 % of the power
-
 _MOST_OTHER_TRIALS = 8  # of larger cavities, or in search of the nearest miss
+_SMALLEST_SIZES = 3
 
 _GRACE_S = 2.0  # most specs have their first layout by then
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
@@ -91,88 +75,6 @@ _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can 
 
 def _meets_as_drawn(candidate: Candidate) -> bool:
     return candidate.headroom_db >= 0
-
-
-class Batch(NamedTuple):
-    """Trials to make in turn, on so many cores. Its `None` items are pauses. A part that `is_enough` ends it, too."""
-
-    trials: Iterable[Trial | None]
-    cores: int = 1
-    most_failures: int = _MOST_TRIALS
-    is_enough: Callable[[Candidate], bool] = lambda _: False
-
-
-@dataclass(eq=False)
-class Search(ABC):
-    """The result does not depend on `cores`. If the time limit or Ctrl-C cuts it short, the best so far is kept."""
-
-    spec: Spec
-    mapper: Mapper
-    deadline: float
-    progress: Progress
-    cores: int = 1
-    tried: list[Candidate] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    stop: Stop | None = None
-    _refusals: list[InputError] = field(default_factory=list)
-
-    def best(self) -> Candidate:
-        return best_of(self.spec, self.tried)
-
-    def is_met(self) -> bool:
-        return any(is_good(self.spec, candidate, WANTED_YIELD) for candidate in self.tried)
-
-    def _is_over(self) -> bool:
-        return self.stop is not None or any(is_good(self.spec, candidate) for candidate in self.tried)
-
-    def _keep(self, outcome: Outcome) -> None:
-        self.tried += outcome.candidates
-        self.notes += [note for note in outcome.notes if note not in self.notes]
-        self.stop = self.stop or outcome.stop
-        if outcome.refusal:
-            self._refusals.append(outcome.refusal)
-
-    def _failure_weight(self, outcome: Outcome) -> float:
-        """How many failed trials an outcome counts as, before it is kept."""
-        if not outcome.candidates:
-            return int(outcome.refusal is not None)
-        weight = _SLOW_TRIAL if has_overmoded_stopband(self.spec) else 1
-        own = best_of(self.spec, outcome.candidates)
-        if not (own.misses_only_ratings and self.tried and self.best().misses_only_ratings):
-            return weight
-        is_nearer = own.headroom_db > self.best().headroom_db + _RATING_GAIN_DB
-        return weight if is_nearer else weight * _FRUITLESS
-
-    def _try_in_turn(self, batch: Batch) -> None:
-        """The one rule for stopping: at the first good part, or when too many have failed."""
-        failures = 0.0
-        with closing(results_in_order(iter(batch.trials), batch.cores, self.progress, load_trials)) as outcomes:
-            for outcome in outcomes:
-                failures += self._failure_weight(outcome)
-                self._keep(outcome)
-                has_found = any(is_good(self.spec, own) or batch.is_enough(own) for own in outcome.candidates)
-                if self.stop or has_found or failures >= batch.most_failures:
-                    return
-
-    def _with_iris_screws(self) -> Iterator[Trial]:
-        """The last resort of a part that misses only its yield: they double the work at the bench."""
-        best = self.best()
-        in_irises = [isinstance(screw.owner, Iris) for screw in best.part.layout.screws]
-        if in_irises and not any(in_irises) and best.headroom_db >= 0:
-            yield IrisScrewTrial(self.spec, self.mapper, self.deadline, best)
-
-    @abstractmethod
-    def _search(self) -> None: ...
-
-    def run(self) -> None:
-        try:
-            self._search()
-        except OutOfTimeError:
-            self.stop = Stop.OUT_OF_TIME
-        except KeyboardInterrupt:
-            if not self.tried:
-                raise
-            self.stop = Stop.INTERRUPTED
 
 
 @dataclass(eq=False)
@@ -229,9 +131,14 @@ class Selection(Search):
             yield "larger cavities", Batch(self._promising(self._of_larger_cavities), self.cores, _MOST_OTHER_TRIALS)
 
     def _likeliest(self) -> Iterator[Trial]:
+        """The best yield among the circuits that meet the limits, and then the smallest, which build most surely."""
+        curves = self.mapper.curves
         for screws in reversed(screw_choices(self.spec)):
-            if prospect := likeliest_prospect(self._shortlists, self.mapper.curves, screws):
+            if prospect := likeliest_prospect(self._shortlists, curves, screws):
                 yield self._trial_of(prospect)
+        for shortlist in self._shortlists:
+            for cavities in islice(filter(shortlist.promising, shortlist.sizes()), _SMALLEST_SIZES):
+                yield self._trial_of(Prospect(shortlist.best_at(cavities), max(screw_choices(self.spec))))
 
     def _strongest(self) -> Iterator[Trial]:
         estimates = strongest_first([*self._shortlists, *self._of_larger_cavities])
@@ -250,14 +157,17 @@ class Selection(Search):
     def _nearest(self) -> Iterator[Trial]:
         """A part that misses only on loss is the most use."""
         unrated = without_ratings(self.spec)
-        eased, estimate = with_reachable_loss(unrated) or (unrated, nearest_estimate(of_any_length(self._shortlists)))
+        reachable = with_reachable_loss(self.spec.model_copy(update={"power_w": None}))
+        if not reachable and self.spec.max_length_mm:
+            reachable = with_reachable_loss(unrated)
+        eased, estimate = reachable or (unrated, nearest_estimate(of_any_length(self._shortlists)))
         exact = with_hardware(eased, tolerance_mm=0.0)
         yield EasedTrial(exact, self.mapper, self.deadline, estimate.aim, False, Effort.PLAIN, self.spec)
 
     def _for_the_nearest_miss(self) -> Iterator[tuple[Hashable, Batch]]:
-        if not self.tried:
-            yield "likeliest", Batch(self._likeliest(), is_enough=lambda _: True)
         until_sound = partial(Batch, most_failures=_MOST_OTHER_TRIALS, is_enough=lambda part: part.is_sound)
+        if not self.tried:
+            yield "likeliest", until_sound(self._likeliest())
         if requirements_of(self.spec).ratings.power_w and self._lacks(Quantity.POWER):
             yield "strongest", until_sound(self._strongest())
         if self.spec.max_length_mm and not any(candidate.is_sound for candidate in self.tried):
