@@ -31,12 +31,13 @@ from wgdesign._design.search.family import (
     members_of,
     notched_bands_ghz,
 )
-from wgdesign._design.search.nearest import simplest_first
-from wgdesign._design.search.shortlist import Shortlist, shortlists_of
+from wgdesign._design.search.nearest import simplest_first, strongest_first
+from wgdesign._design.search.shortlist import Prospect, Shortlist, prospects, shortlists_of
 from wgdesign._design.search.trial import Candidate, FilterTrial, best_of
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.arrangement import arrangement_of
 from wgdesign._layout.plan import Mode
+from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.synthesis._aim import Shape
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency
@@ -196,11 +197,11 @@ def test_the_estimate_of_power_is_a_little_above_the_parts_and_doubles_in_te102(
     assert single.is_sound and single.headroom_db == single.power_headroom_db < 0
     assert 3 < double.power_headroom_db - single.power_headroom_db < 4.5
     outcome = FilterTrial(spec, Mapper.of(spec), np.inf, single.aim, False, Effort.PLAIN)(silent)
-    assert 0 < single.power_headroom_db - best_of(spec, outcome.candidates).headroom_db < 1.7
+    assert 0 < single.power_headroom_db - best_of(spec, outcome.candidates).headroom_db < 2.3
 
 
 def test_a_power_that_te101_cannot_take_is_met_in_larger_cavities():
-    design = wgdesign.design(datasheet(order=3, zeros=[], power_w=3e4))
+    design = wgdesign.design(datasheet(order=3, zeros=[], power_w=3.3e4))
     assert design.verdict.met and design.alternatives[0].description == "order 3, TE102 in every cavity"
     assert {cavity.mode for cavity in part_of(design).plan.resonators_of(1)} == {Mode.TE102}
 
@@ -332,3 +333,30 @@ def test_a_notchs_resonances_are_kept_out_of_its_passbands_and_strong_enough_to_
 def test_the_simplest_layouts_for_a_notch_that_is_far_too_long_are_notches():
     spec = notch(passbands_ghz=[[8.2, 9.2], [9.65, 12.4]], max_length_mm=30)
     assert next(simplest_first(shortlists_of(Estimator(spec)))).topology.family == NOTCH
+
+
+def test_larger_cavities_lose_less_by_their_share_of_the_end_walls():
+    spec = datasheet(order=3, zeros=[], insertion_loss_db=0.05)
+    single, double = (estimate_of(spec, 3, half_waves).worst for half_waves in (1, 2))
+    # In a square cavity at 10 GHz in WR-90, the end walls have a quarter of the loss.
+    assert single.quantity == Quantity.INSERTION_LOSS and 0.85 < double.worst / single.worst < 0.95
+
+
+def test_screws_are_no_prospect_for_a_circuit_that_only_just_takes_the_power():
+    estimate = estimate_of(datasheet(), 3)
+    just, amply = (estimate._replace(power_headroom_db=spare_db) for spare_db in (1.0, 9.0))
+    assert Prospect(just, screws=False).is_promising and Prospect(amply, screws=True).is_promising
+    assert not Prospect(just, screws=True).is_promising
+
+
+def test_a_family_ends_when_more_cavities_win_no_yield():
+    spec = datasheet(zeros=[], hardware={"tolerance_mm": 0.3, "screws": False})
+    shortlist = Shortlist(Estimator(spec))
+    assert not any(prospects([shortlist], Mapper.of(spec).curves))
+    assert max(shortlist.sizes()) < MAX_DATASHEET_ORDER
+
+
+def test_the_strongest_layout_comes_first():
+    spec = datasheet(order=3, zeros=[], power_w=1e6)
+    shortlists = [Shortlist(Estimator(spec), family=Family(half_waves=count)) for count in (1, 2)]
+    assert [own.aim.half_waves for own in strongest_first(shortlists)] == [2, 1]

@@ -31,12 +31,14 @@ from wgdesign._design.ladder.nodal import (
 )
 from wgdesign._design.ladder.optimiser import Mask, changes_at_the_limits, fit_least_squares, maximise_margin
 from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.optimiser.equal_ripple import _chebyshev_s
 from wgdesign._design.result.design import part_of
 from wgdesign.mapping._curve_files import load_curves
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._solution import solve
 from wgdesign.synthesis._aim import Aim, Shape, aim_of
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency
+from wgdesign.synthesis._prototype import chebyshev_prototype
 from wgdesign.synthesis._synthesis import ideal_s, synthesis_of
 
 A_MM = 22.86
@@ -210,3 +212,10 @@ def test_a_ladder_in_two_rows_and_its_circuit_have_the_prototypes_response(zeros
     assert ideal.ladder.cross_couplings and not ideal.ladder.poles
     assert np.abs(ideal.s(f_ghz)) == pytest.approx(wanted, abs=0.01)
     assert np.abs(ideal.circuit().response(f_ghz).s) == pytest.approx(wanted, abs=0.015)
+
+
+@pytest.mark.parametrize("zeros", [(-1j, 1j), (-0.6j, 0.6j, 1.7)])
+def test_the_quick_response_with_imaginary_zeros_is_the_prototypes(zeros):
+    omega = np.linspace(-2, 2, 40)
+    by_matrix = matrix_response(chebyshev_prototype(6, 20, zeros).matrix, omega)
+    assert np.abs(_chebyshev_s(omega, 6, 20, np.array(zeros))) == pytest.approx(np.abs(by_matrix), abs=1e-8)

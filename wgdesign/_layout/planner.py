@@ -123,10 +123,12 @@ def _row_plan(circuit: Circuit, graph: Graph, mains: Sequence[str], bypassed: Se
 
 def _notch_resonators(circuit: Circuit) -> list[str]:
     """The resonators from port 1 on, if one stands on each of its lines and those lead straight to port 2."""
-    lines = lines_from(circuit, PORTS[0])
+    source, load = circuit.ports
+    lines = lines_from(circuit, source)
+    if not lines or abs(circuit.k(lines[-1].second, load)) != 1:
+        return []
     names = [name for line in lines for name, _ in circuit.resonators if circuit.k(line.first, name)]
-    counts = {len(lines), len(circuit.lines), len(circuit.resonators), len(circuit.couplings) - 1, len(set(names))}
-    return names if counts == {len(names)} and lines and abs(circuit.k(lines[-1].second, PORTS[1])) == 1 else []
+    return names if len(set(names)) == len(names) == len(lines) else []
 
 
 def bridged_plan(circuit: Circuit) -> Plan:
@@ -146,8 +148,9 @@ def plans_for(circuit: Circuit, most: int, is_folded: bool = False) -> tuple[Pla
         raise InputError(f"it has {len(circuit.resonators)} resonators, and the limit for a part is {MAX_RESONATORS}")
     if circuit.ports != PORTS:
         raise InputError("its ports must be P1 and P2")
-    if poles := _notch_resonators(circuit):
-        return (notch(poles),)
+    if names := _notch_resonators(circuit):
+        require_fit(circuit, notch(names))
+        return (notch(names),)
     graph = graph_of(circuit)
     if not (graph.loops or is_folded):
         plans = [_row_plan(circuit, graph, mains=list(paths_from(graph.first, graph.mains)))]

@@ -203,7 +203,7 @@ def map_circuit(circuit: Circuit, spec: Spec | PathLike, calibration: PathLike |
     """The part that builds a circuit, with a cavity of the same name for each resonator.
 
     Args:
-        circuit: A row of resonators with any branches and extracted poles, or one whose loops fit two rows.
+        circuit: A row of resonators with any branches and extracted poles, one whose loops fit two rows, or a notch.
         spec: A filter's spec or its file, for the guide, the cutter, the medium, and the bands that set port lengths.
         calibration: A folder of curves to use in place of the stored ones.
 

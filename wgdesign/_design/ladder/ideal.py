@@ -236,3 +236,7 @@ def notch_ladder(
             poles.append(PortPole(LadderResonator(coupling, (low + high) / 2), line_rad))
     poles[-1] = poles[-1]._replace(line_rad=shortest_line_rad(guide))  # which only leads to port 2
     return replace(guide, poles=tuple(poles))
+
+
+def notch_aim(ladder: Ladder, return_loss_db: float) -> Aim:
+    return with_ladder(Aim((ladder.edges_ghz,), len(ladder.poles), return_loss_db, shape=Shape.NOTCH), ladder)

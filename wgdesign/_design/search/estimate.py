@@ -15,7 +15,14 @@ from wgdesign._common.units import C_MM_GHZ, ETA0_OHM, phase_constant
 from wgdesign._design.judge.ratings import BREAKDOWN_V_PER_M
 from wgdesign._design.judge.requirements import Finding, Limit, Quantity, Requirements, headroom_db
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.ladder.ideal import fractional_bandwidth, ladder_for, ladder_of, notch_ladder, with_ladder
+from wgdesign._design.ladder.ideal import (
+    fractional_bandwidth,
+    ladder_for,
+    ladder_of,
+    notch_aim,
+    notch_ladder,
+    with_ladder,
+)
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.ladder.optimiser import Mask, centred_ladder, fit_least_squares, least_voltage, maximise_margin
 from wgdesign._design.machining.centring import Round
@@ -36,7 +43,7 @@ _LEAST_REJECTION_DB = 0.5  # what is left of a tiny limit, so that it still asks
 _NOTCH_STARTS = 8
 _UNEVEN_RAD = 0.6  # how far each line of a notch may start from three quarters of a wave
 _DECISIVE_DB = 5.0  # no other start matters to a notch that meets or misses its limits by this much
-_POWER_BY_RESHAPING = 1.1  # what a real part's power rating may gain on its circuit's
+_POWER_BY_RESHAPING = 1.25  # what a real part's power rating may gain on its circuit's
 
 
 class Allowances(NamedTuple):
@@ -123,9 +130,8 @@ class Estimator:
     def _unloaded_q(self, half_waves: int) -> float:
         """The end walls have half of a square cavity's side-wall loss, and a longer cavity has no more of them."""
         side_walls = self.allowances.side_walls * (1 + 1 / half_waves) / 2
-        shift = self._asked.condition.walls.cavity_shift(
-            self.spec.centre_ghz, self.spec.hardware.guide.b_mm, side_walls
-        )
+        walls = self._asked.condition.walls
+        shift = walls.cavity_shift(self.spec.centre_ghz, self.spec.hardware.guide.b_mm, side_walls)
         return -0.5 / float(shift.imag)
 
     def _ladder(self, aim: Aim, topology: Topology) -> Ladder:
@@ -168,8 +174,7 @@ class Estimator:
                 break
             values[between] = even.values[between] + random.uniform(-_UNEVEN_RAD, _UNEVEN_RAD, len(between))
         ladder, worst = max(optimised, key=lambda own: headroom_db(own[1]))
-        aim = Aim((ladder.edges_ghz,), len(ladder.poles), spec.return_loss_db, shape=Shape.NOTCH)
-        return RoughEstimate(topology, with_ladder(aim, ladder), headroom_db(worst))
+        return RoughEstimate(topology, notch_aim(ladder, spec.return_loss_db), headroom_db(worst))
 
     def roughly(self, topology: Topology) -> RoughEstimate:
         if topology.notch_counts:

@@ -157,11 +157,8 @@ class Shortlist:
             yield cavities
             is_hopeful, is_sound, headroom_db = self._standing(cavities)
             if (is_hopeful, is_sound, headroom_db) >= to_beat:
-                to_beat = (
-                    is_hopeful,
-                    is_sound,
-                    min(headroom_db + (_LEAST_POWER_GAIN_DB if is_sound else _LEAST_GAIN_DB), 0),
-                )
+                least_gain_db = _LEAST_POWER_GAIN_DB if is_sound else _LEAST_GAIN_DB
+                to_beat = (is_hopeful, is_sound, min(headroom_db + least_gain_db, 0))
                 best_size = cavities
             elif cavities > best_size + patience:
                 return
@@ -220,9 +217,8 @@ def first_aim(spec: Spec) -> Aim:
     """The response that the curves alone should give: for a datasheet, the smallest that promises enough."""
     if has_own_circuit(spec):
         return aim_of(spec)
-    short_enough = shortlists_of(
-        Estimator(spec.model_copy(update={"power_w": None}), NO_ALLOWANCES, equal_ripple_only=True)
-    )
+    unpowered = spec.model_copy(update={"power_w": None})
+    short_enough = shortlists_of(Estimator(unpowered, NO_ALLOWANCES, equal_ripple_only=True))
     unlimited = of_any_length(short_enough)
     for shortlists in (short_enough, unlimited):
         if enough := [estimate for shortlist in shortlists for estimate in smallest_promising(shortlist)]:

@@ -17,7 +17,7 @@ from wgdesign._common.units import HIGH, LOW, X, cutoff_ghz
 from wgdesign._design.judge.judge import judge_part
 from wgdesign._design.judge.requirements import least_headroom_db
 from wgdesign._design.judge.rules import requirements_of
-from wgdesign._design.ladder.ideal import with_ladder
+from wgdesign._design.ladder.ideal import notch_aim, with_ladder
 from wgdesign._design.ladder.ladder import Ladder
 from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Origin, part_for, part_of
 from wgdesign._design.result.judging import meets_with_its_walls
@@ -37,7 +37,7 @@ from wgdesign._spec.model import MAX_ORDER, Spec
 from wgdesign._spec.reader import parse_spec, require_in_band
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 from wgdesign.solver._posts import DEEPEST
-from wgdesign.synthesis._aim import Aim, Shape, aim_of, aim_of_existing_part
+from wgdesign.synthesis._aim import Aim, aim_of, aim_of_existing_part
 from wgdesign.synthesis._circuit import Circuit, couplings_by_pair
 
 _OPTIONAL_KEYS: Record = {"notes": [], "circuits": [], "curve_points": [], "calibrated": None, "alternatives": []}
@@ -61,9 +61,8 @@ def _field(record: Record, key: str, kind: Any) -> Any:
 def _is_sound(ladder: Ladder, spec: Spec) -> bool:
     chain_lengths = {len(branch.chain) for branch in ladder.branches}
     if ladder.mains:
-        has_room = ladder.pole_ports == pole_ports_of(spec) and len(ladder.poles) <= POLES_AT_A_PORT * len(
-            ladder.pole_ports
-        )
+        ports = pole_ports_of(spec)
+        has_room = ladder.pole_ports == ports and len(ladder.poles) <= POLES_AT_A_PORT * len(ports)
         fits_the_spec = has_room and chain_lengths == {len(spec.passbands_ghz) - 1}
     else:
         fits_the_spec = bool(ladder.poles) and ladder.pole_ports == (THROUGH.source,) and not ladder.branches
@@ -100,9 +99,7 @@ def _filter_aim(spec: Spec, keys: Record) -> Aim:
     if ladder and not _is_sound(ladder, spec):
         raise InputError("aim: ladder: is no circuit for this spec; put back the one that `wgdesign design` wrote")
     if ladder and not ladder.mains:
-        return with_ladder(
-            Aim((ladder.edges_ghz,), len(ladder.poles), stored.return_loss_db, shape=Shape.NOTCH), ladder
-        )
+        return notch_aim(ladder, stored.return_loss_db)
     if len(stored.passbands_ghz) != len(spec.passbands_ghz):
         raise InputError("aim: does not fit the spec's bands; for a new spec, run `wgdesign design`")
     aim = replace(aim_of(stored, order), section=spec.section, pole_ports=pole_ports_of(spec))
