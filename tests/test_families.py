@@ -163,6 +163,7 @@ def test_a_notch_is_cavities_on_alternate_walls_of_a_plain_guide(small_notch):
     assert small_notch.response([9.39, 9.41, 9.43]).s_db[:, 1, 0].max() < -20
     assert small_notch.verdict.spurious_ghz == () and "no skirts" in spurious_line(small_notch)
     assert not arrangement_of(part.plan).opened
+    assert small_notch.response().f[[0, -1]] == pytest.approx([8.8e9, 10.3e9], rel=2e-3)
 
 
 def test_a_notchs_matrix_has_its_response_and_it_opens_as_it_was_stored(small_notch, tmp_path):

@@ -46,15 +46,17 @@ def skirts_ghz(bands: Bands, part: Part) -> Band:
     """The passbands with their skirts. A datasheet's part may pass a much wider band than was asked for."""
     if not bands.stopbands_ghz:
         return bands.near_ghz
+    if part.plan.is_notch:  # it has none
+        return bands.judged_ghz
     low, high = bands.near_ghz
     guide = part.hardware.guide
     return _skirt_end_ghz(part, low, min(low, guide.low_ghz)), _skirt_end_ghz(part, high, max(high, guide.high_ghz))
 
 
-def _near_ghz(bands: Bands, skirts: Band, ripple_ghz: float, guide: Guide) -> Array:
+def _near_ghz(skirts: Band, spare_ghz: float, ripple_ghz: float, guide: Guide) -> Array:
     bottom, top = NEAR_SWEEP_RANGE.ghz(guide.a_mm)
-    low = max(skirts[LOW] - _SPARE_SPANS * bands.span_ghz, bottom)
-    high = min(skirts[HIGH] + _SPARE_SPANS * bands.span_ghz, top)
+    low = max(skirts[LOW] - spare_ghz, bottom)
+    high = min(skirts[HIGH] + spare_ghz, top)
     blocks = int(np.clip((high - low) / ripple_ghz / 10, _FEWEST_BLOCKS, _MOST_BLOCKS))  # ten ripples to a block
     return np.linspace(low, high, 200 * blocks + 1).round(_DECIMALS)
 
@@ -88,7 +90,9 @@ def sweeps_for(spec: Spec, part: Part) -> Sweeps:
     ripple_ghz = bands.narrowest_ghz / (spec.order or 6)  # a usual order, where the spec leaves it open
     if spec.zeros or spec.matrix:
         ripple_ghz /= 8
-    near_ghz = _near_ghz(bands, skirts, ripple_ghz, guide)
+    # Just above a notch's passbands lie sharp resonances, which its model is centred too far from to place well.
+    spare_ghz = _SPARE_SHARE * skirts[HIGH] if part.plan.is_notch else _SPARE_SPANS * bands.span_ghz
+    near_ghz = _near_ghz(skirts, spare_ghz, ripple_ghz, guide)
     requirements = requirements_of(spec)
     limits = (*requirements.limits, *requirements.overmoded)
     full_ghz = _full_ghz(near_ghz, limits, guide) if is_datasheet(spec) else near_ghz
