@@ -32,8 +32,10 @@ from wgdesign._design.search.family import (
     notched_bands_ghz,
 )
 from wgdesign._design.search.nearest import simplest_first, strongest_first
+from wgdesign._design.search.selection import Selection
 from wgdesign._design.search.shortlist import Prospect, Shortlist, prospects, shortlists_of
-from wgdesign._design.search.trial import Candidate, FilterTrial, best_of
+from wgdesign._design.search.stopping import Batch
+from wgdesign._design.search.trial import Candidate, FilterTrial, Outcome, best_of
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.arrangement import arrangement_of
 from wgdesign._layout.plan import Mode
@@ -120,7 +122,9 @@ def test_a_row_that_is_too_long_gets_no_estimate_and_a_folded_one_is_designed(tm
     plan = part_of(design).plan
     assert design.verdict.met and plan.has_two_rows and not plan.has_loop
     assert all("two rows" in tried.description for tried in design.alternatives)
-    assert least_length_mm(spec, Topology(plan.resonator_count, family=TWO_ROWS)) < length_mm(part_of(design)) <= 78
+    assert length_mm(part_of(design)) <= 78
+    shortest_mm = length_mm(part_of(design).finished(most_length_mm=1))
+    assert 0.7 < least_length_mm(spec, Topology(plan.resonator_count, family=TWO_ROWS)) / shortest_mm < 0.95
 
 
 def test_a_flat_delay_gets_imaginary_zeros_and_a_positive_cross_coupling():
@@ -132,7 +136,17 @@ def test_a_flat_delay_gets_imaginary_zeros_and_a_positive_cross_coupling():
     f_ghz = np.linspace(9.93, 10.07, 141)
     phase_rad = np.unwrap(np.angle(equalised.aim.optimised.s(f_ghz)[:, 1, 0]))
     assert np.ptp(np.diff(phase_rad) / np.diff(f_ghz)) / (2 * np.pi) < 0.15
-    assert [cross.coupling > 0 for cross in ladder_of(equalised.aim).cross_couplings] == [True]
+    assert [cross.coupling > 0.01 for cross in ladder_of(equalised.aim).cross_couplings] == [True]
+
+
+@pytest.mark.parametrize(("zeros", "sign"), [(IMAGINARY_PAIR, 1), (REAL_PAIR, -1)])
+def test_a_cross_coupling_may_grow_but_keeps_its_sign(zeros, sign):
+    spec = steep(subband=FLAT)
+    ladder = ladder_of(Estimator(spec).roughly(Topology(6, cross_zeros=(zeros,), family=TWO_ROWS)).aim)
+    (column,) = ladder.columns.cross_couplings
+    lowest, highest = Mask(ladder, requirements_of(spec), np.inf).bounds
+    assert lowest[column] < ladder.values[column] < highest[column]
+    assert np.sign(lowest[column]) == np.sign(highest[column]) == sign
 
 
 def test_imaginary_zeros_are_stored(tmp_path):
@@ -164,6 +178,12 @@ def test_a_notch_is_cavities_on_alternate_walls_of_a_plain_guide(small_notch):
     assert small_notch.verdict.spurious_ghz == () and "no skirts" in spurious_line(small_notch)
     assert not arrangement_of(part.plan).opened
     assert small_notch.response().f[[0, -1]] == pytest.approx([8.8e9, 10.3e9], rel=2e-3)
+
+
+def test_the_least_length_of_a_notch_is_a_little_under_the_parts(small_notch):
+    shortest = part_of(small_notch).finished(most_length_mm=1)
+    topology = Topology(0, notch_counts=(shortest.plan.resonator_count,), family=NOTCH)
+    assert 0.7 < least_length_mm(small_notch.spec, topology) / length_mm(shortest) < 1
 
 
 def test_a_notchs_matrix_has_its_response_and_it_opens_as_it_was_stored(small_notch, tmp_path):
@@ -361,3 +381,21 @@ def test_the_strongest_layout_comes_first():
     spec = datasheet(order=3, zeros=[], power_w=1e6)
     shortlists = [Shortlist(Estimator(spec), family=Family(half_waves=count)) for count in (1, 2)]
     assert [own.aim.half_waves for own in strongest_first(shortlists)] == [2, 1]
+
+
+def test_a_part_that_lacks_only_its_yield_leads_to_larger_cavities():
+    spec = datasheet(order=4, zeros=[], hardware={"tolerance_mm": 0.06, "screws": False})
+    search = Selection(spec, Mapper.of(spec), np.inf, silent)
+    search.tried += FilterTrial(spec, search.mapper, np.inf, estimate_of(spec, 4).aim, False, Effort.PLAIN)(silent)[0]
+    assert search.best().headroom_db > 0 and not search.is_met()
+    search.run()
+    assert search.is_met() and search.best().aims[0].half_waves == 2
+
+
+@pytest.mark.parametrize(("gain_w", "trials"), [(1000, 8), (0, 3)])
+def test_trials_that_come_no_nearer_to_a_power_end_their_batch_sooner(gain_w, trials):
+    spec = datasheet(power_w=1e5)
+    outcomes = [Outcome((missing(None, power_of(1e4 + number * gain_w, 1e5)),)) for number in range(20)]
+    search = Selection(spec, Mapper.of(spec), np.inf, silent)
+    search._try_in_turn(Batch([lambda _, own=own: own for own in outcomes], most_failures=8))
+    assert len(search.tried) == trials
