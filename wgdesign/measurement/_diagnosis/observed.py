@@ -7,7 +7,8 @@ from itertools import combinations, starmap
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.fft import dct, idct
+from scipy.ndimage import find_objects, label, uniform_filter1d
 
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH, SignalPath, parameter_name, path_of
@@ -69,6 +70,17 @@ def averaged(trace: Array, window: int, noise: float) -> Array:
     turning = _turning(trace)
     means = turning * uniform_filter1d(trace / turning, window, mode="mirror")
     return np.where(np.abs(trace - means) > CLEAR_SIGMAS * noise, trace, means)
+
+
+def clear_of_noise(trace: Array, noise: float) -> Array:
+    """The cosine waves in a real trace that stand clear of the noise, and any spike that they leave.
+
+    Unlike a running mean, it has no slope where there is only noise.
+    """
+    least = CLEAR_SIGMAS * np.sqrt(2) * noise  # an analyser's noise may be all in its phase
+    waves = dct(trace, norm="ortho")
+    smooth = idct(np.where(np.abs(waves) > least, waves, 0), norm="ortho")
+    return np.where(np.abs(trace - smooth) > least, trace, smooth)
 
 
 _ALL_POINTS = slice(None)
@@ -171,14 +183,19 @@ class Observed:
         return min(2 * each_side + 1, 15)
 
     @cached_property
+    def _modelled(self) -> Array:
+        """The fitted part at the sweep's points."""
+        assert self.fitted is not None
+        return self.fitted.built.s(self.data.f_ghz)
+
+    @cached_property
     def _each_way(self) -> Array:
         """The sweep less the fitted part."""
         data = self.data
         if self.fitted is None:
             return np.abs(data.s) + 0j
-        modelled = self.fitted.built.s(data.f_ghz)
-        seen = data.s if data.has_phase else np.abs(data.s) * np.exp(1j * np.angle(modelled))
-        return (seen / self.fitted.gains - modelled) * data.measured
+        seen = data.s if data.has_phase else np.abs(data.s) * np.exp(1j * np.angle(self._modelled))
+        return (seen / self.fitted.gains - self._modelled) * data.measured
 
     @cached_property
     def _raw(self) -> Array:
@@ -202,12 +219,27 @@ class Observed:
         half_difference = (path.transmission(self._each_way) - path.reversed.transmission(self._each_way)) / 2
         return min(noise, _BY_CHANCE * noise_of(half_difference[points]))
 
+    def _with_a_steady_phase(self, smoothed: Array, path: SignalPath) -> Array:
+        """What passes beyond the model, without the noise in its phase, whose slope would count as delay."""
+        if self.fitted is None:
+            return smoothed
+        modelled = path.transmission(self._modelled)
+        passbands, _ = label(np.abs(modelled) > _PASSING)
+        steady = smoothed.copy()
+        for (points,) in find_objects(passbands):
+            direction = np.exp(1j * np.angle(modelled[points]))
+            in_phase = (smoothed[points] / direction).real
+            in_quadrature = (path.transmission(self._raw)[points] / direction).imag
+            steady[points] = direction * (in_phase + 1j * clear_of_noise(in_quadrature, self._noise(path, points)))
+        return steady
+
     @cached_property
     def _smoothed(self) -> Array:
         smoothed = np.empty_like(self._raw)
         for load, source in np.ndindex(self.data.measured.shape):
-            noise = self._noise(SignalPath(source, load))
-            smoothed[:, load, source] = averaged(self._raw[:, load, source], self.window, noise)
+            path = SignalPath(source, load)
+            trace = averaged(self._raw[:, load, source], self.window, self._noise(path))
+            smoothed[:, load, source] = trace if source == load else self._with_a_steady_phase(trace, path)
         return smoothed
 
     @cached_property
