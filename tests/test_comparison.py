@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated_bench import as_built, random_errors_mm, swept
+from simulated_bench import as_built, on_the_bench, random_errors_mm, swept
 from support import DATA, FORWARD, perfect_sweep, run
 
 import wgdesign
+from wgdesign._common.units import inside
 from wgdesign._design.judge.requirements import Quantity
 from wgdesign._design.judge.rules import real_requirements_of
 from wgdesign._design.result.design import part_of, sweeps_of
@@ -170,3 +171,32 @@ def test_the_bound_on_the_other_port_holds_and_is_not_idle(designed):
         true_db = -data.network.s_db[:, 1, 1].max()
         spare_db.append(true_db - least_return_loss_db(limit, observed, part_of(design).response))
     assert 0 < min(spare_db) < 1.5
+
+
+def with_a_rejection_margin(design, margin_db):
+    """The design with its last limit moved, so that the drawn part has that margin."""
+    *others, last = design.spec.stopband
+    last = last.model_copy(update={"rejection_db": design.verdict.limits[-1].worst - margin_db})
+    return replace(design, spec=design.spec.model_copy(update={"stopband": (*others, last)}))
+
+
+@pytest.mark.parametrize(("margin_db", "status"), [(-0.02, "not measured"), (0.25, "pass")])
+def test_noise_does_not_pass_a_rejection_that_just_misses_nor_hide_one_that_the_fit_shows(designed, margin_db, status):
+    design = with_a_rejection_margin(designed("hot"), margin_db)
+    limit = wgdesign.compare(design, swept(design, np.random.default_rng(0), -42)).limits[-1]
+    assert limit.finding.margin > max(margin_db, 0)  # this noise flatters it
+    assert limit.status == status
+
+
+@pytest.mark.parametrize("ripple_ns", [0, 0.3])
+def test_noise_is_no_delay_but_a_ripple_that_the_model_lacks_is(designed, ripple_ns):
+    design = designed("hot")
+    design = replace(design, spec=design.spec.model_copy(update={"group_delay_variation_ns": 5.0}))
+    f_ghz = np.linspace(9.6, 10.4, 4001)
+    data = perfect_sweep(design, f_ghz)
+    period_ghz = 0.01
+    data.s[:, [0, 1], [1, 0]] *= np.exp(-1j * ripple_ns * period_ghz * np.sin(2 * np.pi * f_ghz / period_ghz))[:, None]
+    (limit,) = real_requirements_of(design.spec).of(Quantity.DELAY_VARIATION)
+    true_ns = np.ptp(1e9 * data.network.group_delay[inside(f_ghz, limit.judged_ghz), 1, 0].real)
+    noisy = on_the_bench(f_ghz, data.s, np.array([30.0, 80.0]), np.random.default_rng(0), noise_db=-60)
+    assert wgdesign.compare(design, noisy).limits[2].finding.worst == pytest.approx(true_ns, abs=0.01 + 0.3 * ripple_ns)

@@ -8,11 +8,11 @@ from support import datasheet, perfect_sweep
 
 import wgdesign
 from wgdesign._common.sparameters import THROUGH
-from wgdesign._design.judge.requirements import Limit, Quantity
+from wgdesign._design.judge.requirements import Finding, Limit, Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.result.design import sweeps_of
 from wgdesign._spec.model import bands_of
-from wgdesign.measurement._diagnosis.measured_limits import coverage, measured_limits
+from wgdesign.measurement._diagnosis.measured_limits import as_provable, coverage, measured_limits
 from wgdesign.measurement._diagnosis.observed import Observed, noise_of, usable
 
 F_GHZ = np.linspace(8, 12, 4001)
@@ -41,6 +41,13 @@ def test_the_floor_is_each_bands_own_and_averaging_lowers_it():
     # 4.5 standard deviations are 13.1 dB, and a mean of 15 points wins 11.8 dB back.
     assert floors_db == pytest.approx([78.7, 38.7, 78.7], abs=0.7)
     assert beyond_nothing(np.abs(s) + 0j, has_phase=False).floor_db((9.6, 10.4)) < 32
+
+
+def test_screws_are_set_for_a_rejection_that_clears_the_noise_unless_none_could():
+    observed = beyond_nothing(white(1e-3, len(F_GHZ))[:, None, None] * np.ones((2, 2)))
+    clear, lost = (Finding(Quantity.REJECTION, 9, 10, level, level + 0.5, 0.5, 9.5) for level in (45, 70))
+    assert 0.2 < as_provable(clear, observed).margin < 0.4
+    assert as_provable(lost, observed) == lost
 
 
 def test_noise_on_a_steady_misfit_is_averaged_too():

@@ -53,6 +53,8 @@ _BELOW_PREDICTION_DB = 0.5
 _SOUND_LOSS_FACTOR, _SOUND_LOSS_DB = 2, 1  # no sound part loses more than factor * the drawn loss + this
 _USUAL_REFLECTION = 0.2  # in a passband: a return loss of 14 dB
 _NOISE_PER_FLOOR = 0.5  # only the noise that is in phase with a signal adds to it: this is three sigmas of that
+_DOUBT_PER_FLOOR = 0.3  # and two sigmas, since the worst of many noisy points seldom flatters a part
+_MODEL_DOUBT = 0.4  # the share of that which is left in the fitted part: tuned on radar_notch, where it is the most
 
 
 class Coverage(NamedTuple):
@@ -187,9 +189,13 @@ def bench_requirements(requirements: Requirements, part: Part) -> Requirements:
     return replace(requirements, limits=tuple(limits), skirts=replace(requirements.skirts, eased=eased))
 
 
+def _path_of(asked: Asked) -> SignalPath:
+    return SignalPath(asked.from_port - 1, asked.channel or THROUGH.load)
+
+
 def is_on_its_ports(data: Measurement, asked: Asked) -> bool:
     """Whether a sweep is between the two ports that a limit is about."""
-    return shows(data, SignalPath(asked.from_port - 1, asked.channel or THROUGH.load))
+    return shows(data, _path_of(asked))
 
 
 def other_ports_remarks(data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[str]:
@@ -243,11 +249,38 @@ def _is_within_doubt(finding: Finding, observed: Observed) -> bool:
     return True  # a mismatch ripples the delay by an amount that depends on how far off it is
 
 
-def less_a_flange(finding: Finding, data: Measurement) -> Finding:
+def _less_a_flange(finding: Finding, data: Measurement) -> Finding:
     """A return loss that rests on standards, with the margin that is left if one joint was out of line."""
     if not (data.by_standards and finding.quantity == Quantity.RETURN_LOSS):
         return finding
     return replace(finding, margin=float(loss_db(magnitude_of(finding.worst) + FLANGE_REFLECTION)) - finding.required)
+
+
+def _noise_doubt_db(finding: Finding, floor_db: float) -> float:
+    """By how much noise may flatter an attenuation, if it happens to cancel some of what passes."""
+    most_passing = magnitude_of(finding.worst) + _DOUBT_PER_FLOOR * magnitude_of(floor_db)
+    return finding.worst - float(loss_db(most_passing))
+
+
+def as_provable(finding: Finding, observed: Observed) -> Finding:
+    """A finding with about the margin that this bench could prove."""
+    if not finding.quantity.is_attenuation:
+        return _less_a_flange(finding, observed.data)
+    floor_db = observed.floor_db((finding.low_ghz, finding.high_ghz), _path_of(finding))
+    if finding.required > floor_db:  # no margin would prove it
+        return finding
+    return replace(finding, margin=finding.margin - _MODEL_DOUBT * _noise_doubt_db(finding, floor_db))
+
+
+def _may_pass_by_noise(finding: Finding, floor_db: float, alone: Requirements, observed: Observed) -> bool:
+    """Whether the sweep leaves an attenuation in doubt, and the fitted part does too. `alone` is that one limit."""
+    doubt_db = _noise_doubt_db(finding, floor_db)
+    if finding.margin >= doubt_db:
+        return False
+    if observed.fitted is None:
+        return True
+    (modelled,) = findings_in_service(alone, observed.as_modelled())
+    return modelled.margin < _MODEL_DOUBT * doubt_db
 
 
 def _may_fail_by_noise(finding: Finding, floor_db: float, doubt: float) -> bool:
@@ -286,8 +319,9 @@ def _as_covered(limit: Limit, finding: Finding | None, observed: Observed, bands
     )
 
 
-def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:
-    """A limit that the sweep shows only in part can fail on that part, but cannot pass."""
+def _measured(alone: Requirements, finding: Finding | None, observed: Observed, bands: Bands) -> MeasuredLimit:
+    """One limit. If the sweep shows it only in part, it can fail on that part, but cannot pass."""
+    (limit,) = alone.limits
     unproven = _as_covered(limit, finding, observed, bands)
     if finding is None:
         return unproven
@@ -308,8 +342,10 @@ def _measured(limit: Limit, finding: Finding | None, observed: Observed, bands: 
         return replace(unproven, modelled=False, cause="was measured at one port only, and the other may be worse")
     if observed.gives_out_power:
         return replace(unproven, cause="cannot be judged: more power comes out than goes in, so check the calibration")
-    if less_a_flange(finding, observed.data).margin < 0:
+    if _less_a_flange(finding, observed.data).margin < 0:
         return replace(unproven, cause="passes by less than one flange joint of the standards may reflect")
+    if limit.quantity.is_attenuation and _may_pass_by_noise(finding, floor_db, alone, observed):
+        return replace(unproven, cause="passes by less than the analyser's noise; narrow the IF bandwidth")
     return replace(unproven, status=Status.PASSED) if unproven.swept else unproven
 
 
@@ -341,7 +377,9 @@ def measured_limits(requirements: Requirements, observed: Observed, bands: Bands
             shown[limit] = in_part
     findings = findings_in_service(requirements.only(shown.values()), observed) if shown else ()
     finding_of = dict(zip(shown, findings, strict=True))
-    return tuple(_measured(limit, finding_of.get(limit), observed, bands) for limit in requirements.limits)
+    return tuple(
+        _measured(requirements.only([limit]), finding_of.get(limit), observed, bands) for limit in requirements.limits
+    )
 
 
 def modelled_port_remarks(limits: Sequence[MeasuredLimit]) -> Iterator[str]:

@@ -158,6 +158,11 @@ class Observed:
         """What the sweep should become when the fitted part is changed to another."""
         return replace(self, retuned=retuned)
 
+    def as_modelled(self) -> "Observed":
+        """The sweep that the fitted part alone would give."""
+        assert self.fitted is not None
+        return replace(self, data=replace(self.data, s=self._modelled * self.fitted.gains * self.data.measured))
+
     def in_service(self) -> list["Observed"]:
         """The sweep with the fitted walls at their coldest, and at their hottest. Empty if that changes nothing."""
         model = self._model
