@@ -79,6 +79,20 @@ def test_moves_that_went_too_far_make_the_next_ones_smaller(designed):
     assert not is_in_spec(as_built(part, alone.screw_moves_mm))
 
 
+def test_moves_that_fell_short_make_the_next_ones_larger(designed):
+    """Every cavity is large, so the screws seem deeper than they are, and stronger."""
+    design = designed("paper_dual_band")
+    part = as_built(design, common_errors_mm(design, 0.02))
+    first = wgdesign.tune(design, part.response())
+    part = as_built(part, first.screw_moves_mm)
+    alone, informed = (wgdesign.tune(design, part.response(), previous=previous) for previous in (None, first))
+    assert 1.2 < informed.screw_turns["R3.screw"] / alone.screw_turns["R3.screw"] < 2
+    assert "larger" in informed.notes[-1]
+    turned_parts = (part_of(as_built(part, own.screw_moves_mm)) for own in (alone, informed))
+    alone_db, informed_db = (nominal_verdict(design.spec, own).margin_db for own in turned_parts)
+    assert informed_db > alone_db
+
+
 @pytest.mark.parametrize("too_deep_mm", [0.25, 0])
 def test_a_lopsided_part_shows_in_one_sweep_that_it_is_backwards(designed, too_deep_mm):
     design = designed("poles")

@@ -38,6 +38,7 @@ _MISMATCH_COST = 5.0  # a little more, so that a tie goes to the dimension
 _SHOPS = ((1, 0.0), (3, 2.0), (9, 4.0))  # how many times its tolerance a shop errs by, and the cost of that
 
 _LEAST_REFLECTION = 0.01  # a VSWR of 1.02, which a calibration at the flanges may itself leave
+_FAINTEST_REFLECTION = 0.0025  # a VSWR of 1.005: across a notch's wide bands, the model's own error passes for less
 _MISLEADING_SIGMAS = 3  # of the shop's scatter: a smaller mismatch still counts if it moves a fitted dimension so far
 _BEYOND_THE_LINE = 2  # in guide widths: how much further off than the line's fitted length a reflection may arise
 _FURTHEST = 12  # in guide widths: beyond this a cable would have been calibrated out
@@ -180,7 +181,7 @@ def suspected_mismatch(fitter: PartFitter, fitted: PartFit, data: Measurement) -
     reflections = reflections[sweep.measured_ports(data)]  # any other has a load, which every fit allows for
     moves_mm = np.abs(fitted.metal_errors_mm - behind.metal_errors_mm)
     misleads = moves_mm.max() > _MISLEADING_SIGMAS * shop_sigma_mm(fitter.part.hardware)
-    if reflections.max() < _LEAST_REFLECTION and not misleads:
+    if reflections.max() < (_FAINTEST_REFLECTION if misleads else _LEAST_REFLECTION):
         return None
     if _with_mismatch(tolerant, behind) <= _without_mismatch(fitter, fitted, behind.fit.variance).log_chance:
         return None

@@ -106,7 +106,7 @@ class Bench:
             flush = flush_screws(self.part, last, as_connected_mm) if last and not oriented.backwards else ()
             advice = self._matched(fitter, fitted, data, taken, flush)
         if last and as_connected_mm and not (oriented.backwards or mismatch):
-            advice = _eased(advice, screw_gain(self.part, last, as_connected_mm))
+            advice = _scaled(advice, screw_gain(self.part, last, as_connected_mm))
         return replace(advice, backwards=oriented.backwards, fitted_errors_mm=by_name(as_connected_mm))
 
     def _limits(self, observed: Observed) -> tuple[MeasuredLimit, ...]:
@@ -201,14 +201,15 @@ class Bench:
         )
 
 
-def _eased(advice: Tuning, gain: float) -> Tuning:
+def _scaled(advice: Tuning, gain: float) -> Tuning:
     if gain == 1 or advice.state != State.TURN:
         return advice
+    way = "smaller" if gain > 1 else "larger"
     return replace(
         advice,
         screw_moves_mm={name: round(mm / gain, 4) for name, mm in advice.screw_moves_mm.items()},
         screw_turns={name: round(turns / gain, 3) for name, turns in advice.screw_turns.items()},
-        notes=(*advice.notes, f"the last moves did {gain:.1f} times what was meant, so these are smaller by as much"),
+        notes=(*advice.notes, f"the last moves did {gain:.1f} times what was meant, so these are {way} by as much"),
     )
 
 
@@ -244,7 +245,7 @@ def tune(
 
     A part that is its own mirror image looks the same from either port, so one sweep cannot show that it is
     connected backwards. Two can: pass the advice that was followed as `previous`. That also corrects the moves
-    if the last ones went too far.
+    if the last ones went too far, or fell short.
 
     Args:
         design: A design, or the folder of one. Passing the same Design again is quicker.

@@ -27,7 +27,8 @@ _WORTH_A_TURN_DB = 1.0
 
 _SAME_IRISES = 0.5  # of the shop's sigma: two sweeps of one part agree better than this, and two parts do not
 _CLEARLY_NEARER = 0.5
-_LEAST_GAIN, _MOST_GAIN = 1.2, 2.0  # a hand is good to a tenth; more than double is a slip, and no property of the part
+# Either way. A hand is good to a tenth; more than double, or under half, is a slip and no property of the part.
+_LEAST_GAIN, _MOST_GAIN = 1.2, 2.0
 _ALIKE = 0.35  # what a gain leaves unexplained of the moves that were seen, if all the screws shared it
 _PLAIN_TURNS = 0.5  # a sweep shows a move of this much beyond doubt
 _HARDLY_MOVED = 0.3  # of the move that was advised
@@ -155,7 +156,8 @@ class Outlook:
             if is_hidden(limit) or (without_leak and limit.finding and limit.quantity.is_attenuation)
         ]
         if numbers:
-            modelled = judge(self.requirements.only(self.requirements.limits[number] for number in numbers), model)
+            wanted = self.requirements.only(self.requirements.limits[number] for number in numbers)
+            modelled = findings_in_service(wanted, self.observed.as_modelled().with_model(model))
             for number, finding in zip(numbers, modelled, strict=True):
                 chosen[number] = finding
         return list(filter(None, chosen))
@@ -262,10 +264,10 @@ def _seen_moves_mm(part: Part, last: LastRound, errors_mm: Mapping[Dimension, fl
 
 
 def screw_gain(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]) -> float:
-    """How much more the last moves did than was meant; 1 unless that is plain.
+    """What the last moves did, over what was meant; 1 unless that is plain.
 
     A sweep cannot tell a small cavity from a shallow screw. The screw is then deeper than it seems, where each turn
-    does more, and moves that ignored this would swing to and fro.
+    does more, and moves that ignored this would swing to and fro. In a large cavity they would fall short every time.
     """
     seen_mm = _seen_moves_mm(part, last, errors_mm)
     if seen_mm is None or last.backwards or not any(last.screw_moves_mm.values()):
@@ -273,7 +275,8 @@ def screw_gain(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]
     advised_mm = np.array([last.screw_moves_mm[screw.name] for screw in _advised(part, last)])
     gain = float(seen_mm @ advised_mm / (advised_mm @ advised_mm))
     is_shared = rms(seen_mm - gain * advised_mm) < _ALIKE * rms(seen_mm)
-    return gain if is_shared and _LEAST_GAIN < gain < _MOST_GAIN else 1.0
+    is_plain = _LEAST_GAIN < gain < _MOST_GAIN or 1 / _MOST_GAIN < gain < 1 / _LEAST_GAIN
+    return gain if is_shared and is_plain else 1.0
 
 
 def flush_screws(part: Part, last: LastRound, errors_mm: Mapping[Dimension, float]) -> tuple[Dimension, ...]:
