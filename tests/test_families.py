@@ -399,3 +399,11 @@ def test_trials_that_come_no_nearer_to_a_power_end_their_batch_sooner(gain_w, tr
     search = Selection(spec, Mapper.of(spec), np.inf, silent)
     search._try_in_turn(Batch([lambda _, own=own: own for own in outcomes], most_failures=8))
     assert len(search.tried) == trials
+
+
+def test_screws_are_expected_to_restore_a_flat_delay():
+    spec = channel_filter(0.13, 27, subband=[{"ghz": [9.94, 10.06], "group_delay_variation_ns": 0.1}])
+    estimate = Estimator(spec).of(Topology(7, cross_zeros=((ABOVE,), IMAGINARY_PAIR), family=TWO_ROWS))
+    shortlist = Shortlist(Estimator(spec), family=TWO_ROWS)
+    as_cut, tuned = (shortlist.prospect(estimate, Mapper.of(spec).curves, screws) for screws in (False, True))
+    assert tuned.is_promising and not as_cut.is_promising

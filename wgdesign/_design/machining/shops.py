@@ -148,7 +148,7 @@ def outward_sigma(checks: Checks, z: Array, scatter: Array) -> Array:
 
 def compensation(checks: Checks, dz: Array, screws: Array) -> Array:
     """The screw moves that best undo 1 mm of each other dimension's error, by least squares: (screw, dimension)."""
-    effects = dz[checks.rows_of(Quantity.RETURN_LOSS, *ATTENUATIONS)]
+    effects = dz[checks.rows_of(Quantity.RETURN_LOSS, Quantity.DELAY_VARIATION, *ATTENUATIONS)]
     rows = np.vstack([effects.real, effects.imag])
     equivalent_moves, *_ = np.linalg.lstsq(rows[:, screws], rows[:, ~screws], rcond=_BLIND_COMBINATION)
     return -equivalent_moves
