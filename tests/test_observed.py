@@ -12,7 +12,12 @@ from wgdesign._design.judge.requirements import Finding, Limit, Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.result.design import sweeps_of
 from wgdesign._spec.model import bands_of
-from wgdesign.measurement._diagnosis.measured_limits import as_provable, coverage, measured_limits
+from wgdesign.measurement._diagnosis.measured_limits import (
+    _may_pass_by_noise,
+    coverage,
+    less_its_uncertainty,
+    measured_limits,
+)
 from wgdesign.measurement._diagnosis.observed import Observed, noise_of, usable
 
 F_GHZ = np.linspace(8, 12, 4001)
@@ -46,8 +51,8 @@ def test_the_floor_is_each_bands_own_and_averaging_lowers_it():
 def test_screws_are_set_for_a_rejection_that_clears_the_noise_unless_none_could():
     observed = beyond_nothing(white(1e-3, len(F_GHZ))[:, None, None] * np.ones((2, 2)))
     clear, lost = (Finding(Quantity.REJECTION, 9, 10, level, level + 0.5, 0.5, 9.5) for level in (45, 70))
-    assert 0.2 < as_provable(clear, observed).margin < 0.4
-    assert as_provable(lost, observed) == lost
+    assert 0.2 < less_its_uncertainty(clear, observed).margin < 0.4
+    assert less_its_uncertainty(lost, observed) == lost
 
 
 def test_noise_on_a_steady_misfit_is_averaged_too():
@@ -85,3 +90,10 @@ def test_a_skirt_by_order_may_be_swept_two_percent_short(short_ghz, covered):
 def test_a_gap_just_outside_a_band_does_not_count():
     f_ghz = np.r_[9.0, np.linspace(9.9 + 1e-7, 10.1 - 1e-7, 9), 11.0]
     assert coverage(f_ghz, requirements_of(datasheet()).limits[0], bands_of(datasheet())).is_whole
+
+
+@pytest.mark.parametrize(("margin_db", "is_in_doubt"), [(0.1, True), (0.4, False)])
+def test_without_a_fit_a_rejection_must_clear_the_noise_by_itself(margin_db, is_in_doubt):
+    """A floor 20 dB below the signal adds up to 3 % to it, which is 0.26 dB."""
+    finding = Finding(Quantity.REJECTION, 9, 10, 40 - margin_db, 40, margin_db, 9.5)
+    assert _may_pass_by_noise(finding, 60, None, SimpleNamespace(fitted=None)) == is_in_doubt

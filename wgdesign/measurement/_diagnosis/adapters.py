@@ -38,7 +38,7 @@ _MISMATCH_COST = 5.0  # a little more, so that a tie goes to the dimension
 _SHOPS = ((1, 0.0), (3, 2.0), (9, 4.0))  # how many times its tolerance a shop errs by, and the cost of that
 
 _LEAST_REFLECTION = 0.01  # a VSWR of 1.02, which a calibration at the flanges may itself leave
-_FAINTEST_REFLECTION = 0.0025  # a VSWR of 1.005: across a notch's wide bands, the model's own error passes for less
+_FAINTEST_REFLECTION = 0.0025  # a VSWR of 1.005. Tuned on a WR-28 notch, whose fit found less at perfect ports
 _MISLEADING_SIGMAS = 3  # of the shop's scatter: a smaller mismatch still counts if it moves a fitted dimension so far
 _BEYOND_THE_LINE = 2  # in guide widths: how much further off than the line's fitted length a reflection may arise
 _FURTHEST = 12  # in guide widths: beyond this a cable would have been calibrated out

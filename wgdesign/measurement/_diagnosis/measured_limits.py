@@ -53,8 +53,8 @@ _BELOW_PREDICTION_DB = 0.5
 _SOUND_LOSS_FACTOR, _SOUND_LOSS_DB = 2, 1  # no sound part loses more than factor * the drawn loss + this
 _USUAL_REFLECTION = 0.2  # in a passband: a return loss of 14 dB
 _NOISE_PER_FLOOR = 0.5  # only the noise that is in phase with a signal adds to it: this is three sigmas of that
-_DOUBT_PER_FLOOR = 0.3  # and two sigmas, since the worst of many noisy points seldom flatters a part
-_MODEL_DOUBT = 0.4  # the share of that which is left in the fitted part: tuned on radar_notch, where it is the most
+_UNCERTAINTY_PER_FLOOR = 0.3  # two sigmas, since the worst of many noisy points seldom reads too well
+_FITTED_SHARE = 0.4  # of that uncertainty, what is left in the fitted part's rejection: tuned on radar_notch
 
 
 class Coverage(NamedTuple):
@@ -256,31 +256,31 @@ def _less_a_flange(finding: Finding, data: Measurement) -> Finding:
     return replace(finding, margin=float(loss_db(magnitude_of(finding.worst) + FLANGE_REFLECTION)) - finding.required)
 
 
-def _noise_doubt_db(finding: Finding, floor_db: float) -> float:
-    """By how much noise may flatter an attenuation, if it happens to cancel some of what passes."""
-    most_passing = magnitude_of(finding.worst) + _DOUBT_PER_FLOOR * magnitude_of(floor_db)
+def _noise_uncertainty_db(finding: Finding, floor_db: float) -> float:
+    """The most that noise is likely to add to a measured attenuation, by cancelling some of the transmission."""
+    most_passing = magnitude_of(finding.worst) + _UNCERTAINTY_PER_FLOOR * magnitude_of(floor_db)
     return finding.worst - float(loss_db(most_passing))
 
 
-def as_provable(finding: Finding, observed: Observed) -> Finding:
-    """A finding with about the margin that this bench could prove."""
+def less_its_uncertainty(finding: Finding, observed: Observed) -> Finding:
+    """A finding with its margin reduced by the measurement's uncertainty, from noise or from the standards."""
     if not finding.quantity.is_attenuation:
         return _less_a_flange(finding, observed.data)
     floor_db = observed.floor_db((finding.low_ghz, finding.high_ghz), _path_of(finding))
     if finding.required > floor_db:  # no margin would prove it
         return finding
-    return replace(finding, margin=finding.margin - _MODEL_DOUBT * _noise_doubt_db(finding, floor_db))
+    return replace(finding, margin=finding.margin - _FITTED_SHARE * _noise_uncertainty_db(finding, floor_db))
 
 
 def _may_pass_by_noise(finding: Finding, floor_db: float, alone: Requirements, observed: Observed) -> bool:
     """Whether the sweep leaves an attenuation in doubt, and the fitted part does too. `alone` is that one limit."""
-    doubt_db = _noise_doubt_db(finding, floor_db)
-    if finding.margin >= doubt_db:
+    uncertainty_db = _noise_uncertainty_db(finding, floor_db)
+    if finding.margin >= uncertainty_db:
         return False
     if observed.fitted is None:
         return True
     (modelled,) = findings_in_service(alone, observed.as_modelled())
-    return modelled.margin < _MODEL_DOUBT * doubt_db
+    return modelled.margin < _FITTED_SHARE * uncertainty_db
 
 
 def _may_fail_by_noise(finding: Finding, floor_db: float, doubt: float) -> bool:

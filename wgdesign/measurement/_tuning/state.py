@@ -17,7 +17,12 @@ from wgdesign._layout.layout import Dimension, Kind, TuningScrew, by_name
 from wgdesign._layout.part import Part
 from wgdesign.measurement._diagnosis.bench_condition import BenchCondition
 from wgdesign.measurement._diagnosis.fitters import shop_sigma_mm
-from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status, as_provable, findings_in_service
+from wgdesign.measurement._diagnosis.measured_limits import (
+    MeasuredLimit,
+    Status,
+    findings_in_service,
+    less_its_uncertainty,
+)
 from wgdesign.measurement._diagnosis.observed import Observed
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, only_channel, shows
@@ -205,8 +210,8 @@ class Outlook:
             return False
         if self.leaks:
             expected = self.expected(setting, without_leak=True)
-        now = [as_provable(finding, self.observed) for finding in self._now(without_leak=self.leaks)]
-        after = [as_provable(finding, self.observed) for finding in expected]
+        now = [less_its_uncertainty(finding, self.observed) for finding in self._now(without_leak=self.leaks)]
+        after = [less_its_uncertainty(finding, self.observed) for finding in expected]
         now_db = _least_margin_db(now)
         if self.leaks and max(now_db, self._now_db) >= 0:
             return False  # a margin that the screws could add would be lost in the leak
