@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from blind_bench import Analyser, Setup, cut_part
+from random_specs import notch_datasheet, with_a_real_tolerance
+from simulated_bench import swept, turned
 from support import EXAMPLES, datasheet
 
 import wgdesign
@@ -407,3 +410,26 @@ def test_screws_are_expected_to_restore_a_flat_delay():
     shortlist = Shortlist(Estimator(spec), family=TWO_ROWS)
     as_cut, tuned = (shortlist.prospect(estimate, Mapper.of(spec).curves, screws) for screws in (False, True))
     assert tuned.is_promising and not as_cut.is_promising
+
+
+def test_a_rejection_that_noise_hides_is_expected_as_it_is_in_service():
+    design = wgdesign.design(notch(stopband=stopbands(([9.39, 9.43], 35)), environment={"temperature_c": [20, 150]}))
+    drawn = design.verdict.limits[-1]
+    (table,) = design.spec.stopband
+    just_met = table.model_copy(update={"rejection_db": drawn.worst - 0.01})
+    design = replace(design, spec=design.spec.model_copy(update={"stopband": (just_met,)}), _searched=None)
+    advice = wgdesign.tune(design, swept(design, np.random.default_rng(1), -55))
+    assert advice.limits[-1].at_least and advice.limits[-1].finding.margin < 0
+    assert advice.expected[-1].worst == pytest.approx(drawn.worst, abs=0.15)
+
+
+@pytest.mark.slow
+def test_a_notch_between_perfect_ports_is_not_suspected_of_a_mismatch():
+    design = wgdesign.design(wgdesign.parse_spec(with_a_real_tolerance(notch_datasheet(22))), cores=2)
+    rng = np.random.default_rng(5)
+    part = cut_part(design, 5, rng, screws_mm=0.1)
+    analyser = Analyser(design, Setup(), rng)
+    for _ in range(3):
+        advice = wgdesign.tune(design, analyser.sweep(part), **analyser.keywords)
+        assert not advice.port_mismatch_suspected
+        part = turned(part, advice.screw_moves_mm, rng)
