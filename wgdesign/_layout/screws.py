@@ -26,7 +26,6 @@ from wgdesign.solver._posts import FIELD, GRADIENTS, STIFFNESS, Scatterers
 STEPS_PER_TURN = 16  # the least that a hand turns a screw by
 MOST_TRAVEL = 0.36  # of the pocket's depth, within the range of the screw's model
 _THINNEST_SCREW_MM = 1  # in the table, which the smallest guides must still be able to use
-_UNIFIED_FLANGES = ("UG", "CP", "M39")
 
 # The numbers below are tuned, and benchmarks/blind_bench.py measures their effect.
 _STEPS_PER_BAND = 50  # across the narrowest passband or notch
@@ -108,7 +107,8 @@ def fitting_threads(hardware: Hardware, widest_mm: float, spacing_mm: float) -> 
         if thread.diameter_mm <= widest_mm and thread.nut_mm + _BETWEEN_NUTS_MM <= spacing_mm
     ]
     flange = hardware.flange_pattern
-    system = "unified" if flange and flange.name.startswith(_UNIFIED_FLANGES) else "metric"
+    is_chosen = flange and not flange.bolt_circle_mm  # a round flange has no metric counterpart
+    system = threads()[flange.thread].system if flange and is_chosen else "metric"
     return sorted(fitting, key=lambda thread: thread.system != system)
 
 

@@ -1,5 +1,6 @@
 """The tables of guides, materials and flanges, and forgiving look-up by name."""
 
+import math
 import re
 from collections.abc import Iterable
 from functools import cache
@@ -43,6 +44,7 @@ class Material(NamedTuple):
         conductivity_s_per_m, expansion_ppm_per_k: At 20 C.
         resistivity_per_k: By how much of its value at 20 C the surface's resistivity rises with each kelvin.
         body: The metal under any plating, which sets the contraction when it is very cold.
+        density_g_per_cm3: That metal's.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Material(NamedTuple):
     description: str
     resistivity_per_k: float
     body: str
+    density_g_per_cm3: float = math.nan
 
 
 class Flange(NamedTuple):
@@ -59,11 +62,14 @@ class Flange(NamedTuple):
     Attributes:
         name, waveguide: Its designation, and the guide that it is for.
         side_mm, height_mm: Its face, along the broad wall and along the narrow one.
-        holes, hole_mm: How many bolt holes it has, which is 4, 8 or 10, and their diameter.
+        holes, hole_mm: How many bolt holes it has, which is 4, 8 or 10 in a standard one, and their diameter.
         pitch_broad_mm, pitch_narrow_mm: Between the centres of four of them.
         end_pitch_broad_mm, end_pitch_narrow_mm: The same for the next four, which are beside the narrow walls.
         thread, tap_drill_mm: Of the holes in the part.
         sources, caution: Where the figures come from, and what is in doubt.
+        bolt_circle_mm: Of a round flange, whose bolts are on the guide's two axes, with its dowels between them.
+        dowel_hole_mm: The diameter of the holes for the mate's dowels; 0 if it has none.
+        own_holes_mm, own_dowels_mm: The centres that a spec gives, in place of any pitch or circle.
     """
 
     name: str
@@ -80,10 +86,32 @@ class Flange(NamedTuple):
     end_pitch_narrow_mm: float
     sources: str
     caution: str
+    bolt_circle_mm: float = 0.0
+    dowel_hole_mm: float = 0.0
+    own_holes_mm: tuple[tuple[float, float], ...] = ()
+    own_dowels_mm: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def dowel_centres_mm(self) -> list[tuple[float, float]]:
+        """The centres of the holes for dowels, as `hole_centres_mm` gives those for bolts."""
+        if not self.bolt_circle_mm:
+            return list(self.own_dowels_mm)
+        offset_mm = round(self.bolt_circle_mm / 2 / math.sqrt(2), 3)
+        return [(i * offset_mm, j * offset_mm) for i in (-1, 1) for j in (-1, 1)]
+
+    @property
+    def all_holes_mm(self) -> list[tuple[float, float, float]]:
+        """The centre and the diameter of each hole for a bolt, and then of each for a dowel."""
+        bolts = [(*centre, self.hole_mm) for centre in self.hole_centres_mm]
+        return bolts + [(*centre, self.dowel_hole_mm) for centre in self.dowel_centres_mm]
 
     @property
     def hole_centres_mm(self) -> list[tuple[float, float]]:
         """The holes' centres from that of the port, along the broad wall and along the narrow one."""
+        if self.own_holes_mm:
+            return list(self.own_holes_mm)
+        if radius_mm := self.bolt_circle_mm / 2:
+            return [(-radius_mm, 0.0), (radius_mm, 0.0), (0.0, -radius_mm), (0.0, radius_mm)]
         pitches = [(self.pitch_broad_mm, self.pitch_narrow_mm)]
         if self.holes >= 8:
             pitches.append((self.end_pitch_broad_mm, self.end_pitch_narrow_mm))

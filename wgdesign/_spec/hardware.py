@@ -1,11 +1,13 @@
 """The spec's `[hardware]` table."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import Discriminator, Field, PrivateAttr, Tag, ValidationInfo, field_validator, model_validator
 
 from wgdesign._spec import catalogue
 from wgdesign._spec.catalogue import Flange, Guide, Material
+from wgdesign._spec.flange_keys import OwnFlange, Seal
 from wgdesign._spec.keys import Keys, NotNegative, Number, Positive
 
 # The default sizes in WR-90. They scale with the guide, in steps that a shop's cutters and gauges come in.
@@ -46,6 +48,13 @@ _FLATTEST = 0.05  # b over a
 _TALLEST = 0.51  # a little over a half, for sizes that were rounded; a taller guide carries TE01 before TE20
 
 
+BY_NAME, BY_TABLE = "by name", "by table"
+FlangeChoice = Annotated[
+    Annotated[str, Tag(BY_NAME)] | Annotated[OwnFlange, Tag(BY_TABLE)],
+    Discriminator(lambda typed: BY_TABLE if isinstance(typed, Mapping | OwnFlange) else BY_NAME),
+]
+
+
 class Hardware(Keys):
     """The `[hardware]` table. Sizes that are left out scale with the guide.
 
@@ -55,7 +64,11 @@ class Hardware(Keys):
         material, conductivity_s_per_m, roughness_um: The metal, another conductivity than its own, and the rms finish.
         q_fraction: The share of the computed unloaded Q that a shop's parts reach, with their lid's joint.
         iris_thickness_mm, min_wall_mm, cutter_radius_mm: As typed; `thickness_mm`, `wall_mm` and `radius_mm` apply.
-        flange: A pattern for the guide, or "plain".
+        flange: A pattern for the guide, by its name or as a table of its own, or "plain".
+        seal: A groove in each port's face.
+        body: "block" or "contoured".
+        mounting_screw: The thread of the mounting holes.
+        body_version: 1 for a design that was stored without this key, whose block keeps its screws and its lugs.
         tolerance_mm: Plus or minus, on every dimension of the pocket.
         screws, screw_thread: True, False or "auto", and the tuning screws' thread.
     """
@@ -70,7 +83,11 @@ class Hardware(Keys):
     iris_thickness_mm: Positive | None = None
     min_wall_mm: Positive | None = None
     cutter_radius_mm: NotNegative | None = None
-    flange: str | None = None
+    flange: FlangeChoice | None = None
+    seal: Seal | None = None
+    body: Literal["block", "contoured"] = "block"
+    mounting_screw: str | None = None
+    body_version: Literal[1, 2] = 2
     tolerance_mm: Annotated[NotNegative, Field(le=1)] = 0.02
     screws: bool | Literal["auto"] | None = None
     screw_thread: str | None = None
@@ -85,16 +102,22 @@ class Hardware(Keys):
             raise ValueError('use "auto", true or false')
         return typed
 
-    @field_validator("waveguide", "material", "flange", "screw_thread")
+    @field_validator("body", mode="before")
     @classmethod
-    def _listed(cls, typed: str | None, info: ValidationInfo) -> str | None:
+    def _any_case(cls, typed: Any) -> Any:
+        return typed.strip().lower() if isinstance(typed, str) else typed
+
+    @field_validator("waveguide", "material", "flange", "screw_thread", "mounting_screw")
+    @classmethod
+    def _listed(cls, typed: Any, info: ValidationInfo) -> Any:
         allowed = {
             "waveguide": [*catalogue.guides()],
             "material": [*catalogue.materials()],
             "flange": [*catalogue.flanges(), "plain"],
             "screw_thread": [*catalogue.threads()],
+            "mounting_screw": [*catalogue.threads()],
         }[info.field_name or ""]
-        return None if typed is None else catalogue.standard_name(typed, allowed)
+        return catalogue.standard_name(typed, allowed) if isinstance(typed, str) else typed
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -105,8 +128,9 @@ class Hardware(Keys):
                 raise ValueError("give waveguide, or a_mm and b_mm, but not both")
             if not _FLATTEST * self.a_mm <= self.b_mm <= _TALLEST * self.a_mm:
                 raise ValueError(f"b_mm must be from {_FLATTEST * self.a_mm:g} to {self.a_mm / 2:g}, half of a_mm")
-        if self.flange not in (None, "plain") and catalogue.flanges()[self.flange].waveguide != self.guide.name:
-            raise ValueError(f'flange {self.flange} does not fit {self.guide.name}; leave it out, or use "plain"')
+        if self.flange not in (None, "plain") and self.flange_pattern is None:
+            names = " or ".join([*(f'"{flange.name}"' for flange in self._fitting_flanges), '"plain"'])
+            raise ValueError(f"flange {self.flange} does not fit {self.guide.name}; leave it out, or use {names}")
         if self.iris_thickness_mm and self.min_wall_mm and self.iris_thickness_mm < self.min_wall_mm:
             raise ValueError(f"iris_thickness_mm must be at least min_wall_mm, {self.min_wall_mm:g}")
         return self
@@ -123,9 +147,23 @@ class Hardware(Keys):
         return listed._replace(conductivity_s_per_m=self.conductivity_s_per_m or listed.conductivity_s_per_m)
 
     @property
+    def _fitting_flanges(self) -> list[Flange]:
+        name = self.guide.name
+        return [flange for flange in catalogue.flanges().values() if flange.waveguide == name]
+
+    @property
     def flange_pattern(self) -> Flange | None:
-        fitting = (flange for flange in catalogue.flanges().values() if flange.waveguide == self.guide.name)
-        return next((flange for flange in fitting if self.flange in (None, flange.name)), None)
+        if isinstance(self.flange, OwnFlange):
+            return self.flange.pattern(self.guide)
+        return next((flange for flange in self._fitting_flanges if self.flange in (None, flange.name)), None)
+
+    @property
+    def has_first_block(self) -> bool:
+        """Whether its solids are those of `body_version` 1, which knew none of the later keys and patterns."""
+        flange = self.flange_pattern
+        has_later_flange = flange is not None and not flange.pitch_broad_mm
+        has_later_keys = self.body != "block" or bool(self.seal or self.mounting_screw)
+        return self.body_version == 1 and not (has_later_flange or has_later_keys)
 
     def _scaled_mm(self, wr90_mm: float) -> float:
         steps = round(wr90_mm * self.guide.scale / (1 / _STEPS_PER_MM))
