@@ -1,11 +1,13 @@
 """What follows from a spec: its channels, the condition of its part, and the kind of rule that it is judged by."""
 
+import math
 from typing import Literal
 
 from wgdesign._common.modes import SINGLE_MODE, is_overmoded
 from wgdesign._common.sparameters import BOTH_PORTS, OUTER_PORT
 from wgdesign._common.units import HIGH, Medium, cutoff_ghz
 from wgdesign._spec.bands import Bands
+from wgdesign._spec.envelope import ANYWHERE, DIRECTIONS, Envelope, PortKeys
 from wgdesign._spec.environment import warmed
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import LEAST_ATTENUATION_DB, ChannelKeys, StopbandKeys, lies_within
@@ -35,7 +37,7 @@ def channel_labels(spec: Spec) -> dict[int, int | None]:
 def filters_of(spec: Spec, manifold_db: float = 0.0) -> tuple[Spec, ...]:
     """What each channel must do as a filter on its own: for a diplexer's, the isolation is one more stopband.
 
-    `manifold_db` of the isolation is left to the manifold. A length is asked only of the whole part.
+    `manifold_db` of the isolation is left to the manifold. The envelope is asked only of the whole part.
     """
     if not spec.channel:
         return (spec,)
@@ -46,7 +48,7 @@ def filters_of(spec: Spec, manifold_db: float = 0.0) -> tuple[Spec, ...]:
         level_db = max(channel.isolation_db - manifold_db, LEAST_ATTENUATION_DB)
         isolated = [StopbandKeys(ghz=band, rejection_db=level_db) for band in others_ghz]
         stopbands = tuple(sorted((*channel.stopband, *isolated), key=lambda table: table.ghz))
-        filters.append(channel.model_copy(update={"stopband": stopbands, "max_length_mm": None}))
+        filters.append(with_envelope(channel, Envelope()).model_copy(update={"stopband": stopbands}))
     return tuple(filters)
 
 
@@ -117,6 +119,26 @@ def screw_policy(spec: Spec) -> bool | Literal["auto"]:
     return spec.hardware.screws
 
 
+def envelope_of(spec: Spec) -> Envelope:
+    others_mm = [table.at_mm or ANYWHERE for table in spec.port[1:]]
+    has_places = any(table.at_mm for table in spec.port[1:])
+    return Envelope(
+        most_mm=(spec.max_length_mm or math.inf, spec.max_width_mm or math.inf),
+        faces=tuple(DIRECTIONS[table.face] for table in spec.port),
+        places_mm=((0.0, 0.0), *others_mm) if has_places else (),
+        starts_at_manifold=is_channel(spec),
+    )
+
+
+def with_envelope(spec: Spec, envelope: Envelope) -> Spec:
+    """The same spec, with the keys of another envelope."""
+    places_mm = envelope.places_mm or [None] * len(envelope.faces)
+    by_port = zip(envelope.faces, places_mm, strict=True)
+    tables = tuple(PortKeys.model_construct(face=face.name, at_mm=place_mm) for face, place_mm in by_port)
+    length_mm, width_mm = (mm if mm < math.inf else None for mm in envelope.most_mm)
+    return spec.model_copy(update={"max_length_mm": length_mm, "max_width_mm": width_mm, "port": tables})
+
+
 def without_ratings(spec: Spec) -> Spec:
-    """The same spec, with no limit on length and no power."""
-    return spec.model_copy(update={"max_length_mm": None, "power_w": None})
+    """The same spec, of any size, with its ports anywhere on their faces, and with no power."""
+    return with_envelope(spec, Envelope(faces=envelope_of(spec).faces)).model_copy(update={"power_w": None})

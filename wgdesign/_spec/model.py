@@ -18,6 +18,7 @@ from wgdesign._common.modes import JUDGED_RANGE
 from wgdesign._common.text import counted
 from wgdesign._common.units import Band, Medium
 from wgdesign._spec.bands import Bands
+from wgdesign._spec.envelope import PortKeys
 from wgdesign._spec.hardware import Hardware, with_default_cutter
 from wgdesign._spec.keys import Keys, NotNegative, Number, Positive
 from wgdesign._spec.matrix import MatrixKeys, as_matrix_table
@@ -146,6 +147,7 @@ class Spec(Keys):
 
     format_version: Literal[1] = 1
     name: Annotated[str, Field(max_length=200)] = "Filter"
+    part_number: Annotated[str, Field(max_length=40)] | None = None
     channel: tuple[ChannelKeys, ...] = ()
     passbands_ghz: Passbands = Field(default=None, validate_default=True)
     stopband: Stopbands = ()
@@ -160,6 +162,8 @@ class Spec(Keys):
     ripple_db: Loss | None = None
     group_delay_variation_ns: Positive | None = None
     max_length_mm: Positive | None = None
+    max_width_mm: Positive | None = None
+    port: Annotated[tuple[PortKeys, ...], BeforeValidator(as_tables)] = ()
     power_w: Positive | None = None
     zeros_ghz: tuple[Positive, ...] | None = None
     zeros: tuple[Any, ...] = Field(default=(), validate_default=True)
@@ -284,12 +288,22 @@ class Spec(Keys):
             raise ValueError("a diplexer needs this key: at the top of the file, or in each [[channel]]")
         return isolation_db
 
-    @field_validator("max_length_mm")
+    @field_validator("max_length_mm", "max_width_mm", "port")
     @classmethod
-    def _of_a_new_part(cls, length_mm: float | None, info: ValidationInfo) -> float | None:
-        if length_mm and info.data.get("part"):
-            raise ValueError("cannot be judged for a [part], whose table does not give the length of its port guides")
-        return length_mm
+    def _of_a_new_part(cls, value: Any, info: ValidationInfo) -> Any:
+        if value and info.data.get("part"):
+            raise ValueError("cannot be judged for a [part], whose table gives neither its port guides nor its body")
+        return value
+
+    @field_validator("port")
+    @classmethod
+    def _one_for_each_port(cls, tables: tuple[PortKeys, ...], info: ValidationInfo) -> tuple[PortKeys, ...]:
+        kind, count = ("a diplexer", 3) if info.data.get("channel") else ("a filter", 2)
+        if len(tables) not in (0, count):
+            raise ValueError(f"{kind} has {count} ports, so give {count} [[port]] tables in their order, or none")
+        if tables and any(tables[0].at_mm or ()):
+            raise ValueError("places are measured from port 1, so leave at_mm out of the first table")
+        return tables
 
     @field_validator("zeros_ghz")
     @classmethod

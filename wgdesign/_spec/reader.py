@@ -19,7 +19,9 @@ from wgdesign._common.units import Band, cutoff_ghz
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide, guides
 from wgdesign._spec.derived import is_by_order
-from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.envelope import PortKeys
+from wgdesign._spec.flange_keys import OwnFlange, Seal
+from wgdesign._spec.hardware import BY_NAME, BY_TABLE, Hardware
 from wgdesign._spec.keys import other_keys
 from wgdesign._spec.matrix import MatrixKeys
 from wgdesign._spec.matrix_file import with_file_read
@@ -35,8 +37,12 @@ _TABLES: dict[str, type[BaseModel]] = {
     "matrix": MatrixKeys,
     "channel": ChannelKeys,
     "subband": SubbandKeys,
+    "port": PortKeys,
+    "flange": OwnFlange,
+    "seal": Seal,
     "margin": Margin,  # last, since its keys are named after those of other tables
 }
+_HEADINGS = {"port": "[[port]]", "flange": "[hardware.flange]", "seal": "[hardware.seal]"}
 
 
 def _covers(guide: Guide, band_ghz: Band) -> bool:
@@ -104,7 +110,8 @@ def _unknown_key(table: str, key: str) -> str:
     allowed = [*_TABLES[table].model_fields, *["file"] * (table == "matrix")]
     for other, model in _TABLES.items():
         if key in model.model_fields or key in other_keys(model.model_fields):
-            return f"belongs under [{other}]" if other else "belongs at the top of the file, before any [table]"
+            heading = _HEADINGS.get(other, f"[{other}]")
+            return f"belongs under {heading}" if other else "belongs at the top of the file, before any [table]"
     close = difflib.get_close_matches(key.lower(), [*allowed, *other_keys(allowed)], n=1, cutoff=0.5)
     return f"unknown key; did you mean {close[0]}?" if close else f"unknown key; the keys are {', '.join(allowed)}"
 
@@ -150,7 +157,7 @@ def _place(location: tuple[int | str, ...]) -> list[str]:
     for step in location:
         if isinstance(step, str):
             place.append(step)
-        elif place[-1] in ("stopband", "subband", "channel"):
+        elif place[-1] in ("stopband", "subband", "channel", "port"):
             place[-1] += f" {step + 1}"
     return place
 
@@ -159,10 +166,11 @@ def _explain(error: ValidationError, spec_keys: Any) -> str:
     # A misspelt key also shows as a missing one, and the misspelling is the cause.
     misspelt = [problem for problem in error.errors() if problem["type"] == "extra_forbidden"]
     problem = (misspelt or error.errors())[0]
-    keys = [step for step in problem["loc"] if isinstance(step, str)]
-    place = _place(problem["loc"])
+    location = tuple(step for step in problem["loc"] if step not in (BY_NAME, BY_TABLE))
+    keys = [step for step in location if isinstance(step, str)]
+    place = _place(location)
     cause = _cause(problem, keys)
-    typed_key = _as_typed(spec_keys, problem["loc"])
+    typed_key = _as_typed(spec_keys, location)
     if typed_key:
         return f"{'.'.join([*place[:-1], typed_key])}, read as {keys[-1]}: {cause}"
     return f"{'.'.join(place) or 'spec'}: {cause}"
