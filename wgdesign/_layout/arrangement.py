@@ -140,6 +140,8 @@ def in_words(plan: Plan) -> str:
     features = ["; ".join(of_channels) or _in_words(arrangement, "R")]
     if plan.has_two_rows:
         features.append("two rows")
+    if plan.turn_count:
+        features.append(f"with {counted(plan.turn_count, 'right angle')}")
     for mode in (Mode.TE102, Mode.TE103):
         if names := [cavity.name for cavity in plan.cavities if cavity.mode == mode]:
             features.append(

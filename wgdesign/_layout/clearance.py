@@ -10,6 +10,8 @@ import shapely
 
 from wgdesign._common.messages import InputError
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
+from wgdesign._layout.fit import LONGEST_PORT_GUIDE
+from wgdesign._layout.flanges import BETWEEN_FLANGES_MM, flange_standoff_mm, flange_width_mm
 from wgdesign._layout.graph import paths_from
 from wgdesign._layout.layout import (
     CORNER_RADIUS,
@@ -25,10 +27,9 @@ from wgdesign._layout.layout import (
 from wgdesign._layout.lid_screws import screwed_wall_mm
 from wgdesign._layout.outline import SAME_PLACE_MM, corner_loops, sharp_outline
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan, Role
-from wgdesign._layout.port_guides import flange_overhang_mm, flange_standoff_mm, flange_width_mm
 from wgdesign._numerics.least_squares import Inequalities, shortest_vector
 from wgdesign._spec.hardware import Hardware
-from wgdesign.solver._pocket import Pocket, centres_mm, spans_mm
+from wgdesign.solver._pocket import Pocket, Wall, centres_mm, spans_mm
 from wgdesign.solver._posts import DEEPEST
 
 SCREW_DIAMETERS_ACROSS = 3.0  # a screw stays a diameter clear of every wall, where its model holds
@@ -58,7 +59,6 @@ _SHORTEST_LOBE_IN_LINE = 0.54  # centred irises do not couple to TE201, which ma
 _SMALLEST = 0.004
 _NARROWEST = 0.02
 _LARGEST = 3
-_LARGEST_AT_A_PORT = 15
 _LONGEST_NOTCH = 30
 
 _CLEAR_MM = 1e-3  # walls that are nearer than this touch
@@ -178,14 +178,19 @@ class Clearances:
 
     @cached_property
     def _least_walls_mm(self) -> Array:
-        """The wall of each such pair."""
+        """The wall of each such pair. Two port guides on one face leave room for their flanges."""
         plan, hardware = self.layout.plan, self.layout.hardware
-        screwed = {frozenset(map(plan.index, pair)) for pair in _pairs_to_screw(plan)}
-        is_screwed = [frozenset(pair) in screwed for pair in self._unjoined_pairs.tolist()]
-        return np.where(is_screwed, _wall_for_screws_mm(hardware, _THICKEST_SHARED_WALL), hardware.wall_mm)
+        screwed = [frozenset(map(plan.index, pair)) for pair in _pairs_to_screw(plan)]
+        walls_mm = dict.fromkeys(screwed, _wall_for_screws_mm(hardware, _THICKEST_SHARED_WALL))
+        for first, second in combinations(plan.port_faces, 2):
+            if (first.normal, first.side) == (second.normal, second.side):
+                apart_mm = flange_width_mm(hardware) + BETWEEN_FLANGES_MM - 2 * _SPARE_MM
+                walls_mm[frozenset((first.rectangle, second.rectangle))] = apart_mm - hardware.guide.a_mm
+        usual_mm = hardware.wall_mm
+        return np.array([walls_mm.get(frozenset(pair), usual_mm) for pair in self._unjoined_pairs.tolist()])
 
-    def _walls(self, sizes_mm: Array) -> Array:
-        """The wall thickness between each pair of nearby cavities that share no iris, along its best axis."""
+    def walls(self, sizes_mm: Array) -> Array:
+        """The clearance of the wall between each pair of nearby cavities that share no iris, along its best axis."""
         layout = self.layout
         boxes = layout.plan.with_endless_ports(layout.rectangles_mm(sizes_mm))
         pairs = self._unjoined_pairs
@@ -199,7 +204,7 @@ class Clearances:
         return walls - np.outer(self._least_walls_mm[nearby], layout.constant(1))
 
     def _all(self, sizes_mm: Array) -> Array:
-        return np.vstack([self._own, self._walls(sizes_mm)])
+        return np.vstack([self._own, self.walls(sizes_mm)])
 
     def limits(self, sizes_mm: Array, moves: Array, walls: bool = True) -> Inequalities:
         """The limits on y that keep sizes + moves @ y machinable. Without `walls`, cavities may overlap."""
@@ -238,8 +243,8 @@ def _allowed_mm(dimension: Dimension, layout: Layout) -> tuple[float, float]:
     least_mm = {Kind.RADIUS: 0, Kind.OFFSET: -np.inf, Kind.WIDTH: _NARROWEST * guide.a_mm}
     most_mm = _LARGEST * guide.a_mm
     if dimension.cavities and dimension.cavities[0].role == Role.PORT:
-        widths = _LONGEST_NOTCH if layout.plan.is_notch else _LARGEST_AT_A_PORT
-        most_mm = max(widths * guide.a_mm, 2 * flange_standoff_mm(guide))
+        widths = _LONGEST_NOTCH if layout.plan.is_notch else LONGEST_PORT_GUIDE
+        most_mm = max(widths * guide.a_mm, 2 * flange_standoff_mm(layout.hardware))
     return least_mm.get(dimension.kind, _SMALLEST * guide.a_mm), most_mm
 
 
@@ -282,10 +287,19 @@ def _require_cavities_apart(plan: Plan, rectangles_mm: Array) -> None:
         raise InputError(f"{first.name} and {second.name} run into each other; check their sizes and offsets")
 
 
+def _flange_overhang_mm(layout: Layout, boxes: Array, face: Wall) -> float:
+    """How far beyond a port's face the flange of another port reaches, if that one is on a neighbouring face."""
+    half_face_mm = flange_width_mm(layout.hardware) / 2
+    outwards = 1 if face.side == HIGH else -1
+    neighbours = [other for other in layout.plan.port_faces if other.normal != face.normal]
+    centres_mm = boxes[[other.rectangle for other in neighbours], face.normal].mean(axis=1)
+    return float((half_face_mm - outwards * (boxes[face] - centres_mm)).max(initial=0))
+
+
 def _require_ports_outermost(layout: Layout, rectangles_mm: Array) -> None:
     plan = layout.plan
     for port_guide, face in zip(plan.port_guides, plan.port_faces, strict=True):
-        overhang_mm = flange_overhang_mm(layout, rectangles_mm, face)
+        overhang_mm = _flange_overhang_mm(layout, rectangles_mm, face)
         if overhang_mm > 0.5:  # machining moves a port by less, and a flange has more metal beside its holes
             raise InputError(
                 f"{length_of(port_guide).name}: another port's flange sticks out {overhang_mm:.1f} mm beyond this "

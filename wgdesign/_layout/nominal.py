@@ -10,6 +10,7 @@ from wgdesign._common.units import C_MM_GHZ, Array, phase_constant
 from wgdesign._layout import builders
 from wgdesign._layout.builders import CHANNEL_WAYS, COMMON_GUIDE, MANIFOLD, MATCHING_IRIS
 from wgdesign._layout.clearance import made_machinable
+from wgdesign._layout.flanges import flange_standoff_mm
 from wgdesign._layout.layout import (
     CORNER_RADIUS,
     Dimension,
@@ -23,7 +24,7 @@ from wgdesign._layout.layout import (
     width_of,
 )
 from wgdesign._layout.plan import Iris, Joint, Plan, Role
-from wgdesign._layout.port_guides import flange_standoff_mm, port_length_mm, te20_decay_length_mm
+from wgdesign._layout.port_guides import port_length_mm, te20_decay_length_mm
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import Guide
 from wgdesign._spec.hardware import Hardware
@@ -63,6 +64,8 @@ def _cavity_widths_mm(layout: Layout, wavelength_mm: float, bridge_mm: float, ro
     is_crowded = len(plan.section_of(1)) > 1 and len(mains) > 2
     if plan.has_two_rows:
         main_mm = TWO_ROW_WIDTH * wavelength_mm
+    elif plan.turn_count and len(plan.section_of(1)) < 2:
+        main_mm = square_mm
     # Without a side iris in every cavity, the row's second passband matters more than room on its walls.
     elif not plan.has_loop and (len(plan.branches_of(1)) < len(mains) or plan.with_role(Role.POLE)):
         main_mm = row_mm
@@ -147,7 +150,7 @@ def with_another_lead(layout: Layout, sizes_mm: Array, length_mm: float) -> Size
 def existing_sizes(given: ExistingPart, bands: Bands, layout: Layout) -> Array:
     """A user's own inline filter. Its irises' offsets are from the axis, so each cavity steps back onto that."""
     guide = layout.hardware.guide
-    port_mm = round(max(te20_decay_length_mm(bands, guide), flange_standoff_mm(guide)), 1)
+    port_mm = round(max(te20_decay_length_mm(bands, guide), flange_standoff_mm(layout.hardware)), 1)
     sizes = {length_of(port): port_mm for port in layout.plan.port_guides}
     sizes[CORNER_RADIUS] = layout.hardware.radius_mm
     for number, iris in enumerate(layout.plan.irises):

@@ -1,7 +1,8 @@
 """The pocket's outline as machined, in lines and true arcs."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+import math
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ def _steps(points: Array) -> tuple[Array, Array]:
     return into, np.roll(into, -1, axis=0)
 
 
-def _corners(ring: shapely.LinearRing) -> Corners:
+def corners_of(ring: shapely.LinearRing) -> Corners:
     points = np.array(ring.coords[:-1])
     comes_along_x, leaves_along_x = (np.abs(step[:, X]) > SAME_PLACE_MM for step in _steps(points))
     points = points[comes_along_x != leaves_along_x]
@@ -57,7 +58,7 @@ def _corners(ring: shapely.LinearRing) -> Corners:
 def corner_loops(pocket: Pocket) -> list[Corners]:
     """Round the outline, and then round any islands."""
     polygon = sharp_outline(pocket)
-    return [_corners(ring) for ring in (polygon.exterior, *polygon.interiors)]
+    return [corners_of(ring) for ring in (polygon.exterior, *polygon.interiors)]
 
 
 def _point(array: Array) -> Point:
@@ -68,29 +69,47 @@ def _is_on_a_port_face(pocket: Pocket, corner: Array) -> bool:
     return any(abs(corner[face.normal] - pocket.rectangles_mm[face]) <= SAME_PLACE_MM for face in pocket.ports)
 
 
-def _bends(pocket: Pocket, corners: Corners) -> Iterator[Edge]:
+def _bends(corners: Corners, radii_mm: Array) -> Iterator[Edge]:
     """Each corner's arc, or an edge of no length where it stays sharp."""
-    for corner, turn, step_in, step_out in zip(*corners, *_steps(corners.points_mm), strict=True):
-        if turn < 0 or not pocket.radius_mm or _is_on_a_port_face(pocket, corner):
-            yield Edge(_point(corner), _point(corner))
-            continue
-        back = pocket.radius_mm * np.round(step_in / np.linalg.norm(step_in))
-        onward = pocket.radius_mm * np.round(step_out / np.linalg.norm(step_out))
-        yield Edge(_point(corner - back), _point(corner + onward), centre=_point(corner + (onward - back)))
+    points_mm = corners.points_mm
+    for corner, radius_mm, step_in, step_out in zip(points_mm, radii_mm, *_steps(points_mm), strict=True):
+        back = radius_mm * np.round(step_in / np.linalg.norm(step_in))
+        onward = radius_mm * np.round(step_out / np.linalg.norm(step_out))
+        centre = _point(corner + (onward - back)) if radius_mm else None
+        yield Edge(_point(corner - back), _point(corner + onward), centre)
+
+
+def rounded_loop(corners: Corners, radii_mm: Array) -> list[Edge]:
+    """The loop through some corners. Only one that turns left may have a radius."""
+    bends = list(_bends(corners, radii_mm))
+    loop = []
+    for bend, following in pairwise([*bends, bends[0]]):
+        if bend.centre:
+            loop.append(bend)
+        loop.append(Edge(bend.end, following.start))
+    return loop
 
 
 def outline(pocket: Pocket) -> list[list[Edge]]:
     """The outer loop, then any islands. Every inside corner is rounded, except at the open ends of the ports."""
     loops = []
     for corners in corner_loops(pocket):
-        bends = list(_bends(pocket, corners))
-        loop = []
-        for bend, following in pairwise([*bends, bends[0]]):
-            if bend.centre:
-                loop.append(bend)
-            loop.append(Edge(bend.end, following.start))
-        loops.append(loop)
+        is_open = np.array([_is_on_a_port_face(pocket, corner) for corner in corners.points_mm])
+        loops.append(rounded_loop(corners, pocket.radius_mm * ((corners.turns > 0) & ~is_open)))
     return loops
+
+
+def area_mm2(loops: Iterable[Iterable[Edge]]) -> float:
+    """The area inside some loops, which is negative for one that runs clockwise.
+
+    It is that inside their chords, and (pi/4 - 1/2) r^2 for each quarter circle.
+    """
+    area = 0.0
+    for start, end, centre in chain(*loops):
+        area += (start[X] * end[Y] - end[X] * start[Y]) / 2
+        if centre:
+            area += (math.pi / 4 - 1 / 2) * math.dist(start, centre) ** 2
+    return area
 
 
 def polyline(loop: list[Edge], per_arc: int = 8) -> Array:

@@ -8,10 +8,11 @@ import numpy as np
 
 from wgdesign._common.modes import is_overmoded, seam_ghz
 from wgdesign._common.units import HIGH, Array, X, Y, rounded
+from wgdesign._layout.fit import fitted
 from wgdesign._layout.layout import Dimension, Kind, Layout, by_name
 from wgdesign._layout.plan import Owner, Plan
-from wgdesign._layout.port_guides import trimmed
 from wgdesign._spec.bands import Bands
+from wgdesign._spec.envelope import ANY_ENVELOPE, Envelope
 from wgdesign._spec.environment import growth_of, warmed
 from wgdesign._spec.hardware import Hardware
 from wgdesign.solver._loss import Condition, GrownResponse, LossyResponse, Metal, SolvedResponse, wall_sensitivities
@@ -100,12 +101,12 @@ class Part:
         sizes_mm[screws] = np.maximum(sizes_mm[screws], 0)
         return self.resized(sizes_mm)
 
-    def finished(self, most_length_mm: float | None = None) -> "Part":
+    def finished(self, envelope: Envelope = ANY_ENVELOPE) -> "Part":
         """The part as it will be drawn and judged: with room for the flanges, rounded, and finely solved.
 
-        Its port guides are shortened if that brings it nearer to `most_length_mm`.
+        Its port guides get the lengths that bring it nearest to the `envelope`.
         """
-        sizes_mm = trimmed(self.layout, self.sizes_mm, most_length_mm or np.inf)
+        sizes_mm = fitted(self.layout, self.sizes_mm, envelope)
         if self.resolution == FINE and np.array_equal(sizes_mm, self.sizes_mm):
             return self
         return replace(self, sizes_mm=sizes_mm, resolution=FINE)

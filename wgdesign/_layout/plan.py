@@ -246,6 +246,14 @@ class Plan:
         return len({iris.normal for iris in self.irises}) == 1
 
     @property
+    def turn_count(self) -> int:
+        """How often the way between the ports takes a side wall of a cavity in one row."""
+        if self.has_two_rows or self.has_loop:
+            return 0
+        on_the_way = [iris for iris in self.irises if iris.child.role == Role.MAIN or iris.child.feeds]
+        return sum(end.role == Role.MAIN and end.axis != iris.normal for iris in on_the_way for end in iris.ends)
+
+    @property
     def has_loop(self) -> bool:
         return any(iris.joint == Joint.LOOP for iris in self.irises)
 

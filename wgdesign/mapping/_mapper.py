@@ -14,14 +14,17 @@ from wgdesign._common.messages import InputError
 from wgdesign._common.units import Array, phase_constant
 from wgdesign._layout.builders import in_diplexer, name_in_diplexer
 from wgdesign._layout.layout import CORNER_RADIUS, Dimension, Layout, Sized
+from wgdesign._layout.manifold import orientation_of
 from wgdesign._layout.nominal import Junction, dimension_in_diplexer, joined_layout, on_manifold
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Plan
 from wgdesign._layout.planner import plans_for, require_fit
+from wgdesign._layout.routes import NOTCH_IS_STRAIGHT, reoriented, routes
 from wgdesign._processes import one_thread
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.catalogue import guide_named
-from wgdesign._spec.derived import condition_of
+from wgdesign._spec.derived import condition_of, envelope_of
+from wgdesign._spec.envelope import ANY_ENVELOPE, Envelope
 from wgdesign._spec.hardware import Hardware, cutter_radii_mm
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.reader import as_spec, require_in_band
@@ -57,6 +60,7 @@ class Mapper:
     hardware: Hardware
     condition: Condition
     curves: Curves
+    envelope: Envelope = ANY_ENVELOPE
 
     @classmethod
     def of(cls, spec: Spec, calibration: PathLike | None = None) -> "Mapper":
@@ -64,7 +68,22 @@ class Mapper:
         folder = None if calibration is None else as_path(calibration, "calibration")
         curves = load_curves(spec.hardware.guide.a_mm, folder)
         require_usable(spec.hardware, curves)
-        return cls(bands_of(spec), spec.hardware, condition_of(spec), curves)
+        return cls(bands_of(spec), spec.hardware, condition_of(spec), curves, envelope_of(spec))
+
+    def for_channel(self, spec: Spec) -> "Mapper":
+        """The mapper for one of a diplexer's filters."""
+        return replace(self, bands=bands_of(spec), envelope=envelope_of(spec))
+
+    def routed(self, plans: Sequence[Plan], most: int = 1) -> list[Plan]:
+        """Up to `most` ways to lay each plan into the envelope. Raises InputError if there is none."""
+        if not self.envelope.may_turn_a_row:
+            return list(plans)
+        found = [own for plan in plans for own in routes(plan, self.envelope, self.bands, self.hardware, most)]
+        if not found and plans[0].is_notch:
+            raise InputError(NOTCH_IS_STRAIGHT)
+        if not found:
+            raise InputError("port: the end cavities have no free walls that put the ports on those faces")
+        return [own.plan for own in found if own.stretch <= 1] or [min(found, key=lambda own: own.cost).plan]
 
     def part(self, layout: Layout, sizes_mm: Array) -> Part:
         return Part.for_bands(self.bands, layout, sizes_mm, self.condition)
@@ -75,7 +94,7 @@ class Mapper:
         """The part that builds a circuit: in the planner's plan, or in any other that has the circuit's couplings."""
         if plan:
             require_fit(circuit, plan)
-        layout = Layout(plan or plans_for(circuit, 1)[0], self.hardware)
+        layout = Layout(plan or self.routed(plans_for(circuit, 1))[0], self.hardware)
         sizer = Sizer(layout, circuit, self.curves, self.bands, self.condition.refractive_index)
         sizes_mm, points, squeezed = Settler(sizer, main_widths_mm).settle()
         return Calibrated(self.part(layout, sizes_mm), (circuit,), points, squeezed)
@@ -99,8 +118,13 @@ def _usual_junction(filters: Sequence[Part]) -> Junction:
     return Junction(tuple(positions_mm), length_mm, _USUAL_MATCHING_IRIS * filters[0].hardware.guide.a_mm)
 
 
+def in_its_envelope(mapper: Mapper, diplexer: Part) -> Part:
+    """A diplexer whose common port faces -y, turned so that its ports are on the faces that are asked."""
+    return diplexer.rebuilt(*reoriented(diplexer.layout, diplexer.sizes_mm, orientation_of(mapper.envelope)))
+
+
 def joined_part(mapper: Mapper, filters: Sequence[Part]) -> Part:
-    """The diplexer of two filters on the usual junction. `mapper` is the whole diplexer's."""
+    """The diplexer of two filters on the usual junction, before it is turned. `mapper` is the whole diplexer's."""
     layout = joined_layout([own.layout for own in filters])
     sized = [Sized(own.layout, own.sizes_mm) for own in filters]
     whole = on_manifold(layout, sized, _usual_junction(filters), mapper.bands)
@@ -121,7 +145,7 @@ def joined_start(mapper: Mapper, filters: Sequence[Calibrated]) -> Calibrated:
         circuits += [renamed(circuit, partial(name_in_diplexer, channel=channel)) for circuit in own.circuits]
         points += [point._replace(iris=names[point.iris]) for point in own.points]
         squeezed += [dimension_in_diplexer(dimension, channel) for dimension in own.squeezed]
-    part = joined_part(mapper, [own.part for own in filters])
+    part = in_its_envelope(mapper, joined_part(mapper, [own.part for own in filters]))
     return Calibrated(part, tuple(circuits), tuple(points), tuple(squeezed))
 
 

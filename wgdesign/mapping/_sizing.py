@@ -17,10 +17,11 @@ import numpy as np
 from wgdesign._common.messages import InputError
 from wgdesign._common.units import C_MM_GHZ, Array, half_wave_slope, phase_constant, wavenumber
 from wgdesign._layout.clearance import Clearances
+from wgdesign._layout.flanges import flange_standoff_mm
 from wgdesign._layout.layout import Dimension, Kind, Layout, evaluate, length_of, position_of, thickness_of, width_of
 from wgdesign._layout.nominal import nominal_sizes, notch_width_mm
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Role
-from wgdesign._layout.port_guides import flange_standoff_mm, port_length_mm
+from wgdesign._layout.port_guides import port_length_mm
 from wgdesign._layout.screws import LEAST_BETA2
 from wgdesign._numerics.least_squares import Inequalities, least_squares_within
 from wgdesign._spec.bands import Bands
@@ -318,7 +319,7 @@ class Settler:
             self.wanted[position_of(iris)] = position_mm
             clear_from_mm = position_mm + _BETWEEN_POLES * a_mm
         for_modes_mm = port_length_mm(self.bands, self.hardware.guide, self.layout.plan)
-        for_flange_mm = a_mm / 2 + flange_standoff_mm(self.hardware.guide)
+        for_flange_mm = a_mm / 2 + flange_standoff_mm(self.hardware)
         self.wanted[length_of(guide)] = position_mm + max(for_modes_mm, for_flange_mm) + _SPARE_PORT * a_mm
 
     def _adapt_thickness(self, iris: Iris, point: CurvePoint) -> None:
@@ -372,6 +373,9 @@ class Settler:
                 floors.append(-evaluate(form, sizes_mm))
         limits = Inequalities(np.vstack(limit_rows), np.array(floors))
         step = least_squares_within(np.vstack(misfit_rows), np.array(misfits), limits)
+        faces = [face[1:] for face in self.layout.plan.port_faces]
+        if step is None and len(set(faces)) < len(faces):
+            raise InputError("port: so few cavities do not reach far enough to leave room for two flanges on one face")
         if step is None:
             raise InputError(
                 "hardware.min_wall_mm: the cavities cannot be placed with this wall and cutter; make them smaller"
