@@ -17,8 +17,8 @@ from wgdesign._commands.folder import tidy
 from wgdesign._processes import end_with_the_parent, importing_as_here, process_context, usable_cores
 
 if TYPE_CHECKING:
+    from wgdesign._body.block import Block
     from wgdesign._design.result.design import Design
-    from wgdesign.export._shop.block import Block
 
 Files = dict[str, bytes]
 LAYOUT_PICTURE = "layout.png"  # goes into the report, and not into the folder

@@ -10,13 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from wgdesign._body.block import Block
 from wgdesign._commands.figures import LAYOUT_PICTURE, Files, drawing_files, picture_files, started
 from wgdesign._commands.folder import MANIFEST, Replacing, checksum, is_untouched, publishing, require_writable
 from wgdesign._commands.stale_pages import stale_pages
 from wgdesign._common.arguments import as_path
 from wgdesign._common.files import PathLike
 from wgdesign._common.messages import InputError, Progress, silent
-from wgdesign._design.result.design import Design, part_of, wide_sweep_of
+from wgdesign._design.result.design import Design, block_of, part_of, wide_sweep_of
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._design.store.reading import as_design, load_design
 from wgdesign._design.store.record import DESIGN_FILE, design_path, read_record
@@ -26,7 +27,6 @@ from wgdesign._processes import one_thread
 from wgdesign._report.pages import report_page
 from wgdesign._spec.model import Spec
 from wgdesign.export._gmsh import load_gmsh
-from wgdesign.export._shop.block import Block, make_block
 from wgdesign.export._shop.kit import Kit, kit_for, kit_pdf, write_solids
 from wgdesign.export._shop.solids import write_metal
 from wgdesign.export._solvers.air import MESH_FORMATS, convert_mesh, mesh_name, write_air_files
@@ -117,7 +117,7 @@ def _texts(design: Design, earlier: dict[str, Any]) -> dict[str, str]:
 
 def _write(design: Design, stage: Path, extras: Extras, earlier: dict[str, Any], helper: Executor | None) -> None:
     """gmsh works in a thread, as it frees the interpreter, and the figures are made by `helper` if there is one."""
-    block = make_block(part_of(design))
+    block = block_of(design)
     listed = extras.contents(design.spec) | {
         MANIFEST: "Checksums, by which wgdesign tells its own files from your edits."
     }

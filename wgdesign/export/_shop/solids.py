@@ -1,23 +1,30 @@
 """The body and the lid as solids, in the pocket's frame and in mm. Tapped holes are modelled at their drill size."""
 
+import math
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wgdesign._layout.outline import Edge, Point, outline
-from wgdesign._layout.part import Part
+import numpy as np
+
+from wgdesign._body.block import Block
+from wgdesign._body.bores import Cylinder, body_bores, feet, lid_bores, wells
+from wgdesign._body.contour import loop_round
+from wgdesign._body.faces import Groove, Lug
+from wgdesign._common.units import X, Y
+from wgdesign._layout.outline import Edge, outline
+from wgdesign._layout.part import Part, Port
 from wgdesign.export._gmsh import POINT, SURFACE, VOLUME, Entity, gmsh_model, write_model, write_stl
-from wgdesign.export._shop.block import Block
-from wgdesign.export._shop.fasteners import RELIEF_MM, FlangeHole, Lug, Seated, tapping
 from wgdesign.solver._pocket import Pocket
 
 
-def _wire(occ: Any, loop: list[Edge]) -> int:
-    points = [occ.addPoint(*edge.start, 0) for edge in loop]
+def _wire(occ: Any, loop: list[Edge], z_mm: float = 0) -> int:
+    points = [occ.addPoint(*edge.start, z_mm) for edge in loop]
     curves = []
     for edge, start, end in zip(loop, points, points[1:] + points[:1], strict=True):
         if edge.centre:
-            centre = occ.addPoint(*edge.centre, 0)
+            centre = occ.addPoint(*edge.centre, z_mm)
             curves.append(occ.addCircleArc(start, centre, end))
             occ.remove([(POINT, centre)])
         else:
@@ -25,102 +32,85 @@ def _wire(occ: Any, loop: list[Edge]) -> int:
     return int(occ.addCurveLoop(curves))
 
 
-def pocket_solid(occ: Any, pocket: Pocket) -> Entity:
-    outer, *islands = outline(pocket)
-    # gmsh wants every loop to run the same way round.
-    islands = [[Edge(edge.end, edge.start, edge.centre) for edge in reversed(loop)] for loop in islands]
-    floor = occ.addPlaneSurface([_wire(occ, loop) for loop in (outer, *islands)])
-    extruded = occ.extrude([(SURFACE, floor)], 0, 0, pocket.depth_mm)
+def _reversed(loop: list[Edge]) -> list[Edge]:
+    return [Edge(edge.end, edge.start, edge.centre) for edge in reversed(loop)]
+
+
+def _extruded(occ: Any, surface: int, rise_mm: float) -> Entity:
+    extruded = occ.extrude([(SURFACE, surface)], 0, 0, rise_mm)
     return next((dimension, tag) for dimension, tag in extruded if dimension == VOLUME)
 
 
-def _bores(occ: Any, centres: Iterable[Point], z_mm: float, rise_mm: float, diameter_mm: float) -> list[Entity]:
-    return [(VOLUME, occ.addCylinder(x, y, z_mm, 0, 0, rise_mm, diameter_mm / 2)) for x, y in centres]
+def pocket_solid(occ: Any, pocket: Pocket) -> Entity:
+    outer, *islands = outline(pocket)
+    loops = [outer, *map(_reversed, islands)]  # gmsh wants every loop to run the same way round
+    return _extruded(occ, occ.addPlaneSurface([_wire(occ, loop) for loop in loops]), pocket.depth_mm)
 
 
-def _is_in_lid(hole: FlangeHole, block: Block) -> bool:
-    is_in_a_lug = any(hole.z_mm < lug.top_mm for lug in block.lugs)
-    return hole.z_mm > block.z_mm.joint and not is_in_a_lug
-
-
-def _flange_bores(occ: Any, block: Block, in_lid: bool) -> list[Entity]:
-    if block.flange is None:
+def _prisms(occ: Any, edges: Iterable[list[Edge]], from_mm: float, to_mm: float) -> list[Entity]:
+    if to_mm - from_mm < 1e-6:
         return []
-    relief = (0, RELIEF_MM, block.flange.hole_mm)
-    drilled = (RELIEF_MM, tapping(block.flange).drill_mm, block.flange.tap_drill_mm)
-    bores = []
-    for hole in block.flange_holes:
-        if _is_in_lid(hole, block) != in_lid:
-            continue
-        for from_mm, to_mm, diameter_mm in (relief, drilled):
-            start = (*hole.at_depth(from_mm), hole.z_mm)
-            axis = [0.0, 0.0, 0.0]
-            axis[hole.normal] = hole.inward * (to_mm - from_mm)
-            bores.append((VOLUME, occ.addCylinder(*start, *axis, diameter_mm / 2)))
-    return bores
+    bases = [occ.addPlaneSurface([_wire(occ, _reversed(edge), from_mm)]) for edge in edges]
+    return [_extruded(occ, base, to_mm - from_mm) for base in bases]
 
 
-def _counterbores(occ: Any, centres: Iterable[Point], top_mm: float, seated: Seated) -> list[Entity]:
-    return _bores(occ, centres, top_mm, -seated.sunk_mm, seated.counterbore_mm) if seated.sunk_mm else []
-
-
-def _tuning_bores(occ: Any, block: Block) -> list[Entity]:
-    bores = []
-    for hole in block.tuning_holes:
-        bores += _bores(occ, [hole.centre], block.z_mm.joint, hole.threaded_mm, hole.thread.tap_drill_mm)
-        plain_mm = block.lid_mm - hole.threaded_mm - hole.seated.sunk_mm
-        if plain_mm > 1e-3:  # a shallower bore would only leave a sliver
-            bores += _bores(occ, [hole.centre], block.z_mm.joint + hole.threaded_mm, plain_mm, hole.clearance_mm)
-        bores += _counterbores(occ, [hole.centre], block.z_mm.top, hole.seated)
-    return bores
-
-
-def _box(occ: Any, x_mm: Point, y_mm: Point, z_mm: Point) -> Entity:
-    lows, highs = zip(x_mm, y_mm, z_mm, strict=True)
-    sizes = (high - low for low, high in zip(lows, highs, strict=True))
-    return VOLUME, occ.addBox(*lows, *sizes)
+def _cylinders(occ: Any, cylinders: Iterable[Cylinder]) -> list[Entity]:
+    return [
+        (VOLUME, occ.addCylinder(*own.start_mm, *own.length_mm * np.eye(3)[own.axis], own.diameter_mm / 2))
+        for own in cylinders
+    ]
 
 
 def _above_joint(occ: Any, block: Block, boxes: Iterable[Lug]) -> list[Entity]:
-    return [_box(occ, box.x_mm, box.y_mm, (block.z_mm.joint, box.top_mm)) for box in boxes]
+    return [own for box in boxes for own in _prisms(occ, [loop_round(box.plan, 0)], block.z_mm.joint, box.top_mm)]
 
 
-def _make_body(occ: Any, pocket: Pocket, block: Block) -> None:
-    screw = block.screw
-    blank = [_box(occ, block.x_mm, block.y_mm, (block.z_mm.bottom, block.z_mm.joint))]
-    if block.lugs:
-        blank, _ = occ.fuse(blank, _above_joint(occ, block, block.lugs))
-    cuts = [pocket_solid(occ, pocket)]
-    cuts += _bores(occ, block.screws, block.z_mm.joint, -block.screw_hole.drill_mm, screw.tap_drill_mm)
-    cuts += _bores(occ, block.dowels, block.z_mm.joint, -screw.dowel_depth_mm, screw.dowel_mm)
-    cuts += _flange_bores(occ, block, in_lid=False)
-    occ.cut(blank, cuts)
+def _groove(occ: Any, groove: Groove, port: Port) -> Entity:
+    """It is made about the z axis, and then stood on its port's face."""
+
+    def within(outwards_mm: float) -> Entity:
+        radius_mm = groove.inner_radius_mm + outwards_mm
+        broad_mm, narrow_mm = (size_mm + 2 * outwards_mm for size_mm in groove.inner_mm)
+        if groove.is_round:
+            return _extruded(occ, occ.addDisk(0, 0, 0, radius_mm, radius_mm), groove.depth_mm)
+        face = occ.addRectangle(-broad_mm / 2, -narrow_mm / 2, 0, broad_mm, narrow_mm, roundedRadius=radius_mm)
+        return _extruded(occ, face, groove.depth_mm)
+
+    (ring,), _ = occ.cut([within(groove.width_mm)], [within(0)])
+    occ.rotate([ring], 0, 0, 0, 1, 0, 0, math.pi / 2)  # its depth now runs towards -y, as from a face at +y
+    occ.rotate([ring], 0, 0, 0, 0, 0, 1, math.atan2(-port.normal[X], port.normal[Y]))
+    occ.translate([ring], *port.centre_mm)
+    return VOLUME, ring[1]
+
+
+def _machined(occ: Any, block: Block, metal: list[Entity], cuts: list[Entity]) -> None:
+    """Joins the pieces of metal, and cuts them, with any grooves too."""
+    if metal[1:]:
+        metal, _ = occ.fuse(metal[:1], metal[1:])
+    grooves = [_groove(occ, block.groove, port) for port in block.ports if block.groove]
+    occ.cut(metal, cuts + grooves)
     occ.synchronize()
 
 
-def _make_lid(occ: Any, block: Block) -> None:
-    blank = [_box(occ, block.x_mm, block.y_mm, (block.z_mm.joint, block.z_mm.top))]
-    cuts = _bores(occ, block.screws, block.z_mm.joint, block.lid_mm, block.screw.clearance_mm)
-    cuts += _counterbores(occ, block.screws, block.z_mm.top, block.seated)
-    cuts += _bores(occ, block.dowels, block.z_mm.joint, block.lid_mm, block.screw.dowel_mm)
-    cuts += _tuning_bores(occ, block)
-    cuts += _flange_bores(occ, block, in_lid=True)
-    cuts += _above_joint(occ, block, block.recesses)
-    occ.cut(blank, cuts)
-    occ.synchronize()
+def make_body(occ: Any, block: Block, pocket: Pocket) -> None:
+    metal = _prisms(occ, [block.edge], block.z_mm.bottom, block.z_mm.joint)
+    metal += _prisms(occ, block.boss_edges, block.face_z_mm.bottom, block.z_mm.bottom)
+    metal += _above_joint(occ, block, block.lugs) + _cylinders(occ, feet(block))
+    _machined(occ, block, metal, [pocket_solid(occ, pocket), *_cylinders(occ, body_bores(block))])
+
+
+def make_lid(occ: Any, block: Block) -> None:
+    metal = _prisms(occ, [block.edge], block.z_mm.joint, block.z_mm.top)
+    metal += _prisms(occ, block.boss_edges, block.z_mm.top, block.face_z_mm.top)
+    bores = _cylinders(occ, lid_bores(block) + wells(block))
+    _machined(occ, block, metal, bores + _above_joint(occ, block, block.recesses))
 
 
 def write_metal(part: Part, block: Block, folder: Path, stl: bool) -> None:
     """body.step and lid.step."""
-
-    def write(gmsh: Any, name: str) -> None:
-        write_model(gmsh, folder / f"{name}.step")
-        if stl:
-            write_stl(gmsh, folder / f"{name}.stl", part.hardware.guide.a_mm)
-
-    with gmsh_model() as gmsh:
-        _make_body(gmsh.model.occ, part.pocket, block)
-        write(gmsh, "body")
-    with gmsh_model() as gmsh:
-        _make_lid(gmsh.model.occ, block)
-        write(gmsh, "lid")
+    for name, make in (("body", partial(make_body, pocket=part.pocket)), ("lid", partial(make_lid))):
+        with gmsh_model() as gmsh:
+            make(gmsh.model.occ, block)
+            write_model(gmsh, folder / f"{name}.step")
+            if stl:
+                write_stl(gmsh, folder / f"{name}.stl", part.hardware.guide.a_mm)
