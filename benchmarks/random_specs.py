@@ -6,8 +6,11 @@ import numpy as np
 
 import wgdesign
 from wgdesign._common.units import C_MM_GHZ, Array, cutoff_ghz, loss_db
-from wgdesign._layout.port_guides import flange_standoff_mm
+from wgdesign._layout.flanges import flange_standoff_mm, flange_width_mm
+from wgdesign._layout.routes import ISOMETRIES
 from wgdesign._spec.catalogue import guides
+from wgdesign._spec.envelope import DIRECTIONS, EXTENT_KEYS
+from wgdesign._spec.hardware import Hardware
 from wgdesign.solver._loss import Metal
 from wgdesign.synthesis import chebyshev_circuit
 
@@ -118,7 +121,7 @@ def short_datasheet(seed: int) -> dict[str, Any]:
     edges_ghz = _edges_ghz(rng, guide, 1, float(np.exp(rng.uniform(*np.log((0.008, 0.05))))))
     zeros = [[], [], [-zero, zero], [zero], [-zero]][rng.integers(5)]
     keys = _from_an_ideal_filter(rng, guide, edges_ghz, int(rng.integers(5, 9)), zeros)
-    length_mm = 2 * flange_standoff_mm(guides()[guide]) + rng.uniform(1.9, 2.4) * C_MM_GHZ / edges_ghz.mean()
+    length_mm = 2 * flange_standoff_mm(Hardware(waveguide=guide)) + rng.uniform(1.9, 2.4) * C_MM_GHZ / edges_ghz.mean()
     return {"name": f"Short datasheet {seed}", "max_length_mm": round(length_mm)} | keys
 
 
@@ -158,6 +161,32 @@ def notch_datasheet(seed: int) -> dict[str, Any]:
     }
 
 
+def outline_datasheet(seed: int) -> dict[str, Any]:
+    """One or two bands, with ports on any two faces, and mostly at places within about the reach of its cavities."""
+    rng = np.random.default_rng(seed)
+    guide, bands = str(rng.choice(list(GUIDES))), int(rng.choice([1, 1, 1, 2]))
+    order = int(rng.integers(4, 8)) if bands == 1 else 3
+    edges_ghz = _edges_ghz(rng, guide, bands, float(np.exp(rng.uniform(*np.log((0.01 * bands, 0.08))))))
+    keys = _from_an_ideal_filter(rng, guide, edges_ghz, order, [])
+    hardware = Hardware(waveguide=guide)
+    flange_mm, pitch_mm = flange_width_mm(hardware), 0.7 * C_MM_GHZ / edges_ghz.mean()
+    row_mm = (order + bands - 1) * pitch_mm
+    faces, place_mm = [
+        ("-x +x", [row_mm * rng.uniform(1.1, 2) + flange_mm, 0]),
+        ("-x +x", [row_mm * rng.uniform(1.1, 1.5) + flange_mm, pitch_mm * rng.uniform(-2.5, 2.5)]),
+        ("-x +y", flange_mm + row_mm * rng.uniform(0.4, 1.2, 2)),
+        ("-y -y", [max((row_mm - pitch_mm) * rng.uniform(0.6, 1.3), 1.1 * flange_mm), 0]),
+    ][seed % 4]
+    turn = ISOMETRIES[rng.integers(len(ISOMETRIES))]
+    first, second = ({"face": turn(DIRECTIONS[name]).name} for name in faces.split())
+    if rng.random() < 0.8:
+        second["at_mm"] = [round(float(mm), 1) for mm in turn.point(tuple(place_mm))]
+    if seed % 4 == 0 and bands == 1:
+        keys[EXTENT_KEYS[turn.of_y.axis]] = round(flange_mm * rng.uniform(1.05, 1.3), 1)
+    keys["hardware"]["body"] = str(rng.choice(["block", "contoured"]))
+    return {"name": f"Outline datasheet {seed}", "port": [first, second]} | keys
+
+
 def narrowed(bands: list[list[float]], kept: float) -> list[list[float]]:
     """Each range with that share of its width, about its middle."""
     middles = np.mean(bands, axis=1, keepdims=True)
@@ -178,4 +207,5 @@ KINDS = {
     "short": short_datasheet,
     "delay": flat_delay_datasheet,
     "notch": notch_datasheet,
+    "outline": outline_datasheet,
 }

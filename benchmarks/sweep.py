@@ -57,6 +57,16 @@ def resampled_yield(design: wgdesign.Design) -> float:
     return estimate_yield(sampler, design.spec.hardware.tolerance_mm, seed=2).tuned
 
 
+def has_its_ports(design: wgdesign.Design) -> bool:
+    """By the ports that the judge has found on the solid."""
+    for table, port in zip(design.spec.port, design.ports, strict=False):
+        place_mm = np.subtract(port.centre_mm, design.ports[0].centre_mm)[:2]
+        is_placed = table.at_mm is None or np.linalg.norm(place_mm - table.at_mm) <= 0.01
+        if not is_placed or port.normal["xy".index(table.face[1])] != int(f"{table.face[0]}1"):
+            return False
+    return True
+
+
 def judged(design: wgdesign.Design, folder: Path, command: str | None) -> tuple[bool, str]:
     has_screws = bool(design.screws)
     if has_screws and not command:
@@ -95,6 +105,7 @@ def main() -> int:
                 continue
             seconds.append(time.perf_counter() - started)
             passed, remark = judged(design, folder, arguments.judge)
+        passed = passed and has_its_ports(design)
         if design.verdict.wanted_yield and design.verdict.yields:
             again = resampled_yield(design)
             passed = passed and again >= LEAST_RESAMPLED_YIELD
@@ -105,6 +116,7 @@ def main() -> int:
             inline = wgdesign.design(spec.model_copy(update={"all_pole": True}))
             saved = part_of(inline).plan.resonator_count - part_of(design).plan.resonator_count
             remark += f" Saves {saved} cavities." if inline.verdict.met else " No inline part meets it."
+        remark += "".join(f" {shortfall}." for shortfall in design.verdict.shortfalls)
         state = "met" if design.verdict.met else "MISSED"
         print(
             f"{seed:3} {state} in {seconds[-1]:.1f} s: {kind}, {in_words(part_of(design).plan)}. {remark}", flush=True

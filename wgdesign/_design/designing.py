@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from wgdesign._body.faces import require_sound_face
 from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.files import PathLike, write_text
 from wgdesign._common.messages import InputError, Notice, Progress, naming, silent
-from wgdesign._design.judge.ratings import length_mm
+from wgdesign._common.units import X
+from wgdesign._design.judge.ratings import size_mm
 from wgdesign._design.judge.requirements import headroom_db, least_headroom_db, of_the_response
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import SAMPLES, estimate_yield
@@ -21,7 +23,7 @@ from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Ori
 from wgdesign._design.search.advice import finishes_worth_a_search, other_form_note, without_a_layout
 from wgdesign._design.search.estimate import Estimator
 from wgdesign._design.search.family import has_own_circuit, smallest_aim
-from wgdesign._design.search.pairing import Pairing
+from wgdesign._design.search.pairing import Pairing, channel_filters
 from wgdesign._design.search.selection import Selection
 from wgdesign._design.search.shortlist import first_aim
 from wgdesign._design.search.stopping import Search
@@ -29,13 +31,15 @@ from wgdesign._design.search.trial import Candidate, Stop, best_of
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.builders import Schematic
 from wgdesign._layout.clearance import require_valid
+from wgdesign._layout.fit import require_consistent
 from wgdesign._layout.layout import Layout
+from wgdesign._layout.manifold import USUAL_FACES
 from wgdesign._layout.nominal import existing_sizes
 from wgdesign._layout.part import Part
 from wgdesign._layout.planner import as_built, require_buildable
 from wgdesign._processes import one_thread
 from wgdesign._spec.catalogue import guide_named
-from wgdesign._spec.derived import condition_of, filters_of, is_datasheet, with_hardware
+from wgdesign._spec.derived import condition_of, envelope_of, filters_of, is_datasheet, with_hardware
 from wgdesign._spec.environment import beyond_the_table
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.reader import as_spec, require_in_band
@@ -50,6 +54,13 @@ def _require_known_metal(spec: Spec) -> None:
     cause = beyond_the_table(spec.hardware.metal, spec.environment.temperature_c)
     if cause:
         raise InputError(f"environment.temperature_c: {cause}")
+
+
+def _require_consistent_envelope(spec: Spec) -> None:
+    envelope = envelope_of(spec)
+    if envelope.may_turn_a_row:
+        usual_faces = USUAL_FACES if spec.channel else USUAL_FACES[1:]
+        require_consistent(envelope._replace(faces=envelope.faces or usual_faces), spec.hardware)
 
 
 def _as_cut(spec: Spec, part: Part) -> Spec:
@@ -74,7 +85,7 @@ def _from_curves(spec: Spec, aims: Sequence[Aim], calibrated: Calibrated, curves
         curve = curves[point.kind].at(point.frequency_ghz, point.thickness_mm)
         samples = list(zip(curve.width_mm.tolist(), curve.coupling.tolist(), strict=True))
         on_curves.append(IrisOnCurve(point, tuple(samples[::8])))  # one sample in eight is enough to draw
-    part = calibrated.part.finished(spec.max_length_mm)
+    part = calibrated.part.finished(envelope_of(spec))
     notes = _cutter_notes(spec, part)
     if calibrated.squeezed:
         names = ", ".join(dimension.name for dimension in calibrated.squeezed)
@@ -84,7 +95,7 @@ def _from_curves(spec: Spec, aims: Sequence[Aim], calibrated: Calibrated, curves
     )
 
 
-def _alternative(candidate: Candidate, chosen: bool) -> Alternative:
+def _alternative(spec: Spec, candidate: Candidate, chosen: bool) -> Alternative:
     part = candidate.part
     worst = min(candidate.findings, key=headroom_db)
     worst_db = least_headroom_db(of_the_response(candidate.findings))
@@ -92,7 +103,7 @@ def _alternative(candidate: Candidate, chosen: bool) -> Alternative:
         description=in_words(part.plan),
         cavities=part.plan.resonator_count,
         screws=len(part.layout.screws),
-        length_mm=round(length_mm(part), 1),
+        length_mm=round(size_mm(part, envelope_of(spec), X), 1),
         insertion_loss_db=round(candidate.insertion_loss_db, 3),
         margin_db=round(worst_db, 2),
         shortfall=worst.shortfall if worst.margin < 0 else None,
@@ -112,7 +123,7 @@ def _alternatives(selection: Search, chosen: Candidate) -> tuple[Alternative, ..
         by_kind[kind_of(candidate)].append(candidate)
     best = {kind: best_of(selection.spec, candidates) for kind, candidates in by_kind.items()}
     best[kind_of(chosen)] = chosen
-    alternatives = [_alternative(candidate, candidate is chosen) for candidate in best.values()]
+    alternatives = [_alternative(selection.spec, candidate, candidate is chosen) for candidate in best.values()]
     return tuple(sorted(alternatives, key=lambda alternative: (alternative.cavities, alternative.screws)))
 
 
@@ -184,9 +195,9 @@ def _unoptimised(spec: Spec, mapper: Mapper) -> Design:
     aims = []
     starts = []
     notes = []
-    for own in filters_of(spec):
+    for own in channel_filters(spec):
         aims.append(first_aim(own))
-        start, own_notes = _start_in_any_form(replace(mapper, bands=bands_of(own)), aims[-1])
+        start, own_notes = _start_in_any_form(mapper.for_channel(own), aims[-1])
         starts.append(start)
         notes += own_notes
     calibrated = _from_curves(spec, aims, joined_start(mapper, starts), mapper.curves)
@@ -235,6 +246,8 @@ def design(
     require_in_band(spec)
     _require_known_metal(spec)
     require_in_passbands(spec)
+    require_sound_face(spec.hardware)
+    _require_consistent_envelope(spec)
     if not has_own_circuit(spec):
         for own in filters_of(spec):
             require_buildable(smallest_aim(own))
@@ -266,6 +279,7 @@ def import_part(spec: Spec | PathLike) -> Design:
         raise InputError("part: this table is required, with iris_widths_mm, iris_thickness_mm and cavity_lengths_mm")
     require_in_band(spec)
     _require_known_metal(spec)
+    require_sound_face(spec.hardware)
     aim = aim_of_existing_part(spec)
     names = tuple(f"R{number}" for number in range(1, aim.order + 1))
     layout = Layout(Schematic(names, branches={}, poles={}).plan(), spec.hardware)

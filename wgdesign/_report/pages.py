@@ -15,7 +15,14 @@ from wgdesign._common.text import Table, of_channel
 from wgdesign._common.units import inside, loss_db
 from wgdesign._design.judge.overmoded import WideResponse
 from wgdesign._design.result.design import Design, part_of, sweeps_of
-from wgdesign._design.result.statements import choice_line, is_sound, other_topology_lines, spurious_line, statements
+from wgdesign._design.result.statements import (
+    choice_line,
+    is_sound,
+    other_topology_lines,
+    size_line,
+    spurious_line,
+    statements,
+)
 from wgdesign._design.store.writing import revision
 from wgdesign._layout.arrangement import in_words
 from wgdesign._report import charts, tables
@@ -132,6 +139,8 @@ def _flange_line(design: Design) -> str:
     flange = design.spec.hardware.flange_pattern
     if flange is None:
         return "The port faces are plain. Add the holes of your mating flange before ordering the part."
+    if flange.own_holes_mm:
+        return f"The port faces have the holes that the spec gives, tapped {flange.thread}."
     return (
         f"The port faces have the holes of {flange.name}, tapped {flange.thread}. The pattern is from public "
         f"transcriptions of the standard, so check it against your mating flange before ordering. {flange.caution}"
@@ -147,7 +156,7 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         passed=is_sound(design),
         headline=" ".join([*other_topology_lines(design), *statements(design)]),
         remarks=(*design.verdict.shortfalls, *design.notes, *design.verdict.warnings),
-        summary=f"{hardware.guide.name}, {hardware.material}; {in_words(plan)}.",
+        summary=f"{hardware.guide.name}, {hardware.material}; {in_words(plan)}. {size_line(design)}",
         choice=choice_line(design) or "",
         verdict=tables.verdict_tables(design, label),
         drifts=design.spec.environment.temperature_c != (DRAWN_AT_C, DRAWN_AT_C),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from wgdesign._common.text import Table
 from wgdesign._common.units import MM_PER_INCH
-from wgdesign._design.judge.requirements import Asked, Finding, Quantity, as_stated
+from wgdesign._design.judge.requirements import EXTENTS, Asked, Finding, Quantity, as_stated
 from wgdesign._design.result.design import Alternative, Design, part_of
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._design.result.verdict import Verdict
@@ -23,8 +23,10 @@ def mark(passed: bool) -> str:
 
 
 def requirement_name(asked: Asked) -> str:
-    if asked.quantity == Quantity.LENGTH:
-        return "Length"
+    if asked.quantity == Quantity.PLACE:
+        return f"Port {asked.from_port}, distance from its place"
+    if asked.quantity.is_size:
+        return asked.quantity.capitalize()
     name = "VSWR" if asked.as_vswr else asked.quantity.capitalize()
     if asked.quantity == Quantity.POWER:
         name += ", with a fourfold margin"
@@ -39,7 +41,7 @@ def requirement_name(asked: Asked) -> str:
 def required_text(finding: Finding) -> str:
     """A limit in the spec's own terms."""
     required, _ = as_stated(finding)
-    if finding.quantity == Quantity.LENGTH:
+    if finding.quantity in EXTENTS:
         return f"{required:g} mm ({required / MM_PER_INCH:.4g} in)"
     if finding.quantity == Quantity.POWER:
         return f"{required:g} W"
@@ -47,8 +49,8 @@ def required_text(finding: Finding) -> str:
 
 
 def _form(finding: Finding) -> str:
-    """A VSWR needs a third decimal."""
-    return ".3f" if finding.as_vswr else ".2f"
+    """A VSWR and a port's place need a third decimal."""
+    return ".3f" if finding.as_vswr or finding.quantity == Quantity.PLACE else ".2f"
 
 
 def worst_text(finding: Finding) -> str:

@@ -63,7 +63,13 @@ def synth(spec: SpecFile, as_json: AsJson = False) -> None:
 def _summarise(result: wgdesign.Design, folder: Path) -> None:
     from wgdesign._commands.saving import column_label
     from wgdesign._design.result.design import part_of
-    from wgdesign._design.result.statements import choice_line, other_topology_lines, spurious_line, statements
+    from wgdesign._design.result.statements import (
+        choice_line,
+        other_topology_lines,
+        size_line,
+        spurious_line,
+        statements,
+    )
     from wgdesign._layout.arrangement import in_words
     from wgdesign._report.tables import verdict_tables
 
@@ -82,6 +88,7 @@ def _summarise(result: wgdesign.Design, folder: Path) -> None:
     for line in beside:
         terminal.say(line)
     terminal.say(spurious_line(result))
+    terminal.say(size_line(result))
     terminal.say(f"Open {folder / 'report.html'}")
     terminal.finish(result.verdict.met and not result.interrupted)
 

@@ -1,15 +1,19 @@
-"""The two limits that are not on the response: a part's length, and the power at which its peak field breaks down."""
+"""The limits that are not on the response: a part's outline, and the power at which its peak field breaks down."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from wgdesign._body.contour import extent_mm
 from wgdesign._common.sparameters import THROUGH, path_of
-from wgdesign._common.units import ETA0_OHM, Array, X, phase_constant, wavenumber
+from wgdesign._common.units import ETA0_OHM, Array, phase_constant, wavenumber
 from wgdesign._design.judge.checks import Checks
-from wgdesign._design.judge.requirements import Finding, Quantity, Requirements
+from wgdesign._design.judge.requirements import EXTENTS, Finding, Quantity, Requirements
+from wgdesign._layout.fit import place_errors_mm
 from wgdesign._layout.part import Part
+from wgdesign._spec.envelope import PLACE_TOLERANCE_MM, Envelope
 from wgdesign.solver._posts import FIELD, tip_enhancement
 from wgdesign.solver._solution import field_patches
 
@@ -83,10 +87,21 @@ class HighestFields:
         return PeakField(float(magnitudes.max()), float(self.f_ghz[frequency]), self.names[place])
 
 
-def length_mm(part: Part) -> float:
-    """The length of the body, along x."""
-    walls_mm = part.pocket.rectangles_mm[:, X]
-    return round(float(walls_mm.max() - walls_mm.min()), _DECIMALS)
+def size_mm(part: Part, envelope: Envelope, axis: int) -> float:
+    """The body's extent along an axis."""
+    return round(float(np.ptp(extent_mm(part, envelope, axis))), _DECIMALS)
+
+
+def _size_findings(envelope: Envelope, part: Part) -> Iterator[Finding]:
+    for axis, quantity in enumerate(EXTENTS):
+        if envelope.most_mm[axis] < np.inf:
+            most_mm = envelope.most_mm[axis] + envelope.slack_mm
+            own_mm = size_mm(part, envelope, axis)
+            yield Finding(quantity, 0.0, 0.0, most_mm, own_mm, round(most_mm - own_mm, _DECIMALS) + 0.0, 0.0)
+    allowed_mm = PLACE_TOLERANCE_MM + 2 * envelope.slack_mm  # the slack is along each axis
+    for port, error_mm in place_errors_mm(part.layout, part.sizes_mm, envelope).items():
+        error_mm = round(error_mm, _DECIMALS)
+        yield Finding(Quantity.PLACE, 0.0, 0.0, allowed_mm, error_mm, allowed_mm - error_mm, 0.0, from_port=port + 1)
 
 
 def passband_fields(requirements: Requirements, part: Part, channel: int) -> list[HighestFields]:
@@ -118,11 +133,8 @@ def _power_finding(requirements: Requirements, part: Part, channel: int, power_w
 
 
 def rating_findings(requirements: Requirements, part: Part) -> list[Finding]:
-    findings = []
-    most_mm = requirements.ratings.most_length_mm
-    if most_mm is not None:
-        own_mm = length_mm(part)
-        findings.append(Finding(Quantity.LENGTH, 0.0, 0.0, most_mm, own_mm, most_mm - own_mm, 0.0))
+    envelope = requirements.ratings.envelope
+    findings = list(_size_findings(envelope, part)) if envelope.has_sizes else []
     for channel, power_w in requirements.ratings.channel_powers_w.items():
         findings.append(_power_finding(requirements, part, channel, power_w))
     return findings

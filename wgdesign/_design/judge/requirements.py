@@ -10,6 +10,7 @@ import numpy as np
 
 from wgdesign._common.sparameters import SignalPath
 from wgdesign._common.units import MM_PER_INCH, Array, Band, inside, loss_db, magnitude_of, vswr_of
+from wgdesign._spec.envelope import ANY_ENVELOPE, Envelope
 from wgdesign.solver._loss import Condition
 from wgdesign.synthesis._given import GivenFilter
 from wgdesign.synthesis._synthesis import IdenticalSections
@@ -18,6 +19,7 @@ from wgdesign.synthesis._synthesis import IdenticalSections
 _ENOUGH_DB = 20.0
 ENOUGH_BESIDE_A_MATRIX_DB = 40.0  # beyond the outer edges, so that its zeros count
 _ALLOWANCE_DB = 3.0
+_USUAL_SIZE_MM = 100.0  # among other limits, a port's distance from its place counts as a share of this
 SKIRT_DEPTHS_DB = (50.0, 60.0, 70.0, 80.0)  # the steps by which a part is then made to follow its matrix further
 
 
@@ -25,7 +27,7 @@ class Quantity(StrEnum):
     """What a limit is on.
 
     It is "return loss", "insertion loss", "rejection", "isolation" or "ripple", in dB; "group-delay variation", in ns;
-    "length", in mm; or "power", in W.
+    "length", "width" or a port's "place", in mm; or "power", in W.
     """
 
     RETURN_LOSS = "return loss"
@@ -36,15 +38,22 @@ class Quantity(StrEnum):
     LENGTH = "length"
     POWER = "power"
     ISOLATION = "isolation"
+    WIDTH = "width"
+    PLACE = "place"
 
     @property
     def unit(self) -> str:
-        return {Quantity.DELAY_VARIATION: "ns", Quantity.LENGTH: "mm", Quantity.POWER: "W"}.get(self, "dB")
+        return "mm" if self.is_size else {Quantity.DELAY_VARIATION: "ns", Quantity.POWER: "W"}.get(self, "dB")
+
+    @property
+    def is_size(self) -> bool:
+        """Whether it is of the part's outline."""
+        return self in (*EXTENTS, Quantity.PLACE)
 
     @property
     def is_rating(self) -> bool:
         """Whether it is of the part itself, so that no sweep shows it."""
-        return self in (Quantity.LENGTH, Quantity.POWER)
+        return self.is_size or self == Quantity.POWER
 
     @property
     def is_attenuation(self) -> bool:
@@ -58,6 +67,7 @@ class Quantity(StrEnum):
 
 
 ATTENUATIONS = (Quantity.REJECTION, Quantity.ISOLATION)
+EXTENTS = (Quantity.LENGTH, Quantity.WIDTH)  # along x and along y
 
 
 class Limit(NamedTuple):
@@ -82,14 +92,14 @@ class Limit(NamedTuple):
 class Ratings(NamedTuple):
     """The limits that are not on the response. None is no limit."""
 
-    most_length_mm: float | None = None
+    envelope: Envelope = ANY_ENVELOPE
     power_w: float | None = None
     breakdown_share: float = 1.0  # the power that a part may take, over that which breaks it down at sea level and 20 C
     power_shares: tuple[float, ...] = (1.0,)  # what each channel must take, over `power_w`; 0 where nothing is asked
 
     @property
     def are_asked(self) -> bool:
-        return self.most_length_mm is not None or self.power_w is not None
+        return self.envelope.has_sizes or self.power_w is not None
 
     @property
     def channel_powers_w(self) -> dict[int, float]:
@@ -217,14 +227,16 @@ class Finding:
 
     Attributes:
         quantity: What the limit is on, which also gives the `unit` of the three figures.
-        low_ghz, high_ghz: The band as the spec states it; 0 for the length.
+        low_ghz, high_ghz: The band as the spec states it; 0 for a size.
         required: The limit there.
-        worst: The part's value there. For the power, it is a quarter of that at which the air breaks down.
+        worst: The part's value there. For the power, it is a quarter of that at which the air breaks down. For a
+            place, it is the port's distance from there.
         margin: How far that is on the good side of the limit.
-        worst_ghz: Where it is, on the part as drawn at 20 C; 0 for the length.
+        worst_ghz: Where it is, on the part as drawn at 20 C; 0 for a size.
         as_vswr: Whether the spec states this return loss as a VSWR. The figures here are in dB all the same.
-        channel: Whose limit it is in a diplexer, 1 or 2; None in a filter, and for the length.
-        from_port: Where the wave goes in: port 1, or for an isolation perhaps the other channel's port.
+        channel: Whose limit it is in a diplexer, 1 or 2; None in a filter, and for a size.
+        from_port: Where the wave goes in: port 1, or for an isolation perhaps the other channel's port. For a place,
+            the port that has it.
         is_subband: Whether the band is a `[[subband]]`.
     """
 
@@ -247,9 +259,12 @@ class Finding:
         if self.as_vswr:
             required, worst = as_stated(self)
             return f"{subject} is {worst:.3f} {where}, which is {worst - required:.3f} over its limit of {required:.4g}"
-        if self.quantity == Quantity.LENGTH:
-            over = f"{-self.margin:.1f} mm ({-self.margin / MM_PER_INCH:.2f} in)"
-            return f"length is {self.worst:.1f} mm, which is {over} over its limit"
+        if self.quantity == Quantity.PLACE:
+            return f"{subject} is missed by {self.worst:.{2 if self.worst > 0.1 else 3}f} mm"
+        if self.quantity in EXTENTS:
+            decimals = 1 if self.margin < -0.1 else 3
+            over = f"{-self.margin:.{decimals}f} mm ({-self.margin / MM_PER_INCH:.{decimals + 1}f} in)"
+            return f"{subject} is {self.worst:.{decimals}f} mm, which is {over} over its limit"
         if self.quantity == Quantity.POWER:
             short = f"{watts(-self.margin)} ({-self.margin / self.required:.0%})"
             return f"{subject} is {watts(self.worst)} {where}, which is {short} short"
@@ -298,6 +313,8 @@ def subject_of(asked: Asked) -> str:
         subject += f" of channel {asked.channel}"
     if asked.quantity == Quantity.ISOLATION:
         subject += f" from port {asked.from_port}"
+    if asked.quantity == Quantity.PLACE:
+        subject += f" of port {asked.from_port}"
     return subject
 
 
@@ -325,6 +342,9 @@ def headroom_db(finding: Finding) -> float:
         return float(loss_db(finding.required / finding.worst)) / 2
     if finding.quantity.is_floor:
         return finding.margin
+    if finding.quantity.is_size:  # by its margin, so that one which is met to the last digit is no miss
+        size_mm = _USUAL_SIZE_MM if finding.quantity == Quantity.PLACE else finding.required
+        return float(loss_db(1 - finding.margin / size_mm)) + 0.0
     return float(loss_db(finding.worst / finding.required))
 
 
@@ -333,5 +353,5 @@ def least_headroom_db(findings: Iterable[Finding]) -> float:
 
 
 def of_the_response(findings: Iterable[Finding]) -> list[Finding]:
-    """All but the length and the power."""
+    """All but the sizes and the power."""
     return [finding for finding in findings if not finding.quantity.is_rating]

@@ -129,7 +129,7 @@ def _ratings(spec: Spec) -> Ratings:
     powers_w = [channel.power_w or 0.0 for channel in derived.channels_of(spec)]
     most_w = max(powers_w)
     return Ratings(
-        most_length_mm=spec.max_length_mm,
+        envelope=derived.envelope_of(spec),
         power_w=most_w if most_w and environment.medium == Medium.AIR else None,
         power_shares=tuple(power_w / most_w if most_w else 0.0 for power_w in powers_w),
         breakdown_share=density_ratio(environment.altitude_m, hot_c, environment.pressure_kpa) ** 2 / BREAKDOWN_MARGIN,

@@ -37,6 +37,7 @@ _LINEWIDTH_RATIO = 3.5  # about, from each linewidth to the next
 _START_FRACTIONS = (1.0, 0.8, 0.6, 0.4)  # of the bandwidth, to grow a filter from
 _GROWTH_STEPS = (0.1, 0.05, 0.025)  # of the bandwidth: a smaller one is tried where a larger loses the response
 _MOST_PLANS = 4  # of two rows, for one circuit
+_MOST_ROUTES = 2  # of one row, in an envelope
 _WIDEST_WITHOUT_A_BRIDGE = 0.1  # of the centre: two rows met every pair tried at 12 %, but not five bands at 15 %
 _GROWING_MARGIN_DB = 1.0  # what a part should have in hand before it is widened
 
@@ -61,7 +62,7 @@ def _layouts(mapper: Mapper, aim: Aim, section: tuple[int, ...]) -> list[tuple[C
             plans = [*plans_for(circuit, _MOST_PLANS, aim.shape == Shape.TWO_ROWS), *plans]
     if aim.half_waves > 1:
         plans = [with_mode(plan, Mode.of(aim.half_waves)) for plan in plans]
-    return [(circuit, plan) for plan in plans]
+    return [(circuit, plan) for plan in mapper.routed(plans, _MOST_ROUTES if len(plans) == 1 else 1)]
 
 
 def _starts(mapper: Mapper, aim: Aim) -> list[Calibrated]:

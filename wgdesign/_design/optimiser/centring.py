@@ -120,6 +120,6 @@ def reoptimise_with_screws(run: Optimisation, part: Part, richer: Sized | None) 
     if richer is None:
         return None
     run.progress(f"adding screws to {in_words(part.plan)}")
-    with_screws = part.rebuilt(*richer)
+    with_screws = run.variables(part.rebuilt(*richer)).back_in_place(run.variables(part).held_places)
     with_standard_sizes = fit_to_response(run.variables(with_screws, primary_only=True), part, run.aim)
     return with_standard_sizes or fit_to_response(run.variables(with_screws), part, run.aim)

@@ -16,15 +16,17 @@ from wgdesign._design.judge.checks import Checks, Usage
 from wgdesign._design.judge.requirements import Quantity, Requirements, crowded_at_the_ends
 from wgdesign._design.optimiser.variables import Variables
 from wgdesign._layout.builders import MANIFOLD, MATCHING_IRIS
+from wgdesign._layout.fit import misfit_mm
 from wgdesign._layout.layout import Layout, Sized, length_of, position_of, width_of
+from wgdesign._layout.manifold import usual_envelope
 from wgdesign._layout.nominal import Junction, first_irises, on_manifold
 from wgdesign._layout.part import Part
 from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
-from wgdesign._spec.bands import Bands
-from wgdesign.mapping._mapper import guide_wavelengths_mm
+from wgdesign.mapping._mapper import Mapper, guide_wavelengths_mm
 
 # The numbers below are tuned, and benchmarks/diplexers.py measures their effect.
 _SCORED = 20
+_DRAWN_FOR_PLACES = 100  # where the ports have places; those that come nearest are scored
 _FITTED = 5
 _POINTS_PER_RIPPLE = 3
 
@@ -115,18 +117,22 @@ class _Match:
 
 
 def best_matched(
-    variables: Variables, filters: Sequence[Part], requirements: Requirements, bands: Bands, seed: int
+    variables: Variables, filters: Sequence[Part], requirements: Requirements, mapper: Mapper, seed: int
 ) -> Part:
     """The filters on the best manifold. `variables` holds them on a first one, which is scored too."""
     match = _Match(variables, requirements)
     rng = np.random.default_rng(seed)
     sized = [Sized(own.layout, own.sizes_mm) for own in filters]
     starts_mm = [variables.part.sizes_mm]
-    for _ in range(_SCORED):
+    envelope = usual_envelope(mapper.envelope)
+    for _ in range(_DRAWN_FOR_PLACES if envelope.places_mm else _SCORED):
         junction = _random_junction(rng, guide_wavelengths_mm(filters), variables.layout.hardware.guide.a_mm)
-        start = on_manifold(variables.layout, sized, junction, bands)
+        start = on_manifold(variables.layout, sized, junction, mapper.bands)
         if start:
             starts_mm.append(start.sizes_mm)
+    if envelope.places_mm:
+        starts_mm.sort(key=lambda sizes_mm: round(misfit_mm(variables.layout, sizes_mm, envelope), 3))
+        del starts_mm[_SCORED:]
     best_starts_mm = sorted(filter(variables.clearances.hold, starts_mm), key=match.misfit)[:_FITTED]
     return variables.part.resized(
         min(map(match.fitted, best_starts_mm), key=match.misfit, default=variables.part.sizes_mm)

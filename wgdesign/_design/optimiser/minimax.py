@@ -16,12 +16,12 @@ from wgdesign._design.judge.checks import Checks, Usage
 from wgdesign._design.judge.judge import allowing_for_the_walls, judge_part
 from wgdesign._design.judge.overmoded import Peaks, Search, limits_by_zone, peaks_of
 from wgdesign._design.judge.ratings import BREAKDOWN_V_PER_M, HighestFields, passband_fields
-from wgdesign._design.judge.requirements import Finding, Limit, Quantity, Requirements, headroom_db
-from wgdesign._design.optimiser.variables import LONGEST_MOVE, OPTIMISING, Variables
+from wgdesign._design.judge.requirements import Finding, Limit, Requirements, headroom_db
+from wgdesign._design.optimiser.variables import IN_PLACE_MM, LONGEST_MOVE, OPTIMISING, Variables
 from wgdesign._layout.arrangement import in_words
+from wgdesign._layout.fit import misplacements, overruns
 from wgdesign._layout.layout import evaluate
 from wgdesign._layout.part import Part
-from wgdesign._layout.port_guides import shortest_length
 from wgdesign._numerics.minimax import (
     ALL_ROUND,
     BOTH_WAYS,
@@ -32,6 +32,7 @@ from wgdesign._numerics.minimax import (
     excess,
     near_peaks,
 )
+from wgdesign._spec.envelope import Envelope
 from wgdesign.solver._loss import DampedResponse, SolvedResponse
 from wgdesign.solver._pocket import spans_mm
 from wgdesign.solver._rectangle import Resolution
@@ -48,7 +49,9 @@ _PEAK_SHIFT = 2.0
 _LEAST_PEAK_SHIFT = 2e-4  # for an exact part: the solvers themselves place a peak only to about this
 _DB_PER_USAGE = 1000.0  # a peak's usage is linear in dB, and this keeps it far from zero
 
-_LENGTH_SPREAD = 0.005
+_SIZE_SPREAD = 0.005  # of the part's greatest extent
+_MM_PER_USAGE = 1e4  # a size's usage is linear in mm, and this keeps it far from zero
+_MOST_SIZE_ROWS = 40
 # The change of the field that counts as the whole margin. With a small one, a part that is too weak would ruin its
 # response to gain power, and then have to win that back. One that is being centred needs only a few per cent.
 _FIELD_SPREAD, _CENTRED_FIELD_SPREAD = 0.5, 0.03
@@ -128,24 +131,40 @@ class _PeakRows:
         return DB_PER_NEPER * nepers / _DB_PER_USAGE
 
 
-class _LengthRow(NamedTuple):
-    """A row for the length of the part with its port guides as short as they can be."""
+class _SizeRows(NamedTuple):
+    """A row for each of some linear forms that must not be positive. `whole_margin_mm` to spare is the whole margin."""
 
     variables: Variables
     part: Part
-    most_mm: float
-    spread: float = _LENGTH_SPREAD
+    forms: Array
+    whole_margin_mm: float
 
     @property
-    def _form(self) -> Array:
-        return shortest_length(self.part.layout, self.part.sizes_mm) / self.most_mm
+    def spread(self) -> float:
+        return self.whole_margin_mm / _MM_PER_USAGE
 
     @property
     def z(self) -> Array:
-        return evaluate(self._form[None], self.part.sizes_mm)
+        return 1 + evaluate(self.forms, self.part.sizes_mm) / _MM_PER_USAGE
 
     def dz(self) -> Array:
-        return self._form[None, :-1] @ self.variables.moves
+        return self.forms[:, :-1] @ self.variables.moves / _MM_PER_USAGE
+
+
+def _size_rows(variables: Variables, part: Part, envelope: Envelope) -> list[_SizeRows]:
+    """The rows for the room that the part needs, and for each port's place that its moves do not hold already."""
+    layout = part.layout
+    over = overruns(layout, part.sizes_mm, envelope)
+    nearest = np.argsort(-evaluate(over, part.sizes_mm), kind="stable")[:_MOST_SIZE_ROWS]
+    whole_margin_mm = _SIZE_SPREAD * np.ptp(part.pocket.rectangles_mm, axis=(0, 2)).max()
+    off = misplacements(layout, part.sizes_mm, envelope)[~variables.held_places]
+    allowed_mm = envelope.slack_mm + IN_PLACE_MM
+    either_way = np.vstack([off, -off]) - layout.constant(allowed_mm)
+    rows = [
+        _SizeRows(variables, part, over[nearest], whole_margin_mm),
+        _SizeRows(variables, part, either_way, min(whole_margin_mm, allowed_mm)),
+    ]
+    return [own for own in rows if len(own.forms)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,17 +210,17 @@ class _FieldRows:
         return self.z[:, None] * log_changes
 
 
-Rows = _PeakRows | _LengthRow | _FieldRows  # each has its z, a spread, and dz per unit of each move
+Rows = _PeakRows | _SizeRows | _FieldRows  # each has its z, a spread, and dz per unit of each move
 
 
 def further_rows(variables: Variables, part: Part, requirements: Requirements, is_centring: bool = False) -> list[Rows]:
-    """The rows for peaks, length and field."""
+    """The rows for peaks, sizes and field."""
     peak_margin_db = _CENTRED_PEAK_MARGIN_DB if is_centring else _PEAK_MARGIN_DB
     field_spread = _CENTRED_FIELD_SPREAD if is_centring else _FIELD_SPREAD
     rows: list[Rows] = []
     ratings = requirements.ratings
-    if ratings.most_length_mm is not None:
-        rows.append(_LengthRow(variables, part, ratings.most_length_mm))
+    if ratings.envelope.has_sizes:
+        rows += _size_rows(variables, part, ratings.envelope)
     for channel, power_w in ratings.channel_powers_w.items():
         most_v_per_m = BREAKDOWN_V_PER_M * np.sqrt(ratings.breakdown_share / power_w)
         for fields in passband_fields(requirements, part, channel):
@@ -357,8 +376,8 @@ def minimax_steps(
 
 
 def _is_sure(finding: Finding) -> bool:
-    """A length is exact, and needs no margin."""
-    return headroom_db(finding) >= (0 if finding.quantity == Quantity.LENGTH else ENOUGH_DB)
+    """A size is exact, and needs no margin."""
+    return headroom_db(finding) >= (0 if finding.quantity.is_size else ENOUGH_DB)
 
 
 @dataclass(eq=False)
@@ -380,7 +399,8 @@ class Optimisation:
         return replace(self, requirements=requirements, parts=[first])
 
     def variables(self, part: Part, primary_only: bool = False, resolution: Resolution = OPTIMISING) -> Variables:
-        return Variables(replace(part, resolution=resolution), primary_only, self.deadline, self.progress)
+        envelope = self.requirements.ratings.envelope
+        return Variables(replace(part, resolution=resolution), primary_only, self.deadline, self.progress, envelope)
 
     def meets(self, part: Part, primary_only: bool = False, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""
@@ -413,5 +433,5 @@ class Optimisation:
         return margin_db
 
     def _confirmed(self) -> bool:
-        self.parts[-1] = self.latest.finished(self.requirements.ratings.most_length_mm)
+        self.parts[-1] = self.latest.finished(self.requirements.ratings.envelope)
         return all(map(_is_sure, judge_part(self.requirements, self.latest)))

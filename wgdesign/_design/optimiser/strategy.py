@@ -1,4 +1,6 @@
-"""How one layout is brought to meet its limits, and then its length and power. The simplest attempt that does so wins.
+"""How one layout is brought to meet its limits, and then its envelope and power.
+
+The simplest attempt that does so wins:
 
 1. The plain layout, moving only lengths and iris widths, then every dimension.
 2. Stepped leads, which let the cavities narrow. A wide spec is reached by growing a narrower one.
@@ -7,16 +9,18 @@
 A flat delay by order, room for the skin depth's shift, any [margin], and the deeper skirts of a matrix or of
 zeros_ghz are then won in steps, so that none can cost the spec itself.
 
-A length or a power is approached in steps too, each of which meets the response limits again. So a part that falls
+An envelope or a power is approached in steps too, each of which meets the response limits again. So a part that falls
 short misses nothing else.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
+
+import numpy as np
 
 from wgdesign._common.messages import InputError
 from wgdesign._common.units import C_MM_GHZ
@@ -27,11 +31,13 @@ from wgdesign._design.judge.rules import real_ceilings_of, requirements_of, with
 from wgdesign._design.optimiser.approach import fit_ideal, reoptimise_with_open_joints, widened_in_steps
 from wgdesign._design.optimiser.minimax import ENOUGH_DB, Optimisation
 from wgdesign._layout.builders import with_branches_alike, with_leads
+from wgdesign._layout.fit import misfit_mm, misplacements
 from wgdesign._layout.layout import Kind
 from wgdesign._layout.nominal import with_another_lead
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Joint, Plan, Role
 from wgdesign._spec.derived import is_by_order
+from wgdesign._spec.envelope import ANY_ENVELOPE
 from wgdesign._spec.model import Margin, Spec
 from wgdesign.mapping._mapper import Calibrated, Mapper
 
@@ -44,8 +50,12 @@ _LEAD_WAVELENGTHS = (0.42, 0.62)  # a new lead is tried shorter than resonant, a
 _MARGIN_SHARES = (0.25, 0.5, 0.75, 1.0)
 _SKIRT_STEPS = 20
 
-# The most that one step asks, as the logarithm of a ratio. Minimax takes a few moves for each.
-_LONGEST_STEP = {Quantity.LENGTH: 0.03, Quantity.POWER: 0.2}
+# The most that one step asks. Minimax takes a few moves for each.
+_LONGEST_POWER_STEP = 0.2  # as the logarithm of a ratio
+_LONGEST_SIZE_STEP = 0.03  # of the part's greatest extent
+# Of the way to a port's place. What is left is that step's whole margin, and too small a one spoils the response.
+_LONGEST_PLACE_STEP = 0.88
+_LAST_STEP_MM = 0.03
 _FAILURES = 3  # each halves the step
 _MOVES = 12
 
@@ -117,7 +127,7 @@ def _last_attempts(run: Optimisation, mapper: Mapper, starts: Sequence[Calibrate
     for start in starts:
         plan = start.part.plan
         has_room = len(plan.with_role(Role.MAIN)) == 2 or len(plan.section_of(1)) > 1
-        if has_room and with_branches_alike(plan) != plan:
+        if has_room and not mapper.envelope.may_turn_a_row and with_branches_alike(plan) != plan:
             yield from _widening_attempts(run, mapper, with_branches_alike(plan))
     yield run.meets(run.best(), steps=150)
 
@@ -207,22 +217,34 @@ class Tightened(NamedTuple):
     ratings: Ratings
 
 
-def _one_step_on(run: Optimisation, reached: Tightened, quantity: Quantity, share: float) -> Ratings:
-    """The ratings with one rating as it is asked, or else a `share` of the longest step beyond what the part has."""
-    findings = rating_findings(run.requirements, reached.part.finished(run.requirements.ratings.most_length_mm))
-    finding = min((finding for finding in findings if finding.quantity == quantity), key=headroom_db)
-    factor = math.exp(share * _LONGEST_STEP[quantity])
-    if quantity == Quantity.LENGTH:
-        return reached.ratings._replace(most_length_mm=max(finding.required, finding.worst / factor))
+def _nearer_envelope(run: Optimisation, reached: Tightened, share: float) -> Ratings:
+    """The ratings with the envelope as it is asked, or else with a `share` of the longest step less slack."""
+    asked = run.requirements.ratings.envelope
+    part = reached.part
+    over_mm = misfit_mm(part.layout, part.sizes_mm, asked)
+    step_mm = _LONGEST_SIZE_STEP * np.ptp(part.pocket.rectangles_mm, axis=(0, 2)).max()
+    if len(misplacements(part.layout, part.sizes_mm, asked)) and over_mm > _LAST_STEP_MM:
+        step_mm = min(step_mm, _LONGEST_PLACE_STEP * over_mm)
+    slack_mm = over_mm - share * step_mm
+    return reached.ratings._replace(envelope=asked._replace(slack_mm=float(max(slack_mm, 0))))
+
+
+def _nearer_power(run: Optimisation, reached: Tightened, share: float) -> Ratings:
+    """The ratings with the power as it is asked, or else a `share` of the longest step beyond what the part takes."""
+    findings = rating_findings(run.requirements, reached.part.finished(run.requirements.ratings.envelope))
+    finding = min((finding for finding in findings if finding.quantity == Quantity.POWER), key=headroom_db)
+    factor = math.exp(share * _LONGEST_POWER_STEP)
     asked_w = run.requirements.ratings.power_w
     assert asked_w is not None  # or there would be no such finding
     return reached.ratings._replace(power_w=asked_w * min(1, factor * finding.worst / finding.required))
 
 
-def _towards(run: Optimisation, reached: Tightened, quantity: Quantity) -> Tightened:
+def _towards(
+    run: Optimisation, reached: Tightened, nearer: Callable[[Optimisation, Tightened, float], Ratings]
+) -> Tightened:
     failures = 0
     for _ in range(20):
-        ratings = _one_step_on(run, reached, quantity, share=0.5**failures)
+        ratings = nearer(run, reached, 0.5**failures)
         if ratings == reached.ratings or failures == _FAILURES:
             break
         step = run.again(replace(run.requirements, ratings=ratings), reached.part)
@@ -234,11 +256,12 @@ def _towards(run: Optimisation, reached: Tightened, quantity: Quantity) -> Tight
 
 
 def tightened(run: Optimisation, part: Part) -> Tightened:
-    """The part as near to the run's ratings as it will go. The power is not won at the cost of the length."""
+    """The part as near to the run's ratings as it will go. The power is not won at the cost of the envelope."""
     asked = run.requirements.ratings
-    reached = Tightened(part, asked._replace(most_length_mm=None, power_w=None))
-    if asked.most_length_mm is not None:
-        reached = _towards(run, reached, Quantity.LENGTH)
+    any_size = asked.envelope._replace(most_mm=ANY_ENVELOPE.most_mm, places_mm=())
+    reached = Tightened(part, asked._replace(envelope=any_size, power_w=None))
+    if asked.envelope.has_sizes:
+        reached = _towards(run, reached, _nearer_envelope)
     if asked.power_w is not None:
-        reached = _towards(run, reached, Quantity.POWER)
+        reached = _towards(run, reached, _nearer_power)
     return reached

@@ -79,10 +79,12 @@ def unknowns(spec: Spec, part: Part) -> Iterator[Unknown]:
             "in vacuum there is no air to break down, and multipaction is not checked, so power_w is not judged",
         )
     if (environment.pressure_kpa or 0) > SEA_LEVEL_KPA:
+        unsealed = "the part is drawn without seals: its lid's joint, its flanges (see [hardware.seal]) and"
+        if spec.hardware.seal:
+            unsealed = "the grooves seal only the flanges: the lid's joint, also where it crosses them, and"
         yield Unknown(
             "It holds only while the guide keeps that pressure.",
-            "the part is drawn without seals: its lid's joint, its flanges and any screws must be made to hold "
-            f"{environment.pressure_kpa:g} kPa",
+            f"{unsealed} any screws must be made to hold {environment.pressure_kpa:g} kPa",
         )
     unknown_size = beyond_the_table(spec.hardware.metal, environment.temperature_c)
     if unknown_size:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wgdesign._body.block import Block, make_block
 from wgdesign._common.arguments import as_frequencies, as_number
 from wgdesign._common.messages import InputError
 from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE
@@ -24,11 +25,12 @@ from wgdesign._design.result.judging import full_verdict
 from wgdesign._design.result.sweeps import Sweeps, sweeps_for
 from wgdesign._design.result.verdict import Verdict
 from wgdesign._layout.clearance import require_valid
+from wgdesign._layout.fit import levelled
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.part import Part, Port, Screw
 from wgdesign._layout.planner import as_built
 from wgdesign._processes import one_thread
-from wgdesign._spec.derived import condition_of, is_datasheet
+from wgdesign._spec.derived import condition_of, envelope_of, is_datasheet
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign.mapping._curves import CurvePoint
 from wgdesign.solver._pocket import Pocket
@@ -232,6 +234,7 @@ class Design:
                 hint = f"; did you mean {close[0]}?" if close else ""
                 raise InputError(f"{name}: no such dimension{hint}")
             sizes_mm[layout.names.index(name)] = as_number(name, size_mm, "a number of mm")
+        sizes_mm = levelled(layout, sizes_mm)
         require_valid(layout, sizes_mm)
         return replace(self, _part=self._part.resized(sizes_mm))
 
@@ -239,6 +242,10 @@ class Design:
 def part_of(design: Design) -> Part:
     """The other stages' way to the part, which is no part of the public API."""
     return design._part
+
+
+def block_of(design: Design) -> Block:
+    return make_block(design._part, envelope_of(design.spec))
 
 
 def has_ideal_topology(design: Design) -> bool:

@@ -9,6 +9,8 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
+from wgdesign._body.block import make_block
+from wgdesign._body.bores import mass_g
 from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.units import Array, Band
 from wgdesign._design.judge.judge import judge_part, loss_range_db
@@ -33,7 +35,8 @@ from wgdesign._design.result.cautions import (
 from wgdesign._design.result.verdict import Passband, Stopband, Verdict
 from wgdesign._layout.clearance import machining_faults
 from wgdesign._layout.part import Part
-from wgdesign._spec.derived import condition_of, is_by_order, with_hardware
+from wgdesign._layout.routes import faces_of
+from wgdesign._spec.derived import condition_of, envelope_of, is_by_order, with_hardware
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION, finer_finishes_um
 from wgdesign._spec.model import Margin, Spec, bands_of
 from wgdesign._spec.reader import band_warnings
@@ -194,10 +197,21 @@ def screw_faults(part: Part) -> list[str]:
     ]
 
 
+def _face_faults(spec: Spec, part: Part) -> Iterator[str]:
+    for number, (asked, own) in enumerate(zip(envelope_of(spec).faces, faces_of(part.plan), strict=False), start=1):
+        if own != asked:
+            yield f"port {number} is on the {own.name} face, and the spec asks for {asked.name}"
+
+
 def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
     yield from band_warnings(bands_of(spec), spec.hardware.guide)
     yield from (unknown.warning for unknown in unknowns(spec, part))
     yield from shared_wall_warnings(part)
+    if spec.hardware.flange_pattern is None and not spec.part:
+        yield (
+            "the port faces are blank, with no holes for a flange; to have them, give your mating flange's pattern as "
+            "a [hardware.flange] table"
+        )
     yield from q_warnings(spec, part, verdict.least_q_fraction)
     if is_by_order(spec):
         rule = requirements_of(spec)
@@ -255,9 +269,11 @@ def full_verdict(spec: Spec, part: Part, known: Yield | None = None, cut_short: 
     """The whole verdict. `known` is the part's yield if that is sampled, and `cut_short` is said of its search."""
     part = part.under(condition_of(spec))
     verdict = replace(nominal_verdict(spec, part), spurious_ghz=spurious_passbands_ghz(bands_of(spec), part))
+    block = make_block(part, envelope_of(spec))
     if not spec.part:  # one that exists has been machined
-        verdict = replace(verdict, faults=(*machining_faults(part.pocket, spec.hardware.wall_mm), *screw_faults(part)))
-    verdict = replace(verdict, unloaded_q=unloaded_q(spec, part))
+        faults = (*machining_faults(part.pocket, spec.hardware.wall_mm), *screw_faults(part), *block.faults)
+        verdict = replace(verdict, faults=(*faults, *_face_faults(spec, part)))
+    verdict = replace(verdict, unloaded_q=unloaded_q(spec, part), mass_g=round(mass_g(part, block), 2))
     if not _misses_whatever_its_walls(spec, verdict):
         verdict = replace(verdict, least_q_fraction=least_q_fraction(spec, part))
     verdict = replace(verdict, warnings=tuple(_warnings(spec, part, verdict)))

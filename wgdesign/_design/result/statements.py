@@ -8,8 +8,17 @@ from wgdesign._common.units import HIGH, Band, Medium, cutoff_ghz, inside
 from wgdesign._design.judge.requirements import headroom_db, least_headroom_db
 from wgdesign._design.machining.yields import WANTED_YIELD
 from wgdesign._design.result.cautions import SPURIOUS_DB, passbands_above, unknowns
-from wgdesign._design.result.design import Alternative, Design, has_ideal_topology, origin_of, part_of, wide_sweep_of
+from wgdesign._design.result.design import (
+    Alternative,
+    Design,
+    block_of,
+    has_ideal_topology,
+    origin_of,
+    part_of,
+    wide_sweep_of,
+)
 from wgdesign._design.search.family import cavity_counts, families_of
+from wgdesign._layout.routes import faces_of
 from wgdesign._spec.derived import channels_of, is_by_order, screw_policy
 from wgdesign._spec.hardware import LOWEST_Q_FRACTION, Hardware
 from wgdesign._spec.model import Environment, Spec
@@ -171,6 +180,20 @@ def spurious_line(design: Design) -> str:
         line = f"There is no spurious passband up to {top_ghz:.2f} GHz: the attenuation stays over {SPURIOUS_DB:g} dB."
     if design.screws:
         line += f" Above {cutoff_ghz(design.spec.hardware.guide.b_mm):.2f} GHz the screws may add others."
+    return line
+
+
+def size_line(design: Design) -> str:
+    """The size and the mass of body and lid, and where the ports are if the spec says anything of that."""
+    size = " x ".join(f"{size_mm:.1f}" for size_mm in block_of(design).size_mm)
+    line = f"Body and lid are {size} mm, and weigh {design.verdict.mass_g:,.0f} g."
+    if not design.spec.port:
+        return line
+    first, *others = faces_of(part_of(design).plan)
+    line += f" Port 1 is on the {first.name} face."
+    for number, (port, face) in enumerate(zip(design.ports[1:], others, strict=True), start=2):
+        x_mm, y_mm, _ = np.subtract(port.centre_mm, design.ports[0].centre_mm)
+        line += f" Port {number} is on the {face.name} face, at [{x_mm:z.2f}, {y_mm:z.2f}] mm from it."
     return line
 
 

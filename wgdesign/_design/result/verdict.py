@@ -65,6 +65,7 @@ class Verdict:
         least_q_fraction: The lowest `q_fraction` at which the part as drawn still meets its limits. It is 0.05, the
             lowest that a spec may give, if no limit is reached by then; and None if no fraction would do.
         needed_roughness_um: The finish that would do, where the spec's is what stands in the way.
+        mass_g: Of body and lid as they are exported, without screws or plating.
     """
 
     passbands: tuple[Passband, ...]
@@ -81,6 +82,7 @@ class Verdict:
     unloaded_q: float | None = None
     least_q_fraction: float | None = None
     needed_roughness_um: float | None = None
+    mass_g: float | None = None
 
     @property
     def margin_db(self) -> float:

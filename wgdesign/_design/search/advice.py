@@ -25,7 +25,7 @@ from wgdesign._design.search.nearest import FAR_TOO_LONG, is_far_too_short, simp
 from wgdesign._design.search.shortlist import (
     Shortlist,
     nearest_estimate,
-    of_any_length,
+    of_any_size,
     shortlists_of,
     smallest_promising,
 )
@@ -102,6 +102,8 @@ def _denser_air(spec: Spec) -> str:
 def _remedies_beyond_the_circuit(spec: Spec, miss: Finding) -> list[str]:
     if miss.quantity == Quantity.LENGTH:
         return ["less rejection or a wider transition, which need fewer cavities"]
+    if miss.quantity == Quantity.PLACE:
+        return ["a bend or a length of guide outside the part"]
     if miss.quantity == Quantity.POWER:
         return [_denser_air(spec), "a wider transition, which lets the band widen and the field fall"]
     if miss.quantity == Quantity.REJECTION and is_overmoded(miss.worst_ghz, spec.hardware.guide.a_mm):
@@ -111,8 +113,11 @@ def _remedies_beyond_the_circuit(spec: Spec, miss: Finding) -> list[str]:
 
 def _easing(miss: Finding) -> str:
     """The change to a limit that the nearest part needs."""
-    if miss.quantity == Quantity.LENGTH:
-        return f"a longer limit on the length, which is {-miss.margin:.1f} mm over"
+    if miss.quantity == Quantity.PLACE:
+        return f"moving port {miss.from_port} by {miss.worst:.2f} mm, to where this part has it"
+    if miss.quantity.is_size:
+        larger = "longer" if miss.quantity == Quantity.LENGTH else "wider"
+        return f"a {larger} limit on the {miss.quantity}, which is {-miss.margin:.1f} mm over"
     if miss.quantity == Quantity.POWER:
         return f"less power, since this part takes {watts(miss.worst)}"
     return f"easing the {subject_of(miss)} from {miss.low_ghz:g} to {miss.high_ghz:g} GHz"
@@ -186,7 +191,7 @@ def not_found(candidates: Sequence[Candidate]) -> str:
 def _of_a_missed_response(spec: Spec, candidates: Sequence[Candidate], shortlists: Sequence[Shortlist]) -> str:
     """A response is "out of reach" only where the bound misses, and otherwise "not found"."""
     unrated = without_ratings(spec)
-    shortlists = of_any_length(shortlists)
+    shortlists = of_any_size(shortlists)
     nearest = nearest_estimate(shortlists)
     remedies = what_would_help(spec, best_of(spec, candidates), _circuit_remedies(unrated, nearest))
     if nearest.is_sound:

@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from itertools import groupby, product
+from itertools import cycle, groupby, product
 from typing import NamedTuple
 
 import numpy as np
 
+from wgdesign._common.messages import InputError
 from wgdesign._common.modes import PASSBAND_RANGE
 from wgdesign._common.units import C_MM_GHZ, LOW, Band, cutoff_ghz, phase_constant
 from wgdesign._design.optimiser.equal_ripple import ABOVE, BELOW, IMAGINARY_PAIR, REAL_PAIR, Zeros
+from wgdesign._layout.builders import Schematic, with_mode
+from wgdesign._layout.flanges import flange_standoff_mm
 from wgdesign._layout.nominal import row_width_mm
+from wgdesign._layout.plan import Mode, Plan
 from wgdesign._layout.planner import POLES_AT_A_PORT, are_poles
-from wgdesign._layout.port_guides import flange_standoff_mm
-from wgdesign._spec.derived import has_overmoded_stopband, is_channel, is_datasheet, pole_ports_of
+from wgdesign._layout.routes import NOTCH_IS_STRAIGHT, routes
+from wgdesign._spec.derived import envelope_of, has_overmoded_stopband, is_channel, is_datasheet, pole_ports_of
 from wgdesign._spec.matrix import MAX_RESONATORS
 from wgdesign._spec.model import Spec, bands_of
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 from wgdesign.synthesis._aim import Aim, Shape, aim_of
+from wgdesign.synthesis._circuit import PORTS
 
 _FEWEST_MAINS = 2
 _FEWEST_IN_TWO_ROWS = 4  # fewer are no shorter than in one row
@@ -40,6 +45,8 @@ _MOST_IMAGINARY_PAIRS = 2
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _MOST_IN_A_NOTCH = 9  # the solver slows down with the length of its guide
+
+_ROOM_FOR_ONE_ROW = 5.0  # free-space wavelengths between two placed ports
 
 # As shares of the centre frequency.
 _WIDEST_IN_TWO_ROWS = 0.12
@@ -149,9 +156,16 @@ def families_of(spec: Spec) -> list[Family]:
     must_be_a_notch = may_be_a_notch and spec.span_ghz > _WIDEST_BANDPASS * spec.centre_ghz
     if not must_be_a_notch:
         families.append(ROWS)
-    if must_be_a_notch or (may_be_a_notch and not spec.all_pole):
+    envelope = envelope_of(spec)
+    if must_be_a_notch and not envelope.has_opposite_ports:
+        raise InputError(NOTCH_IS_STRAIGHT)
+    if must_be_a_notch or (may_be_a_notch and not spec.all_pole and envelope.has_opposite_ports):
         families.append(Family(Shape.NOTCH))
-    if (spec.max_length_mm or _limits_delay(spec)) and _is_one_band_within(spec, _WIDEST_IN_TWO_ROWS):
+    length_mm, _ = envelope.room_mm
+    is_between_near_flanges = length_mm < _ROOM_FOR_ONE_ROW * C_MM_GHZ / spec.centre_ghz
+    is_limited = length_mm in envelope.most_mm and length_mm < math.inf
+    must_be_short = envelope.has_opposite_ports and (is_limited or is_between_near_flanges)
+    if (must_be_short or _limits_delay(spec)) and _is_one_band_within(spec, _WIDEST_IN_TWO_ROWS):
         families.append(Family(Shape.TWO_ROWS))
     return families
 
@@ -267,7 +281,7 @@ def least_length_mm(spec: Spec, topology: Topology) -> float:
     """A length from flange to flange that no part of this topology is expected to beat."""
     guide = spec.hardware.guide
     wavelength_mm = C_MM_GHZ / spec.centre_ghz
-    length_mm = 2 * flange_standoff_mm(guide) + sum(_SHORTEST_POLES[: len(topology.pole_sides)]) * guide.a_mm
+    length_mm = 2 * flange_standoff_mm(spec.hardware) + sum(_SHORTEST_POLES[: len(topology.pole_sides)]) * guide.a_mm
     if topology.notch_counts:
         notched_ghz = np.mean(notched_bands_ghz(spec), axis=1)
         lines_mm = np.repeat(_SHORTEST_NOTCH_LINE_RAD / phase_constant(notched_ghz, guide.a_mm), topology.notch_counts)
@@ -276,3 +290,25 @@ def least_length_mm(spec: Spec, topology: Topology) -> float:
         return length_mm + 2 * _NARROWEST_ROW * wavelength_mm
     half_wave_mm = _SHORTEST_HALF_WAVE * wavelength_mm * (1 - _SHORTENING * spec.span_ghz / spec.centre_ghz)
     return length_mm + topology.mains * topology.family.half_waves * half_wave_mm
+
+
+def _row_of(spec: Spec, topology: Topology) -> Plan:
+    """A plan of the shape that one row of this topology has."""
+    mains = tuple(f"R{number}" for number in range(1, topology.mains + 1))
+    gaps = range(len(spec.passbands_ghz) - 1)
+    branches = {mains[host - 1]: [[f"B{host}G{gap}" for gap in gaps]] for host in topology.hosts}
+    ports = zip(range(len(topology.pole_sides)), cycle(pole_ports_of(spec)))
+    poles = {f"Z{number}": PORTS[port] for number, port in ports}
+    return with_mode(Schematic(mains, branches, poles).plan(), Mode.of(topology.family.half_waves))
+
+
+def envelope_usage(spec: Spec, topology: Topology) -> float:
+    """How hard it is to fit a part of this topology into the spec's envelope. Above 1, none is expected to fit."""
+    envelope = envelope_of(spec)
+    if envelope.may_turn_a_row and topology.family.shape == Shape.ROW:
+        found = routes(_row_of(spec, topology), envelope, bands_of(spec), spec.hardware)
+        return found[0].stretch if found else math.inf
+    length_mm, width_mm = envelope.room_mm
+    in_a_row = math.ceil(topology.mains / 2) if topology.family.shape == Shape.TWO_ROWS else 2  # a notch has two sides
+    least_width_mm = in_a_row * _NARROWEST_ROW * C_MM_GHZ / spec.centre_ghz + spec.hardware.guide.a_mm / 2
+    return max(least_length_mm(spec, topology) / length_mm, least_width_mm / width_mm)

@@ -1,12 +1,14 @@
 """The layouts that come nearest to a spec for which none is promising."""
 
 import heapq
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from wgdesign._design.search.estimate import NO_ALLOWANCES, Estimate, Estimator
-from wgdesign._design.search.family import least_length_mm
+from wgdesign._design.search.family import envelope_usage
 from wgdesign._design.search.shortlist import Shortlist, nearest_estimate, shortlists_of, smallest_promising
+from wgdesign._spec.derived import envelope_of
 from wgdesign._spec.model import Spec
 
 # The numbers below are tuned, and benchmarks/easing.py measures their effect.
@@ -20,11 +22,10 @@ def _with(estimator: Estimator, **keys: object) -> Estimator:
 
 def is_far_too_short(shortlists: Sequence[Shortlist]) -> bool:
     """Whether the limit on length would be too short for every layout even if it were much longer."""
-    estimator = shortlists[0].estimator
-    if estimator.spec.max_length_mm is None:
+    estimator = _with(shortlists[0].estimator, power_w=None)
+    if estimator.spec.max_length_mm is None or envelope_of(estimator.spec).may_turn_a_row:
         return False
-    longer = _with(estimator, max_length_mm=FAR_TOO_LONG * estimator.spec.max_length_mm, power_w=None)
-    return not any(map(smallest_promising, shortlists_of(longer, shortlists[0].progress)))
+    return not any(smallest_promising(replace(own, estimator=estimator, most_usage=FAR_TOO_LONG)) for own in shortlists)
 
 
 def _by_size(shortlist: Shortlist) -> Iterator[Estimate]:
@@ -35,10 +36,17 @@ def _by_size(shortlist: Shortlist) -> Iterator[Estimate]:
 
 
 def shortest_first(shortlists: Sequence[Shortlist]) -> Iterator[Estimate]:
-    """Estimates that meet the limits on the response, whatever their length and power."""
-    estimator = _with(shortlists[0].estimator, max_length_mm=None, power_w=None)
-    by_family = [_by_size(Shortlist(estimator, own.progress, own.family)) for own in shortlists]
-    return heapq.merge(*by_family, key=lambda estimate: least_length_mm(estimator.spec, estimate.topology))
+    """Estimates that meet the limits on the response, whatever their power, with those that fit best first."""
+    estimator = _with(shortlists[0].estimator, power_w=None)
+    unlimited = [Shortlist(estimator, own.progress, own.family, most_usage=math.inf) for own in shortlists]
+
+    def usage(estimate: Estimate) -> float:
+        return envelope_usage(estimator.spec, estimate.topology)
+
+    if not envelope_of(estimator.spec).may_turn_a_row:  # each further cavity then only adds to the length
+        return heapq.merge(*map(_by_size, unlimited), key=usage)
+    estimates = [own for shortlist in unlimited for size in shortlist.sizes() for own in shortlist.promising(size)]
+    return iter(sorted(estimates, key=lambda estimate: round(usage(estimate), 1)))
 
 
 def simplest_first(shortlists: Sequence[Shortlist]) -> Iterator[Estimate]:

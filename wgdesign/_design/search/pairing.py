@@ -7,19 +7,22 @@ too long has its length shared out between the channels, which are then chosen a
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from wgdesign._common.messages import Progress, naming
-from wgdesign._design.judge.requirements import Quantity, headroom_db
+from wgdesign._common.units import X
+from wgdesign._design.judge.requirements import EXTENTS, Quantity, headroom_db
 from wgdesign._design.search.advice import not_found, what_would_help
 from wgdesign._design.search.selection import Selection
 from wgdesign._design.search.stopping import Batch, Search
 from wgdesign._design.search.trial import Candidate, DiplexerTrial, Stop, best_of, cost_of, is_good, load_trials
-from wgdesign._layout.layout import evaluate
-from wgdesign._layout.port_guides import flange_standoff_mm, shortest_length
+from wgdesign._layout.fit import Extent
+from wgdesign._layout.flanges import flange_standoff_mm
+from wgdesign._layout.manifold import channel_envelope, orientation_of
 from wgdesign._processes import one_thread, results_in_order
-from wgdesign._spec.derived import channel_labels, filters_of
-from wgdesign._spec.model import Spec, bands_of
+from wgdesign._spec.derived import channel_labels, envelope_of, filters_of, with_envelope
+from wgdesign._spec.envelope import ANY_ENVELOPE
+from wgdesign._spec.model import Spec
 from wgdesign.mapping._mapper import Mapper
 
 # The numbers below are tuned, and benchmarks/diplexers.py measures their effect.
@@ -30,6 +33,14 @@ _MOST_PAIRS = 4  # by then each channel may have three cavities to spare, and it
 _MANIFOLD_SEEDS = (0, 1)  # each pair is tried on so many manifolds
 _AS_BAD_DB = 1.0  # a channel whose worst limit is this near to the part's worst shares the blame
 _AMPLE_YIELD = 0.995  # a filter that has this much is not why a diplexer lacks its yield
+
+
+def channel_filters(spec: Spec, manifold_db: float = 0.0) -> list[Spec]:
+    """Each channel as a filter on its own, with what the part's envelope asks of it. A filter is its one channel."""
+    if not spec.channel:
+        return [spec]
+    envelopes = [channel_envelope(envelope_of(spec), number, spec.hardware) for number in channel_labels(spec)]
+    return list(map(with_envelope, filters_of(spec, manifold_db), envelopes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +72,15 @@ class Pairing(Search):
     _channel_notes: list[str] = field(default_factory=list)
 
     def _channel_search(self, channel: int, from_the_cheapest: bool) -> _ChannelSearch:
-        spec = filters_of(self.spec, _MANIFOLD_DB)[channel - 1]
+        spec = channel_filters(self.spec, _MANIFOLD_DB)[channel - 1]
         spec = spec.model_copy(update={"max_length_mm": self._most_lengths_mm.get(channel)})
         dearer_than = 0.0 if from_the_cheapest else cost_of(spec, self._filters[channel])
-        return _ChannelSearch(channel, spec, replace(self.mapper, bands=bands_of(spec)), self.deadline, dearer_than)
+        return _ChannelSearch(channel, spec, self.mapper.for_channel(spec), self.deadline, dearer_than)
 
     def _choose_filters(self, channels: Sequence[int], from_the_cheapest: bool) -> bool:
         """Whether any channel has a new filter. One that misses its own limits is taken only for want of any other."""
+        if not channels:
+            return False
         searches = [self._channel_search(channel, from_the_cheapest) for channel in channels]
         has_changed = False
         cores = min(self.cores, len(searches))
@@ -101,7 +114,8 @@ class Pairing(Search):
             scarce = [channel for channel, own in self._filters.items() if not own.has_yield(_AMPLE_YIELD)]
             return scarce or list(self._filters)
         worst = [finding for finding in miss.findings if headroom_db(finding) < miss.headroom_db + _AS_BAD_DB]
-        return sorted({finding.channel for finding in worst if finding.channel})
+        misplaced = {finding.from_port - 1 for finding in worst if finding.quantity == Quantity.PLACE}
+        return sorted({finding.channel for finding in worst if finding.channel} | misplaced)
 
     def _share_out_the_length(self, most_mm: float) -> None:
         """Shares out the length in proportion to each channel's present length.
@@ -110,18 +124,18 @@ class Pairing(Search):
         """
         guide = self.spec.hardware.guide
         manifold_mm = guide.a_mm
-        unneeded_flanges_mm = 2 * flange_standoff_mm(guide)
+        unneeded_flanges_mm = 2 * flange_standoff_mm(self.spec.hardware)
         for_both_mm = most_mm - manifold_mm + unneeded_flanges_mm
         lengths_mm = {}
         for channel, own in self._filters.items():
-            sizes_mm = own.part.sizes_mm
-            lengths_mm[channel] = float(evaluate(shortest_length(own.part.layout, sizes_mm), sizes_mm))
+            lengths_mm[channel] = Extent(own.part.layout, own.part.sizes_mm, ANY_ENVELOPE, X).least_reaches_mm.sum()
         share = for_both_mm / sum(lengths_mm.values())
         self._most_lengths_mm = {channel: share * own_mm for channel, own_mm in lengths_mm.items()}
 
     def _choose_again(self, miss: Candidate) -> bool:
         """Whether there is another pair to try."""
-        too_long = [finding for finding in miss.findings if finding.quantity == Quantity.LENGTH and finding.margin < 0]
+        along_channels = EXTENTS[orientation_of(self.mapper.envelope).of_x.axis]
+        too_long = [finding for finding in miss.findings if finding.quantity == along_channels and finding.margin < 0]
         if not (too_long and miss.misses_only_ratings):
             return self._choose_filters(self._to_blame(miss), from_the_cheapest=False)
         if self._most_lengths_mm:

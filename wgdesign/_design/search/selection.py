@@ -44,7 +44,7 @@ from wgdesign._design.search.shortlist import (
     Shortlist,
     likeliest_prospect,
     nearest_estimate,
-    of_any_length,
+    of_any_size,
     one_size_smaller,
     prospects,
     screw_choices,
@@ -158,9 +158,9 @@ class Selection(Search):
         """A part that misses only on loss is the most use."""
         unrated = without_ratings(self.spec)
         reachable = with_reachable_loss(self.spec.model_copy(update={"power_w": None}))
-        if not reachable and self.spec.max_length_mm:
+        if not reachable and self.mapper.envelope.has_sizes:
             reachable = with_reachable_loss(unrated)
-        eased, estimate = reachable or (unrated, nearest_estimate(of_any_length(self._shortlists)))
+        eased, estimate = reachable or (unrated, nearest_estimate(of_any_size(self._shortlists)))
         exact = with_hardware(eased, tolerance_mm=0.0)
         yield EasedTrial(exact, self.mapper, self.deadline, estimate.aim, False, Effort.PLAIN, self.spec)
 
@@ -170,7 +170,7 @@ class Selection(Search):
             yield "likeliest", until_sound(self._likeliest())
         if requirements_of(self.spec).ratings.power_w and self._lacks(Quantity.POWER):
             yield "strongest", until_sound(self._strongest())
-        if self.spec.max_length_mm and not any(candidate.is_sound for candidate in self.tried):
+        if self.mapper.envelope.has_sizes and not any(candidate.is_sound for candidate in self.tried):
             yield "shortest", until_sound(self._shortest())
         if not self.tried:
             yield "nearest", Batch(self._nearest())

@@ -20,15 +20,16 @@ from wgdesign._design.search.family import (
     Family,
     Topology,
     cavity_counts,
+    envelope_usage,
     families_of,
     has_own_circuit,
-    least_length_mm,
     may_add_poles,
     members_of,
     with_another_pole,
 )
 from wgdesign._design.search.trial import cost, needs_yield
-from wgdesign._spec.derived import is_channel, screw_policy
+from wgdesign._spec.derived import envelope_of, is_channel, screw_policy
+from wgdesign._spec.envelope import ANY_ENVELOPE
 from wgdesign._spec.model import Spec
 from wgdesign.mapping._curves import Curves
 from wgdesign.synthesis._aim import Aim, aim_of
@@ -74,7 +75,7 @@ def _best(roughs: Iterable[RoughEstimate], count: int) -> list[RoughEstimate]:
 
 @dataclass(eq=False)
 class Shortlist:
-    """The estimates of one family, without the layouts that are sure to be too long.
+    """The estimates of one family, without the layouts that are sure not to fit the envelope.
 
     Poles are added one at a time, each to the best layouts that have one fewer.
     """
@@ -82,6 +83,7 @@ class Shortlist:
     estimator: Estimator
     progress: Progress = silent
     family: Family = ROWS
+    most_usage: float = 1.0  # of the envelope
     _roughs: dict[int, list[RoughEstimate]] = field(default_factory=dict, init=False)
     _estimates: dict[Topology, Estimate] = field(default_factory=dict, init=False)
     _prospects: dict[tuple[Topology, bool], Prospect] = field(default_factory=dict, init=False)
@@ -108,8 +110,10 @@ class Shortlist:
         allowed = [
             topology for topology in topologies if topology.is_equal_ripple or not self.estimator.equal_ripple_only
         ]
-        most_mm = self.spec.max_length_mm or np.inf
-        return [topology for topology in dict.fromkeys(allowed) if least_length_mm(self.spec, topology) <= most_mm]
+        return list(filter(self._may_fit, dict.fromkeys(allowed)))
+
+    def _may_fit(self, topology: Topology) -> bool:
+        return self.most_usage == np.inf or envelope_usage(self.spec, topology) <= self.most_usage
 
     def _roughs_of(self, cavities: int) -> list[RoughEstimate]:
         if cavities not in self._roughs:
@@ -192,7 +196,7 @@ def shortlists_of(estimator: Estimator, progress: Progress = silent) -> list[Sho
 
 
 def nearest_estimate(shortlists: Sequence[Shortlist]) -> Estimate:
-    """The best of every size, and the smallest of those that are as good. Some layout must be short enough."""
+    """The best of every size, and the smallest of those that are as good. Some layout must fit."""
     estimates = [shortlist.best_at(cavities) for shortlist in shortlists for cavities in shortlist.sizes()]
     is_sound, best_db = max(estimate.standing for estimate in estimates)
     as_good = [estimate for estimate in estimates if estimate.standing > (is_sound, best_db - _LEAST_GAIN_DB)]
@@ -204,13 +208,11 @@ def smallest_promising(shortlist: Shortlist) -> list[Estimate]:
     return next(filter(None, map(shortlist.promising, shortlist.sizes())), [])
 
 
-def of_any_length(shortlists: Sequence[Shortlist]) -> list[Shortlist]:
-    """The same families, with the layouts that are too long."""
-    estimator = shortlists[0].estimator
-    if estimator.spec.max_length_mm is None:
+def of_any_size(shortlists: Sequence[Shortlist]) -> list[Shortlist]:
+    """The same families, with the layouts that do not fit the envelope."""
+    if envelope_of(shortlists[0].spec)._replace(starts_at_manifold=False) == ANY_ENVELOPE:
         return list(shortlists)
-    unlimited = replace(estimator, spec=estimator.spec.model_copy(update={"max_length_mm": None}))
-    return [Shortlist(unlimited, own.progress, own.family) for own in shortlists]
+    return [replace(own, most_usage=np.inf) for own in shortlists]
 
 
 def first_aim(spec: Spec) -> Aim:
@@ -219,11 +221,10 @@ def first_aim(spec: Spec) -> Aim:
         return aim_of(spec)
     unpowered = spec.model_copy(update={"power_w": None})
     short_enough = shortlists_of(Estimator(unpowered, NO_ALLOWANCES, equal_ripple_only=True))
-    unlimited = of_any_length(short_enough)
+    unlimited = of_any_size(short_enough)
     for shortlists in (short_enough, unlimited):
         if enough := [estimate for shortlist in shortlists for estimate in smallest_promising(shortlist)]:
-            if spec.max_length_mm:
-                enough.sort(key=lambda estimate: least_length_mm(spec, estimate.topology))
+            enough.sort(key=lambda estimate: envelope_usage(spec, estimate.topology))
             return min((estimate.aim for estimate in enough), key=lambda aim: aim.resonator_count)
     return nearest_estimate(unlimited).aim
 

@@ -29,7 +29,7 @@ from wgdesign._layout.screws import Needs, with_cavity_screws, with_iris_screws
 from wgdesign._processes import one_thread
 from wgdesign._spec.derived import has_stopband_beyond_screws, is_channel, is_datasheet, screw_policy
 from wgdesign._spec.model import Spec
-from wgdesign.mapping._mapper import Calibrated, Mapper, joined_part, joined_start
+from wgdesign.mapping._mapper import Calibrated, Mapper, in_its_envelope, joined_part, joined_start
 from wgdesign.synthesis._aim import Aim
 
 _NO_SCREW_FITS = "no screw in the table fits these cavities, with room for its lock nut"
@@ -82,7 +82,7 @@ class Candidate:
 
     @property
     def misses_only_ratings(self) -> bool:
-        """Whether it is too long or too weak, and otherwise sound."""
+        """Whether it is too large or too weak, and otherwise sound."""
         return self.is_sound and self.headroom_db < 0
 
     @property
@@ -207,7 +207,7 @@ class EasedTrial(FilterTrial):
     def __call__(self, progress: Progress) -> Outcome:
         outcome = super().__call__(progress)
         requirements = requirements_of(self.asked)
-        parts = [own.part.finished(self.asked.max_length_mm) for own in outcome.candidates]
+        parts = [own.part.finished(requirements.ratings.envelope) for own in outcome.candidates]
         judged = [
             replace(own, part=replace(part), findings=judge_part(requirements, part))
             for own, part in zip(outcome.candidates, parts, strict=True)
@@ -229,11 +229,12 @@ class DiplexerTrial(Trial):
     def _begin(self, progress: Progress) -> "_Work":
         aims = tuple(aim for own in self.filters for aim in own.aims)
         start = joined_start(self.mapper, [own.calibrated for own in self.filters])
-        return self._work(aims, [start], joined_part(self.mapper, self._parts), progress)
+        return self._work(aims, [start], in_its_envelope(self.mapper, joined_part(self.mapper, self._parts)), progress)
 
     def _meets_when_matched(self, stage: Optimisation) -> bool:
-        first = stage.variables(stage.latest)
-        return stage.meets(best_matched(first, self._parts, stage.requirements, self.mapper.bands, self.seed))
+        first = stage.variables(joined_part(self.mapper, self._parts))
+        matched = best_matched(first, self._parts, stage.requirements, self.mapper, self.seed)
+        return stage.meets(in_its_envelope(self.mapper, matched))
 
     def _carry_out(self, work: "_Work") -> None:
         met = work.meet_the_limits(self._meets_when_matched)
@@ -297,7 +298,7 @@ class _Work:
         return estimate_yield(sampler, tolerance_mm, progress=self.run.progress) if is_reported else yields
 
     def record(self, part: Part, sample: bool = False) -> Candidate:
-        part = part.finished(self.spec.max_length_mm)
+        part = part.finished(self.run.requirements.ratings.envelope)
         start = max(self.starts, key=lambda own: _likeness(own.part.plan, part.plan))
         unsolved = replace(part)  # and so small enough to send back from a worker
         asked = self.run.requirements
@@ -312,7 +313,7 @@ class _Work:
         """Centres any part with its standard sizes if they give the yield, and otherwise with every dimension free."""
         if part is None:
             return
-        # Standard sizes cannot move a spurious peak, nor keep to a length or a power.
+        # Standard sizes cannot move a spurious peak, nor keep to an envelope or a power.
         is_constrained = bool(run.requirements.overmoded) or run.requirements.ratings.are_asked
         for primary_only in (True, False) if has_standard_sizes and not is_constrained else (False,):
             part, sigma = centred(run, part, primary_only)

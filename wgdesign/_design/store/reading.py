@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from wgdesign._body.faces import require_sound_face
 from wgdesign._common.arguments import loaded
 from wgdesign._common.files import PathLike
 from wgdesign._common.messages import InputError, naming
 from wgdesign._common.sparameters import THROUGH
-from wgdesign._common.units import HIGH, LOW, X, cutoff_ghz
+from wgdesign._common.units import cutoff_ghz
 from wgdesign._design.judge.judge import judge_part
 from wgdesign._design.judge.requirements import least_headroom_db
 from wgdesign._design.judge.rules import requirements_of
@@ -124,8 +125,6 @@ def _plan(spec: Spec, aims: Sequence[Aim], record: Record) -> Plan:
         raise InputError(
             "layout: does not fit the plan, which it only sums up; delete whichever of the two is out of date"
         )
-    if spec.max_length_mm and {face.side for face in plan.port_faces if face.normal == X} != {LOW, HIGH}:
-        raise InputError("spec: max_length_mm: is judged from flange to flange, and this plan lacks a port at one end")
     return plan
 
 
@@ -224,6 +223,7 @@ def load_design(path: PathLike) -> Design:
     with naming(path):
         spec = parse_spec(_field(record, "spec", Record))
         require_in_band(spec)
+        require_sound_face(spec.hardware)
         aims = _aims(spec, record)
         circuits = _circuits(_plan(spec, aims, record), record)
         origin = Origin(aims, circuits, _field(record, "curve_points", tuple[IrisOnCurve, ...]))

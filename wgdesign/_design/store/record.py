@@ -13,10 +13,10 @@ from pydantic import BaseModel, BeforeValidator, Field
 from wgdesign._common.arguments import as_path
 from wgdesign._common.files import PathLike, read_text
 from wgdesign._common.messages import InputError
-from wgdesign._common.units import X, Y
+from wgdesign._common.units import X
 from wgdesign._layout.arrangement import Arrangement
-from wgdesign._layout.builders import DOWN, UP
 from wgdesign._layout.plan import Cavity, Iris, Joint, Mode, Plan, Role
+from wgdesign._spec.envelope import DIRECTIONS, Direction
 
 DESIGN_FILE = "design.json"
 DESIGN_FORMAT_VERSION = 4
@@ -28,7 +28,6 @@ Record = dict[str, Any]
 _AnyCase = BeforeValidator(lambda typed: str(typed).strip().lower())
 
 _AXES = ("x", "y")
-_WALLS = {"+x": (X, UP), "-x": (X, DOWN), "+y": (Y, UP), "-y": (Y, DOWN)}
 _ROLES = {role.name.lower(): role for role in Role}
 _JOINTS = {joint.name.lower(): joint for joint in Joint}
 Choice = TypeVar("Choice")
@@ -84,6 +83,9 @@ def read_record(path: Path) -> Record:
         )
     taken = {key: f"user_{key}" for key, since in _KEYS_SINCE.items() if version < since}
     record = {taken.get(key, key): value for key, value in record.items()}
+    spec = record.get("spec")
+    if isinstance(spec, dict) and isinstance(spec.setdefault("hardware", {}), dict):
+        spec["hardware"].setdefault("body_version", 1)
     return _from_version_1(record) if version == 1 else record
 
 
@@ -123,11 +125,10 @@ def plan_record(plan: Plan) -> Record:
         )
         for cavity in plan.cavities
     ]
-    walls = {direction: wall for wall, direction in _WALLS.items()}
     irises = [
         _StoredIris(
             ends=(own.parent.name, own.child.name),
-            wall=walls[own.normal, own.sign],
+            wall=Direction(own.normal, own.sign).name,
             joint=own.joint.name.lower(),
             lobes=(own.lobes[0] + 1, own.lobes[1] + 1),
         )
@@ -153,7 +154,7 @@ def plan_from(stored: StoredPlan) -> Plan:
     irises = []
     for number, iris in enumerate(stored.irises):
         parent, child = (_chosen(f"irises.{number}.ends", name, by_name) for name in iris.ends)
-        normal, sign = _chosen(f"irises.{number}.wall", iris.wall, _WALLS)
+        normal, sign = _chosen(f"irises.{number}.wall", iris.wall, DIRECTIONS)
         joint = _chosen(f"irises.{number}.joint", iris.joint, _JOINTS)
         irises.append(Iris(parent, child, normal, sign, joint, lobes=(iris.lobes[0] - 1, iris.lobes[1] - 1)))
     plan = Plan(tuple(cavities), tuple(irises), frozenset(map(frozenset, stored.twins)))

@@ -22,6 +22,7 @@ _REVISION_DECIMALS = 6  # of a mm: rounding that differs between machines must n
 
 # These are left out at their defaults, so that a design from before they existed keeps its revision.
 _LATER_KEYS: Record = {"q_fraction": 1, "subband": [], "insertion_loss_db": 0, "rejection_db": 0}
+_LATER_KEYS |= {"port": [], "body": "block", "body_version": 1}
 
 
 def _drop_later_defaults(record: Record) -> None:
@@ -40,8 +41,8 @@ def _spec_record(spec: Spec) -> Record:
         "iris_thickness_mm": hardware.thickness_mm,
         "min_wall_mm": hardware.wall_mm,
         "cutter_radius_mm": hardware.radius_mm,
-        "flange": hardware.flange_pattern.name if hardware.flange_pattern else "plain",
     }
+    record["hardware"].setdefault("flange", hardware.flange_pattern.name if hardware.flange_pattern else "plain")
     if hardware.a_mm is None:
         record["hardware"]["waveguide"] = hardware.guide.name
     if not record.pop("all_pole") and is_datasheet(spec) and not spec.zeros:

@@ -461,6 +461,7 @@ def unseen_remarks(spec: Spec, limits: Sequence[MeasuredLimit]) -> Iterator[str]
             "points; power that leaves in other modes, or in a narrower peak, is not measured"
         )
     has_power = any(channel.power_w for channel in channels_of(spec))
-    ratings = [name for name, value in (("length", spec.max_length_mm), ("power", has_power)) if value]
+    asked = {"length": spec.max_length_mm, "width": spec.max_width_mm, "ports' places": spec.port, "power": has_power}
+    ratings = [name for name, value in asked.items() if value]
     if ratings:
         yield f"a sweep cannot show the {' or the '.join(ratings)}, so this verdict is on the response alone"
