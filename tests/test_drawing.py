@@ -9,9 +9,9 @@ from matplotlib.text import Text
 from simulated_bench import is_in_spec
 from support import datasheet, spec
 
+from wgdesign._body.block import make_block
 from wgdesign._design.result.design import part_of
 from wgdesign._design.store.writing import revision
-from wgdesign.export._shop.block import make_block
 from wgdesign.export._shop.drawing import drawing_sheets, table_lines
 from wgdesign.export._shop.drawing_notes import body_notes, plating_note, roughness_note
 
@@ -29,7 +29,7 @@ def test_the_sheets_show_the_lid_and_a_section_and_name_their_revision_but_no_so
     assert any(text.startswith("LID from above") for text in lid) and any(text.startswith("SECTION") for text in lid)
     assert {"10.16", "15.62", f"{design.dimensions_mm['R1.screw']:g}", "R4", "S1", "D2"} <= set(lid)
     assert "tap M4 x 7 deep" in " ".join(body) and "position Ø0.04" in " ".join(body)
-    for item in ("ISO 4762 M3 x 25", "ISO 8734 3 m6 x 12", "ISO 1207 M2 x 20", "ISO 4035 M2"):
+    for item in ("ISO 4762 M4 x 20", "ISO 8734 3 m6 x 12", "ISO 1207 M2 x 20", "ISO 4035 M2"):
         assert item in " ".join(tables)
     assert not re.search(r"Flann|Spinner|transcription|tolerance_mm|\[hardware\]", " ".join(body + lid + tables))
     report = (saved("paper_dual_band") / "report.html").read_text(encoding="utf-8")

@@ -11,26 +11,26 @@ import ezdxf
 import numpy as np
 from matplotlib.figure import Figure
 
+from wgdesign._body.block import Block
+from wgdesign._body.fasteners import lock_nut_name, tuning_screw_name
 from wgdesign._common.units import X, rounded
 from wgdesign._design.result.design import Design, part_of
 from wgdesign._design.result.statements import shop_warning
 from wgdesign._design.store.writing import revision
 from wgdesign._layout.layout import Dimension, Kind
-from wgdesign._layout.outline import Point, outline
+from wgdesign._layout.outline import Point, corners_of, outline
 from wgdesign._layout.part import Part
 from wgdesign._layout.plan import Iris, Owner
-from wgdesign.export._shop.block import Block
-from wgdesign.export._shop.fasteners import lock_nut_name, tuning_screw_name
 from wgdesign.export._shop.sheet import new_sheet, pdf_of, write_at
 from wgdesign.export._shop.views import draw_body_sheet, draw_lid_sheet
 from wgdesign.solver._pocket import Pocket, spans_mm
 
 _SHEETS_OF_VIEWS = 2
-_LINES_PER_COLUMN = 64
+_LINES_PER_COLUMN = 60
 _COLUMN_LEFTS_MM = (18, 222)
 
 _QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
-_LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6, "LUGS": 2}
+_LAYER_COLOURS = {"POCKET": 5, "BLOCK": 7, "SCREWS": 3, "DOWELS": 1, "TUNING": 6, "LUGS": 2, "BOSSES": 4, "MOUNTING": 8}
 
 
 def _as_size(dimension: Dimension) -> tuple[Owner | None, int]:
@@ -101,17 +101,32 @@ def _lug_lines(block: Block) -> list[str]:
 
 
 def _hole_lines(block: Block) -> list[str]:
+    mounting = block.mounting
+
     def rows(letter: str, kind: str, centres: Iterable[Point]) -> Iterator[str]:
         for number, centre in enumerate(centres, start=1):
             x, y = np.subtract(centre, block.datum_mm)
             yield f"{letter + str(number):<8}{x:11.2f}{y:11.2f}   {kind}"
 
     return [
-        "HOLES from above, in body and lid",
+        "HOLES as seen from above",
         f"{'Hole':<8}{'X':>11}{'Y':>11}   Kind",
         *rows("D", "dowel", block.dowels),
         *rows("S", f"M{block.screw.diameter_mm:g}", block.screws),
+        *(rows("F", f"{mounting.thread.name}, in the body's underside", mounting.centres) if mounting else ()),
     ]
+
+
+def _contour_lines(block: Block) -> list[str]:
+    lines = [
+        f"OUTLINE and BOSSES of body and lid, corner by corner. Inside corners have radius {block.radius_mm:g}",
+        f"{'Corner':<12}{'X':>11}{'Y':>11}",
+    ]
+    shapes = {"Outline ": block.plan} | {f"Boss {number}.": own for number, own in enumerate(block.bosses, start=1)}
+    for name, shape in shapes.items():
+        corners_mm = rounded(corners_of(shape.exterior).points_mm - block.datum_mm, 6)
+        lines += [f"{name + str(number):<12}{x:11.2f}{y:11.2f}" for number, (x, y) in enumerate(corners_mm, start=1)]
+    return lines
 
 
 def table_lines(design: Design, block: Block) -> list[list[str]]:
@@ -121,19 +136,23 @@ def table_lines(design: Design, block: Block) -> list[list[str]]:
     tables = [_wall_lines(part, block, yields.critical if yields else ())]
     if block.tuning_holes:
         tables.append(_screw_lines(part, block))
+    if block.bosses:
+        tables.append(_contour_lines(block))
     if block.lugs:
         tables.append(_lug_lines(block))
     return [*tables, _parts_lines(block), _hole_lines(block)]
 
 
-def _sheet(design: Design, number: int, count: int) -> Figure:
+def _sheet(design: Design, block: Block, number: int, count: int) -> Figure:
     hardware = design.spec.hardware
     facts = [
         f"{hardware.guide.name} {'diplexer' if design.spec.channel else 'filter'}, simulated as stated on sheet 1",
         hardware.metal.description,
+        f"{' x '.join(f'{size_mm:.1f}' for size_mm in block.size_mm)} overall.  Mass {design.verdict.mass_g:,.0f} g.",
         f"Revision {revision(design)}.  All dimensions in mm.  Sheet {number} of {count}, A3.",
     ]
-    return new_sheet(design.spec.name, facts, shop_warning(design))
+    part_number = design.spec.part_number or f"WG-{revision(design)}"
+    return new_sheet(design.spec.name, part_number, facts, shop_warning(design))
 
 
 def _in_columns(tables: Sequence[Sequence[str]]) -> list[list[str]]:
@@ -155,14 +174,14 @@ def drawing_sheets(design: Design, block: Block) -> Iterator[Figure]:
     per_sheet = len(_COLUMN_LEFTS_MM)
     table_sheets = [columns[start : start + per_sheet] for start in range(0, len(columns), per_sheet)]
     count = _SHEETS_OF_VIEWS + len(table_sheets)
-    body = _sheet(design, 1, count)
+    body = _sheet(design, block, 1, count)
     draw_body_sheet(body, design, block)
     yield body
-    lid = _sheet(design, 2, count)
+    lid = _sheet(design, block, 2, count)
     draw_lid_sheet(lid, part_of(design), block)
     yield lid
     for number, sheet_columns in enumerate(table_sheets, start=_SHEETS_OF_VIEWS + 1):
-        figure = _sheet(design, number, count)
+        figure = _sheet(design, block, number, count)
         for left_mm, lines in zip(_COLUMN_LEFTS_MM, sheet_columns, strict=False):
             write_at(figure, (left_mm, 280), lines, va="top", family="monospace", fontsize=8.3)
         yield figure
@@ -177,10 +196,13 @@ def dxf_bytes(pocket: Pocket, block: Block) -> bytes:
     for name, colour in _LAYER_COLOURS.items():
         document.layers.add(name, color=colour)
     space = document.modelspace()
-    for loop in outline(pocket):
-        points = [(*edge.start, _QUARTER_TURN if edge.centre else 0) for edge in loop]
-        space.add_lwpolyline(points, format="xyb", close=True, dxfattribs={"layer": "POCKET"})
-    space.add_lwpolyline(block.corners_mm, close=True, dxfattribs={"layer": "BLOCK"})
+    for layer, loops in {"POCKET": outline(pocket), "BLOCK": [block.edge], "BOSSES": block.boss_edges}.items():
+        for loop in loops:
+            points = [(*edge.start, _QUARTER_TURN if edge.centre else 0) for edge in loop]
+            space.add_lwpolyline(points, format="xyb", close=True, dxfattribs={"layer": layer})
+    if block.mounting:
+        for centre in block.mounting.centres:
+            space.add_circle(centre, block.mounting.thread.tap_drill_mm / 2, dxfattribs={"layer": "MOUNTING"})
     for centre in block.screws:
         space.add_circle(centre, block.screw.tap_drill_mm / 2, dxfattribs={"layer": "SCREWS"})
     for centre in block.dowels:

@@ -1,16 +1,23 @@
 """The notes of the shop drawing, for the body's sheet and for the lid's. They speak to a machinist and a buyer."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+from wgdesign._body.block import Block
+from wgdesign._body.faces import POSITION_MM
+from wgdesign._body.fasteners import Seated
 from wgdesign._common.files import packaged_table
 from wgdesign._common.units import X, Y, two_digits_down
 from wgdesign._design.result.design import Design, part_of
+from wgdesign._layout.flanges import BESIDE_HOLE_MM, RELIEF_MM, dowel_depth_mm, lug_size, tapping
+from wgdesign._layout.lid_screws import TORQUE_SOURCE
 from wgdesign._layout.part import Part
+from wgdesign._spec.catalogue import Flange
+from wgdesign._spec.hardware import Hardware
 from wgdesign._spec.model import Spec
-from wgdesign.export._shop.block import Block
-from wgdesign.export._shop.fasteners import POSITION_MM, RELIEF_MM, Seated, tapping
+from wgdesign.export._shop.sheet import centres_text
 from wgdesign.solver._loss import Metal
 from wgdesign.solver._pocket import spans_mm
 
@@ -115,6 +122,43 @@ def _corners_note(part: Part) -> str:
     )
 
 
+def further_holes_text(flange: Flange, depth: str) -> str:
+    """What a flange's pitches leave unsaid: its holes for dowels, and the centres that a spec gives."""
+    text = ""
+    if flange.own_holes_mm:
+        text += f" They are at {centres_text(flange.own_holes_mm)}, to the right and up from the opening's centre."
+    if dowels := flange.dowel_centres_mm:
+        places = f", at {centres_text(dowels)}" if flange.own_dowels_mm else ""
+        text += f" Ream {len(dowels)} holes (filled) for the mate's dowels, placed as closely: "
+        text += f"Ø{flange.dowel_hole_mm:g} +0.025/0 {depth}{places}."
+    return text
+
+
+def _groove_notes(block: Block) -> Iterator[str]:
+    if groove := block.groove:
+        broad_mm, narrow_mm = groove.inner_mm
+        inner = f"Ø{broad_mm:g}" if groove.is_round else f"{broad_mm:g} x {narrow_mm:g}, R{groove.inner_radius_mm:g},"
+        yield (
+            f"Cut a seal's groove in each port face with the lid fitted: {inner} inside, {groove.width_mm:g} wide and "
+            f"{groove.depth_mm:g} deep, ±0.05. It does not seal the lid's joint."
+        )
+
+
+def _underside_notes(block: Block) -> Iterator[str]:
+    if block.bosses:
+        yield (
+            f"The floor is {-block.z_mm.bottom:g} thick. The bosses (dashed) have the port face's height, on body and "
+            "lid. A table gives them and the outline, ±0.2."
+        )
+    if mounting := block.mounting:
+        feet = f", each in a foot of Ø{mounting.foot_mm:g} that is level with the bosses" if block.has_feet else ""
+        yield (
+            f"Mounting holes, {len(mounting.centres)} (F, dashed), from the underside{feet}: drill "
+            f"Ø{mounting.thread.tap_drill_mm:g} x {mounting.hole.drill_mm:g} deep, tap {mounting.thread.name} x "
+            f"{mounting.hole.thread_mm:g} deep."
+        )
+
+
 def _faces_notes(block: Block) -> list[str]:
     flange = block.flange
     if flange is None:
@@ -127,7 +171,7 @@ def _faces_notes(block: Block) -> list[str]:
         f"Port faces mate with {flange.name}. Skim them and drill them with the lid fitted: {flange.holes} holes each, "
         f"drill Ø{flange.tap_drill_mm:g} x {depths.drill_mm:g} deep, tap {flange.thread} x {depths.thread_mm:g} deep, "
         f"relieve Ø{flange.hole_mm:g} x {RELIEF_MM:g} deep. Their pitches are basic: position Ø{POSITION_MM:g} to the "
-        "centre lines of that port's opening."
+        f"centre lines of that port's opening.{further_holes_text(flange, f'x {dowel_depth_mm(flange):g} deep')}"
     ]
     if block.lugs:
         notes.append(
@@ -163,6 +207,8 @@ def body_notes(design: Design, block: Block) -> list[str]:
         f"Dowels, 2 (filled circles): Ø{screw.dowel_mm:g} H7 x {screw.dowel_depth_mm:g} deep, reamed together with the "
         "lid.",
         *_faces_notes(block),
+        *_groove_notes(block),
+        *_underside_notes(block),
     ]
 
 
@@ -186,16 +232,28 @@ def _tuning_notes(block: Block) -> list[str]:
     return notes
 
 
-def lid_notes(block: Block) -> list[str]:
+def _wells_notes(block: Block) -> Iterator[str]:
+    if block.wells:
+        yield (
+            "Where a boss covers a hole or its seat, counterbore it down to the plate: "
+            f"Ø{block.screw.head_mm + BESIDE_HOLE_MM:g} for a lid screw, and 1 over its nut for a tuning screw."
+        )
+
+
+def lid_notes(block: Block, hardware: Hardware) -> list[str]:
     screw = block.screw
+    bosses = " and with bosses on top" if block.face_z_mm.top > block.z_mm.top else ""
     notes = [
-        f"The lid is a flat plate, {block.lid_mm:.2f} thick, with the body's outline. Its material, plating, finish "
-        "and flange holes are as on sheet 1. Mark each port's number on its top.",
+        f"The lid is a flat plate, {block.lid_mm:.2f} thick, with the body's outline{bosses}. Its material, plating, "
+        "finish and flange holes are as on sheet 1. Mark each port's number on its top.",
         f"Lid screws, {len(block.screws)} (open circles): Ø{screw.clearance_mm:g} through.{_counterbore(block.seated)}",
         f"Dowels, 2 (filled circles): Ø{screw.dowel_mm:g} through, reamed with the body and then eased to F8.",
         *_tuning_notes(block),
-        "Assemble clean and dry. Tighten the lid screws beside the irises first, from the middle outwards.",
+        *_wells_notes(block),
+        f"Assemble clean and dry. Tighten the lid screws to {screw.torque_nm:g} N m ({TORQUE_SOURCE}): those beside "
+        "the irises first, from the middle outwards.",
     ]
-    if block.lugs:
-        notes.insert(1, f"Mill {len(block.lugs)} recesses (dashed) in the underside. Their corners may have radius 3.")
+    if block.lugs and block.flange:
+        corners = f"Their corners may have radius {lug_size(hardware, block.flange).recess_radius_mm:g}."
+        notes.insert(1, f"Mill {len(block.lugs)} recesses (dashed) in the underside. {corners}")
     return notes

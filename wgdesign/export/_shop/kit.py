@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from wgdesign._body.faces import POSITION_MM
 from wgdesign._common.modes import JUDGED_RANGE, SINGLE_MODE
 from wgdesign._common.units import HIGH, LOW, Band, Medium, X, Y, cutoff_ghz, phase_constant
 from wgdesign._layout.outline import Point
@@ -15,7 +16,7 @@ from wgdesign._spec.catalogue import Flange, Guide
 from wgdesign._spec.derived import single_mode_bands
 from wgdesign._spec.model import Spec
 from wgdesign.export._gmsh import VOLUME, Entity, gmsh_model, write_model
-from wgdesign.export._shop.fasteners import POSITION_MM
+from wgdesign.export._shop.drawing_notes import further_holes_text
 from wgdesign.export._shop.sheet import Frame, View, draw_flange_holes, new_sheet, pdf_of, write_notes
 
 _IN_THE_PASSBAND_DEG = (60, 120)  # these add only 15 % to the noise there, where the sweep matters most
@@ -114,8 +115,8 @@ def _write_solid(kit: Kit, path: Path, thickness_mm: float, is_open: bool) -> No
         blank = _slab(occ, thickness_mm, *kit.outline_mm)
         cuts = [_slab(occ, thickness_mm, kit.guide.a_mm, kit.guide.b_mm)] if is_open else []
         if kit.flange:
-            for y_mm, z_mm in kit.flange.hole_centres_mm:
-                cuts.append((VOLUME, occ.addCylinder(0, y_mm, z_mm, thickness_mm, 0, 0, kit.flange.hole_mm / 2)))
+            for y_mm, z_mm, diameter_mm in kit.flange.all_holes_mm:
+                cuts.append((VOLUME, occ.addCylinder(0, y_mm, z_mm, thickness_mm, 0, 0, diameter_mm / 2)))
         if cuts:
             occ.cut([blank], cuts)
         occ.synchronize()
@@ -165,6 +166,7 @@ def _holes_note(flange: Flange | None) -> str:
     return (
         f"Both mate with {flange.name}: {flange.holes} plain holes of Ø{flange.hole_mm:g} +0.1/+0.05 through. Their "
         f"pitches are basic: position Ø{POSITION_MM:g} to the centre lines of the opening."
+        f"{further_holes_text(flange, 'through')}"
     )
 
 
@@ -185,7 +187,7 @@ def kit_notes(kit: Kit, material: str) -> list[str]:
 
 def _sheets(kit: Kit, spec: Spec) -> Iterator[Figure]:
     facts = [f"{kit.guide.name} shim and plates, to measure the adapters", "All dimensions in mm.  Sheet 1 of 1, A3."]
-    figure = new_sheet(spec.name, facts)
+    figure = new_sheet(spec.name, f"{spec.part_number}-KIT" if spec.part_number else "", facts)
     _opening(_face(figure, _SHIM_FACE, kit, "SHIM, make 1"), kit)
     _side(figure, _SHIM_SIDE, kit, kit.shim_mm)
     _face(figure, _PLATE_FACE, kit, "PLATE, make 2")

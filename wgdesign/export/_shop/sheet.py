@@ -18,7 +18,7 @@ from matplotlib.path import Path
 
 from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, LOW, MM_PER_INCH, X, Y
-from wgdesign._layout.outline import Point, outline, polyline
+from wgdesign._layout.outline import Edge, Point, outline, polyline
 from wgdesign._spec.catalogue import Flange
 from wgdesign.solver._pocket import Pocket
 
@@ -48,12 +48,15 @@ def plain_text() -> Iterator[None]:
             fonts.setLevel(level)
 
 
-def draw_pocket(axes: Axes, pocket: Pocket, **style: Any) -> PathPatch:
-    loops = [polyline(loop) for loop in outline(pocket)]
-    closed = [Path([*loop, loop[0]], closed=True) for loop in loops]
+def draw_loops(axes: Axes, loops: Iterable[list[Edge]], **style: Any) -> PathPatch:
+    closed = [Path([*points, points[0]], closed=True) for points in map(polyline, loops)]
     patch = PathPatch(Path.make_compound_path(*closed), **style)
     axes.add_artist(patch)
     return patch
+
+
+def draw_pocket(axes: Axes, pocket: Pocket, **style: Any) -> PathPatch:
+    return draw_loops(axes, outline(pocket), **style)
 
 
 class Frame(NamedTuple):
@@ -93,8 +96,8 @@ class View:
         size = (x_mm[HIGH] - x_mm[LOW], y_mm[HIGH] - y_mm[LOW])
         self.axes.add_artist(Rectangle(corner, *size, facecolor=fill, edgecolor="k", linewidth=0.9, **style))
 
-    def hole(self, centre: Point, diameter_mm: float, fill: str = "w") -> None:
-        self.axes.add_artist(Circle(centre, diameter_mm / 2, facecolor=fill, edgecolor="k", linewidth=0.6))
+    def hole(self, centre: Point, diameter_mm: float, fill: str = "w", **style: Any) -> None:
+        self.axes.add_artist(Circle(centre, diameter_mm / 2, facecolor=fill, edgecolor="k", linewidth=0.6, **style))
 
     def label(self, x: float, y: float, text: str, size: float = 8, upright: bool = False) -> None:
         self.axes.text(x, y, text, ha="center", va="center", fontsize=size, rotation=90 if upright else 0)
@@ -148,42 +151,69 @@ class View:
 
 
 def draw_flange_holes(view: View, flange: Flange, centre: Point, diameters_mm: Sequence[float], edge: int) -> None:
-    """Draws a flange's holes, in fours. Each four's pitches stand at the left and at the LOW or HIGH edge."""
+    """Draws a flange's holes. The pitches of each four stand at the left and at the LOW or HIGH edge."""
     centres = [(centre[X] + across, centre[Y] + up) for across, up in flange.hole_centres_mm]
     for hole in centres:
         for diameter_mm in diameters_mm:
             view.hole(hole, diameter_mm)
+    dowels = [(centre[X] + across, centre[Y] + up) for across, up in flange.dowel_centres_mm]
+    for hole in dowels:
+        view.hole(hole, flange.dowel_hole_mm, fill="k")
+    if flange.own_holes_mm:  # a note lists them
+        return
     outwards = 1 if edge == HIGH else -1
-    for ring in range(len(centres) // 4):
-        first = centres[4 * ring]
-        opposite = centres[4 * ring + 3]
-        nearest = opposite if edge == HIGH else first
-        away_mm = outwards * (3 + 6 * ring)
-        view.dimension(X, (first[X], opposite[X]), view.y_mm[edge], away_mm, source=nearest[Y])
-        view.dimension(Y, (first[Y], opposite[Y]), view.x_mm[LOW], away_mm=-9 + 6 * ring, source=first[X])
+    for ring, holes in enumerate(np.reshape(centres + dowels, (-1, 2))[start : start + 4] for start in (0, 4)):
+        if len(holes):
+            away_mm = outwards * (3 + 6 * ring)
+            x_mm, y_mm = ((own.min(), own.max()) for own in holes.T)
+            is_cross = flange.bolt_circle_mm and not ring
+            view.dimension(X, x_mm, view.y_mm[edge], away_mm, source=centre[Y] if is_cross else y_mm[edge])
+            view.dimension(Y, y_mm, view.x_mm[LOW], away_mm=-9 + 6 * ring, source=centre[X] if is_cross else x_mm[LOW])
+
+
+def centres_text(centres_mm: Iterable[Point]) -> str:
+    return ", ".join(f"({across:zg},\N{NO-BREAK SPACE}{up:zg})" for across, up in centres_mm)
 
 
 _BORDER = Frame(10, 10, 400, 277)
-_TITLE_BLOCK = Frame(282, 10, 128, 32)
-_BANNER = Frame(282, 42, 128, 12)
+_TITLE_BLOCK = Frame(282, 20, 128, 30)
+_BANNER = Frame(282, 50, 128, 11)
+_SIGNATURES = {"Part number": 46, "Drawn": 22, "Date": 19, "Approved": 22, "Date ": 19}  # with their widths
 _TEXT_LEFT_MM = 285  # of the title block and the notes
+_MM_PER_POINT = MM_PER_INCH / 72
+_NOTE_SPACING = 1.25
+_NOTE_POINT_LETTERS = 735  # a line of notes holds this many letters over their size in points
 
 
 def _outline(frame: Frame, **style: Any) -> Rectangle:
     return Rectangle((frame.left, frame.bottom), frame.width, frame.height, **style)
 
 
-def new_sheet(name: str, facts: Sequence[str], warning: str | None = None) -> Figure:
+def _signatures(axes: Axes, part_number: str) -> None:
+    """The title block's lowest row. All but the part number are left for the pen."""
+    left_mm = _TITLE_BLOCK.left
+    for heading, width_mm in _SIGNATURES.items():
+        cell = Frame(left_mm, _BORDER.bottom, width_mm, _TITLE_BLOCK.bottom - _BORDER.bottom)
+        axes.add_artist(_outline(cell, fill=False, linewidth=0.6))
+        axes.text(left_mm + 1, _TITLE_BLOCK.bottom - 0.8, heading.strip(), va="top", fontsize=6)
+        left_mm += width_mm
+    line_length, font_size = (16, 10) if len(part_number) <= 16 else (22, 6.5)
+    lines = textwrap.fill(one_line(part_number), line_length)
+    axes.text(_TEXT_LEFT_MM - 1, 13.8, lines, va="center", fontsize=font_size, weight="bold", linespacing=1)
+
+
+def new_sheet(name: str, part_number: str, facts: Sequence[str], warning: str | None = None) -> Figure:
     """A `warning` stands in white on black above the title block, where it survives a photocopier."""
     figure = Figure(figsize=(SHEET_WIDTH_MM / MM_PER_INCH, SHEET_HEIGHT_MM / MM_PER_INCH))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, SHEET_WIDTH_MM), ylim=(0, SHEET_HEIGHT_MM))
     axes.set_axis_off()
     for frame in (_BORDER, _TITLE_BLOCK):
         axes.add_artist(_outline(frame, fill=False, linewidth=1))
+    _signatures(axes, part_number)
     name = one_line(name)
-    line_length, font_size = (40, 10) if len(name) <= 80 else (70, 6)  # letters; a longer one is set smaller
-    axes.text(_TEXT_LEFT_MM, 39, textwrap.fill(name, line_length), va="top", fontsize=font_size)
-    axes.text(_TEXT_LEFT_MM, 13, "\n".join(facts), va="bottom", fontsize=8)
+    line_length, font_size = (50, 10) if len(name) <= 100 else (70, 6)  # letters; a longer one is set smaller
+    axes.text(_TEXT_LEFT_MM, 48, textwrap.fill(name, line_length), va="top", fontsize=font_size)
+    axes.text(_TEXT_LEFT_MM, 22, "\n".join(facts), va="bottom", fontsize=8)
     if warning:
         axes.add_artist(_outline(_BANNER, color="k"))
         middle_mm = _BANNER.bottom + _BANNER.height / 2
@@ -196,9 +226,15 @@ def write_at(figure: Figure, place_mm: Point, lines: Sequence[str], **style: Any
 
 
 def write_notes(figure: Figure, top_mm: float, notes: Iterable[str]) -> None:
+    """Writes them as large as fits above the title block."""
     numbered = [f"{number}. {note}" for number, note in enumerate(notes, start=1)]
-    wrapped = [textwrap.fill(note, 86, subsequent_indent="    ") for note in numbered]
-    write_at(figure, (_TEXT_LEFT_MM, top_mm), ["NOTES", *wrapped], va="top", fontsize=8.5, linespacing=1.3)
+    room_mm = top_mm - _BANNER.bottom - _BANNER.height
+    for size in np.arange(8.5, 5, -0.25):
+        letters = int(_NOTE_POINT_LETTERS / size)
+        lines = [line for note in numbered for line in textwrap.wrap(note, letters, subsequent_indent="    ")]
+        if (len(lines) + 2) * size * _NOTE_SPACING * _MM_PER_POINT < room_mm:
+            break
+    write_at(figure, (_TEXT_LEFT_MM, top_mm), ["NOTES", *lines], va="top", fontsize=size, linespacing=_NOTE_SPACING)
 
 
 def pdf_of(sheets: Iterable[Figure], name: str) -> bytes:
