@@ -11,35 +11,44 @@ BUILT_HERE = ("Brick", "Cylinder", "Port")
 
 class Macro(NamedTuple):
     parameters: dict
+    derived: dict  # expressions, in the order in which they are stored
     history: list  # of (title, script)
 
 
 def read_macro(text):
     """What Main stores and records, apart from the steps whose title or text it computes."""
-    parameters, history, script = {}, [], ""
+    parameters, derived, history, script = {}, {}, [], ""
     for line in map(str.strip, text[text.index("Sub Main()") :].splitlines()):
         literals = [literal.replace('""', '"') for literal in re.findall(LITERAL, line)]
         if line.startswith("StoreParameter "):
-            assert literals[0].lower() not in map(str.lower, parameters)  # CST ignores case
-            parameters[literals[0]] = float(literals[1])
+            assert literals[0].lower() not in map(str.lower, parameters | derived)  # CST ignores case
+            stored = literals[:2]
+        elif line.startswith("SetParameterDescription "):
+            name, value = stored
+            if literals[1].startswith("derived"):
+                derived[name] = value
+            else:
+                parameters[name] = float(value)
         elif line.startswith("steps = "):
             kept = script if line.startswith("steps = steps & ") else ""
             script = kept + "".join(literals) + "\n" * line.endswith("vbCrLf")
         elif re.fullmatch(rf"If Not Recorded\({LITERAL}, steps\) Then Exit Sub", line):
             history.append((literals[0], script))
-    return Macro(parameters, history)
+    return Macro(parameters, derived, history)
 
 
 class StandIn:
     """After `play`, `solids` holds each solid's gmsh entity by its name in CST, and `ports` each port's settings."""
 
-    def __init__(self, gmsh, parameters):
+    def __init__(self, gmsh, parameters, derived=()):
         self.model, self.occ = gmsh.model, gmsh.model.occ
-        self.parameters = parameters
+        self.parameters = dict(parameters)
+        for name in derived:
+            self.parameters[name] = self.value(derived[name])
         self.solids, self.ports, self.picked = {}, [], []
 
     def value(self, expression):
-        assert re.fullmatch(r"[\w .+*()>-]+", expression)
+        assert re.fullmatch(r"[\w .+*/()>-]+", expression)
         return eval(expression, {"__builtins__": {}}, dict(self.parameters))
 
     def values(self, expressions):

@@ -24,7 +24,9 @@ def as_parameters(dimensions_mm):
 def require_the_ports(ports, design):
     assert [number for number, _, _ in ports] == list(range(1, len(design.ports) + 1))
     for (_, orientation, ranges_mm), port in zip(ports, design.ports, strict=True):
-        assert port.normal == {"xmin": (-1, 0, 0), "xmax": (1, 0, 0), "ymin": (0, -1, 0)}[orientation]
+        assert (
+            port.normal == {"xmin": (-1, 0, 0), "xmax": (1, 0, 0), "ymin": (0, -1, 0), "ymax": (0, 1, 0)}[orientation]
+        )
         assert ranges_mm.mean(axis=1) == pytest.approx(port.centre_mm, abs=1e-6)
         sizes_mm = [0 if port.normal[0] else port.a_mm, 0 if port.normal[1] else port.a_mm, port.b_mm]
         assert np.ptp(ranges_mm, axis=1) == pytest.approx(sizes_mm)
@@ -41,7 +43,7 @@ def faces_of(gmsh, solid):
 def require_the_same_air(macro, changes_mm, design, folder):
     """`design` has those changes, and `folder` its air.step."""
     with gmsh_model() as gmsh:
-        cst = StandIn(gmsh, macro.parameters | as_parameters(changes_mm))
+        cst = StandIn(gmsh, macro.parameters | as_parameters(changes_mm), macro.derived)
         for _, script in macro.history:
             cst.play(script)
         (built,) = cst.solids.values()
@@ -126,19 +128,34 @@ def test_the_sweep_covers_the_stopbands_and_the_mesh_is_adapted_in_the_passbands
     assert '.Epsilon "1.0006401"' in script
 
 
-def test_a_long_row_keeps_to_the_length_of_a_line_of_vba():
+def test_no_line_grows_with_the_part():
     row = {"iris_widths_mm": [7.0] * 21, "iris_thickness_mm": 2.0, "cavity_lengths_mm": [18.0] * 20}
     design = wgdesign.import_part(spec(order=None, part=row))
     text = cst_macros(design)[PARAMETRIC_MACRO]
-    assert max(map(len, text.splitlines())) <= 1023
+    assert max(map(len, text.splitlines())) <= 200
     macro = read_macro(text)
     with gmsh_model() as gmsh:
-        cst = StandIn(gmsh, macro.parameters)
+        cst = StandIn(gmsh, macro.parameters, macro.derived)
         for title, script in macro.history:
             if title.startswith("define port"):
-                assert max(map(len, script.splitlines())) > 1023
                 cst.play(script)
     require_the_ports(cst.ports, design)
+
+
+@pytest.mark.parametrize("file", [PARAMETRIC_MACRO, STEP_MACRO])
+@pytest.mark.parametrize("name", ["paper_dual_band", "diplexer"])
+def test_the_macro_says_built_only_of_a_solid_with_the_volume_of_air_step(designed, saved, name, file):
+    text = (saved(name) / file).read_text(encoding="ascii")
+    guard = r"If Solid.GetNumberOfShapes\(\) <> 1 Or Abs\(volume - ([\d.]+)\) > ([\d.]+) Then(.*?)End If(.*?)Built: "
+    known_mm3, tolerance_mm3, if_wrong, _ = re.search(guard, text, re.DOTALL).groups()
+    assert "Exit Sub" in if_wrong and text.count("Built") == 1
+    assert text.rindex("Recorded(") < text.index("volume = volume + Solid.GetVolume(") < text.index("Built")
+    with gmsh_model() as gmsh:
+        (air,) = gmsh.model.occ.importShapes(str(saved(name) / "air.step"))
+        assert float(known_mm3) == pytest.approx(gmsh.model.occ.getMass(*air), rel=1e-6)
+    pocket = designed(name).pocket
+    assert float(tolerance_mm3) < np.ptp(pocket.rectangles_mm, axis=2).prod(axis=1).min() * pocket.depth_mm
+    assert max(map(len, text.splitlines())) <= 200
 
 
 def test_vba_strings_double_their_quotes_and_spell_out_other_letters():

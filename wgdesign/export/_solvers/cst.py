@@ -1,13 +1,14 @@
 """The VBA macros that set a design up in CST Studio Suite: one from parameters, and one from air.step.
 
-From parameters, the air is a blended brick for each cavity and iris, less a cylinder for each screw.
+From parameters, the air is a blended brick for each cavity and iris, less a cylinder for each screw. Each wall's
+place is a derived parameter, which follows from an earlier one, so that no expression grows with the part.
 """
 
 import re
-import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,17 @@ from wgdesign._common.templates import render
 from wgdesign._common.text import one_line
 from wgdesign._common.units import HIGH, LOW, Array, X, Y
 from wgdesign._design.result.design import Design, part_of, sweeps_of
-from wgdesign._layout.layout import CORNER_RADIUS, Layout, TuningScrew, describe, evaluate
+from wgdesign._layout.layout import CORNER_RADIUS, Layout, TuningScrew, describe
+from wgdesign._layout.outline import area_mm2, outline
 from wgdesign._layout.part import Part
-from wgdesign._layout.plan import Joint, Owner
+from wgdesign._layout.plan import Joint, Owner, Plan
 from wgdesign._spec.model import bands_of
 from wgdesign.export._solvers.air import THROUGH_LID_MM
+from wgdesign.solver._pocket import Pocket, Wall, spans_mm
 
-_LONGEST_LITERAL = 900  # characters. VBA refuses a line of over 1,023, and a long part's expressions pass that
+# CST may report success for a solid that it did not make, so the macro checks the volume to this share, or to half
+# of the smallest brick if that is less.
+_VOLUME_TOLERANCE = 1e-4
 
 FILLING = "Filling"  # the material of the air
 _COMPONENT = "air"
@@ -43,13 +48,7 @@ class HistoryStep(NamedTuple):
     @property
     def pieces(self) -> list[str]:
         """VBA expressions that make the entry's script when they are joined."""
-        pieces: list[str] = []
-        for line in self.lines:
-            pieces += map(
-                vba_string, textwrap.wrap(line, _LONGEST_LITERAL, drop_whitespace=False, break_on_hyphens=False)
-            )
-            pieces[-1] += " & vbCrLf"
-        return pieces
+        return [f"{vba_string(line)} & vbCrLf" for line in self.lines]
 
 
 def vba_string(text: str) -> str:
@@ -121,20 +120,70 @@ def expression(layout: Layout, form: Array) -> str:
     return _signed_sum(terms)
 
 
+def _wall(owner: Owner, axis: int, side: int) -> str:
+    """The parameter for a wall's distance from port 1."""
+    return f"{cst_name(owner.name)}_{'xy'[axis]}{('min', 'max')[side]}"
+
+
+def _place(owner: Owner, axis: int, side: int) -> str:
+    """A wall's coordinate."""
+    return f"port1_{'xy'[axis]} + {_wall(owner, axis, side)}"
+
+
+def _middle(owner: Owner, axis: int) -> str:
+    return f"0.5*({_wall(owner, axis, LOW)} + {_wall(owner, axis, HIGH)})"
+
+
+def _face_centre(plan: Plan, face: Wall, axis: int) -> str:
+    guide = plan.owners[face.rectangle]
+    return _wall(guide, axis, face.side) if axis == face.normal else _middle(guide, axis)
+
+
+def derived_parameters(layout: Layout) -> Iterator[Parameter]:
+    """Each wall from port 1, by the earlier wall that leaves the fewest terms; and then the place of port 1."""
+    plan = layout.plan
+    first = plan.port_faces[0]
+    in_order = dict.fromkeys(owner for iris in plan.irises for owner in (*iris.ends, iris))
+    for axis in (X, Y):
+        walls = layout.forms[first.rectangle, axis]
+        port_1 = walls[first.side] if axis == first.normal else walls.mean(axis=0)
+        known = {"": port_1}
+        for owner, side in product(in_order, (LOW, HIGH)):
+            form = layout.walls_of(owner)[axis, side]
+            terms = {name: np.count_nonzero((form - earlier).round(_DECIMALS)) for name, earlier in known.items()}
+            nearest = min(terms, key=terms.__getitem__)
+            step = expression(layout, form - known[nearest])
+            value = f"{nearest} + {step}".replace("+ -", "- ").removeprefix(" + ").removesuffix(" + 0")
+            known[_wall(owner, axis, side)] = form
+            yield Parameter(_wall(owner, axis, side), value if nearest else step, "derived: a wall's place from port 1")
+        centres = " + ".join(_face_centre(plan, face, axis) for face in plan.port_faces)
+        yield Parameter(f"port1_{'xy'[axis]}", f"-({centres})/{len(plan.port_faces)}", "derived: the place of port 1")
+
+
+def _volume_mm3(pocket: Pocket) -> float:
+    """The volume of the air, from its outline's area, less that of each screw."""
+    screws_mm3 = sum(np.pi * post.radius_mm**2 * post.depth_mm for post in pocket.posts)
+    return area_mm2(outline(pocket)) * pocket.depth_mm - screws_mm3
+
+
+def _volume_tolerance_mm3(pocket: Pocket) -> float:
+    smallest_brick_mm3 = spans_mm(pocket.rectangles_mm).prod(axis=1).min() * pocket.depth_mm
+    return float(min(_VOLUME_TOLERANCE * _volume_mm3(pocket), smallest_brick_mm3 / 2))
+
+
 def _solid(name: str) -> str:
     return f"{_COMPONENT}:{cst_name(name)}"
 
 
 def _brick(layout: Layout, owner: Owner) -> HistoryStep:
-    walls = layout.walls_of(owner)
     lines = with_block(
         "Brick",
         ("Reset",),
         ("Name", cst_name(owner.name)),
         ("Component", _COMPONENT),
         ("Material", FILLING),
-        ("Xrange", expression(layout, walls[X, LOW]), expression(layout, walls[X, HIGH])),
-        ("Yrange", expression(layout, walls[Y, LOW]), expression(layout, walls[Y, HIGH])),
+        ("Xrange", _place(owner, X, LOW), _place(owner, X, HIGH)),
+        ("Yrange", _place(owner, Y, LOW), _place(owner, Y, HIGH)),
         ("Zrange", 0, number(layout.hardware.guide.b_mm)),
         ("Create",),
     )
@@ -143,12 +192,11 @@ def _brick(layout: Layout, owner: Owner) -> HistoryStep:
 
 def _blend(layout: Layout, owner: Owner, corners: tuple[tuple[int, int], ...]) -> HistoryStep:
     """An edge is picked by a point on it, which follows the parameters. Its number in CST cannot be foreseen."""
-    walls = layout.walls_of(owner)
     half_way_up = number(layout.hardware.guide.b_mm / 2)
     radius = cst_name(CORNER_RADIUS.name)
     picks = []
     for x_side, y_side in corners:
-        point = (expression(layout, walls[X, x_side]), expression(layout, walls[Y, y_side]), half_way_up)
+        point = (_place(owner, X, x_side), _place(owner, Y, y_side), half_way_up)
         picks.append(call("Pick.PickEdgeFromPoint", _solid(owner.name), *point))
     lines = [f"If {radius} > 0 Then", "Pick.ClearAllPicks", *picks, call("Solid.BlendEdge", radius), "End If"]
     return HistoryStep(f"blend edges of: {_solid(owner.name)}", lines)
@@ -168,7 +216,7 @@ def _union(layout: Layout) -> HistoryStep:
 
 def _screw(layout: Layout, screw: TuningScrew) -> HistoryStep:
     """A screw's cylinder. It ends above the lid, so that it is still a solid when it is flush."""
-    centre = layout.walls_of(screw.owner).mean(axis=1)
+    x, y = (f"port1_{'xy'[axis]} + {_middle(screw.owner, axis)} + ({number(screw.offset_mm[axis])})" for axis in (X, Y))
     lid_mm = layout.hardware.guide.b_mm
     tip = layout.constant(lid_mm) - layout.form(screw.depth)
     lines = with_block(
@@ -181,8 +229,8 @@ def _screw(layout: Layout, screw: TuningScrew) -> HistoryStep:
         ("InnerRadius", 0),
         ("Axis", "z"),
         ("Zrange", expression(layout, tip), number(lid_mm + THROUGH_LID_MM)),
-        ("Xcenter", expression(layout, centre[X] + layout.constant(screw.offset_mm[X]))),
-        ("Ycenter", expression(layout, centre[Y] + layout.constant(screw.offset_mm[Y]))),
+        ("Xcenter", x),
+        ("Ycenter", y),
         ("Segments", 0),
         ("Create",),
     )
@@ -202,12 +250,14 @@ def solid_steps(part: Part) -> list[HistoryStep]:
     return [*steps, _union(layout), *(_screw(layout, screw) for screw in layout.screws)]
 
 
-def _ports(layout: Layout, as_text: Callable[[Array], str]) -> list[HistoryStep]:
-    """The ports. `as_text` writes a linear form as an expression, or as its value."""
+def _ports(layout: Layout, place: Callable[[Owner, int, int], str]) -> list[HistoryStep]:
+    """The ports. `place` writes a wall's coordinate as an expression, or as its value."""
     steps = []
     for port_number, face in enumerate(layout.plan.port_faces, start=1):
-        walls = layout.forms[face.rectangle].copy()
-        walls[face.normal] = layout.forms[face]
+        guide = layout.plan.owners[face.rectangle]
+        x_range, y_range = (
+            [place(guide, axis, face.side if axis == face.normal else side) for side in (LOW, HIGH)] for axis in (X, Y)
+        )
         lines = with_block(
             "Port",
             ("Reset",),
@@ -217,8 +267,8 @@ def _ports(layout: Layout, as_text: Callable[[Array], str]) -> list[HistoryStep]
             ("Coordinates", "Free"),
             ("Orientation", "xy"[face.normal] + ("min" if face.side == LOW else "max")),
             ("PortOnBound", "True"),
-            ("Xrange", as_text(walls[X, LOW]), as_text(walls[X, HIGH])),
-            ("Yrange", as_text(walls[Y, LOW]), as_text(walls[Y, HIGH])),
+            ("Xrange", *x_range),
+            ("Yrange", *y_range),
             ("Zrange", 0, number(layout.hardware.guide.b_mm)),
             ("Create",),
         )
@@ -294,11 +344,16 @@ def cst_macros(design: Design) -> dict[str, str]:
         port_count=len(design.ports),
         surroundings=_surroundings(f_ghz, part.refractive_index),
         samples=samples,
+        volume_mm3=f"{_volume_mm3(part.pocket):.6f}",
+        volume_tolerance_mm3=f"{_volume_tolerance_mm3(part.pocket):.6f}",
     )
-    moving_ports = _ports(part.layout, partial(expression, part.layout))
-    fixed_ports = _ports(part.layout, lambda form: number(float(evaluate(form, part.sizes_mm))))
+    moving_ports = _ports(part.layout, _place)
+    fixed_ports = _ports(part.layout, lambda owner, axis, side: number(part.boxes_mm[owner][axis, side]))
     texts = {
-        PARAMETRIC_MACRO: macro(parameters=parameters(part), model=[*solid_steps(part), *moving_ports, *solver]),
+        PARAMETRIC_MACRO: macro(
+            parameters=[*parameters(part), *derived_parameters(part.layout)],
+            model=[*solid_steps(part), *moving_ports, *solver],
+        ),
         STEP_MACRO: macro(parameters=(), model=[*fixed_ports, *solver]),
     }
     return {name: text.replace("\n", "\r\n") for name, text in texts.items()}
