@@ -10,17 +10,17 @@ import shapely
 from support import BY_ORDER, DATASHEETS, diplexer, spec
 
 import wgdesign
+from wgdesign._body.block import make_block
+from wgdesign._body.fasteners import (
+    seated_lid_screw,
+    seated_tuning_screw,
+    tuning_screw_name,
+)
 from wgdesign._design.result.design import Design, part_of
+from wgdesign._layout.flanges import tapping
 from wgdesign._layout.lid_screws import cap_screw_for
 from wgdesign._layout.outline import sharp_outline
 from wgdesign._spec.catalogue import flanges, guides, threads
-from wgdesign.export._shop.block import make_block
-from wgdesign.export._shop.fasteners import (
-    seated_lid_screw,
-    seated_tuning_screw,
-    tapping,
-    tuning_screw_name,
-)
 
 QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
 OTHERS = [pytest.param(*p.values, marks=pytest.mark.slow) for p in BY_ORDER + DATASHEETS if p.values[0] not in QUICK]
@@ -41,13 +41,10 @@ def upright_bores(block):
 def flange_bores(block):
     """Each as the box round it."""
     bores = []
-    for x, y, z, inward, normal in block.flange_holes:
-        radius = max(block.flange.hole_mm, threads()[block.flange.thread].diameter_mm) / 2
-        end = [x, y]
-        end[normal] += inward * (tapping(block.flange).drill_mm + DRILL_POINT * block.flange.tap_drill_mm)
-        bores.append(
-            ("flange", shapely.LineString([(x, y), end]).buffer(radius, cap_style="flat"), z - radius, z + radius)
-        )
+    for hole in block.flange_holes:
+        radius = hole.diameter_mm / 2
+        axis = shapely.LineString([hole.at_depth(0), hole.at_depth(hole.depth_mm + DRILL_POINT * 1.6 * radius)])
+        bores.append(("flange", axis.buffer(radius, cap_style="flat"), hole.z_mm - radius, hole.z_mm + radius))
     return bores
 
 
@@ -58,26 +55,28 @@ def metal_between_mm(first, second):
 
 def assert_every_hole_is_in_solid_metal(part):
     block = make_block(part)
-    bottom, joint, top = block.z_mm
+    bottom, joint, top = block.face_z_mm
     pocket = ("pocket", sharp_outline(part.pocket), 0, joint)
     recesses = [("recess", recess.plan, joint, recess.top_mm) for recess in block.recesses]
-    edge = shapely.Polygon(block.corners_mm)
+    edge = block.plan
     for first, second in combinations(upright_bores(block) + flange_bores(block), 2):
         assert metal_between_mm(first, second) > 0.5, (first, second)
     for bore in upright_bores(block):
         assert bore[0] == "tuning" or metal_between_mm(bore, pocket) > 0.5
         assert all(metal_between_mm(bore, recess) > 0.5 for recess in recesses)
-        assert edge.buffer(-0.5).contains(bore[1]) and bore[2] > bottom + 0.5
+        assert edge.buffer(-0.5).contains(bore[1]) and bore[2] > block.z_mm.bottom + 0.5
     for bore in flange_bores(block):
         _, plan, low, high = bore
         assert metal_between_mm(bore, pocket) > 1
-        assert bottom + 1 < low and high < top - 1
-        in_a_lug = any(lug.plan.buffer(1e-9).contains(plan) and high < lug.top_mm - 1 for lug in block.lugs)
+        assert bottom + 0.9 < low and high < top - 0.9  # as on a round flange itself
+        in_a_lug = any(lug.plan.buffer(1e-9).contains(plan) and high < lug.top_mm - 0.9 for lug in block.lugs)
         in_the_lid = low > joint + 0.9 and all(metal_between_mm(bore, recess) > 1 for recess in recesses)
         assert high < joint - 0.9 or in_the_lid or in_a_lug
     for lug, recess in zip(block.lugs, block.recesses, strict=True):
         assert recess.plan.contains(lug.plan) and lug.top_mm < recess.top_mm < top - 3
-        assert recess.plan.distance(pocket[1]) > 3  # the joint stays whole beside the pocket
+        assert recess.plan.distance(pocket[1]) > np.clip(
+            0.14 * part.hardware.guide.a_mm, 1.9, 5
+        )  # the joint stays whole
     return block
 
 
@@ -93,8 +92,8 @@ def quick_part(guide, **hardware):
 def test_no_flanges_thread_crosses_the_joint_or_breaks_into_the_pocket_or_another_hole(name):
     flange = flanges()[name]
     block = assert_every_hole_is_in_solid_metal(quick_part(flange.waveguide, flange=name))
-    assert len(block.flange_holes) == 2 * flange.holes
-    assert len(block.lugs) == (4 if flange.holes > 4 else 0)
+    assert len(block.flange_holes) == 2 * (flange.holes + 4 * bool(flange.bolt_circle_mm))
+    assert len(block.lugs) == (4 if flange.holes > 4 or flange.bolt_circle_mm else 0)
     bolt = threads()[flange.thread]
     assert 0 <= flange.hole_mm - bolt.diameter_mm < 0.4  # so that the bolt passes, and still locates the flange
     assert flange.tap_drill_mm == pytest.approx(bolt.tap_drill_mm, abs=0.07)
@@ -105,19 +104,19 @@ def test_no_flanges_thread_crosses_the_joint_or_breaks_into_the_pocket_or_anothe
 def test_a_diplexers_three_faces_each_hold_a_whole_flange(guide):
     part = part_of(wgdesign.design(diplexer(guide), tune=False))
     block = assert_every_hole_is_in_solid_metal(part)
-    half_side_mm = (block.flange.side_mm if block.flange else 2 * part.hardware.guide.a_mm) / 2
+    half_side_mm = block.flange.side_mm / 2
     for port, normal in zip(part.ports, (1, 0, 0), strict=True):
         faces_mm, sides_mm = (block.x_mm, block.y_mm)[normal], (block.y_mm, block.x_mm)[normal]
         assert port.centre_mm[normal] == pytest.approx(faces_mm[port.normal[normal] > 0], abs=1e-5)
         assert sides_mm[0] - 1e-3 <= port.centre_mm[1 - normal] - half_side_mm
         assert port.centre_mm[1 - normal] + half_side_mm <= sides_mm[1]
-    assert len(block.flange_holes) == 3 * (block.flange.holes if block.flange else 0)
-    assert len(block.lugs) == (6 if guide == "WR-137" else 0)
+    assert len(block.flange_holes) == 3 * len(block.flange.all_holes_mm)
+    assert len(block.lugs) == (6 if guide in ("WR-137", "WR-22") else 0)
 
 
 @pytest.mark.parametrize("guide", ["WR-650", "WR-284", "WR-159", "WR-22", "WR-10"])
 def test_a_plain_blocks_holes_are_in_solid_metal_too(guide):
-    assert not assert_every_hole_is_in_solid_metal(quick_part(guide)).flange_holes
+    assert not assert_every_hole_is_in_solid_metal(quick_part(guide, flange="plain")).flange_holes
 
 
 @pytest.mark.parametrize("name", QUICK + OTHERS)
@@ -125,7 +124,7 @@ def test_each_examples_holes_heads_and_nuts_have_room(designed, name):
     design = designed(name)
     block, air = assert_every_hole_is_in_solid_metal(part_of(design)), sharp_outline(part_of(design).pocket)
     heads = shapely.buffer(shapely.points(block.screws), block.screw.head_mm / 2)
-    assert shapely.Polygon(block.corners_mm).buffer(-0.8).contains(shapely.union_all(heads))
+    assert block.plan.buffer(-0.8).contains(shapely.union_all(heads))
     assert shapely.distance(shapely.points(block.dowels)[:, None], heads).min() > block.screw.diameter_mm / 2
     assert min(np.linalg.norm(np.subtract(*pair)) for pair in combinations(block.screws, 2)) > block.screw.head_mm + 0.8
     rim_mm = max(design.ports[0].a_mm, 9)  # lid screws do not shrink with the smallest guides
@@ -151,8 +150,8 @@ def test_each_edge_of_each_iris_has_a_lid_screw_about_as_near_as_any_could_be(de
     """By brute force, over a grid of places that keep the screws' own distance from the pocket."""
     part = part_of(designed(name))
     block, air = make_block(part), sharp_outline(part.pocket)
-    around = shapely.get_coordinates(air.buffer(3.3).boundary.segmentize(0.2))
-    allowed = around[(around[:, 0] > block.x_mm[0] + 13) & (around[:, 0] < block.x_mm[1] - 13)]
+    around = shapely.get_coordinates(air.buffer(4.35).boundary.segmentize(0.2))
+    allowed = around[(around[:, 0] > block.x_mm[0] + 16) & (around[:, 0] < block.x_mm[1] - 16)]
     spare_mm = []
     for iris in part.plan.irises:
         for side, sign in ((0, -1), (1, 1)):
@@ -174,7 +173,8 @@ def test_a_lid_screw_has_an_iso_length_and_neither_strips_nor_bottoms(guide, lid
     seated, hole = seated_lid_screw(screw, lid_mm)
     in_body_mm = seated.length_mm + seated.sunk_mm - lid_mm
     assert seated.length_mm in ISO_LENGTHS_MM and seated.length_mm <= 10 * screw.diameter_mm
-    assert 1.5 * screw.diameter_mm <= in_body_mm <= hole.thread_mm - 1 < hole.drill_mm - 1
+    assert 1.5 * screw.diameter_mm <= in_body_mm <= hole.thread_mm - 0.5 < hole.drill_mm - 1
+    assert hole.thread_mm <= 2 * screw.diameter_mm + 1.5
     assert seated.sunk_mm == 0 or seated.counterbore_mm > screw.head_mm
     assert (screw.dowel_mm, screw.dowel_length_mm) in {(1.5, 6), (2, 8), (2.5, 10), (3, 12), (4, 16), (6, 24)}
 
@@ -202,7 +202,10 @@ def test_a_tuning_screw_is_ordered_by_its_standard_and_sunk_if_that_has_none_lon
         ("WR-28", 4, [(6.35, 6.73)], (19.1, 19.1)),
         ("WR-137", 8, [(11.11, 18.26), (27.79, 7.94)], (68.3, 49.2)),
         ("WR-229", 10, [(27.18, 26.67), (41.15, 12.7), (0, 26.67)], (98.4, 69.9)),
-        ("WR-10", 0, [], (0, 0)),
+        ("WR-187", 8, [(14.3, 23.22), (35.92, 11.12)], (88.9, 63.5)),
+        ("WR-10", 8, [(7.145, 0), (0, 7.145), (5.052, 5.052)], (19.05, 19.05)),  # a circle of 9/16 in
+        ("WR-22", 8, [(11.905, 0), (0, 11.905), (8.418, 8.418)], (28.58, 28.58)),  # and of 15/16 in
+        ("WR-430", 0, [], (0, 0)),
     ],
 )
 def test_each_guide_gets_its_flanges_holes(guide, count, some_holes_mm, face_mm):
@@ -214,7 +217,8 @@ def test_each_guide_gets_its_flanges_holes(guide, count, some_holes_mm, face_mm)
     assert holes == {(i * y, j * z) for y, z in some_holes_mm for i in (-1, 1) for j in (-1, 1)}
     assert len(block.flange_holes) == 2 * count
     assert np.ptp(block.y_mm) >= face_mm[0]
-    assert np.ptp(block.z_mm) == pytest.approx(face_mm[1] or 1.27 + 2 * (4.8 + 3))
+    assert np.ptp(block.z_mm) == pytest.approx(face_mm[1] or 54.61 + 0.8 * 109.22)
+    assert any("blank" in warning for warning in design.verdict.warnings) == (count == 0)
     assert block.z_mm[0] + block.z_mm[2] == pytest.approx(port.b_mm) == block.z_mm[1]
 
 
@@ -222,10 +226,10 @@ def test_the_lid_screws_are_close_to_the_walls_and_to_each_other(designed):
     design = designed("hot")
     block, air = make_block(part_of(design)), sharp_outline(part_of(design).pocket)
     screws = np.array(sorted(centre for centre in block.screws if centre[1] > 0))
-    assert shapely.distance(shapely.points(screws), air) == pytest.approx(3.3, abs=0.1)
-    assert 7 < np.diff(screws[:, 0]).min() < np.diff(screws[:, 0]).max() < 14
-    # The first stands just clear of a flange hole, 9 mm deep.
-    assert 9 + 4.17 / 2 + 1.7 < screws[0, 0] - block.x_mm[0] < 14.5
+    assert shapely.distance(shapely.points(screws), air) == pytest.approx(4.35, abs=0.1)
+    assert 7 < np.diff(screws[:, 0]).min() < np.diff(screws[:, 0]).max() < 14.1
+    # The first stands clear of a flange hole, 9 mm deep, with no room for another before it.
+    assert 9 + 4.17 / 2 + 2.25 < screws[0, 0] - block.x_mm[0] < 16 + 8.5
     assert block.x_mm[1] - screws[-1, 0] == pytest.approx(screws[0, 0] - block.x_mm[0], abs=0.2)
 
 

@@ -16,7 +16,7 @@ import wgdesign
 from wgdesign._common.messages import silent
 from wgdesign._common.units import X, Y
 from wgdesign._design.judge.judge import judge_part
-from wgdesign._design.judge.ratings import HighestFields, length_mm
+from wgdesign._design.judge.ratings import HighestFields
 from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.result.cautions import unknowns
@@ -278,7 +278,10 @@ def test_the_search_matches_two_filters_that_the_usual_manifold_does_not():
 def test_a_part_that_is_only_too_long_has_its_length_shared_out_once(monkeypatch):
     """In WR-90, two rows need their own spans, a manifold of 22.86 mm, and 12 mm for each of two flanges."""
     parts = [part_of(wgdesign.design(spec(order=order), tune=False)) for order in (2, 4)]
-    spans_mm = [length_mm(part) - sum(part.dimensions_mm[f"P{port}.length"] for port in (1, 2)) for part in parts]
+    spans_mm = [
+        np.ptp(part.pocket.rectangles_mm[:, 0]) - sum(part.dimensions_mm[f"P{port}.length"] for port in (1, 2))
+        for part in parts
+    ]
     joined_mm = sum(spans_mm) + 22.86 + 2 * 12
     too_long = Finding(Quantity.LENGTH, 0, 0, joined_mm - 20, joined_mm, -20, 0)
     miss = SimpleNamespace(findings=[too_long], misses_only_ratings=True)

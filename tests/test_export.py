@@ -12,12 +12,12 @@ from skrf.io.touchstone import Touchstone
 from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
+from wgdesign._body.block import make_block
 from wgdesign._commands.cli.terminal import SPELL_OUT
 from wgdesign._design.result.design import part_of
 from wgdesign._report.circuits import k_matrix_table
 from wgdesign._spec.catalogue import threads
 from wgdesign.export._gmsh import gmsh_model, load_gmsh
-from wgdesign.export._shop.block import make_block
 from wgdesign.export._shop.solids import write_metal
 from wgdesign.export._solvers.air import MESH_FORMATS, convert_mesh, mesh_name
 from wgdesign.export._solvers.cst import vba_string

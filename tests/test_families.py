@@ -11,7 +11,8 @@ from support import EXAMPLES, datasheet
 
 import wgdesign
 from wgdesign._common.messages import Notice, silent
-from wgdesign._design.judge.ratings import length_mm, rating_findings
+from wgdesign._common.units import X
+from wgdesign._design.judge.ratings import rating_findings, size_mm
 from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.ladder.ideal import IdealLadder, ladder_of, notch_ladder
@@ -42,12 +43,14 @@ from wgdesign._design.search.trial import Candidate, FilterTrial, Outcome, best_
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.arrangement import arrangement_of
 from wgdesign._layout.plan import Mode
+from wgdesign._spec.envelope import ANY_ENVELOPE, Envelope
 from wgdesign._spec.tables import MAX_DATASHEET_ORDER
 from wgdesign.mapping._mapper import Mapper
 from wgdesign.synthesis._aim import Shape
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency
 
 TWO_ROWS, NOTCH = Family(Shape.TWO_ROWS), Family(Shape.NOTCH)
+TOO_SHORT = Envelope(most_mm=(1, np.inf))
 FLAT = [{"ghz": [9.93, 10.07], "group_delay_variation_ns": 0.15}]
 
 
@@ -125,8 +128,8 @@ def test_a_row_that_is_too_long_gets_no_estimate_and_a_folded_one_is_designed(tm
     plan = part_of(design).plan
     assert design.verdict.met and plan.has_two_rows and not plan.has_loop
     assert all("two rows" in tried.description for tried in design.alternatives)
-    assert length_mm(part_of(design)) <= 78
-    shortest_mm = length_mm(part_of(design).finished(most_length_mm=1))
+    assert size_mm(part_of(design), ANY_ENVELOPE, X) <= 78
+    shortest_mm = size_mm(part_of(design).finished(TOO_SHORT), TOO_SHORT, X)
     assert 0.7 < least_length_mm(spec, Topology(plan.resonator_count, family=TWO_ROWS)) / shortest_mm < 0.95
 
 
@@ -184,9 +187,9 @@ def test_a_notch_is_cavities_on_alternate_walls_of_a_plain_guide(small_notch):
 
 
 def test_the_least_length_of_a_notch_is_a_little_under_the_parts(small_notch):
-    shortest = part_of(small_notch).finished(most_length_mm=1)
+    shortest = part_of(small_notch).finished(TOO_SHORT)
     topology = Topology(0, notch_counts=(shortest.plan.resonator_count,), family=NOTCH)
-    assert 0.7 < least_length_mm(small_notch.spec, topology) / length_mm(shortest) < 1
+    assert 0.7 < least_length_mm(small_notch.spec, topology) / size_mm(shortest, TOO_SHORT, X) < 1
 
 
 def test_a_notchs_matrix_has_its_response_and_it_opens_as_it_was_stored(small_notch, tmp_path):

@@ -12,6 +12,7 @@ from matplotlib.text import Text
 from support import run, spec
 
 import wgdesign
+from wgdesign._body.block import make_block
 from wgdesign._common.units import X, Y
 from wgdesign._design.result.design import Design, Origin, part_of
 from wgdesign._design.store.record import StoredPlan, plan_from, plan_record, read_record
@@ -21,7 +22,6 @@ from wgdesign._layout.clearance import require_valid
 from wgdesign._layout.layout import Layout
 from wgdesign._layout.outline import sharp_outline
 from wgdesign._layout.plan import Cavity, Iris, Joint, Mode, Plan, Role, port_guide
-from wgdesign.export._shop.block import make_block
 from wgdesign.export._shop.drawing import drawing_sheets
 from wgdesign.export._shop.drawing_notes import body_notes
 from wgdesign.mapping._mapper import Mapper
@@ -72,7 +72,7 @@ def test_a_plan_that_no_builder_makes_goes_through_every_stage(make, normals, ca
     assert loaded.verdict.faults == () and (tmp_path / "drawing.pdf").read_bytes().startswith(b"%PDF")
 
     block = make_block(part_of(loaded))
-    faces = shapely.Polygon(block.corners_mm).boundary
+    faces = block.plan.boundary
     air = sharp_outline(loaded.pocket)
     assert air.boundary.intersection(faces.buffer(1e-6)).length == pytest.approx(2 * 22.86, abs=1e-3)
     holes = [shapely.LineString([hole.at_depth(0), hole.at_depth(10)]) for hole in block.flange_holes]
@@ -202,9 +202,11 @@ def test_a_spoilt_plan_is_refused(record, change, cause, tmp_path):
     assert result.status == 2 and "design.json" in result.err and cause in result.err
 
 
-def test_a_length_is_not_judged_without_a_port_at_each_end(tmp_path):
+def test_a_length_is_the_bodys_where_one_end_has_no_port(tmp_path):
     edited = json.loads(design_text(by_hand(square)))
     edited["spec"]["max_length_mm"] = 100
     (tmp_path / "design.json").write_text(json.dumps(edited))
-    with pytest.raises(wgdesign.InputError, match="max_length_mm"):
-        wgdesign.load_design(tmp_path)
+    design = wgdesign.load_design(tmp_path)
+    (length,) = [limit for limit in design.verdict.limits if limit.quantity == "length"]
+    assert length.worst == pytest.approx(np.ptp(make_block(part_of(design)).x_mm))
+    assert length.worst > np.ptp(design.pocket.rectangles_mm[:, 0]) + 7

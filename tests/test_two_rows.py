@@ -12,6 +12,7 @@ from support import TRIPLET, matrix_spec, spec
 
 import wgdesign
 from wgdesign import mapping, solver
+from wgdesign._body.block import make_block
 from wgdesign._design.result.design import part_of
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.layout import evaluate, length_of, width_of
@@ -19,7 +20,6 @@ from wgdesign._layout.plan import Mode, Role
 from wgdesign._layout.planner import plans_for
 from wgdesign._layout.screws import pulls_of, with_cavity_screws
 from wgdesign._spec.model import bands_of
-from wgdesign.export._shop.block import make_block
 from wgdesign.synthesis import Circuit, Coupling, Resonator
 
 

@@ -38,7 +38,8 @@ def test_any_one_limit_decides_it(quantity):
     missed = verdict(*others, finding(quantity, -0.5))
     assert missed.margin_db == (-0.5 if quantity.unit == "dB" else 1.0)
     assert missed.shortfalls[0].startswith(f"band 1 (9.9 to 10.1 GHz): {quantity} ")
-    assert f" is {'0.5' if quantity.is_rating else '0.50'} {quantity.unit}" in missed.shortfalls[0]
+    distance = "missed by 19.50" if quantity == Quantity.PLACE else "0.5" if quantity.is_rating else "0.50"
+    assert f" is {distance} {quantity.unit}" in missed.shortfalls[0]
 
 
 def test_the_yield_decides_it_only_where_one_is_wanted():

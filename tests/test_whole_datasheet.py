@@ -10,6 +10,7 @@ import pytest
 from support import EXAMPLES, datasheet, perfect_sweep, plain_row, run, spec
 
 import wgdesign
+from wgdesign._body.block import make_block
 from wgdesign._design.judge.checks import Checks
 from wgdesign._design.judge.judge import allowing_for_the_walls, judge, judge_part
 from wgdesign._design.judge.rules import requirements_of
@@ -20,7 +21,6 @@ from wgdesign._report.measurement_tables import measured_limit_table
 from wgdesign._report.tables import limit_table
 from wgdesign._spec.catalogue import materials
 from wgdesign._spec.environment import growth_of, pressure_ratio
-from wgdesign.export._shop.block import make_block
 
 
 def finding(design, quantity):
