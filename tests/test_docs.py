@@ -93,8 +93,9 @@ def test_the_reference_names_every_key_command_and_function():
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     keys = {*wgdesign.Spec.model_fields, *Hardware.model_fields, *Margin.model_fields} - {"hardware", "margin"}
     keys = {*keys, *Environment.model_fields, *StopbandKeys.model_fields, *ExistingPart.model_fields}
-    keys |= set(wgdesign.MatrixKeys.model_fields)
-    keys -= {"environment", "stopband", "subband", "part", "channel"}
+    for table in (wgdesign.MatrixKeys, wgdesign.PortKeys, wgdesign.OwnFlange, wgdesign.Seal):
+        keys |= set(table.model_fields)
+    keys -= {"port", "seal", "environment", "stopband", "subband", "part", "channel"}
     commands = [command.name for command in app.registered_commands]
     assert [name for name in (*keys, *commands, *wgdesign.__all__) if f"`{name}" not in text] == []
 

@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
-from matplotlib.text import Text
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Annotation, Text
 from simulated_bench import is_in_spec
 from support import datasheet, spec
 
@@ -130,3 +132,29 @@ def test_every_sheet_says_if_the_part_misses_its_spec_or_needs_perfect_walls(des
     by_order = designed("dual_band")
     exact = by_order.spec.model_copy(update={"hardware": by_order.spec.hardware.model_copy(update={"tolerance_mm": 0})})
     assert "with real walls it misses" in banners(replace(by_order, spec=exact))[0]
+
+
+def test_the_title_block_has_the_part_number_the_mass_and_room_to_sign(designed):
+    design = designed("hot")
+    numbered = replace(design, spec=design.spec.model_copy(update={"part_number": "$A$-17\n=1+1"}))
+    for sheet in words_by_sheet(numbered):
+        assert {"Part number", "Drawn", "Approved", "Date", "$A$-17 =1+1"} <= set(sheet)
+        assert f"Mass {design.verdict.mass_g:.0f} g" in " ".join(sheet)
+    body, lid, _ = words_by_sheet(design)
+    assert f"WG-{revision(design)}" in body
+    assert "tap M4" in " ".join(body) and "to 1.7 N m (Anzor's table for A2-70" in " ".join(lid)
+
+
+@pytest.mark.parametrize("name", ["diplexer", pytest.param("paper_five_band", marks=pytest.mark.slow)])
+def test_no_label_is_too_small_to_read_or_lies_on_another(designed, name):
+    design = designed(name)
+    hardware = design.spec.hardware.model_copy(update={"body": "contoured", "mounting_screw": "M4"})
+    part = part_of(design)
+    part = part.rebuilt(replace(part.layout, hardware=hardware), part.sizes_mm)
+    for sheet in drawing_sheets(design, make_block(part)):
+        renderer = FigureCanvasAgg(sheet).get_renderer()
+        texts = [*sheet.texts, *(text for axes in sheet.axes for text in axes.texts)]
+        texts = [text for text in texts if text.get_text() and not isinstance(text, Annotation)]
+        assert min(text.get_fontsize() for text in texts) >= 6
+        boxes = {text: text.get_window_extent(renderer).padded(-1) for text in texts}
+        assert [(one, other) for one, other in combinations(texts, 2) if boxes[one].overlaps(boxes[other])] == []
