@@ -5,7 +5,7 @@ Two turns give any pair of faces, and any step of whole cavities to the side. Th
 mirrored to suit. Stretching the cavities does the rest, and the optimiser does that.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations, product
@@ -26,6 +26,8 @@ from wgdesign._spec.hardware import Hardware
 NOTCH_IS_STRAIGHT = "port: a notch is one straight guide, so its two ports must be on opposite faces"
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
+_USUAL_PITCH = 0.7  # of the cavities in a row, in free-space wavelengths
+_STEPS_NEAR_A_PLACE = 3  # how many lengths of a sideways step are tried
 _LOADED_LENGTH = 0.9  # of half a guide wavelength: a cavity's usual length between its irises
 # In free-space wavelengths: how far the optimiser can be expected to move a dimension of each kind.
 _FREEDOMS = {Kind.LENGTH: 0.1, Kind.WIDTH: 0.06, Kind.THICKNESS: 0.06, Kind.OFFSET: 0.03, Kind.POSITION: 0.15}
@@ -126,20 +128,38 @@ class _Turn(NamedTuple):
 
     iris: str
     pivot: str
+    place: int  # of that cavity along the row
     cost: float
 
 
 def _turns(plan: Plan, is_first_port_fixed: bool) -> Iterator[_Turn]:
     """From the last port back. Rows that share a wall or close a loop cannot turn, but their ports can."""
     is_one_row = not (plan.has_loop or plan.has_two_rows)
+    place_of = plan.with_role(Role.MAIN).index
     for iris in reversed(plan.irises):
         roles = (iris.parent.role, iris.child.role)
         if roles == (Role.PORT, Role.MAIN) and not is_first_port_fixed:
-            yield _Turn(iris.name, iris.child.name, _COST_OF_TURN_AT_A_PORT)
+            yield _Turn(iris.name, iris.child.name, place_of(iris.child), _COST_OF_TURN_AT_A_PORT)
         elif roles == (Role.MAIN, Role.PORT):
-            yield _Turn(iris.name, iris.parent.name, _COST_OF_TURN_AT_A_PORT)
+            yield _Turn(iris.name, iris.parent.name, place_of(iris.parent), _COST_OF_TURN_AT_A_PORT)
         elif roles == (Role.MAIN, Role.MAIN) and is_one_row:
-            yield _Turn(iris.name, iris.parent.name, _COST_OF_TURN_IN_THE_ROW)
+            yield _Turn(iris.name, iris.parent.name, place_of(iris.parent), _COST_OF_TURN_IN_THE_ROW)
+
+
+def _pairs_worth_trying(turns: Sequence[_Turn], aside_cavities: float | None) -> list[tuple[_Turn, ...]]:
+    """The pairs of turns at a row's end or in its middle, with about so many cavities between if that is known."""
+    pairs = [(later, earlier) for later, earlier in combinations(turns, 2) if later.place != earlier.place]
+    last = max((turn.place for turn in turns), default=0)
+    chosen: list[tuple[_Turn, ...]] = []
+    steps = sorted({later.place - earlier.place for later, earlier in pairs})
+    if aside_cavities is not None:
+        steps = sorted(steps, key=lambda step: abs(step - aside_cavities))[:_STEPS_NEAR_A_PLACE]
+    for later, earlier in pairs:
+        is_in_the_middle = later.place + earlier.place in (last, last + 1)
+        is_at_an_end = later.place == last or earlier.place == 0
+        if later.place - earlier.place in steps and (is_in_the_middle or (is_at_an_end and aside_cavities is not None)):
+            chosen.append((later, earlier))
+    return chosen or list(pairs)
 
 
 def _turned(plan: Plan, turn: _Turn) -> Iterator[Plan]:
@@ -210,9 +230,14 @@ def routes(plan: Plan, envelope: Envelope, bands: Bands, hardware: Hardware, mos
     """Up to `most` ways to lay a filter's plan into an envelope, the easiest first. There may be none."""
     envelope = envelope._replace(faces=envelope.faces or faces_of(plan))
     first, second = envelope.faces
-    counts = (1,) if first.axis != second.axis else (2,) if first == second else (0, 2)
     turns = list(_turns(plan, envelope.starts_at_manifold))
-    choices = [choice for count in counts for choice in combinations(turns, count)]
+    choices: list[tuple[_Turn, ...]] = [(turn,) for turn in turns]
+    if first.axis == second.axis:
+        aside_mm = envelope.placed(1 - first.axis).get(1)
+        pitch_mm = _USUAL_PITCH * C_MM_GHZ / bands.centre_ghz * plan.resonators_of(1)[0].mode.half_waves
+        choices = _pairs_worth_trying(turns, None if aside_mm is None else abs(aside_mm) / pitch_mm)
+    if first == second.opposite:
+        choices.append(())
     found: list[Route] = []
     for choice in sorted(choices, key=lambda choice: sum(turn.cost for turn in choice)):
         of_turns = sum(turn.cost for turn in choice)

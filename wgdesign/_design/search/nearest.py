@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from wgdesign._design.search.estimate import NO_ALLOWANCES, Estimate, Estimator
@@ -35,6 +35,17 @@ def _by_size(shortlist: Shortlist) -> Iterator[Estimate]:
             yield shortlist.best_at(cavities)
 
 
+def _while_they_fit_better(shortlist: Shortlist, usage: Callable[[Estimate], float]) -> Iterator[Estimate]:
+    """The promising estimates of each size, until a larger size comes no nearer to the envelope."""
+    least = math.inf
+    for estimates in filter(None, map(shortlist.promising, shortlist.sizes())):
+        yield from estimates
+        own = min(map(usage, estimates))
+        if own >= least:
+            return
+        least = own
+
+
 def shortest_first(shortlists: Sequence[Shortlist]) -> Iterator[Estimate]:
     """Estimates that meet the limits on the response, whatever their power, with those that fit best first."""
     estimator = _with(shortlists[0].estimator, power_w=None)
@@ -45,7 +56,7 @@ def shortest_first(shortlists: Sequence[Shortlist]) -> Iterator[Estimate]:
 
     if not envelope_of(estimator.spec).may_turn_a_row:  # each further cavity then only adds to the length
         return heapq.merge(*map(_by_size, unlimited), key=usage)
-    estimates = [own for shortlist in unlimited for size in shortlist.sizes() for own in shortlist.promising(size)]
+    estimates = [own for shortlist in unlimited for own in _while_they_fit_better(shortlist, usage)]
     return iter(sorted(estimates, key=lambda estimate: round(usage(estimate), 1)))
 
 
