@@ -10,12 +10,12 @@ import shapely
 from support import BY_ORDER, DATASHEETS, diplexer, spec
 
 import wgdesign
-from wgdesign._body.block import make_block
 from wgdesign._body.fasteners import (
     seated_lid_screw,
     seated_tuning_screw,
     tuning_screw_name,
 )
+from wgdesign._body.making import make_block
 from wgdesign._design.result.design import Design, part_of
 from wgdesign._layout.flanges import tapping
 from wgdesign._layout.lid_screws import cap_screw_for

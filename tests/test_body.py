@@ -11,8 +11,8 @@ from support import DATA, datasheet, diplexer, spec
 from test_block import assert_every_hole_is_in_solid_metal
 
 import wgdesign
-from wgdesign._body.block import make_block
 from wgdesign._body.bores import body_bores, lid_bores, mass_g
+from wgdesign._body.making import make_block
 from wgdesign._design.result.design import block_of, part_of
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.outline import sharp_outline
@@ -272,3 +272,9 @@ def test_a_groove_is_not_said_to_seal_the_lid():
     assert any(
         "the lid's joint" in own and "only" in own for own in wgdesign.design(wanted, tune=False).verdict.warnings
     )
+
+
+def test_a_port_guide_that_is_edited_too_short_for_its_lugs_is_not_met():
+    design = drawn("WR-12", order=2, bands=[[0.98, 0.995], [1.005, 1.02]], hardware={"tolerance_mm": 0})
+    assert not design.verdict.faults
+    assert any("breaks into the pocket" in own for own in design.with_dimensions({"P1.length": 6}).verdict.faults)

@@ -11,7 +11,7 @@ from matplotlib.text import Annotation, Text
 from simulated_bench import is_in_spec
 from support import datasheet, spec
 
-from wgdesign._body.block import make_block
+from wgdesign._body.making import make_block
 from wgdesign._design.result.design import part_of
 from wgdesign._design.store.writing import revision
 from wgdesign.export._shop.drawing import drawing_sheets, table_lines

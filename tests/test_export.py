@@ -12,7 +12,7 @@ from skrf.io.touchstone import Touchstone
 from support import BY_ORDER, DATASHEETS, spec
 
 import wgdesign
-from wgdesign._body.block import make_block
+from wgdesign._body.making import make_block
 from wgdesign._commands.cli.terminal import SPELL_OUT
 from wgdesign._design.result.design import part_of
 from wgdesign._report.circuits import k_matrix_table

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 from support import run, spec
 
 import wgdesign
-from wgdesign._body.block import make_block
+from wgdesign._body.making import make_block
 from wgdesign._common.units import X, Y
 from wgdesign._design.result.design import Design, Origin, part_of
 from wgdesign._design.store.record import StoredPlan, plan_from, plan_record, read_record

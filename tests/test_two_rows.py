@@ -12,7 +12,7 @@ from support import TRIPLET, matrix_spec, spec
 
 import wgdesign
 from wgdesign import mapping, solver
-from wgdesign._body.block import make_block
+from wgdesign._body.making import make_block
 from wgdesign._design.result.design import part_of
 from wgdesign._layout.clearance import Clearances
 from wgdesign._layout.layout import evaluate, length_of, width_of

@@ -10,7 +10,7 @@ import pytest
 from support import EXAMPLES, datasheet, perfect_sweep, plain_row, run, spec
 
 import wgdesign
-from wgdesign._body.block import make_block
+from wgdesign._body.making import make_block
 from wgdesign._design.judge.checks import Checks
 from wgdesign._design.judge.judge import allowing_for_the_walls, judge, judge_part
 from wgdesign._design.judge.rules import requirements_of

@@ -13,7 +13,7 @@ from wgdesign._body.block import Block
 from wgdesign._body.faces import FlangeHole, Lug
 from wgdesign._body.fasteners import Seated
 from wgdesign._layout.flanges import RELIEF_MM
-from wgdesign._layout.outline import Point, area_mm2, outline, polyline
+from wgdesign._layout.outline import Point, area_mm2, outline
 from wgdesign._layout.part import Part
 
 Z = 2
@@ -92,21 +92,22 @@ def feet(block: Block) -> list[Cylinder]:
     return _upright(block.mounting.centres, block.face_z_mm.bottom, block.z_mm.bottom, block.mounting.foot_mm)
 
 
-def wells(block: Block) -> list[Cylinder]:
+def boss_bores(block: Block) -> list[Cylinder]:
     """Unlike the other bores, these may overlap each other, and lie partly in the air."""
     return [
         own
-        for well in block.wells
-        for own in _upright([well.centre], block.z_mm.top, block.face_z_mm.top, well.diameter_mm)
+        for counterbore in block.boss_counterbores
+        for own in _upright([counterbore.centre], block.z_mm.top, block.face_z_mm.top, counterbore.diameter_mm)
     ]
 
 
-def _in_wells_mm3(block: Block) -> float:
-    circles = [shapely.Point(well.centre).buffer(well.diameter_mm / 2, quad_segs=256) for well in block.wells]
-    bosses = [shapely.Polygon(polyline(edge, per_arc=256)) for edge in block.boss_edges]
-    return float(shapely.union_all(circles).intersection(shapely.union_all(bosses)).area) * (
-        block.face_z_mm.top - block.z_mm.top
-    )
+def _out_of_bosses_mm3(block: Block) -> float:
+    circles = [
+        shapely.Point(counterbore.centre).buffer(counterbore.diameter_mm / 2, quad_segs=256)
+        for counterbore in block.boss_counterbores
+    ]
+    in_bosses_mm2 = float(shapely.union_all(circles).intersection(block.rounded_bosses).area)
+    return in_bosses_mm2 * (block.face_z_mm.top - block.z_mm.top)
 
 
 def mass_g(part: Part, block: Block) -> float:
@@ -122,7 +123,7 @@ def mass_g(part: Part, block: Block) -> float:
     volume_mm3 += above_joint_mm3(block.lugs) - above_joint_mm3(block.recesses)
     volume_mm3 -= area_mm2(outline(part.pocket)) * part.pocket.depth_mm
     volume_mm3 -= sum(bore.volume_mm3 for bore in (*body_bores(block), *lid_bores(block)))
-    volume_mm3 -= _in_wells_mm3(block)
+    volume_mm3 -= _out_of_bosses_mm3(block)
     if block.groove:
         volume_mm3 -= len(part.ports) * block.groove.volume_mm3
     return 1e-3 * volume_mm3 * part.hardware.metal.density_g_per_cm3

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgdesign._body.block import Block, make_block
+from wgdesign._body.block import Block
+from wgdesign._body.making import make_block
 from wgdesign._common.arguments import as_frequencies, as_number
 from wgdesign._common.messages import InputError
 from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE

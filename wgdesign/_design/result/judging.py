@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from wgdesign._body.block import make_block
 from wgdesign._body.bores import mass_g
+from wgdesign._body.making import make_block
 from wgdesign._common.sparameters import COMMON_PORT
 from wgdesign._common.units import Array, Band
 from wgdesign._design.judge.judge import judge_part, loss_range_db

@@ -220,10 +220,13 @@ def _tuning_notes(block: Block) -> list[str]:
     notes = []
     for first, *others in block.tuning_holes_by_thread.values():
         thread = first.thread
+        threading = f"and tap {thread.name} through"
+        if first.threaded_mm < block.lid_mm - 1e-3:
+            opening = f"open to Ø{first.clearance_mm:g} from the top"
+            threading = f"{opening}, and tap {thread.name} in the last {first.threaded_mm:g}"
         notes.append(
-            f"Tuning screws, {1 + len(others)} (crosses), placed ±0.05: drill Ø{thread.tap_drill_mm:g} through, open "
-            f"to Ø{first.clearance_mm:g} from the top, and tap {thread.name} in the last {first.threaded_mm:g} at the "
-            f"underside. Do not countersink there.{_counterbore(first.seated)}"
+            f"Tuning screws, {1 + len(others)} (crosses), placed ±0.05: drill Ø{thread.tap_drill_mm:g} through, "
+            f"{threading}. Do not countersink the underside.{_counterbore(first.seated)}"
         )
     if notes:
         notes.append(
@@ -232,8 +235,8 @@ def _tuning_notes(block: Block) -> list[str]:
     return notes
 
 
-def _wells_notes(block: Block) -> Iterator[str]:
-    if block.wells:
+def _boss_counterbore_notes(block: Block) -> Iterator[str]:
+    if block.boss_counterbores:
         yield (
             "Where a boss covers a hole or its seat, counterbore it down to the plate: "
             f"Ø{block.screw.head_mm + BESIDE_HOLE_MM:g} for a lid screw, and 1 over its nut for a tuning screw."
@@ -249,7 +252,7 @@ def lid_notes(block: Block, hardware: Hardware) -> list[str]:
         f"Lid screws, {len(block.screws)} (open circles): Ø{screw.clearance_mm:g} through.{_counterbore(block.seated)}",
         f"Dowels, 2 (filled circles): Ø{screw.dowel_mm:g} through, reamed with the body and then eased to F8.",
         *_tuning_notes(block),
-        *_wells_notes(block),
+        *_boss_counterbore_notes(block),
         f"Assemble clean and dry. Tighten the lid screws to {screw.torque_nm:g} N m ({TORQUE_SOURCE}): those beside "
         "the irises first, from the middle outwards.",
     ]

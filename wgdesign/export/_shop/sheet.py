@@ -234,7 +234,8 @@ def write_notes(figure: Figure, top_mm: float, notes: Iterable[str]) -> None:
         lines = [line for note in numbered for line in textwrap.wrap(note, letters, subsequent_indent="    ")]
         if (len(lines) + 2) * size * _NOTE_SPACING * _MM_PER_POINT < room_mm:
             break
-    write_at(figure, (_TEXT_LEFT_MM, top_mm), ["NOTES", *lines], va="top", fontsize=size, linespacing=_NOTE_SPACING)
+    for number, line in enumerate(["NOTES", *lines], start=1):  # one by one, or the PDF's fonts space them unevenly
+        write_at(figure, (_TEXT_LEFT_MM, top_mm - number * size * _NOTE_SPACING * _MM_PER_POINT), [line], fontsize=size)
 
 
 def pdf_of(sheets: Iterable[Figure], name: str) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wgdesign._body.block import Block
-from wgdesign._body.bores import Cylinder, body_bores, feet, lid_bores, wells
+from wgdesign._body.bores import Cylinder, body_bores, boss_bores, feet, lid_bores
 from wgdesign._body.contour import loop_round
 from wgdesign._body.faces import Groove, Lug
 from wgdesign._common.units import X, Y
@@ -102,7 +102,7 @@ def make_body(occ: Any, block: Block, pocket: Pocket) -> None:
 def make_lid(occ: Any, block: Block) -> None:
     metal = _prisms(occ, [block.edge], block.z_mm.joint, block.z_mm.top)
     metal += _prisms(occ, block.boss_edges, block.z_mm.top, block.face_z_mm.top)
-    bores = _cylinders(occ, lid_bores(block) + wells(block))
+    bores = _cylinders(occ, lid_bores(block) + boss_bores(block))
     _machined(occ, block, metal, bores + _above_joint(occ, block, block.recesses))
 
 

@@ -37,9 +37,8 @@ def _stretch_on_side(block: Block, axis: int) -> Point:
     """The longest stretch of the body's edge that lies in its LOW face across an axis."""
     face_mm = block.datum_mm[axis]
     edges = [own for own in block.edge if max(abs(end[axis] - face_mm) for end in own[:2]) < SAME_PLACE_MM]
-    low_mm, high_mm = max(
-        (sorted(end[1 - axis] for end in own[:2]) for own in edges), key=lambda ends: ends[1] - ends[0]
-    )
+    stretches = sorted(sorted(end[1 - axis] for end in own[:2]) for own in edges)
+    low_mm, high_mm = max(stretches, key=lambda ends: round(ends[HIGH] - ends[LOW]))
     return low_mm, high_mm
 
 
