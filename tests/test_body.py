@@ -106,7 +106,7 @@ def assert_sound_solids(part):
     return block
 
 
-SEEDS = [seed if seed % 4 == 1 and seed < 28 else pytest.param(seed, marks=pytest.mark.slow) for seed in range(54)]
+SEEDS = [seed if seed in (1, 14, 19, 23, 25, 26) else pytest.param(seed, marks=pytest.mark.slow) for seed in range(54)]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -278,3 +278,17 @@ def test_a_port_guide_that_is_edited_too_short_for_its_lugs_is_not_met():
     design = drawn("WR-12", order=2, bands=[[0.98, 0.995], [1.005, 1.02]], hardware={"tolerance_mm": 0})
     assert not design.verdict.faults
     assert any("breaks into the pocket" in own for own in design.with_dimensions({"P1.length": 6}).verdict.faults)
+
+
+def test_mounting_holes_deepen_a_shallow_body_until_they_clear_the_lid_screws():
+    block = block_of(drawn("WR-28", hardware={"mounting_screw": "M4"}))
+    lid_screw_tip_mm = block.z_mm.joint - block.screw_hole.drill_mm - 0.3 * block.screw.tap_drill_mm
+    assert block.z_mm.bottom + 9 + 0.3 * 3.3 < min(lid_screw_tip_mm, 0) - 0.9
+
+
+def test_a_block_that_is_trimmed_to_its_flanges_takes_the_screws_that_fit_its_walls():
+    roomy, narrow = (
+        block_of(drawn("WR-75", max_width_mm=width_mm, order=2, bands=[[0.98, 0.995], [1.005, 1.02]]))
+        for width_mm in (200, 40)
+    )
+    assert (roomy.screw.diameter_mm, narrow.screw.diameter_mm) == (4, 2.5)

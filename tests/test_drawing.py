@@ -11,6 +11,7 @@ from matplotlib.text import Annotation, Text
 from simulated_bench import is_in_spec
 from support import datasheet, spec
 
+import wgdesign
 from wgdesign._body.making import make_block
 from wgdesign._design.result.design import part_of
 from wgdesign._design.store.writing import revision
@@ -158,3 +159,11 @@ def test_no_label_is_too_small_to_read_or_lies_on_another(designed, name):
         assert min(text.get_fontsize() for text in texts) >= 6
         boxes = {text: text.get_window_extent(renderer).padded(-1) for text in texts}
         assert [(one, other) for one, other in combinations(texts, 2) if boxes[one].overlaps(boxes[other])] == []
+
+
+def test_a_long_part_has_only_its_cavities_names_on_the_plan():
+    row = {"iris_widths_mm": [7.0] * 21, "iris_thickness_mm": 2.0, "cavity_lengths_mm": [18.0] * 20}
+    design = wgdesign.import_part(spec(order=None, part=row, hardware={"tolerance_mm": 0}))
+    body = next(drawing_sheets(design, make_block(part_of(design))))
+    labels = {text.get_text(): text.get_fontsize() for text in body.findobj(Text) if text.get_text().startswith("R1")}
+    assert labels["R12"] >= 6 and not any("X " in label for label in labels)

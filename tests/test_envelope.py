@@ -12,10 +12,12 @@ from support import EXAMPLES, TRIPLET, datasheet, diplexer, matrix_spec, perfect
 from test_cst import require_the_same_air
 
 import wgdesign
+from wgdesign._design.optimiser.variables import Variables
 from wgdesign._design.result.design import block_of, part_of
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.clearance import require_valid
 from wgdesign._layout.fit import fitted, misfit_mm, place_errors_mm, require_consistent
+from wgdesign._layout.manifold import channel_envelope
 from wgdesign._layout.routes import ISOMETRIES, reoriented
 from wgdesign._spec.envelope import DIRECTIONS, Envelope
 
@@ -173,6 +175,7 @@ def test_a_place_out_of_reach_gets_the_nearest_part_and_the_distance():
     assert f"moving port 2 by {distance_mm:.2f} mm" in design.notes[0]
 
 
+@pytest.mark.slow
 def test_a_width_that_the_branches_do_not_allow_is_a_miss():
     design = wgdesign.design(spec(passbands_ghz=[[9.8, 9.95], [10.05, 10.2]], order=2, max_width_mm=45))
     width_mm = block_of(design).size_mm[1]
@@ -220,3 +223,78 @@ def test_a_notch_cannot_turn_a_corner(tmp_path):
 def test_a_face_and_a_place_may_be_typed_as_a_drawing_has_them():
     typed = datasheet(port=[{"face": "\N{MINUS SIGN}X"}, {"face": "+ Y", "at_in": [2, 4]}], max_width_in=6)
     assert typed == datasheet(port=ports("-x", "+y", at2=[50.8, 101.6]), max_width_mm=152.4)
+
+
+def with_ports(*faces, order=4, **keys):
+    return part_of(wgdesign.design(spec(order=order, port=ports(*faces), **keys), tune=False))
+
+
+def test_a_placed_port_leaves_a_limit_on_length_only_the_room_behind_it():
+    part = with_ports("-x", "+y")
+    faces = tuple(map(DIRECTIONS.get, ("-x", "+y")))
+    behind_mm = np.ptp(part.boxes_mm[part.plan.named("R4")][0]) / 2  # from port 2's axis to the last wall
+    assert behind_mm + 7.15 < 20.7  # so the flange is the outermost
+
+    def misfit(most_mm):
+        return misfit_mm(part.layout, part.sizes_mm, Envelope((most_mm, np.inf), faces, ((0, 0), (150, 80))))
+
+    assert misfit(171) == 0
+    with_a_pole = with_ports("-x", "+y", order=5, zeros=[1.8, 2.4])
+    beyond_mm = with_a_pole.pocket.rectangles_mm[:, 0].max() + 7.15 - with_a_pole.ports[1].centre_mm[0]
+    envelope = Envelope((175, np.inf), faces, ((0, 0), (150, 120)))
+    assert misfit_mm(with_a_pole.layout, with_a_pole.sizes_mm, envelope) == pytest.approx(beyond_mm - 25, abs=0.01)
+
+
+def test_two_guides_on_one_face_stay_level_when_a_cavity_is_edited():
+    design = wgdesign.design(spec(order=4, port=ports("-y", "-y")), tune=False)
+    edited = design.with_dimensions({"R4-P2.thickness": design.dimensions_mm["R4-P2.thickness"] + 0.2})
+    assert places_mm(edited)[1, 1] == pytest.approx(0, abs=1e-6)
+    assert edited.dimensions_mm["P1.length"] == pytest.approx(design.dimensions_mm["P1.length"] + 0.2)
+
+
+def test_two_flanges_on_one_face_push_their_cavities_apart():
+    first, second = with_ports("-y", "-y", order=3, hardware={"waveguide": "WR-90"}, passbands_ghz=[[11.4, 11.6]]).ports
+    assert abs(first.centre_mm[0] - second.centre_mm[0]) >= 41.4 + 0.99
+
+
+def test_an_iris_keeps_its_lobe_of_a_te102_cavity_when_the_part_is_mirrored(designed):
+    part = part_of(designed("dual_band_elliptic"))
+    assert any(cavity.mode == "TE102" for cavity in part.plan.cavities)
+    for isometry in ISOMETRIES:
+        moved = part.rebuilt(*reoriented(part.layout, part.sizes_mm, isometry))
+        for iris in moved.plan.irises:
+            for cavity in iris.ends:
+                if cavity.mode == "TE102" and iris.along == cavity.axis:
+                    is_in_upper_half = (
+                        moved.boxes_mm[iris][iris.along].mean() > moved.boxes_mm[cavity][iris.along].mean()
+                    )
+                    assert iris.lobe_of(cavity) == is_in_upper_half
+
+
+def test_a_mirror_that_would_keep_two_ports_in_line_is_given_up():
+    in_line, aside = (wgdesign.design(spec(port=ports("-x", "+x", at2=[150, y_mm])), tune=False) for y_mm in (0, 1))
+    assert part_of(in_line).plan.symmetry and not part_of(aside).plan.symmetry
+
+
+def test_a_channel_is_asked_for_its_ports_distance_from_the_manifold():
+    faces = tuple(map(DIRECTIONS.get, ("-x", "+x", "+x")))
+    envelope = Envelope((70, 200), faces, ((0, 0), (60, 40), (60, -45)))
+    first, second = (channel_envelope(envelope, channel, spec().hardware) for channel in (1, 2))
+    assert (first.placed(0)[1], second.placed(0)[1]) == (40, 45)
+    assert first.faces == second.faces == (DIRECTIONS["-x"], DIRECTIONS["+y"])
+    assert first.most_mm == (np.inf, 70)
+
+
+def test_the_optimisers_moves_keep_a_port_in_place_and_one_move_brings_it_back():
+    part = with_ports("-y", "-y")
+    apart_mm = part.ports[1].centre_mm[0] - part.ports[0].centre_mm[0]
+    envelope = Envelope(faces=(DIRECTIONS["-y"],) * 2, places_mm=((0, 0), (apart_mm, 0)))
+
+    def off_mm(own):
+        return abs(own.ports[1].centre_mm[0] - own.ports[0].centre_mm[0] - apart_mm)
+
+    variables = Variables(part, primary_only=True, envelope=envelope)
+    assert max(off_mm(part.resized(part.sizes_mm + move)) for move in variables.moves.T) < 1e-6
+    shrunk = part.resized(part.sizes_mm - 0.2 * part.layout.primary)
+    back = Variables(shrunk, primary_only=False, envelope=envelope).back_in_place(variables.held_places)
+    assert off_mm(shrunk) > 0.4 and off_mm(back) < 1e-3
