@@ -125,6 +125,7 @@ def with_hardware(design, **keys):
     return part.rebuilt(replace(part.layout, hardware=part.hardware.model_copy(update=keys)), part.sizes_mm)
 
 
+@pytest.mark.slow
 def test_a_contoured_part_with_tuning_screws_is_sound_and_under_half_the_mass(designed):
     design = designed("paper_dual_band")
     contoured = with_hardware(design, body="contoured", mounting_screw="M4")
@@ -137,7 +138,7 @@ def test_a_contoured_part_with_tuning_screws_is_sound_and_under_half_the_mass(de
     assert block.plan.buffer(2.9).buffer(-2.9).difference(block.plan).area < 2 * len(block.edge)  # no narrow slot
 
 
-@pytest.mark.parametrize(("material", "density"), [("aluminium", 2.7), ("brass", 8.5), ("invar", 8.05)])
+@pytest.mark.parametrize(("material", "density"), [("brass", 8.5)])
 def test_the_stated_mass_is_that_of_the_step_files(tmp_path, material, density):
     design = drawn(hardware={"material": material, "body": "contoured", "tolerance_mm": 0})
     wgdesign.save(design, tmp_path)

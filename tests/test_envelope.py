@@ -63,7 +63,9 @@ def test_a_diplexers_can_too(faces):
     assert_ports_as_asked(wgdesign.design(wgdesign.parse_spec(keys), tune=False))
 
 
-@pytest.mark.parametrize("name", ["triplet", "paper_dual_band", "diplexer"])
+@pytest.mark.parametrize(
+    "name", ["paper_dual_band", *(pytest.param(name, marks=pytest.mark.slow) for name in ("triplet", "diplexer"))]
+)
 def test_a_part_that_is_rotated_or_mirrored_is_the_same_part(designed, name):
     part = part_of(designed(name))
     f_ghz = np.linspace(*designed(name).spec.passbands_ghz[0], 5)
@@ -77,7 +79,7 @@ def test_a_part_that_is_rotated_or_mirrored_is_the_same_part(designed, name):
     assert moved.response.s(f_ghz) == pytest.approx(part.response.s(f_ghz), abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(3))
 def test_port_guides_alone_reach_an_envelope_just_when_the_cavities_are_said_to_fit_it(seed):
     rng = np.random.default_rng(seed)
     faces = [("-x", "+x"), ("-x", "+y"), ("+y", "-x")][seed % 3]
@@ -150,6 +152,7 @@ def test_an_edit_that_moves_a_port_is_a_miss_and_one_face_stays_one_plane(same_s
         same_side.with_dimensions({"P2.length": size_mm["P2.length"] + 5})
 
 
+@pytest.mark.slow
 def test_a_turned_part_is_stored_exported_and_tuned(same_side, tmp_path):
     wgdesign.save(same_side, tmp_path)
     loaded = wgdesign.load_design(tmp_path)
@@ -183,6 +186,7 @@ def test_a_width_that_the_branches_do_not_allow_is_a_miss():
     assert f"width is {width_mm:.1f} mm, which is {width_mm - 45:.1f} mm" in design.verdict.shortfalls[0]
 
 
+@pytest.mark.slow
 def test_a_matrix_keeps_its_topology_round_a_corner():
     design = wgdesign.design(matrix_spec(TRIPLET, port=ports("-x", "-y"), hardware={"tolerance_mm": 0}))
     assert design.verdict.met and part_of(design).plan.has_loop

@@ -134,7 +134,7 @@ class Pairing(Search):
 
     def _choose_again(self, miss: Candidate) -> bool:
         """Whether there is another pair to try."""
-        along_channels = EXTENTS[orientation_of(self.mapper.envelope).of_x.axis]
+        along_channels = EXTENTS[orientation_of(envelope_of(self.spec)).of_x.axis]
         too_long = [finding for finding in miss.findings if finding.quantity == along_channels and finding.margin < 0]
         if not (too_long and miss.misses_only_ratings):
             return self._choose_filters(self._to_blame(miss), from_the_cheapest=False)
