@@ -142,6 +142,9 @@ def test_each_examples_holes_heads_and_nuts_have_room(designed, name):
         assert above_lid_mm + tapped.seated.sunk_mm > 0.6 * tapped.thread.diameter_mm  # its thin nut
         assert tapped.seated.length_mm in ISO_LENGTHS_MM
     walls = shapely.points(shapely.get_coordinates(air.exterior.segmentize(1)))
+    if block.flange and block.flange.bolt_circle_mm:  # its lugs leave no room, so its own bolts hold the lid there
+        to_a_face_mm = shapely.distance(walls, shapely.MultiPoint([port.centre_mm[:2] for port in design.ports]))
+        walls = walls[to_a_face_mm > np.ptp(block.recesses[0].x_mm)]
     assert shapely.distance(walls, shapely.MultiPoint(block.screws)).max() < 2 * design.ports[0].a_mm
 
 

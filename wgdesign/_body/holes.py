@@ -94,16 +94,16 @@ def _lid_screws(part: Part, free: shapely.Geometry, spacing: Spacing) -> tuple[P
     return tuple(sorted(placed))
 
 
-def _has_an_image(places: Array, dowel: Point, faces_mm: Array) -> Array:
-    """Which places a dowel would come to if the lid were turned round or over."""
+def _from_an_image_mm(places: Array, dowel: Point, faces_mm: Array) -> Array:
+    """How far each place is from where a dowel would come to if the lid were turned round or over."""
     from_middle_mm = np.abs(np.array([dowel, *places]) - faces_mm.mean(axis=1))
-    return np.abs(from_middle_mm[1:] - from_middle_mm[0]).max(axis=1) < 1
+    return np.abs(from_middle_mm[1:] - from_middle_mm[0]).max(axis=1)
 
 
 def _dowels_in(
-    plan: shapely.Polygon, taken: shapely.Geometry, screw: CapScrew, from_end_mm: float
+    plan: shapely.Polygon, taken: shapely.Geometry, screw: CapScrew, from_end_mm: float, unlike_mm: float
 ) -> tuple[Point, ...]:
-    """Two places near opposite corners, at unequal distances from the ends, so that the lid fits one way only.
+    """Two places near opposite corners, at least `unlike_mm` out of symmetry, so that the lid fits one way only.
 
     Each moves along a side of the body until it is clear of what is `taken`, and then on round its edge.
     """
@@ -122,7 +122,7 @@ def _dowels_in(
         is_clear = shapely.distance(taken, shapely.points(places)) > screw.dowel_mm / 2 + _BESIDE_DOWEL_MM
         is_clear &= shapely.dwithin(inside, shapely.points(places), 0.01)
         for other in placed:
-            is_clear &= ~_has_an_image(places, other, faces_mm)
+            is_clear &= _from_an_image_mm(places, other, faces_mm) >= unlike_mm
             is_clear &= np.linalg.norm(places - other, axis=1) > 3 * screw.dowel_mm
         placed += [(float(x), float(y)) for x, y in places[is_clear][:1]]
     return tuple(placed)
@@ -173,7 +173,9 @@ def _dowels(part: Part, block: Block, screws: Sequence[Point]) -> tuple[Point, .
     at_the_end_mm = [recess.x_mm[HIGH] - left_mm for recess in block.recesses if recess.x_mm[LOW] == left_mm]
     at_the_end_mm.append(tapping(block.flange).drill_mm if block.flange else 0)
     smallest = cap_screw_for(part.hardware.guide)
-    return _dowels_in(block.plan, shapely.union_all(taken), smallest, max(at_the_end_mm) + 2 * smallest.diameter_mm)
+    from_end_mm = max(at_the_end_mm) + 2 * smallest.diameter_mm
+    unlike_mm = 0 if part.hardware.has_first_block else 1.5
+    return _dowels_in(block.plan, shapely.union_all(taken), smallest, from_end_mm, unlike_mm)
 
 
 def fastened(part: Part, block: Block) -> Block:

@@ -26,7 +26,7 @@ from wgdesign.export._shop.views import draw_body_sheet, draw_lid_sheet
 from wgdesign.solver._pocket import Pocket, spans_mm
 
 _SHEETS_OF_VIEWS = 2
-_LINES_PER_COLUMN = 60
+_LINES_PER_COLUMN = 56
 _COLUMN_LEFTS_MM = (18, 222)
 
 _QUARTER_TURN = math.tan(math.pi / 8)  # a polyline's bulge
