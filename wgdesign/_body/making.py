@@ -42,7 +42,10 @@ def _thread_length_mm(thread: Thread) -> float:
 
 
 def _tuning_holes(part: Part, lid_mm: float) -> tuple[TappedHole, ...]:
-    """The thread is at the pocket, so that no gap opens into it. The lock nut sits on top of the lid."""
+    """The lid's tapped holes for the tuning screws.
+
+    The thread is at the pocket, so that no gap opens into it. The lock nut sits on top of the lid.
+    """
     holes = []
     for screw, (x, y) in zip(part.layout.screws, part.pocket.post_centres_mm.tolist(), strict=True):
         thread = screw.thread
@@ -56,7 +59,7 @@ def _tuning_holes(part: Part, lid_mm: float) -> tuple[TappedHole, ...]:
 
 
 def _largest_screw(part: Part, block_mm: Sequence[Point], z_mm: Heights) -> CapScrew:
-    """The largest that is no larger than the flange's bolts, and that fits every wall which the smallest does."""
+    """The largest lid screw that fits every wall which the smallest does, and is no larger than the flange's bolts."""
     hardware = part.hardware
     smallest = cap_screw_for(hardware.guide)
     flange = hardware.flange_pattern
@@ -159,6 +162,9 @@ def _block(part: Part, envelope: Envelope, follows_the_pocket: bool) -> Block:
 
 
 def make_block(part: Part, envelope: Envelope = ANY_ENVELOPE) -> Block:
-    """A contoured part that is too small to hold all its holes keeps the rectangle round its contour."""
+    """The body and the lid of a part, with all their holes.
+
+    A contoured part that is too small to hold all its holes keeps the rectangle round its contour.
+    """
     block = _block(part, envelope, follows_the_pocket=True)
     return _block(part, envelope, follows_the_pocket=False) if block.bosses and any(block.faults) else block
