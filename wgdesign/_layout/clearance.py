@@ -213,11 +213,11 @@ class Clearances:
         floors = _SPARE_MM - evaluate(forms, sizes_mm)
         # A limit that these moves cannot change must not fail for rounding alone.
         movable = np.abs(rows).max(axis=1, initial=0) > _UNMOVED
-        kept = movable | (floors > _SPARE_MM)
+        kept = movable | (floors > _SPARE_MM + _UNMOVED)
         return Inequalities(rows[kept], floors[kept])
 
     def hold(self, sizes_mm: Array) -> bool:
-        return bool((evaluate(self._all(sizes_mm), sizes_mm) >= 0).all())
+        return bool((evaluate(self._all(sizes_mm), sizes_mm) >= -_UNMOVED).all())
 
 
 def is_held_by_cutter(layout: Layout, sizes_mm: Array) -> bool:
@@ -248,7 +248,7 @@ def _allowed_mm(dimension: Dimension, layout: Layout) -> tuple[float, float]:
     return least_mm.get(dimension.kind, _SMALLEST * guide.a_mm), most_mm
 
 
-def _require_in_range(dimension: Dimension, size_mm: float, layout: Layout) -> None:
+def require_in_range(dimension: Dimension, size_mm: float, layout: Layout) -> None:
     least_mm, most_mm = _allowed_mm(dimension, layout)
     if abs(size_mm) > most_mm:
         raise InputError(f"{dimension.name}: {size_mm:g} mm is beyond the limit of {most_mm:.4g} mm for this guide")
@@ -320,7 +320,7 @@ def require_valid(layout: Layout, sizes_mm: Array) -> None:
     """Refuse dimensions that make no pocket, such as a user's edit can."""
     size_of = layout.by_dimension(sizes_mm)
     for dimension, size_mm in size_of.items():
-        _require_in_range(dimension, size_mm, layout)
+        require_in_range(dimension, size_mm, layout)
     boxes = layout.boxes_mm(sizes_mm)
     for iris in layout.plan.irises:
         _require_iris_fits(layout, iris, boxes, size_of[CORNER_RADIUS])

@@ -193,6 +193,10 @@ class Extent:
             furthest_mm = roots_mm[port] + LONGEST_PORT_GUIDE * layout.hardware.guide.a_mm - _ROUNDING_MM
             reaches_mm[side] = max(least_mm[side], min(_OUTWARDS[side] * (origin_mm + place_mm), furthest_mm))
             spare_mm[side] = 0
+        for port, side in self._sides.items():
+            if length_of(guides[port]).name in layout.fixed:
+                reaches_mm[side] = ends_mm[port]
+                spare_mm[side] = 0
         excess_mm = reaches_mm.sum() - self._most_mm
         if excess_mm > 1e-9 and spare_mm.any():  # each gives up the same share of what it has to spare
             reaches_mm -= np.minimum([_ceiling_mm(mm) for mm in spare_mm * excess_mm / spare_mm.sum()], spare_mm)

@@ -4,6 +4,7 @@ Each cavity is placed from the iris that leads to it, and offsets run along the 
 midway between the port faces is the origin. A linear form holds a coefficient for each dimension, and then a constant.
 """
 
+import difflib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
+from wgdesign._common.messages import InputError
 from wgdesign._common.units import HIGH, LOW, Array, X
 from wgdesign._layout.plan import Cavity, Iris, Joint, Owner, Plan, Role
 from wgdesign._spec.catalogue import Thread
@@ -181,11 +183,15 @@ class TuningScrew(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A vector of sizes in mm, in the order of `dimensions`, says everything about one part."""
+    """A part's plan, hardware and screws. A vector of sizes in mm, in the order of `dimensions`, says the rest.
+
+    No move changes a dimension whose name is in `fixed`.
+    """
 
     plan: Plan
     hardware: Hardware
     screws: tuple[TuningScrew, ...] = ()
+    fixed: frozenset[str] = frozenset()
 
     @cached_property
     def dimensions(self) -> tuple[Dimension, ...]:
@@ -200,6 +206,14 @@ class Layout:
     def columns(self) -> dict[Dimension, int]:
         """Where each dimension stands in a vector of sizes."""
         return {dimension: column for column, dimension in enumerate(self.dimensions)}
+
+    def named(self, name: str) -> Dimension:
+        """The dimension of that name. Raises InputError with the nearest names if there is none."""
+        if name in self.names:
+            return self.dimensions[self.names.index(name)]
+        close = difflib.get_close_matches(str(name), self.names, n=3, cutoff=0.3)
+        hint = f"; did you mean {' or '.join(close)}?" if close else f"; the names are like {self.names[1]}"
+        raise InputError(f"{str(name)[:40]}: no such dimension{hint}")
 
     def where(self, holds: Callable[[Dimension], bool]) -> Array:
         return np.array([holds(dimension) for dimension in self.dimensions])
@@ -217,6 +231,14 @@ class Layout:
         """Which dimensions are the primary ones: a resonator's or manifold's length, and an iris's width or place."""
         lengths = {length_of(own) for own in self.plan.cavities if own.resonates or own.role == Role.MANIFOLD}
         return self.where(lambda dimension: dimension in lengths or dimension.sets_coupling)
+
+    @cached_property
+    def held(self) -> Array:
+        """Which dimensions cannot move: the fixed ones, and in a symmetric part their twins."""
+        is_symmetric = bool(self.plan.symmetry)
+        return self.where(
+            lambda own: own.name in self.fixed or (is_symmetric and own.twin_in(self.plan).name in self.fixed)
+        )
 
     def vector(self, sizes_mm: Mapping[Dimension, float]) -> Array:
         """Any size that this layout has no dimension for is left out."""
@@ -350,9 +372,18 @@ class Layout:
             image[:, axis] = -image[:, axis, ::-1]
         return self._as_rows(self.forms - image)[:, :-1]
 
+    def symmetrised(self, sizes_mm: Array) -> Array:
+        """The nearest sizes of a part that equals its own mirror image, but for the lengths of its port guides."""
+        is_port_length = self.where(lambda dimension: dimension.is_port_length)
+        with_like_ports_mm = np.where(is_port_length, sizes_mm[is_port_length].mean(), sizes_mm)
+        excess_mm, *_ = np.linalg.lstsq(self._asymmetry * self.machined, self._asymmetry @ with_like_ports_mm, 1e-11)
+        return sizes_mm - excess_mm
+
     def symmetric_moves(self, freedom_mm: Array) -> Array:
         """Columns that span the moves which keep the symmetry. A unit move shifts a dimension by about its freedom."""
-        free = np.flatnonzero(freedom_mm)
+        free = np.flatnonzero(freedom_mm * self.where(lambda dimension: dimension.name not in self.fixed))
+        if not len(free):
+            return np.zeros((len(self.dimensions), 0))
         scaled = self._asymmetry[:, free] * freedom_mm[free]
         kernel = null_space(np.linalg.qr(scaled, mode="r"), rcond=1e-11)
         moves = np.zeros((len(self.dimensions), kernel.shape[1]))

@@ -9,10 +9,16 @@ from wgdesign._common.units import X, Y
 from wgdesign._layout.builders import CHANNEL_WAYS
 from wgdesign._layout.flanges import flange_width_mm
 from wgdesign._layout.routes import ISOMETRIES, Isometry
-from wgdesign._spec.envelope import DIRECTIONS, Envelope
+from wgdesign._spec.envelope import DIRECTIONS, Direction, Envelope
 from wgdesign._spec.hardware import Hardware
+from wgdesign._spec.model import Spec
 
 USUAL_FACES = (DIRECTIONS["-y"], DIRECTIONS["-x"], DIRECTIONS["+x"])
+
+
+def usual_faces(spec: Spec) -> tuple[Direction, ...]:
+    """The face of each port, where a spec has no [[port]] tables."""
+    return USUAL_FACES if spec.channel else USUAL_FACES[1:]
 
 
 def orientation_of(envelope: Envelope) -> Isometry:

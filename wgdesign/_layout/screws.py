@@ -9,6 +9,7 @@ field is weaker there, so the screw stands deeper and each turn does less.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,7 @@ class Room(NamedTuple):
 def _finest_step_ghz(bands: Bands) -> float:
     """A small share of the narrowest passband, notch or transition."""
     steps_ghz = [bands.narrowest_ghz / _STEPS_PER_BAND]
-    for stopband in bands.stopbands_ghz:
+    for stopband in set(bands.stopbands_ghz) - set(bands.passbands_ghz):  # a diplexer's passbands are stopbands too
         transition_ghz = np.abs(bands.edges_ghz[:, None] - stopband).min()
         steps_ghz.append(transition_ghz / _STEPS_PER_TRANSITION)
     return float(min(steps_ghz))
@@ -257,6 +258,7 @@ def with_cavity_screws(
         return None
     sizes = layout.by_dimension(sizes_mm)
     screws = _cavity_screws(plan, boxes, room, choices)
+    held_mm = {own: sizes[own] for own in compress(layout.dimensions, layout.held)}
     for cavity, screw in zip(boxes, screws, strict=True):
         middle_mm = screw.deepest_mm / 2
         sizes[screw_in(cavity)] = middle_mm
@@ -267,7 +269,7 @@ def with_cavity_screws(
             half_wave_mm = np.pi / np.sqrt(max(k2 - (np.pi / width_mm) ** 2, LEAST_BETA2 * k2))
             sizes[length_of(cavity)] -= 2 * alpha * half_wave_mm**2 / (np.pi**2 * width_mm)
     richer = replace(layout, screws=screws)
-    return made_machinable(richer, richer.vector(sizes))
+    return made_machinable(richer, richer.vector(sizes | held_mm))
 
 
 def _irises_with_room(layout: Layout, boxes: dict[Owner, Array], thread: Thread) -> list[Iris]:

@@ -19,6 +19,7 @@ from wgdesign._common.text import counted
 from wgdesign._common.units import Band, Medium
 from wgdesign._spec.bands import Bands
 from wgdesign._spec.envelope import PortKeys
+from wgdesign._spec.fixed import FixedSizes
 from wgdesign._spec.hardware import Hardware, with_default_cutter
 from wgdesign._spec.keys import Keys, NotNegative, Number, Positive
 from wgdesign._spec.matrix import MatrixKeys, as_matrix_table
@@ -141,6 +142,8 @@ class Spec(Keys):
     of the low-pass prototype. Where `vswr` is given, `return_loss_db` follows from it, and `zeros` likewise from
     `zeros_ghz`. With a `matrix` there is no `order`. Values that were typed in MHz or inches are held in GHz and mm.
 
+    `fixed` holds (name, mm) pairs, in the order of their names.
+
     With a `channel` it is a diplexer's datasheet, and `passbands_ghz` holds those of both channels. If only the
     channels state a return loss, `return_loss_db` is the lower of theirs.
     """
@@ -172,6 +175,7 @@ class Spec(Keys):
     environment: Environment = Environment()
     hardware: Hardware = Field(default=Hardware(), validate_default=True)
     margin: Margin = Margin()
+    fixed: FixedSizes = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -294,6 +298,13 @@ class Spec(Keys):
         if value and info.data.get("part"):
             raise ValueError("cannot be judged for a [part], whose table gives neither its port guides nor its body")
         return value
+
+    @field_validator("fixed")
+    @classmethod
+    def _of_a_part_to_optimise(cls, fixed: FixedSizes, info: ValidationInfo) -> FixedSizes:
+        if fixed and info.data.get("part"):
+            raise ValueError("is for a part that is to be optimised, and a [part] keeps all its dimensions")
+        return fixed
 
     @field_validator("port")
     @classmethod
