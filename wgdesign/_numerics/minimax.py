@@ -48,6 +48,14 @@ class MinimaxStep(NamedTuple):
     remaining: float
 
 
+def _tangents(z: Array, dz: Array, spread: Array, turns: Array) -> tuple[Array, Array]:
+    """The excess along each tangent to each circle, and its gradient per unit of each move."""
+    facing = np.exp(-1j * (np.angle(z) + turns[:, None]))
+    gradients = (facing[..., None] * dz).real / spread[:, None]
+    excesses = 1 + ((facing * z).real - 1) / spread
+    return excesses.ravel(), gradients.reshape(-1, dz.shape[1])
+
+
 def minimax_step(
     z: Array, dz: Array, spread: Array, limits: Inequalities, damping: float, turns: Array, worst: float
 ) -> MinimaxStep | None:
@@ -55,13 +63,10 @@ def minimax_step(
 
     In the unknowns (damping y, t) that is a shortest vector, once each circle is replaced by its tangents at `turns`.
     """
-    facing = np.exp(-1j * (np.angle(z) + turns[:, None]))
-    gradients = (facing[..., None] * dz).real / (spread[:, None] * worst)
-    gradients = gradients.reshape(-1, dz.shape[1])
-    excess_now = (1 + ((facing * z).real - 1) / spread) / worst
-    tangent_rows = np.column_stack([-gradients / damping, np.ones(len(gradients))])
+    excesses, gradients = _tangents(z, dz, spread, turns)
+    tangent_rows = np.column_stack([-gradients / (worst * damping), np.ones(len(gradients))])
     limit_rows = np.column_stack([limits.rows / damping, np.zeros(len(limits.rows))])
-    floors = np.concatenate([excess_now.ravel(), limits.floors])
+    floors = np.concatenate([excesses / worst, limits.floors])
     unknowns = shortest_vector(Inequalities(np.vstack([tangent_rows, limit_rows]), floors))
     if unknowns is None:
         return None
@@ -76,6 +81,18 @@ class Linearised(NamedTuple):
     spread: Array
     limits: Inequalities
     turns: Array
+
+
+def nearest_step(model: Linearised, most_excess: float, away: Array) -> Array | None:
+    """The move y that minimises |away + y|, with excess(z + dz y) <= most_excess and y within limits; None if none can.
+
+    `away` is how far the present point is from the one to stay near.
+    """
+    excesses, gradients = _tangents(model.z, model.dz, model.spread, model.turns)
+    rows = np.vstack([-gradients, model.limits.rows])
+    floors = np.concatenate([excesses - most_excess, model.limits.floors])
+    nearest = shortest_vector(Inequalities(rows, floors + rows @ away))
+    return None if nearest is None else nearest - away
 
 
 class Iterate(Protocol):

@@ -11,6 +11,7 @@ from wgdesign._common.units import Array
 from wgdesign._design.judge.rules import requirements_of_aim
 from wgdesign._design.ladder.ideal import ladder_of, resonator_frequencies_ghz
 from wgdesign._design.optimiser.complex_fit import Goal, fit_to_goal, lead_phase
+from wgdesign._design.optimiser.frequency_map import FrequencyMap
 from wgdesign._design.optimiser.minimax import Optimisation, minimax_steps
 from wgdesign._design.optimiser.variables import Variables
 from wgdesign._layout.arrangement import in_words
@@ -132,13 +133,15 @@ def fit_ideal(variables: Variables, aim: Aim) -> tuple[Part, bool]:
     return fit_to_goal(variables, aim, _ideal(aim, part), linewidths, _notches_ghz(aim, part.plan))
 
 
-def fit_to_response(variables: Variables, model: Part, aim: Aim, stretch: float = 1.0) -> Part | None:
-    """Fit to another part's response, stretched about the centre. Unlike the ideal, it keeps what minimax won."""
-    centre_ghz = aim.bands.centre_ghz
+def fit_to_response(variables: Variables, model: Part, aim: Aim, to_model: FrequencyMap | None = None) -> Part | None:
+    """The part fitted to another's response, which unlike the ideal keeps what minimax won; None if that is lost.
+
+    `to_model` gives the frequency at which the model does what the part should.
+    """
 
     def goal(f_ghz: Array) -> Array:
-        unstretched_ghz = centre_ghz + (f_ghz - centre_ghz) / stretch
-        return model.solution.response.s(unstretched_ghz) * np.exp(1j * lead_phase(model, unstretched_ghz))
+        model_ghz = to_model(f_ghz) if to_model else f_ghz
+        return model.solution.response.s(model_ghz) * np.exp(1j * lead_phase(model, model_ghz))
 
     fitted, is_placed = fit_to_goal(variables, aim, goal, _linewidths(aim, model.plan, _WIDEST_FROM_A_MODEL))
     return fitted if is_placed else None
@@ -181,7 +184,9 @@ def _with_margin(run: Optimisation, part: Part, aim: Aim) -> Part:
 def _widened(run: Optimisation, part: Part, fraction: float) -> tuple[Part, float] | None:
     for step in _GROWTH_STEPS:
         wider = min(round(fraction + step, 6), 1.0)
-        stretched = fit_to_response(run.variables(part), part, run.aim.narrowed(wider), stretch=wider / fraction)
+        aim = run.aim.narrowed(wider)
+        unstretch = FrequencyMap.stretching(aim.bands.centre_ghz, fraction / wider)
+        stretched = fit_to_response(run.variables(part), part, aim, unstretch)
         if stretched:
             return stretched, wider
     return None

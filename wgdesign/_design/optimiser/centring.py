@@ -33,7 +33,7 @@ _SAFE_SIGMA = 2.5  # unless the part has this much already, for a yield of about
 _USEFUL_SIGMA = 2.0  # with less, no part has the wanted yield
 
 
-def _spread(part: Part, requirements: Requirements) -> Spread:
+def scatter_of(part: Part, requirements: Requirements) -> Spread:
     """The scatter of this part, to be read at any other frequencies."""
     sampler = Sampler(part, requirements)
     known = sampler.checks
@@ -89,7 +89,7 @@ def centred(run: Optimisation, part: Part, primary_only: bool) -> Round[Part]:
 
     def assessed(part: Part) -> Round[_Scattered]:
         variables = run.variables(part, primary_only)
-        spread_of = _spread(variables.part, run.requirements)
+        spread_of = scatter_of(variables.part, run.requirements)
         steps = _steps(run, variables, spread_of)
         _, margin_db = next(steps)
         sigma = in_sigma(margin_db)

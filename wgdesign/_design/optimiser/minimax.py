@@ -240,7 +240,7 @@ class _Step(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _PartIterate:
+class PartIterate:
     """A part against a grid that holds its own resonances, and against any further rows."""
 
     part: Part
@@ -330,13 +330,13 @@ class _PartIterate:
             turns=self._turns,
         )
 
-    def moved(self, move: Array) -> "_PartIterate | None":
+    def moved(self, move: Array) -> "PartIterate | None":
         sizes_mm = self.part.sizes_mm + self.variables.moves @ move
         if np.abs(move).max() > LONGEST_MOVE or not self.variables.clearances.hold(sizes_mm):
             return None
         return replace(self, part=self.variables.at(sizes_mm), came_from=_Step(move, self.worst))
 
-    def z_at(self, other: "_PartIterate") -> Array:
+    def z_at(self, other: "PartIterate") -> Array:
         """Peaks come and go, so the further rows are taken to have done what was expected of them."""
         assert other.came_from is not None  # it is one step on from this one
         z = self._usage(other.response.s(self._heeded.f_ghz)).z
@@ -367,7 +367,7 @@ def minimax_steps(
     """The start and then each better part, with its margin in dB, until `patience` steps gain too little."""
     margins_db = []
     for iterate in descend(
-        _PartIterate(variables.at(variables.part.sizes_mm), variables, requirements, spread_of), steps, least_gain
+        PartIterate(variables.at(variables.part.sizes_mm), variables, requirements, spread_of), steps, least_gain
     ):
         margins_db.append(iterate.margin_db)
         yield iterate.part, iterate.margin_db

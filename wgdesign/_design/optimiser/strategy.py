@@ -158,7 +158,7 @@ def _with_delay_limits(requirements: Requirements, spec: Spec) -> Requirements:
     return requirements.only([*requirements.limits, *(ceilings.of(Quantity.DELAY_VARIATION) if ceilings else ())])
 
 
-def _with_the_specs_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
+def _with_the_specs_margin(run: Optimisation, spec: Spec, keeps_plan: bool) -> Iterator[Optimisation]:
     """Each optimisation that has also met a limit on delay, the skin depth's shift, or some of the [margin]."""
     part = run.latest
     with_delay = run.again(_with_delay_limits(run.requirements, spec), part)
@@ -184,7 +184,7 @@ def _with_the_specs_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisati
         return
     for share in _MARGIN_SHARES:
         further = run.again(tighter(share, extra_top_ghz), part)
-        if not (further.meets(part) or (not spec.stopband and any(_richer_plan_attempts(further)))):
+        if not (further.meets(part) or (not (spec.stopband or keeps_plan) and any(_richer_plan_attempts(further)))):
             return
         part = further.latest
         yield further
@@ -201,10 +201,10 @@ def _with_deeper_skirts(run: Optimisation) -> Iterator[Optimisation]:
         yield run.again(run.requirements, part)
 
 
-def with_further_margin(run: Optimisation, spec: Spec) -> Iterator[Optimisation]:
+def with_further_margin(run: Optimisation, spec: Spec, keeps_plan: bool = False) -> Iterator[Optimisation]:
     """Each further optimisation that has also met a tighter rule, from one that has met the spec's own."""
     met = run
-    for met in _with_the_specs_margin(run, spec):
+    for met in _with_the_specs_margin(run, spec, keeps_plan):
         yield met
     if (spec.matrix or spec.zeros_ghz) and is_by_order(spec):
         yield from _with_deeper_skirts(met)

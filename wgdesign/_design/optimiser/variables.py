@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import null_space
@@ -71,7 +72,10 @@ class Variables:
 
     def _free_moves(self, primary_only: bool) -> Array:
         layout = self.layout
-        freedom = np.where(layout.primary, 1.0, 0.0 if primary_only else _SHAPE_FREEDOM)
+        # Where a primary dimension is fixed, the others of its cavity or iris take its place.
+        owners = {dimension.owner for dimension in compress(layout.dimensions, layout.held & layout.primary)}
+        stands_in = layout.where(lambda dimension: dimension.owner in owners) & ~layout.of_kind(Kind.OFFSET)
+        freedom = np.where(layout.primary | stands_in, 1.0, 0.0 if primary_only else _SHAPE_FREEDOM)
         freedom[~layout.machined | layout.of_kind(Kind.SCREW)] = 0
         offsets = layout.of_kind(Kind.OFFSET)
         if primary_only and layout.plan.neighbours_touch:
