@@ -17,7 +17,7 @@ from wgdesign._commands.stale_pages import stale_pages
 from wgdesign._common.arguments import as_path
 from wgdesign._common.files import PathLike
 from wgdesign._common.messages import InputError, Progress, silent
-from wgdesign._design.result.design import Design, block_of, part_of, wide_sweep_of
+from wgdesign._design.result.design import Design, block_of, origin_of, part_of, wide_sweep_of
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._design.store.reading import as_design, load_design
 from wgdesign._design.store.record import DESIGN_FILE, design_path, read_record
@@ -95,9 +95,9 @@ def column_label(design: Design) -> str:
     """What to call a design beside its calibrated start."""
     if _is_noted_as_edited(design):
         return "Edited"
-    if design.calibrated:
-        return "Optimised"
-    return "Imported" if design.spec.part else "Calibrated"
+    if design.spec.part:
+        return "Imported"
+    return "Calibrated" if origin_of(design).curve_points and not design.calibrated else "Optimised"
 
 
 def _write_solids(part: Part, block: Block, stage: Path, stl: bool) -> None:
@@ -221,7 +221,7 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     was_edited = not is_untouched(folder, DESIGN_FILE)
     is_another_part = was_edited and not _has_stored_margin(design, earlier)
     if is_another_part and not _is_noted_as_edited(design):
-        design = replace(design, notes=(*design.notes, _EDITED))
+        design = replace(design, notes=(*design.notes, _EDITED), provenance="")
     radius_mm = part_of(design).pocket.radius_mm
     if radius_mm != design.spec.hardware.radius_mm:
         message = f"{path}: corner.radius, {radius_mm:g} mm, is what counts, and not the spec's cutter_radius_mm"

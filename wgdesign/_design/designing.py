@@ -14,6 +14,15 @@ from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.files import PathLike, write_text
 from wgdesign._common.messages import InputError, Notice, Progress, naming, silent
 from wgdesign._common.units import X
+from wgdesign._design.earlier import (
+    OtherLayoutError,
+    aims_for,
+    as_it_is,
+    has_no_fault,
+    kept_origin,
+    provenance,
+    start_from,
+)
 from wgdesign._design.judge.ratings import size_mm
 from wgdesign._design.judge.requirements import headroom_db, least_headroom_db, of_the_response
 from wgdesign._design.machining.sampling import Sampler
@@ -23,17 +32,19 @@ from wgdesign._design.result.design import Alternative, Design, IrisOnCurve, Ori
 from wgdesign._design.search.advice import finishes_worth_a_search, other_form_note, without_a_layout
 from wgdesign._design.search.estimate import Estimator
 from wgdesign._design.search.family import has_own_circuit, smallest_aim
-from wgdesign._design.search.pairing import Pairing, channel_filters
-from wgdesign._design.search.selection import Selection
+from wgdesign._design.search.pairing import channel_filters
+from wgdesign._design.search.restart import Restart, search_kind
 from wgdesign._design.search.shortlist import first_aim
 from wgdesign._design.search.stopping import Search
 from wgdesign._design.search.trial import Candidate, Stop, best_of
+from wgdesign._design.store.reading import as_design
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.builders import Schematic
 from wgdesign._layout.clearance import require_valid
 from wgdesign._layout.fit import require_consistent
-from wgdesign._layout.layout import Layout
-from wgdesign._layout.manifold import USUAL_FACES
+from wgdesign._layout.fixed import fixed_sizes_mm, require_known_kinds, with_fixed_sizes
+from wgdesign._layout.layout import CORNER_RADIUS, Layout
+from wgdesign._layout.manifold import usual_faces
 from wgdesign._layout.nominal import existing_sizes
 from wgdesign._layout.part import Part
 from wgdesign._layout.planner import as_built, require_buildable
@@ -59,8 +70,7 @@ def _require_known_metal(spec: Spec) -> None:
 def _require_consistent_envelope(spec: Spec) -> None:
     envelope = envelope_of(spec)
     if envelope.may_turn_a_row:
-        usual_faces = USUAL_FACES if spec.channel else USUAL_FACES[1:]
-        require_consistent(envelope._replace(faces=envelope.faces or usual_faces), spec.hardware)
+        require_consistent(envelope._replace(faces=envelope.faces or usual_faces(spec)), spec.hardware)
 
 
 def _as_cut(spec: Spec, part: Part) -> Spec:
@@ -68,15 +78,15 @@ def _as_cut(spec: Spec, part: Part) -> Spec:
     return spec.model_copy(update={"hardware": part.hardware})
 
 
-def _cutter_notes(spec: Spec, part: Part) -> list[str]:
+def _cutter_notes(spec: Spec, part: Part, is_kept: bool = False) -> list[str]:
     diameter_mm = 2 * part.pocket.radius_mm
     default_mm = 2 * spec.hardware.radius_mm
-    if diameter_mm >= default_mm:
+    if diameter_mm >= default_mm or CORNER_RADIUS.name in part.layout.fixed or not diameter_mm:
         return []
-    return [
-        f"an iris leaves no room for the default cutter of diameter {default_mm:g} mm, so the part takes one of "
-        f"{diameter_mm:g} mm, which works {part.pocket.depth_mm / diameter_mm:.1f} diameters deep"
-    ]
+    cause = f"an iris leaves no room for the default cutter of diameter {default_mm:g} mm, so the part takes one of"
+    if is_kept:
+        cause = f"in place of the default cutter of diameter {default_mm:g} mm, the part takes one of"
+    return [f"{cause} {diameter_mm:g} mm, which works {part.pocket.depth_mm / diameter_mm:.1f} diameters deep"]
 
 
 def _from_curves(spec: Spec, aims: Sequence[Aim], calibrated: Calibrated, curves: Curves) -> Design:
@@ -153,30 +163,85 @@ def _finish_notes(missed: Search) -> list[str]:
     return []
 
 
-def _searched(spec: Spec, mapper: Mapper, limit_s: float, progress: Progress, cores: int) -> Design:
-    selection = (Pairing if spec.channel else Selection)(spec, mapper, time.monotonic() + limit_s, progress, cores)
-    selection.run()
-    stopped = selection.stop
-    chosen = selection.best()
-    if chosen.yields and chosen.yields.samples < SAMPLES and not stopped:  # the search gave up on it after a few
-        sampler = Sampler.by_rule(spec, chosen.part)
-        chosen = replace(chosen, yields=estimate_yield(sampler, spec.hardware.tolerance_mm, progress=progress))
-    aims = [as_built(aim, chosen.part.plan, channel) for channel, aim in enumerate(chosen.aims, start=1)]
-    kept = [Estimator(own).with_a_matrix(aim) for own, aim in zip(filters_of(spec), aims, strict=True)]
-    start = _from_curves(spec, kept, chosen.calibrated, mapper.curves)
-    notes = (_stop_note(stopped, limit_s),) if stopped else tuple(selection.notes)
-    if is_datasheet(spec) and not (stopped or selection.is_met()):
-        notes += tuple(_finish_notes(selection))
+def _optimised(search: Search, limit_s: float, origin: Origin, calibrated: Design | None) -> Design:
+    """The design of the best part that a search has found."""
+    spec = search.spec
+    stopped = search.stop
+    chosen = search.best()
+    yields = chosen.yields
+    if yields and yields.samples < SAMPLES and not stopped:  # the search gave up on it after a few
+        yields = estimate_yield(
+            Sampler.by_rule(spec, chosen.part), spec.hardware.tolerance_mm, progress=search.progress
+        )
+    notes = (_stop_note(stopped, limit_s),) if stopped else tuple(search.notes)
     return Design(
         _as_cut(spec, chosen.part),
         chosen.part,
-        origin_of(start),
-        calibrated=start,
-        notes=(*notes, *_cutter_notes(spec, chosen.part)),
+        origin,
+        calibrated=calibrated,
+        notes=(*notes, *_cutter_notes(spec, chosen.part, is_kept=isinstance(search, Restart))),
         interrupted=stopped == Stop.INTERRUPTED,
-        alternatives=_alternatives(selection, chosen) if is_datasheet(spec) else (),
-        _searched=Searched(chosen.part, chosen.yields, stopped=bool(stopped)),
+        _searched=Searched(chosen.part, yields, stopped=bool(stopped)),
     )
+
+
+def _searched(search: Search, limit_s: float) -> Design:
+    """The design from a search that started from nothing, with its calibrated start and what else was tried."""
+    spec = search.spec
+    chosen = search.best()
+    aims = [as_built(aim, chosen.part.plan, channel) for channel, aim in enumerate(chosen.aims, start=1)]
+    kept = [Estimator(own).with_a_matrix(aim) for own, aim in zip(filters_of(spec), aims, strict=True)]
+    start = _from_curves(spec, kept, chosen.calibrated, search.mapper.curves)
+    if is_datasheet(spec) and not (search.stop or search.is_met()):
+        search.notes += _finish_notes(search)
+    found = _optimised(search, limit_s, origin_of(start), start)
+    return replace(found, alternatives=_alternatives(search, chosen)) if is_datasheet(spec) else found
+
+
+def _restarted(restart: Restart, limit_s: float, earlier: Design) -> Design:
+    found = _optimised(restart, limit_s, *kept_origin(earlier, restart.spec, restart.best().aims))
+    return replace(found, provenance=provenance(earlier, found, restart.start))
+
+
+def _searched_again(search: Search, limit_s: float, reason: str, restart: Restart | None, earlier: Design) -> Design:
+    """The design from a new search, or else that of the `restart`, if that came nearer to the spec."""
+    search.progress(Notice(f"the earlier part's layout cannot be kept, since {reason}: searching again"))
+    try:
+        search.run()
+    except (InputError, KeyboardInterrupt) as cause:
+        if restart is None:
+            raise
+        search.stop = Stop.INTERRUPTED if isinstance(cause, KeyboardInterrupt) else None
+    if restart and not search.is_met() and best_of(search.spec, [*search.tried, *restart.tried]) in restart.tried:
+        restart.stop = search.stop
+        restart.notes += [*search.notes, "wgdesign searched again too, and found no better part"]
+        return _restarted(restart, limit_s, earlier)
+    sentence = f"The earlier part's layout could not be kept, since {reason}. This part is from a new search."
+    return replace(_searched(search, limit_s), provenance=sentence)
+
+
+def _from_earlier(search: Search, limit_s: float, earlier: Design) -> Design:
+    """The earlier part as it is, or else moved as little as will do, or else the part from a new `search`."""
+    spec = search.spec
+    try:
+        start = start_from(earlier, spec)
+    except OtherLayoutError as reason:
+        return _searched_again(search, limit_s, str(reason), None, earlier)
+    if unchanged := as_it_is(earlier, spec, start, search.progress):
+        origin, calibrated = kept_origin(earlier, spec, aims_for(earlier, spec))
+        sentence = "The earlier part meets this spec, and every dimension is unchanged."
+        return Design(
+            _as_cut(spec, unchanged.part), unchanged.part, origin, calibrated, _searched=unchanged, provenance=sentence
+        )
+    fixed_sizes_mm(start.part.layout, spec.fixed)  # the names must be those of the layout that the user has seen
+    restart = Restart(spec, search.mapper, search.deadline, search.progress, start=start)
+    try:
+        restart.run()
+    except InputError:
+        return _searched_again(search, limit_s, "it cannot be machined as this spec asks", None, earlier)
+    if restart.stop or (restart.is_met() and has_no_fault(spec, restart.best().part)):
+        return _restarted(restart, limit_s, earlier)
+    return _searched_again(search, limit_s, "it could not be brought to meet the spec", restart, earlier)
 
 
 def _start_in_any_form(mapper: Mapper, aim: Aim) -> tuple[Calibrated, list[str]]:
@@ -200,13 +265,19 @@ def _unoptimised(spec: Spec, mapper: Mapper) -> Design:
         start, own_notes = _start_in_any_form(mapper.for_channel(own), aims[-1])
         starts.append(start)
         notes += own_notes
-    calibrated = _from_curves(spec, aims, joined_start(mapper, starts), mapper.curves)
+    whole = joined_start(mapper, starts)
+    if spec.fixed:
+        whole = whole._replace(
+            part=whole.part.rebuilt(*with_fixed_sizes(whole.part.layout, whole.part.sizes_mm, spec.fixed))
+        )
+    calibrated = _from_curves(spec, aims, whole, mapper.curves)
     return replace(calibrated, notes=(*notes, *calibrated.notes))
 
 
 def design(
     spec: Spec | PathLike,
     *,
+    start: Design | PathLike | None = None,
     tune: bool = True,
     time_limit_s: float = 300.0,
     calibration: PathLike | None = None,
@@ -217,6 +288,8 @@ def design(
 
     Args:
         spec: A spec, or its file.
+        start: An earlier design, or its folder. If its part meets the spec, that is the result. If not, the part keeps
+            its layout and moves as little as will do. Only if that fails is there a new search, as `provenance` says.
         tune: False stops at the dimensions that the calibration curves give, without optimising them.
         time_limit_s: Seconds of optimising.
         calibration: A folder of curves to use in place of the stored ones.
@@ -242,7 +315,14 @@ def design(
     if type(cores) is not int or cores < 1:
         raise InputError("cores: must be a whole number, 1 or more")
     if spec.part:
-        raise InputError("part: this spec describes a filter that exists already; use `wgdesign import`")
+        raise InputError(
+            "part: this spec describes a filter that exists already; use `wgdesign import`. To optimise it, give "
+            "`design --from` the imported folder, and a spec with an order or stopbands in place of the [part]"
+        )
+    if start is not None and not tune:
+        raise InputError("--no-tune takes its dimensions from the curves, so it cannot start from an earlier part")
+    earlier = None if start is None else as_design(start, "start")
+    require_known_kinds(spec.fixed)
     require_in_band(spec)
     _require_known_metal(spec)
     require_in_passbands(spec)
@@ -254,9 +334,13 @@ def design(
     mapper = Mapper.of(spec, calibration)
     with one_thread():
         progress("reading the calibration curves")
-        if tune:
-            return _searched(spec, mapper, limit_s, progress, cores)
-        return _unoptimised(spec, mapper)
+        if not tune:
+            return _unoptimised(spec, mapper)
+        search = search_kind(spec)(spec, mapper, time.monotonic() + limit_s, progress, cores)
+        if earlier:
+            return _from_earlier(search, limit_s, earlier)
+        search.run()
+        return _searched(search, limit_s)
 
 
 def import_part(spec: Spec | PathLike) -> Design:

@@ -16,6 +16,10 @@ from wgdesign._common.messages import InputError, naming
 
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
 
+Earlier = Annotated[
+    Path | None, typer.Option("--from", metavar="OLD", help="Start from this folder's part, and keep its layout.")
+]
+
 _SYNTHESIS_KEYS = (
     "centre_ghz",
     "span_ghz",
@@ -79,9 +83,8 @@ def _summarise(result: wgdesign.Design, folder: Path) -> None:
     terminal.print_tables(verdict_tables(result, column_label(result)))
     terminal.warn((*result.notes, *result.verdict.warnings))
     headline, *beside = statements(result)
-    choice = choice_line(result)
-    if choice:
-        terminal.say(choice)
+    for line in filter(None, (result.provenance, choice_line(result))):
+        terminal.say(line)
     terminal.say(headline)
     for shortfall in result.verdict.shortfalls:
         terminal.say(f"  {shortfall}")
@@ -96,6 +99,7 @@ def _summarise(result: wgdesign.Design, folder: Path) -> None:
 def design(
     spec: SpecFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    start: Earlier = None,
     tune: Annotated[bool, typer.Option(help="--no-tune stops at the dimensions from the calibration curves.")] = True,
     time_limit: Annotated[float, typer.Option(min=0, help="Seconds to optimise; the best so far is kept.")] = 300,
     calibration: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of your own curves.")] = None,
@@ -111,7 +115,7 @@ def design(
     from wgdesign._commands.figures import helper_process
     from wgdesign._processes import share_imports, usable_cores
 
-    if (loaded.stopband or loaded.channel) and tune and usable_cores() > 1:
+    if (loaded.stopband or loaded.channel) and tune and not start and usable_cores() > 1:
         share_imports("wgdesign._design.search.pairing")
         import_module("wgdesign._commands.saving")  # meanwhile, as starting the helper waits for that
     with helper_process(out) as helper:
@@ -121,11 +125,13 @@ def design(
         from wgdesign._design.store.record import DESIGN_FILE
 
         extras = Extras(stl, mesh_format)
+        earlier = wgdesign.load_design(start) if start else None
         require_saveable(loaded, out, force, extras)
         with locked(out), terminal.showing_progress() as progress:
             with naming(spec):
                 result = wgdesign.design(
                     loaded,
+                    start=earlier,
                     tune=tune,
                     time_limit_s=time_limit,
                     calibration=calibration,

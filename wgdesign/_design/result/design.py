@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -99,10 +98,11 @@ class Design:
 
     Attributes:
         spec: What it is for.
-        calibrated: The start from the curves alone, before optimising; None if this is that start, or imported.
+        calibrated: The start from the curves alone, before optimising; None if this is that start, or it had none.
         notes: What the user should know of how it was made.
         interrupted: Whether Ctrl-C ended its optimising.
         alternatives: The parts that were tried for a datasheet spec.
+        provenance: What became of the earlier part that it was to start from, in a sentence; empty if it had none.
     """
 
     spec: Spec
@@ -113,6 +113,7 @@ class Design:
     interrupted: bool = False
     alternatives: tuple[Alternative, ...] = ()
     _searched: Searched | None = field(default=None, repr=False)
+    provenance: str = ""
 
     @property
     def dimensions_mm(self) -> Mapping[str, float]:
@@ -230,14 +231,11 @@ class Design:
         layout = self._part.layout
         sizes_mm = self._part.sizes_mm.copy()
         for name, size_mm in changes_mm.items():
-            if name not in layout.names:
-                close = difflib.get_close_matches(str(name), layout.names, n=1)
-                hint = f"; did you mean {close[0]}?" if close else ""
-                raise InputError(f"{name}: no such dimension{hint}")
-            sizes_mm[layout.names.index(name)] = as_number(name, size_mm, "a number of mm")
+            column = layout.columns[layout.named(name)]
+            sizes_mm[column] = as_number(name, size_mm, "a number of mm")
         sizes_mm = levelled(layout, sizes_mm)
         require_valid(layout, sizes_mm)
-        return replace(self, _part=self._part.resized(sizes_mm))
+        return replace(self, _part=self._part.resized(sizes_mm), provenance="")
 
 
 def part_of(design: Design) -> Part:

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
+from wgdesign._body.block import Block
 from wgdesign._body.bores import mass_g
 from wgdesign._body.making import make_block
 from wgdesign._common.sparameters import COMMON_PORT
@@ -34,6 +35,7 @@ from wgdesign._design.result.cautions import (
 )
 from wgdesign._design.result.verdict import Passband, Stopband, Verdict
 from wgdesign._layout.clearance import machining_faults
+from wgdesign._layout.fixed import fixed_faults
 from wgdesign._layout.part import Part
 from wgdesign._layout.routes import faces_of
 from wgdesign._spec.derived import condition_of, envelope_of, is_by_order, with_hardware
@@ -203,6 +205,28 @@ def _face_faults(spec: Spec, part: Part) -> Iterator[str]:
             yield f"port {number} is on the {own.name} face, and the spec asks for {asked.name}"
 
 
+def missed_margin(spec: Spec, part: Part) -> Finding | None:
+    """The limit that the part misses most, once the spec's [margin] is added; None if it has all of that."""
+    if spec.margin == Margin():
+        return None
+    rules = filter(None, (requirements_of(spec, margin_share=1.0), real_ceilings_of(spec, margin_share=1.0)))
+    worst = min(of_the_response(finding for rule in rules for finding in judge_part(rule, part)), key=headroom_db)
+    return worst if worst.margin < 0 else None
+
+
+def faults_of(spec: Spec, part: Part, block: Block) -> tuple[str, ...]:
+    """The reasons that a part cannot be machined as the spec asks."""
+    if spec.part:  # one that exists has been machined
+        return ()
+    return (
+        *machining_faults(part.pocket, spec.hardware.wall_mm),
+        *screw_faults(part),
+        *block.faults,
+        *_face_faults(spec, part),
+        *fixed_faults(part.layout, part.sizes_mm, spec.fixed),
+    )
+
+
 def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
     yield from band_warnings(bands_of(spec), spec.hardware.guide)
     yield from (unknown.warning for unknown in unknowns(spec, part))
@@ -220,14 +244,11 @@ def _warnings(spec: Spec, part: Part, verdict: Verdict) -> Iterator[str]:
             yield from skirt_warnings(rule, part, verdict)
     if verdict.spurious_ghz:
         yield f"spurious passbands at {', '.join(f'{f_ghz:.3f}' for f_ghz in verdict.spurious_ghz)} GHz"
-    if spec.margin != Margin():
-        rules = filter(None, (requirements_of(spec, margin_share=1.0), real_ceilings_of(spec, margin_share=1.0)))
-        worst = min(of_the_response(finding for rule in rules for finding in judge_part(rule, part)), key=headroom_db)
-        if worst.margin < 0:
-            yield f"the design is short of the [margin] that was asked for: with that, its {worst.shortfall}"
+    if worst := missed_margin(spec, part):
+        yield f"the design is short of the [margin] that was asked for: with that, its {worst.shortfall}"
 
 
-def _wanted_yield(spec: Spec) -> float | None:
+def wanted_yield_of(spec: Spec) -> float | None:
     is_asked = spec.hardware.tolerance_mm > 0 and not (is_by_order(spec) or spec.part)
     return WANTED_YIELD if is_asked else None
 
@@ -237,7 +258,7 @@ def _with_yield(verdict: Verdict, spec: Spec, sampler: Sampler, known: Yield | N
         yields = known
     else:
         yields = estimate_yield(sampler, spec.hardware.tolerance_mm)
-    return replace(verdict, yields=yields, wanted_yield=_wanted_yield(spec))
+    return replace(verdict, yields=yields, wanted_yield=wanted_yield_of(spec))
 
 
 def _with_needed_tolerance(verdict: Verdict, sampler: Sampler) -> Verdict:
@@ -259,7 +280,7 @@ def _with_needed_finish(verdict: Verdict, spec: Spec, part: Part) -> Verdict:
     """One that gives the yield too, if any does. A part that misses a limit may have no yield with any finish."""
     if verdict.met or verdict.faults or _misses_whatever_its_walls(spec, verdict):
         return verdict
-    needed_um = needed_roughness_um(spec, part, _wanted_yield(spec))
+    needed_um = needed_roughness_um(spec, part, wanted_yield_of(spec))
     if needed_um is None and least_headroom_db(verdict.limits) < 0:
         needed_um = needed_roughness_um(spec, part, wanted_yield=None)
     return replace(verdict, needed_roughness_um=needed_um)
@@ -270,9 +291,7 @@ def full_verdict(spec: Spec, part: Part, known: Yield | None = None, cut_short: 
     part = part.under(condition_of(spec))
     verdict = replace(nominal_verdict(spec, part), spurious_ghz=spurious_passbands_ghz(bands_of(spec), part))
     block = make_block(part, envelope_of(spec))
-    if not spec.part:  # one that exists has been machined
-        faults = (*machining_faults(part.pocket, spec.hardware.wall_mm), *screw_faults(part), *block.faults)
-        verdict = replace(verdict, faults=(*faults, *_face_faults(spec, part)))
+    verdict = replace(verdict, faults=faults_of(spec, part, block))
     verdict = replace(verdict, unloaded_q=unloaded_q(spec, part), mass_g=round(mass_g(part, block), 2))
     if not _misses_whatever_its_walls(spec, verdict):
         verdict = replace(verdict, least_q_fraction=least_q_fraction(spec, part))

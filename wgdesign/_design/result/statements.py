@@ -244,6 +244,8 @@ def _why_none_smaller(design: Design, chosen: Alternative) -> str:
         return "The matrix gives the order."
     if all(channel.order for channel in channels_of(design.spec)):
         return "The spec gives the order."
+    if design.spec.fixed:
+        return "The layout was first chosen without the fixed dimensions."
     if design.spec.channel:
         return "Each channel was first chosen as a filter on its own."
     if chosen.cavities == min(cavity_counts(design.spec, family).start for family in families_of(design.spec)):

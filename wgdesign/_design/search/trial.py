@@ -10,7 +10,7 @@ from typing import NamedTuple
 from wgdesign._common.messages import InputError, Progress
 from wgdesign._common.units import HIGH
 from wgdesign._design.judge.judge import allowing_for_the_walls, judge_part, loss_range_db
-from wgdesign._design.judge.requirements import NO_RATINGS, Finding, least_headroom_db, of_the_response
+from wgdesign._design.judge.requirements import NO_RATINGS, Finding, Requirements, least_headroom_db, of_the_response
 from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.machining.sampling import Sampler, unmet_needs
 from wgdesign._design.machining.yields import WANTED_YIELD, Yield, estimate_yield
@@ -148,11 +148,11 @@ class Trial(ABC):
     deadline: float
 
     @abstractmethod
-    def _begin(self, progress: Progress) -> "_Work":
+    def _begin(self, progress: Progress) -> "Work":
         """The work at its start. Raises InputError if the layout cannot be built."""
 
     @abstractmethod
-    def _carry_out(self, work: "_Work") -> None: ...
+    def _carry_out(self, work: "Work") -> None: ...
 
     def __call__(self, progress: Progress) -> Outcome:
         with one_thread():
@@ -169,9 +169,9 @@ class Trial(ABC):
                     work.record(work.run.latest)
             return Outcome(tuple(work.candidates), notes=tuple(work.notes), stop=stop)
 
-    def _work(self, aims: tuple[Aim, ...], starts: list[Calibrated], first: Part, progress: Progress) -> "_Work":
+    def _work(self, aims: tuple[Aim, ...], starts: list[Calibrated], first: Part, progress: Progress) -> "Work":
         run = Optimisation(Aim.spanning(aims), requirements_of(self.spec), [first], self.deadline, progress)
-        return _Work(self.spec, replace(self.mapper, hardware=first.hardware), aims, starts, run)
+        return Work(self.spec, replace(self.mapper, hardware=first.hardware), aims, starts, run)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,11 +182,11 @@ class FilterTrial(Trial):
     screws: bool
     effort: Effort
 
-    def _begin(self, progress: Progress) -> "_Work":
+    def _begin(self, progress: Progress) -> "Work":
         starts = starts_with_largest_cutter(self.mapper, self.aim)
         return self._work((self.aim,), starts, starts[0].part, progress)
 
-    def _carry_out(self, work: "_Work") -> None:
+    def _carry_out(self, work: "Work") -> None:
         screws = self.screws and work.with_cavity_screws(work.run.latest) is not None
         if self.screws and not screws and screw_policy(self.spec) is not True:
             return  # another trial does without them
@@ -226,7 +226,7 @@ class DiplexerTrial(Trial):
     def _parts(self) -> list[Part]:
         return [own.part for own in self.filters]
 
-    def _begin(self, progress: Progress) -> "_Work":
+    def _begin(self, progress: Progress) -> "Work":
         aims = tuple(aim for own in self.filters for aim in own.aims)
         start = joined_start(self.mapper, [own.calibrated for own in self.filters])
         return self._work(aims, [start], in_its_envelope(self.mapper, joined_part(self.mapper, self._parts)), progress)
@@ -236,7 +236,7 @@ class DiplexerTrial(Trial):
         matched = best_matched(first, self._parts, stage.requirements, self.mapper, self.seed)
         return stage.meets(in_its_envelope(self.mapper, matched))
 
-    def _carry_out(self, work: "_Work") -> None:
+    def _carry_out(self, work: "Work") -> None:
         met = work.meet_the_limits(self._meets_when_matched)
         if met and needs_yield(self.spec):
             work.centre(met, met.latest, has_standard_sizes=False)
@@ -248,10 +248,10 @@ class IrisScrewTrial(Trial):
 
     earlier: Candidate
 
-    def _begin(self, progress: Progress) -> "_Work":
+    def _begin(self, progress: Progress) -> "Work":
         return self._work(self.earlier.aims, [self.earlier.calibrated], self.earlier.part, progress)
 
-    def _carry_out(self, work: "_Work") -> None:
+    def _carry_out(self, work: "Work") -> None:
         part = work.run.latest
         work.centre(work.run, reoptimise_with_screws(work.run, part, with_iris_screws(part.layout, part.sizes_mm)))
 
@@ -270,7 +270,7 @@ def _likeness(plan: Plan, richer: Plan) -> tuple[bool, int]:
 
 
 @dataclass(eq=False)
-class _Work:
+class Work:
     """The steps that the kinds of trial share, and the parts that one trial has finished."""
 
     spec: Spec
@@ -281,11 +281,11 @@ class _Work:
     candidates: list[Candidate] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def _screened_yield(self, part: Part) -> Yield:
+    def _screened_yield(self, part: Part, is_likely: bool) -> Yield:
         sampler = Sampler(part, allowing_for_the_walls(self.run.requirements, part))
         tolerance_mm = part.hardware.tolerance_mm
         is_reported = not is_channel(self.spec)  # of a diplexer, only the whole part's yield is
-        for samples in _SCREENING_SAMPLES:
+        for samples in _SCREENING_SAMPLES[: 1 if is_likely else None]:
             yields = estimate_yield(sampler, tolerance_mm, samples, _SCREENING_SEED)
             self.run.progress(f"yield: {samples} samples of {in_words(part.plan)}")
             doubt = _DECISIVE_ERRORS * yields.standard_error
@@ -297,7 +297,8 @@ class _Work:
                 break  # the full sample will almost surely be needed
         return estimate_yield(sampler, tolerance_mm, progress=self.run.progress) if is_reported else yields
 
-    def record(self, part: Part, sample: bool = False) -> Candidate:
+    def record(self, part: Part, sample: bool = False, is_likely: bool = False) -> Candidate:
+        """Adds the finished part to the candidates. One that `is_likely` to have its yield is hardly screened first."""
         part = part.finished(self.run.requirements.ratings.envelope)
         start = max(self.starts, key=lambda own: _likeness(own.part.plan, part.plan))
         unsolved = replace(part)  # and so small enough to send back from a worker
@@ -306,7 +307,7 @@ class _Work:
         candidate = Candidate(self.aims, start, unsolved, judge_part(asked, part), insertion_loss_db=loss_db)
         self.candidates.append(candidate)
         if sample and candidate.headroom_db >= 0:
-            self.candidates[-1] = replace(candidate, yields=self._screened_yield(part))
+            self.candidates[-1] = replace(candidate, yields=self._screened_yield(part, is_likely))
         return self.candidates[-1]
 
     def centre(self, run: Optimisation, part: Part | None, has_standard_sizes: bool = True) -> None:
@@ -348,8 +349,8 @@ class _Work:
         self.record(self.run.latest)
         return is_met
 
-    def _meets_within_the_single_mode(self, meets: Callable[[Optimisation], bool]) -> bool:
-        asked = replace(self.run.requirements, overmoded=(), ratings=NO_RATINGS)
+    def meets_in_a_stage(self, asked: Requirements, meets: Callable[[Optimisation], bool]) -> bool:
+        """Whether an optimisation for some of the requirements meets them. Its part is recorded in any case."""
         stage = self.run.again(asked, self.run.latest)
         try:
             is_met = meets(stage)
@@ -369,7 +370,7 @@ class _Work:
         repair.meets(repair.latest, steps=_REPAIR_STEPS)
         return self._close_stage(repair, is_met=False)
 
-    def _meets_its_ratings(self) -> bool:
+    def meets_its_ratings(self) -> bool:
         if not self.run.requirements.ratings.are_asked:
             return True
         part, ratings = tightened(self.run, self.run.latest)
@@ -377,11 +378,15 @@ class _Work:
 
     def meet_the_limits(self, first_stage: Callable[[Optimisation], bool]) -> Optimisation | None:
         """The optimisation that has met every limit, and the most of any margin; None if a limit is missed."""
+        single_mode = replace(self.run.requirements, overmoded=(), ratings=NO_RATINGS)
         if not (
-            self._meets_within_the_single_mode(first_stage) and self._meets_above_it() and self._meets_its_ratings()
+            self.meets_in_a_stage(single_mode, first_stage) and self._meets_above_it() and self.meets_its_ratings()
         ):
             return None
+        return self.with_further_margin(keeps_plan=False)
+
+    def with_further_margin(self, keeps_plan: bool) -> Optimisation:
         met = self.run
-        for met in with_further_margin(self.run, self.spec):
+        for met in with_further_margin(self.run, self.spec, keeps_plan):
             self.record(met.latest)
         return met

@@ -42,6 +42,7 @@ from wgdesign.synthesis._aim import Aim, aim_of, aim_of_existing_part
 from wgdesign.synthesis._circuit import Circuit, couplings_by_pair
 
 _OPTIONAL_KEYS: Record = {"notes": [], "circuits": [], "curve_points": [], "calibrated": None, "alternatives": []}
+_OPTIONAL_KEYS |= {"provenance": ""}
 
 
 def _checked(value: Any, kind: Any, key: str) -> Any:
@@ -231,6 +232,7 @@ def load_design(path: PathLike) -> Design:
         design = replace(
             _bare_design(spec, origin, record),
             calibrated=_bare_design(spec, origin, calibrated) if calibrated else None,
+            provenance=_field(record, "provenance", str),
             notes=_field(record, "notes", tuple[str, ...]),
             alternatives=_field(record, "alternatives", tuple[Alternative, ...]),
         )
@@ -239,5 +241,5 @@ def load_design(path: PathLike) -> Design:
     return design
 
 
-def as_design(design: Design | PathLike) -> Design:
-    return loaded("design", design, Design, load_design)
+def as_design(design: Design | PathLike, name: str = "design") -> Design:
+    return loaded(name, design, Design, load_design)

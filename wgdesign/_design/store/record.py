@@ -22,7 +22,7 @@ DESIGN_FILE = "design.json"
 DESIGN_FORMAT_VERSION = 4
 AIM_KEYS = ("passbands_ghz", "order", "return_loss_db", "zeros")
 # The version that added each key. In an older file such a key is the user's own, and moves aside.
-_KEYS_SINCE = {"screws": 2, "aim": 2, "alternatives": 2, "plan": 4, "circuits": 4}
+_KEYS_SINCE = {"screws": 2, "aim": 2, "alternatives": 2, "plan": 4, "circuits": 4, "provenance": 4}
 
 Record = dict[str, Any]
 _AnyCase = BeforeValidator(lambda typed: str(typed).strip().lower())

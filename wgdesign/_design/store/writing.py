@@ -22,7 +22,7 @@ _REVISION_DECIMALS = 6  # of a mm: rounding that differs between machines must n
 
 # These are left out at their defaults, so that a design from before they existed keeps its revision.
 _LATER_KEYS: Record = {"q_fraction": 1, "subband": [], "insertion_loss_db": 0, "rejection_db": 0}
-_LATER_KEYS |= {"port": [], "body": "block", "body_version": 1}
+_LATER_KEYS |= {"port": [], "body": "block", "body_version": 1, "fixed": {}}
 
 
 def _drop_later_defaults(record: Record) -> None:
@@ -107,6 +107,7 @@ def design_text(design: Design, earlier: Record | None = None) -> str:
         **_part_record(design),
         "ports": [port._asdict() for port in design.ports],
         "verdict": {"met": design.verdict.met, "margin_db": design.verdict.margin_db, **asdict(design.verdict)},
+        "provenance": design.provenance,
         "notes": design.notes,
         "aim": None if has_own_circuit(design.spec) else _aims_record(origin.aims),
         "circuits": [_circuit_record(circuit) for circuit in origin.circuits],
