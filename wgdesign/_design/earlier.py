@@ -15,11 +15,13 @@ from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import estimate_yield
 from wgdesign._design.optimiser.frequency_map import FrequencyMap
 from wgdesign._design.result.design import Design, Origin, Searched, has_ideal_topology, origin_of, part_for, part_of
+from wgdesign._design.result.changes import changes_mm
 from wgdesign._design.result.judging import faults_of, missed_margin, nominal_verdict, wanted_yield_of
 from wgdesign._design.search.family import has_own_circuit, notched_bands_ghz
 from wgdesign._design.search.restart import Mapped, Start
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.clearance import is_held_by_cutter, is_valid
+from wgdesign._layout.fit import short_guides_mm
 from wgdesign._layout.fixed import without_symmetry
 from wgdesign._layout.layout import CORNER_RADIUS, Kind, Layout, Sized, length_of
 from wgdesign._layout.manifold import usual_faces
@@ -239,6 +241,9 @@ def _has_its_limits(earlier: Design, spec: Spec, part: Part) -> bool:
     """Whether a part meets all but the yield, with any screws that are asked for, and with any new [margin]."""
     if not is_valid(part.layout, part.sizes_mm) or (screw_policy(spec) is True and not part.layout.screws):
         return False
+    old = part_of(earlier)
+    if len(short_guides_mm(part.layout, part.sizes_mm)) > len(short_guides_mm(old.layout, old.sizes_mm)):
+        return False  # as for a larger flange
     if not (nominal_verdict(spec, part).met and has_no_fault(spec, part)):
         return False
     return spec.margin == earlier.spec.margin or not missed_margin(spec, part)
@@ -267,12 +272,6 @@ def as_it_is(earlier: Design, spec: Spec, start: Start, progress: Progress) -> S
     return Searched(part, yields, stopped=False) if yields.tuned >= wanted_yield else None
 
 
-def changes_mm(earlier: Design, later: Design) -> dict[str, float]:
-    """The later design's size less the earlier one's, for each dimension that both have."""
-    old_mm = earlier.dimensions_mm
-    return {name: round(mm - old_mm[name], 6) + 0.0 for name, mm in later.dimensions_mm.items() if name in old_mm}
-
-
 def provenance(earlier: Design, later: Design, start: Start) -> str:
     """What became of an earlier part whose layout was kept."""
     if start.mapped and start.mapped.is_scaled:
@@ -287,4 +286,6 @@ def provenance(earlier: Design, later: Design, start: Start) -> str:
             sentence += f" The largest change is {moved_mm[most]:.4f} mm, in {most}."
     if len(later.screws) != len(earlier.screws):
         sentence += f" It now has {len(later.screws) or 'no'} screws, and had {len(earlier.screws) or 'none'}."
+    if later.screws and not earlier.screws and screw_policy(later.spec) == "auto":
+        sentence += " A search from nothing might find another layout that needs none."
     return sentence

@@ -16,9 +16,9 @@ import numpy as np
 from wgdesign._common.messages import InputError
 from wgdesign._common.units import HIGH, LOW, Array, X, Y, rounded
 from wgdesign._layout.flanges import BESIDE_HOLE_MM, BETWEEN_FLANGES_MM, flange_standoff_mm, flange_width_mm, lug_size
-from wgdesign._layout.layout import Layout, evaluate, length_of
+from wgdesign._layout.layout import Dimension, Layout, evaluate, length_of
 from wgdesign._layout.lid_screws import cap_screw_for, least_rim_mm
-from wgdesign._spec.envelope import EXTENT_KEYS, Envelope
+from wgdesign._spec.envelope import ANY_ENVELOPE, EXTENT_KEYS, Envelope
 from wgdesign._spec.hardware import Hardware
 
 LONGEST_PORT_GUIDE = 15  # in guide widths. Beyond this the solver's series grow too long
@@ -172,6 +172,13 @@ class Extent:
             return float(high_mm - low_mm) / 2
         return float(np.clip(even_mm, high_mm, -low_mm))
 
+    def lacking_mm(self) -> dict[int, float]:
+        """The length that each guide along the axis lacks, to leave the flanges room; negative if it has more."""
+        boxes_mm = self.layout.rectangles_mm(self.sizes_mm)
+        faces = self.layout.plan.port_faces
+        least_mm = self.least_reaches_mm
+        return {port: least_mm[side] - _OUTWARDS[side] * boxes_mm[faces[port]] for port, side in self._sides.items()}
+
     def port_lengths_mm(self) -> dict[int, float]:
         """The length of each guide that faces along the axis. Those on one side end level."""
         layout = self.layout
@@ -210,6 +217,17 @@ def fitted(layout: Layout, sizes_mm: Array, envelope: Envelope) -> Array:
         for port, length_mm in Extent(layout, sizes_mm.copy(), envelope, axis).port_lengths_mm().items():
             sizes_mm[layout.columns[length_of(layout.plan.port_guides[port])]] = length_mm
     return rounded(sizes_mm, _DECIMALS + 1)  # half of a rounded width has one decimal more
+
+
+def short_guides_mm(layout: Layout, sizes_mm: Array) -> dict[Dimension, float]:
+    """The length of each port guide that is too short to leave the flanges room, with the least that would do."""
+    short_mm = {}
+    for axis in (X, Y):
+        for port, lacking_mm in Extent(layout, sizes_mm, ANY_ENVELOPE, axis).lacking_mm().items():
+            length = length_of(layout.plan.port_guides[port])
+            if lacking_mm > _MOST_LEVELLED_MM:
+                short_mm[length] = _ceiling_mm(sizes_mm[layout.columns[length]] + lacking_mm)
+    return short_mm
 
 
 def levelled(layout: Layout, sizes_mm: Array) -> Array:

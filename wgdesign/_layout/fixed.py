@@ -10,6 +10,7 @@ from wgdesign._common.messages import InputError, naming
 from wgdesign._common.units import Array
 from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.clearance import Clearances, require_in_range, require_valid
+from wgdesign._layout.fit import short_guides_mm
 from wgdesign._layout.layout import CORNER_RADIUS, Dimension, Kind, Layout, Sized
 from wgdesign._numerics.least_squares import shortest_vector
 from wgdesign._spec.fixed import FixedSizes
@@ -45,6 +46,14 @@ def require_known_kinds(fixed: FixedSizes) -> None:
             raise InputError(f"fixed: {name[:40]}: no such dimension; did you mean {hint}?")
 
 
+def _without_room(layout: Layout, sizes_mm: Array, wanted_mm: Mapping[Dimension, float]) -> list[str]:
+    return [
+        f"{length.name} leaves no room for the flange; it must be about {least_mm:g} mm or more"
+        for length, least_mm in short_guides_mm(layout, sizes_mm).items()
+        if length in wanted_mm
+    ]
+
+
 def fixed_faults(layout: Layout, sizes_mm: Array, fixed: FixedSizes) -> list[str]:
     """A sentence for each dimension that is not at its fixed size."""
     try:
@@ -52,11 +61,12 @@ def fixed_faults(layout: Layout, sizes_mm: Array, fixed: FixedSizes) -> list[str
     except InputError as error:
         return [str(error)]
     own_mm = layout.by_dimension(sizes_mm)
-    return [
+    moved = [
         f"{dimension.name} is {own_mm[dimension]:.4f} mm, and the spec fixes it at {size_mm:.4f} mm"
         for dimension, size_mm in wanted_mm.items()
         if abs(own_mm[dimension] - size_mm) > _KEPT_WITHIN_MM
     ]
+    return moved + _without_room(layout, sizes_mm, wanted_mm)
 
 
 def without_symmetry(layout: Layout) -> Layout:
@@ -98,8 +108,11 @@ def with_fixed_sizes(layout: Layout, sizes_mm: Array, fixed: FixedSizes) -> Size
             require_in_range(dimension, size_mm, layout)
         for own in (layout, without_symmetry(layout)):
             nearest_mm = nearest_with(own, sizes_mm, wanted_mm)
-            if nearest_mm is not None:
-                return Sized(own, nearest_mm)
+            if nearest_mm is None:
+                continue
+            if faults := _without_room(own, nearest_mm, wanted_mm):
+                raise InputError(faults[0])
+            return Sized(own, nearest_mm)
         require_valid(layout, layout.vector(layout.by_dimension(sizes_mm) | wanted_mm))  # which may name the cause
         raise InputError(
             "no part of this layout has these sizes and can be cut: a wall would be under min_wall_mm, an iris too "
