@@ -14,8 +14,8 @@ from wgdesign._design.ladder.ideal import ladder_of, with_ladder
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.machining.yields import estimate_yield
 from wgdesign._design.optimiser.frequency_map import FrequencyMap
-from wgdesign._design.result.design import Design, Origin, Searched, has_ideal_topology, origin_of, part_for, part_of
 from wgdesign._design.result.changes import changes_mm
+from wgdesign._design.result.design import Design, Origin, Searched, has_ideal_topology, origin_of, part_for, part_of
 from wgdesign._design.result.judging import faults_of, missed_margin, nominal_verdict, wanted_yield_of
 from wgdesign._design.search.family import has_own_circuit, notched_bands_ghz
 from wgdesign._design.search.restart import Mapped, Start
@@ -286,6 +286,4 @@ def provenance(earlier: Design, later: Design, start: Start) -> str:
             sentence += f" The largest change is {moved_mm[most]:.4f} mm, in {most}."
     if len(later.screws) != len(earlier.screws):
         sentence += f" It now has {len(later.screws) or 'no'} screws, and had {len(earlier.screws) or 'none'}."
-    if later.screws and not earlier.screws and screw_policy(later.spec) == "auto":
-        sentence += " A search from nothing might find another layout that needs none."
     return sentence

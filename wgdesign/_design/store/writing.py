@@ -32,7 +32,7 @@ def _drop_later_defaults(record: Record) -> None:
                 del table[key]
 
 
-def _spec_record(spec: Spec) -> Record:
+def spec_record(spec: Spec) -> Record:
     """The spec with its hardware defaults written out, so that a later default cannot alter a stored design."""
     hardware = spec.hardware
     record = spec.model_dump(mode="json", exclude_none=True)
@@ -69,7 +69,7 @@ def revision(design: Design) -> str:
     plan = part_of(design).plan
     arrangement = arrangement_of(plan)
     identity = {
-        "spec": _spec_record(design.spec),
+        "spec": spec_record(design.spec),
         "layout": layout_record(arrangement),
         "dimensions_mm": {name: round(mm, _REVISION_DECIMALS) + 0.0 for name, mm in design.dimensions_mm.items()},
         "screws": {
@@ -103,7 +103,7 @@ def design_text(design: Design, earlier: Record | None = None) -> str:
     record = {
         "format_version": DESIGN_FORMAT_VERSION,
         "written_by": f"wgdesign {VERSION}",
-        "spec": _spec_record(design.spec),
+        "spec": spec_record(design.spec),
         **_part_record(design),
         "ports": [port._asdict() for port in design.ports],
         "verdict": {"met": design.verdict.met, "margin_db": design.verdict.margin_db, **asdict(design.verdict)},
