@@ -106,13 +106,13 @@ def tuning_headline(result: Tuning) -> str:
     return _out_of_reach_line(result)
 
 
-def tuning_remarks(design: Design, result: Tuning) -> list[str]:
+def tuning_remarks(result: Tuning, is_symmetric: bool) -> list[str]:
     remarks = [f"{name} would be at the end of its travel" for name in result.out_of_travel]
     if result.backwards:
         remarks.append(
             f"{sweep.turned_round_words(result.measurement)}; the advice allows for that, and names the screws as drawn"
         )
-    elif result.state == State.TURN and part_of(design).plan.symmetry:
+    elif result.state == State.TURN and is_symmetric:
         remarks.append("R1 is taken to be nearest the analyser's port 1; if it is not, use --backwards")
     if result.state == State.NO_FIT:
         return [*remarks, *result.notes[1:]]  # the first is in the headline
@@ -265,6 +265,6 @@ def bench_page(design: Design, result: Tuning | None, live: bool, waiting: str =
             "plan": _plan(part_of(design), result),
             "plot": _plot(design, result),
             "tables": tuning_tables(result)[::-1],  # the screws first, where the eye falls
-            "remarks": tuning_remarks(design, result),
+            "remarks": tuning_remarks(result, bool(part_of(design).plan.symmetry)),
         }
     return render("_report", "bench.html.jinja", name=design.spec.name, revision=revision(design), live=live, **values)

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgdesign._common.arguments import as_frequencies, as_number
+from wgdesign._common.display import views
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import as_network
+from wgdesign._common.text import counted
 from wgdesign._common.units import Array
 from wgdesign._spec.reader import parse_spec
 from wgdesign.synthesis._aim import Aim, IdealFilter, aim_of
@@ -23,6 +25,7 @@ from wgdesign.synthesis._prototype import Prototype, chebyshev_prototype
 from wgdesign.synthesis._section import Section, synthesise_section
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from skrf import Network
 
 _ROUNDING = 1e-7  # what the synthesis of a high order leaves of an entry that is zero
@@ -178,6 +181,17 @@ class Synthesis:
         if unloaded_q not in (None, np.inf):
             q = as_number("unloaded_q", unloaded_q) or np.inf  # zero, too, stands for no loss
         return as_network(f_ghz, ideal_s(self, f_ghz, q), "ideal")
+
+    def plot(self, ax: Axes | None = None, **line_style: Any) -> Axes:
+        """Plot the lossless response over three spans, as `Design.plot` does a part's."""
+        return views().plot_synthesis(self, ax, line_style)
+
+    def __repr__(self) -> str:
+        resonators = counted(len(self.k_matrix), "resonator")
+        return f"<Synthesis: {resonators}, centre {self.centre_ghz:.6g} GHz, span {self.span_ghz:.4g} GHz>"
+
+    def _repr_html_(self) -> str:
+        return views().synthesis_html(self)
 
 
 def ideal_s(synthesis: Synthesis, f_ghz: ArrayLike, unloaded_q: float = np.inf) -> Array:

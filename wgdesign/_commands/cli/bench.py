@@ -20,9 +20,10 @@ if TYPE_CHECKING:
 
 
 def _print(session: TuningSession, result: wgdesign.Tuning) -> None:
+    from wgdesign._design.result.design import part_of
     from wgdesign._report.bench import tuning_headline, tuning_remarks, tuning_tables
 
-    remarks = tuning_remarks(session.design, result)
+    remarks = tuning_remarks(result, bool(part_of(session.design).plan.symmetry))
     if result.port_mismatch_suspected:
         terminal.say(f"{result.measurement.name}: {remarks.pop(0)}.")
     terminal.print_tables(tuning_tables(result))

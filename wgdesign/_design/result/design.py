@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from wgdesign._body.block import Block
 from wgdesign._body.making import make_block
 from wgdesign._common.arguments import as_frequencies, as_number
+from wgdesign._common.display import views
 from wgdesign._common.messages import InputError
 from wgdesign._common.modes import RESPONSE_RANGE, SINGLE_MODE
 from wgdesign._common.sparameters import as_network
@@ -24,6 +25,7 @@ from wgdesign._design.result.cautions import WideSweep, passbands_above, wide_sw
 from wgdesign._design.result.judging import full_verdict
 from wgdesign._design.result.sweeps import Sweeps, sweeps_for
 from wgdesign._design.result.verdict import Verdict
+from wgdesign._layout.arrangement import in_words
 from wgdesign._layout.clearance import require_valid
 from wgdesign._layout.fit import levelled
 from wgdesign._layout.layout import Layout
@@ -40,6 +42,7 @@ from wgdesign.synthesis._circuit import Circuit, node_names
 from wgdesign.synthesis._synthesis import Synthesis, synthesis_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from skrf import Network
 
 
@@ -237,10 +240,37 @@ class Design:
         require_valid(layout, sizes_mm)
         return replace(self, _part=self._part.resized(sizes_mm), provenance="")
 
+    def plot(self, ax: Axes | None = None, **line_style: Any) -> Axes:
+        """Plot the response with real walls in dB, with the spec's mask, and give the axes.
+
+        As in scikit-rf, the frequency is in Hz under ticks in GHz, so a `Network` can share the axes.
+
+        Args:
+            ax: Matplotlib axes; by default the current ones.
+            line_style: Further arguments for each trace, such as `linestyle`. A `label` takes the place of the name.
+        """
+        return views().plot_design(self, ax, line_style)
+
+    def __repr__(self) -> str:
+        """It says whether the spec is met only if that is known already, so that it never takes seconds."""
+        part = self._part
+        facts = [part.hardware.guide.name, in_words(part.plan), f"{len(part.layout.screws) or 'no'} screws"]
+        if "verdict" in vars(self):
+            facts.append("met" if self.verdict.met else "NOT met")
+        return f"<Design {self.spec.name[:60]!r}: {', '.join(facts)}>"
+
+    def _repr_html_(self) -> str:
+        return views().design_html(self)
+
 
 def part_of(design: Design) -> Part:
     """The other stages' way to the part, which is no part of the public API."""
     return design._part
+
+
+def unsolved(design: Design) -> Design:
+    """The same design without what has been computed of it, and so small enough to send to a worker."""
+    return replace(design, _part=replace(design._part), _searched=None)
 
 
 def block_of(design: Design) -> Block:

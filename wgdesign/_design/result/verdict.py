@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from wgdesign._common.display import views
+from wgdesign._common.text import counted
 from wgdesign._design.judge.requirements import Finding
 from wgdesign._design.machining.yields import Yield
 
@@ -92,6 +94,19 @@ class Verdict:
     @property
     def met(self) -> bool:
         return not self.shortfalls
+
+    def __repr__(self) -> str:
+        facts = ["met" if self.met else "NOT met"]
+        if self.limits:
+            facts.append(f"least margin {self.margin_db:+.2f} dB")
+        if self.yields:
+            facts.append(f"yield {self.yields.tuned:.1%}")
+        if self.warnings:
+            facts.append(counted(len(self.warnings), "warning"))
+        return f"<Verdict: {', '.join(facts)}>"
+
+    def _repr_html_(self) -> str:
+        return views().verdict_html(self)
 
     def _missed_limit(self, finding: Finding) -> str:
         for number, band in enumerate(self.passbands, start=1):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from wgdesign._common.display import views
 from wgdesign._common.files import PathLike
 from wgdesign._common.messages import Progress, silent
 from wgdesign._common.sparameters import THROUGH, SignalPath, path_of
@@ -33,6 +34,9 @@ from wgdesign.measurement._sweeps.figures import BandFigures, Notch, band_figure
 from wgdesign.measurement._sweeps.reader import Sweep, as_standards
 from wgdesign.measurement._sweeps.sweep import Measurement, reflection, shows, transmission, turned_round_words
 from wgdesign.synthesis._synthesis import ideal_s
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,7 @@ class Comparison:
             others here, are those of the part in the spec's medium at 20 C.
         limits: Each of the design's limits, with what the sweep shows of it.
         bench: What the part was measured in, and what the analyser should read there.
+        predicted_sweep: The drawn part with real walls, at the sweep's frequencies within the single mode.
     """
 
     bands: tuple[BandComparison, ...]
@@ -99,6 +104,7 @@ class Comparison:
     measurement: Measurement = field(repr=False)
     limits: tuple[MeasuredLimit, ...] = ()
     bench: BenchCondition | None = None
+    predicted_sweep: Measurement | None = field(default=None, repr=False)
 
     @property
     def reasons(self) -> tuple[str, ...]:
@@ -114,6 +120,18 @@ class Comparison:
     def passed(self) -> bool:
         """Whether the file is a sweep of this design, and shows every limit to be met."""
         return not self.reasons
+
+    def plot(self, ax: Axes | None = None, **line_style: Any) -> Axes:
+        """Plot the sweep, and dotted the prediction. The arguments are those of `Design.plot`."""
+        return views().plot_comparison(self, ax, line_style)
+
+    def __repr__(self) -> str:
+        passing = sum(limit.status == measured_limits.Status.PASSED for limit in self.limits)
+        outcome = "passed" if self.passed else "NOT passed"
+        return f"<Comparison {self.measurement.name[:60]!r}: {outcome}, {passing} of {len(self.limits)} limits met>"
+
+    def _repr_html_(self) -> str:
+        return views().comparison_html(self)
 
 
 def _shift_mhz(measured: BandFigures, predicted: BandFigures) -> float | None:
@@ -135,8 +153,9 @@ def limits_on(band_ghz: Band, channel: int | None, limits: Sequence[MeasuredLimi
             yield limit
 
 
-def _bands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[BandComparison]:
-    predicted_s = part_of(design).response.s(data.f_ghz)
+def _bands(
+    design: Design, data: Measurement, predicted_s: Array, limits: Sequence[MeasuredLimit]
+) -> Iterator[BandComparison]:
     by_channel = zip(channel_labels(design.spec).items(), channels_of(design.spec), design.syntheses, strict=True)
     for (number, channel), own, circuit in by_channel:
         path = path_of(number)
@@ -165,8 +184,9 @@ def _gap_around(limit: MeasuredLimit, bands: Bands) -> Band | None:
     return (below[-1], above[0]) if len(below) and len(above) else None
 
 
-def _stopbands(design: Design, data: Measurement, limits: Sequence[MeasuredLimit]) -> Iterator[StopbandComparison]:
-    predicted_s = part_of(design).response.s(data.f_ghz)
+def _stopbands(
+    design: Design, data: Measurement, predicted_s: Array, limits: Sequence[MeasuredLimit]
+) -> Iterator[StopbandComparison]:
     for limit in limits:
         if limit.quantity != Quantity.REJECTION:
             continue
@@ -251,14 +271,16 @@ def _compared(design: Design, moved: Moved, progress: Progress) -> Comparison:
     if fitted and not doubt and all(limit.status == Status.PASSED for limit in limits):
         remarks += pass_caveats(limits, fitted, data)
         diagnosis = _for_a_part_that_passes(diagnosis, fitted)
+    predicted_s = part_of(design).response.s(data.f_ghz)
     return Comparison(
-        bands=tuple(_bands(design, data, limits)),
-        stopbands=tuple(_stopbands(design, data, limits)),
+        bands=tuple(_bands(design, data, predicted_s, limits)),
+        stopbands=tuple(_stopbands(design, data, predicted_s, limits)),
         diagnosis=diagnosis,
         warnings=(*data.warnings, *remarks),
         measurement=whole,
         limits=limits,
         bench=moved.bench,
+        predicted_sweep=Measurement("predicted", data.f_ghz, predicted_s, np.ones_like(data.measured), has_phase=True),
     )
 
 

@@ -1,14 +1,18 @@
 """What a round of tuning gives: where the part stands by its sweep and its screws, and what the last round adds."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from wgdesign._common.display import views
 from wgdesign._common.modes import seam_ghz
+from wgdesign._common.text import counted
 from wgdesign._common.units import Array, rms
 from wgdesign._design.judge.judge import judge
 from wgdesign._design.judge.requirements import Finding, Requirements, identity_of, least_headroom_db
@@ -26,6 +30,9 @@ from wgdesign.measurement._diagnosis.measured_limits import (
 from wgdesign.measurement._diagnosis.observed import Observed
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, only_channel, shows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # The numbers below are tuned, and benchmarks/blind_bench.py measures their effect.
 _WORTH_A_TURN_DB = 1.0
@@ -99,6 +106,17 @@ class Tuning:
     def done(self) -> bool:
         """Whether the part meets its spec as it is."""
         return self.state == State.DONE
+
+    def plot(self, ax: Axes | None = None, **line_style: Any) -> Axes:
+        """Plot the sweep, and dotted the one to expect after the moves. The arguments are those of `Design.plot`."""
+        return views().plot_tuning(self, ax, line_style)
+
+    def __repr__(self) -> str:
+        moves = sum(map(bool, self.screw_moves_mm.values()))
+        return f"<Tuning {self.measurement.name[:60]!r}: {self.state}, {counted(moves, 'screw')} to turn>"
+
+    def _repr_html_(self) -> str:
+        return views().tuning_html(self)
 
 
 def without_moves(state: State, limits: tuple[MeasuredLimit, ...], notes: tuple[str, ...], data: Measurement) -> Tuning:
@@ -237,7 +255,7 @@ class LastRound(NamedTuple):
     backwards: bool
 
     @classmethod
-    def of(cls, advice: Tuning) -> "LastRound":
+    def of(cls, advice: Tuning) -> LastRound:
         return cls(dict(advice.fitted_errors_mm), dict(advice.screw_moves_mm), advice.backwards)
 
 
