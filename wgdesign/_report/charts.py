@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, parameter_name
+from wgdesign._common.sparameters import COMMON_PORT, THROUGH, SignalPath, parameter_name, path_of
+from wgdesign._common.text import of_channel
 from wgdesign._common.units import Array, Band, loss_db
 from wgdesign._design.judge.requirements import ATTENUATIONS, Quantity, crowded_at_the_ends
 from wgdesign._design.judge.rules import real_requirements_of, requirements_of
@@ -20,6 +21,7 @@ from wgdesign._layout.layout import width_of
 from wgdesign._spec.derived import channel_labels, filters_of
 from wgdesign._spec.model import Spec
 from wgdesign.measurement._sweeps.figures import group_delay_ns
+from wgdesign.solver._loss import DRAWN_AT_C
 
 _BELOW_RETURN_LOSS_DB = 20
 _BELOW_REJECTION_DB = 15
@@ -157,6 +159,39 @@ def response_chart(spec: Spec, traces: list[Chart], channel: int = 1) -> Chart:
     heading = f"Channel {label}" if label else "Response"
     title = f"{heading}: {parameter_name(channel, COMMON_PORT)} solid, S11 dotted"
     return on_masks(title, spec, traces, masks.values())
+
+
+def _shaded(band_ghz: Band) -> Chart:
+    low, high = band_ghz
+    place = {"type": "rect", "x0": low, "x1": high, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    return place | {"fillcolor": GREY, "opacity": 0.12, "line": {"width": 0}}
+
+
+def loss_chart(design: Design, channel: int) -> Chart:
+    """One channel's insertion loss across its passbands, on its own scale."""
+    spec = design.spec
+    label = channel_labels(spec)[channel]
+    bands = [band for band in design.verdict.passbands if band.channel == label]
+    low_ghz = min(band.low_ghz for band in bands)
+    high_ghz = max(band.high_ghz for band in bands)
+    beyond_ghz = 0.1 * (high_ghz - low_ghz)
+    near_ghz = sweeps_of(design).full_ghz
+    shown_ghz = (max(low_ghz - beyond_ghz, near_ghz[0]), min(high_ghz + beyond_ghz, near_ghz[-1]))
+    f_ghz = np.linspace(*shown_ghz, 801)
+    part = part_of(design)
+    traces = []
+    for celsius, colour in zip(
+        dict.fromkeys((DRAWN_AT_C, *spec.environment.temperature_c)), (BLUE, SKY_BLUE, RED), strict=False
+    ):
+        s = part.under(part.condition.at(celsius)).response.s(f_ghz)
+        traces.append(line(f"real walls, {celsius:g} C", f_ghz, loss_db(path_of(channel).transmission(s)), colour))
+    limits = [own for own in real_requirements_of(spec).of(Quantity.INSERTION_LOSS) if own.channel == label]
+    for own in limits:
+        traces.append(line("limit", own.stated_ghz, np.full(2, own.level), _BLACK, "dash", showlegend=own is limits[0]))
+    most_db = max([*(band.insertion_loss_db for band in bands), *(own.level or 0 for own in limits)])
+    loss = chart(of_channel("Insertion loss in the passbands", label), traces, "GHz", "dB", range=[1.3 * most_db, 0])
+    loss["layout"]["shapes"] = [_shaded((band.low_ghz, band.high_ghz)) for band in bands]
+    return loss
 
 
 def ports_chart(design: Design) -> Chart:

@@ -15,10 +15,12 @@ from wgdesign._common.text import Table, of_channel
 from wgdesign._common.units import inside, loss_db
 from wgdesign._design.judge.overmoded import WideResponse
 from wgdesign._design.result.design import Design, part_of, sweeps_of
+from wgdesign._design.result.key_figures import key_figures
 from wgdesign._design.result.statements import (
     choice_line,
     is_sound,
     other_topology_lines,
+    short_verdict,
     size_line,
     spurious_line,
     statements,
@@ -43,12 +45,18 @@ _HIDDEN = "legendonly"  # until its name is clicked
 _NOT_MAPPED = "The topology, and an ideal circuit whose couplings may not be those of this layout"
 
 
+def page(template: str, name: str, revision: str, **values: Any) -> str:
+    """A page with its charts' script. `revision` is empty for a page of several designs."""
+    return render(
+        "_report", f"{template}.html.jinja", plotly=charts.plotly_script(), name=name, revision=revision, **values
+    )
+
+
 def _page(template: str, design: Design, **values: Any) -> str:
-    heading = {"name": design.spec.name, "revision": revision(design)}
-    return render("_report", f"{template}.html.jinja", plotly=charts.plotly_script(), **heading, **values)
+    return page(template, design.spec.name, revision(design), **values)
 
 
-class _Section(NamedTuple):
+class Section(NamedTuple):
     title: str
     remarks: Sequence[str]
     tables: Sequence[Table]
@@ -154,7 +162,13 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         "report",
         design,
         passed=is_sound(design),
-        headline=" ".join([*other_topology_lines(design), *statements(design)]),
+        headline=" ".join([*other_topology_lines(design), short_verdict(design)]),
+        figures=tables.figure_texts(key_figures(design)),
+        statements=[
+            line for line in (*statements(design), design.provenance) if line not in ("", short_verdict(design))
+        ],
+        critical=tables.critical_table(design),
+        losses=[charts.loss_chart(design, channel) for channel in channel_labels(design.spec)],
         remarks=(*design.verdict.shortfalls, *design.notes, *design.verdict.warnings),
         summary=f"{hardware.guide.name}, {hardware.material}; {in_words(plan)}. {size_line(design)}",
         choice=choice_line(design) or "",
@@ -199,9 +213,9 @@ def _comparison_charts(design: Design, results: Sequence[Comparison]) -> list[ch
 
 
 def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
-    sections = [_Section("All files", (), [units_table(results)])] if len(results) > 1 else []
+    sections = [Section("All files", (), [units_table(results)])] if len(results) > 1 else []
     for result in results:
-        sections.append(_Section(result.measurement.name, comparison_remarks(result), comparison_tables(result)))
+        sections.append(Section(result.measurement.name, comparison_remarks(result), comparison_tables(result)))
     return _page(
         "overlay",
         design,
@@ -234,5 +248,5 @@ def verification_page(design: Design, result: Verification, run: OpenemsRun) -> 
         passed=result.agrees,
         headline=verification_line(result),
         charts=responses,
-        sections=[_Section("Differences, with perfect walls in both", (), verification_tables(result))],
+        sections=[Section("Differences, with perfect walls in both", (), verification_tables(result))],
     )

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 
 from wgdesign._common.text import Table
 from wgdesign._common.units import MM_PER_INCH
-from wgdesign._design.judge.requirements import EXTENTS, Asked, Finding, Quantity, as_stated
+from wgdesign._design.judge.requirements import EXTENTS, Asked, Finding, Quantity, as_stated, watts
 from wgdesign._design.result.design import Alternative, Design, part_of
 from wgdesign._design.result.judging import nominal_verdict
+from wgdesign._design.result.key_figures import KeyFigures
 from wgdesign._design.result.verdict import Verdict
 from wgdesign._design.tolerance import Tolerances
+from wgdesign._layout.layout import describe
 from wgdesign._spec.derived import is_by_order
 from wgdesign._spec.model import Spec
 from wgdesign.export._solvers.verification import Feature, StopbandCheck, StopbandOutcome, Verification
@@ -58,16 +60,25 @@ def worst_text(finding: Finding) -> str:
     return format(worst, _form(finding))
 
 
-def _limit_row(finding: Finding) -> list[str]:
+def _is_floor(finding: Finding) -> bool:
+    """Whether more is better, in the spec's own terms."""
+    return finding.quantity.is_floor and not finding.as_vswr
+
+
+def margin_text(finding: Finding) -> str:
     required, worst = as_stated(finding)
-    is_floor = finding.quantity.is_floor and not finding.as_vswr
-    margin = worst - required if is_floor else required - worst
+    return format(worst - required if _is_floor(finding) else required - worst, f"+{_form(finding)}")
+
+
+def _limit_row(finding: Finding) -> list[str]:
     return [
         requirement_name(finding),
-        f"{'at least' if is_floor else 'at most'} {required_text(finding)}" if finding.required > 0 else "none",
+        f"{'at least' if _is_floor(finding) else 'at most'} {required_text(finding)}"
+        if finding.required > 0
+        else "none",
         worst_text(finding),
         figure(finding.worst_ghz or None, ".4f"),
-        format(margin, f"+{_form(finding)}"),
+        margin_text(finding),
         mark(finding.margin >= 0),
     ]
 
@@ -136,6 +147,35 @@ def verdict_tables(design: Design, label: str) -> list[Table]:
     if len(design.alternatives) > 1:
         return [alternatives_table(design.alternatives, verdict), real]
     return [real]
+
+
+def figure_texts(figures: KeyFigures) -> dict[str, str]:
+    """A design's key figures, by their headings."""
+    return {
+        "Cavities": str(figures.cavities),
+        "Screws": str(figures.screws),
+        "Size, mm": f"{figures.length_mm:.1f} x {figures.width_mm:.1f} x {figures.height_mm:.1f}",
+        "Mass, g": figure(figures.mass_g, ",.0f"),
+        "Unloaded Q": figure(figures.unloaded_q, ",.0f"),
+        "Loss, dB": f"{figures.insertion_loss_db:.2f}",
+        "Yield": figure(figures.yield_fraction, ".1%"),
+        "Power": "not judged" if figures.power_w is None else watts(figures.power_w),
+    }
+
+
+def critical_table(design: Design) -> Table:
+    """The dimensions that the yield is most sensitive to; none if there is no yield."""
+    part = part_of(design)
+    yields = design.verdict.yields
+    rows = [
+        [name, f"{design.dimensions_mm[name]:z.4f}", f"{share:.1%}", describe(part.plan, part.layout.named(name))]
+        for name, share in (zip(yields.critical, yields.critical_shares, strict=True) if yields else ())
+    ]
+    effect = f"Share of a limit at ±{design.spec.hardware.tolerance_mm:g} mm"
+    once_set = ", once the screws are set" if design.screws else ""
+    return Table(
+        f"The dimensions that the yield is most sensitive to{once_set}", ["Name", "mm", effect, "Meaning"], rows
+    )
 
 
 def _as_built_facts(result: Tolerances, has_screws: bool) -> dict[str, str]:

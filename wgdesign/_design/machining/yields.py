@@ -42,6 +42,8 @@ class Yield:
         critical: The few dimensions that matter most once the screws are set, worst first.
         independent: In the shop where every dimension errs on its own.
         common: In the shop where one error is common to the whole pocket, as from a worn cutter.
+        critical_shares: For each of `critical`, the most that it alone moves the response when it is off by the whole
+            tolerance, as a share of what any limit allows.
     """
 
     tolerance_mm: float
@@ -52,6 +54,7 @@ class Yield:
     critical: tuple[str, ...]
     independent: ShopYield
     common: ShopYield
+    critical_shares: tuple[float, ...] = ()
 
 
 def standard_error(fraction: float, samples: int) -> float:
@@ -63,25 +66,27 @@ def share_passing(margins_db: Array) -> float:
     return float((margins_db >= 0).mean())
 
 
-def _critical(sampler: Sampler, tolerance_mm: float) -> tuple[str, ...]:
-    """The six dimensions that cost the most margin. The screws stand last, so the others keep their places."""
+def _critical(sampler: Sampler, tolerance_mm: float) -> dict[str, float]:
+    """The six dimensions that cost the most margin, with each one's effect. The screws stand last, and are left out."""
     effects = np.abs(sampler.scatter(tolerance_mm).independent[:, ~sampler.parts.screws]).max(axis=0)
     worst_first = np.argsort(-effects.round(9), kind="stable")  # mirror twins differ by rounding
-    return tuple(sampler.parts.dimensions[column].name for column in worst_first[:6])
+    return {sampler.parts.dimensions[column].name: float(effects[column]) for column in worst_first[:6]}
 
 
 def yield_of(sampler: Sampler, tolerance_mm: float, margins: ByShop[Margins]) -> Yield:
     independent, common = (ShopYield(share_passing(shop.as_cut_db), share_passing(shop.tuned_db)) for shop in margins)
     samples = len(margins.independent.tuned_db)
+    critical = _critical(sampler, tolerance_mm)
     return Yield(
         tolerance_mm=tolerance_mm,
         samples=samples,
         as_cut=min(independent.as_cut, common.as_cut),
         tuned=min(independent.tuned, common.tuned),
         standard_error=error_of_the_lower(ByShop(margins.independent.tuned_db, margins.common.tuned_db)),
-        critical=_critical(sampler, tolerance_mm),
+        critical=tuple(critical),
         independent=independent,
         common=common,
+        critical_shares=tuple(critical.values()),
     )
 
 

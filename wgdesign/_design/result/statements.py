@@ -231,6 +231,24 @@ def is_sound(design: Design) -> bool:
     return _reason_not_to_cut(design) is None
 
 
+def short_verdict(design: Design) -> str:
+    """The verdict in a line, for a banner that has the `statements` below it."""
+    yields = design.verdict.yields
+    if not design.verdict.met:
+        return headline(design)
+    if not is_sound(design):
+        by = "by an exact part with perfect walls" if is_by_order(design.spec) else "at the given dimensions"
+        return f"The spec is met {by}, but a machined part is NOT expected to meet it."
+    conditions = []
+    if design.spec.hardware.tolerance_mm == 0:
+        conditions.append("by an exact part")
+    if yields and yields.as_cut < WANTED_YIELD:
+        conditions.append("once the screws are set")
+    if any(unknowns(design.spec, part_of(design))):
+        conditions.append("with the provisos below")
+    return ", ".join(["The spec is met in simulation", *conditions]) + "."
+
+
 def shop_warning(design: Design) -> str | None:
     """What whoever cuts the part must know first, if it cannot be expected to work as it comes off the machine."""
     yields = design.verdict.yields
