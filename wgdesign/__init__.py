@@ -14,9 +14,12 @@ from wgdesign._common.version import VERSION
 if TYPE_CHECKING:
     from wgdesign import export, mapping, measurement, solver, synthesis  # noqa: F401
     from wgdesign._commands.checking import verify
+    from wgdesign._commands.exploring import explore
     from wgdesign._commands.saving import kit, save, simulate
     from wgdesign._common.units import Medium
     from wgdesign._design.designing import calibrate, design, import_part
+    from wgdesign._design.difference import Difference, diff
+    from wgdesign._design.exploration import Exploration, Variant
     from wgdesign._design.judge.requirements import Finding, Quantity
     from wgdesign._design.machining.yields import ShopYield, Yield
     from wgdesign._design.result.design import Alternative, Design
@@ -57,8 +60,10 @@ __all__ = [
     "Comparison",
     "Design",
     "Diagnosis",
+    "Difference",
     "Environment",
     "ExistingPart",
+    "Exploration",
     "Extraction",
     "Feature",
     "Finding",
@@ -94,12 +99,15 @@ __all__ = [
     "Synthesis",
     "Tolerances",
     "Tuning",
+    "Variant",
     "Verdict",
     "Verification",
     "Yield",
     "calibrate",
     "compare",
     "design",
+    "diff",
+    "explore",
     "extract",
     "import_part",
     "kit",

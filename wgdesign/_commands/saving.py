@@ -12,12 +12,20 @@ from typing import Any, NamedTuple
 
 from wgdesign._body.block import Block
 from wgdesign._commands.figures import LAYOUT_PICTURE, Files, drawing_files, picture_files, started
-from wgdesign._commands.folder import MANIFEST, Replacing, checksum, is_untouched, publishing, require_writable
+from wgdesign._commands.folder import (
+    MANIFEST,
+    UNFINISHED,
+    Replacing,
+    checksum,
+    is_untouched,
+    publishing,
+    require_writable,
+)
 from wgdesign._commands.stale_pages import stale_pages
 from wgdesign._common.arguments import as_path
 from wgdesign._common.files import PathLike
 from wgdesign._common.messages import InputError, Progress, silent
-from wgdesign._design.result.design import Design, block_of, origin_of, part_of, wide_sweep_of
+from wgdesign._design.result.design import Design, block_of, origin_of, part_of, was_stopped, wide_sweep_of
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._design.store.reading import as_design, load_design
 from wgdesign._design.store.record import DESIGN_FILE, design_path, read_record
@@ -85,6 +93,11 @@ def require_saveable(
     """Whatever would stop `save`, found before the work that leads up to it."""
     require_writable(Path(folder), [name for name in extras.contents(spec) if name not in users_files], force)
     load_gmsh()
+
+
+def folder_for(design: Design, folder: Path) -> Path:
+    """Where a new design goes. One that was stopped early does not replace a design that is there."""
+    return folder / UNFINISHED if was_stopped(design) and (folder / DESIGN_FILE).exists() else folder
 
 
 def _is_noted_as_edited(design: Design) -> bool:

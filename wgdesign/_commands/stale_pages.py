@@ -9,6 +9,7 @@ from wgdesign._design.store.writing import revision
 VERIFICATION_PAGE = "verify.html"
 COMPARISON_PAGE = "compare.html"
 TUNING_PAGE = "tune.html"
+DIFFERENCE_PAGE = "diff.html"
 
 _REVISION_TAG = re.compile(rb'<meta name="revision" content="(\w+)">')
 
@@ -24,5 +25,5 @@ def _revision_of(page: Path) -> str | None:
 def stale_pages(folder: Path, design: Design, was_edited: bool) -> list[str]:
     """A page from a release that named no revision is trusted for as long as design.json is as it was written."""
     trusted = (revision(design),) if was_edited else (revision(design), None)
-    pages = (VERIFICATION_PAGE, COMPARISON_PAGE, TUNING_PAGE)
+    pages = (VERIFICATION_PAGE, COMPARISON_PAGE, TUNING_PAGE, DIFFERENCE_PAGE)
     return [name for name in pages if _revision_of(folder / name) not in trusted]

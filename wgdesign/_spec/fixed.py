@@ -9,7 +9,7 @@ _MOST_FIXED = 1000
 _LARGEST_MM = 1e5
 
 
-def _entries(table: Mapping[Any, Any]) -> list[tuple[str, Any]]:
+def entries_of(table: Mapping[Any, Any]) -> list[tuple[str, Any]]:
     """Each name with its value. Without quotes, TOML reads R2.width as a table R2 with the key width."""
     entries = []
     for key, value in table.items():
@@ -31,7 +31,7 @@ def _as_pairs(typed: Any) -> tuple[tuple[str, float], ...]:
         typed = {str(name): size_mm for name, size_mm in typed}  # as a Spec holds them
     if not isinstance(typed, Mapping):
         raise ValueError('must be a table of dimensions in mm, such as "R2.width" = 23.2')
-    entries = _entries(typed)
+    entries = entries_of(typed)
     if len(entries) > _MOST_FIXED:
         raise ValueError(f"has {len(entries)} dimensions, and the limit is {_MOST_FIXED}")
     sizes_mm: dict[str, float] = {}

@@ -176,7 +176,7 @@ def _explain(error: ValidationError, spec_keys: Any) -> str:
     return f"{'.'.join(place) or 'spec'}: {cause}"
 
 
-def _parsed(keys: Any, source: str, folder: Path) -> Spec:
+def spec_from(keys: Any, source: str, folder: Path) -> Spec:
     """The spec, with any file that it names looked for from a folder."""
     keys = plain(keys)
     if isinstance(keys, dict) and "matrix" in keys:
@@ -205,7 +205,7 @@ def parse_spec(keys: Mapping[str, Any], source: str = "spec") -> Spec:
         >>> spec.hardware.guide.name
         'WR-90'
     """
-    return _parsed(keys, source, folder=Path())
+    return spec_from(keys, source, folder=Path())
 
 
 def _quoted_line(text: str, error: Exception) -> str:
@@ -213,6 +213,16 @@ def _quoted_line(text: str, error: Exception) -> str:
     line_number = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(line_number[1]) - 1].strip()[:80] if line_number else ""
     return f" in {line!r}" if line else ""
+
+
+def read_keys(path: PathLike) -> dict[str, Any]:
+    """A spec file's keys as they were typed."""
+    text = read_text(as_path(path), limit_mb=1, words_matter=True)
+    try:
+        return tomllib.loads(text.replace("\xa0", " "))
+    except (ValueError, RecursionError) as error:
+        hint = "text needs straight quotes, and numbers a decimal point and no unit"
+        raise InputError(f"{path}: not valid TOML: {error}{_quoted_line(text, error)}; {hint}") from None
 
 
 def load_spec(path: PathLike) -> Spec:
@@ -229,13 +239,7 @@ def load_spec(path: PathLike) -> Spec:
         >>> wgdesign.load_spec("examples/dual_band.toml").passbands_ghz
         ((8.65, 8.78), (8.82, 8.85))
     """
-    text = read_text(as_path(path), limit_mb=1, words_matter=True)
-    try:
-        keys = tomllib.loads(text.replace("\xa0", " "))
-    except (ValueError, RecursionError) as error:
-        hint = "text needs straight quotes, and numbers a decimal point and no unit"
-        raise InputError(f"{path}: not valid TOML: {error}{_quoted_line(text, error)}; {hint}") from None
-    return _parsed(keys, str(path), folder=as_path(path).parent)
+    return spec_from(read_keys(path), str(path), folder=as_path(path).parent)
 
 
 def as_spec(spec: Spec | Mapping[str, Any] | PathLike) -> Spec:

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from wgdesign._commands.cli import bench, checks, designs, measurements
+from wgdesign._commands.cli import bench, checks, designs, measurements, trades
 from wgdesign._commands.cli.terminal import BAD_INPUT, SPELL_OUT
 from wgdesign._common.messages import InputError
 from wgdesign._common.signals import exiting_when_terminated
@@ -24,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (*designs.COMMANDS, *checks.COMMANDS, *measurements.COMMANDS, *bench.COMMANDS):
+for command in (*designs.COMMANDS, *trades.COMMANDS, *checks.COMMANDS, *measurements.COMMANDS, *bench.COMMANDS):
     app.command(command.__name__.removesuffix("_part"))(command)  # `import` is a keyword
 
 

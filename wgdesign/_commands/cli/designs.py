@@ -10,15 +10,9 @@ import typer
 
 import wgdesign
 from wgdesign._commands.cli import terminal
-from wgdesign._commands.cli.terminal import AsJson, Folder, Force
+from wgdesign._commands.cli.terminal import AsJson, Earlier, Folder, Force, SpecFile
 from wgdesign._common.files import packaged_text, write_text
 from wgdesign._common.messages import InputError, naming
-
-SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
-
-Earlier = Annotated[
-    Path | None, typer.Option("--from", metavar="OLD", help="Start from this folder's part, and keep its layout.")
-]
 
 _SYNTHESIS_KEYS = (
     "centre_ghz",
@@ -119,10 +113,8 @@ def design(
         share_imports("wgdesign._design.search.pairing")
         import_module("wgdesign._commands.saving")  # meanwhile, as starting the helper waits for that
     with helper_process(out) as helper:
-        from wgdesign._commands.folder import UNFINISHED, locked
-        from wgdesign._commands.saving import Extras, require_saveable, save_with
-        from wgdesign._design.result.design import was_stopped
-        from wgdesign._design.store.record import DESIGN_FILE
+        from wgdesign._commands.folder import locked
+        from wgdesign._commands.saving import Extras, folder_for, require_saveable, save_with
 
         extras = Extras(stl, mesh_format)
         earlier = wgdesign.load_design(start) if start else None
@@ -138,7 +130,7 @@ def design(
                     progress=progress,
                     cores=usable_cores(),
                 )
-            folder = out / UNFINISHED if was_stopped(result) and (out / DESIGN_FILE).exists() else out
+            folder = folder_for(result, out)
             if folder != out:
                 terminal.warn([f"the design in {out} is left as it was, and the unfinished one goes to {folder}"])
             save_with(helper, result, folder, force, extras, progress)

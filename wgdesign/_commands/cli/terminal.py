@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from wgdesign._common.text import Table
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `design` wrote.")]
+SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML spec; `init` writes one to start from.")]
+Earlier = Annotated[
+    Path | None, typer.Option("--from", metavar="OLD", help="Start from this folder's part, and keep its layout.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that you made or edited.")]
 
