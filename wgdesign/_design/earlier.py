@@ -51,11 +51,14 @@ class OtherLayoutError(Exception):
     """The spec needs another layout than the earlier part's. The message is the reason."""
 
 
-def _isometry(plan: Plan, spec: Spec) -> Isometry:
-    """The rotation or reflection that puts each port on its face."""
+def _isometry(earlier: Design, spec: Spec) -> Isometry:
+    """The rotation or reflection that puts each port on its face. Where neither spec names any, it is none."""
+    plan = part_of(earlier).plan
     faces = envelope_of(spec).faces or usual_faces(spec)
     if len(faces) != len(plan.port_guides):
         raise OtherLayoutError("one is a filter and the other a diplexer")
+    if not (spec.port or earlier.spec.port):
+        return ISOMETRIES[0]
     for isometry in ISOMETRIES:
         if tuple(isometry(face) for face in faces_of(plan)) == faces:
             return isometry
@@ -154,15 +157,15 @@ def _with_suitable_cutter(layout: Layout, sizes_mm: Array, is_scaled: bool) -> S
     return next((own for own in choices if not is_held_by_cutter(*own)), choices[-1])
 
 
-def _in_new_hardware(earlier: Part, spec: Spec, scale: float) -> Part:
+def _in_new_hardware(earlier: Design, spec: Spec, scale: float) -> Part:
     """The part with its sizes times `scale`, and with the spec's guide and cutter. Stock screws cannot be scaled."""
-    isometry = _isometry(earlier.plan, spec)
-    layout = earlier.layout
-    sizes_mm = earlier.sizes_mm
+    isometry = _isometry(earlier, spec)
+    layout = part_of(earlier).layout
+    sizes_mm = part_of(earlier).sizes_mm
     if isometry != ISOMETRIES[0]:
         layout, sizes_mm = reoriented(layout, sizes_mm, isometry)
     sizes = layout.by_dimension(scale * sizes_mm)
-    is_scaled = scale != 1 or not _has_same_guide(earlier.hardware, spec.hardware)
+    is_scaled = scale != 1 or not _has_same_guide(layout.hardware, spec.hardware)
     hardware = spec.hardware
     if is_scaled:
         for guide in layout.plan.port_guides:
@@ -194,7 +197,7 @@ def _has_new_circuit(earlier: Spec, spec: Spec) -> bool:
 def start_from(earlier: Design, spec: Spec) -> Start:
     """The earlier part as a start for the spec. Raises OtherLayoutError if its layout will not do."""
     model = part_of(earlier)
-    _isometry(model.plan, spec)
+    _isometry(earlier, spec)  # first, as the rest needs like ports
     aims = aims_for(earlier, spec)
     frequencies = _frequency_map(earlier.spec, spec, model.plan.is_notch)
     centre_ghz = Aim.spanning(origin_of(earlier).aims).bands.centre_ghz
@@ -202,7 +205,7 @@ def start_from(earlier: Design, spec: Spec) -> Start:
     has_same_guide = _has_same_guide(model.hardware, spec.hardware)
     if has_same_guide and abs(scale - 1) < _MOST_SHIFT_UNSCALED:
         scale = 1.0
-    part = _as_its_plan_says(_in_new_hardware(model, spec, scale))
+    part = _as_its_plan_says(_in_new_hardware(earlier, spec, scale))
     mapped_aims = aims
     if not has_own_circuit(spec):
         mapped_aims = tuple(_mapped_aim(aim, frequencies, scale, spec.hardware.guide.a_mm) for aim in aims)
@@ -224,7 +227,7 @@ def kept_origin(earlier: Design, spec: Spec, aims: Sequence[Aim]) -> tuple[Origi
     start = earlier.calibrated
     has_same_bands = old.passbands_ghz == spec.passbands_ghz and _has_same_guide(old.hardware, spec.hardware)
     stated = [(own.return_loss_db, own.zeros, own.matrix) if has_own_circuit(own) else None for own in (old, spec)]
-    has_same_faces = _isometry(part_of(earlier).plan, spec) == ISOMETRIES[0]
+    has_same_faces = _isometry(earlier, spec) == ISOMETRIES[0]
     if start and has_same_bands and has_same_faces and stated[0] == stated[1]:
         part = part_for(spec, replace(part_of(start).layout, hardware=spec.hardware), part_of(start).sizes_mm)
         if is_valid(part.layout, part.sizes_mm):
@@ -241,9 +244,10 @@ def _has_its_limits(earlier: Design, spec: Spec, part: Part) -> bool:
     """Whether a part meets all but the yield, with any screws that are asked for, and with any new [margin]."""
     if not is_valid(part.layout, part.sizes_mm) or (screw_policy(spec) is True and not part.layout.screws):
         return False
-    old = part_of(earlier)
-    if len(short_guides_mm(part.layout, part.sizes_mm)) > len(short_guides_mm(old.layout, old.sizes_mm)):
-        return False  # as for a larger flange
+    if spec.hardware.flange_pattern != earlier.spec.hardware.flange_pattern and short_guides_mm(
+        part.layout, part.sizes_mm
+    ):
+        return False
     if not (nominal_verdict(spec, part).met and has_no_fault(spec, part)):
         return False
     return spec.margin == earlier.spec.margin or not missed_margin(spec, part)
@@ -254,7 +258,7 @@ def as_it_is(earlier: Design, spec: Spec, start: Start, progress: Progress) -> S
     old = part_of(earlier)
     if not _has_same_guide(old.hardware, spec.hardware) or _has_new_circuit(earlier.spec, spec):
         return None
-    part = _in_new_hardware(old, spec, scale=1.0)
+    part = _in_new_hardware(earlier, spec, scale=1.0)
     if part.plan == start.part.plan and np.array_equal(part.sizes_mm, start.part.sizes_mm):
         part = start.part  # so that it is solved only once
     is_whole = len(part.layout.screws) == len(old.layout.screws) and part.pocket.radius_mm == old.pocket.radius_mm
