@@ -178,7 +178,8 @@ class Bench:
             name, _ = culprit
             tried = (moves_to(self.sampler, fitted.built, candidate, channel) for candidate in candidates)
             stopped = list({screw for own in tried for screw in own.stopped if length_of(screw.owner).name == name})
-        f_ghz = np.union1d(np.linspace(bare.f_ghz[0], bare.f_ghz[-1], 601), fitter.near(bare).f_ghz)
+        f_ghz = np.concatenate([np.linspace(bare.f_ghz[0], bare.f_ghz[-1], 601), fitter.near(bare).f_ghz])
+        f_ghz = np.unique(f_ghz.round(9))  # to 1 Hz, or some would differ only in their last bit
         expected_s = observed.with_model(setting).s(f_ghz)
         return Tuning(
             state=state,
