@@ -15,6 +15,7 @@ OWN_SPECS = {
     "poles": spec(order=4, zeros=[1.6, 2.2], hardware={"screws": True}),
     "bridged": spec(passbands_ghz=[[10.4, 11.52]], order=4, return_loss_db=16, zeros=[-2.2, 2.2]),
     "triplet": matrix_spec(TRIPLET, hardware={"screws": True}),
+    "toleranced": datasheet(return_loss_db=20, hardware={"tolerance_mm": 0.02}),
     "hot": datasheet(insertion_loss_db=0.5, environment={"temperature_c": [-40, 85]}),
 }
 

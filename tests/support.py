@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import os
+import shutil
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -63,6 +65,16 @@ def run(*arguments):
     return SimpleNamespace(status=ended.value.code, out=out.getvalue(), err=err.getvalue())
 
 
+def browser_command(profile):
+    """The start of the command for a real browser without a window. The test is skipped if there is none."""
+    if (browser := shutil.which("chromium") or shutil.which("google-chrome")) is None:
+        assert not os.environ.get("WGDESIGN_REQUIRE_BROWSER")
+        pytest.skip("Chromium is not installed")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
+    flags += " --disable-component-update" + " --no-sandbox" * (os.name != "nt" and os.geteuid() == 0)
+    return [browser, *flags.split(), f"--user-data-dir={profile}"]
+
+
 def spec(**keys):
     return wgdesign.parse_spec({"passbands_ghz": [[9.9, 10.1]], "order": 3, "return_loss_db": 20} | keys)
 
@@ -84,6 +96,24 @@ def diplexer(guide="WR-90", **hardware):
     channels = [{"passbands_ghz": [centre_ghz * low, centre_ghz * (low + 0.015)]} for low in (0.95, 1.035)]
     keys = {"channel": channels, "order": 2, "return_loss_db": 15, "isolation_db": 15}
     return wgdesign.parse_spec(keys | {"hardware": {"waveguide": guide, **hardware}})
+
+
+def changed(design, **keys):
+    """The spec of a design as it was typed, with other keys. Those of `hardware` are added, and None removes one."""
+    typed = design.spec.model_dump(exclude_unset=True, exclude_none=True)
+    hardware = typed.get("hardware", {}) | keys.pop("hardware", {})
+    return wgdesign.parse_spec(
+        {key: value for key, value in (typed | keys).items() if value is not None} | {"hardware": hardware}
+    )
+
+
+def moved(design, by_ghz=0.0, times=1.0, **keys):
+    """The spec of a filter, with every band at another frequency."""
+    spec = design.spec
+    keys["passbands_ghz"] = times * np.array(spec.passbands_ghz) + by_ghz
+    if spec.stopband:
+        keys["stopband"] = [dict(table) | {"ghz": times * np.array(table.ghz) + by_ghz} for table in spec.stopband]
+    return changed(design, **keys)
 
 
 def plain_tee():

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from blind_bench import Setup, trial
 from simulated_bench import as_built, common_errors_mm, is_in_spec, on_the_bench, random_errors_mm, swept, turned
-from support import DATA, perfect_sweep, run, spec
+from support import DATA, browser_command, perfect_sweep, run, spec
 
 import wgdesign
 from wgdesign._common.units import wavenumber
@@ -175,12 +175,7 @@ def wait_for(condition):
 @contextmanager
 def page_title(page, profile):
     """A function that gives the title of the page as a real browser, left alone, now shows it."""
-    if (browser := shutil.which("chromium") or shutil.which("google-chrome")) is None:
-        assert not os.environ.get("WGDESIGN_REQUIRE_BROWSER")
-        pytest.skip("Chromium is not installed")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += " --disable-component-update --remote-debugging-port=0" + " --no-sandbox" * (os.geteuid() == 0)
-    command = [browser, *flags.split(), f"--user-data-dir={profile}", page.as_uri()]
+    command = [*browser_command(profile), "--remote-debugging-port=0", page.as_uri()]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
             port_file = profile / "DevToolsActivePort"

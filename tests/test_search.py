@@ -13,7 +13,7 @@ from simulated_bench import as_built, swept
 from support import DATA, datasheet, run
 
 import wgdesign
-from wgdesign._design.designing import _alternatives
+from wgdesign._design.chosen import _alternatives
 from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.statements import choice_line, statements
