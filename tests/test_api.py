@@ -69,6 +69,7 @@ CLASSES = {name: value for name, value in PUBLIC.items() if inspect.isclass(valu
 CHOICES = [name for name, value in CLASSES.items() if issubclass(value, enum.Enum)]
 WITH_EXAMPLES = (
     "parse_spec load_spec synthesise design import_part save tolerance read_measurement compare tune extract"
+    " diff explore"
 )
 
 
@@ -92,7 +93,7 @@ def classes_in(annotation):
 
 def results_of(value):
     """The annotations of what a function returns, or of a class's public fields, properties and methods."""
-    scope = vars(sys.modules[value.__module__]) | {"Network": object}
+    scope = vars(sys.modules[value.__module__]) | {"Network": object, "Axes": object}
     if inspect.isfunction(value):
         return [typing.get_type_hints(value, scope)["return"]]
     if issubclass(value, pydantic.BaseModel):
