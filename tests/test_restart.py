@@ -86,8 +86,10 @@ def test_a_part_that_lacks_only_its_yield_is_not_left_as_it_is(designed):
     old = designed("toleranced")
     eased = wgdesign.design(changed(old, return_loss_db=18), start=old)
     assert UNCHANGED in eased.provenance and eased.verdict.met and eased.dimensions_mm == old.dimensions_mm
-    edited = old.with_dimensions({"R2.length": old.dimensions_mm["R2.length"] + 0.055})
-    assert edited.verdict.margin_db > 0 and not edited.verdict.met
+    edited = old.with_dimensions({"R2.length": old.dimensions_mm["R2.length"] + 0.048})
+    assert (
+        edited.verdict.margin_db > 0 and 0.8 < edited.verdict.yields.tuned < 0.9
+    )  # too near for a few samples to tell
     new = wgdesign.design(old.spec, start=edited)
     assert new.verdict.met and KEPT in new.provenance and 0.9 <= new.verdict.yields.tuned < old.verdict.yields.tuned
 

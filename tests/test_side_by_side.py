@@ -13,7 +13,7 @@ from support import EXAMPLES, browser_command, changed, contents, datasheet, pla
 import wgdesign
 from wgdesign._commands.exploring import _subfolders
 from wgdesign._design.store.writing import design_text
-from wgdesign._report.side_by_side import difference_line, difference_tables, exploration_line
+from wgdesign._report.side_by_side import difference_line, difference_tables, exploration_line, exploration_remarks
 from wgdesign._spec.varying import key_and_values, with_value
 
 MARKUP = "<img src=x onerror=document.title=1></script>&amp;"
@@ -54,6 +54,15 @@ def test_diff_gives_the_last_less_the_first_and_what_changed_in_the_spec(tmp_pat
     page = (tmp_path / "c" / "diff.html").read_text(encoding="utf-8")
     (chart,) = charts_in(page).values()
     assert {trace["name"] for trace in chart["data"]} == {"a", "b", "c", "mask"} and "c: The spec is NOT met" in page
+    assert '<p class="headline">' in page
+
+
+def test_diff_counts_what_moved_by_more_than_the_tolerance():
+    first = plain_row(hardware={"tolerance_mm": 0.02})
+    moves_mm = {"R1.length": 0.01, "R2.length": -0.03, "R3.length": 0.015}
+    last = first.with_dimensions({name: first.dimensions_mm[name] + mm for name, mm in moves_mm.items()})
+    line = difference_line(wgdesign.Difference(("a", "b"), (first, last)))
+    assert "b, 3 of" in line and line.endswith("up to 0.0300 mm. Of those, 1 moved by more than the tolerance.")
 
 
 def test_diff_takes_unlike_parts_and_like_names(designed):
@@ -139,12 +148,12 @@ def test_a_miss_and_a_refusal_do_not_stop_the_rest_and_the_page_shows_text_as_te
     assert (met["cavities"], missed["cavities"]) == (3, 2) and "rejection" in missed["shortfalls"][-1]
     assert wgdesign.load_design(missed["folder"]).spec.order == 2
     page = (out / "explore.html").read_text(encoding="utf-8")
-    assert (
-        all((out / address).exists() for address in re.findall(r'href="([^"]*report.html)"', page))
-        and "order_3/" in page
-    )
+    addresses = re.findall(r'href="([^"]*report.html)"', page)
+    assert addresses == ["order_3/report.html", "order_2/report.html"] and (out / addresses[1]).exists()
     on_the_line, crossed = charts_in(page)["Cavities"]["data"]
     assert (on_the_line["x"], on_the_line["y"], crossed["x"], crossed["y"]) == ([1], [3], [2], [2])
+    assert '<p class="headline">' in page
+    assert charts_in(page)["Cavities"]["layout"]["xaxis"]["ticktext"][0].startswith("&lt;img")  # Plotly reads tags
 
     command = [*browser_command(tmp_path), "--dump-dom", (out / "explore.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
@@ -174,9 +183,8 @@ def test_an_easier_value_gets_the_cheaper_part_and_a_like_one_the_same():
     found = wgdesign.explore(datasheet(zeros=[]), "stopband.rejection_db", [45, 44, 10])
     first, like, easier = (variant.design for variant in found.variants)
     assert like.dimensions_mm == first.dimensions_mm and "unchanged" in like.provenance
-    assert (
-        easier.verdict.met and len(easier.dimensions_mm) < len(first.dimensions_mm) and "cheaper" in easier.provenance
-    )
+    assert easier.verdict.met and len(easier.dimensions_mm) < len(first.dimensions_mm)
+    assert "cheaper" in easier.provenance and exploration_remarks(found)[0].endswith("is that of 45")
     assert like.spec == changed(first, stopband=[dict(table) | {"rejection_db": 44} for table in first.spec.stopband])
 
 

@@ -97,6 +97,14 @@ def test_the_report_leads_with_the_figures_and_has_the_critical_dimensions(desig
     assert rated.verdict.limits[-1].worst == pytest.approx(power_w) == key_figures(rated).power_w
 
 
+def test_the_key_figures_are_the_tuned_yield_and_the_worst_bands_loss(designed):
+    verdict = designed("paper_dual_band").verdict
+    figures = key_figures(designed("paper_dual_band"))
+    assert figures.yield_fraction == verdict.yields.tuned > verdict.yields.as_cut
+    better_db, worse_db = sorted(band.insertion_loss_db for band in verdict.passbands)
+    assert figures.insertion_loss_db == worse_db > better_db
+
+
 def test_a_critical_dimensions_share_is_what_a_full_solve_gives(designed):
     design = designed("toleranced")
     yields = design.verdict.yields
