@@ -117,16 +117,21 @@ def _finish_notes(missed: Search) -> list[str]:
     return []
 
 
-def optimised_design(search: Search, limit_s: float, origin: Origin, calibrated: Design | None) -> Design:
-    """The design of the best part that a search has found."""
+def chosen_by(search: Search) -> Candidate:
+    """The best part of a search, with its yield from all the samples if the search gave up on it after a few."""
+    best = search.best()
+    if best.yields is None or best.yields.samples >= SAMPLES or search.stop:
+        return best
+    sampler = Sampler.by_rule(search.spec, best.part)
+    return replace(best, yields=estimate_yield(sampler, search.spec.hardware.tolerance_mm, progress=search.progress))
+
+
+def optimised_design(
+    search: Search, chosen: Candidate, limit_s: float, origin: Origin, calibrated: Design | None
+) -> Design:
+    """The design of the part that a search has chosen."""
     spec = search.spec
     stopped = search.stop
-    chosen = search.best()
-    yields = chosen.yields
-    if yields and yields.samples < SAMPLES and not stopped:  # the search gave up on it after a few
-        yields = estimate_yield(
-            Sampler.by_rule(spec, chosen.part), spec.hardware.tolerance_mm, progress=search.progress
-        )
     notes = (_stop_note(stopped, limit_s),) if stopped else tuple(search.notes)
     return Design(
         as_cut(spec, chosen.part),
@@ -135,18 +140,18 @@ def optimised_design(search: Search, limit_s: float, origin: Origin, calibrated:
         calibrated=calibrated,
         notes=(*notes, *_cutter_notes(spec, chosen.part, is_kept=isinstance(search, Restart))),
         interrupted=stopped == Stop.INTERRUPTED,
-        _searched=Searched(chosen.part, yields, stopped=bool(stopped)),
+        _searched=Searched(chosen.part, chosen.yields, stopped=bool(stopped)),
     )
 
 
 def searched_design(search: Search, limit_s: float) -> Design:
     """The design from a search that started from nothing, with its calibrated start and what else was tried."""
     spec = search.spec
-    chosen = search.best()
+    chosen = chosen_by(search)
     aims = [as_built(aim, chosen.part.plan, channel) for channel, aim in enumerate(chosen.aims, start=1)]
     kept = [Estimator(own).with_a_matrix(aim) for own, aim in zip(filters_of(spec), aims, strict=True)]
     start = calibrated_design(spec, kept, chosen.calibrated, search.mapper.curves)
     if is_datasheet(spec) and not (search.stop or search.is_met()):
         search.notes += _finish_notes(search)
-    found = optimised_design(search, limit_s, origin_of(start), start)
+    found = optimised_design(search, chosen, limit_s, origin_of(start), start)
     return replace(found, alternatives=_alternatives(search, chosen)) if is_datasheet(spec) else found

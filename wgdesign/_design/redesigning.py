@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from wgdesign._common.messages import InputError, Notice
-from wgdesign._design.chosen import as_cut, optimised_design, searched_design
+from wgdesign._design.chosen import as_cut, chosen_by, optimised_design, searched_design
 from wgdesign._design.earlier import (
     OtherLayoutError,
     aims_for,
@@ -21,7 +21,8 @@ from wgdesign._layout.fixed import fixed_sizes_mm
 
 
 def _restarted(restart: Restart, limit_s: float, earlier: Design) -> Design:
-    found = optimised_design(restart, limit_s, *kept_origin(earlier, restart.spec, restart.best().aims))
+    chosen = chosen_by(restart)
+    found = optimised_design(restart, chosen, limit_s, *kept_origin(earlier, restart.spec, chosen.aims))
     return replace(found, provenance=provenance(earlier, found, restart.start))
 
 
