@@ -52,7 +52,7 @@ class OtherLayoutError(Exception):
 
 
 def _isometry(earlier: Design, spec: Spec) -> Isometry:
-    """The rotation or reflection that puts each port on its face. Where neither spec names any, it is none."""
+    """The rotation or reflection that puts each port on its face; the identity if neither spec names faces."""
     plan = part_of(earlier).plan
     faces = envelope_of(spec).faces or usual_faces(spec)
     if len(faces) != len(plan.port_guides):
@@ -157,11 +157,10 @@ def _with_suitable_cutter(layout: Layout, sizes_mm: Array, is_scaled: bool) -> S
     return next((own for own in choices if not is_held_by_cutter(*own)), choices[-1])
 
 
-def _in_new_hardware(earlier: Design, spec: Spec, scale: float) -> Part:
-    """The part with its sizes times `scale`, and with the spec's guide and cutter. Stock screws cannot be scaled."""
-    isometry = _isometry(earlier, spec)
-    layout = part_of(earlier).layout
-    sizes_mm = part_of(earlier).sizes_mm
+def _in_new_hardware(earlier: Part, spec: Spec, isometry: Isometry, scale: float) -> Part:
+    """The part turned and scaled, with the spec's guide and cutter. Stock screws cannot be scaled."""
+    layout = earlier.layout
+    sizes_mm = earlier.sizes_mm
     if isometry != ISOMETRIES[0]:
         layout, sizes_mm = reoriented(layout, sizes_mm, isometry)
     sizes = layout.by_dimension(scale * sizes_mm)
@@ -197,7 +196,7 @@ def _has_new_circuit(earlier: Spec, spec: Spec) -> bool:
 def start_from(earlier: Design, spec: Spec) -> Start:
     """The earlier part as a start for the spec. Raises OtherLayoutError if its layout will not do."""
     model = part_of(earlier)
-    _isometry(earlier, spec)  # first, as the rest needs like ports
+    isometry = _isometry(earlier, spec)
     aims = aims_for(earlier, spec)
     frequencies = _frequency_map(earlier.spec, spec, model.plan.is_notch)
     centre_ghz = Aim.spanning(origin_of(earlier).aims).bands.centre_ghz
@@ -205,7 +204,7 @@ def start_from(earlier: Design, spec: Spec) -> Start:
     has_same_guide = _has_same_guide(model.hardware, spec.hardware)
     if has_same_guide and abs(scale - 1) < _MOST_SHIFT_UNSCALED:
         scale = 1.0
-    part = _as_its_plan_says(_in_new_hardware(earlier, spec, scale))
+    part = _as_its_plan_says(_in_new_hardware(model, spec, isometry, scale))
     mapped_aims = aims
     if not has_own_circuit(spec):
         mapped_aims = tuple(_mapped_aim(aim, frequencies, scale, spec.hardware.guide.a_mm) for aim in aims)
@@ -244,9 +243,8 @@ def _has_its_limits(earlier: Design, spec: Spec, part: Part) -> bool:
     """Whether a part meets all but the yield, with any screws that are asked for, and with any new [margin]."""
     if not is_valid(part.layout, part.sizes_mm) or (screw_policy(spec) is True and not part.layout.screws):
         return False
-    if spec.hardware.flange_pattern != earlier.spec.hardware.flange_pattern and short_guides_mm(
-        part.layout, part.sizes_mm
-    ):
+    has_new_flange = spec.hardware.flange_pattern != earlier.spec.hardware.flange_pattern
+    if has_new_flange and short_guides_mm(part.layout, part.sizes_mm):
         return False
     if not (nominal_verdict(spec, part).met and has_no_fault(spec, part)):
         return False
@@ -258,7 +256,7 @@ def as_it_is(earlier: Design, spec: Spec, start: Start, progress: Progress) -> S
     old = part_of(earlier)
     if not _has_same_guide(old.hardware, spec.hardware) or _has_new_circuit(earlier.spec, spec):
         return None
-    part = _in_new_hardware(earlier, spec, scale=1.0)
+    part = _in_new_hardware(old, spec, _isometry(earlier, spec), scale=1.0)
     if part.plan == start.part.plan and np.array_equal(part.sizes_mm, start.part.sizes_mm):
         part = start.part  # so that it is solved only once
     is_whole = len(part.layout.screws) == len(old.layout.screws) and part.pocket.radius_mm == old.pocket.radius_mm

@@ -184,18 +184,19 @@ def exploration_tables(exploration: Exploration) -> list[Table]:
 
 
 def exploration_remarks(exploration: Exploration) -> list[str]:
-    designs = {own.label: own.design for own in exploration.variants if own.design}
-    is_from_earlier = [bool(design.provenance) for design in designs.values()]
+    """Sentences on how each value's design came about, or why it has none, and then on how the designs differ."""
+    difference = exploration.difference
+    is_from_earlier = [bool(design.provenance) for design in difference.designs]
     remarks = []
     if any(is_from_earlier) and not is_from_earlier[0]:
-        remarks.append(f"the earlier part, from which the others start, is that of {next(iter(designs))}")
+        remarks.append(f"the earlier part, from which the others start, is that of {difference.labels[0]}")
     for variant in exploration.variants:
         with_value = f"with {exploration.key} = {variant.label}"
         if variant.design is None:
             remarks.append(f"{with_value}, there is no design: {variant.refusal}")
         elif variant.design.provenance:
             remarks.append(f"{with_value}: {variant.design.provenance.removesuffix('.')}")
-    return remarks + (difference_remarks(exploration.difference) if designs else [])
+    return remarks + difference_remarks(difference)
 
 
 def _trade_chart(exploration: Exploration, figures: Sequence[KeyFigures | None], title: str) -> charts.Chart:
