@@ -5,10 +5,9 @@ from contextlib import suppress
 from functools import cache
 
 import pytest
-from support import BENCH, DIPLEXER, EXAMPLES, TRIPLET, datasheet, matrix_spec, spec
+from support import BENCH, DIPLEXER, EXAMPLES, TRIPLET, datasheet, matrix_spec, spec, stored
 
 import wgdesign
-from wgdesign._design.store.writing import design_text
 from wgdesign._processes import one_thread
 
 OWN_SPECS = {
@@ -76,7 +75,7 @@ def saved(designed, tmp_path_factory, of_the_run):
 def bench_part(tmp_path_factory):
     """A folder with the design that the files in data/bench are sweeps of."""
     path = tmp_path_factory.mktemp("bench_part")
-    (path / "design.json").write_text(design_text(wgdesign.import_part(BENCH / "part.toml")), encoding="utf-8")
+    stored(wgdesign.import_part(BENCH / "part.toml"), path)
     return path
 
 

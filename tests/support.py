@@ -15,6 +15,7 @@ import pytest
 import wgdesign
 from wgdesign._commands.cli import main
 from wgdesign._common.units import HIGH, LOW, X, Y
+from wgdesign._design.store.writing import design_text
 from wgdesign._spec.catalogue import guides
 from wgdesign.solver._pocket import Pocket, Wall
 
@@ -139,6 +140,13 @@ def plain_row(**keys):
 def perfect_sweep(design, f_ghz=None):
     network = design.response(f_ghz)
     return wgdesign.Measurement("perfect", network.f / 1e9, network.s, np.ones(network.s.shape[1:], bool), True)
+
+
+def stored(design, folder):
+    """The folder, with the design's design.json in it and none of the files that take time to write."""
+    folder.mkdir(exist_ok=True)
+    (folder / "design.json").write_text(design_text(design), encoding="utf-8")
+    return folder
 
 
 def contents(folder):

@@ -7,7 +7,7 @@ import pytest
 from blind_bench import Analyser, Setup, cut_part
 from random_specs import notch_datasheet, with_a_real_tolerance
 from simulated_bench import swept, turned
-from support import EXAMPLES, datasheet
+from support import EXAMPLES, datasheet, stored
 
 import wgdesign
 from wgdesign._common.messages import Notice, silent
@@ -40,7 +40,6 @@ from wgdesign._design.search.selection import Selection
 from wgdesign._design.search.shortlist import Prospect, Shortlist, prospects, shortlists_of
 from wgdesign._design.search.stopping import Batch
 from wgdesign._design.search.trial import Candidate, FilterTrial, Outcome, best_of
-from wgdesign._design.store.writing import design_text
 from wgdesign._layout.arrangement import arrangement_of
 from wgdesign._layout.plan import Mode
 from wgdesign._spec.envelope import ANY_ENVELOPE, Envelope
@@ -158,7 +157,7 @@ def test_a_cross_coupling_may_grow_but_keeps_its_sign(zeros, sign):
 def test_imaginary_zeros_are_stored(tmp_path):
     design = wgdesign.design(steep(subband=FLAT, max_length_mm=90, order=6), tune=False)
     assert any(zero.imag for zero in origin_of(design).aims[0].zeros)
-    (tmp_path / "design.json").write_text(design_text(design), encoding="utf-8")
+    stored(design, tmp_path)
     assert wgdesign.load_design(tmp_path).synthesis.matrix == pytest.approx(design.synthesis.matrix)
 
 
@@ -198,7 +197,7 @@ def test_a_notchs_matrix_has_its_response_and_it_opens_as_it_was_stored(small_no
     by_matrix = matrix_response(synthesis.matrix, normalised_frequency(f_ghz, synthesis.centre_ghz, synthesis.span_ghz))
     assert np.abs(by_matrix) == pytest.approx(np.abs(synthesis.response(f_ghz).s), abs=0.08)  # a narrow-band form
     assert synthesis.response([9.41]).s_db[0, 1, 0] < -20
-    (tmp_path / "design.json").write_text(design_text(small_notch), encoding="utf-8")
+    stored(small_notch, tmp_path)
     reopened = wgdesign.load_design(tmp_path)
     assert (part_of(reopened).plan, reopened.verdict) == (part_of(small_notch).plan, small_notch.verdict)
     assert reopened.synthesis.matrix == pytest.approx(synthesis.matrix)

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support import EXAMPLES, changed, datasheet, run, spec
+from support import EXAMPLES, changed, datasheet, run, spec, stored
 
 import wgdesign
 from wgdesign._design.result.design import part_of
-from wgdesign._design.store.writing import design_text, revision
+from wgdesign._design.store.writing import revision
 
 TOP = "passbands_ghz = [[9.9, 10.1]]\norder = 3\nreturn_loss_db = 20\n"
 
@@ -60,7 +60,7 @@ def test_a_fixed_dimension_lasts_through_screws_and_centring_and_still_errs(tmp_
     assert {name: design.dimensions_mm[name] for name in fixed} == pytest.approx(fixed, abs=5e-5)
     assert design.dimensions_mm["R3.width"] == pytest.approx(23.2, abs=2e-4)  # its mirror twin follows
 
-    (tmp_path / "design.json").write_text(design_text(design), encoding="utf-8")
+    stored(design, tmp_path)
     assert wgdesign.load_design(tmp_path).spec.fixed == design.spec.fixed
     free = wgdesign.design(changed(design, fixed={}), start=design)
     assert free.dimensions_mm == design.dimensions_mm and revision(free) != revision(design)

@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from support import EXAMPLES, contents, run, spec
+from support import EXAMPLES, contents, run, spec, stored
 
 import wgdesign
 from wgdesign._commands.stale_pages import stale_pages
-from wgdesign._design.store.writing import design_text, revision
+from wgdesign._design.store.writing import revision
 
 SPEC = EXAMPLES / "dual_band.toml"
 
@@ -216,7 +216,7 @@ def test_a_version_2_folder_keeps_its_comparison_when_it_is_simulated(folder):
 
 def test_a_tiny_custom_guide_can_be_reopened(tmp_path):
     design = wgdesign.design(spec(passbands_ghz=[[280, 284]], order=2, hardware={"a_mm": 0.71, "b_mm": 0.355}))
-    (tmp_path / "design.json").write_text(design_text(design))
+    stored(design, tmp_path)
     assert wgdesign.load_design(tmp_path).dimensions_mm == design.dimensions_mm
 
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import EXAMPLES, datasheet, perfect_sweep, plain_row
+from support import EXAMPLES, datasheet, perfect_sweep, plain_row, stored
 
 import wgdesign
 from wgdesign._common.sparameters import THROUGH
@@ -22,7 +22,6 @@ from wgdesign._design.result.cautions import unknowns
 from wgdesign._design.result.design import part_of, wide_sweep_of
 from wgdesign._design.result.statements import spurious_line, statements
 from wgdesign._design.search.trial import cost
-from wgdesign._design.store.writing import design_text
 from wgdesign._layout.screws import with_cavity_screws
 from wgdesign._report.bench import tuning_tables
 from wgdesign._spec.model import bands_of
@@ -162,7 +161,7 @@ def test_the_search_gives_the_cavities_unlike_widths_and_the_design_opens_again(
     assert design.verdict.met
     assert np.ptp([design.dimensions_mm[f"R{number}.width"] for number in (1, 2, 3)]) > 2
     assert design.response(np.linspace(11, 17.6, 4001)).s_db[:, 1, 0].max() < -12
-    (tmp_path / "design.json").write_text(design_text(design), encoding="utf-8")
+    stored(design, tmp_path)
     assert wgdesign.load_design(tmp_path).dimensions_mm == design.dimensions_mm
 
 

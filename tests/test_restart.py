@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from support import DATA, EXAMPLES, ROOT, changed, contents, datasheet, moved, plain_row, run, spec
+from support import DATA, EXAMPLES, ROOT, changed, contents, datasheet, moved, plain_row, run, spec, stored
 
 import wgdesign
 from wgdesign._commands.saving import column_label
 from wgdesign._design.optimiser.frequency_map import FrequencyMap
 from wgdesign._design.result.design import part_of
-from wgdesign._design.store.writing import design_text
 from wgdesign._numerics.least_squares import Inequalities
 from wgdesign._numerics.minimax import BOTH_WAYS, Linearised, nearest_step
 
@@ -25,8 +24,7 @@ def changes_mm(old, new):
 
 
 def reopened(design, folder):
-    (folder / "design.json").write_text(design_text(design), encoding="utf-8")
-    return wgdesign.load_design(folder)
+    return wgdesign.load_design(stored(design, folder))
 
 
 @pytest.fixture(scope="module")
@@ -164,6 +162,8 @@ def test_the_part_is_turned_to_its_new_faces(exact):
     new = wgdesign.design(changed(exact, port=[{"face": "+y"}, {"face": "-y"}]), start=exact)
     assert [port.normal for port in new.ports] == [(0, 1, 0), (0, -1, 0)]
     assert new.verdict.met and new.dimensions_mm == exact.dimensions_mm
+    back = wgdesign.design(exact.spec, start=new)
+    assert [port.normal for port in back.ports] == [(-1, 0, 0), (1, 0, 0)] and back.verdict.met
 
 
 def test_the_hardware_that_a_spec_states_is_given(exact, designed):

@@ -8,21 +8,14 @@ import subprocess
 from unittest import mock
 
 import pytest
-from support import EXAMPLES, browser_command, changed, contents, datasheet, plain_row, run, spec
+from support import EXAMPLES, browser_command, changed, contents, datasheet, plain_row, run, spec, stored
 
 import wgdesign
 from wgdesign._commands.exploring import _subfolders
-from wgdesign._design.store.writing import design_text
 from wgdesign._report.side_by_side import difference_line, difference_tables, exploration_line, exploration_remarks
 from wgdesign._spec.varying import key_and_values, with_value
 
 MARKUP = "<img src=x onerror=document.title=1></script>&amp;"
-
-
-def stored(design, folder):
-    folder.mkdir()
-    (folder / "design.json").write_text(design_text(design), encoding="utf-8")
-    return folder
 
 
 def charts_in(page):
@@ -186,6 +179,12 @@ def test_an_easier_value_gets_the_cheaper_part_and_a_like_one_the_same():
     assert easier.verdict.met and len(easier.dimensions_mm) < len(first.dimensions_mm)
     assert "cheaper" in easier.provenance and exploration_remarks(found)[0].endswith("is that of 45")
     assert like.spec == changed(first, stopband=[dict(table) | {"rejection_db": 44} for table in first.spec.stopband])
+
+
+def test_with_a_start_of_its_own_no_value_is_called_the_earlier_part():
+    found = wgdesign.explore(datasheet(order=3, zeros=[]), "name", ["a", "b"], start=plain_row())
+    assert all(variant.design.provenance for variant in found.variants)
+    assert not any("from which the others start" in remark for remark in exploration_remarks(found))
 
 
 def test_ctrl_c_keeps_the_designs_that_are_finished():

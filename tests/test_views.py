@@ -65,6 +65,10 @@ def test_plots_share_their_axes_with_scikit_rf(results):
     assert [9.95e9, -18] in mask.get_xydata().tolist()
 
 
+def test_the_expected_sweep_has_no_two_frequencies_that_differ_only_by_rounding(results):
+    assert np.diff(results["Tuning"].expected_sweep.f_ghz).min() > 1e-10
+
+
 def test_a_comparison_is_plotted_beside_its_prediction(results):
     *_, measured, _, predicted = results["Comparison"].plot(Figure().add_subplot()).lines
     f_hz, s21_db = predicted.get_data()

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from support import DATA, datasheet, perfect_sweep, plain_row, run, spec
+from support import DATA, datasheet, perfect_sweep, plain_row, run, spec, stored
 
 import wgdesign
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, wavenumber
@@ -140,7 +140,7 @@ def test_the_new_keys_are_stored_and_change_the_revision_only_when_they_are_used
     }
     assert not re.search('"(q_fraction|pressure_kpa|subband)"', design_text(plain_row()))
     assert len({revision(plain_row()), *(revision(plain_row(**{key: keys[key]})) for key in keys)}) == 5
-    (tmp_path / "design.json").write_text(design_text(plain_row(**keys)), encoding="utf-8")
+    stored(plain_row(**keys), tmp_path)
     assert revision(wgdesign.load_design(tmp_path)) == revision(plain_row(**keys))
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import EXAMPLES, datasheet, perfect_sweep, plain_row, run, spec
+from support import EXAMPLES, datasheet, perfect_sweep, plain_row, run, spec, stored
 
 import wgdesign
 from wgdesign._body.making import make_block
@@ -95,7 +95,7 @@ def test_a_vswr_is_judged_and_shown_as_one(tmp_path):
     assert float(margin) == pytest.approx(failing.spec.vswr - vswr, abs=1e-3)
     compared = wgdesign.compare(failing, perfect_sweep(failing))
     assert compared.reasons[0].startswith("VSWR is") and measured_limit_table(compared.limits).rows[0][2] == worst
-    (tmp_path / "design.json").write_text(design_text(passing), encoding="utf-8")
+    stored(passing, tmp_path)
     assert wgdesign.load_design(tmp_path).spec.vswr == passing.spec.vswr
 
 
