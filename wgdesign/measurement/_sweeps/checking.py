@@ -1,6 +1,6 @@
 """From the traces that a parser gives to one checked sweep."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, product
 
@@ -9,7 +9,7 @@ import numpy as np
 from wgdesign._common.messages import InputError
 from wgdesign._common.units import Band, inside
 from wgdesign.measurement._sweeps.formats.traces import Parsed, Trace
-from wgdesign.measurement._sweeps.sweep import Measurement, curve_at, error_at_half_the_points, unmeasured_names
+from wgdesign.measurement._sweeps.sweep import Measurement, curve_at, error_at_half_the_points, missing_data_remarks
 
 _FEWEST_POINTS = 8  # to draw a curve through, and through every second one
 
@@ -92,11 +92,16 @@ def _listed(ports: Sequence[int]) -> str:
     return f"{', '.join(map(str, ports[:-1]))} and {ports[-1]}"
 
 
-def _chosen_ports(parsed: Parsed, asked: Sequence[int] | None, most_ports: int) -> Sequence[int]:
+def _chosen_ports(parsed: Parsed, asked: Sequence[int] | None, most_ports: int, is_piece: bool) -> Sequence[int]:
     """The ports to use, as the file numbers them, from 1."""
     present = sorted({port for pair in parsed.traces for port in pair})
+    if is_piece and present and asked is None and 0 < present[0] <= present[-1] <= most_ports:
+        return range(1, max(present[-1], 2) + 1)  # a file of S22 alone keeps that name
     if len(present) <= 1:
-        raise InputError("this is one-port data, with no transmission; save the sweep as a two-port")
+        raise InputError(
+            "this is one-port data, with no transmission; save the sweep as a two-port, or give `compare` or `tune` "
+            "all its files with --join"
+        )
     if asked is None and len(present) > most_ports:
         first, second = _likeliest_ports(parsed)
         or_three = ", or three with --three-ports, the common port first" if most_ports > 2 else ""
@@ -121,13 +126,12 @@ def _driven_traces(parsed: Parsed, ports: Sequence[int]) -> dict[Entry, Trace]:
     return {(load, source): trace for (load, source), trace in traces.items() if source in driven}
 
 
-def _warnings(data: Measurement, as_saved: Iterable[Trace]) -> Iterator[str]:
+def _warnings(data: Measurement, as_saved: Collection[Trace]) -> Iterator[str]:
     if any((np.diff(trace.f_ghz) <= 0).any() for trace in as_saved):
         yield "the frequencies step back or repeat; they were sorted, and each kept once"
-    if not data.has_phase:
-        yield "the file has magnitudes only: the phase is missing"
-    if not data.measured.all():
-        yield f"not measured: {', '.join(unmeasured_names(data.measured))}"
+    yield from missing_data_remarks(data)
+    if not data.has_phase and any(trace.values.imag.any() for trace in as_saved):
+        yield "only some traces have a phase, so it was left out of them all"
     peak = np.abs(data.s).max()
     if peak > 1.1:  # no passive part's |S| comes near this
         yield f"|S| reaches {peak:.3g}, which no passive part can: the data looks uncalibrated"
@@ -139,13 +143,13 @@ def _warnings(data: Measurement, as_saved: Iterable[Trace]) -> Iterator[str]:
 
 
 def checked_sweep(
-    parsed: Parsed, asked_ports: Sequence[int] | None, name: str, *, is_reflect: bool, most_ports: int = 2
+    parsed: Parsed, asked_ports: Sequence[int] | None, name: str, *, is_piece: bool, most_ports: int = 2
 ) -> Measurement:
-    """A file of up to `most_ports` is taken whole. Only a reflect standard may have no transmission."""
-    ports = _chosen_ports(parsed, asked_ports, most_ports)
+    """A file of up to `most_ports` is taken whole. Only a piece, or a reflect standard, may have no transmission."""
+    ports = _chosen_ports(parsed, asked_ports, most_ports, is_piece)
     as_saved = _driven_traces(parsed, ports)
     passes = any(load != source and trace.values.any() for (load, source), trace in as_saved.items())
-    if not (passes or (is_reflect and as_saved)):
+    if not (passes or (is_piece and as_saved)):
         raise InputError(f"there is no transmission between ports {_listed(ports)}: this is one-port data")
     traces = {(i, j): _in_order(f"S{ports[i]}{ports[j]}", trace) for (i, j), trace in as_saved.items()}
 

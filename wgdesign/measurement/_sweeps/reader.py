@@ -90,7 +90,7 @@ class FileOptions(NamedTuple):
     data_format: str | None = None
     most_ports: int = 2
 
-    def read(self, path: PathLike, *, is_reflect: bool = False) -> Measurement:
+    def read(self, path: PathLike, *, is_piece: bool = False) -> Measurement:
         path = as_path(path)
         stated = _stated(self.unit, self.data_format)
         ports = _port_numbers(self.ports)
@@ -99,7 +99,7 @@ class FileOptions(NamedTuple):
         with naming(path):
             parsed = _parse(text, path.suffix, stated)
             del text  # the largest thing in memory
-            data = checked_sweep(parsed, ports, writable(path.name), is_reflect=is_reflect, most_ports=self.most_ports)
+            data = checked_sweep(parsed, ports, writable(path.name), is_piece=is_piece, most_ports=self.most_ports)
             return with_noted_condition(data, head)
 
 
@@ -140,7 +140,7 @@ def read_measurement(
     return corrected(options.read(path), as_standards(thru, reflect, line, options))
 
 
-def _from_network(network: Network, is_reflect: bool, most_ports: int) -> Measurement:
+def _from_network(network: Network, is_piece: bool, most_ports: int) -> Measurement:
     name = str(network.name or "network")
     port_count = network.nports if len(network.f) else 0
     if not 2 <= port_count <= most_ports:
@@ -148,11 +148,11 @@ def _from_network(network: Network, is_reflect: bool, most_ports: int) -> Measur
     references_ohm = tuple(np.abs(network.z0).mean(axis=0).round(6).tolist())
     parsed = Parsed(traces_of(network.f / 1e9, network.s), (), references_ohm)
     with naming(name):
-        data = checked_sweep(parsed, None, name, is_reflect=is_reflect, most_ports=most_ports)
+        data = checked_sweep(parsed, None, name, is_piece=is_piece, most_ports=most_ports)
         return with_noted_condition(data, network.comments or "")
 
 
-def _checked(given: Measurement, is_reflect: bool, most_ports: int) -> Measurement:
+def _checked(given: Measurement, is_piece: bool, most_ports: int) -> Measurement:
     """A Measurement that a script made itself may hold lists, or anything."""
     try:
         f_ghz = np.asarray(given.f_ghz, float)
@@ -166,7 +166,7 @@ def _checked(given: Measurement, is_reflect: bool, most_ports: int) -> Measureme
             f"{given.name}: s must be (frequency, 2, 2) and measured (2, 2); only a diplexer's have three ports"
         )
     transmissions = measured[~np.eye(len(measured), dtype=bool)]
-    if not (np.isfinite(s).all() and np.isfinite(f_ghz).all() and (is_reflect or transmissions.any())):
+    if not (np.isfinite(s).all() and np.isfinite(f_ghz).all() and (is_piece or transmissions.any())):
         raise InputError(f"{given.name}: needs a measured transmission, and finite values throughout")
     f_ghz, order = np.unique(f_ghz, return_index=True)
     return replace(given, f_ghz=f_ghz, s=s[order] * measured, measured=measured)
@@ -174,12 +174,12 @@ def _checked(given: Measurement, is_reflect: bool, most_ports: int) -> Measureme
 
 def as_measurement(given: Sweep, options: FileOptions = _AS_THEY_SAY, name: str = "measurement") -> Measurement:
     """A checked sweep from whatever a user gave, for the argument of that `name`."""
-    is_reflect = name == "reflect"
+    is_piece = name == "reflect"
     skrf = sys.modules.get("skrf")  # slow to load, and there can be no Network until it has been
     if skrf and isinstance(given, skrf.Network):
-        return _from_network(given, is_reflect, options.most_ports)
-    data = loaded(name, given, Measurement, partial(options.read, is_reflect=is_reflect))
-    return _checked(data, is_reflect, options.most_ports)
+        return _from_network(given, is_piece, options.most_ports)
+    data = loaded(name, given, Measurement, partial(options.read, is_piece=is_piece))
+    return _checked(data, is_piece, options.most_ports)
 
 
 def as_standards(

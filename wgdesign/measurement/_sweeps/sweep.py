@@ -170,6 +170,13 @@ def unmeasured_names(measured: Array) -> list[str]:
     return [sparameters.parameter_name(load, source) for load, source in np.argwhere(~measured)]
 
 
+def missing_data_remarks(data: Measurement) -> Iterator[str]:
+    if not data.has_phase:
+        yield "the file has magnitudes only: the phase is missing"
+    if not data.measured.all():
+        yield f"not measured: {', '.join(unmeasured_names(data.measured))}"
+
+
 def measurement_text(data: Measurement) -> str:
     """Clean Touchstone 1; version 1.1 if the ports' references differ."""
     notes = [f"{BY_STANDARDS}; R 50 is only a label" if data.by_standards else "not renormalised"]

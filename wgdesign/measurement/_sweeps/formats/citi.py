@@ -9,7 +9,14 @@ import numpy as np
 from wgdesign._common.files import numbered_lines
 from wgdesign._common.messages import InputError
 from wgdesign._common.units import Array
-from wgdesign.measurement._sweeps.formats.traces import NumberLines, Parsed, Trace, combine, magnitudes_from
+from wgdesign.measurement._sweeps.formats.traces import (
+    NumberLines,
+    Parsed,
+    Trace,
+    combine,
+    left_out_remarks,
+    magnitudes_from,
+)
 
 _FORMS = {"RI": "ri", "MAGANGLE": "ma", "DBANGLE": "db", "MAG": "ma", "DB": "db"}
 _MAGNITUDE_FORMS = ("MAG", "DB")
@@ -53,6 +60,7 @@ class _Reader:
     declared: list[tuple[str, str]] = field(default_factory=list)  # from `DATA name format`
     f_hz: Array = field(default_factory=lambda: np.zeros(0))
     traces: dict[tuple[int, int], Trace] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)
 
     def add_list(self, values: Array) -> None:
         waiting = self.variables_are_frequency
@@ -69,6 +77,7 @@ class _Reader:
         name, form = self.declared.pop(0)
         ports = re.fullmatch(r"S\[?(\d+),(\d+)\]?|S(\d)(\d)", name)
         if not ports:
+            self.left_out.append(name)
             return
         has_phase = form not in _MAGNITUDE_FORMS
         if form not in _FORMS or table.shape != (len(self.f_hz), 2 if has_phase else 1):
@@ -103,4 +112,4 @@ def parse_citi(text: str) -> Parsed:
     if reader.declared:
         name, _ = reader.declared[0]
         raise InputError(f"{name} is declared but has no data; the file is cut short (truncated)")
-    return Parsed(reader.traces)
+    return Parsed(reader.traces, tuple(left_out_remarks(reader.left_out)))

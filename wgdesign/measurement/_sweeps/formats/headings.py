@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from wgdesign._common.files import numbered_lines
-from wgdesign._common.text import cells, separator
+from wgdesign._common.text import NUMBER, cells, separator
 
 S_NAME = re.compile(
     r"St?\s?\(\s*(?:port_?|p)?(\d+)(?::\d+|_T\d)?\s*,\s*(?:port_?|p)?(\d+)(?::\d+|_T\d)?\s*\)"
@@ -16,7 +16,8 @@ HAS_FREQUENCY = re.compile(r"(?i)freq|hz|stimulus|^\W*f\b")
 _MODE = re.compile(r"\d(?::|\()(\d+)")  # within a name: HFSS writes S(2:1,1:1), and CST S2(1),1(1)
 _STORED = re.compile(r"(?i)mem\d|(?<![a-z])mem(ory)?(?![a-z])")  # a trace that the analyser kept from an earlier sweep
 _KINDS = {  # in order of precedence: "Log Mag" is dB, and "ang_rad" is radians
-    "other": r"[a-z]*delay|gd|tau|[pnuµμ]s|n?sec(onds?)?|v?swr|smith|sdd|scc",
+    "other": r"[a-z]*delay|gd|tau|[pnuµμ]s|n?sec(onds?)?|smith|sdd|scc|unc(ert[a-z]*)?|st(d|d?dev)|sigma|limit|mask",
+    "swr": r"v?swr",
     "rad": r"rad(ians?)?",
     "deg": r"deg(rees?)?|°",
     "phase": r"c?ang(le)?|arg|pha(se)?|ph",
@@ -26,6 +27,10 @@ _KINDS = {  # in order of precedence: "Log Mag" is dB, and "ang_rad" is radians
     "mag": r"abs|lin(ear)?|linmag|mlin|\|",
     "magnitude": r"mag(nitude)?",  # linear, unless the user says that it is in dB
 }
+_SECONDS_OR_UNCERTAINTY = re.compile(r"(?i)[(\[]\s*m?s\s*[)\]]|(/|\bin )\s*m?s\s*$|(?<![a-z])u\(")  # S21(s), or u(Mag)
+# Which of a solver's runs a trace is from: CST writes (Mesh Pass=5), and HFSS Phase='0deg'.
+_RUN_LABEL = re.compile(r"[(\[{][^()\[\]{}=]*=[^()\[\]{}]*[)\]}]|\$?\w+='[^']*'")
+_SWR_OF_A_PORT = re.compile(r"(?i)(?<![a-z])v?swr\s?\(?\s*(?:port ?_?|p)?(\d)(?::1|\(1\))?(?![\d.:(])\s*\)?")
 _PREFIXES = {"k": 1e3, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6, "n": 1e-9, "p": 1e-12}
 _SCALED = re.compile(rf"({'|'.join(_PREFIXES)})(u|units?|db|deg|°|rad)")
 _FOREIGN_UNIT = re.compile(r"[kmuµμnp]?(v|w|ohms?|np)|db[mvwcui]\w*")
@@ -54,6 +59,7 @@ class Column(NamedTuple):
     rest: str  # the heading without the parameter's name
     is_higher_mode: bool
     is_stored: bool
+    run_label: str
 
 
 def frequency_unit(text: str) -> str | None:
@@ -63,7 +69,7 @@ def frequency_unit(text: str) -> str | None:
 
 def is_frequency(heading: str) -> bool:
     named = re.match(r"\W*(freq|stimulus|f(?![a-z]))", heading.lower())
-    return not S_NAME.search(heading) and bool(named or frequency_unit(heading))
+    return bool(named or frequency_unit(heading)) and column(heading) is None
 
 
 def _words(text: str) -> list[str]:
@@ -78,6 +84,8 @@ def _kind_of(word: str) -> str | None:
 
 
 def value_kind(text: str) -> str | None:
+    if _SECONDS_OR_UNCERTAINTY.search(text):
+        return "other"
     kinds = {_kind_of(word) for word in _words(text)}
     return next((kind for kind in _KINDS if kind in kinds), None)
 
@@ -101,13 +109,36 @@ def value_scale(text: str) -> float:
 
 
 def column(heading: str) -> Column | None:
+    if not S_NAME.search(heading):
+        heading = _SWR_OF_A_PORT.sub(r"S\1\1 SWR ", heading)  # HFSS writes VSWR(1), and CST VSWR1
     name = S_NAME.search(heading)
     if not name:
         return None
     load, source = (int(port) for port in name.groups() if port)
-    rest = heading.replace(name[0], " ")
+    labelled = heading.replace(name[0], " ")
+    rest = _RUN_LABEL.sub(" ", labelled)
+    kind = value_kind(rest)
+    if kind == "swr" and load != source:
+        kind = "other"
     is_higher_mode = any(int(mode) != 1 for mode in _MODE.findall(name[0]))
-    return Column((load, source), value_kind(rest), rest, is_higher_mode, is_stored=bool(_STORED.search(rest)))
+    run_label = " ".join(_RUN_LABEL.findall(labelled))
+    return Column((load, source), kind, rest, is_higher_mode, bool(_STORED.search(rest)), run_label)
+
+
+def with_the_parameter_named(line: str, parameter: str, form: str) -> str:
+    """A heading such as "Frequency,Formatted Data", with the parameter and the format that were stated above it.
+
+    Any other line stays as it is.
+    """
+    mark = separator(line)
+    names = cells(line, mark)
+    if not (mark and is_frequency(names[0])) or S_NAME.search(line) or any(map(NUMBER.match, names)):
+        return line
+    for place, name in enumerate(names):
+        is_repeated = name in cells(line, mark)[:place]  # some analysers fill a second column of data with zeros
+        if not (is_frequency(name) or is_repeated):
+            names[place] = f"{parameter} {name}" if value_kind(name) else f"{parameter} {name} {form}"
+    return mark.join(names)
 
 
 def with_parameter_names(heading: str, parameters: Sequence[str]) -> str:

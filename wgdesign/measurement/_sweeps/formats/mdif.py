@@ -8,9 +8,18 @@ from itertools import accumulate
 from wgdesign._common.files import numbered_lines
 from wgdesign._common.messages import InputError
 from wgdesign.measurement._sweeps.formats.touchstone import Options, option_line
-from wgdesign.measurement._sweeps.formats.traces import GHZ_PER_UNIT, NumberLines, Parsed, Stated, Trace, combine
+from wgdesign.measurement._sweeps.formats.traces import (
+    GHZ_PER_UNIT,
+    NumberLines,
+    Parsed,
+    Stated,
+    Trace,
+    combine,
+    left_out_remarks,
+)
 
 _COMPLEX = ("complex", "3")
+_IMAGINARY_PART = re.compile(r"(?:\w+\.)*[sn]\[?\d+,?\d\]?y(?:\(\w+\))?")  # read with its real part, as n21y with n21x
 _LINES_TO_NAMES = 6  # from BEGIN, with room for an option line and remarks
 
 
@@ -92,6 +101,7 @@ def _traces(block: _Block, stated: Stated) -> Parsed:
     f_ghz = table[:, 0] * GHZ_PER_UNIT[options.unit]
     traces = {}
     references_ohm = []
+    left_out = []
     for name, start in zip(block.names, starts, strict=True):
         ports = _ports(name)
         if name.startswith("portz"):
@@ -101,7 +111,9 @@ def _traces(block: _Block, stated: Stated) -> Parsed:
             if not starts_a_pair or start + 1 == width:
                 raise InputError(f"line {block.place}: {name} must be complex, or a pair such as n11x n11y")
             traces[ports] = Trace(f_ghz, combine(options.form, table[:, start], table[:, start + 1]))
-    return Parsed(traces, (), tuple(references_ohm) or options.references_ohm)
+        elif start and not _IMAGINARY_PART.fullmatch(name):
+            left_out.append(name)
+    return Parsed(traces, tuple(left_out_remarks(left_out)), tuple(references_ohm) or options.references_ohm)
 
 
 def parse_mdif(text: str, stated: Stated) -> Parsed:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,17 @@ from wgdesign.measurement._sweeps.formats.traces import (
     Stated,
     Trace,
     combine,
+    left_out_remarks,
     magnitudes_from,
 )
 
 _PLAIN_START = re.compile(r"\d+(\.\d*)?([eE][+-]?\d+)?[\s;,]")
+_STATED_ABOVE = re.compile(r"(?i)\W*(meas|param|s-?param|format)[^,;:=\t]{0,12}[,;:=\t][\s\"]*([^,;\"]+?)[\s\",;]*")
+# The columns that make up a trace, the best first, with the form that they are in.
+_FORMS = (
+    ("ri", ("re", "im")), ("db", ("db", "deg")), ("ma", ("mag", "deg")), ("ma", ("swr", "deg")),
+    ("db", ("db",)), ("ma", ("mag",)), ("ma", ("swr",)),
+)  # fmt: skip
 _NO_HEADING = (
     "no heading names a frequency and S-parameters; this is not Touchstone or CITI either. A table needs a line "
     "such as 'Freq(GHz),S11(dB),S11(deg),S21(dB),S21(deg)' above its rows"
@@ -86,14 +94,15 @@ def _is_row(line: str) -> bool:
 
 
 def _is_heading(line: str) -> bool:
-    return bool(headings.S_NAME.search(line) and headings.HAS_FREQUENCY.search(line))
+    return bool(headings.HAS_FREQUENCY.search(line) and headings.column(line))
 
 
 def _blocks(text: str) -> Iterator[_Block]:
-    """FieldFox gives a heading's units in separate remarks, and Anritsu its parameters."""
+    """FieldFox gives a heading's units in separate remarks, and Anritsu and others its parameters."""
     block = None
     unit_remarks: dict[str, str] = {}
     parameters: list[str] = []
+    one_parameter = one_format = ""  # of a table that holds a single trace
     interruption = None  # words among the rows, which matter only if more rows follow
     open_begin = None
     for place, line in numbered_lines(text):
@@ -108,6 +117,13 @@ def _blocks(text: str) -> Iterator[_Block]:
             continue
         if parameters and re.search(r"(?i)\bFREQ\d", line):
             line = headings.with_parameter_names(line, parameters)
+        elif one_parameter:
+            line = headings.with_the_parameter_named(line, one_parameter, one_format)
+        stated = _STATED_ABOVE.fullmatch(line)
+        if stated and stated[1].lower() == "format":
+            one_format = stated[2]
+        elif stated and headings.S_NAME.fullmatch(stated[2]):
+            one_parameter = stated[2]
         unit_remark = re.match(r"(?i)!\s*(FREQ|DATA) UNIT\s+(.*)", bare)
         parameter_remark = re.match(r"(?i)!\s*PARAMETER:(.*)", bare)
         if unit_remark:
@@ -152,6 +168,10 @@ def _in_plain_units(
             f"{place} has a unit that is not known for an S-parameter, {str(unit)!r}; use dB, deg, rad, or plain or "
             "milli units"
         ) from None
+    if kind == "swr":
+        if np.abs(values).min() < 1:
+            raise InputError(f"{place} has values below 1, which no standing-wave ratio has")
+        return kind, (values - 1) / (values + 1)
     if kind is None:
         raise InputError(
             f"{place} does not say what it holds; write it as 'S21(dB)', 'S21(mag)', 'S21(deg)', 'S21(re)' or "
@@ -180,7 +200,16 @@ def _is_shown_again(kind: str, values: Array, earlier: Array | None) -> bool:
     return np.array_equal(values, earlier)
 
 
-def _columns(block: _Block, stated: Stated, stored: bool) -> Iterator[tuple[tuple[int, int], str, Trace]]:
+class _Piece(NamedTuple):
+    """One column of one block, in plain units. `kind` is what it holds."""
+
+    name: str
+    column: headings.Column
+    kind: str
+    trace: Trace
+
+
+def _pieces(block: _Block, stated: Stated, stored: bool) -> Iterator[_Piece]:
     """Each column goes with the nearest frequency column on its left, or else the first."""
     table = block.data.values().reshape(-1, len(block.used))
     names = [block.names[index] for index in block.used]
@@ -197,48 +226,65 @@ def _columns(block: _Block, stated: Stated, stored: bool) -> Iterator[tuple[tupl
         kind, values = _in_plain_units(block, name, column, values, stated)
         if not _is_shown_again(kind, values, seen.get((column.ports, kind))):
             seen[column.ports, kind] = values
-            yield column.ports, kind, Trace(f_ghz, values)
+            yield _Piece(name, column, kind, Trace(f_ghz, values))
 
 
-def _joined(pieces: list[Trace]) -> Trace:
-    if len(pieces) == 1:
-        return pieces[0]
-    return Trace(np.concatenate([piece.f_ghz for piece in pieces]), np.concatenate([piece.values for piece in pieces]))
+def _joined(pieces: Sequence[_Piece], kind: str) -> Trace:
+    traces = [piece.trace for piece in pieces if piece.kind == kind]
+    if len(traces) == 1:
+        return traces[0]
+    return Trace(np.concatenate([trace.f_ghz for trace in traces]), np.concatenate([trace.values for trace in traces]))
 
 
-def _trace(ports: tuple[int, int], pieces_by_kind: dict[str, list[Trace]]) -> Trace:
-    name = "S{}{}".format(*ports)
-    parts = {kind: _joined(pieces) for kind, pieces in pieces_by_kind.items()}
-    for form, first, second in (("ri", "re", "im"), ("db", "db", "deg"), ("ma", "mag", "deg")):
-        if first in parts and second in parts:
-            if not np.array_equal(parts[first].f_ghz, parts[second].f_ghz):
-                raise InputError(f"the two parts of {name} are not at the same frequencies")
-            return Trace(parts[first].f_ghz, combine(form, parts[first].values, parts[second].values))
-    for form, kind in (("db", "db"), ("ma", "mag")):
-        if kind in parts:
-            return Trace(parts[kind].f_ghz, magnitudes_from(form, parts[kind].values))
-    raise InputError(f"{name} has only its {' and '.join(parts)} column; it needs a magnitude, or both re and im")
+def _trace(name: str, pieces: Sequence[_Piece]) -> tuple[Trace, list[str]]:
+    """One parameter's trace, and the names of the columns that it was made from."""
+    runs = list(dict.fromkeys(piece.column.run_label for piece in pieces))
+    if len(runs) > 1:
+        raise InputError(f"{name} is there for several runs, such as {runs[0]!r} and {runs[1]!r}; export only one")
+    present = dict.fromkeys(piece.kind for piece in pieces)
+    for form, kinds in _FORMS:
+        if not set(kinds) <= set(present):
+            continue
+        used = [piece.name for piece in pieces if piece.kind in kinds]
+        first, *others = (_joined(pieces, kind) for kind in kinds)
+        if not others:
+            return Trace(first.f_ghz, magnitudes_from(form, first.values)), used
+        if not np.array_equal(first.f_ghz, others[0].f_ghz):
+            raise InputError(f"the two parts of {name} are not at the same frequencies")
+        return Trace(first.f_ghz, combine(form, first.values, others[0].values)), used
+    raise InputError(f"{name} has only its {' and '.join(present)} column; it needs a magnitude, or both re and im")
 
 
-def _left_out(columns: Sequence[headings.Column], all_stored: bool) -> Iterator[str]:
-    if any(column.is_higher_mode for column in columns):
+def _left_out(names: Sequence[str], used: Sequence[str], all_stored: bool) -> Iterator[str]:
+    """Remarks that account for every column which gave neither a frequency nor a trace."""
+    columns = {name: column for name in names if (column := headings.column(name))}
+    higher_modes = [name for name, column in columns.items() if column.is_higher_mode]
+    stored = [name for name, column in columns.items() if column.is_stored and not all_stored]
+    if higher_modes:
         yield "the file has higher modes, which were left out: only each port's first mode was read"
     if all_stored:
         yield "every trace in the file is from the analyser's memory, and may not be the latest sweep"
-    elif any(column.is_stored for column in columns):
+    elif stored:
         yield "a trace from the analyser's memory was left out: only the live ones were read"
+    accounted_for = {*used, *higher_modes, *stored}
+    yield from left_out_remarks(name for name in names if not (name in accounted_for or headings.is_frequency(name)))
 
 
 def parse_table(text: str, stated: Stated) -> Parsed:
     text, naming_remarks = with_port_numbers(text)
     blocks = list(_blocks(text))
-    columns = [column for block in blocks for column in map(headings.column, block.names) if column]
-    all_stored = all(column.is_stored for column in columns)
-    parts: dict[tuple[int, int], dict[str, list[Trace]]] = defaultdict(lambda: defaultdict(list))
+    names = [name for block in blocks for name in block.names]
+    all_stored = all(column.is_stored for column in map(headings.column, names) if column)
+    by_ports = defaultdict(list)
     for block in blocks:
-        for ports, kind, trace in _columns(block, stated, stored=all_stored):
-            parts[ports][kind].append(trace)
-    if not parts:
-        raise InputError(_NO_HEADING)
-    traces = {ports: _trace(ports, kinds) for ports, kinds in parts.items()}
-    return Parsed(traces, (*naming_remarks, *_left_out(columns, all_stored)))
+        for piece in _pieces(block, stated, stored=all_stored):
+            by_ports[piece.column.ports].append(piece)
+    if not by_ports:
+        unread = left_out_remarks(name for name in names if not headings.is_frequency(name))
+        raise InputError(f"no column holds an S-parameter's magnitude: {unread[0]}" if unread else _NO_HEADING)
+    traces = {}
+    used = []
+    for (load, source), pieces in by_ports.items():
+        traces[load, source], own_names = _trace(f"S{load}{source}", pieces)
+        used += own_names
+    return Parsed(traces, (*naming_remarks, *_left_out(names, used, all_stored)))

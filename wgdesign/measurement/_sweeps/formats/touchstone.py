@@ -20,6 +20,12 @@ _PARAMETERS = ("s", "y", "z", "g", "h")
 _NOISE_COLUMNS = 5
 _OHMS = r"[+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)?"
 _TWO_PORT_COLUMNS = 9
+_MOST_PORTS = 99
+# Drafts of version 2 had no [Network Data], and some programs still put the data straight after another keyword.
+_BEFORE_DATA = (
+    "network data", "version", "number of ports", "two-port data order", "number of frequencies",
+    "number of noise frequencies", "reference", "matrix format", "end information",
+)  # fmt: skip
 _NUMBER_START = re.compile(r"\s*[+\-\d.]")
 
 
@@ -85,6 +91,11 @@ class _Contents:
             self.options.append(options)
 
 
+def _lacks_references(keywords: dict[str, str]) -> bool:
+    ports = number(keywords.get("number of ports", "")) or _MOST_PORTS
+    return len(keywords["reference"].split()) < min(ports, _MOST_PORTS)
+
+
 def _scan(text: str) -> _Contents:
     contents = _Contents()
     split = _splitter(text)
@@ -99,10 +110,9 @@ def _scan(text: str) -> _Contents:
         elif line[0] == "#" and not SPREADSHEET_ERROR.match(line):
             if section != "begin information":
                 contents.add_option_line(line)
-        elif section == "reference":  # its values may go on over further lines
-            if len(contents.keywords[section]) < 2000:  # enough for 99 ports, if a keyword was lost
-                contents.keywords[section] += f" {line.lower()}"
-        elif section == "network data":
+        elif section == "reference" and _lacks_references(contents.keywords):  # they may go on over further lines
+            contents.keywords[section] += f" {line.lower()}"
+        elif section in _BEFORE_DATA:
             past_any_title = contents.data.places or contents.options or _NUMBER_START.match(line)
             if past_any_title:
                 contents.data.add(place, split(line))
@@ -144,7 +154,7 @@ def _likely_port_counts(data: NumberLines, keywords: dict[str, str], suffix: str
     """The numbers of ports to try: as declared, or else by the first record and then by the file's name."""
     declared = int(number(keywords.get("number of ports", "")) or 0)
     if declared > 0:
-        return [min(declared, 99)]
+        return [min(declared, _MOST_PORTS)]
     in_name = re.fullmatch(r"\.[syz](\d{1,2})p", suffix.lower())
     named = max(int(in_name[1]), 1) if in_name else 2
     counts = data.counts[:5000]  # for the number of ports

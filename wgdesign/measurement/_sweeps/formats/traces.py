@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from wgdesign._common.units import Array
 GHZ_PER_UNIT = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1.0, "thz": 1e3}
 BATCH_LINES = 5000  # converted at a time, as text takes ten times the memory of its numbers
 FORMS = ("ri", "ma", "db")
+_MOST_NAMED = 8  # columns in one remark
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -41,6 +42,15 @@ class Stated(NamedTuple):
 
     unit: str | None = None
     form: str | None = None
+
+
+def left_out_remarks(names: Iterable[str]) -> list[str]:
+    """The remark on a file's columns that were not used, if there are any."""
+    distinct = [repr(name[:60]) for name in dict.fromkeys(names) if name]
+    if not distinct:
+        return []
+    more = f" and {len(distinct) - _MOST_NAMED} more" if len(distinct) > _MOST_NAMED else ""
+    return [f"these columns were left out: {', '.join(distinct[:_MOST_NAMED])}{more}"]
 
 
 def traces_of(f_ghz: Array, s: Array) -> dict[tuple[int, int], Trace]:
