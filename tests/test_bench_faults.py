@@ -15,7 +15,7 @@ from wgdesign._design.machining.nearby import NearbyParts
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._report.bench import tuning_headline
-from wgdesign.measurement._diagnosis.observed import averaged, noise_of
+from wgdesign.measurement._sweeps.noise import averaged, noise_of
 from wgdesign.measurement._tuning.advice import bench_for
 
 FAULTS = DATA / "faults"

@@ -18,7 +18,8 @@ from wgdesign.measurement._diagnosis.measured_limits import (
     less_its_uncertainty,
     measured_limits,
 )
-from wgdesign.measurement._diagnosis.observed import Observed, noise_of, usable
+from wgdesign.measurement._diagnosis.observed import Observed, usable
+from wgdesign.measurement._sweeps.noise import noise_of
 
 F_GHZ = np.linspace(8, 12, 4001)
 

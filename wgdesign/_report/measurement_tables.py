@@ -210,6 +210,7 @@ def extraction_tables(result: Extraction) -> list[Table]:
 
     facts = [
         ["Unloaded Q", figure(result.unloaded_q, ".0f")],
+        ["Loss in the feeds, dB", " and ".join(f"{feed_db:z.2f}" for feed_db in result.feed_loss_db)],
         ["Fit error in |S11| and |S21|, rms", f"{result.rms_error:.4f}"],
         ["Fitted range, GHz", f"{low_ghz:.{digits}g} to {high_ghz:.{digits}g}"],
         ["Zeros on the axis, GHz", listed(result.zeros_ghz)],

@@ -49,6 +49,7 @@ _HIDDEN_BY_SCREWS = 0.05  # a reflection of this size may pass for the setting o
 
 _AT_THE_FLANGE = 0.05  # in guide widths: a shorter line leaves no room for an adapter
 
+_CLEARLY_BETTER = 0.5  # of the misfit
 _STARTS_FOR_A_GUESS = 1  # a reading that needs more than the first start is not the right one
 
 
@@ -279,6 +280,10 @@ def best_reading(fitter: PartFitter, data: Measurement, backwards: bool | None =
     first = read(fitter, *likelier)
     if is_plain(fitter, first.oriented.fitted):
         return first
+    if sweep.has_equal_reflections(data) and not first.oriented.fitted.leaves_only_noise:
+        forward = read(fitter, *likelier, sweep.without_copies)
+        if forward.oriented.fitted.fit.rms < _CLEARLY_BETTER * first.oriented.fitted.fit.rms:
+            return forward
     hasty = replace(fitter, most_starts=_STARTS_FOR_A_GUESS)
     for undo, relative_misfit in _renormalisations(fitter, data):
         if relative_misfit >= 1:

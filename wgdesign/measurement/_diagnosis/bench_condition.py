@@ -14,13 +14,13 @@ from wgdesign._common.messages import InputError
 from wgdesign._common.units import Medium
 from wgdesign._design.judge.rules import real_requirements_of
 from wgdesign._design.result.design import Design, part_of
-from wgdesign._spec.derived import resistance_of
+from wgdesign._spec.derived import channels_of, resistance_of
 from wgdesign._spec.environment import growth_of, warmed
 from wgdesign._spec.model import COLDEST_C, HOTTEST_C
 from wgdesign.measurement._diagnosis.observed import OnTheBench
 from wgdesign.measurement._sweeps.reader import FileOptions, Sweep, as_measurement, corrected
 from wgdesign.measurement._sweeps.standards import Standards
-from wgdesign.measurement._sweeps.sweep import Measurement, on_the_ports
+from wgdesign.measurement._sweeps.sweep import Measurement, on_the_ports, with_the_common_port_first
 from wgdesign.solver._loss import DRAWN_AT_C, Condition
 
 
@@ -100,6 +100,7 @@ def sweep_for(design: Design, given: Sweep, standards: Standards | None, channel
     """A sweep at the flanges, and on the design's own ports."""
     port_count = len(design.ports)
     data = corrected(as_measurement(given, FileOptions(most_ports=port_count)), standards)
+    data = with_the_common_port_first(data, [own.passbands_ghz for own in channels_of(design.spec)])
     return on_the_ports(data, port_count, channel)
 
 

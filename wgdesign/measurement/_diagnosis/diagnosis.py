@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 
-from wgdesign._common.sparameters import through_lines
 from wgdesign._common.units import Array, phase_constant, rounded, wavenumber
 from wgdesign._design.result.design import Design, has_ideal_topology, origin_of
 from wgdesign._design.result.judging import unloaded_q
@@ -21,7 +20,7 @@ from wgdesign.measurement._diagnosis.fitters import EquivalentErrors, equivalent
 from wgdesign.measurement._diagnosis.observed import OnTheBench
 from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
-from wgdesign.measurement._extraction.circuit_search import FittedMatrix, fit_circuit, phase_lines
+from wgdesign.measurement._extraction.circuit_search import FittedMatrix, as_seen, feed_lines, fit_circuit
 from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, measured_ports, only_channel
 from wgdesign.synthesis._circuit import Circuit, node_names
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency, resonances_ghz
@@ -51,7 +50,7 @@ def design_circuit(design: Design, data: Measurement, start: FittedMatrix | None
     omega = _omega(design, data.f_ghz)
     matrix = start.matrix if start else ideal
     longest_delay = 4 * aim.order + 2  # in radians per half span: more than the filter's own
-    ports = phase_lines(omega).first_guess(data, matrix_response(matrix, omega - 1j * 1e-3), longest_delay)
+    ports = feed_lines(omega).first_guess(data, matrix_response(matrix, omega - 1j * 1e-3), longest_delay)
     resonators = np.diag(np.pad(np.ones(len(ideal) - 2, bool), 1))
     pattern = (ideal != 0) | resonators
     first = FittedMatrix(matrix, start.loss if start else 0.0, ports)
@@ -60,9 +59,7 @@ def design_circuit(design: Design, data: Measurement, start: FittedMatrix | None
 
 def circuit_s(design: Design, circuit: FittedMatrix, f_ghz: Array) -> Array:
     """The response of a circuit that `design_circuit` has fitted at these frequencies, with its port lines."""
-    omega = _omega(design, f_ghz)
-    lines = np.exp(phase_lines(omega).log_factors(circuit.ports))
-    return through_lines(matrix_response(circuit.matrix, omega - 1j * circuit.loss), lines)
+    return as_seen(circuit, _omega(design, f_ghz))
 
 
 def resonator_frequencies_ghz(design: Design, matrix: Array) -> Array:

@@ -7,8 +7,7 @@ from itertools import combinations, starmap
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, idct
-from scipy.ndimage import find_objects, label, uniform_filter1d
+from scipy.ndimage import find_objects, label
 
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH, SignalPath, parameter_name, path_of
@@ -19,17 +18,13 @@ from wgdesign._design.result.sweeps import Sweeps
 from wgdesign._spec.bands import Bands
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps import sweep
+from wgdesign.measurement._sweeps.noise import CLEAR_SIGMAS, averaged, clear_of_noise, noise_of
 from wgdesign.measurement._sweeps.sweep import Measurement
 from wgdesign.solver._loss import DRAWN_AT_C
-
-CLEAR_SIGMAS = 4.5  # noise alone goes this far once in a thousand million points
 
 _ROUNDING = 1e-9  # relative, of a frequency in a file
 
 # The numbers below are tuned, and benchmarks/blind_bench.py measures their effect.
-_PHASE_STEPS = 41  # over which a steady turning is looked for
-_STEADY = 0.6  # the size of their mean as unit phasors, which noise alone reaches once in a million
-
 _NOTICED_GAIN_DB = 0.05
 _NOTICED_LOAD = 0.02  # its reflection: 34 dB
 _NOTICED_LEAK_DB = 20  # below a limit: a weaker leak costs under 0.9 dB of the rejection there
@@ -43,44 +38,6 @@ _BY_CHANCE = 1.3  # how far two estimates of one noise may differ
 _PASSING = 0.3  # in |S|: a transmission above this is judged for its loss, and one below it for its rejection
 _MOST_POWER_OUT = 1.03  # over that which goes in: 0.13 dB is more than a sound calibration drifts
 _LEAST_ABSORBED_SLACK = 0.005  # in power: 0.02 dB, for walls that are not alike everywhere
-
-
-def _turning(trace: Array) -> Array:
-    """Unit phasors that turn with the trace wherever its phase advances steadily, and stand still elsewhere.
-
-    A signal with a long delay turns far between two points. Like noise, it then averages to nothing.
-    """
-    if len(trace) <= _PHASE_STEPS:
-        return np.ones(len(trace))
-    steps = np.exp(1j * np.angle(trace[1:] * trace[:-1].conj()))
-    mean_steps = uniform_filter1d(steps, _PHASE_STEPS, mode="mirror")
-    steps_rad = np.where(np.abs(mean_steps) > _STEADY, np.angle(mean_steps), 0)
-    return np.exp(1j * np.append(0, np.cumsum(steps_rad)))
-
-
-def noise_of(trace: Array) -> float:
-    """The rms of what changes at random from point to point, from the median so that a sharp feature does not count."""
-    if len(trace) < 9:
-        return 0.0
-    return float(np.median(np.abs(np.diff(trace / _turning(trace), 2))) / 2.04)  # white noise has sqrt(6 ln 2)
-
-
-def averaged(trace: Array, window: int, noise: float) -> Array:
-    """The running mean over so many points. One that stands clear of the noise is kept as it is: it may be a spike."""
-    turning = _turning(trace)
-    means = turning * uniform_filter1d(trace / turning, window, mode="mirror")
-    return np.where(np.abs(trace - means) > CLEAR_SIGMAS * noise, trace, means)
-
-
-def clear_of_noise(trace: Array, noise: float) -> Array:
-    """The cosine waves in a real trace that stand clear of the noise, and any spike that they leave.
-
-    Unlike a running mean, it has no slope where there is only noise.
-    """
-    least = CLEAR_SIGMAS * np.sqrt(2) * noise  # an analyser's noise may be all in its phase
-    waves = dct(trace, norm="ortho")
-    smooth = idct(np.where(np.abs(waves) > least, waves, 0), norm="ortho")
-    return np.where(np.abs(trace - smooth) > least, trace, smooth)
 
 
 _ALL_POINTS = slice(None)
@@ -101,13 +58,11 @@ def usable(measurement: Measurement, sweeps: Sweeps) -> Measurement:
     if differences.max() < _RECIPROCAL:
         return data
     first, second = np.argwhere(differences == differences.max())[0]
-    forward = np.zeros_like(data.measured)
-    forward[:, THROUGH.source] = data.measured[:, THROUGH.source]
     warning = (
         f"{parameter_name(first, second)} differs from {parameter_name(second, first)}, so only the forward direction "
         "was used; check the calibration"
     )
-    return replace(data, s=data.s * forward, measured=forward, warnings=(*data.warnings, warning))
+    return sweep.forward_only(data, warning)
 
 
 def _no_less_lossy(beyond: Array, modelled: Array) -> Array:

@@ -19,9 +19,11 @@ from wgdesign.synthesis._matrix import fold, folded_pattern, matrix_response, po
 from wgdesign.synthesis._prototype import chebyshev_prototype
 
 _S11, _S21, _S22 = 0, 1, 2
+_GAIN = -1  # the last parameter of a port's line, in nepers
 
 # The numbers below are tuned, and tests/test_extraction.py measures their effect.
 _LINE_SPREAD_RAD = np.array([3.0, 1.0, 0.3])  # of a line's constant, linear and quadratic phase at the sweep's end
+_FEED_SPREAD_NEPER = 0.05  # of a feed's loss: 0.4 dB
 _ENTRY_SPREAD = 0.3  # how far an entry may move from its start: a main coupling is about 1
 _NOISE_ALONE = 1.15  # the rms misfit over the noise, where chance can make up the rest
 _ROUNDING = 2e-5  # in S: what a file's digits leave in a sweep without noise
@@ -65,7 +67,7 @@ _RIVAL_FACTOR, _RIVAL_FLOOR = 1.02, 1e-7
 
 
 class FittedMatrix(NamedTuple):
-    """An N+2 matrix. Each resonator sees Omega - j loss, so Q = f0 / (bandwidth loss). `ports` holds phase terms."""
+    """An N+2 matrix. Each resonator sees Omega - j loss, so Q = f0 / (bandwidth loss). `ports` holds the feeds."""
 
     matrix: Array
     loss: float
@@ -79,15 +81,21 @@ class FittedMatrix(NamedTuple):
         return len(self.matrix) - 2
 
     @property
+    def feed_gains(self) -> Array:
+        """What each port's feed multiplies the size of a passing wave by."""
+        return np.exp(self.ports[:, _GAIN])
+
+    @property
     def explains_everything(self) -> bool:
         return self.rms < _NOISE_ALONE * self.noise + _ROUNDING
 
 
-def phase_lines(omega: Array) -> PortLines:
-    """A phase at each port that is quadratic in frequency, which covers a dispersive line."""
+def feed_lines(omega: Array) -> PortLines:
+    """A phase at each port that is quadratic in frequency, which covers a dispersive line, and a constant loss."""
     powers = np.arange(len(_LINE_SPREAD_RAD))
     shapes = -1j * np.vander(omega, len(powers), increasing=True)
-    return PortLines(shapes, _LINE_SPREAD_RAD / np.abs(omega).max() ** powers)
+    spread = _LINE_SPREAD_RAD / np.abs(omega).max() ** powers
+    return PortLines(np.column_stack([shapes, np.ones(len(omega))]), np.append(spread, _FEED_SPREAD_NEPER))
 
 
 def _derivatives(solutions: Array, rows: Array, columns: Array) -> Array:
@@ -124,7 +132,7 @@ def fit_circuit(
 
     first = Unknowns(np.append(start.matrix[rows, columns], start.loss), start.ports)
     spread = np.full(len(first.parameters), _ENTRY_SPREAD)
-    best = fit(model, data, phase_lines(omega), first, spread, linewidths_ghz, weights=weights)
+    best = fit(model, data, feed_lines(omega), first, spread, linewidths_ghz, weights=weights)
     return FittedMatrix(
         matrix=as_matrix(best.parameters),
         loss=float(best.parameters[-1]),
@@ -135,9 +143,9 @@ def fit_circuit(
     )
 
 
-def _as_seen(circuit: FittedMatrix, omega: Array) -> Array:
+def as_seen(circuit: FittedMatrix, omega: Array) -> Array:
     """S with the circuit's loss, through its port lines."""
-    line_factors = np.exp(phase_lines(omega).log_factors(circuit.ports))
+    line_factors = np.exp(feed_lines(omega).log_factors(circuit.ports))
     return through_lines(matrix_response(circuit.matrix, omega - 1j * circuit.loss), line_factors)
 
 
@@ -153,7 +161,7 @@ def _noise_floor(s21: Array) -> float:
 def skirt_error_db(data: Measurement, omega: Array, circuit: FittedMatrix) -> float:
     """The rms error of S21 in dB, where that stands clear of the noise."""
     measured = transmission(data)
-    modelled = THROUGH.transmission(_as_seen(circuit, omega))
+    modelled = THROUGH.transmission(as_seen(circuit, omega))
     floor = _noise_floor(measured)
     return rms(loss_db((np.abs(modelled) + floor) / (np.abs(measured) + floor)))
 
@@ -169,7 +177,7 @@ def with_deep_zeros(data: Measurement, omega: Array, circuit: FittedMatrix, patt
     deeper = circuit
     for power in _WEIGHT_POWERS:
         deeper = fit_circuit(data, omega, deeper, pattern, weights=weights**power)
-    misfit = rms((_as_seen(deeper, omega) - data.s)[:, data.measured])
+    misfit = rms((as_seen(deeper, omega) - data.s)[:, data.measured])
     helps_skirts = skirt_error_db(data, omega, deeper) < _SKIRTS_BETTER * skirt_error_db(data, omega, circuit)
     keeps_passband = misfit < _MISFIT_FACTOR * circuit.rms + _MISFIT_FLOOR
     if helps_skirts and keeps_passband:
@@ -294,7 +302,7 @@ def circuit_from_poles(data: Measurement, omega: Array, order: int, background: 
     return FittedMatrix(
         matrix=transversal(self_couplings.real, to_source, to_load),
         loss=max(float(np.median(-self_couplings.imag)), 0),
-        ports=np.array([[source_phase, source_delay, 0], [load_phase, delays[_S21] - source_delay, 0]]),
+        ports=np.array([[source_phase, source_delay, 0, 0], [load_phase, delays[_S21] - source_delay, 0, 0]]),
     )
 
 
@@ -350,7 +358,7 @@ def _from_poles(data: Measurement, omega: Array, order: int, pattern: Array) -> 
 
 def _from_a_tuned_filter(data: Measurement, omega: Array, order: int, pattern: Array) -> FittedMatrix:
     tuned = chebyshev_prototype(order, _USUAL_RETURN_LOSS_DB).matrix
-    ports = phase_lines(omega).first_guess(data, matrix_response(tuned, omega), _LONGEST_DELAY)
+    ports = feed_lines(omega).first_guess(data, matrix_response(tuned, omega), _LONGEST_DELAY)
     bandwidth_ghz = 2 * np.ptp(data.f_ghz) / np.ptp(omega)
     return fit_circuit(
         data, omega, FittedMatrix(tuned, _USUAL_LOSS, ports), pattern, (bandwidth_ghz * _LINEWIDTHS).tolist()

@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from wgdesign._common.arguments import as_frequencies, as_integer, as_number
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH
-from wgdesign._common.units import Array, rms
+from wgdesign._common.units import Array, loss_db, rms
 from wgdesign._processes import one_thread
 from wgdesign.measurement._extraction import circuit_search
 from wgdesign.measurement._extraction.circuit_search import DISTINCT, BestCircuits, FittedMatrix
@@ -25,7 +25,6 @@ from wgdesign.synthesis._matrix import (
     AT_INFINITY,
     finite_zeros,
     frequency_ghz,
-    matrix_response,
     normalised_frequency,
     resonances_ghz,
 )
@@ -52,6 +51,8 @@ _WORTH_A_WARNING = 0.004  # of the band: a smaller detuning hardly shows in the 
 _OFF_AXIS = 1e-3
 _HOPELESS_OFFSET = 10.0  # far more than any entry, so that the search turns back
 _WRONG_ENTRY = 1e-3  # beyond this an offset counts by its size and not its square, so that a few may be large
+_NOTICED_FEED_DB = 0.05  # a calibration's own drift is less than this
+_SAME_MISFIT = 1e-4  # in S: two fits that differ by less say nothing of a file's conventions
 _WINDOW = 10.0  # in half bandwidths from the centre; a coupling matrix says little further out
 _MOST_POINTS = 1500
 _SEARCH_POINTS, _SEARCH_POINTS_PER_RESONATOR = 450, 50  # whichever is more; further points only slow the search
@@ -204,6 +205,7 @@ class Extraction:
         detuning_mhz: Each resonator's frequency less the target's; None for one that the data cannot see.
         warnings: What the user should know.
         target_zeros_ghz: The target's zeros on the frequency axis.
+        feed_loss_db: The loss outside the filter at each port, one way. It is no part of `unloaded_q`.
     """
 
     matrix: Array
@@ -217,6 +219,7 @@ class Extraction:
     detuning_mhz: tuple[float | None, ...]
     warnings: tuple[str, ...]
     target_zeros_ghz: tuple[float, ...] = ()
+    feed_loss_db: tuple[float, ...] = ()
 
 
 class _Passband(NamedTuple):
@@ -292,13 +295,26 @@ def _fitted(data: Measurement, order: int, zeros: int, band: _Passband) -> _Fitt
     return _Fitted(data, sparse, circuit_search.best_circuits(sparse, band.omega(sparse.f_ghz), order, zeros))
 
 
-def _in_either_convention(data: Measurement, order: int, zeros: int, band: _Passband) -> _Fitted:
-    """A negative delay comes from a solver's other sign of time, or from too long a port extension."""
-    as_saved = _fitted(data, order, zeros, band)
-    if not sweep.has_negative_delay(data):
-        return as_saved
-    conjugate = _fitted(sweep.conjugated(data), order, zeros, band)
-    return conjugate if conjugate.circuits.best.rms < _CLEARLY_BETTER * as_saved.circuits.best.rms else as_saved
+def _in_any_convention(data: Measurement, order: int, zeros: int, band: _Passband) -> _Fitted:
+    """The fit of the sweep as it was saved, unless it fits clearly better as a solver may have meant it.
+
+    A negative delay comes from a solver's other sign of time, or from too long a port extension.
+    """
+    best = _fitted(data, order, zeros, band)
+    conventions = ((sweep.has_negative_delay, sweep.conjugated), (sweep.has_equal_reflections, sweep.without_copies))
+    for is_suspected, undone in conventions:
+        if not is_suspected(best.data):
+            continue
+        other = _fitted(undone(best.data), order, zeros, band)
+        if other.circuits.best.rms + _SAME_MISFIT < _CLEARLY_BETTER * best.circuits.best.rms:
+            best = other
+    return best
+
+
+def _feed_warnings(feed_loss_db: Array) -> Iterator[str]:
+    if np.abs(feed_loss_db).max() > _NOTICED_FEED_DB:
+        first_db, second_db = feed_loss_db
+        yield f"the feeds lose {first_db:z.2f} dB at port 1 and {second_db:z.2f} dB at port 2, which the Q leaves out"
 
 
 def _detuning_mhz(matrix: Array, target: Array, band: _Passband, is_unseen: Array) -> tuple[float | None, ...]:
@@ -352,10 +368,11 @@ def extract(
     target_zeros = None if target_zeros_ghz is None else _given_zeros(target_zeros_ghz, order, band)
 
     with one_thread():
-        data, sparse, circuits = _in_either_convention(_near_the_band(measurement, order, band), order, zeros, band)
+        data, sparse, circuits = _in_any_convention(_near_the_band(measurement, order, band), order, zeros, band)
         matrix = circuits.best.matrix
+        feed_loss_db = loss_db(circuits.best.feed_gains)
         loss = circuits.best.loss if circuits.best.loss > 1e-6 else 0.0  # less than this is rounding, and gives no Q
-        rms_error = _magnitude_misfit(data, matrix_response(matrix, band.omega(data.f_ghz) - 1j * loss))
+        rms_error = _magnitude_misfit(data, circuit_search.as_seen(circuits.best, band.omega(data.f_ghz)))
         objection = doubt(sparse, band.omega(sparse.f_ghz), circuits, rms_error, zeros)
         if target_zeros is None:
             target_zeros = intended_zeros(matrix, zeros, return_loss_db)
@@ -365,6 +382,7 @@ def extract(
     else:
         cautions = list(skirt_warnings(sparse, band.omega(sparse.f_ghz), circuits.best))
         cautions += false_detuning_warnings(circuits.best, rms_error, *band)
+        cautions += _feed_warnings(feed_loss_db)
     return Extraction(
         matrix=matrix,
         unloaded_q=band.centre_ghz / band.bandwidth_ghz / loss if loss else None,
@@ -377,4 +395,5 @@ def extract(
         detuning_mhz=_detuning_mhz(matrix, target, band, unseen(data, circuits.best)),
         warnings=(*data.warnings, *cautions),
         target_zeros_ghz=band.on_axis_ghz(target_zeros),
+        feed_loss_db=tuple(feed_loss_db.tolist()),
     )

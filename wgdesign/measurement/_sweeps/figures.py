@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,10 +14,14 @@ from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH, as_network
 from wgdesign._common.units import Array, Band, Medium, cutoff_ghz, inside, loss_db, phase_constant
 from wgdesign.measurement._sweeps.reader import as_measurement
-from wgdesign.measurement._sweeps.sweep import Measurement
+from wgdesign.measurement._sweeps.sweep import CONJUGATED, Measurement, at_points, reflection, transmission
 
 if TYPE_CHECKING:
     from skrf import Network
+
+# In |S11|. Ends that reflect r each give up to 2 r of it, and an error of r^2 radians in the phase.
+_DOUBTFUL_GUIDE, _NO_PLAIN_GUIDE = 0.05, 0.3
+_NO_LENGTH = 0.01  # in guide widths: a calibrated thru may read this far below zero
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,18 @@ def deepest_notch(f_ghz: Array, s21: Array, gap_ghz: Band) -> Notch | None:
     return Notch(float(f_ghz[deepest]), float(loss_db(s21[deepest])))
 
 
+def _require_matched(data: Measurement) -> None:
+    """Waves that bounce between a guide's ends change its phase. Without S11, they show as ripple in what passes."""
+    reflected = reflection(data)
+    from_ripple = np.sqrt(np.ptp(np.abs(transmission(data)) ** 2))
+    worst = float(from_ripple if reflected is None else np.quantile(reflected, 0.9))
+    cause = "as when a solver renormalises its ports to 50 ohm; export without renormalising, or calibrate in the guide"
+    if worst > _NO_PLAIN_GUIDE:
+        raise InputError(f"{data.name}: its ends reflect {worst:.2f}, so its phase gives no length, {cause}")
+    if worst > _DOUBTFUL_GUIDE and reflected is not None:  # noise alone gives so small a ripple
+        warnings.warn(f"{data.name}: its ends reflect {worst:.2f}, so the length is in doubt, {cause}", stacklevel=3)
+
+
 def line_length_mm(measurement: Measurement | Network | PathLike, *, a_mm: float = 22.86, medium: str = "air") -> float:
     """L in S21 = exp(-j beta L). The slope of the phase picks the turn, and the phase itself gives the length.
 
@@ -104,7 +121,8 @@ def line_length_mm(measurement: Measurement | Network | PathLike, *, a_mm: float
         medium: "air" or "vacuum".
 
     Raises:
-        InputError: The phase is missing, or is not that of a plain guide.
+        InputError: The phase is missing, or is not that of a plain guide, or the guide's ends reflect strongly. A
+            slight reflection, or a negative delay, gives a warning.
     """
     measurement = as_measurement(measurement)
     a_mm = as_number("a_mm", a_mm)
@@ -116,6 +134,7 @@ def line_length_mm(measurement: Measurement | Network | PathLike, *, a_mm: float
     usable = measurement.f_ghz > 1.05 * cutoff_ghz(a_mm)  # nearer, an error in the width swamps beta
     if usable.sum() < 5:
         raise InputError(f"{measurement.name}: too few points above the guide's cut-off of {cutoff_ghz(a_mm):.4g} GHz")
+    _require_matched(at_points(measurement, usable))
 
     beta = phase_constant(measurement.f_ghz[usable], a_mm, Medium(medium).refractive_index)
     both_ways = THROUGH.transmission(measurement.s) + THROUGH.reversed.transmission(measurement.s)
@@ -129,4 +148,8 @@ def line_length_mm(measurement: Measurement | Network | PathLike, *, a_mm: float
             f"{measurement.name}: not a plain guide {a_mm:g} mm wide; "
             f"its phase is {np.degrees(bend_rad):.0f} degrees off"
         )
+    if length_mm < -_NO_LENGTH * a_mm:
+        other_cause = "If it is from an analyser, the port extensions are too long by this length"
+        warnings.warn(f"{measurement.name}: {CONJUGATED}. {other_cause}", stacklevel=2)
+        return -length_mm
     return length_mm

@@ -11,6 +11,7 @@ import numpy as np
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH, as_network
 from wgdesign._common.units import Array, inside
+from wgdesign.measurement._sweeps.noise import CLEAR_SIGMAS
 from wgdesign.measurement._sweeps.sweep import (
     Measurement,
     at_points,
@@ -131,9 +132,36 @@ class Standards:
             )
         return is_clear
 
+    def _require_flush(self, reflection: Array, lag_rad: Array) -> None:
+        """TRL puts its planes in the middle of the thru, and the solved `reflection` shows any guide up to the plates.
+
+        Its phase rises with frequency if the plates are short of those planes, and falls if they are beyond them.
+        TRL leaves its sign open, so the phase is taken from its square.
+        """
+        phase_rad = np.unwrap(np.angle(reflection**2)) / 2
+        if not np.isfinite(phase_rad).all():
+            return
+        (shims, _), covariance = np.polyfit(lag_rad, phase_rad, 1, cov=True)  # in the line's lengths, there and back
+        shim_rad = np.median(lag_rad) % (2 * np.pi)
+        is_plain = abs(shims) * shim_rad > _NO_PLATE and abs(shims) > CLEAR_SIGMAS * np.sqrt(covariance[0, 0])
+        beyond_a_guide_rad = np.median(phase_rad) - shims * shim_rad
+        if not (is_plain and abs(np.sin(beyond_a_guide_rad)) < 1 / 2):
+            return
+        if shims > 0:
+            raise InputError(
+                f"{self.thru.name}: the thru has a length, of about {np.degrees(shims * shim_rad):.0f} degrees; "
+                "measure it again with the two flanges bolted directly together"
+            )
+        raise InputError(
+            f"{self.reflect.name}: this is an offset short, about {np.degrees(-shims * shim_rad / 2):.0f} degrees "
+            "behind the flanges; measure it again with the plates directly on the flanges"
+        )
+
     def _doubts(self, trl: TRL) -> list[str]:
         """TRL solves for the reflect, so that a plate which does not come out as -1 shows a fault in any standard."""
-        _, solved_reflect, _ = trl.ideals
+        _, solved_reflect, solved_line = trl.ideals
+        lag_rad = -np.unwrap(np.angle(THROUGH.transmission(solved_line.s)))
+        self._require_flush(THROUGH.input_reflection(solved_reflect.s), lag_rad)
         off_a_plate = float(np.median(np.abs(THROUGH.input_reflection(solved_reflect.s) + 1)))
         finding = f"the reflect comes out {off_a_plate:.2f} from a flat plate's -1"
         if not off_a_plate < _NO_PLATE:

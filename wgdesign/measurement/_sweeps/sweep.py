@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 
 BY_STANDARDS = "moved to the flanges by TRL"  # these words are read back from a file's notes
 _SMOOTH_RUN = 0.03  # in S: over a run of points that changes by less than this, the mean is still a sample
+_TO_THE_DIGIT = 1e-6  # in S: no analyser's two ports agree so well
+_LEAST_PASSED_POWER = 0.05  # the mean across a channel's passbands, even before it is tuned
+_PLAINLY_MORE_POWER = 4  # times that which leaks between a diplexer's channels
 
 CONJUGATED = (
     "the file's delay is negative, as from a solver whose time goes as exp(-jwt), so its complex conjugate was used"
@@ -125,17 +129,45 @@ def at_points(data: Measurement, chosen: Array) -> Measurement:
     return replace(data, f_ghz=data.f_ghz[chosen], s=data.s[chosen])
 
 
+def with_ports_in_order(data: Measurement, order: Sequence[int]) -> Measurement:
+    """The sweep whose ports 0, 1 and so on are those that `order` lists."""
+    rows, columns = np.ix_(order, order)
+    return replace(data, s=data.s[:, rows, columns], measured=data.measured[rows, columns])
+
+
 def turned_round(data: Measurement) -> Measurement:
     """The sweep with its one path's ends exchanged; or, if it shows both of a diplexer's channels, their ports."""
     exchanged = measured_ports(data)[-2:]
     order = np.arange(len(data.measured))
     order[exchanged] = exchanged[::-1]
-    return replace(data, s=data.s[:, order[:, None], order], measured=data.measured[order[:, None], order])
+    return with_ports_in_order(data, order.tolist())
 
 
 def turned_round_words(data: Measurement) -> str:
     """What a user has done, if a sweep had to be `turned_round`."""
     return "ports 2 and 3 are exchanged" if len(measured_paths(data)) > 1 else "the part is connected backwards"
+
+
+def forward_only(data: Measurement, reason: str) -> Measurement:
+    """What a sweep shows with port 1 driven. The reason joins its warnings."""
+    forward = np.zeros_like(data.measured)
+    forward[:, THROUGH.source] = data.measured[:, THROUGH.source]
+    return replace(data, s=data.s * forward, measured=forward, warnings=(*data.warnings, reason))
+
+
+def has_equal_reflections(data: Measurement) -> bool:
+    """Whether S22 is S11 to the digit: that of a solved part which is exactly symmetric, or else a copy."""
+    if data.measured.shape != (2, 2) or not (has_reflection(data, THROUGH.load) and has_transmission(data, THROUGH)):
+        return False
+    return bool(np.abs(THROUGH.input_reflection(data.s) - THROUGH.output_reflection(data.s)).max() < _TO_THE_DIGIT)
+
+
+def without_copies(data: Measurement) -> Measurement:
+    return forward_only(
+        data,
+        "S22 is a copy of S11, as from a solver that drove only port 1 and took the part to be symmetric, so only "
+        "the forward direction was used",
+    )
 
 
 def thinned(data: Measurement, most_points: int) -> Measurement:
@@ -213,6 +245,31 @@ def _of_one_channel(data: Measurement, channel: int, port_count: int) -> Measure
     s[:, own[:, None], own] = data.s[:, in_file[:, None], in_file]
     measured[own[:, None], own] = data.measured[in_file[:, None], in_file]
     return replace(data, s=s, measured=measured)
+
+
+def with_the_common_port_first(data: Measurement, passbands_by_channel: Sequence[Sequence[Band]]) -> Measurement:
+    """A diplexer's sweep, with its ports renumbered if another than the first plainly passes both channels' bands."""
+    if len(data.measured) <= 2:
+        return data
+    power = np.maximum(np.abs(data.s), np.abs(data.s.mT)) ** 2
+    in_bands = [np.any([inside(data.f_ghz, band) for band in own], axis=0) for own in passbands_by_channel]
+    if not all(map(np.any, in_bands)):
+        return data
+    passed = [power[in_band].mean(axis=0) for in_band in in_bands]
+
+    def weaker_channel(order: Sequence[int]) -> float:
+        common, *ends = order
+        return min(own[end, common] for own, end in zip(passed, ends, strict=True))
+
+    best = max(permutations(range(len(data.measured))), key=weaker_channel)
+    as_saved = max(weaker_channel((0, 1, 2)), weaker_channel((0, 2, 1)))
+    if weaker_channel(best) < max(_PLAINLY_MORE_POWER * as_saved, _LEAST_PASSED_POWER):
+        return data
+    numbers = " ".join(str(port + 1) for port in best)
+    remark = (
+        f"port {best[0] + 1} passes both channels, so it was taken as the common one, as by --three-ports {numbers}"
+    )
+    return replace(with_ports_in_order(data, best), warnings=(*data.warnings, remark))
 
 
 def on_the_ports(data: Measurement, port_count: int, channel: object = None) -> Measurement:
