@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status
     from wgdesign.measurement._extraction.extraction import Extraction, extract
     from wgdesign.measurement._sweeps.figures import BandFigures, Notch, line_length_mm
-    from wgdesign.measurement._sweeps.reader import read_measurement
+    from wgdesign.measurement._sweeps.reader import join, read_measurement
     from wgdesign.measurement._sweeps.sweep import Measurement
     from wgdesign.measurement._tuning.advice import tune
     from wgdesign.measurement._tuning.state import State, Tuning
@@ -110,6 +110,7 @@ __all__ = [
     "explore",
     "extract",
     "import_part",
+    "join",
     "kit",
     "line_length_mm",
     "load_design",

@@ -1,14 +1,12 @@
-"""What else than the part may explain a sweep: a mismatch at the ports, or another program's conventions.
+"""What else than the part may explain a sweep: a mismatch at the ports, as from adapters.
 
 A constant reflection at a port looks just like a wrong first iris and first cavity, so the fit alone cannot decide.
 Each explanation is therefore weighed by its evidence, and is charged for every unusual thing that it needs.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import product
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +18,7 @@ from wgdesign._layout.layout import Dimension, Kind
 from wgdesign._layout.plan import Plan, Role
 from wgdesign.measurement._diagnosis.fitters import MISTAKE_MM, EquivalentErrors, fitted_dimensions, shop_sigma_mm
 from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit
-from wgdesign.measurement._diagnosis.part_fit import Oriented, PartFitter
+from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._fitting.fit import Misfit, gain_from_scaling
 from wgdesign.measurement._fitting.port_lines import DELAY
@@ -28,8 +26,6 @@ from wgdesign.measurement._sweeps import sweep
 from wgdesign.measurement._sweeps.sweep import Measurement
 
 _STANDARDS = "measure a thru, a reflect and a line through them (`wgdesign kit`), for --thru, --reflect and --line"
-
-Step = Callable[[Measurement], Measurement]
 
 # The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
 # What each unusual thing costs, as minus the logarithm of its chance.
@@ -48,9 +44,6 @@ _UNDERSTATED = 1.5  # the true reflection may be this many times the fitted one,
 _HIDDEN_BY_SCREWS = 0.05  # a reflection of this size may pass for the setting of the outermost screws
 
 _AT_THE_FLANGE = 0.05  # in guide widths: a shorter line leaves no room for an adapter
-
-_CLEARLY_BETTER = 0.5  # of the misfit
-_STARTS_FOR_A_GUESS = 1  # a reading that needs more than the first start is not the right one
 
 
 class Mismatch(NamedTuple):
@@ -232,66 +225,3 @@ def pass_caveats(limits: Sequence[MeasuredLimit], fitted: PartFit, data: Measure
         "this pass is of all that lies between the calibration planes, which were not shown to be the flanges. "
         f"Adapters there with a VSWR above {vswr:.2f} could hide a part that fails; if there are any, {_STANDARDS}"
     )
-
-
-class Reading(NamedTuple):
-    """What must be done to the file, and the part that then explains it."""
-
-    steps: tuple[Step, ...]
-    oriented: Oriented
-
-    def of(self, data: Measurement) -> Measurement:
-        return _after(self.steps, data)
-
-
-def _after(steps: tuple[Step, ...], data: Measurement) -> Measurement:
-    for step in steps:
-        data = step(data)
-    return data
-
-
-def _renormalisations(fitter: PartFitter, data: Measurement) -> list[tuple[Step, float]]:
-    """Each way to undo a renormalisation, with its misfit in magnitude over that as saved, the likeliest first."""
-    if not data.measured.all():
-        return []
-    guide = fitter.part.hardware.guide
-    as_saved = fitter.magnitude_misfit(data)
-    candidates = []
-    for impedance in sweep.guide_impedances(guide.a_mm, guide.b_mm):
-        undo = partial(sweep.normalised_to_the_guide, a_mm=guide.a_mm, impedance=impedance)
-        candidates.append((undo, fitter.magnitude_misfit(undo(data)) / as_saved))
-    return sorted(candidates, key=itemgetter(1))
-
-
-def best_reading(fitter: PartFitter, data: Measurement, backwards: bool | None = None) -> Reading:
-    """The reading that makes a file a sweep of the part. `backwards` is None to find out how it is connected."""
-
-    def read(by: PartFitter, *steps: Step) -> Reading:
-        if backwards is None:
-            return Reading(steps, by.fit_either_way(_after(steps, data)))
-        return Reading(steps, by.fit_as_connected(_after(steps, data), backwards))
-
-    if not data.has_phase:
-        return read(fitter)
-    # An analyser's port extension, too, can make a delay negative, so its sign only says what to try first.
-    likelier, other = (
-        ((sweep.conjugated,), ()) if sweep.has_negative_delay(fitter.near(data)) else ((), (sweep.conjugated,))
-    )
-    first = read(fitter, *likelier)
-    if is_plain(fitter, first.oriented.fitted):
-        return first
-    if sweep.has_equal_reflections(data) and not first.oriented.fitted.leaves_only_noise:
-        forward = read(fitter, *likelier, sweep.without_copies)
-        if forward.oriented.fitted.fit.rms < _CLEARLY_BETTER * first.oriented.fitted.fit.rms:
-            return forward
-    hasty = replace(fitter, most_starts=_STARTS_FOR_A_GUESS)
-    for undo, relative_misfit in _renormalisations(fitter, data):
-        if relative_misfit >= 1:
-            break
-        undone = read(hasty, *likelier, undo)
-        if is_plain(fitter, undone.oriented.fitted):
-            return undone
-    if not first.oriented.fitted.is_hopeless:
-        return first
-    second = read(fitter if likelier else hasty, *other)
-    return first if second.oriented.fitted.is_hopeless and not likelier else second

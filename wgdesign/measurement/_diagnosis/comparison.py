@@ -23,15 +23,16 @@ from wgdesign._spec.derived import channel_labels, channels_of
 from wgdesign._spec.model import bands_of
 from wgdesign._spec.tables import lies_within
 from wgdesign.measurement._diagnosis import measured_limits
-from wgdesign.measurement._diagnosis.adapters import Reading, best_reading, pass_caveats, suspected_mismatch
+from wgdesign.measurement._diagnosis.adapters import pass_caveats, suspected_mismatch
 from wgdesign.measurement._diagnosis.bench_condition import BenchCondition, Moved, StatedCondition, as_drawn, sweep_for
 from wgdesign.measurement._diagnosis.diagnosis import Diagnosis, diagnose, diagnose_behind
 from wgdesign.measurement._diagnosis.fitters import diagnosing_fitter
 from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Status
 from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, bench_remarks, leak_db, usable
 from wgdesign.measurement._diagnosis.part_model import PartFit
+from wgdesign.measurement._diagnosis.readings import Reading, best_reading
 from wgdesign.measurement._sweeps.figures import BandFigures, Notch, band_figures, deepest_notch
-from wgdesign.measurement._sweeps.reader import Sweep, as_standards
+from wgdesign.measurement._sweeps.reader import Reflect, Sweep, as_standards
 from wgdesign.measurement._sweeps.sweep import Measurement, reflection, shows, transmission, turned_round_words
 from wgdesign.synthesis._synthesis import ideal_s
 
@@ -290,7 +291,7 @@ def compare(
     *,
     progress: Progress = silent,
     thru: Sweep | None = None,
-    reflect: Sweep | None = None,
+    reflect: Reflect | None = None,
     line: Sweep | None = None,
     measured_in: str | None = None,
     measured_at_c: float | None = None,

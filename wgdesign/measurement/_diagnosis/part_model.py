@@ -184,11 +184,15 @@ class PartFit:
             )
         return None
 
+    def line_phases_rad(self, f_ghz: Array) -> Array:
+        """What each port's line adds to the phase of a passing wave: (frequency, port)."""
+        return port_lines(self.part, f_ghz).log_factors(self.fit.ports).imag
+
     def without_lines(self, measurement: Measurement) -> Measurement:
         """A sweep with the ports' phase taken off. Their gain stays."""
         if not measurement.has_phase:
             return measurement
-        phases_rad = port_lines(self.part, measurement.f_ghz).log_factors(self.fit.ports).imag
+        phases_rad = self.line_phases_rad(measurement.f_ghz)
         return replace(measurement, s=through_lines(measurement.s, np.exp(-1j * phases_rad)))
 
 

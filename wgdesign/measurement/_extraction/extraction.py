@@ -19,7 +19,7 @@ from wgdesign._processes import one_thread
 from wgdesign.measurement._extraction import circuit_search
 from wgdesign.measurement._extraction.circuit_search import DISTINCT, BestCircuits, FittedMatrix
 from wgdesign.measurement._sweeps import sweep
-from wgdesign.measurement._sweeps.reader import Sweep, as_measurement, as_standards, corrected
+from wgdesign.measurement._sweeps.reader import Reflect, Sweep, as_measurement, as_standards, corrected
 from wgdesign.measurement._sweeps.sweep import Measurement
 from wgdesign.synthesis._matrix import (
     AT_INFINITY,
@@ -332,7 +332,7 @@ def extract(
     target_return_loss_db: float = 20.0,
     target_zeros_ghz: ArrayLike | None = None,
     thru: Sweep | None = None,
-    reflect: Sweep | None = None,
+    reflect: Reflect | None = None,
     line: Sweep | None = None,
 ) -> Extraction:
     """Fit a folded coupling matrix and one unloaded Q to a sweep of any single-band filter. Check `fits`.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Union
@@ -13,6 +14,7 @@ import numpy as np
 from wgdesign._common.arguments import as_integer, as_path, loaded, plain
 from wgdesign._common.files import PathLike, read_text, writable
 from wgdesign._common.messages import InputError, naming
+from wgdesign._common.sparameters import THROUGH
 from wgdesign._common.units import Medium
 from wgdesign.measurement._sweeps.checking import checked_sweep
 from wgdesign.measurement._sweeps.formats.citi import parse_citi
@@ -20,6 +22,7 @@ from wgdesign.measurement._sweeps.formats.mdif import is_mdif, parse_mdif
 from wgdesign.measurement._sweeps.formats.table import parse_table
 from wgdesign.measurement._sweeps.formats.touchstone import option_line, parse_touchstone
 from wgdesign.measurement._sweeps.formats.traces import FORMS, GHZ_PER_UNIT, Parsed, Stated, traces_of
+from wgdesign.measurement._sweeps.joining import Piece, joined, joined_reflect
 from wgdesign.measurement._sweeps.standards import Standards
 from wgdesign.measurement._sweeps.sweep import BY_STANDARDS, Measurement
 from wgdesign.solver._loss import DRAWN_AT_C
@@ -32,6 +35,9 @@ _CONDITION = re.compile(r"\bin (air|vacuum) at (-?\d{1,3}(?:\.\d+)?) C\b(?: and 
 _FIRST_RELEASE = re.compile(r"simulated with [^,]* walls, at the flange faces")  # which solved everything in vacuum
 
 Sweep: TypeAlias = Union[Measurement, "Network", PathLike]
+Reflect: TypeAlias = Union[
+    Measurement, "Network", PathLike, Sequence[Sweep]
+]  # both plates in one sweep, or port 1's and then port 2's
 
 LIMIT_MB = 100
 _HEAD_CHARACTERS = 200_000  # a format shows itself within these, even after a long preamble
@@ -113,7 +119,7 @@ def read_measurement(
     unit: str | None = None,
     data_format: str | None = None,
     thru: Sweep | None = None,
-    reflect: Sweep | None = None,
+    reflect: Reflect | None = None,
     line: Sweep | None = None,
 ) -> Measurement:
     """Read a sweep: Touchstone, CITI, MDIF, or a table with headings (docs/measurements.md).
@@ -124,7 +130,8 @@ def read_measurement(
         unit: "Hz", "kHz", "MHz" or "GHz", for a file that does not say.
         data_format: "RI", "MA" or "DB", for a file that does not say.
         thru, reflect, line: Three sweeps through the same adapters, which move the planes to the flanges: flange to
-            flange, with a flat plate on each flange, and with a shim between. Files are read as `path` is.
+            flange, with a flat plate on each flange, and with a shim between. Files are read as `path` is. `reflect`
+            may also be a pair of sweeps, of port 1's plate and then port 2's.
 
     Raises:
         InputError: A file cannot be read without guessing, or the standards cannot be used. The message names the
@@ -143,7 +150,7 @@ def read_measurement(
 def _from_network(network: Network, is_piece: bool, most_ports: int) -> Measurement:
     name = str(network.name or "network")
     port_count = network.nports if len(network.f) else 0
-    if not 2 <= port_count <= most_ports:
+    if not (1 if is_piece else 2) <= port_count <= most_ports:
         raise InputError(f"{name}: has {port_count} ports; pass a two-port, such as network.subnetwork([0, 1])")
     references_ohm = tuple(np.abs(network.z0).mean(axis=0).round(6).tolist())
     parsed = Parsed(traces_of(network.f / 1e9, network.s), (), references_ohm)
@@ -172,9 +179,10 @@ def _checked(given: Measurement, is_piece: bool, most_ports: int) -> Measurement
     return replace(given, f_ghz=f_ghz, s=s[order] * measured, measured=measured)
 
 
-def as_measurement(given: Sweep, options: FileOptions = _AS_THEY_SAY, name: str = "measurement") -> Measurement:
-    """A checked sweep from whatever a user gave, for the argument of that `name`."""
-    is_piece = name == "reflect"
+def as_measurement(
+    given: Sweep, options: FileOptions = _AS_THEY_SAY, name: str = "measurement", is_piece: bool = False
+) -> Measurement:
+    """A checked sweep from whatever a user gave, for the argument of that `name`. A piece needs no transmission."""
     skrf = sys.modules.get("skrf")  # slow to load, and there can be no Network until it has been
     if skrf and isinstance(given, skrf.Network):
         return _from_network(given, is_piece, options.most_ports)
@@ -182,18 +190,67 @@ def as_measurement(given: Sweep, options: FileOptions = _AS_THEY_SAY, name: str 
     return _checked(data, is_piece, options.most_ports)
 
 
+def _as_reflect(given: Reflect, options: FileOptions) -> Measurement:
+    sweeps = given if isinstance(given, list | tuple) else [given]
+    if not 1 <= len(sweeps) <= len(THROUGH):
+        raise InputError("reflect: give one sweep of both plates, or two: port 1's, and then port 2's")
+    if len(sweeps) == 1:
+        return as_measurement(sweeps[0], options, "reflect", is_piece=True)
+    each = options._replace(ports=None)  # a plate's file may have only one
+    return joined_reflect(*(as_measurement(sweep, each, "reflect", is_piece=True) for sweep in sweeps))
+
+
 def as_standards(
-    thru: Sweep | None, reflect: Sweep | None, line: Sweep | None, options: FileOptions = _AS_THEY_SAY
+    thru: Sweep | None, reflect: Reflect | None, line: Sweep | None, options: FileOptions = _AS_THEY_SAY
 ) -> Standards | None:
     given = {"thru": thru, "reflect": reflect, "line": line}
-    present = {name: sweep for name, sweep in given.items() if sweep is not None}
-    if not present:
+    missing = [name for name, sweep in given.items() if sweep is None]
+    if len(missing) == len(given):
         return None
-    missing = [name for name in given if name not in present]
-    if missing:
+    if thru is None or reflect is None or line is None:
         raise InputError(f"{' and '.join(missing)}: missing; give all three of thru, reflect and line, or none")
-    return Standards(*(as_measurement(sweep, options, name) for name, sweep in present.items()))
+    return Standards(
+        as_measurement(thru, options, "thru"), _as_reflect(reflect, options), as_measurement(line, options, "line")
+    )
 
 
 def corrected(data: Measurement, standards: Standards | None) -> Measurement:
     return standards.at_flanges(data) if standards else data
+
+
+def _as_piece(given: Sweep | tuple[Sweep, Sequence[int]], options: FileOptions) -> Piece:
+    sweep, ports = given if isinstance(given, tuple | list) and len(given) == 2 else (given, None)
+    if not (ports is None or (isinstance(plain(ports), list) and len(ports))):
+        raise InputError("sweeps: the ports after a sweep must be a list of numbers, such as (1, 3)")
+    numbers = None if ports is None else tuple(as_integer("ports", port) for port in ports)
+    return Piece(as_measurement(sweep, options, "sweeps", is_piece=True), numbers)
+
+
+def join(
+    *sweeps: Sweep | tuple[Sweep, Sequence[int]],
+    unit: str | None = None,
+    data_format: str | None = None,
+    thru: Sweep | None = None,
+    reflect: Reflect | None = None,
+    line: Sweep | None = None,
+) -> Measurement:
+    """Join sweeps of one part: traces in separate files, the part turned round, or a diplexer swept in pairs.
+
+    Args:
+        sweeps: Each is a Measurement, a scikit-rf Network or a file. With a list of numbers, as in `(sweep, [1, 3])`,
+            those are the part's ports that its own were. They must all have the same frequencies.
+        unit, data_format, thru, reflect, line: As for `read_measurement`. The standards correct each two-port sweep.
+
+    Raises:
+        InputError: A file cannot be read, or two of them plainly disagree on the same parameter.
+
+    Example:
+        >>> import wgdesign
+        >>> sweep = wgdesign.read_measurement("examples/dual_band_simulated.s2p")
+        >>> wgdesign.join(sweep, (sweep.network.flipped(), [2, 1])).s.shape
+        (401, 2, 2)
+    """
+    if not sweeps:
+        raise InputError("sweeps: give at least one")
+    options = FileOptions(None, unit, data_format, most_ports=3)
+    return joined([_as_piece(sweep, options) for sweep in sweeps], as_standards(thru, reflect, line, options))

@@ -47,6 +47,7 @@ class Measurement:
             wgdesign's own and says so.
         pressure_kpa: That of the air in a sealed part, from such a file too; None is sea level.
         by_standards: Whether a thru, a reflect and a line have moved it to the flanges.
+        by_one_path: Whether both ends were driven from one port of the analyser, with the part turned round between.
     """
 
     name: str
@@ -61,6 +62,7 @@ class Measurement:
     temperature_c: float | None = None
     pressure_kpa: float | None = None
     by_standards: bool = False
+    by_one_path: bool = False
 
     @property
     def network(self) -> Network:
@@ -129,10 +131,19 @@ def at_points(data: Measurement, chosen: Array) -> Measurement:
     return replace(data, f_ghz=data.f_ghz[chosen], s=data.s[chosen])
 
 
+def renumbered(data: Measurement, old: Sequence[int], new: Sequence[int], port_count: int) -> Measurement:
+    """A sweep of `port_count` ports, whose `new` ones are the `old` ones of another. Any others are not measured."""
+    s = np.zeros((len(data.f_ghz), port_count, port_count), complex)
+    measured = np.zeros((port_count, port_count), bool)
+    new_rows, new_columns = np.ix_(new, new)
+    old_rows, old_columns = np.ix_(old, old)
+    s[:, new_rows, new_columns] = data.s[:, old_rows, old_columns]
+    measured[new_rows, new_columns] = data.measured[old_rows, old_columns]
+    return replace(data, s=s, measured=measured)
+
+
 def with_ports_in_order(data: Measurement, order: Sequence[int]) -> Measurement:
-    """The sweep whose ports 0, 1 and so on are those that `order` lists."""
-    rows, columns = np.ix_(order, order)
-    return replace(data, s=data.s[:, rows, columns], measured=data.measured[rows, columns])
+    return renumbered(data, order, range(len(order)), len(order))
 
 
 def turned_round(data: Measurement) -> Measurement:
@@ -238,13 +249,8 @@ def error_at_half_the_points(f_ghz: Array, values: Array) -> float:
 
 def _of_one_channel(data: Measurement, channel: int, port_count: int) -> Measurement:
     """Whatever touches the other port is not measured."""
-    own = np.array(sparameters.path_of(channel))
-    in_file = own if len(data.measured) == port_count else np.array(THROUGH)
-    s = np.zeros((len(data.f_ghz), port_count, port_count), complex)
-    measured = np.zeros((port_count, port_count), bool)
-    s[:, own[:, None], own] = data.s[:, in_file[:, None], in_file]
-    measured[own[:, None], own] = data.measured[in_file[:, None], in_file]
-    return replace(data, s=s, measured=measured)
+    path = sparameters.path_of(channel)
+    return renumbered(data, path if len(data.measured) == port_count else THROUGH, path, port_count)
 
 
 def with_the_common_port_first(data: Measurement, passbands_by_channel: Sequence[Sequence[Band]]) -> Measurement:

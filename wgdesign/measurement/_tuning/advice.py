@@ -26,7 +26,8 @@ from wgdesign.measurement._diagnosis.measured_limits import MeasuredLimit, Statu
 from wgdesign.measurement._diagnosis.observed import Observed, OnTheBench, bench_remarks, leak_db, usable
 from wgdesign.measurement._diagnosis.part_fit import PartFitter
 from wgdesign.measurement._diagnosis.part_model import PartFit
-from wgdesign.measurement._sweeps.reader import Sweep, as_standards
+from wgdesign.measurement._diagnosis.readings import best_reading
+from wgdesign.measurement._sweeps.reader import Reflect, Sweep, as_standards
 from wgdesign.measurement._sweeps.sweep import Measurement, only_channel
 from wgdesign.measurement._tuning.moves import best_settings, blame, moves_to, screws_of, travel_notes, within_travel
 from wgdesign.measurement._tuning.state import (
@@ -84,7 +85,7 @@ class Bench:
         objection = fitter.objection_at_sight(data)
         if objection:
             return self._unfit(data, taken, objection)
-        reading = adapters.best_reading(fitter, data, backwards)
+        reading = best_reading(fitter, data, backwards)
         data = reading.of(data)
         oriented = reading.oriented
         as_connected_mm: dict[Dimension, float] = {}
@@ -236,7 +237,7 @@ def tune(
     backwards: bool | None = None,
     previous: Tuning | None = None,
     thru: Sweep | None = None,
-    reflect: Sweep | None = None,
+    reflect: Reflect | None = None,
     line: Sweep | None = None,
     measured_in: str | None = None,
     measured_at_c: float | None = None,
