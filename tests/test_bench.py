@@ -21,7 +21,8 @@ import wgdesign
 from wgdesign._common.units import wavenumber
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.judging import nominal_verdict
-from wgdesign._report.bench import _round_ticks, bench_page, tuning_headline, turns_text
+from wgdesign._report.bench import bench_page, tuning_headline, turns_text
+from wgdesign._report.sweep_plot import _round_ticks
 from wgdesign.measurement._sweeps.sweep import measurement_text, turned_round
 
 

@@ -118,7 +118,7 @@ def test_watching_corrects_each_sweep_and_passes_over_the_standards(bench_part, 
         yield read(path / "adapters.s2p")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("wgdesign._commands.bench_session.sweeps", one_sweep)
+    monkeypatch.setattr("wgdesign._commands.watching.sweeps", one_sweep)
     result = run("tune", bench_part, "--watch", BENCH, *STANDARD_OPTIONS)
     assert result.status == 0
     assert "Done: the part meets its spec.\n" in result.out

@@ -1,10 +1,7 @@
-"""Checks of a saved design against openEMS and against measurements, and the files that they leave."""
-
-from collections.abc import Sequence
-from pathlib import Path
+"""The check of a saved design against openEMS, and the files that it leaves."""
 
 from wgdesign._commands.folder import publishing, require_writable
-from wgdesign._commands.stale_pages import COMPARISON_PAGE, VERIFICATION_PAGE
+from wgdesign._commands.stale_pages import VERIFICATION_PAGE
 from wgdesign._common.arguments import as_number, as_path
 from wgdesign._common.files import PathLike
 from wgdesign._common.messages import InputError, Progress, silent
@@ -13,10 +10,9 @@ from wgdesign._design.judge.rules import requirements_of
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.store.reading import load_design
 from wgdesign._design.store.record import design_path
-from wgdesign._report.pages import comparison_page, verification_page
+from wgdesign._report.pages import verification_page
 from wgdesign.export._solvers.openems import OpenemsRun, find_python, openems_script, result_name, run_script
 from wgdesign.export._solvers.verification import Verification, check_stopbands, compare_solvers
-from wgdesign.measurement._diagnosis.comparison import Comparison
 
 _COARSEST, _FINEST = 0.2, 4
 
@@ -69,9 +65,3 @@ def verify(
         (stage / result_file).write_text(run.touchstone, encoding="utf-8")
         (stage / VERIFICATION_PAGE).write_text(verification_page(design, result, run), encoding="utf-8")
     return result
-
-
-def save_comparison(design: Design, results: Sequence[Comparison], folder: Path, force: bool) -> Path:
-    with publishing(folder, force=force) as stage:
-        (stage / COMPARISON_PAGE).write_text(comparison_page(design, results), encoding="utf-8")
-    return folder / COMPARISON_PAGE

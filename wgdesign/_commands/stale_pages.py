@@ -8,6 +8,7 @@ from wgdesign._design.store.writing import revision
 
 VERIFICATION_PAGE = "verify.html"
 COMPARISON_PAGE = "compare.html"
+BATCH_TABLE = "compare.csv"
 TUNING_PAGE = "tune.html"
 DIFFERENCE_PAGE = "diff.html"
 

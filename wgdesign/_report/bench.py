@@ -1,16 +1,15 @@
 """Tuning advice as sentences and tables, and as a page that can be read from across a bench."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgdesign._common.sparameters import COMMON_PORT, THROUGH
 from wgdesign._common.templates import render
 from wgdesign._common.text import Table
-from wgdesign._common.units import Array, Band, Y, loss_db
+from wgdesign._common.units import Band
 from wgdesign._design.judge.requirements import Quantity, headroom_db, identity_of
 from wgdesign._design.result.design import Design, part_of, sweeps_of
 from wgdesign._design.store.writing import revision
@@ -18,19 +17,19 @@ from wgdesign._layout.outline import Point, outline, polyline
 from wgdesign._layout.part import Part, Port
 from wgdesign._layout.plan import Iris
 from wgdesign._layout.screws import STEPS_PER_TURN
-from wgdesign._report.charts import floor_db, mask_lines
 from wgdesign._report.measurement_tables import measured_limit_table
+from wgdesign._report.sweep_plot import svg_points, sweep_plot
 from wgdesign._report.tables import worst_text
 from wgdesign.measurement._diagnosis.measured_limits import Status
 from wgdesign.measurement._sweeps import sweep
-from wgdesign.measurement._sweeps.sweep import Measurement
+from wgdesign.measurement._tuning.following import TurnsLeft
 from wgdesign.measurement._tuning.state import State, Tuning
 from wgdesign.solver._pocket import centres_mm
 
 _Y_DOWN = np.array([1, -1])  # SVG's y runs the other way
-_MARGIN_MM = 3  # in WR-90, as are the next
-_PLOT_WIDTH, _PLOT_HEIGHT = 1000.0, 400.0
-_DB_PER_TICK = 20
+_MARGIN_MM = 3  # in WR-90, as are the other sizes of the plan
+_BY_THE_GAUGES = "Not in spec yet. Turn each screw until its gauge is green."
+_HALF_SCALE_TURNS = 0.5  # on a gauge
 
 
 def turns_text(turns: float) -> str:
@@ -153,43 +152,12 @@ class _Arrow(NamedTuple):
     turns: str
 
 
-class _Line(NamedTuple):
-    style: str
-    points: str
-
-
-class _Axes(NamedTuple):
-    """The scales from frequencies and levels to the plot's own units."""
-
-    band_ghz: Band
-    bottom_db: float
-
-    def x(self, f_ghz: Any) -> Any:
-        low, high = self.band_ghz
-        return (f_ghz - low) / (high - low) * _PLOT_WIDTH
-
-    def y(self, level_db: Any) -> Any:
-        return level_db / self.bottom_db * _PLOT_HEIGHT
-
-    def lines(self, style: str, f_ghz: Array, level_db: Array) -> Iterator[_Line]:
-        """A line for each run between NaNs."""
-        points = np.column_stack([self.x(f_ghz), np.maximum(self.y(level_db), 0)])
-        for run in np.split(points, np.flatnonzero(np.isnan(level_db))):
-            drawn = run[np.isfinite(run[:, Y])]
-            if len(drawn) > 1:
-                yield _Line(style, _svg_points(drawn))
-
-
-def _svg_points(points: Array) -> str:
-    return " ".join(f"{x:.2f},{y:.2f}" for x, y in points)
-
-
-def _arrows(part: Part, result: Tuning) -> Iterator[_Arrow]:
+def _arrows(part: Part, screw_turns: Mapping[str, float]) -> Iterator[_Arrow]:
     """The arrows, each in the middle of its cavity or iris, where its words have room, wherever the screw is."""
     for screw in part.layout.screws:
         x_mm, y_mm = centres_mm(part.boxes_mm[screw.owner]).tolist()
         size = part.hardware.guide.scale * (0.55 if isinstance(screw.owner, Iris) else 1)
-        turns = result.screw_turns.get(screw.name, 0.0)
+        turns = screw_turns.get(screw.name, 0.0)
         yield _Arrow(screw.owner.name, (x_mm, -y_mm), size, way_of(turns), turns_text(turns))
 
 
@@ -198,7 +166,7 @@ def _port_label_place(port: Port, inset_mm: float) -> Point:
     return x_mm, -y_mm
 
 
-def _plan(part: Part, result: Tuning) -> dict[str, Any]:
+def _plan(part: Part, screw_turns: Mapping[str, float]) -> dict[str, Any]:
     """The pocket from above, with an arrow at each screw."""
     scale = part.hardware.guide.scale
     loops = [polyline(loop) * _Y_DOWN for loop in outline(part.pocket)]
@@ -207,64 +175,61 @@ def _plan(part: Part, result: Tuning) -> dict[str, Any]:
     inset_mm = 5 * scale
     return {
         "box": (*low, *(high - low)),
-        "path": " ".join(f"M{_svg_points(loop)}Z" for loop in loops),
-        "screws": list(_arrows(part, result)),
+        "path": " ".join(f"M{svg_points(loop)}Z" for loop in loops),
+        "screws": list(_arrows(part, screw_turns)),
         "ports": [_port_label_place(port, inset_mm) for port in part.ports],
         "unit": scale,
     }
 
 
-def _round_ticks(low: float, high: float) -> list[float]:
-    """Ticks at multiples of 1, 2 or 5 times a power of ten."""
-    least_step = (high - low) / 6  # at most six ticks
-    decade = 10 ** np.floor(np.log10(least_step))
-    step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= least_step)
-    margin = 0.05 * (high - low)  # of the axis, so that no label runs off its end
-    return (step * np.arange(np.ceil((low + margin) / step), (high - margin) / step)).tolist()
+class _Gauge(NamedTuple):
+    """A screw's distance from its place. `offset` runs from -1 to 1, and is positive for a screw that must go in."""
+
+    name: str
+    way: str
+    turns: float
+    offset: float
 
 
-def _traces(axes: _Axes, style: str, data: Measurement) -> Iterator[_Line]:
-    step = max(len(data.f_ghz) // 2000, 1)
-    paths = sweep.measured_paths(data)
-    traces: list[tuple[str, Array | None]] = [("s21", sweep.transmission(data, path)) for path in paths]
-    if len(paths) == 1:
-        traces.append(("s11", sweep.reflection(data, paths[0])))
-    else:  # a channel's own port reflects everything in the other's band, and would cover the match there
-        traces.append(("s11", THROUGH.input_reflection(data.s) if sweep.has_reflection(data, COMMON_PORT) else None))
-    for name, trace in traces:
-        if trace is not None:
-            yield from axes.lines(f"{style} {name}", data.f_ghz[::step], -loss_db(trace[::step]))
+def _gauges(part: Part, screw_turns: Mapping[str, float]) -> Iterator[_Gauge]:
+    """The gauges keep the drawing's order, so that none jumps while it is watched. Each is most sensitive near zero."""
+    for screw in part.layout.screws:
+        if screw.name in screw_turns:
+            turns = screw_turns[screw.name]
+            yield _Gauge(screw.owner.name, way_of(turns), abs(turns), turns / (abs(turns) + _HALF_SCALE_TURNS))
 
 
-def _plot(design: Design, result: Tuning) -> dict[str, Any]:
+def _plotted_ghz(design: Design) -> Band:
     """The passbands and their skirts. The table has the far stopbands."""
-    spec = design.spec
     near_ghz = sweeps_of(design).near_ghz
-    beyond_ghz = spec.span_ghz if spec.stopband else 0
-    axes = _Axes((near_ghz[0] - beyond_ghz, near_ghz[-1] + beyond_ghz), floor_db(spec))
-    masks = mask_lines(spec, axes.band_ghz, result.channel)
-    lines = [line for mask in masks.values() for line in axes.lines("mask", *mask)]
-    if result.expected_sweep and has_moves(result):
-        lines += _traces(axes, "expected", result.expected_sweep)
-    lines += _traces(axes, "measured", result.measurement)
-    return {
-        "lines": lines,
-        "x_ticks": [(axes.x(f_ghz), f"{f_ghz:.6g}") for f_ghz in _round_ticks(*axes.band_ghz)],
-        "y_ticks": [(axes.y(level_db), level_db) for level_db in range(0, int(axes.bottom_db), -_DB_PER_TICK)],
-    }
+    beyond_ghz = design.spec.span_ghz if design.spec.stopband else 0
+    return near_ghz[0] - beyond_ghz, near_ghz[-1] + beyond_ghz
 
 
-def bench_page(design: Design, result: Tuning | None, live: bool, waiting: str = "") -> str:
-    """The page. With `live` it reloads itself every second, and `waiting` is shown in place of a result."""
+def bench_page(
+    design: Design, result: Tuning | TurnsLeft | None, live: bool, waiting: str = "", with_gauges: bool = False
+) -> str:
+    """The page. With `live` it follows its own file, and `waiting` is shown in place of a verdict."""
+    part = part_of(design)
     values: dict[str, Any] = {"headline": waiting, "state": "waiting", "plan": None, "source": ""}
-    if result:
-        values = {
-            "headline": tuning_headline(result),
+    expected = None
+    if isinstance(result, TurnsLeft):
+        values |= {"state": "moving", "tables": [], "remarks": []}
+    elif result:
+        expected = result.expected_sweep if has_moves(result) else None
+        tables = tuning_tables(result)
+        is_by_gauges = with_gauges and result.state == State.TURN and not result.port_mismatch_suspected
+        values |= {
+            "headline": _BY_THE_GAUGES if is_by_gauges else tuning_headline(result),
             "state": result.state.name.lower(),
+            "tables": tables[:1] if with_gauges else tables[::-1],  # the screws first, where the eye falls
+            "remarks": tuning_remarks(result, bool(part.plan.symmetry)),
+        }
+    if result:
+        values |= {
             "source": f"{result.measurement.name}, {time.strftime('%H:%M:%S')}",
-            "plan": _plan(part_of(design), result),
-            "plot": _plot(design, result),
-            "tables": tuning_tables(result)[::-1],  # the screws first, where the eye falls
-            "remarks": tuning_remarks(result, bool(part_of(design).plan.symmetry)),
+            "plan": _plan(part, result.screw_turns),
+            "gauges": list(_gauges(part, result.screw_turns)) if with_gauges else [],
+            "plot": sweep_plot(design.spec, _plotted_ghz(design), result.measurement, expected),
         }
     return render("_report", "bench.html.jinja", name=design.spec.name, revision=revision(design), live=live, **values)

@@ -30,7 +30,7 @@ def _notch(notch: Notch | None) -> str:
     return f"{notch.frequency_ghz:.4f} GHz, {notch.depth_db:.1f} dB" if notch else "-"
 
 
-def _limit_row(limit: MeasuredLimit) -> list[str]:
+def measured_limit_row(limit: MeasuredLimit) -> list[str]:
     name = requirement_name(limit)
     finding = limit.finding
     if finding is None:
@@ -43,11 +43,11 @@ def _limit_row(limit: MeasuredLimit) -> list[str]:
 
 
 def measured_limit_table(limits: Sequence[MeasuredLimit]) -> Table:
-    rows = [_limit_row(limit) for limit in limits]
+    rows = [measured_limit_row(limit) for limit in limits]
     return Table("Limits, allowing for temperature", ["Requirement", "Limit", "Worst", "Result"], rows)
 
 
-def _outcome(passed: bool, limits: Iterable[MeasuredLimit]) -> str:
+def outcome_of(passed: bool, limits: Iterable[MeasuredLimit]) -> str:
     """What is not shown to pass has not therefore failed."""
     if passed or any(limit.status == Status.FAILED for limit in limits):
         return mark(passed)
@@ -55,7 +55,7 @@ def _outcome(passed: bool, limits: Iterable[MeasuredLimit]) -> str:
 
 
 def _band_outcome(band: BandComparison | StopbandComparison, result: Comparison) -> str:
-    return _outcome(band.passed, limits_on((band.low_ghz, band.high_ghz), band.channel, result.limits))
+    return outcome_of(band.passed, limits_on((band.low_ghz, band.high_ghz), band.channel, result.limits))
 
 
 def _band_tables(result: Comparison) -> list[Table]:
@@ -154,20 +154,6 @@ def comparison_line(result: Comparison) -> str:
     failed = any(limit.status == Status.FAILED for limit in result.limits)
     state = "does NOT meet the spec" if failed else "is NOT shown to meet the spec"
     return f"{result.measurement.name} {state}: {'; '.join(result.reasons)}."
-
-
-def units_table(results: Sequence[Comparison]) -> Table:
-    """Several units or tuning steps side by side."""
-    rows = [["Result", *(_outcome(result.passed, result.limits) for result in results)]]
-    for number, bands in enumerate(zip(*(result.bands for result in results), strict=True), start=1):
-        return_losses = [figure(band.measured.return_loss_db, ".2f") for band in bands]
-        shifts = [figure(band.shift_mhz, "+z.1f") for band in bands]
-        rows.append([f"Band {number} return loss, dB", *return_losses])
-        rows.append([f"Band {number} shift, MHz", *shifts])
-    errors_by_unit = [result.diagnosis.dimension_errors_mm for result in results]
-    for name in max(errors_by_unit, key=len):
-        rows.append([f"{name}, mm", *(figure(errors_mm.get(name), "+z.4f") for errors_mm in errors_by_unit)])
-    return Table("Side by side", ["", *(result.measurement.name for result in results)], rows)
 
 
 def _detuning_unit(range_ghz: float) -> tuple[str, float]:

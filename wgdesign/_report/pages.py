@@ -30,8 +30,9 @@ from wgdesign._layout.arrangement import in_words
 from wgdesign._report import charts, tables
 from wgdesign._report.charts import BLUE, COLOURS, GREEN, GREY, PINK, RED, SKY_BLUE
 from wgdesign._report.circuits import Diagram, circuit_tables, coupling_diagram, k_matrix_table
-from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
+from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables
 from wgdesign._report.tables import verification_line, verification_tables
+from wgdesign._report.units import TestedUnit, batch_line, batch_tables
 from wgdesign._spec.derived import channel_labels, is_by_order
 from wgdesign.export._solvers.openems import OpenemsRun
 from wgdesign.export._solvers.verification import Verification, noise_floor
@@ -212,15 +213,17 @@ def _comparison_charts(design: Design, results: Sequence[Comparison]) -> list[ch
     return [*responses, charts.chart("Group delay", delays, "GHz", "ns")]
 
 
-def comparison_page(design: Design, results: Sequence[Comparison]) -> str:
-    sections = [Section("All files", (), [units_table(results)])] if len(results) > 1 else []
+def comparison_page(design: Design, units: Sequence[TestedUnit]) -> str:
+    results = [unit.result for unit in units]
+    sections = [Section("All files", (), batch_tables(design, units))] if len(units) > 1 else []
     for result in results:
-        sections.append(Section(result.measurement.name, comparison_remarks(result), comparison_tables(result)))
+        remarks = [*(result.reasons if len(units) > 1 else ()), *comparison_remarks(result)]
+        sections.append(Section(result.measurement.name, list(dict.fromkeys(remarks)), comparison_tables(result)))
     return _page(
         "overlay",
         design,
         passed=all(result.passed for result in results),
-        headline=" ".join(map(comparison_line, results)),
+        headline=batch_line(units) if len(units) > 1 else comparison_line(results[0]),
         charts=_comparison_charts(design, results),
         sections=sections,
     )

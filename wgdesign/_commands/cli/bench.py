@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,13 +17,16 @@ from wgdesign._common.messages import InputError
 
 if TYPE_CHECKING:
     from wgdesign._commands.bench_session import TuningSession
+    from wgdesign.measurement._tuning.following import TurnsLeft
+
+_MOVING = "The sweep is changing. The verdict follows once the screws are left alone."
 
 
 def _print(session: TuningSession, result: wgdesign.Tuning) -> None:
     from wgdesign._design.result.design import part_of
     from wgdesign._report.bench import tuning_headline, tuning_remarks, tuning_tables
 
-    remarks = tuning_remarks(result, bool(part_of(session.design).plan.symmetry))
+    remarks = tuning_remarks(result, bool(part_of(session.setup.design).plan.symmetry))
     if result.port_mismatch_suspected:
         terminal.say(f"{result.measurement.name}: {remarks.pop(0)}.")
     terminal.print_tables(tuning_tables(result))
@@ -31,57 +34,91 @@ def _print(session: TuningSession, result: wgdesign.Tuning) -> None:
     terminal.say(f"{result.measurement.name}: {tuning_headline(result)}")
 
 
-def _watch(
-    session: TuningSession, path: Path, read: Callable[[Path], wgdesign.Measurement], as_json: bool, browser: bool
-) -> bool:
-    """Advises on each new sweep until Ctrl-C. Gives whether the last one met the spec."""
-    import webbrowser
-
-    from wgdesign._commands.bench_session import sweeps, tuning_record
+def _advice_on_files(session: TuningSession, path: Path) -> Iterator[wgdesign.Tuning | InputError]:
+    from wgdesign._commands.stale_pages import BATCH_TABLE
+    from wgdesign._commands.watching import sweeps
     from wgdesign._spec.derived import single_mode_bands
     from wgdesign.export._tables import TouchstoneNames
 
-    if not (path.exists() or path.parent.is_dir()):
-        raise InputError(f"{path}: there is no such folder for the analyser to save into")
-    _, judged_top_ghz = single_mode_bands(session.design.spec).judged_ghz
-    names = TouchstoneNames.of(session.design.spec)
-    ignored = [*names.ideals, names.predicted, names.lossless, "dimensions.csv"]
-    if session.standards:  # they may well have been saved into the same folder
-        ignored += [standard.name for standard in session.standards.sweeps]
-    result = None
-    waiting = f"Waiting for a sweep at {path}"
+    setup = session.setup
+    _, judged_top_ghz = single_mode_bands(setup.design.spec).judged_ghz
+    names = TouchstoneNames.of(setup.design.spec)
+    ignored = [*names.ideals, names.predicted, names.lossless, "dimensions.csv", BATCH_TABLE]
+    if setup.standards:  # they may well have been saved into the same folder
+        ignored += [name for standard in setup.standards.sweeps for name in standard.name.split(" + ")]
+    for sweep in sweeps(path, setup.options.read, judged_top_ghz * (1 - 1e-6), ignored):  # as a file rounds it
+        try:
+            yield sweep if isinstance(sweep, InputError) else session.advise(setup.at_flanges(sweep))
+        except InputError as error:
+            yield error
+
+
+def _watch(
+    session: TuningSession,
+    events: Iterator[wgdesign.Tuning | TurnsLeft | InputError | None],
+    source: str,
+    as_json: bool,
+    browser: bool,
+) -> bool:
+    """Shows each new sweep until Ctrl-C. Gives whether the last one met the spec."""
+    import webbrowser
+
+    from wgdesign._commands.bench_session import tuning_record
+
+    waiting = f"Waiting for a sweep at {source}"
     page = session.show(None, live=True, waiting=waiting)
     print(f"{waiting}; Ctrl-C stops. The page is {page}", file=sys.stderr, flush=True)
-    if page and browser:
+    if page and browser and sys.stderr.isatty():
         webbrowser.open(page.resolve().as_uri())
+    result = None
+    last_fault = ""
     try:
-        for sweep in sweeps(path, read, judged_top_ghz * (1 - 1e-6), ignored):  # relative, of a frequency in a file
-            try:
-                if isinstance(sweep, InputError):
-                    raise sweep
-                result = session.advise(sweep)
-            except InputError as error:
-                result = None  # older advice has been followed, and must not stay up
-                session.show(None, live=True, waiting=f"Waiting. {error}")
-                terminal.warn([str(error)])
+        for event in events:
+            result = event if isinstance(event, wgdesign.Tuning) else None  # older advice must not stay up
+            if isinstance(event, InputError):
+                session.show(None, live=True, waiting=f"Waiting. {event}")
+                if str(event) != last_fault or not session.is_live:  # an analyser is tried again every second
+                    terminal.warn([str(event)])
+                last_fault = str(event)
                 continue
-            session.show(result, live=True)
-            if as_json:
+            session.show(event, live=True, waiting=_MOVING)
+            if result:
+                last_fault = ""
+            if result and as_json:
                 terminal.say(json.dumps(tuning_record(result)))
-            else:
+            elif result:
                 _print(session, result)
     except KeyboardInterrupt:
         session.show(result, live=False, waiting="Stopped.")
     return result is not None and result.done
 
 
+def _advise_once(session: TuningSession, result: wgdesign.Tuning, as_json: bool) -> bool:
+    from wgdesign._commands.bench_session import tuning_record
+
+    page = session.show(result, live=False)
+    if as_json:
+        terminal.print_json(tuning_record(result))
+    else:
+        _print(session, result)
+        if page:
+            terminal.say(f"Open {page}")
+    return result.done
+
+
 def tune(
     folder: Folder,
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A sweep of the part, with phase.")] = None,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="A sweep of the part with phase, or some to join.")
+    ] = None,
+    join: measurements.Join = False,
     watch: Annotated[
         Path | None,
         typer.Option(metavar="PATH", help="Advise afresh whenever a sweep is saved to this file or folder."),
     ] = None,
+    vna: measurements.Vna = None,
+    once: Annotated[bool, typer.Option("--once", help="With --vna, advise on one sweep and stop.")] = False,
+    timeout_s: measurements.Timeout = measurements.USUAL_TIMEOUT_S,
     backwards: Annotated[
         bool | None,
         typer.Option("--backwards/--forwards", help="Whether the part's port 2 is on the analyser's port 1."),
@@ -101,40 +138,36 @@ def tune(
     force: Force = False,
 ) -> None:
     """Which screw to turn, and how far, from one sweep."""
-    from wgdesign._commands.bench_session import TuningSession, tuning_record
-    from wgdesign._common.arguments import as_channel
+    from wgdesign._commands import live
+    from wgdesign._commands.bench_session import TuningSession
+    from wgdesign._commands.units import NamedFile, Setup
     from wgdesign.measurement._diagnosis.bench_condition import StatedCondition
-    from wgdesign.measurement._sweeps.reader import FileOptions, as_standards
 
-    if (file is None) == (watch is None):
-        raise InputError("name one sweep, or give --watch PATH, but not both")
+    if sum(map(bool, (files, watch, vna))) != 1:
+        raise InputError("name one sweep, or give --watch PATH or --vna ADDRESS, but only one of these")
+    if len(files or ()) > 1 and not join:
+        raise InputError("name one sweep; or give --join, if the files are all of one part with its screws untouched")
+    if (join and not files) or (once and not vna):
+        raise InputError("--join goes with the names of files, and --once with --vna")
+    if watch and not (watch.exists() or watch.parent.is_dir()):
+        raise InputError(f"{watch}: there is no such folder for the analyser to save into")
     condition = StatedCondition.of(measured_in, measured_at_c)
     design = wgdesign.load_design(folder)
-    options = FileOptions(
-        measurements.chosen_ports(ports, three_ports), unit, data_format, most_ports=len(design.ports)
-    )
-    standards = as_standards(thru, reflect, line, options)
-    session = TuningSession(
-        design,
-        terminal.folder_of(folder),
-        backwards,
-        force,
-        standards,
-        condition,
-        as_channel(channel, len(design.spec.channel)),
-    )
-    if file:
-        result = session.advise(options.read(file))
-        page = session.show(result, live=False)
-        if as_json:
-            terminal.print_json(tuning_record(result))
-        else:
-            _print(session, result)
-            if page:
-                terminal.say(f"Open {page}")
-        terminal.finish(result.done)
+    own_ports = measurements.chosen_ports(ports, three_ports)
+    setup = Setup.of(design, None if vna else own_ports, unit, data_format, (thru, reflect, line), channel)
+    session = TuningSession(setup, terminal.folder_of(folder), backwards, force, condition, bool(vna) and not once)
+    if files:
+        is_done = _advise_once(session, session.advise(setup.read(*map(NamedFile.of, files))), as_json)
     elif watch:
-        terminal.finish(_watch(session, watch, options.read, as_json, browser and sys.stderr.isatty()))
+        is_done = _watch(session, _advice_on_files(session, watch), str(watch), as_json, browser)
+    elif vna:
+        with live.analyser_at(vna, own_ports, timeout_s, setup) as analyser:
+            if once:
+                advice = session.advise(setup.read(live.steady_sweep(analyser, session.folder)))
+                is_done = _advise_once(session, live.with_span_remark(advice), as_json)
+            else:
+                is_done = _watch(session, live.live_advice(session, analyser), vna, as_json, browser)
+    terminal.finish(is_done)
 
 
 def kit(folder: Folder, force: Force = False) -> None:

@@ -1,8 +1,11 @@
 """The commands that read measurements."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,12 +15,20 @@ from wgdesign._commands.cli.terminal import AsJson, Folder, Force
 from wgdesign._common.files import write_text
 from wgdesign._common.messages import InputError
 
+if TYPE_CHECKING:
+    from wgdesign._report.units import TestedUnit
+
+USUAL_TIMEOUT_S = 10.0
+
 File = Annotated[Path, typer.Argument(metavar="FILE", help="Touchstone, CITI, or a table with headings.")]
 Ports = Annotated[tuple[int, int] | None, typer.Option(metavar="FROM TO", help="Which two ports of a larger file.")]
 Unit = Annotated[str | None, typer.Option(help="Hz, kHz, MHz or GHz, for a file that does not say.")]
 Format = Annotated[str | None, typer.Option("--format", help="RI, MA or DB, for a file that does not say.")]
 Thru = Annotated[Path | None, typer.Option(metavar="FILE", help="A sweep of the two adapters, flange to flange.")]
-Reflect = Annotated[Path | None, typer.Option(metavar="FILE", help="The same, with a flat plate on each flange.")]
+Reflect = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="The same, with a flat plate on each flange; or twice, for port 1 and port 2."),
+]
 Line = Annotated[Path | None, typer.Option(metavar="FILE", help="The same, with a shim between the flanges.")]
 MeasuredIn = Annotated[
     str | None, typer.Option(metavar="air|vacuum", help="What filled the part; air, unless the file says.")
@@ -32,6 +43,13 @@ ThreePorts = Annotated[
     tuple[int, int, int] | None,
     typer.Option(metavar="COMMON FIRST SECOND", help="Which ports of a larger file are a diplexer's three."),
 ]
+Join = Annotated[
+    bool, typer.Option("--join", help="The files are of one part. FILE@1,3 says which of its ports a file's own were.")
+]
+Vna = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Sweep with the analyser at this host or VISA address.")
+]
+Timeout = Annotated[float, typer.Option(help="How long to wait for the analyser, beyond its sweep time.")]
 
 
 def chosen_ports(ports: tuple[int, int] | None, three_ports: tuple[int, int, int] | None) -> tuple[int, ...] | None:
@@ -67,7 +85,8 @@ def convert(
     )
 
 
-def _record(result: "wgdesign.Comparison") -> dict[str, Any]:
+def _record(tested: TestedUnit, record_path: Path) -> dict[str, Any]:
+    result = tested.result
     return {
         "file": result.measurement.name,
         "passed": result.passed,
@@ -78,14 +97,44 @@ def _record(result: "wgdesign.Comparison") -> dict[str, Any]:
         **asdict(result.diagnosis),
         "warnings": result.warnings,
         "bench": asdict(result.bench) if result.bench else None,
+        "serial": tested.serial,
+        "sha256": tested.checksums,
+        "record": str(record_path),
     }
+
+
+def _print_unit(result: wgdesign.Comparison, as_json: bool) -> None:
+    from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables
+
+    remarks = [f"{result.measurement.name}: {remark}" for remark in comparison_remarks(result)]
+    if not as_json:
+        if result.diagnosis.port_mismatch_suspected:
+            terminal.say(f"{remarks.pop(0)}.")
+        terminal.print_tables(comparison_tables(result))
+        terminal.say(comparison_line(result))
+    terminal.warn(remarks)
+
+
+def _print_batch(design: wgdesign.Design, units: Sequence[TestedUnit], as_json: bool) -> None:
+    from wgdesign._report.units import batch_line, batch_remarks, batch_tables
+
+    if not as_json:
+        terminal.print_tables(batch_tables(design, units))
+        terminal.say(batch_line(units))
+    terminal.warn(batch_remarks(units))
 
 
 def compare(
     folder: Folder,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="One measurement, or several to set side by side.")
-    ],
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="A sweep of one unit, or of each in a batch.")
+    ] = None,
+    join: Join = False,
+    vna: Vna = None,
+    timeout_s: Timeout = USUAL_TIMEOUT_S,
+    serial: Annotated[
+        list[str] | None, typer.Option(help="Once for each unit, for its record; the default is its file's name.")
+    ] = None,
     ports: Ports = None,
     unit: Unit = None,
     data_format: Format = None,
@@ -100,39 +149,49 @@ def compare(
     force: Force = False,
 ) -> None:
     """A measurement against its design: what is wrong with the part, in MHz and mm."""
-    from wgdesign._commands.checking import save_comparison
+    from wgdesign._commands import units
     from wgdesign._commands.folder import require_writable
     from wgdesign._commands.stale_pages import COMPARISON_PAGE
-    from wgdesign._report.measurement_tables import comparison_line, comparison_remarks, comparison_tables, units_table
-    from wgdesign.measurement._diagnosis.bench_condition import sweep_for
-    from wgdesign.measurement._sweeps.reader import FileOptions, as_standards
+    from wgdesign.measurement._diagnosis.batch import mean_errors
 
+    if bool(files) == bool(vna):
+        raise InputError("name the sweeps' files, or give --vna ADDRESS, but not both")
     design = wgdesign.load_design(folder)
     folder = terminal.folder_of(folder)
-    options = FileOptions(chosen_ports(ports, three_ports), unit, data_format, most_ports=len(design.ports))
-    standards = as_standards(thru, reflect, line, options)
-    measurements = [sweep_for(design, options.read(file), standards, channel) for file in files]
-    require_writable(folder, [COMPARISON_PAGE], force)
+    own_ports = chosen_ports(ports, three_ports)
+    setup = units.Setup.of(design, None if vna else own_ports, unit, data_format, (thru, reflect, line), channel)
+    named = [units.NamedFile.of(file) for file in files or ()]
+    files_by_unit = [named] if join or vna else [[file] for file in named]
+    given_serials = units.checked_serials(serial or (), len(files_by_unit))
+    require_writable(folder, units.comparison_files(len(files_by_unit)), force)
+    if vna:
+        from wgdesign._commands.live import analyser_at, steady_sweep
+
+        with analyser_at(vna, own_ports, timeout_s, setup) as analyser:
+            files_by_unit = [[steady_sweep(analyser, folder)]]
+    measurements = [setup.read(*own_files) for own_files in files_by_unit]
     with terminal.showing_progress() as progress:
         results = [
             wgdesign.compare(design, data, progress=progress, measured_in=measured_in, measured_at_c=measured_at_c)
             for data in measurements
         ]
-    page = save_comparison(design, results, folder, force)
-    for result in results:
-        remarks = [f"{result.measurement.name}: {remark}" for remark in comparison_remarks(result)]
-        if not as_json:
-            if result.diagnosis.port_mismatch_suspected:
-                terminal.say(f"{remarks.pop(0)}.")
-            terminal.print_tables(comparison_tables(result))
-            terminal.say(comparison_line(result))
-        terminal.warn(remarks)
-    if as_json:
-        terminal.print_json(_record(results[-1]) | {"files": [_record(result) for result in results]})
+    standards = list(filter(None, (thru, *(reflect or ()), line)))
+    by_unit = zip(given_serials or units.serials_of(files_by_unit), results, files_by_unit, strict=True)
+    tested = [units.unit_of(*own, standards) for own in by_unit]
+    records = units.save_comparison(design, tested, folder, force)
+    if len(tested) > 1:
+        _print_batch(design, tested, as_json)
     else:
-        if len(results) > 1:
-            terminal.print_tables([units_table(results)])
-        terminal.say(f"Open {page}")
+        _print_unit(results[0], as_json)
+    if as_json:
+        of_files = [_record(own, path) for own, path in zip(tested, records, strict=True)]
+        of_batch = [error._asdict() for error in mean_errors(design, results)]
+        terminal.print_json(of_files[-1] | {"files": of_files, "mean_errors": of_batch})
+    else:
+        terminal.say(
+            f"The test records are in {records[0].parent}" if len(records) > 1 else f"Its record is {records[0]}"
+        )
+        terminal.say(f"Open {folder / COMPARISON_PAGE}")
     terminal.finish(all(result.passed for result in results))
 
 

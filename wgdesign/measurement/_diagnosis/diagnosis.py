@@ -25,6 +25,10 @@ from wgdesign.measurement._sweeps.sweep import Measurement, measured_paths, meas
 from wgdesign.synthesis._circuit import Circuit, node_names
 from wgdesign.synthesis._matrix import matrix_response, normalised_frequency, resonances_ghz
 
+_SCREW_OR_LENGTH = "a sweep cannot tell a screw's depth from its cavity's length"
+_CANNOT_TELL, _VAGUE = "the data cannot tell", "known to no better than"
+ON_DIMENSIONS = (_SCREW_OR_LENGTH, _CANNOT_TELL, _VAGUE)  # how the notes start that do not bear on a verdict
+
 # The numbers below are tuned, and benchmarks/blind_trials.py measures their effect.
 _LINEWIDTHS = np.geomspace(0.1, 0.01, 4)  # in spans
 
@@ -170,17 +174,16 @@ def _fit_notes(fitted: PartFit) -> Iterator[str]:
 def _with_doubts(diagnosis: Diagnosis, part: Part, errors: EquivalentErrors) -> Diagnosis:
     """Which errors the data leaves vague, and which pairs of those it cannot tell apart."""
     if part.layout.screws:
-        note = "a sweep cannot tell a screw's depth from its cavity's length; `wgdesign tune` says what to turn"
-        return _with_notes(diagnosis, note)
+        return _with_notes(diagnosis, f"{_SCREW_OR_LENGTH}; `wgdesign tune` says what to turn")
     names = [dimension.name for dimension in errors.dimensions]
     vague_mm = _VAGUE_MM * part.hardware.guide.scale
     sigma_mm = np.sqrt(np.diag(errors.covariance))
     vague = np.flatnonzero(sigma_mm > vague_mm)
     entangled = np.abs(errors.covariance) > _ENTANGLED * np.outer(sigma_mm, sigma_mm)
     pairs = tuple((names[i], names[j]) for i, j in combinations(vague, 2) if entangled[i, j])
-    notes = [f"the data cannot tell {first} from {second}: correct them together" for first, second in pairs[:6]]
+    notes = [f"{_CANNOT_TELL} {first} from {second}: correct them together" for first, second in pairs[:6]]
     if len(vague):
-        notes.append(f"known to no better than {vague_mm:.2g} mm: {', '.join(names[i] for i in vague)}")
+        notes.append(f"{_VAGUE} {vague_mm:.2g} mm: {', '.join(names[i] for i in vague)}")
     return _with_notes(replace(diagnosis, inseparable=pairs), *notes)
 
 
