@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 from simulated_bench import Bench, as_built, is_in_spec, on_the_bench, random_errors_mm, turned
-from support import DIPLEXER, STANDARD_OPTIONS, perfect_sweep, plain_row, run
+from support import DIPLEXER, STANDARD_OPTIONS, changed, perfect_sweep, plain_row, run
 
 import wgdesign
 from wgdesign._common.sparameters import touchstone_text
@@ -90,6 +90,18 @@ def test_a_deep_screw_is_found_in_its_own_channel_with_the_ports_exchanged(desig
     assert advice.state == "turn" and advice.backwards
     assert next(iter(advice.screw_moves_mm)) == "B2.screw"
     assert advice.screw_moves_mm["B2.screw"] == pytest.approx(-0.4, abs=0.1)
+
+
+def test_a_band_above_the_single_mode_is_judged_on_its_own_channel_with_the_ports_exchanged(design):
+    channels = design.spec.model_dump(exclude_unset=True, exclude_none=True)["channel"]
+    first = channels[0] | {"stopband": [*channels[0]["stopband"], {"ghz": [13.8, 14.0], "rejection_db": 20}]}
+    with_a_harmonic = replace(design, spec=changed(design, channel=[first, channels[1]]))
+    high_ghz = np.linspace(13.75, 14.05, 61)
+    high_s = np.tile(np.array([[0.1, 0.9, 0.01], [0.9, 0.1, 0.01], [0.01, 0.01, 0.9]]), (len(high_ghz), 1, 1))
+    s = np.concatenate([true_s(design), high_s])[:, [0, 2, 1]][:, :, [0, 2, 1]]
+    exchanged = replace(perfect_sweep(design, F_GHZ), f_ghz=np.append(F_GHZ, high_ghz), s=s)
+    for judge in (wgdesign.compare, wgdesign.tune):
+        assert [limit.low_ghz for limit in judge(with_a_harmonic, exchanged).limits if limit.status != "pass"] == [13.8]
 
 
 def test_a_channel_at_a_time_brings_a_part_into_spec_but_never_calls_it_done(design):

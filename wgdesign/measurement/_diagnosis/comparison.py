@@ -255,14 +255,16 @@ def _compared(design: Design, moved: Moved, progress: Progress) -> Comparison:
     diagnosis, reading, doubt = _explain(design, data, moved.taken, progress)
     remarks = list(_sparse_bands(design, data.f_ghz))
     fitted = None
+    taken = moved.taken
     if reading:
         fitted = reading.oriented.fitted
+        taken = taken.facing_forwards(reading.oriented.backwards)
         data = reading.oriented.at_flanges(reading.of(data))
         whole = reading.oriented.at_flanges(reading.of(whole))
         if reading.oriented.backwards:
             remarks.append(f"{turned_round_words(data)}, so the file's ports were swapped")
     requirements = measured_limits.bench_requirements(real_requirements_of(design.spec), part_of(design))
-    observed = Observed(data, fitted, bench=moved.taken, doubt=doubt)
+    observed = Observed(data, fitted, bench=taken, doubt=doubt)
     limits = measured_limits.every_measured_limit(design.spec, requirements, observed)
     if fitted:
         leak = leak_db(observed, requirements)

@@ -94,6 +94,7 @@ class Bench:
             if self.part.plan.symmetry and last and was_backwards(self.part, last, as_connected_mm):
                 oriented = fitter.fit_as_connected(data, backwards=True)
         data = oriented.facing_forwards(data)
+        taken = taken.facing_forwards(oriented.backwards)
         fitted = oriented.fitted
         if fitted.objection and self.part.layout.screws:  # the metal itself may be far off
             fitter = diagnosing_fitter(self.design)
