@@ -26,6 +26,7 @@ from wgdesign.measurement._sweeps.formats.traces import (
 )
 
 _PLAIN_START = re.compile(r"\d+(\.\d*)?([eE][+-]?\d+)?[\s;,]")
+_NO_VALUE = re.compile(r"(?i)[+-]?(nan|inf(inity)?|n/?a|null|none|\d.*)")  # where a number was meant
 _STATED_ABOVE = re.compile(r"(?i)\W*(meas|param|s-?param|format)[^,;:=\t]{0,12}[,;:=\t][\s\"]*([^,;\"]+?)[\s\",;]*")
 # The columns that make up a trace, the best first, with the form that they are in.
 _FORMS = (
@@ -85,7 +86,8 @@ def _starts_with_numbers(line: str) -> bool:
         return bool(SPREADSHEET_ERROR.match(line))
     first_cells = re.split(r"[\s;,|]+", line.replace('"', "").lstrip(" ;,|\t"), maxsplit=3)[:3]
     is_number = [number(cell) is not None for cell in first_cells]
-    return is_number[0] or sum(is_number) > 1
+    lacks_its_frequency = _NO_VALUE.fullmatch(first_cells[0]) and any(is_number)
+    return is_number[0] or sum(is_number) > 1 or bool(lacks_its_frequency)
 
 
 def _is_row(line: str) -> bool:
