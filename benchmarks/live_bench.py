@@ -39,9 +39,9 @@ IN_PLACE_TURNS = 1 / 32
 class PartOnTheBench:
     """A built part, whose `measure` gives a stand-in its sweeps. A turn takes effect half way through the next one."""
 
-    def __init__(self, design: wgdesign.Design, seed: int, points: int = 801) -> None:
+    def __init__(self, design: wgdesign.Design, seed: int, f_ghz: Array) -> None:
         self.rng = np.random.default_rng(seed)
-        self.f_ghz = np.linspace(*(sweeps_of(design).full_ghz[[0, -1]] * [0.9999, 1.0001]), points)
+        self.f_ghz = f_ghz
         deepest_db = max((table.rejection_db for own in filters_of(design.spec) for table in own.stopband), default=0)
         self.noise_db = min(-60, -deepest_db - 15)
         self._lines_mm = self.rng.uniform(0, 200, len(design.ports))
@@ -51,6 +51,7 @@ class PartOnTheBench:
     def put_on(self, part: wgdesign.Design) -> None:
         self.part = part
         self._s = part_of(part).response.s(self.f_ghz)
+        self._sweeps_left = 300  # so that a change which is never noticed fails, and is not waited for without end
 
     def turn(self, name: str, turns: float) -> None:
         self.put_on(turned(self.part, {name: turns * self.part.screws[name].pitch_mm}, self.rng))
@@ -59,6 +60,8 @@ class PartOnTheBench:
         is_before_the_turn = self.f_ghz < self.part.spec.centre_ghz
         s = np.where(is_before_the_turn[:, None, None], self._last_s, self._s)
         self._last_s = self._s
+        self._sweeps_left -= 1
+        assert self._sweeps_left > 0
         a_mm = self.part.spec.hardware.guide.a_mm
         return on_the_bench(self.f_ghz, s, self._lines_mm, self.rng, a_mm, self.noise_db).s
 
@@ -73,7 +76,9 @@ def live_events(design: wgdesign.Design, analyser: StandIn, folder: Path, timeou
 
 
 def next_advice(events: Iterator) -> wgdesign.Tuning:
-    return next(event for event in events if isinstance(event, wgdesign.Tuning))
+    event = next(event for event in events if isinstance(event, wgdesign.Tuning | wgdesign.InputError))
+    assert isinstance(event, wgdesign.Tuning), event
+    return event
 
 
 def _furthest(screw_turns: Mapping[str, float]) -> tuple[str, float]:
@@ -119,12 +124,12 @@ def page_title(command: list[str], page: Path, profile: Path) -> Iterator[Callab
             process.terminate()
 
 
-def _delays_s(design: wgdesign.Design, folder: Path, model: str, points: int) -> Array:
+def _delays_s(design: wgdesign.Design, folder: Path, model: str, f_ghz: Array) -> Array:
     """For each of ten turns: from the sweep that shows it to the gauges, and from the turn to the verdict."""
     sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
     from support import browser_command
 
-    bench = PartOnTheBench(design, 0, points)
+    bench = PartOnTheBench(design, 0, f_ghz)
     sweeps_at_s = []
     delays_s = []
 
@@ -162,13 +167,14 @@ def main() -> None:
     parser.add_argument("--model", choices=IDENTITIES, default="PNA")
     options = parser.parse_args()
     design = wgdesign.load_design(options.folder)
+    f_ghz = np.linspace(*(sweeps_of(design).full_ghz[[0, -1]] * [0.9999, 1.0001]), options.points)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         shutil.copy(options.folder / "design.json", scratch)
-        delays_s = _delays_s(design, Path(scratch), options.model, options.points)
+        delays_s = _delays_s(design, Path(scratch), options.model, f_ghz)
         for what, own_s in zip(("sweep to gauges", "turn to verdict"), delays_s.T, strict=True):
             print(f"From {what}: {np.median(own_s):.2f} s, and at most {own_s.max():.2f} s", flush=True)
         for seed in range(options.parts):
-            bench = PartOnTheBench(design, seed, options.points)
+            bench = PartOnTheBench(design, seed, f_ghz)
             with StandIn(options.model, bench.f_ghz, bench.measure) as analyser:
                 before = analyser.state
                 with live_events(design, analyser, Path(scratch)) as events:

@@ -8,12 +8,11 @@ import signal
 import subprocess
 import sys
 import time
-import urllib.request
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from blind_bench import Setup, trial
+from live_bench import page_title, wait_for
 from simulated_bench import as_built, common_errors_mm, is_in_spec, on_the_bench, random_errors_mm, swept, turned
 from support import DATA, browser_command, perfect_sweep, run, spec
 
@@ -166,38 +165,17 @@ def test_turns_are_written_in_sixteenths():
     assert [turns_text(turns) for turns in (0.02, -0.25, 1.0, 2.19)] == ["0", "1/4", "1", "2 3/16"]
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
-
-
-@contextmanager
-def page_title(page, profile):
-    """A function that gives the title of the page as a real browser, left alone, now shows it."""
-    command = [*browser_command(profile), "--remote-debugging-port=0", page.as_uri()]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
-        try:
-            port_file = profile / "DevToolsActivePort"
-            wait_for(lambda: port_file.exists() and port_file.read_text())
-            address = f"http://127.0.0.1:{port_file.read_text().split()[0]}/json"
-            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            yield lambda: "".join(tab["title"] for tab in json.load(direct.open(address)) if tab["type"] == "page")
-        finally:
-            process.terminate()
-
-
 @pytest.mark.skipif(os.name == "nt", reason="it sends Ctrl-C as a signal")
 def test_watching_waits_for_a_whole_file_and_a_browser_follows(designed, saved, tmp_path):
     design, folder, sweep = designed("paper_dual_band"), tmp_path / "part", tmp_path / "sweep.s2p"
     shutil.copytree(saved("paper_dual_band"), folder)
     text = measurement_text(swept(as_built(design, {"R3.screw": 0.2}), np.random.default_rng(0)))
+    profile = tmp_path / "profile"
     command = [sys.executable, "-m", "wgdesign", "tune", folder, "--watch", tmp_path, "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as watcher:
         try:
             wait_for((folder / "tune.html").exists)
-            with page_title(folder / "tune.html", tmp_path / "profile") as title:
+            with page_title(browser_command(profile), folder / "tune.html", profile) as title:
                 wait_for(lambda: title().startswith("Waiting"))
                 sweep.write_text(text[: text.index("\n", len(text) // 2) + 1])
                 time.sleep(1)

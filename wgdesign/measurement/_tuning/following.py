@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from wgdesign._design.result.design import sweeps_of
 from wgdesign.measurement._diagnosis.observed import usable
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps.sweep import Measurement, turned_round
 from wgdesign.measurement._tuning.advice import Bench
 from wgdesign.measurement._tuning.state import Tuning
+
+_METAL_FREEDOM = 0.01  # of its usual prior: all but held
 
 
 class TurnsLeft(NamedTuple):
@@ -46,7 +50,10 @@ class Follower:
         fitter = self.bench.fitter
         if fitter.objection_at_sight(data):
             return None
-        fitted = replace(fitter, most_starts=1).fit(data, after=self.at_rest)
+        # A deeper screw looks like a longer cavity, so noise would move the gauges if the metal were free too.
+        prior_mm = np.where(fitter.family.screws, fitter.prior_mm, _METAL_FREEDOM * fitter.prior_mm)
+        of_screws = replace(fitter, prior_mm=prior_mm, likeliest_mm=self.at_rest.errors_mm, most_starts=1)
+        fitted = of_screws.fit(data, after=self.at_rest)
         if fitted.objection:
             return None
         moved_mm = fitter.family.by_dimension(fitted.errors_mm - self.at_rest.errors_mm)
