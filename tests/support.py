@@ -2,9 +2,11 @@
 
 import contextlib
 import io
+import json
 import os
 import shutil
 import sys
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -24,6 +26,7 @@ EXAMPLES = ROOT / "examples"
 DATA = ROOT / "tests" / "data"
 BENCH = DATA / "bench"
 DIPLEXER = DATA / "diplexer"
+DIPLEXER_GHZ = np.linspace(8.75, 10.75, 401)
 STANDARD_OPTIONS = [word for name in ("thru", "reflect", "line") for word in (f"--{name}", BENCH / f"{name}.s2p")]
 FORWARD = np.array([[True, False], [True, False]])
 _SLOW = {"five_band_elliptic", "dual_band_order4", "c_band_uplink", "ku_receive", "paper_five_band", "satcom_receive"}
@@ -151,3 +154,23 @@ def stored(design, folder):
 
 def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@cache
+def true_s(part):
+    """S of a part, across the bands of the stored diplexer."""
+    return part.response(DIPLEXER_GHZ).s
+
+
+def compared(folder, *arguments):
+    """What `compare --json` gives."""
+    result = run("compare", folder, *arguments, "--json")
+    assert result.status in (0, 3), result.err
+    return json.loads(result.out)
+
+
+def worst_error_mm(record, true_mm):
+    """How far the errors that `compare` found in a four-pole filter are from the true ones."""
+    errors_mm = record["dimension_errors_mm"]
+    assert len(errors_mm) == 9
+    return max(abs(error_mm - true_mm.get(name, 0)) for name, error_mm in errors_mm.items())

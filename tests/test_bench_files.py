@@ -1,21 +1,7 @@
 """One part as many benches and solvers save it (tests/data/README.md). Each file must show the part as it was made."""
 
-import json
-
 import pytest
-from support import BENCH, STANDARD_OPTIONS, run
-
-
-def compared(folder, file, *options):
-    result = run("compare", folder, BENCH / file, *options, "--json")
-    assert result.status in (0, 3), result.err
-    return json.loads(result.out)
-
-
-def worst_error_mm(record, true_mm):
-    errors_mm = record["dimension_errors_mm"]
-    assert len(errors_mm) == 9
-    return max(abs(error_mm - true_mm.get(name, 0)) for name, error_mm in errors_mm.items())
+from support import BENCH, STANDARD_OPTIONS, compared, run, worst_error_mm
 
 
 @pytest.mark.parametrize(
@@ -34,7 +20,7 @@ def worst_error_mm(record, true_mm):
     ],
 )
 def test_the_part_as_drawn_passes_with_no_error(bench_part, file, options, within_mm, remark):
-    record = compared(bench_part, file, *options)
+    record = compared(bench_part, BENCH / file, *options)
     assert record["passed"] and not record["port_mismatch_suspected"]
     assert worst_error_mm(record, {}) < within_mm
     assert remark is None or remark in " ".join(record["warnings"])
@@ -45,7 +31,7 @@ def test_the_part_as_drawn_passes_with_no_error(bench_part, file, options, withi
     [("miscut.s2p", [], None), ("adapters_miscut.s2p", STANDARD_OPTIONS, None), ("conjugate.s2p", [], "conjugate")],
 )
 def test_the_miscut_part_shows_its_one_error(bench_part, file, options, remark):
-    record = compared(bench_part, file, *options)
+    record = compared(bench_part, BENCH / file, *options)
     assert not record["port_mismatch_suspected"]
     assert worst_error_mm(record, {"R2.length": 0.05}) < 0.002
     assert record["second_cut_mm"]["R2.length"] == pytest.approx(18.538 - 0.05, abs=0.002)
@@ -53,7 +39,7 @@ def test_the_miscut_part_shows_its_one_error(bench_part, file, options, remark):
 
 
 def test_adapters_without_standards_are_said_first_and_get_no_second_cut(bench_part):
-    record = compared(bench_part, "adapters.s2p")
+    record = compared(bench_part, BENCH / "adapters.s2p")
     assert (record["port_mismatch_suspected"], record["second_cut_mm"], record["passed"]) == (True, {}, False)
     assert "FAIL" not in [limit["status"] for limit in record["limits"]]
     assert not any("P1" in name or "P2" in name for name in record["dimension_errors_mm"])
@@ -63,11 +49,13 @@ def test_adapters_without_standards_are_said_first_and_get_no_second_cut(bench_p
 
 @pytest.mark.parametrize(("file", "seeming_mm"), [("in_vacuum.s2p", -0.01), ("off_temperature.s2p", 0.007)])
 def test_a_condition_that_is_not_stated_looks_like_an_error_in_every_cavity(bench_part, file, seeming_mm):
-    assert compared(bench_part, file)["dimension_errors_mm"]["R2.length"] == pytest.approx(seeming_mm, abs=0.002)
+    assert compared(bench_part, BENCH / file)["dimension_errors_mm"]["R2.length"] == pytest.approx(
+        seeming_mm, abs=0.002
+    )
 
 
 def test_magnitudes_with_a_second_mode_pass(bench_part):
-    assert compared(bench_part, "cst_second_mode.txt")["passed"]
+    assert compared(bench_part, BENCH / "cst_second_mode.txt")["passed"]
 
 
 @pytest.mark.parametrize(("file", "message"), [("two_sweeps.s2p", "two"), ("two_modes.s4p", "--ports 1 3")])

@@ -3,18 +3,15 @@
 import json
 import shutil
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 from simulated_bench import Bench, as_built, is_in_spec, on_the_bench, random_errors_mm, turned
-from support import DIPLEXER, STANDARD_OPTIONS, changed, perfect_sweep, plain_row, run
+from support import DIPLEXER, DIPLEXER_GHZ, STANDARD_OPTIONS, changed, perfect_sweep, plain_row, run, true_s
 
 import wgdesign
 from wgdesign._common.sparameters import touchstone_text
 from wgdesign._report.bench import tuning_headline
-
-F_GHZ = np.linspace(8.75, 10.75, 401)
 
 
 @pytest.fixture(scope="module")
@@ -28,18 +25,13 @@ def folder(tmp_path):
     return tmp_path
 
 
-@cache
-def true_s(part):
-    return part.response(F_GHZ).s
-
-
 def sweep(part, rng, ports=(0, 1, 2)):
     own = list(ports)
-    return on_the_bench(F_GHZ, true_s(part)[:, own][:, :, own], rng.uniform(0, 100, len(own)), rng, noise_db=-70)
+    return on_the_bench(DIPLEXER_GHZ, true_s(part)[:, own][:, :, own], rng.uniform(0, 100, len(own)), rng, noise_db=-70)
 
 
 def written(path, s):
-    path.write_text(touchstone_text(F_GHZ, s, []))
+    path.write_text(touchstone_text(DIPLEXER_GHZ, s, []))
     return path
 
 
@@ -78,9 +70,9 @@ def test_zeros_between_the_channels_ports_are_no_measurement_of_their_isolation(
 
 def test_a_leak_between_the_channels_ports_fails_that_isolation_alone(design):
     leaking = true_s(design).copy()
-    in_second_band = np.exp(-(((F_GHZ - 10.42) / 0.02) ** 2))
+    in_second_band = np.exp(-(((DIPLEXER_GHZ - 10.42) / 0.02) ** 2))
     leaking[:, 1, 2] = leaking[:, 2, 1] = leaking[:, 1, 2] + 0.06 * in_second_band
-    result = wgdesign.compare(design, replace(perfect_sweep(design, F_GHZ), s=leaking))
+    result = wgdesign.compare(design, replace(perfect_sweep(design, DIPLEXER_GHZ), s=leaking))
     assert statuses(result.limits) == {(1, 1, "pass"), (1, 3, "FAIL"), (2, 1, "pass"), (2, 2, "pass")}
 
 
@@ -99,7 +91,7 @@ def test_a_band_above_the_single_mode_is_judged_on_its_own_channel_with_the_port
     high_ghz = np.linspace(13.75, 14.05, 61)
     high_s = np.tile(np.array([[0.1, 0.9, 0.01], [0.9, 0.1, 0.01], [0.01, 0.01, 0.9]]), (len(high_ghz), 1, 1))
     s = np.concatenate([true_s(design), high_s])[:, [0, 2, 1]][:, :, [0, 2, 1]]
-    exchanged = replace(perfect_sweep(design, F_GHZ), f_ghz=np.append(F_GHZ, high_ghz), s=s)
+    exchanged = replace(perfect_sweep(design, DIPLEXER_GHZ), f_ghz=np.append(DIPLEXER_GHZ, high_ghz), s=s)
     for judge in (wgdesign.compare, wgdesign.tune):
         assert [limit.low_ghz for limit in judge(with_a_harmonic, exchanged).limits if limit.status != "pass"] == [13.8]
 
@@ -123,8 +115,10 @@ def test_a_channel_at_a_time_brings_a_part_into_spec_but_never_calls_it_done(des
 def test_the_standards_take_the_adapters_off_one_channel(design):
     rng = np.random.default_rng(2)
     bench = Bench.at_random(design, rng, most_vswr=1.4)
-    through_adapters = bench.sweep(F_GHZ, true_s(design)[:, :2, :2], rng, noise_db=-70)
-    result = wgdesign.compare(design, through_adapters, channel=1, **bench.standards(F_GHZ, 10.0, rng, noise_db=-70))
+    through_adapters = bench.sweep(DIPLEXER_GHZ, true_s(design)[:, :2, :2], rng, noise_db=-70)
+    result = wgdesign.compare(
+        design, through_adapters, channel=1, **bench.standards(DIPLEXER_GHZ, 10.0, rng, noise_db=-70)
+    )
     assert {status for channel, port, status in statuses(result.limits) if (channel, port) == (1, 1)} == {"pass"}
     assert result.diagnosis.port_lines_mm == pytest.approx((0, 0), abs=0.1)
 
@@ -154,4 +148,4 @@ def test_a_filter_takes_neither_a_channel_nor_three_ports(design):
     with pytest.raises(wgdesign.InputError, match="channel: is only for a diplexer"):
         wgdesign.compare(row, perfect_sweep(row), channel=1)
     with pytest.raises(wgdesign.InputError, match="only a diplexer's have three ports"):
-        wgdesign.compare(row, perfect_sweep(design, F_GHZ))
+        wgdesign.compare(row, perfect_sweep(design, DIPLEXER_GHZ))

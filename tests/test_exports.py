@@ -1,12 +1,11 @@
 """Exports in the forms that public files show (tests/data/README.md), and others of the same kinds."""
 
-import json
 import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import DATA, run, stored
+from support import DATA, compared, run, stored, worst_error_mm
 
 import wgdesign
 
@@ -29,20 +28,15 @@ def _among_the_files(monkeypatch):
     monkeypatch.chdir(EXPORTS)
 
 
-def compared(folder, words):
-    result = run("compare", folder, *words.split(), "--json")
-    assert result.status in (0, 3), result.err
-    return json.loads(result.out)
-
-
-def worst_error_mm(record, true_mm):
-    assert len(record["dimension_errors_mm"]) == 9
-    return max(abs(error_mm - true_mm.get(name, 0)) for name, error_mm in record["dimension_errors_mm"].items())
-
-
 def test_a_renormalised_guide_gets_no_length():
     result = run("line", "guide_renormalised.s2p")
     assert (result.status, result.out) == (2, "") and "renormalis" in result.err
+
+
+def test_a_guide_whose_ends_reflect_a_little_has_a_doubtful_length():
+    guide = wgdesign.read_measurement("guide_conjugate.s2p")
+    with pytest.warns(UserWarning, match="the length is in doubt"):
+        wgdesign.line_length_mm(replace(guide, s=guide.s.conj() + 0.1 * np.eye(2)))
 
 
 def test_a_conjugated_guide_has_a_positive_length_and_a_remark():
@@ -108,7 +102,7 @@ def test_traces_in_separate_files_make_one_sweep():
 
 
 def test_a_part_swept_forwards_and_then_turned_round(part):
-    record = compared(part, "--join one_path_forwards.s2p one_path_flipped.s2p@2,1")
+    record = compared(part, *["--join", "one_path_forwards.s2p", "one_path_flipped.s2p@2,1"])
     assert len(record["files"]) == 1 and worst_error_mm(record, MISCUT_MM) < 0.004
     assert wgdesign.join("one_path_forwards.s2p", ("one_path_flipped.s2p", [2, 1])).measured.all()
     forgotten = run("compare", part, "--join", "one_path_forwards.s2p", "one_path_flipped.s2p")
@@ -116,7 +110,7 @@ def test_a_part_swept_forwards_and_then_turned_round(part):
 
 
 def test_a_diplexer_swept_in_pairs_passes(diplexer):
-    record = compared(diplexer, "--join pair_12.s2p@1,2 pair_13.s2p@1,3 pair_23.s2p@2,3")
+    record = compared(diplexer, *["--join", "pair_12.s2p@1,2", "pair_13.s2p@1,3", "pair_23.s2p@2,3"])
     assert record["passed"] and len(record["sha256"]) == 3
 
 
@@ -127,7 +121,7 @@ def test_a_diplexers_common_port_is_found(diplexer):
 
 def test_a_reflect_in_two_files(part):
     plates = "--reflect plate_port1.s1p --reflect plate_port2.s1p"
-    record = compared(part, f"adapters.s2p --thru thru.s2p --line line.s2p {plates}")
+    record = compared(part, *f"adapters.s2p --thru thru.s2p --line line.s2p {plates}".split())
     assert record["passed"] and worst_error_mm(record, {}) < 0.004
 
 

@@ -6,13 +6,12 @@ from functools import cache
 import numpy as np
 import pytest
 from simulated_bench import as_built, is_in_spec, on_the_bench, random_errors_mm, turned
-from support import FORWARD, perfect_sweep, plain_row, run
+from support import DIPLEXER_GHZ, FORWARD, perfect_sweep, plain_row, run, true_s
 
 import wgdesign
 from wgdesign._common.sparameters import as_network
 from wgdesign.measurement._sweeps.sweep import measurement_text, turned_round
 
-F_GHZ = np.linspace(8.75, 10.75, 401)
 PAIRS = ([1, 2], [1, 3], [2, 3])
 
 
@@ -21,34 +20,31 @@ def row():
     return plain_row()
 
 
-@cache
-def true_s(part):
-    return part.response(F_GHZ).s
-
-
 def in_pairs(s, rng, load=0.05, lines_mm=(40, 75)):
     """A three-port on a two-port analyser, with scikit-rf to connect a load to the port that is left over."""
     from skrf.network import connect
 
     pairs = []
     for ports in PAIRS:
-        reflection = load * np.exp(-1j * (rng.uniform(0, 7) + rng.uniform(0, 9) * F_GHZ))
+        reflection = load * np.exp(-1j * (rng.uniform(0, 7) + rng.uniform(0, 9) * DIPLEXER_GHZ))
         spare = 5 - sum(ports)
-        loaded = connect(as_network(F_GHZ, s, ""), spare, as_network(F_GHZ, reflection[:, None, None], ""), 0)
-        sweep = on_the_bench(F_GHZ, loaded.s, np.array(lines_mm), rng, noise_db=-70)
+        loaded = connect(
+            as_network(DIPLEXER_GHZ, s, ""), spare, as_network(DIPLEXER_GHZ, reflection[:, None, None], ""), 0
+        )
+        sweep = on_the_bench(DIPLEXER_GHZ, loaded.s, np.array(lines_mm), rng, noise_db=-70)
         pairs.append((replace(sweep, name=f"pair_{ports[0]}{ports[1]}"), ports))
     return pairs
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_loads_and_the_lines_of_a_diplexers_pairs_are_taken_off(designed, seed):
+@pytest.mark.parametrize(("seed", "load_db"), [(0, 26), (1, 26), (2, 26), (3, 20)])
+def test_the_loads_and_the_lines_of_a_diplexers_pairs_are_taken_off(designed, seed, load_db):
     s, rng = true_s(designed("diplexer")), np.random.default_rng(seed)
-    pairs = in_pairs(s, rng, lines_mm=rng.uniform(0, 150, 2))
+    pairs = in_pairs(s, rng, 10 ** (-load_db / 20), lines_mm=rng.uniform(0, 150, 2))
     joined = wgdesign.join(*pairs)
     assert np.abs(np.abs(pairs[0][0].s) - np.abs(s[:, :2, :2])).max() > 0.03
     assert np.abs(np.abs(joined.s) - np.abs(s)).max() < 0.004
     assert np.abs(joined.s.conj().mT @ joined.s - np.eye(3))[:, ~np.eye(3, dtype=bool)].max() < 0.1
-    assert "a load had a return loss of 26 dB" in joined.warnings[0]
+    assert f"a load had a return loss of {load_db} dB" in joined.warnings[0]
 
 
 def test_a_diplexer_is_tuned_to_done_with_a_two_port_analyser(designed):
@@ -83,7 +79,7 @@ def test_pairs_under_the_wrong_ports_or_of_two_parts_are_refused(designed):
 def test_a_one_path_analyser_with_unequal_lines():
     part, rng = as_built(row(), {"R1.length": 0.05}), np.random.default_rng(0)
     both_ways = [true_s(part), true_s(part)[:, ::-1, ::-1]]
-    sweeps = [on_the_bench(F_GHZ, s, np.array([30, 110]), rng, noise_db=-70) for s in both_ways]
+    sweeps = [on_the_bench(DIPLEXER_GHZ, s, np.array([30, 110]), rng, noise_db=-70) for s in both_ways]
     forwards, backwards = (replace(sweep, s=sweep.s * FORWARD, measured=FORWARD) for sweep in sweeps)
     result = wgdesign.compare(row(), wgdesign.join(forwards, (backwards, [2, 1])))
     errors_mm = result.diagnosis.dimension_errors_mm
@@ -93,26 +89,26 @@ def test_a_one_path_analyser_with_unequal_lines():
 
 def test_noise_is_no_disagreement_but_a_small_difference_is_remarked_on():
     rng = np.random.default_rng(0)
-    first, second = (on_the_bench(F_GHZ, true_s(row()), np.zeros(2), rng, noise_db=-45) for _ in range(2))
+    first, second = (on_the_bench(DIPLEXER_GHZ, true_s(row()), np.zeros(2), rng, noise_db=-45) for _ in range(2))
     assert not wgdesign.join(first, (turned_round(second), [2, 1])).warnings
-    exact = perfect_sweep(row(), F_GHZ)
+    exact = perfect_sweep(row(), DIPLEXER_GHZ)
     (remark,) = wgdesign.join(exact, replace(exact, name="later", s=exact.s * [[1, 1], [1, 0.99]])).warnings
     assert remark.startswith("perfect and later disagree on S22, by 0.01 at")
 
 
 def test_a_leak_in_one_file_is_not_averaged_away():
-    exact = perfect_sweep(row(), F_GHZ)
+    exact = perfect_sweep(row(), DIPLEXER_GHZ)
     leaking = replace(exact, s=exact.s + 0.004 * (1 - np.eye(2)))
     joined = wgdesign.join(exact, leaking)
     worse = np.maximum(np.abs(exact.s), np.abs(leaking.s))
-    assert np.abs(joined.s[F_GHZ < 9.2, 1, 0]) == pytest.approx(worse[F_GHZ < 9.2, 1, 0], rel=0.05)
+    assert np.abs(joined.s[DIPLEXER_GHZ < 9.2, 1, 0]) == pytest.approx(worse[DIPLEXER_GHZ < 9.2, 1, 0], rel=0.05)
     assert "disagree on S" in joined.warnings[0]
 
 
 def test_files_that_cannot_be_joined_get_one_message(bench_part, tmp_path):
-    exact = perfect_sweep(row(), F_GHZ)
+    exact = perfect_sweep(row(), DIPLEXER_GHZ)
     (tmp_path / "a.s2p").write_text(measurement_text(exact))
-    (tmp_path / "b.s2p").write_text(measurement_text(perfect_sweep(row(), F_GHZ + 0.001)))
+    (tmp_path / "b.s2p").write_text(measurement_text(perfect_sweep(row(), DIPLEXER_GHZ + 0.001)))
     for second, words in (
         ("b.s2p", "b.s2p: its frequencies are not those of a.s2p"),
         ("a.s2p@1,1", "must give a different port"),
