@@ -69,16 +69,31 @@ def test_the_printed_batch_is_short_and_leaves_a_stray_file_out_of_the_mean(batc
     assert re.search(r"R1\.length.* -\n", result.out)
 
 
+def test_the_batch_counts_what_passes_and_gives_no_margin_for_what_was_not_measured(batch, tmp_path):
+    short_ghz = F_GHZ[F_GHZ > 9.2]  # only the end of the stopband
+    short = on_the_bench(short_ghz, batch.design.response(short_ghz).s, np.zeros(2), np.random.default_rng(0))
+    (tmp_path / "short.s2p").write_text(measurement_text(short))
+    printed = run("compare", stored(batch.design, tmp_path), *batch.files[:2], tmp_path / "short.s2p").out
+    assert re.search(r"L3: Rejection.* 2 of 3\n", printed)
+    assert re.search(r"short .* not measured\n", printed)
+    assert "2 units of 3 NOT shown to meet the spec: unit1, short." in printed
+
+
+def unit_with(error_mm, uncertainty_mm):
+    errors_mm = {"R1.length": error_mm}
+    known = {"second_cut_mm": errors_mm, "equivalent_uncertainties_mm": {"R1.length": uncertainty_mm}}
+    return SimpleNamespace(diagnosis=SimpleNamespace(dimension_errors_mm=errors_mm, **known))
+
+
+def test_an_error_of_the_fit_does_not_average_out(batch):
+    (mean,) = mean_errors(batch.design, [unit_with(0.05, 0.04)] * 100)
+    assert mean.uncertainty_mm == pytest.approx(0.04, rel=0.01) and mean.ask_for_mm is None
+
+
 @pytest.mark.parametrize("count", [2, 3, 8])
 def test_a_shop_with_no_steady_error_is_seldom_asked_to_correct_one(count):
     design, rng = plain_row(), np.random.default_rng(count)
-
-    def unit():
-        errors_mm = {"R1.length": rng.normal(0, 0.03)}
-        known = {"second_cut_mm": errors_mm, "equivalent_uncertainties_mm": {"R1.length": 0.001}}
-        return SimpleNamespace(diagnosis=SimpleNamespace(dimension_errors_mm=errors_mm, **known))
-
-    means = [mean_errors(design, [unit() for _ in range(count)])[0] for _ in range(400)]
+    means = [mean_errors(design, [unit_with(rng.normal(0, 0.03), 0.001) for _ in range(count)])[0] for _ in range(400)]
     assert np.mean([mean.ask_for_mm is not None for mean in means]) < 0.07
 
 

@@ -10,6 +10,7 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,7 +23,8 @@ import wgdesign
 from wgdesign._commands import live
 from wgdesign._report.bench import bench_page
 from wgdesign.measurement._sweeps.analyser import Analyser
-from wgdesign.measurement._tuning.following import TurnsLeft
+from wgdesign.measurement._tuning.advice import bench_for
+from wgdesign.measurement._tuning.following import Follower, TurnsLeft
 
 F_GHZ = np.linspace(9, 11, 21)
 ONE_WAY = np.random.default_rng(0).uniform(-0.3, 0.3, (len(F_GHZ), 4, 4, 2)) @ [1, 1j]  # S21 is not S12
@@ -163,6 +165,37 @@ def test_noise_is_no_change_but_a_sixteenth_of_a_turn_is(design, points, noise_d
     assert sum(map(live.has_changed, sweeps, sweeps[1:])) <= 1
     moved = as_built(design, {"R3.screw": design.screws["R3.screw"].pitch_mm / 16}).response(f_ghz).s
     assert live.has_changed(sweeps[0], replace(sweeps[1], s=sweeps[1].s - s + moved))
+
+
+def test_noise_does_not_move_the_gauges(design, bench):
+    bench.put_on(as_built(design, {"R3.screw": 0.5}))
+    s = bench.part.response(bench.f_ghz).s
+    steady, *later = (on_the_bench(bench.f_ghz, s, np.zeros(2), bench.rng, noise_db=-50) for _ in range(6))
+    advice = wgdesign.tune(design, steady)
+    follower = Follower.of(bench_for(design), advice, steady)
+    for sweep in later:
+        assert follower.turns_left(sweep).screw_turns == pytest.approx(advice.screw_turns, abs=1 / 32)
+
+
+def test_a_change_in_a_deep_rejection_alone_is_a_change(design, bench):
+    steady = on_the_bench(bench.f_ghz, np.full((len(bench.f_ghz), 2, 2), 1e-3), np.zeros(2), bench.rng, noise_db=-100)
+    assert live.has_changed(steady, replace(steady, s=1.5 * steady.s))
+
+
+def test_a_slow_drift_and_a_narrower_if_bandwidth_each_get_new_advice(design, bench, tmp_path):
+    bench.put_on(design)
+    drift = SimpleNamespace(step=0, gain=1)
+
+    def measure():
+        drift.gain -= drift.step
+        return drift.gain * bench.measure()
+
+    with StandIn("PNA", bench.f_ghz, measure) as stand_in, live_events(design, stand_in, tmp_path) as events:
+        next_advice(events)
+        bench.noise_db -= 10
+        assert isinstance(next(events), wgdesign.Tuning)
+        drift.step = 0.001  # too little to notice between two sweeps
+        assert isinstance(next(events), wgdesign.Tuning) and drift.gain > 0.99
 
 
 def test_compare_and_one_round_of_tune_save_the_sweep_that_they_judge(design, bench, tmp_path):

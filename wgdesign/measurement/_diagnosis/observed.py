@@ -19,7 +19,7 @@ from wgdesign._spec.bands import Bands
 from wgdesign.measurement._diagnosis.part_model import PartFit
 from wgdesign.measurement._sweeps import sweep
 from wgdesign.measurement._sweeps.noise import CLEAR_SIGMAS, averaged, clear_of_noise, noise_of
-from wgdesign.measurement._sweeps.sweep import Measurement, turned_round
+from wgdesign.measurement._sweeps.sweep import Measurement
 from wgdesign.solver._loss import DRAWN_AT_C
 
 _ROUNDING = 1e-9  # relative, of a frequency in a file
@@ -92,8 +92,8 @@ class OnTheBench(NamedTuple):
         return replace(requirements, heat=heat._replace(resistances=(cold / self.resistance, hot / self.resistance)))
 
     def facing_forwards(self, backwards: bool) -> "OnTheBench":
-        """A diplexer's limits above the single mode would otherwise be judged on the wrong channel."""
-        return self._replace(whole=turned_round(self.whole)) if backwards and self.whole else self
+        """The same, with the whole sweep's ports in the part's own order, so that each channel gets its own trace."""
+        return self._replace(whole=sweep.turned_round(self.whole)) if backwards and self.whole else self
 
 
 _AS_DRAWN = OnTheBench()

@@ -13,7 +13,7 @@ from wgdesign.measurement._sweeps.sweep import Measurement, turned_round
 from wgdesign.measurement._tuning.advice import Bench
 from wgdesign.measurement._tuning.state import Tuning
 
-_METAL_FREEDOM = 0.01  # of its usual prior: all but held
+_HELD = 0.01  # the share of its usual spread that is left to a machined dimension
 
 
 class TurnsLeft(NamedTuple):
@@ -30,7 +30,7 @@ def _facing_forwards(bench: Bench, advice: Tuning, data: Measurement) -> Measure
 
 @dataclass(frozen=True, eq=False)
 class Follower:
-    """Each screw's place is where the `advice` would put it from `at_rest`, the fit of the last steady sweep."""
+    """The screws' targets: where the `advice` would put each from `at_rest`, the fit of the last steady sweep."""
 
     bench: Bench
     advice: Tuning
@@ -38,20 +38,20 @@ class Follower:
 
     @classmethod
     def of(cls, bench: Bench, advice: Tuning, steady: Measurement) -> "Follower | None":
-        """None if the advice gives the screws no places."""
+        """The targets that some advice sets; None if it sets none."""
         if not advice.screw_turns:
             return None
         at_rest = bench.fitter.fit(_facing_forwards(bench, advice, steady))
         return None if at_rest.objection else cls(bench, advice, at_rest)
 
     def turns_left(self, data: Measurement) -> TurnsLeft | None:
-        """None if no part fits the sweep, as when a screw moved far while it was taken."""
+        """Each screw's distance from its target; None if no part fits, as when a screw moved far in mid-sweep."""
         data = _facing_forwards(self.bench, self.advice, data)
         fitter = self.bench.fitter
         if fitter.objection_at_sight(data):
             return None
         # A deeper screw looks like a longer cavity, so noise would move the gauges if the metal were free too.
-        prior_mm = np.where(fitter.family.screws, fitter.prior_mm, _METAL_FREEDOM * fitter.prior_mm)
+        prior_mm = np.where(fitter.family.screws, fitter.prior_mm, _HELD * fitter.prior_mm)
         of_screws = replace(fitter, prior_mm=prior_mm, likeliest_mm=self.at_rest.errors_mm, most_starts=1)
         fitted = of_screws.fit(data, after=self.at_rest)
         if fitted.objection:
