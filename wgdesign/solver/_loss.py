@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import eigh
 from scipy.special import ndtr
 
 from wgdesign._common.sparameters import condition_note
@@ -157,6 +156,13 @@ class _Modes(NamedTuple):
     shapes: Array  # in the nominal part's modes
 
 
+def _modes_of(stiffness: Array, mass: Array) -> _Modes:
+    """The solution of K x = d M x, through the Cholesky factor of M. Unlike scipy's, it takes a batch at once."""
+    inverse_factor = np.linalg.inv(np.linalg.cholesky(mass))
+    detuning, shapes = np.linalg.eigh(inverse_factor @ stiffness @ inverse_factor.mT)
+    return _Modes(detuning, inverse_factor.mT @ shapes)
+
+
 def modal_system(response: Response) -> Array:
     """The stiffness and the mass of a lossless response, in its own modes."""
     return np.array([np.diag(response.poles - response.centre_k2), np.eye(len(response.poles))])
@@ -188,25 +194,28 @@ class QuickWalls:
     def _damped(self, modes: _Modes, lossy_setback_mm: float) -> _Modes:
         """The modes with the imaginary part of the side walls' setback, by second-order perturbation."""
         detuning, shapes = modes
-        stiffness = shapes.T @ self.by_setback.stiffness[0] @ shapes
-        mass = shapes.T @ self.by_setback.mass[0] @ shapes
-        damping = lossy_setback_mm * (stiffness - mass * (detuning[:, None] + detuning) / 2)
-        gaps = detuning - detuning[:, None]
+        stiffness = shapes.mT @ self.by_setback.stiffness[0] @ shapes
+        mass = shapes.mT @ self.by_setback.mass[0] @ shapes
+        of_rows = detuning[..., :, None]
+        of_columns = detuning[..., None, :]
+        damping = lossy_setback_mm * (stiffness - mass * (of_rows + of_columns) / 2)
+        gaps = of_columns - of_rows
         mixing = damping * gaps / (gaps**2 + 4 * damping**2 + 1e-300)  # finite where two modes coincide
         mixed_shapes = shapes + 1j * (shapes @ mixing)
+        norms = np.sqrt(1 - (mixing**2).sum(axis=-2, keepdims=True) + 0j)
         return _Modes(
-            detuning=detuning + 1j * np.diag(damping) - (damping * mixing).sum(axis=0),
-            shapes=mixed_shapes / np.sqrt(1 - (mixing**2).sum(axis=0) + 0j),
+            detuning=detuning + 1j * np.linalg.diagonal(damping) - (damping * mixing).sum(axis=-2),
+            shapes=mixed_shapes * (1 / norms),
         )
 
     def around(self, system: Array) -> "DampedResponse":
-        """The response of a lossless stiffness and mass. Raises LinAlgError unless the mass is positive."""
+        """The response of a lossless stiffness and mass, or a batch. Raises LinAlgError if a mass is not positive."""
         setback_mm = complex(self.metal.setback_mm(self.nominal.centre_ghz))
-        stiffness, mass = system + setback_mm.real * np.concatenate(self.by_setback)
-        modes = _Modes(*eigh(stiffness, mass, check_finite=False))
+        set_back = system + setback_mm.real * np.concatenate(self.by_setback)
+        modes = _modes_of(*np.moveaxis(set_back, -3, 0))
         if not self.metal.is_perfect:
             modes = self._damped(modes, setback_mm.imag)
-        at_ports = modes.shapes.T @ self.nominal.left
+        at_ports = modes.shapes.mT @ self.nominal.left
         response = replace(self.nominal, poles=modes.detuning + self.nominal.centre_k2, left=at_ports, right=at_ports)
         return DampedResponse(self, modes.shapes, response)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebfit, chebpts1, chebval
+from numpy.polynomial.chebyshev import chebfit, chebpts1, chebvander
 from scipy.special import i0e, i1e, j0, j1, jv, k0e, k1e, y0, y1
 
 from wgdesign._common.units import Array
@@ -118,28 +118,29 @@ class Scatterers:
         return np.stack([_table(radius, self.height_mm, self.centre_k2) for radius in self.radii_mm.tolist()], axis=-1)
 
     def weights(self, depths_mm: Array) -> Array:
-        """What multiplies each probe's square: (stiffness or mass, post, Ez or a gradient).
+        """What multiplies each probe's square: (stiffness or mass, post, Ez or a gradient), after any batch's axis.
 
         The dipole is the post's volume times 2 / (1 + N), with N = 1 / (1 + 2.8 depth / radius): once the volume for a
         flat disc and twice for a long rod, and between them as 3-D solves of screws in irises show.
         """
-        weights = np.zeros((2, len(depths_mm), 3))
-        if len(depths_mm) == 0:
+        weights = np.zeros((*depths_mm.shape[:-1], 2, len(self.radii_mm), 3))
+        if len(self.radii_mm) == 0:
             return weights
         inside_mm = np.maximum(depths_mm, 0)  # a fit may stray past flush, where the line simply continues
-        in_open_guide, slope = chebval(_table_place(inside_mm, self.height_mm), self._series, tensor=False)
+        polynomials = chebvander(_table_place(inside_mm, self.height_mm), _TABLE_DEGREE)
+        in_open_guide, slope = np.einsum("...pd,dsp->s...p", polynomials, self._series)
         depth_over_alpha = in_open_guide - self.echoes * inside_mm
-        weights[STIFFNESS, :, FIELD] = -depths_mm / depth_over_alpha
-        weights[MASS, :, FIELD] = -depths_mm * slope / depth_over_alpha**2
+        weights[..., STIFFNESS, :, FIELD] = -depths_mm / depth_over_alpha
+        weights[..., MASS, :, FIELD] = -depths_mm * slope / depth_over_alpha**2
         demagnetising = 1 / (1 + _ROD_FACTOR * inside_mm / self.radii_mm)
         volume_mm3 = np.pi * self.radii_mm**2 * depths_mm
-        weights[STIFFNESS, :, GRADIENTS] = (2 * volume_mm3 / (1 + demagnetising) / self.height_mm)[:, None]
+        weights[..., STIFFNESS, :, GRADIENTS] = (2 * volume_mm3 / (1 + demagnetising) / self.height_mm)[..., None]
         return weights
 
     def matrices(self, weights: Array) -> Array:
         """The stiffness and the mass that posts of these `weights` add to the modal system."""
         probes = self.probes.reshape(3 * len(self.probes), self.probes.shape[-1])
-        return probes.T @ (weights.reshape(2, len(probes), 1) * probes)
+        return probes.T @ (weights.reshape(*weights.shape[:-2], len(probes), 1) * probes)
 
     def each(self, weights: Array) -> Array:
         """The same, post by post: (post, stiffness or mass, mode, mode)."""
@@ -147,7 +148,7 @@ class Scatterers:
 
     def strengths(self, depths_mm: Array) -> Array:
         """alpha of each post: at the centre of a cavity of area A, it lowers k^2 by 4 alpha / A."""
-        return -self.weights(depths_mm)[STIFFNESS, :, FIELD]
+        return -self.weights(depths_mm)[..., STIFFNESS, :, FIELD]
 
     def per_mm(self, depths_mm: Array) -> Array:
         """The weights' derivatives in depth."""

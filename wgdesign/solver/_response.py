@@ -44,17 +44,20 @@ class _Terms(NamedTuple):
 
 def _inverse(matrices: Array) -> Array:
     """A two-port's closed form is several times quicker than LAPACK on so many small matrices."""
-    if matrices.shape[1:] != (2, 2):
+    if matrices.shape[-2:] != (2, 2):
         return np.linalg.inv(matrices)
     entries = matrices.reshape(-1, 4)
     inverse_determinant = 1 / (entries[:, 0] * entries[:, 3] - entries[:, 1] * entries[:, 2])
     adjugate = entries[:, [3, 1, 2, 0]] * _ADJUGATE_SIGNS
-    return (adjugate * inverse_determinant[:, None]).reshape(-1, 2, 2)
+    return (adjugate * inverse_determinant[:, None]).reshape(matrices.shape)
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """A network's `poles` in k^2, 1/mm^2, and residues `left` and `right` as (pole, port), equal without loss."""
+    """A network's `poles` in k^2, 1/mm^2, and residues `left` and `right` as (pole, port), equal without loss.
+
+    With a further first axis on those three it is a batch of networks, of which only `s` can be asked.
+    """
 
     poles: Array
     left: Array
@@ -83,10 +86,10 @@ class Response:
         ports = self.port_count
         k2 = wavenumber(f_ghz, self.index) ** 2 * np.asarray(k2_scale)
         root_beta = np.sqrt(self._beta(wavenumber(f_ghz[:, None], self.index) ** 2))
-        resonance = np.reciprocal(self.poles + _DAMPING * self.centre_k2 - k2[:, None])
-        residues = (self.left[:, :, None] * self.right[:, None, :]).reshape(-1, ports**2)
-        modal_sum = (resonance @ residues).reshape(-1, ports, ports)
-        impedance = 1j * modal_sum * root_beta[:, :, None] * root_beta[:, None, :]
+        resonance = np.reciprocal(self.poles[..., None, :] + _DAMPING * self.centre_k2 - k2[:, None])
+        residues = (self.left[..., :, None] * self.right[..., None, :]).reshape(*self.poles.shape, ports**2)
+        modal_sum = (resonance @ residues).reshape(*resonance.shape[:-1], ports, ports)
+        impedance = modal_sum * (1j * root_beta[:, :, None] * root_beta[:, None, :])
         return _Terms(k2, resonance, root_beta, _inverse(impedance + np.eye(ports)))
 
     def s(self, f_ghz: ArrayLike, k2_scale: ArrayLike = 1.0) -> Array:

@@ -46,6 +46,9 @@ _COUNTED_REACH = 1.3  # of half a zone: irises move the rectangles' modes, so so
 _VECTORS_PER_MODE = 2.5  # with 2, a part with branches is wrong by 0.02 in |S| near the ends of a zone
 _SPARE_MOMENTS = 6
 
+_RESONANT_K2 = 0.05  # of the centre's: machining may bring a mode that is this near onto a frequency
+_LEAST_SINGULAR_VALUE = 1e-4  # of fields with unit norm
+
 
 class _Motion(NamedTuple):
     """How one rectangle moves: each direction is a sum of `steps`, with `shares[direction, step]` of each."""
@@ -265,6 +268,36 @@ def reduced(pocket: Pocket, system: System, centre_k2: float, moments: int) -> S
     response = Response(detuning + centre_k2, at_ports, at_ports, centre_k2, widths_mm, pocket.index)
     modal_scatterers = replace(scatterers, probes=scatterers.probes @ shapes)
     return Solution(pocket, system, response, source_shapes, modes @ shapes, modal_scatterers)
+
+
+def condensed(solution: Solution, f_ghz: Array) -> Solution:
+    """The solution in the few modes that span its fields at these frequencies, and the fields of its posts.
+
+    They are the leading singular vectors of those fields (proper orthogonal decomposition). The system is symmetric, so
+    the error in S is of the order of the square of what is left out.
+    """
+    response = solution.response
+    detuning = response.poles - wavenumber(f_ghz[:, None], response.index) ** 2
+    is_resonant = np.abs(detuning).min(axis=0) < _RESONANT_K2 * response.centre_k2
+    # Each resonant mode is kept whole, so the fields need only their share of the others.
+    compliance = 1 / np.where(is_resonant, np.inf, detuning)
+    of_ports = (compliance[:, None, :] * response.left.T).reshape(-1, len(response.poles))
+    at_centre = 1 / np.where(is_resonant, np.inf, response.poles - response.centre_k2)
+    of_posts = solution.scatterers.probes[_strong_probes(solution.pocket)] * at_centre
+    fields = np.vstack([of_ports, of_posts, np.eye(len(is_resonant))[is_resonant]])
+    fields /= np.maximum(np.linalg.norm(fields, axis=1, keepdims=True), 1e-300)
+    _, singular_values, vectors = np.linalg.svd(fields, full_matrices=False)
+    basis = vectors[singular_values > _LEAST_SINGULAR_VALUE].T
+    poles, shapes = eigh(basis.T @ (basis * response.poles[:, None]))
+    shapes = basis @ shapes
+    at_ports = shapes.T @ response.left
+    return replace(
+        solution,
+        response=replace(response, poles=poles, left=at_ports, right=at_ports),
+        source_shapes=solution.source_shapes @ shapes,
+        mode_shapes=solution.mode_shapes @ shapes,
+        scatterers=replace(solution.scatterers, probes=solution.scatterers.probes @ shapes),
+    )
 
 
 class FieldPatch(NamedTuple):

@@ -111,11 +111,11 @@ class Checks:
         """The group delay -d(phase)/d(omega), from the step in phase across the aperture, or from its derivatives."""
         return -(phase_step.T / (2 * np.pi * _DELAY_APERTURE * self.row_ghz[run.rows])).T
 
-    def _heated(self, run: Run, total: Array, mismatch: Array, least: np.intp) -> Array:
+    def _heated(self, run: Run, total: Array, mismatch: Array, least: Array) -> Array:
         """Losses or their derivatives with hot walls, rows last. Ripple is measured from the row `least`."""
         if run.limit.quantity == Quantity.RIPPLE:
-            total = total - total[..., least, None]
-            mismatch = mismatch - mismatch[..., least, None]
+            total = total - np.take_along_axis(total, least, axis=-1)
+            mismatch = mismatch - np.take_along_axis(mismatch, least, axis=-1)
         return mismatch + self.resistances[run.rows] * (total - mismatch)
 
     def _loss_db(self, run: Run, s: Array) -> Array:
@@ -123,9 +123,9 @@ class Checks:
 
         Heat multiplies what the walls absorb, but not the loss by mismatch, -10 log10(1 - |S11|^2).
         """
-        total_db = loss_db(run.limit.path.transmission(s[run.places]))
-        mismatch_db = loss_db(_entering(run, s)) / 2
-        return self._heated(run, total_db, mismatch_db, total_db.argmin())
+        total_db = loss_db(run.limit.path.transmission(s[run.places])).T
+        mismatch_db = loss_db(_entering(run, s)).T / 2
+        return self._heated(run, total_db, mismatch_db, total_db.argmin(axis=-1, keepdims=True)).T
 
     def _loss_changes_db(self, run: Run, s: Array, ds: Array) -> Array:
         """The derivatives of `_loss_db`: (row, direction)."""
@@ -134,7 +134,8 @@ class Checks:
         reflected = path.input_reflection(s[run.places])
         of_total = -(path.transmission(ds[run.places]).T / passed).real
         of_mismatch = (path.input_reflection(ds[run.places]).T * reflected.conj()).real / _entering(run, s)
-        return DB_PER_NEPER * self._heated(run, of_total, of_mismatch, np.abs(passed).argmax()).T
+        least = np.array([[np.abs(passed).argmax()]])
+        return DB_PER_NEPER * self._heated(run, of_total, of_mismatch, least).T
 
     def _values_of(self, run: Run, s: Array) -> Array:
         path = run.limit.path
@@ -143,7 +144,7 @@ class Checks:
         passed = path.transmission(s)
         if run.limit.quantity == Quantity.DELAY_VARIATION:
             delay_ns = self._delay_ns(run, np.angle(passed[run.just_above] * passed[run.places].conj()))
-            return delay_ns - delay_ns.min()
+            return delay_ns - delay_ns.min(axis=0)
         if run.limit.quantity.is_attenuation:
             return loss_db(passed[run.places])
         return self._loss_db(run, s)
@@ -157,8 +158,11 @@ class Checks:
         return np.where(self._is_floor, 1, -1) * (self.values(s) - self.levels)
 
     def headroom_db(self, s: Array) -> Array:
-        """The margins on one scale: a ceiling's is 20 log10(limit / value)."""
-        values = self.values(s)
+        """The margins on one scale: a ceiling's is 20 log10(limit / value).
+
+        For a batch of parts, `s` has them as its last axis, and the result is (part, row).
+        """
+        values = self.values(s).T
         over_floor_db = values - self.levels
         under_ceiling_db = loss_db(np.maximum(values, _TINY) / np.maximum(self.levels, _TINY))
         return np.where(self.demanding, np.where(self._is_floor, over_floor_db, under_ceiling_db), _NO_DEMAND_DB)

@@ -15,7 +15,7 @@ from wgdesign._layout.part import Part
 from wgdesign.solver._loss import DampedResponse, Metal, QuickWalls, modal_system
 from wgdesign.solver._posts import DEEPEST, Scatterers
 from wgdesign.solver._response import Sensitivities
-from wgdesign.solver._solution import Zone
+from wgdesign.solver._solution import Solution
 
 _BEYOND_THE_TABLE = 1.2  # how far past its deepest sample the screw's model still holds
 
@@ -63,10 +63,10 @@ class NearbyParts:
     depths_mm: Array
 
     @classmethod
-    def around(cls, part: Part, zone: Zone | None = None) -> "NearbyParts":
-        """The parts near one part, in its own condition, and within the single mode unless a zone above it is given."""
+    def around(cls, part: Part, solution: Solution | None = None) -> "NearbyParts":
+        """The parts near one part, in its own condition. They are built on its solution, unless another is given."""
         layout = part.layout
-        solution = part.solution_in(zone)
+        solution = solution or part.solution
         is_screw = layout.of_kind(Kind.SCREW)
         of_screws = solution.scatterers.matrices(solution.scatterers.weights(solution.depths_mm))
         return cls(
@@ -93,13 +93,13 @@ class NearbyParts:
         return np.array([holds(dimension) for dimension in self.dimensions])
 
     def at(self, errors_mm: Array) -> NearbyResponse | None:
-        """The response with these errors; None for errors so large that the model breaks down."""
-        depths_mm = self.depths_mm + errors_mm[self.screws]
+        """The response with these errors, or with each row of them; None if any is too large for the model."""
+        depths_mm = self.depths_mm + errors_mm[..., self.screws]
         if depths_mm.max(initial=0) > _BEYOND_THE_TABLE * DEEPEST * self.walls.depth_mm:
             return None
         system = self.without_screws + self.scatterers.matrices(self.scatterers.weights(depths_mm))
-        for matrix, by_metal in zip(system, self.by_metal, strict=True):
-            matrix += (errors_mm[~self.screws] @ by_metal.reshape(len(by_metal), -1)).reshape(matrix.shape)
+        for matrix, by_metal in zip(np.moveaxis(system, -3, 0), self.by_metal, strict=True):
+            matrix += np.tensordot(errors_mm[..., ~self.screws], by_metal, axes=1)
         try:
             return NearbyResponse(self, errors_mm, self.walls.around(system))
         except np.linalg.LinAlgError:

@@ -1,6 +1,6 @@
 """The margins of a part under many sets of dimension errors, as cut and with its screws set, and what those need."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,14 +25,16 @@ from wgdesign._processes import one_thread
 from wgdesign._spec.model import Spec
 from wgdesign.solver._loss import DampedResponse
 from wgdesign.solver._response import Scattering
-from wgdesign.solver._solution import EveryMode, Zone, mode_cutoffs_ghz
+from wgdesign.solver._solution import EveryMode, Solution, Zone, condensed, mode_cutoffs_ghz
 
 # The numbers below are tuned, and benchmarks/yields.py measures their effect.
 _HIGHEST_PEAKS = Search(step=3e-3, within_db=6.0)
 
 CHUNK = 50  # parts to a task: enough to be worth sending to a worker
+_TERMS_PER_BATCH = 200_000  # parts times frequencies times modes: more would outgrow the processor's cache
 _SHARP = 2e-4  # a resonance this narrow, relative to its frequency, is moved by the tolerance off the points around it
 _SAME_S = 2e-3  # relative: 0.017 dB, which is less than a sample differs from its full solve
+_ZONE_POINTS = 101  # in each stopband above the single mode, at which the fields are taken
 _SHARP_MOVES = np.array([-4e-4, 4e-4])
 
 _MOVES_IN_SIGMA = 2  # a screw that reaches this far seldom stops so short that its neighbours cannot make up for it
@@ -42,6 +44,10 @@ _SLOPE_STEP_MM = 1e-3
 # The screws' steps cost yield when they scatter a check by both of these.
 _OF_ITS_LIMIT = 0.08  # a third or a quarter of the margin that a centred part has
 _OF_THE_METALS_SCATTER = 0.5  # which adds an eighth to it
+
+
+def _batched(errors_mm: Array, size: int) -> list[Array]:
+    return [errors_mm[start : start + size] for start in range(0, len(errors_mm), size)]
 
 
 def _miscut(drawn: Part, errors_mm: Array) -> Part | None:
@@ -54,15 +60,26 @@ class SingleModeJudge(NamedTuple):
     checks: Checks
     exact: Part | None
 
-    def _response(self, errors_mm: Array) -> Scattering | None:
+    def _of_one_db(self, errors_mm: Array) -> Array:
         if self.exact is None:
-            return self.parts.at(errors_mm)
-        part = _miscut(self.exact, errors_mm)
-        return part.response if part else None
+            response: Scattering | None = self.parts.at(errors_mm)
+        else:
+            part = _miscut(self.exact, errors_mm)
+            response = part.response if part else None
+        if response is None:
+            return np.full(len(self.checks.levels), -np.inf)
+        return self.checks.headroom_db(response.s(self.checks.f_ghz))
 
-    def headroom_db(self, errors_mm: Array) -> Array | None:
-        response = self._response(errors_mm)
-        return None if response is None else self.checks.headroom_db(response.s(self.checks.f_ghz))
+    def _of_batch_db(self, errors_mm: Array) -> Array:
+        batch = None if self.exact else self.parts.at(errors_mm)
+        if batch is None:
+            return np.array([self._of_one_db(own_mm) for own_mm in errors_mm])
+        return self.checks.headroom_db(np.moveaxis(batch.s(self.checks.f_ghz), 0, -1))
+
+    def headroom_db(self, errors_mm: Array) -> Array:
+        terms_per_part = len(self.checks.f_ghz) * len(self.parts.walls.nominal.poles)
+        batches = _batched(errors_mm, max(_TERMS_PER_BATCH // terms_per_part, 1))
+        return np.concatenate([self._of_batch_db(batch) for batch in batches])
 
 
 class ZoneJudge(NamedTuple):
@@ -81,21 +98,23 @@ class ZoneJudge(NamedTuple):
         part = _miscut(self.exact, errors_mm)
         return DampedResponse.of(part.solution_in(self.zone), part.walls) if part else None
 
-    def headroom_db(self, errors_mm: Array) -> Array | None:
+    def _of_one_db(self, errors_mm: Array) -> list[float]:
         by_mode = self._response(errors_mm)
         if by_mode is None:
-            return None
+            return [-np.inf] * len(self.limits)
         response = EveryMode(by_mode, self.cutoffs_ghz)
         resonances_ghz = by_mode.closed_resonances_ghz()
-        return np.array(
-            [
-                peaks_of(limit, response, resonances_ghz, _HIGHEST_PEAKS).attenuation_db.min() - limit.level
-                for limit in self.limits
-            ]
-        )
+        return [
+            peaks_of(limit, response, resonances_ghz, _HIGHEST_PEAKS).attenuation_db.min() - limit.level
+            for limit in self.limits
+        ]
+
+    def headroom_db(self, errors_mm: Array) -> Array:
+        return np.array([self._of_one_db(own_mm) for own_mm in errors_mm])
 
 
-# Each gives its checks' headroom, or None for a part too far off. With the drawn part as `exact`, it solves in full.
+# Each gives the headroom as (part, check), which is minus infinity for a part too far off to be modelled. With the
+# drawn part as `exact`, it solves each in full.
 Judge = SingleModeJudge | ZoneJudge
 
 
@@ -106,11 +125,6 @@ class Margins(NamedTuple):
     return_loss_db: Array  # the worst as cut, which is no margin
     as_cut_db: Array  # the worst of every limit
     tuned_db: Array  # the same once the screws are set; they are set only as well as passing needs
-
-    @classmethod
-    def of_failures(cls, count: int) -> "Margins":
-        lost_db = np.full(count, -np.inf)
-        return cls(lost_db.copy(), lost_db.copy(), lost_db.copy(), lost_db.copy())
 
     @classmethod
     def joined(cls, batches: Sequence["Margins"]) -> "Margins":
@@ -126,8 +140,11 @@ def sample_checks(requirements: Requirements, resonances_ghz: Array, order: int)
     return Checks.across(requirements, points=8 * order + 17, resonances_ghz=np.append(resonances_ghz, moved_ghz))
 
 
-def _respond_alike(one: Part, other: Part, f_ghz: Array) -> bool:
-    return np.allclose(one.lossless.s(f_ghz), other.lossless.s(f_ghz), rtol=_SAME_S, atol=1e-8)  # -160 dB
+def _quick_solution(solution: Solution, f_ghz: Array) -> Solution:
+    """The solution condensed for these frequencies, unless that changes its response there."""
+    quick = condensed(solution, f_ghz)
+    is_alike = np.allclose(quick.response.s(f_ghz), solution.response.s(f_ghz), rtol=_SAME_S, atol=1e-8)  # -160 dB
+    return quick if is_alike else solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,45 +155,47 @@ class _Trial:
     first_moves: Array
     judges: tuple[Judge, ...]
 
-    def _headroom_db(self, errors_mm: Array) -> Array | None:
-        by_judge = [judge.headroom_db(errors_mm) for judge in self.judges]
-        known = [headroom for headroom in by_judge if headroom is not None]
-        return np.concatenate(known) if len(known) == len(by_judge) else None
+    def _headroom_db(self, errors_mm: Array) -> Array:
+        return np.hstack([judge.headroom_db(errors_mm) for judge in self.judges])
 
-    def _settings(self, errors_mm: Array) -> Iterator[Array]:
-        """The part with its screws set ever better, always to whole steps."""
-        setter = self.setter
-        first_mm = setter.with_first_order_moves(errors_mm, self.first_moves @ errors_mm[~setter.parts.screws])
-        yield setter.rounded(first_mm)
-        start = setter.parts.at(first_mm)
-        if start:
-            for better in setter.improving(start, steps=5):
-                yield setter.rounded(better.errors_mm)
+    def _once_set_db(self, errors_mm: Array) -> Array:
+        """The worst margin of each part, with its screws at the nearest whole steps."""
+        return self._headroom_db(self.setter.rounded(errors_mm)).min(axis=1)
 
-    def _tuned_db(self, errors_mm: Array, as_cut_db: float) -> float:
-        best_db = as_cut_db
-        if best_db < 0 and self.setter.parts.screws.any():
-            for setting_mm in self._settings(errors_mm):
-                headroom = self._headroom_db(setting_mm)
-                if headroom is not None:
-                    best_db = max(best_db, headroom.min())
-                if best_db >= 0:
-                    break
+    def _improved_db(self, errors_mm: Array) -> float:
+        """The margin of one part as its screws are set ever better, until it passes."""
+        best_db = -np.inf
+        start = self.setter.parts.at(errors_mm)
+        for better in self.setter.improving(start, steps=5) if start else ():
+            best_db = max(best_db, self._once_set_db(better.errors_mm[None]).item())
+            if best_db >= 0:
+                break
         return best_db
 
+    def _tuned_db(self, errors_mm: Array) -> Array:
+        first_order_mm = errors_mm[:, ~self.setter.parts.screws] @ self.first_moves.T
+        first_mm = self.setter.with_first_order_moves(errors_mm, first_order_mm)
+        tuned_db = self._once_set_db(first_mm)
+        for sample in np.flatnonzero(tuned_db < 0):
+            tuned_db[sample] = max(tuned_db[sample], self._improved_db(first_mm[sample]))
+        return tuned_db
+
     def __call__(self, errors_mm: Array) -> Margins:
-        margins = Margins.of_failures(len(errors_mm))
-        reflections = np.flatnonzero(self.setter.checks.rows_of(Quantity.RETURN_LOSS))
-        asked_db = self.setter.checks.levels[reflections]
+        checks = self.setter.checks
+        reflections = np.flatnonzero(checks.rows_of(Quantity.RETURN_LOSS))
         with one_thread():
-            for sample, own_errors_mm in enumerate(errors_mm):
-                headroom = self._headroom_db(own_errors_mm)
-                if headroom is not None:
-                    margins.return_loss_margin_db[sample] = headroom[reflections].min()
-                    margins.return_loss_db[sample] = (headroom[reflections] + asked_db).min()
-                    margins.as_cut_db[sample] = headroom.min()
-                    margins.tuned_db[sample] = self._tuned_db(own_errors_mm, headroom.min())
-        return margins
+            headroom_db = self._headroom_db(errors_mm)
+            as_cut_db = headroom_db.min(axis=1)
+            tuned_db = as_cut_db.copy()
+            to_tune = np.isfinite(as_cut_db) & (as_cut_db < 0) & self.setter.parts.screws.any()
+            if to_tune.any():
+                tuned_db[to_tune] = np.maximum(as_cut_db[to_tune], self._tuned_db(errors_mm[to_tune]))
+        return Margins(
+            return_loss_margin_db=headroom_db[:, reflections].min(axis=1),
+            return_loss_db=(headroom_db[:, reflections] + checks.levels[reflections]).min(axis=1),
+            as_cut_db=as_cut_db,
+            tuned_db=tuned_db,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,8 +204,8 @@ class Sampler:
 
     No screw is set for their sake, nor for that of a stopband above the single mode.
 
-    The parts come from a lean model, which is several times quicker, wherever that gives the drawn part's response at
-    every check. `far_off` keeps the full one, for parts whose screws may be anywhere in their travel.
+    The parts come from a model that is condensed for the checks' frequencies, and so several times quicker. `far_off`
+    keeps the full one, for parts whose screws may be anywhere in their travel.
     """
 
     part: Part
@@ -206,11 +225,9 @@ class Sampler:
     @cached_property
     def parts(self) -> NearbyParts:
         part = self._judged_part
-        if not (self.far_off or part.resolution.lean):
-            lean = replace(part, resolution=replace(part.resolution, lean=True))
-            if _respond_alike(lean, part, self.checks.f_ghz):
-                part = lean
-        return NearbyParts.around(part)
+        if self.far_off or part.resolution.lean:
+            return NearbyParts.around(part)
+        return NearbyParts.around(part, _quick_solution(part.solution, self.checks.f_ghz * part.growth))
 
     @cached_property
     def checks(self) -> Checks:
@@ -252,10 +269,12 @@ class Sampler:
     @cached_property
     def _zone_judges(self) -> list[ZoneJudge]:
         cold = self._judged_part.under(self.requirements.coldest)
-        return [
-            ZoneJudge(NearbyParts.around(cold, zone), zone, limits, mode_cutoffs_ghz(cold.pocket, zone), exact=None)
-            for zone, limits in limits_by_zone(self.requirements, cold.hardware.guide.a_mm).items()
-        ]
+        judges = []
+        for zone, limits in limits_by_zone(self.requirements, cold.hardware.guide.a_mm).items():
+            f_ghz = np.concatenate([np.linspace(*limit.judged_ghz, _ZONE_POINTS) for limit in limits])
+            parts = NearbyParts.around(cold, _quick_solution(cold.solution_in(zone), f_ghz))
+            judges.append(ZoneJudge(parts, zone, limits, mode_cutoffs_ghz(cold.pocket, zone), exact=None))
+        return judges
 
     def _judges(self, exact: bool) -> tuple[Judge, ...]:
         unsolved = replace(self.part, condition=self.requirements.condition)  # and so small enough to send to a worker
@@ -271,7 +290,7 @@ class Sampler:
         """The margins of the parts with these errors: (sample, dimension)."""
         trial = _Trial(self.setter, self.first_moves, self._judges(exact))
         size = 5 if exact else CHUNK
-        chunks = [errors_mm[start : start + size] for start in range(0, len(errors_mm), size)]
+        chunks = _batched(errors_mm, size)
         futures = [executor.submit(trial, chunk) for chunk in chunks] if executor else []
         batches = []
         try:

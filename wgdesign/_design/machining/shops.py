@@ -75,7 +75,7 @@ class ScrewSetter:
 
     def with_screws(self, errors_mm: Array, screws_mm: Array) -> Array:
         changed_mm = errors_mm.copy()
-        changed_mm[self.parts.screws] = np.clip(screws_mm, *self.travel_mm.T)
+        changed_mm[..., self.parts.screws] = np.clip(screws_mm, *self.travel_mm.T)
         return changed_mm
 
     @cached_property
@@ -85,21 +85,20 @@ class ScrewSetter:
         drawn_mm = self.parts.depths_mm
         lowest_mm, highest_mm = self.travel_mm.T
         moves_mm = np.linspace(lowest_mm, highest_mm, 65)
-        gains = np.array([scatterers.strengths(drawn_mm + move_mm) for move_mm in moves_mm])
-        gains -= scatterers.strengths(drawn_mm)
+        gains = scatterers.strengths(drawn_mm + moves_mm) - scatterers.strengths(drawn_mm)
         slopes = -scatterers.per_mm(drawn_mm)[STIFFNESS, :, FIELD]
         return moves_mm, gains / slopes
 
     def with_first_order_moves(self, errors_mm: Array, first_order_mm: Array) -> Array:
         """A screw pulls ever harder as it goes in, so it goes in by less than first order says, and out by more."""
         moves_mm, equivalents_mm = self._equivalent_moves_mm
-        by_screw = zip(first_order_mm, equivalents_mm.T, moves_mm.T, strict=True)
-        return self.with_screws(errors_mm, np.array([np.interp(*of_screw) for of_screw in by_screw]))
+        by_screw = zip(first_order_mm.T, equivalents_mm.T, moves_mm.T, strict=True)
+        return self.with_screws(errors_mm, np.transpose([np.interp(*of_screw) for of_screw in by_screw]))
 
     def rounded(self, errors_mm: Array) -> Array:
         """The errors with each screw at the nearest whole step from its drawn depth that lies within its travel."""
         lowest, highest = self.travel_mm.T / self.step_mm
-        steps = np.round(errors_mm[self.parts.screws] / self.step_mm)
+        steps = np.round(errors_mm[..., self.parts.screws] / self.step_mm)
         steps = np.clip(steps, np.ceil(lowest), np.floor(highest))
         return self.with_screws(errors_mm, steps * self.step_mm)
 
