@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from wgdesign import export, mapping, measurement, solver, synthesis  # noqa: F401
     from wgdesign._commands.checking import verify
     from wgdesign._commands.exploring import explore
-    from wgdesign._commands.saving import kit, save, simulate
+    from wgdesign._commands.kit import kit
+    from wgdesign._commands.saving import save, simulate
     from wgdesign._common.units import Medium
     from wgdesign._design.designing import calibrate, design, import_part
     from wgdesign._design.difference import Difference, diff

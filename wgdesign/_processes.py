@@ -15,17 +15,15 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from multiprocessing.context import BaseContext
 from multiprocessing.queues import Queue
 from multiprocessing.synchronize import Event
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
-import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
 
 from wgdesign._common.messages import Progress
-
-_controller = cache(ThreadpoolController)
 
 _method = "spawn"  # a plain fork is unsafe beside threads, and Windows has none
 
@@ -35,7 +33,26 @@ _POLL_S = 0.05
 R = TypeVar("R")
 Job = Callable[[Progress], R]  # it must be picklable, report often, and return what it has on KeyboardInterrupt
 
-_line: "tuple[Queue[str], Event] | None" = None  # a worker's way to its parent
+
+class _DroppedError(Exception):
+    """Ends a job whose result is no longer wanted."""
+
+
+class _Line(NamedTuple):
+    """What a worker shares with its parent."""
+
+    messages: "Queue[str]"
+    interrupted: Event
+    dropped: Event
+
+
+_line: _Line | None = None
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    import_module("scipy.linalg")  # its BLAS must be loaded before the controller looks
+    return ThreadpoolController()
 
 
 @contextmanager
@@ -81,14 +98,14 @@ def end_with_the_parent(last_act: Callable[[], object] = int) -> None:
     threading.Thread(target=wait_and_end, daemon=True).start()
 
 
-def share_imports(module: str) -> None:
-    """On Linux, load a module once in a server that every later process is forked from. It returns at once.
+def share_imports(module: str) -> bool:
+    """On Linux, load a module once in a server that every later process is forked from.
 
-    Only the command does this, as the server and what it loads belong to the whole program.
+    It says at once whether that can be done. Only the command does this, as the server belongs to the whole program.
     """
     global _method
     if sys.platform != "linux":
-        return
+        return False
     from multiprocessing import forkserver
 
     on_ctrl_c = signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server inherits this, and so ends quietly
@@ -99,6 +116,7 @@ def share_imports(module: str) -> None:
             _method = "forkserver"
     finally:
         signal.signal(signal.SIGINT, on_ctrl_c)
+    return _method == "forkserver"
 
 
 def usable_cores() -> int:
@@ -107,20 +125,21 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _join(messages: "Queue[str]", stop: Event) -> None:
+def _join(line: _Line) -> None:
     global _line
     end_with_the_parent()
     gc.freeze()  # the libraries are no garbage, and searching them for it would slow every job
-    messages.cancel_join_thread()  # progress that nobody reads must not keep a worker alive
-    _line = messages, stop
+    line.messages.cancel_join_thread()  # progress that nobody reads must not keep a worker alive
+    _line = line
 
 
 def _report(message: str) -> None:
     assert _line is not None  # every worker has joined
-    messages, stop = _line
-    if stop.is_set():
+    if _line.interrupted.is_set():
         raise KeyboardInterrupt
-    messages.put(message)
+    if _line.dropped.is_set():
+        raise _DroppedError
+    _line.messages.put(message)
 
 
 class _Pool(Generic[R]):
@@ -128,9 +147,8 @@ class _Pool(Generic[R]):
         context = process_context()
         self.size = size
         self.progress = progress
-        self.messages: Queue[str] = context.Queue()
-        self.stop = context.Event()
-        self.executor = ProcessPoolExecutor(size, context, _join, (self.messages, self.stop))
+        self.line = _Line(context.Queue(), interrupted=context.Event(), dropped=context.Event())
+        self.executor = ProcessPoolExecutor(size, context, _join, (self.line,))
         self.started: deque[tuple[Job[R], Future[R]]] = deque()
         for _ in range(size):
             self.executor.submit(preload)
@@ -147,7 +165,7 @@ class _Pool(Generic[R]):
     def _relay_progress(self) -> None:
         with suppress(queue.Empty):
             while True:
-                self.progress(self.messages.get_nowait())
+                self.progress(self.line.messages.get_nowait())
 
     def _oldest_result(self) -> R:
         """A job whose worker has died is run here."""
@@ -178,14 +196,14 @@ class _Pool(Generic[R]):
         try:
             yield from self._in_order(jobs)
         except KeyboardInterrupt:
-            self.stop.set()
+            self.line.interrupted.set()
             while self.started:
                 _, future = self.started.popleft()
                 if future.exception() is None:
                     yield future.result()
             raise
         finally:
-            self.stop.set()
+            self.line.dropped.set()
             self.executor.shutdown(cancel_futures=True)
 
 

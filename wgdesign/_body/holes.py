@@ -112,6 +112,7 @@ def _dowels_in(
     length_mm, width_mm = np.ptp(faces_mm, axis=1)
     inside = plan.buffer(-from_side_mm, join_style="mitre")
     round_the_edge = shapely.get_coordinates(inside.boundary.segmentize(0.5)).round(2)
+    shapely.prepare([taken, inside])  # which indexes them, for the many places below
     placed: list[Point] = []
     for side, inwards, start_mm in ((LOW, 1, from_end_mm), (HIGH, -1, from_end_mm + screw.diameter_mm)):
         along_x = [(along_mm, from_side_mm) for along_mm in np.arange(start_mm, length_mm - from_side_mm)]
@@ -119,7 +120,7 @@ def _dowels_in(
         corner = faces_mm[:, side]
         nearest_first = round_the_edge[np.argsort(np.linalg.norm(round_the_edge - corner, axis=1), kind="stable")]
         places = np.vstack([corner + inwards * np.reshape([*along_x, *along_y], (-1, 2)), nearest_first])
-        is_clear = shapely.distance(taken, shapely.points(places)) > screw.dowel_mm / 2 + _BESIDE_DOWEL_MM
+        is_clear = ~shapely.dwithin(taken, shapely.points(places), screw.dowel_mm / 2 + _BESIDE_DOWEL_MM)
         is_clear &= shapely.dwithin(inside, shapely.points(places), 0.01)
         for other in placed:
             is_clear &= _from_an_image_mm(places, other, faces_mm) >= unlike_mm

@@ -8,7 +8,7 @@ import multiprocessing
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -88,6 +88,7 @@ def started(helper: Executor | None, make: Callable[[], Files]) -> Callable[[], 
     except BrokenExecutor:
         future = None
 
+    @cache
     def files() -> Files:
         with suppress(BrokenExecutor):
             if future:

@@ -1,4 +1,4 @@
-"""Writes a design's files into its folder, and those of its calibration kit."""
+"""Writes a design's files into its folder."""
 
 import copy
 import math
@@ -25,7 +25,7 @@ from wgdesign._commands.stale_pages import stale_pages
 from wgdesign._common.arguments import as_path
 from wgdesign._common.files import PathLike
 from wgdesign._common.messages import InputError, Progress, silent
-from wgdesign._design.result.design import Design, block_of, origin_of, part_of, was_stopped, wide_sweep_of
+from wgdesign._design.result.design import Design, block_of, origin_of, part_of, was_stopped
 from wgdesign._design.result.judging import nominal_verdict
 from wgdesign._design.store.reading import as_design, load_design
 from wgdesign._design.store.record import DESIGN_FILE, design_path, read_record
@@ -35,13 +35,11 @@ from wgdesign._processes import one_thread
 from wgdesign._report.pages import report_page
 from wgdesign._spec.model import Spec
 from wgdesign.export._gmsh import load_gmsh
-from wgdesign.export._shop.kit import Kit, kit_for, kit_pdf, write_solids
 from wgdesign.export._shop.solids import write_metal
 from wgdesign.export._solvers.air import MESH_FORMATS, convert_mesh, mesh_name, write_air_files
 from wgdesign.export._solvers.cst import PARAMETRIC_MACRO, STEP_MACRO, cst_macros
 from wgdesign.export._solvers.openems import openems_script
 from wgdesign.export._tables import TouchstoneNames, dimensions_csv, touchstone_files
-from wgdesign.measurement._sweeps.standards import USABLE_LINE_DEG
 
 _FILES = {
     "report.html": "This page.",
@@ -61,8 +59,6 @@ _FILES = {
 _EDITED = "the dimensions were edited after optimising"
 _EDITED_IN_OLDER_FILES = "the dimensions were edited after tuning"
 _SAME_MARGIN_DB = 1e-6  # an edit that leaves the margin within this has not changed the part
-
-KIT_FOLDER = "kit"
 
 
 class Extras(NamedTuple):
@@ -144,10 +140,10 @@ def _write(design: Design, stage: Path, extras: Extras, earlier: dict[str, Any],
         solids = beside.submit(_write_solids, part_of(design), block, stage, extras.stl)
         texts = _texts(design, earlier)
         wait_for_drawing = start(drawing_files)  # only now, when the verdict is known
-        wide_sweep_of(design)  # the report needs it, and it can be solved while the pictures are drawn
-        files = wait_for_pictures()
-        texts["report.html"] = report_page(design, column_label(design), files.pop(LAYOUT_PICTURE), listed)
-        files |= wait_for_drawing()
+        label = column_label(design)
+        texts["report.html"] = report_page(design, label, lambda: wait_for_pictures()[LAYOUT_PICTURE], listed)
+        files = wait_for_pictures() | wait_for_drawing()
+        del files[LAYOUT_PICTURE]
         files |= {name: text.encode() for name, text in texts.items()}
         for name, content in files.items():
             (stage / name).parent.mkdir(exist_ok=True)
@@ -251,29 +247,3 @@ def simulate(folder: PathLike, *, force: bool = False, progress: Progress = sile
     with publishing(folder, force=force, replacing=replacing) as stage:
         _write(design, stage, extras, earlier, helper=None)
     return design
-
-
-def kit(folder: PathLike, *, force: bool = False) -> Kit:
-    """Size the shim and the plate for a design's flange and band. Writes shim.step, plate.step and kit.pdf in kit/.
-
-    Args:
-        folder: One that `save` wrote.
-        force: Replace files that were edited.
-
-    Raises:
-        InputError: The design cannot be read, a file cannot be written or would be lost, or gmsh cannot start.
-
-    Example:
-        >>> import wgdesign
-        >>> wgdesign.save(wgdesign.import_part("examples/existing_part.toml"), "out/existing")
-        >>> standards = wgdesign.kit("out/existing")
-        >>> standards.flange.name, round(standards.shim_mm)
-        ('UBR100', 10)
-    """
-    spec = load_design(folder).spec
-    standards = kit_for(spec, USABLE_LINE_DEG)
-    with publishing(design_path(folder).parent, force=force) as stage:
-        (stage / KIT_FOLDER).mkdir()
-        write_solids(standards, stage / KIT_FOLDER)
-        (stage / KIT_FOLDER / "kit.pdf").write_bytes(kit_pdf(standards, spec))
-    return standards

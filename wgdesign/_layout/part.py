@@ -90,6 +90,10 @@ class Part:
     def resized(self, sizes_mm: Array) -> "Part":
         return replace(self, sizes_mm=sizes_mm)
 
+    def at_resolution(self, resolution: Resolution) -> "Part":
+        """The part itself if it has that resolution, so that it is not solved again."""
+        return self if resolution == self.resolution else replace(self, resolution=resolution)
+
     def rebuilt(self, layout: Layout, sizes_mm: Array) -> "Part":
         return replace(self, layout=layout, sizes_mm=sizes_mm)
 

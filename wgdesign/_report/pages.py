@@ -1,7 +1,7 @@
 """The HTML pages. Each is one file that works offline."""
 
 import base64
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -156,7 +156,8 @@ def _flange_line(design: Design) -> str:
     )
 
 
-def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[str, str]) -> str:
+def report_page(design: Design, label: str, layout_png: Callable[[], bytes], files: Mapping[str, str]) -> str:
+    """The report. It asks for the picture last, so that another process can draw that meanwhile."""
     hardware = design.spec.hardware
     plan = part_of(design).plan
     return _page(
@@ -181,12 +182,12 @@ def report_page(design: Design, label: str, layout_png: bytes, files: Mapping[st
         te20_ghz=f"{SINGLE_MODE.top_ghz(hardware.guide.a_mm):.2f}",
         delay=_delay_chart(design),
         circuits=list(_circuits(design)),
-        layout=base64.b64encode(layout_png).decode(),
         flange=_flange_line(design),
         mapping=_mapping_table(design),
         dimensions=_dimensions_table(design),
         calibration=charts.calibration_chart(design),
         files=Table("Files", ["Name", "For"], list(files.items())),
+        layout=base64.b64encode(layout_png()).decode(),
     )
 
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
-from scipy.special import gamma, jv, rgamma
+from scipy.special import gamma, rgamma
 
 from wgdesign._common.units import Array
+from wgdesign._numerics.bessel import bessel_j
 from wgdesign.solver._pocket import Span
 
 INDEX = 7 / 6
@@ -26,8 +27,8 @@ _FEWEST_PERIODS = 400  # summed beside a corner before the remainder is estimate
 def _transform(count: int, z: Array) -> Array:
     """g_j(z): (z, function)."""
     order = np.arange(count) + INDEX
-    z = np.maximum(z, 1e-12)[:, None]  # the transform is finite at zero, but its formula is not
-    return np.sqrt(2 * order) * jv(order, z) / z**INDEX
+    z = np.maximum(z, 1e-12)  # the transform is finite at zero, but its formula is not
+    return np.sqrt(2 * order) * bessel_j(INDEX, count, z) / z[:, None] ** INDEX
 
 
 def _fade(fraction: Array) -> Array:
@@ -49,7 +50,7 @@ class ApertureBasis:
         position = np.minimum(p * half_width_mm[:, None], self.reach) / _STEP
         cell = position.astype(int)
         t = (position - cell)[..., None]
-        c0, c1, c2, c3 = self.cubics[:, cell]
+        c0, c1, c2, c3 = self.cubics.take(cell, axis=1)
         values = ((c3 * t + c2) * t + c1) * t + c0
         angle = p * centre_mm[:, None]
         sine = np.sin(angle)

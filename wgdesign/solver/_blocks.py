@@ -10,7 +10,7 @@ batch: all the rectangles that are alike, and each step of their derivatives.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -82,6 +82,12 @@ def _mirror_signs(terms: Array) -> Array:
 def _mode_norm(sizes: Array) -> Array:
     """2 / sqrt(XY), which gives the rectangle's modes unit norm: (batch, 1, 1)."""
     return (2 / np.sqrt(sizes[:, X] * sizes[:, Y]))[:, None, None]
+
+
+@cache
+def _self_terms(corners: int, functions: int) -> Array:
+    """Each arc's interaction with itself, as one block diagonal matrix."""
+    return np.kron(np.eye(corners), corner_arc(functions).self_term)
 
 
 def _inner(real: Array, other: Array) -> Array:
@@ -195,14 +201,13 @@ class Batch:
                 self._add_parallel_walls(upper, along, wall)
         if walls[X].functions and walls[Y].functions:
             self._add_adjacent_walls(upper, walls)
-        return np.triu(upper) + np.triu(upper, 1).mT
+        return np.where(np.tri(count, k=-1, dtype=bool), upper.mT, upper)
 
     def _set_corner_blocks(self, stiffness: Array, mass: Array, coupling: Array, eigenvalues: Array) -> None:
         """Sets the corners' blocks, where the high modes are static: the quarter plane's field less the low modes."""
         arcs = self._any.corner_sources
         low_modes = coupling[:, :, arcs].mT @ (coupling[:, :, arcs] / eigenvalues[..., None])
-        self_term = corner_arc(self._any.resolution.corner_functions).self_term
-        quarter_plane = np.kron(np.eye(len(self._form.corners)), self_term)
+        quarter_plane = _self_terms(len(self._form.corners), self._any.resolution.corner_functions)
         # The high modes' slope in k^2 is that of one mode at three times the k^2 where they start.
         high_mass = (quarter_plane - low_modes) / (3 * self._any.resolution.mode_ratio**2 * self._any.centre_k2)
         stiffness[:, arcs, arcs] = low_modes - quarter_plane - self._any.centre_k2 * high_mass

@@ -10,12 +10,13 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebfit, chebpts1, chebvander
-from scipy.special import i0e, i1e, j0, j1, jv, k0e, k1e, y0, y1
+from scipy.special import i0e, i1e, j0, j1, k0e, k1e, y0, y1
 
 from wgdesign._common.units import Array
+from wgdesign._numerics.bessel import bessel_j
 
 DEEPEST = 0.4  # of the pocket's depth: the range of the table
-_ORDERS = 2 * np.arange(12) + 1 / 6  # even Gegenbauer functions with the r^(-1/3) field of the tip's rim
+_GAP_FUNCTIONS = 12  # even Gegenbauer functions with the r^(-1/3) field of the tip's rim
 _EXACT_TERMS = 500  # modes of each region that are summed with their Bessel functions
 _TERMS = 12_000  # and those that are summed in their asymptotic form, before the rest is integrated
 _TINY = 1e-9  # stands for zero where a formula divides by it, and its limit is finite
@@ -32,8 +33,9 @@ GRADIENTS = slice(1, 3)
 
 def _projections(z: Array) -> Array:
     """The integral of each gap function times cos(z s), up to a factor per function: (term, function)."""
-    z = np.maximum(z, _TINY)[:, None]
-    return (-1.0) ** np.arange(len(_ORDERS)) * jv(_ORDERS, z) / z ** (1 / 6)
+    z = np.maximum(z, _TINY)
+    of_even_orders = bessel_j(1 / 6, 2 * _GAP_FUNCTIONS - 1, z)[:, ::2]
+    return (-1.0) ** np.arange(_GAP_FUNCTIONS) * of_even_orders / z[:, None] ** (1 / 6)
 
 
 @cache

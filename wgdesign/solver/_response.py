@@ -5,6 +5,7 @@ A higher mode is one more port: TEm0 in a guide of width a has the beta of TE10 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -155,6 +156,10 @@ class Response:
 
     def natural_frequencies_ghz(self) -> Array:
         """Complex resonances with every port matched, from cut-off up. A narrow spike in S lies beside one of them."""
+        return self._natural_frequencies_ghz.copy()
+
+    @cached_property
+    def _natural_frequencies_ghz(self) -> Array:
         centre_beta = self._beta(self.centre_k2)
         k2, shapes = np.linalg.eig(np.diag(self.poles) + 1j * (self.right * centre_beta) @ self.left.T)
         travelling = k2.real > (np.pi / self.port_widths_mm.max()) ** 2

@@ -323,7 +323,7 @@ def _local_shapes(solution: Solution, placed: Placement, points: list[Array]) ->
         for number, functions in wall.functions.items():
             away_mm = np.abs(rectangle.form.openings[number].side * depth_mm - points[1 - along])[:, None]
             terms = sines[:, None, :] * wall_profile(gamma, away_mm, depth_mm)
-            from_opening = terms @ (functions[0] @ sources[rectangle.sources_in(number)])
+            from_opening = (terms @ functions[0]) @ sources[rectangle.sources_in(number)]
             shapes += from_opening if along == X else from_opening.swapaxes(0, 1)
     apertures = rectangle.aperture_sources
     low_share = (1 / (placed.blocks.eigenvalues - rectangle.shifted_k2)).real[:, None]

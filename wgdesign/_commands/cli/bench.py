@@ -172,7 +172,7 @@ def tune(
 
 def kit(folder: Folder, force: Force = False) -> None:
     """STEP files and a drawing of the shim and the plate, for a bench with adapters."""
-    from wgdesign._commands.saving import KIT_FOLDER
+    from wgdesign._commands.kit import KIT_FOLDER
 
     standards = wgdesign.kit(folder, force=force)
     low_ghz, high_ghz = standards.usable_ghz

@@ -105,13 +105,13 @@ def design(
     force: Force = False,
 ) -> None:
     """From a spec to an optimised part, with its CAD files, drawing and report."""
-    loaded = wgdesign.load_spec(spec)
     from wgdesign._commands.figures import helper_process
     from wgdesign._processes import share_imports, usable_cores
 
-    if (loaded.stopband or loaded.channel) and tune and not start and usable_cores() > 1:
-        share_imports("wgdesign._design.search.pairing")
-        import_module("wgdesign._commands.saving")  # meanwhile, as starting the helper waits for that
+    shares_imports = usable_cores() > 1 and share_imports("wgdesign._design.search.pairing")
+    loaded = wgdesign.load_spec(spec)
+    if shares_imports:
+        import_module("wgdesign._commands.saving")  # meanwhile, as starting the helper waits for them
     with helper_process(out) as helper:
         from wgdesign._commands.folder import locked
         from wgdesign._commands.saving import Extras, folder_for, require_saveable, save_with

@@ -41,6 +41,17 @@ class Usage(NamedTuple):
     dz: Array
 
 
+class _Floors(NamedTuple):
+    """The rows of return loss and attenuation, with each one's place among the frequencies and the ends of its path."""
+
+    rows: Array
+    places: Array
+    sources: Array
+    loads: Array
+    first_ends: Array
+    is_return_loss: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Checks:
     """One row for each limit at each of its frequencies. Every `s` below is (frequency, port, port) at `f_ghz`."""
@@ -98,7 +109,7 @@ class Checks:
             chosen[run.rows] = run.limit.quantity in quantities
         return chosen
 
-    @property
+    @cached_property
     def demanding(self) -> Array:
         """Which rows ask anything: the skirts of a spec by order do not, close to its passbands."""
         return self.levels > 0
@@ -177,26 +188,40 @@ class Checks:
             ports.append(np.where(at_load > at_source + 1e-6, path.load, path.source))  # beyond rounding
         return np.concatenate(ports)
 
-    def _floor_usage(self, run: Run, s: Array, ds: Array, ports: Array) -> Usage:
+    @cached_property
+    def _floors(self) -> _Floors:
+        by_row = np.empty((len(_Floors._fields), len(self.levels)), int)
+        for run in self.runs:
+            limit = run.limit
+            rows = np.arange(run.rows.start, run.rows.stop)
+            places = np.arange(run.places.start, run.places.stop)
+            own = (rows, places, *limit.path, _first_end(limit), limit.quantity == Quantity.RETURN_LOSS)
+            by_row[:, run.rows] = np.broadcast_arrays(*own)
+        return _Floors(*by_row[:, self._is_floor])
+
+    @cached_property
+    def _return_losses(self) -> _Floors:
+        return _Floors(*(column[self._floors.is_return_loss == 1] for column in self._floors))
+
+    def _floor_usage(self, floors: _Floors, s: Array, ds: Array, ports: Array) -> Usage:
         """K / K_max in a passband and K_min / K in a stopband, where K = S11 / S21 without loss.
 
         K is rational and nearly linear in the dimensions, which S11 and S21 themselves are not.
         """
-        places = np.arange(run.places.start, run.places.stop)
-        reflected = Usage(s[places, ports, ports], ds[places, ports, ports])
-        passed = Usage(run.limit.path.transmission(s[run.places]), run.limit.path.transmission(ds[run.places]))
-        if run.limit.quantity == Quantity.RETURN_LOSS:
-            ratio = _characteristic(reflected, passed)
-        else:
-            ratio = _characteristic(passed, reflected)
-        return _scaled(ratio, np.sqrt(np.maximum(10 ** (self.levels[run.rows] / 10) - 1, 0)))
+        reflected = (ports, ports)
+        passed = (floors.loads, floors.sources)
+        top = (floors.places, *np.where(floors.is_return_loss, reflected, passed))
+        bottom = (floors.places, *np.where(floors.is_return_loss, passed, reflected))
+        ratio = _characteristic(Usage(s[top], ds[top]), Usage(s[bottom], ds[bottom]))
+        return _scaled(ratio, np.sqrt(np.maximum(10 ** (self.levels[floors.rows] / 10) - 1, 0)))
 
     def _ceiling_usage(self, run: Run, s: Array, ds: Array) -> Usage:
         """The loss, the ripple, or the delay above its least, over its limit."""
         if run.limit.quantity == Quantity.DELAY_VARIATION:
             value = self._delay_variation_ns(run, s, ds)
         else:
-            value = Usage(self._loss_db(run, s), self._loss_changes_db(run, s, ds))
+            loss = self._loss_db(run, s)
+            value = Usage(loss, self._loss_changes_db(run, s, ds) if ds.size else _no_changes(loss))
         return _scaled(value, 1 / self.levels[run.rows])
 
     def _delay_variation_ns(self, run: Run, s: Array, ds: Array) -> Usage:
@@ -215,14 +240,13 @@ class Checks:
         """
         if ports is None:
             ports = self.worse_ports(s)
-        if ds is None:
-            ds = np.zeros((*s.shape, 0))
+        ds = _no_changes(s) if ds is None else ds
         z = np.empty(len(self.levels), complex)
         dz = np.empty((len(self.levels), ds.shape[3]), complex)
+        floors = self._floors
+        z[floors.rows], dz[floors.rows] = self._floor_usage(floors, s, ds, ports[floors.rows])
         for run in self.runs:
-            if run.limit.quantity.is_floor:
-                z[run.rows], dz[run.rows] = self._floor_usage(run, s, ds, ports[run.rows])
-            else:
+            if not run.limit.quantity.is_floor:
                 z[run.rows], dz[run.rows] = self._ceiling_usage(run, s, ds)
         return Usage(z, dz)
 
@@ -236,11 +260,12 @@ class Checks:
 
         With loss, the ends of a lopsided part reflect differently, and a step that heeds one alone spoils the other.
         """
-        counts = [run.rows.stop - run.rows.start for run in self.runs]
-        at_sources = self.usage(s, np.repeat([_first_end(run.limit) for run in self.runs], counts), ds)
-        at_loads = self.usage(s, np.repeat([run.limit.path.load for run in self.runs], counts), ds)
-        again = self.rows_at_both_ends[len(self.levels) :]
-        return Usage(np.append(at_sources.z, at_loads.z[again]), np.vstack([at_sources.dz, at_loads.dz[again]]))
+        ds = _no_changes(s) if ds is None else ds
+        ports = np.zeros(len(self.levels), int)
+        ports[self._floors.rows] = self._floors.first_ends
+        at_sources = self.usage(s, ports, ds)
+        at_loads = self._floor_usage(self._return_losses, s, ds, self._return_losses.loads)
+        return Usage(np.append(at_sources.z, at_loads.z), np.vstack([at_sources.dz, at_loads.dz]))
 
     def excess(self, z: Array, spread: Array) -> Array:
         """How far each row is towards breaking its limit, which it does at 1. A row that asks nothing is left out."""
@@ -250,6 +275,11 @@ class Checks:
 def _first_end(limit: Limit) -> int:
     """An attenuation is weighed against a strong reflection. In a diplexer, only the channel's own port has one."""
     return limit.path.load if limit.channel and limit.quantity.is_attenuation else limit.path.source
+
+
+def _no_changes(values: Array) -> Array:
+    """Derivatives along no direction."""
+    return np.zeros((*values.shape, 0))
 
 
 def _scaled(usage: Usage, factors: Array) -> Usage:
@@ -268,6 +298,8 @@ def _characteristic(top: Usage, bottom: Usage) -> Usage:
     other = np.where(bottom.z == 0, 1e-30, bottom.z)  # stands for zero, and has a phase
     size = np.sqrt(np.maximum(1 - np.abs(top.z) ** 2, np.abs(other) ** 2))
     factor = other.conj() / np.abs(other) / size
+    if not top.dz.size:
+        return Usage(top.z * factor, top.dz)
     through_size = (top.z.conj()[:, None] * top.dz).real / size[:, None] ** 2
     through_phase = 1j * (bottom.dz / other[:, None]).imag
     return Usage(top.z * factor, factor[:, None] * (top.dz + top.z[:, None] * (through_size - through_phase)))

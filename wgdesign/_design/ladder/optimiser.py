@@ -1,7 +1,7 @@
 """Optimises a ladder against the same requirements as a part, and centres it in its tolerance, far more quickly."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ from wgdesign._design.machining.shops import ByShop, compensation, worse_sigma
 from wgdesign._numerics.least_squares import Damping, Inequalities, as_real_rows, levenberg_marquardt
 from wgdesign._numerics.minimax import LEAST_EXCESS, SQUARE, Linearised, descend, excess, near_peaks
 from wgdesign._spec.hardware import Hardware
-from wgdesign.mapping._curves import Curve, CurveKind, Curves
+from wgdesign.mapping._curves import Curve, CurveFamily, CurveKind, Curves
 
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _STEP = 0.02  # of an iris's width or thickness, for a slope
@@ -96,18 +96,23 @@ def _reading(curve: Curve, width_mm: float) -> Array:
     return np.array([np.log(curve.coupling_at(width_mm)), curve.loading_at(width_mm, 0), curve.loading_at(width_mm, 1)])
 
 
-def _slopes(iris: _Iris, curves: Curves, f_ghz: float, thickness_mm: float) -> list[Array]:
-    """The slopes of the reading, per mm of the iris's width and per mm of its thickness."""
-    family = curves[iris.kind]
+@lru_cache(maxsize=16)
+def _curves_at(family: CurveFamily, f_ghz: float, thickness_mm: float) -> tuple[Curve, Curve, float]:
+    """The nearest curve that the family has, that of an iris one step thicker, and the step in mm."""
     thinnest_mm, thickest_mm = family.thickness_range_mm
     f_ghz = float(np.clip(f_ghz, *family.frequencies_ghz[[0, -1]]))
     thickness_mm = float(np.clip(thickness_mm, thinnest_mm, thickest_mm / (1 + _STEP)))
-    curve = family.at(f_ghz, thickness_mm)
+    return family.at(f_ghz, thickness_mm), family.at(f_ghz, thickness_mm * (1 + _STEP)), _STEP * thickness_mm
+
+
+def _slopes(iris: _Iris, curves: Curves, f_ghz: float, thickness_mm: float) -> list[Array]:
+    """The slopes of the reading, per mm of the iris's width and per mm of its thickness."""
+    curve, of_thicker, step_mm = _curves_at(curves[iris.kind], f_ghz, thickness_mm)
     width_mm = min(curve.width_for(iris.coupling), curve.width_mm[-1] / (1 + _STEP))
     drawn = _reading(curve, width_mm)
     wider = _reading(curve, width_mm * (1 + _STEP))
-    thicker = _reading(family.at(f_ghz, thickness_mm * (1 + _STEP)), width_mm)
-    return [(wider - drawn) / (_STEP * width_mm), (thicker - drawn) / (_STEP * thickness_mm)]
+    thicker = _reading(of_thicker, width_mm)
+    return [(wider - drawn) / (_STEP * width_mm), (thicker - drawn) / step_mm]
 
 
 def changes_at_the_limits(ladder: Ladder, hardware: Hardware, curves: Curves) -> tuple[Array, Array]:

@@ -66,7 +66,7 @@ def _layouts(mapper: Mapper, aim: Aim, section: tuple[int, ...]) -> list[tuple[C
     return [(circuit, plan) for plan in mapper.routed(plans, _MOST_ROUTES if len(plans) == 1 else 1)]
 
 
-def _starts(mapper: Mapper, aim: Aim) -> list[Calibrated]:
+def _starts(mapper: Mapper, aim: Aim, most: float) -> list[Calibrated]:
     """A start for each section and each plan that can be built. If none can, the first one's reason is raised."""
     starts = []
     refusals = []
@@ -76,20 +76,22 @@ def _starts(mapper: Mapper, aim: Aim) -> list[Calibrated]:
                 starts.append(mapper.calibrated(circuit, plan))
             except InputError as refusal:
                 refusals.append(refusal)
+            if len(starts) >= most:
+                return starts
     if not starts:
         raise refusals[0]
     return starts
 
 
-def starts_with_largest_cutter(mapper: Mapper, aim: Aim) -> list[Calibrated]:
-    """The starts for the largest cutter that passes through the irises which the curves ask for."""
+def starts_with_largest_cutter(mapper: Mapper, aim: Aim, most: float = np.inf) -> list[Calibrated]:
+    """At most so many starts, for the largest cutter that passes through the irises which the curves ask for."""
     *larger, smallest = mapper, *mapper.with_smaller_cutters()
     for own in larger:
         with suppress(InputError):
-            starts = _starts(own, aim)
+            starts = _starts(own, aim, most)
             if min(point.width_mm for point in starts[0].points) >= narrowest_iris_mm(own.hardware):
                 return starts
-    return _starts(smallest, aim)
+    return _starts(smallest, aim, most)
 
 
 def _notches_ghz(aim: Aim, plan: Plan) -> list[float]:

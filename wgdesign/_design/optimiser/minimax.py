@@ -400,7 +400,7 @@ class Optimisation:
 
     def variables(self, part: Part, primary_only: bool = False, resolution: Resolution = OPTIMISING) -> Variables:
         envelope = self.requirements.ratings.envelope
-        return Variables(replace(part, resolution=resolution), primary_only, self.deadline, self.progress, envelope)
+        return Variables(part.at_resolution(resolution), primary_only, self.deadline, self.progress, envelope)
 
     def meets(self, part: Part, primary_only: bool = False, steps: int = 60) -> bool:
         """Climb, and confirm on the finished part with the fine solver, which also polishes a near miss."""

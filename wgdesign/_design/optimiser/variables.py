@@ -102,7 +102,7 @@ class Variables:
     def at(self, sizes_mm: Array) -> Part:
         if time.monotonic() > self.deadline:
             raise OutOfTimeError
-        return self.part.resized(sizes_mm)
+        return self.part if sizes_mm is self.part.sizes_mm else self.part.resized(sizes_mm)
 
     def sensitivities(self, solution: Solution) -> Sensitivities:
         return solution.sensitivities(self.moves.T @ self.layout.directions)

@@ -177,6 +177,10 @@ class Design:
             return full_verdict(self.spec, self._part)
 
     @cached_property
+    def _block(self) -> Block:
+        return make_block(self._part, envelope_of(self.spec))
+
+    @cached_property
     def _sweeps(self) -> Sweeps:
         return sweeps_for(self.spec, self._part)
 
@@ -274,7 +278,7 @@ def unsolved(design: Design) -> Design:
 
 
 def block_of(design: Design) -> Block:
-    return make_block(design._part, envelope_of(design.spec))
+    return design._block
 
 
 def has_ideal_topology(design: Design) -> bool:

@@ -60,7 +60,7 @@ from wgdesign._design.search.trial import (
 from wgdesign._layout.clearance import is_held_by_cutter
 from wgdesign._spec.derived import has_overmoded_stopband, is_channel, screw_policy, with_hardware, without_ratings
 from wgdesign.mapping._mapper import Mapper
-from wgdesign.synthesis._aim import Aim, aim_of
+from wgdesign.synthesis._aim import Aim, Shape, aim_of
 from wgdesign.synthesis._given import Form, GivenFilter
 
 _WON_BY_LARGER_CAVITIES = (Quantity.INSERTION_LOSS, Quantity.RIPPLE, Quantity.POWER)
@@ -68,6 +68,7 @@ _WON_BY_LARGER_CAVITIES = (Quantity.INSERTION_LOSS, Quantity.RIPPLE, Quantity.PO
 # The numbers below are tuned, and benchmarks/sweep.py measures their effect.
 _MOST_OTHER_TRIALS = 8  # of larger cavities, or in search of the nearest miss
 _SMALLEST_SIZES = 3
+_TWO_ROW_STARTS = 2  # the planner puts its likeliest plans first, and a further cavity costs less time than the rest
 
 _GRACE_S = 2.0  # most specs have their first layout by then
 _FAR_MISS_DB = -6  # a smaller cutter does not win so much, once the irises can be cut at all
@@ -105,7 +106,10 @@ class Selection(Search):
             effort = Effort.EVERYTHING
         elif prospect.is_promising and estimate.topology.hosts and estimate.topology.is_equal_ripple:
             effort = Effort.WITH_LEADS
-        return FilterTrial(self.spec, self.mapper, self.deadline, estimate.aim, prospect.screws, effort)
+        trial = FilterTrial(self.spec, self.mapper, self.deadline, estimate.aim, prospect.screws, effort)
+        if estimate.aim.shape == Shape.TWO_ROWS and effort == Effort.PLAIN:
+            return replace(trial, most_starts=_TWO_ROW_STARTS if prospect.is_promising else 1)
+        return trial
 
     def _promising(self, shortlists: Sequence[Shortlist], fewest_poles: int = 0) -> Iterator[Trial | None]:
         for batch in prospects(shortlists, self.mapper.curves, self.dearer_than):

@@ -181,9 +181,10 @@ class FilterTrial(Trial):
     aim: Aim
     screws: bool
     effort: Effort
+    most_starts: float = field(default=math.inf, kw_only=True)
 
     def _begin(self, progress: Progress) -> "Work":
-        starts = starts_with_largest_cutter(self.mapper, self.aim)
+        starts = starts_with_largest_cutter(self.mapper, self.aim, self.most_starts)
         return self._work((self.aim,), starts, starts[0].part, progress)
 
     def _carry_out(self, work: "Work") -> None:

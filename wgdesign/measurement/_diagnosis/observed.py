@@ -7,7 +7,7 @@ from itertools import combinations, starmap
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import find_objects, label
+import scipy  # which loads its ndimage package only when that is used
 
 from wgdesign._common.messages import InputError
 from wgdesign._common.sparameters import THROUGH, SignalPath, parameter_name, path_of
@@ -188,9 +188,9 @@ class Observed:
         if self.fitted is None:
             return smoothed
         modelled = path.transmission(self._modelled)
-        passbands, _ = label(np.abs(modelled) > _PASSING)
+        passbands, _ = scipy.ndimage.label(np.abs(modelled) > _PASSING)
         steady = smoothed.copy()
-        for (points,) in find_objects(passbands):
+        for (points,) in scipy.ndimage.find_objects(passbands):
             direction = np.exp(1j * np.angle(modelled[points]))
             in_phase = (smoothed[points] / direction).real
             in_quadrature = (path.transmission(self._raw)[points] / direction).imag

@@ -1,8 +1,8 @@
 """An analyser's noise: how much a trace has, what stands clear of it, and whether two traces differ by more."""
 
 import numpy as np
+import scipy  # which loads its ndimage package only when that is used
 from scipy.fft import dct, idct
-from scipy.ndimage import median_filter, uniform_filter1d
 
 from wgdesign._common.units import Array
 
@@ -25,7 +25,7 @@ def _turning(trace: Array) -> Array:
     if len(trace) <= _PHASE_STEPS:
         return np.ones(len(trace))
     steps = np.exp(1j * np.angle(trace[1:] * trace[:-1].conj()))
-    mean_steps = uniform_filter1d(steps, _PHASE_STEPS, mode="mirror")
+    mean_steps = scipy.ndimage.uniform_filter1d(steps, _PHASE_STEPS, mode="mirror")
     steps_rad = np.where(np.abs(mean_steps) > _STEADY, np.angle(mean_steps), 0)
     return np.exp(1j * np.append(0, np.cumsum(steps_rad)))
 
@@ -40,7 +40,7 @@ def noise_of(trace: Array) -> float:
 def averaged(trace: Array, window: int, noise: float) -> Array:
     """The running mean over so many points. One that stands clear of the noise is kept as it is: it may be a spike."""
     turning = _turning(trace)
-    means = turning * uniform_filter1d(trace / turning, window, mode="mirror")
+    means = turning * scipy.ndimage.uniform_filter1d(trace / turning, window, mode="mirror")
     return np.where(np.abs(trace - means) > CLEAR_SIGMAS * noise, trace, means)
 
 
@@ -58,9 +58,9 @@ def clear_of_noise(trace: Array, noise: float) -> Array:
 def difference_beyond_noise(first: Array, second: Array) -> Array:
     """The size of the difference between two traces at each point, less all that their noise could make of it."""
     difference = first - second
-    means = np.abs(uniform_filter1d(difference, _COMPARED_POINTS, mode="mirror"))
+    means = np.abs(scipy.ndimage.uniform_filter1d(difference, _COMPARED_POINTS, mode="mirror"))
     if len(difference) < _NOISE_POINTS:
         return np.maximum(means - CLEAR_SIGMAS * noise_of(difference) / np.sqrt(_COMPARED_POINTS), 0)
     bends = np.pad(np.abs(np.diff(difference, 2)), 1, mode="edge")
-    noise = median_filter(bends, _NOISE_POINTS, mode="mirror") / _MEDIAN_BEND
+    noise = scipy.ndimage.median_filter(bends, _NOISE_POINTS, mode="mirror") / _MEDIAN_BEND
     return np.maximum(means - CLEAR_SIGMAS * noise / np.sqrt(_COMPARED_POINTS), 0)
