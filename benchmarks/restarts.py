@@ -31,7 +31,7 @@ ROUNDS = 3
 
 
 def time_the_command() -> int:
-    from whole_command import run_command
+    from timing import run_command
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

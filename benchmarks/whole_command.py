@@ -10,17 +10,12 @@ sweep. --no-volume leaves that solve out, and with it the judging of any part wi
 import argparse
 import compileall
 import subprocess
-import sys
 import tempfile
-import time
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
-import psutil
 from ngsolve_judge import VOLUME_OPTIONS, judge
 from peers import EXAMPLES, PeerResult, run_peer
+from timing import run_command
 
 import wgdesign
 from wgdesign._design.result.design import part_of
@@ -29,30 +24,6 @@ HEADINGS = (
     *("Spec", "Cavities", "Screws", "Yield as cut", "Yield", "Time, s", "NGSolve, s", "Ratio", "Memory, MB"),
     *("Return loss, dB", "Insertion loss, dB", "Margin of rejection, dB", "Difference in S", "Result"),
 )
-_POLL_S = 0.25  # reading the memory more often would take time from the command
-
-
-class Cost(NamedTuple):
-    seconds: float
-    peak_mb: float  # of all its processes together, with what they share counted in each
-
-
-def run_command(*arguments: object) -> Cost:
-    started = time.perf_counter()
-    line = [sys.executable, "-m", "wgdesign", *map(str, arguments)]
-    child = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    peak_bytes = 0
-    waiter = ThreadPoolExecutor(1)
-    ended = waiter.submit(lambda: (child.wait(), time.perf_counter()))
-    while not wait([ended], _POLL_S).done:
-        with suppress(psutil.Error):  # a process may end while it is read
-            parent = psutil.Process(child.pid)
-            processes = [parent, *parent.children(recursive=True)]
-            peak_bytes = max(peak_bytes, sum(process.memory_info().rss for process in processes))
-    status, ended_at = ended.result()
-    if status:
-        sys.exit(f"failed: {' '.join(line)}")
-    return Cost(ended_at - started, peak_bytes / 1e6)
 
 
 def usual_specs() -> list[Path]:
