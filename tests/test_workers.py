@@ -54,3 +54,16 @@ def test_ctrl_c_gives_what_the_jobs_had():
 def test_the_job_of_a_worker_that_dies_is_run_by_its_parent():
     jobs = iter([partial(fatal_in_a_worker, os.getpid())] * 3)
     assert list(results_in_order(jobs, 2, len, preload=int)) == ["run here"] * 3
+
+
+def test_no_job_starts_after_the_last_that_is_needed():
+    drawn = []
+
+    def jobs():
+        for job in (partial(after, 1, "slow"), partial(after, 0, "enough"), until_stopped):
+            drawn.append(job)
+            yield job
+
+    with closing(results_in_order(jobs(), 2, len, preload=int, is_last=lambda result: result == "enough")) as results:
+        assert [next(results), next(results)] == ["slow", "enough"]
+    assert len(drawn) == 2

@@ -3,7 +3,6 @@
 Each needs about a second to load the libraries, unless it can inherit them.
 """
 
-import gc
 import multiprocessing
 import os
 import queue
@@ -128,7 +127,6 @@ def usable_cores() -> int:
 def _join(line: _Line) -> None:
     global _line
     end_with_the_parent()
-    gc.freeze()  # the libraries are no garbage, and searching them for it would slow every job
     line.messages.cancel_join_thread()  # progress that nobody reads must not keep a worker alive
     _line = line
 
@@ -174,14 +172,18 @@ class _Pool(Generic[R]):
         self.started.popleft()
         return result
 
-    def _in_order(self, jobs: Iterator[Job[R] | None]) -> Iterator[R]:
+    def _has_the_last(self, is_last: Callable[[R], bool]) -> bool:
+        finished = [future for _, future in self.started if future.done() and not future.exception()]
+        return any(is_last(future.result()) for future in finished)
+
+    def _in_order(self, jobs: Iterator[Job[R] | None], is_last: Callable[[R], bool]) -> Iterator[R]:
         has_more = True
         while has_more or self.started:
             self._relay_progress()
             running = [future for _, future in self.started if not future.done()]
             if self.started and self.started[0][1].done():
                 yield self._oldest_result()
-            elif has_more and len(running) < self.size:
+            elif has_more and len(running) < self.size and not self._has_the_last(is_last):
                 try:
                     job = next(jobs)
                 except StopIteration:
@@ -192,9 +194,9 @@ class _Pool(Generic[R]):
             else:
                 wait(running, _POLL_S, "FIRST_COMPLETED")
 
-    def results(self, jobs: Iterator[Job[R] | None]) -> Iterator[R]:
+    def results(self, jobs: Iterator[Job[R] | None], is_last: Callable[[R], bool]) -> Iterator[R]:
         try:
-            yield from self._in_order(jobs)
+            yield from self._in_order(jobs, is_last)
         except KeyboardInterrupt:
             self.line.interrupted.set()
             while self.started:
@@ -208,17 +210,22 @@ class _Pool(Generic[R]):
 
 
 def results_in_order(
-    jobs: Iterator[Job[R] | None], cores: int, progress: Progress, preload: Callable[[], object]
+    jobs: Iterator[Job[R] | None],
+    cores: int,
+    progress: Progress,
+    preload: Callable[[], object],
+    is_last: Callable[[R], bool] = lambda _: False,
 ) -> Generator[R, None, None]:
     """Close it to drop the jobs that are no longer needed. After Ctrl-C it gives what they had, and raises that.
 
     `jobs` gives None whenever it has worked for a while without finding one. Each worker first runs `preload`.
+    No further job starts while a result that `is_last` waits for its turn.
     """
     pool: _Pool[R] | None = None
     if cores > 1:
         with suppress(OSError, NotImplementedError), importing_as_here():  # some sandboxes allow no processes
             pool = _Pool(min(cores, MOST_WORKERS), progress, preload)
     if pool:
-        yield from pool.results(jobs)
+        yield from pool.results(jobs, is_last)
     else:
         yield from (job(progress) for job in jobs if job)

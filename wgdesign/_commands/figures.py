@@ -47,7 +47,7 @@ def drawing_files(design: "Design", block: "Block") -> Files:
 
 
 def _get_ready() -> None:
-    gc.disable()
+    gc.disable()  # looking for garbage would add a quarter of a second, and this process is short-lived
     for module in ("export._shop.drawing", "_report.pictures"):
         import_module(f"wgdesign.{module}")
 

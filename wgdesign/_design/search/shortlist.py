@@ -271,9 +271,9 @@ def one_size_smaller(shortlist: Shortlist, curves: Curves, cavities: int, screws
 def prospects(shortlists: Sequence[Shortlist], curves: Curves, dearer_than: float = 0.0) -> Iterator[list[Prospect]]:
     """The best few prospects of each cost and family in turn; often none.
 
-    Ahead of the first comes one long shot. That is a plain layout of the same size, if its circuit lacks only
-    the yield, since a real one can reshape itself. Or else it is the next smaller, to show what one cavity fewer gives.
-    A diplexer's channel gets none, as it must have some margin to spare for the manifold.
+    Ahead of the first comes the next smaller, to show what one cavity fewer gives. Then comes a plain layout of the
+    same size, if its circuit lacks only the yield, since a real one can reshape itself. A diplexer's channel gets
+    neither, as it must have some margin to spare for the manifold.
     """
     is_first = not any(is_channel(shortlist.spec) for shortlist in shortlists)
     for own_cost, cavities, screws, shortlist in heapq.merge(*map(_by_cost, shortlists), key=lambda size: size.cost):
@@ -282,10 +282,10 @@ def prospects(shortlists: Sequence[Shortlist], curves: Curves, dearer_than: floa
         estimated = [shortlist.prospect(estimate, curves, screws) for estimate in shortlist.promising(cavities)]
         best = _best_few([prospect for prospect in estimated if prospect.is_promising])
         plain = [prospect for prospect in estimated if prospect.estimate.topology.is_plain]
-        if best and is_first and plain and not any(prospect.is_promising for prospect in plain):
-            yield _best_few(plain)[:1]
-        elif best and is_first:
+        if best and is_first:
             yield one_size_smaller(shortlist, curves, cavities, screws)
+            if not any(prospect.is_promising for prospect in plain):
+                yield _best_few(plain)[:1]
         is_first = is_first and not best
         yield best
 

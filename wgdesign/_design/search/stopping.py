@@ -75,13 +75,17 @@ class Search(ABC):
 
     def _try_in_turn(self, batch: Batch) -> None:
         """The one rule for stopping: at the first good part, or when too many have failed."""
+
+        def has_found(outcome: Outcome) -> bool:
+            return any(is_good(self.spec, own) or batch.is_enough(own) for own in outcome.candidates)
+
         failures = 0.0
-        with closing(results_in_order(iter(batch.trials), batch.cores, self.progress, load_trials)) as outcomes:
+        outcomes = results_in_order(iter(batch.trials), batch.cores, self.progress, load_trials, is_last=has_found)
+        with closing(outcomes):
             for outcome in outcomes:
                 failures += self._failure_weight(outcome)
                 self._keep(outcome)
-                has_found = any(is_good(self.spec, own) or batch.is_enough(own) for own in outcome.candidates)
-                if self.stop or has_found or failures >= batch.most_failures:
+                if self.stop or has_found(outcome) or failures >= batch.most_failures:
                     return
 
     def _with_iris_screws(self) -> Iterator[Trial]:
