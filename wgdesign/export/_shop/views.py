@@ -300,15 +300,15 @@ class _Named(NamedTuple):
 def _name_holes(view: View, holes: Sequence[_Named]) -> None:
     """Each name stands on the side of its hole where it covers least of the other holes and names."""
     circles = shapely.union_all([shapely.Point(hole.centre).buffer(hole.diameter_mm / 2) for hole in holes])
-    names: list[shapely.Polygon] = []
+    names = shapely.Polygon()
     for text, centre, diameter_mm in holes:
         half_mm = view.paper(1) * np.array([0.72 * len(text) + 0.2, 1.15])  # at the smallest size
         places = centre + _SIDES * (half_mm + diameter_mm / 2 * _TO_SIDES)
         boxes = shapely.box(*(places - half_mm).T, *(places + half_mm).T)
-        on_names = shapely.area(shapely.intersection(boxes, shapely.union_all(names)))
+        on_names = shapely.area(shapely.intersection(boxes, names))
         on_holes = shapely.area(shapely.intersection(boxes, circles))
         best = int(np.argmin(np.round(10 * on_names + on_holes, 3)))
-        names.append(boxes[best])
+        names = names.union(boxes[best])
         view.label(places[best, X], places[best, Y], text, size=SMALLEST_LABEL)
 
 
