@@ -1,5 +1,6 @@
 """The unknown lines between an analyser's reference planes and a part's ports, and a first guess at them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,17 @@ _BETWEEN_ENDS = 0.8  # the distance between a sweep's two reflecting ends, as a 
 _WITHIN_A_TURN = 0.4  # less than half, so that the search cannot slip to the neighbouring turn
 
 
+def _delayed_sums(values: Array, rate: Array, delays: Array) -> Array:
+    """The sum of values * exp(j rate delay) for each of some evenly spaced delays.
+
+    Each delay is a coarse one plus a fine one, so that n delays take only 2 sqrt(n) exponentials at each point.
+    """
+    stride = math.isqrt(len(delays))
+    coarse = np.exp(1j * np.outer(delays[::stride], rate))
+    fine = np.exp(1j * np.outer(rate, delays[:stride] - delays[0]))
+    return ((coarse * values) @ fine).ravel()[: len(delays)]
+
+
 def aligning_delay(values: Array, rate: Array, reach: float) -> float:
     """The delay within `reach` for which values * exp(j rate delay) add up most nearly in phase."""
     rate = rate - rate.mean()
@@ -26,8 +38,7 @@ def aligning_delay(values: Array, rate: Array, reach: float) -> float:
     each_way = int(min(_TRIALS_PER_RAD * reach * np.ptp(rate), 1000))
     trials = np.linspace(-reach, reach, 2 * each_way + _FEWEST_TRIALS)
     for _ in range(3):
-        sums = np.exp(1j * np.outer(trials, rate)) @ values
-        best = trials[np.abs(sums).argmax()]
+        best = trials[np.abs(_delayed_sums(values, rate, trials)).argmax()]
         trials = best + np.linspace(-1, 1, 21) * (trials[1] - trials[0])  # so that each zoom gains a digit
     return float(best)
 
