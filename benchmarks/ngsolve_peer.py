@@ -62,7 +62,6 @@ def plane_mesh(solid: Any, ports: Ports, layers: int) -> Any:
 
 def volume_mesh(solid: Any, ports: Ports) -> Any:
     """Fine along the iris edges: those upright edges that join two flat faces away from the ports."""
-    name_ports(solid.faces, ports)
     a_mm = ports[0]["a_mm"]
     arc_ends = {
         (round(end[0], 4), round(end[1], 4))
@@ -174,7 +173,11 @@ def main() -> None:
 
     started = time.perf_counter()
     solid = occ.OCCGeometry(str(arguments.folder / "air.step")).shape.solids[0]
-    mesh = volume_mesh(solid, ports) if arguments.volume else plane_mesh(solid, ports, arguments.layers)
+    if arguments.volume:
+        name_ports(solid.faces, ports)
+        mesh = volume_mesh(solid, ports)
+    else:
+        mesh = plane_mesh(solid, ports, arguments.layers)
     mesh.Curve(arguments.order)
     with ng.TaskManager() if arguments.volume else nullcontext():
         if arguments.volume:
