@@ -5,13 +5,12 @@ from contextlib import suppress
 from functools import cache
 
 import pytest
-from support import BENCH, DIPLEXER, EXAMPLES, TRIPLET, datasheet, matrix_spec, spec, stored
+from support import BENCH, DATA, DIPLEXER, EXAMPLES, TRIPLET, datasheet, matrix_spec, spec, stored
 
 import wgdesign
 from wgdesign._processes import one_thread
 
 OWN_SPECS = {
-    "poles": spec(order=4, zeros=[1.6, 2.2], hardware={"screws": True}),
     "bridged": spec(passbands_ghz=[[10.4, 11.52]], order=4, return_loss_db=16, zeros=[-2.2, 2.2]),
     "triplet": matrix_spec(TRIPLET, hardware={"screws": True}),
     "toleranced": datasheet(return_loss_db=20, hardware={"tolerance_mm": 0.02}),
@@ -34,13 +33,17 @@ def of_the_run(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def designed(tmp_path_factory, of_the_run):
-    """An example's design by name. The workers of one run hand theirs to each other."""
+    """An example's design by name: a stored one if there is one, unless it is wanted `afresh`.
+
+    The workers of one run hand theirs to each other.
+    """
     own = tmp_path_factory.getbasetemp()
 
     @cache
-    def design(name):
-        if name == "diplexer":
-            return wgdesign.load_design(DIPLEXER)
+    def design(name, afresh=False):
+        path = DIPLEXER if name == "diplexer" else DATA / "designs" / f"{name}.json"
+        if path.exists() and not afresh:
+            return wgdesign.load_design(path)
         shared = of_the_run / f"{name}.pickle"
         if shared.exists():
             return pickle.loads(shared.read_bytes())
@@ -82,3 +85,10 @@ def bench_part(tmp_path_factory):
 @pytest.fixture
 def folder(saved, tmp_path):
     return shutil.copytree(saved("dual_band"), tmp_path / "dual_band")
+
+
+@pytest.fixture
+def without_figures(monkeypatch):
+    """For a test of how a folder is kept: its pictures and its drawing, which take longest, are placeholders."""
+    names = ("overview.png", "layout.png", "profile.dxf", "drawing.pdf")
+    monkeypatch.setattr("wgdesign._commands.saving.started", lambda *_: lambda: dict.fromkeys(names, b"placeholder"))

@@ -29,9 +29,7 @@ DIPLEXER = DATA / "diplexer"
 DIPLEXER_GHZ = np.linspace(8.75, 10.75, 401)
 STANDARD_OPTIONS = [word for name in ("thru", "reflect", "line") for word in (f"--{name}", BENCH / f"{name}.s2p")]
 FORWARD = np.array([[True, False], [True, False]])
-_SLOW = {"five_band_elliptic", "dual_band_order4", "c_band_uplink", "ku_receive", "paper_five_band", "satcom_receive"}
-_SLOW |= {"radar", "radar_harmonic", "deep_space_receive", "e_band", "ku_two_bands", "selective_two_bands"}
-_SLOW |= {"own_matrix", "radar_short", "radar_notch"}
+_QUICK_EXAMPLES = {"dual_band", "single_band", "single_band_elliptic", "ku_transmit", "paper_dual_band"}
 
 # Order 3 with 22 dB of return loss, and a zero at Omega = -2.5. A triplet's zero is at M12 M23 / M13 - M22.
 TRIPLET = np.array(
@@ -45,15 +43,25 @@ TRIPLET = np.array(
 )
 
 
+def slow(*values, **options):
+    """One case of a parametrised test, which runs only with the slow tests."""
+    return pytest.param(*values, marks=pytest.mark.slow, **options)
+
+
 def _examples(datasheet):
     specs = {path.stem: wgdesign.load_spec(path) for path in sorted(EXAMPLES.glob("*.toml"))}
     names = [
         name for name, found in specs.items() if bool(found.stopband) == datasheet and not (found.part or found.channel)
     ]
-    return [pytest.param(name, marks=[pytest.mark.slow] * (name in _SLOW)) for name in names]
+    return [pytest.param(name) if name in _QUICK_EXAMPLES else slow(name) for name in names]
 
 
 BY_ORDER, DATASHEETS = _examples(False), _examples(True)
+
+
+def every_example(*quick):
+    """The cases of a test that takes the quick ones by default, and the other examples with the slow tests."""
+    return [*quick, *(slow(*case.values) for case in BY_ORDER + DATASHEETS if case.values[0] not in quick)]
 
 
 def run(*arguments):

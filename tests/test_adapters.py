@@ -100,6 +100,7 @@ def test_a_lone_mistake_at_a_port_is_still_found(designed, name, error_mm):
     assert diagnosis.dimension_errors_mm[name] == pytest.approx(error_mm, abs=0.01)
 
 
+@pytest.mark.slow
 def test_tune_calls_nothing_out_of_reach_or_done_through_a_mismatch(designed):
     design = designed("paper_dual_band")
     advice = wgdesign.tune(design, through(design, as_built(design, {"R3.screw": 0.2}), seed=1))

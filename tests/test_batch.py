@@ -58,6 +58,7 @@ def test_a_serial_is_no_formula_in_the_csv_and_no_markup_in_the_page(batch):
     assert SERIALS[2] not in page and "&lt;script&gt;document.title" in page
 
 
+@pytest.mark.slow
 def test_the_printed_batch_is_short_and_leaves_a_stray_file_out_of_the_mean(batch, tmp_path):
     stray = DATA / "not_filters" / "plain_guide.s2p"
     result = run("compare", stored(batch.design, tmp_path), *batch.files[1:], stray)

@@ -14,7 +14,7 @@ import pytest
 from blind_bench import Setup, trial
 from live_bench import page_title, wait_for
 from simulated_bench import as_built, common_errors_mm, is_in_spec, on_the_bench, random_errors_mm, swept, turned
-from support import DATA, browser_command, perfect_sweep, run, spec
+from support import DATA, browser_command, perfect_sweep, run, slow, spec
 
 import wgdesign
 from wgdesign._common.units import wavenumber
@@ -29,11 +29,11 @@ from wgdesign.measurement._sweeps.sweep import measurement_text, turned_round
     ("name", "options"),
     [
         ("paper_dual_band", {}),
-        ("triplet", {}),
-        pytest.param("two_channel", {}, marks=pytest.mark.slow),
+        slow("triplet", {}),
+        slow("two_channel", {}),
         ("paper_dual_band", {"forward_only": True}),
-        ("paper_dual_band", {"backwards": True}),
-        ("paper_dual_band", {"screws_mm": 0.7}),
+        slow("paper_dual_band", {"backwards": True}),
+        slow("paper_dual_band", {"screws_mm": 0.7}),
     ],
 )
 def test_blind_parts_come_into_spec(designed, name, options):
@@ -123,6 +123,7 @@ def test_coaxial_adapters_with_some_mismatch(designed):
     assert is_in_spec(part)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "error_mm"), [("R1-R2.width", -0.9), ("R3.length", -0.7)])
 def test_a_part_that_no_setting_can_save_names_its_fault(designed, name, error_mm):
     design = designed("paper_dual_band")
@@ -133,6 +134,7 @@ def test_a_part_that_no_setting_can_save_names_its_fault(designed, name, error_m
     assert name != "R3.length" or "R3.screw" in advice.out_of_travel
 
 
+@pytest.mark.slow
 def test_no_advice_from_what_is_no_filter_and_no_pass_from_a_short_sweep(designed):
     design = designed("hot")
     short = wgdesign.tune(design, perfect_sweep(design, np.linspace(9.8, 10.2, 401)))
@@ -165,6 +167,7 @@ def test_turns_are_written_in_sixteenths():
     assert [turns_text(turns) for turns in (0.02, -0.25, 1.0, 2.19)] == ["0", "1/4", "1", "2 3/16"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="it sends Ctrl-C as a signal")
 def test_watching_waits_for_a_whole_file_and_a_browser_follows(designed, saved, tmp_path):
     design, folder, sweep = designed("paper_dual_band"), tmp_path / "part", tmp_path / "sweep.s2p"

@@ -139,6 +139,7 @@ def test_a_leak_is_named_and_no_screw_is_moved(name, leak_db, state):
     assert ("leak" in tuning_headline(advice)) == (state != "done")
 
 
+@pytest.mark.slow
 def test_a_leaking_part_is_still_tuned_for_what_its_screws_can_cure():
     design = stored("screws")
     part = as_built(design, {"R2.screw": 0.4})
@@ -149,6 +150,7 @@ def test_a_leaking_part_is_still_tuned_for_what_its_screws_can_cure():
     assert not is_in_spec(part) and is_in_spec(as_built(part, advice.screw_moves_mm))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("error_mm", "blamed"), [(0.04, "A leak"), (0.5, "R2.length is to blame")])
 def test_a_dimension_is_blamed_only_if_the_part_would_fail_without_its_leak(error_mm, blamed):
     data = swept(as_built(stored("row"), {"R2.length": error_mm}), np.random.default_rng(0), -80)

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import shapely
-from support import BY_ORDER, DATASHEETS, diplexer, spec
+from support import diplexer, every_example, spec
 
 import wgdesign
 from wgdesign._body.fasteners import (
@@ -22,8 +22,9 @@ from wgdesign._layout.lid_screws import cap_screw_for
 from wgdesign._layout.outline import sharp_outline
 from wgdesign._spec.catalogue import flanges, guides, threads
 
-QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
-OTHERS = [pytest.param(*p.values, marks=pytest.mark.slow) for p in BY_ORDER + DATASHEETS if p.values[0] not in QUICK]
+ALL_EXAMPLES = every_example(
+    "dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"
+)
 ISO_LENGTHS_MM = {3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 30, 35, 40, 45, 50, 60, 70, 80}
 DRILL_POINT = 0.3  # of its diameter
 
@@ -119,7 +120,7 @@ def test_a_plain_blocks_holes_are_in_solid_metal_too(guide):
     assert not assert_every_hole_is_in_solid_metal(quick_part(guide, flange="plain")).flange_holes
 
 
-@pytest.mark.parametrize("name", QUICK + OTHERS)
+@pytest.mark.parametrize("name", ALL_EXAMPLES)
 def test_each_examples_holes_heads_and_nuts_have_room(designed, name):
     design = designed(name)
     block, air = assert_every_hole_is_in_solid_metal(part_of(design)), sharp_outline(part_of(design).pocket)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 import shapely
-from support import DATA, datasheet, diplexer, spec
+from support import DATA, datasheet, diplexer, slow, spec
 from test_block import assert_every_hole_is_in_solid_metal
 
 import wgdesign
@@ -106,7 +106,7 @@ def assert_sound_solids(part):
     return block
 
 
-SEEDS = [seed if seed in (1, 14, 19, 23, 25, 26) else pytest.param(seed, marks=pytest.mark.slow) for seed in range(54)]
+SEEDS = [seed if seed in (1, 14) else slow(seed) for seed in range(54)]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -52,6 +52,7 @@ def installed_copy(folder):
     return checkout, scripts
 
 
+@pytest.mark.slow
 def test_an_install_works_from_the_checkout_and_runs_no_file_from_the_working_folder(tmp_path):
     checkout, scripts = installed_copy(tmp_path)
     code = "import wgdesign; print(wgdesign.__file__, wgdesign.Hardware().guide.a_mm)"
@@ -83,6 +84,7 @@ def designing(spec, out):
     return subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
+@pytest.mark.slow
 @on_linux
 @pytest.mark.skipif(usable_cores() < 2, reason="one core has no workers")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
@@ -99,6 +101,7 @@ def test_a_command_that_is_killed_leaves_no_process_and_no_file(tmp_path, name, 
     assert command.returncode != 0 and list(out.glob("*")) == []
 
 
+@pytest.mark.slow
 @on_linux
 def test_ctrl_c_again_and_again_while_writing_ends_cleanly(tmp_path):
     out = tmp_path / "out"
@@ -144,6 +147,7 @@ def test_the_next_run_removes_an_abandoned_stage_unless_it_holds_the_previous_re
     assert sorted(path.name for path in tmp_path.iterdir()) == [".wgdesign-4567abcd", ".wgdesign-notes-of-mine"]
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_run_that_is_out_of_time_leaves_the_finished_design(folder):
     before = contents(folder)
     result = run("design", EXAMPLES / "single_band.toml", "--out", folder, "--time-limit", 0)

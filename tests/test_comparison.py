@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from simulated_bench import as_built, on_the_bench, random_errors_mm, swept
-from support import DATA, FORWARD, perfect_sweep, run
+from support import DATA, FORWARD, perfect_sweep, run, slow, stored
 
 import wgdesign
 from wgdesign._common.units import inside
@@ -21,10 +21,9 @@ def statuses(result):
     return [limit.status for limit in result.limits]
 
 
-@pytest.mark.parametrize(("name", "file"), [("dual_band", "attenuator"), ("single_band", "plain_guide")])
-def test_what_is_no_filter_does_not_pass(saved, name, file, tmp_path):
-    (tmp_path / "design.json").write_bytes((saved(name) / "design.json").read_bytes())
-    result = run("compare", tmp_path, DATA / "not_filters" / f"{file}.s2p")
+@pytest.mark.parametrize(("name", "file"), [slow("dual_band", "attenuator"), ("single_band", "plain_guide")])
+def test_what_is_no_filter_does_not_pass(designed, name, file, tmp_path):
+    result = run("compare", stored(designed(name), tmp_path), DATA / "not_filters" / f"{file}.s2p")
     assert result.status == 3
     assert "does not fit this design" in result.out
 

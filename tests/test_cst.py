@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from cst_stand_in import StandIn, read_macro
-from support import spec
+from support import slow, spec
 
 import wgdesign
 from wgdesign._design.result.design import part_of
@@ -59,13 +59,8 @@ def require_the_same_air(macro, changes_mm, design, folder):
 @pytest.mark.parametrize(
     "name",
     [
-        "dual_band_elliptic",
         "paper_dual_band",
-        "diplexer",
-        *(
-            pytest.param(name, marks=pytest.mark.slow)
-            for name in ("poles", "five_band", "five_band_elliptic", "paper_five_band")
-        ),
+        *map(slow, ("dual_band_elliptic", "diplexer", "poles", "five_band", "five_band_elliptic", "paper_five_band")),
     ],
 )
 def test_the_macro_builds_air_step_and_follows_every_parameter(designed, saved, tmp_path, name):

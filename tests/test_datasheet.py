@@ -32,8 +32,8 @@ def assert_meets_its_mask(design):
 
 @pytest.mark.parametrize("name", DATASHEETS)
 def test_examples_meet_their_masks_in_both_shops_with_stock_screws_and_a_stiff_cutter(designed, name):
-    assert_meets_its_mask(designed(name))
-    design = designed(name)
+    design = designed(name, afresh=True)
+    assert_meets_its_mask(design)
     assert min(design.verdict.yields.independent.tuned, design.verdict.yields.common.tuned) >= 0.9
     assert {screw.thread for screw in design.screws.values()} <= {"M2", "M2.5", "M3", "M4"}
     assert 2 < design.ports[0].b_mm / (2 * design.dimensions_mm["corner.radius"]) <= 3
@@ -94,6 +94,7 @@ def test_a_limit_on_delay_is_judged_and_optimised_for(designed):
     assert len(delay_windows(flat)) == 1
 
 
+@pytest.mark.slow
 def test_too_little_loss_is_a_miss_with_advice():
     design = wgdesign.design(datasheet(insertion_loss_db=0.01))
     assert not design.verdict.met

@@ -19,11 +19,12 @@ from wgdesign._design.judge.judge import judge_part
 from wgdesign._design.judge.ratings import HighestFields
 from wgdesign._design.judge.requirements import Finding, Quantity
 from wgdesign._design.judge.rules import requirements_of
+from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.result.cautions import unknowns
 from wgdesign._design.result.design import part_of
 from wgdesign._design.result.statements import statements
 from wgdesign._design.search.pairing import Pairing
-from wgdesign._design.search.trial import own_share_of
+from wgdesign._design.search.trial import is_good
 from wgdesign._design.store.writing import design_text
 from wgdesign._layout.planner import plans_for
 from wgdesign._spec.derived import channels_of, filters_of
@@ -198,10 +199,23 @@ def test_a_channel_on_its_own_leaves_some_isolation_to_the_manifold(isolation_db
     assert [(table.ghz, table.rejection_db) for table in second.stopband] == [((9.8, 9.95), asked_db)]
 
 
-def test_the_channels_yields_multiply_to_that_of_the_whole_part():
-    whole = wgdesign.parse_spec(KEYS)
-    assert np.prod([own_share_of(own, 0.9) for own in filters_of(whole)]) == pytest.approx(0.9)
-    assert own_share_of(whole, 0.9) == 0.9
+def test_a_diplexers_yield_is_about_the_product_of_its_channels(designed):
+    """The search counts on this when it chooses each channel alone."""
+    sampler = Sampler.by_rule(designed("diplexer").spec, part_of(designed("diplexer")))
+    errors_mm = 0.03 * sampler.unit_errors(600, 0).independent
+    in_second = sampler.parts.where(lambda dimension: "B" in dimension.name)
+    first, second, whole = (
+        np.mean(sampler.margins(errors_mm * errs).as_cut_db >= 0) for errs in (~in_second, in_second, 1)
+    )
+    assert whole == pytest.approx(first * second, abs=0.04) and whole < min(first, second) - 0.08
+
+
+@pytest.mark.parametrize(("share", "will_do"), [(0.94, False), (0.955, True)])
+def test_a_channel_needs_a_higher_yield_than_a_whole_part(share, will_do):
+    """Two channels of 94 % give 88 %, and two of 95.5 % give 91 %."""
+    whole = wgdesign.parse_spec(KEYS | {"hardware": {"tolerance_mm": 0.02}})
+    part = SimpleNamespace(headroom_db=1.0, has_yield=lambda wanted: share >= wanted)
+    assert [is_good(own, part, 0.9) for own in (whole, *filters_of(whole))] == [True, will_do, will_do]
 
 
 def test_the_ports_are_on_three_faces_with_the_common_one_first(designed):

@@ -68,6 +68,7 @@ def test_zeros_between_the_channels_ports_are_no_measurement_of_their_isolation(
     assert [limit.swept for limit in result.limits] == [limit.from_port == 1 for limit in result.limits]
 
 
+@pytest.mark.slow
 def test_a_leak_between_the_channels_ports_fails_that_isolation_alone(design):
     leaking = true_s(design).copy()
     in_second_band = np.exp(-(((DIPLEXER_GHZ - 10.42) / 0.02) ** 2))

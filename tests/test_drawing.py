@@ -9,7 +9,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Annotation, Text
 from simulated_bench import is_in_spec
-from support import datasheet, spec
+from support import datasheet, slow, spec
 
 import wgdesign
 from wgdesign._body.making import make_block
@@ -146,7 +146,7 @@ def test_the_title_block_has_the_part_number_the_mass_and_room_to_sign(designed)
     assert "tap M4" in " ".join(body) and "to 1.7 N m (Anzor's table for A2-70" in " ".join(lid)
 
 
-@pytest.mark.parametrize("name", ["diplexer", pytest.param("paper_five_band", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["diplexer", slow("paper_five_band")])
 def test_no_label_is_too_small_to_read_or_lies_on_another(designed, name):
     design = designed(name)
     hardware = design.spec.hardware.model_copy(update={"body": "contoured", "mounting_screw": "M4"})

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pytest
 from cst_stand_in import read_macro
-from support import EXAMPLES, TRIPLET, datasheet, diplexer, matrix_spec, perfect_sweep, run, spec
+from support import EXAMPLES, TRIPLET, datasheet, diplexer, matrix_spec, perfect_sweep, run, slow, spec
 from test_cst import require_the_same_air
 
 import wgdesign
@@ -63,9 +63,7 @@ def test_a_diplexers_can_too(faces):
     assert_ports_as_asked(wgdesign.design(wgdesign.parse_spec(keys), tune=False))
 
 
-@pytest.mark.parametrize(
-    "name", ["paper_dual_band", *(pytest.param(name, marks=pytest.mark.slow) for name in ("triplet", "diplexer"))]
-)
+@pytest.mark.parametrize("name", ["paper_dual_band", *(slow(name) for name in ("triplet", "diplexer"))])
 def test_a_part_that_is_rotated_or_mirrored_is_the_same_part(designed, name):
     part = part_of(designed(name))
     f_ghz = np.linspace(*designed(name).spec.passbands_ghz[0], 5)
@@ -109,9 +107,9 @@ def test_port_guides_alone_reach_an_envelope_just_when_the_cavities_are_said_to_
     [
         {"port": ports("-x", "+x", at2=[150, 0]), "max_width_mm": 42},
         {"port": ports("-x", "+x", at2=[130, 3])},
-        {"port": ports("+y", "-y", at2=[-24, -110])},
+        slow({"port": ports("+y", "-y", at2=[-24, -110])}),
         {"port": ports("-x", "+y", at2=[45, 62]), "max_length_mm": 70},
-        {"port": ports("-y", "-y", at2=[-52, 0])},
+        slow({"port": ports("-y", "-y", at2=[-52, 0])}),
     ],
     ids=["drop-in", "offset", "step", "corner", "same side"],
 )

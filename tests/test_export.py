@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import shapely
 from skrf.io.touchstone import Touchstone
-from support import BY_ORDER, DATASHEETS, spec
+from support import every_example, spec
 
 import wgdesign
 from wgdesign._body.making import make_block
@@ -24,9 +24,7 @@ from wgdesign.export._solvers.cst import vba_string
 from wgdesign.export._tables import dimensions_csv
 from wgdesign.synthesis._circuit import circuit_of_matrix
 
-QUICK = ["dual_band", "dual_band_elliptic", "dual_band_wr62", "five_band", "paper_dual_band", "poles"]
-OTHERS = [pytest.param(*p.values, marks=pytest.mark.slow) for p in BY_ORDER + DATASHEETS if p.values[0] not in QUICK]
-ALL_EXAMPLES = QUICK + OTHERS
+ALL_EXAMPLES = every_example("dual_band", "paper_dual_band", "poles")
 AWKWARD_NAME = '<b>"Ü" & =1 $x^$ </script>\n\'\'\'"""'
 
 

@@ -108,6 +108,7 @@ def test_an_interrupt_while_writing_leaves_the_old_results(designed, folder, mon
     assert contents(folder) == before
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_locked_file_undoes_the_whole_swap(designed, folder, monkeypatch):
     def replace(source, target, move=Path.replace):
         if source == folder / "lid.step":
@@ -122,6 +123,7 @@ def test_a_locked_file_undoes_the_whole_swap(designed, folder, monkeypatch):
     assert contents(folder) == before
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_results_of_the_previous_design_go_but_not_while_they_still_hold(designed, folder):
     assert run("compare", folder, folder / "predicted.s2p").status == 0
     edit(folder, lambda record: record.update(notes=[""]))
@@ -131,6 +133,7 @@ def test_results_of_the_previous_design_go_but_not_while_they_still_hold(designe
     assert not (folder / "compare.html").exists()
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_pass_does_not_outlive_a_change_of_the_spec(saved, tmp_path):
     """The new limit leaves the verdict's least margin as it was, so only the revision shows the change."""
     folder = shutil.copytree(saved("hot"), tmp_path / "hot")
@@ -150,6 +153,7 @@ def test_the_revision_survives_saving_and_changes_with_a_micron(designed, saved)
     assert revision(longer) != revision(design)
 
 
+@pytest.mark.usefixtures("without_figures")
 @pytest.mark.parametrize("force", [False, True])
 def test_an_edit_that_is_saved_while_simulate_runs_is_kept(folder, force):
     edit(folder, lengthen)
@@ -164,6 +168,7 @@ def test_an_edit_that_is_saved_while_simulate_runs_is_kept(folder, force):
     assert contents(folder) == after_the_edit
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_ctrl_c_in_a_second_design_leaves_the_first(folder, monkeypatch):
     def interrupt(message):
         if message.startswith("optimising"):
@@ -182,6 +187,7 @@ def test_ctrl_c_in_a_second_design_leaves_the_first(folder, monkeypatch):
     assert "stopped early" in wgdesign.load_design(folder / "unfinished").notes[0]
 
 
+@pytest.mark.usefixtures("without_figures")
 @pytest.mark.parametrize("refusals", [3, 1000])
 def test_a_page_that_a_browser_holds_is_retried_and_never_missing(folder, monkeypatch, recwarn, refusals):
     page = folder / "tune.html"
@@ -207,6 +213,7 @@ def test_a_page_that_a_browser_holds_is_retried_and_never_missing(folder, monkey
     assert "Open" in run("tune", folder, folder / "predicted.s2p").out  # the page is still known as wgdesign's own
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_version_2_folder_keeps_its_comparison_when_it_is_simulated(folder):
     assert run("compare", folder, folder / "predicted.s2p").status == 0
     edit(folder, lambda record: record.update(format_version=2))
@@ -237,6 +244,7 @@ def test_an_unknown_mesh_format_is_refused_before_any_work(tmp_path):
     assert (result.status, list(tmp_path.iterdir())) == (2, [])
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_design_that_an_older_release_noted_as_edited_is_still_shown_so(folder):
     record = json.loads((folder / "design.json").read_text(encoding="utf-8"))
     record["notes"] = ["the dimensions were edited after tuning"]

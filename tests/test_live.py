@@ -17,7 +17,7 @@ import pytest
 from live_bench import PartOnTheBench, live_events, next_advice, page_title, tune_by_hand, wait_for
 from simulated_bench import as_built, is_in_spec, on_the_bench
 from stand_in_analyser import IDENTITIES, UNCALIBRATED, StandIn
-from support import browser_command, run, stored
+from support import browser_command, run, slow, stored
 
 import wgdesign
 from wgdesign._commands import live
@@ -69,7 +69,7 @@ def test_a_segmented_sweep_keeps_its_own_frequencies(model):
             assert analyser.sweep().f_ghz == pytest.approx(F_GHZ**2 / 10)
 
 
-@pytest.mark.parametrize("model", IDENTITIES)
+@pytest.mark.parametrize("model", ["PNA", slow("ZNA"), slow("FieldFox")])
 @pytest.mark.parametrize(("fault", "words"), [("silent", "no answer in time"), ("unplugged", "check the cable")])
 def test_a_fault_in_mid_sweep_is_named_and_the_settings_are_put_back_after_it(model, fault, words):
     with StandIn(model, F_GHZ, lambda: ONE_WAY) as stand_in, closing(Analyser(stand_in.address, [1, 2], 1)) as analyser:
@@ -113,7 +113,7 @@ def test_an_address_with_no_known_analyser_gets_one_message(bench_part):
     assert "is no address" in run("compare", bench_part, "--vna", "two words").err
 
 
-@pytest.mark.parametrize("model", ["PNA", "ZNA", pytest.param("FieldFox", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("model", ["PNA", slow("ZNA"), slow("FieldFox")])
 def test_a_part_is_tuned_to_done_by_its_gauges(design, bench, model, tmp_path):
     bench.put_on(as_built(bench.part, {"R1.screw": 0.3, "R3.screw": 0.3}))
     assert not is_in_spec(bench.part)
@@ -128,6 +128,7 @@ def test_a_part_is_tuned_to_done_by_its_gauges(design, bench, model, tmp_path):
     assert wgdesign.tune(design, files[-1]).limits == advice.limits
 
 
+@pytest.mark.slow
 def test_watching_goes_on_after_each_fault(design, bench, tmp_path):
     bench.put_on(design)
     with StandIn("PNA", bench.f_ghz, bench.measure) as stand_in, live_events(design, stand_in, tmp_path, 1) as events:
@@ -182,6 +183,7 @@ def test_a_change_in_a_deep_rejection_alone_is_a_change(design, bench):
     assert live.has_changed(steady, replace(steady, s=1.5 * steady.s))
 
 
+@pytest.mark.slow
 def test_a_slow_drift_and_a_narrower_if_bandwidth_each_get_new_advice(design, bench, tmp_path):
     bench.put_on(design)
     drift = SimpleNamespace(step=0, gain=1)
@@ -210,6 +212,7 @@ def test_compare_and_one_round_of_tune_save_the_sweep_that_they_judge(design, be
     assert tuned.status == 3 and "set the analyser to sweep from" in tuned.err
 
 
+@pytest.mark.slow
 def test_a_part_that_is_never_left_alone_gets_no_verdict(bench_part):
     rng = np.random.default_rng(0)
     with StandIn("ZNA", F_GHZ, lambda: np.full_like(ONE_WAY, rng.uniform(0.1, 0.4))) as stand_in:

@@ -33,6 +33,7 @@ def test_quick_samples_agree_with_full_solves(designed, name):
     assert np.array_equal(quick[:, 2] > 0, exact[:, 2] > 0)
 
 
+@pytest.mark.slow
 def test_the_yield_is_that_of_parts_drawn_and_judged_one_by_one(designed):
     """Apart from the sampler: each part is an edited design, solved in full and read on a plain grid."""
     design, rng, f_ghz = designed("hot"), np.random.default_rng(5), np.linspace(9.9 * 0.998584, 10.1 * 1.001534, 101)
@@ -112,6 +113,7 @@ def test_irises_get_screws_too_when_the_cavities_own_are_not_enough():
     assert design.verdict.met and design.verdict.yields.tuned > 0.9
 
 
+@pytest.mark.slow
 def test_a_local_dask_cluster_gives_the_same_tuned_yield(designed):
     from distributed import Client, LocalCluster
 

@@ -81,6 +81,7 @@ def test_a_part_whose_zero_has_moved_is_not_met():
     assert not any("is not judged" in warning for warning in weaker.warnings)  # this shortfall is judged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "follows"), [(8, True), (35, False)])
 def test_a_part_follows_its_matrix_deeper_than_the_rule_or_warns_that_it_does_not(seed, follows):
     keys = random_matrix_spec(seed)
@@ -104,6 +105,7 @@ def test_a_topology_with_no_layout_gives_way_to_one_with_the_same_response(matri
     assert other_topology_lines(design) and (design.verdict.met or not tune)
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_the_summary_and_the_report_say_first_that_the_topology_is_another(tmp_path):
     values = transversal(ideal(2)).tolist()
     (tmp_path / "spec.toml").write_text(
@@ -120,6 +122,7 @@ def test_a_matrix_with_no_layout_in_any_form_is_refused_with_the_cause():
         wgdesign.design(matrix_spec(ideal(2, [-4, 5])))
 
 
+@pytest.mark.slow
 def test_a_miss_says_when_the_matrix_itself_misses_and_when_its_sign_is_the_cause():
     below = [{"ghz": [9.745, 9.76], "rejection_db": 30}]
     mirrored = wgdesign.design(matrix_spec(-TRIPLET, stopband=below, hardware=EXACT))

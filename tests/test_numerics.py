@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy.special import jv
 
+from wgdesign._numerics.bessel import bessel_j
 from wgdesign._numerics.least_squares import Damping, Inequalities, levenberg_marquardt, shortest_vector
 from wgdesign._numerics.minimax import ALL_ROUND, BOTH_WAYS, Linearised, descend, minimax_step
 
@@ -110,3 +112,10 @@ def test_descent_finds_the_smallest_circle_and_never_goes_up():
     assert points[-1].worst == pytest.approx(13 / 6, abs=1e-6)
     assert 1 < len(list(descend(points[0], steps=60, least_gain=0.1))) < len(points)
     assert len(list(descend(points[0], steps=2))) == 3
+
+
+@pytest.mark.parametrize("first_order", [0, 7 / 6])
+def test_bessel_functions_by_recurrence_are_scipys(first_order):
+    z = np.geomspace(0.01, 500, 300)
+    expected = jv(first_order + np.arange(14), z[:, None])
+    assert bessel_j(first_order, 14, z) == pytest.approx(expected, abs=1e-12)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from support import BY_ORDER, EXAMPLES, run, spec
+from support import BY_ORDER, EXAMPLES, run, slow, spec
 
 import wgdesign
 from wgdesign._design.judge.judge import judge
@@ -27,16 +27,16 @@ def assert_meets_the_rule(design):
 
 @pytest.mark.parametrize("name", BY_ORDER)
 def test_examples_meet_the_rule(designed, name):
-    assert_meets_the_rule(designed(name))
+    assert_meets_the_rule(designed(name, afresh=True))
 
 
 @pytest.mark.parametrize(
     "keys",
     [
-        {"order": 5, "zeros": [-1.7, 1.7]},
+        slow({"order": 5, "zeros": [-1.7, 1.7]}),
         {"order": 4, "zeros": [1.5]},
-        {"order": 5, "zeros": [-2.0, 1.3]},
-        {"order": 10, "passbands_ghz": [[11.0, 11.4]]},
+        slow({"order": 5, "zeros": [-2.0, 1.3]}),
+        slow({"order": 10, "passbands_ghz": [[11.0, 11.4]]}),
         {"passbands_ghz": [[9.5, 9.6], [9.7, 9.85], [9.95, 10.0]], "section": "parallel"},
         {"passbands_ghz": [[11.0, 11.2]], "hardware": {"a_mm": 20.0, "b_mm": 5.0, "cutter_radius_mm": 0}},
         {"passbands_ghz": [[93.0, 94.0], [95.0, 96.0]], "order": 2, "hardware": {"waveguide": "WR-10"}},
@@ -51,6 +51,7 @@ def test_optimising_is_deterministic(designed):
     assert wgdesign.design(first.spec).dimensions_mm == first.dimensions_mm
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_time_limit_keeps_the_best_design_and_states_the_shortfall(tmp_path):
     result = run("design", EXAMPLES / "dual_band.toml", "--out", tmp_path, "--time-limit", "0")
     assert result.status == 3

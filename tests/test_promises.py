@@ -72,23 +72,26 @@ def test_a_version_1_design_keeps_its_plain_face_and_its_users_keys(designed, tm
     assert json.loads(design_text(design, read_record(tmp_path / "design.json")))["user_screws"] == "in the blue box"
 
 
+@pytest.mark.slow
 def test_a_script_for_the_first_release_runs_unchanged(tmp_path):
     subprocess.run([sys.executable, ROOT / "tests" / "first_release_script.py", EXAMPLES], cwd=tmp_path, check=True)
     assert (tmp_path / "api" / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_script_for_the_second_release_runs_unchanged(tmp_path):
     subprocess.run([sys.executable, ROOT / "tests" / "second_release_script.py", EXAMPLES], cwd=tmp_path, check=True)
     assert (tmp_path / "screws" / "tune.html").exists()
 
 
+@pytest.mark.slow
 def test_a_script_for_the_third_release_runs_unchanged(tmp_path):
     subprocess.run([sys.executable, ROOT / "tests" / "third_release_script.py", DATA], cwd=tmp_path, check=True)
     assert (tmp_path / "row" / "kit" / "kit.pdf").exists()
 
 
 def test_no_module_reads_the_private_fields_of_another():
-    allowed = {"_replace", "_asdict", "_exit"}  # public in a NamedTuple and in os
+    allowed = {"_replace", "_asdict", "_fields", "_exit"}  # public in a NamedTuple and in os
     for path in (ROOT / "wgdesign").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_bytes())))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

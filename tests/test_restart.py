@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from support import DATA, EXAMPLES, ROOT, changed, contents, datasheet, moved, plain_row, run, spec, stored
+from support import DATA, EXAMPLES, ROOT, changed, contents, datasheet, moved, plain_row, run, slow, spec, stored
 
 import wgdesign
 from wgdesign._commands.saving import column_label
@@ -52,6 +52,7 @@ def test_a_frequency_map_carries_each_edge_and_goes_on_beyond_them():
     assert FrequencyMap(np.array([9.0, 11]), np.array([9.5, 10.5])).greatest_stretch == pytest.approx(2)
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_spec_that_is_met_already_gives_the_same_part_through_the_command(saved, designed, tmp_path):
     eased = (EXAMPLES / "dual_band.toml").read_text("utf-8").replace("aluminium", "silver")
     (tmp_path / "eased.toml").write_text(eased, "utf-8")
@@ -132,6 +133,7 @@ def test_a_large_edit_gives_up_the_symmetry_and_leaves_its_twin(exact):
     assert (new.dimensions_mm[first], new.dimensions_mm[last]) == (21.0, 22.86)
 
 
+@pytest.mark.slow
 def test_an_imported_part_and_an_unfinished_one_are_starts_too(exact, tmp_path):
     imported = plain_row()
     new = wgdesign.design(
@@ -142,6 +144,7 @@ def test_an_imported_part_and_an_unfinished_one_are_starts_too(exact, tmp_path):
     assert not unfinished.verdict.met and wgdesign.design(exact.spec, start=unfinished).verdict.met
 
 
+@pytest.mark.slow
 def test_zeros_that_are_moved_move_even_where_the_rule_would_not_show_it(designed):
     old = designed("single_band_elliptic")
     f_ghz = np.linspace(10.65, 10.8, 1501)
@@ -187,9 +190,9 @@ def test_a_longer_flange_gets_its_room():
     ("keys", "reason"),
     [
         ({"order": 5}, "the spec asks for order 5"),
-        ({"zeros": [2.0]}, "the spec asks for other zeros"),
+        slow({"zeros": [2.0]}, "the spec asks for other zeros"),
         ({"port": [{"face": "-x"}, {"face": "+y"}]}, "its ports cannot be turned"),
-        ({"stopband": {"ghz": [8.5, 9.4], "rejection_db": 60}}, "it could not be brought to meet the spec"),
+        slow({"stopband": {"ghz": [8.5, 9.4], "rejection_db": 60}}, "it could not be brought to meet the spec"),
     ],
 )
 def test_a_layout_that_will_not_do_is_searched_for_again_and_that_is_said(exact, keys, reason):

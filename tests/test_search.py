@@ -124,6 +124,7 @@ def test_a_passband_far_narrower_than_its_transitions_is_widened_to_lose_less():
     assert design.synthesis.span_ghz > 5 * 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("passband_ghz", [[9.9, 10.1], [9.99, 10.01]])
 def test_easing_a_met_spec_leaves_it_met_with_no_more_cavities(passband_ghz):
     keys = {
@@ -186,6 +187,7 @@ def test_no_smaller_part_is_claimed_only_of_the_smallest_and_no_yield_is_made_up
     assert "%" not in choice_line(replace(design, alternatives=(unsampled, chosen)))
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_search_that_is_cut_short_says_only_that_and_how_to_give_it_longer(tmp_path):
     lines = ["passbands_ghz = [[9.9, 10.1]]", "return_loss_db = 18", "[[stopband]]", "ghz = [10.7, 11.5]"]
     (tmp_path / "spec.toml").write_text("\n".join([*lines, "rejection_db = 30"]))

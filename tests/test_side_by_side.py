@@ -74,6 +74,7 @@ def test_diff_needs_two_and_keeps_a_users_page(saved, tmp_path):
     assert contents(tmp_path) == {tmp_path.joinpath("diff.html").relative_to(tmp_path): b"mine"}
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_diff_page_goes_when_its_design_changes(folder, saved):
     assert "dual_band (2)" in run("diff", folder, folder).out and (folder / "diff.html").exists()
     record = json.loads((folder / "design.json").read_bytes())
@@ -133,6 +134,7 @@ def explored(tmp_path_factory):
     return folder / "out", result
 
 
+@pytest.mark.slow
 def test_a_miss_and_a_refusal_do_not_stop_the_rest_and_the_page_shows_text_as_text(explored, tmp_path):
     out, result = explored
     refused, met, missed = json.loads(result.out)["designs"]
@@ -197,6 +199,7 @@ def test_ctrl_c_keeps_the_designs_that_are_finished():
     assert "interrupted" in found.variants[2].refusal
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_designs():
     from distributed import Client, LocalCluster
 

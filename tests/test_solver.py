@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from rough_wall import resistance_factor
-from support import DATA, spec
+from support import DATA, slow, spec
 
 import wgdesign
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
+from wgdesign._design.machining.nearby import NearbyParts
 from wgdesign._design.machining.sampling import Sampler
 from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._layout.builders import with_leads
@@ -24,7 +25,7 @@ from wgdesign.solver._blocks import blocks_of
 from wgdesign.solver._loss import Metal, roughness_factor, with_real_walls
 from wgdesign.solver._pocket import Pocket, Wall
 from wgdesign.solver._rectangle import Resolution
-from wgdesign.solver._solution import FINE, STANDARD, field_patches, solve
+from wgdesign.solver._solution import FINE, STANDARD, condensed, field_patches, solve
 
 A_MM, B_MM = 22.86, 10.16
 STRAIGHT = Pocket(np.array([[[0, 40.0], [0, A_MM]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, B_MM)
@@ -142,16 +143,16 @@ def test_a_weakly_coupled_cavity_has_the_closed_form_q():
     assert pole.real / (2 * pole.imag) * peak / (1 - peak) == pytest.approx(expected, rel=0.03)
 
 
-@pytest.mark.parametrize(
-    ("open_joints", "screwed"), [pytest.param(False, False, marks=pytest.mark.slow), (True, False), (False, True)]
-)
-def test_every_derivative_matches_finite_differences(open_joints, screwed):
+@pytest.mark.parametrize("every", [7, slow(1)])
+@pytest.mark.parametrize(("open_joints", "screwed"), [slow(False, False), (True, False), (False, True)])
+def test_derivatives_match_finite_differences(open_joints, screwed, every):
+    """Of every dimension, or of every seventh, counting from the last."""
     layout, sizes_mm = lopsided_part(0, open_joints, screwed)
     floor = 5e-4 if screwed else 2e-4  # the dipole of a screw in a cavity is kept only to first order
     f_ghz, step_mm = np.linspace(9.4, 10.6, 41) - 0.005j, 1e-4
     solution = solve(layout.pocket(sizes_mm), 10)
     found = solution.response.derivatives(f_ghz, solution.sensitivities(layout.directions))
-    for index, step in enumerate(step_mm * np.eye(len(sizes_mm))):
+    for index, step in list(enumerate(step_mm * np.eye(len(sizes_mm))))[::-every]:
         after, before = (solve(layout.pocket(sizes_mm + sign * step), 10).response.s(f_ghz) for sign in (1, -1))
         expected = (after - before) / (2 * step_mm)
         assert np.abs(found[..., index] - expected).max() < 2e-3 * np.abs(expected).max() + floor, layout.names[index]
@@ -235,11 +236,25 @@ def test_a_lean_model_is_smaller_and_has_the_same_passbands(designed, name):
     assert np.abs(lean.lossless.s(f_ghz) - full.lossless.s(f_ghz)).max() < 1e-3
 
 
-def test_the_sampler_keeps_the_full_model_where_the_lean_one_differs(designed, monkeypatch):
+@pytest.mark.parametrize("name", ["dual_band", "poles", "diplexer"])
+def test_a_condensed_model_is_smaller_and_gives_the_same_miscut_part(designed, name):
+    part, f_ghz = part_of(designed(name)), sweeps_of(designed(name)).near_ghz
+    small = condensed(part.solution, f_ghz)
+    assert len(small.response.poles) < 0.6 * len(part.solution.response.poles)
+    assert_allclose(small.response.s(f_ghz), part.solution.response.s(f_ghz), atol=1e-5)
+    whole, quick = NearbyParts.around(part), NearbyParts.around(part, small)
+    errors_mm = np.random.default_rng(0).uniform(-0.02, 0.02, (3, len(whole.dimensions)))
+    one_by_one = [whole.at(own_mm).s(f_ghz) for own_mm in errors_mm]
+    assert np.abs(one_by_one - part.response.s(f_ghz)).max() > 0.03
+    assert_allclose(whole.at(errors_mm).s(f_ghz), one_by_one, atol=1e-9)
+    assert_allclose(quick.at(errors_mm).s(f_ghz), one_by_one, atol=2e-3)
+
+
+def test_the_sampler_keeps_the_full_model_where_the_condensed_one_differs(designed, monkeypatch):
     design = designed("dual_band")
     full_size = len(part_of(design).solution.response.poles)
     assert len(Sampler.by_rule(design.spec, part_of(design)).parts.walls.nominal.poles) < full_size
-    monkeypatch.setattr("wgdesign.solver._solution._SPARE_LEAN_MOMENTS", -4)
+    monkeypatch.setattr("wgdesign.solver._solution._LEAST_SINGULAR_VALUE", 2)
     assert len(Sampler.by_rule(design.spec, part_of(design)).parts.walls.nominal.poles) == full_size
 
 

@@ -47,6 +47,7 @@ def straight_guide(**filling):
     return Pocket(np.array([[[-20.0, 20], [-11.43, 11.43]]]), (Wall(0, 0, 0), Wall(0, 0, 1)), 0.0, 10.16, **filling)
 
 
+@pytest.mark.slow
 def test_openems_sees_the_air_and_a_screw(openems_python):
     """As differences between runs on a plain guide, so that the mesh's own error, which is larger, cancels."""
     f_ghz = np.linspace(9.5, 10.5, 5)
@@ -71,10 +72,9 @@ def test_the_openems_script_says_when_its_run_was_cut_short(openems_python):
         run_script(openems_python, script.replace("OverSampling=2", "OverSampling=2, NrTS=300"), 0.5, silent)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("openems_python")
-@pytest.mark.parametrize(
-    ("refine", "mesh_error_mhz"), [(0.5, [24, 8.7]), pytest.param(1, [6, 2.2], marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("refine", "mesh_error_mhz"), [(0.5, [24, 8.7]), (1, [6, 2.2])])
 def test_openems_finds_the_same_passband(tmp_path, refine, mesh_error_mhz):
     """Its error at the iris edges falls about as the square of the cell. The air is worth 3.2 MHz, so it would show."""
     design = wgdesign.design(spec(passbands_ghz=[[9.8, 10.2]]))

@@ -115,6 +115,7 @@ def test_a_finish_that_just_meets_the_limit_does_not_give_the_yield():
     assert [needed_roughness_um(design.spec, part_of(design), wanted) for wanted in (None, 0.9)] == [1.6, 1.2]
 
 
+@pytest.mark.slow
 def test_a_search_that_its_finish_defeats_names_one_with_which_it_succeeds():
     keys = {"order": 3, "zeros": [], "insertion_loss_db": 0.3}
     missed = wgdesign.design(datasheet(hardware={"roughness_um": 3.2, "tolerance_mm": 0}, **keys))
