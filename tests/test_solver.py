@@ -11,6 +11,7 @@ import wgdesign
 from wgdesign._common.units import ETA0_OHM, MU0_H_PER_M, phase_constant, wavenumber
 from wgdesign._design.machining.nearby import NearbyParts
 from wgdesign._design.machining.sampling import Sampler
+from wgdesign._design.optimiser.variables import OPTIMISING
 from wgdesign._design.result.design import part_of, sweeps_of
 from wgdesign._layout.builders import with_leads
 from wgdesign._layout.layout import Layout, TuningScrew
@@ -58,11 +59,11 @@ def lopsided_part(seed, open_joints=False, screwed=False) -> tuple[Layout, np.nd
     return layout, sizes_mm + np.random.default_rng(seed).uniform(-0.03, 0.03, len(sizes_mm))
 
 
-@pytest.mark.parametrize("resolution", [STANDARD, FINE])
+@pytest.mark.parametrize(("resolution", "allowed"), [(OPTIMISING, 0.05), (STANDARD, 0.005), (FINE, 0.002)])
 @pytest.mark.parametrize("name", [path.stem for path in sorted((DATA / "reference").glob("*.json"))])
-def test_agrees_with_ngsolve(name, resolution):
+def test_agrees_with_ngsolve(name, resolution, allowed):
     pocket, f_ghz, expected = reference(name)
-    assert np.abs(solve(pocket, f_ghz.mean(), resolution).response.s(f_ghz) - expected).max() < 0.005
+    assert np.abs(solve(pocket, f_ghz.mean(), resolution).response.s(f_ghz) - expected).max() < allowed
 
 
 def test_converges_at_least_as_the_fourth_power_of_the_aperture_functions():
