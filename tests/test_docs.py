@@ -1,11 +1,13 @@
 """The manual's examples, run as written."""
 
+import inspect
 import re
 import shlex
 import shutil
 import tomllib
 
 import pytest
+import typer
 from support import EXAMPLES, ROOT, run, spec
 
 import wgdesign
@@ -15,6 +17,7 @@ from wgdesign._spec.model import Environment, Margin
 from wgdesign._spec.tables import ExistingPart, StopbandKeys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
 TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
 OF_A_FILTER, OF_A_MATRIX, OF_A_DIPLEXER = re.split("## From your own matrix|## A diplexer", TUTORIAL)
 NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
@@ -89,20 +92,54 @@ def test_the_example_of_own_curves(tmp_path):
     assert 0 < abs(own["R1-R2.width"] - stored["R1-R2.width"]) < 0.3
 
 
-def test_the_reference_names_every_key_command_and_function():
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    keys = {*wgdesign.Spec.model_fields, *Hardware.model_fields, *Margin.model_fields} - {"hardware", "margin"}
-    keys = {*keys, *Environment.model_fields, *StopbandKeys.model_fields, *ExistingPart.model_fields}
-    for table in (wgdesign.MatrixKeys, wgdesign.PortKeys, wgdesign.OwnFlange, wgdesign.Seal):
-        keys |= set(table.model_fields)
-    keys -= {"port", "seal", "environment", "stopband", "subband", "part", "channel"}
-    commands = [command.name for command in app.registered_commands]
-    assert [name for name in (*keys, *commands, *wgdesign.__all__) if f"`{name}" not in text] == []
+def first_cells(text):
+    """Each word in code type that the first column of a table has, up to its first space or bracket."""
+    cells = re.findall(r"^\| (.*?) \|", text, re.MULTILINE)
+    return {word for cell in cells for word in re.findall(r"`([\w-]+)[` (]", cell)}
+
+
+def test_the_reference_has_a_row_for_every_key_command_and_function():
+    tables = (wgdesign.Spec, Hardware, Margin, Environment, StopbandKeys, ExistingPart, wgdesign.SubbandKeys)
+    tables += (wgdesign.ChannelKeys, wgdesign.MatrixKeys, wgdesign.PortKeys, wgdesign.OwnFlange, wgdesign.Seal)
+    keys = {key for table in tables for key in table.model_fields}
+    headings = set(re.findall(r"`\[+(?:\w+\.)?(\w+)\]+`", REFERENCE))
+    commands = {command.name for command in app.registered_commands}
+    functions = {name for name in wgdesign.__all__ if inspect.isfunction(getattr(wgdesign, name))}
+    assert (keys - headings | commands | functions) - first_cells(REFERENCE) == set()
+
+
+def test_the_reference_names_every_class_and_every_option():
+    options = {
+        option
+        for command in typer.main.get_command(app).commands.values()
+        for parameter in command.params
+        for option in (*parameter.opts, *parameter.secondary_opts)
+        if option.startswith("--") and not parameter.hidden
+    }
+    assert set(wgdesign.__all__) - set(re.findall(r"`(\w+)[`(]", REFERENCE)) == set()
+    assert options - set(re.findall(r"--[\w-]+", REFERENCE)) == set()
+
+
+def broken_links(page):
+    """A heading's anchor is as GitHub makes it: in lower case, without punctuation, and with hyphens for spaces."""
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        if not target.exists():
+            broken.append(name)
+        elif anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8").lower(), re.MULTILINE)
+            if anchor not in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]:
+                broken.append(f"{name}#{anchor}")
+    return broken
+
+
+def test_a_broken_link_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("# A file's `name`\n[a](#a-files-name) [b](#a-file) [c](page.md#none) [d](gone.md) [e](page.md)")
+    assert broken_links(page) == ["#a-file", "page.md#none", "gone.md"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
-        if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(encoding="utf-8").lower()
+    assert broken_links(page) == []
