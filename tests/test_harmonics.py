@@ -180,8 +180,9 @@ def test_the_sampled_peaks_are_those_of_parts_that_are_solved_in_full(designed):
     _, zone_judge = Sampler(part_of(design), requirements)._judges(exact=False)
     for errors_mm in np.random.default_rng(0).uniform(-0.02, 0.02, (10, len(zone_judge.parts.dimensions))):
         solved = judge_part(requirements, part_of(design).miscut(errors_mm))
-        assert zone_judge.headroom_db(errors_mm)[-1] == pytest.approx(solved[-1].margin, abs=0.7)
-        assert zone_judge.headroom_db(errors_mm)[0] > solved[-2].margin - 0.7
+        (headroom_db,) = zone_judge.headroom_db(errors_mm[None])
+        assert headroom_db[-1] == pytest.approx(solved[-1].margin, abs=0.7)
+        assert headroom_db[0] > solved[-2].margin - 0.7
 
 
 def test_a_peak_far_narrower_than_the_grid_is_found_on_a_slope():
