@@ -3,8 +3,8 @@
     python benchmarks/ngsolve_judge.py DIR... [--volume]
 
 A part with screws is solved in 3-D, which takes minutes and several GB. Any other is solved in the plane, which is
-exact for it, unless --volume is given. wgdesign only reads the spec: the solver and the rule are written again here.
-A spec by order is judged by its own rule, with perfect walls.
+exact for it, unless --volume is given. The solver and the rule are written again here. wgdesign only reads the spec,
+and gives the ideal response of one by order, which is judged by its own rule, with perfect walls.
 
 Yield, length, power and group delay are not judged, and nor is the thinner air at altitude. In 3-D, nothing above the
 single mode is. The exit status is 1 unless every design is confirmed.
@@ -169,8 +169,10 @@ class _Judge:
     def ideal_db(self, f_ghz: Array) -> Array:
         """The ideal attenuation up to 20 dB; or that of a matrix, up to 40 dB beyond the outer edges."""
         if self.spec.matrix is None:
-            ideal_hz, ideal = Touchstone(self.folder / "ideal.s2p").get_sparameter_arrays()
-            return np.minimum(np.interp(1e9 * f_ghz, ideal_hz, _db(ideal[:, 1, 0])), 20)
+            # Not read from ideal.s2p, whose points are too far apart on a steep skirt.
+            rising_ghz, places = np.unique(f_ghz, return_inverse=True)
+            ideal = wgdesign.synthesise(self.spec).response(rising_ghz).s[places]
+            return np.minimum(_db(ideal[:, 1, 0]), 20)
         is_outside = (f_ghz < np.min(self.spec.passbands_ghz)) | (f_ghz > np.max(self.spec.passbands_ghz))
         return np.minimum(_matrix_db(self.spec, f_ghz), np.where(is_outside, 40, 20))
 

@@ -13,11 +13,15 @@ import wgdesign
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def part_folder(saved, tmp_path):
+@pytest.fixture(autouse=True)
+def _with_ngsolve():
     if not find_spec("ngsolve"):
         assert not os.environ.get("WGDESIGN_REQUIRE_NGSOLVE")
         pytest.skip("NGSolve is not installed")
+
+
+@pytest.fixture
+def part_folder(saved, tmp_path):
     return shutil.copytree(saved("hot"), tmp_path / "hot")
 
 
@@ -50,3 +54,13 @@ def test_the_solid_is_judged_and_not_the_numbers_beside_it(designed, part_folder
     shutil.copy(part_folder / "miscut" / "air.step", part_folder)
     misses = judge(part_folder).misses
     assert any(miss.startswith(first_miss) for miss in misses) and misses[-1] == "differs from the prediction"
+
+
+def test_a_part_by_order_is_held_to_the_skirts_of_its_order(saved, tmp_path):
+    folder = shutil.copytree(saved("single_band"), tmp_path / "part")
+    (folder / "ideal.s2p").unlink()  # interpolating it would fail a good part on a steep skirt
+    assert judge(folder).misses == []
+    record = json.loads((folder / "design.json").read_bytes())
+    record["spec"]["order"] += 2
+    (folder / "design.json").write_text(json.dumps(record))
+    assert [miss.split(" is ")[0] for miss in judge(folder).misses] == ["rejection", "rejection"]
