@@ -8,6 +8,7 @@ from simulated_bench import on_the_bench
 from support import BENCH, DATA, FORWARD, run
 
 import wgdesign
+from wgdesign.measurement._extraction.circuit_search import quick_misfit
 from wgdesign.synthesis._matrix import folded_pattern, matrix_response, normalised_frequency
 from wgdesign.synthesis._prototype import chebyshev_prototype
 
@@ -53,6 +54,11 @@ def test_forward_only_data_of_a_badly_detuned_filter():
     result, record = extracted("forward_detuned", 8, 0, 3, 0.08, "--json")
     assert result.status == 0
     assert np.diag(record["matrix"])[1:-1] == pytest.approx([0.2, 0.6, 0.4, -0.4, -0.3, 0.6, -0.8, 0.5], abs=0.005)
+
+
+def test_the_poles_alone_explain_forward_only_data_whose_last_pole_hardly_shows_in_s11():
+    data = wgdesign.read_measurement(DATA / "extract" / "forward_detuned.s2p")
+    assert quick_misfit(data, normalised_frequency(data.f_ghz, 3, 0.08), 8, 0) < 1e-5
 
 
 def test_zeros_far_down_the_skirt():

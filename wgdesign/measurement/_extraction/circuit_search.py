@@ -235,30 +235,40 @@ def _without_delays(omega: Array, traces: Array, delays: Array) -> Array:
     return traces * np.exp(1j * np.outer(omega, delays))
 
 
-def _consistent(delays: Array) -> Array:
-    """S21 passes each port's line once, so its delay is the mean of the two reflections'."""
-    if len(delays) <= _S22:
-        return delays
-    return np.array([delays[_S11], delays[[_S11, _S22]].mean(), delays[_S22]])
+def _s21_delay(omega: Array, s21: Array, poles: Array, s11_delay: float) -> float:
+    """The delay that leaves S21, times the polynomial of its poles, real but for a constant phase and its sign."""
+    known_phase = np.angle(omega[:, None] - poles).sum(axis=1) + omega * s11_delay / 2
+    straightened = s21 * np.exp(1j * known_phase)
+    return s11_delay / 2 + aligning_delay(straightened**2, 2 * omega, _LONGEST_S21_DELAY)
+
+
+def _delays_of(omega: Array, traces: Array, poles: Array, near: Array) -> Array:
+    """Each trace's delay. That of S21 is not refined as a reflection's is: free residues would hide its error."""
+    s11_delay = _refined_delay(omega, traces[:, _S11], poles, near[_S11])
+    if len(near) <= _S22:
+        return np.array([s11_delay, _s21_delay(omega, traces[:, _S21], poles, s11_delay)])
+    return _between_reflections(s11_delay, _refined_delay(omega, traces[:, _S22], poles, near[_S22]))
+
+
+def _between_reflections(s11_delay: float, s22_delay: float) -> Array:
+    """All three delays. S21 passes each port's line once, so its delay is the mean of the two reflections'."""
+    return np.array([s11_delay, (s11_delay + s22_delay) / 2, s22_delay])
 
 
 def _poles_of(omega: Array, traces: Array, order: int, background: int) -> tuple[Array, Array]:
     """The poles, and a delay for each trace, which is exp(-j Omega delay) times a sum of them and a constant."""
-    delays = np.array([_rough_delay(omega, trace) for trace in traces.T])
     poles = np.linspace(-1, 1, order) + 1j * _FIRST_DAMPING
-    if len(delays) <= _S22:
-        # S11 has every pole, and S21 times their polynomial is real but for its delay and its sign.
-        s11 = traces[:, [_S11]] * np.exp(1j * omega * delays[_S11])[:, None]
-        poles = _relocated(omega, s11, poles, background, _ROUNDS_FOR_S11_ALONE)
-        known_phase = np.angle(omega[:, None] - poles).sum(axis=1) + omega * delays[_S11] / 2
-        straightened = traces[:, _S21] * np.exp(1j * known_phase)
-        delays[_S21] = delays[_S11] / 2 + aligning_delay(straightened**2, 2 * omega, _LONGEST_S21_DELAY)
+    s11_delay = _rough_delay(omega, traces[:, _S11])
+    if traces.shape[1] <= _S22:
+        s11 = traces[:, [_S11]] * np.exp(1j * omega * s11_delay)[:, None]
+        poles = _relocated(omega, s11, poles, background, _ROUNDS_FOR_S11_ALONE)  # S11 has every pole
+        delays = np.array([s11_delay, _s21_delay(omega, traces[:, _S21], poles, s11_delay)])
+    else:
+        delays = _between_reflections(s11_delay, _rough_delay(omega, traces[:, _S22]))
     for degree in (background, background, 1, 0):  # as the delays improve, less is left for the background
-        delays = _consistent(delays)
         poles = _relocated(omega, _without_delays(omega, traces, delays), poles, degree, _ROUNDS)
-        pairs = zip(traces.T, delays, strict=True)
-        delays = np.array([_refined_delay(omega, trace, poles, delay) for trace, delay in pairs])
-    return poles, _consistent(delays)
+        delays = _delays_of(omega, traces, poles, delays)
+    return poles, delays
 
 
 def _mode_couplings(products: Array) -> tuple[Array, Array]:
