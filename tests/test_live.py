@@ -102,6 +102,16 @@ def test_settings_that_will_not_do_are_named_and_left_alone(model, settings, rem
         assert (stand_in.state, stand_in.sweeps) == (before, 0)
 
 
+def test_a_driver_that_scikit_rf_lacks_is_not_blamed_on_the_cable(monkeypatch):
+    monkeypatch.delattr("skrf.vi.vna.rohde_schwarz.ZNA")
+    with (
+        StandIn("ZNA", F_GHZ, lambda: ONE_WAY) as stand_in,
+        closing(Analyser(stand_in.address, [1, 2], 5)) as analyser,
+        pytest.raises(wgdesign.InputError, match="too old to have the ZNA driver"),
+    ):
+        analyser.sweep()
+
+
 def test_an_address_with_no_known_analyser_gets_one_message(bench_part):
     with StandIn("PNA", F_GHZ, lambda: ONE_WAY) as stand_in:
         stand_in.identity = "Other,Model 1,0,0"

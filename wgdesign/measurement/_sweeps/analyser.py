@@ -107,6 +107,14 @@ def _library(name: str) -> Any:
         raise InputError('--vna: this needs the optional packages; run pip install "wgdesign[vna]"') from None
 
 
+def _driver_class(family: _Family) -> Any:
+    package, name = family.driver.split(".")
+    drivers = _library(f"skrf.vi.vna.{package}")
+    if not hasattr(drivers, name):
+        raise InputError(f'this scikit-rf is too old to have the {name} driver; run pip install "wgdesign[vna]"')
+    return getattr(drivers, name)
+
+
 def _is_on(answer: str) -> bool:
     """Rohde & Schwarz answers with the trace's label, which is empty or says "Cal Off" without a calibration."""
     word = answer.strip(" '\"+\r\n").upper()
@@ -190,8 +198,7 @@ class Analyser:
                 )
             self._family = family
             self._require_channel_1(instrument)
-        package, name = family.driver.split(".")
-        driver = getattr(_library(f"skrf.vi.vna.{package}"), name)(self._resource_name, _DEFAULT_VISA)
+        driver = _driver_class(family)(self._resource_name, _DEFAULT_VISA)
         driver.timeout = 1e3 * self.timeout_s
         self._driver = driver
 
