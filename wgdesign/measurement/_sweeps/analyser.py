@@ -29,6 +29,7 @@ from wgdesign.measurement._sweeps.sweep import Measurement
 _HOST_AND_PORT = re.compile(r"([\w.-]+)(?::(\d{1,5}))?")
 _SCPI_PORT = 5025  # the raw socket of all these makers
 _DEFAULT_VISA = ""  # the maker's own library if one is installed, or else PyVISA-py
+_HOW_TO_INSTALL = 'run pip install "wgdesign[vna]"'
 _OF_FREQUENCY = ("LIN", "LOG", "SEG")
 _SWEEPS_ALLOWED = 3  # times the stated sweep time for each port, which leaves out retrace and band changes
 
@@ -104,14 +105,15 @@ def _library(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise InputError('--vna: this needs the optional packages; run pip install "wgdesign[vna]"') from None
+        raise InputError(f"--vna: this needs the optional packages; {_HOW_TO_INSTALL}") from None
 
 
 def _driver_class(family: _Family) -> Any:
+    """The scikit-rf class that drives this family of analysers."""
     package, name = family.driver.split(".")
     drivers = _library(f"skrf.vi.vna.{package}")
     if not hasattr(drivers, name):
-        raise InputError(f'this scikit-rf is too old to have the {name} driver; run pip install "wgdesign[vna]"')
+        raise InputError(f"this scikit-rf is too old to have the {name} driver; {_HOW_TO_INSTALL}")
     return getattr(drivers, name)
 
 
